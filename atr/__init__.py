@@ -1,0 +1,1 @@
+"""What a card is, and the ATR that stands for it. No I/O."""

@@ -1,0 +1,1 @@
+"""Connects serial RFID modules to pcscd."""

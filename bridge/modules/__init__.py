@@ -1,0 +1,1 @@
+"""One driver a module, over one serial link."""

@@ -1,0 +1,1 @@
+"""The modules' frames: bytes in, messages out. No I/O."""

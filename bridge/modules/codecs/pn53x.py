@@ -1,0 +1,87 @@
+"""The PN53x chips' framing, which the eNetPad shares.
+
+    normal    00 00 FF LEN LCS payload DCS 00
+    extended  00 00 FF FF FF LENhi LENlo LCS payload DCS 00
+
+A payload is `D4 CMD data` from the host, and `D5 CMD+1 data` back.
+"""
+
+from bridge.modules.codecs.message import FrameError
+
+TO_MODULE, TO_HOST = 0xD4, 0xD5
+MAX_PAYLOAD = 267
+
+ACK = bytes.fromhex("00 00 FF 00 FF 00")
+NACK = bytes.fromhex("00 00 FF FF 00 00")
+SYNTAX_ERROR = bytes.fromhex("00 00 FF 01 FF 7F 81 00")
+
+_START = b"\x00\xff"
+_EXTENDED = b"\xff\xff"
+
+
+def wrap(payload: bytes, *, extended: bool = False) -> bytes:
+    """A frame, in the extended form if asked for or needed."""
+    if not 0 < len(payload) <= MAX_PAYLOAD:
+        raise FrameError(f"{len(payload)} bytes do not fit a PN53x frame")
+    if extended or len(payload) > 0xFF:
+        length = _EXTENDED + _summed(len(payload).to_bytes(2))
+    else:
+        length = _summed(bytes([len(payload)]))
+    return b"\x00" + _START + length + _summed(payload) + b"\x00"
+
+
+def unwrap(frame: bytes) -> bytes:
+    """The payload of a frame that is no ACK or NACK."""
+    start, length = (8, frame[5:8]) if is_extended(frame) else (5, frame[3:5])
+    size = int.from_bytes(length[:-1])
+    if frame[1:3] != _START or sum(length) & 0xFF or not size or len(frame) != start + size + 2:
+        raise FrameError("wrong length")
+    if sum(frame[start:-1]) & 0xFF:
+        raise FrameError("wrong checksum")
+    return frame[start:-2]
+
+
+def is_extended(frame: bytes) -> bool:
+    return frame[3:5] == _EXTENDED
+
+
+def _summed(data: bytes) -> bytes:
+    return data + bytes([-sum(data) & 0xFF])
+
+
+class Splitter:
+    """Cuts a byte stream into frames, sound or not, and drops what lies between them.
+
+    Preamble and postamble are optional on the wire, so a frame is complete at its DCS.
+    It comes out with one of each.
+    """
+
+    def __init__(self) -> None:
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        frames: list[bytes] = []
+        buffer = self._buffer + data
+        while (start := buffer.find(_START)) >= 0:
+            buffer = buffer[start:]
+            size = _frame_size(buffer)
+            if size is None or size > len(buffer):
+                self._buffer = buffer
+                return frames
+            if size:
+                frames.append(b"\x00" + buffer[:size] + b"\x00")
+            buffer = buffer[size or 2 :]
+        self._buffer = buffer[-1:]
+        return frames
+
+
+def _frame_size(buffer: bytes) -> int | None:
+    """From the start code through DCS; 0 if no frame starts here; None if too early to say."""
+    if buffer[2:4] in (ACK[3:5], NACK[3:5]):
+        return 4
+    first, header = (4, 7) if buffer[2:4] == _EXTENDED else (2, 4)
+    if len(buffer) < header:
+        return None
+    length = buffer[first:header]
+    size = int.from_bytes(length[:-1])
+    return header + size + 1 if sum(length) & 0xFF == 0 and 0 < size <= MAX_PAYLOAD else 0

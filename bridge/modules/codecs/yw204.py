@@ -1,0 +1,44 @@
+"""YW-204 frames: `LEN CMD [status] data XOR`, where LEN counts the whole body."""
+
+from functools import reduce
+from operator import xor
+
+from bridge.modules.codecs import stx
+from bridge.modules.codecs.message import FrameError, Reply, Request
+
+MAX_REQUEST_DATA = 252
+MAX_REPLY_DATA = 251
+
+
+def encode_request(request: Request) -> bytes:
+    return _seal(bytes([request.command]) + request.data)
+
+
+def encode_reply(reply: Reply) -> bytes:
+    return _seal(bytes([reply.command, reply.status]) + reply.data)
+
+
+def decode_request(frame: bytes) -> Request:
+    content = _unseal(frame, at_least=1)
+    return Request(content[0], content[1:])
+
+
+def decode_reply(frame: bytes) -> Reply:
+    content = _unseal(frame, at_least=2)
+    return Reply(content[0], content[1], content[2:])
+
+
+def _seal(content: bytes) -> bytes:
+    if len(content) > 1 + MAX_REQUEST_DATA:
+        raise FrameError(f"{len(content)} bytes do not fit a YW-204 frame")
+    body = bytes([len(content) + 2]) + content
+    return stx.wrap(body + bytes([reduce(xor, body)]))
+
+
+def _unseal(frame: bytes, at_least: int) -> bytes:
+    body = stx.unwrap(frame)
+    if len(body) < at_least + 2 or body[0] != len(body):
+        raise FrameError("wrong length")
+    if reduce(xor, body):
+        raise FrameError("wrong checksum")
+    return body[1:-1]

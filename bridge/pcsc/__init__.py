@@ -1,0 +1,1 @@
+"""The pcscd side of the bridge."""
