@@ -1,0 +1,1 @@
+"""Simulated cards: air-level frames in, answers out."""

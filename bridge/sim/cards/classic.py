@@ -1,0 +1,165 @@
+"""MIFARE Classic Mini, 1K and 4K.
+
+Crypto1 is left out, and each two-step command is one frame, as a PN532 takes it:
+`60/61 block key uid(4)`, `A0 block data(16)`, `C0/C1 block amount(4)`, `C2 block`.
+"""
+
+import random
+from dataclasses import dataclass
+
+from bridge.sim.cards import access, value_block
+from bridge.sim.cards.card import Nak, NoAnswer
+from bridge.sim.cards.type_a import State, TypeACard, cascade
+
+AUTH_A, AUTH_B, READ, WRITE = 0x60, 0x61, 0x30, 0xA0
+DECREMENT, INCREMENT, RESTORE, TRANSFER = 0xC0, 0xC1, 0xC2, 0xB0
+
+_RANDOM_UID = 0x08
+_FACTORY_TRAILER = bytes.fromhex("FFFFFFFFFFFF FF078069 FFFFFFFFFFFF")
+_MANUFACTURER_DATA = b"bcdefghi"
+
+
+@dataclass(frozen=True)
+class Model:
+    blocks: int
+    atqa: int
+    sak: int
+
+
+MINI = Model(blocks=20, atqa=0x0004, sak=0x09)
+CLASSIC_1K = Model(blocks=64, atqa=0x0004, sak=0x08)
+CLASSIC_4K = Model(blocks=256, atqa=0x0002, sak=0x18)
+
+
+def sector_of(block: int) -> int:
+    return block // 4 if block < 128 else 24 + block // 16
+
+
+def trailer_of(block: int) -> int:
+    return block | (3 if block < 128 else 15)
+
+
+class Classic(TypeACard):
+    def __init__(self, model: Model, uid: bytes) -> None:
+        if len(uid) not in (4, 7):
+            raise ValueError(f"a MIFARE Classic has a UID of 4 or 7 bytes, not {len(uid)}")
+        atqa = model.atqa | (0x40 if len(uid) == 7 else 0)
+        serial = uid if len(uid) == 7 else cascade(uid)[0]
+        first = serial + bytes([model.sak]) + atqa.to_bytes(2, "little") + _MANUFACTURER_DATA
+        rest = (
+            _FACTORY_TRAILER if block == trailer_of(block) else bytes(16)
+            for block in range(1, model.blocks)
+        )
+        super().__init__(uid, first[:16] + b"".join(rest), atqa, model.sak)
+        self.authenticated: int | None = None
+        self._key = "A"
+        self._transfer_buffer: bytes | None = None
+
+    def lose_field(self) -> None:
+        super().lose_field()
+        if len(self.uid) == 4 and self.uid[0] == _RANDOM_UID:
+            # A step that is never zero, so that the UID is sure to differ.
+            number = int.from_bytes(self.uid[1:]) + random.randrange(1, 1 << 24)
+            self.uid = self.uid[:1] + (number & 0xFFFFFF).to_bytes(3)
+
+    def _rest(self, state: State) -> None:
+        super()._rest(state)
+        self.authenticated = self._transfer_buffer = None
+
+    def _execute(self, frame: bytes) -> bytes:
+        if len(frame) < 2:
+            raise NoAnswer
+        command, block, data = frame[0], frame[1], frame[2:]
+        if command == READ and not data:
+            return self._read(block)
+        if command in (AUTH_A, AUTH_B) and len(data) == 10:
+            self._authenticate("A" if command == AUTH_A else "B", block, data[:6], data[6:])
+        elif command == WRITE and len(data) == 16:
+            self._write(block, data)
+        elif command in (DECREMENT, INCREMENT) and len(data) == 4:
+            self._load(command, block, data)
+        elif command == RESTORE and len(data) in (0, 4):
+            self._load(command, block, bytes(4))
+        elif command == TRANSFER and not data:
+            self._transfer(block)
+        else:
+            raise NoAnswer
+        return b""
+
+    def _authenticate(self, key_name: str, block: int, key: bytes, uid: bytes) -> None:
+        trailer = self._block(trailer_of(block))
+        if not trailer or access.conditions(trailer) is None:
+            raise Nak
+        if key != (trailer[:6] if key_name == "A" else trailer[10:]) or uid != self.uid[-4:]:
+            raise NoAnswer
+        self.authenticated, self._key, self._transfer_buffer = sector_of(block), key_name, None
+
+    def _read(self, block: int) -> bytes:
+        data = self._block(block)
+        if block != trailer_of(block):
+            self._require(self._data_rights(block).read)
+            return data
+        key_b = data[10:] if self._trailer_rights(block).key_b_readable else bytes(6)
+        return bytes(6) + data[6:10] + key_b
+
+    def _write(self, block: int, data: bytes) -> None:
+        if block != trailer_of(block):
+            self._require(self._data_rights(block).write if block else "")
+        else:
+            rights, old = self._trailer_rights(block), self._block(block)
+            self._require(rights.write_keys + rights.write_access_bits)
+            keys = data if self._key in rights.write_keys else old
+            bits = data if self._key in rights.write_access_bits else old
+            data = keys[:6] + bits[6:10] + keys[10:]
+        self.commit(16 * block, data)
+
+    def _load(self, command: int, block: int, operand: bytes) -> None:
+        rights, data = self._value_rights(block), self._block(block)
+        self._require(rights.increment if command == INCREMENT else rights.decrement)
+        # The sign bit is ignored, or the right to decrement would be one to increment.
+        amount = int.from_bytes(operand, "little") & 0x7FFFFFFF
+        value = int.from_bytes(data[:4], "little", signed=True)
+        value += amount if command == INCREMENT else -amount
+        if not value_block.is_sound(data) or not -(2**31) <= value < 2**31:
+            raise Nak
+        self._transfer_buffer = value_block.encode(
+            value.to_bytes(4, "little", signed=True), data[value_block.ADDRESS]
+        )
+
+    def _transfer(self, block: int) -> None:
+        self._require(self._value_rights(block).decrement)
+        data, self._transfer_buffer = self._transfer_buffer, None
+        if data is None:
+            raise Nak
+        self.commit(16 * block, data)
+
+    def _block(self, block: int) -> bytes:
+        return bytes(self.memory[16 * block : 16 * block + 16])
+
+    def _require(self, keys: str) -> None:
+        if self._key not in keys:
+            raise Nak
+
+    def _conditions(self, block: int) -> list[int]:
+        """The sector's access conditions, if the present authentication counts there."""
+        if sector_of(block) != self.authenticated:
+            raise Nak
+        conditions = access.conditions(self._block(trailer_of(block)))
+        if conditions is None:
+            raise Nak
+        # A readable key B is mere data: it authenticates, but opens nothing.
+        if self._key == "B" and access.TRAILER[conditions[3]].key_b_readable:
+            raise Nak
+        return conditions
+
+    def _trailer_rights(self, block: int) -> access.TrailerRights:
+        return access.TRAILER[self._conditions(block)[3]]
+
+    def _data_rights(self, block: int) -> access.DataRights:
+        group = block % 4 if block < 128 else block % 16 // 5
+        return access.DATA[self._conditions(block)[group]]
+
+    def _value_rights(self, block: int) -> access.DataRights:
+        if block in (0, trailer_of(block)):
+            raise Nak
+        return self._data_rights(block)

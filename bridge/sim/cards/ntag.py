@@ -1,0 +1,120 @@
+"""NTAG213, 215 and 216: an Ultralight with more pages, a password, a counter and a signature.
+
+The last five pages are the dynamic lock bits, two of configuration, PWD and PACK.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+from bridge.sim.cards.card import Nak
+from bridge.sim.cards.type_a import State
+from bridge.sim.cards.ultralight import Ultralight
+
+GET_VERSION, READ_CNT, READ_SIG = b"\x60", b"\x39\x02", b"\x3c\x00"
+FAST_READ, PWD_AUTH = 0x3A, 0x1B
+
+_PROT, _CFGLCK, _NFC_CNT_EN, _NFC_CNT_PWD_PROT, _AUTHLIM = 0x80, 0x40, 0x10, 0x08, 0x07
+_FACTORY_TAIL = bytes.fromhex("000000BD 040000FF 00050000 FFFFFFFF 00000000")
+
+
+@dataclass(frozen=True)
+class Model:
+    pages: int
+    storage_size: int
+    pages_per_lock_bit: int
+    from_page_3: bytes
+
+
+NTAG213 = Model(45, 0x0F, 2, bytes.fromhex("E1101200 0103A00C 340300FE"))
+NTAG215 = Model(135, 0x11, 16, bytes.fromhex("E1103E00 0300FE00"))
+NTAG216 = Model(231, 0x13, 16, bytes.fromhex("E1106D00 0300FE00"))
+
+
+class Ntag(Ultralight):
+    def __init__(self, model: Model, uid: bytes) -> None:
+        super().__init__(uid, model.from_page_3.ljust(4 * (model.pages - 8), b"\0") + _FACTORY_TAIL)
+        self._model = model
+        self._dynamic_lock, self._cfg0, self._cfg1, self._pwd, self._pack = range(self.pages)[-5:]
+        # A stand-in: only NXP can make a signature that verifies.
+        self.signature = hashlib.sha256(uid).digest()
+        self.counter = 0
+        self.failed_logins = 0
+        self.logged_in = False
+        self._counted = False
+        self._configuration_locked = False
+
+    def reset(self) -> None:
+        super().reset()
+        self._counted = False
+        # Unlike the other settings, this one waits for a power cycle.
+        self._configuration_locked = bool(self._access(_CFGLCK))
+
+    def _rest(self, state: State) -> None:
+        super()._rest(state)
+        self.logged_in = False
+
+    def _execute(self, frame: bytes) -> bytes:
+        if frame == GET_VERSION:
+            return bytes([0x00, 0x04, 0x04, 0x02, 0x01, 0x00, self._model.storage_size, 0x03])
+        if frame == READ_SIG:
+            return self.signature
+        if frame == READ_CNT:
+            return self._read_counter()
+        if frame[0] == FAST_READ and len(frame) == 3:
+            if not frame[1] <= frame[2] < self._readable_pages():
+                raise Nak
+            return self._read(list(range(frame[1], frame[2] + 1)))
+        if frame[0] == PWD_AUTH and len(frame) == 5:
+            return self._log_in(frame[1:])
+        return super()._execute(frame)
+
+    def _read_counter(self) -> bytes:
+        hidden = self._access(_NFC_CNT_PWD_PROT) and not self.logged_in
+        if hidden or not self._access(_NFC_CNT_EN):
+            raise Nak
+        return self.counter.to_bytes(3, "little")
+
+    def _log_in(self, password: bytes) -> bytes:
+        limit = self._access(_AUTHLIM)
+        if limit and self.failed_logins >= limit:
+            raise Nak
+        if password != self._page(self._pwd):
+            self.failed_logins += bool(limit)
+            raise Nak
+        self.failed_logins, self.logged_in = 0, True
+        return self._page(self._pack)[:2]
+
+    def _access(self, mask: int) -> int:
+        return self._page(self._cfg1)[0] & mask
+
+    def _open_pages(self) -> int:
+        """How many pages the password does not guard now."""
+        return self.pages if self.logged_in else min(self._page(self._cfg0)[3], self.pages)
+
+    def _readable_pages(self) -> int:
+        return self._open_pages() if self._access(_PROT) else self.pages
+
+    def _read(self, pages: list[int]) -> bytes:
+        if self._access(_NFC_CNT_EN) and not self._counted:
+            self.counter = min(self.counter + 1, 0xFFFFFF)
+        self._counted = True
+        return b"".join(self._page(page) if page < self._pwd else bytes(4) for page in pages)
+
+    def _writable(self, page: int) -> bool:
+        if page >= self._open_pages():
+            return False
+        if page in (self._cfg0, self._cfg1):
+            return not self._configuration_locked
+        if 16 <= page < self._dynamic_lock:
+            locks = int.from_bytes(self._page(self._dynamic_lock), "little")
+            return not locks >> (page - 16) // self._model.pages_per_lock_bit & 1
+        return super()._writable(page)
+
+    def _merged(self, page: int, data: bytes) -> bytes:
+        if page != self._dynamic_lock:
+            return super()._merged(page, data)
+        old = self._page(page)
+        # Each bit of the third byte freezes two lock bits.
+        frozen = sum(0b11 << 2 * bit for bit in range(8) if old[2] >> bit & 1)
+        added = int.from_bytes(data[:3], "little") & ~frozen
+        return (int.from_bytes(old, "little") | added).to_bytes(4, "little")

@@ -1,0 +1,91 @@
+"""ISO 14443-3 type A activation.
+
+    IDLE --REQA, WUPA--> READY --SELECT--> ACTIVE --HLTA--> HALT
+    HALT --WUPA--------> READY
+
+Anything unexpected in READY or ACTIVE, a request included, sends the card back to where it
+was woken from.
+"""
+
+from abc import abstractmethod
+from enum import Enum, auto
+from functools import reduce
+from operator import xor
+
+from bridge.sim.cards.card import Card, CardError, NoAnswer
+
+REQA, WUPA, HLTA = b"\x26", b"\x52", b"\x50\x00"
+SEL = (0x93, 0x95, 0x97)
+ANTICOLLISION, SELECT = 0x20, 0x70
+CASCADE_TAG = 0x88
+UID_INCOMPLETE = b"\x04"
+
+
+class State(Enum):
+    IDLE = auto()
+    READY = auto()
+    ACTIVE = auto()
+    HALT = auto()
+
+
+def cascade(uid: bytes) -> list[bytes]:
+    """A UID as it goes over the air: four bytes and their BCC for each level."""
+    parts = [bytes([CASCADE_TAG]) + uid[start : start + 3] for start in range(0, len(uid) - 4, 3)]
+    return [part + bytes([reduce(xor, part)]) for part in (*parts, uid[-4:])]
+
+
+class TypeACard(Card):
+    family = "a"
+
+    def __init__(self, uid: bytes, memory: bytes, atqa: int, sak: int) -> None:
+        if uid[-4] == CASCADE_TAG:
+            raise ValueError("a UID's last four bytes cannot start with 88, the cascade tag")
+        super().__init__(uid, memory)
+        self.atqa = atqa
+        self.sak = sak
+        self.state = self._woken_from = State.IDLE
+        self._level = 0
+
+    def reset(self) -> None:
+        self._rest(State.IDLE)
+
+    def transceive(self, frame: bytes) -> bytes:
+        if self.state in (State.IDLE, State.HALT):
+            return self._wake(frame)
+        try:
+            if self.state is State.READY:
+                return self._select(frame)
+            if frame == HLTA:
+                self._woken_from = State.HALT
+            if frame in (HLTA, REQA, WUPA, b""):
+                raise NoAnswer
+            return self._execute(frame)
+        except CardError:
+            self._rest(self._woken_from)
+            raise
+
+    @abstractmethod
+    def _execute(self, frame: bytes) -> bytes:
+        """Answer a frame in the ACTIVE state."""
+
+    def _rest(self, state: State) -> None:
+        """Leave the selection. Subclasses end their authentication here."""
+        self.state = state
+
+    def _wake(self, frame: bytes) -> bytes:
+        if frame != WUPA and (frame != REQA or self.state is State.HALT):
+            raise NoAnswer
+        self._woken_from, self.state, self._level = self.state, State.READY, 0
+        return self.atqa.to_bytes(2, "little")
+
+    def _select(self, frame: bytes) -> bytes:
+        parts = cascade(self.uid)
+        if frame == bytes([SEL[self._level], ANTICOLLISION]):
+            return parts[self._level]
+        if frame != bytes([SEL[self._level], SELECT]) + parts[self._level]:
+            raise NoAnswer
+        self._level += 1
+        if self._level < len(parts):
+            return UID_INCOMPLETE
+        self.state = State.ACTIVE
+        return bytes([self.sak])

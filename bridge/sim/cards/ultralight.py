@@ -1,0 +1,60 @@
+"""MIFARE Ultralight, the plain Type 2 tag: pages of four bytes, lock bits and an OTP page."""
+
+from bridge.sim.cards.card import Nak, NoAnswer
+from bridge.sim.cards.type_a import TypeACard, cascade
+
+READ, WRITE, COMPATIBILITY_WRITE = 0x30, 0xA2, 0xA0
+
+_LOCK_PAGE, _OTP_PAGE = 2, 3
+# Lock bit n locks page n, but bits 0 to 2 freeze these groups of lock bits instead.
+_FROZEN_BY = (0x0008, 0x03F0, 0xFC00)
+
+
+class Ultralight(TypeACard):
+    def __init__(self, uid: bytes, from_page_3: bytes = bytes(52)) -> None:
+        if len(uid) != 7:
+            raise ValueError(f"an Ultralight or NTAG has a UID of 7 bytes, not {len(uid)}")
+        serial = b"".join(cascade(uid))[1:]
+        super().__init__(uid, serial + b"\x48\x00\x00" + from_page_3, atqa=0x0044, sak=0x00)
+        self.pages = len(self.memory) // 4
+
+    def _execute(self, frame: bytes) -> bytes:
+        if frame[0] == READ and len(frame) == 2:
+            end = self._readable_pages()
+            if frame[1] >= end:
+                raise Nak
+            return self._read([(frame[1] + step) % end for step in range(4)])
+        if (frame[0], len(frame)) in ((WRITE, 6), (COMPATIBILITY_WRITE, 18)):
+            page = frame[1]
+            if not self._writable(page):
+                raise Nak
+            self.commit(4 * page, self._merged(page, frame[2:6]))
+            return b""
+        raise NoAnswer
+
+    def _page(self, page: int) -> bytes:
+        return bytes(self.memory[4 * page : 4 * page + 4])
+
+    def _readable_pages(self) -> int:
+        return self.pages
+
+    def _read(self, pages: list[int]) -> bytes:
+        return b"".join(map(self._page, pages))
+
+    def _writable(self, page: int) -> bool:
+        locked = _OTP_PAGE <= page < 16 and self._lock_bits() >> page & 1
+        return _LOCK_PAGE <= page < self.pages and not locked
+
+    def _merged(self, page: int, data: bytes) -> bytes:
+        """What a page holds once `data` is written to it."""
+        if page == _OTP_PAGE:
+            return bytes(old | new for old, new in zip(self._page(page), data, strict=True))
+        if page == _LOCK_PAGE:
+            locks = self._lock_bits()
+            frozen = sum(group for bit, group in enumerate(_FROZEN_BY) if locks >> bit & 1)
+            locks |= int.from_bytes(data[2:], "little") & ~frozen
+            return self._page(page)[:2] + locks.to_bytes(2, "little")
+        return data
+
+    def _lock_bits(self) -> int:
+        return int.from_bytes(self._page(_LOCK_PAGE)[2:], "little")

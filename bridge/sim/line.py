@@ -1,0 +1,84 @@
+"""The serial line to a simulated module: which bytes reach the host, and when. No I/O.
+
+A request acts on the card as soon as the host has written its last byte. Only its answer
+waits, for the wire and for the requests before it.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+from bridge.sim.modules.module import SimModule
+
+_BITS_PER_BYTE = 10
+# A host gets bytes as its UART's FIFO fills, so a long reply comes in pieces.
+_BURST_SIZE = 16
+# With this many bursts still to send, the module overruns and hears nothing more.
+_MAX_BACKLOG = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class _Burst:
+    arrival: float
+    baud: int
+    data: bytes
+
+
+class Line:
+    """Times are seconds on any one clock. `work_time` is what the module needs for a command."""
+
+    def __init__(
+        self, module: SimModule, *, wire_time: bool = True, work_time: float = 0.0
+    ) -> None:
+        self.module = module
+        self.wire_time = wire_time
+        self.work_time = work_time
+        self._bursts: deque[_Burst] = deque()
+        self._host_done = self._module_done = self._deaf_until = -math.inf
+
+    def send(self, data: bytes, baud: int, now: float) -> None:
+        """The host writes `data`."""
+        if baud <= 0:
+            return
+        self._host_done = max(self._host_done, now)
+        for byte in data:
+            self._host_done += self._duration(1, baud)
+            listening = self._host_done >= self._deaf_until and len(self._bursts) < _MAX_BACKLOG
+            if listening and baud == self.module.baud:
+                for frame in self.module.splitter.feed(bytes([byte])):
+                    self._serve(frame)
+
+    def next_arrival(self) -> float | None:
+        """When `receive` is next worth calling; None if nothing is on its way."""
+        return self._bursts[0].arrival if self._bursts else None
+
+    def receive(self, baud: int, now: float) -> bytes:
+        """What has reached the host since the last call. Bytes at another rate are lost."""
+        data = bytearray()
+        while self._bursts and self._bursts[0].arrival <= now:
+            burst = self._bursts.popleft()
+            if burst.baud == baud:
+                data += burst.data
+        return bytes(data)
+
+    def _serve(self, frame: bytes) -> None:
+        # A command that changes the rate is still answered at the old one.
+        baud = self.module.baud
+        answer = self.module.answer(frame)
+        if answer is None:
+            return
+        start = max(self._host_done, self._module_done)
+        self._transmit(answer.ack, baud, start)
+        self._transmit(answer.reply, baud, start + self.work_time + answer.delay)
+        if self.module.baud != baud:
+            self._deaf_until = self._module_done
+
+    def _transmit(self, data: bytes, baud: int, earliest: float) -> None:
+        self._module_done = max(self._module_done, earliest)
+        for start in range(0, len(data), _BURST_SIZE):
+            piece = data[start : start + _BURST_SIZE]
+            self._module_done += self._duration(len(piece), baud)
+            self._bursts.append(_Burst(self._module_done, baud, piece))
+
+    def _duration(self, size: int, baud: int) -> float:
+        return size * _BITS_PER_BYTE / baud if self.wire_time else 0.0

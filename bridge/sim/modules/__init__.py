@@ -1,0 +1,1 @@
+"""Simulated modules: serial frames in, serial frames out."""

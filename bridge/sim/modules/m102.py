@@ -1,0 +1,161 @@
+"""The M102GPC. The host takes each step of activation and authentication itself."""
+
+from collections import deque
+
+from bridge.modules.codecs import m102, stx
+from bridge.modules.codecs.message import FrameError
+from bridge.sim.cards import ntag
+from bridge.sim.cards.classic import AUTH_A, AUTH_B, CLASSIC_4K, DECREMENT, INCREMENT, sector_of
+from bridge.sim.cards.type_a import REQA, WUPA
+from bridge.sim.cards.ultralight import Ultralight
+from bridge.sim.modules.module import HISTORY, Answer, Command, SimModule, require
+
+_BAUD_RATES = {1: 9600, 2: 14400, 3: 19200, 4: 28800, 5: 38400, 6: 57600, 7: 115200}
+_LED_CODES = {0: (0, False), 3: (0, True), 1: (1, False), 2: (1, True)}
+_MODEL = bytes.fromhex("01 01")
+_SERIAL_NUMBER = bytes.fromhex("16 03 24 14 55 40 01 01")
+_CAPACITY_4K = 0x20
+_MAX_FAST_READ = 15
+_SECTOR_SELECT = b"\xc2\xff"
+
+
+class M102(SimModule):
+    """Replies come from `reply_address`, or from the module's own address if that is None.
+
+    `leds` is LED1 and LED2. `beeps` holds the length of each beep, in units of 10 ms.
+    """
+
+    failure = 0x01
+
+    def __init__(
+        self,
+        *,
+        baud: int = 19200,
+        length_size: int = 1,
+        address: int = 0,
+        reply_address: int | None = None,
+    ) -> None:
+        if baud not in _BAUD_RATES.values():
+            raise ValueError(f"baud is one of {list(_BAUD_RATES.values())}, not {baud!r}")
+        if length_size not in (1, 2):
+            raise ValueError(f"length_size is 1 or 2, not {length_size!r}")
+        if not (0 <= address <= 0xFFFF and 0 <= (reply_address or 0) <= 0xFFFF):
+            raise ValueError("an address lies between 0x0000 and 0xFFFF")
+        super().__init__(baud, stx.Splitter())
+        self.length_size = length_size
+        self.address = address
+        self.reply_address = reply_address
+        self.leds = [False, False]
+        self.beeps: deque[int] = deque(maxlen=HISTORY)
+        air = self.type_a
+        self.commands = {
+            0x05: Command({1}, self._set_antenna),
+            0x13: Command({2}, self._set_address),
+            0x14: Command({0}, lambda _: self.address.to_bytes(2)),
+            0x15: Command({1}, self._set_baud),
+            0x16: Command({0}, lambda _: _MODEL),
+            0x17: Command({0}, lambda _: _SERIAL_NUMBER),
+            0x1D: Command({1}, lambda data: self.beeps.append(data[0])),
+            0x3A: Command({1}, lambda data: require(data == b"A")),
+            0x6A: Command({1}, self._set_led),
+            # Activation
+            0x46: Command({1}, self._request),
+            0x47: Command({1}, self._anticollision),
+            0x48: Command({4, 7, 10}, self._select),
+            0x33: Command({0}, self._select_type_2),
+            0x53: Command({1}, self._activate_with_rats),
+            0x29: Command({0}, lambda _: air.halt()),
+            # Classic
+            0x4A: Command({8}, self._authenticate),
+            0x4B: Command({1}, lambda data: air.read(data[0])),
+            0x4C: Command({17}, lambda data: air.write(data[0], data[1:])),
+            0x22: Command({1}, self._read_three),
+            0x2E: Command({49}, self._write_three),
+            0x4D: Command({5}, lambda data: air.store_value(data[0], data[1:])),
+            0x4E: Command({1}, lambda data: air.read_value_block(data[0])[:4]),
+            0x4F: Command({5}, lambda data: air.change_value(DECREMENT, data[0], data[1:])),
+            0x50: Command({5}, lambda data: air.change_value(INCREMENT, data[0], data[1:])),
+            0x51: Command({1}, lambda data: air.restore(data[0])),
+            0x52: Command({1}, lambda data: air.transfer(data[0])),
+            # Type 2
+            0x35: Command({5}, lambda data: air.write_page(data[0], data[1:])),
+            0x86: Command({1}, lambda data: air.transceive(_SECTOR_SELECT + data)),
+            0x87: Command({0}, lambda _: air.transceive(ntag.GET_VERSION)),
+            0x88: Command({2}, self._fast_read),
+            0x89: Command({0}, lambda _: air.transceive(ntag.READ_CNT)),
+            0x8A: Command({4}, lambda data: air.transceive(bytes([ntag.PWD_AUTH]) + data)),
+            0x8B: Command({0}, lambda _: air.transceive(ntag.READ_SIG)),
+        }
+
+    def answer(self, frame: bytes) -> Answer | None:
+        try:
+            address, request = m102.decode_request(frame, self.length_size)
+        except FrameError:
+            return None
+        if address not in (m102.ANY_MODULE, m102.BROADCAST, self.address):
+            return None
+        reply = self._execute(request)
+        sender = self.address if self.reply_address is None else self.reply_address
+        return Answer(m102.encode_reply(reply, sender, self.length_size))
+
+    def _set_address(self, data: bytes) -> None:
+        self.address = int.from_bytes(data)
+
+    def _set_baud(self, data: bytes) -> None:
+        require(data[0] in _BAUD_RATES)
+        self.baud = _BAUD_RATES[data[0]]
+
+    def _set_led(self, data: bytes) -> None:
+        require(data[0] in _LED_CODES)
+        led, lit = _LED_CODES[data[0]]
+        self.leds[led] = lit
+
+    def _request(self, data: bytes) -> bytes:
+        require(data in (REQA, WUPA))
+        return self.type_a.request(wake=data == WUPA)
+
+    def _anticollision(self, data: bytes) -> bytes:
+        require(data == b"\x04")
+        self._fail_on_type_2()
+        return self.type_a.anticollision()
+
+    def _select(self, uid: bytes) -> bytes:
+        self._fail_on_type_2()
+        sak = self.type_a.select(uid)
+        return bytes([_CAPACITY_4K if sak == CLASSIC_4K.sak else sak])
+
+    def _fail_on_type_2(self) -> None:
+        # The manual gives these tags 33 instead. Assume the worst: a frame that they cannot
+        # follow, after which they need a new request.
+        if isinstance(self.card, Ultralight):
+            self.type_a.transceive(b"")
+
+    def _select_type_2(self, _: bytes) -> bytes:
+        uid = self.type_a.anticollision()
+        self.type_a.select(uid)
+        require(len(uid) == 7)
+        return uid
+
+    def _activate_with_rats(self, data: bytes) -> bytes:
+        require(data in (REQA, WUPA))
+        self.type_a.activate(wake=data == WUPA)
+        return self.type_a.uid + self.type_a.rats()
+
+    def _authenticate(self, data: bytes) -> None:
+        require(data[0] in (AUTH_A, AUTH_B))
+        self.type_a.authenticate(data[0], data[1], data[2:])
+
+    def _read_three(self, data: bytes) -> bytes:
+        first = data[0]
+        require(sector_of(first) == sector_of(first + 2))
+        return b"".join(self.type_a.read(first + step) for step in range(3))
+
+    def _write_three(self, data: bytes) -> None:
+        first = data[0]
+        require(first and sector_of(first) != sector_of(first - 1))
+        for step in range(3):
+            self.type_a.write(first + step, data[1 + 16 * step : 17 + 16 * step])
+
+    def _fast_read(self, data: bytes) -> bytes:
+        require(data[1] - data[0] < _MAX_FAST_READ)
+        return self.type_a.transceive(bytes([ntag.FAST_READ]) + data)

@@ -1,0 +1,105 @@
+"""What all simulated modules share: a field, a command table and a record of requests."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Container
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Protocol
+
+from bridge.modules.codecs.message import Reply, Request
+from bridge.sim.cards.card import Card, CardError
+from bridge.sim.modules.field import Field
+from bridge.sim.modules.front_end import TypeAFrontEnd
+
+HISTORY = 10_000
+
+
+class Splitter(Protocol):
+    def feed(self, data: bytes) -> list[bytes]: ...
+
+
+class CommandFailed(Exception):
+    """Answer with this status, or else with the module's general one."""
+
+    def __init__(self, status: int | None = None) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+def require(condition: object, status: int | None = None) -> None:
+    if not condition:
+        raise CommandFailed(status)
+
+
+@dataclass(frozen=True)
+class Command:
+    """A row of a command table: the data lengths that it takes, and what it does with the data."""
+
+    sizes: Container[int]
+    run: Callable[[bytes], bytes | None]
+    #: The status if the card fails, where the module has a special one.
+    card_failure: int | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`ack` goes out at once; `reply` after the usual work and `delay` seconds more."""
+
+    reply: bytes
+    ack: bytes = b""
+    delay: float = 0.0
+
+
+class SimModule(ABC):
+    #: The status of an unknown command, of bad data, and of any failure without its own.
+    failure: int
+
+    def __init__(self, baud: int, splitter: Splitter) -> None:
+        self.baud = baud
+        self.splitter = splitter
+        self.field = Field()
+        self.type_a = TypeAFrontEnd(self.field)
+        self.auto_request = False
+        self.commands: dict[int, Command] = {}
+        self.requests: deque[Request] = deque(maxlen=HISTORY)
+
+    @property
+    def card(self) -> Card | None:
+        return self.field.card
+
+    @property
+    def field_on(self) -> bool:
+        return self.field.on
+
+    def place(self, card: Card) -> None:
+        self.field.place(card)
+
+    def remove(self) -> None:
+        self.field.remove()
+
+    @abstractmethod
+    def answer(self, frame: bytes) -> Answer | None:
+        """Act on a frame from `splitter`. None for one that is damaged or meant for another."""
+
+    def _execute(self, request: Request) -> Reply:
+        self.requests.append(request)
+        if self.auto_request:
+            # The module's own polling, which disturbs a card as any request does.
+            with suppress(CardError):
+                self.type_a.request(wake=False)
+        command = self.commands.get(request.command)
+        if command is None or len(request.data) not in command.sizes:
+            return Reply(request.command, self.failure)
+        try:
+            return Reply(request.command, 0, command.run(request.data) or b"")
+        except CommandFailed as error:
+            return Reply(request.command, error.status or self.failure)
+        except CardError:
+            return Reply(request.command, command.card_failure or self.failure)
+
+    def _set_antenna(self, data: bytes) -> None:
+        """The YW-204's and M102's setting: bit 0 the antenna, bit 1 automatic request."""
+        require(data[0] <= 0b11)
+        self.field.switch(bool(data[0] & 1))
+        self.auto_request = bool(data[0] & 2)

@@ -1,0 +1,109 @@
+"""The YW-204. Every Classic command carries its key and authenticates anew."""
+
+from bridge.modules.codecs import stx, yw204
+from bridge.modules.codecs.message import FrameError
+from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
+from bridge.sim.modules.module import Answer, Command, SimModule, require
+
+_FAMILIES = {b"A": "a", b"B": "b", b"1": "iso15693", b"s": "sr"}
+_EEPROM_SIZE = 512
+_STORED_KEYS = 32
+
+
+class Yw204(SimModule):
+    """`add_opcode` is 16 in the manual's samples and 17 in its table.
+
+    `yw201` is the sibling on which 1B and 1C read and write the EEPROM.
+    """
+
+    failure = 0xFF
+
+    def __init__(self, *, add_opcode: int = 0x16, yw201: bool = False) -> None:
+        if add_opcode not in (0x16, 0x17):
+            raise ValueError(f"add_opcode is 0x16 or 0x17, not {add_opcode!r}")
+        super().__init__(19200, stx.Splitter())
+        self.eeprom = bytearray(b"\xff" * _EEPROM_SIZE)
+        self._keys: dict[int, bytes] = {}
+        subtract_opcode = 0x17 if add_opcode == 0x16 else 0x16
+        self.commands = {
+            0x01: Command({1}, self._set_antenna),
+            0x02: Command({0}, lambda _: self.field.switch(False)),
+            0x03: Command({3}, self._read_eeprom),
+            0x04: Command(range(3, 19), self._write_eeprom),
+            0x05: Command({1}, self._set_mode),
+            0x10: Command({1}, self._request),
+            0x11: Command({8}, lambda data: self.type_a.read(self._open(data))),
+            0x12: Command({24}, lambda data: self.type_a.write(self._open(data), data[8:])),
+            0x13: Command({8}, self._read_sector),
+            0x14: Command({12}, lambda data: self.type_a.store_value(self._open(data), data[8:])),
+            0x15: Command({8}, lambda data: self.type_a.read_value_block(self._open(data))[:4]),
+            add_opcode: Command({12}, lambda data: self._change_value(INCREMENT, data)),
+            subtract_opcode: Command({12}, lambda data: self._change_value(DECREMENT, data)),
+            0x18: Command({9}, self._copy_value),
+            0x19: Command({0}, lambda _: self.type_a.halt()),
+            0x1A: Command({7}, self._store_key),
+            0x1B: Command({0}, self._rats),
+        }
+        if yw201:
+            self.commands |= {0x1B: self.commands[0x03], 0x1C: self.commands[0x04]}
+
+    def answer(self, frame: bytes) -> Answer | None:
+        try:
+            request = yw204.decode_request(frame)
+        except FrameError:
+            return None
+        return Answer(yw204.encode_reply(self._execute(request)))
+
+    def _read_eeprom(self, data: bytes) -> bytes:
+        require(1 <= data[2] <= 16)
+        start = int.from_bytes(data[:2])
+        return bytes(self.eeprom[(start + step) % _EEPROM_SIZE] for step in range(data[2]))
+
+    def _write_eeprom(self, data: bytes) -> None:
+        # Addresses wrap, so a stray APDU does its damage whatever its class byte.
+        for address, byte in enumerate(data[2:], start=int.from_bytes(data[:2])):
+            self.eeprom[address % _EEPROM_SIZE] = byte
+
+    def _set_mode(self, data: bytes) -> None:
+        require(data in _FAMILIES)
+        self.field.family = _FAMILIES[data]
+
+    def _store_key(self, data: bytes) -> None:
+        require(data[0] < _STORED_KEYS)
+        self._keys[data[0]] = data[1:]
+
+    def _request(self, data: bytes) -> bytes:
+        require(data[0] in (0, 1))
+        self.type_a.activate(wake=data[0] == 0)
+        return self.type_a.uid
+
+    def _rats(self, _: bytes) -> None:
+        # The module keeps the ATS to itself.
+        self.type_a.rats()
+
+    def _authenticate(self, selector: int, block: int, key: bytes) -> None:
+        if selector & 2:
+            require(selector >> 2 in self._keys)
+            key = self._keys[selector >> 2]
+        self.type_a.authenticate(AUTH_B if selector & 1 else AUTH_A, block, key)
+
+    def _open(self, data: bytes) -> int:
+        """Authenticate by the leading `selector block key`, and give the block."""
+        self._authenticate(data[0], data[1], data[2:8])
+        return data[1]
+
+    def _read_sector(self, data: bytes) -> bytes:
+        # The reply has room for four blocks, so the module knows no larger sectors.
+        first = 4 * data[1]
+        require(first <= 0xFF)
+        self._authenticate(data[0], first, data[2:])
+        return b"".join(self.type_a.read(first + step) for step in range(4))
+
+    def _change_value(self, command: int, data: bytes) -> None:
+        self.type_a.change_value(command, self._open(data), data[8:])
+
+    def _copy_value(self, data: bytes) -> None:
+        selector, source, target = data[:3]
+        self._authenticate(selector, source, data[3:])
+        self.type_a.restore(source)
+        self.type_a.transfer(target)

@@ -1,0 +1,107 @@
+"""A simulated module behind a pseudo-terminal, in real time."""
+
+import fcntl
+import os
+import secrets
+import select
+import struct
+import threading
+import time
+import tty
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from bridge.sim.cards.card import Card
+from bridge.sim.line import Line
+
+# Linux's termios2 gives the rate as a number, and so also those without a B constant.
+_TCGETS2 = 0x802C542A
+_TERMIOS2 = struct.Struct("40xI")  # all but c_ospeed is skipped
+
+
+class Terminal:
+    """Serves `line` on a thread while entered. Take `lock` to touch the module meanwhile."""
+
+    def __init__(self, line: Line, link: Path | None = None) -> None:
+        self.line = line
+        self.lock = threading.RLock()
+        self.path = ""
+        #: The card that the console last saw on the module.
+        self.last_card: Card | None = None
+        self._link = link
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            # Our own hold on the slave side keeps the master from hanging up between hosts.
+            master, slave = os.openpty()
+            stack.callback(os.close, master)
+            stack.callback(os.close, slave)
+            tty.setraw(slave)
+            os.set_blocking(master, False)
+            self.path = os.ttyname(slave)
+            if self._link is not None:
+                _make_link(self._link, self.path)
+                stack.callback(_remove_link, self._link.absolute(), self.path)
+                self.path = str(self._link)
+
+            stop = os.eventfd(0)
+            stack.callback(os.close, stop)
+            thread = threading.Thread(
+                target=self._serve, args=(master, slave, stop), name="simulator", daemon=True
+            )
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(os.eventfd_write, stop, 1)
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def _serve(self, master: int, slave: int, stop: int) -> None:
+        arrival = None
+        while True:
+            timeout = None if arrival is None else max(0.0, arrival - time.monotonic())
+            # Not poll or epoll, which round a time-out up to the millisecond.
+            ready, _, _ = select.select([master, stop], [], [], timeout)
+            now = time.monotonic()
+            if stop in ready:
+                return
+            baud = _host_baud(slave)
+            with self.lock:
+                if ready:
+                    # The host may have flushed what select saw.
+                    with suppress(BlockingIOError):
+                        self.line.send(os.read(master, 4096), baud, now)
+                data = self.line.receive(baud, time.monotonic())
+                arrival = self.line.next_arrival()
+            if data:
+                # As on a real line, what the host has no room for is lost.
+                with suppress(BlockingIOError):
+                    os.write(master, data)
+
+
+def _host_baud(terminal: int) -> int:
+    (baud,) = _TERMIOS2.unpack(fcntl.ioctl(terminal, _TCGETS2, bytes(_TERMIOS2.size)))
+    return int(baud)
+
+
+def _make_link(link: Path, device: str) -> None:
+    if link.exists() and not link.is_symlink():
+        raise FileExistsError(f"{link} exists and is not a symlink: remove it or use another path")
+    staged = link.with_name(f".{secrets.token_hex(8)}")
+    try:
+        staged.symlink_to(device)
+        staged.replace(link)
+    except OSError as error:
+        with suppress(OSError):
+            staged.unlink()
+        raise type(error)(f"cannot create the link {link}: {error.strerror}") from None
+
+
+def _remove_link(link: Path, device: str) -> None:
+    with suppress(OSError):
+        # A later simulator may have taken the name over.
+        if link.readlink() == Path(device):
+            link.unlink()

@@ -1,0 +1,67 @@
+"""A serial port to a simulated module in virtual time, where waiting costs nothing."""
+
+from bridge.sim.line import Line
+
+
+class VirtualClock:
+    def __init__(self) -> None:
+        self._now = 0.0
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        self.advance_to(self._now + seconds)
+
+    def advance_to(self, moment: float) -> None:
+        self._now = max(self._now, moment)
+
+
+class VirtualPort:
+    """Opens at the module's present baud rate."""
+
+    def __init__(self, line: Line, clock: VirtualClock) -> None:
+        self.line = line
+        self.clock = clock
+        self.closed = False
+        self._baud = line.module.baud
+        self._received = b""
+
+    @property
+    def baud(self) -> int:
+        return self._baud
+
+    @baud.setter
+    def baud(self, baud: int) -> None:
+        # What came in at the old rate stays readable.
+        self._collect()
+        self._baud = baud
+
+    def write(self, data: bytes) -> None:
+        self._require_open()
+        self.line.send(data, self._baud, self.clock.now())
+
+    def read(self, timeout: float) -> bytes:
+        """Whatever has arrived, or else the next bytes to do so; empty after `timeout` seconds."""
+        self._require_open()
+        deadline = self.clock.now() + timeout
+        self._collect()
+        while not self._received:
+            arrival = self.line.next_arrival()
+            if arrival is None or arrival > deadline:
+                self.clock.advance_to(deadline)
+                break
+            self.clock.advance_to(arrival)
+            self._collect()
+        data, self._received = self._received, b""
+        return data
+
+    def close(self) -> None:
+        self.closed = True
+
+    def _collect(self) -> None:
+        self._received += self.line.receive(self._baud, self.clock.now())
+
+    def _require_open(self) -> None:
+        if self.closed:
+            raise OSError("the port is closed")
