@@ -1,0 +1,52 @@
+"""A contactless card has no ATR, so the reader makes one, as PC/SC part 3 lays down."""
+
+from functools import reduce
+from operator import xor
+
+from atr.card import Card, Kind
+
+_MAX_HISTORICAL = 15
+_PCSC_APPLICATION = bytes.fromhex("80 4F 0C A0 00 00 03 06")
+
+_STANDARD_AND_NAME = {
+    Kind.CLASSIC_1K: (0x03, 0x0001),
+    Kind.CLASSIC_4K: (0x03, 0x0002),
+    Kind.CLASSIC_MINI: (0x03, 0x0026),
+    Kind.TYPE_2: (0x03, 0x0003),
+    Kind.SR: (0x06, 0x0007),
+    Kind.FELICA: (0x11, 0x003B),
+}
+_ISO15693_NAME_BY_MAKER = {0x04: 0x0014, 0x07: 0x0012, 0x05: 0x000E, 0x02: 0x0013}
+
+
+def atr_of(card: Card) -> bytes:
+    historical = _historical_bytes(card)[:_MAX_HISTORICAL]
+    checked = bytes([0x80 | len(historical), 0x80, 0x01]) + historical
+    return b"\x3b" + checked + bytes([reduce(xor, checked)])
+
+
+def _historical_bytes(card: Card) -> bytes:
+    match card.kind:
+        case Kind.ISO_DEP_A:
+            return _of_ats(card.ats)
+        case Kind.ISO_DEP_B:
+            return card.answer[5:12] + bytes([card.mbli << 4])
+        case Kind.ISO15693:
+            # The UID ends with the maker's byte and E0.
+            return _of_storage_card(0x0B, _ISO15693_NAME_BY_MAKER.get(card.uid[-2], 0x0000))
+        case Kind.OTHER_A:
+            return _of_storage_card(0x03, 0xFF00 | (card.sak or 0))
+        case _:
+            return _of_storage_card(*_STANDARD_AND_NAME[card.kind])
+
+
+def _of_ats(ats: bytes) -> bytes:
+    if len(ats) < 2:
+        return b""
+    length, format_byte = ats[:2]
+    interface_bytes = (format_byte & 0x70).bit_count()
+    return ats[2 + interface_bytes : length]
+
+
+def _of_storage_card(standard: int, name: int) -> bytes:
+    return _PCSC_APPLICATION + bytes([standard]) + name.to_bytes(2) + bytes(4)
