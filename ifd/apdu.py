@@ -1,0 +1,94 @@
+"""Command and response APDUs, after ISO 7816-4."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from ifd.errors import ReaderError, WrongLength
+
+READER_CLASS = 0xFF
+
+
+class Status(IntEnum):
+    OK = 0x9000
+    END_OF_DATA = 0x6282
+    NOT_DONE = 0x6300
+    MEMORY_FAILURE = 0x6581
+    WRONG_LENGTH = 0x6700
+    CLASS_NOT_SUPPORTED = 0x6800
+    KEY_NOT_USABLE = 0x6984
+    KEY_TYPE_UNKNOWN = 0x6986
+    KEY_NUMBER_INVALID = 0x6988
+    KEY_LENGTH_WRONG = 0x6989
+    WRONG_DATA = 0x6A80
+    NOT_SUPPORTED = 0x6A81
+    NOT_FOUND = 0x6A82
+    WRONG_PARAMETERS = 0x6B00
+    WRONG_LE = 0x6C00
+    NO_DIAGNOSIS = 0x6F00
+
+
+class Rejected(ReaderError):
+    """A fault of the APDU itself, which has a status word of its own."""
+
+    def __init__(self, status: int) -> None:
+        super().__init__(f"{status:04X}")
+        self.status = status
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    cla: int
+    ins: int
+    p1: int
+    p2: int
+    data: bytes = b""
+    le: int | None = None
+    """As sent: 0 asks for whatever there is."""
+
+    @property
+    def block(self) -> int:
+        """P1 and P2 as a block number."""
+        if self.p1:
+            raise Rejected(Status.WRONG_PARAMETERS)
+        return self.p2
+
+    def exactly(self, length: int) -> bytes:
+        """The data, which must be this long."""
+        if len(self.data) != length:
+            raise WrongLength
+        return self.data
+
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    data: bytes = b""
+    status: int | None = Status.OK
+    """None where `data` is the whole answer."""
+
+    def __bytes__(self) -> bytes:
+        return self.data if self.status is None else self.data + self.status.to_bytes(2)
+
+
+def parse(apdu: bytes) -> Command:
+    """Any of the seven cases, short or extended."""
+    if len(apdu) < 4:
+        raise WrongLength
+    cla, ins, p1, p2 = apdu[:4]
+    body = apdu[4:]
+    width = 2 if len(body) >= 3 and body[0] == 0 else 1
+    body = body[width - 1 :]
+    if len(body) in (0, width):
+        return Command(cla, ins, p1, p2, le=int.from_bytes(body) if body else None)
+    lc = int.from_bytes(body[:width])
+    data, le = body[width : width + lc], body[width + lc :]
+    if not 0 < lc == len(data) or len(le) not in (0, width):
+        raise WrongLength
+    return Command(cla, ins, p1, p2, data, int.from_bytes(le) if le else None)
+
+
+def is_well_formed(apdu: bytes) -> bool:
+    try:
+        parse(apdu)
+    except WrongLength:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""The pseudo-APDUs. Handlers raise; the reader turns that into status words."""

@@ -1,0 +1,45 @@
+"""The few ways in which a command fails."""
+
+
+class ReaderError(Exception):
+    pass
+
+
+class Refused(ReaderError):
+    """The card said no, or nothing. Modules do not tell the two apart."""
+
+
+class CardGone(ReaderError):
+    """The announced card has left, and this command did not reach it."""
+
+
+class ReplyLost(ReaderError):
+    """The module is there, but the request or its reply was lost. It may have acted."""
+
+
+class LinkDown(ReaderError):
+    """The module has stopped answering, or its port is gone. It may have acted."""
+
+
+class WriteInDoubt(ReaderError):
+    """The card or the link went away during a write."""
+
+
+class ExchangeInDoubt(ReaderError):
+    """A card's reply did not arrive, and the command cannot be repeated."""
+
+
+class Unsupported(ReaderError):
+    """This module or this card cannot do that."""
+
+
+class WrongLength(ReaderError):
+    """A length is wrong, or more than the module's frame carries. Nothing was sent."""
+
+
+class BadData(ReaderError):
+    """The data would harm the card, or mean nothing. Nothing was written."""
+
+
+class NoSuchBlock(ReaderError):
+    pass

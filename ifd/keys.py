@@ -1,0 +1,30 @@
+"""The reader's key slots. They last as long as the process, and are never stored."""
+
+from ifd.apdu import Rejected, Status
+from ifd.mifare.trailer import KEY_SIZE, Key, KeyType
+
+SLOT_COUNT = 80
+
+
+class KeySlots:
+    def __init__(self) -> None:
+        self._secrets: dict[int, bytes] = {}
+
+    def load(self, slot: int, secret: bytes) -> None:
+        _check_slot(slot)
+        if len(secret) != KEY_SIZE:
+            raise Rejected(Status.KEY_LENGTH_WRONG)
+        self._secrets[slot] = secret
+
+    def key(self, slot: int, key_type: int) -> Key:
+        if key_type not in tuple(KeyType):
+            raise Rejected(Status.KEY_TYPE_UNKNOWN)
+        _check_slot(slot)
+        if slot not in self._secrets:
+            raise Rejected(Status.KEY_NOT_USABLE)
+        return Key(KeyType(key_type), self._secrets[slot])
+
+
+def _check_slot(slot: int) -> None:
+    if slot >= SLOT_COUNT:
+        raise Rejected(Status.KEY_NUMBER_INVALID)

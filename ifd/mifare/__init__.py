@@ -1,0 +1,1 @@
+"""MIFARE's data formats."""

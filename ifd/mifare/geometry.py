@@ -1,0 +1,31 @@
+"""Where things lie on a Classic: 32 sectors of 4 blocks, then 8 of 16."""
+
+from atr.card import Card, Kind
+
+BLOCK_SIZE = 16
+_FIRST_LARGE_BLOCK = 128
+_BLOCKS = {Kind.CLASSIC_MINI: 20, Kind.CLASSIC_1K: 64, Kind.CLASSIC_4K: 256}
+
+
+def block_count(card: Card) -> int:
+    # Without a SAK the size is a guess, so let the card decide.
+    return _BLOCKS[Kind.CLASSIC_4K if card.sak is None else card.kind]
+
+
+def sector_of(block: int) -> range:
+    """The blocks of this block's sector."""
+    size = 4 if block < _FIRST_LARGE_BLOCK else 16
+    first = block - block % size
+    return range(first, first + size)
+
+
+def trailer_of(block: int) -> int:
+    return sector_of(block)[-1]
+
+
+def is_trailer(block: int) -> bool:
+    return block == trailer_of(block)
+
+
+def chunks(data: bytes, size: int) -> list[bytes]:
+    return [data[start : start + size] for start in range(0, len(data), size)]

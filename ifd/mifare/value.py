@@ -1,0 +1,33 @@
+"""A Classic value block: the value three times and an address byte four times."""
+
+import struct
+from dataclasses import dataclass
+from typing import Self
+
+from ifd.errors import BadData, Refused
+
+_LAYOUT = struct.Struct("<iiiBBBB")
+_RANGE = range(-(2**31), 2**31)
+
+
+@dataclass(frozen=True, slots=True)
+class ValueBlock:
+    value: int
+    address: int
+
+    @classmethod
+    def decode(cls, block: bytes) -> Self:
+        value, _, _, address, *_ = _LAYOUT.unpack(block)
+        decoded = cls(value, address)
+        if bytes(decoded) != block:
+            raise Refused("not a value block")
+        return decoded
+
+    def __bytes__(self) -> bytes:
+        address = (self.address, self.address ^ 0xFF)
+        return _LAYOUT.pack(self.value, ~self.value, self.value, *address, *address)
+
+    def plus(self, change: int) -> Self:
+        if self.value + change not in _RANGE:
+            raise BadData("the result does not fit 32 bits")
+        return type(self)(self.value + change, self.address)

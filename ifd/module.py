@@ -1,0 +1,81 @@
+"""What the reader needs of a module. A driver says what it can do by what it implements.
+
+Every method is one attempt, and never repeats a card command. Each may raise `Refused`, after
+which the card is taken to be idle, `ReplyLost` and `LinkDown`.
+"""
+
+from typing import Protocol, runtime_checkable
+
+from atr.card import Card, Family
+from ifd.mifare.trailer import Key
+
+
+class Module(Protocol):
+    families: tuple[Family, ...]
+    """All that it can poll."""
+    quick_families: tuple[Family, ...]
+    """Those that it polls without blocking."""
+    field_resets: int
+    """How often it has dropped the field, which gives some cards a new UID."""
+
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        """Look once for an idle or halted card of this family, and activate it."""
+
+    def wake(self, card: Card) -> bytes | None:
+        """Activate anew, whatever state this card is in, and return the UID that answered.
+
+        The card loses its state. The field stays on where the module allows.
+        """
+
+    def set_field(self, on: bool) -> None:
+        """When this returns with the field off, any card has lost power."""
+
+    def ping(self) -> None:
+        """Exchange a frame with the module that no card notices."""
+
+
+@runtime_checkable
+class ClassicModule(Protocol):
+    proves_keys: bool
+    """False where `authenticate` only notes the key for the commands that follow."""
+
+    def authenticate(self, block: int, key: Key) -> None: ...
+
+    def read_block(self, block: int) -> bytes: ...
+
+    def write_block(self, block: int, data: bytes) -> None: ...
+
+
+@runtime_checkable
+class ValueArithmetic(Protocol):
+    """Has the card itself add and subtract, and store the result in the same block."""
+
+    def increment(self, block: int, amount: int) -> None: ...
+
+    def decrement(self, block: int, amount: int) -> None: ...
+
+
+@runtime_checkable
+class BlindDecrement(Protocol):
+    """For a module that cannot be sure which of its commands subtracts."""
+
+    def try_decrement(self, block: int, amount: int) -> None:
+        """Call only if the key may not increment, so that a wrong guess is refused.
+
+        The call after a refusal makes the other guess.
+        """
+
+
+@runtime_checkable
+class ValueCopy(Protocol):
+    def copy_value(self, source: int, target: int) -> None: ...
+
+
+@runtime_checkable
+class Type2Module(Protocol):
+    """Ultralight and NTAG."""
+
+    def read_pages(self, first: int) -> bytes:
+        """Four pages."""
+
+    def write_page(self, page: int, data: bytes) -> None: ...

@@ -1,0 +1,1 @@
+"""One card's stay on the antenna, and what can be asked of it."""

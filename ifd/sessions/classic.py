@@ -1,0 +1,217 @@
+"""MIFARE Classic: authentication, blocks and values."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import cast
+
+from ifd.errors import BadData, NoSuchBlock, Refused, Unsupported, WriteInDoubt, WrongLength
+from ifd.mifare.geometry import BLOCK_SIZE, block_count, chunks, is_trailer, sector_of, trailer_of
+from ifd.mifare.trailer import Key, KeyType, Trailer
+from ifd.mifare.value import ValueBlock
+from ifd.module import BlindDecrement, ClassicModule, ValueArithmetic, ValueCopy
+from ifd.sessions.session import Session, in_doubt_if_interrupted
+
+
+class ClassicSession(Session):
+    _login: tuple[int, Key] | None = None
+    """The trailer of the authenticated sector, and the key that opened it."""
+
+    def authenticate(self, block: int, key: Key) -> None:
+        self._check_exists(block)
+        self._login = None
+        self._persist(partial(self._prove, block, key))
+        self._login = (trailer_of(block), key)
+
+    def read(self, block: int, length: int) -> bytes:
+        blocks = self._reach(block, -(-length // BLOCK_SIZE))
+        return b"".join(map(self._read, blocks))[:length]
+
+    def write(self, block: int, data: bytes) -> None:
+        if not data or len(data) % BLOCK_SIZE:
+            raise WrongLength
+        count = len(data) // BLOCK_SIZE
+        if count > 1:
+            self._write_run(block, chunks(data, BLOCK_SIZE))
+        elif is_trailer(block):
+            self._write_trailer(block, Trailer(data))
+        else:
+            self._reach(block)
+            self._write(block, data)
+
+    def read_value(self, block: int) -> int:
+        self._reach_values(block)
+        return ValueBlock.decode(self._read(block)).value
+
+    def store_value(self, block: int, value: int) -> None:
+        self._reach_values(block)
+        self._write(block, bytes(ValueBlock(value, address=block)))
+
+    def add(self, block: int, amount: int) -> None:
+        self._change_value(block, amount, sign=+1)
+
+    def subtract(self, block: int, amount: int) -> None:
+        self._change_value(block, amount, sign=-1)
+
+    def copy_value(self, source: int, target: int) -> None:
+        self._reach_values(source, target)
+        original = ValueBlock.decode(self._read(source))
+        trailer = self._trailer()
+        if not all(trailer.lets_decrement(block, self._key) for block in (source, target)):
+            raise Refused
+        if isinstance(module := self._module, ValueCopy):
+            # Cards differ in which address byte they keep, so compare the value alone.
+            self._commit(
+                partial(module.copy_value, source, target),
+                lambda _: self._read(target)[:12] == bytes(original)[:12],
+            )
+        else:
+            self._write(target, bytes(original))
+
+    @property
+    def _classic(self) -> ClassicModule:
+        return cast(ClassicModule, self._module)
+
+    @property
+    def _key(self) -> Key:
+        return self._authenticated()[1]
+
+    def _authenticated(self) -> tuple[int, Key]:
+        if self._login is None:
+            raise Refused("not authenticated")
+        return self._login
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._login = None
+
+    def _touch(self) -> None:
+        if self._login is None:
+            self._used = False
+            self._wake()
+        else:
+            self._classic.read_block(self._login[0])
+
+    def _restore(self) -> None:
+        if self._login is not None:
+            self._classic.authenticate(*self._login)
+
+    def _prove(self, block: int, key: Key) -> None:
+        self._classic.authenticate(block, key)
+        if not self._classic.proves_keys:
+            # Any valid key may read the trailer; a data block can be denied to it.
+            self._classic.read_block(trailer_of(block))
+
+    def _check_exists(self, block: int) -> None:
+        if block >= block_count(self.card):
+            raise NoSuchBlock
+
+    def _reach(self, first: int, count: int = 1) -> range:
+        """These blocks, if they all lie in the authenticated sector."""
+        self._check_exists(first)
+        blocks = range(first, first + count)
+        if not trailer_of(first) == trailer_of(blocks[-1]) == self._authenticated()[0]:
+            raise Refused("another sector")
+        return blocks
+
+    def _reach_values(self, *blocks: int) -> None:
+        for block in blocks:
+            self._check_exists(block)
+            if block == 0 or is_trailer(block):
+                raise BadData("this block cannot hold a value")
+        for block in blocks:
+            self._reach(block)
+
+    def _read(self, block: int) -> bytes:
+        return self._persist(partial(self._classic.read_block, block))
+
+    def _trailer(self) -> Trailer:
+        return Trailer(self._read(self._authenticated()[0]))
+
+    def _write(self, block: int, data: bytes) -> None:
+        def has_landed(_: bool) -> bool:
+            try:
+                return self._trailer().lets_write(block, self._key) and self._read(block) == data
+            except Refused:
+                return False  # A key that cannot read there cannot have written.
+
+        self._commit(partial(self._classic.write_block, block, data), has_landed)
+
+    def _write_run(self, first: int, contents: list[bytes]) -> None:
+        if first + len(contents) - 1 == sector_of(first)[-1]:
+            raise BadData("a trailer is written alone")
+        blocks = self._reach(first, len(contents))
+        trailer = self._trailer()
+        # All or nothing: find a denied block before the first is written.
+        if not all(trailer.lets_write(block, self._key) for block in blocks):
+            raise Refused
+        self._write(first, contents[0])
+        with in_doubt_if_interrupted():
+            for block, data in zip(blocks[1:], contents[1:], strict=True):
+                self._write(block, data)
+
+    def _write_trailer(self, block: int, new: Trailer) -> None:
+        self._check_exists(block)
+        if not (new.is_consistent or self._settings.allow_bad_trailers):
+            raise BadData("these access bits would lock the sector for ever")
+        self._reach(block)
+        old, key = self._trailer(), self._key
+        takes_keys, takes_conditions = old.lets_write_keys(key), old.lets_write_conditions(key)
+
+        def has_landed(_: bool) -> bool:
+            seen = self._trailer_under(block, new.key(KeyType.A) if takes_keys else key)
+            if seen is None:
+                # Only new conditions can have shut out a key that stayed.
+                return takes_conditions and not takes_keys
+            if takes_conditions and seen.conditions != new.conditions:
+                return False
+            if not takes_keys:
+                return takes_conditions
+            if seen.shows_key_b:
+                return seen.key(KeyType.B) == new.key(KeyType.B)
+            return self._trailer_under(block, new.key(KeyType.B)) is not None
+
+        self._commit(partial(self._classic.write_block, block, new.block), has_landed)
+        if takes_keys:
+            # As on a real reader the sector stays open, from now on under the new key.
+            self._login, self._awake = (block, new.key(key.type)), False
+
+    def _trailer_under(self, block: int, key: Key) -> Trailer | None:
+        """The trailer as this key reads it, if it can. The application's key is put back."""
+        login, self._login, self._awake = self._login, (block, key), False
+        try:
+            return self._trailer()
+        except Refused:
+            return None
+        finally:
+            self._login, self._awake = login, False
+
+    def _change_value(self, block: int, amount: int, sign: int) -> None:
+        if amount < 0:
+            raise BadData("a negative amount")
+        self._reach_values(block)
+        before = ValueBlock.decode(self._read(block))
+        after = before.plus(sign * amount)
+
+        def has_landed(_: bool) -> bool:
+            now = self._read(block)
+            if now not in (bytes(before), bytes(after)):
+                raise WriteInDoubt  # Torn: the card lost power in the middle of it.
+            return now != bytes(before)
+
+        self._commit(self._value_step(block, amount, sign, after), has_landed)
+
+    def _value_step(
+        self, block: int, amount: int, sign: int, result: ValueBlock
+    ) -> Callable[[], None]:
+        module = self._module
+        if isinstance(module, ValueArithmetic):
+            return partial(module.increment if sign > 0 else module.decrement, block, amount)
+        trailer = self._trailer()
+        if trailer.lets_increment(block, self._key):
+            # Under every such condition the key may also write and decrement.
+            return partial(self._classic.write_block, block, bytes(result))
+        if sign > 0 or not trailer.lets_decrement(block, self._key):
+            raise Refused
+        if isinstance(module, BlindDecrement):
+            return partial(module.try_decrement, block, amount)
+        raise Unsupported
