@@ -1,0 +1,119 @@
+"""What all drivers share: a link, a greeting, and commands that succeed or raise."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from atr.card import Card, Family
+from bridge.modules.codecs.message import Reply, Request
+from bridge.modules.link import MEMORY_TIMEOUT, OPEN, Link, Secrecy, Splitter
+from bridge.modules.port import Port
+from ifd.clock import Clock
+from ifd.errors import Refused, ReplyLost
+from ifd.mifare.geometry import is_trailer
+from ifd.secrecy import may_hold_password
+
+HAIL_TIMEOUT = 0.1
+FIELD_RESET_TIME = 0.006
+"""ISO 14443-3 gives a card 5 ms to lose its state, and as long to come up."""
+
+
+@dataclass(frozen=True, slots=True)
+class DriverOptions:
+    classic_4k: bool = False
+    """The size to announce where the module cannot tell."""
+    address: int = 0
+    """On an RS-485 bus. 0 reaches any module."""
+
+
+class Driver(ABC):
+    """An `ifd.module.Module`, and the `Dialect` of its own link."""
+
+    title: ClassVar[str]
+    factory_rates: ClassVar[tuple[int, ...]]
+    header_size: int
+    families: tuple[Family, ...]
+    quick_families: tuple[Family, ...]
+
+    def __init__(self, port: Port, clock: Clock, options: DriverOptions) -> None:
+        self.field_resets = 0
+        self.link = Link(port, clock, self)
+        self._clock = clock
+        self._options = options
+
+    @abstractmethod
+    def splitter(self) -> Splitter: ...
+
+    @abstractmethod
+    def encode(self, request: Request) -> bytes: ...
+
+    @abstractmethod
+    def decode(self, frame: bytes, awaited: int) -> Reply | None: ...
+
+    @abstractmethod
+    def markers(self) -> tuple[Request, Request]: ...
+
+    @abstractmethod
+    def answers(self) -> bool:
+        """Whether this module is there at the port's rate. Changes nothing on any module."""
+
+    @abstractmethod
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None: ...
+
+    @abstractmethod
+    def wake(self, card: Card) -> bytes | None: ...
+
+    @abstractmethod
+    def _switch_field(self, on: bool) -> None: ...
+
+    def start(self) -> None:
+        """Bring the module and any card on it into a known state."""
+        self._cycle_field()
+
+    def set_field(self, on: bool) -> None:
+        self.field_resets += not on
+        self._switch_field(on)
+        self._clock.sleep(FIELD_RESET_TIME)
+
+    def ping(self) -> None:
+        self.link.exchange(self.markers()[0])
+
+    def _cycle_field(self) -> None:
+        self.set_field(False)
+        self.set_field(True)
+
+    def _command(
+        self,
+        command: int,
+        data: bytes = b"",
+        *,
+        size: int | None = None,
+        secrecy: Secrecy = OPEN,
+        timeout: float = MEMORY_TIMEOUT,
+    ) -> bytes:
+        """The data of a successful reply, which must have `size` bytes if that is given."""
+        reply = self.link.exchange(Request(command, data), secrecy, timeout)
+        if reply.status:
+            raise Refused(f"command {command:02X}: status {reply.status:02X}")
+        if size is not None and len(reply.data) != size:
+            raise ReplyLost(f"command {command:02X}: {len(reply.data)} bytes, not {size}")
+        return reply.data
+
+    def _try(self, command: int, data: bytes = b"") -> bytes | None:
+        """As `_command`, where a refusal is an ordinary outcome."""
+        try:
+            return self._command(command, data)
+        except Refused:
+            return None
+
+
+def block_secrecy(block: int, before_data: int = 1) -> Secrecy:
+    return Secrecy(before_data, 0) if is_trailer(block) else OPEN
+
+
+def page_secrecy(page: int, before_data: int = 1) -> Secrecy:
+    return Secrecy(request=before_data) if may_hold_password(page) else OPEN
+
+
+def amount_bytes(amount: int) -> bytes:
+    return amount.to_bytes(4, "little")

@@ -1,0 +1,157 @@
+"""One request, one reply, over a line that loses, damages and delays frames.
+
+No module numbers its replies, but all answer in order. So the link keeps the requests that are
+still unanswered, and a reply settles the oldest one with its command, and all before that.
+When a reply is overdue, the link sends a marker: a harmless, different command.
+
+    the reply comes first   it was only late, and counts
+    the marker's comes      the request or its reply was lost, and cannot turn up any more
+    nothing for 2 s         the link is down
+
+A request is never repeated here: only the caller knows whether that is safe.
+"""
+
+import logging
+from dataclasses import dataclass
+from typing import Protocol
+
+from bridge.modules.codecs.message import FrameError, Reply, Request
+from bridge.modules.port import Port
+from ifd.clock import Clock
+from ifd.errors import LinkDown, ReplyLost, WrongLength
+from ifd.secrecy import show
+
+trace = logging.getLogger("ifdbridge.trace.serial")
+
+MEMORY_TIMEOUT = 0.5
+MARKER_INTERVAL = 0.25
+PATIENCE = 2.0
+MAX_MARKERS = 32
+_USUAL_REPLY_SIZE = 80
+
+
+class Splitter(Protocol):
+    def feed(self, data: bytes) -> list[bytes]: ...
+
+
+class Dialect(Protocol):
+    """A module's frames, as far as the link must know them."""
+
+    header_size: int
+    """Bytes of a frame before its data, at the least."""
+
+    def splitter(self) -> Splitter: ...
+
+    def encode(self, request: Request) -> bytes: ...
+
+    def decode(self, frame: bytes, awaited: int) -> Reply | None:
+        """None for a frame that is no reply. One that names no command answers `awaited`."""
+
+    def markers(self) -> tuple[Request, Request]:
+        """Two different commands. The first disturbs no card, and is the one in common use."""
+
+
+@dataclass(frozen=True, slots=True)
+class Secrecy:
+    """How many data bytes of a request and of its reply a trace may show. None is all."""
+
+    request: int | None = None
+    reply: int | None = None
+
+
+OPEN, SECRET = Secrecy(), Secrecy(0, 0)
+
+
+class Link:
+    def __init__(self, port: Port, clock: Clock, dialect: Dialect) -> None:
+        self.port = port
+        self._clock = clock
+        self._dialect = dialect
+        self._splitter = dialect.splitter()
+        self._unanswered: list[int] = []
+
+    def exchange(
+        self, request: Request, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
+    ) -> Reply:
+        while request.command in self._unanswered:
+            # An old marker's reply could pass for this one's.
+            self.exchange(self._marker_other_than(request.command))
+        overdue = self._clock.now() + timeout + self._send(request, secrecy)
+        reply = self._receive(request.command, secrecy, overdue, after_damage=timeout / 10)
+        return reply or self._resynchronise(request.command, secrecy)
+
+    def hail(self, request: Request, timeout: float) -> Reply | None:
+        """Ask where nobody may be listening, with no attempt at recovery."""
+        self._splitter = self._dialect.splitter()
+        overdue = self._clock.now() + timeout + self._send(request, OPEN, reply_size=16)
+        return self._receive(request.command, OPEN, overdue, after_damage=timeout)
+
+    def _send(
+        self, request: Request, secrecy: Secrecy, reply_size: int = _USUAL_REPLY_SIZE
+    ) -> float:
+        """Returns the wire time to allow for."""
+        try:
+            frame = self._dialect.encode(request)
+        except FrameError as error:
+            raise WrongLength from error
+        self.port.write(frame)
+        self._trace(">", frame, request.data, secrecy.request)
+        self._unanswered.append(request.command)
+        return (len(frame) + reply_size) * 10 / self.port.baud
+
+    def _resynchronise(self, command: int, secrecy: Secrecy) -> Reply:
+        marker = self._marker_other_than(command)
+        give_up = self._clock.now() + PATIENCE
+        for _ in range(MAX_MARKERS):
+            next_try = self._clock.now() + MARKER_INTERVAL + self._send(marker, OPEN)
+            waiting = len(self._unanswered)
+            if reply := self._receive(command, secrecy, next_try, after_damage=MARKER_INTERVAL):
+                return reply
+            if len(self._unanswered) < waiting:
+                give_up = self._clock.now() + PATIENCE
+            elif self._clock.now() >= give_up:
+                break
+        raise LinkDown("the module stopped answering")
+
+    def _receive(
+        self, command: int, secrecy: Secrecy, deadline: float, after_damage: float
+    ) -> Reply | None:
+        """The reply, or None at the deadline. Raises ReplyLost once it cannot come."""
+        while (left := deadline - self._clock.now()) > 0:
+            found = None
+            for frame in self._splitter.feed(self.port.read(left)):
+                try:
+                    reply = self._dialect.decode(frame, (self._unanswered or [command])[0])
+                except FrameError as error:
+                    trace.debug("< damaged frame: %s", error)
+                    deadline = min(deadline, self._clock.now() + after_damage)
+                    continue
+                if reply is not None and self._settles(reply, frame, command, secrecy):
+                    found = reply
+            if found is not None:
+                return found
+            if command not in self._unanswered:
+                raise ReplyLost
+        return None
+
+    def _settles(self, reply: Reply, frame: bytes, command: int, secrecy: Secrecy) -> bool:
+        """Strike off what this reply settles, and say if it is the one for `command`."""
+        expected = reply.command in self._unanswered
+        awaited = expected and reply.command == command
+        self._trace("<", frame, reply.data, secrecy.reply if awaited else 0)
+        if expected:
+            del self._unanswered[: self._unanswered.index(reply.command) + 1]
+        return awaited
+
+    def _marker_other_than(self, command: int) -> Request:
+        return next(marker for marker in self._dialect.markers() if marker.command != command)
+
+    def _trace(self, arrow: str, frame: bytes, data: bytes, visible: int | None) -> None:
+        if not trace.isEnabledFor(logging.DEBUG):
+            return
+        if visible is None or visible >= len(data):
+            trace.debug("%s %s", arrow, show(frame))
+        else:
+            # Checksum and escapes would give bits of the secret away, so they are left out.
+            shown = self._dialect.header_size + visible
+            trace.debug("%s %s", arrow, show(frame, shown, hidden=len(data) - visible))

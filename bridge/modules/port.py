@@ -1,0 +1,116 @@
+"""A serial port, or a URL that stands for one."""
+
+import errno
+import os
+import select
+import stat
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from grp import getgrgid
+from pathlib import Path
+from typing import Protocol
+
+import serial
+
+from bridge.errors import BridgeError, NotThereYet
+from ifd.errors import LinkDown
+
+_CHUNK = 4096
+_WRITE_TIMEOUT = 2.0
+_QUEUE_POLL = 0.02
+
+
+class Port(Protocol):
+    baud: int
+
+    def write(self, data: bytes, /) -> None: ...
+
+    def read(self, timeout: float, /) -> bytes:
+        """Whatever has arrived, after waiting this long at most for a first byte."""
+
+    def close(self) -> None: ...
+
+
+class SerialPort:
+    def __init__(self, name: str) -> None:
+        try:
+            self._serial = serial.serial_for_url(name, exclusive=True, timeout=_QUEUE_POLL)
+        except ValueError as error:
+            raise BridgeError(f"{name} is no port that can be opened: {error}.") from error
+        except (OSError, termios.error) as error:
+            raise _explain(name, error) from error
+        self._descriptor: int | None = None
+        with suppress(OSError):  # rfc2217:// has none.
+            self._descriptor = self._serial.fileno()
+
+    @property
+    def baud(self) -> int:
+        return self._serial.baudrate
+
+    @baud.setter
+    def baud(self, rate: int) -> None:
+        if rate != self.baud:
+            with _as_link_down():
+                self._serial.flush()
+                self._serial.baudrate = rate
+
+    def write(self, data: bytes, /) -> None:
+        with _as_link_down():
+            if self._descriptor is None:
+                self._serial.write(data)
+                return
+            while data:
+                if not select.select([], [self._descriptor], [], _WRITE_TIMEOUT)[1]:
+                    raise LinkDown("the port takes no more data")
+                data = data[os.write(self._descriptor, data) :]
+
+    def read(self, timeout: float, /) -> bytes:
+        with _as_link_down():
+            if self._descriptor is None:
+                return self._serial.read(min(self._serial.in_waiting, _CHUNK) or 1)
+            # pyserial's read wants a byte count, and reconfigures the port for each time-out.
+            if not select.select([self._descriptor], [], [], timeout)[0]:
+                return b""
+            if data := os.read(self._descriptor, _CHUNK):
+                return data
+            raise LinkDown("the port was unplugged or closed")
+
+    def close(self) -> None:
+        with suppress(OSError, termios.error):
+            self._serial.close()
+
+
+@contextmanager
+def _as_link_down() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, termios.error, ValueError) as error:
+        raise LinkDown(f"the port failed: {error}") from error
+
+
+def _explain(name: str, error: Exception) -> BridgeError:
+    if "://" in name:
+        cause = error.__context__ or error
+        return NotThereYet(f"Cannot reach {name}: {cause}. Check the server at that address.")
+    match getattr(error, "errno", None):
+        case errno.ENOENT | errno.ENODEV | errno.ENXIO | errno.EIO:
+            return NotThereYet(
+                f"Port {name} does not exist. Plug the adapter in, or see /dev/serial/by-id."
+            )
+        case errno.EACCES | errno.EPERM:
+            return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
+        case errno.EAGAIN | errno.EBUSY:
+            return BridgeError(
+                f"Port {name} is in use by another bridge or program. Stop that one first."
+            )
+    return BridgeError(f"{name} is not a serial port. Give one such as /dev/ttyUSB0.")
+
+
+def access_advice(name: str) -> str:
+    with suppress(OSError, KeyError):
+        status = Path(name).stat()
+        if status.st_gid != 0 and status.st_mode & stat.S_IWGRP:
+            group = getgrgid(status.st_gid).gr_name
+            return f"Run `sudo usermod -aG {group} $USER` and log in again."
+    return "Give your user read and write access to it, usually through the group dialout."

@@ -1,0 +1,79 @@
+"""A reader that keeps its module: it waits for one, and finds it again when it was lost."""
+
+import logging
+from collections.abc import Callable
+
+from bridge.errors import BridgeError, NotThereYet
+from bridge.modules.connection import Connection, Wiring
+from bridge.modules.port import Port, SerialPort
+from ifd.clock import Clock
+from ifd.reader import Reader
+from ifd.settings import Settings
+
+log = logging.getLogger("ifdbridge")
+
+RECONNECT_INTERVAL = 0.25
+
+
+class Station:
+    def __init__(
+        self,
+        wiring: Wiring,
+        settings: Settings,
+        clock: Clock,
+        open_port: Callable[[str], Port] = SerialPort,
+    ) -> None:
+        self.reader = Reader(clock, settings)
+        self.connection: Connection | None = None
+        self.clock = clock
+        self._wiring = wiring
+        self._open_port = open_port
+        self._next_try = clock.now()
+        self._ever_tried = False
+        self._ever_connected = False
+        self._complaint = ""
+
+    def connect(self) -> Connection:
+        """Raises BridgeError if the module cannot be had right now."""
+        self._ever_tried = True
+        self.connection = Connection(self._wiring, self.clock, self._open_port)
+        self.reader.attach(self.connection.driver)
+        self._ever_connected = True
+        title, baud = self.connection.driver.title, self.connection.port.baud
+        log.info("%s on %s is ready, at %d baud.", title, self._wiring.port, baud)
+        return self.connection
+
+    @property
+    def due(self) -> float:
+        """When `tick` has work to do."""
+        if self.connection is None:
+            return self._next_try
+        return self.reader.due if self.reader.slot else 0.0
+
+    def tick(self) -> None:
+        if self.connection is None:
+            self._try_to_connect()
+        elif self.reader.slot:
+            self.reader.tick()
+        else:
+            log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
+            self.connection.port.close()
+            self.connection = None
+
+    def close(self) -> None:
+        if self.connection is not None:
+            (self.connection if self.reader.slot else self.connection.port).close()
+            self.connection = None
+
+    def _try_to_connect(self) -> None:
+        first_try = not self._ever_tried
+        try:
+            self.connect()
+        except BridgeError as error:
+            # Later on even a denied port may pass: udev sets permissions after a replug.
+            if first_try and not isinstance(error, NotThereYet):
+                raise
+            if not self._ever_connected and str(error) != self._complaint:
+                log.warning("%s Waiting.", error)
+            self._complaint = str(error)
+            self._next_try = self.clock.now() + RECONNECT_INTERVAL

@@ -1,0 +1,23 @@
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("tests.rig", "tests.e2e.stack")
+
+from tests.rig import TerminalRig  # noqa: E402
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def make_rig():
+    with ExitStack() as stack:
+        yield lambda *args, **options: stack.enter_context(TerminalRig(*args, **options))

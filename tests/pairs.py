@@ -1,0 +1,33 @@
+"""Which module, in which firmware, holds which card. The contract suite runs over these."""
+
+from bridge.modules.catalog import DRIVERS
+
+FIRMWARES = {
+    **{name: (name, {}) for name in DRIVERS},
+    "yw204-17-adds": ("yw204", {"add_opcode": 0x17}),
+    "yw204-16-adds": ("yw204", {"add_opcode": 0x16}),
+    "m102-115200": ("m102", {"baud": 115200, "reply_address": 0xFFFF}),
+    "enetpad-no-ack": ("enetpad", {"acks": False}),
+}
+del FIRMWARES["yw204"]
+
+CLASSIC = ("classicmini", "classic1k", "classic4k")
+TYPE_2 = ("ultralight", "ntag213", "ntag215", "ntag216")
+
+_CANNOT_HOLD = {"yw204": TYPE_2}
+
+
+def holders(kind):
+    return [name for name in DRIVERS if kind not in _CANNOT_HOLD.get(name, ())]
+
+
+def pairs(*kinds):
+    """Every firmware with the first kind, and every module with the others."""
+    found = []
+    for kind in kinds:
+        seen = set()
+        for firmware, (module, _) in FIRMWARES.items():
+            if module in holders(kind) and (kind == kinds[0] or module not in seen):
+                seen.add(module)
+                found.append(f"{firmware}/{kind}")
+    return found

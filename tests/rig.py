@@ -1,0 +1,129 @@
+"""A reader on a simulated module, without pcscd, and with time in the test's hands."""
+
+import time
+from contextlib import nullcontext
+
+from bridge.sim.catalog import make_card, make_module
+from bridge.sim.line import Line
+from bridge.sim.terminal import Terminal
+from bridge.sim.virtual import VirtualClock, VirtualPort
+
+from bridge.modules.connection import Wiring
+from bridge.modules.driver import DriverOptions
+from bridge.modules.port import SerialPort
+from bridge.station import Station
+from ifd.settings import Settings
+from tests.cards import FACTORY_KEY, A, authenticate, load_key
+from tests.pairs import FIRMWARES
+
+
+def as_bytes(data):
+    return bytes.fromhex(data) if isinstance(data, str) else data
+
+
+class Conversation:
+    """For anything that has `send`."""
+
+    def expect(self, apdu, answer="90 00"):
+        assert self.send(as_bytes(apdu)).hex(" ") == as_bytes(answer).hex(" ")
+
+    def login(self, block, key=FACTORY_KEY, key_type=A):
+        self.expect(load_key(key))
+        self.expect(authenticate(block, key_type))
+
+
+class SkippingClock:
+    """Real time, in which a sleep is over at once."""
+
+    def __init__(self):
+        self._skipped = 0.0
+
+    def now(self):
+        return time.monotonic() + self._skipped
+
+    def sleep(self, seconds):
+        self._skipped += seconds
+
+
+class Rig(Conversation):
+    """`setup` is `firmware` or `firmware/card`."""
+
+    def __init__(self, setup, *, uid=None, baud=None, options=None, variant=None, **settings):
+        firmware, _, self.kind = setup.partition("/")
+        self.name, defaults = FIRMWARES.get(firmware, (firmware, {}))
+        self.module = make_module(self.name, **defaults, **(variant or {}))
+        port, open_port = self._wire()
+        options = options or DriverOptions(classic_4k=self.kind == "classic4k")
+        wiring = Wiring(port, self.name, baud, options)
+        self.station = Station(wiring, Settings(**settings), self.clock, open_port)
+        self.reader = self.station.reader
+        self.driver = self.station.connect().driver
+        self.session = None
+        if self.kind:
+            self.insert(make_card(self.kind, uid))
+
+    def place(self, card):
+        with self.lock:
+            self.module.place(card)
+        self.card = card
+
+    def remove(self):
+        with self.lock:
+            self.module.remove()
+
+    def insert(self, card):
+        """Place a card, and take the session in which the reader announces it."""
+        self.place(card)
+        self.await_card()
+
+    def await_card(self, within=5):
+        old, deadline = self.session, self.clock.now() + within
+        while self.reader.session in (None, old):
+            assert self.clock.now() < deadline, "no card was announced"
+            self._step(deadline)
+        self.session = self.reader.session
+
+    def rest(self, seconds):
+        deadline = self.clock.now() + seconds
+        while self.clock.now() < deadline:
+            self._step(deadline)
+
+    def send(self, apdu):
+        return self.reader.transmit(self.session, as_bytes(apdu)).data
+
+    def commands_during(self, action):
+        """The commands that reach the module."""
+        self.module.requests.clear()
+        action()
+        return [request.command for request in self.module.requests]
+
+    def _step(self, deadline):
+        self.clock.sleep(max(0, min(self.station.due, deadline) - self.clock.now()))
+        if self.station.due <= self.clock.now() + 1e-9:
+            self.station.tick()
+
+
+class TerminalRig(Rig):
+    """Over pyserial and a pseudo-terminal."""
+
+    def _wire(self):
+        self.clock, self.line = SkippingClock(), Line(self.module, wire_time=False)
+        self._terminal = Terminal(self.line).__enter__()
+        self.lock = self._terminal.lock
+        return self._terminal.path, SerialPort
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.station.close()
+        self._terminal.__exit__(*error)
+
+
+class VirtualRig(Rig):
+    """In virtual time, for whatever has to wait for time-outs."""
+
+    def _wire(self):
+        self.clock, self.line = VirtualClock(), Line(self.module, work_time=0.002)
+        self.lock = nullcontext()
+        return "virtual", lambda _: VirtualPort(self.line, self.clock)
