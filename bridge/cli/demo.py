@@ -1,0 +1,29 @@
+from contextlib import closing
+
+from bridge.cli import options
+from bridge.errors import BridgeError
+from bridge.modules.catalog import DRIVERS
+from ifd.secrecy import show, show_command
+
+
+def demo(module: options.Module = "m102") -> None:
+    """Run a PC/SC program against a simulated module and card, through a real pcscd."""
+    from rich.console import Console
+    from rich.table import Table
+
+    from bridge.demo import run_demo
+
+    title = f"pyscard, pcscd, the bridge and a simulated {DRIVERS[module].title}"
+    table = Table("Step", "APDU", "Serial frames (** is a secret)", title=title, show_lines=True)
+    with closing(run_demo(module)) as run:
+        steps = list(run)
+    for step in steps:
+        colour = "green" if step.answer == step.expected else "red"
+        lines = [f"> {show_command(step.apdu)}"] if step.apdu else []
+        lines.append(f"[{colour}]< {show(step.answer)}[/]")
+        table.add_row(step.title, "\n".join(lines), "\n".join(step.frames))
+    Console().print(table)
+    for step in steps:
+        if step.answer != step.expected:
+            raise BridgeError(f"Wrong answer to {step.title!r}: expected {show(step.expected)}.")
+    print(f"All {len(steps)} answers were right.")

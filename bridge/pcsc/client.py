@@ -1,0 +1,72 @@
+"""A small PC/SC client over pyscard, for programs that start a pcscd and must wait for it."""
+
+import os
+import time
+from pathlib import Path
+from typing import Self
+
+from smartcard import scard
+
+from bridge.errors import BridgeError
+from bridge.pcsc.daemon import SOCKET_VARIABLE
+
+
+class PcscError(BridgeError):
+    def __init__(self, code: int) -> None:
+        super().__init__(f"PC/SC failed: {scard.SCardGetErrorMessage(code)}")
+        self.code = code
+
+
+def check(code: int) -> None:
+    if code != scard.SCARD_S_SUCCESS:
+        raise PcscError(code)
+
+
+class Client:
+    """libpcsclite reads the socket's path once, so a process can only ever use one."""
+
+    def __init__(self, socket_path: Path) -> None:
+        os.environ[SOCKET_VARIABLE] = str(socket_path)
+        code, self.context = scard.SCardEstablishContext(scard.SCARD_SCOPE_USER)
+        check(code)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        scard.SCardReleaseContext(self.context)
+
+    def readers(self) -> list[str]:
+        code, names = scard.SCardListReaders(self.context, [])
+        check(code)
+        return list(names)
+
+    def wait_for(self, reader: str, *, present: bool = True, timeout: float = 5.0) -> bytes:
+        """Wait until the reader has a card, or has none. Returns the ATR."""
+        wanted = scard.SCARD_STATE_PRESENT if present else scard.SCARD_STATE_EMPTY
+        state, deadline = scard.SCARD_STATE_UNAWARE, time.monotonic() + timeout
+        while True:
+            left = max(0, round(1000 * (deadline - time.monotonic())))
+            code, changes = scard.SCardGetStatusChange(self.context, left, [(reader, state)])
+            check(code)
+            _, state, atr = changes[0]
+            if state & wanted:
+                return bytes(atr)
+
+    def connect(self, reader: str) -> "Handle":
+        code, handle, protocol = scard.SCardConnect(
+            self.context, reader, scard.SCARD_SHARE_SHARED, scard.SCARD_PROTOCOL_ANY
+        )
+        check(code)
+        return Handle(handle, protocol)
+
+
+class Handle:
+    def __init__(self, handle: int, protocol: int) -> None:
+        self.handle = handle
+        self.protocol = protocol
+
+    def transmit(self, apdu: bytes) -> bytes:
+        code, response = scard.SCardTransmit(self.handle, self.protocol, list(apdu))
+        check(code)
+        return bytes(response)

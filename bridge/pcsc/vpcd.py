@@ -1,0 +1,140 @@
+"""The client of vsmartcard's vpcd, to which a card is a TCP connection.
+
+A message is a two-byte length and a body. vpcd asks for the ATR every 400 ms, and a
+connection that closes in answer to that is a removal. Closing at any other moment makes an
+APDU succeed with an empty reply and can hide a swap, so a departed card lingers until then.
+"""
+
+import logging
+import math
+import socket
+from collections.abc import Callable
+
+from ifd.clock import Clock
+from ifd.reader import Reader
+from ifd.sessions.session import Session
+
+log = logging.getLogger("ifdbridge")
+
+DEFAULT_ADDRESS = ("127.0.0.1", 35963)
+POWER_OFF, POWER_ON, RESET, GET_ATR = b"\x00", b"\x01", b"\x02", b"\x04"
+
+_STAY_AWAY = 0.6
+"""The request that we close on may be a power-up's; then the next poll must find nobody."""
+_RETRY = 0.5
+_SOCKET_TIMEOUT = 1.0
+_STALL = 3.0
+
+
+class VpcdSlot:
+    def __init__(
+        self,
+        address: tuple[str, int],
+        reader: Reader,
+        present: Callable[[], Session | None],
+        clock: Clock,
+    ) -> None:
+        self._address = address
+        self._reader = reader
+        self._present = present
+        self._clock = clock
+        self._socket: socket.socket | None = None
+        self._announced: Session | None = None
+        self._received = b""
+        self._next_try = clock.now()
+        self._stalled_at = math.inf
+        self._reachable: bool | None = None
+
+    @property
+    def sockets(self) -> list[socket.socket]:
+        return [self._socket] if self._socket else []
+
+    @property
+    def due(self) -> float:
+        if self._socket:
+            return self._stalled_at
+        return self._next_try if self._present() or not self._reachable else math.inf
+
+    def refresh(self) -> None:
+        if self._clock.now() < self.due:
+            return
+        if self._socket:
+            self._hang_up()
+        else:
+            self._connect()
+
+    def serve(self, ready: socket.socket) -> None:
+        try:
+            data = ready.recv(0x10000)
+            # vpcd writes length and body apart, and would wait 40 ms for a delayed ACK.
+            ready.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            self._received += data
+            while self._socket and (message := self._next_message()) is not None:
+                if (reply := self._answer(message)) is not None:
+                    ready.sendall(len(reply).to_bytes(2) + reply)
+        except OSError:
+            data = b""
+        if not data:
+            self._report(reachable=False, cause="it hung up")
+            self._hang_up()
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket, self._announced, self._received = None, None, b""
+
+    def _connect(self) -> None:
+        self._next_try = self._clock.now() + _RETRY
+        try:
+            connection = socket.create_connection(self._address, _SOCKET_TIMEOUT)
+            if connection.getsockname() == connection.getpeername():
+                connection.close()  # With nobody listening, TCP can connect a port to itself.
+                raise ConnectionRefusedError(0, "Connection refused")
+        except OSError as error:
+            self._report(reachable=False, cause=error.strerror or str(error))
+            return
+        self._report(reachable=True)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket, self._announced = connection, self._present()
+        if self._announced:
+            self._announced.reset()
+        else:
+            self._hang_up()  # This was only to learn whether vpcd is there.
+
+    def _hang_up(self) -> None:
+        self.close()
+        self._next_try, self._stalled_at = self._clock.now() + _STAY_AWAY, math.inf
+
+    def _next_message(self) -> bytes | None:
+        end = 2 + int.from_bytes(self._received[:2])
+        if len(self._received) < end:
+            return None
+        message, self._received = self._received[2:end], self._received[end:]
+        return message
+
+    def _answer(self, message: bytes) -> bytes | None:
+        session, self._stalled_at = self._announced, math.inf
+        if session is None or (message == GET_ATR and session.gone):
+            self._hang_up()
+            return None
+        if message == GET_ATR:
+            return session.atr
+        if message in (POWER_OFF, POWER_ON, RESET):
+            session.reset()
+            # If this was an application's one-byte APDU, vpcd now waits for ever.
+            self._stalled_at = self._clock.now() + _STALL
+            return None
+        return self._reader.transmit(session, message).data
+
+    def _report(self, reachable: bool, cause: str = "") -> None:
+        host, port = self._address
+        if not reachable and self._reachable is not False:
+            log.warning(
+                "No vpcd at %s:%d (%s); waiting. Is pcscd running, with vsmartcard-vpcd installed?",
+                host,
+                port,
+                cause,
+            )
+        elif reachable and self._reachable is False:
+            log.info("vpcd at %s:%d answers.", host, port)
+        self._reachable = reachable

@@ -1,0 +1,34 @@
+"""What is on a port: the module, what it can do, and the card on it."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+from atr.card import Card
+from bridge.clock import SystemClock
+from bridge.errors import BridgeError
+from bridge.modules.connection import Wiring
+from bridge.station import Station
+from ifd.module import ClassicModule, Type2Module
+from ifd.settings import Settings
+
+_ABILITIES: dict[str, type] = {"classic": ClassicModule, "type2": Type2Module}
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    module: str
+    title: str
+    baud: int
+    abilities: tuple[str, ...]
+    card: Card | None
+
+
+def probe(wiring: Wiring, settings: Settings) -> Findings:
+    with closing(Station(wiring, settings, SystemClock())) as station:
+        connection = station.connect()
+        driver, session = connection.driver, station.reader.look()
+        if failure := station.reader.link_failure:
+            raise BridgeError(f"Lost {wiring.port}: {failure}. Check the cable.")
+        abilities = tuple(name for name, needs in _ABILITIES.items() if isinstance(driver, needs))
+        card = session.card if session else None
+        return Findings(connection.name, driver.title, connection.port.baud, abilities, card)

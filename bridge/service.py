@@ -1,0 +1,49 @@
+"""The serving loop. One thread owns the port, and takes turns between pcscd and the antenna."""
+
+import select
+import socket
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+
+from bridge.pcsc.transport import Transport
+from bridge.station import Station
+
+_MAX_POSTPONEMENT = 0.25
+"""A waiting request goes before a presence check, but cannot hold it off for ever."""
+_LONGEST_WAIT = 60.0
+
+
+class Service:
+    def __init__(self, station: Station, transports: Sequence[Transport]) -> None:
+        self._station = station
+        self._transports = transports
+        self._stop_reader, self._stop_writer = socket.socketpair()
+        self._stop_writer.setblocking(False)
+
+    def stop(self) -> None:
+        """From a signal handler or another thread. The command in flight is finished first."""
+        with suppress(OSError):
+            self._stop_writer.send(b"\0")
+
+    def run(self) -> None:
+        with self._stop_reader, self._stop_writer, closing(self._station), ExitStack() as stack:
+            for transport in self._transports:
+                stack.callback(transport.close)
+            while self._step():
+                pass
+
+    def _step(self) -> bool:
+        station, now = self._station, self._station.clock.now
+        owners = {each: transport for transport in self._transports for each in transport.sockets}
+        due = min(station.due, *(transport.due for transport in self._transports))
+        wait = min(max(due - now(), 0), _LONGEST_WAIT)
+        ready = select.select([self._stop_reader, *owners], [], [], wait)[0]
+        if self._stop_reader in ready:
+            return False
+        for each in ready:
+            owners[each].serve(each)
+        if now() >= station.due + (_MAX_POSTPONEMENT if ready else 0):
+            station.tick()
+        for transport in self._transports:
+            transport.refresh()
+        return True

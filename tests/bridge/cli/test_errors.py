@@ -1,0 +1,99 @@
+"""Each way of going wrong has its own plain message."""
+
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from bridge.sim.catalog import make_module
+from bridge.sim.line import Line
+from bridge.sim.terminal import Terminal
+
+from bridge.errors import BridgeError
+from bridge.pcsc import daemon, entries
+from tests.e2e.stack import IFDBRIDGE, run_cli
+
+
+def assert_plain(done, cause):
+    assert done.returncode != 0
+    assert cause in done.stderr
+    assert len(done.stderr.splitlines()) <= 2
+
+
+@pytest.fixture
+def silent_port():
+    ends = pty.openpty()
+    yield os.ttyname(ends[1])
+    for end in ends:
+        os.close(end)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("probe --module m102 --port /dev/ttyNone", "does not exist"),
+        ("probe --module m102 --port /dev/null", "not a serial port"),
+        ("probe --module m102 --port nonsense://x", "no port that can be opened"),
+        ("probe --module m103 --port /dev/null", "Choose from"),
+        ("serve --module m102", "--port"),
+        ("serve --module m102 --port x --vpcd 35963", "HOST:PORT"),
+        ("serve --module m102 --port x --baud fast", "--baud"),
+        ("simulate --module m102 --card classic9k", "classic1k"),
+        ("simulate --module m102 --link /nowhere/tty", "/nowhere"),
+    ],
+)
+def test_bad_arguments(arguments, cause):
+    assert_plain(run_cli(*arguments.split()), cause)
+
+
+def test_a_silent_module(silent_port):
+    assert_plain(run_cli("probe", "--module", "m102", "--port", silent_port), "No answer")
+
+
+@pytest.mark.parametrize("command", ["probe", "serve"])
+def test_the_wrong_module(command):
+    with Terminal(Line(make_module("enetpad"))) as terminal:
+        done = run_cli(command, "--module", "m102", "--port", terminal.path)
+    assert_plain(done, "Use --module enetpad")
+
+
+def test_a_denied_port(silent_port):
+    os.chmod(silent_port, 0)  # noqa: PTH101
+    # Root may open anything, unless it gives that right up.
+    powerless = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    command = [*powerless, *IFDBRIDGE, "probe", "--module", "m102", "--port", silent_port]
+    assert_plain(subprocess.run(command, capture_output=True, text=True), "Permission denied")
+
+
+def test_serve_waits_for_a_port_and_for_vpcd_and_says_so_once():
+    vpcd = f"127.0.0.1:{entries.free_vpcd_port()}"
+    command = [*IFDBRIDGE, "serve", "--module", "m102", "--port", "/dev/ttyNone", "--vpcd", vpcd]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as bridge:
+        said = bridge.stderr.readline() + bridge.stderr.readline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            bridge.wait(1.5)
+        bridge.terminate()
+        assert (bridge.stderr.read(), bridge.wait()) == ("", 0)
+    assert "does not exist" in said
+    assert "No vpcd" in said
+
+
+def test_a_missing_pcscd_or_vpcd(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(daemon, "_SYSTEM_FOLDERS", ())
+    monkeypatch.setattr(entries, "_PREFIXES", (tmp_path,))
+    with pytest.raises(BridgeError, match="apt install pcscd"):
+        daemon.find_pcscd()
+    with pytest.raises(BridgeError, match="apt install vsmartcard-vpcd"):
+        entries.find_vpcd()
+
+
+def test_serving_loads_neither_rich_nor_pyscard():
+    command = [sys.executable, "-X", "importtime", *IFDBRIDGE[1:], "serve"]
+    done = subprocess.run([*command, "--module", "m102", "--port", "/"], capture_output=True)
+    loaded = {
+        line.rpartition(b"|")[2].strip().partition(b".")[0] for line in done.stderr.splitlines()
+    }
+    assert b"serial" in loaded
+    assert not loaded & {b"rich", b"smartcard"}

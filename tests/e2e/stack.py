@@ -1,0 +1,147 @@
+"""The whole path: pyscard, a private pcscd, the bridge as a process, a pseudo-terminal."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from functools import cache
+from pathlib import Path
+
+from bridge.sim.catalog import make_card, make_module
+from bridge.sim.line import Line
+from bridge.sim.terminal import Terminal
+from smartcard import scard
+
+from bridge.pcsc.client import Client, check
+from bridge.pcsc.daemon import PrivatePcscd
+from bridge.pcsc.entries import free_vpcd_port, vpcd_entry
+from tests.rig import Conversation
+
+IFDBRIDGE = [sys.executable, "-m", "bridge"]
+
+
+def run_cli(*arguments, **options):
+    command = [*IFDBRIDGE, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
+
+
+def eventually(condition, within=10):
+    deadline = time.monotonic() + within
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+@cache
+def _folder_name():
+    """One for the process, since libpcsclite reads the socket's path only once."""
+    with tempfile.TemporaryDirectory(prefix="ifdbridge-test-") as name:
+        return name
+
+
+class Bridge:
+    """A simulated module, and `ifdbridge serve` on it."""
+
+    def __init__(self, stack, name, module, options, variant, line):
+        self.stack, self.name, self.options = stack, name, ["--module", module, *options]
+        self.module = make_module(module, **variant)
+        self.line = Line(self.module, **line)
+        self.port = stack.folder / f"{name}.tty"
+        self.log_path = stack.folder / f"{name}.log"
+        self.terminal = stack.enter_context(Terminal(self.line, self.port))
+        self.reader = f"{name} 00 00"
+        self.process = None
+        vpcd_port = free_vpcd_port()
+        self.entry = vpcd_entry(name, vpcd_port)
+        self.options += ["--vpcd", f"127.0.0.1:{vpcd_port}"]
+        stack.callback(self.kill)
+
+    def start(self):
+        with self.log_path.open("ab") as log:
+            command = [*IFDBRIDGE, "serve", "--port", self.port, *self.options]
+            self.process = subprocess.Popen(command, stderr=log)
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    @property
+    def log(self):
+        return self.log_path.read_text()
+
+    def place(self, card):
+        card = make_card(card) if isinstance(card, str) else card
+        with self.terminal.lock:
+            self.module.place(card)
+        return card
+
+    def remove(self):
+        with self.terminal.lock:
+            self.module.remove()
+
+    def wait_for(self, *, present, within=15):
+        return self.stack.client.wait_for(self.reader, present=present, timeout=within)
+
+    def connect(self):
+        self.wait_for(present=True)
+        return Application(self.stack.client.connect(self.reader))
+
+    @property
+    def events(self):
+        """pcscd's own count of insertions and removals."""
+        query = [(self.reader, scard.SCARD_STATE_UNAWARE)]
+        code, states = scard.SCardGetStatusChange(self.stack.client.context, 0, query)
+        check(code)
+        return states[0][1] >> 16
+
+
+class Application(Conversation):
+    def __init__(self, handle):
+        self.handle = handle.handle
+        self.send = handle.transmit
+
+
+class Stack(ExitStack):
+    def __init__(self):
+        super().__init__()
+        self.folder = Path(_folder_name())
+        self.folder.mkdir(mode=0o700)
+        self.callback(shutil.rmtree, self.folder)
+        self.pcscd = PrivatePcscd(self.folder)
+        self.callback(self.stop_pcscd)
+        self.bridges = []
+        self.client = None
+
+    def add(self, module, *options, variant=None, **line):
+        bridge = Bridge(self, f"reader{len(self.bridges)}", module, options, variant or {}, line)
+        self.bridges.append(bridge)
+        return bridge
+
+    def start_pcscd(self):
+        self.pcscd.start("\n".join(bridge.entry for bridge in self.bridges))
+        self.client = Client(self.pcscd.socket_path)
+        for bridge in self.bridges:
+            bridge.reader = next(
+                r for r in self.client.readers() if r.startswith(bridge.name + " ")
+            )
+
+    def stop_pcscd(self):
+        if self.client:
+            self.client.__exit__()
+            self.client = None
+        self.pcscd.stop()
+
+    def start(self):
+        self.start_pcscd()
+        for bridge in self.bridges:
+            bridge.start()
+
+    def serve(self, module, card=None, *options, **line):
+        """One running reader."""
+        bridge = self.add(module, *options, **line)
+        bridge.card = card and bridge.place(card)
+        self.start()
+        return bridge

@@ -1,0 +1,47 @@
+"""The demo, from an installation that cannot see the checkout."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bridge.modules.catalog import DRIVERS
+
+ROOT = Path(__file__).parents[2]
+UV = [sys.executable, "-m", "uv", "-q"]
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def source(tmp_path):
+    """The working tree, as a repository of its own."""
+    copy = tmp_path / "source"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.so"))
+    run("git", "init", "-q", cwd=copy)
+    run("git", "add", ".", cwd=copy)
+    run("git", "-c", "user.name=test", "-c", "user.email=test", "commit", "-qm", "test", cwd=copy)
+    return copy
+
+
+def install(requirement, folder):
+    run(*UV, "venv", "--python", sys.executable, "env", cwd=folder)
+    run(*UV, "pip", "install", "--python", "env", requirement, cwd=folder)
+    return folder / "env/bin/ifdbridge"
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_demo_passes_for_each_module(source, tmp_path, origin):
+    requirement = f"git+file://{source}"
+    if origin == "wheel":
+        run(*UV, "build", "--python", sys.executable, cwd=source)
+        requirement = next(source.glob("dist/*.whl"))
+    ifdbridge = install(requirement, tmp_path)
+    for module in DRIVERS:
+        assert "answers were right" in run(ifdbridge, "demo", "--module", module, cwd=tmp_path)
