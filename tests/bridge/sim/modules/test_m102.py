@@ -1,0 +1,95 @@
+import pytest
+
+from bridge.modules.codecs import m102
+from bridge.modules.codecs.message import Request
+from tests.vectors import exchanges
+
+KEY = "FFFFFFFFFFFF"
+
+
+def replay(host, section):
+    for request, reply in exchanges("m102", section):
+        # The recordings come from several modules, some of which answer as FFFF.
+        host.module.reply_address = 0xFFFF if reply[1:3] == b"\xff\xff" else None
+        assert host.exchange(request) == reply
+        host.port.baud = host.module.baud
+
+
+def test_the_recorded_module_exchanges(connect):
+    host = connect("m102")
+    replay(host, "module")
+    module = host.module
+    assert (module.baud, module.leds, list(module.beeps)) == (115200, [False, True], [17])
+
+
+def test_the_recorded_classic_exchanges(connect):
+    host = connect("m102", "classic1k")
+    host.fails("46 52")
+    host.expect("05 01")
+    replay(host, "MIFARE")
+
+
+def test_the_recorded_three_block_read(connect):
+    host = connect("m102", "classic1k")
+    host.card.memory[:32] = bytes.fromhex("93427A0AA1280400 9010150000000000" + "11" * 16)
+    for request in ("05 01", "46 52", "48 420BC208", f"4A 60 00 {KEY}"):
+        assert host.ask(request)[0] == 0
+    replay(host, "Classic emulation")
+
+
+def test_the_recorded_ntag_exchanges(connect):
+    host = connect("m102", "ntag213")
+    card = host.card
+    card.memory[:9] = bytes.fromhex("044A3CFA 729A3D80 55")  # page 0 was read from another tag
+    card.memory[4 * 0x2A] = 0x10
+    card.memory[-4:-2] = b"\x12\x34"
+    card.counter = 6
+    card.signature = m102.decode_reply(exchanges("m102", "NTAG")[3][1])[1].data
+    host.expect("05 01")
+    replay(host, "NTAG")
+
+
+@pytest.mark.parametrize(
+    ("kind", "uid", "atqa", "capacity"),
+    [
+        ("classicmini", "11223344", "0400", "09"),
+        ("classic4k", "11223344", "0200", "20"),
+        ("classic1k", "04112233445566", "4400", "08"),
+    ],
+)
+def test_select_answers_a_capacity(connect, kind, uid, atqa, capacity):
+    host = connect("m102", kind, uid)
+    host.expect("05 01")
+    host.expect("46 26", atqa)
+    host.expect("47 04", uid)
+    host.expect(f"48 {uid}", capacity)
+    host.expect(f"4A 60 04 {KEY}")
+    host.fails("2E 05" + "11" * 48)
+    host.expect("2E 04" + "11" * 48)
+    host.fails("22 06")
+    host.expect("22 04", "11" * 48)
+
+
+def test_a_type_2_tag_needs_its_own_select(connect):
+    host = connect("m102", "ntag213")
+    host.expect("05 01")
+    for request in ("47 04", "48 046EF0BAE12280"):
+        host.expect("46 52", "4400")
+        host.fails(request)
+    host.expect("46 52", "4400")
+    host.expect("33", "046EF0BAE12280")
+    host.fails("88 10 1F")
+    host.expect("88 10 1E", "00" * 60)
+
+
+def test_another_modules_address_gets_silence(connect):
+    host = connect("m102", address=7)
+    assert host.exchange(m102.encode_request(Request(0x14), 8)) == b""
+    assert m102.decode_reply(host.exchange(m102.encode_request(Request(0x14), 7)))[0] == 7
+
+
+def test_the_two_byte_length(connect):
+    host = connect("m102", length_size=2)
+    assert host.exchange(bytes.fromhex("02 00 00 04 15 07 20 03")) == b""
+    reply = host.exchange(bytes.fromhex("02 00 00 00 05 15 07 21 03"))
+    assert m102.decode_reply(reply, 2)[1].status == 0
