@@ -3,14 +3,13 @@
 import time
 from contextlib import nullcontext
 
+from bridge.modules.connection import Wiring
+from bridge.modules.driver import DriverOptions
+from bridge.modules.port import SerialPort
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
-
-from bridge.modules.connection import Wiring
-from bridge.modules.driver import DriverOptions
-from bridge.modules.port import SerialPort
 from bridge.station import Station
 from ifd.settings import Settings
 from tests.cards import FACTORY_KEY, A, authenticate, load_key

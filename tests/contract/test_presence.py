@@ -1,6 +1,6 @@
 import pytest
-from bridge.sim.catalog import make_card
 
+from bridge.sim.catalog import make_card
 from tests.cards import authenticate, ok, read, write
 from tests.pairs import holders, pairs
 

@@ -9,14 +9,14 @@ from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 
-from bridge.sim.catalog import make_card, make_module
-from bridge.sim.line import Line
-from bridge.sim.terminal import Terminal
 from smartcard import scard
 
 from bridge.pcsc.client import Client, check
 from bridge.pcsc.daemon import PrivatePcscd
 from bridge.pcsc.entries import free_vpcd_port, vpcd_entry
+from bridge.sim.catalog import make_card, make_module
+from bridge.sim.line import Line
+from bridge.sim.terminal import Terminal
 from tests.rig import Conversation
 
 IFDBRIDGE = [sys.executable, "-m", "bridge"]

@@ -5,10 +5,10 @@ import threading
 import time
 
 import pytest
-from bridge.sim.catalog import make_card
 from smartcard import scard
 
 from bridge.pcsc.client import PcscError
+from bridge.sim.catalog import make_card
 from tests.cards import KEY_A, authenticate, get, load_key, ok, read, write
 from tests.pairs import holders
 

@@ -6,12 +6,12 @@ import subprocess
 import sys
 
 import pytest
-from bridge.sim.catalog import make_module
-from bridge.sim.line import Line
-from bridge.sim.terminal import Terminal
 
 from bridge.errors import BridgeError
 from bridge.pcsc import daemon, entries
+from bridge.sim.catalog import make_module
+from bridge.sim.line import Line
+from bridge.sim.terminal import Terminal
 from tests.e2e.stack import IFDBRIDGE, run_cli
 
 

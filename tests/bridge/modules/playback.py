@@ -1,8 +1,7 @@
 """A port that plays recorded exchanges back, and fails on any other frame."""
 
-from bridge.sim.virtual import VirtualClock
-
 from bridge.modules.driver import DriverOptions
+from bridge.sim.virtual import VirtualClock
 
 
 class Playback:
