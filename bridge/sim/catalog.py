@@ -3,9 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
+from bridge.sim.cards.applet_cards import Fm1208, JavaCard, TypeBJavaCard
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.classic import CLASSIC_1K, CLASSIC_4K, MINI, Classic
+from bridge.sim.cards.desfire import Desfire
+from bridge.sim.cards.felica import Felica
+from bridge.sim.cards.iso15693 import Slix
 from bridge.sim.cards.ntag import NTAG213, NTAG215, NTAG216, Ntag
+from bridge.sim.cards.ntag_i2c import NtagI2c
+from bridge.sim.cards.sr512 import Sr512
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.modules.enetpad import ENetPad
 from bridge.sim.modules.m102 import M102
@@ -21,6 +27,14 @@ _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
     "ntag213": (partial(Ntag, NTAG213), "04 6E F0 BA E1 22 80"),
     "ntag215": (partial(Ntag, NTAG215), "04 37 D2 4A 6C 51 81"),
     "ntag216": (partial(Ntag, NTAG216), "04 C9 18 E2 95 4F 80"),
+    "ntagi2c": (NtagI2c, "04 5B 83 1A D2 64 80"),
+    "desfire": (Desfire, "04 2A 5D 7A CE 22 80"),
+    "javacard": (JavaCard, "04 71 3E 52 A9 2C 80"),
+    "fm1208": (Fm1208, "93 42 7A 0A"),
+    "typeb": (TypeBJavaCard, "7C 15 E9 46"),
+    "felica": (Felica, "01 2E 4C D8 A3 17 5B 90"),
+    "iso15693": (Slix, "6D 3A 92 15 50 01 04 E0"),
+    "sr512": (Sr512, "9E 47 B1 2C 65 18 02 D0"),
 }
 _MODULES: dict[str, Callable[..., SimModule]] = {"yw204": Yw204, "m102": M102, "enetpad": ENetPad}
 

@@ -2,9 +2,13 @@
 
 from bridge.sim.cards.card import Card
 from bridge.sim.catalog import CARD_KINDS, make_card
+from bridge.sim.modules.m102 import M102
 from bridge.sim.terminal import Terminal
 
-HELP = f"place KIND [UID] | place (the last card again) | remove; kinds: {', '.join(CARD_KINDS)}"
+HELP = (
+    "place KIND [UID] | place (the last card again) | remove | sam in | sam out (M102 only); "
+    f"kinds: {', '.join(CARD_KINDS)}"
+)
 
 
 def obey(terminal: Terminal, text: str) -> str:
@@ -26,12 +30,21 @@ def obey(terminal: Terminal, text: str) -> str:
                 uid = module.card.uid
                 module.remove()
                 return f"removed {uid.hex().upper()}"
+            case ["sam", "in" | "out" as where]:
+                if not isinstance(module, M102):
+                    raise ValueError("only the m102 has a SAM slot")
+                module.sam = module.sam_slot.last_card if where == "in" else None
+                return "SAM inserted" if module.sam else "SAM removed"
+            case ["sam", *_]:
+                raise ValueError("say sam in or sam out")
             case ["help"] | []:
                 return HELP
             case ["remove" | "help" as command, *_]:
                 raise ValueError(f"{command} takes no arguments")
             case _:
-                raise ValueError(f"unknown command {text.split()[0]!r}: say place, remove or help")
+                raise ValueError(
+                    f"unknown command {text.split()[0]!r}: say place, remove, sam or help"
+                )
 
 
 def _described(words: list[str]) -> Card:

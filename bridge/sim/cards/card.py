@@ -1,6 +1,9 @@
 """What every card is to a module: something in the field that may answer a frame."""
 
+import random
 from abc import ABC, abstractmethod
+
+_RANDOM_UID = 0x08
 
 
 class CardError(Exception):
@@ -23,6 +26,8 @@ class Card(ABC):
         self.uid = uid
         self.memory = bytearray(memory)
         self.writes = 0
+        #: Seconds of work that no module has waited for yet.
+        self.time_owed = 0.0
 
     @abstractmethod
     def transceive(self, frame: bytes) -> bytes:
@@ -34,6 +39,14 @@ class Card(ABC):
 
     def lose_field(self) -> None:
         self.reset()
+        if len(self.uid) == 4 and self.uid[0] == _RANDOM_UID:
+            # A step that is never zero, so that the UID is sure to differ.
+            number = int.from_bytes(self.uid[1:]) + random.randrange(1, 1 << 24)
+            self.uid = self.uid[:1] + (number & 0xFFFFFF).to_bytes(3)
+
+    def take_time_owed(self) -> float:
+        seconds, self.time_owed = self.time_owed, 0.0
+        return seconds
 
     def commit(self, offset: int, data: bytes) -> None:
         """The only way by which a command changes `memory`."""

@@ -4,7 +4,6 @@ Crypto1 is left out, and each two-step command is one frame, as a PN532 takes it
 `60/61 block key uid(4)`, `A0 block data(16)`, `C0/C1 block amount(4)`, `C2 block`.
 """
 
-import random
 from dataclasses import dataclass
 
 from bridge.sim.cards import access, value_block
@@ -14,7 +13,6 @@ from bridge.sim.cards.type_a import State, TypeACard, cascade
 AUTH_A, AUTH_B, READ, WRITE = 0x60, 0x61, 0x30, 0xA0
 DECREMENT, INCREMENT, RESTORE, TRANSFER = 0xC0, 0xC1, 0xC2, 0xB0
 
-_RANDOM_UID = 0x08
 _FACTORY_TRAILER = bytes.fromhex("FFFFFFFFFFFF FF078069 FFFFFFFFFFFF")
 _MANUFACTURER_DATA = b"bcdefghi"
 
@@ -54,13 +52,6 @@ class Classic(TypeACard):
         self.authenticated: int | None = None
         self._key = "A"
         self._transfer_buffer: bytes | None = None
-
-    def lose_field(self) -> None:
-        super().lose_field()
-        if len(self.uid) == 4 and self.uid[0] == _RANDOM_UID:
-            # A step that is never zero, so that the UID is sure to differ.
-            number = int.from_bytes(self.uid[1:]) + random.randrange(1, 1 << 24)
-            self.uid = self.uid[:1] + (number & 0xFFFFFF).to_bytes(3)
 
     def _rest(self, state: State) -> None:
         super()._rest(state)

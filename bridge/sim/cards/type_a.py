@@ -7,7 +7,6 @@ Anything unexpected in READY or ACTIVE, a request included, sends the card back 
 was woken from.
 """
 
-from abc import abstractmethod
 from enum import Enum, auto
 from functools import reduce
 from operator import xor
@@ -64,9 +63,9 @@ class TypeACard(Card):
             self._rest(self._woken_from)
             raise
 
-    @abstractmethod
     def _execute(self, frame: bytes) -> bytes:
         """Answer a frame in the ACTIVE state."""
+        raise NoAnswer
 
     def _rest(self, state: State) -> None:
         """Leave the selection. Subclasses end their authentication here."""

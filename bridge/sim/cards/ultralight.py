@@ -28,12 +28,16 @@ class Ultralight(TypeACard):
             page = frame[1]
             if not self._writable(page):
                 raise Nak
-            self.commit(4 * page, self._merged(page, frame[2:6]))
+            self.commit(self._offset(page), self._merged(page, frame[2:6]))
             return b""
         raise NoAnswer
 
+    def _offset(self, page: int) -> int:
+        return 4 * page
+
     def _page(self, page: int) -> bytes:
-        return bytes(self.memory[4 * page : 4 * page + 4])
+        start = self._offset(page)
+        return bytes(self.memory[start : start + 4])
 
     def _readable_pages(self) -> int:
         return self.pages

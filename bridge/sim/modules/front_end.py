@@ -16,8 +16,6 @@ from bridge.sim.cards.type_a import (
 )
 from bridge.sim.modules.field import Field
 
-_RATS = b"\xe0\x50"
-
 
 class NotAValueBlock(CardError):
     """The reader's own finding: the card has refused nothing, and stays authenticated."""
@@ -67,9 +65,6 @@ class TypeAFrontEnd:
         # A card confirms by silence, so a reader cannot tell whether there was one.
         with suppress(NoAnswer):
             self.transceive(HLTA)
-
-    def rats(self) -> bytes:
-        return self.transceive(_RATS)
 
     def authenticate(self, command: int, block: int, key: bytes) -> None:
         self.transceive(bytes([command, block]) + key + self.uid[-4:].rjust(4, b"\0"))

@@ -5,10 +5,13 @@ from collections import deque
 from bridge.modules.codecs import m102, stx
 from bridge.modules.codecs.message import FrameError
 from bridge.sim.cards import ntag
+from bridge.sim.cards.applet_cards import Sam
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, CLASSIC_4K, DECREMENT, INCREMENT, sector_of
+from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
 from bridge.sim.cards.type_a import REQA, WUPA
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.modules.module import HISTORY, Answer, Command, SimModule, require
+from bridge.sim.modules.sam_slot import SamSlot
 
 _BAUD_RATES = {1: 9600, 2: 14400, 3: 19200, 4: 28800, 5: 38400, 6: 57600, 7: 115200}
 _LED_CODES = {0: (0, False), 3: (0, True), 1: (1, False), 2: (1, True)}
@@ -16,13 +19,13 @@ _MODEL = bytes.fromhex("01 01")
 _SERIAL_NUMBER = bytes.fromhex("16 03 24 14 55 40 01 01")
 _CAPACITY_4K = 0x20
 _MAX_FAST_READ = 15
-_SECTOR_SELECT = b"\xc2\xff"
 
 
 class M102(SimModule):
     """Replies come from `reply_address`, or from the module's own address if that is None.
 
     `leds` is LED1 and LED2. `beeps` holds the length of each beep, in units of 10 ms.
+    `sam` is the firmware, "new" or "old", with a SAM fitted; None is the new with an empty slot.
     """
 
     failure = 0x01
@@ -34,6 +37,8 @@ class M102(SimModule):
         length_size: int = 1,
         address: int = 0,
         reply_address: int | None = None,
+        sam: str | None = None,
+        sam_baud: int = 9600,
     ) -> None:
         if baud not in _BAUD_RATES.values():
             raise ValueError(f"baud is one of {list(_BAUD_RATES.values())}, not {baud!r}")
@@ -43,6 +48,8 @@ class M102(SimModule):
             raise ValueError("an address lies between 0x0000 and 0xFFFF")
         super().__init__(baud, stx.Splitter())
         self.length_size = length_size
+        self.max_reply = m102.max_data(length_size)
+        self.sam_slot = SamSlot(sam, sam_baud)
         self.address = address
         self.reply_address = reply_address
         self.leds = [False, False]
@@ -79,13 +86,26 @@ class M102(SimModule):
             0x52: Command({1}, lambda data: air.transfer(data[0])),
             # Type 2
             0x35: Command({5}, lambda data: air.write_page(data[0], data[1:])),
-            0x86: Command({1}, lambda data: air.transceive(_SECTOR_SELECT + data)),
+            0x86: Command({1}, lambda data: air.transceive(SECTOR_SELECT + data)),
             0x87: Command({0}, lambda _: air.transceive(ntag.GET_VERSION)),
             0x88: Command({2}, self._fast_read),
             0x89: Command({0}, lambda _: air.transceive(ntag.READ_CNT)),
             0x8A: Command({4}, lambda data: air.transceive(bytes([ntag.PWD_AUTH]) + data)),
             0x8B: Command({0}, lambda _: air.transceive(ntag.READ_SIG)),
+            # ISO 14443-4
+            0x54: Command(range(1, self.max_reply + 1), self.iso_dep.exchange),
+            0x6B: Command({0}, lambda _: self.iso_dep.deselect()),
+            0xC0: Command({2}, self._pps),
+            **self.sam_slot.commands(self.max_reply),
         }
+
+    @property
+    def sam(self) -> Sam | None:
+        return self.sam_slot.card
+
+    @sam.setter
+    def sam(self, card: Sam | None) -> None:
+        self.sam_slot.hold(card)
 
     def answer(self, frame: bytes) -> Answer | None:
         try:
@@ -96,7 +116,10 @@ class M102(SimModule):
             return None
         reply = self._execute(request)
         sender = self.address if self.reply_address is None else self.reply_address
-        return Answer(m102.encode_reply(reply, sender, self.length_size))
+        return Answer(m102.encode_reply(reply, sender, self.length_size), delay=self._card_time())
+
+    def _card_time(self) -> float:
+        return super()._card_time() + (self.sam.take_time_owed() if self.sam else 0.0)
 
     def _set_address(self, data: bytes) -> None:
         self.address = int.from_bytes(data)
@@ -139,7 +162,11 @@ class M102(SimModule):
     def _activate_with_rats(self, data: bytes) -> bytes:
         require(data in (REQA, WUPA))
         self.type_a.activate(wake=data == WUPA)
-        return self.type_a.uid + self.type_a.rats()
+        return self.type_a.uid + self.iso_dep.rats()
+
+    def _pps(self, data: bytes) -> None:
+        require(data[0] < 15 and data[1] <= 3)
+        self.iso_dep.pps(cid=data[0], rate=data[1])
 
     def _authenticate(self, data: bytes) -> None:
         require(data[0] in (AUTH_A, AUTH_B))

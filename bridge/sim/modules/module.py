@@ -11,6 +11,7 @@ from bridge.modules.codecs.message import Reply, Request
 from bridge.sim.cards.card import Card, CardError
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
+from bridge.sim.modules.iso_dep import IsoDepFrontEnd
 
 HISTORY = 10_000
 
@@ -54,12 +55,15 @@ class Answer:
 class SimModule(ABC):
     #: The status of an unknown command, of bad data, and of any failure without its own.
     failure: int
+    #: The most data that a reply can carry.
+    max_reply: int
 
     def __init__(self, baud: int, splitter: Splitter) -> None:
         self.baud = baud
         self.splitter = splitter
         self.field = Field()
         self.type_a = TypeAFrontEnd(self.field)
+        self.iso_dep = IsoDepFrontEnd(self.field)
         self.auto_request = False
         self.commands: dict[int, Command] = {}
         self.requests: deque[Request] = deque(maxlen=HISTORY)
@@ -92,11 +96,17 @@ class SimModule(ABC):
         if command is None or len(request.data) not in command.sizes:
             return Reply(request.command, self.failure)
         try:
-            return Reply(request.command, 0, command.run(request.data) or b"")
+            data = command.run(request.data) or b""
+            require(len(data) <= self.max_reply, command.card_failure)
+            return Reply(request.command, 0, data)
         except CommandFailed as error:
             return Reply(request.command, error.status or self.failure)
         except CardError:
             return Reply(request.command, command.card_failure or self.failure)
+
+    def _card_time(self) -> float:
+        """How long the last command had to wait for a card."""
+        return self.card.take_time_owed() if self.card else 0.0
 
     def _set_antenna(self, data: bytes) -> None:
         """The YW-204's and M102's setting: bit 0 the antenna, bit 1 automatic request."""

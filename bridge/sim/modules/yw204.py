@@ -4,6 +4,7 @@ from bridge.modules.codecs import stx, yw204
 from bridge.modules.codecs.message import FrameError
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
 from bridge.sim.modules.module import Answer, Command, SimModule, require
+from bridge.sim.modules.yw204_tags import iso15693_commands, sr512_commands
 
 _FAMILIES = {b"A": "a", b"B": "b", b"1": "iso15693", b"s": "sr"}
 _EEPROM_SIZE = 512
@@ -13,10 +14,11 @@ _STORED_KEYS = 32
 class Yw204(SimModule):
     """`add_opcode` is 16 in the manual's samples and 17 in its table.
 
-    `yw201` is the sibling on which 1B and 1C read and write the EEPROM.
+    `yw201` is the sibling on which 1B and 1C read and write the EEPROM. It has only type A.
     """
 
     failure = 0xFF
+    max_reply = yw204.MAX_REPLY_DATA
 
     def __init__(self, *, add_opcode: int = 0x16, yw201: bool = False) -> None:
         if add_opcode not in (0x16, 0x17):
@@ -24,6 +26,7 @@ class Yw204(SimModule):
         super().__init__(19200, stx.Splitter())
         self.eeprom = bytearray(b"\xff" * _EEPROM_SIZE)
         self._keys: dict[int, bytes] = {}
+        self._families = {b"A": "a"} if yw201 else _FAMILIES
         subtract_opcode = 0x17 if add_opcode == 0x16 else 0x16
         self.commands = {
             0x01: Command({1}, self._set_antenna),
@@ -42,17 +45,25 @@ class Yw204(SimModule):
             0x18: Command({9}, self._copy_value),
             0x19: Command({0}, lambda _: self.type_a.halt()),
             0x1A: Command({7}, self._store_key),
-            0x1B: Command({0}, self._rats),
         }
         if yw201:
             self.commands |= {0x1B: self.commands[0x03], 0x1C: self.commands[0x04]}
+        else:
+            self.commands |= {
+                0x1B: Command({0}, self._rats),
+                0x1C: Command(range(1, yw204.MAX_REQUEST_DATA + 1), self.iso_dep.exchange),
+                0x1D: Command({1}, self._activate_b),
+                0x1E: Command({4}, self.iso_dep.halt_b),
+                **sr512_commands(self.field),
+                **iso15693_commands(self.field),
+            }
 
     def answer(self, frame: bytes) -> Answer | None:
         try:
             request = yw204.decode_request(frame)
         except FrameError:
             return None
-        return Answer(yw204.encode_reply(self._execute(request)))
+        return Answer(yw204.encode_reply(self._execute(request)), delay=self._card_time())
 
     def _read_eeprom(self, data: bytes) -> bytes:
         require(1 <= data[2] <= 16)
@@ -65,8 +76,8 @@ class Yw204(SimModule):
             self.eeprom[address % _EEPROM_SIZE] = byte
 
     def _set_mode(self, data: bytes) -> None:
-        require(data in _FAMILIES)
-        self.field.family = _FAMILIES[data]
+        require(data in self._families)
+        self.field.family = self._families[data]
 
     def _store_key(self, data: bytes) -> None:
         require(data[0] < _STORED_KEYS)
@@ -79,7 +90,11 @@ class Yw204(SimModule):
 
     def _rats(self, _: bytes) -> None:
         # The module keeps the ATS to itself.
-        self.type_a.rats()
+        self.iso_dep.rats()
+
+    def _activate_b(self, data: bytes) -> bytes:
+        require(data[0] in (0, 1))
+        return self.iso_dep.activate_b(wake=data[0] == 1)[0]
 
     def _authenticate(self, selector: int, block: int, key: bytes) -> None:
         if selector & 2:

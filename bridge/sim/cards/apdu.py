@@ -1,0 +1,38 @@
+"""ISO 7816-4 command APDUs as a card reads them, and status words."""
+
+from typing import NamedTuple
+
+OK = b"\x90\x00"
+WRONG_LENGTH = b"\x67\x00"
+BLOCKED = b"\x69\x83"
+NOT_ALLOWED = b"\x69\x85"
+NOT_FOUND = b"\x6a\x82"
+UNKNOWN_INSTRUCTION = b"\x6d\x00"
+
+SELECT, GET_CHALLENGE = b"\x00\xa4", b"\x00\x84"
+
+
+class Apdu(NamedTuple):
+    #: CLA and INS.
+    command: bytes
+    p1: int
+    p2: int
+    data: bytes
+    #: How many bytes are expected; 0 without an Le.
+    expected: int
+
+
+def parse(apdu: bytes) -> Apdu | None:
+    """None if the lengths do not add up."""
+    if len(apdu) < 4:
+        return None
+    body, data = apdu[4:], b""
+    width = 2 if len(body) >= 3 and body[0] == 0 else 1
+    body = body[width - 1 :]
+    if len(body) > width:
+        size = int.from_bytes(body[:width])
+        data, body = body[width : width + size], body[width + size :]
+        if not size or len(data) != size or len(body) not in (0, width):
+            return None
+    expected = (int.from_bytes(body) or 1 << 8 * width) if body else 0
+    return Apdu(apdu[:2], apdu[2], apdu[3], data, expected)

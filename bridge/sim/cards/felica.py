@@ -1,0 +1,92 @@
+"""FeliCa with one system and no encryption. A frame starts with its own length."""
+
+from bridge.sim.cards.card import Card, NoAnswer
+
+POLLING, REQUEST_RESPONSE, READ, WRITE = 0x00, 0x04, 0x06, 0x08
+
+_BLOCKS = 16
+_READ_WRITE, _READ_ONLY = b"\x09\x00", b"\x0b\x00"
+# As many as fit a reply.
+_MAX_BLOCKS_AT_ONCE = 15
+_BAD_SERVICE_COUNT, _BAD_BLOCK_COUNT, _BAD_SERVICE_ORDER = 0xA1, 0xA2, 0xA3
+_DENIED, _BAD_SERVICE, _BAD_BLOCK = 0xA5, 0xA6, 0xA8
+
+
+class _Refused(Exception):
+    def __init__(self, reason: int) -> None:
+        super().__init__(reason)
+        self.status_flags = bytes([0xFF, reason])
+
+
+class Felica(Card):
+    """`uid` is the IDm."""
+
+    family = "felica"
+
+    def __init__(self, uid: bytes) -> None:
+        if len(uid) != 8:
+            raise ValueError(f"a FeliCa has an IDm of 8 bytes, not {len(uid)}")
+        super().__init__(uid, bytes(16 * _BLOCKS))
+        self.pmm = bytes.fromhex("01 20 22 04 27 67 4E FF")
+        self.system_code = bytes.fromhex("12 FC")
+
+    def reset(self) -> None:
+        """Without authentication a FeliCa has no state."""
+
+    def transceive(self, frame: bytes) -> bytes:
+        if len(frame) < 2 or frame[0] != len(frame):
+            raise NoAnswer
+        command = frame[1]
+        if command == POLLING:
+            reply = self._poll(frame[2:])
+        elif frame[2:10] != self.uid:
+            raise NoAnswer
+        elif command == REQUEST_RESPONSE and len(frame) == 10:
+            reply = b"\x00"
+        elif command in (READ, WRITE):
+            try:
+                reply = b"\x00\x00" + self._access(command, frame[10:])
+            except _Refused as error:
+                reply = error.status_flags
+            except IndexError:
+                raise NoAnswer from None
+        else:
+            raise NoAnswer
+        return bytes([10 + len(reply), command + 1]) + self.uid + reply
+
+    def _poll(self, data: bytes) -> bytes:
+        if len(data) != 4 or any(data[i] not in (0xFF, self.system_code[i]) for i in (0, 1)):
+            raise NoAnswer
+        return self.pmm + (self.system_code if data[2] == 1 else b"")
+
+    def _access(self, command: int, data: bytes) -> bytes:
+        """Raises IndexError for a frame that ends early."""
+        if not 1 <= data[0] <= 16:
+            raise _Refused(_BAD_SERVICE_COUNT)
+        services = [data[1 + 2 * i : 3 + 2 * i] for i in range(data[0])]
+        data = data[1 + 2 * len(services) :]
+        count, data = data[0], data[1:]
+        if not 1 <= count <= _MAX_BLOCKS_AT_ONCE:
+            raise _Refused(_BAD_BLOCK_COUNT)
+        elements = []
+        for _ in range(count):
+            short = data[0] & 0x80
+            elements.append((data[0] & 0x7F, data[1] if short else data[1] | data[2] << 8))
+            data = data[2 if short else 3 :]
+        if len(data) != (16 * count if command == WRITE else 0):
+            raise NoAnswer
+        if any(service not in (_READ_WRITE, _READ_ONLY) for service in services):
+            raise _Refused(_BAD_SERVICE)
+        for order, block in elements:
+            if order >= len(services):
+                raise _Refused(_BAD_SERVICE_ORDER)
+            if command == WRITE and services[order] == _READ_ONLY:
+                raise _Refused(_DENIED)
+            if block >= _BLOCKS:
+                raise _Refused(_BAD_BLOCK)
+        starts = [16 * block for _, block in elements]
+        if command == READ:
+            return bytes([count]) + b"".join(self.memory[start : start + 16] for start in starts)
+        for index, start in enumerate(starts):
+            self.commit(start, data[16 * index : 16 * index + 16])
+        return b""

@@ -1,0 +1,82 @@
+"""ISO 14443-4, the card's side: blocks without CID or NAD.
+
+A command may be chained. A response is one block however long, and needs no extra waiting time.
+"""
+
+from abc import abstractmethod
+
+from bridge.sim.cards.card import NoAnswer
+from bridge.sim.cards.processor import Processor
+from bridge.sim.cards.type_a import State, TypeACard
+
+I_BLOCK, CHAINING, R_ACK, R_NAK = 0x02, 0x10, 0xA2, 0xB2
+DESELECT = b"\xc2"
+RATS, PPS = 0xE0, 0xD0
+SAK_ISO_DEP = 0x20
+
+
+class IsoDep(Processor):
+    def __init__(self, uid: bytes, memory: bytes) -> None:
+        super().__init__(uid, memory)
+        self.in_protocol = False
+        self._number = 1
+        self._last_block = self._chain = b""
+
+    @abstractmethod
+    def _halt(self) -> None:
+        """Leave the protocol for the HALT state."""
+
+    def _leave_protocol(self) -> None:
+        self.in_protocol, self._number = False, 1
+        self._last_block = self._chain = b""
+        self._end_session()
+
+    def _answer_block(self, frame: bytes) -> bytes:
+        """What is not a block, a request or HLTA included, is ignored and changes nothing."""
+        if frame == DESELECT:
+            self._halt()
+            return DESELECT
+        if not frame:
+            raise NoAnswer
+        kind, number = frame[0] & ~1, frame[0] & 1
+        if kind in (I_BLOCK, I_BLOCK | CHAINING):
+            self._number ^= 1
+            self._chain += frame[1:]
+            if kind & CHAINING:
+                self._last_block = bytes([R_ACK | self._number])
+            else:
+                apdu, self._chain = self._chain, b""
+                self._last_block = bytes([I_BLOCK | self._number]) + self._process(apdu)
+            return self._last_block
+        if kind in (R_ACK, R_NAK) and len(frame) == 1:
+            if number == self._number and self._last_block:
+                return self._last_block
+            if number != self._number and kind == R_NAK:
+                return bytes([R_ACK | self._number])
+        raise NoAnswer
+
+
+class IsoDepA(TypeACard, IsoDep):
+    ats: bytes
+    _takes_pps = False
+
+    def transceive(self, frame: bytes) -> bytes:
+        if self.in_protocol:
+            takes_pps, self._takes_pps = self._takes_pps, False
+            if takes_pps and len(frame) == 3 and frame[:2] == bytes([PPS, 0x11]):
+                return frame[:1]
+            return self._answer_block(frame)
+        if len(frame) == 2 and frame[0] == RATS and self._takes_rats():
+            self.in_protocol = self._takes_pps = True
+            return self.ats
+        return super().transceive(frame)
+
+    def _takes_rats(self) -> bool:
+        return self.state is State.ACTIVE
+
+    def _halt(self) -> None:
+        self._rest(State.HALT)
+
+    def _rest(self, state: State) -> None:
+        super()._rest(state)
+        self._leave_protocol()

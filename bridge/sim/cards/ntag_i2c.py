@@ -1,0 +1,72 @@
+"""NTAG I2C 2K, as two full sectors of 256 pages without its registers.
+
+SECTOR_SELECT is `C2 FF`, then `sector 00 00 00`, to which silence means success. For a module
+that does both steps itself it is also the one frame `C2 FF sector`.
+"""
+
+from bridge.sim.cards.card import Nak, NoAnswer
+from bridge.sim.cards.ntag import FAST_READ, GET_VERSION
+from bridge.sim.cards.type_a import State
+from bridge.sim.cards.ultralight import Ultralight
+
+SECTOR_SELECT = b"\xc2\xff"
+
+_SECTORS, _PAGES = 2, 256
+_VERSION = bytes.fromhex("00 04 04 05 02 01 15 03")
+_FROM_PAGE_3 = bytes.fromhex("E110EA00 0300FE00")
+
+
+class _SectorSelected(Exception):
+    """Silence which, unlike a CardError, leaves the tag active."""
+
+
+class NtagI2c(Ultralight):
+    def __init__(self, uid: bytes) -> None:
+        super().__init__(uid, _FROM_PAGE_3.ljust(4 * (_SECTORS * _PAGES - 3), b"\0"))
+        self.pages = _PAGES
+        self.sector = 0
+        self._awaits_sector = False
+
+    def transceive(self, frame: bytes) -> bytes:
+        try:
+            return super().transceive(frame)
+        except _SectorSelected:
+            raise NoAnswer from None
+
+    def _rest(self, state: State) -> None:
+        super()._rest(state)
+        self.sector, self._awaits_sector = 0, False
+
+    def _execute(self, frame: bytes) -> bytes:
+        if self._awaits_sector:
+            if len(frame) != 4:
+                raise Nak
+            self._select_sector(frame[0])
+            raise _SectorSelected
+        if frame == SECTOR_SELECT:
+            self._awaits_sector = True
+            return b""
+        if frame[:-1] == SECTOR_SELECT:
+            self._select_sector(frame[2])
+            return b""
+        if frame == GET_VERSION:
+            return _VERSION
+        if frame[0] == FAST_READ and len(frame) == 3:
+            if frame[1] > frame[2]:
+                raise Nak
+            return self._read(list(range(frame[1], frame[2] + 1)))
+        return super()._execute(frame)
+
+    def _select_sector(self, sector: int) -> None:
+        if sector >= _SECTORS:
+            raise Nak
+        self.sector, self._awaits_sector = sector, False
+
+    def _offset(self, page: int) -> int:
+        return 4 * (_PAGES * self.sector + page)
+
+    def _writable(self, page: int) -> bool:
+        return self.sector > 0 or super()._writable(page)
+
+    def _merged(self, page: int, data: bytes) -> bytes:
+        return data if self.sector else super()._merged(page, data)

@@ -1,0 +1,90 @@
+"""ST SRI512: sixteen blocks of four bytes, low byte first, and the system block FF."""
+
+import random
+from enum import Enum, auto
+
+from bridge.sim.cards.card import Card, NoAnswer
+
+INITIATE, GET_UID, RESET_TO_INVENTORY, COMPLETION = b"\x06\x00", b"\x0b", b"\x0c", b"\x0f"
+READ, WRITE, SELECT = b"\x08", b"\x09", b"\x0e"
+
+_BLOCKS, _SYSTEM_BLOCK = 16, 0xFF
+_OTP_BLOCKS, _COUNTERS, _RELOAD_COUNTER = range(5), (5, 6), 6
+_RELOAD_SHIFT = 21
+
+
+class State(Enum):
+    READY = auto()
+    INVENTORY = auto()
+    SELECTED = auto()
+    DESELECTED = auto()
+    DEACTIVATED = auto()
+
+
+class Sr512(Card):
+    """`uid` is low byte first. The system block follows block 15 in `memory`."""
+
+    family = "sr"
+
+    def __init__(self, uid: bytes) -> None:
+        if len(uid) != 8:
+            raise ValueError(f"an SR512 has a UID of 8 bytes, not {len(uid)}")
+        super().__init__(uid, b"\xff" * 4 * (_BLOCKS + 1))
+        self.memory[4 * _COUNTERS[0]] = 0xFE
+        self.chip_id = 0
+        self.state = State.READY
+        self._unlocked = 0
+        self._reloading = False
+
+    def reset(self) -> None:
+        self.state = State.READY
+
+    def transceive(self, frame: bytes) -> bytes:
+        if frame == INITIATE and self.state in (State.READY, State.INVENTORY):
+            self.state, self.chip_id = State.INVENTORY, random.randrange(256)
+            return bytes([self.chip_id])
+        if self.state in (State.READY, State.DEACTIVATED):
+            raise NoAnswer
+        if frame == SELECT + bytes([self.chip_id]):
+            # New lock bits take effect only here.
+            self._unlocked, self._reloading = self._value(_SYSTEM_BLOCK) >> 16, False
+            self.state = State.SELECTED
+            return bytes([self.chip_id])
+        if self.state is not State.SELECTED:
+            raise NoAnswer
+        if frame == GET_UID:
+            return self.uid
+        shape = frame[:1], len(frame)
+        if shape == (READ, 2):
+            return self._value(frame[1]).to_bytes(4, "little")
+        if shape == (WRITE, 6):
+            self._write(frame[1], int.from_bytes(frame[2:], "little"))
+        elif shape == (SELECT, 2):
+            self.state = State.DESELECTED
+        elif frame == RESET_TO_INVENTORY:
+            self.state = State.INVENTORY
+        elif frame == COMPLETION:
+            self.state = State.DEACTIVATED
+        raise NoAnswer
+
+    def _offset(self, block: int) -> int:
+        if _BLOCKS <= block < _SYSTEM_BLOCK:
+            raise NoAnswer
+        return 4 * min(block, _BLOCKS)
+
+    def _value(self, block: int) -> int:
+        start = self._offset(block)
+        return int.from_bytes(self.memory[start : start + 4], "little")
+
+    def _write(self, block: int, value: int) -> None:
+        old = self._value(block)
+        if block == _SYSTEM_BLOCK:
+            value = old & (value | 0xFFFF)
+        elif not self._unlocked >> block & 1 or (block in _COUNTERS and value >= old):
+            return
+        elif block in _OTP_BLOCKS and not self._reloading:
+            value &= old
+        elif block == _RELOAD_COUNTER and (value ^ old) >> _RELOAD_SHIFT:
+            # Spending the counter's top bits buys a rewrite of the OTP blocks.
+            self._reloading = True
+        self.commit(self._offset(block), value.to_bytes(4, "little"))

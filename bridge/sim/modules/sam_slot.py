@@ -1,0 +1,66 @@
+"""The M102's SAM slot, with the commands of its newer or its older firmware."""
+
+from bridge.sim.cards.applet_cards import Sam
+from bridge.sim.cards.card import NoAnswer
+from bridge.sim.modules.module import Command, require
+
+_BAUD_RATES = (9600, 38400, 115200)
+_ATRS = {
+    "new": bytes.fromhex("3B 7D 94 00 00 4C 31 76 68 03 4C 4B 12 02 16 4F 95 2D"),
+    "old": bytes.fromhex("3B 6D 00 00 57 44 29 46 41 86 93 05 6D B0 09 41 56"),
+}
+
+
+class SamSlot:
+    """Slot 0. Any other is empty."""
+
+    def __init__(self, firmware: str | None, baud: int) -> None:
+        if firmware not in (None, *_ATRS):
+            raise ValueError(f"sam is None, 'new' or 'old', not {firmware!r}")
+        if baud not in _BAUD_RATES:
+            raise ValueError(f"sam_baud is one of {list(_BAUD_RATES)}, not {baud!r}")
+        self._old = firmware == "old"
+        self._baud = _BAUD_RATES[0]
+        #: The SAM that is in the slot, or that would go back into it.
+        self.last_card = Sam(_ATRS[firmware or "new"], baud)
+        self.card = self.last_card if firmware else None
+
+    def hold(self, card: Sam | None) -> None:
+        if card is not None and card is not self.card:
+            self.last_card = card
+            card.reset()
+        elif card is None:
+            self.last_card.reset()
+        self.card = card
+
+    def commands(self, max_data: int) -> dict[int, Command]:
+        if self._old:
+            return {
+                0x36: Command({1}, lambda data: self._set_baud(data[0])),
+                0x37: Command({0}, lambda _: self._card_in(0).activate(self._baud)),
+                0x38: Command(range(1, max_data + 1), lambda apdu: self._exchange(0, apdu)),
+            }
+        return {
+            0x19: Command({1}, self._reset),
+            0x1A: Command(range(2, max_data + 1), lambda data: self._exchange(data[0], data[1:])),
+        }
+
+    def _card_in(self, slot: int) -> Sam:
+        if slot or self.card is None:
+            raise NoAnswer
+        return self.card
+
+    def _set_baud(self, code: int) -> None:
+        require(code < len(_BAUD_RATES))
+        self._baud = _BAUD_RATES[code]
+
+    def _reset(self, data: bytes) -> bytes:
+        card = self._card_in(data[0] >> 4)
+        self._set_baud(data[0] & 0x0F)
+        # The manual's sample has this one byte more than the ATR announces.
+        return card.activate(self._baud) + b"\x00"
+
+    def _exchange(self, slot: int, apdu: bytes) -> bytes:
+        card = self._card_in(slot)
+        require(card.baud == self._baud)
+        return card.transceive(apdu)
