@@ -38,3 +38,14 @@ def test_the_last_card_comes_back(terminal):
 def test_a_bad_line_names_its_cause(terminal, text, cause):
     with pytest.raises(ValueError, match=cause):
         obey(terminal, text)
+
+
+def test_the_sam_goes_in_and_out(terminal):
+    with pytest.raises(ValueError, match="only the m102"):
+        obey(terminal, "sam in")
+    module = make_module("m102")
+    terminal = Terminal(Line(module))
+    assert obey(terminal, "sam in") == "SAM inserted"
+    assert module.sam is not None
+    assert obey(terminal, "sam out") == "SAM removed"
+    assert module.sam is None

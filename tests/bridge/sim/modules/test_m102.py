@@ -93,3 +93,58 @@ def test_the_two_byte_length(connect):
     assert host.exchange(bytes.fromhex("02 00 00 04 15 07 20 03")) == b""
     reply = host.exchange(bytes.fromhex("02 00 00 00 05 15 07 21 03"))
     assert m102.decode_reply(reply, 2)[1].status == 0
+
+
+def replay_with_challenges(host, card, recorded):
+    for request, reply in recorded:
+        host.module.reply_address = 0xFFFF if reply[1:3] == b"\xff\xff" else None
+        card.random_bytes = lambda size, reply=reply: m102.decode_reply(reply)[1].data[:size]
+        assert host.exchange(request) == reply
+
+
+@pytest.mark.parametrize(
+    ("kind", "uid", "ats", "part"),
+    [
+        ("fm1208", None, None, slice(0, 1)),
+        ("fm1208", "16611B82", "1078809002209000", slice(1, 3)),
+        ("desfire", None, None, slice(3, None)),
+    ],
+)
+def test_the_recorded_iso_14443_4_exchanges(connect, kind, uid, ats, part):
+    host = connect("m102", kind, uid)
+    if ats:
+        host.card.ats = bytes.fromhex(ats)
+    host.expect("05 01")
+    replay_with_challenges(host, host.card, exchanges("m102", "ISO 14443-4")[part])
+
+
+@pytest.mark.parametrize(
+    ("sam", "part", "other"), [("new", slice(2), "37"), ("old", slice(2, None), "19 00")]
+)
+def test_the_recorded_sam_exchanges(connect, sam, part, other):
+    host = connect("m102", sam=sam)
+    replay_with_challenges(host, host.module.sam, exchanges("m102", "SAM")[part])
+    host.fails(other)
+
+
+def test_a_sam_is_mute_until_reset_at_its_own_rate(connect):
+    host = connect("m102", sam="new", sam_baud=38400)
+    sam, select = host.module.sam, "1A 00 00A4040006 F00102030405"
+    for request in (select, "19 00", "19 11", select):
+        host.fails(request)
+    assert host.ask("19 01")[0] == 0
+    host.expect(select, "9000")
+    host.expect("05 01")
+    host.expect("05 00")
+    assert sam.selected
+    host.module.sam = None
+    host.fails("19 01")
+    host.module.sam = sam
+    host.fails(select)
+
+
+def test_work_time_delays_only_the_answer_to_the_apdu(connect):
+    module = connect("m102", sam="new").module
+    module.sam.work_time = 2.0
+    requests = [Request(0x19, b"\0"), Request(0x1A, bytes(5)), Request(0x14)]
+    assert [module.answer(m102.encode_request(each)).delay for each in requests] == [0, 2, 0]
