@@ -26,6 +26,10 @@ class Kind(StrEnum):
     ISO15693 = "iso15693"
     SR = "sr512"
 
+    @property
+    def family(self) -> Family:
+        return _FAMILIES.get(self, Family.A)
+
 
 CLASSIC_KINDS = (Kind.CLASSIC_MINI, Kind.CLASSIC_1K, Kind.CLASSIC_4K)
 ISO_DEP_KINDS = (Kind.ISO_DEP_A, Kind.ISO_DEP_B)
@@ -65,7 +69,7 @@ class Card:
 
     @property
     def family(self) -> Family:
-        return _FAMILIES.get(self.kind, Family.A)
+        return self.kind.family
 
     @property
     def has_random_uid(self) -> bool:

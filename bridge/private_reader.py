@@ -10,7 +10,7 @@ from bridge.errors import BridgeError
 from bridge.pcsc.client import Client, PcscError
 from bridge.pcsc.daemon import PrivatePcscd
 from bridge.pcsc.entries import free_vpcd_port, vpcd_entry
-from bridge.pcsc.vpcd import VpcdSlot
+from bridge.pcsc.vpcd import vpcd_slots
 from bridge.service import Service
 from bridge.station import Station
 
@@ -34,8 +34,7 @@ def private_reader(station: Station, name: str = "ifdbridge") -> Iterator[Client
             raise BridgeError(
                 f"The private pcscd shows no reader. {error}\n{pcscd.complaint}"
             ) from error
-        transport = VpcdSlot(("127.0.0.1", port), reader, lambda: reader.session, station.clock)
-        service = Service(station, [transport])
+        service = Service(station, vpcd_slots(("127.0.0.1", port), reader, station.clock))
         thread = threading.Thread(target=service.run, name="bridge")
         thread.start()
         stack.callback(thread.join)

@@ -8,10 +8,11 @@ from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.modules.connection import Wiring
 from bridge.station import Station
-from ifd.module import ClassicModule, Type2Module
+from ifd.module import SamModule, SignalModule
+from ifd.sessions.catalog import served_kinds
 from ifd.settings import Settings
 
-_ABILITIES: dict[str, type] = {"classic": ClassicModule, "type2": Type2Module}
+_EXTRAS: dict[str, type] = {"sam": SamModule, "leds": SignalModule}
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +30,7 @@ def probe(wiring: Wiring, settings: Settings) -> Findings:
         driver, session = connection.driver, station.reader.look()
         if failure := station.reader.link_failure:
             raise BridgeError(f"Lost {wiring.port}: {failure}. Check the cable.")
-        abilities = tuple(name for name, needs in _ABILITIES.items() if isinstance(driver, needs))
+        extras = [name for name, needs in _EXTRAS.items() if isinstance(driver, needs)]
+        abilities = (*served_kinds(driver), *extras)
         card = session.card if session else None
         return Findings(connection.name, driver.title, connection.port.baud, abilities, card)

@@ -5,8 +5,10 @@ from collections.abc import Callable
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.connection import Connection, Wiring
+from bridge.modules.driver import Driver
 from bridge.modules.port import Port, SerialPort
 from ifd.clock import Clock
+from ifd.module import SamModule
 from ifd.reader import Reader
 from ifd.settings import Settings
 
@@ -36,7 +38,11 @@ class Station:
     def connect(self) -> Connection:
         """Raises BridgeError if the module cannot be had right now."""
         self._ever_tried = True
-        self.connection = Connection(self._wiring, self.clock, self._open_port)
+        connection = Connection(self._wiring, self.clock, self._open_port)
+        if lack := _what_it_lacks(connection.driver, self.reader.settings):
+            connection.close()
+            raise BridgeError(lack)
+        self.connection = connection
         self.reader.attach(self.connection.driver)
         self._ever_connected = True
         title, baud = self.connection.driver.title, self.connection.port.baud
@@ -48,12 +54,12 @@ class Station:
         """When `tick` has work to do."""
         if self.connection is None:
             return self._next_try
-        return self.reader.due if self.reader.slot else 0.0
+        return self.reader.due if self.reader.is_attached else 0.0
 
     def tick(self) -> None:
         if self.connection is None:
             self._try_to_connect()
-        elif self.reader.slot:
+        elif self.reader.is_attached:
             self.reader.tick()
         else:
             log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
@@ -62,7 +68,7 @@ class Station:
 
     def close(self) -> None:
         if self.connection is not None:
-            (self.connection if self.reader.slot else self.connection.port).close()
+            (self.connection if self.reader.is_attached else self.connection.port).close()
             self.connection = None
 
     def _try_to_connect(self) -> None:
@@ -77,3 +83,13 @@ class Station:
                 log.warning("%s Waiting.", error)
             self._complaint = str(error)
             self._next_try = self.clock.now() + RECONNECT_INTERVAL
+
+
+def _what_it_lacks(driver: Driver, settings: Settings) -> str | None:
+    if settings.sam and not isinstance(driver, SamModule):
+        return f"The {driver.title} has no SAM slot. Leave --sam out."
+    for family in settings.families or ():
+        if family not in driver.families:
+            possible = ",".join(driver.families)
+            return f"The {driver.title} cannot poll {family}. Choose from --poll {possible}."
+    return None

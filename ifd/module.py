@@ -15,6 +15,8 @@ class Module(Protocol):
     """All that it can poll."""
     quick_families: tuple[Family, ...]
     """Those that it polls without blocking."""
+    activating_commands: frozenset[int]
+    """The native commands after which another card may be active, or none."""
     field_resets: int
     """How often it has dropped the field, which gives some cards a new UID."""
 
@@ -32,6 +34,9 @@ class Module(Protocol):
 
     def ping(self) -> None:
         """Exchange a frame with the module that no card notices."""
+
+    def native(self, command: int, data: bytes) -> bytes:
+        """Any command of the module's own protocol. Returns its status and its data."""
 
 
 @runtime_checkable
@@ -79,3 +84,61 @@ class Type2Module(Protocol):
         """Four pages."""
 
     def write_page(self, page: int, data: bytes) -> None: ...
+
+
+@runtime_checkable
+class NtagModule(Protocol):
+    def ntag_command(self, frame: bytes) -> bytes:
+        """GET_VERSION, FAST_READ of up to 15 pages, PWD_AUTH, READ_CNT or READ_SIG."""
+
+    def select_sector(self, sector: int) -> None: ...
+
+
+@runtime_checkable
+class IsoDepModule(Protocol):
+    """ISO 14443-4. The module does the block protocol."""
+
+    @property
+    def max_apdu(self) -> int: ...
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes: ...
+
+
+@runtime_checkable
+class FelicaModule(Protocol):
+    def exchange_felica(self, frame: bytes) -> bytes:
+        """Both frames begin with their length."""
+
+
+@runtime_checkable
+class VicinityModule(Protocol):
+    """ISO 15693."""
+
+    def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
+        """A command of the standard, addressed to this tag. Returns the reply after its flags."""
+
+
+@runtime_checkable
+class SrModule(Protocol):
+    """ST's SR family."""
+
+    def read_sr_block(self, block: int) -> bytes: ...
+
+    def write_sr_block(self, block: int, data: bytes) -> None:
+        """The tag does not confirm a write, so success proves nothing."""
+
+
+@runtime_checkable
+class SamModule(Protocol):
+    def reset_sam(self) -> bytes | None:
+        """The ATR, if there is a SAM."""
+
+    def exchange_sam(self, apdu: bytes, timeout: float) -> bytes: ...
+
+
+@runtime_checkable
+class SignalModule(Protocol):
+    def set_leds(self, red: bool, green: bool) -> None: ...
+
+    def beep(self, seconds: float) -> None:
+        """May return before the sound has ended."""

@@ -2,22 +2,26 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ifd import errors, secrecy
-from ifd.apdu import READER_CLASS, Command, Rejected, Response, Status, parse
+from ifd.apdu import Rejected, Response, Status
 from ifd.clock import Clock
-from ifd.commands.card import HANDLERS, CardCommands
+from ifd.commands.dispatch import Dispatcher
 from ifd.keys import KeySlots
-from ifd.module import Module
+from ifd.module import Module, SamModule
+from ifd.sam import SamSession, SamSlot
 from ifd.sessions.session import Session
-from ifd.settings import Settings
+from ifd.settings import Parameters, Settings
 from ifd.slot import Slot
 
 trace = logging.getLogger("ifdbridge.trace.apdu")
 
-_LOAD_KEY, _OLD_AUTHENTICATE = 0x82, 0x88
+CONTACTLESS, SAM = 0, 1
+AnySession = Session | SamSession
+
 _STATUS_OF: dict[type[errors.ReaderError], Status] = {
     errors.Refused: Status.NOT_DONE,
     errors.CardGone: Status.NOT_DONE,
@@ -39,91 +43,119 @@ class Answer:
     """What the status word stands for, for a transport that can fail a call instead."""
 
 
+@dataclass(frozen=True, slots=True)
+class _Attachment:
+    slot: Slot
+    sam: SamSlot | None
+    dispatcher: Dispatcher
+
+
 class Reader:
     """Outlives its module's connection, so that loaded keys survive a replugged cable."""
 
     def __init__(self, clock: Clock, settings: Settings) -> None:
-        self.slot: Slot | None = None
+        self.settings = settings
         self.link_failure: errors.LinkDown | None = None
         """Why the reader let go of its module."""
         self._clock = clock
-        self._settings = settings
         self._keys = KeySlots()
+        self._parameters = Parameters()
+        self._attached: _Attachment | None = None
 
     def attach(self, module: Module) -> None:
-        self.slot, self.link_failure = Slot(module, self._clock, self._settings), None
+        clock, settings, parameters = self._clock, self.settings, self._parameters
+        parameters.field_on = True
+        slot = Slot(module, clock, settings, parameters)
+        sam = SamSlot(module, clock) if settings.sam and isinstance(module, SamModule) else None
+        dispatcher = Dispatcher(slot, self._keys, clock, settings, parameters)
+        self._attached, self.link_failure = _Attachment(slot, sam, dispatcher), None
+
+    @property
+    def is_attached(self) -> bool:
+        return self._attached is not None
+
+    @property
+    def slot_count(self) -> int:
+        return 2 if self.settings.sam else 1
 
     @property
     def session(self) -> Session | None:
         """The card on the antenna. Announce it, keep it, and pass it to `transmit`."""
-        return self.slot.session if self.slot else None
+        return self._attached.slot.session if self._attached else None
+
+    def session_in(self, slot: int) -> AnySession | None:
+        if slot == CONTACTLESS:
+            return self.session
+        return self._attached.sam.session if self._attached and self._attached.sam else None
 
     @property
     def due(self) -> float:
         """When `tick` has work to do."""
-        return self.slot.due if self.slot else math.inf
+        return min((slot.due for slot in self._slots()), default=math.inf)
 
     def tick(self) -> None:
-        self._with_slot(Slot.tick)
+        if slots := self._slots():
+            with self._minding_the_link():
+                min(slots, key=lambda slot: slot.due).tick()
 
     def look(self) -> Session | None:
         """The card that is on the antenna right now."""
-        self._with_slot(Slot.look)
+        if attached := self._attached:
+            with self._minding_the_link():
+                if attached.sam and not attached.sam.session:
+                    attached.sam.tick()
+                attached.slot.look()
         return self.session
 
-    def transmit(self, session: Session, apdu: bytes) -> Answer:
+    def power_up(self, session: AnySession) -> None:
+        """Also a reset. It undoes the field-off of an application that has left since."""
+        session.reset()
+        if self._attached and session is self.session and not self._parameters.field_on:
+            with self._minding_the_link():
+                self._attached.slot.set_field(True)
+
+    def transmit(self, session: AnySession, apdu: bytes) -> Answer:
+        def handle(dispatcher: Dispatcher) -> Response:
+            if session.gone:
+                raise errors.CardGone
+            return dispatcher.transmit(session, apdu)
+
+        return self._answer(apdu, handle)
+
+    def _answer(self, apdu: bytes, handle: Callable[[Dispatcher], Response]) -> Answer:
         if tracing := trace.isEnabledFor(logging.DEBUG):
             trace.debug("> %s", secrecy.show_command(apdu))
-        answer = self._answer(lambda: self._dispatch(session, apdu))
-        if tracing:
-            trace.debug("< %s", secrecy.show_response(apdu, answer.data, session.card))
-        return answer
-
-    def _dispatch(self, session: Session, apdu: bytes) -> Response:
-        if session.gone:
-            raise errors.CardGone
-        command = _parse_pseudo(apdu)
-        if command.cla != READER_CLASS:
-            raise Rejected(Status.CLASS_NOT_SUPPORTED)
-        if command.ins == _LOAD_KEY:
-            return self._load_key(command)
-        if command.ins not in HANDLERS:
-            raise errors.Unsupported
-        return HANDLERS[command.ins](CardCommands(session, self._keys), command)
-
-    def _load_key(self, command: Command) -> Response:
-        """FF 82. OMNIKEY programs send P1 20."""
-        if command.p1 not in (0x00, 0x20):
-            raise Rejected(Status.WRONG_PARAMETERS)
-        self._keys.load(command.p2, command.data)
-        return Response()
-
-    def _answer(self, handle: Callable[[], Response]) -> Answer:
+        card = self.session.card if self.session else None
         try:
-            return Answer(bytes(handle()))
+            if self._attached is None:
+                raise errors.CardGone
+            answer = Answer(bytes(handle(self._attached.dispatcher)))
         except Rejected as error:
-            return Answer(error.status.to_bytes(2), Rejected)
+            answer = Answer(error.status.to_bytes(2), Rejected)
         except errors.ReaderError as error:
             self._let_go_if_down(error)
-            return Answer(_STATUS_OF[type(error)].to_bytes(2), type(error))
+            answer = Answer(_STATUS_OF[type(error)].to_bytes(2), type(error))
+        if tracing:
+            trace.debug("< %s", secrecy.show_response(apdu, answer.data, card))
+        return answer
 
-    def _with_slot(self, step: Callable[[Slot], object]) -> None:
+    def _slots(self) -> list[Slot | SamSlot]:
+        if self._attached is None:
+            return []
+        return [slot for slot in (self._attached.slot, self._attached.sam) if slot]
+
+    @contextmanager
+    def _minding_the_link(self) -> Iterator[None]:
         try:
-            if self.slot:
-                step(self.slot)
+            yield
         except errors.LinkDown as error:
             self._let_go_if_down(error)
 
     def _let_go_if_down(self, error: BaseException | None) -> None:
         while error is not None and not isinstance(error, errors.LinkDown):
             error = error.__cause__
-        if error is not None and self.slot is not None:
-            self.slot.drop()
-            self.slot, self.link_failure = None, error
-
-
-def _parse_pseudo(apdu: bytes) -> Command:
-    if len(apdu) == 6 and apdu[1] == _OLD_AUTHENTICATE:
-        # It has no Lc, so it is no ISO APDU.
-        return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[4:])
-    return parse(apdu)
+        if error is not None:
+            for slot in self._slots():
+                if slot.session:
+                    slot.session.gone = True
+            self._attached, self.link_failure = None, error

@@ -1,46 +1,53 @@
 """The contactless slot: when to look for a card, and when to check on one.
 
-               poll finds a card
-      EMPTY  --------------------->  a Session (see sessions/session.py)
-             <---------------------
-               the session is gone
+         poll finds a card
+EMPTY  --------------------->  a Session (see sessions/session.py)
+       <---------------------
+         the session is gone
 
-An emptied slot stays empty for a moment, so that applications see every removal.
+An emptied slot stays empty for a moment, so that applications see every removal. While an
+application keeps the field off, the slot stands still, and its card stays announced.
 """
 
+import math
 from contextlib import suppress
 from functools import partial
 
-from atr.card import CLASSIC_KINDS, Card, Family, Kind
+from atr.card import Card, Family
+from ifd import signals
 from ifd.clock import Clock
-from ifd.errors import CardGone
-from ifd.module import ClassicModule, Module, Type2Module
-from ifd.sessions.classic import ClassicSession
+from ifd.errors import CardGone, ReplyLost
+from ifd.module import Module, SignalModule
+from ifd.sessions.catalog import session_type
 from ifd.sessions.session import Session, insist
-from ifd.sessions.type2 import Type2Session
-from ifd.settings import Settings
+from ifd.settings import Operating, Parameters, Settings
 
-POLL_INTERVAL = 0.04
+POLL_INTERVAL, SLOW_POLL_INTERVAL = 0.04, 0.5
 REMOVAL_HOLD = 0.1
+FIELD_RESET_INTERVAL = 2.0
+"""Frees a card that hangs in mid-activation, and restores an antenna after a power dip."""
 MIN_WATCH_INTERVAL, MAX_WATCH_INTERVAL = 0.08, 0.5
 WATCH_SHARE = 1 / 8
 """Of the line's time, at most, so that an APDU seldom finds a check in its way."""
+BEEP_DELAY, BEEP_LENGTH = 0.03, 0.05
 
-_SESSIONS: tuple[tuple[tuple[Kind, ...], type, type[Session]], ...] = (
-    (CLASSIC_KINDS, ClassicModule, ClassicSession),
-    ((Kind.TYPE_2,), Type2Module, Type2Session),
-)
+_SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
 
 
 class Slot:
-    def __init__(self, module: Module, clock: Clock, settings: Settings) -> None:
+    def __init__(
+        self, module: Module, clock: Clock, settings: Settings, parameters: Parameters
+    ) -> None:
         self.module = module
         self._clock = clock
         self._settings = settings
+        self._parameters = parameters
         self._session: Session | None = None
         self._round: list[Family] = []
         self._next_poll = clock.now()
+        self._next_field_reset = clock.now() + FIELD_RESET_INTERVAL
         self._watch_interval = MIN_WATCH_INTERVAL
+        self._beep_at = math.inf
 
     @property
     def session(self) -> Session | None:
@@ -51,7 +58,9 @@ class Slot:
         """When `tick` has work to do."""
         if self._session is None:
             return self._next_poll
-        return 0.0 if self._session.gone else self._session.last_contact + self._watch_interval
+        if self._session.gone:
+            return 0.0
+        return min(self._beep_at, self._session.next_watch(self._watch_interval))
 
     def tick(self) -> None:
         """One short step of polling or watching."""
@@ -59,13 +68,16 @@ class Slot:
             self._poll_next_family()
         elif self._session.gone:
             self._empty()
+        elif self._clock.now() >= self._beep_at and isinstance(self.module, SignalModule):
+            self._beep_at = math.inf
+            signals.sound(self.module, BEEP_LENGTH)
         else:
             self._watch(self._session)
 
     def look(self) -> Session | None:
         """Bring the slot up to date now, with a whole round of polling if it is empty."""
-        if self._session is not None and not self._session.gone:
-            self._watch(self._session)
+        if self.session:
+            self._watch(self.session)
         if self._session is not None and self._session.gone:
             self._empty()
         self._round = self._families()
@@ -77,35 +89,82 @@ class Slot:
         if self._session is not None:
             self._session.gone = True
 
+    def set_field(self, on: bool) -> None:
+        if not on and self.session:
+            self.session.disturb()
+        self._parameters.field_on = on
+        insist(partial(self.module.set_field, on))
+
+    def set_operating(self, value: int) -> None:
+        changed = self._parameters.operating ^ value
+        self._parameters.operating = value
+        if changed & Operating.AUTOMATIC_ATS and self.session and self.session.card.may_be_dual:
+            self._reconsider(self.session)
+
+    def _reconsider(self, session: Session) -> None:
+        """A card that now counts as another kind must be announced anew."""
+        session.disturb()
+        self._reset_field()
+        card = self._poll(Family.A)
+        if card is None or card.kind is not session.card.kind:
+            self.drop()
+
     def _families(self) -> list[Family]:
-        wanted = self._settings.families or self.module.quick_families
-        return [family for family in wanted if family in self.module.families]
+        operating = self._parameters.operating
+        if not (operating & Operating.POLLING and self._parameters.field_on):
+            return []
+        return [
+            family
+            for family in self._settings.families or self.module.quick_families
+            if operating & _SWITCH_OF.get(family, Operating.POLLING)
+        ]
 
     def _poll_next_family(self) -> None:
-        self._round = self._round or self._families()
-        if self._round:
-            card = insist(partial(self.module.poll, self._round.pop(0), True))
-            if card is not None:
-                self._session = self._open(card)
-        self._next_poll = self._clock.now() + (0 if self._round else POLL_INTERVAL)
+        if not self._round:
+            self._round = self._families()
+            if self._clock.now() >= self._next_field_reset:
+                self._reset_field()
+        if self._round and (card := self._poll(self._round.pop(0))):
+            self._session = session_type(card, self.module)(
+                card, self.module, self._clock, self._settings
+            )
+            if self._parameters.beep_on_detection and isinstance(self.module, SignalModule):
+                self._beep_at = self._clock.now() + BEEP_DELAY
+        fast = self._parameters.operating & Operating.FAST_POLLING
+        pause = 0 if self._round else POLL_INTERVAL if fast else SLOW_POLL_INTERVAL
+        self._next_poll = self._clock.now() + pause
 
-    def _open(self, card: Card) -> Session:
-        for kinds, ability, session in _SESSIONS:
-            if card.kind in kinds and isinstance(self.module, ability):
-                return session(card, self.module, self._clock, self._settings)
-        return Session(card, self.module, self._clock, self._settings)
+    def _poll(self, family: Family) -> Card | None:
+        def attempt() -> Card | None:
+            try:
+                return self.module.poll(family, prefer_iso_dep)
+            except ReplyLost:
+                self._reset_field()  # A card may have been activated unseen.
+                raise
+
+        prefer_iso_dep = bool(self._parameters.operating & Operating.AUTOMATIC_ATS)
+        return insist(attempt)
 
     def _watch(self, session: Session) -> None:
         start = self._clock.now()
+        if not self._parameters.field_on:
+            session.last_contact = start
+            insist(partial(self.module.set_field, False))
+            return
         with suppress(CardGone):
             session.watch()
             spaced = (self._clock.now() - start) / WATCH_SHARE
             self._watch_interval = min(max(spaced, MIN_WATCH_INTERVAL), MAX_WATCH_INTERVAL)
 
     def _empty(self) -> None:
-        self._session, self._round = None, []
-        self._next_poll = self._clock.now() + REMOVAL_HOLD
+        self._session, self._round, self._beep_at = None, [], math.inf
         self._watch_interval = MIN_WATCH_INTERVAL
+        self._next_poll = self._clock.now() + REMOVAL_HOLD
         # Whichever card lies there now may be in a state in which it ignores a poll.
+        self._reset_field()
+
+    def _reset_field(self) -> None:
         insist(partial(self.module.set_field, False))
-        insist(partial(self.module.set_field, True))
+        if self._parameters.field_on:
+            insist(partial(self.module.set_field, True))
+        self._next_field_reset = self._clock.now() + FIELD_RESET_INTERVAL

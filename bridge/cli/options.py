@@ -1,12 +1,20 @@
 """The options that several commands share."""
 
+import inspect
 import logging
-from typing import Annotated
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
+from atr.card import Family
 from bridge.errors import BridgeError
 from bridge.modules.catalog import DRIVERS
+from bridge.modules.connection import Wiring
+from bridge.modules.driver import DriverOptions
+from ifd.settings import Settings
 
 
 def _known_module(name: str) -> str:
@@ -15,30 +23,92 @@ def _known_module(name: str) -> str:
     return name
 
 
-Module = Annotated[
-    str, typer.Option(metavar="M", help=f"One of {', '.join(DRIVERS)}.", callback=_known_module)
-]
-Port = Annotated[
-    str, typer.Option(metavar="DEV", help="A serial device, or a socket:// or rfc2217:// URL.")
-]
-Baud = Annotated[
-    int | None, typer.Option(metavar="N", min=1200, max=4_000_000, help="Stay at this baud rate.")
-]
-Trace = Annotated[
-    bool, typer.Option("--trace", help="Log every APDU and serial frame, without their secrets.")
-]
-Classic4k = Annotated[
-    bool, typer.Option("--classic-4k", help="YW-204: announce Classic cards as 4K, not 1K.")
-]
-AllowBadTrailers = Annotated[
-    bool,
-    typer.Option("--allow-bad-trailers", help="Write access bits that lock a sector for ever."),
-]
+def flag(name: str, meaning: str) -> Any:
+    return typer.Option(name, help=meaning)
 
 
-def start_logging(trace: bool, level: int = logging.INFO) -> None:
-    if trace:
-        layout = "%(asctime)s.%(msecs)03d %(name)-22s %(message)s"
-        logging.basicConfig(level=logging.DEBUG, format=layout, datefmt="%H:%M:%S")
-    else:
-        logging.basicConfig(level=level, format="ifdbridge: %(message)s")
+def value(metavar: str, meaning: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=meaning, **more)
+
+
+Module = Annotated[str, value("M", f"One of {', '.join(DRIVERS)}.", callback=_known_module)]
+PORT = value("DEV", "A serial device, or a socket:// or rfc2217:// URL.")
+
+
+@dataclass(frozen=True)
+class BridgeOptions:
+    """Each field is an option of every command that opens a module."""
+
+    module: Module
+    baud: Annotated[int | None, value("N", "Stay at this rate.", min=1200, max=4_000_000)] = None
+    poll: Annotated[
+        str | None, value("LIST", f"The families to poll, in order, from {','.join(Family)}.")
+    ] = None
+    sam: Annotated[bool, flag("--sam", "M102: offer the SAM as a second slot.")] = False
+    address: Annotated[str | None, value("HEX", "M102: its RS-485 address, such as 1234.")] = None
+    classic_4k: Annotated[bool, flag("--classic-4k", "YW-204: a Classic is a 4K.")] = False
+    no_probe: Annotated[
+        bool, flag("--no-probe", "Never send a smart card an APDU to see whether it is there.")
+    ] = False
+    allow_native: Annotated[
+        bool, flag("--allow-native", "Let applications send the module's own commands.")
+    ] = False
+    allow_bad_trailers: Annotated[
+        bool, flag("--allow-bad-trailers", "Write access bits that lock a sector for ever.")
+    ] = False
+    trace: Annotated[bool, flag("--trace", "Log APDUs and frames, without secrets.")] = False
+
+    def wiring(self, port: str) -> Wiring:
+        return Wiring(port, self.module, self.baud, DriverOptions(self.classic_4k, self._address()))
+
+    def settings(self) -> Settings:
+        return Settings(
+            families=self._families(),
+            sam=self.sam,
+            probe_smart_cards=not self.no_probe,
+            allow_bad_trailers=self.allow_bad_trailers,
+            allow_native=self.allow_native,
+        )
+
+    def start_logging(self, level: int = logging.INFO) -> None:
+        if self.trace:
+            layout = "%(asctime)s.%(msecs)03d %(name)-22s %(message)s"
+            logging.basicConfig(level=logging.DEBUG, format=layout, datefmt="%H:%M:%S")
+        else:
+            logging.basicConfig(level=level, format="ifdbridge: %(message)s")
+
+    def _families(self) -> tuple[Family, ...] | None:
+        if self.poll is None:
+            return None
+        try:
+            names = self.poll.lower().split(",")
+            return tuple(dict.fromkeys(Family(name.strip()) for name in names))
+        except ValueError:
+            raise BridgeError(
+                f"--poll takes some of {','.join(Family)}, not {self.poll!r}."
+            ) from None
+
+    def _address(self) -> int:
+        try:
+            address = int(self.address or "0", 16)
+        except ValueError:
+            address = -1
+        if not 0 <= address < 0xFFFF:
+            raise BridgeError(f"--address takes hex from 0000 to FFFE, not {self.address!r}.")
+        return address
+
+
+def with_bridge_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer the fields of BridgeOptions in place of the command's first parameter."""
+
+    @wraps(command)
+    def unpacked(**arguments: Any) -> None:
+        shared = {field.name: arguments.pop(field.name) for field in fields(BridgeOptions)}
+        command(BridgeOptions(**shared), **arguments)
+
+    _, *own = inspect.signature(command).parameters.values()
+    parameters = [*own, *inspect.signature(BridgeOptions).parameters.values()]
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
+    unpacked.__signature__ = signature  # type: ignore[attr-defined]
+    unpacked.__annotations__ = {each.name: each.annotation for each in parameters}
+    return unpacked

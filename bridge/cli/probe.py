@@ -2,27 +2,20 @@ import json
 import logging
 from typing import Annotated
 
-import typer
-
 from atr.build import atr_of
 from bridge import probe as probing
-from bridge.cli import options
-from bridge.modules.connection import Wiring
-from bridge.modules.driver import DriverOptions
-from ifd.settings import Settings
+from bridge.cli.options import PORT, BridgeOptions, flag, with_bridge_options
 
 
+@with_bridge_options
 def probe(
-    module: options.Module,
-    port: options.Port,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    baud: options.Baud = None,
-    classic_4k: options.Classic4k = False,
-    trace: options.Trace = False,
+    options: BridgeOptions,
+    port: Annotated[str, PORT],
+    as_json: Annotated[bool, flag("--json", "Print one JSON object.")] = False,
 ) -> None:
     """Show the module on a port, and the card on it."""
-    options.start_logging(trace, logging.WARNING)
-    found = probing.probe(Wiring(port, module, baud, DriverOptions(classic_4k)), Settings())
+    options.start_logging(logging.WARNING)
+    found = probing.probe(options.wiring(port), options.settings())
     print(json.dumps(_as_json(found)) if as_json else _as_text(found))
 
 

@@ -1,37 +1,27 @@
 import signal
 from typing import Annotated
 
-import typer
-
-from bridge.cli import options
+from bridge.cli.options import PORT, BridgeOptions, value, with_bridge_options
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.modules.connection import Wiring
-from bridge.modules.driver import DriverOptions
-from bridge.pcsc.vpcd import DEFAULT_ADDRESS, VpcdSlot
+from bridge.pcsc.vpcd import DEFAULT_ADDRESS, vpcd_slots
 from bridge.service import Service
 from bridge.station import Station
-from ifd.settings import Settings
 
 
+@with_bridge_options
 def serve(
-    module: options.Module,
-    port: options.Port,
+    options: BridgeOptions,
+    port: Annotated[str, PORT],
     vpcd: Annotated[
-        str | None,
-        typer.Option(metavar="HOST:PORT", help="Where vpcd listens.  [default: 127.0.0.1:35963]"),
+        str | None, value("HOST:PORT", "Where vpcd listens.  [default: 127.0.0.1:35963]")
     ] = None,
-    baud: options.Baud = None,
-    classic_4k: options.Classic4k = False,
-    allow_bad_trailers: options.AllowBadTrailers = False,
-    trace: options.Trace = False,
 ) -> None:
     """Make a module a reader in pcscd."""
-    options.start_logging(trace)
-    wiring = Wiring(port, module, baud, DriverOptions(classic_4k))
-    station = Station(wiring, Settings(allow_bad_trailers=allow_bad_trailers), SystemClock())
-    reader, address = station.reader, _address(vpcd) if vpcd else DEFAULT_ADDRESS
-    service = Service(station, [VpcdSlot(address, reader, lambda: reader.session, station.clock)])
+    options.start_logging()
+    station = Station(options.wiring(port), options.settings(), SystemClock())
+    address = _address(vpcd) if vpcd else DEFAULT_ADDRESS
+    service = Service(station, vpcd_slots(address, station.reader, station.clock))
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: service.stop())
     service.run()

@@ -6,14 +6,14 @@ from typing import ClassVar
 
 from atr.card import Card, Family
 from bridge.modules.codecs.message import Reply, Request
-from bridge.modules.link import MEMORY_TIMEOUT, OPEN, Link, Secrecy, Splitter
+from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Link, Secrecy, Splitter
 from bridge.modules.port import Port
 from ifd.clock import Clock
 from ifd.errors import Refused, ReplyLost
-from ifd.mifare.geometry import is_trailer
-from ifd.secrecy import may_hold_password
 
 HAIL_TIMEOUT = 0.1
+NATIVE_TIMEOUT = 16.0
+"""The eNetPad's polls wait 15 s unless told otherwise."""
 FIELD_RESET_TIME = 0.006
 """ISO 14443-3 gives a card 5 ms to lose its state, and as long to come up."""
 
@@ -32,6 +32,8 @@ class Driver(ABC):
     title: ClassVar[str]
     factory_rates: ClassVar[tuple[int, ...]]
     header_size: int
+    status_size = 1
+    activating_commands: frozenset[int]
     families: tuple[Family, ...]
     quick_families: tuple[Family, ...]
 
@@ -78,6 +80,10 @@ class Driver(ABC):
     def ping(self) -> None:
         self.link.exchange(self.markers()[0])
 
+    def native(self, command: int, data: bytes) -> bytes:
+        reply = self.link.exchange(Request(command, data), SECRET, NATIVE_TIMEOUT)
+        return reply.status.to_bytes(self.status_size, "little") + reply.data
+
     def _cycle_field(self) -> None:
         self.set_field(False)
         self.set_field(True)
@@ -99,20 +105,14 @@ class Driver(ABC):
             raise ReplyLost(f"command {command:02X}: {len(reply.data)} bytes, not {size}")
         return reply.data
 
-    def _try(self, command: int, data: bytes = b"") -> bytes | None:
+    def _try(
+        self, command: int, data: bytes = b"", timeout: float = MEMORY_TIMEOUT
+    ) -> bytes | None:
         """As `_command`, where a refusal is an ordinary outcome."""
         try:
-            return self._command(command, data)
+            return self._command(command, data, timeout=timeout)
         except Refused:
             return None
-
-
-def block_secrecy(block: int, before_data: int = 1) -> Secrecy:
-    return Secrecy(before_data, 0) if is_trailer(block) else OPEN
-
-
-def page_secrecy(page: int, before_data: int = 1) -> Secrecy:
-    return Secrecy(request=before_data) if may_hold_password(page) else OPEN
 
 
 def amount_bytes(amount: int) -> bytes:

@@ -1,31 +1,41 @@
 """The RS232 eNetPad.
 
-can      Classic, Ultralight and NTAG
-cannot   copy a value
+can      Classic, Ultralight and NTAG, ISO 14443-4 A and B, FeliCa
+cannot   copy a value; poll type B or FeliCa in less than a second
 """
 
-from atr.card import Card, Family, kind_of_sak
+from contextlib import suppress
+
+from atr.card import Card, Family, Kind
+from bridge.modules import targets
 from bridge.modules.codecs import pn53x
 from bridge.modules.codecs.message import FrameError, Reply, Request
-from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes, block_secrecy, page_secrecy
-from bridge.modules.link import Secrecy, Splitter
-from ifd.errors import ReplyLost
-from ifd.mifare.geometry import BLOCK_SIZE
-from ifd.mifare.trailer import Key
+from bridge.modules.driver import HAIL_TIMEOUT, amount_bytes
+from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
+from bridge.modules.mifare_commands import MifareDriver, Opcodes
+from ifd.errors import Refused
+from ifd.sessions.type2 import NtagCommand
 
-BAUD, SELECT, AUTHENTICATE, HALT, FIELD_OFF = 0x28, 0xD0, 0xD4, 0xD6, 0xD8
-READ, WRITE, READ_VALUE, ADJUST_VALUE, WRITE_PAGE, EXCHANGE = 0xE0, 0xE2, 0xE4, 0xE8, 0xEA, 0xEC
+BAUD, SELECT, WAIT_FOR_A, HALT, FIELD_OFF = 0x28, 0xD0, 0xD2, 0xD6, 0xD8
+READ, WRITE, READ_VALUE, ADJUST_VALUE, EXCHANGE = 0xE0, 0xE2, 0xE4, 0xE8, 0xEC
 DECREMENT, INCREMENT = 0xC0, 0xC1
 
 _RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000)
+_WAIT_FOR = {Family.A: 0xDE, Family.B: 0xDC, Family.FELICA: 0xDA}
+_SHORTEST_WAIT = 1
+"""Seconds. 0 would mean 15."""
 
 
-class ENetPad(Driver):
+class ENetPad(MifareDriver):
     title = "eNetPad"
     factory_rates = (9600,)
     header_size = 7
-    families = quick_families = (Family.A,)
-    proves_keys = True
+    status_size = 2
+    families = tuple(_WAIT_FOR)
+    quick_families = (Family.A,)
+    activating_commands = frozenset({SELECT, WAIT_FOR_A, HALT, FIELD_OFF, *_WAIT_FOR.values()})
+    opcodes = Opcodes(authenticate=0xD4, read=READ, write=WRITE, write_page=0xEA)
+    max_apdu = 261
 
     def splitter(self) -> Splitter:
         return pn53x.Splitter()
@@ -58,29 +68,28 @@ class ENetPad(Driver):
             self._try(FIELD_OFF)
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        return self._select()
+        if family is Family.A:
+            card = self._select(prefer_iso_dep)
+            if card is None or card.kind is not Kind.ISO_DEP_A:
+                return card
+        # Blocks for its whole second if nobody is there.
+        timeout = _SHORTEST_WAIT + MEMORY_TIMEOUT
+        listing = self._try(_WAIT_FOR[family], bytes([_SHORTEST_WAIT]), timeout)
+        return targets.first_listed(family, listing or b"")
 
     def wake(self, card: Card) -> bytes | None:
-        # An active card takes the first request as its cue to go idle, and answers the second.
-        found = self._select() or self._select()
+        if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B):
+            self._cycle_field()  # Nothing says that its select wakes a deselected card.
+        if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B, Kind.FELICA):
+            found = self.poll(card.family, prefer_iso_dep=True)
+        else:
+            # An active card takes the first request as its cue to go idle, and answers the second.
+            found = self._select() or self._select()
         return found.uid if found else None
 
-    def _select(self) -> Card | None:
+    def _select(self, prefer_iso_dep: bool = False) -> Card | None:
         target = self._try(SELECT)
-        if target is None:
-            return None
-        if len(target) < 8 or len(target) != 4 + target[3]:
-            raise ReplyLost("a target of the wrong length")
-        return Card(kind_of_sak(target[2]), target[4:], int.from_bytes(target[:2]), target[2])
-
-    def authenticate(self, block: int, key: Key) -> None:
-        self._command(AUTHENTICATE, bytes([key.type, block]) + key.secret, secrecy=Secrecy(2))
-
-    def read_block(self, block: int) -> bytes:
-        return self._command(READ, bytes([block]), size=BLOCK_SIZE, secrecy=block_secrecy(block))
-
-    def write_block(self, block: int, data: bytes) -> None:
-        self._command(WRITE, bytes([block]) + data, secrecy=block_secrecy(block))
+        return None if target is None else targets.type_a(target, prefer_iso_dep)
 
     def increment(self, block: int, amount: int) -> None:
         self._command(ADJUST_VALUE, bytes([INCREMENT, block]) + amount_bytes(amount))
@@ -88,8 +97,27 @@ class ENetPad(Driver):
     def decrement(self, block: int, amount: int) -> None:
         self._command(ADJUST_VALUE, bytes([DECREMENT, block]) + amount_bytes(amount))
 
-    def read_pages(self, first: int) -> bytes:
-        return self._command(READ, bytes([first]), size=BLOCK_SIZE)
+    def ntag_command(self, frame: bytes) -> bytes:
+        return self._exchange(frame, SECRET if frame[0] == NtagCommand.PWD_AUTH else OPEN)
 
-    def write_page(self, page: int, data: bytes) -> None:
-        self._command(WRITE_PAGE, bytes([page]) + data, secrecy=page_secrecy(page))
+    def select_sector(self, sector: int) -> None:
+        self._exchange(bytes([NtagCommand.SECTOR_SELECT, 0xFF]))
+        with suppress(Refused):  # The tag confirms by silence.
+            self._exchange(bytes([sector, 0, 0, 0]))
+        self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        return self._exchange(apdu, SECRET, timeout)
+
+    def exchange_felica(self, frame: bytes) -> bytes:
+        return self._exchange(frame, SECRET)
+
+    def _exchange(
+        self, frame: bytes, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
+    ) -> bytes:
+        reader_chains, target = 0x00, 0x01
+        data = bytes([reader_chains, target]) + frame
+        reply = self._command(EXCHANGE, data, secrecy=secrecy, timeout=timeout)
+        if reply[:1] != b"\0":
+            raise Refused(f"the chip's status is {reply[:1].hex()}")
+        return reply[1:]

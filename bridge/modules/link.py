@@ -82,7 +82,7 @@ class Link:
 
     def hail(self, request: Request, timeout: float) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
-        self._splitter = self._dialect.splitter()
+        self._splitter, self._unanswered = self._dialect.splitter(), []
         overdue = self._clock.now() + timeout + self._send(request, OPEN, reply_size=16)
         return self._receive(request.command, OPEN, overdue, after_damage=timeout)
 

@@ -1,35 +1,55 @@
 """The M102GPC.
 
-can      Classic, Ultralight and NTAG
+can      Classic, Ultralight and NTAG, ISO 14443-4 A, a SAM, two LEDs and a buzzer
 cannot   anything but type A
 """
 
-from atr.card import Card, Family, Kind, kind_of_sak
+from itertools import product
+
+from atr.card import SAK_ISO_DEP, Card, Family, Kind, kind_of_sak
+from atr.contact import trimmed
 from bridge.modules.codecs import m102, stx
 from bridge.modules.codecs.message import Reply, Request
-from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes, block_secrecy, page_secrecy
-from bridge.modules.link import Secrecy, Splitter
-from ifd.mifare.geometry import BLOCK_SIZE
-from ifd.mifare.trailer import Key
+from bridge.modules.driver import HAIL_TIMEOUT, amount_bytes
+from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Splitter
+from bridge.modules.mifare_commands import MifareDriver, Opcodes
+from ifd.sessions.type2 import NtagCommand
 
-ANTENNA, MODE, MODEL, GET_ADDRESS = 0x05, 0x3A, 0x16, 0x14
-REQUEST, ANTICOLLISION, SELECT, SELECT_TYPE_2 = 0x46, 0x47, 0x48, 0x33
-AUTHENTICATE, READ, WRITE, WRITE_PAGE = 0x4A, 0x4B, 0x4C, 0x35
-INCREMENT, DECREMENT, RESTORE, TRANSFER = 0x50, 0x4F, 0x51, 0x52
+ANTENNA, MODE, MODEL, GET_ADDRESS, LED, BEEP = 0x05, 0x3A, 0x16, 0x14, 0x6A, 0x1D
+REQUEST, ANTICOLLISION, SELECT, SELECT_TYPE_2, HALT = 0x46, 0x47, 0x48, 0x33, 0x29
+INCREMENT, DECREMENT, RESTORE, TRANSFER, SELECT_SECTOR = 0x50, 0x4F, 0x51, 0x52, 0x86
+ACTIVATE_ISO_DEP, APDU, DESELECT = 0x53, 0x54, 0x6B
+SAM_RESET, SAM_APDU, OLD_SAM_BAUD, OLD_SAM_RESET, OLD_SAM_APDU = 0x19, 0x1A, 0x36, 0x37, 0x38
 WAKE_ALL = b"\x52"
 
 _ATQA_TYPE_2 = 0x0044
 _ATQA_CLASSIC_4K = (0x0002, 0x0042)
+_SAK_CLASSIC = 0x08
+_SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
+_SAM_RESET_TIMEOUT = 2.0
+# The module's command, and whether it takes the tag command's parameters.
+_NTAG_COMMANDS: dict[int, tuple[int, bool]] = {
+    NtagCommand.GET_VERSION: (0x87, False),
+    NtagCommand.FAST_READ: (0x88, True),
+    NtagCommand.READ_CNT: (0x89, False),
+    NtagCommand.PWD_AUTH: (0x8A, True),
+    NtagCommand.READ_SIG: (0x8B, False),
+}
 
 
-class M102(Driver):
+class M102(MifareDriver):
     title = "M102GPC"
     factory_rates = (19200, 115200)
     header_size = 5
     families = quick_families = (Family.A,)
-    proves_keys = True
+    activating_commands = frozenset(
+        {ANTENNA, MODE, REQUEST, ANTICOLLISION, SELECT, SELECT_TYPE_2, HALT}
+        | {ACTIVATE_ISO_DEP, DESELECT}
+    )
+    opcodes = Opcodes(authenticate=0x4A, read=0x4B, write=0x4C, write_page=0x35)
 
     _length_size = 1
+    _old_sam_commands = False
 
     def splitter(self) -> Splitter:
         return stx.Splitter()
@@ -46,15 +66,16 @@ class M102(Driver):
         return Request(MODEL), Request(GET_ADDRESS)
 
     def answers(self) -> bool:
-        reply = self.link.hail(Request(MODEL), HAIL_TIMEOUT)
-        return reply is not None
-
-    def start(self) -> None:
-        self.set_field(False)
-        self._try(MODE, b"A")
-        self.set_field(True)
+        # Each firmware takes the other's length for a damaged frame.
+        for size in (1, 2):
+            self._length_size = size
+            if self.link.hail(Request(MODEL), HAIL_TIMEOUT):
+                return True
+        return False
 
     def _switch_field(self, on: bool) -> None:
+        if on:
+            self._try(MODE, b"A")
         self._try(ANTENNA, bytes([on]))
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
@@ -64,18 +85,37 @@ class M102(Driver):
         atqa = int.from_bytes(answer, "little")
         # A Classic with a seven-byte UID has the ATQA of an Ultralight, so select decides.
         uid, sak = self._select()
-        if atqa == _ATQA_TYPE_2 and not (uid and sak & 0x28):
+        if atqa == _ATQA_TYPE_2 and not sak & (_SAK_CLASSIC | SAK_ISO_DEP):
             uid = self._try(SELECT_TYPE_2) if self._request() else None
             return Card(Kind.TYPE_2, uid, atqa, 0x00) if uid else None
+        if not uid:
+            return None
         if atqa in _ATQA_CLASSIC_4K and sak == 0x20:
             # Select answers a capacity code, not the SAK: 20 is a Classic 4K here.
             sak = 0x18
-        return Card(kind_of_sak(sak), uid, atqa, sak) if uid else None
+        kind = kind_of_sak(sak, prefer_iso_dep=prefer_iso_dep)
+        if kind is not Kind.ISO_DEP_A:
+            return Card(kind, uid, atqa, sak)
+        self._try(HALT)  # The next command begins with a request of its own.
+        found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL) or b""
+        return Card(kind, uid, atqa, sak, ats=found[len(uid) :]) if found.startswith(uid) else None
 
     def wake(self, card: Card) -> bytes | None:
+        if card.kind is Kind.ISO_DEP_A:
+            return self._wake_iso_dep(card)
         if not self._request():
             return None
         return self._try(SELECT_TYPE_2) if card.kind is Kind.TYPE_2 else self._select()[0]
+
+    def _wake_iso_dep(self, card: Card) -> bytes | None:
+        self._try(DESELECT)
+        found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL)
+        if found is None:
+            # The manual promises the deselect for type B only.
+            self._cycle_field()
+            found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL)
+        # The reply does not say where the UID ends and the ATS begins.
+        return found[: len(card.uid)] if found else None
 
     def _request(self) -> bool:
         # An active card takes the first request as its cue to go idle, and answers the second.
@@ -85,15 +125,6 @@ class M102(Driver):
         uid = self._try(ANTICOLLISION, b"\x04")
         capacity = self._try(SELECT, uid) if uid else None
         return (uid, capacity[0]) if capacity else (None, 0)
-
-    def authenticate(self, block: int, key: Key) -> None:
-        self._command(AUTHENTICATE, bytes([key.type, block]) + key.secret, secrecy=Secrecy(2))
-
-    def read_block(self, block: int) -> bytes:
-        return self._command(READ, bytes([block]), size=BLOCK_SIZE, secrecy=block_secrecy(block))
-
-    def write_block(self, block: int, data: bytes) -> None:
-        self._command(WRITE, bytes([block]) + data, secrecy=block_secrecy(block))
 
     def increment(self, block: int, amount: int) -> None:
         self._command(INCREMENT, bytes([block]) + amount_bytes(amount))
@@ -105,8 +136,39 @@ class M102(Driver):
         self._command(RESTORE, bytes([source]))
         self._command(TRANSFER, bytes([target]))
 
-    def read_pages(self, first: int) -> bytes:
-        return self._command(READ, bytes([first]), size=BLOCK_SIZE)
+    def ntag_command(self, frame: bytes) -> bytes:
+        command, has_parameters = _NTAG_COMMANDS[frame[0]]
+        secrecy = SECRET if frame[0] == NtagCommand.PWD_AUTH else OPEN
+        return self._command(command, frame[1:] if has_parameters else b"", secrecy=secrecy)
 
-    def write_page(self, page: int, data: bytes) -> None:
-        self._command(WRITE_PAGE, bytes([page]) + data, secrecy=page_secrecy(page))
+    def select_sector(self, sector: int) -> None:
+        self._command(SELECT_SECTOR, bytes([sector]))
+
+    @property
+    def max_apdu(self) -> int:
+        return m102.max_data(self._length_size)
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        return self._command(APDU, apdu, secrecy=SECRET, timeout=timeout)
+
+    def reset_sam(self) -> bytes | None:
+        for old_commands, rate in product((False, True), _SAM_RATE_CODES):
+            if old_commands:
+                self._try(OLD_SAM_BAUD, rate)
+            command, data = (OLD_SAM_RESET, b"") if old_commands else (SAM_RESET, rate)
+            if atr := self._try(command, data, _SAM_RESET_TIMEOUT):
+                self._old_sam_commands = old_commands
+                return trimmed(atr)  # The new command appends the protocol's number.
+        return None
+
+    def exchange_sam(self, apdu: bytes, timeout: float) -> bytes:
+        command, slot = (OLD_SAM_APDU, b"") if self._old_sam_commands else (SAM_APDU, b"\0")
+        return self._command(command, slot + apdu, secrecy=SECRET, timeout=timeout)
+
+    def set_leds(self, red: bool, green: bool) -> None:
+        self._try(LED, b"\x03" if red else b"\x00")
+        self._try(LED, b"\x02" if green else b"\x01")
+
+    def beep(self, seconds: float) -> None:
+        centiseconds = min(round(seconds * 100), 0xFF)
+        self._try(BEEP, bytes([centiseconds]), MEMORY_TIMEOUT + centiseconds / 100)

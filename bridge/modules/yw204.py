@@ -1,6 +1,6 @@
 """The YW-204.
 
-can      Classic
+can      Classic, ISO 14443-4 A and B, ISO 15693, SR512
 cannot   Ultralight and NTAG; report ATQA, SAK or ATS; authenticate as a step of its own
 """
 
@@ -8,24 +8,50 @@ from atr.card import Card, Family, Kind
 from bridge.modules.codecs import stx, yw204
 from bridge.modules.codecs.message import Reply, Request
 from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
-from bridge.modules.link import Secrecy, Splitter
+from bridge.modules.link import SECRET, Secrecy, Splitter
 from ifd.errors import Refused
 from ifd.mifare.geometry import BLOCK_SIZE, is_trailer
 from ifd.mifare.trailer import Key, KeyType
+from ifd.sessions import vicinity
 
-ANTENNA, MODE, REQUEST = 0x01, 0x05, 0x10
+ANTENNA, POWER_SAVING, MODE, REQUEST, HALT = 0x01, 0x02, 0x05, 0x10, 0x19
 READ, WRITE, COPY_VALUE = 0x11, 0x12, 0x18
 VALUE_COMMANDS = (0x16, 0x17)
-WAKE_ALL, IDLE_ONLY = b"\x00", b"\x01"
+RATS, APDU, ACTIVATE_B, HALT_B = 0x1B, 0x1C, 0x1D, 0x1E
+SR_SELECT, SR_UID, SR_INVENTORY, SR_READ, SR_WRITE, SR_COMPLETE = range(0x23, 0x29)
+INVENTORY, STAY_QUIET, SELECT = 0x50, 0x51, 0x52
+WAKE_ALL, IDLE_ONLY, WUPB, ADDRESSED = b"\x00", b"\x01", b"\x01", b"\x02"
+
+_MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"}
+_VICINITY_COMMANDS = {
+    vicinity.RESET_TO_READY: 0x53,
+    vicinity.READ: 0x54,
+    vicinity.READ_MULTIPLE: 0x54,
+    vicinity.WRITE: 0x55,
+    vicinity.LOCK: 0x56,
+    vicinity.WRITE_AFI: 0x57,
+    vicinity.LOCK_AFI: 0x58,
+    vicinity.WRITE_DSFID: 0x59,
+    vicinity.LOCK_DSFID: 0x5A,
+    vicinity.SYSTEM_INFORMATION: 0x5B,
+    vicinity.SECURITY_STATUS: 0x5C,
+}
 
 
 class Yw204(Driver):
     title = "YW-204"
     factory_rates = (19200,)
     header_size = 3
-    families = quick_families = (Family.A,)
+    families = quick_families = tuple(_MODES)
+    activating_commands = frozenset(
+        {ANTENNA, POWER_SAVING, MODE, REQUEST, HALT, RATS, ACTIVATE_B, HALT_B}
+        | {SR_SELECT, SR_INVENTORY, SR_COMPLETE}
+    )
     proves_keys = False
+    max_apdu = yw204.MAX_REQUEST_DATA
 
+    _mode: Family | None = None
+    _in_iso_dep = False
     _key = Key(KeyType.A, bytes(6))
     _subtract, _add = VALUE_COMMANDS
 
@@ -39,29 +65,87 @@ class Yw204(Driver):
         return yw204.decode_reply(frame)
 
     def markers(self) -> tuple[Request, Request]:
-        return Request(ANTENNA, b"\x01"), Request(MODE, b"A")
+        return Request(ANTENNA, b"\x01"), Request(MODE, _MODES[self._mode or Family.A])
 
     def answers(self) -> bool:
         reply = self.link.hail(Request(REQUEST, IDLE_ONLY), HAIL_TIMEOUT)
         # A port that echoes gives the request back, which also reads as a reply.
         return reply is not None and reply != Reply(REQUEST, IDLE_ONLY[0])
 
-    def start(self) -> None:
-        self._try(MODE, b"A")
-        super().start()
+    def native(self, command: int, data: bytes) -> bytes:
+        if command == MODE:
+            self._mode = None
+        return super().native(command, data)
 
     def _switch_field(self, on: bool) -> None:
+        self._mode, self._in_iso_dep = None, False
         self._try(ANTENNA, bytes([on]))
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        self._in_iso_dep = False
+        if not self._enter(family):
+            return None
+        if family is Family.A:
+            return self._poll_a(prefer_iso_dep)
+        if family is Family.B:
+            return self._poll_b()
+        if family is Family.ISO15693:
+            dsfid_and_uid = self._try(INVENTORY) or b""
+            return Card(Kind.ISO15693, dsfid_and_uid[1:]) if len(dsfid_and_uid) == 9 else None
+        uid = self._try(SR_SELECT) and self._try(SR_UID)
+        return Card(Kind.SR, uid) if uid else None
+
+    def wake(self, card: Card) -> bytes | None:
+        if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B):
+            self._cycle_field()  # It has no command to deselect a card.
+        self._enter(card.family)
+        if card.family is Family.A:
+            uid = self._request()
+            return uid if card.kind is not Kind.ISO_DEP_A or (uid and self._rats()) else None
+        if card.family is Family.ISO15693:
+            self._try(_VICINITY_COMMANDS[vicinity.RESET_TO_READY], ADDRESSED + card.uid)
+        elif card.family is Family.SR:
+            self._try(SR_INVENTORY)
+        found = self.poll(card.family, prefer_iso_dep=True)
+        return found.uid if found else None
+
+    def _enter(self, family: Family) -> bool:
+        if self._mode is not family:
+            self._mode = None
+            if self._try(MODE, _MODES[family]) is not None:
+                self._mode = family
+        # A sibling that reads type A only may not know the command.
+        return family in (self._mode, Family.A)
+
+    def _poll_a(self, prefer_iso_dep: bool) -> Card | None:
         uid = self._try(REQUEST, WAKE_ALL)
         if not uid:
             return None
+        if prefer_iso_dep:
+            if self._rats():
+                return Card(Kind.ISO_DEP_A, uid)
+            if self._request() != uid:  # A failed RATS leaves the card in an unknown state.
+                return None
         return Card(Kind.CLASSIC_4K if self._options.classic_4k else Kind.CLASSIC_1K, uid)
 
-    def wake(self, card: Card) -> bytes | None:
+    def _poll_b(self) -> Card | None:
+        atqb = self._try(ACTIVATE_B, WUPB) or b""
+        self._in_iso_dep = len(atqb) >= 12
+        return Card(Kind.ISO_DEP_B, atqb[1:5], answer=atqb[:12]) if self._in_iso_dep else None
+
+    def _request(self) -> bytes | None:
         # An active card takes the first request as its cue to go idle, and answers the second.
         return self._try(REQUEST, WAKE_ALL) or self._try(REQUEST, WAKE_ALL)
+
+    def _rats(self) -> bool:
+        self._in_iso_dep = self._try(RATS) is not None
+        return self._in_iso_dep
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        if not self._in_iso_dep:
+            # On the sibling YW-201 this command writes the EEPROM, and a bare RATS fails.
+            raise Refused("no card has been activated")
+        return self._command(APDU, apdu, secrecy=SECRET, timeout=timeout)
 
     def authenticate(self, block: int, key: Key) -> None:
         self._key = key
@@ -95,3 +179,24 @@ class Yw204(Driver):
         head = bytes([self._key.type is KeyType.B, *blocks])
         secrecy = Secrecy(len(head), 0 if secret_reply else None)
         return self._command(command, head + self._key.secret + data, size=size, secrecy=secrecy)
+
+    def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
+        match command:
+            case vicinity.INVENTORY:
+                return self._command(INVENTORY, size=9)
+            case vicinity.STAY_QUIET:
+                return self._command(STAY_QUIET, uid)
+            case vicinity.SELECT:
+                return self._command(SELECT, uid)
+            case vicinity.READ:
+                parameters += b"\x01"
+            case vicinity.READ_MULTIPLE | vicinity.SECURITY_STATUS:
+                # The standard counts from 0, the module from 1.
+                parameters = bytes([parameters[0], min(parameters[1] + 1, 0xFF)])
+        return self._command(_VICINITY_COMMANDS[command], ADDRESSED + uid + parameters)
+
+    def read_sr_block(self, block: int) -> bytes:
+        return self._command(SR_READ, bytes([block]), size=4)
+
+    def write_sr_block(self, block: int, data: bytes) -> None:
+        self._command(SR_WRITE, bytes([block]) + data)

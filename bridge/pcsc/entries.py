@@ -24,11 +24,11 @@ def find_vpcd() -> Path:
     raise BridgeError("vpcd is not installed. Install it: sudo apt install vsmartcard-vpcd")
 
 
-def vpcd_entry(name: str, port: int) -> str:
+def vpcd_entry(name: str, port: int, library: Path | None = None) -> str:
     return (
         f'FRIENDLYNAME "{name}"\n'
         f"DEVICENAME   /dev/null:{port}\n"
-        f"LIBPATH      {find_vpcd()}\n"
+        f"LIBPATH      {library or find_vpcd()}\n"
         f"CHANNELID    {port}\n"
     )
 

@@ -8,11 +8,10 @@ APDU succeed with an empty reply and can hide a swap, so a departed card lingers
 import logging
 import math
 import socket
-from collections.abc import Callable
+from functools import partial
 
 from ifd.clock import Clock
-from ifd.reader import Reader
-from ifd.sessions.session import Session
+from ifd.reader import AnySession, Reader
 
 log = logging.getLogger("ifdbridge")
 
@@ -26,20 +25,24 @@ _SOCKET_TIMEOUT = 1.0
 _STALL = 3.0
 
 
+def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["VpcdSlot"]:
+    return [VpcdSlot(address, reader, slot, clock) for slot in range(reader.slot_count)]
+
+
 class VpcdSlot:
     def __init__(
         self,
         address: tuple[str, int],
         reader: Reader,
-        present: Callable[[], Session | None],
+        slot: int,
         clock: Clock,
     ) -> None:
-        self._address = address
+        self._address = (address[0], address[1] + slot)
         self._reader = reader
-        self._present = present
+        self._present = partial(reader.session_in, slot)
         self._clock = clock
         self._socket: socket.socket | None = None
-        self._announced: Session | None = None
+        self._announced: AnySession | None = None
         self._received = b""
         self._next_try = clock.now()
         self._stalled_at = math.inf
@@ -120,7 +123,10 @@ class VpcdSlot:
         if message == GET_ATR:
             return session.atr
         if message in (POWER_OFF, POWER_ON, RESET):
-            session.reset()
+            if message == POWER_OFF:
+                session.reset()
+            else:
+                self._reader.power_up(session)
             # If this was an application's one-byte APDU, vpcd now waits for ever.
             self._stalled_at = self._clock.now() + _STALL
             return None

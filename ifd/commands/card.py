@@ -85,6 +85,19 @@ class CardCommands:
             raise WrongLength
         return Response(self._classic().read_value(command.block).to_bytes(4, "big", signed=True))
 
+    def read_value_low_first(self, command: Command) -> Response:
+        """FF B2: the same, least significant byte first. Le is ignored."""
+        command.exactly(0)
+        value = self._classic().read_value(command.block)
+        return Response(value.to_bytes(4, "little", signed=True))
+
+    def value_operation_low_first(self, command: Command) -> Response:
+        """FF D0, D2, D4: store, add, subtract, least significant byte first."""
+        classic = self._classic()
+        step = {0xD0: classic.store_value, 0xD2: classic.add, 0xD4: classic.subtract}[command.ins]
+        step(command.block, int.from_bytes(command.exactly(4), "little", signed=True))
+        return Response()
+
     def _classic(self) -> ClassicSession:
         if not isinstance(self.session, ClassicSession):
             raise Unsupported
@@ -99,4 +112,6 @@ HANDLERS: dict[int, Callable[[CardCommands, Command], Response]] = {
     0xD6: CardCommands.update_binary,
     0xD7: CardCommands.value_operation,
     0xB1: CardCommands.read_value,
+    0xB2: CardCommands.read_value_low_first,
+    **dict.fromkeys((0xD0, 0xD2, 0xD4), CardCommands.value_operation_low_first),
 }

@@ -18,6 +18,7 @@ from typing import TypeVar
 
 from atr.build import atr_of
 from atr.card import Card
+from ifd.apdu import Rejected, Status
 from ifd.clock import Clock
 from ifd.errors import CardGone, LinkDown, Refused, ReplyLost, Unsupported, WriteInDoubt
 from ifd.module import Module
@@ -25,6 +26,7 @@ from ifd.settings import Settings
 
 T = TypeVar("T")
 
+LOAN = 1.0
 MAX_LOST_REPLIES = 12
 """In one step. A line that loses more is as good as down."""
 
@@ -50,6 +52,7 @@ class Session:
         self._settings = settings
         self._awake = True
         self._used = False
+        self._lent_until = self.last_contact
         self._uid = card.uid
         self._field_resets = module.field_resets
 
@@ -58,15 +61,37 @@ class Session:
         self._awake = self._awake and not self._used
         self._forget()
 
+    def disturb(self) -> None:
+        """Note that the card has lost its state, and that another may be active instead."""
+        self._awake = False
+        self._forget()
+
+    def reactivate(self) -> None:
+        self.disturb()
+        self._make_ready()
+
+    def lend(self, disturbed: bool) -> None:
+        """An application drives the module itself: keep the presence check out of its way."""
+        if disturbed:
+            self.disturb()
+        else:
+            self._used = self._awake
+        self._lent_until = self._clock.now() + LOAN
+
+    def next_watch(self, interval: float) -> float:
+        return max(self.last_contact + interval, self._lent_until)
+
     def watch(self) -> None:
         """Raise CardGone if the card has left, without disturbing one that has not."""
-        if self._used:
-            # A refusal comes only after the card has been woken and its UID compared.
-            with suppress(Refused):
-                self._persist(self._touch)
-        else:
-            self._wake()
+        self._look()
         self.last_contact = self._clock.now()
+
+    def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        """An APDU that is not of the reader's class."""
+        raise Rejected(Status.CLASS_NOT_SUPPORTED)
+
+    def tag_frame(self, frame: bytes, timeout: float) -> bytes:
+        raise Unsupported
 
     def read(self, block: int, length: int) -> bytes:
         raise Unsupported
@@ -76,6 +101,14 @@ class Session:
 
     def _forget(self) -> None:
         self._used = False
+
+    def _look(self) -> None:
+        if self._used:
+            # A refusal comes only after the card has been woken and its UID compared.
+            with suppress(Refused):
+                self._persist(self._touch)
+        else:
+            self._wake()
 
     def _touch(self) -> None:
         """Ask the card something that leaves its state alone."""
@@ -131,7 +164,7 @@ class Session:
                 return insist(lambda: self._once(action))
         return insist(lambda: self._once(action))
 
-    def _commit(self, write: Callable[[], None], has_landed: Callable[[bool], bool]) -> None:
+    def _commit(self, write: Callable[[], object], has_landed: Callable[[bool], bool]) -> None:
         """Have a write take effect once, or raise.
 
         A failure proves nothing: the card may have written and lost its power or its reply.
@@ -142,13 +175,14 @@ class Session:
             self._make_ready()
             with in_doubt_if_interrupted():
                 try:
-                    return self._once(write)
+                    self._once(write)
+                    return
                 except Refused:
                     refusals += 1
                 except ReplyLost:
                     lost += 1
                 if has_landed(lost > 0):
-                    return None
+                    return
                 # Asking may have left it idle; it must be the same card that took no write.
                 with suppress(Refused):
                     self._make_ready()

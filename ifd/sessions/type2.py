@@ -1,21 +1,103 @@
 """NFC Forum Type 2 tags: Ultralight and NTAG."""
 
+from enum import IntEnum
+from functools import partial
 from typing import cast
 
-from ifd.module import Type2Module
+from ifd.errors import Refused, ReplyLost, Unsupported
+from ifd.module import NtagModule, Type2Module
+from ifd.secrecy import may_hold_password
 from ifd.sessions.paged import PagedSession
+from ifd.sessions.session import insist
+
+_MAX_FAST_READ = 15
+
+
+class NtagCommand(IntEnum):
+    PWD_AUTH = 0x1B
+    READ_CNT = 0x39
+    FAST_READ = 0x3A
+    READ_SIG = 0x3C
+    GET_VERSION = 0x60
+    SECTOR_SELECT = 0xC2
 
 
 class Type2Session(PagedSession):
+    _password: bytes | None = None
+    _sector = 0
+
+    def query(self, frame: bytes) -> bytes:
+        """GET_VERSION, READ_CNT or READ_SIG."""
+        return self._persist(partial(self._ntag.ntag_command, frame))
+
+    def fast_read(self, first: int, last: int) -> bytes:
+        if last < first:
+            raise Refused
+        return b"".join(
+            self.query(bytes([NtagCommand.FAST_READ, page, min(page + _MAX_FAST_READ - 1, last)]))
+            for page in range(first, last + 1, _MAX_FAST_READ)
+        )
+
+    def log_in(self, password: bytes) -> bytes:
+        """Returns the tag's acknowledge. A tag counts wrong passwords, so it gets each once."""
+
+        def attempt() -> bytes:
+            try:
+                return self._send_password(password)
+            except ReplyLost:
+                insist(self._touch)  # Refused if the password was wrong: the tag is idle then.
+                raise
+
+        self._password = None
+        acknowledge = insist(partial(self._once, attempt))
+        self._password = password
+        return acknowledge
+
+    def select_sector(self, sector: int) -> None:
+        def attempt() -> None:
+            try:
+                self._ntag.select_sector(sector)
+            except ReplyLost:
+                self._awake = False  # It may be in either sector, or between the two packets.
+                raise
+
+        self._persist(attempt)
+        self._sector = sector
+
     @property
     def _type2(self) -> Type2Module:
         return cast(Type2Module, self._module)
+
+    @property
+    def _ntag(self) -> NtagModule:
+        if not isinstance(self._module, NtagModule):
+            raise Unsupported
+        return self._module
+
+    def _send_password(self, password: bytes) -> bytes:
+        return self._ntag.ntag_command(bytes([NtagCommand.PWD_AUTH]) + password)
 
     def _fetch(self, first: int, count: int) -> bytes:
         return self._type2.read_pages(first)
 
     def _store(self, page: int, data: bytes) -> None:
         self._type2.write_page(page, data)
+        if may_hold_password(page):
+            self._password = None  # Perhaps no longer right, and so not to be sent again.
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._password, self._sector = None, 0
 
     def _touch(self) -> None:
         self._type2.read_pages(0)
+
+    def _restore(self) -> None:
+        if password := self._password:
+            try:
+                self._send_password(password)
+            except Refused:
+                self._password = None
+                raise
+        if self._sector:
+            self._ntag.select_sector(self._sector)

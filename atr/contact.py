@@ -1,0 +1,14 @@
+"""A contact card's own ATR, after ISO 7816-3."""
+
+
+def trimmed(received: bytes) -> bytes:
+    """Without whatever follows the ATR's last byte."""
+    end, has_checksum = 1, False
+    while end < len(received):
+        indicator = received[end]
+        has_checksum = has_checksum or (end > 1 and indicator & 0x0F != 0)
+        end += (indicator & 0xF0).bit_count()
+        if not indicator & 0x80:
+            historical = received[1] & 0x0F
+            return received[: end + 1 + historical + has_checksum]
+    return received

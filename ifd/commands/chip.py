@@ -1,0 +1,106 @@
+"""Direct transmit: the commands of the PN532 inside an ACR122U, served on any module."""
+
+from contextlib import suppress
+from enum import IntEnum
+
+from atr.card import SAK_ISO_DEP, Card, Family, Kind
+from ifd.commands.air import AirCommands
+from ifd.errors import CardGone, Refused, Unsupported, WrongLength
+from ifd.settings import Parameters
+from ifd.slot import Slot
+
+TO_CHIP, FROM_CHIP = 0xD4, 0xD5
+
+
+class ChipCommand(IntEnum):
+    GET_FIRMWARE_VERSION = 0x02
+    GET_GENERAL_STATUS = 0x04
+    RF_CONFIGURATION = 0x32
+    IN_DATA_EXCHANGE = 0x40
+    IN_COMMUNICATE_THRU = 0x42
+    IN_LIST_PASSIVE_TARGET = 0x4A
+
+
+_VERSION = bytes.fromhex("32 01 06 07")
+_FIELD_ITEM, _TARGET = 0x01, 0x01
+_OK, _TIMEOUT, _AUTHENTICATION_ERROR, _WRONG_CONTEXT = b"\x00", b"\x01", b"\x14", b"\x27"
+_FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B}
+_USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
+
+
+class Chip:
+    def __init__(self, slot: Slot, parameters: Parameters) -> None:
+        self._slot = slot
+        self._parameters = parameters
+        self._air: AirCommands | None = None
+
+    def command(self, payload: bytes) -> bytes:
+        """`D4 CMD data`, answered `D5 CMD+1 data`."""
+        if len(payload) < 2 or payload[0] != TO_CHIP:
+            raise WrongLength
+        reply = self._serve(payload[1], payload[2:])
+        return bytes([FROM_CHIP, payload[1] + 1 & 0xFF]) + reply
+
+    def _serve(self, command: int, data: bytes) -> bytes:
+        match command, *data:
+            case [ChipCommand.GET_FIRMWARE_VERSION]:
+                return _VERSION
+            case [ChipCommand.GET_GENERAL_STATUS]:
+                return self._general_status()
+            case [ChipCommand.RF_CONFIGURATION, item, setting] if item == _FIELD_ITEM:
+                self._slot.set_field(bool(setting & 1))
+                return b""
+            case [ChipCommand.IN_LIST_PASSIVE_TARGET, _, modulation, *_]:
+                return self._list_target(_FAMILY_OF.get(modulation))
+            case [ChipCommand.IN_DATA_EXCHANGE, target, _, *_]:
+                return self._exchange(data[1:], raw=False) if target == _TARGET else _WRONG_CONTEXT
+            case [ChipCommand.IN_COMMUNICATE_THRU, _, *_]:
+                return self._exchange(data, raw=True)
+        raise Unsupported
+
+    def _general_status(self) -> bytes:
+        no_error, no_outside_field, no_sam = 0x00, 0x00, 0x80
+        session, targets = self._slot.session, [0]
+        if session and self._parameters.field_on:
+            felica = session.card.family is Family.FELICA
+            targets = [1, _TARGET, felica, felica, 0x10 if felica else 0x00]
+        return bytes([no_error, no_outside_field, *targets, no_sam])
+
+    def _list_target(self, family: Family | None) -> bytes:
+        if family not in self._slot.module.families:
+            raise Unsupported
+        if not self._parameters.field_on:
+            self._slot.set_field(True)
+        self._air = None
+        session = self._slot.session or self._slot.look()
+        if session and session.card.family is family:
+            with suppress(CardGone):
+                session.reactivate()
+                return bytes([1, _TARGET]) + _target_data(session.card)
+        return b"\x00"
+
+    def _exchange(self, frame: bytes, raw: bool) -> bytes:
+        session = self._slot.session
+        if session is None or not self._parameters.field_on:
+            return _TIMEOUT
+        if self._air is None or self._air.session is not session:
+            self._air = AirCommands(session)
+        try:
+            return _OK + self._air.send(frame, raw, self._parameters.smart_card_timeout)
+        except Refused:
+            authenticating = len(frame) > 1 and frame[0] in (0x60, 0x61)
+            return _AUTHENTICATION_ERROR if authenticating else _TIMEOUT
+        except CardGone:
+            return _TIMEOUT
+
+
+def _target_data(card: Card) -> bytes:
+    if card.family is Family.B:
+        return card.answer + bytes([1, card.mbli << 4])
+    if card.family is Family.FELICA:
+        return card.answer
+    atqa, sak = _USUAL_ATQA_AND_SAK.get(card.kind, (0x0004, SAK_ISO_DEP))
+    if card.atqa is not None and card.sak is not None:
+        atqa, sak = card.atqa, card.sak
+    ats = (card.ats or b"\x01") if card.kind is Kind.ISO_DEP_A else b""
+    return atqa.to_bytes(2) + bytes([sak, len(card.uid)]) + card.uid + ats

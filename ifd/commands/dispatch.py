@@ -1,0 +1,78 @@
+"""Which handler an APDU goes to."""
+
+from ifd.apdu import READER_CLASS, Command, Rejected, Response, Status, parse
+from ifd.clock import Clock
+from ifd.commands import card, reader
+from ifd.commands.chip import TO_CHIP, Chip
+from ifd.errors import CardGone, Refused, Unsupported, WrongLength
+from ifd.keys import KeySlots
+from ifd.sam import SamSession
+from ifd.sessions.session import Session
+from ifd.settings import Parameters, Settings
+from ifd.slot import Slot
+
+_READER_COMMAND, _LOAD_KEY, _OLD_AUTHENTICATE = 0x00, 0x82, 0x88
+_DIRECT_TRANSMIT = 0x00
+
+
+class Dispatcher:
+    def __init__(
+        self, slot: Slot, keys: KeySlots, clock: Clock, settings: Settings, parameters: Parameters
+    ) -> None:
+        self.chip = Chip(slot, parameters)
+        self._slot = slot
+        self._keys = keys
+        self._parameters = parameters
+        self._reader_commands = reader.ReaderCommands(slot, clock, settings, parameters)
+
+    def transmit(self, session: Session | SamSession, apdu: bytes) -> Response:
+        if not apdu:
+            raise WrongLength
+        if apdu[0] != READER_CLASS:
+            self._require_field(session)
+            return Response(session.exchange(apdu, self._parameters.smart_card_timeout), None)
+        command = _parse_pseudo(apdu)
+        if isinstance(session, SamSession) or command.ins not in card.HANDLERS:
+            return self._for_the_reader(command)
+        self._require_field(session)
+        return card.HANDLERS[command.ins](card.CardCommands(session, self._keys), command)
+
+    def _for_the_reader(self, command: Command) -> Response:
+        if command.ins == _LOAD_KEY:
+            return self._load_key(command)
+        if (command.ins, command.p1) == (_READER_COMMAND, _DIRECT_TRANSMIT):
+            return self._direct_transmit(command)
+        if command.ins == _READER_COMMAND and command.p1 in reader.HANDLERS:
+            return reader.HANDLERS[command.p1](self._reader_commands, command)
+        raise Unsupported
+
+    def _load_key(self, command: Command) -> Response:
+        """FF 82. OMNIKEY programs send P1 20."""
+        if command.p1 not in (0x00, 0x20):
+            raise Rejected(Status.WRONG_PARAMETERS)
+        self._keys.load(command.p2, command.data)
+        return Response()
+
+    def _direct_transmit(self, command: Command) -> Response:
+        """FF 00 00 00: a PN532 command, or else a frame for the tag."""
+        if command.p2:
+            raise Rejected(Status.WRONG_PARAMETERS)
+        if not command.data:
+            raise WrongLength
+        if command.data[0] == TO_CHIP:
+            return Response(self.chip.command(command.data))
+        if (session := self._slot.session) is None:
+            raise CardGone
+        self._require_field(session)
+        return Response(session.tag_frame(command.data, self._parameters.smart_card_timeout))
+
+    def _require_field(self, session: Session | SamSession) -> None:
+        if isinstance(session, Session) and not self._parameters.field_on:
+            raise Refused("the field is off")
+
+
+def _parse_pseudo(apdu: bytes) -> Command:
+    if len(apdu) == 6 and apdu[1] == _OLD_AUTHENTICATE:
+        # It has no Lc, so it is no ISO APDU.
+        return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[4:])
+    return parse(apdu)

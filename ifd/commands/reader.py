@@ -1,0 +1,89 @@
+"""FF 00: the pseudo-APDUs that address the reader. They need no card."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ifd import signals
+from ifd.apdu import Command, Rejected, Response, Status
+from ifd.clock import Clock
+from ifd.errors import ExchangeInDoubt, LinkDown, Unsupported, WrongLength
+from ifd.module import SignalModule
+from ifd.settings import Parameters, Settings
+from ifd.slot import Slot
+
+FIRMWARE = b"IFDBRIDGE01"
+_TIMEOUT_UNIT = 5.0
+_NO_TIMEOUT = 255 * _TIMEOUT_UNIT
+"""A lost request is never answered, so even "none" has to end."""
+
+
+@dataclass(frozen=True, slots=True)
+class ReaderCommands:
+    slot: Slot
+    clock: Clock
+    settings: Settings
+    parameters: Parameters
+
+    def firmware_version(self, command: Command) -> Response:
+        """FF 00 48: eleven characters, and no status word."""
+        command.exactly(0)
+        return Response(FIRMWARE, status=None)
+
+    def leds_and_buzzer(self, command: Command) -> Response:
+        """FF 00 40: blink and beep, then set the LEDs. Answers 90 and their state."""
+        timing, before = command.exactly(4), self.parameters.leds
+        self.parameters.leds = signals.final_state(before, command.p2)
+        if isinstance(module := self.slot.module, SignalModule):
+            signals.blink(module, self.clock, before, command.p2, timing)
+            signals.show(module, self.parameters.leds)
+        return Response(status=Status.OK | self.parameters.leds)
+
+    def get_operating_parameter(self, command: Command) -> Response:
+        """FF 00 50: answers 90 and the value."""
+        command.exactly(0)
+        return Response(status=Status.OK | self.parameters.operating)
+
+    def set_operating_parameter(self, command: Command) -> Response:
+        """FF 00 51: answers 90 and the value."""
+        command.exactly(0)
+        self.slot.set_operating(command.p2)
+        return self.get_operating_parameter(command)
+
+    def set_timeout(self, command: Command) -> Response:
+        """FF 00 41: how long a smart card may take, in units of 5 s."""
+        command.exactly(0)
+        self.parameters.smart_card_timeout = command.p2 * _TIMEOUT_UNIT or _NO_TIMEOUT
+        return Response()
+
+    def set_detection_beep(self, command: Command) -> Response:
+        """FF 00 52: 00 is off, FF is on."""
+        command.exactly(0)
+        if command.p2 not in (0x00, 0xFF):
+            raise Rejected(Status.WRONG_PARAMETERS)
+        self.parameters.beep_on_detection = bool(command.p2)
+        return Response()
+
+    def native(self, command: Command) -> Response:
+        """FF 00 4E: a command in the module's own protocol. Answers its status and data."""
+        if not self.settings.allow_native:
+            raise Unsupported
+        if not command.data:
+            raise WrongLength
+        module, opcode = self.slot.module, command.data[0]
+        if session := self.slot.session:
+            session.lend(disturbed=opcode in module.activating_commands)
+        try:
+            return Response(module.native(opcode, command.data[1:]))
+        except LinkDown as cause:
+            raise ExchangeInDoubt from cause
+
+
+HANDLERS: dict[int, Callable[[ReaderCommands, Command], Response]] = {
+    0x40: ReaderCommands.leds_and_buzzer,
+    0x41: ReaderCommands.set_timeout,
+    0x48: ReaderCommands.firmware_version,
+    0x4E: ReaderCommands.native,
+    0x50: ReaderCommands.get_operating_parameter,
+    0x51: ReaderCommands.set_operating_parameter,
+    0x52: ReaderCommands.set_detection_beep,
+}

@@ -1,0 +1,55 @@
+"""The second slot, with a contact SAM in it. Nothing that happens on the antenna touches it."""
+
+import math
+
+from ifd.clock import Clock
+from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost
+from ifd.module import SamModule
+from ifd.sessions.session import insist
+
+SEARCH_INTERVAL = 3.0
+
+
+class SamSession:
+    """A SAM cannot be watched without resetting it, so it is gone once it fails to answer."""
+
+    def __init__(self, module: SamModule, atr: bytes) -> None:
+        self.atr = atr
+        self.gone = False
+        self._module = module
+        self._used = self._reset_due = False
+
+    def reset(self) -> None:
+        self._reset_due = self._used
+
+    def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        if self._reset_due and insist(self._module.reset_sam) != self.atr:
+            self.gone = True
+            raise CardGone
+        self._used, self._reset_due = True, False
+        try:
+            return self._module.exchange_sam(apdu, timeout)
+        except (Refused, ReplyLost, LinkDown) as cause:
+            self.gone = isinstance(cause, Refused)
+            raise ExchangeInDoubt from cause
+
+
+class SamSlot:
+    def __init__(self, module: SamModule, clock: Clock) -> None:
+        self._module = module
+        self._clock = clock
+        self._session: SamSession | None = None
+        self._next_search = clock.now()
+
+    @property
+    def session(self) -> SamSession | None:
+        return None if self._session is None or self._session.gone else self._session
+
+    @property
+    def due(self) -> float:
+        return math.inf if self.session else self._next_search
+
+    def tick(self) -> None:
+        if atr := insist(self._module.reset_sam):
+            self._session = SamSession(self._module, atr)
+        self._next_search = self._clock.now() + SEARCH_INTERVAL

@@ -1,0 +1,34 @@
+"""Which session serves which card, and what it needs of the module."""
+
+from atr.card import CLASSIC_KINDS, Card, Kind
+from ifd import module as abilities
+from ifd.sessions.classic import ClassicSession
+from ifd.sessions.felica import FelicaSession
+from ifd.sessions.iso_dep import IsoDepSession
+from ifd.sessions.session import Session
+from ifd.sessions.sr import SrSession
+from ifd.sessions.type2 import Type2Session
+from ifd.sessions.vicinity import VicinitySession
+
+_SESSIONS: dict[Kind, tuple[type, type[Session]]] = {
+    **dict.fromkeys(CLASSIC_KINDS, (abilities.ClassicModule, ClassicSession)),
+    Kind.TYPE_2: (abilities.Type2Module, Type2Session),
+    Kind.ISO_DEP_A: (abilities.IsoDepModule, IsoDepSession),
+    Kind.ISO_DEP_B: (abilities.IsoDepModule, IsoDepSession),
+    Kind.FELICA: (abilities.FelicaModule, FelicaSession),
+    Kind.ISO15693: (abilities.VicinityModule, VicinitySession),
+    Kind.SR: (abilities.SrModule, SrSession),
+}
+
+
+def session_type(card: Card, module: abilities.Module) -> type[Session]:
+    ability, session = _SESSIONS.get(card.kind, (object, Session))
+    return session if isinstance(module, ability) else Session
+
+
+def served_kinds(module: abilities.Module) -> list[Kind]:
+    return [
+        kind
+        for kind, (ability, _) in _SESSIONS.items()
+        if isinstance(module, ability) and kind.family in module.families
+    ]

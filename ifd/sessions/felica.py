@@ -1,0 +1,45 @@
+"""FeliCa, which takes frames of its own: length, command, IDm, parameters."""
+
+from functools import partial
+from typing import cast
+
+from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength
+from ifd.module import FelicaModule
+from ifd.sessions.session import Session
+
+_REQUEST_RESPONSE = b"\x0a\x04"
+
+
+class FelicaSession(Session):
+    _system_idm: bytes | None = None
+    """Each system on a card has an IDm of its own, and addressing another switches to it."""
+
+    def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        if len(apdu) < 2 or apdu[0] != len(apdu):
+            raise WrongLength
+        self._make_ready()
+        try:
+            try:
+                reply = self._once(partial(self._felica.exchange_felica, apdu))
+            except Refused:
+                self._wake()  # Silence is a refusal only from a card that is still there.
+                raise
+        except (CardGone, ReplyLost, LinkDown) as cause:
+            raise ExchangeInDoubt from cause
+        if reply[3:10] == self.card.uid[1:]:
+            self._system_idm = reply[2:10]
+        elif apdu[1] == 0x00:  # A polling frame addresses nobody, and another card answered.
+            self.gone = True
+            raise CardGone
+        return reply
+
+    def tag_frame(self, frame: bytes, timeout: float) -> bytes:
+        return self.exchange(frame, timeout)
+
+    @property
+    def _felica(self) -> FelicaModule:
+        return cast(FelicaModule, self._module)
+
+    def _touch(self) -> None:
+        # Unlike polling, this leaves the card's mode alone.
+        self._felica.exchange_felica(_REQUEST_RESPONSE + (self._system_idm or self.card.uid))

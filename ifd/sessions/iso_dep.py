@@ -1,0 +1,103 @@
+"""ISO 14443-4 cards, whose state lives in the card and cannot be restored.
+
+So a card in use is never woken. To see it leave, the reader sends it a harmless APDU after a
+second of silence, unless the exchange looks fragile: then only a reset or a long silence does.
+"""
+
+from contextlib import suppress
+from functools import partial
+from typing import cast
+
+from atr.card import Family
+from ifd.apdu import is_well_formed
+from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength
+from ifd.module import IsoDepModule
+from ifd.sessions.session import Session, insist
+
+PROBE = bytes.fromhex("00 CA 00 00 00")
+"""GET DATA for a tag that does not exist. Any answer means present."""
+PROBE_AFTER = 1.0
+PROBE_TIMEOUT = 1.0
+FRAGILE_FOR = 60.0
+
+_DESFIRE_CLASS, _MORE_FRAMES = 0x90, 0xAF
+_AUTHENTICATIONS = {0x82, 0x84, 0x86, 0x87, 0x88}
+_DESFIRE_AUTHENTICATIONS = {0x0A, 0x1A, 0xAA, 0x71, 0x77}
+_DESFIRE_UNCOMMITTED = {0x0C, 0xDC, 0x1C, 0x3D, 0x3B, 0xEB}
+"""Credits, debits and writes, which any error would roll back before their commit."""
+_DESFIRE_FRAGILE = _DESFIRE_AUTHENTICATIONS | _DESFIRE_UNCOMMITTED
+
+
+def looks_fragile(apdu: bytes, reply: bytes) -> bool:
+    """Whether one more APDU from a third party might break what the application is doing."""
+    if len(reply) == 1 or not is_well_formed(apdu):  # DESFire's native framing.
+        return apdu[0] in _DESFIRE_FRAGILE or reply[:1] == bytes([_MORE_FRAMES])
+    cla, ins = apdu[:2]
+    if reply[-2:-1] == b"\x61" or reply[-2:] == bytes([0x91, _MORE_FRAMES]):
+        return True
+    if ins in _AUTHENTICATIONS or ins in _DESFIRE_AUTHENTICATIONS:
+        return True
+    if cla == _DESFIRE_CLASS:
+        return ins in _DESFIRE_FRAGILE
+    chaining, secure_messaging = 0x10, 0x20 if cla & 0x40 else 0x0C
+    return bool(cla & (chaining | secure_messaging))
+
+
+class IsoDepSession(Session):
+    _fragile = False
+    _last_apdu = 0.0
+
+    def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        if len(apdu) > self._iso_dep.max_apdu:
+            raise WrongLength
+        self._make_ready()
+        self._used, reply = True, b""
+        try:
+            reply = self._iso_dep.exchange_apdu(apdu, timeout)
+        except Refused as cause:
+            # The card has left, or its reply was too long for the module.
+            with suppress(CardGone):
+                self._probe()
+            raise ExchangeInDoubt from cause
+        except (ReplyLost, LinkDown) as cause:
+            raise ExchangeInDoubt from cause
+        finally:
+            self._fragile = self._fragile or looks_fragile(apdu, reply)
+            self.last_contact = self._last_apdu = self._clock.now()
+        # PC/SC needs two bytes at least, and a DESFire's native reply may be its status alone.
+        return reply if len(reply) > 1 else reply + b"\x90\x00"
+
+    def next_watch(self, interval: float) -> float:
+        return super().next_watch(interval if self._may_be_woken() else PROBE_AFTER)
+
+    def _look(self) -> None:
+        if self._clock.now() >= self._last_apdu + FRAGILE_FOR:
+            self._fragile = False
+        if self._may_be_woken():
+            self._wake()
+        elif self._fragile or not self._settings.probe_smart_cards:
+            insist(self._module.ping)
+        else:
+            self._probe()
+
+    def _may_be_woken(self) -> bool:
+        # Waking a type B card takes a field reset, after which some have a new PUPI.
+        spare_it = self._awake and self.card.family is Family.B and self._settings.probe_smart_cards
+        return not (self._used or spare_it)
+
+    def _probe(self) -> None:
+        for _ in range(2):
+            with suppress(Refused):
+                insist(partial(self._iso_dep.exchange_apdu, PROBE, PROBE_TIMEOUT))
+                return
+        # Even if it still lies there, it has lost its state, and the application must know.
+        self.gone = True
+        raise CardGone
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._fragile = False
+
+    @property
+    def _iso_dep(self) -> IsoDepModule:
+        return cast(IsoDepModule, self._module)
