@@ -62,5 +62,33 @@ def read_value(block):
     return bytes([0xFF, 0xB1, 0, block, 4])
 
 
+def direct(payload):
+    payload = bytes.fromhex(payload) if isinstance(payload, str) else payload
+    return bytes([0xFF, 0, 0, 0, len(payload)]) + payload
+
+
+SELECT_APPLET = bytes.fromhex("00 A4 04 00 06 F0 01 02 03 04 05")
+COUNT = bytes.fromhex("80 EC 00 00 02")
+
+
+def echo(data):
+    if len(data) > 255:
+        return bytes([0x80, 0xEE, 0, 0, 0]) + len(data).to_bytes(2) + data
+    return bytes([0x80, 0xEE, 0, 0, len(data)]) + data
+
+
 def ok(data=b""):
     return data + b"\x90\x00"
+
+
+DESFIRE_VERSION = [
+    ("90 60 00 00 00", "04 01 01 01 00 18 05 91 AF"),
+    ("90 AF 00 00 00", "04 01 01 01 03 18 05 91 AF"),
+    ("90 AF 00 00 00", "04 2A 5D 7A CE 22 80 BA 14 91 91 70 22 10 91 00"),
+]
+
+
+def desfire_login(card):
+    challenge = card.send(bytes.fromhex("90 0A 00 00 01 00 00"))[:-2]
+    answer = card.send(bytes([0x90, 0xAF, 0, 0, 2 * len(challenge)]) + challenge * 2 + b"\0")
+    assert answer[-2:] == b"\x91\x00"

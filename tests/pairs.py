@@ -3,18 +3,29 @@
 from bridge.modules.catalog import DRIVERS
 
 FIRMWARES = {
-    **{name: (name, {}) for name in DRIVERS},
+    "m102": ("m102", {}),
     "yw204-17-adds": ("yw204", {"add_opcode": 0x17}),
     "yw204-16-adds": ("yw204", {"add_opcode": 0x16}),
     "m102-115200": ("m102", {"baud": 115200, "reply_address": 0xFFFF}),
-    "enetpad-no-ack": ("enetpad", {"acks": False}),
+    "m102-long-length": ("m102", {"length_size": 2}),
+    "enetpad": ("enetpad", {"raw_exchange": True}),
+    "enetpad-no-ack": ("enetpad", {"acks": False, "wakes_halted": True, "raw_exchange": True}),
 }
-del FIRMWARES["yw204"]
+FIRMWARES |= {
+    name: (name, {}) for name in DRIVERS if name not in {module for module, _ in FIRMWARES.values()}
+}
 
 CLASSIC = ("classicmini", "classic1k", "classic4k")
 TYPE_2 = ("ultralight", "ntag213", "ntag215", "ntag216")
 
-_CANNOT_HOLD = {"yw204": TYPE_2}
+NTAG = ("ntag213", "ntag215", "ntag216")
+SMART = ("javacard", "typeb", "fm1208")
+
+_CANNOT_HOLD = {
+    "yw204": (*TYPE_2, "ntagi2c", "felica"),
+    "m102": ("typeb", "felica", "iso15693", "sr512"),
+    "enetpad": ("iso15693", "sr512"),
+}
 
 
 def holders(kind):

@@ -3,6 +3,7 @@
 import time
 from contextlib import nullcontext
 
+from atr.card import Family
 from bridge.modules.connection import Wiring
 from bridge.modules.driver import DriverOptions
 from bridge.modules.port import SerialPort
@@ -50,7 +51,9 @@ class Rig(Conversation):
     def __init__(self, setup, *, uid=None, baud=None, options=None, variant=None, **settings):
         firmware, _, self.kind = setup.partition("/")
         self.name, defaults = FIRMWARES.get(firmware, (firmware, {}))
-        self.module = make_module(self.name, **defaults, **(variant or {}))
+        self.module = make_module(self.name, **defaults | (variant or {}))
+        if self.kind in ("typeb", "felica"):  # Not every module polls these unasked.
+            settings.setdefault("families", (Family.A, Family(make_card(self.kind).family)))
         port, open_port = self._wire()
         options = options or DriverOptions(classic_4k=self.kind == "classic4k")
         wiring = Wiring(port, self.name, baud, options)

@@ -32,6 +32,7 @@ def test_a_resting_card_raises_no_event(rig):
 
 
 def test_a_card_in_use_is_only_read(rig):
+    rig.rest(1)  # Past the detection beep.
     use(rig)
     assert len(set(rig.commands_during(lambda: rig.rest(5)))) == 1
     assert rig.kind != "classic1k" or rig.card.authenticated == 1

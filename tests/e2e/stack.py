@@ -13,7 +13,7 @@ from smartcard import scard
 
 from bridge.pcsc.client import Client, check
 from bridge.pcsc.daemon import PrivatePcscd
-from bridge.pcsc.entries import free_vpcd_port, vpcd_entry
+from bridge.pcsc.entries import find_vpcd, free_vpcd_port, vpcd_entry
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
@@ -54,7 +54,9 @@ class Bridge:
         self.reader = f"{name} 00 00"
         self.process = None
         vpcd_port = free_vpcd_port()
-        self.entry = vpcd_entry(name, vpcd_port)
+        # vpcd keeps its sockets in globals, so each reader needs its own copy.
+        library = shutil.copy(find_vpcd(), stack.folder / f"{name}.so")
+        self.entry = vpcd_entry(name, vpcd_port, library)
         self.options += ["--vpcd", f"127.0.0.1:{vpcd_port}"]
         stack.callback(self.kill)
 

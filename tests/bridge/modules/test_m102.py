@@ -1,0 +1,74 @@
+import pytest
+
+from bridge.errors import NotThereYet
+from bridge.modules.driver import DriverOptions
+from bridge.sim.catalog import make_card
+from ifd.reader import SAM
+from tests.cards import COUNT, SELECT_APPLET, ok, read, write
+from tests.rig import VirtualRig
+
+
+def test_leds_and_buzzer():
+    rig = VirtualRig("m102/classic1k")
+    assert not rig.module.beeps, "the beep must not delay the insertion"
+    rig.rest(1)
+    assert len(rig.module.beeps) == 1
+    rig.module.beeps.clear()
+    start = rig.clock.now()
+    rig.expect("FF 00 40 5E 04 02 01 03 01", "90 02")
+    assert (list(rig.module.beeps), rig.module.leds) == ([20] * 3, [False, True])
+    assert rig.clock.now() - start == pytest.approx(0.9, abs=0.1)
+    rig.expect("FF 00 52 00 00")
+    rig.insert(make_card("ntag213"))
+    rig.rest(1)
+    assert len(rig.module.beeps) == 3
+
+
+def test_hours_of_blinking_are_cut_short():
+    rig = VirtualRig("m102/classic1k")
+    rig.expect("FF 00 40 50 04 FF FF FF 00", "90 00")
+    assert rig.clock.now() < 32
+
+
+def test_an_rs485_address():
+    VirtualRig("m102/classic1k", variant={"address": 7}, options=DriverOptions(address=7)).login(4)
+    with pytest.raises(NotThereYet):
+        VirtualRig("m102", variant={"address": 7}, options=DriverOptions(address=8))
+
+
+def test_native_commands():
+    rig = VirtualRig("m102/javacard", allow_native=True)
+    rig.expect("FF 00 4E 00 01 16", "00 01 01 90 00")
+    rig.expect("FF 00 4E 00 01 EE", "01 90 00")
+    rig.expect("FF 00 4E 00 03 C0 00 01", "00 90 00")
+    rig.expect(SELECT_APPLET)
+
+
+def test_a_card_that_a_native_command_selected_is_not_the_announced_one():
+    rig = VirtualRig("m102/ntag213", allow_native=True)
+    rig.place(make_card("ntag215"))
+    rig.expect("FF 00 4E 00 02 46 52", "00 44 00 90 00")
+    rig.expect("FF 00 4E 00 01 33", ok(b"\0" + rig.card.uid))
+    rig.expect(write(8, b"1234"), "63 00")
+    assert rig.card.writes == 0
+
+
+@pytest.mark.parametrize(("commands", "baud"), [("new", 9600), ("new", 115200), ("old", 38400)])
+def test_the_sam_and_a_card_keep_their_state(commands, baud):
+    rig = VirtualRig("m102/classic1k", variant={"sam": commands, "sam_baud": baud}, sam=True)
+    rig.rest(1)
+    sam = rig.reader.session_in(SAM)
+
+    def to_sam(apdu):
+        return rig.reader.transmit(sam, apdu).data
+
+    assert to_sam(SELECT_APPLET) == ok()
+    rig.login(4)
+    assert to_sam(COUNT) == ok(b"\0\1")
+    rig.expect(read(4), ok(bytes(16)))
+    rig.insert(make_card("desfire"))
+    assert to_sam(COUNT) == ok(b"\0\2")
+    sam.reset()
+    assert to_sam(COUNT) == b"\x69\x85"
+    rig.module.sam = None
+    assert (to_sam(COUNT), rig.reader.session_in(SAM)) == (b"\x6f\x00", None)
