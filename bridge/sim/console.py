@@ -1,50 +1,84 @@
-"""The lines that put cards on a running simulator and take them off."""
+"""The lines that steer a running simulator: its cards, its faults and its cable."""
 
 from bridge.sim.cards.card import Card
 from bridge.sim.catalog import CARD_KINDS, make_card
+from bridge.sim.faults import Fault, Faults
+from bridge.sim.line import Line
+from bridge.sim.modules.field import Pull
 from bridge.sim.modules.m102 import M102
 from bridge.sim.terminal import Terminal
 
+_USAGE = {
+    "place": "place KIND [UID], or place alone for the last card again",
+    "remove": "remove, with no arguments",
+    "sam": "sam in or sam out",
+    "fault": "fault NAME, fault NAME after N or fault NAME on write",
+    "faults": "faults PERCENT or faults off",
+    "pull": "pull before or pull after",
+    "brownout": "brownout, with no arguments",
+    "unplug": "unplug, with no arguments",
+    "plug": "plug, with no arguments",
+    "help": "help, with no arguments",
+}
 HELP = (
-    "place KIND [UID] | place (the last card again) | remove | sam in | sam out (M102 only); "
-    f"kinds: {', '.join(CARD_KINDS)}"
+    "place [KIND [UID]] | remove | sam in/out | fault NAME [after N / on write] | faults PERCENT"
+    f" | pull before/after | brownout | unplug | plug; kinds: {', '.join(CARD_KINDS)};"
+    f" faults: {', '.join(Fault)}"
 )
 
 
 def obey(terminal: Terminal, text: str) -> str:
     """Carry out one line, and confirm it in one. Raises ValueError for a bad line."""
-    module = terminal.line.module
+    match words := text.lower().split():
+        case ["unplug"]:
+            terminal.unplug()
+            terminal.line.brown_out()  # The adapter powers the module.
+            return "unplugged"
+        case ["plug"]:
+            try:
+                terminal.plug()
+            except OSError as error:
+                raise ValueError(str(error)) from error
+            return f"plugged in as {terminal.path}"
     with terminal.lock:
-        terminal.last_card = module.card or terminal.last_card
-        match text.lower().split():
-            case ["place", *description]:
-                card = _described(description) if description else terminal.last_card
-                if card is None:
-                    raise ValueError("no card has been placed yet: say place KIND")
-                module.place(card)
-                terminal.last_card = card
-                return f"placed {card.uid.hex().upper()}"
-            case ["remove"]:
-                if module.card is None:
-                    return "no card to remove"
-                uid = module.card.uid
-                module.remove()
-                return f"removed {uid.hex().upper()}"
-            case ["sam", "in" | "out" as where]:
-                if not isinstance(module, M102):
-                    raise ValueError("only the m102 has a SAM slot")
-                module.sam = module.sam_slot.last_card if where == "in" else None
-                return "SAM inserted" if module.sam else "SAM removed"
-            case ["sam", *_]:
-                raise ValueError("say sam in or sam out")
-            case ["help"] | []:
-                return HELP
-            case ["remove" | "help" as command, *_]:
-                raise ValueError(f"{command} takes no arguments")
-            case _:
-                raise ValueError(
-                    f"unknown command {text.split()[0]!r}: say place, remove, sam or help"
-                )
+        return _on_the_line(terminal.line, words)
+
+
+def _on_the_line(line: Line, words: list[str]) -> str:
+    module = line.module
+    match words:
+        case ["place", *description]:
+            card = _described(description) if description else module.field.last_card
+            if card is None:
+                raise ValueError("no card has been placed yet: say place KIND")
+            module.place(card)
+            return f"placed {card.uid.hex().upper()}"
+        case ["remove"]:
+            if module.card is None:
+                return "no card to remove"
+            uid = module.card.uid
+            module.remove()
+            return f"removed {uid.hex().upper()}"
+        case ["sam", "in" | "out" as where]:
+            if not isinstance(module, M102):
+                raise ValueError("only the m102 has a SAM slot")
+            module.sam = module.sam_slot.last_card if where == "in" else None
+            return "SAM inserted" if module.sam else "SAM removed"
+        case ["fault", name, *when]:
+            return _plan(line.faults, name, when)
+        case ["faults", share]:
+            return _set_rate(line.faults, share)
+        case ["pull", "before" | "after" as moment]:
+            module.field.pull = Pull(moment)
+            return f"the card will be pulled {moment} it commits its next write"
+        case ["brownout"]:
+            line.brown_out()
+            return f"restarted at {module.baud} baud, with the antenna off"
+        case ["help"] | []:
+            return HELP
+    if words[0] in _USAGE:
+        raise ValueError(f"say {_USAGE[words[0]]}")
+    raise ValueError(f"unknown command {words[0]!r}: say one of {', '.join(_USAGE)}")
 
 
 def _described(words: list[str]) -> Card:
@@ -54,3 +88,29 @@ def _described(words: list[str]) -> Card:
     except ValueError:
         raise ValueError(f"the UID {digits!r} is not pairs of hex digits") from None
     return make_card(kind, uid if words[1:] else None)
+
+
+def _plan(faults: Faults, name: str, when: list[str]) -> str:
+    if name not in tuple(Fault):
+        raise ValueError(f"unknown fault {name!r}: choose from {', '.join(Fault)}")
+    match when:
+        case []:
+            faults.plan(Fault(name))
+        case ["on", "write"]:
+            faults.plan(Fault(name), on_write=True)
+        case ["after", count] if count.isdecimal():
+            faults.plan(Fault(name), after=int(count))
+        case _:
+            raise ValueError(f"say {_USAGE['fault']}")
+    return " ".join(["planned", name, *when])
+
+
+def _set_rate(faults: Faults, share: str) -> str:
+    if share == "off":
+        faults.clear()
+        return "no faults"
+    digits = share.removesuffix("%")
+    if not digits.replace(".", "", 1).isdecimal() or float(digits) > 100:
+        raise ValueError(f"faults takes a percentage from 0 to 100 or off, not {share!r}")
+    faults.rate = float(digits) / 100
+    return f"faults on {digits}% of frames"

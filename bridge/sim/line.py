@@ -8,11 +8,13 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from bridge.sim.faults import LATENESS, PAUSE_BETWEEN_PIECES, SILENCE, Fault, Faults
 from bridge.sim.modules.module import SimModule
 
 _BITS_PER_BYTE = 10
 # A host gets bytes as its UART's FIFO fills, so a long reply comes in pieces.
 _BURST_SIZE = 16
+_PIECES = 4
 # With this many bursts still to send, the module overruns and hears nothing more.
 _MAX_BACKLOG = 4096
 
@@ -28,11 +30,17 @@ class Line:
     """Times are seconds on any one clock. `work_time` is what the module needs for a command."""
 
     def __init__(
-        self, module: SimModule, *, wire_time: bool = True, work_time: float = 0.0
+        self,
+        module: SimModule,
+        *,
+        wire_time: bool = True,
+        work_time: float = 0.0,
+        faults: Faults | None = None,
     ) -> None:
         self.module = module
         self.wire_time = wire_time
         self.work_time = work_time
+        self.faults = faults or Faults()
         self._bursts: deque[_Burst] = deque()
         self._host_done = self._module_done = self._deaf_until = -math.inf
 
@@ -41,12 +49,21 @@ class Line:
         if baud <= 0:
             return
         self._host_done = max(self._host_done, now)
-        for byte in data:
+        fault = self.faults.of_request(baud)
+        if fault is Fault.SILENCE:
+            self._deaf_until = now + SILENCE
+        for byte in self.faults.damage(data, fault):
             self._host_done += self._duration(1, baud)
             listening = self._host_done >= self._deaf_until and len(self._bursts) < _MAX_BACKLOG
             if listening and baud == self.module.baud:
                 for frame in self.module.splitter.feed(bytes([byte])):
                     self._serve(frame)
+
+    def brown_out(self) -> None:
+        """The module restarts, and what it had yet to send is lost."""
+        self.module.restart()
+        self._bursts.clear()
+        self._module_done = self._deaf_until = -math.inf
 
     def next_arrival(self) -> float | None:
         """When `receive` is next worth calling; None if nothing is on its way."""
@@ -63,15 +80,27 @@ class Line:
 
     def _serve(self, frame: bytes) -> None:
         # A command that changes the rate is still answered at the old one.
-        baud = self.module.baud
+        baud, writes = self.module.baud, self.module.field.writes
         answer = self.module.answer(frame)
         if answer is None:
             return
         start = max(self._host_done, self._module_done)
         self._transmit(answer.ack, baud, start)
-        self._transmit(answer.reply, baud, start + self.work_time + answer.delay)
+        if answer.reply:
+            fault = self.faults.of_reply(baud, wrote=self.module.field.writes != writes)
+            self._reply(answer.reply, fault, baud, start + self.work_time + answer.delay)
         if self.module.baud != baud:
             self._deaf_until = self._module_done
+
+    def _reply(self, frame: bytes, fault: Fault | None, baud: int, ready: float) -> None:
+        if fault is Fault.PIECES:
+            size = -(-len(frame) // _PIECES)
+            for start in range(0, len(frame), size):
+                self._transmit(frame[start : start + size], baud, ready)
+                ready = self._module_done + PAUSE_BETWEEN_PIECES
+        else:
+            lateness = LATENESS if fault is Fault.LATE else 0.0
+            self._transmit(self.faults.damage(frame, fault), baud, ready + lateness)
 
     def _transmit(self, data: bytes, baud: int, earliest: float) -> None:
         self._module_done = max(self._module_done, earliest)

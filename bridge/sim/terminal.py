@@ -12,7 +12,6 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from bridge.sim.cards.card import Card
 from bridge.sim.line import Line
 
 # Linux's termios2 gives the rate as a number, and so also those without a B constant.
@@ -27,11 +26,20 @@ class Terminal:
         self.line = line
         self.lock = threading.RLock()
         self.path = ""
-        #: The card that the console last saw on the module.
-        self.last_card: Card | None = None
         self._link = link
+        self._cleanup: ExitStack | None = None
 
     def __enter__(self) -> Self:
+        self.plug()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.unplug()
+
+    def plug(self) -> None:
+        """On a new pseudo-terminal, as an adapter may come back under a new name."""
+        if self._cleanup:
+            return
         with ExitStack() as stack:
             # Our own hold on the slave side keeps the master from hanging up between hosts.
             master, slave = os.openpty()
@@ -54,10 +62,12 @@ class Terminal:
             stack.callback(thread.join)
             stack.callback(os.eventfd_write, stop, 1)
             self._cleanup = stack.pop_all()
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
+    def unplug(self) -> None:
+        """Call without `lock`. The module keeps its power."""
+        if self._cleanup:
+            self._cleanup.close()
+            self._cleanup = None
 
     def _serve(self, master: int, slave: int, stop: int) -> None:
         arrival = None

@@ -20,6 +20,8 @@ class VirtualClock:
 class VirtualPort:
     """Opens at the module's present baud rate."""
 
+    sets_baud = True
+
     def __init__(self, line: Line, clock: VirtualClock) -> None:
         self.line = line
         self.clock = clock

@@ -96,6 +96,10 @@ class ENetPad(SimModule):
             _EXCHANGE: Command(range(2, 265), self._exchange),
         }
 
+    def restart(self) -> None:
+        super().restart()
+        self._target = None
+
     def answer(self, frame: bytes) -> Answer | None:
         try:
             payload = pn53x.unwrap(frame)

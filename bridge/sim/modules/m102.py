@@ -107,6 +107,11 @@ class M102(SimModule):
     def sam(self, card: Sam | None) -> None:
         self.sam_slot.hold(card)
 
+    def restart(self) -> None:
+        super().restart()
+        self.leds = [False, False]
+        self.sam_slot.last_card.reset()
+
     def answer(self, frame: bytes) -> Answer | None:
         try:
             address, request = m102.decode_request(frame, self.length_size)

@@ -59,7 +59,7 @@ class SimModule(ABC):
     max_reply: int
 
     def __init__(self, baud: int, splitter: Splitter) -> None:
-        self.baud = baud
+        self.baud = self._factory_baud = baud
         self.splitter = splitter
         self.field = Field()
         self.type_a = TypeAFrontEnd(self.field)
@@ -81,6 +81,12 @@ class SimModule(ABC):
 
     def remove(self) -> None:
         self.field.remove()
+
+    def restart(self) -> None:
+        """As after a dip in its power."""
+        self.baud, self.splitter = self._factory_baud, type(self.splitter)()
+        self.field.switch(False)
+        self.field.family, self.type_a.uid, self.auto_request = "a", b"", False
 
     @abstractmethod
     def answer(self, frame: bytes) -> Answer | None:

@@ -32,12 +32,39 @@ def test_the_last_card_comes_back(terminal):
         ("place classic1k 88112233", "cascade tag"),
         ("place ntag213 11223344", "7 bytes"),
         ("remove it", "no arguments"),
+        ("fault gremlin", "choose from lost-request"),
+        ("fault late soon", "after N"),
+        ("fault lost-request on write", "only a reply"),
+        ("faults 101", "0 to 100"),
+        ("faults nan", "0 to 100"),
+        ("pull", "pull before or pull after"),
         ("dance", "unknown command 'dance'"),
     ],
 )
 def test_a_bad_line_names_its_cause(terminal, text, cause):
     with pytest.raises(ValueError, match=cause):
         obey(terminal, text)
+
+
+def test_faults_are_steered(terminal, tmp_path):
+    line = terminal.line
+    for text in ("fault late after 1", "fault lost-reply on write", "pull after"):
+        obey(terminal, text)
+    replies = [line.faults.of_reply(19200, wrote) for wrote in (False, False, False, True, True)]
+    assert replies == [None, "late", None, "lost-reply", None]
+    obey(terminal, "faults 2.5%")
+    line.module.field.switch(True)
+    obey(terminal, "brownout")
+    assert (line.faults.rate, line.module.field.pull, line.module.field_on) == (
+        0.025,
+        "after",
+        False,
+    )
+    with Terminal(line, tmp_path / "tty") as linked:
+        obey(linked, "unplug")
+        assert not (tmp_path / "tty").exists()
+        obey(linked, "plug")
+        assert (tmp_path / "tty").is_char_device()
 
 
 def test_the_sam_goes_in_and_out(terminal):

@@ -1,0 +1,100 @@
+"""What can go wrong on the line to a module, and when it does."""
+
+import random
+from collections import Counter
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Fault(StrEnum):
+    LOST_REQUEST = "lost-request"
+    FLIPPED_REQUEST = "flipped-request"
+    NOISY_REQUEST = "noisy-request"
+    SILENCE = "silence"
+    LOST_REPLY = "lost-reply"
+    FLIPPED_REPLY = "flipped-reply"
+    NOISY_REPLY = "noisy-reply"
+    PIECES = "pieces"
+    LATE = "late"
+
+
+LATENESS = 1.5
+SILENCE = 1.9
+PAUSE_BETWEEN_PIECES = 0.02
+
+REQUEST_FAULTS = (Fault.LOST_REQUEST, Fault.FLIPPED_REQUEST, Fault.NOISY_REQUEST, Fault.SILENCE)
+REPLY_FAULTS = tuple(fault for fault in Fault if fault not in REQUEST_FAULTS)
+
+_LOSS_WHEN_TOO_FAST = 0.4
+
+
+@dataclass(slots=True)
+class _Planned:
+    fault: Fault
+    spared: int
+    on_write: bool
+
+
+class Faults:
+    """Each frame meets one of `kinds` with the chance `rate`.
+
+    Above `max_baud` the line damages two frames in five.
+    """
+
+    def __init__(self, rate: float = 0.0, seed: int = 0, max_baud: int | None = None) -> None:
+        self.rate = rate
+        self.kinds = set(Fault) - {Fault.SILENCE}
+        self.max_baud = max_baud
+        self.frames = 0
+        self.injected: Counter[Fault] = Counter()
+        self._random = random.Random(seed)
+        self._planned: list[_Planned] = []
+
+    def plan(self, fault: Fault, *, after: int = 0, on_write: bool = False) -> None:
+        """Once, after sparing some frames; `on_write` counts only replies to a card's writes."""
+        if on_write and fault not in REPLY_FAULTS:
+            raise ValueError(f"only a reply can be hit on a write: {', '.join(REPLY_FAULTS)}")
+        self._planned.append(_Planned(fault, after, on_write))
+
+    def clear(self) -> None:
+        self.rate, self._planned = 0.0, []
+
+    def of_request(self, baud: int) -> Fault | None:
+        return self._draw(REQUEST_FAULTS, baud, wrote=False)
+
+    def of_reply(self, baud: int, wrote: bool) -> Fault | None:
+        return self._draw(REPLY_FAULTS, baud, wrote)
+
+    def damage(self, frame: bytes, fault: Fault | None) -> bytes:
+        """What is left of a frame."""
+        match fault:
+            case Fault.LOST_REQUEST | Fault.LOST_REPLY:
+                return b""
+            case Fault.FLIPPED_REQUEST | Fault.FLIPPED_REPLY if frame:
+                bit = self._random.randrange(8 * len(frame))
+                return (int.from_bytes(frame) ^ 1 << bit).to_bytes(len(frame))
+            case Fault.NOISY_REQUEST | Fault.NOISY_REPLY:
+                return self._random.randbytes(self._random.randint(1, 24)) + frame
+        return frame
+
+    def _draw(self, possible: tuple[Fault, ...], baud: int, wrote: bool) -> Fault | None:
+        self.frames += 1
+        fault = self._next_planned(possible, wrote)
+        if fault is None and self.max_baud and baud > self.max_baud:
+            flip = Fault.FLIPPED_REPLY if possible is REPLY_FAULTS else Fault.FLIPPED_REQUEST
+            fault = flip if self._random.random() < _LOSS_WHEN_TOO_FAST else None
+        if fault is None and self.rate and self._random.random() < self.rate:
+            kinds = [kind for kind in possible if kind in self.kinds]
+            fault = self._random.choice(kinds) if kinds else None
+        if fault:
+            self.injected[fault] += 1
+        return fault
+
+    def _next_planned(self, possible: tuple[Fault, ...], wrote: bool) -> Fault | None:
+        for plan in self._planned:
+            if plan.fault in possible and (wrote or not plan.on_write):
+                if not plan.spared:
+                    self._planned.remove(plan)
+                    return plan.fault
+                plan.spared -= 1
+        return None
