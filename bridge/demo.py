@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from bridge.clock import SystemClock
-from bridge.modules.connection import Wiring
 from bridge.modules.link import trace
+from bridge.modules.search import Wiring
 from bridge.private_reader import private_reader
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line

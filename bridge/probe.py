@@ -1,12 +1,12 @@
 """What is on a port: the module, what it can do, and the card on it."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from atr.card import Card
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.modules.connection import Wiring
+from bridge.modules.search import Wiring
 from bridge.station import Station
 from ifd.module import SamModule, SignalModule
 from ifd.sessions.catalog import served_kinds
@@ -25,7 +25,7 @@ class Findings:
 
 
 def probe(wiring: Wiring, settings: Settings) -> Findings:
-    with closing(Station(wiring, settings, SystemClock())) as station:
+    with closing(Station(replace(wiring, leave_baud=True), settings, SystemClock())) as station:
         connection = station.connect()
         driver, session = connection.driver, station.reader.look()
         if failure := station.reader.link_failure:

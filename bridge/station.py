@@ -4,9 +4,10 @@ import logging
 from collections.abc import Callable
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules.connection import Connection, Wiring
+from bridge.modules.connection import Connection, Connector
 from bridge.modules.driver import Driver
 from bridge.modules.port import Port, SerialPort
+from bridge.modules.search import Wiring
 from ifd.clock import Clock
 from ifd.module import SamModule
 from ifd.reader import Reader
@@ -29,7 +30,7 @@ class Station:
         self.connection: Connection | None = None
         self.clock = clock
         self._wiring = wiring
-        self._open_port = open_port
+        self._connector = Connector(wiring, clock, open_port)
         self._next_try = clock.now()
         self._ever_tried = False
         self._ever_connected = False
@@ -38,9 +39,9 @@ class Station:
     def connect(self) -> Connection:
         """Raises BridgeError if the module cannot be had right now."""
         self._ever_tried = True
-        connection = Connection(self._wiring, self.clock, self._open_port)
+        connection = self._connector.connect()
         if lack := _what_it_lacks(connection.driver, self.reader.settings):
-            connection.close()
+            self._connector.disconnect(connection)
             raise BridgeError(lack)
         self.connection = connection
         self.reader.attach(self.connection.driver)
@@ -63,13 +64,14 @@ class Station:
             self.reader.tick()
         else:
             log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
-            self.connection.port.close()
+            self._connector.release()
             self.connection = None
 
     def close(self) -> None:
-        if self.connection is not None:
-            (self.connection if self.reader.is_attached else self.connection.port).close()
-            self.connection = None
+        if self.connection is not None and self.reader.is_attached:
+            self._connector.disconnect(self.connection)
+        self._connector.release()
+        self.connection = None
 
     def _try_to_connect(self) -> None:
         first_try = not self._ever_tried

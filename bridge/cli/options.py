@@ -12,8 +12,8 @@ import typer
 from atr.card import Family
 from bridge.errors import BridgeError
 from bridge.modules.catalog import DRIVERS
-from bridge.modules.connection import Wiring
 from bridge.modules.driver import DriverOptions
+from bridge.modules.search import Wiring
 from ifd.settings import Settings
 
 

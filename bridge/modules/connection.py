@@ -1,78 +1,110 @@
-"""Finding a module on a port, and leaving it as it was found."""
+"""Bringing a module into service, time and again, and leaving it as it was found."""
 
-from collections.abc import Callable, Iterable
+import logging
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules.catalog import DRIVERS
-from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules import baud
+from bridge.modules.driver import Driver
 from bridge.modules.port import Port, SerialPort
+from bridge.modules.search import Search, Wiring
 from ifd.clock import Clock
 from ifd.errors import LinkDown
 from ifd.sessions.session import insist
 
-_ROUNDS = 2
-"""One lost frame must not hide a module."""
+log = logging.getLogger("ifdbridge")
 
 
 @dataclass(frozen=True, slots=True)
-class Wiring:
-    """Where a module is, and what is known about it."""
-
-    port: str
-    module: str
-    baud: int | None = None
-    options: DriverOptions = field(default_factory=DriverOptions)
-
-
 class Connection:
     """A started module on an open port."""
+
+    name: str
+    driver: Driver
+    port: Port
+
+
+class Connector:
+    """Remembers, from one connection to the next, what the module and its line are like."""
 
     def __init__(
         self, wiring: Wiring, clock: Clock, open_port: Callable[[str], Port] = SerialPort
     ) -> None:
         self._wiring = wiring
         self._clock = clock
-        self.port = open_port(wiring.port)
+        self._open_port = open_port
+        self._port: Port | None = None
+        self._last: tuple[str, int] | None = None
+        self._home_rate = 0
+        self._too_fast = False
+
+    def connect(self) -> Connection:
+        """A silent port stays open until the next try, so that no other bridge takes it."""
+        self.release()
+        self._port = port = self._open_port(self._wiring.port)
         try:
-            self.name, self.driver = self._find()
-            insist(self.driver.start)
-        except BaseException as error:
-            self.port.close()
-            if isinstance(error, LinkDown):
-                raise NotThereYet(f"Lost {wiring.port}: {error}. Check the cable.") from error
-            raise
+            search = Search(self._wiring, port, self._clock)
+            name, driver = search.quick(*self._last) if self._last else search.thorough()
+            self._choose_rate(driver)
+            insist(driver.start)
+        except LinkDown as error:
+            self.release()
+            raise NotThereYet(f"Lost {self._wiring.port}: {error}. Check the cable.") from error
+        self._last = name, port.baud
+        return Connection(name, driver, port)
 
-    def close(self) -> None:
+    def disconnect(self, connection: Connection) -> None:
+        """Turn the field off, and restore the baud rate."""
         with suppress(LinkDown):
-            insist(partial(self.driver.set_field, False))
-        self.port.close()
+            insist(partial(connection.driver.set_field, False))
+            baud.move(connection.driver, self._home_rate, self._clock)
+        self.release()
 
-    def _find(self) -> tuple[str, Driver]:
-        name, port = self._wiring.module, self._wiring.port
-        if found := self._search([name] * _ROUNDS):
-            return found
-        if other := self._search(other for other in DRIVERS if other != name):
+    def release(self) -> None:
+        """While a dead port is open, its adapter cannot come back under the same name."""
+        if self._port is not None:
+            self._port.close()
+            self._port = None
+
+    def _choose_rate(self, driver: Driver) -> None:
+        port, wanted = driver.link.port, self._wiring.baud
+        if self._wiring.leave_baud or not port.sets_baud:
+            self._home_rate = port.baud
+            return
+        if not self._home_rate:
+            left_raised = port.baud == baud.FAST != wanted and port.baud not in driver.factory_rates
+            self._home_rate = driver.factory_rates[0] if left_raised else port.baud
+        if wanted:
+            self._stay_at(driver, wanted)
+        elif self._too_fast:
+            baud.move(driver, self._slow_rate(driver), self._clock)
+        elif baud.FAST in driver.baud_codes:
+            self._speed_up(driver)
+
+    def _stay_at(self, driver: Driver, rate: int) -> None:
+        if rate != driver.link.port.baud and rate not in driver.baud_codes:
+            rates = ", ".join(map(str, driver.baud_codes or driver.factory_rates))
+            raise BridgeError(f"The {driver.title} cannot run at {rate} baud. It has {rates}.")
+        if not baud.move(driver, rate, self._clock):
+            self._retreat(driver, rate, driver.link.port.baud)
             raise BridgeError(
-                f"The module on {port} is no {DRIVERS[name].title}: "
-                f"it answers as {other[1].title}. Use --module {other[0]}."
+                f"The {driver.title} does not answer at {rate} baud. Try a lower one."
             )
-        rates = " or ".join(map(str, self._rates(name)))
-        raise NotThereYet(
-            f"No answer from a {DRIVERS[name].title} on {port} at {rates} baud. "
-            "Check its power, and that TX and RX are crossed."
-        )
 
-    def _search(self, names: Iterable[str]) -> tuple[str, Driver] | None:
-        for name in names:
-            for rate in self._rates(name):
-                self.port.baud = rate
-                driver = DRIVERS[name](self.port, self._clock, self._wiring.options)
-                if driver.answers():
-                    return name, driver
-        return None
+    def _speed_up(self, driver: Driver) -> None:
+        if baud.move(driver, baud.FAST, self._clock) and baud.holds(driver):
+            return
+        slow, self._too_fast = self._slow_rate(driver), True
+        self._retreat(driver, baud.FAST, slow)
+        log.warning("The line does not hold %d baud; staying at %d.", baud.FAST, slow)
 
-    def _rates(self, name: str) -> tuple[int, ...]:
-        return (self._wiring.baud,) if self._wiring.baud else DRIVERS[name].factory_rates
+    def _retreat(self, driver: Driver, tried: int, safe: int) -> None:
+        driver.link.port.baud = tried  # Unless it refused, that is where it is.
+        if not baud.move(driver, safe, self._clock):
+            raise LinkDown(f"nothing gets through at {tried} baud, so the module needs a restart")
+
+    def _slow_rate(self, driver: Driver) -> int:
+        return self._home_rate if self._home_rate < baud.FAST else min(driver.factory_rates)

@@ -1,6 +1,8 @@
 """What all drivers share: a link, a greeting, and commands that succeed or raise."""
 
+import logging
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,6 +12,8 @@ from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Link, Secrecy, Spl
 from bridge.modules.port import Port
 from ifd.clock import Clock
 from ifd.errors import Refused, ReplyLost
+
+log = logging.getLogger("ifdbridge")
 
 HAIL_TIMEOUT = 0.1
 NATIVE_TIMEOUT = 16.0
@@ -31,6 +35,11 @@ class Driver(ABC):
 
     title: ClassVar[str]
     factory_rates: ClassVar[tuple[int, ...]]
+    baud_command: ClassVar[int]
+    baud_codes: ClassVar[Mapping[int, int]] = {}
+    """The rates that it can be set to, and what `baud_command` calls them."""
+    antenna_is_a_setting = False
+    """Whether the field stays off, after a restart, until the host turns it on."""
     header_size: int
     status_size = 1
     activating_commands: frozenset[int]
@@ -63,7 +72,7 @@ class Driver(ABC):
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None: ...
 
     @abstractmethod
-    def wake(self, card: Card) -> bytes | None: ...
+    def _wake(self, card: Card) -> bytes | None: ...
 
     @abstractmethod
     def _switch_field(self, on: bool) -> None: ...
@@ -71,6 +80,22 @@ class Driver(ABC):
     def start(self) -> None:
         """Bring the module and any card on it into a known state."""
         self._cycle_field()
+
+    def request_baud(self, rate: int) -> bool:
+        """False if the module refuses. Without a reply it may be at either rate."""
+        request = Request(self.baud_command, bytes([self.baud_codes[rate]]))
+        reply = self.link.hail(request, HAIL_TIMEOUT)
+        return reply is None or not reply.status
+
+    def wake(self, card: Card) -> bytes | None:
+        uid = self._wake(card)
+        if uid is None and self.antenna_is_a_setting:
+            # A module that restarted at the same baud rate shows it in no other way.
+            self.set_field(True)
+            if (uid := self._wake(card)) == card.uid:
+                log.warning("Lost the %s's field, as after a dip in its power.", self.title)
+                log.info("The %s is ready again, with the same card.", self.title)
+        return uid
 
     def set_field(self, on: bool) -> None:
         self.field_resets += not on

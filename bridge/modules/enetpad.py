@@ -20,7 +20,7 @@ BAUD, SELECT, WAIT_FOR_A, HALT, FIELD_OFF = 0x28, 0xD0, 0xD2, 0xD6, 0xD8
 READ, WRITE, READ_VALUE, ADJUST_VALUE, EXCHANGE = 0xE0, 0xE2, 0xE4, 0xE8, 0xEC
 DECREMENT, INCREMENT = 0xC0, 0xC1
 
-_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000)
+_NO_SUCH_RATE = 0xFF
 _WAIT_FOR = {Family.A: 0xDE, Family.B: 0xDC, Family.FELICA: 0xDA}
 _SHORTEST_WAIT = 1
 """Seconds. 0 would mean 15."""
@@ -29,6 +29,8 @@ _SHORTEST_WAIT = 1
 class ENetPad(MifareDriver):
     title = "eNetPad"
     factory_rates = (9600,)
+    baud_command = BAUD
+    baud_codes = pn53x.BAUD_CODES
     header_size = 7
     status_size = 2
     families = tuple(_WAIT_FOR)
@@ -58,7 +60,9 @@ class ENetPad(MifareDriver):
 
     def markers(self) -> tuple[Request, Request]:
         # Setting the rate that it has is the only command that leaves a card alone.
-        return Request(BAUD, bytes([_RATES.index(self.link.port.baud)])), Request(READ, b"\0")
+        port = self.link.port
+        code = self.baud_codes.get(port.baud, _NO_SUCH_RATE) if port.sets_baud else _NO_SUCH_RATE
+        return Request(BAUD, bytes([code])), Request(READ, b"\0")
 
     def answers(self) -> bool:
         return self.link.hail(Request(READ, b"\0"), HAIL_TIMEOUT) is not None
@@ -77,7 +81,7 @@ class ENetPad(MifareDriver):
         listing = self._try(_WAIT_FOR[family], bytes([_SHORTEST_WAIT]), timeout)
         return targets.first_listed(family, listing or b"")
 
-    def wake(self, card: Card) -> bytes | None:
+    def _wake(self, card: Card) -> bytes | None:
         if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B):
             self._cycle_field()  # Nothing says that its select wakes a deselected card.
         if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B, Kind.FELICA):

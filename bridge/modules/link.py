@@ -6,7 +6,7 @@ When a reply is overdue, the link sends a marker: a harmless, different command.
 
     the reply comes first   it was only late, and counts
     the marker's comes      the request or its reply was lost, and cannot turn up any more
-    nothing for 2 s         the link is down
+    nothing for 2.5 s       the link is down
 
 A request is never repeated here: only the caller knows whether that is safe.
 """
@@ -25,9 +25,12 @@ trace = logging.getLogger("ifdbridge.trace.serial")
 
 MEMORY_TIMEOUT = 0.5
 MARKER_INTERVAL = 0.25
-PATIENCE = 2.0
+PATIENCE = 2.5
+"""A module may be silent for 2 s, and must then have the time to answer a marker."""
+MIN_RECOVERY = 1.5
 MAX_MARKERS = 32
 _USUAL_REPLY_SIZE = 80
+_BROKEN_OFF = 0.2
 
 
 class Splitter(Protocol):
@@ -69,6 +72,7 @@ class Link:
         self._dialect = dialect
         self._splitter = dialect.splitter()
         self._unanswered: list[int] = []
+        self._last_heard = clock.now()
 
     def exchange(
         self, request: Request, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
@@ -76,9 +80,10 @@ class Link:
         while request.command in self._unanswered:
             # An old marker's reply could pass for this one's.
             self.exchange(self._marker_other_than(request.command))
-        overdue = self._clock.now() + timeout + self._send(request, secrecy)
+        sent = self._clock.now()
+        overdue = sent + timeout + self._send(request, secrecy)
         reply = self._receive(request.command, secrecy, overdue, after_damage=timeout / 10)
-        return reply or self._resynchronise(request.command, secrecy)
+        return reply or self._resynchronise(request.command, secrecy, sent)
 
     def hail(self, request: Request, timeout: float) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
@@ -99,11 +104,14 @@ class Link:
         self._unanswered.append(request.command)
         return (len(frame) + reply_size) * 10 / self.port.baud
 
-    def _resynchronise(self, command: int, secrecy: Secrecy) -> Reply:
+    def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
         marker = self._marker_other_than(command)
-        give_up = self._clock.now() + PATIENCE
+        give_up = max(sent + PATIENCE, self._clock.now() + MIN_RECOVERY)
         for _ in range(MAX_MARKERS):
-            next_try = self._clock.now() + MARKER_INTERVAL + self._send(marker, OPEN)
+            if self._clock.now() > self._last_heard + _BROKEN_OFF:
+                # Half a frame would swallow the marker's reply as its other half.
+                self._splitter = self._dialect.splitter()
+            next_try = min(self._clock.now() + MARKER_INTERVAL + self._send(marker, OPEN), give_up)
             waiting = len(self._unanswered)
             if reply := self._receive(command, secrecy, next_try, after_damage=MARKER_INTERVAL):
                 return reply
@@ -119,7 +127,9 @@ class Link:
         """The reply, or None at the deadline. Raises ReplyLost once it cannot come."""
         while (left := deadline - self._clock.now()) > 0:
             found = None
-            for frame in self._splitter.feed(self.port.read(left)):
+            if data := self.port.read(left):
+                self._last_heard = self._clock.now()
+            for frame in self._splitter.feed(data):
                 try:
                     reply = self._dialect.decode(frame, (self._unanswered or [command])[0])
                 except FrameError as error:

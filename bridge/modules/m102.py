@@ -22,6 +22,7 @@ ACTIVATE_ISO_DEP, APDU, DESELECT = 0x53, 0x54, 0x6B
 SAM_RESET, SAM_APDU, OLD_SAM_BAUD, OLD_SAM_RESET, OLD_SAM_APDU = 0x19, 0x1A, 0x36, 0x37, 0x38
 WAKE_ALL = b"\x52"
 
+_BAUD_CODES = {9600: 1, 14400: 2, 19200: 3, 28800: 4, 38400: 5, 57600: 6, 115200: 7}
 _ATQA_TYPE_2 = 0x0044
 _ATQA_CLASSIC_4K = (0x0002, 0x0042)
 _SAK_CLASSIC = 0x08
@@ -40,6 +41,9 @@ _NTAG_COMMANDS: dict[int, tuple[int, bool]] = {
 class M102(MifareDriver):
     title = "M102GPC"
     factory_rates = (19200, 115200)
+    baud_command = 0x15
+    baud_codes = _BAUD_CODES
+    antenna_is_a_setting = True
     header_size = 5
     families = quick_families = (Family.A,)
     activating_commands = frozenset(
@@ -100,7 +104,7 @@ class M102(MifareDriver):
         found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL) or b""
         return Card(kind, uid, atqa, sak, ats=found[len(uid) :]) if found.startswith(uid) else None
 
-    def wake(self, card: Card) -> bytes | None:
+    def _wake(self, card: Card) -> bytes | None:
         if card.kind is Kind.ISO_DEP_A:
             return self._wake_iso_dep(card)
         if not self._request():

@@ -23,6 +23,8 @@ _QUEUE_POLL = 0.02
 
 class Port(Protocol):
     baud: int
+    sets_baud: bool
+    """False where the rate is fixed at the far end of a network, and `baud` is a guess."""
 
     def write(self, data: bytes, /) -> None: ...
 
@@ -40,6 +42,7 @@ class SerialPort:
             raise BridgeError(f"{name} is no port that can be opened: {error}.") from error
         except (OSError, termios.error) as error:
             raise _explain(name, error) from error
+        self.sets_baud = not name.lower().startswith("socket://")
         self._descriptor: int | None = None
         with suppress(OSError):  # rfc2217:// has none.
             self._descriptor = self._serial.fileno()

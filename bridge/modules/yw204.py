@@ -41,6 +41,7 @@ _VICINITY_COMMANDS = {
 class Yw204(Driver):
     title = "YW-204"
     factory_rates = (19200,)
+    antenna_is_a_setting = True
     header_size = 3
     families = quick_families = tuple(_MODES)
     activating_commands = frozenset(
@@ -95,7 +96,7 @@ class Yw204(Driver):
         uid = self._try(SR_SELECT) and self._try(SR_UID)
         return Card(Kind.SR, uid) if uid else None
 
-    def wake(self, card: Card) -> bytes | None:
+    def _wake(self, card: Card) -> bytes | None:
         if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B):
             self._cycle_field()  # It has no command to deselect a card.
         self._enter(card.family)

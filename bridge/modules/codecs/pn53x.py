@@ -15,6 +15,9 @@ ACK = bytes.fromhex("00 00 FF 00 FF 00")
 NACK = bytes.fromhex("00 00 FF FF 00 00")
 SYNTAX_ERROR = bytes.fromhex("00 00 FF 01 FF 7F 81 00")
 
+_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000)
+BAUD_CODES = {rate: code for code, rate in enumerate(_RATES)}
+
 _START = b"\x00\xff"
 _EXTENDED = b"\xff\xff"
 

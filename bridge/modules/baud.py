@@ -1,0 +1,38 @@
+"""Moving a module to another baud rate, over a line that may not hold it."""
+
+from bridge.modules.driver import HAIL_TIMEOUT, Driver
+from ifd.clock import Clock
+from ifd.errors import LinkDown, ReplyLost
+
+FAST = 115200
+
+_SETTLING_TIME = 0.005
+_PERSISTENCE = 2.5
+_TRIAL_FRAMES, _TOLERATED_LOSSES = 16, 3
+
+
+def move(driver: Driver, rate: int, clock: Clock) -> bool:
+    """Whether module and port are now both at this rate. If not, the port is as it was."""
+    port, old = driver.link.port, driver.link.port.baud
+    give_up = clock.now() + _PERSISTENCE
+    while port.baud != rate and clock.now() < give_up and driver.request_baud(rate):
+        port.baud = rate
+        clock.sleep(_SETTLING_TIME)
+        if not driver.link.hail(driver.markers()[0], HAIL_TIMEOUT):
+            port.baud = old
+    return port.baud == rate
+
+
+def holds(driver: Driver) -> bool:
+    """Whether the line carries the present rate well enough to be worth it."""
+    losses = 0
+    for _ in range(_TRIAL_FRAMES):
+        try:
+            driver.ping()
+        except ReplyLost:
+            losses += 1
+        except LinkDown:
+            return False
+        if losses > _TOLERATED_LOSSES:
+            return False
+    return True

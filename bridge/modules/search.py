@@ -1,0 +1,83 @@
+"""Which module is on a port, and at which rate. Nothing here changes a module."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from bridge.errors import BridgeError, NotThereYet
+from bridge.modules.baud import FAST
+from bridge.modules.catalog import DRIVERS
+from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules.port import Port
+from ifd.clock import Clock
+
+_ROUNDS = 2
+"""One lost frame must not hide a module."""
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    """Where a module is, and what is known about it."""
+
+    port: str
+    module: str
+    baud: int | None = None
+    options: DriverOptions = field(default_factory=DriverOptions)
+    leave_baud: bool = False
+    """Take the module at whichever rate it has."""
+
+
+class Search:
+    def __init__(self, wiring: Wiring, port: Port, clock: Clock) -> None:
+        self._wiring = wiring
+        self._port = port
+        self._clock = clock
+
+    def thorough(self) -> tuple[str, Driver]:
+        """The module's name and its driver, with the port at its rate."""
+        name, port = self._wiring.module, self._wiring.port
+        if found := self._first([*self._likely([name] * _ROUNDS), *self._unlikely(name)]):
+            return found
+        if other := self._first(self._likely(other for other in DRIVERS if other != name)):
+            raise BridgeError(
+                f"The module on {port} is no {DRIVERS[name].title}: "
+                f"it answers as {other[1].title}. Use --module {other[0]}."
+            )
+        raise self._silence([name])
+
+    def quick(self, name: str, last_rate: int) -> tuple[str, Driver]:
+        """For a module that was there before, and may have restarted."""
+        if found := self._first(dict.fromkeys([*self._likely([name]), (name, last_rate)])):
+            return found
+        raise self._silence([name])
+
+    def _first(self, candidates: Iterable[tuple[str, int]]) -> tuple[str, Driver] | None:
+        for name, rate in candidates:
+            self._port.baud = rate
+            driver = DRIVERS[name](self._port, self._clock, self._wiring.options)
+            if driver.answers():
+                return name, driver
+        return None
+
+    def _likely(self, names: Iterable[str]) -> Iterator[tuple[str, int]]:
+        return ((name, rate) for name in names for rate in self._likely_rates(name))
+
+    def _likely_rates(self, name: str) -> list[int]:
+        driver, wanted = DRIVERS[name], [self._wiring.baud] if self._wiring.baud else []
+        # A bridge that was killed has left its module at the fast rate.
+        raised = [FAST] if FAST in driver.baud_codes else []
+        rates = list(dict.fromkeys([*wanted, *driver.factory_rates, *raised]))
+        return rates if self._port.sets_baud else rates[:1]
+
+    def _unlikely(self, name: str) -> list[tuple[str, int]]:
+        rates = DRIVERS[name].baud_codes if self._port.sets_baud else ()
+        return [(name, rate) for rate in rates if rate not in self._likely_rates(name)]
+
+    def _silence(self, names: Iterable[str]) -> NotThereYet:
+        def tried(name: str) -> str:
+            rates = " or ".join(map(str, self._likely_rates(name)))
+            return DRIVERS[name].title + (f" at {rates} baud" if self._port.sets_baud else "")
+
+        return NotThereYet(
+            f"No answer on {self._wiring.port}. Tried: {'; '.join(map(tried, names))}. "
+            "Check the module's power, and that TX and RX are crossed."
+        )
