@@ -4,14 +4,15 @@ import time
 from contextlib import nullcontext
 
 from atr.card import Family
-from bridge.modules.connection import Wiring
 from bridge.modules.driver import DriverOptions
 from bridge.modules.port import SerialPort
+from bridge.modules.search import Wiring
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from bridge.station import Station
+from ifd.errors import LinkDown
 from ifd.settings import Settings
 from tests.cards import FACTORY_KEY, A, authenticate, load_key
 from tests.pairs import FIRMWARES
@@ -48,21 +49,27 @@ class SkippingClock:
 class Rig(Conversation):
     """`setup` is `firmware` or `firmware/card`."""
 
-    def __init__(self, setup, *, uid=None, baud=None, options=None, variant=None, **settings):
+    def __init__(
+        self, setup, *, uid=None, baud=None, options=None, variant=None, faults=None, **settings
+    ):
         firmware, _, self.kind = setup.partition("/")
         self.name, defaults = FIRMWARES.get(firmware, (firmware, {}))
         self.module = make_module(self.name, **defaults | (variant or {}))
         if self.kind in ("typeb", "felica"):  # Not every module polls these unasked.
             settings.setdefault("families", (Family.A, Family(make_card(self.kind).family)))
-        port, open_port = self._wire()
+        port, open_port = self._wire(faults)
         options = options or DriverOptions(classic_4k=self.kind == "classic4k")
         wiring = Wiring(port, self.name, baud, options)
         self.station = Station(wiring, Settings(**settings), self.clock, open_port)
         self.reader = self.station.reader
-        self.driver = self.station.connect().driver
+        self.station.connect()
         self.session = None
         if self.kind:
             self.insert(make_card(self.kind, uid))
+
+    @property
+    def driver(self):
+        return self.station.connection.driver
 
     def place(self, card):
         with self.lock:
@@ -108,8 +115,8 @@ class Rig(Conversation):
 class TerminalRig(Rig):
     """Over pyserial and a pseudo-terminal."""
 
-    def _wire(self):
-        self.clock, self.line = SkippingClock(), Line(self.module, wire_time=False)
+    def _wire(self, faults):
+        self.clock, self.line = SkippingClock(), Line(self.module, wire_time=False, faults=faults)
         self._terminal = Terminal(self.line).__enter__()
         self.lock = self._terminal.lock
         return self._terminal.path, SerialPort
@@ -125,7 +132,21 @@ class TerminalRig(Rig):
 class VirtualRig(Rig):
     """In virtual time, for whatever has to wait for time-outs."""
 
-    def _wire(self):
-        self.clock, self.line = VirtualClock(), Line(self.module, work_time=0.002)
+    def _wire(self, faults):
+        self.clock, self.line = VirtualClock(), Line(self.module, work_time=0.002, faults=faults)
         self.lock = nullcontext()
-        return "virtual", lambda _: VirtualPort(self.line, self.clock)
+        return "virtual", self.open_port
+
+    def open_port(self, _):
+        self.port = Cable(self.line, self.clock)
+        return self.port
+
+    def replug(self):
+        self.port.close()
+        self.line.brown_out()
+
+
+class Cable(VirtualPort):
+    def _require_open(self):
+        if self.closed:
+            raise LinkDown("unplugged")

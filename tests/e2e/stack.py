@@ -87,8 +87,8 @@ class Bridge:
     def wait_for(self, *, present, within=15):
         return self.stack.client.wait_for(self.reader, present=present, timeout=within)
 
-    def connect(self):
-        self.wait_for(present=True)
+    def connect(self, within=15):
+        self.wait_for(present=True, within=within)
         return Application(self.stack.client.connect(self.reader))
 
     @property

@@ -1,0 +1,48 @@
+"""Input without end costs neither memory nor a hang."""
+
+import random
+import tracemalloc
+
+import pytest
+
+from bridge.modules.catalog import DRIVERS
+from tests.cards import read
+from tests.pairs import pairs
+from tests.rig import VirtualRig
+
+BABBLE = {
+    "noise": random.Random(1).randbytes(1024),
+    "a frame that never ends": b"\x55" * 1024,
+    "escapes": b"\x10" * 1024,
+    "frame starts": b"\x02\x00\x00\xff\xff\xff\x01\x09\xf6" * 114,
+}
+
+
+@pytest.mark.parametrize("module", DRIVERS)
+@pytest.mark.parametrize("babble", BABBLE)
+def test_a_module_that_babbles_for_ever(module, babble):
+    rig = VirtualRig(f"{module}/classic1k")
+    rig.login(4)
+    opening = [b"\x02\x00\x00\xff\xfe\x02"]
+
+    def hear(timeout):
+        rig.clock.sleep(0.02)
+        return opening.pop() if opening else BABBLE[babble]
+
+    rig.port.read, start = hear, rig.clock.now()
+    tracemalloc.start()
+    try:
+        rig.expect(read(4), "63 00")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert rig.clock.now() - start < 3
+    assert peak < 64_000, "half of what it has heard"
+
+
+@pytest.mark.parametrize("setup", pairs("classic1k", "ntag213", "javacard", "felica", "iso15693"))
+@pytest.mark.parametrize("header", ["FF D6 00 04", "FF 00 00 00", "FF 82 00 00", "80 EE 00 00"])
+def test_an_apdu_of_64_kib_gets_a_status_word(setup, header):
+    rig = VirtualRig(setup)
+    answer = rig.send(bytes.fromhex(header + "00 FF F0") + b"\x55" * 0xFFF0)
+    assert (len(answer), answer[0] >> 4, rig.card.writes) == (2, 6, 0)
