@@ -1,7 +1,7 @@
 """Random APDUs, faults and card changes, against a plain model of two cards."""
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -150,6 +150,6 @@ class Kiosk(RuleBasedStateMachine):
 
 @pytest.mark.parametrize("setup", pairs("classic1k"))
 def test_no_money_is_lost_or_doubled(setup):
-    run_state_machine_as_test(
-        lambda: Kiosk(setup), settings=settings(max_examples=25, stateful_step_count=30)
-    )
+    # Shrinking a failure takes minutes; add Phase.shrink when there is one to study.
+    quick = settings(max_examples=25, stateful_step_count=30, phases=[Phase.generate])
+    run_state_machine_as_test(lambda: Kiosk(setup), settings=quick)
