@@ -4,13 +4,14 @@ Every method is one attempt, and never repeats a card command. Each may raise `R
 which the card is taken to be idle, `ReplyLost` and `LinkDown`.
 """
 
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 from atr.card import Card, Family
 from ifd.mifare.trailer import Key
 
 
 class Module(Protocol):
+    title: ClassVar[str]
     families: tuple[Family, ...]
     """All that it can poll."""
     quick_families: tuple[Family, ...]
@@ -34,6 +35,9 @@ class Module(Protocol):
 
     def ping(self) -> None:
         """Exchange a frame with the module that no card notices."""
+
+    def serial_number(self) -> str:
+        """Or whatever else tells this module from its like."""
 
     def native(self, command: int, data: bytes) -> bytes:
         """Any command of the module's own protocol. Returns its status and its data."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ifd import errors, secrecy
 from ifd.apdu import Rejected, Response, Status
 from ifd.clock import Clock
+from ifd.commands.control import ESCAPES, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
 from ifd.keys import KeySlots
 from ifd.module import Module, SamModule
@@ -121,6 +122,37 @@ class Reader:
             return dispatcher.transmit(session, apdu)
 
         return self._answer(apdu, handle)
+
+    def escape(self, apdu: bytes) -> Answer:
+        """A reader command or a key load. It needs no card."""
+        return self._answer(apdu, lambda dispatcher: dispatcher.escape(apdu))
+
+    def control(self, code: int, data: bytes, outdated: bool = False) -> bytes:
+        """SCardControl. Raises ReaderError.
+
+        An `outdated` caller still believes in a card that has left, and must not reach the next.
+        """
+        if outdated and may_reach_a_card(code, data):
+            raise errors.CardGone
+        if code not in ESCAPES:
+            return self._ask(lambda controls: controls.control(code, data))
+        answer = self.escape(data)
+        if answer.failure in (errors.ExchangeInDoubt, errors.ReplyLost) or not self._attached:
+            raise errors.ExchangeInDoubt
+        return answer.data
+
+    def attribute(self, tag: int) -> bytes:
+        """SCardGetAttrib. Raises ReaderError."""
+        return self._ask(lambda controls: controls.attribute(tag))
+
+    def _ask(self, question: Callable[[Controls], bytes]) -> bytes:
+        if self._attached is None:
+            raise errors.LinkDown("there is no module")
+        try:
+            return question(self._attached.dispatcher.controls)
+        except errors.ReaderError as error:
+            self._let_go_if_down(error)
+            raise
 
     def _answer(self, apdu: bytes, handle: Callable[[Dispatcher], Response]) -> Answer:
         if tracing := trace.isEnabledFor(logging.DEBUG):

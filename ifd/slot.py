@@ -5,8 +5,7 @@ EMPTY  --------------------->  a Session (see sessions/session.py)
        <---------------------
          the session is gone
 
-An emptied slot stays empty for a moment, so that applications see every removal. While an
-application keeps the field off, the slot stands still, and its card stays announced.
+While an application keeps the field off, the slot stands still, and its card stays announced.
 """
 
 import math
@@ -18,20 +17,19 @@ from ifd import signals
 from ifd.clock import Clock
 from ifd.errors import CardGone, ReplyLost
 from ifd.module import Module, SignalModule
+from ifd.polling import Polling
 from ifd.sessions.catalog import session_type
 from ifd.sessions.session import Session, insist
 from ifd.settings import Operating, Parameters, Settings
 
-POLL_INTERVAL, SLOW_POLL_INTERVAL = 0.04, 0.5
-REMOVAL_HOLD = 0.1
+MIN_PAUSE = 0.02
+"""Between rounds of polling, however long a round takes."""
 FIELD_RESET_INTERVAL = 2.0
 """Frees a card that hangs in mid-activation, and restores an antenna after a power dip."""
 MIN_WATCH_INTERVAL, MAX_WATCH_INTERVAL = 0.08, 0.5
-WATCH_SHARE = 1 / 8
+WATCH_SHARE = 1 / 4
 """Of the line's time, at most, so that an APDU seldom finds a check in its way."""
 BEEP_DELAY, BEEP_LENGTH = 0.03, 0.05
-
-_SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
 
 
 class Slot:
@@ -39,12 +37,13 @@ class Slot:
         self, module: Module, clock: Clock, settings: Settings, parameters: Parameters
     ) -> None:
         self.module = module
+        self.polling = Polling(module, clock, settings, parameters)
         self._clock = clock
         self._settings = settings
         self._parameters = parameters
         self._session: Session | None = None
         self._round: list[Family] = []
-        self._next_poll = clock.now()
+        self._next_poll = self._round_began = clock.now()
         self._next_field_reset = clock.now() + FIELD_RESET_INTERVAL
         self._watch_interval = MIN_WATCH_INTERVAL
         self._beep_at = math.inf
@@ -80,14 +79,16 @@ class Slot:
             self._watch(self.session)
         if self._session is not None and self._session.gone:
             self._empty()
-        self._round = self._families()
+        self._round = self.polling.families()
         while self._round and self._session is None:
             self._poll_next_family()
         return self.session
 
     def drop(self) -> None:
+        """Give the present card up, and start looking afresh."""
         if self._session is not None:
             self._session.gone = True
+        self._round, self._next_field_reset = [], self._clock.now()
 
     def set_field(self, on: bool) -> None:
         if not on and self.session:
@@ -109,40 +110,29 @@ class Slot:
         if card is None or card.kind is not session.card.kind:
             self.drop()
 
-    def _families(self) -> list[Family]:
-        operating = self._parameters.operating
-        if not (operating & Operating.POLLING and self._parameters.field_on):
-            return []
-        return [
-            family
-            for family in self._settings.families or self.module.quick_families
-            if operating & _SWITCH_OF.get(family, Operating.POLLING)
-        ]
-
     def _poll_next_family(self) -> None:
         if not self._round:
-            self._round = self._families()
+            self._round, self._round_began = self.polling.families(), self._clock.now()
             if self._clock.now() >= self._next_field_reset:
                 self._reset_field()
-        if self._round and (card := self._poll(self._round.pop(0))):
+        if self._round and (card := self._poll(self._round.pop(0))) and self.polling.takes(card):
             self._session = session_type(card, self.module)(
                 card, self.module, self._clock, self._settings
             )
             if self._parameters.beep_on_detection and isinstance(self.module, SignalModule):
                 self._beep_at = self._clock.now() + BEEP_DELAY
-        fast = self._parameters.operating & Operating.FAST_POLLING
-        pause = 0 if self._round else POLL_INTERVAL if fast else SLOW_POLL_INTERVAL
-        self._next_poll = self._clock.now() + pause
+        self._next_poll = now = self._clock.now()
+        if not self._round:
+            self._next_poll = max(self._round_began + self.polling.interval, now + MIN_PAUSE)
 
     def _poll(self, family: Family) -> Card | None:
         def attempt() -> Card | None:
             try:
-                return self.module.poll(family, prefer_iso_dep)
+                return self.module.poll(family, self.polling.prefers_iso_dep)
             except ReplyLost:
                 self._reset_field()  # A card may have been activated unseen.
                 raise
 
-        prefer_iso_dep = bool(self._parameters.operating & Operating.AUTOMATIC_ATS)
         return insist(attempt)
 
     def _watch(self, session: Session) -> None:
@@ -159,7 +149,7 @@ class Slot:
     def _empty(self) -> None:
         self._session, self._round, self._beep_at = None, [], math.inf
         self._watch_interval = MIN_WATCH_INTERVAL
-        self._next_poll = self._clock.now() + REMOVAL_HOLD
+        self._next_poll = self._clock.now()
         # Whichever card lies there now may be in a state in which it ignores a poll.
         self._reset_field()
 

@@ -105,6 +105,10 @@ class Driver(ABC):
     def ping(self) -> None:
         self.link.exchange(self.markers()[0])
 
+    def serial_number(self) -> str:
+        # A name under /dev/serial/by-id holds the adapter's.
+        return self.link.port.name.rpartition("/")[2][-100:]
+
     def native(self, command: int, data: bytes) -> bytes:
         reply = self.link.exchange(Request(command, data), SECRET, NATIVE_TIMEOUT)
         return reply.status.to_bytes(self.status_size, "little") + reply.data

@@ -20,6 +20,7 @@ REQUEST, ANTICOLLISION, SELECT, SELECT_TYPE_2, HALT = 0x46, 0x47, 0x48, 0x33, 0x
 INCREMENT, DECREMENT, RESTORE, TRANSFER, SELECT_SECTOR = 0x50, 0x4F, 0x51, 0x52, 0x86
 ACTIVATE_ISO_DEP, APDU, DESELECT = 0x53, 0x54, 0x6B
 SAM_RESET, SAM_APDU, OLD_SAM_BAUD, OLD_SAM_RESET, OLD_SAM_APDU = 0x19, 0x1A, 0x36, 0x37, 0x38
+SERIAL_NUMBER = 0x17
 WAKE_ALL = b"\x52"
 
 _BAUD_CODES = {9600: 1, 14400: 2, 19200: 3, 28800: 4, 38400: 5, 57600: 6, 115200: 7}
@@ -76,6 +77,9 @@ class M102(MifareDriver):
             if self.link.hail(Request(MODEL), HAIL_TIMEOUT):
                 return True
         return False
+
+    def serial_number(self) -> str:
+        return (self._try(SERIAL_NUMBER) or b"").hex().upper() or super().serial_number()
 
     def _switch_field(self, on: bool) -> None:
         if on:

@@ -22,6 +22,7 @@ _QUEUE_POLL = 0.02
 
 
 class Port(Protocol):
+    name: str
     baud: int
     sets_baud: bool
     """False where the rate is fixed at the far end of a network, and `baud` is a guess."""
@@ -42,6 +43,7 @@ class SerialPort:
             raise BridgeError(f"{name} is no port that can be opened: {error}.") from error
         except (OSError, termios.error) as error:
             raise _explain(name, error) from error
+        self.name = name
         self.sets_baud = not name.lower().startswith("socket://")
         self._descriptor: int | None = None
         with suppress(OSError):  # rfc2217:// has none.

@@ -20,6 +20,7 @@ class VirtualClock:
 class VirtualPort:
     """Opens at the module's present baud rate."""
 
+    name = "virtual"
     sets_baud = True
 
     def __init__(self, line: Line, clock: VirtualClock) -> None:

@@ -4,6 +4,7 @@ from ifd.apdu import READER_CLASS, Command, Rejected, Response, Status, parse
 from ifd.clock import Clock
 from ifd.commands import card, reader
 from ifd.commands.chip import TO_CHIP, Chip
+from ifd.commands.control import Controls
 from ifd.errors import CardGone, Refused, Unsupported, WrongLength
 from ifd.keys import KeySlots
 from ifd.sam import SamSession
@@ -19,7 +20,8 @@ class Dispatcher:
     def __init__(
         self, slot: Slot, keys: KeySlots, clock: Clock, settings: Settings, parameters: Parameters
     ) -> None:
-        self.chip = Chip(slot, parameters)
+        self._chip = Chip(slot, parameters)
+        self.controls = Controls(slot, self._chip, parameters)
         self._slot = slot
         self._keys = keys
         self._parameters = parameters
@@ -36,6 +38,13 @@ class Dispatcher:
             return self._for_the_reader(command)
         self._require_field(session)
         return card.HANDLERS[command.ins](card.CardCommands(session, self._keys), command)
+
+    def escape(self, apdu: bytes) -> Response:
+        """A reader command or a key load, with or without a card."""
+        command = _parse_pseudo(apdu)
+        if command.cla != READER_CLASS:
+            raise Rejected(Status.CLASS_NOT_SUPPORTED)
+        return self._for_the_reader(command)
 
     def _for_the_reader(self, command: Command) -> Response:
         if command.ins == _LOAD_KEY:
@@ -60,7 +69,7 @@ class Dispatcher:
         if not command.data:
             raise WrongLength
         if command.data[0] == TO_CHIP:
-            return Response(self.chip.command(command.data))
+            return Response(self._chip.command(command.data))
         if (session := self._slot.session) is None:
             raise CardGone
         self._require_field(session)

@@ -1,0 +1,121 @@
+"""SCardControl and SCardGetAttrib. They have no status words, so their failures are raised."""
+
+from enum import IntEnum
+
+from atr.card import Family
+from ifd.commands.chip import Chip
+from ifd.commands.reader import FIRMWARE
+from ifd.errors import BadData, CardGone, Refused, Unsupported
+from ifd.module import IsoDepModule, Module
+from ifd.polling import CardType
+from ifd.sessions.session import insist
+from ifd.settings import Parameters
+from ifd.slot import Slot
+
+VENDOR = "ifdbridge"
+_BASE = 0x42000000
+_PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13
+_FIRMWARE_PROPERTY, _MAX_APDU_PROPERTY = 0x08, 0x0A
+_SHORT_APDU, _MAX_PROPERTY_VALUE = 261, 0x10000
+
+
+class Code(IntEnum):
+    ESCAPE = _BASE + 1
+    FRAME = _BASE + 2110
+    CHIP = _BASE + 2200
+    CARD_TYPE = _BASE + 2300
+    POLL = _BASE + 2530
+    FEATURES = _BASE + 3400
+    ACR122U_ESCAPE = _BASE + 3500
+    PROPERTIES = _BASE + 0x330000 + _PROPERTIES_FEATURE
+
+
+class Attribute(IntEnum):
+    VENDOR_NAME = 0x10100
+    MODEL = 0x10101
+    SERIAL_NUMBER = 0x10103
+    MAX_INPUT = 0x7A007
+
+
+ESCAPES = (Code.ESCAPE, Code.ACR122U_ESCAPE)
+_ESCAPES_TO_A_CARD = (b"\xff\x00\x00", b"\xff\x00\x4e")
+
+
+def may_reach_a_card(code: int, data: bytes) -> bool:
+    if code in ESCAPES:
+        return data.startswith(_ESCAPES_TO_A_CARD)
+    return code in (Code.FRAME, Code.CHIP, Code.CARD_TYPE)
+
+
+class Controls:
+    """All but the escapes, which are APDUs."""
+
+    def __init__(self, slot: Slot, chip: Chip, parameters: Parameters) -> None:
+        self._slot = slot
+        self._chip = chip
+        self._parameters = parameters
+
+    def control(self, code: int, data: bytes) -> bytes:
+        match code:
+            case Code.FEATURES:
+                properties = _tlv(_PROPERTIES_FEATURE, Code.PROPERTIES.to_bytes(4))
+                return properties + _tlv(_ESCAPE_FEATURE, Code.ACR122U_ESCAPE.to_bytes(4))
+            case Code.PROPERTIES:
+                size = min(_max_apdu(self._slot.module), _MAX_PROPERTY_VALUE).to_bytes(4, "little")
+                return _tlv(_FIRMWARE_PROPERTY, FIRMWARE) + _tlv(_MAX_APDU_PROPERTY, size)
+            case Code.CARD_TYPE:
+                return self._card_type()
+            case Code.POLL:
+                return self._poll_for(data)
+            case Code.FRAME:
+                return self._exchange(data)
+            case Code.CHIP:
+                return self._chip.command(data)
+        raise Unsupported
+
+    def attribute(self, tag: int) -> bytes:
+        module = self._slot.module
+        match tag:
+            case Attribute.VENDOR_NAME:
+                return _c_string(VENDOR)
+            case Attribute.MODEL:
+                return _c_string(module.title)
+            case Attribute.SERIAL_NUMBER:
+                return _c_string(insist(module.serial_number))
+            case Attribute.MAX_INPUT:
+                return _max_apdu(module).to_bytes(4, "little")
+        raise Unsupported
+
+    def _card_type(self) -> bytes:
+        if (session := self._slot.session) is None:
+            return bytes([CardType.NONE])
+        card_type = CardType.of(session.card)
+        return bytes([card_type]) + (session.card.uid if card_type is CardType.MIFARE else b"")
+
+    def _poll_for(self, numbers: bytes) -> bytes:
+        if not numbers or not all(CardType.NONE < number <= max(CardType) for number in numbers):
+            raise BadData
+        self._slot.polling.wish([CardType(number) for number in dict.fromkeys(numbers)])
+        self._slot.drop()
+        return b""
+
+    def _exchange(self, frame: bytes) -> bytes:
+        if (session := self._slot.session) is None:
+            raise CardGone
+        if session.card.family not in (Family.FELICA, Family.B):
+            raise Unsupported
+        if not frame or not self._parameters.field_on:
+            raise Refused
+        return session.exchange(frame, self._parameters.smart_card_timeout)
+
+
+def _max_apdu(module: Module) -> int:
+    return module.max_apdu if isinstance(module, IsoDepModule) else _SHORT_APDU
+
+
+def _tlv(tag: int, value: bytes) -> bytes:
+    return bytes([tag, len(value)]) + value
+
+
+def _c_string(text: str) -> bytes:
+    return text.encode(errors="replace") + b"\0"

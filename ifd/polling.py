@@ -1,0 +1,91 @@
+"""Which cards to look for: the owner's choice, the operating parameter, or a program's wish."""
+
+import math
+from collections.abc import Sequence
+from enum import IntEnum
+
+from atr.card import Card, Family, Kind
+from ifd.clock import Clock
+from ifd.errors import Unsupported
+from ifd.module import Module
+from ifd.settings import Operating, Parameters, Settings
+
+FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
+WISH_LIFETIME = 60.0
+
+_SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
+
+
+class CardType(IntEnum):
+    """As the control codes number them."""
+
+    NONE = 0
+    SMART_CARD = 1
+    MIFARE = 2
+    FELICA = 3
+    TYPE_B = 4
+
+    @classmethod
+    def of(cls, card: Card) -> "CardType":
+        if card.family is Family.A:
+            return cls.SMART_CARD if card.kind is Kind.ISO_DEP_A else cls.MIFARE
+        return {Family.FELICA: cls.FELICA, Family.B: cls.TYPE_B}.get(card.family, cls.NONE)
+
+    @property
+    def family(self) -> Family:
+        return {CardType.FELICA: Family.FELICA, CardType.TYPE_B: Family.B}.get(self, Family.A)
+
+
+class Polling:
+    def __init__(
+        self, module: Module, clock: Clock, settings: Settings, parameters: Parameters
+    ) -> None:
+        self._module = module
+        self._clock = clock
+        self._settings = settings
+        self._parameters = parameters
+        self._wished: list[CardType] = []
+        self._wish_ends = -math.inf
+
+    def wish(self, types: Sequence[CardType]) -> None:
+        """Look for these only, until one is found or a minute has passed."""
+        possible = [each for each in types if each.family in self._module.families]
+        if not possible:
+            raise Unsupported
+        self._wished, self._wish_ends = possible, self._clock.now() + WISH_LIFETIME
+
+    def takes(self, card: Card) -> bool:
+        """Whether to announce this card. One that fulfils a wish ends it."""
+        if self._wish and CardType.of(card) not in self._wish:
+            return False
+        self._wished = []
+        return True
+
+    def families(self) -> list[Family]:
+        operating = self._parameters.operating
+        if not self._parameters.field_on:
+            return []
+        if self._wish:
+            return list(dict.fromkeys(each.family for each in self._wish))
+        return [
+            family
+            for family in self._settings.families or self._module.quick_families
+            if operating & Operating.POLLING and operating & _SWITCH_OF.get(family, 0xFF)
+        ]
+
+    @property
+    def prefers_iso_dep(self) -> bool:
+        for each in self._wish:
+            if each.family is Family.A:
+                return each is CardType.SMART_CARD
+        return bool(self._parameters.operating & Operating.AUTOMATIC_ATS)
+
+    @property
+    def interval(self) -> float:
+        return (
+            FAST_INTERVAL if self._parameters.operating & Operating.FAST_POLLING else SLOW_INTERVAL
+        )
+
+    @property
+    def _wish(self) -> list[CardType]:
+        return self._wished if self._clock.now() < self._wish_ends else []
