@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from bridge.cli import demo, probe, serve, simulate
+from bridge.cli import demo, probe, reader_conf, serve, simulate
 from bridge.errors import BridgeError
 
 app = typer.Typer(
@@ -15,7 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo.demo, probe.probe, serve.serve, simulate.simulate):
+for command in (demo.demo, probe.probe, reader_conf.reader_conf, serve.serve, simulate.simulate):
     app.command()(command)
 
 

@@ -27,8 +27,8 @@ def flag(name: str, meaning: str) -> Any:
     return typer.Option(name, help=meaning)
 
 
-def value(metavar: str, meaning: str, **more: Any) -> Any:
-    return typer.Option(metavar=metavar, help=meaning, **more)
+def value(metavar: str, meaning: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=meaning, **more)
 
 
 Module = Annotated[str, value("M", f"One of {', '.join(DRIVERS)}.", callback=_known_module)]

@@ -11,7 +11,7 @@ from bridge.errors import BridgeError
 
 
 def simulate(
-    module: options.Module,
+    module: Annotated[str, options.value("M", "The module to simulate, such as m102.")],
     card: Annotated[
         str | None, typer.Option(metavar="KIND", help="Start with this card, such as classic1k.")
     ] = None,

@@ -1,12 +1,19 @@
 """Entries for pcscd's reader.conf."""
 
 import random
+import re
 import socket
 from contextlib import suppress
 from pathlib import Path
 
 from bridge.errors import BridgeError
 
+DRIVER = Path(__file__).with_name("ifdhandler") / "libifdbridge.so"
+DEFAULT_NAME = "ifdbridge"
+
+_PLAIN_PATH = re.compile(r"[A-Za-z0-9/._@:-]+")
+_NAME = re.compile(r"[^\"\\\x00-\x1f\x7f]+")
+_MAX_NAME, _MAX_SOCKET_PATH = 100, 107
 _QUIET_PORTS = range(12000, 32000, 2)
 """Below those of outgoing connections, one of which could take a port before vpcd does."""
 _PREFIXES = ("/usr", "/usr/local")
@@ -14,6 +21,43 @@ _VPCD_PATTERNS = (
     "lib*/pcsc/drivers/serial/libifdvpcd.so",
     "lib/*/pcsc/drivers/serial/libifdvpcd.so",
 )
+
+
+def is_plain(path: Path) -> bool:
+    """pcscd takes any other path for a syntax error, which stops all its readers."""
+    return bool(_PLAIN_PATH.fullmatch(str(path)))
+
+
+def find_driver() -> Path:
+    if not DRIVER.is_file():
+        raise BridgeError(
+            "This installation has no pcscd driver. Use vpcd, or install gcc and "
+            "libpcsclite-dev and then ifdbridge again."
+        )
+    return DRIVER
+
+
+def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False) -> str:
+    if not (
+        _NAME.fullmatch(name) and name.strip() and len(name.encode(errors="replace")) <= _MAX_NAME
+    ):
+        raise BridgeError(
+            f"{name!r} cannot name a reader: use up to {_MAX_NAME} characters, "
+            "without quotes and backslashes."
+        )
+    for path in (socket_path, library):
+        if not is_plain(path):
+            raise BridgeError(f"pcscd cannot read the path {path}: use letters, digits and /._@:-")
+    if len(str(socket_path)) > _MAX_SOCKET_PATH:
+        raise BridgeError(
+            f"{socket_path} is too long for a socket: use {_MAX_SOCKET_PATH} characters at most."
+        )
+    # pcscd looks for a DEVICENAME without a colon on the disk, and quits if it is not there yet.
+    return (
+        f'FRIENDLYNAME "{name}"\n'
+        f"DEVICENAME   unix:{'sam:' if sam else ''}{socket_path}\n"
+        f"LIBPATH      {library}\n"
+    )
 
 
 def find_vpcd() -> Path:

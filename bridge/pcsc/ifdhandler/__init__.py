@@ -1,0 +1,1 @@
+"""Our own pcscd driver, and the bridge's end of its socket."""

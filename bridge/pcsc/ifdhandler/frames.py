@@ -1,0 +1,64 @@
+"""The frames between the driver and the bridge; see docs/driver.md. No I/O."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+
+VERSION = 1
+MAX_PAYLOAD = 65548
+_HEADER = struct.Struct(">BBBIII")
+
+
+class Type(IntEnum):
+    WATCH = 0x01
+    POWER = 0x02
+    TRANSMIT = 0x03
+    CONTROL = 0x04
+    ATTRIBUTE = 0x05
+    CARD = 0x81
+    RESULT = 0x82
+    ALIVE = 0x83
+
+
+class Outcome(IntEnum):
+    DONE = 0
+    NO_CARD = 1
+    UNSUPPORTED = 2
+    FAILED = 3
+
+
+class ProtocolError(ValueError):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    type: int
+    slot: int = 0
+    card: int = 0
+    argument: int = 0
+    payload: bytes = b""
+
+    def __bytes__(self) -> bytes:
+        fields = self.type, self.slot, self.card, self.argument, len(self.payload)
+        return _HEADER.pack(VERSION, *fields) + self.payload
+
+
+class Splitter:
+    def __init__(self) -> None:
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> Iterator[Frame]:
+        self._buffer += data
+        while len(self._buffer) >= _HEADER.size:
+            version, kind, slot, card, argument, length = _HEADER.unpack_from(self._buffer)
+            if version != VERSION:
+                raise ProtocolError(f"it speaks version {version}, and this bridge {VERSION}")
+            if length > MAX_PAYLOAD:
+                raise ProtocolError(f"it announced {length} bytes")
+            end = _HEADER.size + length
+            if len(self._buffer) < end:
+                return
+            payload, self._buffer = self._buffer[_HEADER.size : end], self._buffer[end:]
+            yield Frame(kind, slot, card, argument, payload)

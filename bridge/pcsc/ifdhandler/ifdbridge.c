@@ -1,0 +1,430 @@
+/*
+ * pcscd's driver for ifdbridge. It forwards to the bridge's Unix socket, and knows nothing of
+ * cards. docs/driver.md has the protocol.
+ *
+ * Each slot has two connections. pcscd's event thread alone reads `events`, one change a call,
+ * and pcscd looks at the slot after each call, so it cannot miss a removal. `calls` is used
+ * under pcscd's lock on the reader. Every wait has a deadline, and no length is trusted.
+ */
+#define _GNU_SOURCE
+#include <errno.h>
+#include <poll.h>
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <time.h>
+#include <unistd.h>
+
+#include <ifdhandler.h>
+#include <reader.h>
+
+enum { VERSION = 1, HEADER_SIZE = 15, MAX_PAYLOAD = MAX_BUFFER_SIZE_EXTENDED };
+enum { WATCH = 0x01, POWER, TRANSMIT, CONTROL, ATTRIBUTE, CARD = 0x81, RESULT, ALIVE };
+enum { DONE, NO_CARD, UNSUPPORTED };
+enum { MAX_READERS = 16, MAX_SLOTS = 2 };
+enum {
+    SILENCE_MS = 5000,
+    LONGEST_CALL_MS = 30 * 60 * 1000,
+    EVENT_MS = 1000,
+    RECONNECT_MS = 250,
+    /* Events may have queued up. Applications need time to see each state. */
+    SHOW_CARD_MS = 50,
+    SHOW_EMPTY_MS = 100,
+};
+
+struct header {
+    uint8_t type;
+    uint32_t card, argument, length;
+};
+
+struct card {
+    uint32_t number; /* 0 for none */
+    uint32_t atr_length;
+    UCHAR atr[MAX_ATR_SIZE];
+};
+
+struct slot {
+    bool open;
+    uint8_t index, slots_of_reader;
+    struct sockaddr_un address;
+    int events, calls, wakeup;
+    int64_t rest_until;
+    struct card card;
+};
+
+static struct slot slots[MAX_READERS][MAX_SLOTS];
+/* For `card` and `events`. Never held across a wait. */
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+
+/* ---- Frames ---- */
+
+static int64_t now(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (int64_t)time.tv_sec * 1000 + time.tv_nsec / 1000000;
+}
+
+static int left_until(int64_t deadline)
+{
+    int64_t left = deadline - now();
+    return left > 0 ? (int)left : 0;
+}
+
+static bool is_ready(int fd, short events, int64_t deadline)
+{
+    struct pollfd wanted = {fd, events, 0};
+    int count;
+    while ((count = poll(&wanted, 1, left_until(deadline))) < 0 && errno == EINTR) {}
+    return count > 0;
+}
+
+static bool send_all(int fd, const UCHAR *data, size_t length, int64_t deadline)
+{
+    while (length) {
+        ssize_t sent = send(fd, data, length, MSG_NOSIGNAL);
+        if (sent > 0)
+            data += sent, length -= (size_t)sent;
+        else if (errno != EAGAIN || !is_ready(fd, POLLOUT, deadline))
+            return false;
+    }
+    return true;
+}
+
+/* With no buffer, the bytes are thrown away. */
+static bool receive_all(int fd, UCHAR *buffer, size_t length, int64_t deadline)
+{
+    UCHAR waste[256];
+    for (size_t done = 0; done < length;) {
+        size_t wanted = buffer || length - done < sizeof waste ? length - done : sizeof waste;
+        ssize_t got = recv(fd, buffer ? buffer + done : waste, wanted, 0);
+        if (got > 0)
+            done += (size_t)got;
+        else if (got == 0 || errno != EAGAIN || !is_ready(fd, POLLIN, deadline))
+            return false;
+    }
+    return true;
+}
+
+static bool send_frame(int fd, uint8_t slot, struct header header, const UCHAR *payload)
+{
+    const uint32_t fields[] = {header.card, header.argument, header.length};
+    UCHAR bytes[HEADER_SIZE] = {VERSION, header.type, slot};
+    for (int i = 0; i < 12; i++)
+        bytes[3 + i] = (UCHAR)(fields[i / 4] >> (24 - 8 * (i % 4)));
+    int64_t deadline = now() + SILENCE_MS;
+    return send_all(fd, bytes, HEADER_SIZE, deadline) &&
+           send_all(fd, payload, header.length, deadline);
+}
+
+static bool receive_header(int fd, uint8_t slot, struct header *header, int64_t deadline)
+{
+    UCHAR bytes[HEADER_SIZE];
+    uint32_t fields[3] = {0};
+    if (!receive_all(fd, bytes, HEADER_SIZE, deadline))
+        return false;
+    for (int i = 0; i < 12; i++)
+        fields[i / 4] = fields[i / 4] << 8 | bytes[3 + i];
+    *header = (struct header){bytes[1], fields[0], fields[1], fields[2]};
+    return bytes[0] == VERSION && bytes[2] == slot && header->length <= MAX_PAYLOAD;
+}
+
+static int dial(const struct slot *slot)
+{
+    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (fd >= 0 && connect(fd, (const struct sockaddr *)&slot->address, sizeof slot->address)) {
+        close(fd);
+        return -1;
+    }
+    return fd;
+}
+
+static void hang_up(int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+    *fd = -1;
+}
+
+/* ---- Events ---- */
+
+static struct slot *place_of(DWORD lun)
+{
+    DWORD reader = lun >> 16, index = lun & 0xFFFF;
+    return reader < MAX_READERS && index < MAX_SLOTS ? &slots[reader][index] : NULL;
+}
+
+static struct slot *slot_of(DWORD lun)
+{
+    struct slot *slot = place_of(lun);
+    return slot && slot->open ? slot : NULL;
+}
+
+static struct card card_in(const struct slot *slot)
+{
+    pthread_mutex_lock(&lock);
+    struct card card = slot->card;
+    pthread_mutex_unlock(&lock);
+    return card;
+}
+
+static void start_watching(struct slot *slot)
+{
+    int fd = dial(slot);
+    if (fd >= 0 && !send_frame(fd, slot->index, (struct header){.type = WATCH}, NULL))
+        hang_up(&fd);
+    if (fd < 0)
+        slot->rest_until = now() + RECONNECT_MS;
+    pthread_mutex_lock(&lock);
+    slot->events = fd;
+    pthread_mutex_unlock(&lock);
+}
+
+/* Whether the slot has changed. A broken connection takes its card with it. */
+static bool take_event(struct slot *slot)
+{
+    struct header header = {0};
+    struct card card = {0};
+    uint32_t before = slot->card.number;
+    int64_t deadline = now() + EVENT_MS;
+    bool sound = receive_header(slot->events, slot->index, &header, deadline) &&
+                 header.type == CARD && header.length <= MAX_ATR_SIZE &&
+                 (!header.card || (!before && header.length >= 2)) &&
+                 receive_all(slot->events, card.atr, header.length, deadline);
+    if (sound && header.card)
+        card.number = header.card, card.atr_length = header.length;
+    pthread_mutex_lock(&lock);
+    if (!sound)
+        hang_up(&slot->events);
+    else if (header.argument == MAX_SLOTS)
+        slot->slots_of_reader = MAX_SLOTS;
+    slot->card = card;
+    pthread_mutex_unlock(&lock);
+    slot->rest_until = now() + (!sound ? RECONNECT_MS : before ? SHOW_EMPTY_MS : SHOW_CARD_MS);
+    return card.number != before;
+}
+
+static RESPONSECODE await_change(DWORD lun, int timeout)
+{
+    struct slot *slot = slot_of(lun);
+    if (!slot)
+        return IFD_COMMUNICATION_ERROR;
+    for (int64_t deadline = now() + timeout; now() < deadline;) {
+        if (slot->events < 0 && now() >= slot->rest_until)
+            start_watching(slot);
+        bool resting = now() < slot->rest_until || slot->events < 0;
+        int64_t until = resting && slot->rest_until < deadline ? slot->rest_until : deadline;
+        struct pollfd fds[] = {{slot->wakeup, POLLIN, 0}, {resting ? -1 : slot->events, POLLIN, 0}};
+        eventfd_t count;
+        if (poll(fds, 2, left_until(until)) < 0 && errno != EINTR)
+            return IFD_COMMUNICATION_ERROR;
+        if (fds[0].revents && eventfd_read(slot->wakeup, &count) == 0)
+            break;
+        if (fds[1].revents && take_event(slot))
+            break;
+    }
+    return IFD_SUCCESS;
+}
+
+/* pcscd calls this at its exit, and after each disconnect to shorten the time-out. */
+static RESPONSECODE stop_waiting(DWORD lun)
+{
+    struct slot *slot = slot_of(lun);
+    return slot && eventfd_write(slot->wakeup, 1) == 0 ? IFD_SUCCESS : IFD_COMMUNICATION_ERROR;
+}
+
+/* ---- Calls ---- */
+
+static bool await_result(const struct slot *slot, struct header *header)
+{
+    int64_t give_up = now() + LONGEST_CALL_MS;
+    while (now() < give_up && receive_header(slot->calls, slot->index, header, now() + SILENCE_MS))
+        if (header->type != ALIVE || header->length)
+            return header->type == RESULT;
+    return false;
+}
+
+/* `length` is the room in `reply`, and then what was put there. */
+static RESPONSECODE call(DWORD lun, uint8_t type, DWORD argument, const UCHAR *request,
+                         DWORD request_length, UCHAR *reply, DWORD *length)
+{
+    struct slot *slot = slot_of(lun);
+    DWORD room = *length;
+    *length = 0;
+    if (!slot || request_length > MAX_PAYLOAD)
+        return IFD_COMMUNICATION_ERROR;
+    if (slot->calls >= 0 && is_ready(slot->calls, POLLRDHUP, 0))
+        hang_up(&slot->calls); /* That bridge has gone, and another may have come. */
+    if (slot->calls < 0)
+        slot->calls = dial(slot);
+
+    struct header header = {type, card_in(slot).number, (uint32_t)argument, (uint32_t)request_length};
+    if (slot->calls < 0 || !send_frame(slot->calls, slot->index, header, request) ||
+        !await_result(slot, &header) ||
+        !receive_all(slot->calls, header.length <= room ? reply : NULL, header.length,
+                     now() + SILENCE_MS)) {
+        /* Nobody knows the card's state now, so it must leave and come again. */
+        hang_up(&slot->calls);
+        pthread_mutex_lock(&lock);
+        if (slot->events >= 0)
+            shutdown(slot->events, SHUT_RDWR);
+        pthread_mutex_unlock(&lock);
+        return IFD_COMMUNICATION_ERROR;
+    }
+    switch (header.argument) {
+    case DONE:
+        if (header.length > room)
+            return IFD_ERROR_INSUFFICIENT_BUFFER;
+        *length = header.length;
+        return IFD_SUCCESS;
+    case NO_CARD:
+        return IFD_ICC_NOT_PRESENT;
+    case UNSUPPORTED:
+        return type == ATTRIBUTE ? IFD_ERROR_TAG : IFD_ERROR_NOT_SUPPORTED;
+    default:
+        return IFD_COMMUNICATION_ERROR;
+    }
+}
+
+static RESPONSECODE give(const void *value, DWORD size, PUCHAR buffer, PDWORD length)
+{
+    if (*length < size)
+        return IFD_ERROR_INSUFFICIENT_BUFFER;
+    memcpy(buffer, value, *length = size);
+    return IFD_SUCCESS;
+}
+
+static bool skip_prefix(const char **text, const char *prefix)
+{
+    bool found = strncmp(*text, prefix, strlen(prefix)) == 0;
+    *text += found ? strlen(prefix) : 0;
+    return found;
+}
+
+/* ---- IFD handler 3.0 ---- */
+
+/* Succeeds without a bridge: pcscd would drop the reader for good. */
+RESPONSECODE IFDHCreateChannelByName(DWORD Lun, LPSTR DeviceName)
+{
+    struct slot *slot = place_of(Lun);
+    const char *path = DeviceName;
+    if (!slot || slot->open || !skip_prefix(&path, "unix:"))
+        return IFD_COMMUNICATION_ERROR;
+    *slot = (struct slot){.index = (uint8_t)Lun, .events = -1, .calls = -1};
+    slot->slots_of_reader = skip_prefix(&path, "sam:") ? MAX_SLOTS : 1;
+    if (strlen(path) >= sizeof slot->address.sun_path ||
+        (slot->wakeup = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)) < 0)
+        return IFD_COMMUNICATION_ERROR;
+    slot->address.sun_family = AF_UNIX;
+    strcpy(slot->address.sun_path, path);
+    slot->open = true;
+
+    /* A pcscd that starts on demand is asked for the card at once. */
+    start_watching(slot);
+    if (slot->events >= 0 && is_ready(slot->events, POLLIN, now() + EVENT_MS))
+        take_event(slot);
+    return IFD_SUCCESS;
+}
+
+RESPONSECODE IFDHCreateChannel(DWORD Lun, DWORD Channel)
+{
+    (void)Lun, (void)Channel;
+    return IFD_COMMUNICATION_ERROR; /* An entry without DEVICENAME names no socket. */
+}
+
+RESPONSECODE IFDHCloseChannel(DWORD Lun)
+{
+    struct slot *slot = slot_of(Lun);
+    if (slot) {
+        slot->open = false;
+        hang_up(&slot->events);
+        hang_up(&slot->calls);
+        hang_up(&slot->wakeup);
+    }
+    return IFD_SUCCESS;
+}
+
+RESPONSECODE IFDHGetCapabilities(DWORD Lun, DWORD Tag, PDWORD Length, PUCHAR Value)
+{
+    RESPONSECODE (*await)(DWORD, int) = await_change, (*stop)(DWORD) = stop_waiting;
+    struct slot *slot = slot_of(Lun);
+    if (!slot)
+        return IFD_COMMUNICATION_ERROR;
+    pthread_mutex_lock(&lock);
+    struct card card = slot->card;
+    UCHAR slot_count = slot->slots_of_reader;
+    pthread_mutex_unlock(&lock);
+
+    switch (Tag) {
+    case TAG_IFD_ATR:
+    case SCARD_ATTR_ATR_STRING:
+        return give(card.atr, card.atr_length, Value, Length);
+    case TAG_IFD_SIMULTANEOUS_ACCESS:
+        return give(&(UCHAR){MAX_READERS}, 1, Value, Length);
+    case TAG_IFD_THREAD_SAFE:
+        return give(&(UCHAR){true}, 1, Value, Length);
+    case TAG_IFD_SLOTS_NUMBER:
+        return give(&slot_count, 1, Value, Length);
+    case TAG_IFD_POLLING_THREAD_WITH_TIMEOUT:
+        return give(&await, sizeof await, Value, Length);
+    case TAG_IFD_STOP_POLLING_THREAD:
+        return give(&stop, sizeof stop, Value, Length);
+    default:
+        /* PC/SC's attributes have a class in their upper half; pcscd's own tags have none. */
+        return Tag >> 16 ? call(Lun, ATTRIBUTE, Tag, NULL, 0, Value, Length) : IFD_ERROR_TAG;
+    }
+}
+
+RESPONSECODE IFDHSetCapabilities(DWORD Lun, DWORD Tag, DWORD Length, PUCHAR Value)
+{
+    (void)Lun, (void)Tag, (void)Length, (void)Value;
+    return IFD_ERROR_TAG;
+}
+
+RESPONSECODE IFDHSetProtocolParameters(DWORD Lun, DWORD Protocol, UCHAR Flags, UCHAR PTS1,
+                                       UCHAR PTS2, UCHAR PTS3)
+{
+    (void)Lun, (void)Flags, (void)PTS1, (void)PTS2, (void)PTS3;
+    bool takes_apdus = Protocol == SCARD_PROTOCOL_T0 || Protocol == SCARD_PROTOCOL_T1;
+    return takes_apdus ? IFD_SUCCESS : IFD_PROTOCOL_NOT_SUPPORTED;
+}
+
+RESPONSECODE IFDHPowerICC(DWORD Lun, DWORD Action, PUCHAR Atr, PDWORD AtrLength)
+{
+    struct slot *slot = slot_of(Lun);
+    struct card card = slot ? card_in(slot) : (struct card){0};
+    bool up = Action != IFD_POWER_DOWN;
+    *AtrLength = 0;
+    if (!card.number || call(Lun, POWER, up, NULL, 0, NULL, &(DWORD){0}) != IFD_SUCCESS)
+        return up ? IFD_ERROR_POWER_ACTION : IFD_SUCCESS;
+    if (up) /* pcscd's buffer always has MAX_ATR_SIZE bytes, whatever length it passes. */
+        memcpy(Atr, card.atr, *AtrLength = card.atr_length);
+    return IFD_SUCCESS;
+}
+
+RESPONSECODE IFDHTransmitToICC(DWORD Lun, SCARD_IO_HEADER SendPci, PUCHAR TxBuffer, DWORD TxLength,
+                               PUCHAR RxBuffer, PDWORD RxLength, PSCARD_IO_HEADER RecvPci)
+{
+    if (RecvPci)
+        RecvPci->Protocol = SendPci.Protocol;
+    return call(Lun, TRANSMIT, 0, TxBuffer, TxLength, RxBuffer, RxLength);
+}
+
+RESPONSECODE IFDHControl(DWORD Lun, DWORD dwControlCode, PUCHAR TxBuffer, DWORD TxLength,
+                         PUCHAR RxBuffer, DWORD RxLength, LPDWORD pdwBytesReturned)
+{
+    *pdwBytesReturned = RxLength;
+    return call(Lun, CONTROL, dwControlCode, TxBuffer, TxLength, RxBuffer, pdwBytesReturned);
+}
+
+RESPONSECODE IFDHICCPresence(DWORD Lun)
+{
+    struct slot *slot = slot_of(Lun);
+    if (!slot)
+        return IFD_COMMUNICATION_ERROR;
+    return card_in(slot).number ? IFD_ICC_PRESENT : IFD_ICC_NOT_PRESENT;
+}

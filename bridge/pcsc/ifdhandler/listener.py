@@ -1,0 +1,104 @@
+"""The Unix socket that admits its owner, root and pcscd's user, and nobody else."""
+
+import os
+import pwd
+import socket
+import struct
+from contextlib import suppress
+from pathlib import Path
+
+from bridge.errors import BridgeError
+
+PCSCD_USER = "pcscd"
+
+_CREDENTIALS = struct.Struct("iII")
+_ACL_OWNER, _ACL_USER, _ACL_GROUP, _ACL_MASK, _ACL_OTHERS = 0x01, 0x02, 0x04, 0x10, 0x20
+_ACL_VERSION, _READ_WRITE, _NO_ID = 2, 6, 0xFFFFFFFF
+
+
+def pcscd_uid(user: str | None = None) -> int:
+    """Of this user, or else of the one that pcscd usually has: its own, or root."""
+    if user and user.isdecimal() and int(user) < _NO_ID:
+        return int(user)
+    try:
+        return pwd.getpwnam(user or PCSCD_USER).pw_uid
+    except KeyError:
+        if user:
+            raise BridgeError(f"There is no user {user!r}. See `ps -o user -C pcscd`.") from None
+        return 0
+
+
+class Listener:
+    def __init__(self, path: Path, guest: int) -> None:
+        self.path = path.absolute()
+        self.socket = socket.socket(socket.AF_UNIX)
+        self._admitted = {0, os.geteuid(), guest}
+        try:
+            self._bind(guest)
+        except OSError as error:
+            self.socket.close()
+            cause = error.strerror or str(error)
+            raise BridgeError(f"Cannot make the socket {path}: {cause}. Choose another.") from error
+        except BridgeError:
+            self.socket.close()
+            raise
+
+    def accept(self) -> socket.socket | None:
+        """Raises PermissionError for a stranger."""
+        try:
+            peer, _ = self.socket.accept()
+        except OSError:
+            return None
+        credentials = peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+        if (uid := _CREDENTIALS.unpack(credentials)[1]) not in self._admitted:
+            peer.close()
+            raise PermissionError(f"its user {uid} is not admitted; see --socket-user")
+        peer.setblocking(False)
+        return peer
+
+    def close(self) -> None:
+        with suppress(OSError):
+            if self.path.stat().st_ino == self._inode:  # A later bridge may have the name.
+                self.path.unlink()
+        self.socket.close()
+
+    def _bind(self, guest: int) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._remove_stale_socket()
+        self.socket.bind(str(self.path))
+        self._inode = self.path.stat().st_ino
+        self.path.chmod(0o600)
+        if guest not in (0, os.geteuid()):
+            try:
+                os.setxattr(self.path, "system.posix_acl_access", _access_list(guest))
+            except OSError:
+                self.path.chmod(0o666)  # Without ACLs, the check in `accept` stands alone.
+        self.socket.setblocking(False)
+        self.socket.listen(16)
+
+    def _remove_stale_socket(self) -> None:
+        if not os.path.lexists(self.path):
+            return
+        if not self.path.is_socket():
+            raise BridgeError(f"{self.path} exists and is no socket. Choose another path.")
+        with socket.socket(socket.AF_UNIX) as caller:
+            caller.setblocking(False)
+            try:
+                with suppress(BlockingIOError):
+                    caller.connect(str(self.path))
+            except ConnectionRefusedError:
+                self.path.unlink()
+                return
+        raise BridgeError(f"Socket {self.path} is in use by another bridge. Stop that one first.")
+
+
+def _access_list(guest: int) -> bytes:
+    """As `setfacl -m user:GUEST:rw` would write it."""
+    entries = [
+        (_ACL_OWNER, _READ_WRITE, _NO_ID),
+        (_ACL_USER, _READ_WRITE, guest),
+        (_ACL_GROUP, 0, _NO_ID),
+        (_ACL_MASK, _READ_WRITE, _NO_ID),
+        (_ACL_OTHERS, 0, _NO_ID),
+    ]
+    return struct.pack("<I", _ACL_VERSION) + b"".join(struct.pack("<HHI", *e) for e in entries)

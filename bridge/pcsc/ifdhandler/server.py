@@ -1,0 +1,190 @@
+"""The bridge's end of our driver: card events go out, calls come in.
+
+Each card gets a random number, and each call carries that of the card which pcscd believes in.
+So a call meant for one card cannot reach the next, even across a restart of the bridge.
+"""
+
+import logging
+import math
+import secrets
+import socket
+import threading
+from collections import defaultdict
+from dataclasses import dataclass
+
+from bridge.pcsc.ifdhandler.frames import MAX_PAYLOAD, Frame, Outcome, ProtocolError, Type
+from bridge.pcsc.ifdhandler.listener import Listener
+from bridge.pcsc.ifdhandler.peer import Peer
+from ifd import errors
+from ifd.clock import Clock
+from ifd.reader import Answer, AnySession, Reader
+
+log = logging.getLogger("ifdbridge")
+
+HEARTBEAT_INTERVAL = 0.9
+MAX_PEERS = 32
+_PCSCD_OVERDUE = 2.0
+
+_FAILS_THE_CALL: dict[type[errors.ReaderError] | None, Outcome] = {
+    errors.CardGone: Outcome.NO_CARD,
+    errors.LinkDown: Outcome.NO_CARD,
+    errors.ReplyLost: Outcome.FAILED,
+    errors.ExchangeInDoubt: Outcome.FAILED,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class _Announced:
+    number: int = 0
+    session: AnySession | None = None
+
+
+class DriverServer:
+    def __init__(self, listener: Listener, reader: Reader, clock: Clock) -> None:
+        self._listener = listener
+        self._reader = reader
+        self._clock = clock
+        self._peers: dict[socket.socket, Peer] = {}
+        self._announced: dict[int, _Announced] = defaultdict(_Announced)
+        self._overdue = clock.now() + _PCSCD_OVERDUE
+        self._missing = False
+        self._complaint = ""
+        self._closed = threading.Event()
+        self._heart = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
+        self._heart.start()
+
+    @property
+    def sockets(self) -> list[socket.socket]:
+        return [self._listener.socket, *self._peers]
+
+    @property
+    def due(self) -> float:
+        return self._overdue
+
+    def refresh(self) -> None:
+        for slot in range(self._reader.slot_count):
+            session, before = self._reader.session_in(slot), self._announced[slot].session
+            if before and session is not before:
+                self._announce(slot, _Announced())
+            if session and session is not before:
+                self._announce(slot, _Announced(1 + secrets.randbelow(0xFFFFFFFF), session))
+        if self._clock.now() >= self._overdue:
+            self._overdue = math.inf
+            if not self._peers:
+                self._report_missing("Is pcscd running, with the entry from `reader-conf`?")
+
+    def serve(self, ready: socket.socket) -> None:
+        if ready is self._listener.socket:
+            self._admit()
+            return
+        peer = self._peers[ready]
+        try:
+            data = ready.recv(2 * MAX_PAYLOAD)
+            for frame in peer.splitter.feed(data):
+                self._handle(peer, frame)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        except ProtocolError as error:
+            self._complain(error)
+            data = b""
+        if not data:
+            self._dismiss(peer)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._heart.join()
+        self._listener.close()
+        while self._peers:
+            self._peers.popitem()[1].close()
+
+    def _handle(self, peer: Peer, frame: Frame) -> None:
+        if frame.type == Type.WATCH:
+            self._start_watch(peer, frame.slot)
+        elif not peer.has_hung_up():  # Else its caller was told long ago that it failed.
+            peer.busy_with = frame.slot
+            outcome, data = self._carry_out(frame)
+            peer.busy_with = None
+            peer.send(Frame(Type.RESULT, frame.slot, frame.card, outcome, data))
+
+    def _carry_out(self, call: Frame) -> tuple[Outcome, bytes]:
+        announced = self._announced[call.slot]
+        session = announced.session if call.card == announced.number else None
+        try:
+            match call.type:
+                case Type.POWER:
+                    # It succeeds for a card that has left, so that a short tap shows its ATR.
+                    if session:
+                        self._reader.power_up(session) if call.argument else session.reset()
+                    return Outcome.DONE, b""
+                case Type.TRANSMIT if session:
+                    return _outcome_of(self._reader.transmit(session, call.payload))
+                case Type.TRANSMIT:
+                    return Outcome.NO_CARD, b""
+                case Type.CONTROL:
+                    outdated = bool(call.card) and (session is None or session.gone)
+                    return Outcome.DONE, self._reader.control(call.argument, call.payload, outdated)
+                case Type.ATTRIBUTE:
+                    return Outcome.DONE, self._reader.attribute(call.argument)
+            raise errors.Unsupported
+        except errors.Unsupported:
+            return Outcome.UNSUPPORTED, b""
+        except errors.ReaderError:
+            return Outcome.FAILED, b""
+
+    def _start_watch(self, peer: Peer, slot: int) -> None:
+        peer.watches = slot
+        peer.send(self._event(slot))
+        if self._missing and slot == 0:
+            self._missing = False
+            log.info("pcscd has connected to %s.", self._listener.path)
+
+    def _announce(self, slot: int, card: _Announced) -> None:
+        self._announced[slot] = card
+        for peer in self._peers.values():
+            if peer.watches == slot:
+                peer.send(self._event(slot))
+
+    def _event(self, slot: int) -> Frame:
+        card = self._announced[slot]
+        atr = card.session.atr if card.session else b""
+        return Frame(Type.CARD, slot, card.number, self._reader.slot_count, atr)
+
+    def _admit(self) -> None:
+        try:
+            connection = self._listener.accept()
+        except PermissionError as error:
+            self._complain(error)
+            return
+        if connection and len(self._peers) < MAX_PEERS:
+            self._peers[connection] = Peer(connection)
+        elif connection:
+            connection.close()
+
+    def _dismiss(self, peer: Peer) -> None:
+        del self._peers[peer.socket]
+        peer.close()
+        if peer.watches == 0 and all(other.watches != 0 for other in self._peers.values()):
+            self._report_missing("It hung up.")
+
+    def _report_missing(self, detail: str) -> None:
+        if not self._missing:
+            self._missing = True
+            log.warning("No pcscd at %s; waiting. %s", self._listener.path, detail)
+
+    def _complain(self, error: Exception) -> None:
+        if str(error) != self._complaint:  # The driver tries again four times a second.
+            self._complaint = str(error)
+            log.warning("Refused a caller at %s: %s.", self._listener.path, error)
+
+    def _beat(self) -> None:
+        while not self._closed.wait(HEARTBEAT_INTERVAL):
+            for peer in list(self._peers.values()):
+                peer.reassure()
+
+
+def _outcome_of(answer: Answer) -> tuple[Outcome, bytes]:
+    if outcome := _FAILS_THE_CALL.get(answer.failure):
+        return outcome, b""
+    return Outcome.DONE, answer.data
