@@ -7,17 +7,23 @@ replace replies: by raw bytes, or by a sound frame, which random bytes would sel
 import logging
 import socket
 import sys
+import tempfile
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import atheris
 
 with atheris.instrument_imports(include=["atr", "ifd", "bridge"], exclude=["bridge.sim"]):
     from bridge.errors import BridgeError
     from bridge.modules.catalog import DRIVERS
+    from bridge.pcsc.ifdhandler.frames import Frame, Type
+    from bridge.pcsc.ifdhandler.listener import Listener
+    from bridge.pcsc.ifdhandler.server import DriverServer
     from bridge.pcsc.vpcd import VpcdSlot
     from bridge.sim.catalog import CARD_KINDS, make_card
+    from ifd.commands.control import Attribute, Code
     from ifd.reader import CONTACTLESS, SAM
     from tests import cards
     from tests.garble import reframed
@@ -98,9 +104,34 @@ def fuzz_vpcd(listener, data):
                 slot.serve(slot.sockets[0])
 
 
+def fuzz_socket(path, data):
+    source = atheris.FuzzedDataProvider(data)
+    rig = rig_with_a_card(source)
+    server = DriverServer(Listener(path, 0), rig.reader, rig.clock)
+    with closing(server), socket.socket(socket.AF_UNIX) as driver:
+        driver.connect(str(path))
+        server.serve(server.sockets[0])
+        server.refresh()
+        driver.sendall(bytes(Frame(Type.WATCH)))
+        server.serve(server.sockets[1])
+        card = int.from_bytes(driver.recv(100)[3:7])
+        while server.sockets[1:] and (
+            piece := source.ConsumeBytes(source.ConsumeIntInRange(1, 64))
+        ):
+            if kind := source.ConsumeIntInRange(0, 6):
+                argument = source.PickValueInList([0, 1, *Code, *Attribute])
+                piece = bytes(Frame(kind, piece[0] % 8 // 6, card, argument, piece[1:]))
+            with suppress(BrokenPipeError):
+                driver.sendall(piece)
+            server.serve(server.sockets[1])
+            server.refresh()
+
+
 def main():
     targets = {name: partial(fuzz_module, name) for name in DRIVERS}
     targets["vpcd"] = partial(fuzz_vpcd, socket.create_server(("127.0.0.1", 0)))
+    folder = tempfile.TemporaryDirectory()
+    targets["socket"] = partial(fuzz_socket, Path(folder.name) / "socket")
     target, seconds = [*sys.argv[1:], ""][0], [*sys.argv[2:], "600"][0]
     if target not in targets:
         sys.exit(f"Name a target: {', '.join(targets)}.")

@@ -7,7 +7,7 @@ from tests.cards import read
 from tests.e2e.stack import Stack
 
 for module in ("yw204", "m102", "enetpad"):
-    with Stack() as stack:
+    with Stack("vpcd") as stack:
         card = stack.serve(module, "classic1k", wire_time=False).connect()
         card.login(4)
         times = []

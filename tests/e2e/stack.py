@@ -1,5 +1,6 @@
 """The whole path: pyscard, a private pcscd, the bridge as a process, a pseudo-terminal."""
 
+import atexit
 import shutil
 import subprocess
 import sys
@@ -11,13 +12,14 @@ from pathlib import Path
 
 from smartcard import scard
 
-from bridge.pcsc.client import Client, check
+from bridge.pcsc.client import Client, Handle, check
 from bridge.pcsc.daemon import PrivatePcscd
-from bridge.pcsc.entries import find_vpcd, free_vpcd_port, vpcd_entry
+from bridge.pcsc.entries import driver_entry, find_vpcd, free_vpcd_port, vpcd_entry
+from bridge.pcsc.ifdhandler.build_hook import compile_driver
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
-from tests.rig import Conversation
+from tests.rig import Conversation, as_bytes
 
 IFDBRIDGE = [sys.executable, "-m", "bridge"]
 
@@ -41,6 +43,18 @@ def _folder_name():
         return name
 
 
+@cache
+def sanitized_driver():
+    """The library, and the environment in which pcscd can load it."""
+    library = Path(tempfile.mkdtemp(prefix="ifdbridge-test-")) / "libifdbridge.so"
+    atexit.register(shutil.rmtree, library.parent)
+    compile_driver(
+        library, "-g", "-Werror", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
+    )
+    runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
+    return library, {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0"}
+
+
 class Bridge:
     """A simulated module, and `ifdbridge serve` on it."""
 
@@ -53,11 +67,16 @@ class Bridge:
         self.terminal = stack.enter_context(Terminal(self.line, self.port))
         self.reader = f"{name} 00 00"
         self.process = None
-        vpcd_port = free_vpcd_port()
-        # vpcd keeps its sockets in globals, so each reader needs its own copy.
-        library = shutil.copy(find_vpcd(), stack.folder / f"{name}.so")
-        self.entry = vpcd_entry(name, vpcd_port, library)
-        self.options += ["--vpcd", f"127.0.0.1:{vpcd_port}"]
+        if stack.transport == "vpcd":
+            vpcd_port = free_vpcd_port()
+            # vpcd keeps its sockets in globals, so each reader needs its own copy.
+            library = shutil.copy(find_vpcd(), stack.folder / f"{name}.so")
+            self.entry = vpcd_entry(name, vpcd_port, library)
+            self.options += ["--vpcd", f"127.0.0.1:{vpcd_port}"]
+        else:
+            self.socket = stack.folder / f"{name}.sock"
+            self.entry = driver_entry(name, self.socket, stack.library, sam="--sam" in options)
+            self.options += ["--socket", self.socket, "--socket-user", str(stack.pcscd.uid)]
         stack.callback(self.kill)
 
     def start(self):
@@ -91,6 +110,18 @@ class Bridge:
         self.wait_for(present=True, within=within)
         return Application(self.stack.client.connect(self.reader))
 
+    def direct(self):
+        """A connection to the reader, which needs no card."""
+        context = self.stack.client.context
+        code, handle, protocol = scard.SCardConnect(
+            context, self.reader, scard.SCARD_SHARE_DIRECT, 0
+        )
+        check(code)
+        return Application(Handle(handle, protocol))
+
+    def await_ready(self):
+        eventually(lambda: "is ready" in self.log)
+
     @property
     def events(self):
         """pcscd's own count of insertions and removals."""
@@ -105,15 +136,31 @@ class Application(Conversation):
         self.handle = handle.handle
         self.send = handle.transmit
 
+    def control(self, number, data=""):
+        code, answer = scard.SCardControl(self.handle, 0x42000000 + number, list(as_bytes(data)))
+        check(code)
+        return bytes(answer).hex(" ").upper()
+
+    def attribute(self, tag):
+        code, value = scard.SCardGetAttrib(self.handle, tag)
+        check(code)
+        return bytes(value)
+
 
 class Stack(ExitStack):
-    def __init__(self):
+    """`transport` is `vpcd` or `driver`. That is a sanitized build, unless `library` is given."""
+
+    def __init__(self, transport, library=None):
         super().__init__()
+        self.transport, self.environment = transport, {}
         self.folder = Path(_folder_name())
         self.folder.mkdir(mode=0o700)
         self.callback(shutil.rmtree, self.folder)
         self.pcscd = PrivatePcscd(self.folder)
         self.callback(self.stop_pcscd)
+        if transport == "driver":
+            library, self.environment = (library, {}) if library else sanitized_driver()
+            self.library = shutil.copy(library, self.folder)
         self.bridges = []
         self.client = None
 
@@ -123,7 +170,7 @@ class Stack(ExitStack):
         return bridge
 
     def start_pcscd(self):
-        self.pcscd.start("\n".join(bridge.entry for bridge in self.bridges))
+        self.pcscd.start("\n".join(bridge.entry for bridge in self.bridges), self.environment)
         self.client = Client(self.pcscd.socket_path)
         for bridge in self.bridges:
             bridge.reader = next(
@@ -134,7 +181,9 @@ class Stack(ExitStack):
         if self.client:
             self.client.__exit__()
             self.client = None
+        crashed = self.pcscd.process and self.pcscd.process.poll()
         self.pcscd.stop()
+        assert not crashed, self.pcscd.log_path.read_text()
 
     def start(self):
         self.start_pcscd()

@@ -10,6 +10,7 @@ from smartcard import scard
 from bridge.pcsc.client import PcscError
 from bridge.sim.catalog import make_card
 from tests.cards import KEY_A, authenticate, get, load_key, ok, read, write
+from tests.e2e.stack import eventually
 from tests.pairs import holders
 
 each_module = pytest.mark.parametrize("module", holders("classic1k"))
@@ -70,6 +71,6 @@ def test_a_swap_in_a_run_of_writes(stack, module, kind):
             answers.append(card.send(write(4, bytes(16 if kind == "classic1k" else 4))).hex())
     assert set(answers) <= {"9000", "6581", "6300"}
     assert answers.count("9000") == bridge.card.writes > 0
-    bridge.wait_for(present=False)
+    eventually(lambda: bridge.events == events + 2)
     bridge.connect().expect("FF CA 00 00 00", ok(second.uid))
     assert (bridge.events, second.writes) == (events + 2, 0)

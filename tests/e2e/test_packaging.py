@@ -43,5 +43,14 @@ def test_the_demo_passes_for_each_module(source, tmp_path, origin):
         run(*UV, "build", "--python", sys.executable, cwd=source)
         requirement = next(source.glob("dist/*.whl"))
     ifdbridge = install(requirement, tmp_path)
+    assert str(tmp_path) in run(ifdbridge, "reader-conf", "--socket", "/run/s", cwd=tmp_path)
     for module in DRIVERS:
         assert "answers were right" in run(ifdbridge, "demo", "--module", module, cwd=tmp_path)
+
+
+def test_without_a_compiler_it_still_installs_and_serves_vpcd(source, tmp_path):
+    run("env", "CC=no-such-compiler", *UV, "build", "--wheel", "--python", sys.executable, cwd=source)
+    ifdbridge = install(next(source.glob("dist/*-any.whl")), tmp_path)
+    assert "answers were right" in run(ifdbridge, "demo", cwd=tmp_path)
+    refusal = subprocess.run([ifdbridge, "reader-conf", "--socket", "/s"], capture_output=True)
+    assert b"no pcscd driver" in refusal.stderr
