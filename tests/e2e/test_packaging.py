@@ -49,7 +49,16 @@ def test_the_demo_passes_for_each_module(source, tmp_path, origin):
 
 
 def test_without_a_compiler_it_still_installs_and_serves_vpcd(source, tmp_path):
-    run("env", "CC=no-such-compiler", *UV, "build", "--wheel", "--python", sys.executable, cwd=source)
+    run(
+        "env",
+        "CC=no-such-compiler",
+        *UV,
+        "build",
+        "--wheel",
+        "--python",
+        sys.executable,
+        cwd=source,
+    )
     ifdbridge = install(next(source.glob("dist/*-any.whl")), tmp_path)
     assert "answers were right" in run(ifdbridge, "demo", cwd=tmp_path)
     refusal = subprocess.run([ifdbridge, "reader-conf", "--socket", "/s"], capture_output=True)
