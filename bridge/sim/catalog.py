@@ -16,6 +16,7 @@ from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.modules.enetpad import ENetPad
 from bridge.sim.modules.m102 import M102
 from bridge.sim.modules.module import SimModule
+from bridge.sim.modules.pn532 import Pn532
 from bridge.sim.modules.yw204 import Yw204
 
 # How to make each kind from a UID, and the UID that it has unless given another.
@@ -36,7 +37,12 @@ _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
     "iso15693": (Slix, "6D 3A 92 15 50 01 04 E0"),
     "sr512": (Sr512, "9E 47 B1 2C 65 18 02 D0"),
 }
-_MODULES: dict[str, Callable[..., SimModule]] = {"yw204": Yw204, "m102": M102, "enetpad": ENetPad}
+_MODULES: dict[str, Callable[..., SimModule]] = {
+    "yw204": Yw204,
+    "m102": M102,
+    "enetpad": ENetPad,
+    "pn532": Pn532,
+}
 
 CARD_KINDS = tuple(_CARDS)
 MODULE_NAMES = tuple(_MODULES)

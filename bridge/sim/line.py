@@ -43,6 +43,8 @@ class Line:
         self.faults = faults or Faults()
         self._bursts: deque[_Burst] = deque()
         self._host_done = self._module_done = self._deaf_until = -math.inf
+        # Until when the last command can be aborted, and when the bytes before its reply end.
+        self._working_until = self._before_reply = -math.inf
 
     def send(self, data: bytes, baud: int, now: float) -> None:
         """The host writes `data`."""
@@ -56,14 +58,14 @@ class Line:
             self._host_done += self._duration(1, baud)
             listening = self._host_done >= self._deaf_until and len(self._bursts) < _MAX_BACKLOG
             if listening and baud == self.module.baud:
-                for frame in self.module.splitter.feed(bytes([byte])):
+                for frame in self.module.hear(byte, self._host_done):
                     self._serve(frame)
 
     def brown_out(self) -> None:
         """The module restarts, and what it had yet to send is lost."""
         self.module.restart()
         self._bursts.clear()
-        self._module_done = self._deaf_until = -math.inf
+        self._module_done = self._deaf_until = self._working_until = -math.inf
 
     def next_arrival(self) -> float | None:
         """When `receive` is next worth calling; None if nothing is on its way."""
@@ -71,6 +73,9 @@ class Line:
 
     def receive(self, baud: int, now: float) -> bytes:
         """What has reached the host since the last call. Bytes at another rate are lost."""
+        if self.module.searching and (answer := self.module.resume()):
+            rate = self.module.baud
+            self._reply(answer.reply, self.faults.of_reply(rate, wrote=False), rate, now)
         data = bytearray()
         while self._bursts and self._bursts[0].arrival <= now:
             burst = self._bursts.popleft()
@@ -84,13 +89,26 @@ class Line:
         answer = self.module.answer(frame)
         if answer is None:
             return
+        if answer.aborts:
+            self._abort()
         start = max(self._host_done, self._module_done)
         self._transmit(answer.ack, baud, start)
         if answer.reply:
+            if answer.ack:
+                self._before_reply = self._module_done
+                self._working_until = self._host_done + self.work_time + answer.delay
             fault = self.faults.of_reply(baud, wrote=self.module.field.writes != writes)
             self._reply(answer.reply, fault, baud, start + self.work_time + answer.delay)
         if self.module.baud != baud:
             self._deaf_until = self._module_done
+
+    def _abort(self) -> None:
+        """A reply that is merely late has left the module, and still comes."""
+        if self._host_done < self._working_until:
+            while self._bursts and self._bursts[-1].arrival > self._before_reply:
+                self._bursts.pop()
+            self._module_done = self._before_reply
+        self._working_until = -math.inf
 
     def _reply(self, frame: bytes, fault: Fault | None, baud: int, ready: float) -> None:
         if fault is Fault.PIECES:

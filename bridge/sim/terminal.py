@@ -17,6 +17,8 @@ from bridge.sim.line import Line
 # Linux's termios2 gives the rate as a number, and so also those without a B constant.
 _TCGETS2 = 0x802C542A
 _TERMIOS2 = struct.Struct("40xI")  # all but c_ospeed is skipped
+# Nothing wakes the thread when a card is placed.
+_SEARCH_INTERVAL = 0.01
 
 
 class Terminal:
@@ -83,13 +85,24 @@ class Terminal:
                 if ready:
                     # The host may have flushed what select saw.
                     with suppress(BlockingIOError):
-                        self.line.send(os.read(master, 4096), baud, now)
+                        self._send(os.read(master, 4096), baud, now)
                 data = self.line.receive(baud, time.monotonic())
                 arrival = self.line.next_arrival()
+                if arrival is None and self.line.module.searching:
+                    arrival = now + _SEARCH_INTERVAL
             if data:
                 # As on a real line, what the host has no room for is lost.
                 with suppress(BlockingIOError):
                     os.write(master, data)
+
+    def _send(self, data: bytes, baud: int, now: float) -> None:
+        # A pseudo-terminal does not drain: the host's new rate can overtake its last bytes.
+        confirmation = self.line.module.baud_confirmation(baud)
+        if confirmation and data.startswith(confirmation):
+            self.line.send(confirmation, self.line.module.baud, now)
+            data = data.removeprefix(confirmation)
+        if data:
+            self.line.send(data, baud, now)
 
 
 def _host_baud(terminal: int) -> int:

@@ -7,6 +7,8 @@ from bridge.sim.cards.type_a import State
 REQB, WUPB = b"\x05\x00\x00", b"\x05\x00\x08"
 ATQB, ATTRIB, HLTB = b"\x50", b"\x1d", b"\x50"
 
+_TAKES_CID = 0x01
+
 
 class TypeBCard(IsoDep):
     """`uid` is the PUPI."""
@@ -36,8 +38,10 @@ class TypeBCard(IsoDep):
             self.state = State.READY
             return ATQB + self.uid + self.application_data + self.protocol_info
         if self.state is State.READY and frame[:5] == ATTRIB + self.uid and len(frame) >= 9:
-            self.state, self.in_protocol = State.ACTIVE, True
-            return bytes([self.mbli << 4])
+            cid = frame[8] & 0x0F if self.protocol_info[2] & _TAKES_CID else 0
+            self.state = State.ACTIVE
+            self._enter_protocol(fsdi=frame[6] & 0x0F, cid=cid)
+            return bytes([self.mbli << 4 | cid])
         raise NoAnswer
 
     def _halt(self) -> None:

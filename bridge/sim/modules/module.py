@@ -50,6 +50,8 @@ class Answer:
     reply: bytes
     ack: bytes = b""
     delay: float = 0.0
+    #: The module gives up a command that it is still working on, and never answers that.
+    aborts: bool = False
 
 
 class SimModule(ABC):
@@ -87,6 +89,23 @@ class SimModule(ABC):
         self.baud, self.splitter = self._factory_baud, type(self.splitter)()
         self.field.switch(False)
         self.field.family, self.type_a.uid, self.auto_request = "a", b"", False
+
+    def hear(self, byte: int, moment: float) -> list[bytes]:
+        """The frames that a byte from the host completes."""
+        return self.splitter.feed(bytes([byte]))
+
+    @property
+    def searching(self) -> bool:
+        """Whether a command is waiting for a card, for however long that takes."""
+        return False
+
+    def resume(self) -> Answer | None:
+        """While `searching`: look again, and answer if the card has come."""
+        return None
+
+    def baud_confirmation(self, baud: int) -> bytes:
+        """What the host has yet to send, at the present rate, for the module to go to `baud`."""
+        return b""
 
     @abstractmethod
     def answer(self, frame: bytes) -> Answer | None:

@@ -3,8 +3,9 @@ import random
 import pytest
 
 from bridge.modules.codecs.message import Request
-from bridge.sim.catalog import CARD_KINDS, MODULE_NAMES
+from bridge.sim.catalog import CARD_KINDS
 
+# The PN532 has no status for a bad command, and its own tests of the same.
 ACTIVATION = {
     "yw204": ["01 00", "01 01", "05 41", "10 00"],
     "m102": ["05 00", "05 01", "46 52", "33", "46 52", "47 04"],
@@ -12,7 +13,7 @@ ACTIVATION = {
 }
 
 
-@pytest.mark.parametrize("name", MODULE_NAMES)
+@pytest.mark.parametrize("name", ACTIVATION)
 def test_unknown_commands_and_wrong_lengths_fail(connect, name):
     host = connect(name)
     host.fails("FF")
@@ -21,7 +22,7 @@ def test_unknown_commands_and_wrong_lengths_fail(connect, name):
     assert not host.module.field_on
 
 
-@pytest.mark.parametrize("name", MODULE_NAMES)
+@pytest.mark.parametrize("name", ACTIVATION)
 @pytest.mark.parametrize("kind", CARD_KINDS)
 def test_any_data_gets_an_answer(connect, name, kind):
     host, dice = connect(name, kind), random.Random(0)

@@ -1,0 +1,274 @@
+"""An NXP PN532 on its UART, with firmware 1.6: the dialogue with the host, and the commands.
+
+    LowVbat --55 00..--> awake for one command --SAMConfiguration--> normal
+    normal --PowerDown--> asleep --55 00..--> normal
+
+It is only a reader: target mode, NFCIP-1, GPIO and the SAM modes are syntax errors.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from bridge.modules.codecs import pn53x
+from bridge.modules.codecs.message import FrameError, Request
+from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
+from bridge.sim.modules.pn532_ciu import FELICA_212, FELICA_424, JEWEL, TYPE_A, TYPE_B
+from bridge.sim.modules.pn532_hsu import Hsu
+from bridge.sim.modules.pn532_initiator import (
+    MAX_DATA,
+    TARGET,
+    Failure,
+    Initiator,
+    Status,
+    is_cascaded_uid,
+)
+
+_DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION = 0x00, 0x02, 0x14
+_IN_LOW_VBAT = (_DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION)
+_FIRMWARE = bytes.fromhex("32 01 06 07")
+_LINE_TEST, _ATTENTION_TEST = 0x00, b"\x06"
+_NORMAL_MODE, _AUTOMATIC_RATS, _WAKE_ON_HSU = 0x01, 0x10, 0x10
+_BAUD_RATES = tuple(pn53x.BAUD_CODES)
+
+_FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
+_ITEM_SIZES = {0x01: 1, 0x02: 3, 0x04: 1, 0x05: 3, 0x0A: 11, 0x0B: 8, 0x0C: 3, 0x0D: 9}
+_FOR_EVER, _LONGEST_TIMEOUT = 0xFF, 0x10
+_TRY_TIME, _POLL_PERIOD = 0.001, 0.15
+
+# By BrTy, which is also the low bits of an InAutoPoll type.
+_MODES = (TYPE_A, FELICA_212, FELICA_424, TYPE_B, JEWEL)
+_FELICA_POLLING = bytes.fromhex("00 FF FF 01 00")
+_POLL_DATA = (b"", _FELICA_POLLING, _FELICA_POLLING, b"\x00", b"")
+_POLL_MIFARE, _POLL_ISO_DEP = 0x10, 0x20
+_PASSIVE_TYPES = (0x00, 0x01, 0x02, 0x03, 0x04, 0x10, 0x11, 0x12, 0x20, 0x23)
+_DEP_TYPES = (0x40, 0x41, 0x42, 0x80, 0x81, 0x82)
+
+
+class Pn532(SimModule):
+    # The error frame's code.
+    failure = 0x7F
+    max_reply = MAX_DATA + 1
+
+    def __init__(self) -> None:
+        super().__init__(115200, pn53x.Splitter())
+        self._power_up()
+        self.commands = {
+            _DIAGNOSE: Command(range(1, MAX_DATA + 2), self._diagnose),
+            _GET_FIRMWARE_VERSION: Command({0}, lambda _: _FIRMWARE),
+            0x04: Command({0}, self._general_status),
+            0x06: Command(range(2, MAX_DATA + 2, 2), self._read_registers),
+            0x08: Command(range(3, MAX_DATA + 2, 3), self._write_registers),
+            0x10: Command({1}, self._set_baud),
+            0x12: Command({1}, self._set_parameters),
+            _SAM_CONFIGURATION: Command({1, 2, 3}, self._configure_sam),
+            0x16: Command({1, 2}, self._power_down),
+            0x32: Command(range(2, 13), self._configure_rf),
+            0x40: Command(range(1, MAX_DATA + 2), self._exchange),
+            0x42: Command(range(MAX_DATA + 2), self._communicate),
+            0x44: Command({1}, lambda data: self._status(partial(self._rf.deselect, data[0]))),
+            0x4A: Command(range(2, 15), self._list_targets),
+            0x52: Command({1}, lambda data: self._status(partial(self._rf.release, data[0]))),
+            0x54: Command({1}, lambda data: self._status(partial(self._rf.select, data[0]))),
+            0x60: Command(range(3, 18), self._auto_poll),
+        }
+
+    def restart(self) -> None:
+        super().restart()
+        self._power_up()
+
+    def _power_up(self) -> None:
+        self.low_vbat = True
+        self._hsu = Hsu()
+        self._rf = Initiator(self.field)
+        self._timeout_code, self._exchange_retries = 0x0A, 0
+        self._activation_retries = _FOR_EVER
+        self._last_error = Status.OK
+        self._last_reply = b""
+        self._next_baud: int | None = None
+        self._search: Callable[[], bytes | None] | None = None
+        # Of the command in hand. An endless delay is no reply.
+        self._command, self._delay = 0, 0.0
+
+    @property
+    def asleep(self) -> bool:
+        return self._hsu.asleep
+
+    @property
+    def searching(self) -> bool:
+        return self._search is not None
+
+    def hear(self, byte: int, moment: float) -> list[bytes]:
+        return self._hsu.hear(byte, moment, self.baud)
+
+    def baud_confirmation(self, baud: int) -> bytes:
+        return pn53x.ACK if baud == self._next_baud != self.baud else b""
+
+    def resume(self) -> Answer | None:
+        if not (self._search and (found := self._search())):
+            return None
+        self._search, self._last_reply = None, self._encode(found)
+        return Answer(self._last_reply)
+
+    def answer(self, frame: bytes) -> Answer | None:
+        if frame == pn53x.NACK:
+            return Answer(self._last_reply)
+        if frame == pn53x.ACK:
+            self.baud = self._next_baud or self.baud
+            self._next_baud, self._search, self._last_reply = None, None, b""
+            return Answer(b"", aborts=True)
+        try:
+            payload = pn53x.unwrap(frame)
+        except FrameError:
+            return None
+        self._next_baud, self._search, self._delay = None, None, 0.0
+        try:
+            reply = self._encode(self._run(payload))
+        except CommandFailed:
+            reply = pn53x.SYNTAX_ERROR
+        if self.low_vbat:
+            self._hsu.sleep()
+        delay = self._delay + self._card_time()
+        self._last_reply = reply if delay < math.inf else b""
+        return Answer(self._last_reply, pn53x.ACK, delay if self._last_reply else 0.0, aborts=True)
+
+    def _run(self, payload: bytes) -> bytes:
+        require(len(payload) >= 2 and payload[0] == pn53x.TO_MODULE)
+        self._command, data = payload[1], payload[2:]
+        self.requests.append(Request(self._command, data))
+        require(self._command in (_IN_LOW_VBAT if self.low_vbat else self.commands))
+        command = self.commands[self._command]
+        require(len(data) in command.sizes)
+        return command.run(data) or b""
+
+    def _encode(self, data: bytes) -> bytes:
+        return pn53x.wrap(bytes([pn53x.TO_HOST, self._command + 1]) + data)
+
+    def _diagnose(self, data: bytes) -> bytes:
+        if data == _ATTENTION_TEST:
+            return self._status(self._rf.check_presence)
+        require(data[0] == _LINE_TEST)
+        return data
+
+    def _general_status(self, _: bytes) -> bytes:
+        error, self._last_error = self._last_error, Status.OK
+        targets = b"\x00"
+        if target := self._rf.target:
+            speed = target.mode >> 4
+            targets = bytes([1, TARGET, speed, speed, 0x10 if speed else 0x00])
+        # The second byte tells of another reader's field, not of the chip's own.
+        return bytes([error, 0]) + targets + b"\x00"
+
+    def _read_registers(self, data: bytes) -> bytes:
+        addresses = (int.from_bytes(data[at : at + 2]) for at in range(0, len(data), 2))
+        return bytes(map(self._rf.ciu.read, addresses))
+
+    def _write_registers(self, data: bytes) -> None:
+        for at in range(0, len(data), 3):
+            self._rf.ciu.write(int.from_bytes(data[at : at + 2]), data[at + 2])
+
+    def _set_baud(self, data: bytes) -> None:
+        require(data[0] < len(_BAUD_RATES))
+        self._next_baud = _BAUD_RATES[data[0]]
+
+    def _set_parameters(self, data: bytes) -> None:
+        self._rf.automatic_rats = bool(data[0] & _AUTOMATIC_RATS)
+
+    def _configure_sam(self, data: bytes) -> None:
+        require(data[0] == _NORMAL_MODE and data[2:] in (b"", b"\x00", b"\x01"))
+        self.low_vbat = False
+
+    def _power_down(self, data: bytes) -> bytes:
+        require(data[0] and data[1:] in (b"", b"\x00", b"\x01"))
+        self.field.switch(False)
+        self._hsu.sleep(wakeable=bool(data[0] & _WAKE_ON_HSU))
+        return bytes([Status.OK])
+
+    def _configure_rf(self, data: bytes) -> None:
+        item, values = data[0], data[1:]
+        require(len(values) == _ITEM_SIZES.get(item))
+        if item == _FIELD:
+            self.field.switch(bool(values[0] & 1))
+        elif item == _TIMINGS:
+            require(max(values[1:]) <= _LONGEST_TIMEOUT)
+            self._timeout_code = values[2]
+        elif item == _EXCHANGE_RETRIES:
+            self._exchange_retries = values[0]
+        elif item == _ACTIVATION_RETRIES:
+            self._activation_retries = values[2]
+
+    def _exchange(self, data: bytes) -> bytes:
+        # ISO 14443-4 recovers by R-blocks, and never sends a command twice.
+        target = self._rf.target
+        retries = 0 if target and target.iso_dep else self._exchange_retries
+        return self._status(partial(self._rf.exchange, data[0], data[1:]), retries)
+
+    def _communicate(self, data: bytes) -> bytes:
+        return self._status(partial(self._rf.communicate, data), self._exchange_retries)
+
+    def _status(self, action: Callable[[], bytes | None], retries: int = 0) -> bytes:
+        """The reply of a command that starts with a status, and the time that silence costs."""
+        timeout = 50e-6 * 2**self._timeout_code if self._timeout_code else math.inf
+        for _ in range(retries + 1):
+            try:
+                return action() or bytes([Status.OK])
+            except Failure as failure:
+                self._last_error = failure.status
+                if failure.silent:
+                    self._delay += timeout
+                if failure.status is not Status.TIMEOUT:
+                    break
+        else:
+            if retries == _FOR_EVER:
+                self._delay = math.inf
+        return bytes([self._last_error])
+
+    def _list_targets(self, data: bytes) -> bytes:
+        require(data[0] in (1, 2) and data[1] < len(_MODES))
+        mode, wanted = _MODES[data[1]], data[2:]
+        if mode == TYPE_A:
+            require(not wanted or is_cascaded_uid(wanted))
+        elif mode == TYPE_B:
+            require(wanted and wanted[1:] in (b"", b"\x00", b"\x01"))
+        elif mode == JEWEL:
+            require(data[0] == 1 and not wanted)
+        else:
+            require(len(wanted) == len(_FELICA_POLLING))
+
+        def search() -> bytes | None:
+            found = self._rf.find(mode, wanted)
+            return found and bytes([1, TARGET]) + found
+
+        retries = self._activation_retries
+        tries = math.inf if retries == _FOR_EVER else retries + 1
+        return self._repeat(search, tries, _TRY_TIME)
+
+    def _auto_poll(self, data: bytes) -> bytes:
+        rounds, period, kinds = data[0], data[1], data[2:]
+        require(rounds and 1 <= period <= 15 and set(kinds) <= {*_PASSIVE_TYPES, *_DEP_TYPES})
+
+        def search() -> bytes | None:
+            return next(filter(None, map(self._poll, kinds)), None)
+
+        tries = math.inf if rounds == _FOR_EVER else rounds
+        return self._repeat(search, tries, len(kinds) * period * _POLL_PERIOD)
+
+    def _poll(self, kind: int) -> bytes | None:
+        self.field.switch(False)
+        if kind in _DEP_TYPES:
+            return None
+        found = self._rf.find(_MODES[kind & 0x0F], _POLL_DATA[kind & 0x0F])
+        target = self._rf.target
+        if not (found and target) or (kind == _POLL_ISO_DEP and not target.iso_dep):
+            self._rf.target = None
+            return None
+        kind = kind & 0x0F | (_POLL_ISO_DEP if target.iso_dep else _POLL_MIFARE)
+        return bytes([1, kind, len(found) + 1, TARGET]) + found
+
+    def _repeat(self, search: Callable[[], bytes | None], tries: float, each: float) -> bytes:
+        # The first try may only knock an active card back to idle. A third would change nothing.
+        if found := search() or (tries > 1 and search()):
+            return found
+        self._delay = tries * each
+        self._search = search if tries == math.inf else None
+        return b"\x00"

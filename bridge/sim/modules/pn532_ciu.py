@@ -1,0 +1,149 @@
+"""The PN532's contactless interface unit: its registers, and what they do to a raw frame."""
+
+import binascii
+from contextlib import suppress
+from typing import NoReturn
+
+from bridge.sim.cards import classic
+from bridge.sim.cards.card import CardError, Nak, NoAnswer
+from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
+from bridge.sim.cards.type_a import ANTICOLLISION, REQA, SEL, WUPA
+from bridge.sim.modules.field import Field
+
+TX_MODE, RX_MODE, TX_CONTROL, MANUAL_RCV = 0x6302, 0x6303, 0x6304, 0x630D
+STATUS_2, CONTROL, BIT_FRAMING = 0x6338, 0x633C, 0x633D
+
+_CRC, _SPEED_AND_FRAMING, _DRIVERS, _NO_PARITY = 0x80, 0x73, 0x03, 0x10
+_CRYPTO1, _INITIATOR, _LAST_BITS = 0x08, 0x10, 0x07
+TYPE_A, TYPE_B, FELICA_212, FELICA_424, JEWEL = 0x00, 0x03, 0x12, 0x22, 0x01
+_FAMILIES = {TYPE_A: "a", TYPE_B: "b", FELICA_212: "felica", FELICA_424: "felica"}
+
+_ACK, _NAK = b"\x0a", b"\x00"
+# The simulated cards take these in one frame, and real ones in two.
+_TWO_STEP = {
+    (classic.AUTH_A, 12),
+    (classic.AUTH_B, 12),
+    (classic.WRITE, 18),
+    (classic.DECREMENT, 6),
+    (classic.INCREMENT, 6),
+    (classic.RESTORE, 6),
+    (SECTOR_SELECT[0], 3),
+}
+
+
+class CrcError(CardError):
+    """An answer came without the CRC that the receiver was set to check."""
+
+
+def crc(family: str, data: bytes) -> bytes:
+    if family == "felica":
+        return binascii.crc_hqx(data, 0).to_bytes(2)
+    value, inversion = (0x6363, 0) if family == "a" else (0xFFFF, 0xFFFF)
+    for byte in data:
+        value ^= byte
+        for _ in range(8):
+            value = value >> 1 ^ (0x8408 if value & 1 else 0)
+    return (value ^ inversion).to_bytes(2, "little")
+
+
+class Ciu:
+    """Registers without a name here keep what is written, and do nothing."""
+
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self._registers = bytearray(0x10000)
+        self._registers[TX_CONTROL] = 0x80
+        self._mode = TYPE_A
+        self.tune(TYPE_A)
+
+    def read(self, address: int) -> int:
+        if address == TX_CONTROL:
+            return self._registers[address] & ~_DRIVERS | (_DRIVERS if self._field.on else 0)
+        return self._registers[address]
+
+    def write(self, address: int, value: int) -> None:
+        if address == TX_CONTROL:
+            self._field.switch(bool(value & _DRIVERS))
+        elif address == STATUS_2:
+            # Only an authentication sets this bit.
+            value &= self._registers[address] | ~_CRYPTO1
+        self._registers[address] = value
+
+    def tune(self, mode: int) -> None:
+        """Set everything as the firmware does before it looks for a card."""
+        registers = self._registers
+        registers[TX_MODE] = registers[RX_MODE] = _CRC | mode
+        registers[MANUAL_RCV] = registers[STATUS_2] = registers[BIT_FRAMING] = 0
+        registers[CONTROL] = _INITIATOR
+        self._mode, self._field.family = mode, _FAMILIES.get(mode, "")
+
+    def set_crypto1(self, on: bool) -> None:
+        self._registers[STATUS_2] = _CRYPTO1 if on else 0
+
+    def require_tuned(self) -> None:
+        """The firmware's own exchanges do not undo what the host has done to the registers."""
+        registers = self._registers
+        self._field.family = _FAMILIES.get(self._mode, "")
+        modes = {registers[mode] & (_CRC | _SPEED_AND_FRAMING) for mode in (TX_MODE, RX_MODE)}
+        if modes != {_CRC | self._mode} or registers[BIT_FRAMING] & _LAST_BITS or self._garbles():
+            self._send_noise()
+
+    def transceive(self, frame: bytes) -> bytes:
+        """A frame as the host gave it, and the answer as the receiver leaves it."""
+        registers, field = self._registers, self._field
+        family = _FAMILIES.get(registers[TX_MODE] & _SPEED_AND_FRAMING, "")
+        # ST's tags have type B's modulation, and a protocol of their own.
+        is_sr = family == "b" and field.card is not None and field.card.family == "sr"
+        field.family = "sr" if is_sr else family
+        registers[CONTROL] &= ~_LAST_BITS
+        if not frame:
+            raise NoAnswer
+        frame, bare = self._as_heard(family, frame)
+        try:
+            answer = field.transceive(field.family, frame)
+            nibble = b"" if answer else _ACK
+        except Nak:
+            answer, nibble = b"", _NAK
+        if (registers[TX_MODE] ^ registers[RX_MODE]) & _SPEED_AND_FRAMING:
+            raise NoAnswer
+        if registers[RX_MODE] & _CRC:
+            if nibble or bare:
+                raise CrcError
+            return answer
+        if nibble:
+            registers[CONTROL] |= 4
+            return nibble
+        return answer if bare else answer + crc(family, answer)
+
+    def _as_heard(self, family: str, frame: bytes) -> tuple[bytes, bool]:
+        """What the card makes of a frame, and whether it and its answer go without a CRC."""
+        bits = self._registers[BIT_FRAMING] & _LAST_BITS
+        if self._garbles():
+            self._send_noise()
+        if self._registers[TX_MODE] & _CRC:
+            frame += crc(family, frame)
+        if family == "a" and _goes_bare(frame) and bits == (7 if len(frame) == 1 else 0):
+            return frame, True
+        frame, checksum = frame[:-2], frame[-2:]
+        if bits or not frame or checksum != crc(family, frame):
+            self._send_noise()
+        if family == "a" and (_goes_bare(frame) or (frame[0], len(frame)) in _TWO_STEP):
+            self._send_noise()
+        return frame, False
+
+    def _garbles(self) -> bool:
+        card = self._field.card
+        ciphered = isinstance(card, classic.Classic) and card.authenticated is not None
+        return bool(self._registers[MANUAL_RCV] & _NO_PARITY) or ciphered != bool(
+            self._registers[STATUS_2] & _CRYPTO1
+        )
+
+    def _send_noise(self) -> NoReturn:
+        """No card answers it, and it drops a type A card that is selected."""
+        with suppress(CardError):
+            self._field.transceive(self._field.family, b"")
+        raise NoAnswer
+
+
+def _goes_bare(frame: bytes) -> bool:
+    return frame in (REQA, WUPA) or (frame[0] in SEL and frame[1:] == bytes([ANTICOLLISION]))

@@ -1,0 +1,226 @@
+"""The PN532 as a reader: finding a target, and the exchanges with it. It holds one at a time."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import IntEnum
+
+from bridge.sim.cards import classic, ultralight
+from bridge.sim.cards.card import CardError, Nak, NoAnswer
+from bridge.sim.cards.iso_dep import SAK_ISO_DEP
+from bridge.sim.cards.type_a import CASCADE_TAG
+from bridge.sim.cards.type_b import REQB, WUPB
+from bridge.sim.modules.field import Field
+from bridge.sim.modules.front_end import TypeAFrontEnd
+from bridge.sim.modules.iso_dep import IsoDepFrontEnd
+from bridge.sim.modules.pn532_ciu import TYPE_A, TYPE_B, Ciu, CrcError
+
+MAX_DATA = 262
+MORE = 0x40
+TARGET = 1
+
+_AUTHENTICATIONS = (classic.AUTH_A, classic.AUTH_B)
+_MIFARE_COMMANDS = (
+    *_AUTHENTICATIONS,
+    classic.READ,
+    classic.WRITE,
+    ultralight.WRITE,
+    classic.DECREMENT,
+    classic.INCREMENT,
+    classic.RESTORE,
+    classic.TRANSFER,
+)
+
+
+class Status(IntEnum):
+    OK = 0x00
+    TIMEOUT = 0x01
+    CRC_ERROR = 0x02
+    OVERFLOW = 0x0E
+    BAD_FORMAT = 0x13
+    AUTHENTICATION_FAILED = 0x14
+    WRONG_CONTEXT = 0x27
+    CARD_EXCHANGED = 0x2A
+    CARD_GONE = 0x2B
+
+
+class Failure(Exception):
+    """`silent`: the chip has had to wait for its time-out."""
+
+    def __init__(self, status: Status, *, silent: bool = False) -> None:
+        super().__init__(status)
+        self.status = status
+        self.silent = silent
+
+
+@dataclass
+class Target:
+    """What the chip believes, whatever has become of the card."""
+
+    mode: int
+    uid: bytes
+    iso_dep: bool
+    selected: bool = True
+
+
+class Initiator:
+    def __init__(self, field: Field) -> None:
+        self.ciu = Ciu(field)
+        self.automatic_rats = True
+        self.target: Target | None = None
+        self._field = field
+        self._type_a = TypeAFrontEnd(field)
+        # Frames of 64 bytes. Only a type B card is given a CID.
+        self._iso_dep = IsoDepFrontEnd(field, fsdi=5, type_b_cid=TARGET)
+        self._response = b""
+
+    def find(self, mode: int, data: bytes) -> bytes | None:
+        """One try: the target's description. The last target is forgotten, and not told."""
+        self.target, self._response = None, b""
+        self._field.switch(True)
+        self.ciu.tune(mode)
+        try:
+            if mode == TYPE_A:
+                return self._find_a(_without_cascade_tags(data))
+            if mode == TYPE_B:
+                return self._find_b(afi=data[:1])
+            answer = self._field.transceive("felica", bytes([len(data) + 1]) + data)
+        except CardError:
+            return None
+        self.target = Target(mode, answer[2:10], iso_dep=False)
+        return answer
+
+    def select(self, number: int) -> None:
+        target = self._listed(number)
+        if target.selected:
+            return
+        self.ciu.tune(target.mode)
+        try:
+            if target.mode == TYPE_A:
+                self._find_a(target.uid)
+            elif target.mode == TYPE_B:
+                if self._field.transceive("b", WUPB)[1:5] != target.uid:
+                    raise Failure(Status.CARD_EXCHANGED)
+                self._iso_dep.attrib(target.uid)
+        except CardError:
+            status = Status.CARD_GONE if target.mode == TYPE_B else Status.TIMEOUT
+            raise Failure(status, silent=True) from None
+        target.selected = True
+
+    def deselect(self, number: int) -> None:
+        """0 is all targets. Whether the card has heard makes no difference."""
+        target = self._listed(number) if number else self.target
+        if target is None or not target.selected:
+            return
+        target.selected, self._response = False, b""
+        with suppress(CardError):
+            self.ciu.require_tuned()
+            if target.iso_dep:
+                self._iso_dep.deselect()
+            elif target.mode == TYPE_A:
+                self._type_a.halt()
+        self.ciu.set_crypto1(False)
+
+    def release(self, number: int) -> None:
+        self.deselect(number)
+        self.target = None
+
+    def check_presence(self) -> None:
+        if not (self.target and self.target.iso_dep and self.target.selected):
+            raise Failure(Status.WRONG_CONTEXT)
+        _with_status(self.ciu.require_tuned)
+        _with_status(self._iso_dep.check_presence)
+
+    def exchange(self, number: int, data: bytes) -> bytes:
+        """InDataExchange: the status and the data."""
+        chained = bool(number & MORE)
+        self.select(number & ~MORE)
+        target = self._listed(TARGET)
+        if target.iso_dep:
+            return _with_status(lambda: self._exchange_blocks(data, chained))
+        if chained:
+            raise Failure(Status.WRONG_CONTEXT)
+        if target.mode == TYPE_A:
+            return bytes([Status.OK]) + self._exchange_mifare(data)
+        _with_status(self.ciu.require_tuned)
+        return self.communicate(data)
+
+    def communicate(self, frame: bytes) -> bytes:
+        """InCommunicateThru, which needs no target: the status and the data."""
+        answer = _with_status(lambda: self.ciu.transceive(frame))
+        if len(answer) > MAX_DATA:
+            raise Failure(Status.OVERFLOW)
+        return bytes([Status.OK]) + answer
+
+    def _listed(self, number: int) -> Target:
+        if self.target is None or number != TARGET:
+            raise Failure(Status.WRONG_CONTEXT)
+        return self.target
+
+    def _find_a(self, uid: bytes) -> bytes:
+        # A halted card is woken only for a host that names it.
+        atqa = self._type_a.request(wake=bool(uid))
+        uid = uid or self._type_a.anticollision()
+        sak = self._type_a.select(uid)
+        ats = self._iso_dep.rats() if sak & SAK_ISO_DEP and self.automatic_rats else b""
+        self.target = Target(TYPE_A, uid, iso_dep=bool(ats))
+        return atqa[::-1] + bytes([sak, len(uid)]) + uid + ats
+
+    def _find_b(self, afi: bytes) -> bytes:
+        atqb = self._field.transceive("b", REQB[:1] + afi + REQB[2:])
+        answer = self._iso_dep.attrib(atqb[1:5])
+        self.target = Target(TYPE_B, atqb[1:5], iso_dep=True)
+        return atqb + bytes([len(answer)]) + answer
+
+    def _exchange_blocks(self, data: bytes, chained: bool) -> bytes:
+        response, self._response = self._response, b""
+        self.ciu.require_tuned()
+        # With part of a response left, whatever the host sends only asks for that.
+        if not response:
+            response = self._iso_dep.send(data, chained=chained)
+        while self._iso_dep.more and len(response) <= MAX_DATA:
+            response += self._iso_dep.fetch()
+        self._response = response[MAX_DATA:]
+        return bytes([MORE if self._response else Status.OK]) + response[:MAX_DATA]
+
+    def _exchange_mifare(self, frame: bytes) -> bytes:
+        if not frame or frame[0] not in _MIFARE_COMMANDS:
+            raise Failure(Status.WRONG_CONTEXT)
+        if frame[0] in _AUTHENTICATIONS:
+            self._authenticate(frame.ljust(12, b"\0"))
+            return b""
+        if frame[0] == classic.RESTORE:
+            # The chip adds the second step, so this cannot be an NTAG's SECTOR_SELECT.
+            frame = frame.ljust(6, b"\0")
+        _with_status(self.ciu.require_tuned)
+        return _with_status(lambda: self._type_a.transceive(frame))
+
+    def _authenticate(self, frame: bytes) -> None:
+        try:
+            self.ciu.require_tuned()
+            self._type_a.transceive(frame)
+        except CardError as error:
+            self.ciu.set_crypto1(False)
+            silent = isinstance(error, NoAnswer)
+            raise Failure(Status.AUTHENTICATION_FAILED, silent=silent) from None
+        self.ciu.set_crypto1(True)
+
+
+def _with_status(exchange: Callable[[], bytes | None]) -> bytes:
+    try:
+        return exchange() or b""
+    except CrcError:
+        raise Failure(Status.CRC_ERROR) from None
+    except Nak:
+        raise Failure(Status.BAD_FORMAT) from None
+    except NoAnswer:
+        raise Failure(Status.TIMEOUT, silent=True) from None
+
+
+def is_cascaded_uid(data: bytes) -> bool:
+    """A host names a card as it is on the air: four bytes a level, with the cascade tags."""
+    return len(data) in (4, 8, 12) and all(tag == CASCADE_TAG for tag in data[:-4:4])
+
+
+def _without_cascade_tags(data: bytes) -> bytes:
+    return b"".join(data[start + 1 : start + 4] for start in range(0, len(data) - 4, 4)) + data[-4:]
