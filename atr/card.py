@@ -51,6 +51,7 @@ _STORAGE_KINDS = {
     0x98: Kind.CLASSIC_4K,
 }
 SAK_ISO_DEP = 0x20
+UID_SIZES = (4, 7, 10)
 
 
 @dataclass(frozen=True, slots=True)

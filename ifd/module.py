@@ -109,6 +109,20 @@ class IsoDepModule(Protocol):
 
 
 @runtime_checkable
+class PresenceModule(Protocol):
+    def check_presence(self) -> None:
+        """Have an ISO 14443-4 card answer below the level of APDUs, or raise `Refused`."""
+
+
+@runtime_checkable
+class ChipModule(Protocol):
+    """Is the chip that direct transmit addresses, or has one."""
+
+    def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
+        """`activating_commands` holds for these too."""
+
+
+@runtime_checkable
 class FelicaModule(Protocol):
     def exchange_felica(self, frame: bytes) -> bytes:
         """Both frames begin with their length."""

@@ -29,6 +29,8 @@ FIELD_RESET_INTERVAL = 2.0
 MIN_WATCH_INTERVAL, MAX_WATCH_INTERVAL = 0.08, 0.5
 WATCH_SHARE = 1 / 4
 """Of the line's time, at most, so that an APDU seldom finds a check in its way."""
+LOAN = 1.0
+"""How long polls and checks keep out of the way of an application's own module commands."""
 BEEP_DELAY, BEEP_LENGTH = 0.03, 0.05
 
 
@@ -47,6 +49,7 @@ class Slot:
         self._next_field_reset = clock.now() + FIELD_RESET_INTERVAL
         self._watch_interval = MIN_WATCH_INTERVAL
         self._beep_at = math.inf
+        self._lent_until = -math.inf
 
     @property
     def session(self) -> Session | None:
@@ -56,10 +59,25 @@ class Slot:
     def due(self) -> float:
         """When `tick` has work to do."""
         if self._session is None:
-            return self._next_poll
+            return max(self._next_poll, self._lent_until)
         if self._session.gone:
             return 0.0
-        return min(self._beep_at, self._session.next_watch(self._watch_interval))
+        watch = self._session.next_watch(self._watch_interval)
+        return max(min(self._beep_at, watch), self._lent_until)
+
+    @property
+    def is_lent(self) -> bool:
+        return self._clock.now() < self._lent_until
+
+    def lend(self, command: int) -> None:
+        """An application is about to send this native command."""
+        disturbed = command in self.module.activating_commands
+        if self.session:
+            self.session.lend(disturbed)
+        if disturbed:
+            self._round, self._next_field_reset = [], self._clock.now()
+        if disturbed or self.session or self.is_lent:
+            self._lent_until = self._clock.now() + LOAN
 
     def tick(self) -> None:
         """One short step of polling or watching."""

@@ -17,6 +17,9 @@ from ifd.sessions.session import insist
 
 log = logging.getLogger("ifdbridge")
 
+_THOROUGH_EVERY = 8
+"""A lost module is most likely to come back as it was, but another may take its place."""
+
 
 @dataclass(frozen=True, slots=True)
 class Connection:
@@ -38,6 +41,7 @@ class Connector:
         self._open_port = open_port
         self._port: Port | None = None
         self._last: tuple[str, int] | None = None
+        self._tries = 0
         self._home_rate = 0
         self._too_fast = False
 
@@ -46,14 +50,13 @@ class Connector:
         self.release()
         self._port = port = self._open_port(self._wiring.port)
         try:
-            search = Search(self._wiring, port, self._clock)
-            name, driver = search.quick(*self._last) if self._last else search.thorough()
+            name, driver = self._find(Search(self._wiring, port, self._clock))
             self._choose_rate(driver)
             insist(driver.start)
         except LinkDown as error:
             self.release()
             raise NotThereYet(f"Lost {self._wiring.port}: {error}. Check the cable.") from error
-        self._last = name, port.baud
+        self._last, self._tries = (name, port.baud), 0
         return Connection(name, driver, port)
 
     def disconnect(self, connection: Connection) -> None:
@@ -69,6 +72,15 @@ class Connector:
             self._port.close()
             self._port = None
 
+    def _find(self, search: Search) -> tuple[str, Driver]:
+        self._tries += 1
+        if self._last and self._tries % _THOROUGH_EVERY:
+            return search.quick(*self._last)
+        name, driver = search.thorough()
+        if self._last and name != self._last[0]:
+            self._home_rate, self._too_fast = 0, False
+        return name, driver
+
     def _choose_rate(self, driver: Driver) -> None:
         port, wanted = driver.link.port, self._wiring.baud
         if self._wiring.leave_baud or not port.sets_baud:
@@ -81,7 +93,7 @@ class Connector:
             self._stay_at(driver, wanted)
         elif self._too_fast:
             baud.move(driver, self._slow_rate(driver), self._clock)
-        elif baud.FAST in driver.baud_codes:
+        elif baud.FAST in driver.baud_codes and min(driver.factory_rates) < baud.FAST:
             self._speed_up(driver)
 
     def _stay_at(self, driver: Driver, rate: int) -> None:

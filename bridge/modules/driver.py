@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -122,24 +122,28 @@ class Driver(ABC):
         command: int,
         data: bytes = b"",
         *,
-        size: int | None = None,
+        sizes: Container[int] | None = None,
         secrecy: Secrecy = OPEN,
         timeout: float = MEMORY_TIMEOUT,
     ) -> bytes:
-        """The data of a successful reply, which must have `size` bytes if that is given."""
+        """The data of a successful reply, whose length must be among `sizes` if they are given."""
         reply = self.link.exchange(Request(command, data), secrecy, timeout)
         if reply.status:
             raise Refused(f"command {command:02X}: status {reply.status:02X}")
-        if size is not None and len(reply.data) != size:
-            raise ReplyLost(f"command {command:02X}: {len(reply.data)} bytes, not {size}")
+        if sizes is not None and len(reply.data) not in sizes:
+            raise ReplyLost(f"command {command:02X}: a reply of {len(reply.data)} bytes")
         return reply.data
 
     def _try(
-        self, command: int, data: bytes = b"", timeout: float = MEMORY_TIMEOUT
+        self,
+        command: int,
+        data: bytes = b"",
+        timeout: float = MEMORY_TIMEOUT,
+        sizes: Container[int] | None = None,
     ) -> bytes | None:
         """As `_command`, where a refusal is an ordinary outcome."""
         try:
-            return self._command(command, data, timeout=timeout)
+            return self._command(command, data, sizes=sizes, timeout=timeout)
         except Refused:
             return None
 

@@ -6,7 +6,7 @@ cannot   anything but type A
 
 from itertools import product
 
-from atr.card import SAK_ISO_DEP, Card, Family, Kind, kind_of_sak
+from atr.card import SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
 from atr.contact import trimmed
 from bridge.modules.codecs import m102, stx
 from bridge.modules.codecs.message import Reply, Request
@@ -29,6 +29,7 @@ _ATQA_CLASSIC_4K = (0x0002, 0x0042)
 _SAK_CLASSIC = 0x08
 _SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
 _SAM_RESET_TIMEOUT = 2.0
+_SAM_ATR_SIZES = range(35)
 # The module's command, and whether it takes the tag command's parameters.
 _NTAG_COMMANDS: dict[int, tuple[int, bool]] = {
     NtagCommand.GET_VERSION: (0x87, False),
@@ -87,14 +88,14 @@ class M102(MifareDriver):
         self._try(ANTENNA, bytes([on]))
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        answer = self._try(REQUEST, WAKE_ALL)
+        answer = self._try(REQUEST, WAKE_ALL, sizes=[2])
         if answer is None:
             return None
         atqa = int.from_bytes(answer, "little")
         # A Classic with a seven-byte UID has the ATQA of an Ultralight, so select decides.
         uid, sak = self._select()
         if atqa == _ATQA_TYPE_2 and not sak & (_SAK_CLASSIC | SAK_ISO_DEP):
-            uid = self._try(SELECT_TYPE_2) if self._request() else None
+            uid = self._try(SELECT_TYPE_2, sizes=UID_SIZES) if self._request() else None
             return Card(Kind.TYPE_2, uid, atqa, 0x00) if uid else None
         if not uid:
             return None
@@ -130,7 +131,7 @@ class M102(MifareDriver):
         return any(self._try(REQUEST, WAKE_ALL) for _ in range(2))
 
     def _select(self) -> tuple[bytes | None, int]:
-        uid = self._try(ANTICOLLISION, b"\x04")
+        uid = self._try(ANTICOLLISION, b"\x04", sizes=UID_SIZES)
         capacity = self._try(SELECT, uid) if uid else None
         return (uid, capacity[0]) if capacity else (None, 0)
 
@@ -164,7 +165,7 @@ class M102(MifareDriver):
             if old_commands:
                 self._try(OLD_SAM_BAUD, rate)
             command, data = (OLD_SAM_RESET, b"") if old_commands else (SAM_RESET, rate)
-            if atr := self._try(command, data, _SAM_RESET_TIMEOUT):
+            if atr := self._try(command, data, _SAM_RESET_TIMEOUT, _SAM_ATR_SIZES):
                 self._old_sam_commands = old_commands
                 return trimmed(atr)  # The new command appends the protocol's number.
         return None

@@ -26,14 +26,14 @@ class MifareDriver(Driver):
 
     def read_block(self, block: int) -> bytes:
         secrecy = Secrecy(reply=0) if is_trailer(block) else OPEN
-        return self._command(self.opcodes.read, bytes([block]), size=BLOCK_SIZE, secrecy=secrecy)
+        return self._command(self.opcodes.read, bytes([block]), sizes=[BLOCK_SIZE], secrecy=secrecy)
 
     def write_block(self, block: int, data: bytes) -> None:
         secrecy = Secrecy(1) if is_trailer(block) else OPEN
         self._command(self.opcodes.write, bytes([block]) + data, secrecy=secrecy)
 
     def read_pages(self, first: int) -> bytes:
-        return self._command(self.opcodes.read, bytes([first]), size=BLOCK_SIZE)
+        return self._command(self.opcodes.read, bytes([first]), sizes=[BLOCK_SIZE])
 
     def write_page(self, page: int, data: bytes) -> None:
         secrecy = Secrecy(1) if may_hold_password(page) else OPEN

@@ -10,6 +10,7 @@ from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.port import Port
 from ifd.clock import Clock
 
+AUTO = "auto"
 _ROUNDS = 2
 """One lost frame must not hide a module."""
 
@@ -19,7 +20,7 @@ class Wiring:
     """Where a module is, and what is known about it."""
 
     port: str
-    module: str
+    module: str = AUTO
     baud: int | None = None
     options: DriverOptions = field(default_factory=DriverOptions)
     leave_baud: bool = False
@@ -35,6 +36,11 @@ class Search:
     def thorough(self) -> tuple[str, Driver]:
         """The module's name and its driver, with the port at its rate."""
         name, port = self._wiring.module, self._wiring.port
+        if name == AUTO:
+            # In the table's order: an eNetPad has a PN53x inside, and might pass for one.
+            if found := self._first(self._likely([*DRIVERS] * _ROUNDS)):
+                return found
+            raise self._silence(DRIVERS)
         if found := self._first([*self._likely([name] * _ROUNDS), *self._unlikely(name)]):
             return found
         if other := self._first(self._likely(other for other in DRIVERS if other != name)):

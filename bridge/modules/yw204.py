@@ -4,7 +4,7 @@ can      Classic, ISO 14443-4 A and B, ISO 15693, SR512
 cannot   Ultralight and NTAG; report ATQA, SAK or ATS; authenticate as a step of its own
 """
 
-from atr.card import Card, Family, Kind
+from atr.card import UID_SIZES, Card, Family, Kind
 from bridge.modules.codecs import stx, yw204
 from bridge.modules.codecs.message import Reply, Request
 from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
@@ -15,6 +15,7 @@ from ifd.mifare.trailer import Key, KeyType
 from ifd.sessions import vicinity
 
 ANTENNA, POWER_SAVING, MODE, REQUEST, HALT = 0x01, 0x02, 0x05, 0x10, 0x19
+READ_EEPROM, _FIRST_BYTE = 0x03, b"\x00\x00\x01"
 READ, WRITE, COPY_VALUE = 0x11, 0x12, 0x18
 VALUE_COMMANDS = (0x16, 0x17)
 RATS, APDU, ACTIVATE_B, HALT_B = 0x1B, 0x1C, 0x1D, 0x1E
@@ -66,7 +67,7 @@ class Yw204(Driver):
         return yw204.decode_reply(frame)
 
     def markers(self) -> tuple[Request, Request]:
-        return Request(ANTENNA, b"\x01"), Request(MODE, _MODES[self._mode or Family.A])
+        return Request(READ_EEPROM, _FIRST_BYTE), Request(ANTENNA, b"\x01")
 
     def answers(self) -> bool:
         reply = self.link.hail(Request(REQUEST, IDLE_ONLY), HAIL_TIMEOUT)
@@ -93,7 +94,7 @@ class Yw204(Driver):
         if family is Family.ISO15693:
             dsfid_and_uid = self._try(INVENTORY) or b""
             return Card(Kind.ISO15693, dsfid_and_uid[1:]) if len(dsfid_and_uid) == 9 else None
-        uid = self._try(SR_SELECT) and self._try(SR_UID)
+        uid = self._try(SR_SELECT) and self._try(SR_UID, sizes=[8])
         return Card(Kind.SR, uid) if uid else None
 
     def _wake(self, card: Card) -> bytes | None:
@@ -119,7 +120,7 @@ class Yw204(Driver):
         return family in (self._mode, Family.A)
 
     def _poll_a(self, prefer_iso_dep: bool) -> Card | None:
-        uid = self._try(REQUEST, WAKE_ALL)
+        uid = self._try(REQUEST, WAKE_ALL, sizes=UID_SIZES)
         if not uid:
             return None
         if prefer_iso_dep:
@@ -179,12 +180,12 @@ class Yw204(Driver):
     ) -> bytes:
         head = bytes([self._key.type is KeyType.B, *blocks])
         secrecy = Secrecy(len(head), 0 if secret_reply else None)
-        return self._command(command, head + self._key.secret + data, size=size, secrecy=secrecy)
+        return self._command(command, head + self._key.secret + data, sizes=[size], secrecy=secrecy)
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
         match command:
             case vicinity.INVENTORY:
-                return self._command(INVENTORY, size=9)
+                return self._command(INVENTORY, sizes=[9])
             case vicinity.STAY_QUIET:
                 return self._command(STAY_QUIET, uid)
             case vicinity.SELECT:
@@ -197,7 +198,7 @@ class Yw204(Driver):
         return self._command(_VICINITY_COMMANDS[command], ADDRESSED + uid + parameters)
 
     def read_sr_block(self, block: int) -> bytes:
-        return self._command(SR_READ, bytes([block]), size=4)
+        return self._command(SR_READ, bytes([block]), sizes=[4])
 
     def write_sr_block(self, block: int, data: bytes) -> None:
         self._command(SR_WRITE, bytes([block]) + data)

@@ -1,11 +1,16 @@
-"""Direct transmit: the commands of the PN532 inside an ACR122U, served on any module."""
+"""Direct transmit: the commands of the PN532 inside an ACR122U, served on any module.
+
+What the reader understands goes through the card's session, so that its guards hold. A module
+that has such a chip gets the rest unchanged.
+"""
 
 from contextlib import suppress
 from enum import IntEnum
 
 from atr.card import SAK_ISO_DEP, Card, Family, Kind
 from ifd.commands.air import AirCommands
-from ifd.errors import CardGone, Refused, Unsupported, WrongLength
+from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, Unsupported, WrongLength
+from ifd.module import ChipModule
 from ifd.settings import Parameters
 from ifd.slot import Slot
 
@@ -19,10 +24,14 @@ class ChipCommand(IntEnum):
     IN_DATA_EXCHANGE = 0x40
     IN_COMMUNICATE_THRU = 0x42
     IN_LIST_PASSIVE_TARGET = 0x4A
+    IN_AUTO_POLL = 0x60
 
 
+_ABOUT_THE_CHIP = (ChipCommand.GET_FIRMWARE_VERSION, ChipCommand.GET_GENERAL_STATUS)
+_TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
+_LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
 _VERSION = bytes.fromhex("32 01 06 07")
-_FIELD_ITEM, _TARGET = 0x01, 0x01
+_FIELD_ITEM, _TARGET, _MORE = 0x01, 0x01, 0x40
 _OK, _TIMEOUT, _AUTHENTICATION_ERROR, _WRONG_CONTEXT = b"\x00", b"\x01", b"\x14", b"\x27"
 _FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B}
 _USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
@@ -38,8 +47,40 @@ class Chip:
         """`D4 CMD data`, answered `D5 CMD+1 data`."""
         if len(payload) < 2 or payload[0] != TO_CHIP:
             raise WrongLength
-        reply = self._serve(payload[1], payload[2:])
-        return bytes([FROM_CHIP, payload[1] + 1 & 0xFF]) + reply
+        command, data, module = payload[1], payload[2:], self._slot.module
+        if not isinstance(module, ChipModule):
+            reply = self._serve(command, data)
+        elif self._is_for_the_chip(command, data):
+            reply = self._pass_on(module, command, data)
+        else:
+            try:
+                reply = self._serve(command, data)
+            except Unsupported:
+                reply = self._pass_on(module, command, data)
+        return bytes([FROM_CHIP, command + 1 & 0xFF]) + reply
+
+    def _is_for_the_chip(self, command: int, data: bytes) -> bool:
+        if command == ChipCommand.IN_LIST_PASSIVE_TARGET:
+            # One with a UID, an AFI or a system code may mean another card than the announced.
+            return len(data) > 2
+        # With no card announced, the target is one that the application has listed itself.
+        return command in _ABOUT_THE_CHIP or (command in _TO_THE_CARD and not self._slot.session)
+
+    def _pass_on(self, chip: ChipModule, command: int, data: bytes) -> bytes:
+        slot, session = self._slot, self._slot.session
+        if session and command in _TO_THE_CARD and self._parameters.field_on and not slot.is_lent:
+            session.make_ready()
+        slot.lend(command)
+        try:
+            reply = chip.chip_command(command, data, self._parameters.smart_card_timeout)
+        except LinkDown as cause:
+            raise ExchangeInDoubt from cause
+        if command in _LISTINGS:
+            self._parameters.field_on = True
+            if session and any(reply[:1]) and not session.is_among(reply):
+                slot.drop()
+                raise CardGone
+        return reply
 
     def _serve(self, command: int, data: bytes) -> bytes:
         match command, *data:
@@ -52,7 +93,7 @@ class Chip:
                 return b""
             case [ChipCommand.IN_LIST_PASSIVE_TARGET, _, modulation, *_]:
                 return self._list_target(_FAMILY_OF.get(modulation))
-            case [ChipCommand.IN_DATA_EXCHANGE, target, _, *_]:
+            case [ChipCommand.IN_DATA_EXCHANGE, target, _, *_] if not target & _MORE:
                 return self._exchange(data[1:], raw=False) if target == _TARGET else _WRONG_CONTEXT
             case [ChipCommand.IN_COMMUNICATE_THRU, _, *_]:
                 return self._exchange(data, raw=True)

@@ -69,11 +69,9 @@ class ReaderCommands:
             raise Unsupported
         if not command.data:
             raise WrongLength
-        module, opcode = self.slot.module, command.data[0]
-        if session := self.slot.session:
-            session.lend(disturbed=opcode in module.activating_commands)
+        self.slot.lend(command.data[0])
         try:
-            return Response(module.native(opcode, command.data[1:]))
+            return Response(self.slot.module.native(command.data[0], command.data[1:]))
         except LinkDown as cause:
             raise ExchangeInDoubt from cause
 

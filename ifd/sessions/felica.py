@@ -17,7 +17,7 @@ class FelicaSession(Session):
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) < 2 or apdu[0] != len(apdu):
             raise WrongLength
-        self._make_ready()
+        self.make_ready()
         try:
             try:
                 reply = self._once(partial(self._felica.exchange_felica, apdu))

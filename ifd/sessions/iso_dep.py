@@ -1,17 +1,18 @@
 """ISO 14443-4 cards, whose state lives in the card and cannot be restored.
 
-So a card in use is never woken. To see it leave, the reader sends it a harmless APDU after a
-second of silence, unless the exchange looks fragile: then only a reset or a long silence does.
+So a card in use is never woken. To see it leave, the reader uses the module's own check. Where
+there is none, it sends a harmless APDU after a second of silence, unless the exchange looks
+fragile: then only a reset or a long silence does.
 """
 
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import cast
 
 from atr.card import Family
 from ifd.apdu import is_well_formed
 from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength
-from ifd.module import IsoDepModule
+from ifd.module import IsoDepModule, PresenceModule
 from ifd.sessions.session import Session, insist
 
 PROBE = bytes.fromhex("00 CA 00 00 00")
@@ -50,7 +51,7 @@ class IsoDepSession(Session):
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) > self._iso_dep.max_apdu:
             raise WrongLength
-        self._make_ready()
+        self.make_ready()
         self._used, reply = True, b""
         try:
             reply = self._iso_dep.exchange_apdu(apdu, timeout)
@@ -68,12 +69,15 @@ class IsoDepSession(Session):
         return reply if len(reply) > 1 else reply + b"\x90\x00"
 
     def next_watch(self, interval: float) -> float:
-        return super().next_watch(interval if self._may_be_woken() else PROBE_AFTER)
+        is_harmless = self._has_check or self._may_be_woken()
+        return super().next_watch(interval if is_harmless else PROBE_AFTER)
 
     def _look(self) -> None:
         if self._clock.now() >= self._last_apdu + FRAGILE_FOR:
             self._fragile = False
-        if self._may_be_woken():
+        if self._has_check and self._awake:
+            self._probe()
+        elif self._may_be_woken():
             self._wake()
         elif self._fragile or not self._settings.probe_smart_cards:
             insist(self._module.ping)
@@ -88,7 +92,10 @@ class IsoDepSession(Session):
     def _probe(self) -> None:
         for _ in range(2):
             with suppress(Refused):
-                insist(partial(self._iso_dep.exchange_apdu, PROBE, PROBE_TIMEOUT))
+                if self._has_check:
+                    insist(cast(PresenceModule, self._module).check_presence)
+                else:
+                    insist(partial(self._iso_dep.exchange_apdu, PROBE, PROBE_TIMEOUT))
                 return
         # Even if it still lies there, it has lost its state, and the application must know.
         self.gone = True
@@ -97,6 +104,10 @@ class IsoDepSession(Session):
     def _forget(self) -> None:
         super()._forget()
         self._fragile = False
+
+    @cached_property
+    def _has_check(self) -> bool:
+        return isinstance(self._module, PresenceModule)
 
     @property
     def _iso_dep(self) -> IsoDepModule:

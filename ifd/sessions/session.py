@@ -26,7 +26,6 @@ from ifd.settings import Settings
 
 T = TypeVar("T")
 
-LOAN = 1.0
 MAX_LOST_REPLIES = 12
 """In one step. A line that loses more is as good as down."""
 
@@ -52,7 +51,6 @@ class Session:
         self._settings = settings
         self._awake = True
         self._used = False
-        self._lent_until = self.last_contact
         self._uid = card.uid
         self._field_resets = module.field_resets
 
@@ -66,20 +64,37 @@ class Session:
         self._awake = False
         self._forget()
 
+    def make_ready(self) -> None:
+        """Wake the card if it is idle, and give it its state back."""
+
+        def wake_and_restore() -> None:
+            self._wake()
+            self._awake = False
+            self._restore()
+            self._awake = True
+
+        if self.gone:
+            raise CardGone
+        if not self._awake:
+            insist(wake_and_restore)
+
     def reactivate(self) -> None:
         self.disturb()
-        self._make_ready()
+        self.make_ready()
 
     def lend(self, disturbed: bool) -> None:
-        """An application drives the module itself: keep the presence check out of its way."""
+        """Note that an application drives the module itself."""
         if disturbed:
             self.disturb()
         else:
             self._used = self._awake
-        self._lent_until = self._clock.now() + LOAN
+
+    def is_among(self, listing: bytes) -> bool:
+        """Whether a module's description of what it has activated names this card."""
+        return self._uid in listing
 
     def next_watch(self, interval: float) -> float:
-        return max(self.last_contact + interval, self._lent_until)
+        return self.last_contact + interval
 
     def watch(self) -> None:
         """Raise CardGone if the card has left, without disturbing one that has not."""
@@ -131,20 +146,8 @@ class Session:
             return len(uid) == 4 and uid[0] == self._uid[0]
         return uid == self._uid
 
-    def _make_ready(self) -> None:
-        def wake_and_restore() -> None:
-            self._wake()
-            self._awake = False
-            self._restore()
-            self._awake = True
-
-        if self.gone:
-            raise CardGone
-        if not self._awake:
-            insist(wake_and_restore)
-
     def _once(self, action: Callable[[], T]) -> T:
-        self._make_ready()
+        self.make_ready()
         self._used = True
         try:
             result = action()
@@ -172,7 +175,7 @@ class Session:
         """
         refusals = lost = 0
         while refusals < 2:
-            self._make_ready()
+            self.make_ready()
             with in_doubt_if_interrupted():
                 try:
                     self._once(write)
@@ -185,7 +188,7 @@ class Session:
                     return
                 # Asking may have left it idle; it must be the same card that took no write.
                 with suppress(Refused):
-                    self._make_ready()
+                    self.make_ready()
             if lost == MAX_LOST_REPLIES:
                 break
         raise Refused

@@ -1,0 +1,244 @@
+"""NXP's PN532, on its UART.
+
+can      Classic, Ultralight and NTAG, ISO 14443-4 A and B at any length, FeliCa; check on a
+         smart card without an APDU; take an application's own chip commands
+cannot   ISO 15693, SR512
+"""
+
+from contextlib import suppress
+
+from atr.card import ISO_DEP_KINDS, SAK_ISO_DEP, Card, Family, Kind
+from bridge.modules import targets
+from bridge.modules.codecs import pn53x
+from bridge.modules.codecs.message import FrameError, Reply, Request
+from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
+from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
+from ifd.errors import Refused, ReplyLost, Unsupported
+from ifd.mifare.geometry import BLOCK_SIZE, is_trailer
+from ifd.mifare.trailer import Key
+from ifd.secrecy import may_hold_password
+from ifd.sessions.session import insist
+from ifd.sessions.type2 import NtagCommand
+
+FIRMWARE, STATUS, READ_REGISTER, WRITE_REGISTER = 0x02, 0x04, 0x06, 0x08
+READ_GPIO, WRITE_GPIO, BAUD, PARAMETERS, SAM_CONFIGURATION = 0x0C, 0x0E, 0x10, 0x12, 0x14
+RF_CONFIGURATION, EXCHANGE, THROUGH, LIST_TARGET = 0x32, 0x40, 0x42, 0x4A
+READ, WRITE, WRITE_PAGE = 0x30, 0xA0, 0xA2
+DECREMENT, INCREMENT, RESTORE, TRANSFER = 0xC0, 0xC1, 0xC2, 0xB0
+
+_WAKE_UP = b"\x55\x55" + bytes(14)
+_NORMAL_MODE = b"\x01"
+_PN532 = b"\x32"
+_SYNTAX_ERROR = 0x7F
+_TARGET, _MORE, _ERROR = 0x01, 0x40, 0x3F
+_AUTOMATIC_RATS = 0x10
+_R_NAK, _R_NAK_FOR_CID_1 = b"\xb2", b"\xba\x01"
+_CHUNK, _MAX_RESPONSE = 262, 65538
+_BAUD_CHANGE_TIME = 0.002
+# One retry, since an active card takes the first request as its cue to go idle.
+_RETRIES = bytes.fromhex("05 00 01 01")
+# CRC both ways, parity, and whole bytes: a program may have left them otherwise.
+_REGISTERS = bytes.fromhex("6302 80  6303 80  630D 00  633D 00")
+_POLLS = {
+    Family.A: bytes.fromhex("01 00"),
+    Family.B: bytes.fromhex("01 03 00"),
+    Family.FELICA: bytes.fromhex("01 01 00 FF FF 01 00"),
+}
+_HARMLESS = {FIRMWARE, STATUS, READ_REGISTER, READ_GPIO, WRITE_GPIO, EXCHANGE, THROUGH}
+
+
+class Pn532(Driver):
+    title = "PN532"
+    factory_rates = (115200,)
+    baud_command = BAUD
+    baud_codes = pn53x.BAUD_CODES
+    header_size = 7
+    families = quick_families = tuple(_POLLS)
+    activating_commands = frozenset(range(0x100)) - _HARMLESS
+    proves_keys = True
+    max_apdu = 65544
+
+    _configured = False
+    _sends_rats: bool | None = None
+    _family, _uid = Family.A, b""
+
+    def splitter(self) -> Splitter:
+        return pn53x.Splitter()
+
+    def encode(self, request: Request) -> bytes:
+        return pn53x.wrap(bytes([pn53x.TO_MODULE, request.command]) + request.data)
+
+    def decode(self, frame: bytes, awaited: int) -> Reply | None:
+        if frame == pn53x.ACK:
+            return None
+        if frame == pn53x.SYNTAX_ERROR:
+            return Reply(awaited, _SYNTAX_ERROR)
+        payload = pn53x.unwrap(frame)
+        if len(payload) < 2 or payload[0] != pn53x.TO_HOST:
+            raise FrameError("not a reply")
+        return Reply(payload[1] - 1, data=payload[2:])
+
+    def markers(self) -> tuple[Request, Request]:
+        return Request(FIRMWARE), Request(STATUS)
+
+    def answers(self) -> bool:
+        self.link.port.write(_WAKE_UP)
+        awake = self.link.hail(Request(SAM_CONFIGURATION, _NORMAL_MODE), HAIL_TIMEOUT)
+        version = awake and self.link.hail(Request(FIRMWARE), HAIL_TIMEOUT)
+        return version is not None and version.data[:1] == _PN532
+
+    def request_baud(self, rate: int) -> bool:
+        agreed = super().request_baud(rate)
+        self.link.port.write(pn53x.ACK)  # Only this makes it change.
+        self._clock.sleep(_BAUD_CHANGE_TIME)
+        return agreed
+
+    def native(self, command: int, data: bytes) -> bytes:
+        self._configured &= command in _HARMLESS
+        return super().native(command, data)
+
+    def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
+        if command == BAUD:
+            raise Unsupported
+        self._configured &= command in _HARMLESS
+        reply = self.link.exchange(Request(command, data), SECRET, timeout)
+        if reply.status:
+            raise Unsupported
+        return reply.data
+
+    def _configure(self) -> None:
+        if not self._configured:
+            self.link.port.write(_WAKE_UP)
+            self._try(SAM_CONFIGURATION, _NORMAL_MODE)
+            self._try(RF_CONFIGURATION, _RETRIES)
+            self._try(WRITE_REGISTER, _REGISTERS)
+            self._configured, self._sends_rats = True, None
+
+    def _switch_field(self, on: bool) -> None:
+        self._configure()
+        self._try(RF_CONFIGURATION, bytes([0x01, on]))
+
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        card = self._list(family, rats=prefer_iso_dep)
+        if card and card.kind is Kind.ISO_DEP_A and not prefer_iso_dep:
+            return self._list(family, rats=True)  # It is nothing else.
+        return card
+
+    def _wake(self, card: Card) -> bytes | None:
+        is_dual = card.kind not in ISO_DEP_KINDS and (card.sak or 0) & SAK_ISO_DEP
+        found = None if card.kind in ISO_DEP_KINDS else self._list(card.family, rats=not is_dual)
+        if found is None:
+            self._cycle_field()  # Its request misses a card that is halted or in ISO 14443-4.
+            found = self._list(card.family, rats=not is_dual)
+        return found.uid if found else None
+
+    def _list(self, family: Family, rats: bool) -> Card | None:
+        self._configure()
+        if family is Family.A and rats != self._sends_rats:
+            self._sends_rats = None
+            self._try(PARAMETERS, bytes([_AUTOMATIC_RATS * rats]))
+            self._sends_rats = rats
+        # A chip that has restarted unseen tries for ever, and so never answers.
+        self._configured = False
+        listing = self._try(LIST_TARGET, _POLLS[family])
+        self._configured = listing is not None
+        card = targets.first_listed(family, listing or b"", prefer_iso_dep=rats)
+        self._family, self._uid = family, card.uid if card else b""
+        return card
+
+    def authenticate(self, block: int, key: Key) -> None:
+        self._to_card(bytes([key.type, block]) + key.secret + self._uid[-4:], secrecy=Secrecy(3))
+
+    def read_block(self, block: int) -> bytes:
+        return self._read(block, Secrecy(reply=1) if is_trailer(block) else OPEN)
+
+    def write_block(self, block: int, data: bytes) -> None:
+        self._to_card(bytes([WRITE, block]) + data, Secrecy(3) if is_trailer(block) else OPEN)
+
+    def increment(self, block: int, amount: int) -> None:
+        self._compute(INCREMENT, block, amount, target=block)
+
+    def decrement(self, block: int, amount: int) -> None:
+        self._compute(DECREMENT, block, amount, target=block)
+
+    def copy_value(self, source: int, target: int) -> None:
+        self._compute(RESTORE, source, 0, target)
+
+    def _compute(self, operation: int, source: int, amount: int, target: int) -> None:
+        self._to_card(bytes([operation, source]) + amount_bytes(amount))
+        self._to_card(bytes([TRANSFER, target]))
+
+    def read_pages(self, first: int) -> bytes:
+        return self._read(first, OPEN)
+
+    def write_page(self, page: int, data: bytes) -> None:
+        secrecy = Secrecy(3) if may_hold_password(page) else OPEN
+        self._to_card(bytes([WRITE_PAGE, page]) + data, secrecy)
+
+    def ntag_command(self, frame: bytes) -> bytes:
+        # As a raw frame: the chip would take GET_VERSION for an authentication.
+        return self._raw(frame, SECRET if frame[0] == NtagCommand.PWD_AUTH else OPEN)
+
+    def select_sector(self, sector: int) -> None:
+        # The tag confirms with four bits and then with silence; the chip takes both for errors.
+        for packet in (bytes([NtagCommand.SECTOR_SELECT, 0xFF]), bytes([sector, 0, 0, 0])):
+            with suppress(Refused):
+                self._raw(packet)
+        self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
+
+    def exchange_felica(self, frame: bytes) -> bytes:
+        return self._to_card(frame, SECRET)
+
+    def check_presence(self) -> None:
+        secrecy = Secrecy(reply=1)  # The card may send its last block again.
+        if self._family is Family.B:
+            with suppress(Refused):  # The chip gives it CID 1, if it takes one.
+                self._raw(_R_NAK_FOR_CID_1, secrecy)
+                return
+        self._raw(_R_NAK, secrecy)
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        # Only the extended form, with its zero in the fifth byte, can ask for a chained response.
+        response, chained = b"", len(apdu) > _CHUNK or (len(apdu) > 6 and not apdu[4])
+        try:
+            while len(apdu) > _CHUNK:
+                self._exchange(_TARGET | _MORE, apdu[:_CHUNK], SECRET, timeout)
+                apdu = apdu[_CHUNK:]
+            while len(response) <= _MAX_RESPONSE:
+                more, part = self._exchange(_TARGET, apdu, SECRET, timeout)
+                response, apdu, chained = response + part, b"", True
+                if not more and len(response) <= _MAX_RESPONSE:
+                    return response
+                if not part:
+                    break
+            raise Refused("a response without end")
+        except (Refused, ReplyLost):
+            if chained:  # The rest of this APDU or of its response would run into the next.
+                insist(self._cycle_field)
+            raise
+
+    def _read(self, block: int, secrecy: Secrecy) -> bytes:
+        data = self._to_card(bytes([READ, block]), secrecy)
+        if len(data) != BLOCK_SIZE:
+            raise Refused(f"{len(data)} bytes are no block")
+        return data
+
+    def _to_card(self, frame: bytes, secrecy: Secrecy = OPEN) -> bytes:
+        return self._exchange(_TARGET, frame, secrecy, MEMORY_TIMEOUT)[1]
+
+    def _exchange(
+        self, target: int, frame: bytes, secrecy: Secrecy, timeout: float
+    ) -> tuple[bool, bytes]:
+        """Whether more follows, and the card's reply."""
+        reply = self._command(EXCHANGE, bytes([target]) + frame, secrecy=secrecy, timeout=timeout)
+        data = _after_status(reply)
+        return bool(reply[0] & _MORE), data
+
+    def _raw(self, frame: bytes, secrecy: Secrecy = OPEN) -> bytes:
+        return _after_status(self._command(THROUGH, frame, secrecy=secrecy))
+
+
+def _after_status(reply: bytes) -> bytes:
+    if not reply or reply[0] & _ERROR:
+        raise Refused(f"the chip's status is {reply[:1].hex()}")
+    return reply[1:]
