@@ -13,4 +13,4 @@ def reframed(module, frame, tail, keep):
     if module == "m102":
         reply = m102.decode_reply(frame)[1]
         return m102.encode_reply(replace(reply, status=0, data=(reply.data[:keep] + tail)[:250]))
-    return pn53x.wrap((pn53x.unwrap(frame)[: 2 + keep] + tail)[: pn53x.MAX_PAYLOAD])
+    return frame and pn53x.wrap((pn53x.unwrap(frame)[: 2 + keep] + tail)[: pn53x.MAX_PAYLOAD])

@@ -25,6 +25,7 @@ _CANNOT_HOLD = {
     "yw204": (*TYPE_2, "ntagi2c", "felica"),
     "m102": ("typeb", "felica", "iso15693", "sr512"),
     "enetpad": ("iso15693", "sr512"),
+    "pn532": ("iso15693", "sr512"),
 }
 
 

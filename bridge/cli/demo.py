@@ -3,16 +3,20 @@ from contextlib import closing
 from bridge.cli import options
 from bridge.errors import BridgeError
 from bridge.modules.catalog import DRIVERS
+from bridge.modules.search import AUTO
 from ifd.secrecy import show, show_command
 
+DEFAULT_MODULE = "m102"
 
-def demo(module: options.Module = "m102") -> None:
+
+def demo(module: options.Module = DEFAULT_MODULE) -> None:
     """Run a PC/SC program against a simulated module and card, through a real pcscd."""
     from rich.console import Console
     from rich.table import Table
 
     from bridge.demo import run_demo
 
+    module = DEFAULT_MODULE if module == AUTO else module
     title = f"pyscard, pcscd, the bridge and a simulated {DRIVERS[module].title}"
     table = Table("Step", "APDU", "Serial frames (** is a secret)", title=title, show_lines=True)
     with closing(run_demo(module)) as run:

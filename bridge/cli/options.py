@@ -13,13 +13,15 @@ from atr.card import Family
 from bridge.errors import BridgeError
 from bridge.modules.catalog import DRIVERS
 from bridge.modules.driver import DriverOptions
-from bridge.modules.search import Wiring
+from bridge.modules.search import AUTO, Wiring
 from ifd.settings import Settings
+
+_MODULES = (*DRIVERS, AUTO)
 
 
 def _known_module(name: str) -> str:
-    if name not in DRIVERS:
-        raise BridgeError(f"There is no module {name!r}. Choose from {', '.join(DRIVERS)}.")
+    if name not in _MODULES:
+        raise BridgeError(f"There is no module {name!r}. Choose from {', '.join(_MODULES)}.")
     return name
 
 
@@ -31,7 +33,7 @@ def value(metavar: str, meaning: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=meaning, **more)
 
 
-Module = Annotated[str, value("M", f"One of {', '.join(DRIVERS)}.", callback=_known_module)]
+Module = Annotated[str, value("M", f"One of {', '.join(_MODULES)}.", callback=_known_module)]
 PORT = value("DEV", "A serial device, or a socket:// or rfc2217:// URL.")
 
 
@@ -39,7 +41,7 @@ PORT = value("DEV", "A serial device, or a socket:// or rfc2217:// URL.")
 class BridgeOptions:
     """Each field is an option of every command that opens a module."""
 
-    module: Module
+    module: Module = AUTO
     baud: Annotated[int | None, value("N", "Stay at this rate.", min=1200, max=4_000_000)] = None
     poll: Annotated[
         str | None, value("LIST", f"The families to poll, in order, from {','.join(Family)}.")

@@ -5,18 +5,45 @@ from typing import Annotated
 from atr.build import atr_of
 from bridge import probe as probing
 from bridge.cli.options import PORT, BridgeOptions, flag, with_bridge_options
+from bridge.errors import BridgeError
+from bridge.modules.ports import ListedPort, serial_ports
 
 
 @with_bridge_options
 def probe(
     options: BridgeOptions,
-    port: Annotated[str, PORT],
+    port: Annotated[str | None, PORT] = None,
+    scan: Annotated[bool, flag("--scan", "Without --port: send frames to every port.")] = False,
     as_json: Annotated[bool, flag("--json", "Print one JSON object.")] = False,
 ) -> None:
-    """Show the module on a port, and the card on it."""
+    """Show the module on a port, and the card on it. Without --port, list the ports."""
     options.start_logging(logging.WARNING)
-    found = probing.probe(options.wiring(port), options.settings())
-    print(json.dumps(_as_json(found)) if as_json else _as_text(found))
+    if port is None:
+        rows = [_row(listed, options if scan else None) for listed in serial_ports()]
+        print(json.dumps({"ports": rows}) if as_json else _as_list(rows))
+    else:
+        found = probing.probe(options.wiring(port), options.settings())
+        print(json.dumps(_as_json(found)) if as_json else _as_text(found))
+
+
+def _row(listed: ListedPort, options: BridgeOptions | None) -> dict[str, object]:
+    row: dict[str, object] = {
+        "port": listed.name,
+        "device": listed.device,
+        "description": listed.description,
+    }
+    try:
+        if options:
+            row |= _as_json(probing.probe(options.wiring(listed.name), options.settings()))
+    except BridgeError as error:
+        row |= {"module": None, "error": str(error)}
+    return row
+
+
+def _as_list(rows: list[dict[str, object]]) -> str:
+    shown = ("port", "description", "module", "error")
+    lines = ["  ".join(str(row[key]) for key in shown if row.get(key)) for row in rows]
+    return "\n".join(lines) or "There is no serial port. Plug the adapter in."
 
 
 def _as_json(found: probing.Findings) -> dict[str, object]:

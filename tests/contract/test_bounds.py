@@ -41,7 +41,7 @@ def test_a_module_that_babbles_for_ever(module, babble):
 
 
 @pytest.mark.parametrize("setup", pairs("classic1k", "ntag213", "javacard", "felica", "iso15693"))
-@pytest.mark.parametrize("header", ["FF D6 00 04", "FF 00 00 00", "FF 82 00 00", "80 EE 00 00"])
+@pytest.mark.parametrize("header", ["FF D6 00 04", "FF 00 00 00", "FF 82 00 00", "00 EE 00 00"])
 def test_an_apdu_of_64_kib_gets_a_status_word(setup, header):
     rig = VirtualRig(setup)
     answer = rig.send(bytes.fromhex(header + "00 FF F0") + b"\x55" * 0xFFF0)

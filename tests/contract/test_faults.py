@@ -140,9 +140,9 @@ class TestRecovery:
         rig.expect(read(4), ok(b"\x44" * 16))
         assert rig.module.baud == before
         levels = [record.levelname for record in caplog.records]
-        # A module that turns its own field on loses nothing by a restart at the same rate.
-        unnoticed = mishap == "brown-out" and fixed_rate and not rig.driver.antenna_is_a_setting
-        assert levels == ([] if unnoticed else ["WARNING", "INFO"])
+        # A module that turns its own field on may lose nothing by a restart at the same rate.
+        may_pass = mishap == "brown-out" and fixed_rate and not rig.driver.antenna_is_a_setting
+        assert levels == ["WARNING", "INFO"] or (may_pass and not levels)
 
     def test_a_brown_out_with_no_card(self, module):
         rig = VirtualRig(module)

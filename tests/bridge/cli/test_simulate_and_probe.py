@@ -12,7 +12,7 @@ def test_probe_sees_what_simulate_is_told(module, tmp_path):
     link = tmp_path / "tty"
 
     def probe():
-        return json.loads(run_cli("probe", "--module", module, "--port", link, "--json").stdout)
+        return json.loads(run_cli("probe", "--port", link, "--json").stdout)
 
     command = [*IFDBRIDGE, "simulate", "--module", module, "--link", link]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

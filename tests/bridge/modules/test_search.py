@@ -1,0 +1,63 @@
+import pytest
+
+from bridge.errors import NotThereYet
+from bridge.modules.catalog import DRIVERS
+from bridge.modules.connection import Connector
+from bridge.modules.search import Search, Wiring
+from bridge.sim.catalog import make_card, make_module
+from bridge.sim.faults import Fault
+from bridge.sim.line import Line
+from bridge.sim.virtual import VirtualClock, VirtualPort
+from tests.pairs import FIRMWARES
+
+GREETINGS = {0x10, 0x16, 0xE0, 0x14, 0x02}
+
+
+def on_a_line(firmware):
+    name, variant = FIRMWARES[firmware]
+    line, clock = Line(make_module(name, **variant), work_time=0.002), VirtualClock()
+    line.module.place(make_card("classic1k"))
+    return name, line, clock
+
+
+@pytest.mark.parametrize("firmware", FIRMWARES)
+@pytest.mark.parametrize("lost", [None, Fault.LOST_REPLY])
+def test_auto_names_each_module_and_changes_nothing(firmware, lost):
+    name, line, clock = on_a_line(firmware)
+    module = line.module
+    before = module.baud, module.field_on, bytes(module.card.memory)
+    if lost:
+        line.faults.plan(lost)
+    found, _ = Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
+    assert (found, clock.now() < 2.2) == (name, True)
+    assert (module.baud, module.field_on, bytes(module.card.memory)) == before
+    assert {request.command for request in module.requests} <= GREETINGS
+
+
+def test_an_enetpad_left_at_115200_is_no_pn532():
+    _, line, clock = on_a_line("enetpad")
+    line.module.baud = 115200
+    line.faults.plan(Fault.LOST_REPLY)
+    assert Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()[0] == "enetpad"
+
+
+def test_a_silent_port_is_told_what_was_tried():
+    _, line, clock = on_a_line("m102")
+    line.module.baud = 300
+    with pytest.raises(NotThereYet) as silence:
+        Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
+    for driver in DRIVERS.values():
+        assert f"{driver.title} at {driver.factory_rates[0]}" in str(silence.value)
+    assert clock.now() < 2.2
+
+
+def test_auto_follows_a_change_of_module():
+    _, line, clock = on_a_line("m102")
+    connector = Connector(Wiring("virtual"), clock, lambda _: VirtualPort(line, clock))
+    assert connector.connect().name == "m102"
+    line.module = make_module("enetpad")
+    for _ in range(7):
+        with pytest.raises(NotThereYet):
+            connector.connect()
+    connector.disconnect(connector.connect())
+    assert line.module.baud == 9600
