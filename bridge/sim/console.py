@@ -1,5 +1,8 @@
 """The lines that steer a running simulator: its cards, its faults and its cable."""
 
+import os.path
+
+from bridge.sim.card_files.reading import card_from
 from bridge.sim.cards.card import Card
 from bridge.sim.catalog import CARD_KINDS, make_card
 from bridge.sim.faults import Fault, Faults
@@ -9,7 +12,7 @@ from bridge.sim.modules.m102 import M102
 from bridge.sim.terminal import Terminal
 
 _USAGE = {
-    "place": "place KIND [UID], or place alone for the last card again",
+    "place": "place KIND [UID], place FILE, or place alone for the last card again",
     "remove": "remove, with no arguments",
     "sam": "sam in or sam out",
     "fault": "fault NAME, fault NAME after N or fault NAME on write",
@@ -21,9 +24,9 @@ _USAGE = {
     "help": "help, with no arguments",
 }
 HELP = (
-    "place [KIND [UID]] | remove | sam in/out | fault NAME [after N / on write] | faults PERCENT"
-    f" | pull before/after | brownout | unplug | plug; kinds: {', '.join(CARD_KINDS)};"
-    f" faults: {', '.join(Fault)}"
+    "place [KIND [UID] / FILE] | remove | sam in/out | fault NAME [after N / on write]"
+    " | faults PERCENT | pull before/after | brownout | unplug | plug;"
+    f" kinds: {', '.join(CARD_KINDS)}; faults: {', '.join(Fault)}"
 )
 
 
@@ -40,6 +43,11 @@ def obey(terminal: Terminal, text: str) -> str:
             except OSError as error:
                 raise ValueError(str(error)) from error
             return f"plugged in as {terminal.path}"
+        case ["place", _, *_]:
+            # Outside the lock, so that a slow disk does not silence the module.
+            card = _described(text.split(maxsplit=1)[1].strip())
+            with terminal.lock:
+                return _place(terminal.line, card)
     with terminal.lock:
         return _on_the_line(terminal.line, words)
 
@@ -47,12 +55,10 @@ def obey(terminal: Terminal, text: str) -> str:
 def _on_the_line(line: Line, words: list[str]) -> str:
     module = line.module
     match words:
-        case ["place", *description]:
-            card = _described(description) if description else module.field.last_card
-            if card is None:
-                raise ValueError("no card has been placed yet: say place KIND")
-            module.place(card)
-            return f"placed {card.uid.hex().upper()}"
+        case ["place"]:
+            if module.field.last_card is None:
+                raise ValueError("no card has been placed yet: say place KIND or place FILE")
+            return _place(line, module.field.last_card)
         case ["remove"]:
             if module.card is None:
                 return "no card to remove"
@@ -81,13 +87,24 @@ def _on_the_line(line: Line, words: list[str]) -> str:
     raise ValueError(f"unknown command {words[0]!r}: say one of {', '.join(_USAGE)}")
 
 
-def _described(words: list[str]) -> Card:
-    kind, digits = words[0], "".join(words[1:]).replace(":", "")
+def _place(line: Line, card: Card) -> str:
+    line.module.place(card)
+    return f"placed {card.uid.hex().upper()}"
+
+
+def _described(text: str) -> Card:
+    kind, *rest = text.lower().split()
+    # No shell has seen this line, and a file dropped on a terminal comes in quotes.
+    name = text[1:-1] if text[0] == text[-1] and text[0] in "'\"" else text
+    name = os.path.expanduser(name) if name.startswith("~/") else name  # noqa: PTH111
+    if kind not in CARD_KINDS or not rest or os.path.lexists(name):
+        return card_from(name)
+    digits = "".join(rest).replace(":", "")
     try:
         uid = bytes.fromhex(digits)
     except ValueError:
         raise ValueError(f"the UID {digits!r} is not pairs of hex digits") from None
-    return make_card(kind, uid if words[1:] else None)
+    return make_card(kind, uid)
 
 
 def _plan(faults: Faults, name: str, when: list[str]) -> str:

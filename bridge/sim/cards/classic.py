@@ -1,4 +1,4 @@
-"""MIFARE Classic Mini, 1K and 4K.
+"""MIFARE Classic Mini, 1K, 2K and 4K.
 
 Crypto1 is left out, and each two-step command is one frame, as a PN532 takes it:
 `60/61 block key uid(4)`, `A0 block data(16)`, `C0/C1 block amount(4)`, `C2 block`.
@@ -13,7 +13,7 @@ from bridge.sim.cards.type_a import State, TypeACard, cascade
 AUTH_A, AUTH_B, READ, WRITE = 0x60, 0x61, 0x30, 0xA0
 DECREMENT, INCREMENT, RESTORE, TRANSFER = 0xC0, 0xC1, 0xC2, 0xB0
 
-_FACTORY_TRAILER = bytes.fromhex("FFFFFFFFFFFF FF078069 FFFFFFFFFFFF")
+FACTORY_TRAILER = bytes.fromhex("FFFFFFFFFFFF FF078069 FFFFFFFFFFFF")
 _MANUFACTURER_DATA = b"bcdefghi"
 
 
@@ -26,6 +26,9 @@ class Model:
 
 MINI = Model(blocks=20, atqa=0x0004, sak=0x09)
 CLASSIC_1K = Model(blocks=64, atqa=0x0004, sak=0x08)
+# An EV1 keeps its signature in two more sectors.
+CLASSIC_1K_EV1 = Model(blocks=72, atqa=0x0004, sak=0x08)
+CLASSIC_2K = Model(blocks=128, atqa=0x0004, sak=0x08)
 CLASSIC_4K = Model(blocks=256, atqa=0x0002, sak=0x18)
 
 
@@ -45,7 +48,7 @@ class Classic(TypeACard):
         serial = uid if len(uid) == 7 else cascade(uid)[0]
         first = serial + bytes([model.sak]) + atqa.to_bytes(2, "little") + _MANUFACTURER_DATA
         rest = (
-            _FACTORY_TRAILER if block == trailer_of(block) else bytes(16)
+            FACTORY_TRAILER if block == trailer_of(block) else bytes(16)
             for block in range(1, model.blocks)
         )
         super().__init__(uid, first[:16] + b"".join(rest), atqa, model.sak)

@@ -1,6 +1,7 @@
-"""NTAG213, 215 and 216: an Ultralight with more pages, a password, a counter and a signature.
+"""NTAG21x: an Ultralight with more pages, a password, a counter and a signature.
 
-The last five pages are the dynamic lock bits, two of configuration, PWD and PACK.
+The last five pages are the dynamic lock bits, two of configuration, PWD and PACK. A tag of 20
+pages has no dynamic lock bits. An Ultralight EV1 is laid out alike; its own counters are left out.
 """
 
 import hashlib
@@ -14,7 +15,8 @@ GET_VERSION, READ_CNT, READ_SIG = b"\x60", b"\x39\x02", b"\x3c\x00"
 FAST_READ, PWD_AUTH = 0x3A, 0x1B
 
 _PROT, _CFGLCK, _NFC_CNT_EN, _NFC_CNT_PWD_PROT, _AUTHLIM = 0x80, 0x40, 0x10, 0x08, 0x07
-_FACTORY_TAIL = bytes.fromhex("000000BD 040000FF 00050000 FFFFFFFF 00000000")
+_DYNAMIC_LOCK = bytes.fromhex("000000BD")
+_CONFIGURATION = bytes.fromhex("040000FF 00050000 FFFFFFFF 00000000")
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,11 @@ class Model:
     storage_size: int
     pages_per_lock_bit: int
     from_page_3: bytes
+    product: int = 0x04
 
 
+ULTRALIGHT_11 = Model(20, 0x0B, 0, b"", product=0x03)
+ULTRALIGHT_21 = Model(41, 0x0E, 2, b"", product=0x03)
 NTAG213 = Model(45, 0x0F, 2, bytes.fromhex("E1101200 0103A00C 340300FE"))
 NTAG215 = Model(135, 0x11, 16, bytes.fromhex("E1103E00 0300FE00"))
 NTAG216 = Model(231, 0x13, 16, bytes.fromhex("E1106D00 0300FE00"))
@@ -32,9 +37,11 @@ NTAG216 = Model(231, 0x13, 16, bytes.fromhex("E1106D00 0300FE00"))
 
 class Ntag(Ultralight):
     def __init__(self, model: Model, uid: bytes) -> None:
-        super().__init__(uid, model.from_page_3.ljust(4 * (model.pages - 8), b"\0") + _FACTORY_TAIL)
+        tail = (_DYNAMIC_LOCK if model.pages_per_lock_bit else bytes(4)) + _CONFIGURATION
+        super().__init__(uid, model.from_page_3.ljust(4 * (model.pages - 8), b"\0") + tail)
         self._model = model
         self._dynamic_lock, self._cfg0, self._cfg1, self._pwd, self._pack = range(self.pages)[-5:]
+        self.version = bytes([0, 0x04, model.product, 0x02, 0x01, 0, model.storage_size, 0x03])
         # A stand-in: only NXP can make a signature that verifies.
         self.signature = hashlib.sha256(uid).digest()
         self.counter = 0
@@ -55,7 +62,7 @@ class Ntag(Ultralight):
 
     def _execute(self, frame: bytes) -> bytes:
         if frame == GET_VERSION:
-            return bytes([0x00, 0x04, 0x04, 0x02, 0x01, 0x00, self._model.storage_size, 0x03])
+            return self.version
         if frame == READ_SIG:
             return self.signature
         if frame == READ_CNT:
@@ -111,7 +118,7 @@ class Ntag(Ultralight):
         return super()._writable(page)
 
     def _merged(self, page: int, data: bytes) -> bytes:
-        if page != self._dynamic_lock:
+        if page != self._dynamic_lock or not self._model.pages_per_lock_bit:
             return super()._merged(page, data)
         old = self._page(page)
         # Each bit of the third byte freezes two lock bits.

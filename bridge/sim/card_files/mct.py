@@ -1,0 +1,65 @@
+"""MIFARE Classic Tool: `+Sector: N`, then its blocks. Sectors that it could not read are absent."""
+
+import re
+
+from bridge.sim.card_files.classic_dump import MODELS, model_named_in
+from bridge.sim.card_files.dump import BLOCK, Cells, Dump, unknown
+from bridge.sim.card_files.text import Line
+from bridge.sim.cards.classic import CLASSIC_1K, CLASSIC_4K, sector_of
+
+_HEADING = re.compile(r"\+?\s*sector\s*:?\s*(.*)", re.IGNORECASE)
+_UNREAD = re.compile(r"\*|no keys found", re.IGNORECASE)
+_LAST_SECTOR = 39
+
+
+def recognises(lines: list[Line]) -> bool:
+    return any(_HEADING.match(line.text) for line in lines)
+
+
+def parse(lines: list[Line]) -> Dump:
+    sectors = _sectors(lines)
+    cells: Cells = ()
+    for sector in range(_LAST_SECTOR + 1):
+        cells += _blocks(sector, sectors.get(sector))
+    least = (model_named_in(cells) or CLASSIC_1K).blocks
+    blocks = min(each for each in MODELS if each >= least and sector_of(each - 1) >= max(sectors))
+    return Dump(BLOCK, cells[: BLOCK * blocks], zeros_are_real=True)
+
+
+def render(dump: Dump) -> bytes:
+    if dump.unit != BLOCK:
+        raise ValueError("an .mct file holds only a Classic: use .nfc, .json, .eml or .bin")
+    lines = []
+    for block, row in enumerate(dump.rows):
+        if block == 0 or sector_of(block) != sector_of(block - 1):
+            lines.append(f"+Sector: {sector_of(block)}")
+        lines.append(row.hex().upper())
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _sectors(lines: list[Line]) -> dict[int, list[Line]]:
+    """Each sector's lines, with its heading first."""
+    sectors: dict[int, list[Line]] = {}
+    current: list[Line] = []
+    for line in lines:
+        if heading := _HEADING.match(line.text):
+            sector = Line(line.number, heading[1]).integer("the sector", _LAST_SECTOR)
+            if sector in sectors:
+                first = sectors[sector][0].number
+                raise line.error(f"sector {sector} is given twice, first on line {first}")
+            current = sectors[sector] = []
+        elif not current:
+            raise line.error("this comes before any +Sector line")
+        current.append(line)
+    return sectors
+
+
+def _blocks(sector: int, lines: list[Line] | None) -> Cells:
+    count = sum(sector_of(block) == sector for block in range(CLASSIC_4K.blocks))
+    if lines is None or (len(lines) == 2 and _UNREAD.match(lines[1].text)):
+        return unknown(BLOCK * count)
+    heading, *rows = lines
+    cells = tuple(cell for row in rows for cell in row.cells("the block", BLOCK))
+    if len(rows) != count:
+        raise heading.error(f"sector {sector} has {len(rows)} blocks, not {count}")
+    return cells

@@ -1,0 +1,88 @@
+"""A card from a file, whose format is told by its content."""
+
+import os
+import stat
+from contextlib import suppress
+from pathlib import Path
+
+from bridge.sim.card_files import classic_dump, eml, flipper, mct, proxmark_json, raw, type_2_dump
+from bridge.sim.card_files.dump import BLOCK, Dump
+from bridge.sim.card_files.messages import naming, shown
+from bridge.sim.card_files.text import decoded, lines_of
+from bridge.sim.cards.card import Card
+from bridge.sim.catalog import CARD_KINDS, make_card
+
+_LARGEST = 1 << 20
+
+
+def card_from(kind_or_file: str) -> Card:
+    """A new card of that kind, or else the card in that file. Raises ValueError."""
+    if kind_or_file.lower() in CARD_KINDS:
+        return make_card(kind_or_file.lower())
+    if not kind_or_file or _is_missing(Path(kind_or_file)):
+        raise ValueError(
+            f"{shown(kind_or_file)} is neither a file nor a card kind:"
+            f" choose from {', '.join(CARD_KINDS)}"
+        )
+    return load_card(Path(kind_or_file))
+
+
+def load_card(path: Path) -> Card:
+    """Raises ValueError, with one line that names the file and the cause."""
+    with naming("cannot load", path):
+        return card_in(_content(path))
+
+
+def card_in(data: bytes) -> Card:
+    if not data:
+        raise ValueError("it is empty")
+    text = decoded(data)
+    if text is None:
+        return _card(raw.parse(data))
+    try:
+        return _card(_parse_text(text, len(data)))
+    except ValueError:
+        # A tag that is full of text looks like a text file.
+        with suppress(ValueError):
+            return _card(raw.parse(data))
+        raise
+
+
+def _is_missing(path: Path) -> bool:
+    try:
+        path.lstat()
+    except (OSError, ValueError) as error:
+        return not isinstance(error, PermissionError)
+    return False
+
+
+def _content(path: Path) -> bytes:
+    # Before it is opened: that blocks on a FIFO, and can reset what is on a serial port.
+    status = path.stat()
+    if stat.S_ISDIR(status.st_mode):
+        raise ValueError("it is a folder")
+    if not stat.S_ISREG(status.st_mode):
+        raise ValueError("it is a pipe, socket or device, not a file")
+    if status.st_size > _LARGEST:
+        raise ValueError(f"it has {status.st_size} bytes, and a card file has at most 1 MiB")
+    with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        return file.read(_LARGEST) or b""
+
+
+def _parse_text(text: str, size: int) -> Dump:
+    lines = lines_of(text)
+    if not lines:
+        raise ValueError("it has only blank lines and comments")
+    if proxmark_json.recognises(lines):
+        return proxmark_json.parse(text)
+    for form in (flipper, mct, eml):
+        if form.recognises(lines):
+            dump: Dump = form.parse(lines)
+            return dump
+    raise lines[0].error(
+        f"no .eml, .json, .mct or .nfc file starts so, and its {size} bytes are no raw dump"
+    )
+
+
+def _card(dump: Dump) -> Card:
+    return classic_dump.to_card(dump) if dump.unit == BLOCK else type_2_dump.to_card(dump)

@@ -1,0 +1,109 @@
+"""A card to a file, whose format is told by its suffix."""
+
+import os
+import stat
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from bridge.sim.card_files import eml, flipper, mct, proxmark_json, raw
+from bridge.sim.card_files.dump import BLOCK, PAGE, Dump
+from bridge.sim.card_files.messages import naming, shown
+from bridge.sim.card_files.reading import card_in
+from bridge.sim.cards.card import Card
+from bridge.sim.cards.classic import Classic
+from bridge.sim.cards.ntag import Ntag
+from bridge.sim.cards.ultralight import Ultralight
+
+_RENDERERS = {
+    ".eml": eml.render,
+    ".json": proxmark_json.render,
+    ".mct": mct.render,
+    ".nfc": flipper.render,
+}
+
+
+def save_card(card: Card, path: Path) -> None:
+    """Replace the file in one step, or raise ValueError and leave all as it was."""
+    with naming("cannot save to", path):
+        _replace(*_target(path), _content(card, path))
+
+
+def check_can_save(card: Card | None, path: Path) -> None:
+    """Raise what `save_card` would, as far as that can be told without writing."""
+    with naming("cannot save to", path):
+        _target(path)
+        if card is not None:
+            _content(card, path)
+
+
+def _content(card: Card, path: Path) -> bytes:
+    dump = _dump(card)
+    data = _RENDERERS.get(path.suffix.lower(), raw.render)(dump)
+    # Where a format has no header, an odd block 0 can make it another card.
+    with suppress(ValueError):
+        loaded = card_in(data)
+        if (len(loaded.uid), len(loaded.memory)) == (len(card.uid), len(dump.cells)):
+            return data
+    raise ValueError("this format would lose the card's UID or size: use .json")
+
+
+def _dump(card: Card) -> Dump:
+    # Their subclasses have more to them than these formats can say.
+    if not isinstance(card, Classic | Ultralight) or type(card) not in (Classic, Ultralight, Ntag):
+        raise ValueError("only a Classic, an Ultralight or an NTAG21x can be saved")
+    unit = BLOCK if isinstance(card, Classic) else PAGE
+    dump = Dump(unit, tuple(card.memory), uid=card.uid, atqa=card.atqa, sak=card.sak)
+    if not isinstance(card, Ntag):
+        return dump
+    return replace(
+        dump,
+        version=card.version,
+        signature=card.signature,
+        counter=card.counter,
+        failed_logins=card.failed_logins,
+    )
+
+
+def _target(path: Path) -> tuple[Path, os.stat_result | None]:
+    """The file behind any symlinks, and its status if it exists."""
+    target, status = Path(os.path.realpath(path)), None
+    with suppress(FileNotFoundError):
+        status = path.stat()
+    if status and stat.S_ISDIR(status.st_mode):
+        raise ValueError("it is a folder")
+    if status and not stat.S_ISREG(status.st_mode):
+        raise ValueError("it is a pipe, socket or device, not a file")
+    if not target.parent.is_dir():
+        raise ValueError(f"there is no folder {shown(target.parent)}")
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise ValueError(f"the folder {shown(target.parent)} is not writable")
+    # A rename would get round the file's own protection.
+    if status and not os.access(target, os.W_OK):
+        raise ValueError("it is read-only")
+    return target, status
+
+
+def _replace(target: Path, old: os.stat_result | None, data: bytes) -> None:
+    descriptor, name = tempfile.mkstemp(prefix=".card-", dir=target.parent)  # Mode 0600.
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            if old:
+                with suppress(OSError):  # Only root can give a file away.
+                    os.fchown(descriptor, old.st_uid, old.st_gid)
+                with suppress(PermissionError):  # FAT, as on a Flipper's card, has no modes.
+                    os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
+            file.write(data)
+            file.flush()
+            os.fsync(descriptor)
+        Path(name).replace(target)
+    except BaseException:
+        Path(name).unlink(missing_ok=True)
+        raise
+    with suppress(OSError):  # The card is saved, even where a folder cannot be synced.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
