@@ -7,7 +7,7 @@ from bridge.sim.card_files.dump import BadLine, Cells
 
 _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
-_LINE_END = re.compile(r"\r*\n|\r")
+_LINE_END = re.compile(r"\r{0,2}\n|\r")
 _COMMENT = re.compile(r"#|//")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 _SEPARATORS = re.compile(r"[\s:]+")

@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.sim.catalog import make_module
+from bridge.sim.catalog import make_card, make_module
 from bridge.sim.console import obey
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
@@ -20,6 +20,14 @@ def test_the_last_card_comes_back(terminal):
     obey(terminal, "place")
     assert module.card is card
     assert "ntag213" in obey(terminal, "help")
+
+
+@pytest.mark.parametrize("name", ["My  Card.MFD", "'My  Card.MFD'", "~/My  Card.MFD", "ntag213 b"])
+def test_a_file_is_placed(terminal, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / name.strip("'~/")).write_bytes(make_card("classic1k", b"ABCD").memory)
+    assert obey(terminal, f"PLACE {name}\r\n") == "placed 41424344"
 
 
 @pytest.mark.parametrize(
