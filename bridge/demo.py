@@ -5,14 +5,10 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from bridge.clock import SystemClock
 from bridge.modules.link import trace
 from bridge.modules.search import Wiring
 from bridge.private_reader import private_reader
-from bridge.sim.catalog import make_card, make_module
-from bridge.sim.line import Line
-from bridge.sim.terminal import Terminal
-from bridge.station import Station
+from bridge.simulation import simulated_station
 from ifd.settings import Settings
 
 _ATR = "3B 8F 80 01 80 4F 0C A0 00 00 03 06 03 00 01 00 00 00 00 6A"
@@ -41,19 +37,18 @@ class Step:
 
 
 def run_demo(module_name: str) -> Generator[Step, None, None]:
-    module = make_module(module_name)
-    module.place(make_card("classic1k"))
-    with Terminal(Line(module)) as terminal:
-        station = Station(Wiring(terminal.path, module_name), Settings(), SystemClock())
-        with private_reader(station) as client:
-            reader = client.readers()[0]
-            yield Step("The card's ATR", b"", client.wait_for(reader), bytes.fromhex(_ATR))
-            card = client.connect(reader)
-            for title, apdu, expected in _SCRIPT:
-                command = bytes.fromhex(apdu)
-                with _serial_frames() as frames:
-                    answer = card.transmit(command)
-                yield Step(title, command, answer, bytes.fromhex(expected), tuple(frames))
+    with (
+        simulated_station("classic1k", Wiring("", module_name), Settings()) as station,
+        private_reader(station) as client,
+    ):
+        reader = client.readers()[0]
+        yield Step("The card's ATR", b"", client.wait_for(reader), bytes.fromhex(_ATR))
+        card = client.connect(reader)
+        for title, apdu, expected in _SCRIPT:
+            command = bytes.fromhex(apdu)
+            with _serial_frames() as frames:
+                answer = card.transmit(command)
+            yield Step(title, command, answer, bytes.fromhex(expected), tuple(frames))
 
 
 @contextmanager

@@ -2,7 +2,9 @@
 
 
 class BridgeError(Exception):
-    pass
+    def __init__(self, message: str, exit_status: int = 1) -> None:
+        super().__init__(message)
+        self.exit_status = exit_status
 
 
 class NotThereYet(BridgeError):

@@ -40,7 +40,7 @@ class Station:
         """Raises BridgeError if the module cannot be had right now."""
         self._ever_tried = True
         connection = self._connector.connect()
-        if lack := _what_it_lacks(connection.driver, self.reader.settings):
+        if lack := what_it_lacks(type(connection.driver), self.reader.settings):
             self._connector.disconnect(connection)
             raise BridgeError(lack)
         self.connection = connection
@@ -87,8 +87,8 @@ class Station:
             self._next_try = self.clock.now() + RECONNECT_INTERVAL
 
 
-def _what_it_lacks(driver: Driver, settings: Settings) -> str | None:
-    if settings.sam and not isinstance(driver, SamModule):
+def what_it_lacks(driver: type[Driver], settings: Settings) -> str | None:
+    if settings.sam and not issubclass(driver, SamModule):
         return f"The {driver.title} has no SAM slot. Leave --sam out."
     for family in settings.families or ():
         if family not in driver.families:

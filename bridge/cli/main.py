@@ -4,26 +4,49 @@ Each command imports what only it needs when it runs, so that `serve` stays smal
 """
 
 import sys
+from typing import Annotated
 
 import typer
 
-from bridge.cli import demo, probe, reader_conf, serve, simulate
+from bridge.cli import demo, doctor, execute, install, probe, reader_conf, serve, simulate
 from bridge.errors import BridgeError
 
-app = typer.Typer(
-    help="Makes a serial RFID module a standard PC/SC reader.",
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-for command in (demo.demo, probe.probe, reader_conf.reader_conf, serve.serve, simulate.simulate):
-    app.command()(command)
+app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command()(demo.demo)
+app.command()(probe.probe)
+app.command("exec", context_settings={"allow_interspersed_args": False})(execute.execute)
+app.command()(install.install)
+app.command()(install.uninstall)
+app.command()(doctor.doctor)
+app.command()(serve.serve)
+app.command()(reader_conf.reader_conf)
+app.command()(simulate.simulate)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"ifdbridge {version('ifdbridge')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _ifdbridge(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Makes a serial RFID module a standard PC/SC reader."""
 
 
 def main() -> None:
     try:
         status = app(sys.argv[1:] or ["--help"], prog_name="ifdbridge", standalone_mode=False)
     except BridgeError as error:
-        sys.exit(f"ifdbridge: {error}")
+        print(f"ifdbridge: {error}", file=sys.stderr)
+        status = error.exit_status
     except typer.TyperException as error:
         print(f"ifdbridge: {error.format_message()}\nSee ifdbridge --help.", file=sys.stderr)
         status = 2

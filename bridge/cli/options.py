@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -35,6 +36,8 @@ def value(metavar: str, meaning: str, *names: str, **more: Any) -> Any:
 
 Module = Annotated[str, value("M", f"One of {', '.join(_MODULES)}.", callback=_known_module)]
 PORT = value("DEV", "A serial device, or a socket:// or rfc2217:// URL.")
+Name = Annotated[str, value("NAME", "The reader's name in PC/SC.", "--name")]
+Save = Annotated[Path | None, value("FILE", "Write the simulated card out at the end.")]
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,17 @@ class BridgeOptions:
             allow_bad_trailers=self.allow_bad_trailers,
             allow_native=self.allow_native,
         )
+
+    def arguments(self) -> list[str]:
+        """As they would be typed."""
+        words = []
+        for each in fields(self):
+            if (given := getattr(self, each.name)) != each.default:
+                words += [
+                    f"--{each.name.replace('_', '-')}",
+                    *([] if given is True else [str(given)]),
+                ]
+        return words
 
     def start_logging(self, level: int = logging.INFO) -> None:
         if self.trace:

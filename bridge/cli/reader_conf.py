@@ -1,13 +1,13 @@
 from pathlib import Path
 from typing import Annotated
 
-from bridge.cli.options import flag, value
+from bridge.cli.options import Name, flag, value
 from bridge.pcsc.entries import DEFAULT_NAME, driver_entry, find_driver
 
 
 def reader_conf(
     socket: Annotated[Path, value("PATH", "As given to `serve --socket`.")],
-    name: Annotated[str, value("NAME", "The reader's name in PC/SC.", "--name")] = DEFAULT_NAME,
+    name: Name = DEFAULT_NAME,
     sam: Annotated[bool, flag("--sam", "Have a SAM slot even if pcscd starts first.")] = False,
 ) -> None:
     """Print the reader.conf entry for ifdbridge's own pcscd driver."""

@@ -1,40 +1,37 @@
 import signal
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from bridge.cli import options
-from bridge.errors import BridgeError
+from bridge.cli.options import Save, value
 
 
 def simulate(
-    module: Annotated[str, options.value("M", "The module to simulate, such as m102.")],
+    module: Annotated[str, value("M", "The module to simulate, such as m102.")],
     card: Annotated[
-        str | None, typer.Option(metavar="KIND", help="Start with this card, such as classic1k.")
+        str | None, value("KIND|FILE", "Start with this card, such as classic1k or a dump.")
     ] = None,
-    link: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Make this a symlink to the port.")
-    ] = None,
+    link: Annotated[Path | None, value("PATH", "Make this a symlink to the port.")] = None,
+    save: Save = None,
 ) -> None:
     """Run a simulated module on a pseudo-terminal. Type `help` for what it takes as input."""
-    from bridge.sim.catalog import make_module
     from bridge.sim.console import obey
-    from bridge.sim.line import Line
-    from bridge.sim.terminal import Terminal
+    from bridge.simulation import load, simulation
 
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
-        try:
-            terminal = Terminal(Line(make_module(module)), link)
-            if card:
-                obey(terminal, f"place {card}")
-            stack.enter_context(terminal)
-        except (ValueError, OSError) as error:
-            raise BridgeError(str(error)) from error
+    endings = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+
+    def end(*_: object) -> None:
+        for number in endings:  # A second one must not cut the saving short.
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    with (
+        simulation(module, load(card) if card else None, link, save) as terminal,
+        suppress(KeyboardInterrupt),
+    ):
+        for number in endings:
+            signal.signal(number, end)
         print(f"Simulated {module} on {terminal.path}", flush=True)
         for line in sys.stdin.buffer if sys.stdin else ():
             try:

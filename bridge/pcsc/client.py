@@ -25,8 +25,9 @@ def check(code: int) -> None:
 class Client:
     """libpcsclite reads the socket's path once, so a process can only ever use one."""
 
-    def __init__(self, socket_path: Path) -> None:
-        os.environ[SOCKET_VARIABLE] = str(socket_path)
+    def __init__(self, socket_path: Path | None = None) -> None:
+        if socket_path:
+            os.environ[SOCKET_VARIABLE] = str(socket_path)
         code, self.context = scard.SCardEstablishContext(scard.SCARD_SCOPE_USER)
         check(code)
 

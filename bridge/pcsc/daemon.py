@@ -36,12 +36,12 @@ class PrivatePcscd:
         self.log_path = folder / "pcscd.log"
         self.process: subprocess.Popen[bytes] | None = None
         self._program = find_pcscd()
-        self._folder = folder
+        self.folder = folder
         self.uid = _unprivileged_owner(folder)
 
     def start(self, entries: str, environment: dict[str, str] | None = None) -> None:
         """Clients may connect as soon as this returns; they are served once it is ready."""
-        config = self._folder / "reader.conf.d"
+        config = self.folder / "reader.conf.d"
         config.mkdir(exist_ok=True)
         (config / "ifdbridge").write_text(entries)
         for path in (config, config / "ifdbridge"):

@@ -9,10 +9,12 @@ from pathlib import Path
 from bridge.errors import BridgeError
 
 DRIVER = Path(__file__).with_name("ifdhandler") / "libifdbridge.so"
+FOLDER = Path("/etc/reader.conf.d")
 DEFAULT_NAME = "ifdbridge"
 
 _PLAIN_PATH = re.compile(r"[A-Za-z0-9/._@:-]+")
 _NAME = re.compile(r"[^\"\\\x00-\x1f\x7f]+")
+_SETTING = re.compile(r'^\s*(FRIENDLYNAME|DEVICENAME|LIBPATH|CHANNELID)[ \t]+("[^"\n]*"|\S+)', re.M)
 _MAX_NAME, _MAX_SOCKET_PATH = 100, 107
 _QUIET_PORTS = range(12000, 32000, 2)
 """Below those of outgoing connections, one of which could take a port before vpcd does."""
@@ -37,7 +39,7 @@ def find_driver() -> Path:
     return DRIVER
 
 
-def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False) -> str:
+def check_name(name: str) -> None:
     if not (
         _NAME.fullmatch(name) and name.strip() and len(name.encode(errors="replace")) <= _MAX_NAME
     ):
@@ -45,6 +47,10 @@ def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False)
             f"{name!r} cannot name a reader: use up to {_MAX_NAME} characters, "
             "without quotes and backslashes."
         )
+
+
+def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False) -> str:
+    check_name(name)
     for path in (socket_path, library):
         if not is_plain(path):
             raise BridgeError(f"pcscd cannot read the path {path}: use letters, digits and /._@:-")
@@ -58,6 +64,16 @@ def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False)
         f"DEVICENAME   unix:{'sam:' if sam else ''}{socket_path}\n"
         f"LIBPATH      {library}\n"
     )
+
+
+def read_entries(text: str) -> list[dict[str, str]]:
+    """Each entry's keywords and values. FRIENDLYNAME may come anywhere in it."""
+    found: list[dict[str, str]] = []
+    for keyword, value in _SETTING.findall(text):
+        if not found or keyword in found[-1]:
+            found.append({})
+        found[-1][keyword] = value.strip('"')
+    return found
 
 
 def find_vpcd() -> Path:

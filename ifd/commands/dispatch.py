@@ -14,6 +14,7 @@ from ifd.slot import Slot
 
 _READER_COMMAND, _LOAD_KEY, _OLD_AUTHENTICATE = 0x00, 0x82, 0x88
 _DIRECT_TRANSMIT = 0x00
+_LEDS = b"\x00\x40"
 
 
 class Dispatcher:
@@ -84,4 +85,7 @@ def _parse_pseudo(apdu: bytes) -> Command:
     if len(apdu) == 6 and apdu[1] == _OLD_AUTHENTICATE:
         # It has no Lc, so it is no ISO APDU.
         return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[4:])
+    if len(apdu) == 9 and apdu[1:3] == _LEDS and apdu[4] == -4 & 0xFF:
+        # py122u gives this command's length a minus sign.
+        return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[5:])
     return parse(apdu)

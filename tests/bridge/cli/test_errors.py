@@ -44,12 +44,26 @@ def silent_port():
         ("serve --module m102 --port x --socket /dev/null/s", "Cannot make the socket"),
         ("reader-conf --socket /run/a+b", "cannot read the path"),
         ('reader-conf --socket /run/s --name a"b', "cannot name a reader"),
+        ("exec -- true", "either --port"),
+        ("exec --simulate felica --module m102 -- true", "cannot read felica"),
+        ("exec --simulate classic1k --save /nowhere/card -- true", "/nowhere"),
+        ("exec --simulate /etc/passwd -- true", "/etc/passwd"),
         ("simulate --module m102 --card classic9k", "classic1k"),
         ("simulate --module m102 --link /nowhere/tty", "/nowhere"),
     ],
 )
 def test_bad_arguments(arguments, cause):
     assert_plain(run_cli(*arguments.split()), cause)
+
+
+def test_version_and_completion():
+    assert run_cli("--version").stdout.startswith("ifdbridge 0.")
+    asking = {
+        "_IFDBRIDGE_COMPLETE": "complete_bash",
+        "COMP_WORDS": "ifdbridge exec --sim",
+        "COMP_CWORD": "2",
+    }
+    assert run_cli(env=os.environ | asking).stdout.split() == ["--simulate"]
 
 
 def test_a_silent_module(silent_port):

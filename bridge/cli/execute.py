@@ -1,0 +1,44 @@
+import logging
+from contextlib import nullcontext
+from typing import Annotated
+
+import typer
+
+from bridge import child
+from bridge.cli.options import PORT, BridgeOptions, Name, Save, value, with_bridge_options
+from bridge.clock import SystemClock
+from bridge.errors import BridgeError
+from bridge.pcsc.entries import DEFAULT_NAME
+from bridge.station import Station
+
+
+@with_bridge_options
+def execute(
+    options: BridgeOptions,
+    command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", show_default=False)],
+    port: Annotated[str | None, PORT] = None,
+    simulate: Annotated[
+        str | None, value("KIND|FILE", "Simulate a module with this card, such as classic1k.")
+    ] = None,
+    save: Save = None,
+    name: Name = DEFAULT_NAME,
+) -> None:
+    """Run a PC/SC program on a real or simulated module, under a private pcscd."""
+    child.hold_signals()
+    from bridge.private_reader import private_reader
+    from bridge.simulation import simulated_station
+
+    if bool(port) == bool(simulate):
+        raise BridgeError("Give either --port DEV or --simulate KIND.")
+    if save and not simulate:
+        raise BridgeError("--save writes a simulated card, so it needs --simulate.")
+    options.start_logging(logging.WARNING)
+    wiring, settings = options.wiring(port or ""), options.settings()
+    with (
+        simulated_station(simulate, wiring, settings, save)
+        if simulate
+        else nullcontext(Station(wiring, settings, SystemClock())) as station,
+        private_reader(station, name),
+    ):
+        status = child.run(command)
+    raise typer.Exit(status)

@@ -1,0 +1,83 @@
+"""A simulated module with a card, set up as the commands that offer one need it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from atr.card import Family
+from bridge.clock import SystemClock
+from bridge.errors import BridgeError
+from bridge.modules.catalog import DRIVERS
+from bridge.modules.search import AUTO, Wiring
+from bridge.sim.card_files.reading import card_from
+from bridge.sim.card_files.writing import check_can_save, save_card
+from bridge.sim.cards.card import Card
+from bridge.sim.catalog import make_module
+from bridge.sim.line import Line
+from bridge.sim.terminal import Terminal
+from bridge.station import Station
+from ifd.settings import Settings
+
+_MOST_ABLE_FIRST = ("pn532", "yw204")
+_HAS_A_SAM = "m102"
+
+
+@contextmanager
+def simulation(
+    module: str,
+    card: Card | None,
+    link: Path | None = None,
+    save: Path | None = None,
+    **variant: object,
+) -> Iterator[Terminal]:
+    """At its end, the last card that lay on the module is saved."""
+    with _as_bridge_error():
+        terminal = Terminal(Line(make_module(module, **variant)), link)
+        if save:
+            check_can_save(card, save)
+        if card:
+            terminal.line.module.place(card)
+        terminal.plug()
+    try:
+        yield terminal
+    finally:
+        terminal.unplug()
+    if save:
+        if (last := terminal.line.module.field.last_card) is None:
+            raise BridgeError(f"No card was placed, so {save} was not written.")
+        with _as_bridge_error():
+            save_card(last, save)
+
+
+@contextmanager
+def simulated_station(
+    kind_or_file: str, wiring: Wiring, settings: Settings, save: Path | None = None
+) -> Iterator[Station]:
+    """Where the module or the polling is left open, they are chosen to suit the card."""
+    card = load(kind_or_file)
+    family, name = Family(card.family), wiring.module
+    if name == AUTO:
+        able = next(each for each in _MOST_ABLE_FIRST if family in DRIVERS[each].families)
+        name = _HAS_A_SAM if settings.sam else able
+    driver = DRIVERS[name]
+    if family not in driver.families:
+        raise BridgeError(f"The {driver.title} cannot read {kind_or_file}. Leave --module out.")
+    if settings.families is None and family not in driver.quick_families:
+        settings = replace(settings, families=(family,))
+    variant = {"sam": "new"} if settings.sam and name == _HAS_A_SAM else {}
+    with simulation(name, card, None, save, **variant) as terminal:
+        yield Station(replace(wiring, port=terminal.path, module=name), settings, SystemClock())
+
+
+def load(kind_or_file: str) -> Card:
+    with _as_bridge_error():
+        return card_from(kind_or_file)
+
+
+@contextmanager
+def _as_bridge_error() -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        raise BridgeError(str(error)) from error

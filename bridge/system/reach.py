@@ -1,0 +1,60 @@
+"""What the service, as an unprivileged user in a sandbox, could run and open."""
+
+import grp
+import os
+import shutil
+import stat
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import bridge
+from bridge.errors import BridgeError
+
+_HIDDEN = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
+_USUAL_GROUPS = ("dialout", "uucp")
+_GROUP_READS_AND_WRITES = stat.S_IRGRP | stat.S_IWGRP
+
+
+def own_program() -> Path:
+    called, beside_python = Path(sys.argv[0]), Path(sys.executable).with_name("ifdbridge")
+    for candidate in (called, beside_python, Path(shutil.which("ifdbridge") or "")):
+        if candidate.name == "ifdbridge" and candidate.is_file():
+            return candidate.resolve()
+    raise BridgeError("Cannot find the ifdbridge program. Name it with --program.")
+
+
+def own_parts() -> list[Path]:
+    """What this very program needs besides itself."""
+    return [Path(sys.executable), Path(bridge.__file__).parent]
+
+
+def obstacle(path: Path, root: Path = Path("/")) -> str | None:
+    """Why the service could not run this file or enter this folder."""
+    for each in (path, path.resolve()):
+        if hidden := next((folder for folder in _HIDDEN if each.is_relative_to(folder)), None):
+            return f"{each} is under {hidden}, which the service cannot see"
+        staged = root / each.relative_to("/")
+        base = root if os.path.lexists(staged) else Path("/")
+        for step in (*reversed(each.parents[:-1]), each):
+            try:
+                mode = (base / step.relative_to("/")).stat().st_mode
+            except OSError as error:
+                return f"{step}: {error.strerror}"
+            if not mode & stat.S_IXOTH:
+                return f"{step} is closed to other users"
+    return None
+
+
+def group_of(port: str) -> str | None:
+    """The group that may use this device."""
+    with suppress(OSError, KeyError):
+        status = Path(port).stat()
+        if status.st_gid and status.st_mode & _GROUP_READS_AND_WRITES == _GROUP_READS_AND_WRITES:
+            return grp.getgrgid(status.st_gid).gr_name
+    return None
+
+
+def usual_group() -> str:
+    known = {group.gr_name for group in grp.getgrall()}
+    return next((name for name in _USUAL_GROUPS if name in known), _USUAL_GROUPS[0])
