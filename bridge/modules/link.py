@@ -94,7 +94,7 @@ class Link:
     def _send(
         self, request: Request, secrecy: Secrecy, reply_size: int = _USUAL_REPLY_SIZE
     ) -> float:
-        """Returns the wire time to allow for."""
+        """Returns the travel time to allow for."""
         try:
             frame = self._dialect.encode(request)
         except FrameError as error:
@@ -102,7 +102,7 @@ class Link:
         self.port.write(frame)
         self._trace(">", frame, request.data, secrecy.request)
         self._unanswered.append(request.command)
-        return (len(frame) + reply_size) * 10 / self.port.baud
+        return (len(frame) + reply_size) * 10 / self.port.baud + self.port.latency
 
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
         marker = self._marker_other_than(command)

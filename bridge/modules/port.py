@@ -3,6 +3,7 @@
 import errno
 import os
 import select
+import socket
 import stat
 import termios
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from ifd.errors import LinkDown
 _CHUNK = 4096
 _WRITE_TIMEOUT = 2.0
 _QUEUE_POLL = 0.02
+_NETWORK_LATENCY = 0.15
 
 
 class Port(Protocol):
@@ -26,6 +28,8 @@ class Port(Protocol):
     baud: int
     sets_baud: bool
     """False where the rate is fixed at the far end of a network, and `baud` is a guess."""
+    latency: float
+    """Seconds to allow for the way to the module and back."""
 
     def write(self, data: bytes, /) -> None: ...
 
@@ -45,9 +49,13 @@ class SerialPort:
             raise _explain(name, error) from error
         self.name = name
         self.sets_baud = not name.lower().startswith("socket://")
+        self.latency = _NETWORK_LATENCY if "://" in name else 0.0
         self._descriptor: int | None = None
         with suppress(OSError):  # rfc2217:// has none.
             self._descriptor = self._serial.fileno()
+            if not self.sets_baud:
+                with socket.socket(fileno=os.dup(self._descriptor)) as connection:
+                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     @property
     def baud(self) -> int:

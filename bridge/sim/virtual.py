@@ -22,6 +22,7 @@ class VirtualPort:
 
     name = "virtual"
     sets_baud = True
+    latency = 0.0
 
     def __init__(self, line: Line, clock: VirtualClock) -> None:
         self.line = line

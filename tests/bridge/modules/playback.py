@@ -5,7 +5,7 @@ from bridge.sim.virtual import VirtualClock
 
 
 class Playback:
-    baud = 19200
+    baud, latency = 19200, 0
 
     def __init__(self, exchanges):
         self.left, self._reply = list(exchanges), b""

@@ -1,0 +1,96 @@
+"""A module without pcscd. These names are the public Python interface; see docs/api.md."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+
+from atr.card import Family
+from bridge.clock import SystemClock
+from bridge.errors import BridgeError
+from bridge.modules.catalog import DRIVERS
+from bridge.modules.search import AUTO, Wiring
+from bridge.station import Station
+from ifd.sessions.session import Session
+from ifd.settings import Settings
+
+__all__ = ["BridgeError", "Card", "Reader", "open_reader"]
+
+
+@contextmanager
+def open_reader(
+    port: str, module: str = AUTO, *, baud: int | None = None, poll: Sequence[str] | None = None
+) -> Iterator["Reader"]:
+    """Raises BridgeError if there is no such module on the port."""
+    if module not in (AUTO, *DRIVERS):
+        raise BridgeError(f"There is no module {module!r}. Choose from {', '.join(DRIVERS)}.")
+    if not set(poll or ()) <= set(Family):
+        raise BridgeError(f"poll takes some of {', '.join(Family)}, not {poll!r}.")
+    settings = Settings(families=tuple(map(Family, poll)) if poll else None)
+    with closing(Station(Wiring(port, module, baud), settings, SystemClock())) as station:
+        station.connect()
+        reader = Reader(station)
+        try:
+            yield reader
+        finally:
+            reader._closed = True
+
+
+class Reader:
+    """For one thread. It finds its module again after a replug, while a call waits."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._closed = False
+
+    def wait_for_card(self, timeout: float | None = None) -> "Card | None":
+        """The card that is there, or the next to come; None after `timeout` seconds."""
+        self._catch_up()
+        self._station.reader.look()
+        self._wait_until(lambda: self._station.reader.session is not None, timeout)
+        session = self._station.reader.session
+        return Card(self, session) if session else None
+
+    def escape(self, apdu: bytes) -> bytes:
+        """A reader command or a key load, which needs no card."""
+        self._catch_up()
+        return self._station.reader.escape(bytes(apdu)).data
+
+    def _catch_up(self) -> None:
+        """Nothing watches the card between calls, so do what has fallen due."""
+        if self._closed:
+            raise BridgeError("The reader is closed. Use it inside its `with` block.")
+        if self._station.due <= self._station.clock.now():
+            self._station.tick()
+
+    def _wait_until(self, condition: Callable[[], bool], timeout: float | None) -> bool:
+        clock = self._station.clock
+        deadline = math.inf if timeout is None else clock.now() + timeout
+        self._catch_up()
+        while not condition() and clock.now() < deadline:
+            clock.sleep(max(0, min(self._station.due, deadline) - clock.now()))
+            self._catch_up()
+        return condition()
+
+
+class Card:
+    """One stay of a card on the antenna. Once it has left, this reaches no card."""
+
+    def __init__(self, reader: Reader, session: Session) -> None:
+        self.uid: bytes = session.card.uid
+        self.atr: bytes = session.atr
+        self.kind: str = session.card.kind.value
+        self._reader = reader
+        self._session = session
+
+    def transmit(self, apdu: bytes) -> bytes:
+        """The answer, with its status word."""
+        self._reader._catch_up()
+        return self._reader._station.reader.transmit(self._session, bytes(apdu)).data
+
+    def reset(self) -> None:
+        """End authentication, and a smart card's session."""
+        self._session.reset()
+
+    def wait_for_removal(self, timeout: float | None = None) -> bool:
+        """Whether it has left within `timeout` seconds."""
+        return self._reader._wait_until(lambda: self._session.gone, timeout)

@@ -1,0 +1,42 @@
+"""A module on another machine, with the configuration that the docs show."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from bridge.modules.catalog import DRIVERS
+from bridge.pcsc.entries import free_vpcd_port
+from tests.cards import ok, read
+from tests.e2e.stack import eventually
+
+DOCS = Path(__file__).parents[2] / "docs/install.md"
+
+
+@pytest.mark.parametrize("module", ["m102", "enetpad"])
+def test_a_module_behind_ser2net(driver_stack, tmp_path, module):
+    bridge, number = driver_stack.add(module), free_vpcd_port()
+    rate = DRIVERS[module].factory_rates[0]
+    shown = re.search(r"^    connection:.*\n(?:      .*\n)+", DOCS.read_text(), re.M)[0]
+    shown = shown.replace("/dev/ttyUSB0", str(bridge.port.resolve())).replace("19200", str(rate))
+    config = tmp_path / "ser2net.yaml"
+    config.write_text(re.sub(r"(?m)^    ", "", shown.replace(",2000", f",{number}")))
+
+    def start_server():
+        server = subprocess.Popen(["/usr/sbin/ser2net", "-n", "-u", "-c", config])
+        driver_stack.callback(server.wait)
+        driver_stack.callback(server.kill)
+        return server
+
+    server, bridge.port = start_server(), f"socket://127.0.0.1:{number}"
+    bridge.place("classic1k")
+    driver_stack.start()
+    bridge.connect().login(4)
+    server.kill()
+    eventually(lambda: bridge.events == 2)
+    start_server()
+    card = bridge.connect()
+    card.login(4)
+    card.expect(read(4), ok(bytes(16)))
+    assert bridge.module.baud == rate
