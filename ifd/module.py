@@ -56,6 +56,20 @@ class ClassicModule(Protocol):
 
 
 @runtime_checkable
+class RunReader(Protocol):
+    def read_run(self, first: int) -> bytes | None:
+        """This block and some more of its sector; None, unsent, if no run can start here."""
+
+
+@runtime_checkable
+class RunWriter(Protocol):
+    def can_write_run(self, first: int, count: int) -> bool: ...
+
+    def write_run(self, first: int, data: bytes) -> None:
+        """A failure may leave some of the blocks written."""
+
+
+@runtime_checkable
 class ValueArithmetic(Protocol):
     """Has the card itself add and subtract, and store the result in the same block."""
 

@@ -108,6 +108,10 @@ class Slot:
             self._session.gone = True
         self._round, self._next_field_reset = [], self._clock.now()
 
+    def drop_read_ahead(self) -> None:
+        if self._session is not None:
+            self._session.drop_read_ahead()
+
     def set_field(self, on: bool) -> None:
         if not on and self.session:
             self.session.disturb()

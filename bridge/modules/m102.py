@@ -13,6 +13,7 @@ from bridge.modules.codecs.message import Reply, Request
 from bridge.modules.driver import HAIL_TIMEOUT, amount_bytes
 from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Splitter
 from bridge.modules.mifare_commands import MifareDriver, Opcodes
+from ifd.mifare.geometry import BLOCK_SIZE, sector_of, trailer_of
 from ifd.sessions.type2 import NtagCommand
 
 ANTENNA, MODE, MODEL, GET_ADDRESS, LED, BEEP = 0x05, 0x3A, 0x16, 0x14, 0x6A, 0x1D
@@ -20,10 +21,11 @@ REQUEST, ANTICOLLISION, SELECT, SELECT_TYPE_2, HALT = 0x46, 0x47, 0x48, 0x33, 0x
 INCREMENT, DECREMENT, RESTORE, TRANSFER, SELECT_SECTOR = 0x50, 0x4F, 0x51, 0x52, 0x86
 ACTIVATE_ISO_DEP, APDU, DESELECT = 0x53, 0x54, 0x6B
 SAM_RESET, SAM_APDU, OLD_SAM_BAUD, OLD_SAM_RESET, OLD_SAM_APDU = 0x19, 0x1A, 0x36, 0x37, 0x38
-SERIAL_NUMBER = 0x17
+SERIAL_NUMBER, READ_RUN, WRITE_RUN = 0x17, 0x22, 0x2E
 WAKE_ALL = b"\x52"
 
 _BAUD_CODES = {9600: 1, 14400: 2, 19200: 3, 28800: 4, 38400: 5, 57600: 6, 115200: 7}
+_RUN = 3
 _ATQA_TYPE_2 = 0x0044
 _ATQA_CLASSIC_4K = (0x0002, 0x0042)
 _SAK_CLASSIC = 0x08
@@ -134,6 +136,17 @@ class M102(MifareDriver):
         uid = self._try(ANTICOLLISION, b"\x04", sizes=UID_SIZES)
         capacity = self._try(SELECT, uid) if uid else None
         return (uid, capacity[0]) if capacity else (None, 0)
+
+    def read_run(self, first: int) -> bytes | None:
+        if first + _RUN > trailer_of(first):
+            return None
+        return self._command(READ_RUN, bytes([first]), sizes=[_RUN * BLOCK_SIZE])
+
+    def can_write_run(self, first: int, count: int) -> bool:
+        return count == _RUN and first == sector_of(first)[0] != 0
+
+    def write_run(self, first: int, data: bytes) -> None:
+        self._command(WRITE_RUN, bytes([first]) + data)
 
     def increment(self, block: int, amount: int) -> None:
         self._command(INCREMENT, bytes([block]) + amount_bytes(amount))

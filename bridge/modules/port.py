@@ -47,6 +47,11 @@ class SerialPort:
             raise BridgeError(f"{name} is no port that can be opened: {error}.") from error
         except (OSError, termios.error) as error:
             raise _explain(name, error) from error
+        if isinstance(self._serial, serial.Serial):
+            with suppress(
+                OSError, ValueError
+            ):  # Without it an FTDI adapter holds a reply for 16 ms.
+                self._serial.set_low_latency_mode(True)
         self.name = name
         self.sets_baud = not name.lower().startswith("socket://")
         self.latency = _NETWORK_LATENCY if "://" in name else 0.0

@@ -10,13 +10,13 @@ from bridge.modules.codecs.message import Reply, Request
 from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
 from bridge.modules.link import SECRET, Secrecy, Splitter
 from ifd.errors import Refused
-from ifd.mifare.geometry import BLOCK_SIZE, is_trailer
+from ifd.mifare.geometry import BLOCK_SIZE, is_trailer, sector_of
 from ifd.mifare.trailer import Key, KeyType
 from ifd.sessions import vicinity
 
 ANTENNA, POWER_SAVING, MODE, REQUEST, HALT = 0x01, 0x02, 0x05, 0x10, 0x19
 READ_EEPROM, _FIRST_BYTE = 0x03, b"\x00\x00\x01"
-READ, WRITE, COPY_VALUE = 0x11, 0x12, 0x18
+READ, WRITE, READ_SECTOR, COPY_VALUE = 0x11, 0x12, 0x13, 0x18
 VALUE_COMMANDS = (0x16, 0x17)
 RATS, APDU, ACTIVATE_B, HALT_B = 0x1B, 0x1C, 0x1D, 0x1E
 SR_SELECT, SR_UID, SR_INVENTORY, SR_READ, SR_WRITE, SR_COMPLETE = range(0x23, 0x29)
@@ -154,6 +154,11 @@ class Yw204(Driver):
 
     def read_block(self, block: int) -> bytes:
         return self._keyed(READ, [block], size=BLOCK_SIZE, secret_reply=is_trailer(block))
+
+    def read_run(self, first: int) -> bytes | None:
+        if sector_of(first) != range(first, first + 4):
+            return None
+        return self._keyed(READ_SECTOR, [first // 4], size=4 * BLOCK_SIZE, secret_reply=True)
 
     def write_block(self, block: int, data: bytes) -> None:
         self._keyed(WRITE, [block], data)

@@ -56,6 +56,7 @@ class Controls:
         self._parameters = parameters
 
     def control(self, code: int, data: bytes) -> bytes:
+        self._slot.drop_read_ahead()
         match code:
             case Code.FEATURES:
                 properties = _tlv(_PROPERTIES_FEATURE, Code.PROPERTIES.to_bytes(4))

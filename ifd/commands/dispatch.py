@@ -14,6 +14,7 @@ from ifd.slot import Slot
 
 _READER_COMMAND, _LOAD_KEY, _OLD_AUTHENTICATE = 0x00, 0x82, 0x88
 _DIRECT_TRANSMIT = 0x00
+_READ_BINARY = b"\xff\xb0"
 _LEDS = b"\x00\x40"
 
 
@@ -29,6 +30,8 @@ class Dispatcher:
         self._reader_commands = reader.ReaderCommands(slot, clock, settings, parameters)
 
     def transmit(self, session: Session | SamSession, apdu: bytes) -> Response:
+        if not apdu.startswith(_READ_BINARY):
+            self._slot.drop_read_ahead()
         if not apdu:
             raise WrongLength
         if apdu[0] != READER_CLASS:
@@ -42,6 +45,7 @@ class Dispatcher:
 
     def escape(self, apdu: bytes) -> Response:
         """A reader command or a key load, with or without a card."""
+        self._slot.drop_read_ahead()
         command = _parse_pseudo(apdu)
         if command.cla != READER_CLASS:
             raise Rejected(Status.CLASS_NOT_SUPPORTED)

@@ -1,30 +1,52 @@
 """MIFARE Classic: authentication, blocks and values."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import cast
 
-from ifd.errors import BadData, NoSuchBlock, Refused, Unsupported, WriteInDoubt, WrongLength
+from ifd.errors import (
+    BadData,
+    NoSuchBlock,
+    Refused,
+    ReplyLost,
+    Unsupported,
+    WriteInDoubt,
+    WrongLength,
+)
 from ifd.mifare.geometry import BLOCK_SIZE, block_count, chunks, is_trailer, sector_of, trailer_of
+from ifd.mifare.read_ahead import ReadAhead
 from ifd.mifare.trailer import Key, KeyType, Trailer
 from ifd.mifare.value import ValueBlock
-from ifd.module import BlindDecrement, ClassicModule, ValueArithmetic, ValueCopy
-from ifd.sessions.session import Session, in_doubt_if_interrupted
+from ifd.module import (
+    BlindDecrement,
+    ClassicModule,
+    RunReader,
+    RunWriter,
+    ValueArithmetic,
+    ValueCopy,
+)
+from ifd.sessions.session import Session, in_doubt_if_interrupted, insist
 
 
 class ClassicSession(Session):
     _login: tuple[int, Key] | None = None
     """The trailer of the authenticated sector, and the key that opened it."""
+    _runs_refused = False
+    """A run fails if any of its blocks is denied, and then is not tried again for this login."""
 
     def authenticate(self, block: int, key: Key) -> None:
         self._check_exists(block)
-        self._login = None
-        self._persist(partial(self._prove, block, key))
+        self._login, self._runs_refused, self._ahead = None, False, ReadAhead(self._clock)
+        self._prove(block, key)
         self._login = (trailer_of(block), key)
 
     def read(self, block: int, length: int) -> bytes:
         blocks = self._reach(block, -(-length // BLOCK_SIZE))
-        return b"".join(map(self._read, blocks))[:length]
+        return b"".join(map(self._read_for_the_application, blocks))[:length]
+
+    def drop_read_ahead(self) -> None:
+        self._ahead.drop()
 
     def write(self, block: int, data: bytes) -> None:
         if not data or len(data) % BLOCK_SIZE:
@@ -71,6 +93,14 @@ class ClassicSession(Session):
     def _classic(self) -> ClassicModule:
         return cast(ClassicModule, self._module)
 
+    @cached_property
+    def _ahead(self) -> ReadAhead:
+        return ReadAhead(self._clock)
+
+    @cached_property
+    def _run_reader(self) -> RunReader | None:
+        return self._module if isinstance(self._module, RunReader) else None
+
     @property
     def _key(self) -> Key:
         return self._authenticated()[1]
@@ -83,6 +113,7 @@ class ClassicSession(Session):
     def _forget(self) -> None:
         super()._forget()
         self._login = None
+        self.drop_read_ahead()
 
     def _touch(self) -> None:
         if self._login is None:
@@ -96,10 +127,36 @@ class ClassicSession(Session):
             self._classic.authenticate(*self._login)
 
     def _prove(self, block: int, key: Key) -> None:
-        self._classic.authenticate(block, key)
+        def attempt() -> None:
+            self._classic.authenticate(block, key)
+            if not self._classic.proves_keys:
+                # Any valid key may read the trailer; a data block can be denied to it.
+                self._classic.read_block(trailer_of(block))
+
         if not self._classic.proves_keys:
-            # Any valid key may read the trailer; a data block can be denied to it.
-            self._classic.read_block(trailer_of(block))
+            # It takes a read anyway, so let that be the one which brings the whole sector.
+            self._classic.authenticate(block, key)
+            if self._read_run(sector_of(block)[0], served=0):
+                return
+        self._persist(attempt)
+
+    def _read_for_the_application(self, block: int) -> bytes:
+        return self._ahead.take(block) or self._read_run(block, served=1) or self._read(block)
+
+    def _read_run(self, first: int, served: int) -> bytes | None:
+        """The first block of a run, whose blocks but the `served` first ones are kept."""
+        # A program that left the last run unread is better served a block at a time.
+        if self._run_reader is None or self._runs_refused or self._ahead.unused:
+            return None
+        asked_at = self._clock.now()
+        try:
+            run = insist(partial(self._once, partial(self._run_reader.read_run, first)))
+        except Refused:
+            self._runs_refused = True
+            return None
+        if run:
+            self._ahead.keep(first + served, run[served * BLOCK_SIZE :], asked_at)
+        return run and run[:BLOCK_SIZE]
 
     def _check_exists(self, block: int) -> None:
         if block >= block_count(self.card):
@@ -144,9 +201,18 @@ class ClassicSession(Session):
         # All or nothing: find a denied block before the first is written.
         if not all(trailer.lets_write(block, self._key) for block in blocks):
             raise Refused
-        self._write(first, contents[0])
+        module, unwritten = self._module, dict(zip(blocks, contents, strict=True))
+        at_once = isinstance(module, RunWriter) and module.can_write_run(first, len(blocks))
+        if not at_once:
+            self._write(first, unwritten.pop(first))
         with in_doubt_if_interrupted():
-            for block, data in zip(blocks[1:], contents[1:], strict=True):
+            if at_once:
+                with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
+                    self._once(
+                        partial(cast(RunWriter, module).write_run, first, b"".join(contents))
+                    )
+                    return
+            for block, data in unwritten.items():
                 self._write(block, data)
 
     def _write_trailer(self, block: int, new: Trailer) -> None:

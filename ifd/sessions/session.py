@@ -114,6 +114,9 @@ class Session:
     def write(self, block: int, data: bytes) -> None:
         raise Unsupported
 
+    def drop_read_ahead(self) -> None:
+        """Called before every command but a read."""
+
     def _forget(self) -> None:
         self._used = False
 

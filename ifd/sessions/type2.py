@@ -1,5 +1,6 @@
 """NFC Forum Type 2 tags: Ultralight and NTAG."""
 
+from contextlib import suppress
 from enum import IntEnum
 from functools import partial
 from typing import cast
@@ -7,10 +8,10 @@ from typing import cast
 from ifd.errors import Refused, ReplyLost, Unsupported
 from ifd.module import NtagModule, Type2Module
 from ifd.secrecy import may_hold_password
-from ifd.sessions.paged import PagedSession
+from ifd.sessions.paged import PAGE_SIZE, PagedSession
 from ifd.sessions.session import insist
 
-_MAX_FAST_READ = 15
+_PAGES_A_READ, _MAX_FAST_READ = 4, 15
 
 
 class NtagCommand(IntEnum):
@@ -25,6 +26,18 @@ class NtagCommand(IntEnum):
 class Type2Session(PagedSession):
     _password: bytes | None = None
     _sector = 0
+    _fast_reads_refused = False
+
+    def read(self, block: int, length: int) -> bytes:
+        last = block + (length - 1) // PAGE_SIZE
+        is_long = block + _PAGES_A_READ <= last <= 0xFF
+        if is_long and not self._fast_reads_refused and isinstance(self._module, NtagModule):
+            # An Ultralight lacks the command, and it does not wrap around as a plain read does.
+            with suppress(Refused):
+                if len(data := self.fast_read(block, last)) >= length:
+                    return data[:length]
+            self._fast_reads_refused = True
+        return super().read(block, length)
 
     def query(self, frame: bytes) -> bytes:
         """GET_VERSION, READ_CNT or READ_SIG."""

@@ -23,6 +23,7 @@ BABBLE = {
 def test_a_module_that_babbles_for_ever(module, babble):
     rig = VirtualRig(f"{module}/classic1k")
     rig.login(4)
+    rig.rest(0.3)
     opening = [b"\x02\x00\x00\xff\xfe\x02"]
 
     def hear(timeout):

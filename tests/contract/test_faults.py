@@ -72,6 +72,7 @@ def test_money_moves_exactly_once(setup, fault, key, key_type, apdu, balance):
 @each_fault
 def test_a_reply_belongs_to_its_request(setup, fault):
     def read_two(rig):
+        rig.clock.sleep(0.3)  # Past any read-ahead.
         return [rig.send(read(block)) for block in (4, 6, 4)]
 
     for rig, answers in at_each_step(fault, lambda: purse(setup), read_two):
@@ -153,6 +154,7 @@ class TestRecovery:
 
     def test_loaded_keys_outlast_the_cable(self, module):
         rig = purse(f"{module}/classic1k")
+        rig.rest(0.3)
         rig.replug()
         rig.expect(read(4), "63 00")
         rig.await_card()

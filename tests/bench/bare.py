@@ -1,0 +1,70 @@
+"""The loop that a user would write from a module's manual: pyserial, one command a block.
+
+Its frames are made beforehand and its replies are only counted, so it is hard to beat.
+"""
+
+import time
+
+import serial
+
+from bridge.modules.codecs import m102, pn53x, yw204
+from bridge.modules.codecs.message import Request
+from bridge.sim.catalog import make_card, make_module
+from bridge.sim.line import Line
+from bridge.sim.terminal import Terminal
+from tests.cards import FACTORY_KEY as KEY
+
+WORK_TIME = 0.002
+UID = make_card("classic1k").uid
+
+
+def chip(command, data=b""):
+    return pn53x.wrap(bytes([0xD4, command]) + data)
+
+
+def frames(module):
+    """Those that activate the card, and those that read it."""
+    if module == "yw204":
+        frame = lambda *request: yw204.encode_request(Request(*request))  # noqa: E731
+        start = [frame(0x01, b"\x01"), frame(0x10, b"\0")]
+        return start, [frame(0x11, bytes([0, block]) + KEY) for block in range(64)]
+    if module == "m102":
+        frame = lambda *request: m102.encode_request(Request(*request))  # noqa: E731
+        start = [frame(0x05, b"\x01"), frame(0x46, b"\x52"), frame(0x47, b"\x04"), frame(0x48, UID)]
+        log_in, read = (0x4A, b"\x60%c" + KEY), (0x4B, b"%c")
+    elif module == "enetpad":
+        frame, start = chip, [chip(0xD0)]
+        log_in, read = (0xD4, b"\x60%c" + KEY), (0xE0, b"%c")
+    else:
+        frame, start = chip, [b"\x55\x55" + bytes(14) + chip(0x14, b"\x01"), chip(0x4A, b"\x01\0")]
+        log_in, read = (0x40, b"\x01\x60%c" + KEY + UID), (0x40, b"\x01\x30%c")
+    return start, [
+        frame(command, data % block)
+        for block in range(64)
+        for command, data in ([log_in, read] if block % 4 == 0 else [read])
+    ]
+
+
+def seconds_to_read_a_1k(module_name, repeats):
+    module = make_module(module_name)
+    module.place(make_card("classic1k"))
+    start, reads = frames(module_name)
+    with (
+        Terminal(Line(module, work_time=WORK_TIME)) as terminal,
+        serial.Serial(terminal.path, module.baud, timeout=1) as port,
+    ):
+        lengths = [_reply_length(port, frame) for frame in start + reads][len(start) :]
+        assert sum(length > 16 + 4 for length in lengths) == 64
+        for _ in range(repeats):
+            began = time.perf_counter()
+            for frame, length in zip(reads, lengths, strict=True):
+                port.write(frame)
+                assert len(port.read(length)) == length
+            yield time.perf_counter() - began
+
+
+def _reply_length(port, frame):
+    port.write(frame)
+    reply = port.read(1)
+    time.sleep(0.06)
+    return len(reply + port.read(port.in_waiting))
