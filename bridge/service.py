@@ -35,14 +35,16 @@ class Service:
     def _step(self) -> bool:
         station, now = self._station, self._station.clock.now
         owners = {each: transport for transport in self._transports for each in transport.sockets}
-        due = min(station.due, *(transport.due for transport in self._transports))
+        station_due = station.due
+        due = min([station_due, *[transport.due for transport in self._transports]])
         wait = min(max(due - now(), 0), _LONGEST_WAIT)
         ready = select.select([self._stop_reader, *owners], [], [], wait)[0]
         if self._stop_reader in ready:
             return False
         for each in ready:
             owners[each].serve(each)
-        if now() >= station.due + (_MAX_POSTPONEMENT if ready else 0):
+        # Serving may have put it off.
+        if now() >= station_due and now() >= station.due + (_MAX_POSTPONEMENT if ready else 0):
             station.tick()
         for transport in self._transports:
             transport.refresh()

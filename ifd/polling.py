@@ -11,6 +11,7 @@ from ifd.module import Module
 from ifd.settings import Operating, Parameters, Settings
 
 FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
+"""Between rounds. The fast one is for each family in a round, which keeps an idle reader cheap."""
 WISH_LIFETIME = 60.0
 
 _SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
@@ -46,6 +47,7 @@ class Polling:
         self._parameters = parameters
         self._wished: list[CardType] = []
         self._wish_ends = -math.inf
+        self._turn = 0
 
     def wish(self, types: Sequence[CardType]) -> None:
         """Look for these only, until one is found or a minute has passed."""
@@ -53,12 +55,13 @@ class Polling:
         if not possible:
             raise Unsupported
         self._wished, self._wish_ends = possible, self._clock.now() + WISH_LIFETIME
+        self._turn = 0
 
     def takes(self, card: Card) -> bool:
         """Whether to announce this card. One that fulfils a wish ends it."""
         if self._wish and CardType.of(card) not in self._wish:
             return False
-        self._wished = []
+        self._wished, self._turn = [], 0
         return True
 
     def families(self) -> list[Family]:
@@ -73,6 +76,15 @@ class Polling:
             if operating & Operating.POLLING and operating & _SWITCH_OF.get(family, 0xFF)
         ]
 
+    def next_round(self) -> list[Family]:
+        """The first family, and one of the others in turn."""
+        families = self.families()
+        if len(families) <= 2:
+            return families
+        other = families[1 + self._turn % (len(families) - 1)]
+        self._turn += 1
+        return [families[0], other]
+
     @property
     def prefers_iso_dep(self) -> bool:
         for each in self._wish:
@@ -80,11 +92,9 @@ class Polling:
                 return each is CardType.SMART_CARD
         return bool(self._parameters.operating & Operating.AUTOMATIC_ATS)
 
-    @property
-    def interval(self) -> float:
-        return (
-            FAST_INTERVAL if self._parameters.operating & Operating.FAST_POLLING else SLOW_INTERVAL
-        )
+    def interval(self, round_size: int) -> float:
+        fast = self._parameters.operating & Operating.FAST_POLLING
+        return FAST_INTERVAL * max(round_size, 1) if fast else SLOW_INTERVAL
 
     @property
     def _wish(self) -> list[CardType]:

@@ -92,7 +92,9 @@ class Reader:
     @property
     def due(self) -> float:
         """When `tick` has work to do."""
-        return min((slot.due for slot in self._slots()), default=math.inf)
+        if (attached := self._attached) is None:
+            return math.inf
+        return min(attached.slot.due, attached.sam.due) if attached.sam else attached.slot.due
 
     def tick(self) -> None:
         if slots := self._slots():

@@ -1,7 +1,7 @@
 """What the owner of a reader chooses, and what applications may change while it runs."""
 
 from dataclasses import dataclass
-from enum import IntFlag
+from enum import IntEnum
 
 from atr.card import Family
 
@@ -16,8 +16,8 @@ class Settings:
     allow_native: bool = False
 
 
-class Operating(IntFlag):
-    """The PICC operating parameter."""
+class Operating(IntEnum):
+    """The bits of the PICC operating parameter."""
 
     TYPE_A = 0x01
     TYPE_B = 0x02

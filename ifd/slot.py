@@ -45,7 +45,7 @@ class Slot:
         self._parameters = parameters
         self._session: Session | None = None
         self._round: list[Family] = []
-        self._next_poll = self._round_began = clock.now()
+        self._next_poll = self._next_round = clock.now()
         self._next_field_reset = clock.now() + FIELD_RESET_INTERVAL
         self._watch_interval = MIN_WATCH_INTERVAL
         self._beep_at = math.inf
@@ -134,7 +134,8 @@ class Slot:
 
     def _poll_next_family(self) -> None:
         if not self._round:
-            self._round, self._round_began = self.polling.families(), self._clock.now()
+            self._round = self.polling.next_round()
+            self._next_round = self._clock.now() + self.polling.interval(len(self._round))
             if self._clock.now() >= self._next_field_reset:
                 self._reset_field()
         if self._round and (card := self._poll(self._round.pop(0))) and self.polling.takes(card):
@@ -145,7 +146,7 @@ class Slot:
                 self._beep_at = self._clock.now() + BEEP_DELAY
         self._next_poll = now = self._clock.now()
         if not self._round:
-            self._next_poll = max(self._round_began + self.polling.interval, now + MIN_PAUSE)
+            self._next_poll = max(self._next_round, now + MIN_PAUSE)
 
     def _poll(self, family: Family) -> Card | None:
         def attempt() -> Card | None:

@@ -6,8 +6,7 @@ import select
 import socket
 import stat
 import termios
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from grp import getgrgid
 from pathlib import Path
 from typing import Protocol
@@ -69,22 +68,24 @@ class SerialPort:
     @baud.setter
     def baud(self, rate: int) -> None:
         if rate != self.baud:
-            with _as_link_down():
+            with _as_link_down:
                 self._serial.flush()
                 self._serial.baudrate = rate
 
     def write(self, data: bytes, /) -> None:
-        with _as_link_down():
+        with _as_link_down:
             if self._descriptor is None:
                 self._serial.write(data)
                 return
             while data:
-                if not select.select([], [self._descriptor], [], _WRITE_TIMEOUT)[1]:
-                    raise LinkDown("the port takes no more data")
-                data = data[os.write(self._descriptor, data) :]
+                try:
+                    data = data[os.write(self._descriptor, data) :]
+                except BlockingIOError:
+                    if not select.select([], [self._descriptor], [], _WRITE_TIMEOUT)[1]:
+                        raise LinkDown("the port takes no more data") from None
 
     def read(self, timeout: float, /) -> bytes:
-        with _as_link_down():
+        with _as_link_down:
             if self._descriptor is None:
                 return self._serial.read(min(self._serial.in_waiting, _CHUNK) or 1)
             # pyserial's read wants a byte count, and reconfigures the port for each time-out.
@@ -99,12 +100,18 @@ class SerialPort:
             self._serial.close()
 
 
-@contextmanager
-def _as_link_down() -> Iterator[None]:
-    try:
-        yield
-    except (OSError, termios.error, ValueError) as error:
-        raise LinkDown(f"the port failed: {error}") from error
+class _FailuresAsLinkDown:
+    """Not a generator: this runs several times for each frame."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, (OSError, termios.error, ValueError)):
+            raise LinkDown(f"the port failed: {error}") from error
+
+
+_as_link_down = _FailuresAsLinkDown()
 
 
 def _explain(name: str, error: Exception) -> BridgeError:

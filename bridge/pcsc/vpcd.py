@@ -20,6 +20,7 @@ POWER_OFF, POWER_ON, RESET, GET_ATR = b"\x00", b"\x01", b"\x02", b"\x04"
 
 _STAY_AWAY = 0.6
 """The request that we close on may be a power-up's; then the next poll must find nobody."""
+_CHUNK = 4096
 _RETRY = 0.5
 _SOCKET_TIMEOUT = 1.0
 _STALL = 3.0
@@ -68,7 +69,7 @@ class VpcdSlot:
 
     def serve(self, ready: socket.socket) -> None:
         try:
-            data = ready.recv(0x10000)
+            data = ready.recv(_CHUNK)
             # vpcd writes length and body apart, and would wait 40 ms for a delayed ACK.
             ready.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
             self._received += data

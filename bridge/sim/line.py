@@ -54,8 +54,9 @@ class Line:
         fault = self.faults.of_request(baud)
         if fault is Fault.SILENCE:
             self._deaf_until = now + SILENCE
+        byte_time = self._duration(1, baud)
         for byte in self.faults.damage(data, fault):
-            self._host_done += self._duration(1, baud)
+            self._host_done += byte_time
             listening = self._host_done >= self._deaf_until and len(self._bursts) < _MAX_BACKLOG
             if listening and baud == self.module.baud:
                 for frame in self.module.hear(byte, self._host_done):

@@ -9,7 +9,7 @@ from pathlib import Path
 from bridge.modules.catalog import DRIVERS
 from bridge.pcsc.client import Client
 from bridge.pcsc.entries import find_driver
-from tests.bench.bare import WORK_TIME, seconds_to_read_a_1k
+from tests.bench.bare import WORK_TIME, seconds_for_an_apdu, seconds_to_read_a_1k
 from tests.cards import FACTORY_KEY, SELECT_APPLET, authenticate, echo, load_key, ok, read
 from tests.e2e.stack import Stack
 
@@ -48,12 +48,15 @@ def whole_card():
             assert len(card.send(read(block))) == 18
 
     for module in DRIVERS:
-        baseline = statistics.median(seconds_to_read_a_1k(module, 3))
         for transport in TRANSPORTS:
             with stack_for(transport) as stack:
                 card = stack.serve(module, "classic1k", work_time=WORK_TIME).connect()
                 card.expect(load_key(FACTORY_KEY))
-                seconds = median_time(read_all, 7)
+                # In turns, so that a busy spell of the machine hits both alike.
+                turns = [
+                    (median_time(read_all, 1), bare) for bare in seconds_to_read_a_1k(module, 9)
+                ]
+            seconds, baseline = map(statistics.median, zip(*turns, strict=True))
             report(f"a whole 1K, {module}, {transport}", seconds, baseline, CARD_GOALS[module])
 
 
@@ -68,8 +71,13 @@ def one_apdu():
         with stack_for(transport) as stack:
             card = stack.serve("pn532", "javacard", work_time=WORK_TIME).connect()
             card.expect(SELECT_APPLET)
-            seconds = median_time(lambda card=card: exchange_37_bytes(card.send), 500)
+            turns = [
+                (median_time(lambda card=card: exchange_37_bytes(card.send), 1), bare)
+                for bare in seconds_for_an_apdu(SELECT_APPLET, echo(PAYLOAD), 500)
+            ]
+        seconds, floor = map(statistics.median, zip(*turns, strict=True))
         report(f"a 37-byte APDU, pn532, {transport}", seconds, wire + WORK_TIME, 1.10)
+        print(f"  bare pyserial, meanwhile: {1000 * floor:.2f} ms")
 
 
 def overhead():
@@ -102,18 +110,19 @@ def events():
     report("removal, driver against vpcd", driver[False], vpcd[False], 0.4)
 
 
-def idle():
-    def cpu_seconds():
-        tasks = Path(f"/proc/{bridge.process.pid}/task").glob("*/schedstat")
-        return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+def cpu_seconds(*processes):
+    tasks = [task for each in processes for task in Path(f"/proc/{each.pid}/task").iterdir()]
+    return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
 
+
+def idle():
     for module in DRIVERS:
         with stack_for("driver") as stack:
             bridge = stack.serve(module, work_time=WORK_TIME)
             bridge.await_ready()
-            before = cpu_seconds()
+            before = cpu_seconds(bridge.process)
             time.sleep(10)
-            share = (cpu_seconds() - before) / 10
+            share = (cpu_seconds(bridge.process) - before) / 10
             pages = int(Path(f"/proc/{bridge.process.pid}/statm").read_text().split()[1])
         mib = pages * os.sysconf("SC_PAGESIZE") / 2**20
         missed = "" if share <= 0.03 and mib <= 40 else ", MISSED"
@@ -134,28 +143,42 @@ def keep_busy(socket_path, reader, start, results):
         for _ in range(500):
             exchange_37_bytes(card.transmit)
         results.put((time.perf_counter() - began) / 500)
+        time.sleep(3600)
 
 
 def slowest_of(count):
     """Each simulator and each client is a process, so that none waits for another's Python."""
     fork = multiprocessing.get_context("fork")
-    start, results = fork.Barrier(count), fork.Queue()
+    start, results = fork.Barrier(count + 1), fork.Queue()
     with stack_for("driver") as stack:
 
         def spawn(*call):
             (process := fork.Process(target=call[0], args=call[1:])).start()
             stack.callback(process.kill)
+            return process
 
+        parts = {"simulators": [], "clients": []}
         for _ in range(count):
             bridge = stack.add("pn532", work_time=WORK_TIME)
             bridge.place("javacard")
             bridge.terminal.unplug()
-            spawn(simulate_for_ever, bridge.terminal)
+            parts["simulators"].append(spawn(simulate_for_ever, bridge.terminal))
         stack.start()
         for bridge in stack.bridges:
             bridge.wait_for(present=True)
-            spawn(keep_busy, stack.pcscd.socket_path, bridge.reader, start, results)
-        return max(results.get(timeout=60) for _ in range(count))
+            client = spawn(keep_busy, stack.pcscd.socket_path, bridge.reader, start, results)
+            parts["clients"].append(client)
+        parts["bridges"] = [bridge.process for bridge in stack.bridges]
+        parts["pcscd"] = [stack.pcscd.process]
+        start.wait()
+        before = {name: cpu_seconds(*each) for name, each in parts.items()}
+        slowest = max(results.get(timeout=60) for _ in range(count))
+        spent = [
+            f"{name} {1000 * (cpu_seconds(*each) - before[name]) / 500 / count:.2f}"
+            for name, each in parts.items()
+        ]
+    print(f"  {count} busy: {1000 * slowest:.2f} ms an APDU; ms of CPU in each: {', '.join(spent)}")
+    return slowest
 
 
 def ten_readers():
@@ -164,10 +187,18 @@ def ten_readers():
     print(f"{'the slowest of ten busy readers':44} keeps {one / ten:.2f} (goal 0.90{missed})")
 
 
+def busy_and_stolen_ticks():
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system, stolen
+
+
 MEASURES = {
     each.__name__: each for each in (whole_card, one_apdu, overhead, events, idle, ten_readers)
 }
 if unknown := set(sys.argv[1:]) - set(MEASURES):
     sys.exit(f"There is no measure {unknown.pop()}. Choose from {', '.join(MEASURES)}.")
 for name in sys.argv[1:] or MEASURES:
+    before = busy_and_stolen_ticks()
     MEASURES[name]()
+    busy, stolen = (now - then for now, then in zip(busy_and_stolen_ticks(), before, strict=True))
+    print(f"  a hypervisor withheld {stolen / (busy + stolen):.0%} of the CPU time asked for")

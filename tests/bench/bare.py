@@ -45,19 +45,29 @@ def frames(module):
     ]
 
 
-def seconds_to_read_a_1k(module_name, repeats):
+def seconds_to_read_a_1k(module, repeats):
+    return _timed(module, "classic1k", *frames(module), repeats, long_replies=64)
+
+
+def seconds_for_an_apdu(select, apdu, repeats):
+    """On a PN532."""
+    start = [*frames("pn532")[0], chip(0x40, b"\x01" + select)]
+    exchanges = [chip(0x40, b"\x01" + apdu)]
+    return _timed("pn532", "javacard", start, exchanges, repeats, long_replies=1)
+
+
+def _timed(module_name, kind, start, exchanges, repeats, long_replies):
     module = make_module(module_name)
-    module.place(make_card("classic1k"))
-    start, reads = frames(module_name)
+    module.place(make_card(kind))
     with (
         Terminal(Line(module, work_time=WORK_TIME)) as terminal,
         serial.Serial(terminal.path, module.baud, timeout=1) as port,
     ):
-        lengths = [_reply_length(port, frame) for frame in start + reads][len(start) :]
-        assert sum(length > 16 + 4 for length in lengths) == 64
+        lengths = [_reply_length(port, frame) for frame in start + exchanges][len(start) :]
+        assert sum(length > 16 + 4 for length in lengths) == long_replies, "the card refused"
         for _ in range(repeats):
             began = time.perf_counter()
-            for frame, length in zip(reads, lengths, strict=True):
+            for frame, length in zip(exchanges, lengths, strict=True):
                 port.write(frame)
                 assert len(port.read(length)) == length
             yield time.perf_counter() - began

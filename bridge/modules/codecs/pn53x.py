@@ -61,15 +61,19 @@ class Splitter:
 
     def __init__(self) -> None:
         self._buffer = b""
+        self._awaited_size = 0
 
     def feed(self, data: bytes) -> list[bytes]:
         frames: list[bytes] = []
-        buffer = self._buffer + data
+        buffer = self._buffer = self._buffer + data
+        if len(buffer) < self._awaited_size:
+            return frames
+        self._awaited_size = 0
         while (start := buffer.find(_START)) >= 0:
             buffer = buffer[start:]
             size = _frame_size(buffer)
             if size is None or size > len(buffer):
-                self._buffer = buffer
+                self._buffer, self._awaited_size = buffer, size or 0
                 return frames
             if size:
                 frames.append(b"\x00" + buffer[:size] + b"\x00")

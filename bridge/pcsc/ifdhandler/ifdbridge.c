@@ -22,7 +22,7 @@
 #include <ifdhandler.h>
 #include <reader.h>
 
-enum { VERSION = 1, HEADER_SIZE = 15, MAX_PAYLOAD = MAX_BUFFER_SIZE_EXTENDED };
+enum { VERSION = 1, HEADER_SIZE = 15, SHORT_PAYLOAD = 512, MAX_PAYLOAD = MAX_BUFFER_SIZE_EXTENDED };
 enum { WATCH = 0x01, POWER, TRANSMIT, CONTROL, ATTRIBUTE, CARD = 0x81, RESULT, ALIVE };
 enum { DONE, NO_CARD, UNSUPPORTED };
 enum { MAX_READERS = 16, MAX_SLOTS = 2 };
@@ -113,12 +113,16 @@ static bool receive_all(int fd, UCHAR *buffer, size_t length, int64_t deadline)
 static bool send_frame(int fd, uint8_t slot, struct header header, const UCHAR *payload)
 {
     const uint32_t fields[] = {header.card, header.argument, header.length};
-    UCHAR bytes[HEADER_SIZE] = {VERSION, header.type, slot};
+    UCHAR bytes[HEADER_SIZE + SHORT_PAYLOAD] = {VERSION, header.type, slot};
     for (int i = 0; i < 12; i++)
         bytes[3 + i] = (UCHAR)(fields[i / 4] >> (24 - 8 * (i % 4)));
+    /* A short frame goes in one piece, and wakes the bridge once. */
+    size_t first = header.length < SHORT_PAYLOAD ? header.length : SHORT_PAYLOAD;
+    if (first)
+        memcpy(bytes + HEADER_SIZE, payload, first);
     int64_t deadline = now() + SILENCE_MS;
-    return send_all(fd, bytes, HEADER_SIZE, deadline) &&
-           send_all(fd, payload, header.length, deadline);
+    return send_all(fd, bytes, HEADER_SIZE + first, deadline) &&
+           (first == header.length || send_all(fd, payload + first, header.length - first, deadline));
 }
 
 static bool receive_header(int fd, uint8_t slot, struct header *header, int64_t deadline)

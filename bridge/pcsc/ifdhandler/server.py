@@ -12,7 +12,7 @@ import threading
 from collections import defaultdict
 from dataclasses import dataclass
 
-from bridge.pcsc.ifdhandler.frames import MAX_PAYLOAD, Frame, Outcome, ProtocolError, Type
+from bridge.pcsc.ifdhandler.frames import Frame, Outcome, ProtocolError, Type
 from bridge.pcsc.ifdhandler.listener import Listener
 from bridge.pcsc.ifdhandler.peer import Peer
 from ifd import errors
@@ -23,6 +23,7 @@ log = logging.getLogger("ifdbridge")
 
 HEARTBEAT_INTERVAL = 0.9
 MAX_PEERS = 32
+_CHUNK = 4096
 _PCSCD_OVERDUE = 2.0
 
 _FAILS_THE_CALL: dict[type[errors.ReaderError] | None, Outcome] = {
@@ -79,7 +80,7 @@ class DriverServer:
             return
         peer = self._peers[ready]
         try:
-            data = ready.recv(2 * MAX_PAYLOAD)
+            data = ready.recv(_CHUNK)
             for frame in peer.splitter.feed(data):
                 self._handle(peer, frame)
         except BlockingIOError:
