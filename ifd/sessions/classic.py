@@ -1,65 +1,25 @@
-"""MIFARE Classic: authentication, blocks and values."""
+"""MIFARE Classic's value blocks, in which money must move exactly once."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cached_property, partial
-from typing import cast
+from functools import partial
 
 from ifd.errors import (
     BadData,
-    NoSuchBlock,
     Refused,
-    ReplyLost,
     Unsupported,
     WriteInDoubt,
-    WrongLength,
 )
-from ifd.mifare.geometry import BLOCK_SIZE, block_count, chunks, is_trailer, sector_of, trailer_of
-from ifd.mifare.read_ahead import ReadAhead
-from ifd.mifare.trailer import Key, KeyType, Trailer
+from ifd.mifare.geometry import is_trailer
 from ifd.mifare.value import ValueBlock
 from ifd.module import (
     BlindDecrement,
-    ClassicModule,
-    RunReader,
-    RunWriter,
     ValueArithmetic,
     ValueCopy,
 )
-from ifd.sessions.session import Session, in_doubt_if_interrupted, insist
+from ifd.sessions.classic_blocks import ClassicBlocks
 
 
-class ClassicSession(Session):
-    _login: tuple[int, Key] | None = None
-    """The trailer of the authenticated sector, and the key that opened it."""
-    _runs_refused = False
-    """A run fails if any of its blocks is denied, and then is not tried again for this login."""
-
-    def authenticate(self, block: int, key: Key) -> None:
-        self._check_exists(block)
-        self._login, self._runs_refused, self._ahead = None, False, ReadAhead(self._clock)
-        self._prove(block, key)
-        self._login = (trailer_of(block), key)
-
-    def read(self, block: int, length: int) -> bytes:
-        blocks = self._reach(block, -(-length // BLOCK_SIZE))
-        return b"".join(map(self._read_for_the_application, blocks))[:length]
-
-    def drop_read_ahead(self) -> None:
-        self._ahead.drop()
-
-    def write(self, block: int, data: bytes) -> None:
-        if not data or len(data) % BLOCK_SIZE:
-            raise WrongLength
-        count = len(data) // BLOCK_SIZE
-        if count > 1:
-            self._write_run(block, chunks(data, BLOCK_SIZE))
-        elif is_trailer(block):
-            self._write_trailer(block, Trailer(data))
-        else:
-            self._reach(block)
-            self._write(block, data)
-
+class ClassicSession(ClassicBlocks):
     def read_value(self, block: int) -> int:
         self._reach_values(block)
         return ValueBlock.decode(self._read(block)).value
@@ -89,87 +49,6 @@ class ClassicSession(Session):
         else:
             self._write(target, bytes(original))
 
-    @property
-    def _classic(self) -> ClassicModule:
-        return cast(ClassicModule, self._module)
-
-    @cached_property
-    def _ahead(self) -> ReadAhead:
-        return ReadAhead(self._clock)
-
-    @cached_property
-    def _run_reader(self) -> RunReader | None:
-        return self._module if isinstance(self._module, RunReader) else None
-
-    @property
-    def _key(self) -> Key:
-        return self._authenticated()[1]
-
-    def _authenticated(self) -> tuple[int, Key]:
-        if self._login is None:
-            raise Refused("not authenticated")
-        return self._login
-
-    def _forget(self) -> None:
-        super()._forget()
-        self._login = None
-        self.drop_read_ahead()
-
-    def _touch(self) -> None:
-        if self._login is None:
-            self._used = False
-            self._wake()
-        else:
-            self._classic.read_block(self._login[0])
-
-    def _restore(self) -> None:
-        if self._login is not None:
-            self._classic.authenticate(*self._login)
-
-    def _prove(self, block: int, key: Key) -> None:
-        def attempt() -> None:
-            self._classic.authenticate(block, key)
-            if not self._classic.proves_keys:
-                # Any valid key may read the trailer; a data block can be denied to it.
-                self._classic.read_block(trailer_of(block))
-
-        if not self._classic.proves_keys:
-            # It takes a read anyway, so let that be the one which brings the whole sector.
-            self._classic.authenticate(block, key)
-            if self._read_run(sector_of(block)[0], served=0):
-                return
-        self._persist(attempt)
-
-    def _read_for_the_application(self, block: int) -> bytes:
-        return self._ahead.take(block) or self._read_run(block, served=1) or self._read(block)
-
-    def _read_run(self, first: int, served: int) -> bytes | None:
-        """The first block of a run, whose blocks but the `served` first ones are kept."""
-        # A program that left the last run unread is better served a block at a time.
-        if self._run_reader is None or self._runs_refused or self._ahead.unused:
-            return None
-        asked_at = self._clock.now()
-        try:
-            run = insist(partial(self._once, partial(self._run_reader.read_run, first)))
-        except Refused:
-            self._runs_refused = True
-            return None
-        if run:
-            self._ahead.keep(first + served, run[served * BLOCK_SIZE :], asked_at)
-        return run and run[:BLOCK_SIZE]
-
-    def _check_exists(self, block: int) -> None:
-        if block >= block_count(self.card):
-            raise NoSuchBlock
-
-    def _reach(self, first: int, count: int = 1) -> range:
-        """These blocks, if they all lie in the authenticated sector."""
-        self._check_exists(first)
-        blocks = range(first, first + count)
-        if not trailer_of(first) == trailer_of(blocks[-1]) == self._authenticated()[0]:
-            raise Refused("another sector")
-        return blocks
-
     def _reach_values(self, *blocks: int) -> None:
         for block in blocks:
             self._check_exists(block)
@@ -177,79 +56,6 @@ class ClassicSession(Session):
                 raise BadData("this block cannot hold a value")
         for block in blocks:
             self._reach(block)
-
-    def _read(self, block: int) -> bytes:
-        return self._persist(partial(self._classic.read_block, block))
-
-    def _trailer(self) -> Trailer:
-        return Trailer(self._read(self._authenticated()[0]))
-
-    def _write(self, block: int, data: bytes) -> None:
-        def has_landed(_: bool) -> bool:
-            try:
-                return self._trailer().lets_write(block, self._key) and self._read(block) == data
-            except Refused:
-                return False  # A key that cannot read there cannot have written.
-
-        self._commit(partial(self._classic.write_block, block, data), has_landed)
-
-    def _write_run(self, first: int, contents: list[bytes]) -> None:
-        if first + len(contents) - 1 == sector_of(first)[-1]:
-            raise BadData("a trailer is written alone")
-        blocks = self._reach(first, len(contents))
-        trailer = self._trailer()
-        # All or nothing: find a denied block before the first is written.
-        if not all(trailer.lets_write(block, self._key) for block in blocks):
-            raise Refused
-        module, unwritten = self._module, dict(zip(blocks, contents, strict=True))
-        at_once = isinstance(module, RunWriter) and module.can_write_run(first, len(blocks))
-        if not at_once:
-            self._write(first, unwritten.pop(first))
-        with in_doubt_if_interrupted():
-            if at_once:
-                with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
-                    self._once(
-                        partial(cast(RunWriter, module).write_run, first, b"".join(contents))
-                    )
-                    return
-            for block, data in unwritten.items():
-                self._write(block, data)
-
-    def _write_trailer(self, block: int, new: Trailer) -> None:
-        self._check_exists(block)
-        if not (new.is_consistent or self._settings.allow_bad_trailers):
-            raise BadData("these access bits would lock the sector for ever")
-        self._reach(block)
-        old, key = self._trailer(), self._key
-        takes_keys, takes_conditions = old.lets_write_keys(key), old.lets_write_conditions(key)
-
-        def has_landed(_: bool) -> bool:
-            seen = self._trailer_under(block, new.key(KeyType.A) if takes_keys else key)
-            if seen is None:
-                # Only new conditions can have shut out a key that stayed.
-                return takes_conditions and not takes_keys
-            if takes_conditions and seen.conditions != new.conditions:
-                return False
-            if not takes_keys:
-                return takes_conditions
-            if seen.shows_key_b:
-                return seen.key(KeyType.B) == new.key(KeyType.B)
-            return self._trailer_under(block, new.key(KeyType.B)) is not None
-
-        self._commit(partial(self._classic.write_block, block, new.block), has_landed)
-        if takes_keys:
-            # As on a real reader the sector stays open, from now on under the new key.
-            self._login, self._awake = (block, new.key(key.type)), False
-
-    def _trailer_under(self, block: int, key: Key) -> Trailer | None:
-        """The trailer as this key reads it, if it can. The application's key is put back."""
-        login, self._login, self._awake = self._login, (block, key), False
-        try:
-            return self._trailer()
-        except Refused:
-            return None
-        finally:
-            self._login, self._awake = login, False
 
     def _change_value(self, block: int, amount: int, sign: int) -> None:
         if amount < 0:

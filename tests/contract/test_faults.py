@@ -1,7 +1,7 @@
 """Each fault at each step of a command, in virtual time."""
 
 import logging
-from itertools import count
+from itertools import count, islice
 
 import pytest
 
@@ -28,6 +28,9 @@ from tests.cards import (
 )
 from tests.pairs import holders, pairs
 from tests.rig import VirtualRig
+
+LONGEST_CHECK = 6
+"""Exchanges. After that a presence check repeats itself."""
 
 each_firmware = pytest.mark.parametrize("setup", pairs("classic1k"))
 each_fault = pytest.mark.parametrize("fault", Fault)
@@ -84,8 +87,9 @@ def test_a_reply_belongs_to_its_request(setup, fault):
 @pytest.mark.parametrize("setup", pairs("classic1k", "ntag213", "javacard", "typeb", "felica"))
 @each_fault
 def test_a_fault_at_rest_is_no_removal(setup, fault):
-    for rig, _ in at_each_step(fault, lambda: VirtualRig(setup), lambda rig: rig.rest(1.2)):
-        rig.rest(3)
+    steps = at_each_step(fault, lambda: VirtualRig(setup), lambda rig: rig.rest(1.2))
+    for rig, _ in islice(steps, LONGEST_CHECK):
+        rig.rest(0.3)
         assert rig.reader.session is rig.session
 
 

@@ -49,7 +49,7 @@ def sanitized_driver():
     library = Path(tempfile.mkdtemp(prefix="ifdbridge-test-")) / "libifdbridge.so"
     atexit.register(shutil.rmtree, library.parent)
     compile_driver(
-        library, "-g", "-Werror", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
+        library, "-g", "-O0", "-Werror", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
     )
     runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
     return library, {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0"}

@@ -1,5 +1,6 @@
 """The demo, from an installation that cannot see the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -11,10 +12,11 @@ from bridge.modules.catalog import DRIVERS
 
 ROOT = Path(__file__).parents[2]
 UV = [sys.executable, "-m", "uv", "-q"]
+ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 def run(*command, cwd):
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
