@@ -22,13 +22,10 @@ def stack_for(transport):
     return Stack(transport, find_driver())
 
 
-def median_time(action, repeats):
-    def timed():
-        began = time.perf_counter()
-        action()
-        return time.perf_counter() - began
-
-    return statistics.median(timed() for _ in range(repeats))
+def timed(action, *arguments):
+    began = time.perf_counter()
+    action(*arguments)
+    return time.perf_counter() - began
 
 
 def report(measure, seconds, baseline, goal):
@@ -53,15 +50,18 @@ def whole_card():
                 card = stack.serve(module, "classic1k", work_time=WORK_TIME).connect()
                 card.expect(load_key(FACTORY_KEY))
                 # In turns, so that a busy spell of the machine hits both alike.
-                turns = [
-                    (median_time(read_all, 1), bare) for bare in seconds_to_read_a_1k(module, 9)
-                ]
+                turns = [(timed(read_all), bare) for bare in seconds_to_read_a_1k(module, 9)]
             seconds, baseline = map(statistics.median, zip(*turns, strict=True))
             report(f"a whole 1K, {module}, {transport}", seconds, baseline, CARD_GOALS[module])
 
 
 def exchange_37_bytes(send):
     assert send(echo(PAYLOAD)) == ok(PAYLOAD)
+
+
+def without_a_frame(card):
+    time.sleep(0.01)  # So that it meets processes as fast asleep as the other APDUs do.
+    return timed(card.expect, load_key(FACTORY_KEY))
 
 
 def one_apdu():
@@ -72,12 +72,15 @@ def one_apdu():
             card = stack.serve("pn532", "javacard", work_time=WORK_TIME).connect()
             card.expect(SELECT_APPLET)
             turns = [
-                (median_time(lambda card=card: exchange_37_bytes(card.send), 1), bare)
+                (timed(exchange_37_bytes, card.send), without_a_frame(card), bare)
                 for bare in seconds_for_an_apdu(SELECT_APPLET, echo(PAYLOAD), 500)
             ]
-        seconds, floor = map(statistics.median, zip(*turns, strict=True))
+        seconds, unwired, floor = map(statistics.median, zip(*turns, strict=True))
         report(f"a 37-byte APDU, pn532, {transport}", seconds, wire + WORK_TIME, 1.10)
-        print(f"  bare pyserial, meanwhile: {1000 * floor:.2f} ms")
+        print(
+            f"  meanwhile: bare pyserial {1000 * floor:.2f} ms;"
+            f" an APDU that needs no frame {1000 * unwired:.2f} ms"
+        )
 
 
 def overhead():
@@ -85,7 +88,7 @@ def overhead():
         with stack_for(transport) as stack:
             card = stack.serve("pn532", "classic1k", wire_time=False).connect()
             card.login(4)
-            seconds = median_time(lambda card=card: card.send(read(4)), 2000)
+            seconds = statistics.median(timed(card.send, read(4)) for _ in range(2000))
         report(f"a read with no wire or work, pn532, {transport}", seconds, 0.002, 1)
 
 
