@@ -47,9 +47,8 @@ class SerialPort:
         except (OSError, termios.error) as error:
             raise _explain(name, error) from error
         if isinstance(self._serial, serial.Serial):
-            with suppress(
-                OSError, ValueError
-            ):  # Without it an FTDI adapter holds a reply for 16 ms.
+            # Without it an FTDI adapter holds a reply for 16 ms.
+            with suppress(OSError, ValueError):
                 self._serial.set_low_latency_mode(True)
         self.name = name
         self.sets_baud = not name.lower().startswith("socket://")
