@@ -159,7 +159,7 @@ class Reader:
     def _answer(self, apdu: bytes, handle: Callable[[Dispatcher], Response]) -> Answer:
         if tracing := trace.isEnabledFor(logging.DEBUG):
             trace.debug("> %s", secrecy.show_command(apdu))
-        card = self.session.card if self.session else None
+            card = self.session.card if self.session else None  # It may leave meanwhile.
         try:
             if self._attached is None:
                 raise errors.CardGone

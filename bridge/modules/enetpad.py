@@ -6,7 +6,7 @@ cannot   copy a value; poll type B or FeliCa in less than a second
 
 from contextlib import suppress
 
-from atr.card import Card, Family, Kind
+from atr.card import ISO_DEP_KINDS, Card, Family, Kind
 from bridge.modules import targets
 from bridge.modules.codecs import pn53x
 from bridge.modules.codecs.message import FrameError, Reply, Request
@@ -14,11 +14,11 @@ from bridge.modules.driver import HAIL_TIMEOUT, amount_bytes
 from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
 from bridge.modules.mifare_commands import MifareDriver, Opcodes
 from ifd.errors import Refused
+from ifd.mifare.opcodes import DECREMENT, INCREMENT
 from ifd.sessions.type2 import NtagCommand
 
 BAUD, SELECT, WAIT_FOR_A, HALT, FIELD_OFF = 0x28, 0xD0, 0xD2, 0xD6, 0xD8
 READ, WRITE, READ_VALUE, ADJUST_VALUE, EXCHANGE = 0xE0, 0xE2, 0xE4, 0xE8, 0xEC
-DECREMENT, INCREMENT = 0xC0, 0xC1
 
 _NO_SUCH_RATE = 0xFF
 _WAIT_FOR = {Family.A: 0xDE, Family.B: 0xDC, Family.FELICA: 0xDA}
@@ -82,9 +82,9 @@ class ENetPad(MifareDriver):
         return targets.first_listed(family, listing or b"")
 
     def _wake(self, card: Card) -> bytes | None:
-        if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B):
+        if card.kind in ISO_DEP_KINDS:
             self._cycle_field()  # Nothing says that its select wakes a deselected card.
-        if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B, Kind.FELICA):
+        if card.kind in (*ISO_DEP_KINDS, Kind.FELICA):
             found = self.poll(card.family, prefer_iso_dep=True)
         else:
             # An active card takes the first request as its cue to go idle, and answers the second.

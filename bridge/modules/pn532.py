@@ -15,6 +15,7 @@ from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
 from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
 from ifd.errors import Refused, ReplyLost, Unsupported
 from ifd.mifare.geometry import BLOCK_SIZE, is_trailer
+from ifd.mifare.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
 from ifd.mifare.trailer import Key
 from ifd.secrecy import may_hold_password
 from ifd.sessions.session import insist
@@ -23,8 +24,6 @@ from ifd.sessions.type2 import NtagCommand
 FIRMWARE, STATUS, READ_REGISTER, WRITE_REGISTER = 0x02, 0x04, 0x06, 0x08
 READ_GPIO, WRITE_GPIO, BAUD, PARAMETERS, SAM_CONFIGURATION = 0x0C, 0x0E, 0x10, 0x12, 0x14
 RF_CONFIGURATION, EXCHANGE, THROUGH, LIST_TARGET = 0x32, 0x40, 0x42, 0x4A
-READ, WRITE, WRITE_PAGE = 0x30, 0xA0, 0xA2
-DECREMENT, INCREMENT, RESTORE, TRANSFER = 0xC0, 0xC1, 0xC2, 0xB0
 
 _WAKE_UP = b"\x55\x55" + bytes(14)
 _NORMAL_MODE = b"\x01"

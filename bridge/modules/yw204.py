@@ -4,7 +4,7 @@ can      Classic, ISO 14443-4 A and B, ISO 15693, SR512
 cannot   Ultralight and NTAG; report ATQA, SAK or ATS; authenticate as a step of its own
 """
 
-from atr.card import UID_SIZES, Card, Family, Kind
+from atr.card import ISO_DEP_KINDS, UID_SIZES, Card, Family, Kind
 from bridge.modules.codecs import stx, yw204
 from bridge.modules.codecs.message import Reply, Request
 from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
@@ -98,7 +98,7 @@ class Yw204(Driver):
         return Card(Kind.SR, uid) if uid else None
 
     def _wake(self, card: Card) -> bytes | None:
-        if card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B):
+        if card.kind in ISO_DEP_KINDS:
             self._cycle_field()  # It has no command to deselect a card.
         self._enter(card.family)
         if card.family is Family.A:

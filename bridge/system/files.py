@@ -23,7 +23,10 @@ def put_all(contents: Mapping[Path, Content]) -> None:
         for path, content in contents.items():
             before = _read(path)
             _put(path, content)
-            undo.callback(path.unlink) if before is None else undo.callback(_put, path, before)
+            if before is None:
+                undo.callback(path.unlink)
+            else:
+                undo.callback(_put, path, before)
         undo.pop_all()
 
 

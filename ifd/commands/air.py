@@ -6,14 +6,13 @@ They go through the card's session like any pseudo-APDU, so the same guards hold
 from atr.card import ISO_DEP_KINDS
 from ifd.errors import Refused, Unsupported
 from ifd.mifare.geometry import BLOCK_SIZE
+from ifd.mifare.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
 from ifd.mifare.trailer import Key, KeyType
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.felica import FelicaSession
 from ifd.sessions.session import Session
 from ifd.sessions.type2 import NtagCommand, Type2Session
 
-_READ, _WRITE, _WRITE_PAGE = 0x30, 0xA0, 0xA2
-_DECREMENT, _INCREMENT, _RESTORE, _TRANSFER = 0xC0, 0xC1, 0xC2, 0xB0
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
 _QUERIES = (b"\x60", b"\x39\x02", b"\x3c\x00")
 
@@ -39,23 +38,23 @@ class AirCommands:
         command, block, data = frame[0], frame[1] if frame[1:] else -1, frame[2:]
         if block < 0:
             raise Unsupported
-        if command == _READ and not data:
+        if command == READ and not data:
             return card.read(block, BLOCK_SIZE)
         if command in tuple(KeyType) and len(data) == 10:
             if data[6:] not in (card.card.uid[-4:], card.card.uid[:4]):
                 raise Refused("another card's UID")
             card.authenticate(block, Key(KeyType(command), data[:6]))
-        elif command == _WRITE and len(data) == BLOCK_SIZE:
+        elif command == WRITE and len(data) == BLOCK_SIZE:
             card.write(block, data)
         elif (command, len(data)) in (
-            (_DECREMENT, 4),
-            (_INCREMENT, 4),
-            (_RESTORE, 4),
-            (_RESTORE, 0),
+            (DECREMENT, 4),
+            (INCREMENT, 4),
+            (RESTORE, 4),
+            (RESTORE, 0),
         ):
             card.read_value(block)
             self._first_half = frame
-        elif command == _TRANSFER and not data:
+        elif command == TRANSFER and not data:
             _transfer(card, first_half, block)
         else:
             raise Unsupported
@@ -71,13 +70,13 @@ class AirCommands:
             tag.select_sector(frame[-1])
         elif frame in _QUERIES:
             return tag.query(frame)
-        elif shape == (_READ, 2):
+        elif shape == (READ, 2):
             return tag.read(frame[1], BLOCK_SIZE)
         elif shape == (NtagCommand.FAST_READ, 3):
             return tag.fast_read(frame[1], frame[2])
         elif shape == (NtagCommand.PWD_AUTH, 5):
             return tag.log_in(frame[1:])
-        elif shape in ((_WRITE_PAGE, 6), (_WRITE, 18)):
+        elif shape in ((WRITE_PAGE, 6), (WRITE, 18)):
             tag.write(frame[1], frame[2:6])
         else:
             raise Unsupported
@@ -88,10 +87,10 @@ def _transfer(card: ClassicSession, first_half: bytes, target: int) -> None:
     if not first_half:
         raise Refused("nothing to transfer")
     command, source = first_half[:2]
-    if command == _RESTORE:
+    if command == RESTORE:
         card.copy_value(source, target)
     elif source != target:
         raise Unsupported
     else:
-        step = card.add if command == _INCREMENT else card.subtract
+        step = card.add if command == INCREMENT else card.subtract
         step(source, int.from_bytes(first_half[2:], "little", signed=True))

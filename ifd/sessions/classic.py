@@ -3,19 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from ifd.errors import (
-    BadData,
-    Refused,
-    Unsupported,
-    WriteInDoubt,
-)
+from ifd.errors import BadData, Refused, Unsupported, WriteInDoubt
 from ifd.mifare.geometry import is_trailer
 from ifd.mifare.value import ValueBlock
-from ifd.module import (
-    BlindDecrement,
-    ValueArithmetic,
-    ValueCopy,
-)
+from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy
 from ifd.sessions.classic_blocks import ClassicBlocks
 
 

@@ -4,21 +4,11 @@ from contextlib import suppress
 from functools import cached_property, partial
 from typing import cast
 
-from ifd.errors import (
-    BadData,
-    NoSuchBlock,
-    Refused,
-    ReplyLost,
-    WrongLength,
-)
+from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, WrongLength
 from ifd.mifare.geometry import BLOCK_SIZE, block_count, chunks, is_trailer, sector_of, trailer_of
 from ifd.mifare.read_ahead import ReadAhead
 from ifd.mifare.trailer import Key, KeyType, Trailer
-from ifd.module import (
-    ClassicModule,
-    RunReader,
-    RunWriter,
-)
+from ifd.module import ClassicModule, RunReader, RunWriter
 from ifd.sessions.session import Session, in_doubt_if_interrupted, insist
 
 
@@ -158,16 +148,14 @@ class ClassicBlocks(Session):
         if not all(trailer.lets_write(block, self._key) for block in blocks):
             raise Refused
         module, unwritten = self._module, dict(zip(blocks, contents, strict=True))
-        at_once = isinstance(module, RunWriter) and module.can_write_run(first, len(blocks))
-        if not at_once:
+        if isinstance(module, RunWriter) and module.can_write_run(first, len(blocks)):
+            # If this fails, then once more, a block at a time.
+            with in_doubt_if_interrupted(), suppress(Refused, ReplyLost):
+                self._once(partial(module.write_run, first, b"".join(contents)))
+                return
+        else:
             self._write(first, unwritten.pop(first))
         with in_doubt_if_interrupted():
-            if at_once:
-                with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
-                    self._once(
-                        partial(cast(RunWriter, module).write_run, first, b"".join(contents))
-                    )
-                    return
             for block, data in unwritten.items():
                 self._write(block, data)
 

@@ -145,9 +145,10 @@ def test_nothing_is_left_behind(ending, status):
         ) as process:
             assert process.stdout.readline() == b"started\n"
             assert processes_using(folder) == 1
-            os.write(keyboard, b"\x03") if ending == "ctrl-c" else process.send_signal(
-                signal.SIGTERM
-            )
+            if ending == "ctrl-c":
+                os.write(keyboard, b"\x03")
+            else:
+                process.send_signal(signal.SIGTERM)
             assert (process.communicate(timeout=20), process.returncode) == ((b"", b""), status)
         assert (list(Path(folder).iterdir()), processes_using(folder)) == ([], 0)
     os.close(keyboard)

@@ -116,8 +116,10 @@ class DriverServer:
             match call.type:
                 case Type.POWER:
                     # It succeeds for a card that has left, so that a short tap shows its ATR.
-                    if session:
-                        self._reader.power_up(session) if call.argument else session.reset()
+                    if session and call.argument:
+                        self._reader.power_up(session)
+                    elif session:
+                        session.reset()
                     return Outcome.DONE, b""
                 case Type.TRANSMIT if session:
                     return _outcome_of(self._reader.transmit(session, call.payload))

@@ -48,6 +48,13 @@ def card_in(data: bytes) -> Card:
         raise
 
 
+def require_a_file(status: os.stat_result) -> None:
+    if stat.S_ISDIR(status.st_mode):
+        raise ValueError("it is a folder")
+    if not stat.S_ISREG(status.st_mode):
+        raise ValueError("it is a pipe, socket or device, not a file")
+
+
 def _is_missing(path: Path) -> bool:
     try:
         path.lstat()
@@ -59,10 +66,7 @@ def _is_missing(path: Path) -> bool:
 def _content(path: Path) -> bytes:
     # Before it is opened: that blocks on a FIFO, and can reset what is on a serial port.
     status = path.stat()
-    if stat.S_ISDIR(status.st_mode):
-        raise ValueError("it is a folder")
-    if not stat.S_ISREG(status.st_mode):
-        raise ValueError("it is a pipe, socket or device, not a file")
+    require_a_file(status)
     if status.st_size > _LARGEST:
         raise ValueError(f"it has {status.st_size} bytes, and a card file has at most 1 MiB")
     with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:

@@ -10,7 +10,7 @@ from pathlib import Path
 from bridge.sim.card_files import eml, flipper, mct, proxmark_json, raw
 from bridge.sim.card_files.dump import BLOCK, PAGE, Dump
 from bridge.sim.card_files.messages import naming, shown
-from bridge.sim.card_files.reading import card_in
+from bridge.sim.card_files.reading import card_in, require_a_file
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.classic import Classic
 from bridge.sim.cards.ntag import Ntag
@@ -71,10 +71,8 @@ def _target(path: Path) -> tuple[Path, os.stat_result | None]:
     target, status = Path(os.path.realpath(path)), None
     with suppress(FileNotFoundError):
         status = path.stat()
-    if status and stat.S_ISDIR(status.st_mode):
-        raise ValueError("it is a folder")
-    if status and not stat.S_ISREG(status.st_mode):
-        raise ValueError("it is a pipe, socket or device, not a file")
+    if status:
+        require_a_file(status)
     if not target.parent.is_dir():
         raise ValueError(f"there is no folder {shown(target.parent)}")
     if not os.access(target.parent, os.W_OK | os.X_OK):

@@ -103,7 +103,7 @@ def test_m102_module():
 
 def test_m102_three_blocks():
     driver = played(M102, exchanges("m102", "Classic emulation"))
-    assert h(raw(driver, 0x22, "00"))[16:] == b"\x11" * 16 + bytes(16)
+    assert driver.read_run(0)[16:] == b"\x11" * 16 + bytes(16)
 
 
 @pytest.mark.parametrize(
