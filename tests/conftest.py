@@ -1,4 +1,6 @@
+import os
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -6,6 +8,9 @@ from hypothesis import HealthCheck, settings
 pytest.register_assert_rewrite("tests.rig", "tests.e2e.stack")
 
 from tests.rig import TerminalRig  # noqa: E402
+
+# Where `./dev test` unpacks it, so that plain pytest finds it too.
+os.environ.setdefault("IFDBRIDGE_VPCD", str(Path(__file__).parents[1] / ".venv/vpcd/libifdvpcd.so"))
 
 settings.register_profile(
     "seeded",

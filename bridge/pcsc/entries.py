@@ -1,5 +1,6 @@
 """Entries for pcscd's reader.conf."""
 
+import os
 import random
 import re
 import socket
@@ -11,6 +12,8 @@ from bridge.errors import BridgeError
 DRIVER = Path(__file__).with_name("ifdhandler") / "libifdbridge.so"
 FOLDER = Path("/etc/reader.conf.d")
 DEFAULT_NAME = "ifdbridge"
+VPCD_VARIABLE = "IFDBRIDGE_VPCD"
+"""Names a vpcd library that was unpacked rather than installed."""
 
 _PLAIN_PATH = re.compile(r"[A-Za-z0-9/._@:-]+")
 _NAME = re.compile(r"[^\"\\\x00-\x1f\x7f]+")
@@ -40,9 +43,9 @@ def find_driver() -> Path:
 
 
 def check_name(name: str) -> None:
-    if not (
-        _NAME.fullmatch(name) and name.strip() and len(name.encode(errors="replace")) <= _MAX_NAME
-    ):
+    if not name.isascii():
+        raise BridgeError(f"{name!r} cannot name a reader: pyscard takes only ASCII names.")
+    if not (_NAME.fullmatch(name) and name.strip() and len(name) <= _MAX_NAME):
         raise BridgeError(
             f"{name!r} cannot name a reader: use up to {_MAX_NAME} characters, "
             "without quotes and backslashes."
@@ -77,6 +80,8 @@ def read_entries(text: str) -> list[dict[str, str]]:
 
 
 def find_vpcd() -> Path:
+    if (unpacked := Path(os.environ.get(VPCD_VARIABLE, ""))).is_file():
+        return unpacked
     for prefix in _PREFIXES:
         for pattern in _VPCD_PATTERNS:
             if found := next(Path(prefix).glob(pattern), None):

@@ -100,6 +100,7 @@ def test_serve_waits_for_a_port_and_for_vpcd_and_says_so_once():
 
 def test_a_missing_pcscd_or_vpcd(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.delenv(entries.VPCD_VARIABLE)
     monkeypatch.setattr(daemon, "_SYSTEM_FOLDERS", ())
     monkeypatch.setattr(entries, "_PREFIXES", (tmp_path,))
     with pytest.raises(BridgeError, match="apt install pcscd"):
