@@ -111,6 +111,20 @@ def test_attributes(stack):
     assert fails_with(scard.SCARD_E_UNSUPPORTED_FEATURE, card.attribute, scard.SCARD_ATTR_MAX_CLK)
 
 
+def test_the_friendly_name_needs_neither_a_bridge_nor_a_module(stack):
+    bridge = stack.add("m102")
+    bridge.terminal.unplug()
+    stack.start_pcscd()
+    reader, name = bridge.direct(), b"reader0 00 00\0"
+    assert reader.attribute(scard.SCARD_ATTR_DEVICE_FRIENDLY_NAME) == name
+    bridge.start()
+    eventually(lambda: "Waiting" in bridge.log)
+    assert reader.attribute(scard.SCARD_ATTR_DEVICE_FRIENDLY_NAME) == name
+    bridge.place("classic1k")
+    bridge.terminal.plug()
+    assert bridge.connect().attribute(scard.SCARD_ATTR_DEVICE_FRIENDLY_NAME) == name
+
+
 def test_a_lost_reply_fails_the_call_and_keeps_the_card(stack):
     bridge = stack.serve("m102", "javacard")
     card = bridge.connect()

@@ -288,7 +288,10 @@ static RESPONSECODE call(DWORD lun, uint8_t type, DWORD argument, const UCHAR *r
     case NO_CARD:
         return IFD_ICC_NOT_PRESENT;
     case UNSUPPORTED:
-        return type == ATTRIBUTE ? IFD_ERROR_TAG : IFD_ERROR_NOT_SUPPORTED;
+        if (type != ATTRIBUTE)
+            return IFD_ERROR_NOT_SUPPORTED;
+        *length = room; /* pcscd may answer in our place, and needs to know the room. */
+        return IFD_ERROR_TAG;
     default:
         return IFD_COMMUNICATION_ERROR;
     }
@@ -377,6 +380,9 @@ RESPONSECODE IFDHGetCapabilities(DWORD Lun, DWORD Tag, PDWORD Length, PUCHAR Val
         return give(&await, sizeof await, Value, Length);
     case TAG_IFD_STOP_POLLING_THREAD:
         return give(&stop, sizeof stop, Value, Length);
+    case SCARD_ATTR_DEVICE_FRIENDLY_NAME:
+    case SCARD_ATTR_DEVICE_SYSTEM_NAME:
+        return IFD_ERROR_TAG; /* pcscd knows the name, with or without a bridge. */
     default:
         /* PC/SC's attributes have a class in their upper half; pcscd's own tags have none. */
         return Tag >> 16 ? call(Lun, ATTRIBUTE, Tag, NULL, 0, Value, Length) : IFD_ERROR_TAG;
