@@ -1,6 +1,7 @@
 """A serial port, or a URL that stands for one."""
 
 import errno
+import fcntl
 import os
 import select
 import socket
@@ -47,6 +48,7 @@ class SerialPort:
         except (OSError, termios.error) as error:
             raise _explain(name, error) from error
         if isinstance(self._serial, serial.Serial):
+            self._control(termios.TIOCEXCL)  # pyserial's lock binds only those who ask for it.
             # Without it an FTDI adapter holds a reply for 16 ms.
             with suppress(OSError, ValueError):
                 self._serial.set_low_latency_mode(True)
@@ -95,8 +97,14 @@ class SerialPort:
             raise LinkDown("the port was unplugged or closed")
 
     def close(self) -> None:
+        if isinstance(self._serial, serial.Serial):
+            self._control(termios.TIOCNXCL)  # It would last while anyone has the device open.
         with suppress(OSError, termios.error):
             self._serial.close()
+
+    def _control(self, request: int) -> None:
+        with suppress(OSError):
+            fcntl.ioctl(self._serial.fileno(), request)
 
 
 class _FailuresAsLinkDown:
@@ -126,7 +134,8 @@ def _explain(name: str, error: Exception) -> BridgeError:
             return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
         case errno.EAGAIN | errno.EBUSY:
             return BridgeError(
-                f"Port {name} is in use by another bridge or program. Stop that one first."
+                f"Port {name} is in use by another bridge or program. "
+                "`ifdbridge doctor` says which."
             )
     return BridgeError(f"{name} is not a serial port. Give one such as /dev/ttyUSB0.")
 

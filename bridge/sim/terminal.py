@@ -5,6 +5,7 @@ import os
 import secrets
 import select
 import struct
+import termios
 import threading
 import time
 import tty
@@ -19,6 +20,9 @@ _TCGETS2 = 0x802C542A
 _TERMIOS2 = struct.Struct("40xI")  # all but c_ospeed is skipped
 # Nothing wakes the thread when a card is placed.
 _SEARCH_INTERVAL = 0.01
+_TIOCGEXCL = 0x80045440
+# Nor when a host is killed.
+_RELEASE_INTERVAL = 0.05
 
 
 class Terminal:
@@ -72,14 +76,19 @@ class Terminal:
             self._cleanup = None
 
     def _serve(self, master: int, slave: int, stop: int) -> None:
-        arrival = None
+        arrival, release = None, time.monotonic() + _RELEASE_INTERVAL
         while True:
-            timeout = None if arrival is None else max(0.0, arrival - time.monotonic())
+            due = release if arrival is None else min(arrival, release)
+            timeout = max(0.0, due - time.monotonic())
             # Not poll or epoll, which round a time-out up to the millisecond.
             ready, _, _ = select.select([master, stop], [], [], timeout)
             now = time.monotonic()
             if stop in ready:
                 return
+            if ready or now >= release:
+                release = now + _RELEASE_INTERVAL
+                if not ready:
+                    _release_if_abandoned(slave)
             baud = _host_baud(slave)
             with self.lock:
                 if ready:
@@ -108,6 +117,17 @@ class Terminal:
 def _host_baud(terminal: int) -> int:
     (baud,) = _TERMIOS2.unpack(fcntl.ioctl(terminal, _TCGETS2, bytes(_TERMIOS2.size)))
     return int(baud)
+
+
+def _release_if_abandoned(terminal: int) -> None:
+    """A real port loses TIOCEXCL with its last user. Here we are one, so it outlives a host."""
+    with suppress(OSError):
+        if any(fcntl.ioctl(terminal, _TIOCGEXCL, bytes(4))):
+            fcntl.flock(terminal, fcntl.LOCK_EX | fcntl.LOCK_NB)  # A living bridge holds this.
+            try:
+                fcntl.ioctl(terminal, termios.TIOCNXCL)
+            finally:
+                fcntl.flock(terminal, fcntl.LOCK_UN)
 
 
 def _make_link(link: Path, device: str) -> None:

@@ -1,12 +1,18 @@
+import fcntl
+import termios
+import time
+
 import pytest
 import serial
 
 from bridge.modules.codecs import m102
 from bridge.modules.codecs.message import Reply, Request
+from bridge.modules.port import SerialPort
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 
+TIOCGEXCL = 0x80045440
 MODEL = m102.encode_request(Request(0x16))
 MODEL_REPLY = m102.encode_reply(Reply(0x16, 0, b"\x01\x01"))
 
@@ -29,6 +35,30 @@ def test_a_host_that_never_reads_blocks_nothing():
         serial.Serial(terminal.path, 19200, write_timeout=30) as port,
     ):
         port.write(MODEL * 20_000)
+
+
+def is_exclusive(port):
+    return any(fcntl.ioctl(port, TIOCGEXCL, bytes(4)))
+
+
+def test_a_port_is_exclusive_until_it_is_closed():
+    with Terminal(Line(make_module("m102"))) as terminal, serial.Serial(terminal.path) as onlooker:
+        port = SerialPort(terminal.path)
+        time.sleep(0.2)  # The simulator must leave a living host's claim alone.
+        assert is_exclusive(onlooker)
+        port.close()
+        assert not is_exclusive(onlooker)
+
+
+def test_the_claim_of_a_killed_host_is_lifted():
+    with Terminal(Line(make_module("m102"))) as terminal, serial.Serial(terminal.path) as onlooker:
+        with serial.Serial(terminal.path, exclusive=True) as host:
+            fcntl.ioctl(host, termios.TIOCEXCL)
+            assert is_exclusive(onlooker)
+        deadline = time.monotonic() + 10
+        while is_exclusive(onlooker):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
 
 
 def test_the_link_replaces_a_symlink_and_goes_at_exit(tmp_path):
