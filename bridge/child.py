@@ -1,28 +1,19 @@
-"""Running a program as if in our place: its streams, its signals and its exit status.
-
-The signals that would end us are blocked and waited for, so no cleanup is ever cut short.
-"""
+"""Running a program as if in our place: its streams, its signals and its exit status."""
 
 import os
 import signal
+from contextlib import suppress
 
 from bridge.errors import BridgeError
+from bridge.waiting import BY_SIGNAL, ENDING, heed_signals
 
-_ENDING = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT}
 _SENT_BY_THE_KERNEL = 0x80
-_NOT_RUNNABLE, _NOT_FOUND, _BY_SIGNAL = 126, 127, 128
-
-
-def hold_signals() -> None:
-    """Call before any thread starts."""
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_BLOCK, {*_ENDING, signal.SIGCHLD})
+_NOT_RUNNABLE, _NOT_FOUND = 126, 127
 
 
 def run(command: list[str]) -> int:
-    """The exit status, as a shell would give it."""
-    if early := signal.sigpending() & _ENDING:
-        return _BY_SIGNAL + int(min(early))
+    """The exit status, as a shell would give it. Call with the signals held."""
+    heed_signals()
     try:
         pid = os.posix_spawnp(
             command[0],
@@ -35,12 +26,20 @@ def run(command: list[str]) -> int:
         cause = error.strerror if isinstance(error, OSError) else error
         status = _NOT_RUNNABLE if isinstance(error, PermissionError) else _NOT_FOUND
         raise BridgeError(f"Cannot run {command[0]!r}: {cause}.", status) from error
+    passed_on = set()
     while not (ended := os.waitpid(pid, os.WNOHANG))[0]:
-        caught = signal.sigwaitinfo({*_ENDING, signal.SIGCHLD})
-        from_the_keyboard = (
-            caught.si_code == _SENT_BY_THE_KERNEL and caught.si_signo != signal.SIGHUP
-        )
-        if caught.si_signo in _ENDING and not from_the_keyboard:  # Else it has had its own.
-            os.kill(pid, caught.si_signo)
+        caught = signal.sigwaitinfo({*ENDING, signal.SIGCHLD})
+        if caught.si_signo in ENDING:
+            passed_on.add(caught.si_signo)
+            _pass_on(caught, pid)
+    for number in passed_on:
+        signal.raise_signal(number)  # Held again, so that our cleanup does not linger.
     status = os.waitstatus_to_exitcode(ended[1])
-    return status if status >= 0 else _BY_SIGNAL - status
+    return status if status >= 0 else BY_SIGNAL - status
+
+
+def _pass_on(caught: signal.struct_siginfo, pid: int) -> None:
+    from_the_keyboard = caught.si_code == _SENT_BY_THE_KERNEL and caught.si_signo != signal.SIGHUP
+    if not from_the_keyboard:  # Else it has had its own.
+        with suppress(PermissionError):  # It may have become another user.
+            os.kill(pid, caught.si_signo)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from bridge.modules.link import trace
 from bridge.modules.search import Wiring
@@ -39,15 +40,16 @@ class Step:
 def run_demo(module_name: str) -> Generator[Step, None, None]:
     with (
         simulated_station("classic1k", Wiring("", module_name), Settings()) as station,
-        private_reader(station) as client,
+        private_reader(station) as (pcscd, client),
     ):
-        reader = client.readers()[0]
-        yield Step("The card's ATR", b"", client.wait_for(reader), bytes.fromhex(_ATR))
-        card = client.connect(reader)
+        reader = pcscd.ask(client.readers)[0]
+        atr = pcscd.ask(partial(client.wait_for, reader))
+        yield Step("The card's ATR", b"", atr, bytes.fromhex(_ATR))
+        card = pcscd.ask(partial(client.connect, reader))
         for title, apdu, expected in _SCRIPT:
             command = bytes.fromhex(apdu)
             with _serial_frames() as frames:
-                answer = card.transmit(command)
+                answer = pcscd.ask(partial(card.transmit, command))
             yield Step(title, command, answer, bytes.fromhex(expected), tuple(frames))
 
 

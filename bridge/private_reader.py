@@ -1,14 +1,16 @@
 """A bridge and a pcscd of its own, for as long as a `with` block lasts."""
 
+import logging
 import os
-import shutil
 import stat
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
+from bridge import waiting
 from bridge.errors import BridgeError
 from bridge.pcsc import entries
 from bridge.pcsc.client import Client, PcscError
@@ -20,71 +22,134 @@ from bridge.pcsc.vpcd import vpcd_slots
 from bridge.service import Service
 from bridge.station import Station
 
+log = logging.getLogger("ifdbridge")
+
+SEARCH_PATIENCE = 60.0
+
+_SERVING_THREAD = "bridge"
 _LONGEST_PARENT = 60
 """A socket's whole path has 107 bytes at most."""
 
 
 @contextmanager
-def private_reader(station: Station, name: str = entries.DEFAULT_NAME) -> Iterator[Client]:
-    """Yields a client of that pcscd, once it shows any card that lies on the module."""
+def private_reader(
+    station: Station, name: str = entries.DEFAULT_NAME
+) -> Iterator[tuple[PrivatePcscd, Client]]:
+    """Yields that pcscd and a client, once it shows any card that lies on the module.
+
+    Make the client's calls through the pcscd's `ask`. Its context ends with the pcscd.
+    """
     entries.check_name(name)
     with ExitStack() as stack:
-        folder = tempfile.TemporaryDirectory(prefix="ifdbridge-", dir=_temporary_parent())
-        pcscd = PrivatePcscd(Path(stack.enter_context(folder)))
+        pcscd = PrivatePcscd(_temporary_folder(stack))
         stack.callback(pcscd.stop)
-        stack.enter_context(closing(station))
-        station.connect()
-        reader = station.reader
-        reader.look()
-        occupied = [slot for slot in range(reader.slot_count) if reader.session_in(slot)]
+        if os.geteuid() == 0:
+            pcscd.admit_any_user()  # Our program may drop root.
+        bridge = _Bridge(station)
+        stack.callback(bridge.close)
+        bridge.connect()
         start = _with_our_driver if entries.DRIVER.is_file() else _with_vpcd
-        client = start(stack, pcscd, station, name)
-        for slot in occupied:
-            if reader.session_in(slot):  # Unless it has left meanwhile.
-                client.wait_for(client.readers()[slot])
-        yield client
+        with _without_the_bridges_warnings():
+            client = start(pcscd, bridge, name)
+        pcscd.ask(partial(_await_cards, client, station))
+        yield pcscd, client
+        if pcscd.ending:
+            log.warning("%s", pcscd.explain(pcscd.ending))
 
 
-def _with_our_driver(stack: ExitStack, pcscd: PrivatePcscd, station: Station, name: str) -> Client:
-    library, reader = entries.DRIVER, station.reader
-    if pcscd.uid != os.geteuid() or not entries.is_plain(library):
-        library = Path(shutil.copy(library, pcscd.folder))
-        library.chmod(0o644)
+class _Bridge:
+    """Works the station on other threads, one at a time, since a port can hang."""
+
+    def __init__(self, station: Station) -> None:
+        self.station = station
+        self._turn = threading.Lock()
+        self._stop_serving: Callable[[], None] | None = None
+
+    def connect(self) -> None:
+        try:
+            waiting.call(partial(self._in_turn, self._find_module), SEARCH_PATIENCE)
+        except waiting.Overdue:
+            raise BridgeError("The port hangs. Check the adapter, or its server.") from None
+
+    def serve(self, transports: Sequence[Transport]) -> None:
+        service = Service(self.station, transports)
+        self._stop_serving = service.stop
+        self._turn.acquire()  # Here, so that `close` cannot overtake the thread.
+
+        def run() -> None:
+            try:
+                service.run()
+            finally:
+                self._turn.release()
+
+        threading.Thread(target=run, name=_SERVING_THREAD, daemon=True).start()
+
+    def close(self) -> None:
+        if self._stop_serving:
+            self._stop_serving()
+        waiting.finish(partial(self._in_turn, self.station.close))
+
+    def _find_module(self) -> None:
+        self.station.connect()
+        self.station.reader.look()
+
+    def _in_turn(self, work: Callable[[], None]) -> None:
+        with self._turn:
+            work()
+
+
+def _with_our_driver(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
+    library, reader = pcscd.loadable(entries.DRIVER), bridge.station.reader
     listener = Listener(pcscd.folder / "bridge.sock", pcscd.uid)
-    stack.enter_context(_serving(station, [DriverServer(listener, reader, station.clock)]))
+    bridge.serve([DriverServer(listener, reader, bridge.station.clock)])
     pcscd.start(entries.driver_entry(name, listener.path, library, reader.settings.sam))
-    return stack.enter_context(_client_of(pcscd))
+    return pcscd.ask(partial(_working_client, pcscd.socket_path))
 
 
-def _with_vpcd(stack: ExitStack, pcscd: PrivatePcscd, station: Station, name: str) -> Client:
+def _with_vpcd(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
     port = entries.free_vpcd_port()
-    pcscd.start(entries.vpcd_entry(name, port))
-    client = stack.enter_context(_client_of(pcscd))
-    slots = vpcd_slots(("127.0.0.1", port), station.reader, station.clock)
-    stack.enter_context(_serving(station, slots))
-    return client
-
-
-def _client_of(pcscd: PrivatePcscd) -> Client:
-    try:
-        client = Client(pcscd.socket_path)
-        client.readers()
-    except PcscError as error:
-        cause = f"The private pcscd shows no reader. {error}\n{pcscd.complaint}"
-        raise BridgeError(cause) from error
+    pcscd.start(entries.vpcd_entry(name, port, pcscd.loadable(entries.find_vpcd())))
+    client = pcscd.ask(partial(_working_client, pcscd.socket_path))
+    bridge.serve(vpcd_slots(("127.0.0.1", port), bridge.station.reader, bridge.station.clock))
     return client
 
 
 @contextmanager
-def _serving(station: Station, transports: Sequence[Transport]) -> Iterator[None]:
-    service = Service(station, transports)
-    thread = threading.Thread(target=service.run, name="bridge")
-    thread.start()
+def _without_the_bridges_warnings() -> Iterator[None]:
+    """Its advice on a missing pcscd is meant for the system's."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return record.threadName != _SERVING_THREAD or record.levelno != logging.WARNING
+
+    log.addFilter(is_wanted)
     try:
         yield
     finally:
-        service.stop()
-        thread.join()
+        log.removeFilter(is_wanted)
+
+
+def _working_client(socket_path: Path) -> Client:
+    client = Client(socket_path)
+    client.wait_until_working(client.readers()[0], waiting.PATIENCE / 3)
+    return client
+
+
+def _await_cards(client: Client, station: Station) -> None:
+    for slot, name in zip(range(station.reader.slot_count), client.readers(), strict=False):
+        if session := station.reader.session_in(slot):
+            try:
+                client.wait_for(name)
+            except PcscError:
+                if not session.gone:
+                    raise
+
+
+def _temporary_folder(stack: ExitStack) -> Path:
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="ifdbridge-", dir=_temporary_parent())
+    except OSError as error:
+        raise BridgeError(f"Cannot make a temporary folder: {error}. Set TMPDIR.") from error
+    return Path(stack.enter_context(folder))
 
 
 def _temporary_parent() -> Path:

@@ -1,9 +1,9 @@
 from contextlib import closing
 
 from bridge.cli import options
+from bridge.cli.signals import exit_on_signal
 from bridge.errors import BridgeError
-from bridge.modules.catalog import DRIVERS
-from bridge.modules.search import AUTO
+from bridge.modules.catalog import AUTO, DRIVERS
 from ifd.secrecy import show, show_command
 
 DEFAULT_MODULE = "m102"
@@ -15,12 +15,14 @@ def demo(module: options.Module = DEFAULT_MODULE) -> None:
     from rich.table import Table
 
     from bridge.demo import run_demo
+    from bridge.waiting import heed_signals
 
     module = DEFAULT_MODULE if module == AUTO else module
     title = f"pyscard, pcscd, the bridge and a simulated {DRIVERS[module].title}"
     table = Table("Step", "APDU", "Serial frames (** is a secret)", title=title, show_lines=True)
-    with closing(run_demo(module)) as run:
+    with exit_on_signal(), closing(run_demo(module)) as run:
         steps = list(run)
+        heed_signals()
     for step in steps:
         colour = "green" if step.answer == step.expected else "red"
         lines = [f"> {show_command(step.apdu)}"] if step.apdu else []

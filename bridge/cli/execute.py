@@ -1,11 +1,11 @@
 import logging
-from contextlib import nullcontext
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
 
-from bridge import child
 from bridge.cli.options import PORT, BridgeOptions, Name, Save, value, with_bridge_options
+from bridge.cli.signals import exit_on_signal
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.pcsc.entries import DEFAULT_NAME
@@ -24,7 +24,7 @@ def execute(
     name: Name = DEFAULT_NAME,
 ) -> None:
     """Run a PC/SC program on a real or simulated module, under a private pcscd."""
-    child.hold_signals()
+    from bridge import child, waiting
     from bridge.private_reader import private_reader
     from bridge.simulation import simulated_station
 
@@ -34,11 +34,15 @@ def execute(
         raise BridgeError("--save writes a simulated card, so it needs --simulate.")
     options.start_logging(logging.WARNING)
     wiring, settings = options.wiring(port or ""), options.settings()
-    with (
-        simulated_station(simulate, wiring, settings, save)
-        if simulate
-        else nullcontext(Station(wiring, settings, SystemClock())) as station,
-        private_reader(station, name),
-    ):
+    with exit_on_signal(), ExitStack() as stack:
+        if simulate:
+            simulation = simulated_station(simulate, wiring, settings, save)
+            try:
+                station = waiting.call(lambda: stack.enter_context(simulation))
+            except waiting.Overdue:
+                raise BridgeError(f"Reading {simulate} does not end. Give a plain file.") from None
+        else:
+            station = Station(wiring, settings, SystemClock())
+        stack.enter_context(private_reader(station, name))
         status = child.run(command)
     raise typer.Exit(status)

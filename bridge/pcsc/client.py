@@ -10,6 +10,9 @@ from smartcard import scard
 from bridge.errors import BridgeError
 from bridge.pcsc.daemon import SOCKET_VARIABLE
 
+_WORKING = scard.SCARD_STATE_PRESENT | scard.SCARD_STATE_EMPTY
+_REST = 0.01
+
 
 class PcscError(BridgeError):
     def __init__(self, code: int) -> None:
@@ -45,6 +48,13 @@ class Client:
     def wait_for(self, reader: str, *, present: bool = True, timeout: float = 5.0) -> bytes:
         """Wait until the reader has a card, or has none. Returns the ATR."""
         wanted = scard.SCARD_STATE_PRESENT if present else scard.SCARD_STATE_EMPTY
+        return self._await_state(reader, wanted, timeout)
+
+    def wait_until_working(self, reader: str, timeout: float = 5.0) -> None:
+        """pcscd lists a reader even if its driver did not load."""
+        self._await_state(reader, _WORKING, timeout)
+
+    def _await_state(self, reader: str, wanted: int, timeout: float) -> bytes:
         state, deadline = scard.SCARD_STATE_UNAWARE, time.monotonic() + timeout
         while True:
             left = max(0, round(1000 * (deadline - time.monotonic())))
@@ -53,6 +63,15 @@ class Client:
             _, state, atr = changes[0]
             if state & wanted:
                 return bytes(atr)
+            if state & scard.SCARD_STATE_UNKNOWN:
+                raise PcscError(scard.SCARD_E_UNKNOWN_READER)
+            broken = not state & _WORKING
+            if not left:
+                raise PcscError(
+                    scard.SCARD_E_READER_UNAVAILABLE if broken else scard.SCARD_E_TIMEOUT
+                )
+            if broken:
+                time.sleep(_REST)  # Of a broken reader, libpcsclite reports a change at once.
 
     def connect(self, reader: str) -> "Handle":
         code, handle, protocol = scard.SCardConnect(

@@ -1,15 +1,26 @@
 """A private pcscd: no root, no system configuration, gone when done."""
 
+import fcntl
 import os
 import pwd
 import random
+import re
+import secrets
 import shutil
+import signal
 import socket
 import subprocess
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
+from bridge import waiting
 from bridge.errors import BridgeError
+from bridge.pcsc.entries import is_plain
+
+T = TypeVar("T")
 
 SOCKET_VARIABLE = "PCSCLITE_CSOCK_NAME"
 RUN_FOLDER = Path("/run/pcscd")
@@ -19,6 +30,9 @@ _ACTIVATE = 'exec 3<&0 </dev/null; LISTEN_PID=$$ LISTEN_FDS=1 exec "$@"'
 _OWN_RUN = 'mount -n -t tmpfs none /run && exec "$@"'
 _SYSTEM_FOLDERS = ("/usr/local/sbin", "/usr/sbin", "/sbin")
 _TRANSIENT_UIDS = range(61184, 65520)
+_FIRST_SPARE_DESCRIPTOR = 10
+_LOG_PREFIX = re.compile(r"^\d+ (\[\d+\] )?\S+:\d+:\w+\(\) ")
+_LAST_BREATH = 0.2
 
 
 def find_pcscd() -> str:
@@ -38,24 +52,53 @@ class PrivatePcscd:
         self._program = find_pcscd()
         self.folder = folder
         self.uid = _unprivileged_owner(folder)
+        self._socket_mode = 0o600
+        self._libraries: list[int] = []
+        self._not_there_before: list[Path] = []
+
+    def admit_any_user(self) -> None:
+        """Any that is told `socket_path`, which becomes a secret. Call before `start`."""
+        self.folder.chmod(0o711)
+        self.socket_path = self.folder / secrets.token_urlsafe(16)
+        self._socket_mode = 0o666
+
+    def loadable(self, library: Path) -> Path:
+        """The path of `library` or of a copy, for this pcscd to load. Call before `start`."""
+        if self.uid == os.geteuid() and is_plain(library) and _may_hold_code(library):
+            return library
+        if _may_hold_code(self.folder):
+            copy = Path(shutil.copy(library, self.folder))
+            copy.chmod(0o644)
+            return copy
+        with os.fdopen(os.memfd_create(library.name), "wb") as memory:
+            memory.write(library.read_bytes())
+            descriptor = fcntl.fcntl(memory, fcntl.F_DUPFD_CLOEXEC, _FIRST_SPARE_DESCRIPTOR)
+        self._libraries.append(descriptor)
+        return Path(f"/proc/self/fd/{descriptor}")
 
     def start(self, entries: str, environment: dict[str, str] | None = None) -> None:
         """Clients may connect as soon as this returns; they are served once it is ready."""
         config = self.folder / "reader.conf.d"
-        config.mkdir(exist_ok=True)
+        config.mkdir(mode=0o700, exist_ok=True)
         (config / "ifdbridge").write_text(entries)
         for path in (config, config / "ifdbridge"):
             os.chown(path, self.uid, -1)
+        command = self._command(config)
+        self._not_there_before = [path for path in _run_files() if not os.path.lexists(path)]
+        self.log_path.touch(mode=0o600)
         self.socket_path.unlink(missing_ok=True)
         other_user = self.uid if self.uid != os.geteuid() else None
         with socket.socket(socket.AF_UNIX) as listener, self.log_path.open("wb") as log:
-            listener.bind(str(self.socket_path))
+            # Everyone can read in /proc/net/unix the name that a socket was bound to.
+            listener.bind(str(self.folder / "unnamed"))
+            (self.folder / "unnamed").rename(self.socket_path).chmod(self._socket_mode)
             listener.listen(32)
             self.process = subprocess.Popen(
-                self._command(config),
+                command,
                 stdin=listener.fileno(),
                 stdout=log,
                 stderr=log,
+                pass_fds=self._libraries,
                 # Where pcscd honours this, it leaves the USB readers to the system's daemon.
                 env={"PCSCLITE_HP_DROPDIR": str(config), **(environment or {})},
                 user=other_user,
@@ -64,28 +107,110 @@ class PrivatePcscd:
                 start_new_session=True,
             )
 
+    def ask(self, request: Callable[[], T]) -> T:
+        """Makes a client's call, which libpcsclite would let wait for ever."""
+        try:
+            return waiting.call(request)
+        except waiting.Overdue:
+            hint = "It hangs, or it was built without libsystemd."
+            raise BridgeError(self.explain("does not answer", hint)) from None
+        except BridgeError as error:
+            self._await_exit()
+            raise BridgeError(self.explain(self.ending or "failed", str(error))) from error
+
+    def explain(self, what: str, detail: str = "") -> str:
+        sentence = f"The private pcscd {what}. {detail}".strip()
+        return f"{sentence}\npcscd: {self.complaint}" if self.complaint else sentence
+
+    @property
+    def ending(self) -> str:
+        """How it has ended, if it has. It is not reaped, so its group's number stays ours."""
+        if self.process is None or self.process.returncode is not None:
+            return ""
+        end = os.waitid(os.P_PID, self.process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        if end is None:
+            return ""
+        how = "exited with status" if end.si_code == os.CLD_EXITED else "was killed by signal"
+        return f"{how} {end.si_status}"
+
     @property
     def complaint(self) -> str:
         """The first error in its log, but for the pid file that it is not meant to write."""
-        lines = self.log_path.read_text(errors="replace").splitlines()
-        return next((line for line in lines if "pcscd.pid" not in line), "")
+        try:
+            lines = self.log_path.read_text(errors="replace").splitlines()
+        except OSError:
+            return ""
+        errors = (line for line in lines if line.strip() and "pcscd.pid" not in line)
+        return _LOG_PREFIX.sub("", next(errors, ""))
 
     def stop(self) -> None:
         if self.process is not None:
-            # It owns nothing outside the folder, and takes a second to leave if asked.
-            self.process.kill()
-            self.process.wait()
+            _kill(self.process)  # It takes a second to leave if asked.
+            self._clear_run_folder(self.process.pid)
             self.process = None
+        while self._libraries:
+            os.close(self._libraries.pop())
+
+    def _await_exit(self) -> None:
+        """A process's sockets close a moment before it counts as ended."""
+        deadline = time.monotonic() + _LAST_BREATH
+        while not self.ending and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+    def _clear_run_folder(self, pid: int) -> None:
+        """Where it may write there, it leaves a pid file; without libsystemd, also a socket."""
+        with suppress(OSError):
+            if _run_files()[0].read_bytes().strip(b"\0\n") == b"%d" % pid:
+                for path in self._not_there_before:
+                    path.unlink(missing_ok=True)
 
     def _command(self, config: Path) -> list[str]:
         command = ["/bin/sh", "-c", _ACTIVATE, "sh", self._program, "-f", "--config", str(config)]
-        usage = subprocess.run([self._program, "--help"], capture_output=True, check=False)
-        if b"--disable-polkit" in usage.stdout:
+        if b"--disable-polkit" in _run([self._program, "--help"]).stdout:
             command.append("--disable-polkit")
-        command = [*_run_folder_prefix(), *command]
-        if setpriv := shutil.which("setpriv"):
-            command = [setpriv, "--pdeathsig", "KILL", *command]
-        return command
+        return _dying_with_us([*_run_folder_prefix(), *command])
+
+
+def _run_files() -> tuple[Path, Path]:
+    return RUN_FOLDER / "pcscd.pid", RUN_FOLDER / "pcscd.comm"
+
+
+def _may_hold_code(path: Path) -> bool:
+    return not os.statvfs(path).f_flag & os.ST_NOEXEC
+
+
+def _dying_with_us(command: list[str]) -> list[str]:
+    setpriv = shutil.which("setpriv")
+    return [setpriv, "--pdeathsig", "KILL", *command] if setpriv else command
+
+
+def _run(command: list[str]) -> subprocess.CompletedProcess[bytes]:
+    try:
+        process = subprocess.Popen(
+            _dying_with_us(command),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+    except OSError as error:
+        raise BridgeError(f"Cannot run {command[0]}: {error.strerror}.") from error
+    try:
+        output, _ = waiting.call(process.communicate)
+    except waiting.Overdue:
+        raise BridgeError(f"`{' '.join(command[:2])}` hangs. Install it again.") from None
+    finally:
+        _kill(process)
+    return subprocess.CompletedProcess(command, process.returncode, output)
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    """With its children, since the pcscd in PATH may be a script."""
+    if process.returncode is None:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(waiting.PATIENCE)
 
 
 def _run_folder_prefix() -> list[str]:
@@ -97,9 +222,9 @@ def _run_folder_prefix() -> list[str]:
         RUN_FOLDER.mkdir(mode=0o755, exist_ok=True)
         return []
     prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", _OWN_RUN, "sh"]
-    with suppress(OSError, subprocess.CalledProcessError):
-        subprocess.run([*prefix, "true"], capture_output=True, check=True)
-        return prefix
+    with suppress(BridgeError):
+        if _run([*prefix, "true"]).returncode == 0:
+            return prefix
     raise BridgeError(f"pcscd needs the folder {RUN_FOLDER}. Make it: sudo mkdir {RUN_FOLDER}")
 
 

@@ -22,6 +22,8 @@ from bridge.sim.terminal import Terminal
 from tests.rig import Conversation, as_bytes
 
 IFDBRIDGE = [sys.executable, "-m", "bridge"]
+ATR = "3b:8f:80:01:80:4f:0c:a0:00:00:03:06:03:00:01:00:00:00:00:6a"
+"""A Classic 1K's, as opensc-tool prints it."""
 
 
 def run_cli(*arguments, **options):
@@ -34,6 +36,11 @@ def eventually(condition, within=10):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+def processes_using(folder):
+    listing = subprocess.check_output("cat /proc/[0-9]*/cmdline 2>/dev/null; true", shell=True)
+    return listing.count(f"{folder}/".encode())
 
 
 @cache

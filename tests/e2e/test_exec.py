@@ -13,9 +13,12 @@ import pytest
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
-from tests.e2e.stack import IFDBRIDGE, run_cli
+from tests.e2e.stack import ATR, IFDBRIDGE, processes_using, run_cli
 
-ATR = "3b:8f:80:01:80:4f:0c:a0:00:00:03:06:03:00:01:00:00:00:00:6a"
+STRANGER = ["setpriv", "--reuid=61000", "--regid=61000", "--clear-groups"]
+# The one right that it keeps is to read this checkout and its Python, wherever they are.
+READING = ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+WITHOUT_ROOT = [*STRANGER, *READING] if os.geteuid() == 0 else []
 LOGIN = "FF 82 00 00 06 FF FF FF FF FF FF\nFF 86 00 00 05 01 00 04 60 00\n"
 MONITOR = """
 import queue
@@ -109,25 +112,40 @@ def test_streams_and_status_pass_through():
 
 
 def test_without_root():
-    # The one right that it keeps is to read this checkout and its Python, wherever they are.
-    drop = ["setpriv", "--reuid=61000", "--regid=61000", "--clear-groups"]
-    drop += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
-    command = [
-        *IFDBRIDGE,
-        "exec",
-        "--simulate",
-        "classic1k",
-        "sh",
-        "-c",
-        "id -u; opensc-tool --atr",
-    ]
-    output = subprocess.check_output([*(drop if os.geteuid() == 0 else []), *command], text=True)
+    command = [*WITHOUT_ROOT, *IFDBRIDGE, "exec", "--simulate", "classic1k"]
+    output = subprocess.check_output([*command, "sh", "-c", "id -u; opensc-tool --atr"], text=True)
     assert output.split() == [str(os.geteuid() or 61000), ATR]
 
 
-def processes_using(folder):
-    listing = subprocess.check_output("cat /proc/[0-9]*/cmdline 2>/dev/null; true", shell=True)
-    return listing.count(f"{folder}/".encode())
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can become another user")
+def test_a_program_may_drop_root_and_others_cannot_learn_the_socket():
+    assert under_exec(*STRANGER, "opensc-tool", "--atr", umask=0o077).strip() == ATR
+    look = "ls ${PCSCLITE_CSOCK_NAME%/*} 2>&1; cat /proc/net/unix /proc/[0-9]*/cmdline; true"
+    script = f"echo $PCSCLITE_CSOCK_NAME; {look}"
+    path, _, seen = under_exec(*STRANGER, "sh", "-c", script, errors="replace").partition("\n")
+    assert "Permission denied" in seen
+    assert str(Path(path).parent) in seen
+    assert Path(path).name not in seen
+
+
+def test_nobody_changes_the_rate_under_a_bridge_and_a_killed_one_frees_the_port(tmp_path):
+    module = make_module("m102")
+    module.place(make_card("classic1k"))
+    with Terminal(Line(module)) as terminal:
+        Path(terminal.path).chmod(0o666)
+        stty = [*WITHOUT_ROOT, "stty", "-F", terminal.path, "300"]
+        serve = [*IFDBRIDGE, "serve", "--port", terminal.path, "--socket", tmp_path / "socket"]
+        execute = [*WITHOUT_ROOT, *IFDBRIDGE, "exec", "--port", terminal.path, "opensc-tool", "-a"]
+        with subprocess.Popen(serve, stderr=subprocess.PIPE) as first:
+            try:
+                assert any(b"is ready" in line for line in first.stderr)
+                assert b"busy" in subprocess.run(stty, capture_output=True).stderr
+                refusal = subprocess.run(execute, capture_output=True, text=True).stderr
+                assert "in use by another bridge or program. `ifdbridge doctor`" in refusal
+            finally:
+                first.kill()
+        assert subprocess.check_output(execute, text=True).strip() == ATR
+        assert subprocess.run(stty).returncode == 0
 
 
 @pytest.mark.parametrize(("ending", "status"), [("ctrl-c", 130), ("kill", 143)])

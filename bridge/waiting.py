@@ -1,0 +1,94 @@
+"""Waits that end at a deadline, or at a signal that would end us.
+
+Such signals are held, and looked at only here, so no cleanup is ever cut short. A call that
+nothing can interrupt, as libpcsclite's and the resolver's are, runs on a thread that we can leave.
+"""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
+
+ENDING = frozenset({signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT})
+BY_SIGNAL = 128
+"""A shell adds this to the signal's number."""
+PATIENCE = 15.0
+"""Seconds for a step that takes milliseconds, unless the machine is very busy."""
+
+_GRACE = 2.0
+_GLANCE = 0.05
+
+
+class Interrupted(Exception):
+    def __init__(self, number: int) -> None:
+        self.exit_status = BY_SIGNAL + number
+
+
+class Overdue(Exception):
+    pass
+
+
+@contextmanager
+def signals_held() -> Iterator[None]:
+    """Enter before any thread starts."""
+    held = {*ENDING, signal.SIGCHLD}
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, held)
+    try:
+        yield
+    finally:
+        while signal.sigtimedwait(held, 0):
+            pass
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def heed_signals() -> None:
+    """Raises Interrupted if one has come. One that we were told to ignore, by nohup, is not."""
+    for number in sorted(signal.sigpending() & ENDING):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            raise Interrupted(number)
+
+
+def _in_background(work: Callable[[], T]) -> futures.Future[T]:
+    """Not an executor, whose threads Python waits for at its exit."""
+    outcome: futures.Future[T] = futures.Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def call(work: Callable[[], T], seconds: float | None = None) -> T:
+    """What `work` returns or raises, unless Interrupted or Overdue comes first."""
+    heed_signals()
+    return _result(_in_background(work), seconds or PATIENCE)
+
+
+def finish(work: Callable[[], None]) -> None:
+    """For a cleanup, which is left undone at the deadline, or a moment after a signal."""
+    outcome = _in_background(work)
+    try:
+        _result(outcome, PATIENCE)
+    except Interrupted:
+        futures.wait([outcome], _GRACE)
+    except Overdue:
+        pass
+
+
+def _result(outcome: futures.Future[T], seconds: float) -> T:
+    deadline = time.monotonic() + seconds
+    while not futures.wait([outcome], _GLANCE).done:
+        heed_signals()
+        if time.monotonic() >= deadline:
+            raise Overdue
+    return outcome.result()
