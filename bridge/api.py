@@ -7,8 +7,9 @@ from contextlib import closing, contextmanager
 from atr.card import Family
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.modules.catalog import DRIVERS
-from bridge.modules.search import AUTO, Wiring
+from bridge.modules.catalog import AUTO, module_named
+from bridge.modules.ports import port_named
+from bridge.modules.search import Wiring
 from bridge.station import Station
 from ifd.sessions.session import Session
 from ifd.settings import Settings
@@ -21,12 +22,11 @@ def open_reader(
     port: str, module: str = AUTO, *, baud: int | None = None, poll: Sequence[str] | None = None
 ) -> Iterator["Reader"]:
     """Raises BridgeError if there is no such module on the port."""
-    if module not in (AUTO, *DRIVERS):
-        raise BridgeError(f"There is no module {module!r}. Choose from {', '.join(DRIVERS)}.")
+    wiring = Wiring(port_named(port), module_named(module), baud)
     if not set(poll or ()) <= set(Family):
         raise BridgeError(f"poll takes some of {', '.join(Family)}, not {poll!r}.")
     settings = Settings(families=tuple(map(Family, poll)) if poll else None)
-    with closing(Station(Wiring(port, module, baud), settings, SystemClock())) as station:
+    with closing(Station(wiring, settings, SystemClock())) as station:
         station.connect()
         reader = Reader(station)
         try:

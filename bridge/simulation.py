@@ -8,8 +8,8 @@ from pathlib import Path
 from atr.card import Family
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.modules.catalog import DRIVERS
-from bridge.modules.search import AUTO, Wiring
+from bridge.modules.catalog import AUTO, DRIVERS
+from bridge.modules.search import Wiring
 from bridge.sim.card_files.reading import card_from
 from bridge.sim.card_files.writing import check_can_save, save_card
 from bridge.sim.cards.card import Card

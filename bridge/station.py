@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 
 from bridge.errors import BridgeError, NotThereYet
+from bridge.modules import baud
+from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.connection import Connection, Connector
 from bridge.modules.driver import Driver
 from bridge.modules.port import Port, SerialPort
@@ -40,7 +42,7 @@ class Station:
         """Raises BridgeError if the module cannot be had right now."""
         self._ever_tried = True
         connection = self._connector.connect()
-        if lack := what_it_lacks(type(connection.driver), self.reader.settings):
+        if lack := _what_it_lacks(type(connection.driver), self.reader.settings):
             self._connector.disconnect(connection)
             raise BridgeError(lack)
         self.connection = connection
@@ -87,7 +89,23 @@ class Station:
             self._next_try = self.clock.now() + RECONNECT_INTERVAL
 
 
-def what_it_lacks(driver: type[Driver], settings: Settings) -> str | None:
+def check_options(wiring: Wiring, settings: Settings) -> None:
+    """Raises for what a station would refuse only once it has found its module."""
+
+    def objection(driver: type[Driver]) -> str | None:
+        sets_baud = wiring.baud and not wiring.port.lower().startswith("socket://")
+        if sets_baud and wiring.baud not in baud.rates_of(driver):
+            return baud.no_such_rate(driver, wiring.baud or 0)
+        return _what_it_lacks(driver, settings)
+
+    if wiring.module != AUTO:
+        if cause := objection(DRIVERS[wiring.module]):
+            raise BridgeError(cause)
+    elif all(map(objection, DRIVERS.values())):
+        raise BridgeError("No module takes this --baud, --poll and --sam. Add --module to see why.")
+
+
+def _what_it_lacks(driver: type[Driver], settings: Settings) -> str | None:
     if settings.sam and not issubclass(driver, SamModule):
         return f"The {driver.title} has no SAM slot. Leave --sam out."
     for family in settings.families or ():

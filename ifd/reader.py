@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ifd import errors, secrecy
 from ifd.apdu import Rejected, Response, Status
 from ifd.clock import Clock
-from ifd.commands.control import ESCAPES, Controls, may_reach_a_card
+from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
 from ifd.keys import KeySlots
 from ifd.module import Module, SamModule
@@ -145,6 +145,8 @@ class Reader:
 
     def attribute(self, tag: int) -> bytes:
         """SCardGetAttrib. Raises ReaderError."""
+        if tag == Attribute.VENDOR_NAME:
+            return VENDOR  # Also with no module, which tells that from having no bridge.
         return self._ask(lambda controls: controls.attribute(tag))
 
     def _ask(self, question: Callable[[Controls], bytes]) -> bytes:

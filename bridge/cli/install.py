@@ -2,9 +2,6 @@ from pathlib import Path
 from typing import Annotated
 
 from bridge.cli.options import PORT, BridgeOptions, Name, flag, value, with_bridge_options
-from bridge.errors import BridgeError
-from bridge.modules.catalog import DRIVERS
-from bridge.station import what_it_lacks
 
 Root = Annotated[Path, value("DIR", "Work on the files under DIR, and run no systemctl.")]
 DryRun = Annotated[bool, flag("--dry-run", "Say what would be done.")]
@@ -16,18 +13,20 @@ def install(
     name: Name,
     port: Annotated[str, PORT],
     program: Annotated[Path | None, value("PATH", "The ifdbridge that the service runs.")] = None,
+    allow_user: Annotated[
+        list[str] | None, value("NAME", "Let this user use the reader, also over ssh. Repeatable.")
+    ] = None,
+    allow_group: Annotated[list[str] | None, value("NAME", "The same for a group.")] = None,
     root: Root = Path("/"),
     dry_run: DryRun = False,
 ) -> None:
     """Make a module a reader of the system's pcscd, as a systemd service."""
     from bridge.system.installation import Installation
+    from bridge.system.polkit import Allowed
 
-    # A bad option must fail here, and not in the service.
-    driver, settings = DRIVERS.get(options.wiring(port).module), options.settings()
-    if driver and (lack := what_it_lacks(driver, settings)):
-        raise BridgeError(lack)
+    allowed = Allowed(tuple(allow_user or ()), tuple(allow_group or ()))
     Installation(name, root, dry_run, print).install(
-        port, options.arguments(), options.sam, program
+        options.wiring(port), options.settings(), options.arguments(), program, allowed
     )
 
 

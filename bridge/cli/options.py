@@ -12,18 +12,13 @@ import typer
 
 from atr.card import Family
 from bridge.errors import BridgeError
-from bridge.modules.catalog import DRIVERS
+from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
-from bridge.modules.search import AUTO, Wiring
+from bridge.modules.ports import port_named
+from bridge.modules.search import Wiring
 from ifd.settings import Settings
 
 _MODULES = (*DRIVERS, AUTO)
-
-
-def _known_module(name: str) -> str:
-    if name not in _MODULES:
-        raise BridgeError(f"There is no module {name!r}. Choose from {', '.join(_MODULES)}.")
-    return name
 
 
 def flag(name: str, meaning: str) -> Any:
@@ -34,8 +29,12 @@ def value(metavar: str, meaning: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, metavar=metavar, help=meaning, **more)
 
 
-Module = Annotated[str, value("M", f"One of {', '.join(_MODULES)}.", callback=_known_module)]
-PORT = value("DEV", "A serial device, or a socket:// or rfc2217:// URL.")
+Module = Annotated[str, value("M", f"One of {', '.join(_MODULES)}.", callback=module_named)]
+PORT = value(
+    "DEV",
+    "A serial device, or a socket:// or rfc2217:// URL.",
+    callback=lambda typed: typed and port_named(typed),
+)
 Name = Annotated[str, value("NAME", "The reader's name in PC/SC.", "--name")]
 Save = Annotated[Path | None, value("FILE", "Write the simulated card out at the end.")]
 

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,4 +12,12 @@ def reader_conf(
     sam: Annotated[bool, flag("--sam", "Have a SAM slot even if pcscd starts first.")] = False,
 ) -> None:
     """Print the reader.conf entry for ifdbridge's own pcscd driver."""
-    print(driver_entry(name, socket.absolute(), find_driver(), sam), end="")
+    from bridge.system.reach import hindrance
+
+    library = find_driver()
+    print(driver_entry(name, socket.absolute(), library, sam), end="")
+    if cause := hindrance(library):
+        fix = "Copy it to /usr/local/lib and change LIBPATH, or use `ifdbridge install`."
+        print(f"ifdbridge: {cause}. A bad LIBPATH stops pcscd.\n{fix}", file=sys.stderr)
+    if cause := hindrance(socket.absolute()):
+        print(f"ifdbridge: {cause}. Put the socket under /run.", file=sys.stderr)

@@ -5,7 +5,7 @@ from typing import Annotated
 from bridge.cli.options import PORT, BridgeOptions, value, with_bridge_options
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.pcsc.ifdhandler.listener import Listener, pcscd_uid
+from bridge.pcsc.ifdhandler.listener import Listener, uid_of
 from bridge.pcsc.ifdhandler.server import DriverServer
 from bridge.pcsc.vpcd import DEFAULT_ADDRESS, vpcd_slots
 from bridge.service import Service
@@ -32,7 +32,7 @@ def serve(
     if socket and vpcd:
         raise BridgeError("Give --vpcd or --socket, not both.")
     if socket:
-        listener = Listener(socket, pcscd_uid(socket_user))
+        listener = Listener(socket, uid_of(socket_user) if socket_user else None)
         service = Service(station, [DriverServer(listener, station.reader, station.clock)])
     else:
         address = _address(vpcd) if vpcd else DEFAULT_ADDRESS

@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Annotated
 
 from bridge.cli.options import Save, value
+from bridge.modules.catalog import module_named
 
 
 def simulate(
-    module: Annotated[str, value("M", "The module to simulate, such as m102.")],
+    module: Annotated[
+        str, value("M", "The module to simulate, such as m102.", callback=module_named)
+    ],
     card: Annotated[
         str | None, value("KIND|FILE", "Start with this card, such as classic1k or a dump.")
     ] = None,

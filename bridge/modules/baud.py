@@ -36,3 +36,12 @@ def holds(driver: Driver) -> bool:
         if losses > _TOLERATED_LOSSES:
             return False
     return True
+
+
+def rates_of(driver: type[Driver]) -> tuple[int, ...]:
+    return tuple(driver.baud_codes or driver.factory_rates)
+
+
+def no_such_rate(driver: type[Driver], rate: int) -> str:
+    rates = ", ".join(map(str, rates_of(driver)))
+    return f"The {driver.title} cannot run at {rate} baud. It has {rates}."

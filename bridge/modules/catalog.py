@@ -1,5 +1,8 @@
 """The modules that the bridge can drive."""
 
+import re
+
+from bridge.errors import BridgeError
 from bridge.modules.driver import Driver
 from bridge.modules.enetpad import ENetPad
 from bridge.modules.m102 import M102
@@ -12,3 +15,20 @@ DRIVERS: dict[str, type[Driver]] = {
     "enetpad": ENetPad,
     "pn532": Pn532,
 }
+
+AUTO = "auto"
+
+
+def module_named(typed: str) -> str:
+    """Its key in DRIVERS, or AUTO, from that or from the name that is printed on it."""
+    names = {AUTO: AUTO, "rs232enetpad": "enetpad"}
+    for name, driver in DRIVERS.items():
+        names |= {name: name, _plain(driver.title): name}
+    if (found := names.get(_plain(typed))) is None:
+        choices = ", ".join((*DRIVERS, AUTO))
+        raise BridgeError(f"There is no module {typed!r}. Choose from {choices}.")
+    return found
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name).lower()

@@ -10,6 +10,7 @@ from bridge.errors import BridgeError, NotThereYet
 from bridge.modules import baud
 from bridge.modules.driver import Driver
 from bridge.modules.port import Port, SerialPort
+from bridge.modules.ports import is_ambiguous
 from bridge.modules.search import Search, Wiring
 from ifd.clock import Clock
 from ifd.errors import LinkDown
@@ -48,6 +49,11 @@ class Connector:
     def connect(self) -> Connection:
         """A silent port stays open until the next try, so that no other bridge takes it."""
         self.release()
+        if is_ambiguous(self._wiring.port):
+            raise NotThereYet(
+                f"Two adapters have the name {self._wiring.port}, so it may lead to another "
+                "module. Use the name under /dev/serial/by-path; see `ifdbridge probe`."
+            )
         self._port = port = self._open_port(self._wiring.port)
         try:
             name, driver = self._find(Search(self._wiring, port, self._clock))
@@ -98,8 +104,7 @@ class Connector:
 
     def _stay_at(self, driver: Driver, rate: int) -> None:
         if rate != driver.link.port.baud and rate not in driver.baud_codes:
-            rates = ", ".join(map(str, driver.baud_codes or driver.factory_rates))
-            raise BridgeError(f"The {driver.title} cannot run at {rate} baud. It has {rates}.")
+            raise BridgeError(baud.no_such_rate(type(driver), rate))
         if not baud.move(driver, rate, self._clock):
             self._retreat(driver, rate, driver.link.port.baud)
             raise BridgeError(

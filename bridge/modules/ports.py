@@ -1,11 +1,25 @@
 """The machine's serial ports, by the names that survive a replug. None is opened here."""
 
+import os
+import re
+import stat
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from serial.tools import list_ports
 
-STABLE_FOLDERS = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
+from bridge.errors import BridgeError
+
+BY_ID, BY_PATH = Path("/dev/serial/by-id"), Path("/dev/serial/by-path")
+
+_TYPED_DEVICE = re.compile(r"(?:/dev/)?tty(USB|ACM|AMA|S)(\d+)", re.IGNORECASE)
+_GENERIC_SERIAL = re.compile(
+    # Short, one character over and over, a low count, a run of digits, or cloned from a real FTDI.
+    r".{0,5}|(.)\1*|0+.{1,2}|0?12345(6(7(8(9[0A-F]*|[A-F]*)?)?)?)?|A50285BI|FT232R.*",
+    re.IGNORECASE,
+)
+_SCHEMES = ("socket", "rfc2217")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,13 +38,95 @@ def serial_ports() -> list[ListedPort]:
     ]
 
 
+def port_named(typed: str) -> str:
+    """`ttyUSB0` is the one in /dev, unless there is a file of that name here."""
+    if os.path.lexists(typed):
+        return typed
+    if match := _TYPED_DEVICE.fullmatch(typed):
+        return f"/dev/tty{match[1].upper()}{match[2]}"
+    return f"/dev/{typed}" if os.path.lexists(f"/dev/{typed}") else typed
+
+
+def check_port(port: str) -> None:
+    """Raises for what can never be opened as a port. One that is not there yet passes."""
+    if "://" in port:
+        if not _is_network_address(port):
+            raise BridgeError(
+                f"{port} is no port that can be opened. Give one such as socket://127.0.0.1:2000."
+            )
+    elif os.path.exists(port) and not _is_terminal(Path(port).stat()):  # noqa: PTH110 (may raise)
+        raise BridgeError(f"{port} is not a serial port. See `ifdbridge probe`.")
+
+
 def stable_name(port: str) -> str:
-    """A URL, a symlink and a port without a stable name are left as they are."""
-    if "://" in port or Path(port).is_symlink():
+    """By its serial number if that tells the adapter from its like, or else by its USB socket.
+
+    A URL, somebody's own symlink and a port without a stable name are left as they are.
+    """
+    if "://" in port or (Path(port).is_symlink() and Path(port).parent != BY_ID):
         return port
     device = Path(port).resolve()
-    return next((str(link) for link in _stable_links() if link.resolve() == device), port)
+    links = [link for link in _stable_links() if link.resolve() == device]
+    if serial_number_flaw(port):
+        links.sort(key=lambda link: link.parent != BY_PATH)
+    elif Path(port) in links:
+        return port
+    return str(links[0]) if links else port
+
+
+def serial_number_flaw(port: str) -> str | None:
+    """Why this USB adapter's serial number cannot name it."""
+    adapters = [each for each in list_ports.comports() if each.vid is not None]
+    own = next((each for each in adapters if each.device == os.path.realpath(port)), None)
+    if own is None:
+        return None
+    if twins_of(port):
+        return "cannot be told from another that is plugged in"
+    if not own.serial_number:
+        return "has no serial number"
+    if _GENERIC_SERIAL.fullmatch(own.serial_number):
+        return f"has the generic serial number {own.serial_number}"
+    return None
+
+
+def twins_of(port: str) -> list[str]:
+    """The other adapters that have a claim to this one's name under by-id."""
+    device = os.path.realpath(port)
+    identities = {
+        # The ports of one adapter differ in the interface, with which their location ends.
+        each.device: (
+            each.vid,
+            each.pid,
+            each.product,
+            each.serial_number,
+            (each.location or "").partition(":")[2],
+        )
+        for each in list_ports.comports()
+        if each.vid is not None
+    }
+    own = identities.pop(device, None)
+    return [other for other, identity in identities.items() if identity == own]
+
+
+def is_ambiguous(port: str) -> bool:
+    """Such a name leads to whichever twin came last."""
+    return Path(port).parent == BY_ID and bool(twins_of(port))
+
+
+def _is_network_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in _SCHEMES and bool(parts.hostname and parts.port)
+    except ValueError:
+        return False
+
+
+def _is_terminal(status: os.stat_result) -> bool:
+    number = f"{os.major(status.st_rdev)}:{os.minor(status.st_rdev)}"
+    subsystem = Path("/sys/dev/char", number, "subsystem")  # A pseudo-terminal has none.
+    is_other = subsystem.exists() and subsystem.resolve().name != "tty"
+    return stat.S_ISCHR(status.st_mode) and not is_other
 
 
 def _stable_links() -> list[Path]:
-    return [link for folder in STABLE_FOLDERS for link in sorted(folder.glob("*"))]
+    return [link for folder in (BY_ID, BY_PATH) for link in sorted(folder.glob("*"))]

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.baud import FAST
-from bridge.modules.catalog import DRIVERS
+from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.port import Port
 from ifd.clock import Clock
 
-AUTO = "auto"
 _ROUNDS = 2
 """One lost frame must not hide a module."""
 

@@ -43,7 +43,7 @@ def _read(path: Path) -> Content | None:
 
 
 def _put(path: Path, content: Content) -> None:
-    # pcscd and systemd skip a name that starts with a dot, and a running pcscd keeps the old file.
+    # pcscd, systemd and polkit skip such a name, and a running pcscd keeps the old file.
     staged = path.with_name(f".{path.name}.new")
     staged.unlink(missing_ok=True)
     try:

@@ -6,6 +6,8 @@ from enum import StrEnum
 
 class Level(StrEnum):
     OK = "ok"
+    UNKNOWN = "unknown"
+    """It could not be looked at."""
     WARNING = "warning"
     PROBLEM = "PROBLEM"
 

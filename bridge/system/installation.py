@@ -1,80 +1,94 @@
-"""One installed reader: a copy of the driver, a unit, and pcscd's entry.
+"""One installed reader: a copy of the driver, a unit, a polkit rule, and pcscd's entry.
 
 The entry comes last and goes first, since pcscd quits over one whose library is missing.
 """
 
-import json
 import os
 import re
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict
 
-from bridge.errors import BridgeError
-from bridge.modules.ports import stable_name
+from bridge.errors import BridgeError, NotThereYet
+from bridge.modules import ports
+from bridge.modules.search import Wiring
 from bridge.pcsc import entries
-from bridge.system import files, reach
+from bridge.probe import probe
+from bridge.station import check_options
+from bridge.system import files, polkit, reach
+from bridge.system.record import UNITS, Record, installed_readers, record_in
 from bridge.system.unit import unit_text
+from ifd.settings import Settings
 
 THIS_SYSTEM = Path("/")
-_UNITS = Path("/etc/systemd/system")
 _LIBRARIES = Path("/usr/local/lib/ifdbridge")
 _SYSTEMD_RUNS = Path("/run/systemd/system")
-_MARK = "# ifdbridge install, format 1: "
 _MAX_SLUG = 60
-
-
-class _Record(TypedDict):
-    """The first line of the unit and of the entry."""
-
-    name: str
-    port: str
-    folders: list[str]
-    """Those that installing this reader or an earlier one had to make."""
+_SYSTEMCTL_TIMEOUT = 200
+"""Longer than systemd takes to give up on a stop and then on a start."""
 
 
 class Installation:
     """Tells `say` each step. A dry run takes none."""
 
     def __init__(self, name: str, root: Path, dry_run: bool, say: Callable[[str], None]) -> None:
-        entries.check_name(name)
+        self._name, self._root, self._dry_run, self._say = name, root.resolve(), dry_run, say
         slug = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:_MAX_SLUG]
         if not slug:
+            entries.check_name(name)
             raise BridgeError(f"The name {name!r} needs a letter from a to z or a digit.")
-        self._name, self._root, self._dry_run, self._say = name, root.resolve(), dry_run, say
         self._service = f"ifdbridge-{slug}.service"
         self._socket = Path("/run/ifdbridge", slug, "socket")
         self._library = _LIBRARIES / f"libifdbridge-{slug}.so"
-        self._unit = self._at(_UNITS / self._service)
-        self._wanted = self._at(_UNITS / "multi-user.target.wants" / self._service)
+        self._unit = self._at(UNITS / self._service)
+        self._wanted = self._at(UNITS / "multi-user.target.wants" / self._service)
+        self._rule = self._at(polkit.RULES / f"60-ifdbridge-{slug}.rules")
         self._entry = self._at(entries.FOLDER / f"ifdbridge-{slug}")
 
-    def install(self, port: str, options: Sequence[str], sam: bool, program: Path | None) -> None:
+    def install(
+        self,
+        wiring: Wiring,
+        settings: Settings,
+        options: Sequence[str],
+        program: Path | None = None,
+        allowed: polkit.Allowed = polkit.NOBODY,
+    ) -> None:
+        """`options` are the command line's words for the wiring and the settings."""
+        entry = entries.driver_entry(self._name, self._socket, self._library, settings.sam)
+        check_options(wiring, settings)
+        allowed.check(on_this_system=self._root == THIS_SYSTEM)
         with _explaining():
-            port = self._settled(port)
+            port = self._settled(wiring.port)
             command = [str(self._runnable(program)), "serve", "--port", port]
             command += ["--socket", str(self._socket), *options]
             if not all(word.isprintable() for word in command):
                 raise BridgeError("A path or an option has a control character in it.")
-            entry = entries.driver_entry(self._name, self._socket, self._library, sam)
             unit = unit_text(self._name, command, self._socket, port, self._group(port))
-            self._own_records()
-            mark = _MARK + json.dumps(self._record(port)) + "\n"
+            rule = polkit.rule_text(self._name, allowed) if allowed else ""
+            earlier = self._own_records()
+            self._check_is_free(port)
+            record = self._record(port, [*options, *allowed.arguments()], bool(rule))
             contents: dict[Path, files.Content] = {
                 self._at(self._library): entries.find_driver().read_bytes(),
-                self._unit: (mark + unit).encode(),
-                self._wanted: _UNITS / self._service,
-                self._entry: (mark + entry).encode(),
+                self._unit: record.marking(unit),
+                self._wanted: UNITS / self._service,
+                **({self._rule: record.marking(rule, "//")} if rule else {}),
+                self._entry: record.marking(entry),
             }
             self._require_power()
+            if not any(_same_port(each.port, port) for each in earlier):  # Else its service has it.
+                self._try_module(replace(wiring, port=port), settings)
             if not self._dry_run:
                 files.put_all(contents)
-        for path in contents:
-            self._say(f"{'Would write' if self._dry_run else 'Wrote'} {path}")
+            for path in contents:
+                self._say(f"{'Would write' if self._dry_run else 'Wrote'} {path}")
+            if not rule:
+                self._remove(self._rule)
         if self._dry_run:
-            self._say(f"\n{unit}\n{entry}")
+            self._say(f"\n{unit}\n{entry}\n{rule}")
+        self._say(f"Who can use it: {polkit.who_can_use(allowed, self._root)}")
         self._systemctl("daemon-reload")
         self._systemctl("restart", self._service)
         self._systemctl("try-restart", "pcscd.service")
@@ -83,34 +97,54 @@ class Installation:
         with _explaining():
             records = self._own_records()
             if not records:
-                names = ", ".join(repr(record["name"]) for record in self._all_records())
+                names = ", ".join(repr(record.name) for record in installed_readers(self._root))
                 raise BridgeError(
                     f"No reader {self._name!r} is installed. There is: {names or 'none'}."
                 )
             self._require_power()
             if self._unit.exists():
                 self._systemctl("stop", self._service)
-            for path in (self._entry, self._wanted, self._at(self._library), self._unit):
-                if not self._dry_run:
-                    path.unlink(missing_ok=True)
-                self._say(f"{'Would remove' if self._dry_run else 'Removed'} {path}")
+            self._remove(self._entry, self._rule, self._wanted, self._at(self._library), self._unit)
             if not self._dry_run:
-                files.remove_if_empty(self._at(Path(each)) for each in records[0]["folders"])
+                folders = [*map(Path, records[0].folders), self._socket.parents[1]]
+                files.remove_if_empty(map(self._at, folders))
         self._systemctl("daemon-reload")
         self._systemctl("try-restart", "pcscd.service")
 
     def _at(self, path: Path) -> Path:
         return self._root / path.relative_to("/")
 
+    def _remove(self, *paths: Path) -> None:
+        for path in filter(os.path.lexists, paths):
+            if not self._dry_run:
+                path.unlink()
+            self._say(f"{'Would remove' if self._dry_run else 'Removed'} {path}")
+
     def _settled(self, port: str) -> str:
+        ports.check_port(port)
         if "://" in port:
             return port
-        port = stable_name(str(Path(port).absolute()))
+        port = ports.stable_name(str(Path(port).absolute()))
         if not Path(port).exists():
             self._say(f"Note: {port} is not there now. The service will wait for it.")
-        elif not Path(port).is_char_device():
-            raise BridgeError(f"{port} is not a serial port. See `ifdbridge probe`.")
+        elif Path(port).parent == ports.BY_PATH and (flaw := ports.serial_number_flaw(port)):
+            self._say(
+                f"Note: the adapter {flaw}, so it is named by its USB socket, {port}. "
+                "Keep it in that socket."
+            )
         return port
+
+    def _try_module(self, wiring: Wiring, settings: Settings) -> None:
+        """What the module in its place would make the service refuse is refused here."""
+        if self._dry_run or self._root != THIS_SYSTEM:
+            return
+        try:
+            found = probe(wiring, settings)
+        except NotThereYet as error:
+            if "://" in wiring.port or Path(wiring.port).exists():
+                self._say(f"Note: {error} The service will wait for it.")
+        else:
+            check_options(replace(wiring, module=found.module), settings)
 
     def _group(self, port: str) -> str:
         if (group := reach.group_of(port)) is None and Path(port).exists():
@@ -134,34 +168,38 @@ class Installation:
             )
         return program
 
-    def _record(self, port: str) -> _Record:
-        paths = (self._at(self._library), self._wanted, self._entry)
+    def _check_is_free(self, port: str) -> None:
+        for other in installed_readers(self._root):
+            if other.name == self._name:
+                continue
+            if ports.is_ambiguous(other.port):
+                raise BridgeError(
+                    f"The reader {other.name!r} goes by a serial number that two adapters have.\n"
+                    f"Give it its own adapter first: {other.command('DEV')}"
+                )
+            if _same_port(other.port, port):
+                raise BridgeError(f"The reader {other.name!r} has {port}. Uninstall it first.")
+
+    def _record(self, port: str, options: Sequence[str], has_rule: bool) -> Record:
+        paths = [self._at(self._library), self._wanted, self._entry, *[self._rule] * has_rule]
         made = [each for each in files.missing_folders(paths) if self._root in each.parents]
         folders = {f"/{each.relative_to(self._root)}" for each in made}
-        for other in self._all_records():
-            if other["name"] != self._name and _same_port(other["port"], port):
-                raise BridgeError(f"The reader {other['name']!r} has {port}. Uninstall it first.")
-            folders.update(other["folders"])
-        return _Record(name=self._name, port=port, folders=sorted(folders))
+        for other in installed_readers(self._root):
+            folders.update(other.folders)
+        return Record(self._name, port, tuple(sorted(folders)), tuple(options))
 
-    def _own_records(self) -> list[_Record]:
+    def _own_records(self) -> list[Record]:
         """Raises if a file of this name is somebody else's."""
         records = []
-        for path in filter(os.path.lexists, (self._unit, self._entry)):
-            if (record := _record_in(path)) is None:
+        for path in filter(os.path.lexists, (self._unit, self._entry, self._rule)):
+            if (record := record_in(path)) is None:
                 raise BridgeError(
                     f"{path} was not written by ifdbridge. Move it, or use another name."
                 )
-            if record["name"] != self._name:
-                raise BridgeError(
-                    f"{path} belongs to the reader {record['name']!r}. Use that name."
-                )
+            if record.name != self._name:
+                raise BridgeError(f"{path} belongs to the reader {record.name!r}. Use that name.")
             records.append(record)
         return records
-
-    def _all_records(self) -> list[_Record]:
-        units = sorted(self._unit.parent.glob("ifdbridge-*.service"))
-        return [record for record in map(_record_in, units) if record]
 
     def _require_power(self) -> None:
         if self._root == THIS_SYSTEM and not self._dry_run:
@@ -175,23 +213,17 @@ class Installation:
             return
         command = ["systemctl", *arguments]
         self._say(f"{'Would run' if self._dry_run else 'Running'} {' '.join(command)}")
-        if not self._dry_run:
+        if self._dry_run:
+            return
+        try:
             with _explaining():
-                done = subprocess.run(command, capture_output=True, text=True, check=False)
-            if done.returncode:
-                cause = done.stderr.strip().partition("\n")[0]
-                raise BridgeError(
-                    f"systemctl failed: {cause}\nSee `ifdbridge doctor`, and repeat this."
-                )
-
-
-def _record_in(path: Path) -> _Record | None:
-    try:
-        first = path.read_text().partition("\n")[0]
-        found = json.loads(first.removeprefix(_MARK)) if first.startswith(_MARK) else {}
-        return _Record(name=found["name"], port=found["port"], folders=found["folders"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+                subprocess.run(command, capture_output=True, check=True, timeout=_SYSTEMCTL_TIMEOUT)
+        except (subprocess.CalledProcessError, subprocess.TimeoutExpired) as error:
+            said = (error.stderr or b"it does not answer").decode(errors="replace")
+            cause = said.strip().partition("\n")[0]
+            raise BridgeError(
+                f"systemctl failed: {cause}\nSee `ifdbridge doctor`, and repeat this."
+            ) from error
 
 
 def _same_port(one: str, other: str) -> bool:

@@ -1,79 +1,106 @@
 """The diagnosis of pcscd, its entries, and the two ways into it."""
 
-import os
 import subprocess
-import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
-from smartcard import scard
-
 from bridge.errors import BridgeError
+from bridge.modules.ports import is_ambiguous
 from bridge.pcsc import entries
-from bridge.pcsc.client import Client, PcscError
 from bridge.pcsc.daemon import find_pcscd
+from bridge.system import reach
+from bridge.system.chain_checks import PATIENCE, check_chains
+from bridge.system.configured import Entry, configured_readers
 from bridge.system.finding import Finding, Level
+from bridge.system.processes import processes
 
-_PATIENCE = 8.0
-_RESTART = "sudo systemctl restart pcscd.socket pcscd"
+_KEEP_PCSCD_RUNNING = (
+    "Use `ifdbridge install`. Or run `sudo systemctl edit pcscd`, enter the lines [Service], "
+    "ExecStart= and ExecStart=/usr/sbin/pcscd --foreground, which lacks --auto-exit, and then "
+    "`sudo systemctl add-wants multi-user.target pcscd; sudo systemctl restart pcscd`."
+)
 
 
 def check_pcscd() -> Iterator[Finding]:
+    configured, unreadable = configured_readers()
+    working: set[Entry] = set()
     try:
         program = find_pcscd()
     except BridgeError:
         yield Finding(Level.PROBLEM, "pcscd", "It is not installed", "sudo apt install pcscd")
     else:
-        about = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
-        yield Finding(Level.OK, "pcscd", about.stdout.partition("\n")[0].rstrip("."))
-        yield _readers()
+        yield _version(program)
+        yield from check_chains(configured, working)
     if entries.DRIVER.is_file():
         yield Finding(Level.OK, "driver", f"Built: {entries.DRIVER}")
     else:
         fix = "sudo apt install gcc libpcsclite-dev, and install ifdbridge again."
         yield Finding(Level.WARNING, "driver", "It is not built, so only vpcd can be used", fix)
-    for path in sorted(entries.FOLDER.glob("[!.]*")):
-        with suppress(OSError):
-            for entry in entries.read_entries(path.read_text(errors="replace")):
-                yield _check_entry(path, entry)
+    for path in unreadable:
+        yield Finding(Level.UNKNOWN, "entry", f"You may not read {path}", "Run this with sudo.")
+    for entry in configured:
+        yield from _check_files(entry, entry in working)
+        yield from _check_entry(entry)
 
 
-def _readers() -> Finding:
-    fix = "`ifdbridge install` adds one. If it has, see `journalctl -u pcscd`."
-    outcome = [Finding(Level.PROBLEM, "pcscd", "It does not answer", _RESTART)]
-
-    def ask() -> None:
-        try:
-            with Client() as client:
-                outcome.append(
-                    Finding(Level.OK, "pcscd", f"Readers: {', '.join(client.readers())}")
-                )
-        except PcscError as error:
-            running = error.code != scard.SCARD_E_NO_SERVICE
-            text = f"No readers. {error}"
-            outcome.append(Finding(Level.WARNING, "pcscd", text, fix if running else _RESTART))
-
-    thread = threading.Thread(target=ask, daemon=True)  # libpcsclite has no time-out.
-    thread.start()
-    thread.join(_PATIENCE)
-    return outcome[-1]
+def _version(program: str) -> Finding:
+    try:
+        about = subprocess.check_output([program, "--version"], text=True, timeout=PATIENCE)
+    except (OSError, subprocess.SubprocessError):
+        return Finding(
+            Level.PROBLEM, "pcscd", f"{program} does not run", "sudo apt reinstall pcscd"
+        )
+    return Finding(Level.OK, "pcscd", about.partition("\n")[0].rstrip("."))
 
 
-def _check_entry(path: Path, entry: dict[str, str]) -> Finding:
-    library, device = entry.get("LIBPATH", ""), entry.get("DEVICENAME", ":")
-    what = f"{entry.get('FRIENDLYNAME', '')!r} in {path}"
-    for needed in [library] if ":" in device else [library, device]:
-        if not (needed and os.path.exists(needed)):  # noqa: PTH110 (Path.exists may raise)
-            text = f"{what} lacks {needed or 'a LIBPATH'}, which stops every reader"
-            return Finding(Level.PROBLEM, "entry", text, "Remove the entry, or install it again.")
-    if "libifdvpcd" in library and device.startswith("/dev/null:"):
-        text = f"{what} listens on every network interface, without authentication"
+def _check_files(entry: Entry, works: bool) -> Iterator[Finding]:
+    # pcscd looks for a DEVICENAME on the disk too, unless it has a colon.
+    device = [entry.device] if entry.device and ":" not in entry.device else []
+    for needed in (entry.library, *device):
+        if not needed or _is_missing(Path(needed)):
+            text = f"{entry} lacks {needed or 'a LIBPATH'}, which stops every reader"
+            yield Finding(Level.PROBLEM, "entry", text, "Remove the entry, or install it again.")
+            return
+    level, when = (Level.WARNING, "a newer pcscd") if works else (Level.PROBLEM, "pcscd")
+    if cause := reach.hindrance(Path(entry.library)):
+        fix = "Copy the library to /usr/local/lib and change LIBPATH, or use `ifdbridge install`."
+        yield Finding(level, "entry", f"{entry} stops {when}: {cause}", fix)
+    if entry.socket and (cause := reach.hindrance(entry.socket)):
+        fix = "Put the socket under /run, or use `ifdbridge install`."
+        yield Finding(level, "entry", f"{entry} is out of the reach of {when}: {cause}", fix)
+
+
+def _check_entry(entry: Entry) -> Iterator[Finding]:
+    if not entry.name.isascii():
+        text = f"{entry} is not in ASCII, so pyscard cannot use it"
+        yield Finding(Level.PROBLEM, "entry", text, "Uninstall it, and give it another name.")
+    if entry.record and is_ambiguous(entry.record.port):
+        text = f"{entry} goes by a serial number that two adapters have"
+        fix = f"Name its own adapter: {entry.record.command('DEV')}"
+        yield Finding(Level.PROBLEM, "entry", text, fix)
+    if entry.is_vpcd and entry.device.startswith("/dev/null:"):
+        text = f"{entry} listens on every network interface, without authentication"
         fix = "Firewall its port and the next; or use `ifdbridge install`, and remove this entry."
-        return Finding(Level.WARNING, "vpcd", text, fix)
-    if device.startswith("unix:"):
-        socket = device.removeprefix("unix:").removeprefix("sam:")
-        if not os.path.lexists(socket):
-            fix = f"Start its bridge. If it was installed, see `journalctl -u {path.name}`."
-            return Finding(Level.PROBLEM, "driver", f"{what} has no bridge at {socket}", fix)
-    return Finding(Level.OK, "entry", what)
+        yield Finding(Level.WARNING, "vpcd", text, fix)
+    if entry.is_vpcd and _pcscd_leaves_when_idle():
+        text = "pcscd leaves when idle, and the first program after that finds no card over vpcd"
+        yield Finding(Level.WARNING, "vpcd", text, _KEEP_PCSCD_RUNNING)
+    if entry.socket and _is_missing(entry.socket):
+        start = f"sudo systemctl restart {entry.path.name}; if it fails, {entry.log_advice}."
+        fix = start if entry.record else f"Start `ifdbridge serve --socket {entry.socket}`."
+        yield Finding(Level.PROBLEM, "driver", f"{entry} has no bridge at {entry.socket}", fix)
+
+
+def _pcscd_leaves_when_idle() -> bool:
+    """It runs at this moment, since it has just been asked."""
+    daemons = (each for each in processes() if each.name == "pcscd")
+    return any({"--auto-exit", "-x"} & set(each.arguments) for each in daemons)
+
+
+def _is_missing(path: Path) -> bool:
+    """Not merely hidden from this user."""
+    try:
+        path.stat()
+    except OSError as error:
+        return not isinstance(error, PermissionError)
+    return False

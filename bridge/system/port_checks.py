@@ -3,7 +3,6 @@
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from atr.build import atr_of
@@ -12,10 +11,10 @@ from bridge.modules.port import access_advice
 from bridge.modules.ports import serial_ports
 from bridge.modules.search import Wiring
 from bridge.probe import probe
+from bridge.system.configured import configured_readers
 from bridge.system.finding import Finding, Level
+from bridge.system.processes import Process, consoles, holders, processes
 from ifd.settings import Settings
-
-PROC = Path("/proc")
 
 _RIVALS = {
     "ModemManager": (
@@ -28,7 +27,7 @@ _RIVALS = {
 
 def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
     """Only a port that is named, and that nobody holds, is sent anything."""
-    for name in sorted(set(_processes().values()) & set(_RIVALS)):
+    for name in sorted({each.name for each in processes()} & set(_RIVALS)):
         harm, fix = _RIVALS[name]
         yield Finding(Level.WARNING, "port", f"{name} is running, which {harm}", fix)
     ports = [wiring.port] if wiring.port else [each.name for each in serial_ports()]
@@ -36,41 +35,69 @@ def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
         fix = "Plug the adapter in, and see `sudo dmesg`."
         yield Finding(Level.WARNING, "port", "There is no serial port", fix)
     for port in ports:
-        obstacles = [] if "://" in port else list(_obstacles(port))
-        yield from obstacles
-        if not obstacles and wiring.port:
+        # Unless a module is said to be there, whatever has the port may be meant to.
+        level = Level.PROBLEM if wiring.port else Level.WARNING
+        findings = list(_check_url(port) if "://" in port else _check_device(port, level))
+        if findings:
+            yield from findings
+        elif wiring.port:
             yield from _check_module(wiring, settings)
-        elif not obstacles:
+        elif all(each.open_files() is not None for each in processes()):
             yield Finding(Level.OK, "port", f"{port} is free; add --port to try its module")
+        else:
+            yield Finding(Level.UNKNOWN, "port", f"Only root can see whether {port} is free")
 
 
-def _obstacles(port: str) -> Iterator[Finding]:
+def _check_url(url: str) -> Iterator[Finding]:
+    """A second connection could throw a running bridge off the server."""
+    for process in processes():
+        if process.is_bridge and process.option("--port") == url:
+            yield from _served(url, process)
+
+
+def _check_device(port: str, level: Level) -> Iterator[Finding]:
     device = Path(os.path.realpath(port))
     try:
-        mode = device.stat().st_mode
+        mode, holding = device.stat().st_mode, holders(device)
     except OSError as error:
         fix = "Plug the adapter in; `ifdbridge probe` lists the ports."
-        yield Finding(Level.PROBLEM, "port", f"{port}: {error.strerror}", fix)
+        yield Finding(level, "port", f"{port}: {error.strerror}", fix)
         return
-    if not os.access(device, os.R_OK | os.W_OK):
+    if device.name in consoles():
+        fix = f"If the module is there, take console={device.name} off the kernel's command line."
+        yield Finding(level, "port", f"{port} is a serial console", fix)
+    if not any(each.is_bridge for each in holding) and not os.access(device, os.R_OK | os.W_OK):
         text = f"{port} ({stat.filemode(mode)}) is denied to you"
-        yield Finding(Level.PROBLEM, "port", text, access_advice(port))
-    if device.name in (line.partition(" ")[0] for line in _read(PROC / "consoles").splitlines()):
-        fix = f"Take console={device.name} off the kernel's command line."
-        yield Finding(Level.PROBLEM, "port", f"{port} is a serial console", fix)
-    for pid, name in _processes().items():
-        if _holds(pid, device):
-            yield _held(port, device, pid, name)
+        yield Finding(level, "port", text, access_advice(port))
+    for holder in holding:
+        if holder.is_bridge:
+            yield from _served(port, holder)
+        else:
+            text = f"{port} is held by {holder.name} (process {holder.pid})"
+            yield Finding(level, "port", text, _how_to_free(device, holder.name))
 
 
-def _held(port: str, device: Path, pid: int, name: str) -> Finding:
-    arguments = _read(PROC / str(pid) / "cmdline").split("\0")
-    if "serve" in arguments and any(word.endswith("bridge") for word in arguments):
-        return Finding(Level.OK, "port", f"{port} is served by a bridge (process {pid})")
-    fix = _RIVALS[name][1] if name in _RIVALS else "Stop that program."
-    if name.endswith("getty"):
-        fix = f"sudo systemctl mask --now serial-getty@{device.name}"
-    return Finding(Level.PROBLEM, "port", f"{port} is held by {name} (process {pid})", fix)
+def _served(port: str, bridge: Process) -> Iterator[Finding]:
+    if "serve" in bridge.arguments and not _has_entry(bridge):
+        text = f"pcscd has no entry for the bridge on {port}"
+        fix = "Add the one from `ifdbridge reader-conf`, or use `ifdbridge install` instead."
+        yield Finding(Level.PROBLEM, "entry", text, fix)
+    yield Finding(Level.OK, "port", f"{port} is served by a bridge (process {bridge.pid})")
+
+
+def _has_entry(bridge: Process) -> bool:
+    """Or may have one that cannot be seen from here."""
+    configured, unreadable = configured_readers()
+    if socket := bridge.option("--socket"):
+        is_known = any(entry.socket == Path(socket) for entry in configured)
+        return is_known or bool(unreadable) or not Path(socket).is_absolute()
+    return bool(bridge.option("--vpcd") or unreadable) or any(each.is_vpcd for each in configured)
+
+
+def _how_to_free(device: Path, holder: str) -> str:
+    if holder.endswith("getty"):
+        return f"If the module is there: sudo systemctl mask --now serial-getty@{device.name}"
+    return _RIVALS[holder][1] if holder in _RIVALS else "If the module is there, end that program."
 
 
 def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
@@ -88,29 +115,3 @@ def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
     else:
         fix = "Put one on the antenna. For a family that is not polled unasked, add --poll."
         yield Finding(Level.WARNING, "card", "There is none", fix)
-
-
-def _processes() -> dict[int, str]:
-    return {int(each.name): _read(each / "comm").strip() for each in PROC.glob("[0-9]*")}
-
-
-def _holds(pid: int, device: Path) -> bool:
-    """Another user's descriptors show only to root."""
-    with suppress(OSError):
-        descriptors = list((PROC / str(pid) / "fd").iterdir())
-        targets = set(map(_target, descriptors))
-        # Whoever has a pseudo-terminal's other end is the module, not a rival for it.
-        return device in targets and not any(each.name == "ptmx" for each in targets)
-    return False
-
-
-def _target(descriptor: Path) -> Path:
-    with suppress(OSError):
-        return descriptor.readlink()
-    return Path()
-
-
-def _read(path: Path) -> str:
-    with suppress(OSError):
-        return path.read_text(errors="replace")
-    return ""

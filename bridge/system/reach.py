@@ -1,4 +1,4 @@
-"""What the service, as an unprivileged user in a sandbox, could run and open."""
+"""What a service, ours or pcscd, could run and open as an unprivileged user in a sandbox."""
 
 import grp
 import os
@@ -32,8 +32,8 @@ def own_parts() -> list[Path]:
 def obstacle(path: Path, root: Path = Path("/")) -> str | None:
     """Why the service could not run this file or enter this folder."""
     for each in (path, path.resolve()):
-        if hidden := next((folder for folder in _HIDDEN if each.is_relative_to(folder)), None):
-            return f"{each} is under {hidden}, which the service cannot see"
+        if cause := _hidden(each):
+            return cause
         staged = root / each.relative_to("/")
         base = root if os.path.lexists(staged) else Path("/")
         for step in (*reversed(each.parents[:-1]), each):
@@ -44,6 +44,23 @@ def obstacle(path: Path, root: Path = Path("/")) -> str | None:
             if not mode & stat.S_IXOTH:
                 return f"{step} is closed to other users"
     return None
+
+
+def hindrance(path: Path) -> str | None:
+    """Why the system's pcscd might not get to this library or socket, there or not."""
+    for each in (path, Path(os.path.realpath(path))):
+        if cause := _hidden(each):
+            return cause
+        for folder in reversed(each.parents):
+            with suppress(OSError):
+                if not folder.stat().st_mode & stat.S_IXOTH:
+                    return f"{each} is in {folder}, which is closed to other users"
+    return None
+
+
+def _hidden(path: Path) -> str | None:
+    folder = next((folder for folder in _HIDDEN if path.is_relative_to(folder)), None)
+    return f"{path} is under {folder}, which a service cannot see" if folder else None
 
 
 def group_of(port: str) -> str | None:

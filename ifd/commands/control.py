@@ -12,7 +12,8 @@ from ifd.sessions.session import insist
 from ifd.settings import Parameters
 from ifd.slot import Slot
 
-VENDOR = "ifdbridge"
+VENDOR = b"ifdbridge\0"
+_ABSENT, _PRESENT = b"\x00", b"\x02"
 _BASE = 0x42000000
 _PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13
 _FIRMWARE_PROPERTY, _MAX_APDU_PROPERTY = 0x08, 0x0A
@@ -35,6 +36,7 @@ class Attribute(IntEnum):
     MODEL = 0x10101
     SERIAL_NUMBER = 0x10103
     MAX_INPUT = 0x7A007
+    ICC_PRESENCE = 0x90300
 
 
 ESCAPES = (Code.ESCAPE, Code.ACR122U_ESCAPE)
@@ -77,8 +79,8 @@ class Controls:
     def attribute(self, tag: int) -> bytes:
         module = self._slot.module
         match tag:
-            case Attribute.VENDOR_NAME:
-                return _c_string(VENDOR)
+            case Attribute.ICC_PRESENCE:
+                return _PRESENT if self._slot.session else _ABSENT
             case Attribute.MODEL:
                 return _c_string(module.title)
             case Attribute.SERIAL_NUMBER:

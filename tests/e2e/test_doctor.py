@@ -1,22 +1,28 @@
+import os
 import shutil
+import signal
 import subprocess
 
 import pytest
+from smartcard import scard
 
 from bridge.modules.search import Wiring
 from bridge.pcsc import entries
-from bridge.system import pcscd_checks, port_checks
+from bridge.system import chain_checks, pcscd_checks, port_checks, processes
 from bridge.system.finding import Level
 from ifd.settings import Settings
-from tests.e2e.stack import run_cli
+from tests.e2e.stack import IFDBRIDGE, eventually, run_cli
 
 
 @pytest.fixture
-def bridge(driver_stack):
+def bridge(driver_stack, tmp_path, monkeypatch):
     """Not started. Its pcscd is the one that this process's children reach."""
     bridge = driver_stack.add("m102")
     bridge.place("classic1k")
     driver_stack.start_pcscd()
+    monkeypatch.setattr(entries, "FOLDER", tmp_path / "reader.conf.d")
+    entries.FOLDER.mkdir()
+    (entries.FOLDER / "door").write_text(bridge.entry)
     return bridge
 
 
@@ -61,11 +67,103 @@ def test_a_port_that_another_program_holds_is_left_alone(bridge, tmp_path, rival
 def test_a_running_bridge_is_no_problem(bridge):
     bridge.start()
     bridge.await_ready()
-    assert "served by a bridge" in port_findings(bridge.port)[-1].text
+    (finding,) = port_findings(bridge.port)
+    assert (finding.level, "served by a bridge" in finding.text) == (Level.OK, True)
+    (entries.FOLDER / "door").unlink()
+    assert "pcscd has no entry" in port_findings(bridge.port)[0].text
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can be other users")
+def test_another_user_is_not_told_to_stop_the_bridge(bridge):
+    bridge.start()
+    bridge.await_ready()
+    drop = ["setpriv", "--reuid=61000", "--regid=61000", "--clear-groups"]
+    drop += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+    done = subprocess.run(
+        [*drop, *IFDBRIDGE, "doctor", "--port", bridge.port], capture_output=True, text=True
+    )
+    assert "served by a bridge" in done.stdout
+    assert "denied" not in done.stdout
+    assert "stop" not in done.stdout.lower()
+
+
+def chain():
+    """What is said of the way from pcscd to the card."""
+    found = [each for each in pcscd_checks.check_pcscd() if each.topic not in ("entry", "driver")]
+    assert all(each.fix for each in found if each.level is not Level.OK)
+    return [f"{each.level} {each.topic}: {each.text}" for each in found[2:]]
+
+
+def test_the_chain_is_followed_to_the_card_without_disturbing_it(bridge):
+    bridge.start()
+    card = bridge.connect()
+    card.login(4)
+    assert chain() == [
+        "ok reader: pcscd reaches the bridge of 'reader0' and its M102GPC",
+        "ok card: The bridge of 'reader0' sees one, and pcscd shows it",
+    ]
+    card.expect("FF B0 00 04 02", "00 00 90 00")
+    bridge.remove()
+    bridge.wait_for(present=False)
+    assert chain()[-1] == "warning card: There is none on 'reader0'"
+    bridge.terminal.unplug()
+    eventually(lambda: "Lost" in bridge.log)
+    assert chain() == ["PROBLEM module: The bridge of 'reader0' has no module"]
+
+
+def test_a_bridge_that_does_not_admit_pcscd(bridge):
+    if os.geteuid() != 0:
+        pytest.skip("pcscd is the bridge's own user")
+    bridge.options[-1] = "61000"
+    bridge.start()
+    bridge.await_ready()
+    assert chain()[0].startswith("PROBLEM reader: pcscd cannot reach the bridge")
+
+
+def test_a_reader_in_exclusive_use_is_not_called_ok(bridge):
+    bridge.start()
+    bridge.wait_for(present=True)
+    context = bridge.stack.client.context
+    scard.SCardConnect(context, bridge.reader, scard.SCARD_SHARE_EXCLUSIVE, scard.SCARD_PROTOCOL_T1)
+    assert chain() == ["unknown reader: 'reader0' is in a program's exclusive use"]
+
+
+def test_an_entry_that_pcscd_has_not_loaded(bridge):
+    (entries.FOLDER / "door").write_text(bridge.entry.replace('"reader0"', '"new"'))
+    assert chain()[0].startswith("PROBLEM reader: pcscd does not list 'new'")
+
+
+def test_a_pcscd_that_hangs(bridge, monkeypatch):
+    monkeypatch.setattr(chain_checks, "PATIENCE", 0.5)
+    bridge.stack.pcscd.process.send_signal(signal.SIGSTOP)
+    try:
+        findings = list(pcscd_checks.check_pcscd())
+    finally:
+        bridge.stack.pcscd.process.send_signal(signal.SIGCONT)
+    assert (findings[1].level, findings[1].text) == (Level.PROBLEM, "It does not answer")
+
+
+def test_a_name_beyond_ascii_from_an_earlier_installation(bridge):
+    bridge.stack.stop_pcscd()
+    bridge.entry, bridge.name = bridge.entry.replace('"reader0"', '"Tür"'), "Tür"
+    (entries.FOLDER / "door").write_text(bridge.entry)
+    bridge.stack.start()
+    bridge.await_ready()
+    problems = [each.text for each in pcscd_checks.check_pcscd() if each.level is Level.PROBLEM]
+    assert [text for text in problems if "'Tür'" in text and "not in ASCII" in text]
+
+
+def test_vpcd_under_a_pcscd_that_leaves_when_idle(bridge, tmp_path, monkeypatch):
+    (entries.FOLDER / "door").write_text(entries.vpcd_entry("Virtual PCD", 35963))
+    monkeypatch.setattr(processes, "PROC", tmp_path)
+    (tmp_path / "7").mkdir()
+    (tmp_path / "7/comm").write_text("pcscd\n")
+    (tmp_path / "7/cmdline").write_text("/usr/sbin/pcscd\0--foreground\0--auto-exit\0")
+    assert "systemctl edit pcscd" in list(pcscd_checks.check_pcscd())[-1].fix
 
 
 def test_a_serial_console(tmp_path, monkeypatch):
-    monkeypatch.setattr(port_checks, "PROC", tmp_path)
+    monkeypatch.setattr(processes, "PROC", tmp_path)
     (tmp_path / "consoles").write_text("tty0 -WU (EC p) 4:7\nnull -W- (E  p) 1:3\n")
     assert "console=null" in port_findings("/dev/null")[0].fix
 
@@ -74,7 +172,12 @@ def test_entries(bridge, tmp_path, monkeypatch):
     monkeypatch.setattr(entries, "FOLDER", tmp_path)
     (tmp_path / "a").write_text('#LIBPATH /x\nFRIENDLYNAME "old"\nLIBPATH /gone.so\n')
     (tmp_path / "b").write_text(entries.vpcd_entry("Virtual PCD", 35963) + bridge.entry)
-    broken, vpcd, ours = list(pcscd_checks.check_pcscd())[-3:]
+    findings = list(pcscd_checks.check_pcscd())
+    broken, vpcd, ours, hidden = (
+        next(each for each in findings if words in each.text)
+        for words in ("stops every reader", "listens", "has no bridge", "is under /tmp")
+    )
+    assert hidden.level is Level.PROBLEM
     assert (broken.level, "/gone.so" in broken.text) == (Level.PROBLEM, True)
     assert (vpcd.level, "every network interface" in vpcd.text) == (Level.WARNING, True)
     assert (ours.level, "no bridge" in ours.text) == (Level.PROBLEM, True)

@@ -1,18 +1,28 @@
+import json
+import os
+import pty
+import re
 import shlex
 import subprocess
 from pathlib import Path
 
 import pytest
+from serial.tools.list_ports_common import ListPortInfo
 
+from bridge.api import open_reader
 from bridge.cli.main import app
 from bridge.errors import BridgeError
 from bridge.modules import ports
+from bridge.modules.search import Wiring
 from bridge.system import installation, reach
+from ifd.settings import Settings
 from tests.e2e.stack import IFDBRIDGE
 
 PROGRAM = ["--program", "/usr/bin/env"]
 UNIT = "etc/systemd/system/ifdbridge-acr122-door.service"
 ENTRY = "etc/reader.conf.d/ifdbridge-acr122-door"
+RULE = "etc/polkit-1/rules.d/60-ifdbridge-acr122-door.rules"
+PCSC, CARD = "org.debian.pcsc-lite.access_pcsc", "org.debian.pcsc-lite.access_card"
 
 
 def cli(command, root, *arguments, name="ACR122 door"):
@@ -72,11 +82,156 @@ def test_it_can_be_repeated_and_undone_exactly(tmp_path):
         assert tree(tmp_path) == before
 
 
-def test_the_stable_name_is_preferred(tmp_path, monkeypatch):
-    monkeypatch.setattr(ports, "STABLE_FOLDERS", (tmp_path,))
-    (tmp_path / "usb-FTDI_A1").symlink_to("/dev/null")
-    cli("install", tmp_path / "root", "--port", "/dev/null")
-    assert f"--port {tmp_path}/usb-FTDI_A1 " in (tmp_path / "root" / UNIT).read_text()
+@pytest.fixture
+def plug(tmp_path, monkeypatch):
+    """Plugs in a USB adapter, and makes its links as udev would. Returns its device."""
+    plugged, ends = [], []
+    for name in ("BY_ID", "BY_PATH"):
+        folder = tmp_path / name.lower().replace("_", "-")
+        folder.mkdir()
+        monkeypatch.setattr(ports, name, folder)
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: plugged)
+
+    def plug(serial, socket):
+        ends.extend(pty.openpty())
+        adapter = ListPortInfo(os.ttyname(ends[-1]))
+        adapter.vid, adapter.pid, adapter.serial_number = 0x0403, 0x6001, serial
+        adapter.location = socket
+        plugged.append(adapter)
+        interface = socket.partition(":")[2]
+        for link in (ports.BY_ID / f"usb-{serial}{interface}", ports.BY_PATH / socket):
+            link.unlink(missing_ok=True)
+            link.symlink_to(adapter.device)
+        return adapter.device
+
+    yield plug
+    for end in ends:
+        os.close(end)
+
+
+def port_of(root, unit=UNIT):
+    return (root / unit).read_text().partition("serve --port ")[2].split()[0]
+
+
+def test_the_stable_name_is_preferred(tmp_path, plug):
+    cli("install", tmp_path, "--port", plug("AB0KQ7ZT", "1-1"))
+    assert port_of(tmp_path) == f"{tmp_path}/by-id/usb-AB0KQ7ZT"
+
+
+def test_the_ports_of_one_adapter_are_no_twins(tmp_path, plug):
+    plug("FT5XK2QA", "1-1:1.0")
+    cli("install", tmp_path, "--port", plug("FT5XK2QA", "1-1:1.1"))
+    assert port_of(tmp_path) == f"{tmp_path}/by-id/usb-FT5XK2QA1.1"
+
+
+@pytest.mark.parametrize("serial", [None, "0001", "00000000", "0123456789", "A50285BI"])
+@pytest.mark.parametrize("by_id", [False, True])
+def test_a_poor_serial_number_gives_way_to_the_socket(tmp_path, plug, capsys, serial, by_id):
+    device = plug(serial, "1-1")
+    cli("install", tmp_path, "--port", ports.BY_ID / f"usb-{serial}" if by_id else device)
+    assert "USB socket" in capsys.readouterr().out
+    cli("install", tmp_path, "--port", plug(serial, "1-2"), name="till")
+    assert port_of(tmp_path) == f"{tmp_path}/by-path/1-1"
+    assert port_of(tmp_path, UNIT.replace("acr122-door", "till")) == f"{tmp_path}/by-path/1-2"
+
+
+def test_a_twin_that_comes_later_is_not_taken_for_the_first(tmp_path, plug):
+    door = plug("AB0KQ7ZT", "1-1")
+    cli("install", tmp_path, "--port", door, "--module", "m102")
+    till = plug("AB0KQ7ZT", "1-2")
+    with pytest.raises(BridgeError, match="Two adapters"), open_reader(port_of(tmp_path)):
+        pass
+    with pytest.raises(BridgeError, match="--name 'ACR122 door' --port DEV --module m102`"):
+        cli("install", tmp_path, "--port", till, name="till")
+    cli("install", tmp_path, "--port", door)
+    cli("install", tmp_path, "--port", till, name="till")
+    assert port_of(tmp_path) == f"{tmp_path}/by-path/1-1"
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("--port ttyUSB7 --module PN532", "--port /dev/ttyUSB7 .* --module pn532"),
+        ("--port /dev/ttyusb7 --module YW-204", "--port /dev/ttyUSB7 .* --module yw204"),
+        ("--port ttyACM7 --module M102GPC", "--port /dev/ttyACM7 .* --module m102"),
+        ("--port ttyUSB7 --module eNetPad --baud 9600", "--module enetpad --baud 9600"),
+    ],
+)
+def test_values_as_people_type_them(tmp_path, typed, meant):
+    cli("install", tmp_path, *typed.split())
+    assert re.search(f"ExecStart=.*{meant}\n", (tmp_path / UNIT).read_text())
+
+
+def polkit_says(root, user, group, action, reader=None):
+    """Runs the rule in duktape, which is polkit's own engine."""
+    question = json.dumps({"user": user, "group": group, "action": action, "reader": reader})
+    script = f"""
+        var q = {question};
+        var polkit = {{Result: {{YES: "yes", NOT_HANDLED: "-"}}, addRule: function (rule) {{
+            print(rule(
+                {{id: q.action, lookup: function (key) {{ return q[key] || undefined; }}}},
+                {{user: q.user, isInGroup: function (name) {{ return name == q.group; }}}}));
+        }}}};
+    """
+    return subprocess.check_output(["duk", "-e", script, root / RULE], text=True).strip()
+
+
+@pytest.mark.parametrize(
+    ("user", "group", "action", "reader", "answer"),
+    [
+        ("pi", "", PCSC, None, "yes"),
+        ("pi", "", CARD, "ACR122 door 00 00", "yes"),
+        ("www", "", CARD, "ACR122 door 00 01", "yes"),
+        ("other", "doors", CARD, "ACR122 door 00 00", "yes"),
+        ("other", "", PCSC, None, "-"),
+        ("other", "", CARD, "ACR122 door 00 00", "-"),
+        ("pi", "", CARD, "ACR122 door 2 00 00", "-"),
+        ("pi", "", CARD, "ACR122 door 00 00 00", "-"),
+        ("pi", "", CARD, "Yubico YubiKey 00 00", "-"),
+        ("pi", "", CARD, None, "-"),
+        ("pi", "", "org.freedesktop.login1.reboot", "ACR122 door 00 00", "-"),
+    ],
+)
+def test_the_polkit_rule_is_for_this_reader_alone(tmp_path, user, group, action, reader, answer):
+    allowed = ["--allow-user", "pi", "--allow-user", "www", "--allow-group", "doors"]
+    cli("install", tmp_path, "--port", "/dev/ttyUSB8", *allowed)
+    assert polkit_says(tmp_path, user, group, action, reader) == answer
+
+
+def test_nobody_gains_access_unasked_and_one_line_says_who_has_it(tmp_path, capsys):
+    def who(*options):
+        cli("install", tmp_path, "--port", "/dev/ttyUSB8", *options)
+        (line,) = [each for each in capsys.readouterr().out.splitlines() if "Who can" in each]
+        return line
+
+    policy = tmp_path / "usr/share/polkit-1/actions/org.debian.pcsc-lite.policy"
+    policy.parent.mkdir(parents=True)
+    before = tree(tmp_path)
+    assert "every user" in who()
+    policy.touch()
+    assert "root, pi and whoever" in who("--allow-user", "pi")
+    assert "add --allow-user" in who()
+    assert not (tmp_path / RULE).exists()
+    who("--allow-group", "doors")
+    cli("uninstall", tmp_path)
+    policy.unlink()
+    assert tree(tmp_path) == before
+
+
+def test_an_unknown_user_is_refused():
+    with pytest.raises(BridgeError, match="no user 'nemo'"):
+        cli("install", "/", "--port", "/dev/ttyUSB8", "--dry-run", "--allow-user", "nemo")
+
+
+def test_a_record_without_options_and_with_a_name_beyond_ascii_is_uninstalled(tmp_path):
+    first_line = (
+        '# ifdbridge install, format 1: {"name": "T\\u00fcr", "port": "/dev/x", "folders": []}'
+    )
+    unit = tmp_path / "etc/systemd/system/ifdbridge-t-r.service"
+    unit.parent.mkdir(parents=True)
+    unit.write_text(f"{first_line}\n[Unit]\n")
+    cli("uninstall", tmp_path, name="Tür")
+    assert not unit.exists()
 
 
 @pytest.mark.parametrize(
@@ -90,6 +245,15 @@ def test_the_stable_name_is_preferred(tmp_path, monkeypatch):
         ("install", "new", "--port /dev/x --program /opt/nothing/here", "No such file"),
         ("install", "new", "--port /etc/passwd", "not a serial port"),
         ("install", "new", "--port /dev/x --module pn532 --sam", "no SAM slot"),
+        ("install", "new", "--port /dev/null", "not a serial port"),
+        ("install", "new", "--port nonsense://x", "no port that can be opened"),
+        ("install", "new", "--port socket://host", "no port that can be opened"),
+        ("install", "new", "--port /dev/x --module m102 --baud 12345", "cannot run at 12345"),
+        ("install", "new", "--port /dev/x --baud 12345", "No module takes"),
+        ("install", "new", "--port /dev/x --sam --poll felica", "No module takes"),
+        ("install", "new", "--port /dev/x --allow-user a,b", "one --allow-user each"),
+        ("install", "Tür", "--port /dev/x", "ASCII"),
+        ("install", "門", "--port /dev/x", "ASCII"),
         ("install", "new", "--port /dev/x --poll q", "--poll takes"),
         ("install", "new", "--port '/dev/x\nUser=root'", "control character"),
         ("install", 'a"b', "--port /dev/x", "cannot name a reader"),
@@ -120,7 +284,9 @@ def test_on_this_system_a_python_in_a_home_is_refused(monkeypatch):
     monkeypatch.setattr(reach, "own_program", lambda: Path("/usr/bin/env"))
     monkeypatch.setattr(reach, "own_parts", lambda: [Path("/home/a/.pyenv/bin/python")])
     with pytest.raises(BridgeError, match="is under /home"):
-        installation.Installation("x", Path("/"), True, print).install("/dev/x", [], False, None)
+        installation.Installation("x", Path("/"), True, print).install(
+            Wiring("/dev/x"), Settings(), []
+        )
 
 
 def test_a_dry_run_names_what_systemd_would_be_told(capsys):

@@ -16,25 +16,25 @@ _ACL_OWNER, _ACL_USER, _ACL_GROUP, _ACL_MASK, _ACL_OTHERS = 0x01, 0x02, 0x04, 0x
 _ACL_VERSION, _READ_WRITE, _NO_ID = 2, 6, 0xFFFFFFFF
 
 
-def pcscd_uid(user: str | None = None) -> int:
-    """Of this user, or else of the one that pcscd usually has: its own, or root."""
-    if user and user.isdecimal() and int(user) < _NO_ID:
+def uid_of(user: str) -> int:
+    if user.isdecimal() and int(user) < _NO_ID:
         return int(user)
     try:
-        return pwd.getpwnam(user or PCSCD_USER).pw_uid
+        return pwd.getpwnam(user).pw_uid
     except KeyError:
-        if user:
-            raise BridgeError(f"There is no user {user!r}. See `ps -o user -C pcscd`.") from None
-        return 0
+        raise BridgeError(f"There is no user {user!r}. See `ps -o user -C pcscd`.") from None
 
 
 class Listener:
-    def __init__(self, path: Path, guest: int) -> None:
+    """`guest` is pcscd's uid. Without one, it is that of the user `pcscd`, once there is one."""
+
+    def __init__(self, path: Path, guest: int | None = None) -> None:
         self.path = path.absolute()
         self.socket = socket.socket(socket.AF_UNIX)
-        self._admitted = {0, os.geteuid(), guest}
+        self._guest = guest
+        self._admitted: set[int] = set()
         try:
-            self._bind(guest)
+            self._bind()
         except OSError as error:
             self.socket.close()
             cause = error.strerror or str(error)
@@ -56,23 +56,39 @@ class Listener:
         peer.setblocking(False)
         return peer
 
+    def update_access(self) -> None:
+        """An upgrade may give pcscd a user of its own while the bridge runs."""
+        admitted = {0, os.geteuid(), self._guest or 0}
+        if self._guest is None:
+            with suppress(KeyError):
+                admitted.add(pwd.getpwnam(PCSCD_USER).pw_uid)
+        if admitted == self._admitted:
+            return
+        self._admitted = admitted
+        # Root is named too: pcscd 2.3 is root without capabilities, and so bound by file modes.
+        if others := admitted - {os.geteuid()}:
+            try:
+                os.setxattr(self.path, "system.posix_acl_access", _access_list(others))
+            except OSError:
+                with suppress(OSError):
+                    self.path.chmod(0o666)  # Without ACLs, the check in `accept` stands alone.
+
     def close(self) -> None:
         with suppress(OSError):
             if self.path.stat().st_ino == self._inode:  # A later bridge may have the name.
                 self.path.unlink()
         self.socket.close()
 
-    def _bind(self, guest: int) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
+    def _bind(self) -> None:
+        for folder in reversed(self.path.parents):
+            if not folder.exists():
+                folder.mkdir(exist_ok=True)
+                folder.chmod(0o755)  # Whatever the umask, pcscd must get through.
         self._remove_stale_socket()
         self.socket.bind(str(self.path))
         self._inode = self.path.stat().st_ino
         self.path.chmod(0o600)
-        if guest not in (0, os.geteuid()):
-            try:
-                os.setxattr(self.path, "system.posix_acl_access", _access_list(guest))
-            except OSError:
-                self.path.chmod(0o666)  # Without ACLs, the check in `accept` stands alone.
+        self.update_access()
         self.socket.setblocking(False)
         self.socket.listen(16)
 
@@ -92,11 +108,11 @@ class Listener:
         raise BridgeError(f"Socket {self.path} is in use by another bridge. Stop that one first.")
 
 
-def _access_list(guest: int) -> bytes:
-    """As `setfacl -m user:GUEST:rw` would write it."""
+def _access_list(guests: set[int]) -> bytes:
+    """As `setfacl -m user:GUEST:rw` would write it for each."""
     entries = [
         (_ACL_OWNER, _READ_WRITE, _NO_ID),
-        (_ACL_USER, _READ_WRITE, guest),
+        *((_ACL_USER, _READ_WRITE, guest) for guest in sorted(guests)),
         (_ACL_GROUP, 0, _NO_ID),
         (_ACL_MASK, _READ_WRITE, _NO_ID),
         (_ACL_OTHERS, 0, _NO_ID),

@@ -6,11 +6,13 @@ So a call meant for one card cannot reach the next, even across a restart of the
 
 import logging
 import math
+import os
 import secrets
 import socket
 import threading
 from collections import defaultdict
 from dataclasses import dataclass
+from pathlib import Path
 
 from bridge.pcsc.ifdhandler.frames import Frame, Outcome, ProtocolError, Type
 from bridge.pcsc.ifdhandler.listener import Listener
@@ -23,7 +25,10 @@ log = logging.getLogger("ifdbridge")
 
 HEARTBEAT_INTERVAL = 0.9
 MAX_PEERS = 32
+PCSCD_SOCKET = Path("/run/pcscd/pcscd.comm")
+"""It outlasts a pcscd that starts on demand, and whose coming and going is no news."""
 _CHUNK = 4096
+_ACCESS_INTERVAL = 0.5
 _PCSCD_OVERDUE = 2.0
 
 _FAILS_THE_CALL: dict[type[errors.ReaderError] | None, Outcome] = {
@@ -48,6 +53,7 @@ class DriverServer:
         self._peers: dict[socket.socket, Peer] = {}
         self._announced: dict[int, _Announced] = defaultdict(_Announced)
         self._overdue = clock.now() + _PCSCD_OVERDUE
+        self._next_access_update = clock.now()
         self._missing = False
         self._complaint = ""
         self._closed = threading.Event()
@@ -60,7 +66,7 @@ class DriverServer:
 
     @property
     def due(self) -> float:
-        return self._overdue
+        return self._overdue if self._peers else min(self._overdue, self._next_access_update)
 
     def refresh(self) -> None:
         for slot in range(self._reader.slot_count):
@@ -69,6 +75,9 @@ class DriverServer:
                 self._announce(slot, _Announced())
             if session and session is not before:
                 self._announce(slot, _Announced(1 + secrets.randbelow(0xFFFFFFFF), session))
+        if not self._peers and self._clock.now() >= self._next_access_update:
+            self._next_access_update = self._clock.now() + _ACCESS_INTERVAL
+            self._listener.update_access()
         if self._clock.now() >= self._overdue:
             self._overdue = math.inf
             if not self._peers:
@@ -172,7 +181,7 @@ class DriverServer:
             self._report_missing("It hung up.")
 
     def _report_missing(self, detail: str) -> None:
-        if not self._missing:
+        if not self._missing and not os.path.lexists(PCSCD_SOCKET):
             self._missing = True
             log.warning("No pcscd at %s; waiting. %s", self._listener.path, detail)
 

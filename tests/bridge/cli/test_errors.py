@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from bridge.cli.main import app
 from bridge.errors import BridgeError
 from bridge.pcsc import daemon, entries
 from bridge.sim.catalog import make_module
@@ -44,6 +45,8 @@ def silent_port():
         ("serve --module m102 --port x --socket /dev/null/s", "Cannot make the socket"),
         ("reader-conf --socket /run/a+b", "cannot read the path"),
         ('reader-conf --socket /run/s --name a"b', "cannot name a reader"),
+        ("reader-conf --socket /run/s --name Tür", "ASCII"),
+        ("exec --simulate classic1k --name Tür -- true", "ASCII"),
         ("exec -- true", "either --port"),
         ("exec --simulate felica --module m102 -- true", "cannot read felica"),
         ("exec --simulate classic1k --save /nowhere/card -- true", "/nowhere"),
@@ -64,6 +67,16 @@ def test_version_and_completion():
         "COMP_CWORD": "2",
     }
     assert run_cli(env=os.environ | asking).stdout.split() == ["--simulate"]
+
+
+def test_reader_conf_warns_of_what_pcscd_cannot_reach(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(entries, "DRIVER", tmp_path / "libifdbridge.so")
+    entries.DRIVER.touch()
+    app(["reader-conf", "--socket", "/home/pi/socket"], standalone_mode=False)
+    entry, warnings = capsys.readouterr()
+    assert len(entry.splitlines()) == 3
+    assert "A bad LIBPATH stops pcscd" in warnings
+    assert "/home/pi/socket is under /home" in warnings
 
 
 def test_a_silent_module(silent_port):

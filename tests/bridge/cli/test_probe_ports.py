@@ -12,7 +12,7 @@ from bridge.sim.terminal import Terminal
 @pytest.fixture
 def adapter(tmp_path, monkeypatch):
     """The only port of a machine, with its name under by-id."""
-    monkeypatch.setattr(ports, "STABLE_FOLDERS", (tmp_path,))
+    monkeypatch.setattr(ports, "BY_ID", tmp_path)
     monkeypatch.setattr(ports.list_ports, "comports", list)
     with Terminal(Line(make_module("pn532")), tmp_path / "usb-FTDI_A1-if00") as terminal:
         yield terminal

@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 
 from bridge.errors import BridgeError
+from bridge.pcsc.ifdhandler import server
 from bridge.pcsc.ifdhandler.listener import Listener
 from bridge.pcsc.ifdhandler.server import DriverServer
 from bridge.sim.catalog import make_card
@@ -78,7 +79,7 @@ def test_the_path_must_be_free(tmp_path):
     first = Listener(tmp_path / "s", 0)
     with pytest.raises(BridgeError, match="another bridge"):
         Listener(tmp_path / "s", 0)
-    assert (tmp_path / "s").stat().st_mode & 0o777 == 0o600
+    assert (tmp_path / "s").stat().st_mode & 0o777 == (0o660 if os.geteuid() else 0o600)
     first.socket.close()  # As when it is killed.
     Listener(tmp_path / "s", 0).close()
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
@@ -104,3 +105,22 @@ def test_a_stranger_is_not_admitted(tmp_path):
         assert connects(stranger)
         with pytest.raises(PermissionError):
             listener.accept()
+
+
+def test_a_pcscd_that_starts_on_demand_comes_and_goes_without_a_word(
+    call, rig, tmp_path, monkeypatch, caplog
+):
+    caplog.set_level("INFO")
+
+    def visit():
+        watcher = call()
+        watcher.ask(h("01 01 00 00000000 00000000 00000000"))
+        watcher.socket.close()
+        watcher.server.serve(watcher.end)
+
+    monkeypatch.setattr(server, "PCSCD_SOCKET", tmp_path)
+    visit()
+    assert caplog.text == ""
+    monkeypatch.setattr(server, "PCSCD_SOCKET", tmp_path / "none")
+    visit()
+    assert "No pcscd" in caplog.text

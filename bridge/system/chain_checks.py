@@ -1,0 +1,180 @@
+"""Goes a program's way, as the calling user: through the system's pcscd to each bridge's card."""
+
+import os
+import pwd
+import queue
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from smartcard import scard
+
+from bridge.pcsc.client import Client, PcscError, check
+from bridge.system.configured import Entry
+from bridge.system.finding import Finding, Level
+from ifd.commands.control import Attribute
+
+PATIENCE = 12.0
+"""For each answer. The driver gives a silent bridge 5 s, and its own verdict says more."""
+_SETTLING_TIME, _PAUSE = 2.0, 0.1
+"""For a card that comes or goes just now, and a bridge that has just started."""
+_RESTART = "sudo systemctl restart pcscd.socket pcscd; if it fails, see `journalctl -u pcscd`."
+_REFUSED = 0x8010006A
+"""SCARD_W_SECURITY_VIOLATION"""
+
+
+def check_chains(configured: Sequence[Entry], working: set[Entry]) -> Iterator[Finding]:
+    """Adds to `working` the entries whose bridge answers."""
+    findings: queue.SimpleQueue[Finding | None] = queue.SimpleQueue()
+
+    def ask() -> None:
+        try:
+            for finding in _ask_pcscd(configured, working):
+                findings.put(finding)
+        finally:
+            findings.put(None)
+
+    threading.Thread(target=ask, daemon=True).start()  # libpcsclite has no time-out.
+    try:
+        while finding := findings.get(timeout=PATIENCE):
+            yield finding
+    except queue.Empty:
+        fix = f"End any program that holds a transaction open. Or else: {_RESTART}"
+        yield Finding(Level.PROBLEM, "pcscd", "It does not answer", fix)
+
+
+def _ask_pcscd(configured: Sequence[Entry], working: set[Entry]) -> Iterator[Finding]:
+    ours = [entry for entry in configured if entry.socket or entry.is_vpcd]
+    try:
+        with Client() as client:
+            readers = _readers(client)
+            if readers:
+                yield Finding(Level.OK, "pcscd", f"Readers: {', '.join(readers)}")
+            elif not ours:
+                yield Finding(Level.WARNING, "pcscd", "No readers", "`ifdbridge install` adds one.")
+            for entry in ours:
+                if reader := entry.first_slot_among(readers):
+                    yield from _check_reader(client, entry, reader, working)
+                else:
+                    fix = f"Mend any entry named below. Then: {_RESTART}"
+                    yield Finding(Level.PROBLEM, "reader", f"pcscd does not list {entry}", fix)
+    except PcscError as error:
+        if error.code == _REFUSED:
+            yield from [_refusal(entry) for entry in ours if entry.record] or [_refusal(None)]
+        else:
+            level = Level.PROBLEM if ours else Level.WARNING  # `exec` brings its own.
+            yield Finding(level, "pcscd", f"It cannot be reached. {error}", _RESTART)
+
+
+def _readers(client: Client) -> list[str]:
+    try:
+        return client.readers()
+    except PcscError as error:
+        if error.code != scard.SCARD_E_NO_READERS_AVAILABLE:
+            raise
+        return []
+
+
+def _check_reader(client: Client, entry: Entry, reader: str, working: set[Entry]) -> list[Finding]:
+    if not reader.isascii() or (entry.socket and not os.path.lexists(entry.socket)):
+        return []  # The entry's own check says why.
+    give_up = time.monotonic() + _SETTLING_TIME
+    while True:
+        findings = list(_follow(client, entry, reader, working))
+        if findings[-1].level is not Level.PROBLEM or time.monotonic() >= give_up:
+            return findings
+        time.sleep(_PAUSE)
+
+
+def _follow(client: Client, entry: Entry, reader: str, working: set[Entry]) -> Iterator[Finding]:
+    code, handle, _ = scard.SCardConnect(client.context, reader, scard.SCARD_SHARE_DIRECT, 0)
+    if code == _REFUSED:
+        yield _refusal(entry)
+    elif code == scard.SCARD_E_SHARING_VIOLATION:
+        text = f"{entry.name!r} is in a program's exclusive use"
+        yield Finding(Level.UNKNOWN, "reader", text, "Repeat this when that has let go.")
+    elif code != scard.SCARD_S_SUCCESS:
+        text = f"pcscd cannot open {entry.name!r}. {PcscError(code)}"
+        yield Finding(Level.PROBLEM, "reader", text, _RESTART)
+    else:
+        try:
+            if entry.is_vpcd:
+                yield _through_vpcd(client, entry, reader)
+            else:
+                yield from _through_our_driver(client, entry, reader, handle, working)
+        finally:
+            scard.SCardDisconnect(handle, scard.SCARD_LEAVE_CARD)
+
+
+def _through_vpcd(client: Client, entry: Entry, reader: str) -> Finding:
+    if _shows_card(client, reader):
+        return Finding(Level.OK, "card", f"pcscd shows one on {entry.name!r}")
+    text = f"{entry.name!r} shows no card, and without one vpcd cannot tell whether it has a bridge"
+    return Finding(Level.UNKNOWN, "vpcd", text, "Put a card on the antenna, and repeat this.")
+
+
+def _through_our_driver(
+    client: Client, entry: Entry, reader: str, handle: int, working: set[Entry]
+) -> Iterator[Finding]:
+    name = repr(entry.name)
+    if _attribute(handle, Attribute.VENDOR_NAME) is None:
+        restart = f"sudo systemctl restart {entry.path.name}"
+        step = restart if entry.record else "Start it with --socket-user and the user of pcscd"
+        text = f"pcscd cannot reach the bridge of {name} at {entry.socket}"
+        yield Finding(Level.PROBLEM, "reader", text, f"{step}; {entry.log_advice}.")
+        return
+    working.add(entry)
+    if (model := _attribute(handle, Attribute.MODEL)) is None:
+        yield _no_module(entry)
+        return
+    title = model.rstrip(b"\0").decode(errors="replace")
+    yield Finding(Level.OK, "reader", f"pcscd reaches the bridge of {name} and its {title}")
+    presence = _attribute(handle, Attribute.ICC_PRESENCE)
+    if presence is None:
+        text = f"The bridge of {name} does not say whether it sees a card"
+        yield Finding(Level.UNKNOWN, "card", text, "Repeat this once it runs this version.")
+    elif any(presence) != _shows_card(client, reader):
+        seen = "a card, but pcscd shows none" if any(presence) else "no card, but pcscd shows one"
+        yield Finding(Level.PROBLEM, "card", f"The bridge of {name} sees {seen}", _RESTART)
+    elif any(presence):
+        yield Finding(Level.OK, "card", f"The bridge of {name} sees one, and pcscd shows it")
+    else:
+        fix = "Put one on the antenna. For a family that is not polled unasked, add --poll."
+        yield Finding(Level.WARNING, "card", f"There is none on {name}", fix)
+
+
+def _no_module(entry: Entry) -> Finding:
+    text = f"The bridge of {entry.name!r} has no module"
+    port = entry.record.port if entry.record else ""
+    if port.startswith("/") and not Path(port).exists():
+        fix = "Plug the adapter in" + (", into the same USB socket." if "by-path" in port else ".")
+        return Finding(Level.PROBLEM, "module", f"{text}: {port} is not there", fix)
+    return Finding(Level.PROBLEM, "module", text, f"Check its power and wires; {entry.log_advice}.")
+
+
+def _refusal(entry: Entry | None) -> Finding:
+    user = str(os.getuid())
+    with suppress(KeyError):
+        user = pwd.getpwuid(os.getuid()).pw_name
+    text = f"polkit refuses {user} " + (f"the reader {entry.name!r}" if entry else "pcscd")
+    if os.getuid() == 0:
+        return Finding(Level.PROBLEM, "polkit", text, "sudo apt install polkitd")
+    fix = f"Install the reader with `sudo ifdbridge install ... --allow-user {user}`."
+    if entry and entry.record:
+        fix = entry.record.command(None, "--allow-user", user)
+    return Finding(Level.PROBLEM, "polkit", f"{text}: it admits only local logins unasked", fix)
+
+
+def _attribute(handle: int, tag: Attribute) -> bytes | None:
+    code, value = scard.SCardGetAttrib(handle, int(tag))
+    return bytes(value) if code == scard.SCARD_S_SUCCESS else None
+
+
+def _shows_card(client: Client, reader: str) -> bool:
+    query = [(reader, scard.SCARD_STATE_UNAWARE)]
+    code, states = scard.SCardGetStatusChange(client.context, 0, query)
+    check(code)
+    state = states[0][1]
+    return bool(state & scard.SCARD_STATE_PRESENT and not state & scard.SCARD_STATE_MUTE)

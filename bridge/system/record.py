@@ -1,0 +1,43 @@
+"""What `install` notes in the first line of each text file that it writes."""
+
+import json
+import shlex
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+UNITS = Path("/etc/systemd/system")
+_MARK = " ifdbridge install, format 1: "
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    name: str
+    port: str
+    folders: tuple[str, ...]
+    """Those that installing this reader or an earlier one had to make."""
+    options: tuple[str, ...] | None = None
+    """As given to `install`. A record may lack them."""
+
+    def marking(self, text: str, comment: str = "#") -> bytes:
+        return f"{comment}{_MARK}{json.dumps(asdict(self))}\n{text}".encode()
+
+    def command(self, port: str | None = None, *more: str) -> str:
+        """What installs this reader again, with these changes."""
+        words = ["--name", self.name, "--port", port or self.port, *(self.options or ()), *more]
+        reminder = ", with the options that it has now" if self.options is None else ""
+        return f"`sudo ifdbridge install {shlex.join(words)}`{reminder}"
+
+
+def record_in(path: Path) -> Record | None:
+    try:
+        first = path.read_text().partition("\n")[0].lstrip("#/")
+        found = json.loads(first.removeprefix(_MARK)) if first.startswith(_MARK) else {}
+        options = tuple(found["options"]) if "options" in found else None
+        return Record(found["name"], found["port"], tuple(found["folders"]), options)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def installed_readers(root: Path) -> list[Record]:
+    units = sorted((root / UNITS.relative_to("/")).glob("ifdbridge-*.service"))
+    return [record for record in map(record_in, units) if record]
