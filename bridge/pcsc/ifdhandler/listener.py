@@ -105,7 +105,7 @@ class Listener:
             except ConnectionRefusedError:
                 self.path.unlink()
                 return
-        raise BridgeError(f"Socket {self.path} is in use by another bridge. Stop that one first.")
+        raise BridgeError(f"Socket {self.path} is in use by another bridge. Choose another path.")
 
 
 def _access_list(guests: set[int]) -> bytes:
