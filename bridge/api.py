@@ -8,10 +8,10 @@ from atr.card import Family
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, module_named
-from bridge.modules.ports import port_named
 from bridge.modules.search import Wiring
 from bridge.station import Station
-from ifd.sessions.session import Session
+from bridge.wire.ports import port_named
+from ifd.sessions.session import CardSession
 from ifd.settings import Settings
 
 __all__ = ["BridgeError", "Card", "Reader", "open_reader"]
@@ -45,7 +45,7 @@ class Reader:
     def wait_for_card(self, timeout: float | None = None) -> "Card | None":
         """The card that is there, or the next to come; None after `timeout` seconds."""
         self._catch_up()
-        self._station.reader.look()
+        self._station.reader.poll_now()
         self._wait_until(lambda: self._station.reader.session is not None, timeout)
         session = self._station.reader.session
         return Card(self, session) if session else None
@@ -75,7 +75,7 @@ class Reader:
 class Card:
     """One stay of a card on the antenna. Once it has left, this reaches no card."""
 
-    def __init__(self, reader: Reader, session: Session) -> None:
+    def __init__(self, reader: Reader, session: CardSession) -> None:
         self.uid: bytes = session.card.uid
         self.atr: bytes = session.atr
         self.kind: str = session.card.kind.value

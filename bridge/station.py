@@ -8,10 +8,9 @@ from bridge.modules import baud
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.connection import Connection, Connector
 from bridge.modules.driver import Driver
-from bridge.modules.port import Port, SerialPort
 from bridge.modules.search import Wiring
-from ifd.clock import Clock
-from ifd.module import SamModule
+from bridge.wire.port import Port, SerialPort
+from ifd.module import Clock, SamModule
 from ifd.reader import Reader
 from ifd.settings import Settings
 

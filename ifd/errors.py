@@ -1,4 +1,13 @@
-"""The few ways in which a command fails."""
+"""The few ways in which a command fails, and the remedy for the commonest."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+T = TypeVar("T")
+
+MAX_LOST_REPLIES = 12
+"""In one step. A line that loses more is as good as down."""
 
 
 class ReaderError(Exception):
@@ -43,3 +52,11 @@ class BadData(ReaderError):
 
 class NoSuchBlock(ReaderError):
     pass
+
+
+def retry(step: Callable[[], T]) -> T:
+    """Repeat a step that may be repeated, until its reply arrives."""
+    for _ in range(MAX_LOST_REPLIES):
+        with suppress(ReplyLost):
+            return step()
+    raise LinkDown("the line loses too many frames")

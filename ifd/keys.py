@@ -1,7 +1,7 @@
 """The reader's key slots. They last as long as the process, and are never stored."""
 
 from ifd.apdu import Rejected, Status
-from ifd.mifare.trailer import KEY_SIZE, Key, KeyType
+from ifd.formats.trailer import KEY_SIZE, Key, KeyType
 
 SLOT_COUNT = 80
 

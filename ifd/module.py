@@ -7,7 +7,16 @@ which the card is taken to be idle, `ReplyLost` and `LinkDown`.
 from typing import ClassVar, Protocol, runtime_checkable
 
 from atr.card import Card, Family
-from ifd.mifare.trailer import Key
+from ifd.formats.trailer import Key
+
+
+class Clock(Protocol):
+    """Time is handed in, to drivers too, so that tests and simulations can own it."""
+
+    def now(self) -> float:
+        """Seconds from any fixed start."""
+
+    def sleep(self, seconds: float, /) -> None: ...
 
 
 class Module(Protocol):
@@ -44,7 +53,7 @@ class Module(Protocol):
 
 
 @runtime_checkable
-class ClassicModule(Protocol):
+class ClassicModule(Module, Protocol):
     proves_keys: bool
     """False where `authenticate` only notes the key for the commands that follow."""
 
@@ -95,7 +104,7 @@ class ValueCopy(Protocol):
 
 
 @runtime_checkable
-class Type2Module(Protocol):
+class Type2Module(Module, Protocol):
     """Ultralight and NTAG."""
 
     def read_pages(self, first: int) -> bytes:
@@ -113,13 +122,14 @@ class NtagModule(Protocol):
 
 
 @runtime_checkable
-class IsoDepModule(Protocol):
+class IsoDepModule(Module, Protocol):
     """ISO 14443-4. The module does the block protocol."""
 
     @property
     def max_apdu(self) -> int: ...
 
-    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes: ...
+    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
+        """`long_reply` says that the reply may have more than 258 bytes."""
 
 
 @runtime_checkable
@@ -137,13 +147,13 @@ class ChipModule(Protocol):
 
 
 @runtime_checkable
-class FelicaModule(Protocol):
+class FelicaModule(Module, Protocol):
     def exchange_felica(self, frame: bytes) -> bytes:
         """Both frames begin with their length."""
 
 
 @runtime_checkable
-class VicinityModule(Protocol):
+class VicinityModule(Module, Protocol):
     """ISO 15693."""
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
@@ -151,7 +161,7 @@ class VicinityModule(Protocol):
 
 
 @runtime_checkable
-class SrModule(Protocol):
+class SrModule(Module, Protocol):
     """ST's SR family."""
 
     def read_sr_block(self, block: int) -> bytes: ...

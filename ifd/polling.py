@@ -1,18 +1,17 @@
-"""Which cards to look for: the owner's choice, the operating parameter, or a program's wish."""
+"""Which cards to look for: the owner's choice, the operating parameter, or a program's filter."""
 
 import math
 from collections.abc import Sequence
 from enum import IntEnum
 
 from atr.card import Card, Family, Kind
-from ifd.clock import Clock
 from ifd.errors import Unsupported
-from ifd.module import Module
+from ifd.module import Clock, Module
 from ifd.settings import Operating, Parameters, Settings
 
 FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
 """Between rounds. The fast one is for each family in a round, which keeps an idle reader cheap."""
-WISH_LIFETIME = 60.0
+FILTER_LIFETIME = 60.0
 
 _SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
 
@@ -45,31 +44,31 @@ class Polling:
         self._clock = clock
         self._settings = settings
         self._parameters = parameters
-        self._wished: list[CardType] = []
-        self._wish_ends = -math.inf
+        self._wanted: list[CardType] = []
+        self._filter_ends = -math.inf
         self._turn = 0
 
-    def wish(self, types: Sequence[CardType]) -> None:
+    def restrict(self, types: Sequence[CardType]) -> None:
         """Look for these only, until one is found or a minute has passed."""
         possible = [each for each in types if each.family in self._module.families]
         if not possible:
             raise Unsupported
-        self._wished, self._wish_ends = possible, self._clock.now() + WISH_LIFETIME
+        self._wanted, self._filter_ends = possible, self._clock.now() + FILTER_LIFETIME
         self._turn = 0
 
     def takes(self, card: Card) -> bool:
-        """Whether to announce this card. One that fulfils a wish ends it."""
-        if self._wish and CardType.of(card) not in self._wish:
+        """Whether to announce this card. One that passes the filter ends it."""
+        if self._filter and CardType.of(card) not in self._filter:
             return False
-        self._wished, self._turn = [], 0
+        self._wanted, self._turn = [], 0
         return True
 
     def families(self) -> list[Family]:
         operating = self._parameters.operating
         if not self._parameters.field_on:
             return []
-        if self._wish:
-            return list(dict.fromkeys(each.family for each in self._wish))
+        if self._filter:
+            return list(dict.fromkeys(each.family for each in self._filter))
         return [
             family
             for family in self._settings.families or self._module.quick_families
@@ -87,7 +86,7 @@ class Polling:
 
     @property
     def prefers_iso_dep(self) -> bool:
-        for each in self._wish:
+        for each in self._filter:
             if each.family is Family.A:
                 return each is CardType.SMART_CARD
         return bool(self._parameters.operating & Operating.AUTOMATIC_ATS)
@@ -97,5 +96,5 @@ class Polling:
         return FAST_INTERVAL * max(round_size, 1) if fast else SLOW_INTERVAL
 
     @property
-    def _wish(self) -> list[CardType]:
-        return self._wished if self._clock.now() < self._wish_ends else []
+    def _filter(self) -> list[CardType]:
+        return self._wanted if self._clock.now() < self._filter_ends else []

@@ -8,20 +8,19 @@ from dataclasses import dataclass
 
 from ifd import errors, secrecy
 from ifd.apdu import Rejected, Response, Status
-from ifd.clock import Clock
 from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
 from ifd.keys import KeySlots
-from ifd.module import Module, SamModule
+from ifd.module import Clock, Module, SamModule
 from ifd.sam import SamSession, SamSlot
-from ifd.sessions.session import Session
+from ifd.sessions.session import CardSession
 from ifd.settings import Parameters, Settings
 from ifd.slot import Slot
 
 trace = logging.getLogger("ifdbridge.trace.apdu")
 
 CONTACTLESS, SAM = 0, 1
-AnySession = Session | SamSession
+AnySession = CardSession | SamSession
 
 _STATUS_OF: dict[type[errors.ReaderError], Status] = {
     errors.Refused: Status.NOT_DONE,
@@ -80,7 +79,7 @@ class Reader:
         return 2 if self.settings.sam else 1
 
     @property
-    def session(self) -> Session | None:
+    def session(self) -> CardSession | None:
         """The card on the antenna. Announce it, keep it, and pass it to `transmit`."""
         return self._attached.slot.session if self._attached else None
 
@@ -98,23 +97,23 @@ class Reader:
 
     def tick(self) -> None:
         if slots := self._slots():
-            with self._minding_the_link():
+            with self._detaching_if_down():
                 min(slots, key=lambda slot: slot.due).tick()
 
-    def look(self) -> Session | None:
+    def poll_now(self) -> CardSession | None:
         """The card that is on the antenna right now."""
         if attached := self._attached:
-            with self._minding_the_link():
+            with self._detaching_if_down():
                 if attached.sam and not attached.sam.session:
                     attached.sam.tick()
-                attached.slot.look()
+                attached.slot.poll_now()
         return self.session
 
     def power_up(self, session: AnySession) -> None:
         """Also a reset. It undoes the field-off of an application that has left since."""
         session.reset()
         if self._attached and session is self.session and not self._parameters.field_on:
-            with self._minding_the_link():
+            with self._detaching_if_down():
                 self._attached.slot.set_field(True)
 
     def transmit(self, session: AnySession, apdu: bytes) -> Answer:
@@ -155,7 +154,7 @@ class Reader:
         try:
             return question(self._attached.dispatcher.controls)
         except errors.ReaderError as error:
-            self._let_go_if_down(error)
+            self._detach_if_down(error)
             raise
 
     def _answer(self, apdu: bytes, handle: Callable[[Dispatcher], Response]) -> Answer:
@@ -169,7 +168,7 @@ class Reader:
         except Rejected as error:
             answer = Answer(error.status.to_bytes(2), Rejected)
         except errors.ReaderError as error:
-            self._let_go_if_down(error)
+            self._detach_if_down(error)
             answer = Answer(_STATUS_OF[type(error)].to_bytes(2), type(error))
         if tracing:
             trace.debug("< %s", secrecy.show_response(apdu, answer.data, card))
@@ -181,17 +180,17 @@ class Reader:
         return [slot for slot in (self._attached.slot, self._attached.sam) if slot]
 
     @contextmanager
-    def _minding_the_link(self) -> Iterator[None]:
+    def _detaching_if_down(self) -> Iterator[None]:
         try:
             yield
         except errors.LinkDown as error:
-            self._let_go_if_down(error)
+            self._detach_if_down(error)
 
-    def _let_go_if_down(self, error: BaseException | None) -> None:
+    def _detach_if_down(self, error: BaseException | None) -> None:
         while error is not None and not isinstance(error, errors.LinkDown):
             error = error.__cause__
         if error is not None:
             for slot in self._slots():
                 if slot.session:
-                    slot.session.gone = True
+                    slot.session.end()
             self._attached, self.link_failure = None, error

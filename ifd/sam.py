@@ -2,10 +2,8 @@
 
 import math
 
-from ifd.clock import Clock
-from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost
-from ifd.module import SamModule
-from ifd.sessions.session import insist
+from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, retry
+from ifd.module import Clock, SamModule
 
 SEARCH_INTERVAL = 3.0
 
@@ -19,11 +17,14 @@ class SamSession:
         self._module = module
         self._used = self._reset_due = False
 
+    def end(self) -> None:
+        self.gone = True
+
     def reset(self) -> None:
         self._reset_due = self._used
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
-        if self._reset_due and insist(self._module.reset_sam) != self.atr:
+        if self._reset_due and retry(self._module.reset_sam) != self.atr:
             self.gone = True
             raise CardGone
         self._used, self._reset_due = True, False
@@ -50,6 +51,6 @@ class SamSlot:
         return math.inf if self.session else self._next_search
 
     def tick(self) -> None:
-        if atr := insist(self._module.reset_sam):
+        if atr := retry(self._module.reset_sam):
             self._session = SamSession(self._module, atr)
         self._next_search = self._clock.now() + SEARCH_INTERVAL

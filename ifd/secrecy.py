@@ -2,10 +2,11 @@
 
 from atr.card import CLASSIC_KINDS, Card
 from ifd.apdu import READER_CLASS, is_well_formed
-from ifd.mifare.geometry import BLOCK_SIZE, trailer_of
+from ifd.formats.geometry import BLOCK_SIZE, trailer_of
+from ifd.formats.type2 import may_hold_password
+from ifd.hexdump import show
 
 _HEADER = 5
-_LONGEST_SHOWN = 300
 _READ_BINARY, _UPDATE_BINARY = 0xB0, 0xD6
 _OPEN_PSEUDO_INSTRUCTIONS = {0x86, 0xB0, 0xB1, 0xB2, 0xCA, 0xD0, 0xD2, 0xD4, 0xD7}
 _SELECTS = (b"\x00\xa4", b"\x90\x5a")
@@ -13,23 +14,6 @@ _DIRECT, _NATIVE, _LEDS = b"\xff\x00\x00", b"\xff\x00\x4e", b"\xff\x00\x40"
 _OPEN_CHIP_COMMANDS = (b"\xd4\x02", b"\xd4\x04", b"\xd4\x32", b"\xd4\x4a")
 _BEFORE_CARD_FRAME = {b"\xd4\x40": 3, b"\xd4\x42": 2}
 _PWD_AUTH = b"\x1b"
-
-# Password and acknowledge of each Ultralight EV1 and NTAG, and the Ultralight C's key.
-_PASSWORD_PAGES = {
-    *(page + half for page in (0x12, 0x27, 0x2B, 0x85, 0xE5) for half in (0, 1)),
-    *range(0x2C, 0x30),
-}
-
-
-def may_hold_password(page: int) -> bool:
-    return page in _PASSWORD_PAGES
-
-
-def show(data: bytes, visible: int | None = None, hidden: int | None = None) -> str:
-    """Hex, with `**` for each byte after the first `visible`, or for `hidden` bytes."""
-    shown = [f"{byte:02X}" for byte in data[:visible][:_LONGEST_SHOWN]]
-    hidden = len(data) - len(shown) if hidden is None else hidden
-    return " ".join(shown + (["**"] * hidden if hidden <= BLOCK_SIZE else [f"** x{hidden}"]))
 
 
 def show_command(apdu: bytes) -> str:

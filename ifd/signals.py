@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
-from ifd.clock import Clock
-from ifd.errors import ReplyLost
-from ifd.module import SignalModule
-from ifd.sessions.session import insist
+from ifd.errors import ReplyLost, retry
+from ifd.module import Clock, SignalModule
 
 RED, GREEN = 0x01, 0x02
 MAX_BLINKING = 30.0
@@ -22,7 +20,7 @@ def final_state(leds: int, control: int) -> int:
 
 
 def show(module: SignalModule, leds: int) -> None:
-    insist(partial(module.set_leds, bool(leds & RED), bool(leds & GREEN)))
+    retry(partial(module.set_leds, bool(leds & RED), bool(leds & GREEN)))
 
 
 def sound(module: SignalModule, seconds: float) -> None:

@@ -14,12 +14,11 @@ from functools import partial
 
 from atr.card import Card, Family
 from ifd import signals
-from ifd.clock import Clock
-from ifd.errors import CardGone, ReplyLost
-from ifd.module import Module, SignalModule
+from ifd.errors import CardGone, ReplyLost, retry
+from ifd.module import Clock, Module, SignalModule
 from ifd.polling import Polling
 from ifd.sessions.catalog import session_type
-from ifd.sessions.session import Session, insist
+from ifd.sessions.session import CardSession
 from ifd.settings import Operating, Parameters, Settings
 
 MIN_PAUSE = 0.02
@@ -29,7 +28,7 @@ FIELD_RESET_INTERVAL = 2.0
 MIN_WATCH_INTERVAL, MAX_WATCH_INTERVAL = 0.08, 0.5
 WATCH_SHARE = 1 / 4
 """Of the line's time, at most, so that an APDU seldom finds a check in its way."""
-LOAN = 1.0
+NATIVE_PAUSE = 1.0
 """How long polls and checks keep out of the way of an application's own module commands."""
 BEEP_DELAY, BEEP_LENGTH = 0.03, 0.05
 
@@ -43,41 +42,41 @@ class Slot:
         self._clock = clock
         self._settings = settings
         self._parameters = parameters
-        self._session: Session | None = None
+        self._session: CardSession | None = None
         self._round: list[Family] = []
         self._next_poll = self._next_round = clock.now()
         self._next_field_reset = clock.now() + FIELD_RESET_INTERVAL
         self._watch_interval = MIN_WATCH_INTERVAL
         self._beep_at = math.inf
-        self._lent_until = -math.inf
+        self._paused_until = -math.inf
 
     @property
-    def session(self) -> Session | None:
+    def session(self) -> CardSession | None:
         return None if self._session is None or self._session.gone else self._session
 
     @property
     def due(self) -> float:
         """When `tick` has work to do."""
         if self._session is None:
-            return max(self._next_poll, self._lent_until)
+            return max(self._next_poll, self._paused_until)
         if self._session.gone:
             return 0.0
         watch = self._session.next_watch(self._watch_interval)
-        return max(min(self._beep_at, watch), self._lent_until)
+        return max(min(self._beep_at, watch), self._paused_until)
 
     @property
-    def is_lent(self) -> bool:
-        return self._clock.now() < self._lent_until
+    def is_paused(self) -> bool:
+        return self._clock.now() < self._paused_until
 
-    def lend(self, command: int) -> None:
+    def pause_for(self, command: int) -> None:
         """An application is about to send this native command."""
-        disturbed = command in self.module.activating_commands
+        activating = command in self.module.activating_commands
         if self.session:
-            self.session.lend(disturbed)
-        if disturbed:
+            self.session.note_native_command(activating)
+        if activating:
             self._round, self._next_field_reset = [], self._clock.now()
-        if disturbed or self.session or self.is_lent:
-            self._lent_until = self._clock.now() + LOAN
+        if activating or self.session or self.is_paused:
+            self._paused_until = self._clock.now() + NATIVE_PAUSE
 
     def tick(self) -> None:
         """One short step of polling or watching."""
@@ -91,7 +90,7 @@ class Slot:
         else:
             self._watch(self._session)
 
-    def look(self) -> Session | None:
+    def poll_now(self) -> CardSession | None:
         """Bring the slot up to date now, with a whole round of polling if it is empty."""
         if self.session:
             self._watch(self.session)
@@ -105,7 +104,7 @@ class Slot:
     def drop(self) -> None:
         """Give the present card up, and start looking afresh."""
         if self._session is not None:
-            self._session.gone = True
+            self._session.end()
         self._round, self._next_field_reset = [], self._clock.now()
 
     def drop_read_ahead(self) -> None:
@@ -114,19 +113,19 @@ class Slot:
 
     def set_field(self, on: bool) -> None:
         if not on and self.session:
-            self.session.disturb()
+            self.session.invalidate()
         self._parameters.field_on = on
-        insist(partial(self.module.set_field, on))
+        retry(partial(self.module.set_field, on))
 
     def set_operating(self, value: int) -> None:
         changed = self._parameters.operating ^ value
         self._parameters.operating = value
         if changed & Operating.AUTOMATIC_ATS and self.session and self.session.card.may_be_dual:
-            self._reconsider(self.session)
+            self._reclassify(self.session)
 
-    def _reconsider(self, session: Session) -> None:
+    def _reclassify(self, session: CardSession) -> None:
         """A card that now counts as another kind must be announced anew."""
-        session.disturb()
+        session.invalidate()
         self._reset_field()
         card = self._poll(Family.A)
         if card is None or card.kind is not session.card.kind:
@@ -156,13 +155,13 @@ class Slot:
                 self._reset_field()  # A card may have been activated unseen.
                 raise
 
-        return insist(attempt)
+        return retry(attempt)
 
-    def _watch(self, session: Session) -> None:
+    def _watch(self, session: CardSession) -> None:
         start = self._clock.now()
         if not self._parameters.field_on:
             session.last_contact = start
-            insist(partial(self.module.set_field, False))
+            retry(partial(self.module.set_field, False))
             return
         with suppress(CardGone):
             session.watch()
@@ -177,7 +176,7 @@ class Slot:
         self._reset_field()
 
     def _reset_field(self) -> None:
-        insist(partial(self.module.set_field, False))
+        retry(partial(self.module.set_field, False))
         if self._parameters.field_on:
-            insist(partial(self.module.set_field, True))
+            retry(partial(self.module.set_field, True))
         self._next_field_reset = self._clock.now() + FIELD_RESET_INTERVAL

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.rig", "tests.e2e.stack")
 
+from tests.e2e.stack import Stack  # noqa: E402
 from tests.rig import TerminalRig  # noqa: E402
 
 # Where `./dev test` unpacks it, so that plain pytest finds it too.
@@ -26,3 +27,15 @@ settings.load_profile("seeded")
 def make_rig():
     with ExitStack() as stack:
         yield lambda *args, **options: stack.enter_context(TerminalRig(*args, **options))
+
+
+@pytest.fixture(params=["vpcd", "driver"])
+def stack(request):
+    with Stack(request.param) as stack:
+        yield stack
+
+
+@pytest.fixture
+def driver_stack():
+    with Stack("driver") as stack:
+        yield stack

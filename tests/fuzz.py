@@ -72,7 +72,7 @@ def fuzz_module(name, data):
         if not rig.reader.is_attached:
             with suppress(BridgeError):
                 rig.station.connect()
-        rig.reader.look()
+        rig.reader.poll_now()
         if session := rig.reader.session or rig.reader.session_in(SAM):
             for apdu in cards.load_key(cards.FACTORY_KEY), source.PickValueInList(APDUS):
                 rig.reader.transmit(session, apdu)

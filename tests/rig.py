@@ -5,13 +5,13 @@ from contextlib import nullcontext
 
 from atr.card import Family
 from bridge.modules.driver import DriverOptions
-from bridge.modules.port import SerialPort
 from bridge.modules.search import Wiring
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from bridge.station import Station
+from bridge.wire.port import SerialPort
 from ifd.errors import LinkDown
 from ifd.settings import Settings
 from tests.cards import FACTORY_KEY, A, authenticate, load_key

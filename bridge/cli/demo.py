@@ -4,7 +4,8 @@ from bridge.cli import options
 from bridge.cli.signals import exit_on_signal
 from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, DRIVERS
-from ifd.secrecy import show, show_command
+from ifd.hexdump import show
+from ifd.secrecy import show_command
 
 DEFAULT_MODULE = "m102"
 
@@ -14,8 +15,8 @@ def demo(module: options.Module = DEFAULT_MODULE) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from bridge.demo import run_demo
-    from bridge.waiting import heed_signals
+    from bridge.jobs.demo import run_demo
+    from bridge.pcsc.waiting import heed_signals
 
     module = DEFAULT_MODULE if module == AUTO else module
     title = f"pyscard, pcscd, the bridge and a simulated {DRIVERS[module].title}"

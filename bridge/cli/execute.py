@@ -24,9 +24,10 @@ def execute(
     name: Name = DEFAULT_NAME,
 ) -> None:
     """Run a PC/SC program on a real or simulated module, under a private pcscd."""
-    from bridge import child, waiting
-    from bridge.private_reader import private_reader
-    from bridge.simulation import simulated_station
+    from bridge.jobs import child
+    from bridge.jobs.private_reader import private_reader
+    from bridge.jobs.simulation import simulated_station
+    from bridge.pcsc import waiting
 
     if bool(port) == bool(simulate):
         raise BridgeError("Give either --port DEV or --simulate KIND.")

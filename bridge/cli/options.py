@@ -14,8 +14,8 @@ from atr.card import Family
 from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
-from bridge.modules.ports import port_named
 from bridge.modules.search import Wiring
+from bridge.wire.ports import port_named
 from ifd.settings import Settings
 
 _MODULES = (*DRIVERS, AUTO)

@@ -3,10 +3,10 @@ import logging
 from typing import Annotated
 
 from atr.build import atr_of
-from bridge import probe as probing
 from bridge.cli.options import PORT, BridgeOptions, flag, with_bridge_options
 from bridge.errors import BridgeError
-from bridge.modules.ports import ListedPort, serial_ports
+from bridge.jobs import probe as probing
+from bridge.wire.ports import ListedPort, serial_ports
 
 
 @with_bridge_options

@@ -7,7 +7,7 @@ import typer
 @contextmanager
 def exit_on_signal() -> Iterator[None]:
     """A signal ends the block at its next wait, silently and with a shell's exit status."""
-    from bridge import waiting
+    from bridge.pcsc import waiting
 
     try:
         with waiting.signals_held():

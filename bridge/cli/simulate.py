@@ -19,8 +19,8 @@ def simulate(
     save: Save = None,
 ) -> None:
     """Run a simulated module on a pseudo-terminal. Type `help` for what it takes as input."""
+    from bridge.jobs.simulation import load, simulation
     from bridge.sim.console import obey
-    from bridge.simulation import load, simulation
 
     endings = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 

@@ -1,8 +1,8 @@
 """Moving a module to another baud rate, over a line that may not hold it."""
 
-from bridge.modules.driver import HAIL_TIMEOUT, Driver
-from ifd.clock import Clock
+from bridge.modules.driver import PROBE_TIMEOUT, Driver
 from ifd.errors import LinkDown, ReplyLost
+from ifd.module import Clock
 
 FAST = 115200
 
@@ -18,7 +18,7 @@ def move(driver: Driver, rate: int, clock: Clock) -> bool:
     while port.baud != rate and clock.now() < give_up and driver.request_baud(rate):
         port.baud = rate
         clock.sleep(_SETTLING_TIME)
-        if not driver.link.hail(driver.markers()[0], HAIL_TIMEOUT):
+        if not driver.link.probe(driver.markers()[0], PROBE_TIMEOUT):
             port.baud = old
     return port.baud == rate
 

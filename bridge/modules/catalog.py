@@ -4,10 +4,10 @@ import re
 
 from bridge.errors import BridgeError
 from bridge.modules.driver import Driver
-from bridge.modules.enetpad import ENetPad
-from bridge.modules.m102 import M102
-from bridge.modules.pn532 import Pn532
-from bridge.modules.yw204 import Yw204
+from bridge.modules.drivers.enetpad import ENetPad
+from bridge.modules.drivers.m102 import M102
+from bridge.modules.drivers.pn532 import Pn532
+from bridge.modules.drivers.yw204 import Yw204
 
 DRIVERS: dict[str, type[Driver]] = {
     "yw204": Yw204,

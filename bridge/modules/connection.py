@@ -9,12 +9,11 @@ from functools import partial
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules import baud
 from bridge.modules.driver import Driver
-from bridge.modules.port import Port, SerialPort
-from bridge.modules.ports import is_ambiguous
 from bridge.modules.search import Search, Wiring
-from ifd.clock import Clock
-from ifd.errors import LinkDown
-from ifd.sessions.session import insist
+from bridge.wire.port import Port, SerialPort
+from bridge.wire.ports import is_ambiguous
+from ifd.errors import LinkDown, retry
+from ifd.module import Clock
 
 log = logging.getLogger("ifdbridge")
 
@@ -58,7 +57,7 @@ class Connector:
         try:
             name, driver = self._find(Search(self._wiring, port, self._clock))
             self._choose_rate(driver)
-            insist(driver.start)
+            retry(driver.start)
         except LinkDown as error:
             self.release()
             raise NotThereYet(f"Lost {self._wiring.port}: {error}. Check the cable.") from error
@@ -68,7 +67,7 @@ class Connector:
     def disconnect(self, connection: Connection) -> None:
         """Turn the field off, and restore the baud rate."""
         with suppress(LinkDown):
-            insist(partial(connection.driver.set_field, False))
+            retry(partial(connection.driver.set_field, False))
             baud.move(connection.driver, self._home_rate, self._clock)
         self.release()
 
@@ -106,7 +105,7 @@ class Connector:
         if rate != driver.link.port.baud and rate not in driver.baud_codes:
             raise BridgeError(baud.no_such_rate(type(driver), rate))
         if not baud.move(driver, rate, self._clock):
-            self._retreat(driver, rate, driver.link.port.baud)
+            self._fall_back(driver, rate, driver.link.port.baud)
             raise BridgeError(
                 f"The {driver.title} does not answer at {rate} baud. Try a lower one."
             )
@@ -115,10 +114,10 @@ class Connector:
         if baud.move(driver, baud.FAST, self._clock) and baud.holds(driver):
             return
         slow, self._too_fast = self._slow_rate(driver), True
-        self._retreat(driver, baud.FAST, slow)
+        self._fall_back(driver, baud.FAST, slow)
         log.warning("The line does not hold %d baud; staying at %d.", baud.FAST, slow)
 
-    def _retreat(self, driver: Driver, tried: int, safe: int) -> None:
+    def _fall_back(self, driver: Driver, tried: int, safe: int) -> None:
         driver.link.port.baud = tried  # Unless it refused, that is where it is.
         if not baud.move(driver, safe, self._clock):
             raise LinkDown(f"nothing gets through at {tried} baud, so the module needs a restart")

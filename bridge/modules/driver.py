@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from atr.card import Card, Family
-from bridge.modules.codecs.message import Reply, Request
-from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Link, Secrecy, Splitter
-from bridge.modules.port import Port
-from ifd.clock import Clock
+from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Link, Secrecy, Splitter
+from bridge.wire.message import Reply, Request
+from bridge.wire.port import Port
 from ifd.errors import Refused, ReplyLost
+from ifd.module import Clock
 
 log = logging.getLogger("ifdbridge")
 
-HAIL_TIMEOUT = 0.1
+PROBE_TIMEOUT = 0.1
 NATIVE_TIMEOUT = 16.0
 """The eNetPad's polls wait 15 s unless told otherwise."""
 FIELD_RESET_TIME = 0.006
@@ -31,7 +31,7 @@ class DriverOptions:
 
 
 class Driver(ABC):
-    """An `ifd.module.Module`, and the `Dialect` of its own link."""
+    """An `ifd.module.Module`, and the `Framing` of its own link."""
 
     title: ClassVar[str]
     factory_rates: ClassVar[tuple[int, ...]]
@@ -84,7 +84,7 @@ class Driver(ABC):
     def request_baud(self, rate: int) -> bool:
         """False if the module refuses. Without a reply it may be at either rate."""
         request = Request(self.baud_command, bytes([self.baud_codes[rate]]))
-        reply = self.link.hail(request, HAIL_TIMEOUT)
+        reply = self.link.probe(request, PROBE_TIMEOUT)
         return reply is None or not reply.status
 
     def wake(self, card: Card) -> bytes | None:

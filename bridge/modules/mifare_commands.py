@@ -3,10 +3,10 @@
 from typing import ClassVar, NamedTuple
 
 from bridge.modules.driver import Driver
-from bridge.modules.link import OPEN, Secrecy
-from ifd.mifare.geometry import BLOCK_SIZE, is_trailer
-from ifd.mifare.trailer import Key
-from ifd.secrecy import may_hold_password
+from bridge.wire.link import OPEN, Secrecy
+from ifd.formats.geometry import BLOCK_SIZE, is_trailer
+from ifd.formats.trailer import Key
+from ifd.formats.type2 import may_hold_password
 
 
 class Opcodes(NamedTuple):

@@ -7,8 +7,8 @@ from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.baud import FAST
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.driver import Driver, DriverOptions
-from bridge.modules.port import Port
-from ifd.clock import Clock
+from bridge.wire.port import Port
+from ifd.module import Clock
 
 _ROUNDS = 2
 """One lost frame must not hide a module."""

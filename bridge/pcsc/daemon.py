@@ -16,8 +16,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from bridge import waiting
 from bridge.errors import BridgeError
+from bridge.pcsc import waiting
 from bridge.pcsc.entries import is_plain
 
 T = TypeVar("T")

@@ -10,7 +10,7 @@ import math
 import socket
 from functools import partial
 
-from ifd.clock import Clock
+from ifd.module import Clock
 from ifd.reader import AnySession, Reader
 
 log = logging.getLogger("ifdbridge")

@@ -12,14 +12,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules import ports
+from bridge.jobs.probe import probe
 from bridge.modules.search import Wiring
 from bridge.pcsc import entries
-from bridge.probe import probe
 from bridge.station import check_options
 from bridge.system import files, polkit, reach
 from bridge.system.record import UNITS, Record, installed_readers, record_in
 from bridge.system.unit import unit_text
+from bridge.wire import ports
 from ifd.settings import Settings
 
 THIS_SYSTEM = Path("/")

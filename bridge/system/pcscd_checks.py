@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bridge.errors import BridgeError
-from bridge.modules.ports import is_ambiguous
 from bridge.pcsc import entries
 from bridge.pcsc.daemon import find_pcscd
 from bridge.system import reach
@@ -13,6 +12,7 @@ from bridge.system.chain_checks import PATIENCE, check_chains
 from bridge.system.configured import Entry, configured_readers
 from bridge.system.finding import Finding, Level
 from bridge.system.processes import processes
+from bridge.wire.ports import is_ambiguous
 
 _KEEP_PCSCD_RUNNING = (
     "Use `ifdbridge install`. Or run `sudo systemctl edit pcscd`, enter the lines [Service], "

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from atr.build import atr_of
 from bridge.errors import BridgeError
-from bridge.modules.port import access_advice
-from bridge.modules.ports import serial_ports
+from bridge.jobs.probe import probe
 from bridge.modules.search import Wiring
-from bridge.probe import probe
 from bridge.system.configured import configured_readers
 from bridge.system.finding import Finding, Level
 from bridge.system.processes import Process, consoles, holders, processes
+from bridge.wire.port import access_advice
+from bridge.wire.ports import serial_ports
 from ifd.settings import Settings
 
 _RIVALS = {

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from bridge.modules.ports import port_named
+from bridge.wire.ports import port_named
 
 PROC = Path("/proc")
 

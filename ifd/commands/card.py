@@ -7,7 +7,7 @@ from ifd.apdu import Command, Rejected, Response, Status
 from ifd.errors import BadData, Unsupported, WrongLength
 from ifd.keys import KeySlots
 from ifd.sessions.classic import ClassicSession
-from ifd.sessions.session import Session
+from ifd.sessions.session import CardSession
 
 _DEFAULT_READ = 16
 _MAX_READ = 1024
@@ -16,7 +16,7 @@ _STORE, _ADD, _SUBTRACT, _COPY = range(4)
 
 @dataclass(frozen=True, slots=True)
 class CardCommands:
-    session: Session
+    session: CardSession
     keys: KeySlots
 
     def get_data(self, command: Command) -> Response:

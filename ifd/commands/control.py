@@ -3,12 +3,11 @@
 from enum import IntEnum
 
 from atr.card import Family
-from ifd.commands.chip import Chip
 from ifd.commands.reader import FIRMWARE
-from ifd.errors import BadData, CardGone, Refused, Unsupported
+from ifd.emulated_pn532.chip import Chip
+from ifd.errors import BadData, CardGone, Refused, Unsupported, retry
 from ifd.module import IsoDepModule, Module
 from ifd.polling import CardType
-from ifd.sessions.session import insist
 from ifd.settings import Parameters
 from ifd.slot import Slot
 
@@ -84,7 +83,7 @@ class Controls:
             case Attribute.MODEL:
                 return _c_string(module.title)
             case Attribute.SERIAL_NUMBER:
-                return _c_string(insist(module.serial_number))
+                return _c_string(retry(module.serial_number))
             case Attribute.MAX_INPUT:
                 return _max_apdu(module).to_bytes(4, "little")
         raise Unsupported
@@ -98,7 +97,7 @@ class Controls:
     def _poll_for(self, numbers: bytes) -> bytes:
         if not numbers or not all(CardType.NONE < number <= max(CardType) for number in numbers):
             raise BadData
-        self._slot.polling.wish([CardType(number) for number in dict.fromkeys(numbers)])
+        self._slot.polling.restrict([CardType(number) for number in dict.fromkeys(numbers)])
         self._slot.drop()
         return b""
 

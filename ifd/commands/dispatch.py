@@ -1,14 +1,14 @@
 """Which handler an APDU goes to."""
 
 from ifd.apdu import READER_CLASS, Command, Rejected, Response, Status, parse
-from ifd.clock import Clock
 from ifd.commands import card, reader
-from ifd.commands.chip import TO_CHIP, Chip
 from ifd.commands.control import Controls
+from ifd.emulated_pn532.chip import TO_CHIP, Chip
 from ifd.errors import CardGone, Refused, Unsupported, WrongLength
 from ifd.keys import KeySlots
+from ifd.module import Clock
 from ifd.sam import SamSession
-from ifd.sessions.session import Session
+from ifd.sessions.session import CardSession, Session
 from ifd.settings import Parameters, Settings
 from ifd.slot import Slot
 
@@ -29,7 +29,7 @@ class Dispatcher:
         self._parameters = parameters
         self._reader_commands = reader.ReaderCommands(slot, clock, settings, parameters)
 
-    def transmit(self, session: Session | SamSession, apdu: bytes) -> Response:
+    def transmit(self, session: CardSession | SamSession, apdu: bytes) -> Response:
         if not apdu.startswith(_READ_BINARY):
             self._slot.drop_read_ahead()
         if not apdu:
@@ -80,7 +80,7 @@ class Dispatcher:
         self._require_field(session)
         return Response(session.tag_frame(command.data, self._parameters.smart_card_timeout))
 
-    def _require_field(self, session: Session | SamSession) -> None:
+    def _require_field(self, session: CardSession | SamSession) -> None:
         if isinstance(session, Session) and not self._parameters.field_on:
             raise Refused("the field is off")
 

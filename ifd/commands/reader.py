@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from ifd import signals
 from ifd.apdu import Command, Rejected, Response, Status
-from ifd.clock import Clock
 from ifd.errors import ExchangeInDoubt, LinkDown, Unsupported, WrongLength
-from ifd.module import SignalModule
+from ifd.module import Clock, SignalModule
 from ifd.settings import Parameters, Settings
 from ifd.slot import Slot
 
@@ -69,7 +68,7 @@ class ReaderCommands:
             raise Unsupported
         if not command.data:
             raise WrongLength
-        self.slot.lend(command.data[0])
+        self.slot.pause_for(command.data[0])
         try:
             return Response(self.slot.module.native(command.data[0], command.data[1:]))
         except LinkDown as cause:

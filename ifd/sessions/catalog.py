@@ -1,5 +1,7 @@
 """Which session serves which card, and what it needs of the module."""
 
+from typing import Any
+
 from atr.card import CLASSIC_KINDS, Card, Kind
 from ifd import module as abilities
 from ifd.sessions.classic import ClassicSession
@@ -10,7 +12,7 @@ from ifd.sessions.sr import SrSession
 from ifd.sessions.type2 import Type2Session
 from ifd.sessions.vicinity import VicinitySession
 
-_SESSIONS: dict[Kind, tuple[type, type[Session]]] = {
+_SESSIONS: dict[Kind, tuple[type, type[Session[Any]]]] = {
     **dict.fromkeys(CLASSIC_KINDS, (abilities.ClassicModule, ClassicSession)),
     Kind.TYPE_2: (abilities.Type2Module, Type2Session),
     Kind.ISO_DEP_A: (abilities.IsoDepModule, IsoDepSession),
@@ -21,7 +23,7 @@ _SESSIONS: dict[Kind, tuple[type, type[Session]]] = {
 }
 
 
-def session_type(card: Card, module: abilities.Module) -> type[Session]:
+def session_type(card: Card, module: abilities.Module) -> type[Session[Any]]:
     ability, session = _SESSIONS.get(card.kind, (object, Session))
     return session if isinstance(module, ability) else Session
 

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from functools import partial
 
 from ifd.errors import BadData, Refused, Unsupported, WriteInDoubt
-from ifd.mifare.geometry import is_trailer
-from ifd.mifare.value import ValueBlock
+from ifd.formats.geometry import is_trailer
+from ifd.formats.value import ValueBlock
 from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy
 from ifd.sessions.classic_blocks import ClassicBlocks
 
 
 class ClassicSession(ClassicBlocks):
     def read_value(self, block: int) -> int:
-        self._reach_values(block)
+        self._require_value_blocks(block)
         return ValueBlock.decode(self._read(block)).value
 
     def store_value(self, block: int, value: int) -> None:
-        self._reach_values(block)
+        self._require_value_blocks(block)
         self._write(block, bytes(ValueBlock(value, address=block)))
 
     def add(self, block: int, amount: int) -> None:
@@ -26,7 +26,7 @@ class ClassicSession(ClassicBlocks):
         self._change_value(block, amount, sign=-1)
 
     def copy_value(self, source: int, target: int) -> None:
-        self._reach_values(source, target)
+        self._require_value_blocks(source, target)
         original = ValueBlock.decode(self._read(source))
         trailer = self._trailer()
         if not all(trailer.lets_decrement(block, self._key) for block in (source, target)):
@@ -40,28 +40,28 @@ class ClassicSession(ClassicBlocks):
         else:
             self._write(target, bytes(original))
 
-    def _reach_values(self, *blocks: int) -> None:
+    def _require_value_blocks(self, *blocks: int) -> None:
         for block in blocks:
             self._check_exists(block)
             if block == 0 or is_trailer(block):
                 raise BadData("this block cannot hold a value")
         for block in blocks:
-            self._reach(block)
+            self._require_open(block)
 
     def _change_value(self, block: int, amount: int, sign: int) -> None:
         if amount < 0:
             raise BadData("a negative amount")
-        self._reach_values(block)
+        self._require_value_blocks(block)
         before = ValueBlock.decode(self._read(block))
         after = before.plus(sign * amount)
 
-        def has_landed(_: bool) -> bool:
+        def was_written(_: bool) -> bool:
             now = self._read(block)
             if now not in (bytes(before), bytes(after)):
                 raise WriteInDoubt  # Torn: the card lost power in the middle of it.
             return now != bytes(before)
 
-        self._commit(self._value_step(block, amount, sign, after), has_landed)
+        self._commit(self._value_step(block, amount, sign, after), was_written)
 
     def _value_step(
         self, block: int, amount: int, sign: int, result: ValueBlock
@@ -72,7 +72,7 @@ class ClassicSession(ClassicBlocks):
         trailer = self._trailer()
         if trailer.lets_increment(block, self._key):
             # Under every such condition the key may also write and decrement.
-            return partial(self._classic.write_block, block, bytes(result))
+            return partial(self._module.write_block, block, bytes(result))
         if sign > 0 or not trailer.lets_decrement(block, self._key):
             raise Refused
         if isinstance(module, BlindDecrement):

@@ -2,17 +2,17 @@
 
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import cast
 
-from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, WrongLength
-from ifd.mifare.geometry import BLOCK_SIZE, block_count, chunks, is_trailer, sector_of, trailer_of
-from ifd.mifare.read_ahead import ReadAhead
-from ifd.mifare.trailer import Key, KeyType, Trailer
+from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, WrongLength, retry
+from ifd.formats.geometry import BLOCK_SIZE, block_count, chunks, is_trailer, sector_of, trailer_of
+from ifd.formats.trailer import Key, KeyType, Trailer
 from ifd.module import ClassicModule, RunReader, RunWriter
-from ifd.sessions.session import Session, in_doubt_if_interrupted, insist
+from ifd.sessions.read_ahead import ReadAhead
+from ifd.sessions.session import Session, in_doubt_if_interrupted
+from ifd.sessions.states import Event
 
 
-class ClassicBlocks(Session):
+class ClassicBlocks(Session[ClassicModule]):
     _login: tuple[int, Key] | None = None
     """The trailer of the authenticated sector, and the key that opened it."""
     _runs_refused = False
@@ -21,11 +21,11 @@ class ClassicBlocks(Session):
     def authenticate(self, block: int, key: Key) -> None:
         self._check_exists(block)
         self._login, self._runs_refused, self._ahead = None, False, ReadAhead(self._clock)
-        self._prove(block, key)
+        self._verify_key(block, key)
         self._login = (trailer_of(block), key)
 
     def read(self, block: int, length: int) -> bytes:
-        blocks = self._reach(block, -(-length // BLOCK_SIZE))
+        blocks = self._require_open(block, -(-length // BLOCK_SIZE))
         return b"".join(map(self._read_for_the_application, blocks))[:length]
 
     def drop_read_ahead(self) -> None:
@@ -40,12 +40,8 @@ class ClassicBlocks(Session):
         elif is_trailer(block):
             self._write_trailer(block, Trailer(data))
         else:
-            self._reach(block)
+            self._require_open(block)
             self._write(block, data)
-
-    @property
-    def _classic(self) -> ClassicModule:
-        return cast(ClassicModule, self._module)
 
     @cached_property
     def _ahead(self) -> ReadAhead:
@@ -65,34 +61,33 @@ class ClassicBlocks(Session):
         return self._login
 
     def _forget(self) -> None:
-        super()._forget()
         self._login = None
         self.drop_read_ahead()
 
-    def _touch(self) -> None:
+    def _ping_card(self) -> None:
         if self._login is None:
-            self._used = False
+            self._move(Event.RESET)
             self._wake()
         else:
-            self._classic.read_block(self._login[0])
+            self._module.read_block(self._login[0])
 
     def _restore(self) -> None:
         if self._login is not None:
-            self._classic.authenticate(*self._login)
+            self._module.authenticate(*self._login)
 
-    def _prove(self, block: int, key: Key) -> None:
+    def _verify_key(self, block: int, key: Key) -> None:
         def attempt() -> None:
-            self._classic.authenticate(block, key)
-            if not self._classic.proves_keys:
+            self._module.authenticate(block, key)
+            if not self._module.proves_keys:
                 # Any valid key may read the trailer; a data block can be denied to it.
-                self._classic.read_block(trailer_of(block))
+                self._module.read_block(trailer_of(block))
 
-        if not self._classic.proves_keys:
+        if not self._module.proves_keys:
             # It takes a read anyway, so let that be the one which brings the whole sector.
-            self._classic.authenticate(block, key)
+            self._module.authenticate(block, key)
             if self._read_run(sector_of(block)[0], served=0):
                 return
-        self._persist(attempt)
+        self._repeatable(attempt)
 
     def _read_for_the_application(self, block: int) -> bytes:
         return self._ahead.take(block) or self._read_run(block, served=1) or self._read(block)
@@ -104,7 +99,7 @@ class ClassicBlocks(Session):
             return None
         asked_at = self._clock.now()
         try:
-            run = insist(partial(self._once, partial(self._run_reader.read_run, first)))
+            run = retry(partial(self._attempt, partial(self._run_reader.read_run, first)))
         except Refused:
             self._runs_refused = True
             return None
@@ -116,7 +111,7 @@ class ClassicBlocks(Session):
         if block >= block_count(self.card):
             raise NoSuchBlock
 
-    def _reach(self, first: int, count: int = 1) -> range:
+    def _require_open(self, first: int, count: int = 1) -> range:
         """These blocks, if they all lie in the authenticated sector."""
         self._check_exists(first)
         blocks = range(first, first + count)
@@ -125,24 +120,24 @@ class ClassicBlocks(Session):
         return blocks
 
     def _read(self, block: int) -> bytes:
-        return self._persist(partial(self._classic.read_block, block))
+        return self._repeatable(partial(self._module.read_block, block))
 
     def _trailer(self) -> Trailer:
         return Trailer(self._read(self._authenticated()[0]))
 
     def _write(self, block: int, data: bytes) -> None:
-        def has_landed(_: bool) -> bool:
+        def was_written(_: bool) -> bool:
             try:
                 return self._trailer().lets_write(block, self._key) and self._read(block) == data
             except Refused:
                 return False  # A key that cannot read there cannot have written.
 
-        self._commit(partial(self._classic.write_block, block, data), has_landed)
+        self._commit(partial(self._module.write_block, block, data), was_written)
 
     def _write_run(self, first: int, contents: list[bytes]) -> None:
         if first + len(contents) - 1 == sector_of(first)[-1]:
             raise BadData("a trailer is written alone")
-        blocks = self._reach(first, len(contents))
+        blocks = self._require_open(first, len(contents))
         trailer = self._trailer()
         # All or nothing: find a denied block before the first is written.
         if not all(trailer.lets_write(block, self._key) for block in blocks):
@@ -151,7 +146,7 @@ class ClassicBlocks(Session):
         if isinstance(module, RunWriter) and module.can_write_run(first, len(blocks)):
             # If this fails, then once more, a block at a time.
             with in_doubt_if_interrupted(), suppress(Refused, ReplyLost):
-                self._once(partial(module.write_run, first, b"".join(contents)))
+                self._attempt(partial(module.write_run, first, b"".join(contents)))
                 return
         else:
             self._write(first, unwritten.pop(first))
@@ -163,11 +158,11 @@ class ClassicBlocks(Session):
         self._check_exists(block)
         if not (new.is_consistent or self._settings.allow_bad_trailers):
             raise BadData("these access bits would lock the sector for ever")
-        self._reach(block)
+        self._require_open(block)
         old, key = self._trailer(), self._key
         takes_keys, takes_conditions = old.lets_write_keys(key), old.lets_write_conditions(key)
 
-        def has_landed(_: bool) -> bool:
+        def was_written(_: bool) -> bool:
             seen = self._trailer_under(block, new.key(KeyType.A) if takes_keys else key)
             if seen is None:
                 # Only new conditions can have shut out a key that stayed.
@@ -180,17 +175,23 @@ class ClassicBlocks(Session):
                 return seen.key(KeyType.B) == new.key(KeyType.B)
             return self._trailer_under(block, new.key(KeyType.B)) is not None
 
-        self._commit(partial(self._classic.write_block, block, new.block), has_landed)
+        self._commit(partial(self._module.write_block, block, new.block), was_written)
         if takes_keys:
             # As on a real reader the sector stays open, from now on under the new key.
-            self._login, self._awake = (block, new.key(key.type)), False
+            self._switch_login((block, new.key(key.type)))
 
     def _trailer_under(self, block: int, key: Key) -> Trailer | None:
         """The trailer as this key reads it, if it can. The application's key is put back."""
-        login, self._login, self._awake = self._login, (block, key), False
+        login = self._login
+        self._switch_login((block, key))
         try:
             return self._trailer()
         except Refused:
             return None
         finally:
-            self._login, self._awake = login, False
+            self._switch_login(login)
+
+    def _switch_login(self, login: tuple[int, Key] | None) -> None:
+        """The card gets it before its next command."""
+        self._login = login
+        self._move(Event.REFUSAL)

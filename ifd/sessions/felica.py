@@ -1,7 +1,6 @@
 """FeliCa, which takes frames of its own: length, command, IDm, parameters."""
 
 from functools import partial
-from typing import cast
 
 from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength
 from ifd.module import FelicaModule
@@ -10,17 +9,17 @@ from ifd.sessions.session import Session
 _REQUEST_RESPONSE = b"\x0a\x04"
 
 
-class FelicaSession(Session):
+class FelicaSession(Session[FelicaModule]):
     _system_idm: bytes | None = None
     """Each system on a card has an IDm of its own, and addressing another switches to it."""
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) < 2 or apdu[0] != len(apdu):
             raise WrongLength
-        self.make_ready()
+        self.activate()
         try:
             try:
-                reply = self._once(partial(self._felica.exchange_felica, apdu))
+                reply = self._attempt(partial(self._module.exchange_felica, apdu))
             except Refused:
                 self._wake()  # Silence is a refusal only from a card that is still there.
                 raise
@@ -29,17 +28,13 @@ class FelicaSession(Session):
         if reply[3:10] == self.card.uid[1:]:
             self._system_idm = reply[2:10]
         elif apdu[1] == 0x00:  # A polling frame addresses nobody, and another card answered.
-            self.gone = True
+            self.end()
             raise CardGone
         return reply
 
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
         return self.exchange(frame, timeout)
 
-    @property
-    def _felica(self) -> FelicaModule:
-        return cast(FelicaModule, self._module)
-
-    def _touch(self) -> None:
+    def _ping_card(self) -> None:
         # Unlike polling, this leaves the card's mode alone.
-        self._felica.exchange_felica(_REQUEST_RESPONSE + (self._system_idm or self.card.uid))
+        self._module.exchange_felica(_REQUEST_RESPONSE + (self._system_idm or self.card.uid))

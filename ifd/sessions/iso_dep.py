@@ -7,13 +7,13 @@ fragile: then only a reset or a long silence does.
 
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import cast
 
 from atr.card import Family
-from ifd.apdu import is_well_formed
-from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength
+from ifd.apdu import is_extended, is_well_formed
+from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength, retry
 from ifd.module import IsoDepModule, PresenceModule
-from ifd.sessions.session import Session, insist
+from ifd.sessions.session import Session
+from ifd.sessions.states import Event
 
 PROBE = bytes.fromhex("00 CA 00 00 00")
 """GET DATA for a tag that does not exist. Any answer means present."""
@@ -44,17 +44,18 @@ def looks_fragile(apdu: bytes, reply: bytes) -> bool:
     return bool(cla & (chaining | secure_messaging))
 
 
-class IsoDepSession(Session):
+class IsoDepSession(Session[IsoDepModule]):
     _fragile = False
     _last_apdu = 0.0
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
-        if len(apdu) > self._iso_dep.max_apdu:
+        if len(apdu) > self._module.max_apdu:
             raise WrongLength
-        self.make_ready()
-        self._used, reply = True, b""
+        self.activate()
+        self._move(Event.COMMAND)
+        reply = b""
         try:
-            reply = self._iso_dep.exchange_apdu(apdu, timeout)
+            reply = self._module.exchange_apdu(apdu, timeout, long_reply=is_extended(apdu))
         except Refused as cause:
             # The card has left, or its reply was too long for the module.
             with suppress(CardGone):
@@ -69,46 +70,45 @@ class IsoDepSession(Session):
         return reply if len(reply) > 1 else reply + b"\x90\x00"
 
     def next_watch(self, interval: float) -> float:
-        is_harmless = self._has_check or self._may_be_woken()
+        is_harmless = self._checker or self._may_be_woken()
         return super().next_watch(interval if is_harmless else PROBE_AFTER)
 
-    def _look(self) -> None:
+    def _check_presence(self) -> None:
         if self._clock.now() >= self._last_apdu + FRAGILE_FOR:
             self._fragile = False
-        if self._has_check and self._awake:
+        if self._checker and self._state.is_selected:
             self._probe()
         elif self._may_be_woken():
             self._wake()
         elif self._fragile or not self._settings.probe_smart_cards:
-            insist(self._module.ping)
+            retry(self._module.ping)
         else:
             self._probe()
 
     def _may_be_woken(self) -> bool:
         # Waking a type B card takes a field reset, after which some have a new PUPI.
-        spare_it = self._awake and self.card.family is Family.B and self._settings.probe_smart_cards
-        return not (self._used or spare_it)
+        spare_it = (
+            self._state.is_selected
+            and self.card.family is Family.B
+            and self._settings.probe_smart_cards
+        )
+        return not (self._state.is_used or spare_it)
 
     def _probe(self) -> None:
         for _ in range(2):
             with suppress(Refused):
-                if self._has_check:
-                    insist(cast(PresenceModule, self._module).check_presence)
+                if self._checker:
+                    retry(self._checker.check_presence)
                 else:
-                    insist(partial(self._iso_dep.exchange_apdu, PROBE, PROBE_TIMEOUT))
+                    retry(partial(self._module.exchange_apdu, PROBE, PROBE_TIMEOUT))
                 return
         # Even if it still lies there, it has lost its state, and the application must know.
-        self.gone = True
+        self.end()
         raise CardGone
 
     def _forget(self) -> None:
-        super()._forget()
         self._fragile = False
 
     @cached_property
-    def _has_check(self) -> bool:
-        return isinstance(self._module, PresenceModule)
-
-    @property
-    def _iso_dep(self) -> IsoDepModule:
-        return cast(IsoDepModule, self._module)
+    def _checker(self) -> PresenceModule | None:
+        return self._module if isinstance(self._module, PresenceModule) else None

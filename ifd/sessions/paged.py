@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 from functools import partial
 
 from ifd.errors import NoSuchBlock, Refused, WriteInDoubt, WrongLength
-from ifd.mifare.geometry import chunks
-from ifd.sessions.session import Session, in_doubt_if_interrupted
+from ifd.formats.geometry import chunks
+from ifd.sessions.session import M, Session, in_doubt_if_interrupted
 
 PAGE_SIZE = 4
 _ADDRESSABLE_PAGES = 256
 
 
-class PagedSession(Session, ABC):
+class PagedSession(Session[M], ABC):
     @abstractmethod
     def _fetch(self, first: int, count: int) -> bytes:
         """One attempt at as many of these pages as one command brings; it may be more."""
@@ -27,7 +27,7 @@ class PagedSession(Session, ABC):
             if page >= _ADDRESSABLE_PAGES:
                 raise NoSuchBlock
             missing = -(-(length - len(data)) // PAGE_SIZE)
-            data += self._persist(partial(self._fetch, page, missing))
+            data += self._repeatable(partial(self._fetch, page, missing))
         return data[:length]
 
     def write(self, block: int, data: bytes) -> None:

@@ -1,93 +1,90 @@
-"""One card's stay on the antenna.
-
-                 refusal, reset
-        AWAKE  ------------------>  IDLE
-               <------------------   |
-               woken, the same UID   | another UID, or none
-                                     v
-                                    GONE
+"""One card's stay on the antenna; states.py has the picture.
 
 Whoever announces a card to an application keeps its session, and sends commands through it.
-GONE is final, so nothing meant for one card can reach the next. The only way from IDLE to a
-card command leads through `_wake`, which compares the UID first.
+The only way from an idle card to a card command leads through `_wake`, which compares the UID.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from atr.build import atr_of
 from atr.card import Card
 from ifd.apdu import Rejected, Status
-from ifd.clock import Clock
-from ifd.errors import CardGone, LinkDown, Refused, ReplyLost, Unsupported, WriteInDoubt
-from ifd.module import Module
+from ifd.errors import (
+    MAX_LOST_REPLIES,
+    CardGone,
+    LinkDown,
+    Refused,
+    ReplyLost,
+    Unsupported,
+    WriteInDoubt,
+    retry,
+)
+from ifd.module import Clock, Module
+from ifd.sessions.states import Event, State
 from ifd.settings import Settings
 
 T = TypeVar("T")
-
-MAX_LOST_REPLIES = 12
-"""In one step. A line that loses more is as good as down."""
+M = TypeVar("M", bound=Module, covariant=True)
 
 
-def insist(step: Callable[[], T]) -> T:
-    """Repeat a step that may be repeated, until its reply arrives."""
-    for _ in range(MAX_LOST_REPLIES):
-        with suppress(ReplyLost):
-            return step()
-    raise LinkDown("the line loses too many frames")
+class Session(Generic[M]):
+    """`M` is what it needs of the module. As it stands, it serves a card by its UID alone."""
 
-
-class Session:
-    """As it stands, serves a card of which only the UID is understood."""
-
-    def __init__(self, card: Card, module: Module, clock: Clock, settings: Settings) -> None:
+    def __init__(self, card: Card, module: M, clock: Clock, settings: Settings) -> None:
         self.card = card
         self.atr = atr_of(card)
-        self.gone = False
         self.last_contact = clock.now()
         self._module = module
         self._clock = clock
         self._settings = settings
-        self._awake = True
-        self._used = False
+        self._state = State.ACTIVE
         self._uid = card.uid
         self._field_resets = module.field_resets
 
+    @property
+    def gone(self) -> bool:
+        return self._state is State.GONE
+
+    def end(self) -> None:
+        """The card has left, or is given up."""
+        self._move(Event.REMOVAL)
+
     def reset(self) -> None:
         """End whatever the application had built up on the card."""
-        self._awake = self._awake and not self._used
+        self._move(Event.RESET)
         self._forget()
 
-    def disturb(self) -> None:
+    def invalidate(self) -> None:
         """Note that the card has lost its state, and that another may be active instead."""
-        self._awake = False
+        self._move(Event.POWER_LOSS)
         self._forget()
 
-    def make_ready(self) -> None:
+    def activate(self) -> None:
         """Wake the card if it is idle, and give it its state back."""
 
         def wake_and_restore() -> None:
             self._wake()
-            self._awake = False
+            self._move(Event.REFUSAL)  # Until it has its state.
             self._restore()
-            self._awake = True
+            self._move(Event.WOKEN)
 
         if self.gone:
             raise CardGone
-        if not self._awake:
-            insist(wake_and_restore)
+        if not self._state.is_selected:
+            retry(wake_and_restore)
 
     def reactivate(self) -> None:
-        self.disturb()
-        self.make_ready()
+        self.invalidate()
+        self.activate()
 
-    def lend(self, disturbed: bool) -> None:
-        """Note that an application drives the module itself."""
-        if disturbed:
-            self.disturb()
+    def note_native_command(self, activating: bool) -> None:
+        """An application drives the module itself."""
+        if activating:
+            self.invalidate()
         else:
-            self._used = self._awake
+            self._move(Event.COMMAND)
 
     def is_among(self, listing: bytes) -> bool:
         """Whether a module's description of what it has activated names this card."""
@@ -98,7 +95,7 @@ class Session:
 
     def watch(self) -> None:
         """Raise CardGone if the card has left, without disturbing one that has not."""
-        self._look()
+        self._check_presence()
         self.last_contact = self._clock.now()
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
@@ -117,18 +114,21 @@ class Session:
     def drop_read_ahead(self) -> None:
         """Called before every command but a read."""
 
-    def _forget(self) -> None:
-        self._used = False
+    def _move(self, event: Event) -> None:
+        self._state = self._state.after(event)
 
-    def _look(self) -> None:
-        if self._used:
+    def _forget(self) -> None:
+        """Drop what `_restore` would give back."""
+
+    def _check_presence(self) -> None:
+        if self._state.is_used:
             # A refusal comes only after the card has been woken and its UID compared.
             with suppress(Refused):
-                self._persist(self._touch)
+                self._repeatable(self._ping_card)
         else:
             self._wake()
 
-    def _touch(self) -> None:
+    def _ping_card(self) -> None:
         """Ask the card something that leaves its state alone."""
         self._wake()
 
@@ -136,65 +136,68 @@ class Session:
         """Give a woken card back the state that the application left it in."""
 
     def _wake(self) -> None:
-        self._awake = False
-        uid = insist(lambda: self._module.wake(self.card))
+        self._move(Event.REFUSAL)
+        uid = retry(lambda: self._module.wake(self.card))
         if uid is None or not self._is_ours(uid):
-            self.gone = True
+            self.end()
             raise CardGone
         self._uid, self._field_resets = uid, self._module.field_resets
-        self._awake = True
+        self._move(Event.WOKEN)
 
     def _is_ours(self, uid: bytes) -> bool:
         if self.card.has_random_uid and self._module.field_resets != self._field_resets:
             return len(uid) == 4 and uid[0] == self._uid[0]
         return uid == self._uid
 
-    def _once(self, action: Callable[[], T]) -> T:
-        self.make_ready()
-        self._used = True
+    def _attempt(self, action: Callable[[], T]) -> T:
+        self.activate()
+        self._move(Event.COMMAND)
         try:
             result = action()
         except Refused:
-            self._awake = False
+            self._move(Event.REFUSAL)
             raise
         self.last_contact = self._clock.now()
         return result
 
-    def _persist(self, action: Callable[[], T]) -> T:
+    def _repeatable(self, action: Callable[[], T]) -> T:
         """Carry out an action that may be repeated.
 
         A card that dropped to idle unseen also refuses, so only one just woken is believed.
         """
-        if self._awake:
+        if self._state.is_selected:
             with suppress(Refused):
-                return insist(lambda: self._once(action))
-        return insist(lambda: self._once(action))
+                return retry(lambda: self._attempt(action))
+        return retry(lambda: self._attempt(action))
 
-    def _commit(self, write: Callable[[], object], has_landed: Callable[[bool], bool]) -> None:
+    def _commit(self, write: Callable[[], object], was_written: Callable[[bool], bool]) -> None:
         """Have a write take effect once, or raise.
 
         A failure proves nothing: the card may have written and lost its power or its reply.
-        So `has_landed` asks the card before each further try. It is told if a reply was lost.
+        So `was_written` asks the card before each further try. It is told if a reply was lost.
         """
         refusals = lost = 0
         while refusals < 2:
-            self.make_ready()
+            self.activate()
             with in_doubt_if_interrupted():
                 try:
-                    self._once(write)
+                    self._attempt(write)
                     return
                 except Refused:
                     refusals += 1
                 except ReplyLost:
                     lost += 1
-                if has_landed(lost > 0):
+                if was_written(lost > 0):
                     return
                 # Asking may have left it idle; it must be the same card that took no write.
                 with suppress(Refused):
-                    self.make_ready()
+                    self.activate()
             if lost == MAX_LOST_REPLIES:
                 break
         raise Refused
+
+
+CardSession = Session[Module]
 
 
 @contextmanager

@@ -1,7 +1,5 @@
 """ST's SR512 and its relatives."""
 
-from typing import cast
-
 from ifd.errors import Refused
 from ifd.module import SrModule
 from ifd.sessions.paged import PagedSession
@@ -10,21 +8,17 @@ _ONE_TIME_BLOCKS = (0, 1, 2, 3, 4, 0xFF)
 """Their bits can only be cleared."""
 
 
-class SrSession(PagedSession):
-    @property
-    def _sr(self) -> SrModule:
-        return cast(SrModule, self._module)
-
+class SrSession(PagedSession[SrModule]):
     def _fetch(self, first: int, count: int) -> bytes:
-        return self._sr.read_sr_block(first)
+        return self._module.read_sr_block(first)
 
     def _store(self, page: int, data: bytes) -> None:
-        self._sr.write_sr_block(page, data)
+        self._module.write_sr_block(page, data)
         # The tag is as silent about a write that it ignores as about one that it makes.
-        held = int.from_bytes(self._sr.read_sr_block(page))
+        held = int.from_bytes(self._module.read_sr_block(page))
         wanted = int.from_bytes(data)
         if held != (held & wanted if page in _ONE_TIME_BLOCKS else wanted):
             raise Refused
 
-    def _touch(self) -> None:
-        self._sr.read_sr_block(0)
+    def _ping_card(self) -> None:
+        self._module.read_sr_block(0)

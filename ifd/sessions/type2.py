@@ -1,29 +1,18 @@
 """NFC Forum Type 2 tags: Ultralight and NTAG."""
 
 from contextlib import suppress
-from enum import IntEnum
 from functools import partial
-from typing import cast
 
-from ifd.errors import Refused, ReplyLost, Unsupported
+from ifd.errors import Refused, ReplyLost, Unsupported, retry
+from ifd.formats.type2 import NtagCommand, may_hold_password
 from ifd.module import NtagModule, Type2Module
-from ifd.secrecy import may_hold_password
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
-from ifd.sessions.session import insist
+from ifd.sessions.states import Event
 
 _PAGES_A_READ, _MAX_FAST_READ = 4, 15
 
 
-class NtagCommand(IntEnum):
-    PWD_AUTH = 0x1B
-    READ_CNT = 0x39
-    FAST_READ = 0x3A
-    READ_SIG = 0x3C
-    GET_VERSION = 0x60
-    SECTOR_SELECT = 0xC2
-
-
-class Type2Session(PagedSession):
+class Type2Session(PagedSession[Type2Module]):
     _password: bytes | None = None
     _sector = 0
     _fast_reads_refused = False
@@ -41,7 +30,7 @@ class Type2Session(PagedSession):
 
     def query(self, frame: bytes) -> bytes:
         """GET_VERSION, READ_CNT or READ_SIG."""
-        return self._persist(partial(self._ntag.ntag_command, frame))
+        return self._repeatable(partial(self._ntag.ntag_command, frame))
 
     def fast_read(self, first: int, last: int) -> bytes:
         if last < first:
@@ -58,11 +47,11 @@ class Type2Session(PagedSession):
             try:
                 return self._send_password(password)
             except ReplyLost:
-                insist(self._touch)  # Refused if the password was wrong: the tag is idle then.
+                retry(self._ping_card)  # Refused if the password was wrong: the tag is idle then.
                 raise
 
         self._password = None
-        acknowledge = insist(partial(self._once, attempt))
+        acknowledge = retry(partial(self._attempt, attempt))
         self._password = password
         return acknowledge
 
@@ -71,15 +60,11 @@ class Type2Session(PagedSession):
             try:
                 self._ntag.select_sector(sector)
             except ReplyLost:
-                self._awake = False  # It may be in either sector, or between the two packets.
+                self._move(Event.REFUSAL)  # It may be in either sector, or between the two packets.
                 raise
 
-        self._persist(attempt)
+        self._repeatable(attempt)
         self._sector = sector
-
-    @property
-    def _type2(self) -> Type2Module:
-        return cast(Type2Module, self._module)
 
     @property
     def _ntag(self) -> NtagModule:
@@ -91,19 +76,18 @@ class Type2Session(PagedSession):
         return self._ntag.ntag_command(bytes([NtagCommand.PWD_AUTH]) + password)
 
     def _fetch(self, first: int, count: int) -> bytes:
-        return self._type2.read_pages(first)
+        return self._module.read_pages(first)
 
     def _store(self, page: int, data: bytes) -> None:
-        self._type2.write_page(page, data)
+        self._module.write_page(page, data)
         if may_hold_password(page):
             self._password = None  # Perhaps no longer right, and so not to be sent again.
 
     def _forget(self) -> None:
-        super()._forget()
         self._password, self._sector = None, 0
 
-    def _touch(self) -> None:
-        self._type2.read_pages(0)
+    def _ping_card(self) -> None:
+        self._module.read_pages(0)
 
     def _restore(self) -> None:
         if password := self._password:

@@ -1,16 +1,26 @@
 """ISO 15693 tags. Every command is addressed to the announced UID."""
 
 from functools import partial
-from typing import cast
 
 from ifd.errors import Refused, Unsupported, WriteInDoubt, WrongLength
+from ifd.formats.iso15693 import (
+    INVENTORY,
+    LOCK,
+    LOCK_AFI,
+    LOCK_DSFID,
+    READ,
+    READ_MULTIPLE,
+    RESET_TO_READY,
+    SECURITY_STATUS,
+    SELECT,
+    STAY_QUIET,
+    SYSTEM_INFORMATION,
+    WRITE,
+    WRITE_AFI,
+    WRITE_DSFID,
+)
 from ifd.module import VicinityModule
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
-
-INVENTORY, STAY_QUIET, SELECT, RESET_TO_READY = 0x01, 0x02, 0x25, 0x26
-READ, WRITE, LOCK, READ_MULTIPLE = 0x20, 0x21, 0x22, 0x23
-WRITE_AFI, LOCK_AFI, WRITE_DSFID, LOCK_DSFID = 0x27, 0x28, 0x29, 0x2A
-SYSTEM_INFORMATION, SECURITY_STATUS = 0x2B, 0x2C
 
 _PARAMETER_SIZES = {
     **dict.fromkeys((STAY_QUIET, SELECT, RESET_TO_READY, SYSTEM_INFORMATION), 0),
@@ -25,14 +35,14 @@ _NO_ERROR = b"\x00"
 _MAX_BLOCKS_A_READ = 16
 
 
-class VicinitySession(PagedSession):
+class VicinitySession(PagedSession[VicinityModule]):
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
         """Flags, command, the UID if the flags say so, parameters."""
         if len(frame) < 2:
             raise WrongLength
         flags, command, parameters = frame[0], frame[1], frame[2:]
         if command == INVENTORY:
-            return _NO_ERROR + self._persist(partial(self._send, command))
+            return _NO_ERROR + self._repeatable(partial(self._send, command))
         if command not in _PARAMETER_SIZES:
             raise Unsupported
         uid = self.card.uid
@@ -55,7 +65,7 @@ class VicinitySession(PagedSession):
         elif command in _LOCKS:
             self._commit(send, partial(self._is_locked, command, parameters))
         else:
-            return self._persist(send)
+            return self._repeatable(send)
         return b""
 
     def _is_locked(self, command: int, parameters: bytes, reply_lost: bool) -> bool:
@@ -70,14 +80,13 @@ class VicinitySession(PagedSession):
             raise WriteInDoubt
         place = 9 + has_dsfid if command == LOCK_AFI else 9
         try:
-            self._persist(partial(self._send, command - 1, information[place : place + 1]))
+            self._repeatable(partial(self._send, command - 1, information[place : place + 1]))
         except Refused:
             return True
         return False
 
     def _send(self, command: int, parameters: bytes = b"") -> bytes:
-        module = cast(VicinityModule, self._module)
-        return module.vicinity_command(self.card.uid, command, parameters)
+        return self._module.vicinity_command(self.card.uid, command, parameters)
 
     def _fetch(self, first: int, count: int) -> bytes:
         count = min(count, _MAX_BLOCKS_A_READ)
@@ -89,5 +98,5 @@ class VicinitySession(PagedSession):
     def _store(self, page: int, data: bytes) -> None:
         self._send(WRITE, bytes([page]) + data)
 
-    def _touch(self) -> None:
+    def _ping_card(self) -> None:
         self._send(READ, b"\0")

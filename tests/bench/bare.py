@@ -8,10 +8,10 @@ import time
 import serial
 
 from bridge.modules.codecs import m102, pn53x, yw204
-from bridge.modules.codecs.message import Request
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
+from bridge.wire.message import Request
 from tests.cards import FACTORY_KEY as KEY
 
 WORK_TIME = 0.002

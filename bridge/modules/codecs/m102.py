@@ -5,7 +5,7 @@ It has one byte, or two on some firmware: that is `length_size`.
 """
 
 from bridge.modules.codecs import stx
-from bridge.modules.codecs.message import FrameError, Reply, Request
+from bridge.wire.message import FrameError, Reply, Request
 
 ANY_MODULE = 0x0000
 BROADCAST = 0xFFFF

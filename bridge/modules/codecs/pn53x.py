@@ -6,7 +6,7 @@
 A payload is `D4 CMD data` from the host, and `D5 CMD+1 data` back.
 """
 
-from bridge.modules.codecs.message import FrameError
+from bridge.wire.message import FrameError
 
 TO_MODULE, TO_HOST = 0xD4, 0xD5
 MAX_PAYLOAD = 267

@@ -2,7 +2,7 @@
 
 import re
 
-from bridge.modules.codecs.message import FrameError
+from bridge.wire.message import FrameError
 
 STX, ETX, DLE = 0x02, 0x03, 0x10
 MAX_BODY = 1024

@@ -4,7 +4,7 @@ from functools import reduce
 from operator import xor
 
 from bridge.modules.codecs import stx
-from bridge.modules.codecs.message import FrameError, Reply, Request
+from bridge.wire.message import FrameError, Reply, Request
 
 MAX_REQUEST_DATA = 252
 MAX_REPLY_DATA = 251

@@ -30,7 +30,7 @@ class Peer:
     def has_hung_up(self) -> bool:
         return self._peek() == b""
 
-    def reassure(self) -> None:
+    def send_heartbeat(self) -> None:
         """Say ALIVE if a call is running, or is waiting for the serving thread."""
         slot = self.busy_with
         if slot is None and len(waiting := self._peek() or b"") > _SLOT_IN_HEADER:

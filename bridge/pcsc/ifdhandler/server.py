@@ -18,7 +18,7 @@ from bridge.pcsc.ifdhandler.frames import Frame, Outcome, ProtocolError, Type
 from bridge.pcsc.ifdhandler.listener import Listener
 from bridge.pcsc.ifdhandler.peer import Peer
 from ifd import errors
-from ifd.clock import Clock
+from ifd.module import Clock
 from ifd.reader import Answer, AnySession, Reader
 
 log = logging.getLogger("ifdbridge")
@@ -97,7 +97,7 @@ class DriverServer:
         except OSError:
             data = b""
         except ProtocolError as error:
-            self._complain(error)
+            self._log_refusal(error)
             data = b""
         if not data:
             self._dismiss(peer)
@@ -167,7 +167,7 @@ class DriverServer:
         try:
             connection = self._listener.accept()
         except PermissionError as error:
-            self._complain(error)
+            self._log_refusal(error)
             return
         if connection and len(self._peers) < MAX_PEERS:
             self._peers[connection] = Peer(connection)
@@ -185,7 +185,7 @@ class DriverServer:
             self._missing = True
             log.warning("No pcscd at %s; waiting. %s", self._listener.path, detail)
 
-    def _complain(self, error: Exception) -> None:
+    def _log_refusal(self, error: Exception) -> None:
         if str(error) != self._complaint:  # The driver tries again four times a second.
             self._complaint = str(error)
             log.warning("Refused a caller at %s: %s.", self._listener.path, error)
@@ -193,7 +193,7 @@ class DriverServer:
     def _beat(self) -> None:
         while not self._closed.wait(HEARTBEAT_INTERVAL):
             for peer in list(self._peers.values()):
-                peer.reassure()
+                peer.send_heartbeat()
 
 
 def _outcome_of(answer: Answer) -> tuple[Outcome, bytes]:

@@ -5,7 +5,6 @@ from enum import Enum, IntEnum, auto
 from functools import partial
 
 from bridge.modules.codecs import pn53x
-from bridge.modules.codecs.message import FrameError, Reply, Request
 from bridge.sim.cards import value_block
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
@@ -13,6 +12,7 @@ from bridge.sim.cards.iso_dep import SAK_ISO_DEP
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
 from bridge.sim.modules.front_end import NotAValueBlock
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
+from bridge.wire.message import FrameError, Reply, Request
 
 _SET_BAUD, _READ_VALUE, _EXCHANGE = 0x28, 0xE4, 0xEC
 _POLLS = _POLL_A, _POLL_FELICA, _POLL_B, _POLL_ISO_DEP = 0xD2, 0xDA, 0xDC, 0xDE

@@ -3,7 +3,6 @@
 from collections import deque
 
 from bridge.modules.codecs import m102, stx
-from bridge.modules.codecs.message import FrameError
 from bridge.sim.cards import ntag
 from bridge.sim.cards.applet_cards import Sam
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, CLASSIC_4K, DECREMENT, INCREMENT, sector_of
@@ -12,6 +11,7 @@ from bridge.sim.cards.type_a import REQA, WUPA
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.modules.module import HISTORY, Answer, Command, SimModule, require
 from bridge.sim.modules.sam_slot import SamSlot
+from bridge.wire.message import FrameError
 
 _BAUD_RATES = {1: 9600, 2: 14400, 3: 19200, 4: 28800, 5: 38400, 6: 57600, 7: 115200}
 _LED_CODES = {0: (0, False), 3: (0, True), 1: (1, False), 2: (1, True)}

@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
-from bridge.modules.codecs.message import Reply, Request
 from bridge.sim.cards.card import Card, CardError
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
 from bridge.sim.modules.iso_dep import IsoDepFrontEnd
+from bridge.wire.message import Reply, Request
 
 HISTORY = 10_000
 

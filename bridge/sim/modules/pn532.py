@@ -11,7 +11,6 @@ from collections.abc import Callable
 from functools import partial
 
 from bridge.modules.codecs import pn53x
-from bridge.modules.codecs.message import FrameError, Request
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
 from bridge.sim.modules.pn532_ciu import FELICA_212, FELICA_424, JEWEL, TYPE_A, TYPE_B
 from bridge.sim.modules.pn532_hsu import Hsu
@@ -23,6 +22,7 @@ from bridge.sim.modules.pn532_initiator import (
     Status,
     is_cascaded_uid,
 )
+from bridge.wire.message import FrameError, Request
 
 _DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION = 0x00, 0x02, 0x14
 _IN_LOW_VBAT = (_DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION)

@@ -1,10 +1,10 @@
 """The YW-204. Every Classic command carries its key and authenticates anew."""
 
 from bridge.modules.codecs import stx, yw204
-from bridge.modules.codecs.message import FrameError
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
 from bridge.sim.modules.module import Answer, Command, SimModule, require
 from bridge.sim.modules.yw204_tags import iso15693_commands, sr512_commands
+from bridge.wire.message import FrameError
 
 _FAMILIES = {b"A": "a", b"B": "b", b"1": "iso15693", b"s": "sr"}
 _EEPROM_SIZE = 512

@@ -1,12 +1,12 @@
 import pytest
 
 from bridge.modules.codecs import m102, pn53x, yw204
-from bridge.modules.codecs.message import Request
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
 from bridge.sim.virtual import VirtualClock, VirtualPort
+from bridge.wire.message import Request
 
 
 class Host:

@@ -1,7 +1,7 @@
 import pytest
 
 from bridge.modules.codecs import m102, stx
-from bridge.modules.codecs.message import Request
+from bridge.wire.message import Request
 
 MODEL = m102.encode_request(Request(0x16))
 FASTER = m102.encode_request(Request(0x15, b"\x07"))

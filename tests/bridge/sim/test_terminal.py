@@ -6,11 +6,11 @@ import pytest
 import serial
 
 from bridge.modules.codecs import m102
-from bridge.modules.codecs.message import Reply, Request
-from bridge.modules.port import SerialPort
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
+from bridge.wire.message import Reply, Request
+from bridge.wire.port import SerialPort
 
 TIOCGEXCL = 0x80045440
 MODEL = m102.encode_request(Request(0x16))

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.modules.codecs import m102, pn53x, stx, yw204
-from bridge.modules.codecs.message import FrameError, Reply, Request
+from bridge.wire.message import FrameError, Reply, Request
 from tests.vectors import exchanges
 
 h = bytes.fromhex

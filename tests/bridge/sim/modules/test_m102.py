@@ -1,7 +1,7 @@
 import pytest
 
 from bridge.modules.codecs import m102
-from bridge.modules.codecs.message import Request
+from bridge.wire.message import Request
 from tests.vectors import exchanges
 
 KEY = "FFFFFFFFFFFF"

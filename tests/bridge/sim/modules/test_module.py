@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from bridge.modules.codecs.message import Request
 from bridge.sim.catalog import CARD_KINDS
+from bridge.wire.message import Request
 
 # The PN532 has no status for a bad command, and its own tests of the same.
 ACTIVATION = {

@@ -4,13 +4,13 @@ import pytest
 import serial
 
 from bridge.modules.codecs import pn53x
-from bridge.modules.codecs.message import Request
 from bridge.modules.codecs.pn53x import ACK, NACK, SYNTAX_ERROR
 from bridge.sim.catalog import CARD_KINDS, make_card, make_module
 from bridge.sim.faults import Fault
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
+from bridge.wire.message import Request
 
 WAKE_UP = b"\x55\x55" + bytes(14)
 VERSION = bytes.fromhex("00 00 FF 06 FA D5 03 32 01 06 07 E8 00")

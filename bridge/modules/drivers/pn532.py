@@ -10,16 +10,14 @@ from contextlib import suppress
 from atr.card import ISO_DEP_KINDS, SAK_ISO_DEP, Card, Family, Kind
 from bridge.modules import targets
 from bridge.modules.codecs import pn53x
-from bridge.modules.codecs.message import FrameError, Reply, Request
-from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
-from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
-from ifd.errors import Refused, ReplyLost, Unsupported
-from ifd.mifare.geometry import BLOCK_SIZE, is_trailer
-from ifd.mifare.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
-from ifd.mifare.trailer import Key
-from ifd.secrecy import may_hold_password
-from ifd.sessions.session import insist
-from ifd.sessions.type2 import NtagCommand
+from bridge.modules.driver import PROBE_TIMEOUT, Driver, amount_bytes
+from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
+from bridge.wire.message import FrameError, Reply, Request
+from ifd.errors import Refused, ReplyLost, Unsupported, retry
+from ifd.formats.geometry import BLOCK_SIZE, is_trailer
+from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
+from ifd.formats.trailer import Key
+from ifd.formats.type2 import NtagCommand, may_hold_password
 
 FIRMWARE, STATUS, READ_REGISTER, WRITE_REGISTER = 0x02, 0x04, 0x06, 0x08
 READ_GPIO, WRITE_GPIO, BAUD, PARAMETERS, SAM_CONFIGURATION = 0x0C, 0x0E, 0x10, 0x12, 0x14
@@ -82,8 +80,8 @@ class Pn532(Driver):
 
     def answers(self) -> bool:
         self.link.port.write(_WAKE_UP)
-        awake = self.link.hail(Request(SAM_CONFIGURATION, _NORMAL_MODE), HAIL_TIMEOUT)
-        version = awake and self.link.hail(Request(FIRMWARE), HAIL_TIMEOUT)
+        awake = self.link.probe(Request(SAM_CONFIGURATION, _NORMAL_MODE), PROBE_TIMEOUT)
+        version = awake and self.link.probe(Request(FIRMWARE), PROBE_TIMEOUT)
         return version is not None and version.data[:1] == _PN532
 
     def request_baud(self, rate: int) -> bool:
@@ -196,9 +194,8 @@ class Pn532(Driver):
                 return
         self._raw(_R_NAK, secrecy)
 
-    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
-        # Only the extended form, with its zero in the fifth byte, can ask for a chained response.
-        response, chained = b"", len(apdu) > _CHUNK or (len(apdu) > 6 and not apdu[4])
+    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
+        response, chained = b"", len(apdu) > _CHUNK or long_reply
         try:
             while len(apdu) > _CHUNK:
                 self._exchange(_TARGET | _MORE, apdu[:_CHUNK], SECRET, timeout)
@@ -213,7 +210,7 @@ class Pn532(Driver):
             raise Refused("a response without end")
         except (Refused, ReplyLost):
             if chained:  # The rest of this APDU or of its response would run into the next.
-                insist(self._cycle_field)
+                retry(self._cycle_field)
             raise
 
     def _read(self, block: int, secrecy: Secrecy) -> bytes:

@@ -27,7 +27,7 @@ class Findings:
 def probe(wiring: Wiring, settings: Settings) -> Findings:
     with closing(Station(replace(wiring, leave_baud=True), settings, SystemClock())) as station:
         connection = station.connect()
-        driver, session = connection.driver, station.reader.look()
+        driver, session = connection.driver, station.reader.poll_now()
         if failure := station.reader.link_failure:
             raise BridgeError(f"Lost {wiring.port}: {failure}. Check the cable.")
         extras = [name for name, needs in _EXTRAS.items() if isinstance(driver, needs)]

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from bridge.modules.link import trace
+from bridge.jobs.private_reader import private_reader
+from bridge.jobs.simulation import simulated_station
 from bridge.modules.search import Wiring
-from bridge.private_reader import private_reader
-from bridge.simulation import simulated_station
+from bridge.wire.link import trace
 from ifd.settings import Settings
 
 _ATR = "3B 8F 80 01 80 4F 0C A0 00 00 03 06 03 00 01 00 00 00 00 6A"

@@ -3,10 +3,10 @@ import json
 import pytest
 
 from bridge.cli.main import app
-from bridge.modules import ports
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
+from bridge.wire import ports
 
 
 @pytest.fixture

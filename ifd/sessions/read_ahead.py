@@ -2,8 +2,8 @@
 
 import math
 
-from ifd.clock import Clock
-from ifd.mifare.geometry import BLOCK_SIZE, chunks
+from ifd.formats.geometry import BLOCK_SIZE, chunks
+from ifd.module import Clock
 
 LIFETIME = 0.25
 

@@ -9,12 +9,12 @@ from itertools import product
 from atr.card import SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
 from atr.contact import trimmed
 from bridge.modules.codecs import m102, stx
-from bridge.modules.codecs.message import Reply, Request
-from bridge.modules.driver import HAIL_TIMEOUT, amount_bytes
-from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Splitter
+from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.modules.mifare_commands import MifareDriver, Opcodes
-from ifd.mifare.geometry import BLOCK_SIZE, sector_of, trailer_of
-from ifd.sessions.type2 import NtagCommand
+from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Splitter
+from bridge.wire.message import Reply, Request
+from ifd.formats.geometry import BLOCK_SIZE, sector_of, trailer_of
+from ifd.formats.type2 import NtagCommand
 
 ANTENNA, MODE, MODEL, GET_ADDRESS, LED, BEEP = 0x05, 0x3A, 0x16, 0x14, 0x6A, 0x1D
 REQUEST, ANTICOLLISION, SELECT, SELECT_TYPE_2, HALT = 0x46, 0x47, 0x48, 0x33, 0x29
@@ -77,7 +77,7 @@ class M102(MifareDriver):
         # Each firmware takes the other's length for a damaged frame.
         for size in (1, 2):
             self._length_size = size
-            if self.link.hail(Request(MODEL), HAIL_TIMEOUT):
+            if self.link.probe(Request(MODEL), PROBE_TIMEOUT):
                 return True
         return False
 
@@ -170,7 +170,7 @@ class M102(MifareDriver):
     def max_apdu(self) -> int:
         return m102.max_data(self._length_size)
 
-    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
         return self._command(APDU, apdu, secrecy=SECRET, timeout=timeout)
 
     def reset_sam(self) -> bytes | None:

@@ -44,7 +44,7 @@ def port_named(typed: str) -> str:
         return typed
     if match := _TYPED_DEVICE.fullmatch(typed):
         return f"/dev/tty{match[1].upper()}{match[2]}"
-    return f"/dev/{typed}" if os.path.lexists(f"/dev/{typed}") else typed
+    return f"/dev/{typed}" if "/" not in typed and os.path.lexists(f"/dev/{typed}") else typed
 
 
 def check_port(port: str) -> None:

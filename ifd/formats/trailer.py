@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from ifd.mifare.geometry import sector_of
+from ifd.formats.geometry import sector_of
 
 KEY_SIZE = 6
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from enum import IntEnum
 
 from atr.card import SAK_ISO_DEP, Card, Family, Kind
-from ifd.commands.air import AirCommands
+from ifd.emulated_pn532.card_commands import TargetCommands
 from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, Unsupported, WrongLength
 from ifd.module import ChipModule
 from ifd.settings import Parameters
@@ -41,7 +41,7 @@ class Chip:
     def __init__(self, slot: Slot, parameters: Parameters) -> None:
         self._slot = slot
         self._parameters = parameters
-        self._air: AirCommands | None = None
+        self._target: TargetCommands | None = None
 
     def command(self, payload: bytes) -> bytes:
         """`D4 CMD data`, answered `D5 CMD+1 data`."""
@@ -68,9 +68,9 @@ class Chip:
 
     def _pass_on(self, chip: ChipModule, command: int, data: bytes) -> bytes:
         slot, session = self._slot, self._slot.session
-        if session and command in _TO_THE_CARD and self._parameters.field_on and not slot.is_lent:
-            session.make_ready()
-        slot.lend(command)
+        if session and command in _TO_THE_CARD and self._parameters.field_on and not slot.is_paused:
+            session.activate()
+        slot.pause_for(command)
         try:
             reply = chip.chip_command(command, data, self._parameters.smart_card_timeout)
         except LinkDown as cause:
@@ -112,8 +112,8 @@ class Chip:
             raise Unsupported
         if not self._parameters.field_on:
             self._slot.set_field(True)
-        self._air = None
-        session = self._slot.session or self._slot.look()
+        self._target = None
+        session = self._slot.session or self._slot.poll_now()
         if session and session.card.family is family:
             with suppress(CardGone):
                 session.reactivate()
@@ -124,10 +124,10 @@ class Chip:
         session = self._slot.session
         if session is None or not self._parameters.field_on:
             return _TIMEOUT
-        if self._air is None or self._air.session is not session:
-            self._air = AirCommands(session)
+        if self._target is None or self._target.session is not session:
+            self._target = TargetCommands(session)
         try:
-            return _OK + self._air.send(frame, raw, self._parameters.smart_card_timeout)
+            return _OK + self._target.send(frame, raw, self._parameters.smart_card_timeout)
         except Refused:
             authenticating = len(frame) > 1 and frame[0] in (0x60, 0x61)
             return _AUTHENTICATION_ERROR if authenticating else _TIMEOUT

@@ -17,7 +17,7 @@ from tests.e2e.stack import ATR, eventually, processes_using
 
 PCSCD = find_pcscd()
 EXEC = ["exec", "--simulate", "classic1k", "--"]
-HURRY = "from bridge import waiting; waiting.PATIENCE = 2"
+HURRY = "from bridge.pcsc import waiting; waiting.PATIENCE = 2"
 NO_DRIVER = "from bridge.pcsc import entries; entries.DRIVER = entries.DRIVER.with_name('none')"
 HANG = 'touch "${0%/*}/../reached"; sh -c "sleep 60; :" "$0"'
 ANSWER_HELP = f'[ "$1" = --help ] && exec {PCSCD} --help'
@@ -145,7 +145,9 @@ def test_a_pcscd_that_dies_under_the_program_is_reported(machine):
 )
 def test_a_signal_ends_the_wait_for_pcscd(machine, ending, command, script):
     machine.replace_pcscd(*script)
-    process = machine.start(*command, setup="from bridge import waiting; waiting.PATIENCE = 600")
+    process = machine.start(
+        *command, setup="from bridge.pcsc import waiting; waiting.PATIENCE = 600"
+    )
     eventually((machine.root / "reached").exists, within=30)
     process.send_signal(ending)
     assert machine.end_of(process) == (128 + ending, "", [])
@@ -171,7 +173,7 @@ def test_a_signal_ends_the_search_for_the_module(machine, scheme):
 def test_a_port_that_hangs_is_given_up(machine):
     setup = f"""{HURRY}
 import socket, threading
-from bridge import private_reader
+from bridge.jobs import private_reader
 private_reader.SEARCH_PATIENCE = 0.2
 socket.getaddrinfo = lambda *_: threading.Event().wait()"""
     error = machine.error_of("exec", "--port", "socket://127.0.0.1:1", "true", setup=setup)

@@ -5,20 +5,21 @@ They go through the card's session like any pseudo-APDU, so the same guards hold
 
 from atr.card import ISO_DEP_KINDS
 from ifd.errors import Refused, Unsupported
-from ifd.mifare.geometry import BLOCK_SIZE
-from ifd.mifare.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
-from ifd.mifare.trailer import Key, KeyType
+from ifd.formats.geometry import BLOCK_SIZE
+from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
+from ifd.formats.trailer import Key, KeyType
+from ifd.formats.type2 import NtagCommand
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.felica import FelicaSession
-from ifd.sessions.session import Session
-from ifd.sessions.type2 import NtagCommand, Type2Session
+from ifd.sessions.session import CardSession
+from ifd.sessions.type2 import Type2Session
 
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
 _QUERIES = (b"\x60", b"\x39\x02", b"\x3c\x00")
 
 
-class AirCommands:
-    def __init__(self, session: Session) -> None:
+class TargetCommands:
+    def __init__(self, session: CardSession) -> None:
         self.session = session
         self._first_half = b""
         """Of a command in two parts. The card gets it only together with the second."""

@@ -12,9 +12,9 @@ from serial.tools.list_ports_common import ListPortInfo
 from bridge.api import open_reader
 from bridge.cli.main import app
 from bridge.errors import BridgeError
-from bridge.modules import ports
 from bridge.modules.search import Wiring
 from bridge.system import installation, reach
+from bridge.wire import ports
 from ifd.settings import Settings
 from tests.e2e.stack import IFDBRIDGE
 

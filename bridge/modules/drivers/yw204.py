@@ -6,13 +6,13 @@ cannot   Ultralight and NTAG; report ATQA, SAK or ATS; authenticate as a step of
 
 from atr.card import ISO_DEP_KINDS, UID_SIZES, Card, Family, Kind
 from bridge.modules.codecs import stx, yw204
-from bridge.modules.codecs.message import Reply, Request
-from bridge.modules.driver import HAIL_TIMEOUT, Driver, amount_bytes
-from bridge.modules.link import SECRET, Secrecy, Splitter
+from bridge.modules.driver import PROBE_TIMEOUT, Driver, amount_bytes
+from bridge.wire.link import SECRET, Secrecy, Splitter
+from bridge.wire.message import Reply, Request
 from ifd.errors import Refused
-from ifd.mifare.geometry import BLOCK_SIZE, is_trailer, sector_of
-from ifd.mifare.trailer import Key, KeyType
-from ifd.sessions import vicinity
+from ifd.formats import iso15693
+from ifd.formats.geometry import BLOCK_SIZE, is_trailer, sector_of
+from ifd.formats.trailer import Key, KeyType
 
 ANTENNA, POWER_SAVING, MODE, REQUEST, HALT = 0x01, 0x02, 0x05, 0x10, 0x19
 READ_EEPROM, _FIRST_BYTE = 0x03, b"\x00\x00\x01"
@@ -25,17 +25,17 @@ WAKE_ALL, IDLE_ONLY, WUPB, ADDRESSED = b"\x00", b"\x01", b"\x01", b"\x02"
 
 _MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"}
 _VICINITY_COMMANDS = {
-    vicinity.RESET_TO_READY: 0x53,
-    vicinity.READ: 0x54,
-    vicinity.READ_MULTIPLE: 0x54,
-    vicinity.WRITE: 0x55,
-    vicinity.LOCK: 0x56,
-    vicinity.WRITE_AFI: 0x57,
-    vicinity.LOCK_AFI: 0x58,
-    vicinity.WRITE_DSFID: 0x59,
-    vicinity.LOCK_DSFID: 0x5A,
-    vicinity.SYSTEM_INFORMATION: 0x5B,
-    vicinity.SECURITY_STATUS: 0x5C,
+    iso15693.RESET_TO_READY: 0x53,
+    iso15693.READ: 0x54,
+    iso15693.READ_MULTIPLE: 0x54,
+    iso15693.WRITE: 0x55,
+    iso15693.LOCK: 0x56,
+    iso15693.WRITE_AFI: 0x57,
+    iso15693.LOCK_AFI: 0x58,
+    iso15693.WRITE_DSFID: 0x59,
+    iso15693.LOCK_DSFID: 0x5A,
+    iso15693.SYSTEM_INFORMATION: 0x5B,
+    iso15693.SECURITY_STATUS: 0x5C,
 }
 
 
@@ -70,7 +70,7 @@ class Yw204(Driver):
         return Request(READ_EEPROM, _FIRST_BYTE), Request(ANTENNA, b"\x01")
 
     def answers(self) -> bool:
-        reply = self.link.hail(Request(REQUEST, IDLE_ONLY), HAIL_TIMEOUT)
+        reply = self.link.probe(Request(REQUEST, IDLE_ONLY), PROBE_TIMEOUT)
         # A port that echoes gives the request back, which also reads as a reply.
         return reply is not None and reply != Reply(REQUEST, IDLE_ONLY[0])
 
@@ -105,7 +105,7 @@ class Yw204(Driver):
             uid = self._request()
             return uid if card.kind is not Kind.ISO_DEP_A or (uid and self._rats()) else None
         if card.family is Family.ISO15693:
-            self._try(_VICINITY_COMMANDS[vicinity.RESET_TO_READY], ADDRESSED + card.uid)
+            self._try(_VICINITY_COMMANDS[iso15693.RESET_TO_READY], ADDRESSED + card.uid)
         elif card.family is Family.SR:
             self._try(SR_INVENTORY)
         found = self.poll(card.family, prefer_iso_dep=True)
@@ -143,7 +143,7 @@ class Yw204(Driver):
         self._in_iso_dep = self._try(RATS) is not None
         return self._in_iso_dep
 
-    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
         if not self._in_iso_dep:
             # On the sibling YW-201 this command writes the EEPROM, and a bare RATS fails.
             raise Refused("no card has been activated")
@@ -189,15 +189,15 @@ class Yw204(Driver):
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
         match command:
-            case vicinity.INVENTORY:
+            case iso15693.INVENTORY:
                 return self._command(INVENTORY, sizes=[9])
-            case vicinity.STAY_QUIET:
+            case iso15693.STAY_QUIET:
                 return self._command(STAY_QUIET, uid)
-            case vicinity.SELECT:
+            case iso15693.SELECT:
                 return self._command(SELECT, uid)
-            case vicinity.READ:
+            case iso15693.READ:
                 parameters += b"\x01"
-            case vicinity.READ_MULTIPLE | vicinity.SECURITY_STATUS:
+            case iso15693.READ_MULTIPLE | iso15693.SECURITY_STATUS:
                 # The standard counts from 0, the module from 1.
                 parameters = bytes([parameters[0], min(parameters[1] + 1, 0xFF)])
         return self._command(_VICINITY_COMMANDS[command], ADDRESSED + uid + parameters)

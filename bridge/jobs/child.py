@@ -5,7 +5,7 @@ import signal
 from contextlib import suppress
 
 from bridge.errors import BridgeError
-from bridge.waiting import BY_SIGNAL, ENDING, heed_signals
+from bridge.pcsc.waiting import BY_SIGNAL, ENDING, heed_signals
 
 _SENT_BY_THE_KERNEL = 0x80
 _NOT_RUNNABLE, _NOT_FOUND = 126, 127

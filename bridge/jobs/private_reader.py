@@ -10,9 +10,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
-from bridge import waiting
 from bridge.errors import BridgeError
-from bridge.pcsc import entries
+from bridge.pcsc import entries, waiting
 from bridge.pcsc.client import Client, PcscError
 from bridge.pcsc.daemon import PrivatePcscd
 from bridge.pcsc.ifdhandler.listener import Listener
@@ -91,7 +90,7 @@ class _Bridge:
 
     def _find_module(self) -> None:
         self.station.connect()
-        self.station.reader.look()
+        self.station.reader.poll_now()
 
     def _in_turn(self, work: Callable[[], None]) -> None:
         with self._turn:

@@ -9,13 +9,13 @@ from contextlib import suppress
 from atr.card import ISO_DEP_KINDS, Card, Family, Kind
 from bridge.modules import targets
 from bridge.modules.codecs import pn53x
-from bridge.modules.codecs.message import FrameError, Reply, Request
-from bridge.modules.driver import HAIL_TIMEOUT, amount_bytes
-from bridge.modules.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
+from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.modules.mifare_commands import MifareDriver, Opcodes
+from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
+from bridge.wire.message import FrameError, Reply, Request
 from ifd.errors import Refused
-from ifd.mifare.opcodes import DECREMENT, INCREMENT
-from ifd.sessions.type2 import NtagCommand
+from ifd.formats.opcodes import DECREMENT, INCREMENT
+from ifd.formats.type2 import NtagCommand
 
 BAUD, SELECT, WAIT_FOR_A, HALT, FIELD_OFF = 0x28, 0xD0, 0xD2, 0xD6, 0xD8
 READ, WRITE, READ_VALUE, ADJUST_VALUE, EXCHANGE = 0xE0, 0xE2, 0xE4, 0xE8, 0xEC
@@ -65,7 +65,7 @@ class ENetPad(MifareDriver):
         return Request(BAUD, bytes([code])), Request(READ, b"\0")
 
     def answers(self) -> bool:
-        return self.link.hail(Request(READ, b"\0"), HAIL_TIMEOUT) is not None
+        return self.link.probe(Request(READ, b"\0"), PROBE_TIMEOUT) is not None
 
     def _switch_field(self, on: bool) -> None:
         if not on:  # Any select turns it on.
@@ -110,7 +110,7 @@ class ENetPad(MifareDriver):
             self._exchange(bytes([sector, 0, 0, 0]))
         self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
 
-    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
         return self._exchange(apdu, SECRET, timeout)
 
     def exchange_felica(self, frame: bytes) -> bytes:

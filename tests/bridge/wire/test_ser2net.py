@@ -11,7 +11,7 @@ from bridge.pcsc.entries import free_vpcd_port
 from tests.cards import ok, read
 from tests.e2e.stack import eventually
 
-DOCS = Path(__file__).parents[2] / "docs/install.md"
+DOCS = Path(__file__).parents[3] / "docs/install.md"
 
 
 @pytest.mark.parametrize(

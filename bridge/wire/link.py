@@ -15,11 +15,11 @@ import logging
 from dataclasses import dataclass
 from typing import Protocol
 
-from bridge.modules.codecs.message import FrameError, Reply, Request
-from bridge.modules.port import Port
-from ifd.clock import Clock
+from bridge.wire.message import FrameError, Reply, Request
+from bridge.wire.port import Port
 from ifd.errors import LinkDown, ReplyLost, WrongLength
-from ifd.secrecy import show
+from ifd.hexdump import show
+from ifd.module import Clock
 
 trace = logging.getLogger("ifdbridge.trace.serial")
 
@@ -37,7 +37,7 @@ class Splitter(Protocol):
     def feed(self, data: bytes) -> list[bytes]: ...
 
 
-class Dialect(Protocol):
+class Framing(Protocol):
     """A module's frames, as far as the link must know them."""
 
     header_size: int
@@ -66,11 +66,11 @@ OPEN, SECRET = Secrecy(), Secrecy(0, 0)
 
 
 class Link:
-    def __init__(self, port: Port, clock: Clock, dialect: Dialect) -> None:
+    def __init__(self, port: Port, clock: Clock, framing: Framing) -> None:
         self.port = port
         self._clock = clock
-        self._dialect = dialect
-        self._splitter = dialect.splitter()
+        self._framing = framing
+        self._splitter = framing.splitter()
         self._unanswered: list[int] = []
         self._last_heard = clock.now()
 
@@ -85,9 +85,9 @@ class Link:
         reply = self._receive(request.command, secrecy, overdue, after_damage=timeout / 10)
         return reply or self._resynchronise(request.command, secrecy, sent)
 
-    def hail(self, request: Request, timeout: float) -> Reply | None:
+    def probe(self, request: Request, timeout: float) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
-        self._splitter, self._unanswered = self._dialect.splitter(), []
+        self._splitter, self._unanswered = self._framing.splitter(), []
         overdue = self._clock.now() + timeout + self._send(request, OPEN, reply_size=16)
         return self._receive(request.command, OPEN, overdue, after_damage=timeout)
 
@@ -96,7 +96,7 @@ class Link:
     ) -> float:
         """Returns the travel time to allow for."""
         try:
-            frame = self._dialect.encode(request)
+            frame = self._framing.encode(request)
         except FrameError as error:
             raise WrongLength from error
         self.port.write(frame)
@@ -110,7 +110,7 @@ class Link:
         for _ in range(MAX_MARKERS):
             if self._clock.now() > self._last_heard + _BROKEN_OFF:
                 # Half a frame would swallow the marker's reply as its other half.
-                self._splitter = self._dialect.splitter()
+                self._splitter = self._framing.splitter()
             next_try = min(self._clock.now() + MARKER_INTERVAL + self._send(marker, OPEN), give_up)
             waiting = len(self._unanswered)
             if reply := self._receive(command, secrecy, next_try, after_damage=MARKER_INTERVAL):
@@ -131,7 +131,7 @@ class Link:
                 self._last_heard = self._clock.now()
             for frame in self._splitter.feed(data):
                 try:
-                    reply = self._dialect.decode(frame, (self._unanswered or [command])[0])
+                    reply = self._framing.decode(frame, (self._unanswered or [command])[0])
                 except FrameError as error:
                     trace.debug("< damaged frame: %s", error)
                     deadline = min(deadline, self._clock.now() + after_damage)
@@ -154,7 +154,7 @@ class Link:
         return awaited
 
     def _marker_other_than(self, command: int) -> Request:
-        return next(marker for marker in self._dialect.markers() if marker.command != command)
+        return next(marker for marker in self._framing.markers() if marker.command != command)
 
     def _trace(self, arrow: str, frame: bytes, data: bytes, visible: int | None) -> None:
         if not trace.isEnabledFor(logging.DEBUG):
@@ -163,5 +163,5 @@ class Link:
             trace.debug("%s %s", arrow, show(frame))
         else:
             # Checksum and escapes would give bits of the secret away, so they are left out.
-            shown = self._dialect.header_size + visible
+            shown = self._framing.header_size + visible
             trace.debug("%s %s", arrow, show(frame, shown, hidden=len(data) - visible))

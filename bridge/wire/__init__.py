@@ -1,0 +1,1 @@
+"""How bytes reach a module: ports, their names, and the link. Knows no module and no card."""

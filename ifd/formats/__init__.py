@@ -1,0 +1,1 @@
+"""The cards' own commands and data formats. Drivers use them too."""

@@ -1,1 +1,0 @@
-"""MIFARE's data formats."""
