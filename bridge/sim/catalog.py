@@ -3,16 +3,21 @@
 from collections.abc import Callable
 from functools import partial
 
-from bridge.sim.cards.applet_cards import Fm1208, JavaCard, TypeBJavaCard
+from bridge.sim.cards.applet_cards import Fm1208, JavaCard, Phone, TypeBJavaCard
 from bridge.sim.cards.card import Card
-from bridge.sim.cards.classic import CLASSIC_1K, CLASSIC_4K, MINI, Classic
+from bridge.sim.cards.classic import CLASSIC_1K, CLASSIC_2K, CLASSIC_4K, MINI, Classic
 from bridge.sim.cards.desfire import Desfire
 from bridge.sim.cards.felica import Felica
 from bridge.sim.cards.iso15693 import Slix
+from bridge.sim.cards.iso_dep import IsoDepA
 from bridge.sim.cards.ntag import NTAG213, NTAG215, NTAG216, Ntag
 from bridge.sim.cards.ntag_i2c import NtagI2c
 from bridge.sim.cards.sr512 import Sr512
+from bridge.sim.cards.topaz import Topaz
+from bridge.sim.cards.type_4 import Type4Tag
+from bridge.sim.cards.type_a import TypeACard
 from bridge.sim.cards.ultralight import Ultralight
+from bridge.sim.cards.ultralight_c import UltralightC
 from bridge.sim.modules.enetpad import ENetPad
 from bridge.sim.modules.m102 import M102
 from bridge.sim.modules.module import SimModule
@@ -23,8 +28,10 @@ from bridge.sim.modules.yw204 import Yw204
 _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
     "classicmini": (partial(Classic, MINI), "5A 31 7C 19"),
     "classic1k": (partial(Classic, CLASSIC_1K), "42 0B C2 08"),
+    "classic2k": (partial(Classic, CLASSIC_2K), "B3 58 0D 6F"),
     "classic4k": (partial(Classic, CLASSIC_4K), "D6 4E 91 2B"),
     "ultralight": (Ultralight, "04 A1 5C 32 7B 19 80"),
+    "ultralightc": (UltralightC, "04 8D 26 C1 5A 3B 80"),
     "ntag213": (partial(Ntag, NTAG213), "04 6E F0 BA E1 22 80"),
     "ntag215": (partial(Ntag, NTAG215), "04 37 D2 4A 6C 51 81"),
     "ntag216": (partial(Ntag, NTAG216), "04 C9 18 E2 95 4F 80"),
@@ -32,10 +39,13 @@ _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
     "desfire": (Desfire, "04 2A 5D 7A CE 22 80"),
     "javacard": (JavaCard, "04 71 3E 52 A9 2C 80"),
     "fm1208": (Fm1208, "93 42 7A 0A"),
+    "phone": (Phone, "08 5C E3 71"),
+    "type4": (Type4Tag, "02 84 00 3D 6B 19 C5"),
     "typeb": (TypeBJavaCard, "7C 15 E9 46"),
     "felica": (Felica, "01 2E 4C D8 A3 17 5B 90"),
     "iso15693": (Slix, "6D 3A 92 15 50 01 04 E0"),
     "sr512": (Sr512, "9E 47 B1 2C 65 18 02 D0"),
+    "topaz": (Topaz, "B7 4C 29 03"),
 }
 _MODULES: dict[str, Callable[..., SimModule]] = {
     "yw204": Yw204,
@@ -47,13 +57,42 @@ _MODULES: dict[str, Callable[..., SimModule]] = {
 CARD_KINDS = tuple(_CARDS)
 MODULE_NAMES = tuple(_MODULES)
 
+# The largest frame, less its CRC.
+_LONGEST_ATS = 254
 
-def make_card(kind: str, uid: bytes | None = None) -> Card:
-    """A card as it leaves the factory."""
+
+def make_card(
+    kind: str,
+    uid: bytes | None = None,
+    *,
+    atqa: int | None = None,
+    sak: int | None = None,
+    ats: bytes | None = None,
+) -> Card:
+    """A card as it leaves the factory.
+
+    An ATQA, SAK or ATS (with its length byte) changes what the card says, and not what it can do.
+    None of them has to make sense.
+    """
     if kind not in _CARDS:
         raise ValueError(f"unknown card kind {kind!r}: choose from {', '.join(CARD_KINDS)}")
     make, default_uid = _CARDS[kind]
-    return make(bytes.fromhex(default_uid) if uid is None else bytes(uid))
+    card = make(bytes.fromhex(default_uid) if uid is None else bytes(uid))
+    if (atqa, sak, ats) == (None, None, None):
+        return card
+    if not isinstance(card, TypeACard):
+        raise ValueError(f"{kind} takes no ATQA, SAK or ATS: only an ISO 14443 type A card does")
+    card.atqa = card.atqa if atqa is None else atqa
+    card.sak = card.sak if sak is None else sak
+    if not (0 <= card.atqa <= 0xFFFF and 0 <= card.sak <= 0xFF):
+        raise ValueError("an ATQA has two bytes, and a SAK one")
+    if ats is not None:
+        if not isinstance(card, IsoDepA):
+            raise ValueError(f"{kind} refuses RATS, so it has no ATS: try javacard or fm1208")
+        if not 0 < len(ats) <= _LONGEST_ATS:
+            raise ValueError(f"an ATS has 1 to {_LONGEST_ATS} bytes, not {len(ats)}")
+        card.ats = bytes(ats)
+    return card
 
 
 def make_module(name: str, **variant: object) -> SimModule:

@@ -63,7 +63,7 @@ def _pages(dump: Dump) -> int:
                 raise ValueError(f"it has {pages} pages, but its version bytes say {model.pages}")
             return model.pages
     if pages in ULTRALIGHT_C:
-        raise ValueError(f"it has {pages} pages like an Ultralight C, which is not simulated")
+        raise ValueError(f"it has {pages} pages like an Ultralight C, which cannot be loaded")
     if pages not in PAGE_COUNTS:
         sizes = ", ".join(map(str, PAGE_COUNTS))
         raise ValueError(f"it has {pages} pages, and an Ultralight or NTAG has one of {sizes}")

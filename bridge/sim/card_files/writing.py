@@ -52,7 +52,7 @@ def _content(card: Card, path: Path) -> bytes:
 def _dump(card: Card) -> Dump:
     # Their subclasses have more to them than these formats can say.
     if not isinstance(card, Classic | Ultralight) or type(card) not in (Classic, Ultralight, Ntag):
-        raise ValueError("only a Classic, an Ultralight or an NTAG21x can be saved")
+        raise ValueError("only a Classic, an Ultralight (but no C) or an NTAG21x can be saved")
     unit = BLOCK if isinstance(card, Classic) else PAGE
     dump = Dump(unit, tuple(card.memory), uid=card.uid, atqa=card.atqa, sak=card.sak)
     if not isinstance(card, Ntag):

@@ -4,10 +4,15 @@ from typing import NamedTuple
 
 OK = b"\x90\x00"
 WRONG_LENGTH = b"\x67\x00"
+DENIED = b"\x69\x82"
 BLOCKED = b"\x69\x83"
 NOT_ALLOWED = b"\x69\x85"
+NO_CURRENT_FILE = b"\x69\x86"
 NOT_FOUND = b"\x6a\x82"
+WRONG_PARAMETERS = b"\x6a\x86"
+WRONG_OFFSET = b"\x6b\x00"
 UNKNOWN_INSTRUCTION = b"\x6d\x00"
+UNKNOWN_CLASS = b"\x6e\x00"
 
 SELECT, GET_CHALLENGE = b"\x00\xa4", b"\x00\x84"
 

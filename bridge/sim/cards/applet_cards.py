@@ -17,6 +17,18 @@ class JavaCard(IsoDepA, Applet):
         super().__init__(uid, b"", atqa=size_bits | 0x08, sak=SAK_ISO_DEP)
 
 
+class Phone(IsoDepA, Applet):
+    """A phone that emulates a card. Its UID starts with 08, and so is new for each field."""
+
+    ats = bytes.fromhex("05 78 80 70 02")
+
+    def __init__(self, uid: bytes) -> None:
+        if len(uid) != 4 or uid[0] != 0x08:
+            raise ValueError("a phone has a UID of 4 bytes that starts with 08")
+        super().__init__(uid, b"", atqa=0x0004, sak=SAK_ISO_DEP)
+        self.startup_time = 0.1
+
+
 class TypeBJavaCard(TypeBCard, Applet):
     pass
 

@@ -1,0 +1,157 @@
+"""MIFARE Ultralight C (MF0ICU2): an Ultralight of 48 pages, with a 3DES login and a counter.
+
+The last eight pages are more lock bits, the counter, AUTH0, AUTH1 and the key. The login is
+`1A 00`, answered by `AF ek(RndB)`, then `AF ek(RndA RndB')`, answered by `00 ek(RndA')`. A prime
+is a rotation by one byte, and all three are one CBC chain.
+"""
+
+import random
+from collections.abc import Callable
+
+from bridge.sim.cards.card import Nak
+from bridge.sim.cards.type_a import State
+from bridge.sim.cards.ultralight import Ultralight
+
+AUTHENTICATE, MORE = b"\x1a\x00", b"\xaf"
+
+_LOCK, _COUNTER, _AUTH0, _AUTH1, _KEY, _PAGES = 40, 41, 42, 43, 44, 48
+_FROM_PAGE_40 = bytes.fromhex("000000BD 00000000 30000000 00000000") + b"BREAKMEIFYOUCAN!"
+_READS_ARE_FREE = 0x01
+# Of page 40, low byte first: the pages that each bit locks, and the bits that each freezes.
+_LOCKS = {
+    **{bit: range(12 + 4 * bit, 16 + 4 * bit) for bit in (1, 2, 3)},
+    **{bit: range(8 + 4 * bit, 12 + 4 * bit) for bit in (5, 6, 7)},
+    12: range(_COUNTER, _AUTH0),
+    13: range(_AUTH0, _AUTH1),
+    14: range(_AUTH1, _KEY),
+    15: range(_KEY, _PAGES),
+}
+_FREEZES = {0: 0x000E, 4: 0x00E0, 8: 0x1000, 9: 0x2000, 10: 0x4000, 11: 0x8000}
+
+
+class _TripleDes:
+    """Two-key 3DES in CBC mode, each call chained to the one before."""
+
+    def __init__(self, key: bytes) -> None:
+        try:
+            from cryptography.hazmat.decrepit.ciphers.algorithms import TripleDES
+            from cryptography.hazmat.primitives.ciphers import Cipher, modes
+        except ImportError:
+            raise ValueError(
+                "ultralightc needs cryptography 43 or later, the extra ifdbridge[ultralightc]:"
+                " install it with the pip of ifdbridge's environment"
+            ) from None
+        self._last = bytes(8)
+        self._cipher: Callable[[], Cipher[modes.CBC]] = lambda: Cipher(
+            TripleDES(key + key[:8]), modes.CBC(self._last)
+        )
+
+    def encrypt(self, plain: bytes) -> bytes:
+        secret = self._cipher().encryptor().update(plain)
+        self._last = secret[-8:]
+        return secret
+
+    def decrypt(self, secret: bytes) -> bytes:
+        plain = self._cipher().decryptor().update(secret)
+        self._last = secret[-8:]
+        return plain
+
+
+class UltralightC(Ultralight):
+    def __init__(self, uid: bytes) -> None:
+        super().__init__(uid, bytes(4 * (_LOCK - 3)) + _FROM_PAGE_40)
+        self.logged_in = False
+        #: The source of challenges, which a test may replace.
+        self.random_bytes: Callable[[int], bytes] = random.randbytes
+        self._challenge = b""
+        # What pages held before a write that is stored, but not yet in force.
+        self._former: dict[int, bytes] = {}
+        self._cipher = _TripleDes(self._key())
+
+    @property
+    def counter(self) -> int:
+        """The stored value, which a READ shows only in the next field."""
+        return int.from_bytes(self._page(_COUNTER)[:2], "little")
+
+    @counter.setter
+    def counter(self, value: int) -> None:
+        self.memory[4 * _COUNTER : 4 * _COUNTER + 2] = value.to_bytes(2, "little")
+        self._former.pop(_COUNTER, None)
+
+    def reset(self) -> None:
+        super().reset()
+        self._former = {}
+
+    def commit(self, offset: int, data: bytes) -> None:
+        page = offset // 4
+        if page in (_LOCK, _COUNTER) or page >= _KEY:
+            self._former.setdefault(page, self._page(page))
+        super().commit(offset, data)
+
+    def _rest(self, state: State) -> None:
+        super()._rest(state)
+        self.logged_in, self._challenge = False, b""
+        # Locks and the key wait only for the next activation.
+        self._former = {page: data for page, data in self._former.items() if page == _COUNTER}
+
+    def _execute(self, frame: bytes) -> bytes:
+        if self._challenge:
+            return self._finish_login(frame)
+        if frame == AUTHENTICATE:
+            self.logged_in, self._challenge = False, self.random_bytes(8)
+            self._cipher = _TripleDes(self._key())
+            return MORE + self._cipher.encrypt(self._challenge)
+        return super()._execute(frame)
+
+    def _finish_login(self, frame: bytes) -> bytes:
+        challenge, self._challenge = self._challenge, b""
+        if frame[:1] != MORE or len(frame) != 17:
+            raise Nak
+        plain = self._cipher.decrypt(frame[1:])
+        if plain[8:] != _rotated(challenge):
+            raise Nak
+        self.logged_in = True
+        return b"\x00" + self._cipher.encrypt(_rotated(plain[:8]))
+
+    def _in_force(self, page: int) -> bytes:
+        return self._former.get(page, self._page(page))
+
+    def _key(self) -> bytes:
+        """Each half is stored last byte first."""
+        stored = b"".join(map(self._in_force, range(_KEY, _PAGES)))
+        return stored[:8][::-1] + stored[8:][::-1]
+
+    def _open_pages(self) -> int:
+        """How many pages need no login now."""
+        return _PAGES if self.logged_in else self._page(_AUTH0)[0]
+
+    def _readable_pages(self) -> int:
+        return _KEY if self._page(_AUTH1)[0] & _READS_ARE_FREE else min(self._open_pages(), _KEY)
+
+    def _read(self, pages: list[int]) -> bytes:
+        return b"".join(
+            self._in_force(page) if page == _COUNTER else self._page(page) for page in pages
+        )
+
+    def _writable(self, page: int) -> bool:
+        locks = int.from_bytes(self._in_force(_LOCK), "little")
+        locked = any(locks >> bit & 1 and page in pages for bit, pages in _LOCKS.items())
+        return page < self._open_pages() and not locked and super()._writable(page)
+
+    def _merged(self, page: int, data: bytes) -> bytes:
+        old, written = self._page(page), int.from_bytes(data[:2], "little")
+        if page == _COUNTER:
+            value = self.counter + (written & 0x0F) if self.counter else written
+            if value > 0xFFFF:
+                raise Nak
+        elif page == _LOCK:
+            locks = int.from_bytes(self._in_force(page), "little")
+            frozen = sum(bits for bit, bits in _FREEZES.items() if locks >> bit & 1)
+            value = int.from_bytes(old[:2], "little") | written & ~frozen
+        else:
+            return super()._merged(page, data)
+        return value.to_bytes(2, "little") + old[2:]
+
+
+def _rotated(data: bytes) -> bytes:
+    return data[1:] + data[:1]
