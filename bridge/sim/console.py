@@ -1,19 +1,31 @@
 """The lines that steer a running simulator: its cards, its faults and its cable."""
 
 import os.path
+import re
+from dataclasses import replace
 
 from bridge.sim.card_files.reading import card_from
 from bridge.sim.cards.card import Card
+from bridge.sim.cards.processor import Processor
 from bridge.sim.catalog import CARD_KINDS, make_card
 from bridge.sim.faults import Fault, Faults
 from bridge.sim.line import Line
+from bridge.sim.modules.enetpad import ENetPad
 from bridge.sim.modules.field import Pull
 from bridge.sim.modules.m102 import M102
+from bridge.sim.modules.module import SimModule
 from bridge.sim.terminal import Terminal
 
+_NEW_CARD = "KIND [UID] [atqa=HHHH] [sak=HH] [ats=HEX]"
+_LONGEST_WAIT = 3600
+_M102_SELECT = 0x48
 _USAGE = {
-    "place": "place KIND [UID], place FILE, or place alone for the last card again",
-    "remove": "remove, with no arguments",
+    "place": f"place {_NEW_CARD}, place FILE, or place alone for the last card again",
+    "add": f"add {_NEW_CARD} or add FILE",
+    "remove": "remove UID, or remove alone for all cards",
+    "weak": "weak PERCENT or weak off",
+    "slow": "slow SECONDS or slow off",
+    "quirk": "quirk short-select or quirk cascade-tag, with off after it to end it",
     "sam": "sam in or sam out",
     "fault": "fault NAME, fault NAME after N or fault NAME on write",
     "faults": "faults PERCENT or faults off",
@@ -24,7 +36,9 @@ _USAGE = {
     "help": "help, with no arguments",
 }
 HELP = (
-    "place [KIND [UID] / FILE] | remove | sam in/out | fault NAME [after N / on write]"
+    f"place [{_NEW_CARD} / FILE] | add KIND ... / FILE | remove [UID]"
+    " | weak PERCENT/off | slow SECONDS/off | quirk short-select/cascade-tag [off]"
+    " | sam in/out | fault NAME [after N / on write]"
     " | faults PERCENT | pull before/after | brownout | unplug | plug;"
     f" kinds: {', '.join(CARD_KINDS)}; faults: {', '.join(Fault)}"
 )
@@ -43,11 +57,11 @@ def obey(terminal: Terminal, text: str) -> str:
             except OSError as error:
                 raise ValueError(str(error)) from error
             return f"plugged in as {terminal.path}"
-        case ["place", _, *_]:
+        case ["place" | "add" as verb, _, *_]:
             # Outside the lock, so that a slow disk does not silence the module.
             card = _described(text.split(maxsplit=1)[1].strip())
             with terminal.lock:
-                return _place(terminal.line, card)
+                return (_place if verb == "place" else _add)(terminal.line, card)
     with terminal.lock:
         return _on_the_line(terminal.line, words)
 
@@ -59,12 +73,18 @@ def _on_the_line(line: Line, words: list[str]) -> str:
             if module.field.last_card is None:
                 raise ValueError("no card has been placed yet: say place KIND or place FILE")
             return _place(line, module.field.last_card)
-        case ["remove"]:
-            if module.card is None:
-                return "no card to remove"
-            uid = module.card.uid
-            module.remove()
-            return f"removed {uid.hex().upper()}"
+        case ["remove", *uid]:
+            return _remove(module, _hex("UID", "".join(uid)) if uid else None)
+        case ["weak", "off"]:
+            module.field.loss = 0.0
+            return "no frames lost on the air"
+        case ["weak", share]:
+            module.field.loss = _share("weak", share)
+            return f"{share.removesuffix('%')}% of frames lost on the air"
+        case ["slow", seconds]:
+            return _slow_down(module, seconds)
+        case ["quirk", "short-select" | "cascade-tag" as name, *end] if end in ([], ["off"]):
+            return _set_quirk(module, name, on=not end)
         case ["sam", "in" | "out" as where]:
             if not isinstance(module, M102):
                 raise ValueError("only the m102 has a SAM slot")
@@ -89,7 +109,73 @@ def _on_the_line(line: Line, words: list[str]) -> str:
 
 def _place(line: Line, card: Card) -> str:
     line.module.place(card)
-    return f"placed {card.uid.hex().upper()}"
+    return f"placed {_uids([card])}"
+
+
+def _add(line: Line, card: Card) -> str:
+    if any(other.uid == card.uid for other in line.module.field.cards):
+        raise ValueError(f"{_uids([card])} is there already: give the new card another UID")
+    line.module.add(card)
+    return f"added {_uids([card])}"
+
+
+def _remove(module: SimModule, uid: bytes | None) -> str:
+    cards = list(module.field.cards)
+    if not cards:
+        return "no card to remove"
+    leaving = cards if uid is None else [_card_with(uid, cards)]
+    confirmation = f"removed {_uids(leaving)}"  # A random UID changes as its card leaves.
+    for card in leaving:
+        module.remove(card)
+    return confirmation
+
+
+def _card_with(uid: bytes, cards: list[Card]) -> Card:
+    found = [card for card in cards if card.uid == uid]
+    if not found and _is_random(uid):
+        # It has probably changed since it was shown.
+        found = [card for card in cards if _is_random(card.uid)]
+    if len(found) != 1:
+        raise ValueError(f"no card has the UID {uid.hex().upper()}: choose from {_uids(cards)}")
+    return found[0]
+
+
+def _is_random(uid: bytes) -> bool:
+    return len(uid) == 4 and uid[0] == 0x08
+
+
+def _uids(cards: list[Card]) -> str:
+    return ", ".join(card.uid.hex().upper() for card in cards)
+
+
+def _slow_down(module: SimModule, seconds: str) -> str:
+    cards = [card for card in module.field.cards if isinstance(card, Processor)]
+    if seconds == "off":
+        # The last card can be put back.
+        for card in filter(None, (*cards, module.field.last_card)):
+            card.slowness = 0.0
+        return "no card is slow"
+    if not _is_number(seconds, _LONGEST_WAIT):
+        raise ValueError(f"slow takes seconds from 0 to {_LONGEST_WAIT} or off, not {seconds!r}")
+    if not cards:
+        raise ValueError("only a smart card can be slow: place one first, such as javacard")
+    for card in cards:
+        card.slowness = float(seconds)
+    return f"each APDU takes {seconds} s"
+
+
+def _set_quirk(module: SimModule, name: str, *, on: bool) -> str:
+    if name == "short-select":
+        if not isinstance(module, M102):
+            raise ValueError("only the m102 has the quirk short-select")
+        # The variant is one row of the command table, which is made at power-up.
+        sizes = M102(short_select=on).commands[_M102_SELECT].sizes
+        module.commands[_M102_SELECT] = replace(module.commands[_M102_SELECT], sizes=sizes)
+    else:
+        if not isinstance(module, ENetPad):
+            raise ValueError("only the enetpad has the quirk cascade-tag")
+        module.cascade_tag = on
+    return f"quirk {name} {'on' if on else 'off'}"
 
 
 def _described(text: str) -> Card:
@@ -99,12 +185,36 @@ def _described(text: str) -> Card:
     name = os.path.expanduser(name) if name.startswith("~/") else name  # noqa: PTH111
     if kind not in CARD_KINDS or not rest or os.path.lexists(name):
         return card_from(name)
-    digits = "".join(rest).replace(":", "")
+    # Any value may have spaces between its bytes, so it runs up to the next name.
+    uid, *named = re.split(r"(\S*?)=", " ".join(rest))
+    identity: dict[str, bytes] = {}
+    for key, digits in zip(named[::2], named[1::2], strict=True):
+        if key not in ("atqa", "sak", "ats"):
+            raise ValueError(f"unknown setting {key!r}: choose from atqa=, sak=, ats=")
+        if key in identity:
+            raise ValueError(f"{key}= is given twice")
+        identity[key] = _hex(key.upper(), digits)
+    return make_card(
+        kind,
+        _hex("UID", uid) if uid else None,
+        atqa=_number("ATQA", identity.get("atqa"), size=2),
+        sak=_number("SAK", identity.get("sak"), size=1),
+        ats=identity.get("ats"),
+    )
+
+
+def _hex(name: str, text: str) -> bytes:
+    digits = text.replace(":", "").replace(" ", "")
     try:
-        uid = bytes.fromhex(digits)
+        return bytes.fromhex(digits)
     except ValueError:
-        raise ValueError(f"the UID {digits!r} is not pairs of hex digits") from None
-    return make_card(kind, uid)
+        raise ValueError(f"the {name} {digits!r} is not pairs of hex digits") from None
+
+
+def _number(name: str, data: bytes | None, size: int) -> int | None:
+    if data is not None and len(data) != size:
+        raise ValueError(f"the {name} has {2 * size} hex digits, not {2 * len(data)}")
+    return None if data is None else int.from_bytes(data)
 
 
 def _plan(faults: Faults, name: str, when: list[str]) -> str:
@@ -126,8 +236,16 @@ def _set_rate(faults: Faults, share: str) -> str:
     if share == "off":
         faults.clear()
         return "no faults"
-    digits = share.removesuffix("%")
-    if not digits.replace(".", "", 1).isdecimal() or float(digits) > 100:
-        raise ValueError(f"faults takes a percentage from 0 to 100 or off, not {share!r}")
-    faults.rate = float(digits) / 100
-    return f"faults on {digits}% of frames"
+    faults.rate = _share("faults", share)
+    return f"faults on {share.removesuffix('%')}% of frames"
+
+
+def _share(command: str, percentage: str) -> float:
+    digits = percentage.removesuffix("%")
+    if not _is_number(digits, 100):
+        raise ValueError(f"{command} takes a percentage from 0 to 100 or off, not {percentage!r}")
+    return float(digits) / 100
+
+
+def _is_number(digits: str, most: int) -> bool:
+    return digits.replace(".", "", 1).isdecimal() and float(digits) <= most

@@ -83,6 +83,18 @@ def test_nfc_mfclassic_reads_every_block_past_wrong_keys(tmp_path):
     assert data[112:122] == key + bytes.fromhex("FF 07 80 69")
 
 
+@pytest.mark.parametrize(
+    ("key", "verdict"), [(b"BREAKMEIFYOUCAN!", "success"), (bytes(range(16)), "fail")]
+)
+def test_libfreefare_logs_in_to_an_ultralight_c_only_with_the_factory_key(key, verdict):
+    card = make_card("ultralightc")
+    card.memory[-16:] = key
+    with holding(card) as terminal:
+        output = libnfc(terminal.path, "mifare-ultralight-info")
+    assert f"{card.uid.hex()} is a Mifare UltraLightC" in output
+    assert f"Authentication with default key: {verdict}" in output
+
+
 def test_nfc_mfultralight_reads_a_new_tag(tmp_path):
     with simulate("ultralight", tmp_path / "tty") as port:
         libnfc(port, "nfc-mfultralight", "r", tmp_path / "dump")

@@ -22,7 +22,7 @@ class Processor(Card):
 
     def _process(self, apdu: bytes) -> bytes:
         self.apdus.append(apdu)
-        self.time_owed += self.work_time
+        self.time_owed += self.work_time + self.slowness
         return self._respond(apdu)
 
     @abstractmethod

@@ -59,8 +59,9 @@ def connect():
 def selected():
     """Gives a new card, selected, and the front end that reaches it."""
 
-    def select(kind, uid=None):
-        card, field = make_card(kind, uid), Field()
+    def select(kind, uid=None, **identity):
+        card, field = make_card(kind, uid, **identity), Field()
+        card.startup_time = 0
         field.place(card)
         field.switch(True)
         air = TypeAFrontEnd(field)

@@ -5,7 +5,7 @@ import pytest
 
 from bridge.sim.card_files.reading import load_card
 from bridge.sim.card_files.writing import check_can_save, save_card
-from bridge.sim.cards import classic, ntag
+from bridge.sim.cards import ntag
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.catalog import make_card
 
@@ -13,11 +13,16 @@ LONG_UID = bytes.fromhex("04112233445566")
 KINDS = ("classicmini", "classic1k", "classic4k", "ultralight", "ntag213", "ntag215", "ntag216")
 CARDS = {kind: lambda kind=kind: make_card(kind) for kind in KINDS} | {
     "classic, long UID": lambda: make_card("classic1k", LONG_UID),
-    "classic2k": lambda: classic.Classic(classic.CLASSIC_2K, b"ABCD"),
+    "classic2k": lambda: make_card("classic2k"),
     "ev1 11": lambda: ntag.Ntag(ntag.ULTRALIGHT_11, LONG_UID),
     "ev1 21": lambda: ntag.Ntag(ntag.ULTRALIGHT_21, LONG_UID),
     "ntag203": lambda: Ultralight(LONG_UID, bytes(156)),
 }
+
+
+def state(card):
+    """A card's source of chance equals no other."""
+    return {name: value for name, value in vars(card).items() if name != "random"}
 
 
 def refused(card, path, cause):
@@ -35,7 +40,7 @@ def test_a_card_comes_back_as_it_was(tmp_path, kind, suffix):
         refused(card, path, "use ")
         return
     save_card(card, path)
-    assert vars(load_card(path)) == vars(card.reset() or card)
+    assert state(load_card(path)) == state(card.reset() or card)
 
 
 @pytest.mark.parametrize("suffix", [".json", ".nfc"])
@@ -48,7 +53,7 @@ def test_the_full_formats_keep_all(tmp_path, suffix):
     card.lose_field()
     for each in (tag, card):
         save_card(each, tmp_path / f"card{suffix}")
-        assert vars(load_card(tmp_path / f"card{suffix}")) == vars(each)
+        assert state(load_card(tmp_path / f"card{suffix}")) == state(each)
 
 
 def test_modes_and_symlinks(tmp_path):
@@ -79,7 +84,16 @@ def test_what_cannot_be_saved_is_known_beforehand(tmp_path, monkeypatch):
     os.mkfifo(fifo)
     check_can_save(None, path)
     check_can_save(card, path)
-    for kind in ("desfire", "fm1208", "ntagi2c", "felica"):
+    for kind in (
+        "desfire",
+        "fm1208",
+        "ntagi2c",
+        "felica",
+        "ultralightc",
+        "phone",
+        "type4",
+        "topaz",
+    ):
         refused(make_card(kind), path, "only a Classic")
     refused(card, tmp_path, "it is a folder")
     refused(card, fifo, "pipe")

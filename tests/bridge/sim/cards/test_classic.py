@@ -147,3 +147,30 @@ def test_a_large_sector_has_groups_of_five_blocks(selected):
             denied.append(block)
             air.activate(wake=False)
     assert denied == [245, 246, 247, 248, 249]
+
+
+def test_a_2k_says_what_a_1k_does_and_has_32_sectors(selected):
+    card, air = selected("classic2k")
+    assert (card.atqa, card.sak) == (0x0004, 0x08)
+    air.authenticate(AUTH_A, 126, FF)
+    assert air.read(126) == bytes(16)
+    assert not allowed(card, air.authenticate, AUTH_A, 128, FF)
+
+
+@pytest.mark.parametrize(
+    ("command", "value"), [("C0 04 01000000", 99), ("C1 04 01000000", 101), ("C2 04", 100)]
+)
+def test_the_register_goes_to_any_block_of_the_sector(sector_1, command, value):
+    card, air = sector_1("A", "000")
+    air.transceive(bytes.fromhex(command))
+    air.transfer(6)
+    assert (air.read(4), air.read_value_block(6)[0]) == (HUNDRED, value)
+    air.transceive(bytes.fromhex(command))
+    assert not allowed(card, air.transfer, 8)
+
+
+def test_the_register_does_not_outlast_its_authentication(sector_1):
+    card, air = sector_1("A", "000")
+    air.restore(4)
+    air.authenticate(AUTH_A, 4, KEY_A)
+    assert not allowed(card, air.transfer, 5)

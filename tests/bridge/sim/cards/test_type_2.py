@@ -87,3 +87,22 @@ def test_the_counter_and_the_configuration_lock_go_by_power_cycles(selected):
         air.read(4)
         assert send(air, "39 02") == count
     refuse(air, "A2 29 040000FF")
+
+
+@pytest.mark.parametrize("read", ["30 04", "3A 04 05"])
+def test_the_counter_counts_only_the_first_read_in_a_field(selected, read):
+    card, air = selected("ntag213")
+    send(air, "A2 2A 10050000")
+    send(air, "60")
+    refuse(air, "30 FF")
+    assert send(air, "39 02") == "000000"
+    send(air, read)
+    air.halt()
+    air.activate(wake=True)
+    send(air, read)
+    assert card.counter == 1
+    card.counter = 0xFFFFFF
+    card.lose_field()
+    air.activate(wake=False)
+    send(air, read)
+    assert send(air, "39 02") == "FFFFFF"
