@@ -74,9 +74,8 @@ class Line:
 
     def receive(self, baud: int, now: float) -> bytes:
         """What has reached the host since the last call. Bytes at another rate are lost."""
-        if self.module.searching and (answer := self.module.resume()):
-            rate = self.module.baud
-            self._reply(answer.reply, self.faults.of_reply(rate, wrote=False), rate, now)
+        if self.module.searching:
+            self._resume(now)
         data = bytearray()
         while self._bursts and self._bursts[0].arrival <= now:
             burst = self._bursts.popleft()
@@ -84,18 +83,28 @@ class Line:
                 data += burst.data
         return bytes(data)
 
+    def _resume(self, now: float) -> None:
+        self.module.field.now = now
+        if answer := self.module.resume():
+            if answer.aborts:
+                self._abort(now)
+            baud, ready = self.module.baud, now + answer.delay
+            self._before_reply, self._working_until = self._module_done, ready
+            self._reply(answer.reply, self.faults.of_reply(baud, wrote=False), baud, ready)
+
     def _serve(self, frame: bytes) -> None:
         # A command that changes the rate is still answered at the old one.
         baud, writes = self.module.baud, self.module.field.writes
+        self.module.field.now = self._host_done
         answer = self.module.answer(frame)
         if answer is None:
             return
         if answer.aborts:
-            self._abort()
+            self._abort(self._host_done)
         start = max(self._host_done, self._module_done)
         self._transmit(answer.ack, baud, start)
         if answer.reply:
-            if answer.ack:
+            if answer.ack or self.module.searching:
                 self._before_reply = self._module_done
                 self._working_until = self._host_done + self.work_time + answer.delay
             fault = self.faults.of_reply(baud, wrote=self.module.field.writes != writes)
@@ -103,9 +112,9 @@ class Line:
         if self.module.baud != baud:
             self._deaf_until = self._module_done
 
-    def _abort(self) -> None:
+    def _abort(self, now: float) -> None:
         """A reply that is merely late has left the module, and still comes."""
-        if self._host_done < self._working_until:
+        if now < self._working_until:
             while self._bursts and self._bursts[-1].arrival > self._before_reply:
                 self._bursts.pop()
             self._module_done = self._before_reply

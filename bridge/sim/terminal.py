@@ -1,6 +1,7 @@
 """A simulated module behind a pseudo-terminal, in real time."""
 
 import fcntl
+import math
 import os
 import secrets
 import select
@@ -97,8 +98,8 @@ class Terminal:
                         self._send(os.read(master, 4096), baud, now)
                 data = self.line.receive(baud, time.monotonic())
                 arrival = self.line.next_arrival()
-                if arrival is None and self.line.module.searching:
-                    arrival = now + _SEARCH_INTERVAL
+                if self.line.module.searching:
+                    arrival = min(arrival or math.inf, now + _SEARCH_INTERVAL)
             if data:
                 # As on a real line, what the host has no room for is lost.
                 with suppress(BlockingIOError):

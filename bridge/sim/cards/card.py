@@ -1,7 +1,7 @@
 """What every card is to a module: something in the field that may answer a frame."""
 
-import random
 from abc import ABC, abstractmethod
+from random import Random
 
 _RANDOM_UID = 0x08
 
@@ -21,6 +21,12 @@ class Nak(CardError):
 class Card(ABC):
     #: The air interface. A card does not hear the frames of another.
     family: str
+    #: After each power-up the card is deaf until this many seconds after it was first polled.
+    startup_time = 0.0
+    #: Seconds that a smart card or SAM takes for each APDU.
+    slowness = 0.0
+    #: A field puts its own here, so that a seeded run repeats.
+    random = Random()
 
     def __init__(self, uid: bytes, memory: bytes) -> None:
         self.uid = uid
@@ -41,7 +47,7 @@ class Card(ABC):
         self.reset()
         if len(self.uid) == 4 and self.uid[0] == _RANDOM_UID:
             # A step that is never zero, so that the UID is sure to differ.
-            number = int.from_bytes(self.uid[1:]) + random.randrange(1, 1 << 24)
+            number = int.from_bytes(self.uid[1:]) + self.random.randrange(1, 1 << 24)
             self.uid = self.uid[:1] + (number & 0xFFFFFF).to_bytes(3)
 
     def take_time_owed(self) -> float:

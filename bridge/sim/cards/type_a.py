@@ -4,7 +4,7 @@
     HALT --WUPA--------> READY
 
 Anything unexpected in READY or ACTIVE, a request included, sends the card back to where it
-was woken from.
+was woken from. So does an anticollision frame with another card's bits.
 """
 
 from enum import Enum, auto
@@ -33,12 +33,27 @@ def cascade(uid: bytes) -> list[bytes]:
     return [part + bytes([reduce(xor, part)]) for part in (*parts, uid[-4:])]
 
 
+def anticollision_frame(level: int, part: bytes, bits: int) -> bytes:
+    """Asks the cards whose cascade level starts with the first `bits` of `part` for the rest."""
+    known = int.from_bytes(part, "little") & (1 << bits) - 1
+    nvb = ANTICOLLISION + (bits // 8 << 4 | bits % 8)
+    return bytes([SEL[level], nvb]) + known.to_bytes(-(-bits // 8), "little")
+
+
+def known_bits(frame: bytes) -> int | None:
+    """How many UID bits an anticollision frame has, by its NVB. None for any other frame."""
+    if len(frame) < 2 or frame[0] not in SEL or frame[1] & 0x08:
+        return None
+    bits = 8 * ((frame[1] >> 4) - 2) + (frame[1] & 0x07)
+    return bits if 0 <= bits < 40 and len(frame) == 2 + -(-bits // 8) else None
+
+
 class TypeACard(Card):
     family = "a"
 
     def __init__(self, uid: bytes, memory: bytes, atqa: int, sak: int) -> None:
-        if uid[-4] == CASCADE_TAG:
-            raise ValueError("a UID's last four bytes cannot start with 88, the cascade tag")
+        if len(uid) > 4 and uid[-4] == CASCADE_TAG:
+            raise ValueError("a long UID's last four bytes cannot start with 88, the cascade tag")
         super().__init__(uid, memory)
         self.atqa = atqa
         self.sak = sak
@@ -79,8 +94,8 @@ class TypeACard(Card):
 
     def _select(self, frame: bytes) -> bytes:
         parts = cascade(self.uid)
-        if frame == bytes([SEL[self._level], ANTICOLLISION]):
-            return parts[self._level]
+        if (bits := known_bits(frame)) is not None and frame[0] == SEL[self._level]:
+            return _rest_of(parts[self._level], frame[2:], bits)
         if frame != bytes([SEL[self._level], SELECT]) + parts[self._level]:
             raise NoAnswer
         self._level += 1
@@ -88,3 +103,11 @@ class TypeACard(Card):
             return UID_INCOMPLETE
         self.state = State.ACTIVE
         return bytes([self.sak])
+
+
+def _rest_of(part: bytes, known: bytes, bits: int) -> bytes:
+    """The bits of a split byte keep their places, with zeros for those that the reader sent."""
+    own, mask = int.from_bytes(part, "little"), (1 << bits) - 1
+    if (own ^ int.from_bytes(known, "little")) & mask:
+        raise NoAnswer
+    return (own & ~mask).to_bytes(len(part), "little")[bits // 8 :]

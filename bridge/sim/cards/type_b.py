@@ -8,6 +8,13 @@ REQB, WUPB = b"\x05\x00\x00", b"\x05\x00\x08"
 ATQB, ATTRIB, HLTB = b"\x50", b"\x1d", b"\x50"
 
 _TAKES_CID = 0x01
+# In a request's last byte. The code n offers 2**n time slots.
+_WAKES, _SLOT_CODE = 0x08, 0x07
+
+
+def slot_marker(slot: int) -> bytes:
+    """Opens a time slot. The request itself opens slot 0."""
+    return bytes([slot << 4 | REQB[0]])
 
 
 class TypeBCard(IsoDep):
@@ -23,10 +30,11 @@ class TypeBCard(IsoDep):
         self.protocol_info = bytes.fromhex("33 81 81")
         self.mbli = 0
         self.state = State.IDLE
+        self._awaited_marker: bytes | None = None
 
     def reset(self) -> None:
         self._leave_protocol()
-        self.state = State.IDLE
+        self.state, self._awaited_marker = State.IDLE, None
 
     def transceive(self, frame: bytes) -> bytes:
         if frame == HLTB + self.uid and self.state in (State.READY, State.ACTIVE):
@@ -34,15 +42,23 @@ class TypeBCard(IsoDep):
             return b"\x00"
         if self.in_protocol:
             return self._answer_block(frame)
-        if frame == WUPB or (frame == REQB and self.state is not State.HALT):
-            self.state = State.READY
-            return ATQB + self.uid + self.application_data + self.protocol_info
+        if frame[:-1] == REQB[:-1] and (frame[2] & _WAKES or self.state is not State.HALT):
+            slot = self.random.randrange(1 << min(frame[2] & _SLOT_CODE, 4))
+            if not slot:
+                return self._declare()
+            self.state, self._awaited_marker = State.IDLE, slot_marker(slot)
+        if frame == self._awaited_marker:
+            return self._declare()
         if self.state is State.READY and frame[:5] == ATTRIB + self.uid and len(frame) >= 9:
             cid = frame[8] & 0x0F if self.protocol_info[2] & _TAKES_CID else 0
             self.state = State.ACTIVE
             self._enter_protocol(fsdi=frame[6] & 0x0F, cid=cid)
             return bytes([self.mbli << 4 | cid])
         raise NoAnswer
+
+    def _declare(self) -> bytes:
+        self.state, self._awaited_marker = State.READY, None
+        return ATQB + self.uid + self.application_data + self.protocol_info
 
     def _halt(self) -> None:
         self._leave_protocol()

@@ -1,21 +1,25 @@
 """The RS232 eNetPad: a firmware of its own in front of a PN53x, in that chip's framing."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from functools import partial
 
 from bridge.modules.codecs import pn53x
 from bridge.sim.cards import value_block
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
-from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
+from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT, TRANSFER
 from bridge.sim.cards.iso_dep import SAK_ISO_DEP
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
+from bridge.sim.cards.type_a import CASCADE_TAG
+from bridge.sim.modules.field import Collision
 from bridge.sim.modules.front_end import NotAValueBlock
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
 from bridge.wire.message import FrameError, Reply, Request
 
 _SET_BAUD, _READ_VALUE, _EXCHANGE = 0x28, 0xE4, 0xEC
-_POLLS = _POLL_A, _POLL_FELICA, _POLL_B, _POLL_ISO_DEP = 0xD2, 0xDA, 0xDC, 0xDE
+_POLL_A, _POLL_FELICA, _POLL_B, _POLL_ISO_DEP = 0xD2, 0xDA, 0xDC, 0xDE
 # NbTg and Tg.
 _ONE_TARGET = b"\x01\x01"
 # Any system, and its code is wanted.
@@ -23,6 +27,7 @@ _FELICA_POLLING = bytes.fromhex("06 00 FF FF 01 00")
 _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000)
 _BAUD_REFUSED = 0x23
 _DEFAULT_POLLING_SECONDS = 15
+_TRY_TIME = 0.005
 
 
 class Result(IntEnum):
@@ -37,6 +42,7 @@ class Result(IntEnum):
 class ChipStatus(IntEnum):
     OK = 0x00
     TIMEOUT = 0x01
+    COLLISION = 0x06
     MIFARE_ERROR = 0x14
     WRONG_CONTEXT = 0x27
 
@@ -49,12 +55,24 @@ class Target(Enum):
     FELICA = auto()
 
 
+@dataclass
+class _Poll:
+    """One that has found nothing among the cards that were there, and has time left."""
+
+    command: int
+    select: Callable[[], bytes]
+    deadline: float
+    arrivals: int
+
+
 class ENetPad(SimModule):
     """`acks`: an ACK frame precedes each reply. `e4_reply`: the code that answers Read Value.
 
     Two things the manual leaves open default to what a PN532 does. `wakes_halted`: D0 and the
     polls send WUPA or WUPB. `raw_exchange`: EC passes a bare 60, an NTAG's GET_VERSION, to the card
     and does not take it for a truncated authentication.
+
+    `cascade_tag`: a UID of seven bytes is given as eight, with 88 first (manual, section 5.1).
     """
 
     failure = 0xFF
@@ -67,6 +85,7 @@ class ENetPad(SimModule):
         e4_reply: int = 0xE5,
         wakes_halted: bool = False,
         raw_exchange: bool = False,
+        cascade_tag: bool = False,
     ) -> None:
         if e4_reply not in (0xE3, 0xE5):
             raise ValueError(f"e4_reply is 0xE5 or 0xE3, not {e4_reply!r}")
@@ -75,15 +94,13 @@ class ENetPad(SimModule):
         self.e4_reply = e4_reply
         self.wakes_halted = wakes_halted
         self.raw_exchange = raw_exchange
+        self.cascade_tag = cascade_tag
         self._target: Target | None = None
+        self._waiting: _Poll | None = None
         air = self.type_a
         self.commands = {
             _SET_BAUD: Command({1}, self._set_baud),
             0xD0: Command({0}, lambda _: self._select(), Result.NO_TAG),
-            _POLL_A: Command({1}, partial(self._poll, self._select), Result.NO_TAG),
-            _POLL_FELICA: Command({1}, partial(self._poll, self._select_felica), Result.NO_TAG),
-            _POLL_B: Command({1}, partial(self._poll, self._select_b), Result.NO_TAG),
-            _POLL_ISO_DEP: Command({1}, partial(self._poll, self._select_iso_dep), Result.NO_TAG),
             0xD4: Command({8}, self._authenticate, Result.AUTHENTICATION_FAILED),
             0xD6: Command({0}, self._halt, Result.DESELECT_FAILED),
             0xD8: Command({0}, self._switch_off),
@@ -95,10 +112,30 @@ class ENetPad(SimModule):
             0xEA: Command({5}, lambda data: air.write_page(data[0], data[1:]), Result.WRITE_FAILED),
             _EXCHANGE: Command(range(2, 265), self._exchange),
         }
+        for code, select in (
+            (_POLL_A, self._select),
+            (_POLL_FELICA, self._select_felica),
+            (_POLL_B, self._select_b),
+            (_POLL_ISO_DEP, self._select_iso_dep),
+        ):
+            self.commands[code] = Command({1}, partial(self._poll, code, select), Result.NO_TAG)
 
     def restart(self) -> None:
         super().restart()
-        self._target = None
+        self._target = self._waiting = None
+
+    @property
+    def searching(self) -> bool:
+        return self._waiting is not None
+
+    def resume(self) -> Answer | None:
+        poll = self._waiting
+        if poll is None or self.field.now >= poll.deadline:
+            self._waiting = None
+        elif poll.arrivals != self.field.arrivals and (found := self._search(poll)):
+            reply = self._encode(Reply(poll.command, 0, found[: self.max_reply]))
+            return Answer(reply, delay=self._card_time(), aborts=True)
+        return None
 
     def answer(self, frame: bytes) -> Answer | None:
         try:
@@ -107,20 +144,14 @@ class ENetPad(SimModule):
             return None
         if len(payload) < 2 or payload[0] != pn53x.TO_MODULE:
             return None
-        request = Request(payload[1], payload[2:])
+        request, self._waiting = Request(payload[1], payload[2:]), None
         if pn53x.is_extended(frame) == (request.command == _EXCHANGE):
             reply = self._execute(request)
         else:
             self.requests.append(request)
             reply = Reply(request.command, self.failure)
-        polled_in_vain = request.command in _POLLS and reply.status == Result.NO_TAG
-        return Answer(
-            self._encode(reply),
-            ack=pn53x.ACK if self.acks else b"",
-            delay=(request.data[0] or _DEFAULT_POLLING_SECONDS)
-            if polled_in_vain
-            else self._card_time(),
-        )
+        ack = pn53x.ACK if self.acks else b""
+        return Answer(self._encode(reply), ack, self._card_time())
 
     def _encode(self, reply: Reply) -> bytes:
         code = self.e4_reply if reply.command == _READ_VALUE else (reply.command + 1) & 0xFF
@@ -144,14 +175,20 @@ class ENetPad(SimModule):
         self._start_search("a")
         atqa, sak = self.type_a.activate(wake=self.wakes_halted)
         self._target = Target.TYPE_A
-        return atqa[::-1] + bytes([sak, len(self.type_a.uid)]) + self.type_a.uid
+        uid = self.type_a.uid
+        if self.cascade_tag and len(uid) == 7:
+            uid = bytes([CASCADE_TAG]) + uid
+        return atqa[::-1] + bytes([sak, len(uid)]) + uid
 
     def _select_iso_dep(self) -> bytes:
         found = self._select()
         self._target = None
         if not found[2] & SAK_ISO_DEP:
-            # The next request of the poll drops the card that it has passed over.
-            self.type_a.request(wake=self.wakes_halted)
+            # The next request drops the card that the poll has passed over. It also wakes any
+            # that lost to it, and one of those gets its turn.
+            found = self._select()
+            self._target = None
+        if not found[2] & SAK_ISO_DEP:
             raise NoAnswer
         ats = self.iso_dep.rats()
         self._target = Target.ISO_DEP
@@ -159,7 +196,7 @@ class ENetPad(SimModule):
 
     def _select_b(self) -> bytes:
         self._start_search("b")
-        atqb, answer = self.iso_dep.activate_b(wake=self.wakes_halted)
+        atqb, answer = self.iso_dep.activate_b(wake=self.wakes_halted, slots=True)
         self._target = Target.ISO_DEP
         return _ONE_TARGET + atqb + bytes([len(answer)]) + answer
 
@@ -169,12 +206,22 @@ class ENetPad(SimModule):
         self._target = Target.FELICA
         return _ONE_TARGET + answer
 
-    def _poll(self, select: Callable[[], bytes], _: bytes) -> bytes:
-        # The first request only knocks an active card back to idle; the next one finds it.
-        try:
-            return select()
-        except CardError:
-            return select()
+    def _poll(self, command: int, select: Callable[[], bytes], data: bytes) -> bytes:
+        seconds = data[0] or _DEFAULT_POLLING_SECONDS
+        if found := self._search(_Poll(command, select, self.field.now + seconds, 0)):
+            return found
+        self.field.wait(seconds)
+        raise NoAnswer
+
+    def _search(self, poll: _Poll) -> bytes | None:
+        def attempt() -> bytes | None:
+            with suppress(CardError):
+                return poll.select()
+            return None
+
+        found = self.field.search(attempt, (poll.deadline - self.field.now) / _TRY_TIME, _TRY_TIME)
+        poll.arrivals, self._waiting = self.field.arrivals, None if found else poll
+        return found
 
     def _authenticate(self, data: bytes) -> None:
         require(data[0] in (AUTH_A, AUTH_B))
@@ -216,14 +263,20 @@ class ENetPad(SimModule):
         authenticating = mifare and bool(frame) and frame[0] in (AUTH_A, AUTH_B)
         if authenticating and not self.raw_exchange:
             frame = frame.ljust(12, b"\0")
+        if mifare and len(frame) == 6 and frame[0] == TRANSFER:
+            frame = frame[:2]
         if mifare and frame[:-1] == SECTOR_SELECT:
             # The chip does not split this into the two packets, so the tag gets nonsense.
             frame = b""
         try:
             if self._target is Target.ISO_DEP and not chaining:
                 response = self.iso_dep.exchange(frame)
+            elif mifare:
+                response = self.type_a.transceive(frame)
             else:
                 response = self.field.transceive(self.field.family, frame)
+        except Collision:
+            return bytes([ChipStatus.COLLISION])
         except CardError as error:
             refused = authenticating or isinstance(error, Nak)
             return bytes([ChipStatus.MIFARE_ERROR if refused else ChipStatus.TIMEOUT])

@@ -1,8 +1,17 @@
-"""A module's antenna, and the card that lies on it."""
+"""A module's antenna, the cards that lie on it, and what the air does to their frames."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import StrEnum
+from functools import reduce
+from operator import and_, or_
+from random import Random
 
-from bridge.sim.cards.card import Card, NoAnswer
+from bridge.sim.cards.card import Card, CardError, Nak, NoAnswer
+
+# A request wakes some cards and sends the others to idle, so they repeat themselves soon.
+_TRIES_TO_SETTLE = 4
+_MOST_TRIES = 3000
 
 
 class Pull(StrEnum):
@@ -12,37 +21,180 @@ class Pull(StrEnum):
     AFTER = "after"
 
 
+class Collision(CardError):
+    """Cards have given different answers at once."""
+
+
+@dataclass(frozen=True, slots=True)
+class Overlay:
+    """Type A answers on top of each other: `data` has a 1 wherever any of them has."""
+
+    data: bytes
+    #: The first bit in which they differ, counted from the first byte's lowest.
+    collision: int | None
+
+
 class Field:
     def __init__(self) -> None:
         self.on = False
         self.family = "a"
-        self.card: Card | None = None
+        self.cards: list[Card] = []
         self.last_card: Card | None = None
+        #: How often a card has been put here.
+        self.arrivals = 0
         #: Of all the cards that have been here.
         self.writes = 0
         #: What happens at the next write.
         self.pull: Pull | None = None
+        #: The chance that a frame is lost, in each direction.
+        self.loss = 0.0
+        #: Decides losses, time slots and random UIDs.
+        self.random = Random(0)
+        #: The line's time, and whatever the command in hand has waited since.
+        self.now = 0.0
+        self._waited = 0.0
+        self._first_polled: dict[Card, float] = {}
+        self._planned_losses: list[tuple[Callable[[bytes], object], bool]] = []
+        # Counts what may go otherwise at another try.
+        self._mishaps = 0
+
+    @property
+    def card(self) -> Card | None:
+        """Of those that are here, the one that came last."""
+        return self.cards[-1] if self.cards else None
 
     def switch(self, on: bool) -> None:
-        if self.on and not on and self.card:
-            self.card.lose_field()
+        if not on:
+            for card in self.cards:
+                self._power_down(card)
         self.on = on
 
     def place(self, card: Card) -> None:
+        """Instead of all others."""
         self.remove()
-        card.reset()
-        self.card = self.last_card = card
+        self.add(card)
 
-    def remove(self) -> None:
-        if self.on and self.card:
-            self.card.lose_field()
-        self.card = None
+    def add(self, card: Card) -> None:
+        """Beside the others. A card that is here already is lifted and put back."""
+        self.remove(card)
+        card.reset()
+        self.cards.append(card)
+        self.last_card = card
+        self.arrivals += 1
+
+    def remove(self, card: Card | None = None) -> None:
+        """That card, or all."""
+        for each in [each for each in self.cards if card is None or each is card]:
+            self._power_down(each)
+            self.cards.remove(each)
+
+    def lose_next(self, predicate: Callable[[bytes], object], answer: bool = False) -> None:
+        """Lose the next frame to the cards for which `predicate` holds, or else its answer."""
+        self._planned_losses.append((predicate, answer))
+
+    def wait(self, seconds: float) -> None:
+        self.now += seconds
+        self._waited += seconds
+
+    def take_time_waited(self) -> float:
+        seconds, self._waited = self._waited, 0.0
+        return seconds
+
+    def search(
+        self, attempt: Callable[[], bytes | None], tries: float, each: float
+    ) -> bytes | None:
+        """Repeat a poll that takes `each` seconds when it fails. The caller waits out a failure.
+
+        Tries that are sure to fail like those before them are left out.
+        """
+        start, waited, alike = self.now, self._waited, 0
+        for _ in range(int(min(tries, _MOST_TRIES))):
+            mishaps = self._mishaps
+            if found := attempt():
+                return found
+            self.wait(each)
+            alike = alike + 1 if self._mishaps == mishaps else 0
+            if alike == _TRIES_TO_SETTLE:
+                break
+        self.now, self._waited = start, waited
+        return None
 
     def transceive(self, family: str, frame: bytes) -> bytes:
-        """Send a frame, which gets through only if module and card are both of its family."""
-        if not (self.on and self.card and self.card.family == self.family == family):
+        """The one answer to a frame, which only a module and cards of its family can exchange."""
+        return self._only(self._answers(family, frame))
+
+    def overlay(self, frame: bytes) -> Overlay:
+        """For type A's request and anticollision, which cards answer bit for bit in step."""
+        answers = self._answers("a", frame)
+        if not answers:
             raise NoAnswer
-        card, writes = self.card, self.card.writes
+        size = max(len(answer or b"") for answer in answers)
+        numbers = [int.from_bytes(answer or b"", "little") for answer in answers]
+        ones = reduce(or_, numbers)
+        differing = ones ^ reduce(and_, numbers)
+        first = (differing & -differing).bit_length() - 1 if differing else None
+        return Overlay(ones.to_bytes(size, "little"), first)
+
+    def first_in_slots(self, family: str, frame: bytes, slots: int) -> bytes:
+        """Each card answers in a time slot of its choice. The first that has one to itself."""
+        answers = self._answers(family, frame)
+        chosen = [self.random.randrange(slots) for _ in answers]
+        alone = [slot for slot in chosen if chosen.count(slot) == 1]
+        return self._only([answers[chosen.index(min(alone))]] if alone else answers)
+
+    def _only(self, answers: list[bytes | None]) -> bytes:
+        if not answers:
+            raise NoAnswer
+        if len(set(answers)) > 1:
+            self._mishaps += 1
+            raise Collision
+        if answers[0] is None:
+            raise Nak
+        return answers[0]
+
+    def _answers(self, family: str, frame: bytes) -> list[bytes | None]:
+        """What reaches the module from each card that answers. None is a NAK."""
+        if not (self.on and self.family == family):
+            return []
+        cards = [card for card in self.cards if card.family == family]
+        if not cards:
+            return []
+        loses_answer = self._planned_loss(frame)
+        if self._lost(planned=loses_answer is False):
+            return []
+        answers: list[bytes | None] = []
+        for card in filter(self._has_started, cards):
+            try:
+                answers.append(self._deliver(card, frame))
+            except Nak:
+                answers.append(None)
+            except NoAnswer:
+                pass
+        self.wait(max(card.take_time_owed() for card in cards))
+        return [] if answers and self._lost(planned=loses_answer is True) else answers
+
+    def _planned_loss(self, frame: bytes) -> bool | None:
+        for index, (predicate, answer) in enumerate(self._planned_losses):
+            # An empty frame stands for noise.
+            if frame and predicate(frame):
+                del self._planned_losses[index]
+                return bool(answer)
+        return None
+
+    def _lost(self, *, planned: bool) -> bool:
+        lost = planned or (self.loss > 0 and self.random.random() < self.loss)
+        self._mishaps += lost
+        return lost
+
+    def _has_started(self, card: Card) -> bool:
+        if not card.startup_time:
+            return True
+        started = self.now >= self._first_polled.setdefault(card, self.now) + card.startup_time
+        self._mishaps += not started
+        return started
+
+    def _deliver(self, card: Card, frame: bytes) -> bytes:
+        card.random, writes = self.random, card.writes
         memory = bytes(card.memory) if self.pull else b""
         try:
             return card.transceive(frame)
@@ -53,5 +205,11 @@ class Field:
                     card.memory[:], card.writes = memory, writes
                 if self.pull:
                     self.pull = None
-                    self.remove()
+                    self.remove(card)
                     raise NoAnswer
+
+    def _power_down(self, card: Card) -> None:
+        if self.on:
+            self._first_polled.pop(card, None)
+            card.random = self.random
+            card.lose_field()

@@ -1,5 +1,8 @@
 """The reader's side of ISO 14443-4, and of the type B activation that leads to it."""
 
+from contextlib import suppress
+
+from bridge.sim.cards.card import CardError, NoAnswer
 from bridge.sim.cards.iso_dep import (
     CHAINING,
     CID_FOLLOWS,
@@ -10,8 +13,13 @@ from bridge.sim.cards.iso_dep import (
     R_NAK,
     RATS,
 )
-from bridge.sim.cards.type_b import ATTRIB, HLTB, REQB, WUPB
-from bridge.sim.modules.field import Field
+from bridge.sim.cards.type_b import ATTRIB, HLTB, REQB, WUPB, slot_marker
+from bridge.sim.modules.field import Collision, Field
+
+# A block, and two attempts to recover it.
+_TRIES = 3
+# Eight time slots.
+_SLOT_CODE = 3
 
 
 class IsoDepFrontEnd:
@@ -23,22 +31,30 @@ class IsoDepFrontEnd:
         self._attrib_parameters = bytes([0x00, fsdi, 0x01, type_b_cid])
         self._family = "a"
         self._number = self._cid = 0
+        # False once an exchange is given up: the card may or may not have counted its block.
+        self._in_step = True
         #: The card has more of its response to give.
         self.more = False
 
     def rats(self) -> bytes:
         ats = self._field.transceive("a", self._rats)
-        self._family, self._number, self._cid, self.more = "a", 0, 0, False
+        self._begin("a", cid=0)
         return ats
 
-    def activate_b(self, *, wake: bool) -> tuple[bytes, bytes]:
-        """The ATQB and the answer to ATTRIB."""
-        atqb = self._field.transceive("b", WUPB if wake else REQB)
+    def activate_b(self, *, wake: bool, afi: int = 0, slots: bool = False) -> tuple[bytes, bytes]:
+        """The ATQB and the answer to ATTRIB. `slots`: offer time slots after a collision."""
+        request = bytes([REQB[0], afi, (WUPB if wake else REQB)[2]])
+        try:
+            atqb = self._field.transceive("b", request)
+        except Collision:
+            if not slots:
+                raise
+            atqb = self._first_in_slots(request)
         return atqb, self.attrib(atqb[1:5])
 
     def attrib(self, pupi: bytes) -> bytes:
         answer = self._field.transceive("b", ATTRIB + pupi + self._attrib_parameters)
-        self._family, self._number, self._cid, self.more = "b", 0, answer[0] & 0x0F, False
+        self._begin("b", cid=answer[0] & 0x0F)
         return answer
 
     def halt_b(self, pupi: bytes) -> None:
@@ -62,19 +78,60 @@ class IsoDepFrontEnd:
         return self._step(R_ACK)
 
     def check_presence(self) -> None:
-        self._block(R_NAK | self._number)
+        self._repeat(R_NAK | self._number)
 
     def deselect(self) -> None:
-        self._block(DESELECT[0])
+        self._repeat(DESELECT[0])
+
+    def _begin(self, family: str, cid: int) -> None:
+        self._family, self._cid = family, cid
+        self._number, self._in_step, self.more = 0, True, False
+
+    def _first_in_slots(self, request: bytes) -> bytes:
+        markers = map(slot_marker, range(1, 1 << _SLOT_CODE))
+        for frame in (request[:2] + bytes([request[2] | _SLOT_CODE]), *markers):
+            with suppress(CardError):
+                return self._field.transceive("b", frame)
+        raise Collision
+
+    def _repeat(self, pcb: int) -> None:
+        for _ in range(_TRIES - 1):
+            with suppress(CardError):
+                self._block(pcb)
+                return
+        self._block(pcb)
 
     def _step(self, pcb: int, data: bytes = b"") -> bytes:
-        self.more = False
-        pcb, data = self._block(pcb | self._number, data)
-        self._number ^= 1
+        # Recovery goes by block numbers. With those in doubt it could run an APDU twice.
+        exchange = self._recovering if self._in_step else self._block
+        self.more = self._in_step = False
+        pcb, data = exchange(pcb | self._number, data)
+        self._number, self._in_step = pcb & 1 ^ 1, True
         self.more = bool(pcb & CHAINING)
         return data
+
+    def _recovering(self, pcb: int, data: bytes) -> tuple[int, bytes]:
+        """Rules 4 to 6 of ISO 14443-4: ask for the answer again, and resend only if told to."""
+        ask_again = pcb if pcb & ~1 == R_ACK else R_NAK | self._number
+        block, errors = (pcb, data), 0
+        while True:
+            try:
+                answer = self._block(*block)
+            except CardError:
+                errors += 1
+                if errors == _TRIES:
+                    raise
+                block = ask_again, b""
+                continue
+            if answer[0] != R_ACK | self._number ^ 1:
+                return answer
+            if block[0] & ~1 != R_NAK:
+                raise NoAnswer
+            block = pcb, data
 
     def _block(self, pcb: int, data: bytes = b"") -> tuple[int, bytes]:
         head = bytes([pcb | CID_FOLLOWS, self._cid] if self._cid else [pcb])
         answer = self._field.transceive(self._family, head + data)
-        return answer[0], answer[len(head) :]
+        if not answer:
+            raise NoAnswer
+        return answer[0] & ~CID_FOLLOWS, answer[len(head) :]

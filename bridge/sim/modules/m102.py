@@ -26,6 +26,7 @@ class M102(SimModule):
 
     `leds` is LED1 and LED2. `beeps` holds the length of each beep, in units of 10 ms.
     `sam` is the firmware, "new" or "old", with a SAM fitted; None is the new with an empty slot.
+    `short_select`: 48 takes only a UID of four bytes, as section 5.2.3 of the manual has it.
     """
 
     failure = 0x01
@@ -39,6 +40,7 @@ class M102(SimModule):
         reply_address: int | None = None,
         sam: str | None = None,
         sam_baud: int = 9600,
+        short_select: bool = False,
     ) -> None:
         if baud not in _BAUD_RATES.values():
             raise ValueError(f"baud is one of {list(_BAUD_RATES.values())}, not {baud!r}")
@@ -68,7 +70,7 @@ class M102(SimModule):
             # Activation
             0x46: Command({1}, self._request),
             0x47: Command({1}, self._anticollision),
-            0x48: Command({4, 7, 10}, self._select),
+            0x48: Command({4} if short_select else {4, 7, 10}, self._select),
             0x33: Command({0}, self._select_type_2),
             0x53: Command({1}, self._activate_with_rats),
             0x29: Command({0}, lambda _: air.halt()),
@@ -144,18 +146,19 @@ class M102(SimModule):
 
     def _anticollision(self, data: bytes) -> bytes:
         require(data == b"\x04")
-        self._fail_on_type_2()
-        return self.type_a.anticollision()
+        uid = self.type_a.anticollision()
+        self._fail_on_type_2(uid)
+        return uid
 
     def _select(self, uid: bytes) -> bytes:
-        self._fail_on_type_2()
+        self._fail_on_type_2(uid)
         sak = self.type_a.select(uid)
         return bytes([_CAPACITY_4K if sak == CLASSIC_4K.sak else sak])
 
-    def _fail_on_type_2(self) -> None:
+    def _fail_on_type_2(self, uid: bytes) -> None:
         # The manual gives these tags 33 instead. Assume the worst: a frame that they cannot
         # follow, after which they need a new request.
-        if isinstance(self.card, Ultralight):
+        if any(isinstance(card, Ultralight) and card.uid == uid for card in self.field.cards):
             self.type_a.transceive(b"")
 
     def _select_type_2(self, _: bytes) -> bytes:

@@ -81,8 +81,11 @@ class SimModule(ABC):
     def place(self, card: Card) -> None:
         self.field.place(card)
 
-    def remove(self) -> None:
-        self.field.remove()
+    def add(self, card: Card) -> None:
+        self.field.add(card)
+
+    def remove(self, card: Card | None = None) -> None:
+        self.field.remove(card)
 
     def restart(self) -> None:
         """As after a dip in its power."""
@@ -96,7 +99,7 @@ class SimModule(ABC):
 
     @property
     def searching(self) -> bool:
-        """Whether a command is waiting for a card, for however long that takes."""
+        """Whether a command is waiting for a card to come."""
         return False
 
     def resume(self) -> Answer | None:
@@ -131,7 +134,7 @@ class SimModule(ABC):
 
     def _card_time(self) -> float:
         """How long the last command had to wait for a card."""
-        return self.card.take_time_owed() if self.card else 0.0
+        return self.field.take_time_waited()
 
     def _set_antenna(self, data: bytes) -> None:
         """The YW-204's and M102's setting: bit 0 the antenna, bit 1 automatic request."""

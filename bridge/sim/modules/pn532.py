@@ -38,6 +38,7 @@ _TRY_TIME, _POLL_PERIOD = 0.001, 0.15
 
 # By BrTy, which is also the low bits of an InAutoPoll type.
 _MODES = (TYPE_A, FELICA_212, FELICA_424, TYPE_B, JEWEL)
+_MODULATIONS = {FELICA_212: 0x10, FELICA_424: 0x10, JEWEL: 0x02}
 _FELICA_POLLING = bytes.fromhex("00 FF FF 01 00")
 _POLL_DATA = (b"", _FELICA_POLLING, _FELICA_POLLING, b"\x00", b"")
 _POLL_MIFARE, _POLL_ISO_DEP = 0x10, 0x20
@@ -108,7 +109,7 @@ class Pn532(SimModule):
         if not (self._search and (found := self._search())):
             return None
         self._search, self._last_reply = None, self._encode(found)
-        return Answer(self._last_reply)
+        return Answer(self._last_reply, delay=self._card_time())
 
     def answer(self, frame: bytes) -> Answer | None:
         if frame == pn53x.NACK:
@@ -152,12 +153,13 @@ class Pn532(SimModule):
 
     def _general_status(self, _: bytes) -> bytes:
         error, self._last_error = self._last_error, Status.OK
-        targets = b"\x00"
-        if target := self._rf.target:
-            speed = target.mode >> 4
-            targets = bytes([1, TARGET, speed, speed, 0x10 if speed else 0x00])
+        targets = [
+            bytes([number, target.mode >> 4, target.mode >> 4, _MODULATIONS.get(target.mode, 0)])
+            for number, target in enumerate(self._rf.targets, TARGET)
+            if not target.released
+        ]
         # The second byte tells of another reader's field, not of the chip's own.
-        return bytes([error, 0]) + targets + b"\x00"
+        return bytes([error, 0, len(targets)]) + b"".join(targets) + b"\x00"
 
     def _read_registers(self, data: bytes) -> bytes:
         addresses = (int.from_bytes(data[at : at + 2]) for at in range(0, len(data), 2))
@@ -199,8 +201,8 @@ class Pn532(SimModule):
 
     def _exchange(self, data: bytes) -> bytes:
         # ISO 14443-4 recovers by R-blocks, and never sends a command twice.
-        target = self._rf.target
-        retries = 0 if target and target.iso_dep else self._exchange_retries
+        iso_dep = any(target.iso_dep for target in self._rf.targets)
+        retries = 0 if iso_dep else self._exchange_retries
         return self._status(partial(self._rf.exchange, data[0], data[1:]), retries)
 
     def _communicate(self, data: bytes) -> bytes:
@@ -236,8 +238,12 @@ class Pn532(SimModule):
             require(len(wanted) == len(_FELICA_POLLING))
 
         def search() -> bytes | None:
-            found = self._rf.find(mode, wanted)
-            return found and bytes([1, TARGET]) + found
+            self._rf.find(mode, wanted, most=data[0])
+            found = [
+                bytes([number]) + target.description
+                for number, target in enumerate(self._rf.targets, TARGET)
+            ]
+            return bytes([len(found)]) + b"".join(found) if found else None
 
         retries = self._activation_retries
         tries = math.inf if retries == _FOR_EVER else retries + 1
@@ -257,17 +263,18 @@ class Pn532(SimModule):
         self.field.switch(False)
         if kind in _DEP_TYPES:
             return None
-        found = self._rf.find(_MODES[kind & 0x0F], _POLL_DATA[kind & 0x0F])
+        self._rf.find(_MODES[kind & 0x0F], _POLL_DATA[kind & 0x0F])
         target = self._rf.target
-        if not (found and target) or (kind == _POLL_ISO_DEP and not target.iso_dep):
-            self._rf.target = None
+        if target is None or (kind == _POLL_ISO_DEP and not target.iso_dep):
+            self._rf.targets = []
             return None
-        kind = kind & 0x0F | (_POLL_ISO_DEP if target.iso_dep else _POLL_MIFARE)
-        return bytes([1, kind, len(found) + 1, TARGET]) + found
+        if target.mode != JEWEL:
+            kind = kind & 0x0F | (_POLL_ISO_DEP if target.iso_dep else _POLL_MIFARE)
+        return bytes([1, kind, len(target.description) + 1, TARGET]) + target.description
 
-    def _repeat(self, search: Callable[[], bytes | None], tries: float, each: float) -> bytes:
-        # The first try may only knock an active card back to idle. A third would change nothing.
-        if found := search() or (tries > 1 and search()):
+    def _repeat(self, attempt: Callable[[], bytes | None], tries: float, each: float) -> bytes:
+        search = partial(self.field.search, attempt, tries, each)
+        if found := search():
             return found
         self._delay = tries * each
         self._search = search if tries == math.inf else None

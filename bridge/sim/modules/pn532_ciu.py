@@ -7,8 +7,9 @@ from typing import NoReturn
 from bridge.sim.cards import classic
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
-from bridge.sim.cards.type_a import ANTICOLLISION, REQA, SEL, WUPA
+from bridge.sim.cards.type_a import REQA, WUPA, known_bits
 from bridge.sim.modules.field import Field
+from bridge.sim.modules.front_end import is_ciphered
 
 TX_MODE, RX_MODE, TX_CONTROL, MANUAL_RCV = 0x6302, 0x6303, 0x6304, 0x630D
 STATUS_2, CONTROL, BIT_FRAMING = 0x6338, 0x633C, 0x633D
@@ -17,6 +18,8 @@ _CRC, _SPEED_AND_FRAMING, _DRIVERS, _NO_PARITY = 0x80, 0x73, 0x03, 0x10
 _CRYPTO1, _INITIATOR, _LAST_BITS = 0x08, 0x10, 0x07
 TYPE_A, TYPE_B, FELICA_212, FELICA_424, JEWEL = 0x00, 0x03, 0x12, 0x22, 0x01
 _FAMILIES = {TYPE_A: "a", TYPE_B: "b", FELICA_212: "felica", FELICA_424: "felica"}
+# A Topaz takes each byte as a frame of its own, which only the firmware does.
+_FIRMWARE_FAMILIES = {**_FAMILIES, JEWEL: "topaz"}
 
 _ACK, _NAK = b"\x0a", b"\x00"
 # The simulated cards take these in one frame, and real ones in two.
@@ -75,7 +78,7 @@ class Ciu:
         registers[TX_MODE] = registers[RX_MODE] = _CRC | mode
         registers[MANUAL_RCV] = registers[STATUS_2] = registers[BIT_FRAMING] = 0
         registers[CONTROL] = _INITIATOR
-        self._mode, self._field.family = mode, _FAMILIES.get(mode, "")
+        self._mode, self._field.family = mode, _FIRMWARE_FAMILIES[mode]
 
     def set_crypto1(self, on: bool) -> None:
         self._registers[STATUS_2] = _CRYPTO1 if on else 0
@@ -83,7 +86,7 @@ class Ciu:
     def require_tuned(self) -> None:
         """The firmware's own exchanges do not undo what the host has done to the registers."""
         registers = self._registers
-        self._field.family = _FAMILIES.get(self._mode, "")
+        self._field.family = _FIRMWARE_FAMILIES[self._mode]
         modes = {registers[mode] & (_CRC | _SPEED_AND_FRAMING) for mode in (TX_MODE, RX_MODE)}
         if modes != {_CRC | self._mode} or registers[BIT_FRAMING] & _LAST_BITS or self._garbles():
             self._send_noise()
@@ -93,14 +96,18 @@ class Ciu:
         registers, field = self._registers, self._field
         family = _FAMILIES.get(registers[TX_MODE] & _SPEED_AND_FRAMING, "")
         # ST's tags have type B's modulation, and a protocol of their own.
-        is_sr = family == "b" and field.card is not None and field.card.family == "sr"
+        present = {card.family for card in field.cards}
+        is_sr = family == "b" and "sr" in present and "b" not in present
         field.family = "sr" if is_sr else family
         registers[CONTROL] &= ~_LAST_BITS
         if not frame:
             raise NoAnswer
         frame, bare = self._as_heard(family, frame)
         try:
-            answer = field.transceive(field.family, frame)
+            if family == "a" and frame in (REQA, WUPA):
+                answer = field.overlay(frame).data
+            else:
+                answer = field.transceive(field.family, frame)
             nibble = b"" if answer else _ACK
         except Nak:
             answer, nibble = b"", _NAK
@@ -122,7 +129,7 @@ class Ciu:
             self._send_noise()
         if self._registers[TX_MODE] & _CRC:
             frame += crc(family, frame)
-        if family == "a" and _goes_bare(frame) and bits == (7 if len(frame) == 1 else 0):
+        if family == "a" and _goes_bare(frame) and bits == (7 if len(frame) == 1 else frame[1] & 7):
             return frame, True
         frame, checksum = frame[:-2], frame[-2:]
         if bits or not frame or checksum != crc(family, frame):
@@ -132,8 +139,7 @@ class Ciu:
         return frame, False
 
     def _garbles(self) -> bool:
-        card = self._field.card
-        ciphered = isinstance(card, classic.Classic) and card.authenticated is not None
+        ciphered = is_ciphered(self._field)
         return bool(self._registers[MANUAL_RCV] & _NO_PARITY) or ciphered != bool(
             self._registers[STATUS_2] & _CRYPTO1
         )
@@ -146,4 +152,4 @@ class Ciu:
 
 
 def _goes_bare(frame: bytes) -> bool:
-    return frame in (REQA, WUPA) or (frame[0] in SEL and frame[1:] == bytes([ANTICOLLISION]))
+    return frame in (REQA, WUPA) or known_bits(frame) is not None

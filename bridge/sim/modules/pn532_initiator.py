@@ -1,23 +1,28 @@
-"""The PN532 as a reader: finding a target, and the exchanges with it. It holds one at a time."""
+"""The PN532 as a reader: finding targets, and exchanges with them. It selects one at a time."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 
-from bridge.sim.cards import classic, ultralight
+from bridge.sim.cards import classic, topaz, ultralight
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.iso_dep import SAK_ISO_DEP
-from bridge.sim.cards.type_a import CASCADE_TAG
-from bridge.sim.cards.type_b import REQB, WUPB
-from bridge.sim.modules.field import Field
+from bridge.sim.cards.type_a import CASCADE_TAG, REQA
+from bridge.sim.cards.type_b import WUPB
+from bridge.sim.modules.field import Collision, Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
 from bridge.sim.modules.iso_dep import IsoDepFrontEnd
-from bridge.sim.modules.pn532_ciu import TYPE_A, TYPE_B, Ciu, CrcError
+from bridge.sim.modules.pn532_ciu import JEWEL, TYPE_A, TYPE_B, Ciu, CrcError
 
 MAX_DATA = 262
 MORE = 0x40
 TARGET = 1
+
+# What a listing has room for, in InAutoPoll too.
+_MAX_DESCRIPTION = 254
+_RID = bytes([topaz.RID]) + bytes(6)
+_TOPAZ_COMMANDS = (topaz.RALL, topaz.READ, topaz.WRITE_E, topaz.WRITE_NE)
 
 _AUTHENTICATIONS = (classic.AUTH_A, classic.AUTH_B)
 _MIFARE_COMMANDS = (
@@ -36,6 +41,7 @@ class Status(IntEnum):
     OK = 0x00
     TIMEOUT = 0x01
     CRC_ERROR = 0x02
+    COLLISION = 0x06
     OVERFLOW = 0x0E
     BAD_FORMAT = 0x13
     AUTHENTICATION_FAILED = 0x14
@@ -60,48 +66,55 @@ class Target:
     mode: int
     uid: bytes
     iso_dep: bool
+    #: As a listing gives it, after the target's number.
+    description: bytes
     selected: bool = True
+    released: bool = False
 
 
 class Initiator:
     def __init__(self, field: Field) -> None:
         self.ciu = Ciu(field)
         self.automatic_rats = True
-        self.target: Target | None = None
+        #: Target number 1 comes first.
+        self.targets: list[Target] = []
         self._field = field
         self._type_a = TypeAFrontEnd(field)
         # Frames of 64 bytes. Only a type B card is given a CID.
         self._iso_dep = IsoDepFrontEnd(field, fsdi=5, type_b_cid=TARGET)
         self._response = b""
 
-    def find(self, mode: int, data: bytes) -> bytes | None:
-        """One try: the target's description. The last target is forgotten, and not told."""
-        self.target, self._response = None, b""
+    @property
+    def target(self) -> Target | None:
+        """The one that is selected."""
+        return next((target for target in self.targets if target.selected), None)
+
+    def find(self, mode: int, data: bytes, most: int = 1) -> None:
+        """One try to fill `targets`. The last ones are forgotten, and not told."""
+        self.targets, self._response = [], b""
         self._field.switch(True)
         self.ciu.tune(mode)
-        try:
-            if mode == TYPE_A:
-                return self._find_a(_without_cascade_tags(data))
-            if mode == TYPE_B:
-                return self._find_b(afi=data[:1])
-            answer = self._field.transceive("felica", bytes([len(data) + 1]) + data)
-        except CardError:
-            return None
-        self.target = Target(mode, answer[2:10], iso_dep=False)
-        return answer
+        with suppress(CardError):
+            self.targets.append(self._activate(mode, data))
+            if most > 1 and mode == TYPE_A and self._type_a.collided:
+                self.deselect(TARGET)
+                second = self._activate(mode, data)
+                first = self.targets[0]
+                room = _MAX_DESCRIPTION - len(first.description)
+                if second.uid != first.uid and len(second.description) <= room:
+                    self.targets.append(second)
 
     def select(self, number: int) -> None:
         target = self._listed(number)
         if target.selected:
             return
+        self.deselect(0)
         self.ciu.tune(target.mode)
         try:
             if target.mode == TYPE_A:
-                self._find_a(target.uid)
+                target.iso_dep = self._find_a(target.uid).iso_dep
             elif target.mode == TYPE_B:
-                if self._field.transceive("b", WUPB)[1:5] != target.uid:
-                    raise Failure(Status.CARD_EXCHANGED)
-                self._iso_dep.attrib(target.uid)
+                self._wake_b(target.uid)
         except CardError:
             status = Status.CARD_GONE if target.mode == TYPE_B else Status.TIMEOUT
             raise Failure(status, silent=True) from None
@@ -123,10 +136,11 @@ class Initiator:
 
     def release(self, number: int) -> None:
         self.deselect(number)
-        self.target = None
+        for target in [self._listed(number)] if number else self.targets:
+            target.released = True
 
     def check_presence(self) -> None:
-        if not (self.target and self.target.iso_dep and self.target.selected):
+        if not (self.target and self.target.iso_dep):
             raise Failure(Status.WRONG_CONTEXT)
         _with_status(self.ciu.require_tuned)
         _with_status(self._iso_dep.check_presence)
@@ -135,7 +149,7 @@ class Initiator:
         """InDataExchange: the status and the data."""
         chained = bool(number & MORE)
         self.select(number & ~MORE)
-        target = self._listed(TARGET)
+        target = self._listed(number & ~MORE)
         if target.iso_dep:
             return _with_status(lambda: self._exchange_blocks(data, chained))
         if chained:
@@ -143,6 +157,8 @@ class Initiator:
         if target.mode == TYPE_A:
             return bytes([Status.OK]) + self._exchange_mifare(data)
         _with_status(self.ciu.require_tuned)
+        if target.mode == JEWEL:
+            return bytes([Status.OK]) + _with_status(lambda: self._exchange_topaz(target.uid, data))
         return self.communicate(data)
 
     def communicate(self, frame: bytes) -> bytes:
@@ -153,24 +169,49 @@ class Initiator:
         return bytes([Status.OK]) + answer
 
     def _listed(self, number: int) -> Target:
-        if self.target is None or number != TARGET:
+        if not 1 <= number <= len(self.targets) or self.targets[number - 1].released:
             raise Failure(Status.WRONG_CONTEXT)
-        return self.target
+        return self.targets[number - 1]
 
-    def _find_a(self, uid: bytes) -> bytes:
+    def _activate(self, mode: int, data: bytes) -> Target:
+        if mode == TYPE_A:
+            return self._find_a(_without_cascade_tags(data))
+        if mode == TYPE_B:
+            atqb, answer = self._iso_dep.activate_b(wake=False, afi=data[0], slots=True)
+            return Target(mode, atqb[1:5], True, atqb + bytes([len(answer)]) + answer)
+        if mode == JEWEL:
+            atqa = self._field.transceive("topaz", REQA)
+            uid = self._field.transceive("topaz", _RID)[2:]
+            return Target(mode, uid, False, atqa[::-1] + uid)
+        # The polling frame's last byte is the number of time slots, less one.
+        answer = self._field.first_in_slots("felica", bytes([len(data) + 1]) + data, data[-1] + 1)
+        return Target(mode, answer[2:10], False, answer)
+
+    def _find_a(self, uid: bytes) -> Target:
         # A halted card is woken only for a host that names it.
         atqa = self._type_a.request(wake=bool(uid))
         uid = uid or self._type_a.anticollision()
         sak = self._type_a.select(uid)
-        ats = self._iso_dep.rats() if sak & SAK_ISO_DEP and self.automatic_rats else b""
-        self.target = Target(TYPE_A, uid, iso_dep=bool(ats))
-        return atqa[::-1] + bytes([sak, len(uid)]) + uid + ats
+        iso_dep = bool(sak & SAK_ISO_DEP) and self.automatic_rats
+        ats = self._iso_dep.rats() if iso_dep else b""
+        description = atqa[::-1] + bytes([sak, len(uid)]) + uid + ats
+        return Target(TYPE_A, uid, iso_dep, description[:_MAX_DESCRIPTION])
 
-    def _find_b(self, afi: bytes) -> bytes:
-        atqb = self._field.transceive("b", REQB[:1] + afi + REQB[2:])
-        answer = self._iso_dep.attrib(atqb[1:5])
-        self.target = Target(TYPE_B, atqb[1:5], iso_dep=True)
-        return atqb + bytes([len(answer)]) + answer
+    def _wake_b(self, pupi: bytes) -> None:
+        # ATTRIB names its card, so others may answer too.
+        with suppress(Collision):
+            if self._field.transceive("b", WUPB)[1:5] != pupi:
+                raise Failure(Status.CARD_EXCHANGED)
+        self._iso_dep.attrib(pupi)
+
+    def _exchange_topaz(self, uid: bytes, data: bytes) -> bytes:
+        """The chip completes the frame, and drops the address that the tag echoes."""
+        if data[:1] == _RID[:1]:
+            return self._field.transceive("topaz", _RID)
+        if not data or data[0] not in _TOPAZ_COMMANDS:
+            raise Failure(Status.WRONG_CONTEXT)
+        answer = self._field.transceive("topaz", data[:3].ljust(3, b"\0") + uid)
+        return answer if data[0] == topaz.RALL else answer[1:]
 
     def _exchange_blocks(self, data: bytes, chained: bool) -> bytes:
         response, self._response = self._response, b""
@@ -192,6 +233,9 @@ class Initiator:
         if frame[0] == classic.RESTORE:
             # The chip adds the second step, so this cannot be an NTAG's SECTOR_SELECT.
             frame = frame.ljust(6, b"\0")
+        if frame[0] == classic.TRANSFER and len(frame) == 6:
+            # libnfc sends a value with it, for which the card has no use.
+            frame = frame[:2]
         _with_status(self.ciu.require_tuned)
         return _with_status(lambda: self._type_a.transceive(frame))
 
@@ -211,6 +255,8 @@ def _with_status(exchange: Callable[[], bytes | None]) -> bytes:
         return exchange() or b""
     except CrcError:
         raise Failure(Status.CRC_ERROR) from None
+    except Collision:
+        raise Failure(Status.COLLISION) from None
     except Nak:
         raise Failure(Status.BAD_FORMAT) from None
     except NoAnswer:

@@ -179,7 +179,7 @@ def test_an_active_card_needs_a_second_try_and_a_halted_one_its_uid():
     host.expect("40 01 30 00", "27")
     host.expect("32 05 00 01 02")
     host.expect(LIST_A, NTAG)
-    host.expect(LIST_A, NTAG)
+    host.expect(LIST_A, NTAG, after=0.001)
     host.expect("52 00", "00")
     host.expect(LIST_A, "00", after=0.003)
     host.expect(LIST_A + "88046EF0 BAE12281", "00", after=0.003)
