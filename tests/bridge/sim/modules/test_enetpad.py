@@ -1,6 +1,7 @@
 import pytest
 
 from bridge.modules.codecs import pn53x
+from bridge.sim.catalog import make_card
 
 KEY = "FFFFFFFFFFFF"
 CLASSIC = "0004 08 04 420BC208"
@@ -73,3 +74,43 @@ def test_data_exchange_with_an_ntag(connect, raw, version):
 def test_data_exchange_needs_the_extended_frame(connect):
     reply = connect("enetpad", acks=False).exchange(pn53x.wrap(bytes.fromhex("D4 EC 00 01 30 00")))
     assert pn53x.unwrap(reply) == bytes.fromhex("D5 ED FF 00")
+
+
+def test_a_long_uid_may_come_with_its_cascade_tag(connect):
+    connect("enetpad", "ntag213", cascade_tag=True).expect("D0", "0044 00 08 88 046EF0BAE12280")
+    connect("enetpad", "classic1k", cascade_tag=True).expect("D0", CLASSIC)
+
+
+def test_a_poll_outlasts_a_slow_start_and_lost_frames(connect):
+    host = connect("enetpad", "classic1k")
+    host.card.startup_time, host.module.field.loss = 0.5, 0.3
+    host.expect("D2 02", CLASSIC)
+    assert 0.5 < host.clock.now() < 2
+
+
+@pytest.mark.parametrize("acks", [True, False])
+@pytest.mark.parametrize(("pause", "reply"), [(0.5, "0000" + CLASSIC), (2.5, "1F00")])
+def test_a_poll_finds_a_card_that_comes_in_time(connect, acks, pause, reply):
+    host = connect("enetpad", acks=acks)
+    host.port.write(pn53x.wrap(b"\xd4\xd2\x02"))
+    assert host.port.read(0.1) == pn53x.ACK * acks
+    host.clock.sleep(pause)
+    host.module.place(make_card("classic1k"))
+    received = host.port.read(0) + host.exchange(b"")
+    assert received == pn53x.wrap(bytes.fromhex("D5 D3" + reply))
+
+
+def test_a_slow_apdu_is_acknowledged_at_once(connect):
+    host = connect("enetpad", "javacard")
+    host.card.slowness = 50
+    host.ask("DE 01")
+    host.port.write(pn53x.wrap(bytes.fromhex("D4 EC 00 01 00A40400"), extended=True))
+    assert host.port.read(0.1) == pn53x.ACK
+    assert host.port.read(49) == b""
+    assert host.port.read(2)
+
+
+def test_an_ultralight_c_login_passes(connect):
+    host = connect("enetpad", "ultralightc", raw_exchange=True)
+    host.ask("D0")
+    assert host.ask("EC 00 01 1A 00")[1][:2] == b"\x00\xaf"

@@ -1,6 +1,7 @@
 import pytest
 
 from bridge.modules.codecs import m102
+from bridge.sim.catalog import make_card
 from bridge.wire.message import Request
 from tests.vectors import exchanges
 
@@ -148,3 +149,46 @@ def test_work_time_delays_only_the_answer_to_the_apdu(connect):
     module.sam.work_time = 2.0
     requests = [Request(0x19, b"\0"), Request(0x1A, bytes(5)), Request(0x14)]
     assert [module.answer(m102.encode_request(each)).delay for each in requests] == [0, 2, 0]
+
+
+def test_a_short_select_takes_only_four_bytes(connect):
+    host = connect("m102", "desfire", short_select=True)
+    host.expect("05 01")
+    host.expect("46 52", "4403")
+    host.expect("47 04", "042A5D7ACE2280")
+    host.fails("48 042A5D7ACE2280")
+    host.module.place(make_card("classic1k"))
+    host.expect("46 52", "0400")
+    host.expect("48 420BC208", "08")
+
+
+def test_a_uid_of_four_bytes_may_begin_with_the_cascade_tag(connect):
+    host = connect("m102", "classic1k", "88112233")
+    host.expect("05 01")
+    host.expect("46 52", "0400")
+    host.expect("47 04", "88112233")
+    host.expect("48 88112233", "08")
+    host.expect(f"4A 60 04 {KEY}")
+
+
+def test_the_card_that_wins_decides_whether_anticollision_works(connect):
+    host = connect("m102", "classic1k", "01000000")
+    host.module.add(make_card("ntag213"))
+    host.expect("05 01")
+    host.expect("46 52", "4400")
+    host.expect("47 04", "01000000")
+    host.expect("48 01000000", "08")
+    host.module.place(make_card("ntag213"))
+    host.module.add(make_card("classic1k", bytes(4)))
+    host.expect("46 52", "4400")
+    host.fails("47 04")
+
+
+def test_deselect_goes_out_after_a_failed_activation(connect):
+    host = connect("m102", "desfire")
+    host.expect("05 01")
+    host.module.field.lose_next(lambda frame: frame[0] == 0xE0, answer=True)
+    host.fails("53 52")
+    host.fails("46 52")
+    host.expect("6B")
+    host.expect("46 52", "4403")

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from bridge.sim.catalog import CARD_KINDS
+from bridge.sim.catalog import CARD_KINDS, make_card
 from bridge.wire.message import Request
 
 # The PN532 has no status for a bad command, and its own tests of the same.
@@ -32,3 +32,31 @@ def test_any_data_gets_an_answer(connect, name, kind):
                 host.ask(request)
             host.ask(bytes([code, *dice.choices([0, 1, 4, 0x30, 0x60, 0xFF], k=size)]).hex())
             host.port.baud = host.module.baud
+
+
+TO_THE_PROTOCOL = {
+    "yw204": (["01 01", "10 00", "1B"], "1C"),
+    "m102": (["05 01", "53 52"], "54"),
+    "enetpad": (["DE 01"], "EC 00 01"),
+}
+
+
+@pytest.mark.parametrize("name", TO_THE_PROTOCOL)
+def test_a_module_waits_for_a_slow_card_in_a_wallet(connect, name):
+    host, (steps, exchange) = connect(name, "javacard"), TO_THE_PROTOCOL[name]
+    host.card.slowness = 9
+    host.module.add(make_card("classic1k", bytes(4)))
+    assert not any(host.ask(step)[0] for step in steps)
+    assert host.ask(exchange + "00A4040006 F00102030405")[1].endswith(b"\x90\x00")
+    assert int(host.clock.now()) == 9
+
+
+@pytest.mark.parametrize("name", TO_THE_PROTOCOL)
+@pytest.mark.parametrize("sak", [0x00, 0x24, 0x28, 0xFF])
+@pytest.mark.parametrize("ats", [b"", b"\x10\x78", b"\xff" * 300])
+@pytest.mark.parametrize("kind", ["classic1k", "javacard"])
+def test_any_identity_gets_an_answer(connect, name, kind, sak, ats):
+    host, (steps, exchange) = connect(name, kind), TO_THE_PROTOCOL[name]
+    host.card.atqa, host.card.sak, host.card.ats = 0xFFFF, sak, ats
+    for request in (*steps, exchange + "00A40400"):
+        host.ask(request)

@@ -11,6 +11,7 @@ from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from bridge.wire.message import Request
+from tests.vectors import dialogue
 
 WAKE_UP = b"\x55\x55" + bytes(14)
 VERSION = bytes.fromhex("00 00 FF 06 FA D5 03 32 01 06 07 E8 00")
@@ -334,3 +335,127 @@ def test_any_data_is_acknowledged(kind):
                     break
             data = bytes([code, 1, *dice.choices([0, 1, 4, 0x30, 0x60, 0xC2, 0xFF], k=size)])
             assert host.exchange(frame(data.hex())).startswith(ACK)
+
+
+def replay(host, recorded):
+    for request, replies in recorded:
+        assert host.exchange(request) == replies
+
+
+def test_the_recorded_start():
+    host = Host()
+    for request, replies in dialogue("pn532", "PN532 1.6"):
+        assert host.exchange(WAKE_UP * host.module.asleep + request) == replies
+    assert host.module.baud == 921600
+
+
+@pytest.mark.parametrize(
+    ("section", "kind"), [("The same", None), ("A Classic", "classic1k"), ("A raw frame", None)]
+)
+def test_the_recorded_exchanges(section, kind):
+    replay(awake(kind), dialogue("pn532", section))
+
+
+def test_the_recorded_smart_cards():
+    desfire, jcop = dialogue("pn532", "A DESFire")
+    replay(awake("desfire"), [desfire])
+    host = awake("javacard")
+    host.card.atqa, host.card.ats = 0x0048, bytes.fromhex("0D 78 77 B1 02") + b"JCOPv241"
+    replay(host, [jcop])
+
+
+def test_activation_is_tried_as_often_as_set():
+    host = awake("classic1k", retries="05")
+    for lost, reply, after in ((6, "00", 0.006), (5, CLASSIC, 0.005)):
+        for _ in range(lost):
+            host.module.field.lose_next(lambda frame: frame == b"\x26")
+        host.expect(LIST_A, reply, after)
+
+
+def test_an_endless_search_waits_for_a_card_that_comes_later_and_starts_slowly():
+    host, card = awake(retries="FF"), make_card("classic1k")
+    assert host.exchange(frame(LIST_A)) == ACK
+    card.startup_time = 0.08
+    host.module.place(card)
+    assert host.port.read(0.07) == b""
+    assert host.port.read(0.02)
+
+
+def test_a_slow_apdu_is_acknowledged_at_once():
+    host = awake("javacard", LIST_A)
+    host.card.slowness = 50
+    host.port.write(frame(SELECT_APPLET))
+    assert host.port.read(0) == ACK
+    assert host.port.read(49) == b""
+    assert host.port.read(2)
+
+
+def test_two_targets_take_turns():
+    host = awake("classic1k")
+    host.module.add(make_card("ntag213"))
+    host.expect("4A 02 00", "02 01 0044 08 04 420BC208 02 0044 00 07 046EF0BAE12280")
+    host.expect(LOG_IN, "00")
+    host.expect("40 02 30 08", "00" + "00" * 16)
+    host.expect("52 01", "00")
+    host.expect(LOG_IN, "27")
+    host.expect("04", "27 00 01 02 00 00 00 00")
+
+
+def test_a_card_that_would_lose_can_be_asked_for():
+    host = awake("ntag213")
+    host.module.add(make_card("classic1k"))
+    host.expect(LIST_A + "88046EF0 BAE12280", NTAG)
+    host.expect(LIST_A + "88046EF0", "00", after=0.002)
+
+
+def test_time_slots_part_two_cards():
+    host = awake("typeb", retries="10")
+    for kind, uid in (("typeb", bytes(4)), ("felica", None), ("felica", bytes(8))):
+        host.module.add(make_card(kind, uid))
+    assert host.ask(LIST_B)[0] == 1
+    host.expect(SELECT_APPLET, "00 9000")
+    assert host.ask(LIST_FELICA) == b"\x00"
+    assert host.ask("4A 01 01 00FFFF0103")[0] == 1
+
+
+@pytest.mark.parametrize("ats", ["", "10 78", "FF" * 300])
+def test_any_ats_is_passed_on_as_far_as_it_fits(ats):
+    host = awake("desfire")
+    host.card.ats = bytes.fromhex(ats)
+    host.expect(LIST_A, "01 01 0344 20 07 042A5D7ACE2280" + ats[: 2 * 243])
+    host.expect("00 06", "00")
+    assert host.ask("60 01 01 20")[0] == 1
+
+
+def test_a_card_that_refuses_rats_is_listed_only_without_it():
+    host = awake("classic1k")
+    host.card.sak = 0x28
+    host.expect(LIST_A, "00", after=0.002)
+    host.expect("12 00")
+    host.expect(LIST_A, "01 01 0004 28 04 420BC208")
+
+
+def test_topaz():
+    host = awake("topaz", uid="11223344")
+    host.expect(LIST_A, "00", after=0.002)
+    host.expect("4A 01 04", "01 01 0C00 11223344")
+    host.expect("40 01 78 0000 00000000", "00 1148 11223344")
+    host.expect("40 01 53 10 5A", "00 5A")
+    host.expect("40 01 01 10", "00 5A")
+    host.expect("40 01 01 10 00 11223344", "00 5A")
+    host.expect("40 01 00", "00 1148" + host.card.memory.hex())
+    host.expect("40 01 53 00 5A", "01", after=0.0512)
+    host.expect("60 01 01 04", "01 04 07 01 0C00 11223344")
+
+
+def test_an_ultralight_c_login_needs_raw_frames():
+    host = awake("ultralightc", LIST_A)
+    host.expect("40 01 1A 00", "27")
+    assert host.ask("42 1A 00")[:2] == b"\x00\xaf"
+
+
+def test_restore_and_transfer_may_have_spare_bytes():
+    host, value = awake("classic1k", LIST_A), "05000000 FAFFFFFF 05000000 04FB04FB"
+    for step in (LOG_IN[5:], "A0 04" + value, "C2 04 00000000", "B0 06 11223344"):
+        host.expect("40 01" + step, "00")
+    host.expect("40 01 30 06", "00" + value)
