@@ -13,6 +13,7 @@ _STANDARD_AND_NAME = {
     Kind.CLASSIC_4K: (0x03, 0x0002),
     Kind.CLASSIC_MINI: (0x03, 0x0026),
     Kind.TYPE_2: (0x03, 0x0003),
+    Kind.TOPAZ: (0x03, 0xF004),
     Kind.SR: (0x06, 0x0007),
     Kind.FELICA: (0x11, 0x003B),
 }

@@ -1,6 +1,7 @@
 """A card as its activation shows it."""
 
-from dataclasses import dataclass
+import dataclasses
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 
@@ -12,6 +13,7 @@ class Family(StrEnum):
     FELICA = "felica"
     ISO15693 = "iso15693"
     SR = "sr"
+    TOPAZ = "topaz"
 
 
 class Kind(StrEnum):
@@ -25,6 +27,7 @@ class Kind(StrEnum):
     FELICA = "felica"
     ISO15693 = "iso15693"
     SR = "sr512"
+    TOPAZ = "topaz"
 
     @property
     def family(self) -> Family:
@@ -39,17 +42,16 @@ _FAMILIES = {
     Kind.FELICA: Family.FELICA,
     Kind.ISO15693: Family.ISO15693,
     Kind.SR: Family.SR,
+    Kind.TOPAZ: Family.TOPAZ,
 }
-_STORAGE_KINDS = {
+_KIND_OF_SAK = {
     0x00: Kind.TYPE_2,
+    0x01: Kind.CLASSIC_1K,  # Inside toys.
     0x09: Kind.CLASSIC_MINI,
-    0x08: Kind.CLASSIC_1K,
-    0x28: Kind.CLASSIC_1K,
-    0x88: Kind.CLASSIC_1K,
-    0x18: Kind.CLASSIC_4K,
-    0x38: Kind.CLASSIC_4K,
-    0x98: Kind.CLASSIC_4K,
+    0x19: Kind.CLASSIC_1K,  # A 2K, for which PC/SC has no name.
 }
+_SAK_CLASSIC, _SAK_4K = 0x08, 0x10
+_RANDOM_UID = 0x08
 SAK_ISO_DEP = 0x20
 UID_SIZES = (4, 7, 10)
 
@@ -67,6 +69,10 @@ class Card:
     answer: bytes = b""
     """A type B card's ATQB, or a FeliCa's polling response."""
     mbli: int = 0
+    field: int = dataclasses.field(default=0, compare=False)
+    """How often the module had dropped its field when the card gave this UID."""
+    uid_may_change: bool = dataclasses.field(default=False, compare=False)
+    """A random PUPI has no mark, so only the caller can say."""
 
     @property
     def family(self) -> Family:
@@ -74,16 +80,36 @@ class Card:
 
     @property
     def has_random_uid(self) -> bool:
-        return self.family is Family.A and len(self.uid) == 4 and self.uid[0] == 0x08
+        is_marked = self.family is Family.A and len(self.uid) == 4 and self.uid[0] == _RANDOM_UID
+        return is_marked or self.uid_may_change
+
+    @property
+    def claims_iso_dep(self) -> bool:
+        """Or may, where the module reports no SAK."""
+        return self.sak is None or bool(self.sak & SAK_ISO_DEP)
 
     @property
     def may_be_dual(self) -> bool:
         """Whether it could be taken both as a Classic and as an ISO 14443-4 card."""
-        return self.family is Family.A and self.sak in (0x28, 0x38, None)
+        may_be_classic = self.sak is None or kind_of_sak(self.sak) in CLASSIC_KINDS
+        return self.family is Family.A and self.claims_iso_dep and may_be_classic
+
+    def is_same(self, found: "Card") -> bool:
+        """A random UID is new in each field, and then only the card's other traits can tell."""
+        if not self.has_random_uid or found.field == self.field:
+            return found.uid == self.uid
+        if self.family is Family.B:
+            return found.answer[5:] == self.answer[5:]
+        return found.has_random_uid and found.sak in (self.sak, None)
+
+    def seen_as(self, found: "Card") -> "Card":
+        return replace(self, uid=found.uid, field=found.field)
 
 
-def kind_of_sak(sak: int, *, prefer_iso_dep: bool = True) -> Kind:
-    storage = _STORAGE_KINDS.get(sak)
-    if sak & SAK_ISO_DEP and (prefer_iso_dep or storage is None):
-        return Kind.ISO_DEP_A
-    return storage or Kind.OTHER_A
+def kind_of_sak(sak: int) -> Kind:
+    """What a card is until it has taken RATS."""
+    if sak in _KIND_OF_SAK:
+        return _KIND_OF_SAK[sak]
+    if sak & _SAK_CLASSIC:
+        return Kind.CLASSIC_4K if sak & _SAK_4K else Kind.CLASSIC_1K
+    return Kind.OTHER_A

@@ -1,7 +1,7 @@
 """What the reader needs of a module. A driver says what it can do by what it implements.
 
-Every method is one attempt, and never repeats a card command. Each may raise `Refused`, after
-which the card is taken to be idle, `ReplyLost` and `LinkDown`.
+No method repeats a card command; only `poll` and `wake` try more than once.
+Each may raise `Refused`, after which the card is taken to be idle, `ReplyLost` and `LinkDown`.
 """
 
 from typing import ClassVar, Protocol, runtime_checkable
@@ -30,13 +30,18 @@ class Module(Protocol):
     field_resets: int
     """How often it has dropped the field, which gives some cards a new UID."""
 
+    @property
+    def field_is_weak(self) -> bool:
+        """Whether a card has lately missed frames, so that a refusal may be none."""
+
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
         """Look once for an idle or halted card of this family, and activate it."""
 
-    def wake(self, card: Card) -> bytes | None:
-        """Activate anew, whatever state this card is in, and return the UID that answered.
+    def wake(self, card: Card) -> Card | None:
+        """Find this card among any others, whatever its state, and activate it anew.
 
-        The card loses its state. The field stays on where the module allows.
+        None means that it has left. The card loses its state. The field stays on where the module
+        allows; where it does not, a random UID changes.
         """
 
     def set_field(self, on: bool) -> None:
@@ -88,6 +93,12 @@ class ValueArithmetic(Protocol):
 
 
 @runtime_checkable
+class ValueTransfer(Protocol):
+    def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
+        """An increment, decrement or restore, and its transfer to any block of the sector."""
+
+
+@runtime_checkable
 class BlindDecrement(Protocol):
     """For a module that cannot be sure which of its commands subtracts."""
 
@@ -119,6 +130,20 @@ class NtagModule(Protocol):
         """GET_VERSION, FAST_READ of up to 15 pages, PWD_AUTH, READ_CNT or READ_SIG."""
 
     def select_sector(self, sector: int) -> None: ...
+
+
+@runtime_checkable
+class FrameModule(Protocol):
+    def exchange_frame(self, frame: bytes) -> bytes:
+        """Any frame for a type A storage card, without CRC. It may hold a secret."""
+
+
+@runtime_checkable
+class TopazModule(Module, Protocol):
+    def read_topaz(self) -> bytes:
+        """All 120 bytes."""
+
+    def write_topaz(self, address: int, value: int) -> None: ...
 
 
 @runtime_checkable

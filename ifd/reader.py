@@ -59,7 +59,7 @@ class Reader:
         """Why the reader let go of its module."""
         self._clock = clock
         self._keys = KeySlots()
-        self._parameters = Parameters()
+        self._parameters = Parameters(card_timeout=settings.card_timeout)
         self._attached: _Attachment | None = None
 
     def attach(self, module: Module) -> None:

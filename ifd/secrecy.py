@@ -1,6 +1,6 @@
 """APDUs as a trace may show them. Data is hidden unless it is known to hold no secret."""
 
-from atr.card import CLASSIC_KINDS, Card
+from atr.card import CLASSIC_KINDS, Card, Kind
 from ifd.apdu import READER_CLASS, is_well_formed
 from ifd.formats.geometry import BLOCK_SIZE, trailer_of
 from ifd.formats.type2 import may_hold_password
@@ -52,7 +52,7 @@ def _visible_in_direct_transmit(payload: bytes) -> int | None:
 
 
 def _visible_in_response(apdu: bytes, card: Card | None) -> int | None:
-    may_be_classic = card is None or card.kind in CLASSIC_KINDS
+    may_be_classic = card is None or card.kind in (*CLASSIC_KINDS, Kind.OTHER_A)
     if apdu[:2] == bytes([READER_CLASS, _READ_BINARY]) and may_be_classic and apdu[3:]:
         return (trailer_of(apdu[3]) - apdu[3]) * BLOCK_SIZE
     if apdu.startswith(_NATIVE):

@@ -5,6 +5,9 @@ from enum import IntEnum
 
 from atr.card import Family
 
+DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
+"""Seconds. A lost request is never answered, so even "no time-out" has to end."""
+
 
 @dataclass(frozen=True, slots=True)
 class Settings:
@@ -14,6 +17,7 @@ class Settings:
     probe_smart_cards: bool = True
     allow_bad_trailers: bool = False
     allow_native: bool = False
+    card_timeout: float = DEFAULT_CARD_TIMEOUT
 
 
 class Operating(IntEnum):
@@ -31,7 +35,9 @@ class Parameters:
     """These outlast the connection to the module."""
 
     operating: int = 0xFF
-    smart_card_timeout: float = 5.0
+    card_timeout: float = DEFAULT_CARD_TIMEOUT
+    chip_timeout: float = 5.0
+    """For a command that an application sends a PN532, which may wait for a card for ever."""
     beep_on_detection: bool = True
     field_on: bool = True
     leds: int = 0

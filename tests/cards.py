@@ -1,5 +1,8 @@
 """Card contents and APDUs for tests, written out without the code under test."""
 
+from cryptography.hazmat.decrepit.ciphers.algorithms import TripleDES
+from cryptography.hazmat.primitives.ciphers import Cipher, modes
+
 FACTORY_KEY = bytes.fromhex("FF FF FF FF FF FF")
 KEY_A = bytes.fromhex("A0 A1 A2 A3 A4 A5")
 KEY_B = bytes.fromhex("B0 B1 B2 B3 B4 B5")
@@ -92,3 +95,21 @@ def desfire_login(card):
     challenge = card.send(bytes.fromhex("90 0A 00 00 01 00 00"))[:-2]
     answer = card.send(bytes([0x90, 0xAF, 0, 0, 2 * len(challenge)]) + challenge * 2 + b"\0")
     assert answer[-2:] == b"\x91\x00"
+
+
+ULTRALIGHT_C_KEY = b"IEMKAERB!NACUOYF"
+GET_CHALLENGE = direct("D4 42 1A 00")
+
+
+def challenge_answer(reply, key=ULTRALIGHT_C_KEY):
+    """The second step of an Ultralight C's login, from the reply to the first."""
+    assert reply[:4] == bytes.fromhex("D5 43 00 AF")
+    secret, des = reply[4:12], TripleDES(key + key[:8])
+    challenge = Cipher(des, modes.CBC(bytes(8))).decryptor().update(secret)
+    plain = b"12345678" + challenge[1:] + challenge[:1]
+    return direct(b"\xd4\x42\xaf" + Cipher(des, modes.CBC(secret)).encryptor().update(plain))
+
+
+def count(amount):
+    """A write to an Ultralight C's counter."""
+    return write(41, amount.to_bytes(4, "little"))

@@ -8,8 +8,10 @@ FIRMWARES = {
     "yw204-16-adds": ("yw204", {"add_opcode": 0x16}),
     "m102-115200": ("m102", {"baud": 115200, "reply_address": 0xFFFF}),
     "m102-long-length": ("m102", {"length_size": 2}),
+    "m102-short-select": ("m102", {"short_select": True}),
     "enetpad": ("enetpad", {"raw_exchange": True}),
     "enetpad-no-ack": ("enetpad", {"acks": False, "wakes_halted": True, "raw_exchange": True}),
+    "enetpad-cascade-tag": ("enetpad", {"cascade_tag": True, "raw_exchange": True}),
 }
 FIRMWARES |= {
     name: (name, {}) for name in DRIVERS if name not in {module for module, _ in FIRMWARES.values()}
@@ -22,9 +24,9 @@ NTAG = ("ntag213", "ntag215", "ntag216")
 SMART = ("javacard", "typeb", "fm1208")
 
 _CANNOT_HOLD = {
-    "yw204": (*TYPE_2, "ntagi2c", "felica"),
-    "m102": ("typeb", "felica", "iso15693", "sr512"),
-    "enetpad": ("iso15693", "sr512"),
+    "yw204": (*TYPE_2, "ntagi2c", "ultralightc", "felica", "topaz"),
+    "m102": ("typeb", "felica", "iso15693", "sr512", "topaz"),
+    "enetpad": ("iso15693", "sr512", "topaz"),
     "pn532": ("iso15693", "sr512"),
 }
 

@@ -55,7 +55,7 @@ class Rig(Conversation):
         firmware, _, self.kind = setup.partition("/")
         self.name, defaults = FIRMWARES.get(firmware, (firmware, {}))
         self.module = make_module(self.name, **defaults | (variant or {}))
-        if self.kind in ("typeb", "felica"):  # Not every module polls these unasked.
+        if self.kind in ("typeb", "felica", "topaz"):  # Not every module polls these unasked.
             settings.setdefault("families", (Family.A, Family(make_card(self.kind).family)))
         port, open_port = self._wire(faults)
         options = options or DriverOptions(classic_4k=self.kind == "classic4k")
@@ -76,9 +76,18 @@ class Rig(Conversation):
             self.module.place(card)
         self.card = card
 
-    def remove(self):
+    def add(self, card):
         with self.lock:
-            self.module.remove()
+            self.module.add(card)
+
+    def remove(self, card=None):
+        with self.lock:
+            self.module.remove(card)
+
+    def weaken(self, seed=1):
+        """From now on one frame in ten is lost on the air."""
+        self.module.field.loss = 0.1
+        self.module.field.random.seed(seed)
 
     def insert(self, card):
         """Place a card, and take the session in which the reader announces it."""
@@ -99,6 +108,10 @@ class Rig(Conversation):
 
     def send(self, apdu):
         return self.reader.transmit(self.session, as_bytes(apdu)).data
+
+    def expect_reader(self, apdu, answer="90 00"):
+        """A command that needs no card."""
+        assert self.reader.escape(as_bytes(apdu)).data.hex(" ") == as_bytes(answer).hex(" ")
 
     def commands_during(self, action):
         """The commands that reach the module."""

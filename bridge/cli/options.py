@@ -16,7 +16,7 @@ from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
 from bridge.modules.search import Wiring
 from bridge.wire.ports import port_named
-from ifd.settings import Settings
+from ifd.settings import DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT, Settings
 
 _MODULES = (*DRIVERS, AUTO)
 
@@ -48,6 +48,9 @@ class BridgeOptions:
     poll: Annotated[
         str | None, value("LIST", f"The families to poll, in order, from {','.join(Family)}.")
     ] = None
+    card_timeout: Annotated[float, value("SECONDS", "How long a smart card may take.")] = (
+        DEFAULT_CARD_TIMEOUT
+    )
     sam: Annotated[bool, flag("--sam", "M102: offer the SAM as a second slot.")] = False
     address: Annotated[str | None, value("HEX", "M102: its RS-485 address, such as 1234.")] = None
     classic_4k: Annotated[bool, flag("--classic-4k", "YW-204: a Classic is a 4K.")] = False
@@ -66,12 +69,17 @@ class BridgeOptions:
         return Wiring(port, self.module, self.baud, DriverOptions(self.classic_4k, self._address()))
 
     def settings(self) -> Settings:
+        if not 0 < self.card_timeout <= LONGEST_CARD_TIMEOUT:
+            raise BridgeError(
+                f"--card-timeout takes more than 0 and up to {LONGEST_CARD_TIMEOUT:g} seconds."
+            )
         return Settings(
             families=self._families(),
             sam=self.sam,
             probe_smart_cards=not self.no_probe,
             allow_bad_trailers=self.allow_bad_trailers,
             allow_native=self.allow_native,
+            card_timeout=self.card_timeout,
         )
 
     def arguments(self) -> list[str]:

@@ -1,6 +1,5 @@
 """What all drivers share: a link, a greeting, and commands that succeed or raise."""
 
-import logging
 from abc import ABC, abstractmethod
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
@@ -10,10 +9,8 @@ from atr.card import Card, Family
 from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Link, Secrecy, Splitter
 from bridge.wire.message import Reply, Request
 from bridge.wire.port import Port
-from ifd.errors import Refused, ReplyLost
+from ifd.errors import Refused
 from ifd.module import Clock
-
-log = logging.getLogger("ifdbridge")
 
 PROBE_TIMEOUT = 0.1
 NATIVE_TIMEOUT = 16.0
@@ -40,6 +37,7 @@ class Driver(ABC):
     """The rates that it can be set to, and what `baud_command` calls them."""
     antenna_is_a_setting = False
     """Whether the field stays off, after a restart, until the host turns it on."""
+    acknowledges = False
     header_size: int
     status_size = 1
     activating_commands: frozenset[int]
@@ -48,6 +46,8 @@ class Driver(ABC):
 
     def __init__(self, port: Port, clock: Clock, options: DriverOptions) -> None:
         self.field_resets = 0
+        self._cards_are_disturbed = False
+        """An application's own command may have halted a card, or taken one to ISO 14443-4."""
         self.link = Link(port, clock, self)
         self._clock = clock
         self._options = options
@@ -68,11 +68,15 @@ class Driver(ABC):
     def answers(self) -> bool:
         """Whether this module is there at the port's rate. Changes nothing on any module."""
 
+    @property
+    @abstractmethod
+    def field_is_weak(self) -> bool: ...
+
     @abstractmethod
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None: ...
 
     @abstractmethod
-    def _wake(self, card: Card) -> bytes | None: ...
+    def wake(self, card: Card) -> Card | None: ...
 
     @abstractmethod
     def _switch_field(self, on: bool) -> None: ...
@@ -87,19 +91,10 @@ class Driver(ABC):
         reply = self.link.probe(request, PROBE_TIMEOUT)
         return reply is None or not reply.status
 
-    def wake(self, card: Card) -> bytes | None:
-        uid = self._wake(card)
-        if uid is None and self.antenna_is_a_setting:
-            # A module that restarted at the same baud rate shows it in no other way.
-            self.set_field(True)
-            if (uid := self._wake(card)) == card.uid:
-                log.warning("Lost the %s's field, as after a dip in its power.", self.title)
-                log.info("The %s is ready again, with the same card.", self.title)
-        return uid
-
     def set_field(self, on: bool) -> None:
         self.field_resets += not on
         self._switch_field(on)
+        self._cards_are_disturbed &= on
         self._clock.sleep(FIELD_RESET_TIME)
 
     def ping(self) -> None:
@@ -110,6 +105,7 @@ class Driver(ABC):
         return self.link.port.name.rpartition("/")[2][-100:]
 
     def native(self, command: int, data: bytes) -> bytes:
+        self._cards_are_disturbed |= command in self.activating_commands
         reply = self.link.exchange(Request(command, data), SECRET, NATIVE_TIMEOUT)
         return reply.status.to_bytes(self.status_size, "little") + reply.data
 
@@ -131,7 +127,8 @@ class Driver(ABC):
         if reply.status:
             raise Refused(f"command {command:02X}: status {reply.status:02X}")
         if sizes is not None and len(reply.data) not in sizes:
-            raise ReplyLost(f"command {command:02X}: a reply of {len(reply.data)} bytes")
+            # The frame was sound, so this is what a card said, and no fault of the line.
+            raise Refused(f"command {command:02X}: a reply of {len(reply.data)} bytes")
         return reply.data
 
     def _try(

@@ -10,8 +10,8 @@ from bridge.modules.driver import Driver, DriverOptions
 from bridge.wire.port import Port
 from ifd.module import Clock
 
-_ROUNDS = 2
-"""One lost frame must not hide a module."""
+_FIRST_REPLY_DELAY = 1.6
+"""A USB adapter on a Raspberry Pi can hold its first reply for over a second."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,10 +37,10 @@ class Search:
         name, port = self._wiring.module, self._wiring.port
         if name == AUTO:
             # In the table's order: an eNetPad has a PN53x inside, and might pass for one.
-            if found := self._first(self._likely([*DRIVERS] * _ROUNDS)):
+            if found := self._first(self._rounds([*DRIVERS], [])):
                 return found
             raise self._silence(DRIVERS)
-        if found := self._first([*self._likely([name] * _ROUNDS), *self._unlikely(name)]):
+        if found := self._first(self._rounds([name], self._unlikely(name))):
             return found
         if other := self._first(self._likely(other for other in DRIVERS if other != name)):
             raise BridgeError(
@@ -62,6 +62,17 @@ class Search:
             if driver.answers():
                 return name, driver
         return None
+
+    def _rounds(
+        self, names: list[str], unlikely: list[tuple[str, int]]
+    ) -> Iterator[tuple[str, int]]:
+        """Neither a lost frame nor a late first reply must hide a module."""
+        last_start = self._clock.now() + _FIRST_REPLY_DELAY
+        yield from self._likely(names)
+        yield from unlikely
+        while self._clock.now() < last_start:
+            yield from self._likely(names)
+        yield from self._likely(names)
 
     def _likely(self, names: Iterable[str]) -> Iterator[tuple[str, int]]:
         return ((name, rate) for name in names for rate in self._likely_rates(name))

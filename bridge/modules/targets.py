@@ -1,32 +1,43 @@
 """Cards as a PN53x describes them. The eNetPad passes that on."""
 
 from atr.card import UID_SIZES, Card, Family, Kind, kind_of_sak
-from ifd.errors import ReplyLost
 
-_ATQB_SIZE = 12
+CASCADE_TAG = 0x88
+_ATQB_SIZE, _TOPAZ_SIZE = 12, 6
 _POLLING_RESPONSE_SIZE = 18
 
 
-def type_a(target: bytes, prefer_iso_dep: bool = True) -> Card:
-    """SENS_RES, SEL_RES, the UID's length, the UID, and any ATS."""
-    if len(target) < 8 or target[3] not in UID_SIZES or target[3] > len(target) - 4:
-        raise ReplyLost("a target of the wrong length")
+def type_a(target: bytes) -> Card | None:
+    """SENS_RES, SEL_RES, the UID's length, the UID, and any ATS. None if it makes no sense."""
+    if len(target) < 8 or target[3] > len(target) - 4:
+        return None
     sak, end = target[2], 4 + target[3]
-    kind = kind_of_sak(sak, prefer_iso_dep=prefer_iso_dep)
-    return Card(kind, target[4:end], int.from_bytes(target[:2]), sak, ats=target[end:])
+    uid = target[4:end]
+    if len(uid) == 8 and uid[0] == CASCADE_TAG:  # As the eNetPad's manual has it.
+        uid = uid[1:]
+    card = Card(kind_of_sak(sak), uid, int.from_bytes(target[:2]), sak, ats=target[end:])
+    return card if len(uid) in UID_SIZES else None
 
 
-def first_listed(family: Family, listing: bytes, prefer_iso_dep: bool = True) -> Card | None:
+def first_listed(family: Family, listing: bytes) -> Card | None:
     """From a count, and for each target its number and its description."""
     count, target = listing[:1], listing[2:]
     if count in (b"", b"\0"):
         return None
     if family is Family.A:
-        return type_a(target, prefer_iso_dep)
+        return type_a(target)
     if family is Family.B and len(target) > _ATQB_SIZE:
         attrib = target[_ATQB_SIZE + 1 :][: target[_ATQB_SIZE]]
         mbli = attrib[0] >> 4 if attrib else 0
         return Card(Kind.ISO_DEP_B, target[1:5], answer=target[:_ATQB_SIZE], mbli=mbli)
     if family is Family.FELICA and len(target) >= _POLLING_RESPONSE_SIZE:
         return Card(Kind.FELICA, target[2:10], answer=target[: target[0]])
-    raise ReplyLost("a target of the wrong length")
+    if family is Family.TOPAZ and len(target) == _TOPAZ_SIZE:
+        return Card(Kind.TOPAZ, target[2:], int.from_bytes(target[:2]))
+    return None
+
+
+def cascaded(uid: bytes) -> bytes:
+    """As a PN53x takes it: with the cascade tag before each three bytes but the last four."""
+    leading = (bytes([CASCADE_TAG]) + uid[at : at + 3] for at in range(0, len(uid) - 4, 3))
+    return b"".join(leading) + uid[-4:]

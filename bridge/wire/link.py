@@ -12,6 +12,7 @@ A request is never repeated here: only the caller knows whether that is safe.
 """
 
 import logging
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -27,10 +28,12 @@ MEMORY_TIMEOUT = 0.5
 MARKER_INTERVAL = 0.25
 PATIENCE = 2.5
 """A module may be silent for 2 s, and must then have the time to answer a marker."""
+ACK_TIMEOUT = 2.0
 MIN_RECOVERY = 1.5
 MAX_MARKERS = 32
 _USUAL_REPLY_SIZE = 80
 _BROKEN_OFF = 0.2
+_SHORTEST_REPLY = 8
 
 
 class Splitter(Protocol):
@@ -42,6 +45,9 @@ class Framing(Protocol):
 
     header_size: int
     """Bytes of a frame before its data, at the least."""
+
+    acknowledges: bool
+    """Whether the module confirms a request at once, however long its reply takes."""
 
     def splitter(self) -> Splitter: ...
 
@@ -82,7 +88,9 @@ class Link:
             self.exchange(self._marker_other_than(request.command))
         sent = self._clock.now()
         overdue = sent + timeout + self._send(request, secrecy)
-        reply = self._receive(request.command, secrecy, overdue, after_damage=timeout / 10)
+        unheard = sent + ACK_TIMEOUT if self._framing.acknowledges else overdue
+        after_damage = min(timeout / 10, MEMORY_TIMEOUT)
+        reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
         return reply or self._resynchronise(request.command, secrecy, sent)
 
     def probe(self, request: Request, timeout: float) -> Reply | None:
@@ -122,14 +130,30 @@ class Link:
         raise LinkDown("the module stopped answering")
 
     def _receive(
-        self, command: int, secrecy: Secrecy, deadline: float, after_damage: float
+        self,
+        command: int,
+        secrecy: Secrecy,
+        deadline: float,
+        after_damage: float,
+        unheard: float = math.inf,
     ) -> Reply | None:
-        """The reply, or None at the deadline. Raises ReplyLost once it cannot come."""
-        while (left := deadline - self._clock.now()) > 0:
+        """The reply, or None at the deadline, or at `unheard` if nothing at all has come.
+
+        Raises ReplyLost once it cannot come.
+        """
+        unframed = 0
+        while (left := min(deadline, unheard) - self._clock.now()) > 0:
             found = None
             if data := self.port.read(left):
                 self._last_heard = self._clock.now()
-            for frame in self._splitter.feed(data):
+            frames = self._splitter.feed(data)
+            unframed = max(0, unframed + len(data) - sum(map(len, frames)))
+            if data and unframed >= _SHORTEST_REPLY:
+                # If these are no start of a frame, they were the reply, damaged beyond recognition.
+                unheard = self._last_heard + MEMORY_TIMEOUT + self.port.latency
+            elif any(data):  # Zeros may be the last frame's postamble.
+                unheard = math.inf
+            for frame in frames:
                 try:
                     reply = self._framing.decode(frame, (self._unanswered or [command])[0])
                 except FrameError as error:

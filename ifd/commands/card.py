@@ -73,7 +73,7 @@ class CardCommands:
             classic.copy_value(command.block, command.exactly(2)[1])
             return Response()
         operation, *value = command.exactly(5)
-        steps = {_STORE: classic.store_value, _ADD: classic.add, _SUBTRACT: classic.subtract}
+        steps = _value_steps(classic, _STORE, _ADD, _SUBTRACT)
         if operation not in steps:
             raise BadData
         steps[operation](command.block, int.from_bytes(value, "big", signed=True))
@@ -94,7 +94,7 @@ class CardCommands:
     def value_operation_low_first(self, command: Command) -> Response:
         """FF D0, D2, D4: store, add, subtract, least significant byte first."""
         classic = self._classic()
-        step = {0xD0: classic.store_value, 0xD2: classic.add, 0xD4: classic.subtract}[command.ins]
+        step = _value_steps(classic, 0xD0, 0xD2, 0xD4)[command.ins]
         step(command.block, int.from_bytes(command.exactly(4), "little", signed=True))
         return Response()
 
@@ -102,6 +102,12 @@ class CardCommands:
         if not isinstance(self.session, ClassicSession):
             raise Unsupported
         return self.session
+
+
+def _value_steps(
+    classic: ClassicSession, store: int, add: int, subtract: int
+) -> dict[int, Callable[[int, int], None]]:
+    return {store: classic.store_value, add: classic.add, subtract: classic.subtract}
 
 
 HANDLERS: dict[int, Callable[[CardCommands, Command], Response]] = {

@@ -108,7 +108,7 @@ class Controls:
             raise Unsupported
         if not frame or not self._parameters.field_on:
             raise Refused
-        return session.exchange(frame, self._parameters.smart_card_timeout)
+        return session.exchange(frame, self._parameters.card_timeout)
 
 
 def _max_apdu(module: Module) -> int:

@@ -36,7 +36,7 @@ class Dispatcher:
             raise WrongLength
         if apdu[0] != READER_CLASS:
             self._require_field(session)
-            return Response(session.exchange(apdu, self._parameters.smart_card_timeout), None)
+            return Response(session.exchange(apdu, self._parameters.card_timeout), None)
         command = _parse_pseudo(apdu)
         if isinstance(session, SamSession) or command.ins not in card.HANDLERS:
             return self._for_the_reader(command)
@@ -78,7 +78,7 @@ class Dispatcher:
         if (session := self._slot.session) is None:
             raise CardGone
         self._require_field(session)
-        return Response(session.tag_frame(command.data, self._parameters.smart_card_timeout))
+        return Response(session.tag_frame(command.data, self._parameters.card_timeout))
 
     def _require_field(self, session: CardSession | SamSession) -> None:
         if isinstance(session, Session) and not self._parameters.field_on:

@@ -7,13 +7,11 @@ from ifd import signals
 from ifd.apdu import Command, Rejected, Response, Status
 from ifd.errors import ExchangeInDoubt, LinkDown, Unsupported, WrongLength
 from ifd.module import Clock, SignalModule
-from ifd.settings import Parameters, Settings
+from ifd.settings import LONGEST_CARD_TIMEOUT, Parameters, Settings
 from ifd.slot import Slot
 
 FIRMWARE = b"IFDBRIDGE01"
 _TIMEOUT_UNIT = 5.0
-_NO_TIMEOUT = 255 * _TIMEOUT_UNIT
-"""A lost request is never answered, so even "none" has to end."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +49,8 @@ class ReaderCommands:
     def set_timeout(self, command: Command) -> Response:
         """FF 00 41: how long a smart card may take, in units of 5 s."""
         command.exactly(0)
-        self.parameters.smart_card_timeout = command.p2 * _TIMEOUT_UNIT or _NO_TIMEOUT
+        seconds = command.p2 * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT
+        self.parameters.card_timeout = self.parameters.chip_timeout = seconds
         return Response()
 
     def set_detection_beep(self, command: Command) -> Response:

@@ -55,8 +55,10 @@ class TargetCommands:
         ):
             card.read_value(block)
             self._first_half = frame
-        elif command == TRANSFER and not data:
+        elif command == TRANSFER and len(data) in (0, 4):  # libnfc sends four spare bytes.
             _transfer(card, first_half, block)
+        elif command in (DECREMENT, INCREMENT, RESTORE, TRANSFER):
+            raise Refused("a malformed half of a value operation")
         else:
             raise Unsupported
         return b""
@@ -77,6 +79,10 @@ class TargetCommands:
             return tag.fast_read(frame[1], frame[2])
         elif shape == (NtagCommand.PWD_AUTH, 5):
             return tag.log_in(frame[1:])
+        elif shape == (NtagCommand.AUTHENTICATE, 2):
+            return tag.request_challenge(frame)
+        elif shape == (NtagCommand.AUTHENTICATE_PART_2, 17):
+            return tag.answer_challenge(frame)
         elif shape in ((WRITE_PAGE, 6), (WRITE, 18)):
             tag.write(frame[1], frame[2:6])
         else:
@@ -90,8 +96,6 @@ def _transfer(card: ClassicSession, first_half: bytes, target: int) -> None:
     command, source = first_half[:2]
     if command == RESTORE:
         card.copy_value(source, target)
-    elif source != target:
-        raise Unsupported
     else:
         step = card.add if command == INCREMENT else card.subtract
-        step(source, int.from_bytes(first_half[2:], "little", signed=True))
+        step(source, int.from_bytes(first_half[2:], "little", signed=True), target)

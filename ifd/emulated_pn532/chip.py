@@ -33,7 +33,7 @@ _LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
 _VERSION = bytes.fromhex("32 01 06 07")
 _FIELD_ITEM, _TARGET, _MORE = 0x01, 0x01, 0x40
 _OK, _TIMEOUT, _AUTHENTICATION_ERROR, _WRONG_CONTEXT = b"\x00", b"\x01", b"\x14", b"\x27"
-_FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B}
+_FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
 _USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
 
 
@@ -71,8 +71,10 @@ class Chip:
         if session and command in _TO_THE_CARD and self._parameters.field_on and not slot.is_paused:
             session.activate()
         slot.pause_for(command)
+        parameters = self._parameters
+        timeout = parameters.card_timeout if command in _TO_THE_CARD else parameters.chip_timeout
         try:
-            reply = chip.chip_command(command, data, self._parameters.smart_card_timeout)
+            reply = chip.chip_command(command, data, timeout)
         except LinkDown as cause:
             raise ExchangeInDoubt from cause
         if command in _LISTINGS:
@@ -127,7 +129,7 @@ class Chip:
         if self._target is None or self._target.session is not session:
             self._target = TargetCommands(session)
         try:
-            return _OK + self._target.send(frame, raw, self._parameters.smart_card_timeout)
+            return _OK + self._target.send(frame, raw, self._parameters.card_timeout)
         except Refused:
             authenticating = len(frame) > 1 and frame[0] in (0x60, 0x61)
             return _AUTHENTICATION_ERROR if authenticating else _TIMEOUT
@@ -140,6 +142,8 @@ def _target_data(card: Card) -> bytes:
         return card.answer + bytes([1, card.mbli << 4])
     if card.family is Family.FELICA:
         return card.answer
+    if card.family is Family.TOPAZ:
+        return (card.atqa or 0).to_bytes(2) + card.uid
     atqa, sak = _USUAL_ATQA_AND_SAK.get(card.kind, (0x0004, SAK_ISO_DEP))
     if card.atqa is not None and card.sak is not None:
         atqa, sak = card.atqa, card.sak

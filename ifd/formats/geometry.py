@@ -4,12 +4,12 @@ from atr.card import Card, Kind
 
 BLOCK_SIZE = 16
 _FIRST_LARGE_BLOCK = 128
-_BLOCKS = {Kind.CLASSIC_MINI: 20, Kind.CLASSIC_1K: 64, Kind.CLASSIC_4K: 256}
+MAX_BLOCKS = 256
+_BLOCKS = {Kind.CLASSIC_MINI: 20, Kind.CLASSIC_1K: 64, Kind.CLASSIC_4K: MAX_BLOCKS}
 
 
-def block_count(card: Card) -> int:
-    # Without a SAK the size is a guess, so let the card decide.
-    return _BLOCKS[Kind.CLASSIC_4K if card.sak is None else card.kind]
+def usual_block_count(card: Card) -> int:
+    return MAX_BLOCKS if card.sak is None else _BLOCKS.get(card.kind, 0)
 
 
 def sector_of(block: int) -> range:

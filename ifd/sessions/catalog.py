@@ -9,17 +9,20 @@ from ifd.sessions.felica import FelicaSession
 from ifd.sessions.iso_dep import IsoDepSession
 from ifd.sessions.session import Session
 from ifd.sessions.sr import SrSession
+from ifd.sessions.topaz import TopazSession
 from ifd.sessions.type2 import Type2Session
 from ifd.sessions.vicinity import VicinitySession
 
 _SESSIONS: dict[Kind, tuple[type, type[Session[Any]]]] = {
     **dict.fromkeys(CLASSIC_KINDS, (abilities.ClassicModule, ClassicSession)),
+    Kind.OTHER_A: (abilities.ClassicModule, ClassicSession),  # The card decides.
     Kind.TYPE_2: (abilities.Type2Module, Type2Session),
     Kind.ISO_DEP_A: (abilities.IsoDepModule, IsoDepSession),
     Kind.ISO_DEP_B: (abilities.IsoDepModule, IsoDepSession),
     Kind.FELICA: (abilities.FelicaModule, FelicaSession),
     Kind.ISO15693: (abilities.VicinityModule, VicinitySession),
     Kind.SR: (abilities.SrModule, SrSession),
+    Kind.TOPAZ: (abilities.TopazModule, TopazSession),
 }
 
 
@@ -32,5 +35,7 @@ def served_kinds(module: abilities.Module) -> list[Kind]:
     return [
         kind
         for kind, (ability, _) in _SESSIONS.items()
-        if isinstance(module, ability) and kind.family in module.families
+        if isinstance(module, ability)
+        and kind.family in module.families
+        and kind is not Kind.OTHER_A
     ]

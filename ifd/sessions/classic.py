@@ -5,8 +5,9 @@ from functools import partial
 
 from ifd.errors import BadData, Refused, Unsupported, WriteInDoubt
 from ifd.formats.geometry import is_trailer
+from ifd.formats.opcodes import DECREMENT, INCREMENT
 from ifd.formats.value import ValueBlock
-from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy
+from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy, ValueTransfer
 from ifd.sessions.classic_blocks import ClassicBlocks
 
 
@@ -19,11 +20,11 @@ class ClassicSession(ClassicBlocks):
         self._require_value_blocks(block)
         self._write(block, bytes(ValueBlock(value, address=block)))
 
-    def add(self, block: int, amount: int) -> None:
-        self._change_value(block, amount, sign=+1)
+    def add(self, block: int, amount: int, target: int | None = None) -> None:
+        self._change_value(INCREMENT, block, amount, block if target is None else target)
 
-    def subtract(self, block: int, amount: int) -> None:
-        self._change_value(block, amount, sign=-1)
+    def subtract(self, block: int, amount: int, target: int | None = None) -> None:
+        self._change_value(DECREMENT, block, amount, block if target is None else target)
 
     def copy_value(self, source: int, target: int) -> None:
         self._require_value_blocks(source, target)
@@ -48,33 +49,52 @@ class ClassicSession(ClassicBlocks):
         for block in blocks:
             self._require_open(block)
 
-    def _change_value(self, block: int, amount: int, sign: int) -> None:
+    def _change_value(self, operation: int, source: int, amount: int, target: int) -> None:
         if amount < 0:
             raise BadData("a negative amount")
-        self._require_value_blocks(block)
-        before = ValueBlock.decode(self._read(block))
-        after = before.plus(sign * amount)
+        self._require_value_blocks(source, target)
+        original = self._read(source)
+        result = ValueBlock.decode(original).plus(amount if operation == INCREMENT else -amount)
+        if target == source:
+            before, step = original, self._value_step(operation, source, amount, result)
+        else:
+            before = self._read(target)
+            step = self._transfer_step(operation, source, amount, target, result)
 
         def was_written(_: bool) -> bool:
-            now = self._read(block)
-            if now not in (bytes(before), bytes(after)):
+            # Cards differ in which address byte they keep, so compare the value alone.
+            now = self._read(target)
+            if now != before and now[:12] != bytes(result)[:12]:
                 raise WriteInDoubt  # Torn: the card lost power in the middle of it.
-            return now != bytes(before)
+            return now != before
 
-        self._commit(self._value_step(block, amount, sign, after), was_written)
+        self._commit(step, was_written)
 
     def _value_step(
-        self, block: int, amount: int, sign: int, result: ValueBlock
+        self, operation: int, block: int, amount: int, result: ValueBlock
     ) -> Callable[[], None]:
-        module = self._module
+        module, adds = self._module, operation == INCREMENT
         if isinstance(module, ValueArithmetic):
-            return partial(module.increment if sign > 0 else module.decrement, block, amount)
+            return partial(module.increment if adds else module.decrement, block, amount)
         trailer = self._trailer()
         if trailer.lets_increment(block, self._key):
             # Under every such condition the key may also write and decrement.
             return partial(self._module.write_block, block, bytes(result))
-        if sign > 0 or not trailer.lets_decrement(block, self._key):
+        if adds or not trailer.lets_decrement(block, self._key):
             raise Refused
         if isinstance(module, BlindDecrement):
             return partial(module.try_decrement, block, amount)
         raise Unsupported
+
+    def _transfer_step(
+        self, operation: int, source: int, amount: int, target: int, result: ValueBlock
+    ) -> Callable[[], None]:
+        if isinstance(module := self._module, ValueTransfer):
+            return partial(module.transfer_value, operation, source, amount, target)
+        trailer, key = self._trailer(), self._key
+        may_compute = trailer.lets_increment if operation == INCREMENT else trailer.lets_decrement
+        if not (may_compute(source, key) and trailer.lets_decrement(target, key)):
+            raise Refused
+        if not trailer.lets_write(target, key):
+            raise Unsupported  # A copy and then a change could be torn apart.
+        return partial(self._module.write_block, target, bytes(result))

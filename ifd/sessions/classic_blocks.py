@@ -3,8 +3,17 @@
 from contextlib import suppress
 from functools import cached_property, partial
 
-from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, WrongLength, retry
-from ifd.formats.geometry import BLOCK_SIZE, block_count, chunks, is_trailer, sector_of, trailer_of
+from atr.card import Kind
+from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, Unsupported, WrongLength, retry
+from ifd.formats.geometry import (
+    BLOCK_SIZE,
+    MAX_BLOCKS,
+    chunks,
+    is_trailer,
+    sector_of,
+    trailer_of,
+    usual_block_count,
+)
 from ifd.formats.trailer import Key, KeyType, Trailer
 from ifd.module import ClassicModule, RunReader, RunWriter
 from ifd.sessions.read_ahead import ReadAhead
@@ -19,9 +28,18 @@ class ClassicBlocks(Session[ClassicModule]):
     """A run fails if any of its blocks is denied, and then is not tried again for this login."""
 
     def authenticate(self, block: int, key: Key) -> None:
-        self._check_exists(block)
+        if block >= MAX_BLOCKS:
+            raise NoSuchBlock
+        earlier = self._login
         self._login, self._runs_refused, self._ahead = None, False, ReadAhead(self._clock)
-        self._verify_key(block, key)
+        try:
+            self._verify_key(block, key)
+        except Refused:
+            if block >= usual_block_count(self.card):
+                self._login = earlier
+                self._check_exists(block)
+                self._login = None
+            raise
         self._login = (trailer_of(block), key)
 
     def read(self, block: int, length: int) -> bytes:
@@ -108,8 +126,10 @@ class ClassicBlocks(Session[ClassicModule]):
         return run and run[:BLOCK_SIZE]
 
     def _check_exists(self, block: int) -> None:
-        if block >= block_count(self.card):
-            raise NoSuchBlock
+        """The SAK only suggests a size. A sector beyond it exists if the card has opened it."""
+        is_open = self._login is not None and self._login[0] == trailer_of(block)
+        if block >= usual_block_count(self.card) and not is_open:
+            raise Unsupported if self.card.kind is Kind.OTHER_A else NoSuchBlock
 
     def _require_open(self, first: int, count: int = 1) -> range:
         """These blocks, if they all lie in the authenticated sector."""
@@ -130,6 +150,8 @@ class ClassicBlocks(Session[ClassicModule]):
             try:
                 return self._trailer().lets_write(block, self._key) and self._read(block) == data
             except Refused:
+                if self._module.field_is_weak:
+                    raise
                 return False  # A key that cannot read there cannot have written.
 
         self._commit(partial(self._module.write_block, block, data), was_written)

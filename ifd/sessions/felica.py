@@ -12,6 +12,8 @@ _REQUEST_RESPONSE = b"\x0a\x04"
 class FelicaSession(Session[FelicaModule]):
     _system_idm: bytes | None = None
     """Each system on a card has an IDm of its own, and addressing another switches to it."""
+    _answers_by_idm = True
+    """A FeliCa Lite lacks the command."""
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) < 2 or apdu[0] != len(apdu):
@@ -21,7 +23,7 @@ class FelicaSession(Session[FelicaModule]):
             try:
                 reply = self._attempt(partial(self._module.exchange_felica, apdu))
             except Refused:
-                self._wake()  # Silence is a refusal only from a card that is still there.
+                self.activate()  # Silence is a refusal only from a card that is still there.
                 raise
         except (CardGone, ReplyLost, LinkDown) as cause:
             raise ExchangeInDoubt from cause
@@ -34,6 +36,19 @@ class FelicaSession(Session[FelicaModule]):
 
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
         return self.exchange(frame, timeout)
+
+    @property
+    def _is_irreplaceable(self) -> bool:
+        return self._answers_by_idm
+
+    def _check_presence(self) -> None:
+        # By its IDm, so that other cards neither answer nor collide with it.
+        if self._state.is_selected and self._answers_by_idm and self._answers(self._ping_card):
+            return
+        was_selected = self._state.is_selected
+        self._wake()
+        if was_selected and self._answers_by_idm:
+            self._answers_by_idm = self._answers(self._ping_card)
 
     def _ping_card(self) -> None:
         # Unlike polling, this leaves the card's mode alone.

@@ -6,6 +6,7 @@ fragile: then only a reset or a long silence does.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 
 from atr.card import Family
@@ -47,6 +48,8 @@ def looks_fragile(apdu: bytes, reply: bytes) -> bool:
 class IsoDepSession(Session[IsoDepModule]):
     _fragile = False
     _last_apdu = 0.0
+    _in_protocol = True
+    """Whether the card still takes blocks, as it does after a reset until it is woken."""
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) > self._module.max_apdu:
@@ -69,6 +72,10 @@ class IsoDepSession(Session[IsoDepModule]):
         # PC/SC needs two bytes at least, and a DESFire's native reply may be its status alone.
         return reply if len(reply) > 1 else reply + b"\x90\x00"
 
+    def invalidate(self) -> None:
+        super().invalidate()
+        self._in_protocol = False
+
     def next_watch(self, interval: float) -> float:
         is_harmless = self._checker or self._may_be_woken()
         return super().next_watch(interval if is_harmless else PROBE_AFTER)
@@ -86,25 +93,34 @@ class IsoDepSession(Session[IsoDepModule]):
             self._probe()
 
     def _may_be_woken(self) -> bool:
-        # Waking a type B card takes a field reset, after which some have a new PUPI.
-        spare_it = (
-            self._state.is_selected
-            and self.card.family is Family.B
-            and self._settings.probe_smart_cards
-        )
+        # Waking may take a field reset, and behind one a card with a random UID could be swapped.
+        spare_it = self._state.is_selected and self._may_have_random_uid and self._may_probe
         return not (self._state.is_used or spare_it)
 
+    def _wake(self) -> None:
+        wanted = self._last_seen
+        is_reachable = self._in_protocol and wanted.field == self._module.field_resets
+        if is_reachable and self._may_have_random_uid and self._may_probe:
+            self._probe()  # So whichever card answers a moment later is still this one.
+            wanted = replace(wanted, uid_may_change=True)
+        self._in_protocol = False
+        self._find(wanted)
+        self._in_protocol = True
+
     def _probe(self) -> None:
-        for _ in range(2):
-            with suppress(Refused):
-                if self._checker:
-                    retry(self._checker.check_presence)
-                else:
-                    retry(partial(self._module.exchange_apdu, PROBE, PROBE_TIMEOUT))
-                return
-        # Even if it still lies there, it has lost its state, and the application must know.
-        self.end()
-        raise CardGone
+        by_apdu = partial(self._module.exchange_apdu, PROBE, PROBE_TIMEOUT)
+        if not self._answers(self._checker.check_presence if self._checker else by_apdu):
+            # Even if it still lies there, it has lost its state, and the application must know.
+            self.end()
+            raise CardGone
+
+    @property
+    def _may_have_random_uid(self) -> bool:
+        return self.card.has_random_uid or self.card.family is Family.B
+
+    @property
+    def _may_probe(self) -> bool:
+        return self._settings.probe_smart_cards or self._checker is not None
 
     def _forget(self) -> None:
         self._fragile = False

@@ -39,10 +39,10 @@ class PagedSession(Session[M], ABC):
             self._write_run(block, data)
 
     def _write_page(self, page: int, data: bytes) -> None:
-        # A locked page may hold these bytes already, so they only count after a lost reply.
+        # A locked page may hold these bytes already, so they only count after a lost frame.
         self._commit(
             partial(self._store, page, data),
-            lambda reply_lost: reply_lost and self.read(page, PAGE_SIZE) == data,
+            lambda uncertain: uncertain and self.read(page, PAGE_SIZE) == data,
         )
 
     def _write_run(self, first: int, data: bytes) -> None:

@@ -28,6 +28,10 @@ from ifd.settings import Settings
 T = TypeVar("T")
 M = TypeVar("M", bound=Module, covariant=True)
 
+WEAK_FIELD_TRIES = 12
+"""With one frame in ten lost, so many failures in a row do not happen by chance."""
+_WRITE_TRIES = 4
+
 
 class Session(Generic[M]):
     """`M` is what it needs of the module. As it stands, it serves a card by its UID alone."""
@@ -40,8 +44,7 @@ class Session(Generic[M]):
         self._clock = clock
         self._settings = settings
         self._state = State.ACTIVE
-        self._uid = card.uid
-        self._field_resets = module.field_resets
+        self._last_seen = card
 
     @property
     def gone(self) -> bool:
@@ -73,7 +76,7 @@ class Session(Generic[M]):
         if self.gone:
             raise CardGone
         if not self._state.is_selected:
-            retry(wake_and_restore)
+            self._despite_noise(lambda: retry(wake_and_restore), tries=1)
 
     def reactivate(self) -> None:
         self.invalidate()
@@ -88,7 +91,7 @@ class Session(Generic[M]):
 
     def is_among(self, listing: bytes) -> bool:
         """Whether a module's description of what it has activated names this card."""
-        return self._uid in listing
+        return self._last_seen.uid in listing
 
     def next_watch(self, interval: float) -> float:
         return self.last_contact + interval
@@ -135,19 +138,22 @@ class Session(Generic[M]):
     def _restore(self) -> None:
         """Give a woken card back the state that the application left it in."""
 
+    @property
+    def _is_irreplaceable(self) -> bool:
+        """Whether the card holds a state that waking it would end for good."""
+        return False
+
     def _wake(self) -> None:
+        self._find(self._last_seen)
+
+    def _find(self, wanted: Card) -> None:
         self._move(Event.REFUSAL)
-        uid = retry(lambda: self._module.wake(self.card))
-        if uid is None or not self._is_ours(uid):
+        found = retry(lambda: self._module.wake(wanted))
+        if found is None or not wanted.is_same(found):
             self.end()
             raise CardGone
-        self._uid, self._field_resets = uid, self._module.field_resets
+        self._last_seen = self._last_seen.seen_as(found)
         self._move(Event.WOKEN)
-
-    def _is_ours(self, uid: bytes) -> bool:
-        if self.card.has_random_uid and self._module.field_resets != self._field_resets:
-            return len(uid) == 4 and uid[0] == self._uid[0]
-        return uid == self._uid
 
     def _attempt(self, action: Callable[[], T]) -> T:
         self.activate()
@@ -155,29 +161,52 @@ class Session(Generic[M]):
         try:
             result = action()
         except Refused:
-            self._move(Event.REFUSAL)
+            if not (self._is_irreplaceable and self._answers(self._ping_card)):
+                self._move(Event.REFUSAL)
             raise
         self.last_contact = self._clock.now()
         return result
+
+    def _answers(self, question: Callable[[], object]) -> bool:
+        """Without waking it."""
+        for _ in range(WEAK_FIELD_TRIES):
+            with suppress(Refused):
+                retry(question)
+                return True
+        return False
 
     def _repeatable(self, action: Callable[[], T]) -> T:
         """Carry out an action that may be repeated.
 
         A card that dropped to idle unseen also refuses, so only one just woken is believed.
         """
-        if self._state.is_selected:
-            with suppress(Refused):
-                return retry(lambda: self._attempt(action))
-        return retry(lambda: self._attempt(action))
+        tries = 2 if self._state.is_selected else 1
+        return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
+
+    def _despite_noise(self, action: Callable[[], T], tries: int) -> T:
+        """Believe a refusal after so many tries, or after more where it may be a lost frame."""
+        for refusals in range(1, WEAK_FIELD_TRIES):
+            try:
+                return action()
+            except Refused:
+                if refusals >= tries and not self._refusal_may_be_noise:
+                    raise
+        return action()
+
+    @property
+    def _refusal_may_be_noise(self) -> bool:
+        # A card that has really refused is no longer selected.
+        return self._module.field_is_weak or self._state.is_selected
 
     def _commit(self, write: Callable[[], object], was_written: Callable[[bool], bool]) -> None:
         """Have a write take effect once, or raise.
 
         A failure proves nothing: the card may have written and lost its power or its reply.
-        So `was_written` asks the card before each further try. It is told if a reply was lost.
+        So `was_written` asks the card before each further try. It is told whether the
+        failure may have been a lost frame.
         """
-        refusals = lost = 0
-        while refusals < 2:
+        refusals, lost, uncertain = 0, 0, False
+        while refusals < (WEAK_FIELD_TRIES if uncertain else _WRITE_TRIES):
             self.activate()
             with in_doubt_if_interrupted():
                 try:
@@ -187,7 +216,8 @@ class Session(Generic[M]):
                     refusals += 1
                 except ReplyLost:
                     lost += 1
-                if was_written(lost > 0):
+                uncertain = uncertain or lost > 0 or self._refusal_may_be_noise
+                if was_written(uncertain):
                     return
                 # Asking may have left it idle; it must be the same card that took no write.
                 with suppress(Refused):

@@ -1,100 +1,71 @@
-"""NFC Forum Type 2 tags: Ultralight and NTAG."""
+"""The writes to a Type 2 tag that can do more than store a page."""
 
-from contextlib import suppress
 from functools import partial
 
-from ifd.errors import Refused, ReplyLost, Unsupported, retry
-from ifd.formats.type2 import NtagCommand, may_hold_password
-from ifd.module import NtagModule, Type2Module
-from ifd.sessions.paged import PAGE_SIZE, PagedSession
+from ifd.errors import BadData, Refused, WriteInDoubt, retry
+from ifd.formats.type2 import (
+    CONFIGURATIONS,
+    COUNTER_PAGE,
+    STATIC_LOCK_PAGE,
+    ULTRALIGHT_C_READABLE_PAGES,
+)
+from ifd.sessions.paged import PAGE_SIZE
 from ifd.sessions.states import Event
+from ifd.sessions.type2_pages import Type2Pages
 
-_PAGES_A_READ, _MAX_FAST_READ = 4, 15
+_PADDING = bytes(3 * PAGE_SIZE)
+_LAST_SECTORS_LOCK_PAGE = 224
+"""Of an NTAG I2C 2K."""
 
 
-class Type2Session(PagedSession[Type2Module]):
-    _password: bytes | None = None
-    _sector = 0
-    _fast_reads_refused = False
+class Type2Session(Type2Pages):
+    _counted_in_field: int | None = None
 
-    def read(self, block: int, length: int) -> bytes:
-        last = block + (length - 1) // PAGE_SIZE
-        is_long = block + _PAGES_A_READ <= last <= 0xFF
-        if is_long and not self._fast_reads_refused and isinstance(self._module, NtagModule):
-            # An Ultralight lacks the command, and it does not wrap around as a plain read does.
-            with suppress(Refused):
-                if len(data := self.fast_read(block, last)) >= length:
-                    return data[:length]
-            self._fast_reads_refused = True
-        return super().read(block, length)
+    def write(self, block: int, data: bytes) -> None:
+        # The tag's own 16-byte write stores one page, and so some programs pad a page.
+        if data[PAGE_SIZE:] == _PADDING and self._holds_settings(range(block + 1, block + 4)):
+            raise BadData("the padding would overwrite lock or configuration pages")
+        super().write(block, data)
 
-    def query(self, frame: bytes) -> bytes:
-        """GET_VERSION, READ_CNT or READ_SIG."""
-        return self._repeatable(partial(self._ntag.ntag_command, frame))
-
-    def fast_read(self, first: int, last: int) -> bytes:
-        if last < first:
-            raise Refused
-        return b"".join(
-            self.query(bytes([NtagCommand.FAST_READ, page, min(page + _MAX_FAST_READ - 1, last)]))
-            for page in range(first, last + 1, _MAX_FAST_READ)
+    def _holds_settings(self, pages: range) -> bool:
+        if self._sector:
+            return pages[-1] >= _LAST_SECTORS_LOCK_PAGE
+        return STATIC_LOCK_PAGE in pages or any(
+            self._has_page(ending.start) and not self._has_page(ending.stop)
+            for ending in CONFIGURATIONS
+            if set(pages) & set(ending)
         )
 
-    def log_in(self, password: bytes) -> bytes:
-        """Returns the tag's acknowledge. A tag counts wrong passwords, so it gets each once."""
+    def _has_page(self, page: int) -> bool:
+        try:
+            self.read(page, PAGE_SIZE)
+        except Refused:
+            return False
+        return True
 
-        def attempt() -> bytes:
-            try:
-                return self._send_password(password)
-            except ReplyLost:
-                retry(self._ping_card)  # Refused if the password was wrong: the tag is idle then.
-                raise
+    def _write_page(self, page: int, data: bytes) -> None:
+        if page != COUNTER_PAGE or self._sector:
+            super()._write_page(page, data)
+            return
+        was_written = partial(self._has_counted, self.read(page, PAGE_SIZE), data)
+        self._commit(partial(self._store, page, data), was_written)
+        self._counted_in_field = self._module.field_resets
 
-        self._password = None
-        acknowledge = retry(partial(self._attempt, attempt))
-        self._password = password
-        return acknowledge
+    def _has_counted(self, before: bytes, data: bytes, uncertain: bool) -> bool:
+        if self.read(COUNTER_PAGE, PAGE_SIZE) != before:
+            return True
+        if self._has_page(ULTRALIGHT_C_READABLE_PAGES):
+            return uncertain and before == data
+        # A counter shows its new value only after a loss of power.
+        if self._counted_in_field == self._module.field_resets:
+            raise WriteInDoubt  # And then an earlier write would pass for this one.
+        for on in (False, True):
+            retry(partial(self._module.set_field, on))
+        self._move(Event.REFUSAL)
+        return self.read(COUNTER_PAGE, PAGE_SIZE) != before
 
-    def select_sector(self, sector: int) -> None:
-        def attempt() -> None:
-            try:
-                self._ntag.select_sector(sector)
-            except ReplyLost:
-                self._move(Event.REFUSAL)  # It may be in either sector, or between the two packets.
-                raise
-
-        self._repeatable(attempt)
-        self._sector = sector
-
-    @property
-    def _ntag(self) -> NtagModule:
-        if not isinstance(self._module, NtagModule):
-            raise Unsupported
-        return self._module
-
-    def _send_password(self, password: bytes) -> bytes:
-        return self._ntag.ntag_command(bytes([NtagCommand.PWD_AUTH]) + password)
-
-    def _fetch(self, first: int, count: int) -> bytes:
-        return self._module.read_pages(first)
-
-    def _store(self, page: int, data: bytes) -> None:
-        self._module.write_page(page, data)
-        if may_hold_password(page):
-            self._password = None  # Perhaps no longer right, and so not to be sent again.
-
-    def _forget(self) -> None:
-        self._password, self._sector = None, 0
-
-    def _ping_card(self) -> None:
-        self._module.read_pages(0)
-
-    def _restore(self) -> None:
-        if password := self._password:
-            try:
-                self._send_password(password)
-            except Refused:
-                self._password = None
-                raise
-        if self._sector:
-            self._ntag.select_sector(self._sector)
+    def _put_back(self, first: int, data: bytes) -> None:
+        reaches_counter = first <= COUNTER_PAGE < first + len(data) // PAGE_SIZE
+        if reaches_counter and not self._has_page(ULTRALIGHT_C_READABLE_PAGES):
+            raise WriteInDoubt  # Its old value would be added to it.
+        super()._put_back(first, data)

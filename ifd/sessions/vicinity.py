@@ -68,8 +68,8 @@ class VicinitySession(PagedSession[VicinityModule]):
             return self._repeatable(send)
         return b""
 
-    def _is_locked(self, command: int, parameters: bytes, reply_lost: bool) -> bool:
-        if not reply_lost:
+    def _is_locked(self, command: int, parameters: bytes, uncertain: bool) -> bool:
+        if not uncertain:
             return False
         if command == LOCK:
             return bool(self._carry_out(SECURITY_STATUS, parameters + b"\0")[0] & 1)

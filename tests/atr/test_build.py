@@ -50,8 +50,17 @@ def test_atr(card, atr):
     assert atr_of(card) == h(atr)
 
 
-def test_a_card_that_is_both_goes_by_preference():
-    assert kind_of_sak(0x28) is kind_of_sak(0x38) is Kind.ISO_DEP_A
-    assert kind_of_sak(0x28, prefer_iso_dep=False) is Kind.CLASSIC_1K
-    assert kind_of_sak(0x38, prefer_iso_dep=False) is Kind.CLASSIC_4K
-    assert kind_of_sak(0x20, prefer_iso_dep=False) is Kind.ISO_DEP_A
+@pytest.mark.parametrize(
+    ("sak", "kind", "dual"),
+    [
+        (0x28, Kind.CLASSIC_1K, True),
+        (0x38, Kind.CLASSIC_4K, True),
+        (0x20, Kind.OTHER_A, False),
+        (0x88, Kind.CLASSIC_1K, False),
+        (0x98, Kind.CLASSIC_4K, False),
+        (0x19, Kind.CLASSIC_1K, False),
+        (0x01, Kind.CLASSIC_1K, False),
+    ],
+)
+def test_what_a_card_is_without_rats(sak, kind, dual):
+    assert (kind_of_sak(sak), Card(kind, b"1234", sak=sak).may_be_dual) == (kind, dual)

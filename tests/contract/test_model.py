@@ -16,7 +16,7 @@ from bridge.sim.faults import Fault, Faults
 from bridge.sim.modules.field import Pull
 from tests import cards
 from tests.cards import KEY_A, KEY_B, A, B, get, ok, put, trailer, value_block
-from tests.pairs import pairs
+from tests.pairs import holders, pairs
 from tests.rig import VirtualRig
 
 NOT_DONE, IN_DOUBT = b"\x63\x00", b"\x65\x81"
@@ -28,7 +28,7 @@ faults = st.lists(st.tuples(st.sampled_from(Fault), st.integers(0, 3)), max_size
 class Kiosk(RuleBasedStateMachine):
     """Block 5 lets key A only subtract. Each rule is one APDU, with what befalls it."""
 
-    def __init__(self, setup):
+    def __init__(self, setup, weak):
         super().__init__()
         self.rig = VirtualRig(setup.partition("/")[0], faults=Faults())
         self.cards = [make_card("classic1k", bytes([0x11, 0x22, 0x33, n])) for n in (1, 2)]
@@ -40,7 +40,9 @@ class Kiosk(RuleBasedStateMachine):
         self.rig.insert(self.cards[0])
         self.rig.expect(cards.load_key(KEY_A, slot=A - A))
         self.rig.expect(cards.load_key(KEY_B, slot=B - A))
-        self.key, self.disturbed = None, False
+        self.key, self.disturbed, self.weak = None, False, weak
+        if weak:
+            self.rig.weaken()
 
     @staticmethod
     def image(blocks):
@@ -76,9 +78,12 @@ class Kiosk(RuleBasedStateMachine):
         self.disturbed |= long_silence and not self.rig.reader.is_attached
         assert answer[-2:] in (ok(), NOT_DONE, IN_DOUBT)
         assert allowed or answer[-2:] != ok()
-        if not self.disturbed:
+        if self.weak:
+            # A lost frame can pass for a refusal, but must never cost the card its place.
+            assert self.disturbed or not self.rig.session.gone
+        elif not self.disturbed:
             assert answer[-2:] == (ok() if allowed else NOT_DONE)
-        if answer == IN_DOUBT:
+        if answer == IN_DOUBT and not self.weak:
             assert self.rig.session.gone
         return answer
 
@@ -148,8 +153,63 @@ class Kiosk(RuleBasedStateMachine):
             self.authenticate(B if rig.line.faults.frames % 2 else A, True, [], None)
 
 
+class Turnstile(RuleBasedStateMachine):
+    """An Ultralight C's counter, to which each write adds."""
+
+    def __init__(self, setup, weak):
+        super().__init__()
+        self.rig = VirtualRig(setup)
+        self.rig.card.counter = 5
+        self.rig.place(self.rig.card)
+        if weak:
+            self.rig.weaken()
+
+    @rule(
+        amount=st.integers(1, 15),
+        planned=faults,
+        mishap=st.none() | st.sampled_from([*Pull, "request", "answer"]),
+    )
+    def count(self, amount, planned, mishap):
+        rig, field, before = self.rig, self.rig.module.field, self.rig.card.counter
+        for fault, after in planned:
+            rig.line.faults.plan(fault, after=after)
+        if isinstance(mishap, Pull):
+            field.pull = mishap
+        elif mishap:
+            field.lose_next(lambda frame: frame[:2] == b"\xa2\x29", answer=mishap == "answer")
+        right = {ok(): [amount], NOT_DONE: [0], IN_DOUBT: [0, amount]}[
+            rig.send(cards.count(amount))
+        ]
+        assert rig.card.counter - before in right
+        rig.line.faults.clear()
+        field.pull = None
+        if rig.session.gone or not field.cards:
+            self.next_ride()
+
+    @rule()
+    def next_ride(self):
+        self.rig.remove()
+        self.rig.rest(4)
+        self.rig.insert(self.rig.card)
+
+
+def run(machine, examples, steps):
+    # Shrinking a failure takes minutes; add Phase.shrink when there is one to study.
+    quick = settings(max_examples=examples, stateful_step_count=steps, phases=[Phase.generate])
+    run_state_machine_as_test(machine, settings=quick)
+
+
 @pytest.mark.parametrize("setup", pairs("classic1k"))
 def test_no_money_is_lost_or_doubled(setup):
-    # Shrinking a failure takes minutes; add Phase.shrink when there is one to study.
-    quick = settings(max_examples=25, stateful_step_count=30, phases=[Phase.generate])
-    run_state_machine_as_test(lambda: Kiosk(setup), settings=quick)
+    run(lambda: Kiosk(setup, weak=False), 25, 30)
+
+
+@pytest.mark.parametrize("module", holders("classic1k"))
+def test_nor_in_a_weak_field(module):
+    run(lambda: Kiosk(module, weak=True), 12, 30)
+
+
+@pytest.mark.parametrize("weak", [False, True])
+@pytest.mark.parametrize("module", holders("ultralightc"))
+def test_a_counter_counts_once(module, weak):
+    run(lambda: Turnstile(f"{module}/ultralightc", weak), 10, 12)

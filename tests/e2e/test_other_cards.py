@@ -3,9 +3,12 @@ import time
 from pathlib import Path
 
 import pytest
+from smartcard import scard
 
 from atr.build import atr_of
 from atr.card import Card, Kind
+from bridge.modules.catalog import DRIVERS
+from bridge.pcsc.client import check
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, DESFIRE_VERSION, SELECT_APPLET, desfire_login, direct, ok
 from tests.e2e.stack import Application
@@ -99,3 +102,20 @@ def test_each_cards_atr_is_the_one_that_pcsc_tools_knows(stack, module):
 def test_the_other_iso15693_makers(maker, name):
     card = Card(Kind.ISO15693, bytes([1, 2, 3, 4, 5, 6, maker, 0xE0]))
     assert name.lower() in described(atr_of(card)).lower()
+
+
+def test_a_kiosk_charges_a_resting_phone_once(stack):
+    for module in DRIVERS:
+        bridge = stack.add(module)
+        bridge.card = bridge.place("phone")
+    stack.start()
+    for bridge in stack.bridges:
+        card = bridge.connect()
+        card.expect(SELECT_APPLET)
+        bridge.events_at_first = bridge.events
+        check(scard.SCardDisconnect(card.handle, scard.SCARD_UNPOWER_CARD))
+    time.sleep(3)
+    for bridge in stack.bridges:
+        assert bridge.events == bridge.events_at_first, "the kiosk would charge it again"
+        assert list(bridge.card.apdus).count(SELECT_APPLET) == 1
+        bridge.connect(within=0).expect(COUNT, "69 85")

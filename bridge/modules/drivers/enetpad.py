@@ -6,7 +6,7 @@ cannot   copy a value; poll type B or FeliCa in less than a second
 
 from contextlib import suppress
 
-from atr.card import ISO_DEP_KINDS, Card, Family, Kind
+from atr.card import Card, Family
 from bridge.modules import targets
 from bridge.modules.codecs import pn53x
 from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
@@ -38,6 +38,7 @@ class ENetPad(MifareDriver):
     activating_commands = frozenset({SELECT, WAIT_FOR_A, HALT, FIELD_OFF, *_WAIT_FOR.values()})
     opcodes = Opcodes(authenticate=0xD4, read=READ, write=WRITE, write_page=0xEA)
     max_apdu = 261
+    trials = (3, 10)  # Each takes a second, and has many tries of its own.
 
     def splitter(self) -> Splitter:
         return pn53x.Splitter()
@@ -48,6 +49,7 @@ class ENetPad(MifareDriver):
 
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
         if frame == pn53x.ACK:
+            self.acknowledges = True
             return None
         payload = pn53x.unwrap(frame)
         if len(payload) < 3 or payload[0] != pn53x.TO_HOST:
@@ -71,29 +73,33 @@ class ENetPad(MifareDriver):
         if not on:  # Any select turns it on.
             self._try(FIELD_OFF)
 
-    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        if family is Family.A:
-            card = self._select(prefer_iso_dep)
-            if card is None or card.kind is not Kind.ISO_DEP_A:
-                return card
-        # Blocks for its whole second if nobody is there.
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        return targets.type_a(self._try(SELECT) or b"")
+
+    def _halt(self) -> None:
+        self._try(HALT)
+
+    def _request_ats(self, card: Card) -> bytes | None:
+        # The command polls by itself. A select before it sends this card to idle, so that it
+        # answers that poll's first request, as no card that the select has woken does.
+        self._try(SELECT)
+        found = self._wait_for(Family.A)
+        if found and found.uid == card.uid:
+            return found.ats
+        self._cycle_field()  # Another card may have taken RATS.
+        return None
+
+    def _poll_other(self, family: Family, wanted: Card | None) -> Card | None:
+        return self._wait_for(family)
+
+    def _tries_for(self, card: Card) -> int:
+        return super()._tries_for(card) if card.family is Family.A else 1
+
+    def _wait_for(self, family: Family) -> Card | None:
+        """Blocks for its whole second if nobody is there."""
         timeout = _SHORTEST_WAIT + MEMORY_TIMEOUT
         listing = self._try(_WAIT_FOR[family], bytes([_SHORTEST_WAIT]), timeout)
         return targets.first_listed(family, listing or b"")
-
-    def _wake(self, card: Card) -> bytes | None:
-        if card.kind in ISO_DEP_KINDS:
-            self._cycle_field()  # Nothing says that its select wakes a deselected card.
-        if card.kind in (*ISO_DEP_KINDS, Kind.FELICA):
-            found = self.poll(card.family, prefer_iso_dep=True)
-        else:
-            # An active card takes the first request as its cue to go idle, and answers the second.
-            found = self._select() or self._select()
-        return found.uid if found else None
-
-    def _select(self, prefer_iso_dep: bool = False) -> Card | None:
-        target = self._try(SELECT)
-        return None if target is None else targets.type_a(target, prefer_iso_dep)
 
     def increment(self, block: int, amount: int) -> None:
         self._command(ADJUST_VALUE, bytes([INCREMENT, block]) + amount_bytes(amount))
@@ -112,6 +118,9 @@ class ENetPad(MifareDriver):
 
     def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
         return self._exchange(apdu, SECRET, timeout)
+
+    def exchange_frame(self, frame: bytes) -> bytes:
+        return self._exchange(frame, SECRET)
 
     def exchange_felica(self, frame: bytes) -> bytes:
         return self._exchange(frame, SECRET)

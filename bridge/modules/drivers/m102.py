@@ -4,6 +4,9 @@ can      Classic, Ultralight and NTAG, ISO 14443-4 A, a SAM, two LEDs and a buzz
 cannot   anything but type A
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import product
 
 from atr.card import SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
@@ -22,13 +25,12 @@ INCREMENT, DECREMENT, RESTORE, TRANSFER, SELECT_SECTOR = 0x50, 0x4F, 0x51, 0x52,
 ACTIVATE_ISO_DEP, APDU, DESELECT = 0x53, 0x54, 0x6B
 SAM_RESET, SAM_APDU, OLD_SAM_BAUD, OLD_SAM_RESET, OLD_SAM_APDU = 0x19, 0x1A, 0x36, 0x37, 0x38
 SERIAL_NUMBER, READ_RUN, WRITE_RUN = 0x17, 0x22, 0x2E
-WAKE_ALL = b"\x52"
+WAKE_ALL, IDLE_ONLY = b"\x52", b"\x26"
 
 _BAUD_CODES = {9600: 1, 14400: 2, 19200: 3, 28800: 4, 38400: 5, 57600: 6, 115200: 7}
 _RUN = 3
-_ATQA_TYPE_2 = 0x0044
-_ATQA_CLASSIC_4K = (0x0002, 0x0042)
-_SAK_CLASSIC = 0x08
+_ATQA_4K_BIT, _CAPACITY_4K, _SAK_4K = 0x0002, 0x20, 0x18
+_VERSION_TRIES = 3
 _SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
 _SAM_RESET_TIMEOUT = 2.0
 _SAM_ATR_SIZES = range(35)
@@ -89,53 +91,84 @@ class M102(MifareDriver):
             self._try(MODE, b"A")
         self._try(ANTENNA, bytes([on]))
 
-    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        answer = self._try(REQUEST, WAKE_ALL, sizes=[2])
-        if answer is None:
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        atqa = self._request(wake)
+        if atqa is None:
             return None
-        atqa = int.from_bytes(answer, "little")
-        # A Classic with a seven-byte UID has the ATQA of an Ultralight, so select decides.
-        uid, sak = self._select()
-        if atqa == _ATQA_TYPE_2 and not sak & (_SAK_CLASSIC | SAK_ISO_DEP):
-            uid = self._try(SELECT_TYPE_2, sizes=UID_SIZES) if self._request() else None
-            return Card(Kind.TYPE_2, uid, atqa, 0x00) if uid else None
-        if not uid:
-            return None
-        if atqa in _ATQA_CLASSIC_4K and sak == 0x20:
-            # Select answers a capacity code, not the SAK: 20 is a Classic 4K here.
-            sak = 0x18
-        kind = kind_of_sak(sak, prefer_iso_dep=prefer_iso_dep)
-        if kind is not Kind.ISO_DEP_A:
-            return Card(kind, uid, atqa, sak)
-        self._try(HALT)  # The next command begins with a request of its own.
-        found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL) or b""
-        return Card(kind, uid, atqa, sak, ats=found[len(uid) :]) if found.startswith(uid) else None
+        # Which of the two ways a card takes shows only by trying, and a failure sends it to idle.
+        first, second = self._select_short, self._select_long
+        if wanted and wanted.sak in (None, 0x00) and len(wanted.uid) == 7:
+            first, second = second, first
+        found = first(atqa) or self._select_again(second, wake)
+        # The capacity code is not always the SAK, so it cannot tell one card from another.
+        return replace(found, sak=None) if found and wanted else found
 
-    def _wake(self, card: Card) -> bytes | None:
-        if card.kind is Kind.ISO_DEP_A:
-            return self._wake_iso_dep(card)
-        if not self._request():
-            return None
-        return self._try(SELECT_TYPE_2) if card.kind is Kind.TYPE_2 else self._select()[0]
+    def _select_again(self, way: Callable[[int], Card | None], wake: bool) -> Card | None:
+        # A card that is still ready takes the first request as its cue to go idle.
+        atqa = self._request(wake)
+        atqa = self._request(wake) if atqa is None else atqa
+        return None if atqa is None else way(atqa)
 
-    def _wake_iso_dep(self, card: Card) -> bytes | None:
-        self._try(DESELECT)
-        found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL)
-        if found is None:
-            # The manual promises the deselect for type B only.
-            self._cycle_field()
-            found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL)
-        # The reply does not say where the UID ends and the ATS begins.
-        return found[: len(card.uid)] if found else None
-
-    def _request(self) -> bool:
-        # An active card takes the first request as its cue to go idle, and answers the second.
-        return any(self._try(REQUEST, WAKE_ALL) for _ in range(2))
-
-    def _select(self) -> tuple[bytes | None, int]:
+    def _select_short(self, atqa: int) -> Card | None:
         uid = self._try(ANTICOLLISION, b"\x04", sizes=UID_SIZES)
-        capacity = self._try(SELECT, uid) if uid else None
-        return (uid, capacity[0]) if capacity else (None, 0)
+        capacity = self._try(SELECT, uid, sizes=[1]) if uid else None
+        if not (uid and capacity):
+            return None
+        return Card(kind_of_sak(capacity[0]), uid, atqa, capacity[0])
+
+    def _select_long(self, atqa: int) -> Card | None:
+        """Meant for Type 2 tags, but it is the cascade for any seven-byte UID. It gives no SAK."""
+        uid = self._try(SELECT_TYPE_2, sizes=UID_SIZES)
+        return Card(Kind.OTHER_A, uid, atqa) if uid else None
+
+    def _request(self, wake: bool) -> int | None:
+        answer = self._try(REQUEST, WAKE_ALL if wake else IDLE_ONLY, sizes=[2])
+        return None if answer is None else int.from_bytes(answer, "little")
+
+    def _identify(self, card: Card, prefer_iso_dep: bool) -> Card | None:
+        if card.sak is None:
+            return self._identify_without_sak(card, prefer_iso_dep)
+        found = super()._identify(card, prefer_iso_dep)
+        # Select answers a capacity code, not the SAK: 20 without RATS is a Classic 4K here.
+        if found and found.kind is Kind.OTHER_A and found.sak == _CAPACITY_4K:
+            return replace(found, kind=Kind.CLASSIC_4K, sak=_SAK_4K)
+        return found
+
+    def _identify_without_sak(self, card: Card, prefer_iso_dep: bool) -> Card | None:
+        def as_type_2(command: int, data: bytes, seen: Card) -> Card | None:
+            answered = self._try(command, data)
+            return replace(seen, kind=Kind.TYPE_2, sak=0x00) if answered else None
+
+        def as_smart_card(seen: Card) -> Card | None:
+            found = self._as_smart_card(seen)
+            return found and replace(found, sak=SAK_ISO_DEP)
+
+        # A read comes only after the version has failed, since it raises an NTAG's counter.
+        by_version = partial(as_type_2, _NTAG_COMMANDS[NtagCommand.GET_VERSION][0], b"")
+        by_reading = partial(as_type_2, self.opcodes.read, b"\0")
+        found = self._examine(card, [*[by_version] * _VERSION_TRIES, by_reading, as_smart_card])
+        if found is None or found.sak is not None:
+            return found
+        is_4k = (card.atqa or 0) & _ATQA_4K_BIT
+        return replace(found, kind=Kind.CLASSIC_4K if is_4k else Kind.CLASSIC_1K)
+
+    def _halt(self) -> None:
+        self._try(HALT)
+
+    def _request_ats(self, card: Card) -> bytes | None:
+        # The command begins with a request of its own. One more before it sends this card to idle
+        # and wakes the others, so that at the second only this one answers.
+        self._request(wake=True)
+        found = self._try(ACTIVATE_ISO_DEP, WAKE_ALL) or b""
+        # The reply does not say where the UID ends and the ATS begins.
+        if found.startswith(card.uid):
+            return found[len(card.uid) :]
+        if self._deselect():  # Some card took RATS after all.
+            self._cycle_field()
+        return None
+
+    def _deselect(self) -> bool:
+        return self._try(DESELECT) is not None  # The manual promises it for type B only.
 
     def read_run(self, first: int) -> bytes | None:
         if first + _RUN > trailer_of(first):

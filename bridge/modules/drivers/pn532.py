@@ -1,16 +1,17 @@
 """NXP's PN532, on its UART.
 
-can      Classic, Ultralight and NTAG, ISO 14443-4 A and B at any length, FeliCa; check on a
-         smart card without an APDU; take an application's own chip commands
+can      Classic, Ultralight and NTAG, ISO 14443-4 A and B at any length, FeliCa, Topaz;
+         check on a smart card without an APDU; take an application's own chip commands
 cannot   ISO 15693, SR512
 """
 
 from contextlib import suppress
 
-from atr.card import ISO_DEP_KINDS, SAK_ISO_DEP, Card, Family, Kind
+from atr.card import Card, Family
 from bridge.modules import targets
+from bridge.modules.activation import Activator
 from bridge.modules.codecs import pn53x
-from bridge.modules.driver import PROBE_TIMEOUT, Driver, amount_bytes
+from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
 from bridge.wire.message import FrameError, Reply, Request
 from ifd.errors import Refused, ReplyLost, Unsupported, retry
@@ -21,7 +22,7 @@ from ifd.formats.type2 import NtagCommand, may_hold_password
 
 FIRMWARE, STATUS, READ_REGISTER, WRITE_REGISTER = 0x02, 0x04, 0x06, 0x08
 READ_GPIO, WRITE_GPIO, BAUD, PARAMETERS, SAM_CONFIGURATION = 0x0C, 0x0E, 0x10, 0x12, 0x14
-RF_CONFIGURATION, EXCHANGE, THROUGH, LIST_TARGET = 0x32, 0x40, 0x42, 0x4A
+RF_CONFIGURATION, EXCHANGE, THROUGH, DESELECT, LIST_TARGET = 0x32, 0x40, 0x42, 0x44, 0x4A
 
 _WAKE_UP = b"\x55\x55" + bytes(14)
 _NORMAL_MODE = b"\x01"
@@ -30,6 +31,8 @@ _SYNTAX_ERROR = 0x7F
 _TARGET, _MORE, _ERROR = 0x01, 0x40, 0x3F
 _AUTOMATIC_RATS = 0x10
 _R_NAK, _R_NAK_FOR_CID_1 = b"\xb2", b"\xba\x01"
+_S_DESELECT = b"\xc2"
+_TOPAZ_READ_ALL, _TOPAZ_WRITE, _TOPAZ_SIZE = 0x00, 0x53, 120
 _CHUNK, _MAX_RESPONSE = 262, 65538
 _BAUD_CHANGE_TIME = 0.002
 # One retry, since an active card takes the first request as its cue to go idle.
@@ -39,18 +42,22 @@ _REGISTERS = bytes.fromhex("6302 80  6303 80  630D 00  633D 00")
 _POLLS = {
     Family.A: bytes.fromhex("01 00"),
     Family.B: bytes.fromhex("01 03 00"),
-    Family.FELICA: bytes.fromhex("01 01 00 FF FF 01 00"),
+    Family.FELICA: bytes.fromhex("01 01 00 FF FF 01 03"),  # Four time slots, for a wallet.
+    Family.TOPAZ: bytes.fromhex("01 04"),
 }
 _HARMLESS = {FIRMWARE, STATUS, READ_REGISTER, READ_GPIO, WRITE_GPIO, EXCHANGE, THROUGH}
 
 
-class Pn532(Driver):
+class Pn532(Activator):
     title = "PN532"
     factory_rates = (115200,)
     baud_command = BAUD
     baud_codes = pn53x.BAUD_CODES
     header_size = 7
-    families = quick_families = tuple(_POLLS)
+    families = tuple(_POLLS)
+    quick_families = (Family.A, Family.B, Family.FELICA)
+    acknowledges = selects_by_uid = True
+    tries_per_select = 2
     activating_commands = frozenset(range(0x100)) - _HARMLESS
     proves_keys = True
     max_apdu = 65544
@@ -98,6 +105,7 @@ class Pn532(Driver):
         if command == BAUD:
             raise Unsupported
         self._configured &= command in _HARMLESS
+        self._cards_are_disturbed |= command not in _HARMLESS
         reply = self.link.exchange(Request(command, data), SECRET, timeout)
         if reply.status:
             raise Unsupported
@@ -115,21 +123,28 @@ class Pn532(Driver):
         self._configure()
         self._try(RF_CONFIGURATION, bytes([0x01, on]))
 
-    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        card = self._list(family, rats=prefer_iso_dep)
-        if card and card.kind is Kind.ISO_DEP_A and not prefer_iso_dep:
-            return self._list(family, rats=True)  # It is nothing else.
-        return card
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        is_known = wanted and (not wanted.has_random_uid or wanted.field == self.field_resets)
+        return self._list(Family.A, wanted.uid if wanted and is_known else b"")
 
-    def _wake(self, card: Card) -> bytes | None:
-        is_dual = card.kind not in ISO_DEP_KINDS and (card.sak or 0) & SAK_ISO_DEP
-        found = None if card.kind in ISO_DEP_KINDS else self._list(card.family, rats=not is_dual)
-        if found is None:
-            self._cycle_field()  # Its request misses a card that is halted or in ISO 14443-4.
-            found = self._list(card.family, rats=not is_dual)
-        return found.uid if found else None
+    def _halt(self) -> None:
+        self._try(DESELECT, bytes([_TARGET]))
 
-    def _list(self, family: Family, rats: bool) -> Card | None:
+    def _request_ats(self, card: Card) -> bytes | None:
+        # By its UID, so that no other card of a wallet gets RATS.
+        found = self._list(Family.A, card.uid, rats=True)
+        return found.ats or None if found and found.uid == card.uid else None
+
+    def _deselect(self) -> bool:
+        # As a raw frame: the chip's own command does not say whether the card has heard.
+        with suppress(Refused):
+            return self._raw(_S_DESELECT) == _S_DESELECT
+        return False
+
+    def _poll_other(self, family: Family, wanted: Card | None) -> Card | None:
+        return self._list(family)
+
+    def _list(self, family: Family, uid: bytes = b"", rats: bool = False) -> Card | None:
         self._configure()
         if family is Family.A and rats != self._sends_rats:
             self._sends_rats = None
@@ -137,9 +152,9 @@ class Pn532(Driver):
             self._sends_rats = rats
         # A chip that has restarted unseen tries for ever, and so never answers.
         self._configured = False
-        listing = self._try(LIST_TARGET, _POLLS[family])
+        listing = self._try(LIST_TARGET, _POLLS[family] + targets.cascaded(uid))
         self._configured = listing is not None
-        card = targets.first_listed(family, listing or b"", prefer_iso_dep=rats)
+        card = targets.first_listed(family, listing or b"")
         self._family, self._uid = family, card.uid if card else b""
         return card
 
@@ -153,15 +168,15 @@ class Pn532(Driver):
         self._to_card(bytes([WRITE, block]) + data, Secrecy(3) if is_trailer(block) else OPEN)
 
     def increment(self, block: int, amount: int) -> None:
-        self._compute(INCREMENT, block, amount, target=block)
+        self.transfer_value(INCREMENT, block, amount, target=block)
 
     def decrement(self, block: int, amount: int) -> None:
-        self._compute(DECREMENT, block, amount, target=block)
+        self.transfer_value(DECREMENT, block, amount, target=block)
 
     def copy_value(self, source: int, target: int) -> None:
-        self._compute(RESTORE, source, 0, target)
+        self.transfer_value(RESTORE, source, 0, target)
 
-    def _compute(self, operation: int, source: int, amount: int, target: int) -> None:
+    def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
         self._to_card(bytes([operation, source]) + amount_bytes(amount))
         self._to_card(bytes([TRANSFER, target]))
 
@@ -182,6 +197,18 @@ class Pn532(Driver):
             with suppress(Refused):
                 self._raw(packet)
         self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
+
+    def exchange_frame(self, frame: bytes) -> bytes:
+        return self._raw(frame, SECRET)
+
+    def read_topaz(self) -> bytes:
+        data = self._to_card(bytes([_TOPAZ_READ_ALL]))
+        if len(data) < _TOPAZ_SIZE:
+            raise Refused(f"{len(data)} bytes are no Topaz")
+        return data[-_TOPAZ_SIZE:]  # After its two header bytes.
+
+    def write_topaz(self, address: int, value: int) -> None:
+        self._to_card(bytes([_TOPAZ_WRITE, address, value]))
 
     def exchange_felica(self, frame: bytes) -> bytes:
         return self._to_card(frame, SECRET)

@@ -4,9 +4,10 @@ can      Classic, ISO 14443-4 A and B, ISO 15693, SR512
 cannot   Ultralight and NTAG; report ATQA, SAK or ATS; authenticate as a step of its own
 """
 
-from atr.card import ISO_DEP_KINDS, UID_SIZES, Card, Family, Kind
+from atr.card import UID_SIZES, Card, Family, Kind
+from bridge.modules.activation import Activator
 from bridge.modules.codecs import stx, yw204
-from bridge.modules.driver import PROBE_TIMEOUT, Driver, amount_bytes
+from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.wire.link import SECRET, Secrecy, Splitter
 from bridge.wire.message import Reply, Request
 from ifd.errors import Refused
@@ -39,7 +40,7 @@ _VICINITY_COMMANDS = {
 }
 
 
-class Yw204(Driver):
+class Yw204(Activator):
     title = "YW-204"
     factory_rates = (19200,)
     antenna_is_a_setting = True
@@ -49,6 +50,7 @@ class Yw204(Driver):
         {ANTENNA, POWER_SAVING, MODE, REQUEST, HALT, RATS, ACTIVATE_B, HALT_B}
         | {SR_SELECT, SR_INVENTORY, SR_COMPLETE}
     )
+    trials = (4, 7)  # RATS is a step of its own here, which few losses can spoil.
     proves_keys = False
     max_apdu = yw204.MAX_REQUEST_DATA
 
@@ -83,35 +85,37 @@ class Yw204(Driver):
         self._mode, self._in_iso_dep = None, False
         self._try(ANTENNA, bytes([on]))
 
-    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        self._in_iso_dep = False
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        self._enter(Family.A)
+        uid = self._try(REQUEST, WAKE_ALL if wake else IDLE_ONLY, sizes=UID_SIZES)
+        kind = Kind.CLASSIC_4K if self._options.classic_4k else Kind.CLASSIC_1K
+        return Card(kind, uid) if uid else None
+
+    def _halt(self) -> None:
+        self._try(HALT)
+
+    def _request_ats(self, card: Card) -> bytes | None:
+        self._in_iso_dep = self._try(RATS) is not None
+        return b"" if self._in_iso_dep else None
+
+    def _poll_other(self, family: Family, wanted: Card | None) -> Card | None:
         if not self._enter(family):
             return None
-        if family is Family.A:
-            return self._poll_a(prefer_iso_dep)
         if family is Family.B:
             return self._poll_b()
         if family is Family.ISO15693:
-            dsfid_and_uid = self._try(INVENTORY) or b""
-            return Card(Kind.ISO15693, dsfid_and_uid[1:]) if len(dsfid_and_uid) == 9 else None
+            reset = _VICINITY_COMMANDS[iso15693.RESET_TO_READY]
+            if wanted and self._try(reset, ADDRESSED + wanted.uid) is not None:
+                return wanted
+            dsfid_and_uid = self._try(INVENTORY, sizes=[9])
+            return Card(Kind.ISO15693, dsfid_and_uid[1:]) if dsfid_and_uid else None
+        if wanted:
+            self._try(SR_INVENTORY)
         uid = self._try(SR_SELECT) and self._try(SR_UID, sizes=[8])
         return Card(Kind.SR, uid) if uid else None
 
-    def _wake(self, card: Card) -> bytes | None:
-        if card.kind in ISO_DEP_KINDS:
-            self._cycle_field()  # It has no command to deselect a card.
-        self._enter(card.family)
-        if card.family is Family.A:
-            uid = self._request()
-            return uid if card.kind is not Kind.ISO_DEP_A or (uid and self._rats()) else None
-        if card.family is Family.ISO15693:
-            self._try(_VICINITY_COMMANDS[iso15693.RESET_TO_READY], ADDRESSED + card.uid)
-        elif card.family is Family.SR:
-            self._try(SR_INVENTORY)
-        found = self.poll(card.family, prefer_iso_dep=True)
-        return found.uid if found else None
-
     def _enter(self, family: Family) -> bool:
+        self._in_iso_dep = False
         if self._mode is not family:
             self._mode = None
             if self._try(MODE, _MODES[family]) is not None:
@@ -119,29 +123,10 @@ class Yw204(Driver):
         # A sibling that reads type A only may not know the command.
         return family in (self._mode, Family.A)
 
-    def _poll_a(self, prefer_iso_dep: bool) -> Card | None:
-        uid = self._try(REQUEST, WAKE_ALL, sizes=UID_SIZES)
-        if not uid:
-            return None
-        if prefer_iso_dep:
-            if self._rats():
-                return Card(Kind.ISO_DEP_A, uid)
-            if self._request() != uid:  # A failed RATS leaves the card in an unknown state.
-                return None
-        return Card(Kind.CLASSIC_4K if self._options.classic_4k else Kind.CLASSIC_1K, uid)
-
     def _poll_b(self) -> Card | None:
         atqb = self._try(ACTIVATE_B, WUPB) or b""
         self._in_iso_dep = len(atqb) >= 12
         return Card(Kind.ISO_DEP_B, atqb[1:5], answer=atqb[:12]) if self._in_iso_dep else None
-
-    def _request(self) -> bytes | None:
-        # An active card takes the first request as its cue to go idle, and answers the second.
-        return self._try(REQUEST, WAKE_ALL) or self._try(REQUEST, WAKE_ALL)
-
-    def _rats(self) -> bool:
-        self._in_iso_dep = self._try(RATS) is not None
-        return self._in_iso_dep
 
     def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
         if not self._in_iso_dep:

@@ -15,14 +15,13 @@ class Processor(Card):
         super().__init__(uid, memory)
         self.apdus: deque[bytes] = deque(maxlen=_HISTORY)
         #: Seconds that each APDU takes.
-        self.work_time = 0.0
         #: The source of challenges, which a test may replace.
         self.random_bytes: Callable[[int], bytes] = random.randbytes
         self._end_session()
 
     def _process(self, apdu: bytes) -> bytes:
         self.apdus.append(apdu)
-        self.time_owed += self.work_time + self.slowness
+        self.time_owed += self.slowness
         return self._respond(apdu)
 
     @abstractmethod

@@ -48,7 +48,16 @@ def test_a_silent_port_is_told_what_was_tried():
         Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
     for driver in DRIVERS.values():
         assert f"{driver.title} at {driver.factory_rates[0]}" in str(silence.value)
-    assert clock.now() < 2.2
+    assert clock.now() < 2.7, "a round, and another after a first reply's 1.6 s"
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize("firmware", FIRMWARES)
+def test_a_first_reply_that_is_late(firmware, named):
+    module, line, clock = on_a_line(firmware)
+    line.faults.plan(Fault.LATE)
+    wiring = Wiring("virtual", module if named else "auto")
+    assert Search(wiring, VirtualPort(line, clock), clock).thorough()[0] == module
 
 
 def test_auto_follows_a_change_of_module():

@@ -30,7 +30,7 @@ def test_yw204():
     driver = played(Yw204, recorded)
     driver.set_field(False)
     driver.set_field(True)
-    assert driver.wake(Card(Kind.CLASSIC_1K, b"")) == h("4D 56 A2 57")
+    assert driver.poll(Family.A, False) == Card(Kind.CLASSIC_1K, h("4D 56 A2 57"))
     driver.authenticate(0x3E, KEY)
     driver.write_block(0x3E, b"\0\1" + bytes(14))
     assert driver.read_block(0x3E) == b"\0\1" + bytes(14)
@@ -67,7 +67,8 @@ def test_m102_classic():
 
 def test_m102_ntag():
     driver = played(M102, exchanges("m102", "NTAG213"))
-    assert driver.wake(Card(Kind.TYPE_2, b"")) == h("04 6E F0 BA E1 22 80")
+    uid = h("04 6E F0 BA E1 22 80")
+    assert driver.wake(Card(Kind.TYPE_2, uid, sak=0x00)).uid == uid
     assert driver.ntag_command(h("60")) == h("00 04 04 02 01 00 0F 03")
     assert driver.ntag_command(h("3C 00"))[::31] == h("D1 19")
     assert driver.ntag_command(h("39 02")) == h("06 00 00")
@@ -115,7 +116,7 @@ def test_m102_three_blocks():
     ],
 )
 def test_m102_activation_of_smart_cards(sample, atqa, uid, sak, atr):
-    steps = [(0x46, "52", atqa), (0x47, "04", uid), (0x48, uid, sak), (0x29,)]
+    steps = [(0x46, "52", atqa), (0x47, "04", uid), (0x48, uid, sak), (0x46, "52", "", 1)]
     recorded = exchanges("m102", "ISO 14443-4")[sample]
     card = played(M102, [*(m102_exchange(*step) for step in steps), recorded]).poll(Family.A, True)
     assert (card.uid, atr_of(card)) == (h(uid), h(atr))

@@ -146,7 +146,7 @@ def test_a_sam_is_mute_until_reset_at_its_own_rate(connect):
 
 def test_work_time_delays_only_the_answer_to_the_apdu(connect):
     module = connect("m102", sam="new").module
-    module.sam.work_time = 2.0
+    module.sam.slowness = 2.0
     requests = [Request(0x19, b"\0"), Request(0x1A, bytes(5)), Request(0x14)]
     assert [module.answer(m102.encode_request(each)).delay for each in requests] == [0, 2, 0]
 

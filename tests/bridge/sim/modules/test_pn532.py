@@ -289,7 +289,7 @@ def test_presence_checks_leave_the_session_alone(kind, listing, nak, ack, other_
     # With this block number, the card takes it for a request to repeat itself.
     assert host.ask("42" + nak).endswith(b"\x90\x00")
     host.expect("00 06", "00")
-    host.card.work_time = 2
+    host.card.slowness = 2
     host.expect("40 01 80EC0000", "00 0001 9000", after=2)
     host.module.place(host.card)
     host.expect("42" + nak, "01", after=0.0512)

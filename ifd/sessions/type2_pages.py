@@ -1,0 +1,178 @@
+"""NFC Forum Type 2 tags, Ultralight and NTAG: reading, logins, and watching without a trace."""
+
+import math
+from contextlib import suppress
+from functools import partial
+
+from ifd.errors import Refused, ReplyLost, Unsupported, retry
+from ifd.formats.type2 import ULTRALIGHT_C_READABLE_PAGES, NtagCommand, may_hold_password
+from ifd.module import FrameModule, NtagModule, Type2Module
+from ifd.sessions.paged import PAGE_SIZE, PagedSession
+from ifd.sessions.states import Event, State
+
+_PAGES_A_READ, _MAX_FAST_READ = 4, 15
+_READ_SIGNATURE = bytes([NtagCommand.READ_SIG, 0x00])
+LOGIN_PAUSE = 15.0
+"""How long an Ultralight C is left alone between the two steps of its login."""
+
+
+class Type2Pages(PagedSession[Type2Module]):
+    _password: bytes | None = None
+    _sector = 0
+    _fast_reads_refused = _signature_refused = False
+    _in_3des_session = False
+    """Then it is an Ultralight C, and any command that it refuses would end the login."""
+    _challenged_at = -math.inf
+    _driven_natively = False
+
+    def read(self, block: int, length: int) -> bytes:
+        if self._in_3des_session:
+            return self._read_keeping_login(block, length)
+        last = block + (length - 1) // PAGE_SIZE
+        is_long = block + _PAGES_A_READ <= last <= 0xFF
+        if is_long and not self._fast_reads_refused and isinstance(self._module, NtagModule):
+            # An Ultralight lacks the command, and it does not wrap around as a plain read does.
+            with suppress(Refused):
+                if len(data := self.fast_read(block, last)) >= length:
+                    return data[:length]
+            self._fast_reads_refused = True
+        return super().read(block, length)
+
+    def query(self, frame: bytes) -> bytes:
+        """GET_VERSION, READ_CNT or READ_SIG."""
+        if self._in_3des_session:
+            raise Refused("an Ultralight C lacks this command")
+        return self._repeatable(partial(self._ntag.ntag_command, frame))
+
+    def fast_read(self, first: int, last: int) -> bytes:
+        if last < first:
+            raise Refused
+        return b"".join(
+            self.query(bytes([NtagCommand.FAST_READ, page, min(page + _MAX_FAST_READ - 1, last)]))
+            for page in range(first, last + 1, _MAX_FAST_READ)
+        )
+
+    def log_in(self, password: bytes) -> bytes:
+        """Returns the tag's acknowledge. A tag counts wrong passwords, so it gets each once."""
+
+        def attempt() -> bytes:
+            try:
+                return self._send_password(password)
+            except ReplyLost:
+                # Refused if the password was wrong: the tag is idle then.
+                retry(partial(self._ntag.ntag_command, _READ_SIGNATURE))
+                raise
+
+        self._password = None
+        acknowledge = retry(partial(self._attempt, attempt))
+        self._password = password
+        return acknowledge
+
+    def request_challenge(self, frame: bytes) -> bytes:
+        """The first step of an Ultralight C's login."""
+        exchange, self._in_3des_session = self._frames.exchange_frame, False
+        challenge = self._repeatable(partial(exchange, frame))
+        self._challenged_at = self._clock.now()
+        return challenge
+
+    def answer_challenge(self, frame: bytes) -> bytes:
+        """The second. It cannot be repeated."""
+        exchange, self._challenged_at = self._frames.exchange_frame, -math.inf
+        proof = self._attempt(partial(exchange, frame))
+        self._in_3des_session = True
+        return proof
+
+    def next_watch(self, interval: float) -> float:
+        return max(super().next_watch(interval), self._challenged_at + LOGIN_PAUSE)
+
+    def note_native_command(self, activating: bool) -> None:
+        self._driven_natively = True
+        super().note_native_command(activating)
+
+    def select_sector(self, sector: int) -> None:
+        def attempt() -> None:
+            try:
+                self._ntag.select_sector(sector)
+            except ReplyLost:
+                self._move(Event.REFUSAL)  # It may be in either sector, or between the two packets.
+                raise
+
+        self._repeatable(attempt)
+        self._sector = sector
+
+    @property
+    def _ntag(self) -> NtagModule:
+        if not isinstance(self._module, NtagModule):
+            raise Unsupported
+        return self._module
+
+    @property
+    def _frames(self) -> FrameModule:
+        if not isinstance(self._module, FrameModule):
+            raise Unsupported
+        return self._module
+
+    @property
+    def _is_irreplaceable(self) -> bool:
+        return self._in_3des_session
+
+    def _read_keeping_login(self, block: int, length: int) -> bytes:
+        if block >= ULTRALIGHT_C_READABLE_PAGES:
+            raise Refused("no such page, or the key")
+        # As the tag itself does within one read, it goes on at page 0.
+        firsts = range(block, block + -(-length // PAGE_SIZE), _PAGES_A_READ)
+        reads = (
+            partial(self._module.read_pages, at % ULTRALIGHT_C_READABLE_PAGES) for at in firsts
+        )
+        return b"".join(map(self._repeatable, reads))[:length]
+
+    def _send_password(self, password: bytes) -> bytes:
+        return self._ntag.ntag_command(bytes([NtagCommand.PWD_AUTH]) + password)
+
+    def _fetch(self, first: int, count: int) -> bytes:
+        return self._module.read_pages(first)
+
+    def _store(self, page: int, data: bytes) -> None:
+        self._module.write_page(page, data)
+        if may_hold_password(page):
+            self._password = None  # Perhaps no longer right, and so not to be sent again.
+
+    def _forget(self) -> None:
+        self._password, self._sector, self._driven_natively = None, 0, False
+        self._in_3des_session, self._challenged_at = False, -math.inf
+
+    def _wake(self) -> None:
+        self._in_3des_session, self._challenged_at = False, -math.inf
+        self._driven_natively = False
+        super()._wake()
+
+    def _check_presence(self) -> None:
+        # A read would raise an NTAG's counter, so it is the last resort.
+        if self._in_3des_session or self._sector or self._driven_natively:
+            super()._check_presence()
+        elif not (self._state is State.IN_USE and self._gives_signature()):
+            self._move(Event.REFUSAL)
+            with suppress(Refused):
+                self.activate()
+
+    def _gives_signature(self) -> bool:
+        if not self._signature_refused:
+            with suppress(Refused, Unsupported):
+                retry(partial(self._ntag.ntag_command, _READ_SIGNATURE))
+                return True
+        self._signature_refused = self._password is None  # Every tag with a password has one.
+        return False
+
+    def _ping_card(self) -> None:
+        self._module.read_pages(0)
+
+    def _restore(self) -> None:
+        if password := self._password:
+            try:
+                self._send_password(password)
+            except Refused:
+                if not self._module.field_is_weak:
+                    self._password = None
+                raise
+        if self._sector:
+            self._ntag.select_sector(self._sector)
