@@ -1,5 +1,6 @@
 """A contactless card has no ATR, so the reader makes one, as PC/SC part 3 lays down."""
 
+from collections.abc import Mapping
 from functools import reduce
 from operator import xor
 
@@ -20,8 +21,12 @@ _STANDARD_AND_NAME = {
 _ISO15693_NAME_BY_MAKER = {0x04: 0x0014, 0x07: 0x0012, 0x05: 0x000E, 0x02: 0x0013}
 
 
-def atr_of(card: Card) -> bytes:
-    historical = _historical_bytes(card)[:_MAX_HISTORICAL]
+def atr_of(card: Card, other_names: Mapping[Kind, tuple[int, int]] | None = None) -> bytes:
+    """`other_names` has a standard and a name for the storage cards that are to differ."""
+    renamed = (other_names or {}).get(card.kind)
+    historical = (_of_storage_card(*renamed) if renamed else _historical_bytes(card))[
+        :_MAX_HISTORICAL
+    ]
     checked = bytes([0x80 | len(historical), 0x80, 0x01]) + historical
     return b"\x3b" + checked + bytes([reduce(xor, checked)])
 

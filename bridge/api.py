@@ -9,7 +9,7 @@ from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, module_named
 from bridge.modules.search import Wiring
-from bridge.station import Station
+from bridge.station import Station, dialect_named
 from bridge.wire.ports import port_named
 from ifd.sessions.session import CardSession
 from ifd.settings import Settings
@@ -19,13 +19,20 @@ __all__ = ["BridgeError", "Card", "Reader", "open_reader"]
 
 @contextmanager
 def open_reader(
-    port: str, module: str = AUTO, *, baud: int | None = None, poll: Sequence[str] | None = None
+    port: str,
+    module: str = AUTO,
+    *,
+    baud: int | None = None,
+    poll: Sequence[str] | None = None,
+    dialect: str | None = None,
 ) -> Iterator["Reader"]:
     """Raises BridgeError if there is no such module on the port."""
     wiring = Wiring(port_named(port), module_named(module), baud)
     if not set(poll or ()) <= set(Family):
         raise BridgeError(f"poll takes some of {', '.join(Family)}, not {poll!r}.")
-    settings = Settings(families=tuple(map(Family, poll)) if poll else None)
+    settings = Settings(
+        families=tuple(map(Family, poll)) if poll else None, dialect=dialect_named(dialect)
+    )
     with closing(Station(wiring, settings, SystemClock())) as station:
         station.connect()
         reader = Reader(station)
@@ -89,7 +96,7 @@ class Card:
 
     def reset(self) -> None:
         """End authentication, and a smart card's session."""
-        self._session.reset()
+        self._reader._station.reader.power_down(self._session)
 
     def wait_for_removal(self, timeout: float | None = None) -> bool:
         """Whether it has left within `timeout` seconds."""

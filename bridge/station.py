@@ -10,6 +10,7 @@ from bridge.modules.connection import Connection, Connector
 from bridge.modules.driver import Driver
 from bridge.modules.search import Wiring
 from bridge.wire.port import Port, SerialPort
+from ifd.dialects import DEFAULT, DIALECTS, Dialect
 from ifd.module import Clock, SamModule
 from ifd.reader import Reader
 from ifd.settings import Settings
@@ -112,3 +113,11 @@ def _what_it_lacks(driver: type[Driver], settings: Settings) -> str | None:
             possible = ",".join(driver.families)
             return f"The {driver.title} cannot poll {family}. Choose from --poll {possible}."
     return None
+
+
+def dialect_named(typed: str | None) -> Dialect:
+    if typed is None:
+        return DEFAULT
+    if typed.lower() not in DIALECTS:
+        raise BridgeError(f"Cannot act as {typed!r}. Choose from {', '.join(DIALECTS)}.")
+    return DIALECTS[typed.lower()]

@@ -60,3 +60,9 @@ def retry(step: Callable[[], T]) -> T:
         with suppress(ReplyLost):
             return step()
     raise LinkDown("the line loses too many frames")
+
+
+def link_failure_behind(error: BaseException | None) -> LinkDown | None:
+    while error is not None and not isinstance(error, LinkDown):
+        error = error.__cause__
+    return error

@@ -7,8 +7,8 @@ SLOT_COUNT = 80
 
 
 class KeySlots:
-    def __init__(self) -> None:
-        self._secrets: dict[int, bytes] = {}
+    def __init__(self, at_start: bytes | None = None) -> None:
+        self._secrets = dict.fromkeys(range(SLOT_COUNT), at_start) if at_start else {}
 
     def load(self, slot: int, secret: bytes) -> None:
         _check_slot(slot)

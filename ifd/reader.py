@@ -10,6 +10,7 @@ from ifd import errors, secrecy
 from ifd.apdu import Rejected, Response, Status
 from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
+from ifd.hexdump import show
 from ifd.keys import KeySlots
 from ifd.module import Clock, Module, SamModule
 from ifd.sam import SamSession, SamSlot
@@ -17,6 +18,7 @@ from ifd.sessions.session import CardSession
 from ifd.settings import Parameters, Settings
 from ifd.slot import Slot
 
+log = logging.getLogger("ifdbridge")
 trace = logging.getLogger("ifdbridge.trace.apdu")
 
 CONTACTLESS, SAM = 0, 1
@@ -58,7 +60,7 @@ class Reader:
         self.link_failure: errors.LinkDown | None = None
         """Why the reader let go of its module."""
         self._clock = clock
-        self._keys = KeySlots()
+        self._keys = KeySlots(settings.dialect.key_at_start)
         self._parameters = Parameters(card_timeout=settings.card_timeout)
         self._attached: _Attachment | None = None
 
@@ -111,10 +113,16 @@ class Reader:
 
     def power_up(self, session: AnySession) -> None:
         """Also a reset. It undoes the field-off of an application that has left since."""
-        session.reset()
+        self.power_down(session)
         if self._attached and session is self.session and not self._parameters.field_on:
             with self._detaching_if_down():
                 self._attached.slot.set_field(True)
+
+    def power_down(self, session: AnySession) -> None:
+        session.reset()
+        if self._attached and session is self.session:
+            with self._detaching_if_down():
+                self._attached.dispatcher.reset()
 
     def transmit(self, session: AnySession, apdu: bytes) -> Answer:
         def handle(dispatcher: Dispatcher) -> Response:
@@ -166,13 +174,23 @@ class Reader:
                 raise errors.CardGone
             answer = Answer(bytes(handle(self._attached.dispatcher)))
         except Rejected as error:
-            answer = Answer(error.status.to_bytes(2), Rejected)
+            answer = self._failure(apdu, error.status, error)
         except errors.ReaderError as error:
             self._detach_if_down(error)
-            answer = Answer(_STATUS_OF[type(error)].to_bytes(2), type(error))
+            answer = self._failure(apdu, _STATUS_OF[type(error)], error)
         if tracing:
             trace.debug("< %s", secrecy.show_response(apdu, answer.data, card))
         return answer
+
+    def _failure(self, apdu: bytes, status: int, error: errors.ReaderError) -> Answer:
+        dialect = self.settings.dialect
+        is_card_command = len(apdu) > 1 and apdu[1] in dialect.not_done_if_unsupported
+        if status in dialect.not_done or (status == Status.NOT_SUPPORTED and is_card_command):
+            cause = Status(status).name.lower().replace("_", " ")
+            detail = f": {error}" if str(error) and not isinstance(error, Rejected) else ""
+            log.warning("%s got 63 00 for %04X, %s%s.", show(apdu[:2]), status, cause, detail)
+            status = Status.NOT_DONE
+        return Answer(status.to_bytes(2), type(error))
 
     def _slots(self) -> list[Slot | SamSlot]:
         if self._attached is None:
@@ -186,11 +204,9 @@ class Reader:
         except errors.LinkDown as error:
             self._detach_if_down(error)
 
-    def _detach_if_down(self, error: BaseException | None) -> None:
-        while error is not None and not isinstance(error, errors.LinkDown):
-            error = error.__cause__
-        if error is not None:
+    def _detach_if_down(self, error: errors.ReaderError) -> None:
+        if failure := errors.link_failure_behind(error):
             for slot in self._slots():
                 if slot.session:
                     slot.session.end()
-            self._attached, self.link_failure = None, error
+            self._attached, self.link_failure = None, failure

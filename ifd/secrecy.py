@@ -8,11 +8,12 @@ from ifd.hexdump import show
 
 _HEADER = 5
 _READ_BINARY, _UPDATE_BINARY = 0xB0, 0xD6
-_OPEN_PSEUDO_INSTRUCTIONS = {0x86, 0xB0, 0xB1, 0xB2, 0xCA, 0xD0, 0xD2, 0xD4, 0xD7}
+_OPEN_PSEUDO_INSTRUCTIONS = {0x86, 0xB0, 0xB1, 0xB2, 0xCA, 0xD0, 0xD2, 0xD4, 0xD7, 0xD8}
 _SELECTS = (b"\x00\xa4", b"\x90\x5a")
 _DIRECT, _NATIVE, _LEDS = b"\xff\x00\x00", b"\xff\x00\x4e", b"\xff\x00\x40"
 _OPEN_CHIP_COMMANDS = (b"\xd4\x02", b"\xd4\x04", b"\xd4\x32", b"\xd4\x4a")
 _BEFORE_CARD_FRAME = {b"\xd4\x40": 3, b"\xd4\x42": 2}
+_CARRIES_FRAMES = b"\xff\xc2\x00\x01"
 _PWD_AUTH = b"\x1b"
 
 
@@ -47,6 +48,8 @@ def _visible_in_direct_transmit(payload: bytes) -> int | None:
     if payload.startswith(_OPEN_CHIP_COMMANDS):
         return None
     start = _BEFORE_CARD_FRAME.get(payload[:2], 0)
+    if len(payload) - start in (BLOCK_SIZE, BLOCK_SIZE + 2):
+        return _HEADER + start  # It may be a trailer, as the second step of its write.
     # A card's command byte, and after it a block number or the start of a password.
     return _HEADER + start + (1 if payload[start:].startswith(_PWD_AUTH) else 2)
 
@@ -57,6 +60,8 @@ def _visible_in_response(apdu: bytes, card: Card | None) -> int | None:
         return (trailer_of(apdu[3]) - apdu[3]) * BLOCK_SIZE
     if apdu.startswith(_NATIVE):
         return 1
+    if apdu.startswith(_CARRIES_FRAMES):
+        return _HEADER  # The status object.
     if apdu.startswith(_DIRECT):
         payload = apdu[_HEADER:]
         if not payload.startswith(_OPEN_CHIP_COMMANDS) and (may_be_classic or _PWD_AUTH in payload):

@@ -1,9 +1,10 @@
 """What the owner of a reader chooses, and what applications may change while it runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 from atr.card import Family
+from ifd.dialects import DEFAULT, Dialect
 
 DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
 """Seconds. A lost request is never answered, so even "no time-out" has to end."""
@@ -17,6 +18,7 @@ class Settings:
     probe_smart_cards: bool = True
     allow_bad_trailers: bool = False
     allow_native: bool = False
+    dialect: Dialect = DEFAULT
     card_timeout: float = DEFAULT_CARD_TIMEOUT
 
 
@@ -41,3 +43,4 @@ class Parameters:
     beep_on_detection: bool = True
     field_on: bool = True
     leds: int = 0
+    warned_of: set[int] = field(default_factory=set)

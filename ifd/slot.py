@@ -48,7 +48,7 @@ class Slot:
         self._next_field_reset = clock.now() + FIELD_RESET_INTERVAL
         self._watch_interval = MIN_WATCH_INTERVAL
         self._beep_at = math.inf
-        self._paused_until = -math.inf
+        self._paused_until = self._driven_until = self._held_until = -math.inf
 
     @property
     def session(self) -> CardSession | None:
@@ -57,6 +57,8 @@ class Slot:
     @property
     def due(self) -> float:
         """When `tick` has work to do."""
+        if self.is_held and not (self._session and self._session.gone):
+            return self._held_until
         if self._session is None:
             return max(self._next_poll, self._paused_until)
         if self._session.gone:
@@ -68,6 +70,27 @@ class Slot:
     def is_paused(self) -> bool:
         return self._clock.now() < self._paused_until
 
+    @property
+    def is_driven(self) -> bool:
+        """Whether an application has lately sent the module its own commands."""
+        return self._clock.now() < self._driven_until
+
+    @property
+    def is_held(self) -> bool:
+        return self._held_until > -math.inf
+
+    def hold(self, seconds: float) -> None:
+        """Neither poll nor watch until `release`, or for so long."""
+        self._held_until = self._clock.now() + seconds
+
+    def release(self) -> None:
+        was_held, self._held_until = self.is_held, -math.inf
+        if was_held and not self._parameters.field_on:
+            self.set_field(True)
+
+    def pause(self) -> None:
+        self._paused_until = self._clock.now() + NATIVE_PAUSE
+
     def pause_for(self, command: int) -> None:
         """An application is about to send this native command."""
         activating = command in self.module.activating_commands
@@ -76,10 +99,13 @@ class Slot:
         if activating:
             self._round, self._next_field_reset = [], self._clock.now()
         if activating or self.session or self.is_paused:
-            self._paused_until = self._clock.now() + NATIVE_PAUSE
+            self.pause()
+            self._driven_until = max(self._paused_until, self._held_until)
 
     def tick(self) -> None:
         """One short step of polling or watching."""
+        self.release()
+        self._driven_until = -math.inf
         if self._session is None:
             self._poll_next_family()
         elif self._session.gone:
@@ -90,13 +116,13 @@ class Slot:
         else:
             self._watch(self._session)
 
-    def poll_now(self) -> CardSession | None:
+    def poll_now(self, families: list[Family] | None = None) -> CardSession | None:
         """Bring the slot up to date now, with a whole round of polling if it is empty."""
         if self.session:
             self._watch(self.session)
         if self._session is not None and self._session.gone:
             self._empty()
-        self._round = self.polling.families()
+        self._round = self.polling.families() if families is None else list(families)
         while self._round and self._session is None:
             self._poll_next_family()
         return self.session

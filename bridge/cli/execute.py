@@ -4,11 +4,10 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli.options import PORT, BridgeOptions, Name, Save, value, with_bridge_options
+from bridge.cli.options import PORT, BridgeOptions, OptionalName, Save, value, with_bridge_options
 from bridge.cli.signals import exit_on_signal
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.pcsc.entries import DEFAULT_NAME
 from bridge.station import Station
 
 
@@ -21,7 +20,7 @@ def execute(
         str | None, value("KIND|FILE", "Simulate a module with this card, such as classic1k.")
     ] = None,
     save: Save = None,
-    name: Name = DEFAULT_NAME,
+    name: OptionalName = None,
 ) -> None:
     """Run a PC/SC program on a real or simulated module, under a private pcscd."""
     from bridge.jobs import child

@@ -1,7 +1,16 @@
 from pathlib import Path
 from typing import Annotated
 
-from bridge.cli.options import PORT, BridgeOptions, Name, flag, value, with_bridge_options
+from bridge.cli.options import (
+    PORT,
+    BridgeOptions,
+    Name,
+    OptionalName,
+    flag,
+    value,
+    with_bridge_options,
+)
+from bridge.errors import BridgeError
 
 Root = Annotated[Path, value("DIR", "Work on the files under DIR, and run no systemctl.")]
 DryRun = Annotated[bool, flag("--dry-run", "Say what would be done.")]
@@ -10,8 +19,8 @@ DryRun = Annotated[bool, flag("--dry-run", "Say what would be done.")]
 @with_bridge_options
 def install(
     options: BridgeOptions,
-    name: Name,
     port: Annotated[str, PORT],
+    name: OptionalName = None,
     program: Annotated[Path | None, value("PATH", "The ifdbridge that the service runs.")] = None,
     allow_user: Annotated[
         list[str] | None, value("NAME", "Let this user use the reader, also over ssh. Repeatable.")
@@ -24,6 +33,10 @@ def install(
     from bridge.system.installation import Installation
     from bridge.system.polkit import Allowed
 
+    if name is None:
+        if options.as_ is None:
+            raise BridgeError("Give the reader a name with --name, or take one with --as.", 2)
+        name = options.settings().dialect.reader_name
     allowed = Allowed(tuple(allow_user or ()), tuple(allow_group or ()))
     Installation(name, root, dry_run, print).install(
         options.wiring(port), options.settings(), options.arguments(), program, allowed

@@ -15,7 +15,9 @@ from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
 from bridge.modules.search import Wiring
+from bridge.station import dialect_named
 from bridge.wire.ports import port_named
+from ifd.dialects import DIALECTS
 from ifd.settings import DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT, Settings
 
 _MODULES = (*DRIVERS, AUTO)
@@ -36,6 +38,10 @@ PORT = value(
     callback=lambda typed: typed and port_named(typed),
 )
 Name = Annotated[str, value("NAME", "The reader's name in PC/SC.", "--name")]
+OptionalName = Annotated[
+    str | None, value("NAME", "The reader's name in PC/SC, by default after --as.", "--name")
+]
+As = Annotated[str | None, value("READER", f"Act as {' or '.join(DIALECTS)}.", "--as")]
 Save = Annotated[Path | None, value("FILE", "Write the simulated card out at the end.")]
 
 
@@ -44,6 +50,7 @@ class BridgeOptions:
     """Each field is an option of every command that opens a module."""
 
     module: Module = AUTO
+    as_: As = None
     baud: Annotated[int | None, value("N", "Stay at this rate.", min=1200, max=4_000_000)] = None
     poll: Annotated[
         str | None, value("LIST", f"The families to poll, in order, from {','.join(Family)}.")
@@ -79,6 +86,7 @@ class BridgeOptions:
             probe_smart_cards=not self.no_probe,
             allow_bad_trailers=self.allow_bad_trailers,
             allow_native=self.allow_native,
+            dialect=dialect_named(self.as_),
             card_timeout=self.card_timeout,
         )
 
@@ -88,7 +96,7 @@ class BridgeOptions:
         for each in fields(self):
             if (given := getattr(self, each.name)) != each.default:
                 words += [
-                    f"--{each.name.replace('_', '-')}",
+                    f"--{each.name.rstrip('_').replace('_', '-')}",
                     *([] if given is True else [str(given)]),
                 ]
         return words

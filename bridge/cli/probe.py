@@ -2,7 +2,6 @@ import json
 import logging
 from typing import Annotated
 
-from atr.build import atr_of
 from bridge.cli.options import PORT, BridgeOptions, flag, with_bridge_options
 from bridge.errors import BridgeError
 from bridge.jobs import probe as probing
@@ -49,7 +48,7 @@ def _as_list(rows: list[dict[str, object]]) -> str:
 def _as_json(found: probing.Findings) -> dict[str, object]:
     card = found.card and {
         "uid": found.card.uid.hex().upper(),
-        "atr": atr_of(found.card).hex().upper(),
+        "atr": found.atr.hex().upper(),
         "kind": found.card.kind,
     }
     return {"module": found.module, "baud": found.baud, "abilities": found.abilities, "card": card}
@@ -63,5 +62,5 @@ def _as_text(found: probing.Findings) -> str:
     ]
     if found.card:
         lines.append(f"UID        {found.card.uid.hex(' ').upper()}")
-        lines.append(f"ATR        {atr_of(found.card).hex(' ').upper()}")
+        lines.append(f"ATR        {found.atr.hex(' ').upper()}")
     return "\n".join(lines)

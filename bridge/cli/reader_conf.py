@@ -2,18 +2,22 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from bridge.cli.options import Name, flag, value
-from bridge.pcsc.entries import DEFAULT_NAME, driver_entry, find_driver
+from bridge.cli.options import As, OptionalName, flag, value
+from bridge.pcsc.entries import driver_entry, find_driver
+from bridge.station import dialect_named
 
 
 def reader_conf(
     socket: Annotated[Path, value("PATH", "As given to `serve --socket`.")],
-    name: Name = DEFAULT_NAME,
+    name: OptionalName = None,
+    as_: As = None,
     sam: Annotated[bool, flag("--sam", "Have a SAM slot even if pcscd starts first.")] = False,
 ) -> None:
     """Print the reader.conf entry for ifdbridge's own pcscd driver."""
     from bridge.system.reach import hindrance
 
+    dialect = dialect_named(as_)
+    name = dialect.reader_name if name is None else name
     library = find_driver()
     print(driver_entry(name, socket.absolute(), library, sam), end="")
     if cause := hindrance(library):

@@ -32,12 +32,13 @@ _LONGEST_PARENT = 60
 
 @contextmanager
 def private_reader(
-    station: Station, name: str = entries.DEFAULT_NAME
+    station: Station, name: str | None = None
 ) -> Iterator[tuple[PrivatePcscd, Client]]:
     """Yields that pcscd and a client, once it shows any card that lies on the module.
 
     Make the client's calls through the pcscd's `ask`. Its context ends with the pcscd.
     """
+    name = station.reader.settings.dialect.reader_name if name is None else name
     entries.check_name(name)
     with ExitStack() as stack:
         pcscd = PrivatePcscd(_temporary_folder(stack))

@@ -22,6 +22,7 @@ class Findings:
     baud: int
     abilities: tuple[str, ...]
     card: Card | None
+    atr: bytes
 
 
 def probe(wiring: Wiring, settings: Settings) -> Findings:
@@ -32,5 +33,5 @@ def probe(wiring: Wiring, settings: Settings) -> Findings:
             raise BridgeError(f"Lost {wiring.port}: {failure}. Check the cable.")
         extras = [name for name, needs in _EXTRAS.items() if isinstance(driver, needs)]
         abilities = (*served_kinds(driver), *extras)
-        card = session.card if session else None
-        return Findings(connection.name, driver.title, connection.port.baud, abilities, card)
+        card, atr = (session.card, session.atr) if session else (None, b"")
+        return Findings(connection.name, driver.title, connection.port.baud, abilities, card, atr)

@@ -11,7 +11,6 @@ from bridge.errors import BridgeError
 
 DRIVER = Path(__file__).with_name("ifdhandler") / "libifdbridge.so"
 FOLDER = Path("/etc/reader.conf.d")
-DEFAULT_NAME = "ifdbridge"
 VPCD_VARIABLE = "IFDBRIDGE_VPCD"
 """Names a vpcd library that was unpacked rather than installed."""
 

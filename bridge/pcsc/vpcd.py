@@ -125,7 +125,7 @@ class VpcdSlot:
             return session.atr
         if message in (POWER_OFF, POWER_ON, RESET):
             if message == POWER_OFF:
-                session.reset()
+                self._reader.power_down(session)
             else:
                 self._reader.power_up(session)
             # If this was an application's one-byte APDU, vpcd now waits for ever.

@@ -5,7 +5,6 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
-from atr.build import atr_of
 from bridge.errors import BridgeError
 from bridge.jobs.probe import probe
 from bridge.modules.search import Wiring
@@ -111,7 +110,7 @@ def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
     if card := found.card:
         # A UID is enough to open many a door, and bug reports are public.
         uid = f"a UID of {len(card.uid)} bytes from {card.uid[0]:02X}"
-        yield Finding(Level.OK, "card", f"{card.kind}, {uid}, ATR {atr_of(card).hex(' ').upper()}")
+        yield Finding(Level.OK, "card", f"{card.kind}, {uid}, ATR {found.atr.hex(' ').upper()}")
     else:
         fix = "Put one on the antenna. For a family that is not polled unasked, add --poll."
         yield Finding(Level.WARNING, "card", "There is none", fix)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ifd.apdu import Command, Rejected, Response, Status
+from ifd.dialects import Dialect, ValueCommand
 from ifd.errors import BadData, Unsupported, WrongLength
 from ifd.keys import KeySlots
 from ifd.sessions.classic import ClassicSession
@@ -11,13 +12,15 @@ from ifd.sessions.session import CardSession
 
 _DEFAULT_READ = 16
 _MAX_READ = 1024
-_STORE, _ADD, _SUBTRACT, _COPY = range(4)
+_OPERATIONS = {0: ValueCommand.STORE, 1: ValueCommand.ADD, 2: ValueCommand.SUBTRACT}
+_COPY = 3
 
 
 @dataclass(frozen=True, slots=True)
 class CardCommands:
     session: CardSession
     keys: KeySlots
+    dialect: Dialect
 
     def get_data(self, command: Command) -> Response:
         """FF CA: the UID, or with P1 01 the ATS."""
@@ -30,6 +33,8 @@ class CardCommands:
                 raise Unsupported
             return Response(card.ats)
         length = command.le or len(card.uid)
+        if self.dialect.fits_uid_to_le:
+            return Response(card.uid[:length])
         if length < len(card.uid):
             return Response(status=Status.WRONG_LE | len(card.uid))
         if length > _MAX_READ:
@@ -57,7 +62,7 @@ class CardCommands:
     def read_binary(self, command: Command) -> Response:
         """FF B0: Le bytes from a block on."""
         command.exactly(0)
-        if command.le is None or command.le > _MAX_READ:
+        if (command.le or 0) > _MAX_READ:
             raise WrongLength
         return Response(self.session.read(command.block, command.le or _DEFAULT_READ))
 
@@ -73,11 +78,9 @@ class CardCommands:
             classic.copy_value(command.block, command.exactly(2)[1])
             return Response()
         operation, *value = command.exactly(5)
-        steps = _value_steps(classic, _STORE, _ADD, _SUBTRACT)
-        if operation not in steps:
+        if operation not in _OPERATIONS:
             raise BadData
-        steps[operation](command.block, int.from_bytes(value, "big", signed=True))
-        return Response()
+        return self._change(_OPERATIONS[operation], command.block, bytes(value))
 
     def read_value(self, command: Command) -> Response:
         """FF B1: a value block's balance, most significant byte first."""
@@ -85,17 +88,22 @@ class CardCommands:
             raise WrongLength
         return Response(self._classic().read_value(command.block).to_bytes(4, "big", signed=True))
 
-    def read_value_low_first(self, command: Command) -> Response:
-        """FF B2: the same, least significant byte first. Le is ignored."""
-        command.exactly(0)
-        value = self._classic().read_value(command.block)
-        return Response(value.to_bytes(4, "little", signed=True))
-
     def value_operation_low_first(self, command: Command) -> Response:
-        """FF D0, D2, D4: store, add, subtract, least significant byte first."""
-        classic = self._classic()
-        step = _value_steps(classic, 0xD0, 0xD2, 0xD4)[command.ins]
-        step(command.block, int.from_bytes(command.exactly(4), "little", signed=True))
+        """FF B2, D0, D2, D4, D8, as the dialect has them: least significant byte first."""
+        classic, operation = self._classic(), self.dialect.value_commands[command.ins]
+        if operation is not ValueCommand.READ:
+            return self._change(operation, command.block, command.exactly(4)[::-1])
+        command.exactly(0)
+        return Response(classic.read_value(command.block).to_bytes(4, "little", signed=True))
+
+    def _change(self, operation: ValueCommand, block: int, high_first: bytes) -> Response:
+        classic, value = self._classic(), int.from_bytes(high_first, signed=True)
+        if operation is ValueCommand.STORE:
+            classic.store_value(block, value)
+        elif operation is ValueCommand.ADD:
+            classic.add(block, value)
+        else:
+            classic.subtract(block, value)
         return Response()
 
     def _classic(self) -> ClassicSession:
@@ -104,20 +112,17 @@ class CardCommands:
         return self.session
 
 
-def _value_steps(
-    classic: ClassicSession, store: int, add: int, subtract: int
-) -> dict[int, Callable[[int, int], None]]:
-    return {store: classic.store_value, add: classic.add, subtract: classic.subtract}
+Handler = Callable[[CardCommands, Command], Response]
 
 
-HANDLERS: dict[int, Callable[[CardCommands, Command], Response]] = {
-    0xCA: CardCommands.get_data,
-    0x86: CardCommands.general_authenticate,
-    0x88: CardCommands.authenticate,
-    0xB0: CardCommands.read_binary,
-    0xD6: CardCommands.update_binary,
-    0xD7: CardCommands.value_operation,
-    0xB1: CardCommands.read_value,
-    0xB2: CardCommands.read_value_low_first,
-    **dict.fromkeys((0xD0, 0xD2, 0xD4), CardCommands.value_operation_low_first),
-}
+def handlers(dialect: Dialect) -> dict[int, Handler]:
+    return {
+        0xCA: CardCommands.get_data,
+        0x86: CardCommands.general_authenticate,
+        0x88: CardCommands.authenticate,
+        0xB0: CardCommands.read_binary,
+        0xD6: CardCommands.update_binary,
+        0xD7: CardCommands.value_operation,
+        0xB1: CardCommands.read_value,
+        **dict.fromkeys(dialect.value_commands, CardCommands.value_operation_low_first),
+    }

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 from atr.card import Family
-from ifd.commands.reader import FIRMWARE
+from ifd.commands import tlv
 from ifd.emulated_pn532.chip import Chip
 from ifd.errors import BadData, CardGone, Refused, Unsupported, retry
 from ifd.module import IsoDepModule, Module
@@ -39,7 +39,7 @@ class Attribute(IntEnum):
 
 
 ESCAPES = (Code.ESCAPE, Code.ACR122U_ESCAPE)
-_ESCAPES_TO_A_CARD = (b"\xff\x00\x00", b"\xff\x00\x4e")
+_ESCAPES_TO_A_CARD = (b"\xff\x00\x00", b"\xff\x00\x4e", b"\xff\xc2")
 
 
 def may_reach_a_card(code: int, data: bytes) -> bool:
@@ -51,7 +51,8 @@ def may_reach_a_card(code: int, data: bytes) -> bool:
 class Controls:
     """All but the escapes, which are APDUs."""
 
-    def __init__(self, slot: Slot, chip: Chip, parameters: Parameters) -> None:
+    def __init__(self, slot: Slot, chip: Chip, parameters: Parameters, firmware: bytes) -> None:
+        self._firmware = firmware
         self._slot = slot
         self._chip = chip
         self._parameters = parameters
@@ -60,11 +61,13 @@ class Controls:
         self._slot.drop_read_ahead()
         match code:
             case Code.FEATURES:
-                properties = _tlv(_PROPERTIES_FEATURE, Code.PROPERTIES.to_bytes(4))
-                return properties + _tlv(_ESCAPE_FEATURE, Code.ACR122U_ESCAPE.to_bytes(4))
+                properties = tlv.encode(_PROPERTIES_FEATURE, Code.PROPERTIES.to_bytes(4))
+                return properties + tlv.encode(_ESCAPE_FEATURE, Code.ACR122U_ESCAPE.to_bytes(4))
             case Code.PROPERTIES:
                 size = min(_max_apdu(self._slot.module), _MAX_PROPERTY_VALUE).to_bytes(4, "little")
-                return _tlv(_FIRMWARE_PROPERTY, FIRMWARE) + _tlv(_MAX_APDU_PROPERTY, size)
+                return tlv.encode(_FIRMWARE_PROPERTY, self._firmware) + tlv.encode(
+                    _MAX_APDU_PROPERTY, size
+                )
             case Code.CARD_TYPE:
                 return self._card_type()
             case Code.POLL:
@@ -113,10 +116,6 @@ class Controls:
 
 def _max_apdu(module: Module) -> int:
     return module.max_apdu if isinstance(module, IsoDepModule) else _SHORT_APDU
-
-
-def _tlv(tag: int, value: bytes) -> bytes:
-    return bytes([tag, len(value)]) + value
 
 
 def _c_string(text: str) -> bytes:

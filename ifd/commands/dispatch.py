@@ -1,9 +1,13 @@
 """Which handler an APDU goes to."""
 
-from ifd.apdu import READER_CLASS, Command, Rejected, Response, Status, parse
+import logging
+
+from ifd.apdu import READER_CLASS, Command, Rejected, Response, Status, is_well_formed, parse
 from ifd.commands import card, reader
 from ifd.commands.control import Controls
-from ifd.emulated_pn532.chip import TO_CHIP, Chip
+from ifd.commands.transparent import TransparentSession
+from ifd.emulated_pn532.chip import Chip
+from ifd.emulated_pn532.opcodes import TO_CHIP
 from ifd.errors import CardGone, Refused, Unsupported, WrongLength
 from ifd.keys import KeySlots
 from ifd.module import Clock
@@ -12,8 +16,11 @@ from ifd.sessions.session import CardSession, Session
 from ifd.settings import Parameters, Settings
 from ifd.slot import Slot
 
-_READER_COMMAND, _LOAD_KEY, _OLD_AUTHENTICATE = 0x00, 0x82, 0x88
+log = logging.getLogger("ifdbridge")
+
+_READER_COMMAND, _LOAD_KEY, _OLD_AUTHENTICATE, _TRANSPARENT = 0x00, 0x82, 0x88, 0xC2
 _DIRECT_TRANSMIT = 0x00
+_DIRECT_TRANSMIT_HEADER = b"\xff\x00\x00\x00"
 _READ_BINARY = b"\xff\xb0"
 _LEDS = b"\x00\x40"
 
@@ -22,8 +29,11 @@ class Dispatcher:
     def __init__(
         self, slot: Slot, keys: KeySlots, clock: Clock, settings: Settings, parameters: Parameters
     ) -> None:
-        self._chip = Chip(slot, parameters)
-        self.controls = Controls(slot, self._chip, parameters)
+        self._dialect = dialect = settings.dialect
+        self._chip = Chip(slot, clock, parameters, dialect)
+        self._transparent = TransparentSession(slot, self._chip, clock, parameters)
+        self._card_handlers = card.handlers(dialect)
+        self.controls = Controls(slot, self._chip, parameters, dialect.firmware)
         self._slot = slot
         self._keys = keys
         self._parameters = parameters
@@ -37,21 +47,43 @@ class Dispatcher:
         if apdu[0] != READER_CLASS:
             self._require_field(session)
             return Response(session.exchange(apdu, self._parameters.card_timeout), None)
-        command = _parse_pseudo(apdu)
-        if isinstance(session, SamSession) or command.ins not in card.HANDLERS:
+        command = self._parse(apdu)
+        self._warn_once(command.ins)
+        if isinstance(session, SamSession) and command.ins == _TRANSPARENT:
+            raise Unsupported
+        if isinstance(session, SamSession) or command.ins not in self._card_handlers:
             return self._for_the_reader(command)
         self._require_field(session)
-        return card.HANDLERS[command.ins](card.CardCommands(session, self._keys), command)
+        commands = card.CardCommands(session, self._keys, self._dialect)
+        return self._card_handlers[command.ins](commands, command)
+
+    def reset(self) -> None:
+        """The card was reset or powered down, which is also what follows a program's death."""
+        self._chip.reset()
+        self._slot.release()
 
     def escape(self, apdu: bytes) -> Response:
         """A reader command or a key load, with or without a card."""
         self._slot.drop_read_ahead()
-        command = _parse_pseudo(apdu)
+        command = self._parse(apdu)
         if command.cla != READER_CLASS:
             raise Rejected(Status.CLASS_NOT_SUPPORTED)
         return self._for_the_reader(command)
 
+    def _parse(self, apdu: bytes) -> Command:
+        is_direct = apdu.startswith(_DIRECT_TRANSMIT_HEADER) and len(apdu) > 5
+        if is_direct and self._dialect.tolerates_wrong_lc and not is_well_formed(apdu):
+            return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[5:])
+        return _parse_pseudo(apdu)
+
+    def _warn_once(self, instruction: int) -> None:
+        if instruction in self._dialect.warnings and instruction not in self._parameters.warned_of:
+            self._parameters.warned_of.add(instruction)
+            log.warning("%s", self._dialect.warnings[instruction])
+
     def _for_the_reader(self, command: Command) -> Response:
+        if command.ins == _TRANSPARENT:
+            return self._transparent.command(command)
         if command.ins == _LOAD_KEY:
             return self._load_key(command)
         if (command.ins, command.p1) == (_READER_COMMAND, _DIRECT_TRANSMIT):

@@ -10,7 +10,6 @@ from ifd.module import Clock, SignalModule
 from ifd.settings import LONGEST_CARD_TIMEOUT, Parameters, Settings
 from ifd.slot import Slot
 
-FIRMWARE = b"IFDBRIDGE01"
 _TIMEOUT_UNIT = 5.0
 
 
@@ -22,9 +21,9 @@ class ReaderCommands:
     parameters: Parameters
 
     def firmware_version(self, command: Command) -> Response:
-        """FF 00 48: eleven characters, and no status word."""
+        """FF 00 48: some characters, and no status word."""
         command.exactly(0)
-        return Response(FIRMWARE, status=None)
+        return Response(self.settings.dialect.firmware, status=None)
 
     def leds_and_buzzer(self, command: Command) -> Response:
         """FF 00 40: blink and beep, then set the LEDs. Answers 90 and their state."""

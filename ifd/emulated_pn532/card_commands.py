@@ -15,6 +15,7 @@ from ifd.sessions.session import CardSession
 from ifd.sessions.type2 import Type2Session
 
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
+_TWO_STEPS = (WRITE, INCREMENT, DECREMENT)
 _QUERIES = (b"\x60", b"\x39\x02", b"\x3c\x00")
 
 
@@ -36,6 +37,11 @@ class TargetCommands:
         raise Unsupported
 
     def _classic(self, card: ClassicSession, frame: bytes, first_half: bytes) -> bytes:
+        if len(first_half) == 2 and len(frame) == (BLOCK_SIZE if first_half[0] == WRITE else 4):
+            frame, first_half = first_half + frame, b""  # On the air, the data comes apart.
+        elif len(frame) == 2 and frame[0] in _TWO_STEPS and card.is_authenticated:
+            self._first_half = frame
+            return b""
         command, block, data = frame[0], frame[1] if frame[1:] else -1, frame[2:]
         if block < 0:
             raise Unsupported
@@ -91,7 +97,7 @@ class TargetCommands:
 
 
 def _transfer(card: ClassicSession, first_half: bytes, target: int) -> None:
-    if not first_half:
+    if len(first_half) < 6 and first_half[:1] != bytes([RESTORE]):
         raise Refused("nothing to transfer")
     command, source = first_half[:2]
     if command == RESTORE:

@@ -1,151 +1,298 @@
-"""Direct transmit: the commands of the PN532 inside an ACR122U, served on any module.
+"""Direct transmit: the commands of the PN532 inside an ACR122U, served on any module."""
 
-What the reader understands goes through the card's session, so that its guards hold. A module
-that has such a chip gets the rest unchanged.
-"""
-
+import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from enum import IntEnum
 
-from atr.card import SAK_ISO_DEP, Card, Family, Kind
-from ifd.emulated_pn532.card_commands import TargetCommands
-from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, Unsupported, WrongLength
-from ifd.module import ChipModule
+from atr.card import Card, Family
+from ifd.dialects import Dialect
+from ifd.emulated_pn532 import listing
+from ifd.emulated_pn532.opcodes import (
+    AUTHENTICATION_ERROR,
+    FROM_CHIP,
+    OK,
+    TARGET,
+    TIMEOUT,
+    TO_CHIP,
+    WRONG_CONTEXT,
+    ChipCommand,
+)
+from ifd.emulated_pn532.real_chip import TO_THE_CARD, RealChip
+from ifd.emulated_pn532.setup import CONTROL, FOR_EVER, Framing, Setup, is_setting
+from ifd.emulated_pn532.target import RawAnswer, Selection, Target
+from ifd.errors import CardGone, Refused, Unsupported, WrongLength
+from ifd.formats.geometry import chunks
+from ifd.formats.trailer import KeyType
+from ifd.module import ChipModule, Clock
+from ifd.sessions.session import CardSession
 from ifd.settings import Parameters
 from ifd.slot import Slot
 
-TO_CHIP, FROM_CHIP = 0xD4, 0xD5
-
-
-class ChipCommand(IntEnum):
-    GET_FIRMWARE_VERSION = 0x02
-    GET_GENERAL_STATUS = 0x04
-    RF_CONFIGURATION = 0x32
-    IN_DATA_EXCHANGE = 0x40
-    IN_COMMUNICATE_THRU = 0x42
-    IN_LIST_PASSIVE_TARGET = 0x4A
-    IN_AUTO_POLL = 0x60
-
-
-_ABOUT_THE_CHIP = (ChipCommand.GET_FIRMWARE_VERSION, ChipCommand.GET_GENERAL_STATUS)
-_TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
-_LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
 _VERSION = bytes.fromhex("32 01 06 07")
-_FIELD_ITEM, _TARGET, _MORE = 0x01, 0x01, 0x40
-_OK, _TIMEOUT, _AUTHENTICATION_ERROR, _WRONG_CONTEXT = b"\x00", b"\x01", b"\x14", b"\x27"
-_FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
-_USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
+_LINE_TEST, _ROM_TEST, _RAM_TEST, _ATTENTION_TEST = 0x00, 0x01, 0x02, 0x06
+_FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
+_ANALOG_SETTINGS = range(0x0A, 0x0E)
+_NORMAL_MODE, _AUTOMATIC_RATS, _MORE, _ERROR = 0x01, 0x10, 0x40, 0x3F
+_TRY_TIME, _POLL_PERIOD = 0.005, 0.15
+_NO_TARGET = b"\x00"
 
 
 class Chip:
-    def __init__(self, slot: Slot, parameters: Parameters) -> None:
+    def __init__(self, slot: Slot, clock: Clock, parameters: Parameters, dialect: Dialect) -> None:
+        self.target = Target(slot, parameters)
         self._slot = slot
+        self._clock = clock
         self._parameters = parameters
-        self._target: TargetCommands | None = None
+        self._dialect = dialect
+        self._setup = Setup()
+        module = slot.module
+        self._real = RealChip(module, slot, parameters) if isinstance(module, ChipModule) else None
+        self._real_registers: set[int] = set()
+        self._real_has_answered = False
+        self._session: CardSession | None = None
+
+    def reset(self) -> None:
+        """The next program must not find the last one's target released, or its CRC off."""
+        self._session = self._slot.session
+        self._setup.tune(self._session.card.family if self._session else Family.A)
+        self.target.leave(Selection.SELECTED)
 
     def command(self, payload: bytes) -> bytes:
         """`D4 CMD data`, answered `D5 CMD+1 data`."""
         if len(payload) < 2 or payload[0] != TO_CHIP:
             raise WrongLength
-        command, data, module = payload[1], payload[2:], self._slot.module
-        if not isinstance(module, ChipModule):
+        command, data = payload[1], payload[2:]
+        self._follow_the_card()
+        try:
             reply = self._serve(command, data)
-        elif self._is_for_the_chip(command, data):
-            reply = self._pass_on(module, command, data)
-        else:
-            try:
-                reply = self._serve(command, data)
-            except Unsupported:
-                reply = self._pass_on(module, command, data)
+        except Unsupported:
+            reply = self._pass_on(command, data, self._setup.changed_settings())
         return bytes([FROM_CHIP, command + 1 & 0xFF]) + reply
 
-    def _is_for_the_chip(self, command: int, data: bytes) -> bool:
-        if command == ChipCommand.IN_LIST_PASSIVE_TARGET:
-            # One with a UID, an AFI or a system code may mean another card than the announced.
-            return len(data) > 2
-        # With no card announced, the target is one that the application has listed itself.
-        return command in _ABOUT_THE_CHIP or (command in _TO_THE_CARD and not self._slot.session)
+    def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
+        """A raw frame for the announced card, whatever the registers say."""
+        self._follow_the_card()
+        with suppress(Unsupported):
+            return self.target.transceive(frame, framing)
+        family = self._session.card.family if self._session else Family.A
+        registers = {} if framing == Framing() else framing.registers(family)
+        reply = self._pass_on(ChipCommand.IN_COMMUNICATE_THRU, frame, registers)
+        if not reply or reply[0] & _ERROR:
+            raise Refused("no answer")
+        return RawAnswer(reply[1:], self._read_register(CONTROL) & 0x07)
 
-    def _pass_on(self, chip: ChipModule, command: int, data: bytes) -> bytes:
-        slot, session = self._slot, self._slot.session
-        if session and command in _TO_THE_CARD and self._parameters.field_on and not slot.is_paused:
-            session.activate()
-        slot.pause_for(command)
-        parameters = self._parameters
-        timeout = parameters.card_timeout if command in _TO_THE_CARD else parameters.chip_timeout
-        try:
-            reply = chip.chip_command(command, data, timeout)
-        except LinkDown as cause:
-            raise ExchangeInDoubt from cause
-        if command in _LISTINGS:
-            self._parameters.field_on = True
-            if session and any(reply[:1]) and not session.is_among(reply):
-                slot.drop()
-                raise CardGone
-        return reply
+    def _follow_the_card(self) -> None:
+        if self._slot.session is not self._session:
+            self.reset()
+
+    def _pass_on(self, command: int, data: bytes, registers: Mapping[int, int]) -> bytes:
+        if self._real is None:
+            is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
+            if is_raw and self._session and self._session.ignores(data):
+                return TIMEOUT
+            raise Unsupported
+        if command not in TO_THE_CARD:
+            return self._real.command(command, data, {}, b"")
+        # A register that was changed for the last frame may have to go back for this one.
+        earlier = self._real_registers if self._slot.is_driven else set()
+        family = self._session.card.family if self._session else Family.A
+        usual = Framing().registers(family)
+        registers = {at: usual[at] for at in earlier & set(usual)} | dict(registers)
+        # Setting the chip up costs the card its state, so a plain frame gets the usual time-out.
+        timings = self._setup.timings if registers else b""
+        self._real_registers, self._real_has_answered = set(registers), True
+        return self._real.command(command, data, registers, timings)
 
     def _serve(self, command: int, data: bytes) -> bytes:
+        """Raises Unsupported for what a real chip must do, if there is one."""
         match command, *data:
+            case [ChipCommand.DIAGNOSE, test, *_]:
+                return self._diagnose(test, data)
             case [ChipCommand.GET_FIRMWARE_VERSION]:
-                return _VERSION
+                return self._real.ask(command, data) if self._real else _VERSION
             case [ChipCommand.GET_GENERAL_STATUS]:
-                return self._general_status()
-            case [ChipCommand.RF_CONFIGURATION, item, setting] if item == _FIELD_ITEM:
-                self._slot.set_field(bool(setting & 1))
-                return b""
+                return self._real.ask(command, data) if self._real else self._general_status()
+            case [ChipCommand.READ_REGISTER, _, _, *_] if len(data) % 2 == 0:
+                return bytes(self._read_register(int.from_bytes(at)) for at in chunks(data, 2))
+            case [ChipCommand.WRITE_REGISTER, _, _, _, *_] if len(data) % 3 == 0:
+                self._write_registers(chunks(data, 3))
+            case [ChipCommand.SET_PARAMETERS, flags]:
+                self._setup.automatic_rats = bool(flags & _AUTOMATIC_RATS)
+            case [ChipCommand.SAM_CONFIGURATION, mode, *_] if mode == _NORMAL_MODE:
+                pass
+            case [ChipCommand.RF_CONFIGURATION, item, _, *_]:
+                self._configure(item, data[1:])
             case [ChipCommand.IN_LIST_PASSIVE_TARGET, _, modulation, *_]:
-                return self._list_target(_FAMILY_OF.get(modulation))
-            case [ChipCommand.IN_DATA_EXCHANGE, target, _, *_] if not target & _MORE:
-                return self._exchange(data[1:], raw=False) if target == _TARGET else _WRONG_CONTEXT
+                return self._list_target(listing.FAMILY_OF.get(modulation), data[2:])
+            case [ChipCommand.IN_AUTO_POLL, rounds, period, _, *_]:
+                return self._auto_poll(rounds, period, data[2:])
+            case [ChipCommand.IN_DESELECT | ChipCommand.IN_RELEASE, number]:
+                return self._leave(number, release=command == ChipCommand.IN_RELEASE)
+            case [ChipCommand.IN_SELECT, number]:
+                return self._select(number)
+            case [ChipCommand.IN_DATA_EXCHANGE, number, _, *_] if not number & _MORE:
+                return self._exchange(number, data[1:])
             case [ChipCommand.IN_COMMUNICATE_THRU, _, *_]:
-                return self._exchange(data, raw=True)
+                return self._communicate(data)
+            case _:
+                raise Unsupported
+        return b""
+
+    def _diagnose(self, test: int, data: bytes) -> bytes:
+        if test == _LINE_TEST:
+            return data
+        if test == _ATTENTION_TEST:
+            return self._status(lambda session: session.watch())
+        if test in (_ROM_TEST, _RAM_TEST) and not self._real:
+            return OK
         raise Unsupported
 
     def _general_status(self) -> bytes:
         no_error, no_outside_field, no_sam = 0x00, 0x00, 0x80
-        session, targets = self._slot.session, [0]
-        if session and self._parameters.field_on:
+        session, targets = self._session, [0]
+        if (
+            session
+            and self._parameters.field_on
+            and self.target.selection is not Selection.RELEASED
+        ):
             felica = session.card.family is Family.FELICA
-            targets = [1, _TARGET, felica, felica, 0x10 if felica else 0x00]
+            targets = [1, TARGET, felica, felica, 0x10 if felica else 0x00]
         return bytes([no_error, no_outside_field, *targets, no_sam])
 
-    def _list_target(self, family: Family | None) -> bytes:
-        if family not in self._slot.module.families:
+    def _read_register(self, address: int) -> int:
+        # The bits of the last answer are known to whoever received it.
+        is_ours = is_setting(address) and address in self._setup.registers
+        is_ours = is_ours or (address == CONTROL and not self._real_has_answered)
+        if self._real is None or is_ours or address in Framing().registers(Family.A):
+            return self._setup.read(address)
+        return (self._real.ask(ChipCommand.READ_REGISTER, address.to_bytes(2)) or b"\0")[0]
+
+    def _write_registers(self, writes: list[bytes]) -> None:
+        self._slot.pause()
+        acting = b""
+        for write in writes:
+            self._setup.registers[address := int.from_bytes(write[:2])] = write[2]
+            acting += write * (not is_setting(address))
+        if self._real and acting:
+            self._real.command(
+                ChipCommand.WRITE_REGISTER, acting, self._setup.changed_settings(), b""
+            )
+
+    def _configure(self, item: int, values: bytes) -> None:
+        shape = item, len(values)
+        if shape == (_FIELD, 1):
+            self._slot.set_field(bool(values[0] & 1))
+            is_leaving = self.target.selection is Selection.RELEASED
+            if is_leaving and self._dialect.field_returns_after_release:
+                self._slot.set_field(True)
+        elif shape == (_TIMINGS, 3):
+            self._setup.timings = values
+        elif shape == (_ACTIVATION_RETRIES, 3):
+            self._setup.activation_retries = values[2]
+        elif shape == (_EXCHANGE_RETRIES, 1):
+            pass  # The session repeats what may be repeated, and a chip would repeat anything.
+        elif self._real or item not in _ANALOG_SETTINGS:
             raise Unsupported
+
+    def _list_target(self, family: Family | None, wanted: bytes) -> bytes:
+        if family is None:
+            raise Unsupported
+        card = self._session.card if self._session else None
+        if self._real and wanted and (card is None or card.family is family):
+            # An AFI, a system code or another UID may mean another card than the announced.
+            is_announced = card and family is Family.A and listing.names(wanted, card)
+            if not is_announced and (card or family is not Family.A):
+                self.reset()
+                raise Unsupported
+        retries = self._setup.activation_retries
+        session = self._find(
+            [family],
+            lambda card: family is not Family.A or listing.names(wanted, card),
+            math.inf if retries == FOR_EVER else max(retries - 1, 0) * _TRY_TIME,
+        )
+        if session is None:
+            return _NO_TARGET
+        return bytes([1, TARGET]) + listing.target_data(session.card, self._setup.automatic_rats)
+
+    def _auto_poll(self, rounds: int, period: int, types: bytes) -> bytes:
+        families = dict.fromkeys(listing.FAMILY_OF.get(each & 0x0F) for each in types)
+        session = self._find(
+            [family for family in families if family],
+            lambda card: listing.polled_as(card, types) is not None,
+            math.inf if rounds == FOR_EVER else rounds * len(types) * period * _POLL_PERIOD,
+        )
+        if session is None:
+            return _NO_TARGET
+        self.target.select(session)
+        data = bytes([TARGET]) + listing.target_data(session.card, with_ats=True)
+        return bytes([1, listing.polled_as(session.card, types) or 0, len(data)]) + data
+
+    def _find(
+        self, families: list[Family], fits: Callable[[Card], bool], seconds: float
+    ) -> CardSession | None:
         if not self._parameters.field_on:
             self._slot.set_field(True)
-        self._target = None
-        session = self._slot.session or self._slot.poll_now()
-        if session and session.card.family is family:
-            with suppress(CardGone):
-                session.reactivate()
-                return bytes([1, _TARGET]) + _target_data(session.card)
-        return b"\x00"
+        seconds = min(seconds, self._parameters.chip_timeout)
+        session = listing.find(self._slot, self._clock, families, fits, seconds)
+        self.reset()
+        if session:
+            self.target.select(session, self._setup.automatic_rats)
+        return session
 
-    def _exchange(self, frame: bytes, raw: bool) -> bytes:
-        session = self._slot.session
-        if session is None or not self._parameters.field_on:
-            return _TIMEOUT
-        if self._target is None or self._target.session is not session:
-            self._target = TargetCommands(session)
+    def _leave(self, number: int, release: bool) -> bytes:
+        if number > TARGET:
+            return WRONG_CONTEXT
+        if self._session:
+            self._session.reset()
+        if release or self.target.selection is not Selection.RELEASED:
+            self.target.leave(Selection.RELEASED if release else Selection.DESELECTED)
+        return OK
+
+    def _select(self, number: int) -> bytes:
+        if number != TARGET or self.target.selection is Selection.RELEASED:
+            return WRONG_CONTEXT
+        if self.target.selection is Selection.DESELECTED:
+            self.target.leave(Selection.SELECTED)
+        return self._status(lambda session: session.activate())
+
+    def _exchange(self, number: int, frame: bytes) -> bytes:
+        if self._real and self._session is None:
+            raise Unsupported  # The target is one that the application has listed itself.
+        if number != TARGET or self.target.selection in (Selection.RELEASED, Selection.BEFORE_RATS):
+            return WRONG_CONTEXT
+        if self.target.selection is Selection.DESELECTED:
+            self.target.leave(Selection.SELECTED)  # As the chip does by itself.
         try:
-            return _OK + self._target.send(frame, raw, self._parameters.card_timeout)
-        except Refused:
-            authenticating = len(frame) > 1 and frame[0] in (0x60, 0x61)
-            return _AUTHENTICATION_ERROR if authenticating else _TIMEOUT
-        except CardGone:
-            return _TIMEOUT
+            return OK + self.target.exchange(frame)
+        except (Refused, CardGone) as error:
+            return _failure(frame, error)
+
+    def _communicate(self, frame: bytes) -> bytes:
+        if self._session is None or not self._setup.speaks(self._session.card.family):
+            if self._real:
+                raise Unsupported
+            return TIMEOUT
+        if self.target.selection in (Selection.DESELECTED, Selection.RELEASED) and not self._real:
+            return TIMEOUT
+        framing = self._setup.framing
+        try:
+            answer = self.target.transceive(frame, framing)
+        except (Refused, CardGone) as error:
+            return _failure(frame, error)
+        self._real_has_answered = False
+        # With the CRC on, the chip cannot pass on an ACK of four bits.
+        is_dropped = answer.last_bits and framing.checks_crc
+        self._setup.received_bits = 0 if is_dropped else answer.last_bits
+        return OK if is_dropped else OK + answer.data
+
+    def _status(self, step: Callable[[CardSession], None]) -> bytes:
+        if self._session and self._parameters.field_on:
+            with suppress(Refused, CardGone):
+                step(self._session)
+                return OK
+        return TIMEOUT
 
 
-def _target_data(card: Card) -> bytes:
-    if card.family is Family.B:
-        return card.answer + bytes([1, card.mbli << 4])
-    if card.family is Family.FELICA:
-        return card.answer
-    if card.family is Family.TOPAZ:
-        return (card.atqa or 0).to_bytes(2) + card.uid
-    atqa, sak = _USUAL_ATQA_AND_SAK.get(card.kind, (0x0004, SAK_ISO_DEP))
-    if card.atqa is not None and card.sak is not None:
-        atqa, sak = card.atqa, card.sak
-    ats = (card.ats or b"\x01") if card.kind is Kind.ISO_DEP_A else b""
-    return atqa.to_bytes(2) + bytes([sak, len(card.uid)]) + card.uid + ats
+def _failure(frame: bytes, error: Exception) -> bytes:
+    authenticating = len(frame) > 3 and frame[0] in tuple(KeyType) and isinstance(error, Refused)
+    return AUTHENTICATION_ERROR if authenticating else TIMEOUT

@@ -46,6 +46,15 @@ class ClassicBlocks(Session[ClassicModule]):
         blocks = self._require_open(block, -(-length // BLOCK_SIZE))
         return b"".join(map(self._read_for_the_application, blocks))[:length]
 
+    @property
+    def is_authenticated(self) -> bool:
+        return self._login is not None
+
+    def ignores(self, frame: bytes) -> bool:
+        # An NTAG's GET_VERSION and RATS, by which programs tell cards apart.
+        is_rats = frame[:1] == b"\xe0" and not self.card.claims_iso_dep
+        return frame == bytes([KeyType.A]) or is_rats
+
     def drop_read_ahead(self) -> None:
         self._ahead.drop()
 

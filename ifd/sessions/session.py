@@ -38,7 +38,7 @@ class Session(Generic[M]):
 
     def __init__(self, card: Card, module: M, clock: Clock, settings: Settings) -> None:
         self.card = card
-        self.atr = atr_of(card)
+        self.atr = atr_of(card, settings.dialect.atr_names)
         self.last_contact = clock.now()
         self._module = module
         self._clock = clock
@@ -113,6 +113,10 @@ class Session(Generic[M]):
 
     def write(self, block: int, data: bytes) -> None:
         raise Unsupported
+
+    def ignores(self, frame: bytes) -> bool:
+        """Whether such a card is known to give no answer to this, so that it need not be sent."""
+        return False
 
     def drop_read_ahead(self) -> None:
         """Called before every command but a read."""

@@ -37,6 +37,7 @@ _CHUNK, _MAX_RESPONSE = 262, 65538
 _BAUD_CHANGE_TIME = 0.002
 # One retry, since an active card takes the first request as its cue to go idle.
 _RETRIES = bytes.fromhex("05 00 01 01")
+_TIMINGS = bytes.fromhex("02 00 0B 0A")  # The factory's, which a program may have changed.
 # CRC both ways, parity, and whole bytes: a program may have left them otherwise.
 _REGISTERS = bytes.fromhex("6302 80  6303 80  630D 00  633D 00")
 _POLLS = {
@@ -116,6 +117,7 @@ class Pn532(Activator):
             self.link.port.write(_WAKE_UP)
             self._try(SAM_CONFIGURATION, _NORMAL_MODE)
             self._try(RF_CONFIGURATION, _RETRIES)
+            self._try(RF_CONFIGURATION, _TIMINGS)
             self._try(WRITE_REGISTER, _REGISTERS)
             self._configured, self._sends_rats = True, None
 

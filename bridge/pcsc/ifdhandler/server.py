@@ -128,7 +128,7 @@ class DriverServer:
                     if session and call.argument:
                         self._reader.power_up(session)
                     elif session:
-                        session.reset()
+                        self._reader.power_down(session)
                     return Outcome.DONE, b""
                 case Type.TRANSMIT if session:
                     return _outcome_of(self._reader.transmit(session, call.payload))

@@ -1,0 +1,33 @@
+"""BER-TLV, as PC/SC's data objects use it."""
+
+from collections.abc import Iterator
+
+from ifd.errors import WrongLength
+
+_LONG_TAG, _LONG_LENGTH = 0x1F, 0x80
+
+
+def objects(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each tag and its value. Raises WrongLength on reaching one that is cut short."""
+    while data:
+        start = 2 if data[0] & _LONG_TAG == _LONG_TAG else 1
+        if len(data) <= start:
+            raise WrongLength
+        tag, length, start = int.from_bytes(data[:start]), data[start], start + 1
+        if length >= _LONG_LENGTH:
+            end_of_length = start + length - _LONG_LENGTH
+            length, start = int.from_bytes(data[start:end_of_length]), end_of_length
+        if start + length > len(data):
+            raise WrongLength
+        yield tag, data[start : start + length]
+        data = data[start + length :]
+
+
+def encode(tag: int, value: bytes) -> bytes:
+    length = _shortest(len(value))
+    prefix = bytes([_LONG_LENGTH | len(length)]) if len(value) >= _LONG_LENGTH else b""
+    return _shortest(tag) + prefix + length + value
+
+
+def _shortest(number: int) -> bytes:
+    return number.to_bytes(max(1, -(-number.bit_length() // 8)))

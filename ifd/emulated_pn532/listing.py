@@ -1,0 +1,73 @@
+"""Looking for a target, and describing it as the chip would."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from atr.card import SAK_ISO_DEP, Card, Family, Kind
+from ifd.errors import CardGone
+from ifd.module import Clock
+from ifd.sessions.session import CardSession
+from ifd.slot import Slot
+
+FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
+"""By InListPassiveTarget's BrTy, which is also the low half of an InAutoPoll type."""
+
+_CASCADE_TAG = b"\x88"
+_POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0
+_USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
+_PAUSE = 0.04
+
+
+def find(
+    slot: Slot, clock: Clock, families: list[Family], fits: Callable[[Card], bool], seconds: float
+) -> CardSession | None:
+    """The announced card, activated anew; or else the first to come within so long."""
+    give_up = clock.now() + seconds
+    possible = [family for family in families if family in slot.module.families]
+    while (session := slot.session or slot.poll_now(possible)) is None and clock.now() < give_up:
+        clock.sleep(_PAUSE)
+    if session and session.card.family in families and fits(session.card):
+        with suppress(CardGone):
+            session.reactivate()
+            return session
+    return None
+
+
+def names(data: bytes, card: Card) -> bool:
+    """Whether a host means this card. It may give the UID with its cascade tags, or without."""
+    tagged = (_CASCADE_TAG + card.uid[at : at + 3] for at in range(0, len(card.uid) - 4, 3))
+    return data in (b"", card.uid, b"".join(tagged) + card.uid[-4:])
+
+
+def polled_as(card: Card, types: bytes) -> int | None:
+    """The type under which InAutoPoll reports this card, if one of these finds it."""
+    is_smart = card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B)
+    for each in types:
+        fits = not each & _POLL_DEP and FAMILY_OF.get(each & 0x0F) is card.family
+        if fits and (is_smart or not each & _POLL_ISO_DEP):
+            if card.family is Family.TOPAZ:
+                return each
+            return each & 0x0F | (_POLL_ISO_DEP if is_smart else _POLL_MIFARE)
+    return None
+
+
+def atqa_and_sak(card: Card) -> tuple[int, int]:
+    """The usual ones, where the module reports none."""
+    if card.atqa is None or card.sak is None:
+        return _USUAL_ATQA_AND_SAK.get(card.kind, (0x0004, SAK_ISO_DEP))
+    return card.atqa, card.sak
+
+
+def ats_of(card: Card) -> bytes:
+    return (card.ats or b"\x01") if card.kind is Kind.ISO_DEP_A else b""
+
+
+def target_data(card: Card, with_ats: bool) -> bytes:
+    if card.family is Family.B:
+        return card.answer + bytes([1, card.mbli << 4])
+    if card.family is Family.FELICA:
+        return card.answer
+    if card.family is Family.TOPAZ:
+        return (card.atqa or 0).to_bytes(2) + card.uid
+    atqa, sak = atqa_and_sak(card)
+    return atqa.to_bytes(2) + bytes([sak, len(card.uid)]) + card.uid + ats_of(card) * with_ats

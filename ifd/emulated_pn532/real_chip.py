@@ -1,0 +1,60 @@
+"""Where the module is a PN532, it gets whatever the imitation does not understand."""
+
+from collections.abc import Mapping
+
+from ifd.emulated_pn532.opcodes import ChipCommand
+from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, retry
+from ifd.module import ChipModule
+from ifd.settings import Parameters
+from ifd.slot import Slot
+
+TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
+_LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
+_TIMINGS_ITEM = b"\x02"
+
+
+class RealChip:
+    def __init__(self, module: ChipModule, slot: Slot, parameters: Parameters) -> None:
+        self._module = module
+        self._slot = slot
+        self._parameters = parameters
+
+    def ask(self, command: int, data: bytes) -> bytes:
+        """A question, which no card notices."""
+        if self._slot.is_paused:
+            self._slot.pause()
+        return retry(
+            lambda: self._module.chip_command(command, data, self._parameters.chip_timeout)
+        )
+
+    def command(
+        self, command: int, data: bytes, registers: Mapping[int, int], timings: bytes
+    ) -> bytes:
+        """With these settings in force."""
+        slot, session, parameters = self._slot, self._slot.session, self._parameters
+        if session and command in TO_THE_CARD and parameters.field_on and not slot.is_driven:
+            session.activate()
+        slot.pause_for(command)
+        timeout = parameters.card_timeout if command in TO_THE_CARD else parameters.chip_timeout
+        try:
+            self._apply(registers, timings)
+            reply = self._module.chip_command(command, data, timeout)
+        except LinkDown as cause:
+            raise ExchangeInDoubt from cause
+        if command in _LISTINGS:
+            parameters.field_on = True
+            if session and any(reply[:1]) and not session.is_among(reply):
+                slot.drop()
+                raise CardGone
+        return reply
+
+    def _apply(self, registers: Mapping[int, int], timings: bytes) -> None:
+        if timings:
+            self._set_up(ChipCommand.RF_CONFIGURATION, _TIMINGS_ITEM + timings)
+        if registers:
+            writes = (at.to_bytes(2) + bytes([value]) for at, value in registers.items())
+            self._set_up(ChipCommand.WRITE_REGISTER, b"".join(writes))
+
+    def _set_up(self, command: int, data: bytes) -> None:
+        self._slot.pause_for(command)
+        self.ask(command, data)

@@ -1,0 +1,84 @@
+"""What an application has set up in the chip: registers, time-outs, retries and flags.
+
+None of it touches the module, whose driver has its own needs. It shapes what the application
+asks for, and a real chip gets it just before a command that is passed on to it.
+"""
+
+from dataclasses import dataclass
+
+from atr.card import Family
+
+TX_MODE, RX_MODE, TX_CONTROL, MANUAL_RCV = 0x6302, 0x6303, 0x6304, 0x630D
+CONTROL, BIT_FRAMING = 0x633C, 0x633D
+FOR_EVER = 0xFF
+
+_CRC, _NO_PARITY, _LAST_BITS, _FRAMING, _INITIATOR = 0x80, 0x10, 0x07, 0x03, 0x10
+_MODE_OF = {Family.FELICA: 0x92, Family.B: 0x83}
+_SETTINGS = {*range(0x6301, 0x6320), BIT_FRAMING, 0x633E} - {TX_CONTROL}
+"""The others act at once, or change by themselves."""
+_RETUNED = (TX_MODE, RX_MODE, MANUAL_RCV, BIT_FRAMING)
+
+
+@dataclass(frozen=True, slots=True)
+class Framing:
+    """What the reader does to a raw frame and its answer."""
+
+    adds_crc: bool = True
+    checks_crc: bool = True
+    parity: bool = True
+    last_bits: int = 0
+    """Of the last byte that is sent. 0 is all eight."""
+
+    def registers(self, family: Family) -> dict[int, int]:
+        mode = _MODE_OF.get(family, _CRC) & ~_CRC
+        return {
+            TX_MODE: mode | _CRC * self.adds_crc,
+            RX_MODE: mode | _CRC * self.checks_crc,
+            MANUAL_RCV: 0 if self.parity else _NO_PARITY,
+            BIT_FRAMING: self.last_bits,
+        }
+
+
+def is_setting(address: int) -> bool:
+    return address in _SETTINGS
+
+
+class Setup:
+    def __init__(self) -> None:
+        self.registers: dict[int, int] = {}
+        self.timings = b""
+        self.activation_retries = 1
+        self.automatic_rats = True
+        self.received_bits = 0
+        self._family = Family.A
+
+    def tune(self, family: Family) -> None:
+        """As the chip does when it activates a card."""
+        self._family = family
+        for address in _RETUNED:
+            self.registers.pop(address, None)
+
+    def read(self, address: int) -> int:
+        usual = Framing().registers(self._family) | {CONTROL: _INITIATOR, TX_CONTROL: 0x83}
+        value = self.registers.get(address, usual.get(address, 0))
+        return value & ~_LAST_BITS | self.received_bits if address == CONTROL else value
+
+    @property
+    def framing(self) -> Framing:
+        return Framing(
+            adds_crc=bool(self.read(TX_MODE) & _CRC),
+            checks_crc=bool(self.read(RX_MODE) & _CRC),
+            parity=not self.read(MANUAL_RCV) & _NO_PARITY,
+            last_bits=self.read(BIT_FRAMING) & _LAST_BITS,
+        )
+
+    def speaks(self, family: Family) -> bool:
+        """Whether a card of this family would understand a raw frame."""
+        if TX_MODE not in self.registers:
+            return True
+        return self.read(TX_MODE) & _FRAMING == _MODE_OF.get(family, 0) & _FRAMING
+
+    def changed_settings(self) -> dict[int, int]:
+        usual = Framing().registers(self._family)
+        changed = self.registers.items()
+        return {at: value for at, value in changed if is_setting(at) and value != usual.get(at)}
