@@ -4,6 +4,8 @@ import random
 from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import reduce
+from operator import xor
 
 
 class Fault(StrEnum):
@@ -76,6 +78,19 @@ class Faults:
             case Fault.NOISY_REQUEST | Fault.NOISY_REPLY:
                 return self._random.randbytes(self._random.randint(1, 24)) + frame
         return frame
+
+    def cut(self, frame: bytes) -> bytes:
+        """PIECES on a bus: the sender lets go of the data line, and the rest reads FF.
+
+        Not where a sum or an XOR would hold by chance, since no host could tell.
+        """
+        cuts = [frame[:size].ljust(len(frame), b"\xff") for size in range(1, len(frame))]
+        evident = [
+            cut
+            for cut in cuts
+            if reduce(xor, cut + frame) and (sum(cut[:-1]) - sum(frame[:-1])) & 0xFF
+        ]
+        return self._random.choice(evident or [b"\xff" * len(frame)])
 
     def _draw(self, possible: tuple[Fault, ...], baud: int, wrote: bool) -> Fault | None:
         self.frames += 1

@@ -67,6 +67,7 @@ class SimModule(ABC):
         self.type_a = TypeAFrontEnd(self.field)
         self.iso_dep = IsoDepFrontEnd(self.field)
         self.auto_request = False
+        self.restarts = 0
         self.commands: dict[int, Command] = {}
         self.requests: deque[Request] = deque(maxlen=HISTORY)
 
@@ -89,6 +90,7 @@ class SimModule(ABC):
 
     def restart(self) -> None:
         """As after a dip in its power."""
+        self.restarts += 1
         self.baud, self.splitter = self._factory_baud, type(self.splitter)()
         self.field.switch(False)
         self.field.family, self.type_a.uid, self.auto_request = "a", b"", False

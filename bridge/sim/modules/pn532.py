@@ -1,8 +1,9 @@
-"""An NXP PN532 on its UART, with firmware 1.6: the dialogue with the host, and the commands.
+"""An NXP PN532 with firmware 1.6: the dialogue with the host, and the commands.
 
     LowVbat --55 00..--> awake for one command --SAMConfiguration--> normal
     normal --PowerDown--> asleep --55 00..--> normal
 
+That is on its UART; a bus wakes it by `wake`.
 It is only a reader: target mode, NFCIP-1, GPIO and the SAM modes are syntax errors.
 """
 
@@ -28,7 +29,8 @@ _DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION = 0x00, 0x02, 0x14
 _IN_LOW_VBAT = (_DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION)
 _FIRMWARE = bytes.fromhex("32 01 06 07")
 _LINE_TEST, _ATTENTION_TEST = 0x00, b"\x06"
-_NORMAL_MODE, _AUTOMATIC_RATS, _WAKE_ON_HSU = 0x01, 0x10, 0x10
+_NORMAL_MODE, _AUTOMATIC_RATS = 0x01, 0x10
+_WAKE_ON_HSU, WAKE_ON_SPI, WAKE_ON_I2C, WAKE_ON_ANY = 0x10, 0x20, 0x80, 0xFF
 _BAUD_RATES = tuple(pn53x.BAUD_CODES)
 
 _FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
@@ -81,6 +83,7 @@ class Pn532(SimModule):
     def _power_up(self) -> None:
         self.low_vbat = True
         self._hsu = Hsu()
+        self._wake_sources = WAKE_ON_ANY
         self._rf = Initiator(self.field)
         self._timeout_code, self._exchange_retries = 0x0A, 0
         self._activation_retries = _FOR_EVER
@@ -94,6 +97,11 @@ class Pn532(SimModule):
     @property
     def asleep(self) -> bool:
         return self._hsu.asleep
+
+    def wake(self, source: int) -> None:
+        """Unless PowerDown has left `source` out."""
+        if source & self._wake_sources:
+            self._hsu.asleep = False
 
     @property
     def searching(self) -> bool:
@@ -183,6 +191,7 @@ class Pn532(SimModule):
     def _power_down(self, data: bytes) -> bytes:
         require(data[0] and data[1:] in (b"", b"\x00", b"\x01"))
         self.field.switch(False)
+        self._wake_sources = data[0]
         self._hsu.sleep(wakeable=bool(data[0] & _WAKE_ON_HSU))
         return bytes([Status.OK])
 

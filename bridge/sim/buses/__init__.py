@@ -1,0 +1,1 @@
+"""Simulated I2C and SPI: the buses, and the ports by which modules hang on them."""

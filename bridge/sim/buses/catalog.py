@@ -1,0 +1,41 @@
+"""Which module has a port on which bus."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bridge.sim.buses import pn532_i2c, yw204_i2c
+from bridge.sim.buses.i2c import I2cBus, I2cDevice
+from bridge.sim.buses.pn532_spi import Pn532Spi
+from bridge.sim.buses.spi import SpiBus, SpiDevice
+from bridge.sim.buses.timing import Clock
+from bridge.sim.line import Line
+from bridge.sim.modules.pn532 import Pn532
+from bridge.sim.modules.yw204 import Yw204
+
+I2C_PORTS: dict[type, tuple[int, Callable[..., I2cDevice]]] = {
+    Pn532: (pn532_i2c.ADDRESS, pn532_i2c.Pn532I2c),
+    Yw204: (yw204_i2c.ADDRESS, yw204_i2c.Yw204I2c),
+}
+SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {Pn532: Pn532Spi}
+
+
+def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiBus:
+    """A new "i2c" or "spi" bus with the line's module on it.
+
+    I2C takes `address` and `hertz`. Any other variant is the port's.
+    """
+    kind = type(line.module)
+    if bus == "i2c" and kind in I2C_PORTS:
+        return _on_i2c(line, clock, **variant)
+    if bus == "spi" and kind in SPI_PORTS:
+        return SpiBus(clock, SPI_PORTS[kind](line, **variant), wire_time=line.wire_time)
+    raise ValueError(f"the simulated {kind.__name__} has no port for {bus!r}")
+
+
+def _on_i2c(
+    line: Line, clock: Clock, address: int | None = None, hertz: int = 100_000, **variant: Any
+) -> I2cBus:
+    usual_address, port = I2C_PORTS[type(line.module)]
+    bus = I2cBus(clock, hertz=hertz, wire_time=line.wire_time)
+    bus.attach(usual_address if address is None else address, port(line, **variant))
+    return bus

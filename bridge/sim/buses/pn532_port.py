@@ -1,0 +1,53 @@
+"""The PN532's dialogue on either bus: the ACK and then the reply wait for the host to read them."""
+
+import math
+
+from bridge.modules.codecs import pn53x
+from bridge.sim.buses.port import Offer, Port
+from bridge.sim.line import Line
+from bridge.sim.modules.pn532 import WAKE_ON_ANY, Pn532
+
+READY, NOT_READY = b"\x01", b"\x00"
+ACK_TIME = 0.0005
+
+
+class Pn532Port(Port):
+    def __init__(self, line: Line) -> None:
+        if not isinstance(line.module, Pn532):
+            raise ValueError("the module is not a PN532")
+        super().__init__(line)
+        self._chip = line.module
+
+    @property
+    def _asleep(self) -> bool:
+        # The chip cannot push its last reply, so it stays up until that is read.
+        return self._chip.asleep and not self._offers
+
+    def _receive(self, data: bytes, now: float) -> None:
+        # A new splitter, since a frame cannot go on in another transfer.
+        for frame in pn53x.Splitter().feed(self._hear(data, now)):
+            if frame != pn53x.NACK:
+                self._serve(frame, now)
+            elif now >= self._working_until and (last := self._chip.answer(frame)) and last.reply:
+                self._offers.clear()
+                self._offer(last.reply, now + ACK_TIME)
+
+    def _serve(self, frame: bytes, now: float) -> None:
+        self._chip.wake(WAKE_ON_ANY)
+        writes = self._chip.field.writes
+        if (answer := self._chip.answer(frame)) is None:
+            return
+        self._offers.clear()
+        self._working_until = -math.inf
+        if answer.ack:
+            self._offers.append(Offer(answer.ack, now + ACK_TIME))
+        if answer.reply:
+            ready = now + ACK_TIME + self._line.work_time + answer.delay
+            self._offer(answer.reply, ready, wrote=self._chip.field.writes != writes)
+
+    def _ready(self, now: float) -> Offer | None:
+        if self._chip.searching:
+            self._chip.field.now = now
+            if answer := self._chip.resume():
+                self._offer(answer.reply, now + answer.delay)
+        return super()._ready(now)

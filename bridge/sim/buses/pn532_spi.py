@@ -1,0 +1,48 @@
+"""The PN532 on SPI: low bit first, and each select period begins with an operation."""
+
+from bridge.sim.buses.pn532_port import NOT_READY, READY, Pn532Port
+from bridge.sim.buses.port import SURPLUS
+from bridge.sim.modules.pn532 import WAKE_ON_SPI
+
+MAX_HERTZ = 5_000_000
+# Just under a byte at 5 kHz, which is the shortest wake-up that any driver uses.
+WAKE_TIME = 0.0015
+
+_WRITE, _STATUS, _READ = 0x01, 0x02, 0x03
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class Pn532Spi(Pn532Port):
+    def transfer(self, data: bytes, hertz: int, start: float, end: float) -> bytes:
+        if not (self._present(start) and self._follows(len(data), hertz)):
+            return b"\xff" * len(data)
+        return self._operate(data.translate(_MIRRORED), start, end).translate(_MIRRORED)
+
+    def _follows(self, size: int, hertz: int) -> bool:
+        """A long period wakes the chip, but is understood only if the operation byte was long."""
+        if self._asleep:
+            if 8 * size / hertz >= WAKE_TIME:
+                self._chip.wake(WAKE_ON_SPI)
+            return not self._asleep and 8 / hertz >= WAKE_TIME
+        return hertz <= MAX_HERTZ
+
+    def _operate(self, data: bytes, start: float, end: float) -> bytes:
+        operation, size = data[0], len(data)
+        if operation == _WRITE:
+            if size > 1:
+                self._receive(data[1:], end)
+            return SURPLUS * size
+        offer = self._ready(start)
+        if operation == _STATUS:
+            return SURPLUS + (READY if offer else NOT_READY) * (size - 1)
+        if offer is None:
+            return SURPLUS * size
+        if operation != _READ:
+            return offer.peek(1) * size
+        # A resumed read sends its first byte during the operation byte.
+        lead = b"" if offer.taken else READY
+        piece = offer.peek(size - len(lead))
+        offer.taken += len(piece)
+        if offer.taken >= len(offer.data):
+            self._offers.popleft()
+        return lead + piece

@@ -1,0 +1,59 @@
+"""The YW-204 on I2C: the UART's frames, without delimiters or escapes.
+
+Its manual says no more than that, so what it leaves open comes as variants.
+"""
+
+from bridge.modules.codecs import stx
+from bridge.sim.buses.port import Offer, Port
+from bridge.sim.line import Line
+
+ADDRESS = 0x50
+# Even the quickest command keeps it busy.
+LEAST_WORK = 0.001
+
+_BUSY = {"nack": b"", "00": b"\x00", "ff": b"\xff"}
+
+
+class Yw204I2c(Port):
+    """`busy` is what a read gets while there is no reply: "nack", "00" or "ff".
+
+    With `repeats` a reply stays readable until the next sound request.
+    """
+
+    def __init__(self, line: Line, *, busy: str = "nack", repeats: bool = False) -> None:
+        if busy not in _BUSY:
+            raise ValueError(f"busy is one of {', '.join(_BUSY)}, not {busy!r}")
+        super().__init__(line)
+        self._busy = _BUSY[busy]
+        self._repeats = repeats
+        self._reply = b""
+        self._missed_start = False
+
+    def acknowledge(self, reading: bool, now: float) -> float | None:
+        if not self._present(now):
+            return None
+        self._missed_start = now < self._working_until
+        busy = self._ready(now) is None if reading else self._missed_start
+        return None if busy and not self._busy else 0.0
+
+    def write(self, data: bytes, end: float) -> None:
+        if self._missed_start or not data:
+            return
+        module = self._line.module
+        body, writes = self._hear(data, end), module.field.writes
+        if len(body) <= stx.MAX_BODY and (answer := module.answer(stx.wrap(body))):
+            self._offers.clear()
+            self._reply = stx.unwrap(answer.reply)
+            ready = end + max(LEAST_WORK, self._line.work_time) + answer.delay
+            self._offer(self._reply, ready, wrote=module.field.writes != writes)
+
+    def read(self, count: int, start: float, end: float) -> bytes:
+        offer = self._ready(start)
+        if offer is None or not count:
+            return self._busy * count
+        if not self._repeats:
+            self._offers.clear()
+        elif count >= len(self._reply):
+            # The damage was the wire's. It lasts until now so that a poll cannot use it up.
+            self._offers[0] = Offer(self._reply, end)
+        return offer.peek(count)
