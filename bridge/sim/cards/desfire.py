@@ -13,10 +13,13 @@ APPLICATION = bytes.fromhex("01 00 00")
 
 _WRAPPED = 0x90
 _GET_VERSION, _SELECT, _GET_UID, _GET_FILE_IDS = 0x60, 0x5A, 0x51, 0x6F
+_GET_KEY_SETTINGS, _GET_KEY_VERSION, _FREE_MEMORY = 0x45, 0x64, 0x6E
 _CHALLENGE_SIZES = {0x0A: 8, 0x1A: 8, 0xAA: 16}
-_DATA_SIZES = {_GET_VERSION: 0, _SELECT: 3, _GET_UID: 0, _GET_FILE_IDS: 0} | dict.fromkeys(
-    _CHALLENGE_SIZES, 1
-)
+_DATA_SIZES = {
+    **dict.fromkeys((_GET_VERSION, _GET_UID, _GET_FILE_IDS, _GET_KEY_SETTINGS, _FREE_MEMORY), 0),
+    **dict.fromkeys((*_CHALLENGE_SIZES, _GET_KEY_VERSION), 1),
+    _SELECT: 3,
+}
 _OK, _MORE = 0x00, 0xAF
 _ILLEGAL_COMMAND, _NO_SUCH_KEY, _LENGTH_ERROR = 0x1C, 0x40, 0x7E
 _DENIED, _NO_SUCH_APPLICATION, _AUTHENTICATION_ERROR = 0x9D, 0xA0, 0xAE
@@ -25,6 +28,7 @@ _DF_NAME = bytes.fromhex("D2 76 00 00 85 01 00")
 _HARDWARE = bytes.fromhex("04 01 01 01 00 18 05")
 _SOFTWARE = bytes.fromhex("04 01 01 01 03 18 05")
 _PRODUCTION = bytes.fromhex("BA 14 91 91 70 22 10")
+_FACTORY_KEY_SETTINGS, _KEY_COUNT, _FREE_BYTES = 0x0F, 1, 4096
 
 _Result = tuple[int, bytes]
 _Step = Callable[[bytes], _Result]
@@ -93,6 +97,12 @@ class Desfire(IsoDepA):
             return (_OK, self._serial) if self.authenticated else (_AUTHENTICATION_ERROR, b"")
         if command == _GET_FILE_IDS:
             return (_OK, b"\x01") if self.selected else (_DENIED, b"")
+        if command == _GET_KEY_SETTINGS:
+            return _OK, bytes([_FACTORY_KEY_SETTINGS, _KEY_COUNT])
+        if command == _GET_KEY_VERSION:
+            return (_NO_SUCH_KEY, b"") if data[0] else (_OK, b"\x00")
+        if command == _FREE_MEMORY:
+            return _OK, _FREE_BYTES.to_bytes(3, "little")
         self.authenticated = False
         if command == _SELECT:
             self.selected = data if data == APPLICATION else None
