@@ -1,0 +1,94 @@
+"""The test's side: it keeps the buses, and makes the transfers that the relay asks for."""
+
+import subprocess
+import threading
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Self
+
+from bridge.sim.buses.i2c import I2cBus
+from bridge.sim.buses.spi import SpiBus
+
+# Only Debian's own Python has `gi`.
+_RELAY = ["/usr/bin/python3", "-B", "-E", str(Path(__file__).with_name("relay.py"))]
+
+
+class DeviceNodes:
+    """Run a command after `prefix`, with `environment` added to its own.
+
+    The buses need the real clock. Hold `lock` while touching them, or their modules.
+    """
+
+    prefix = ("umockdev-wrapper",)
+
+    def __init__(self, buses: Mapping[str, I2cBus | SpiBus]) -> None:
+        self.buses = dict(buses)
+        self.lock = threading.RLock()
+        self.environment: dict[str, str] = {}
+        self._claimed: set[tuple[str, int]] = set()
+
+    def __enter__(self) -> Self:
+        ours, theirs = Pipe()
+        with ExitStack() as stack:
+            stack.enter_context(ours)
+            with theirs:
+                # It ends when its input does. Its own session spares it the signals of a test.
+                relay = subprocess.Popen(
+                    [*self.prefix, *_RELAY, str(theirs.fileno())],
+                    stdin=subprocess.PIPE,
+                    pass_fds=[theirs.fileno()],
+                    start_new_session=True,
+                )
+            server = threading.Thread(target=self._serve, args=[ours], daemon=True)
+            stack.callback(lambda: server.is_alive() and server.join())
+            stack.enter_context(relay)
+            kinds = {p: "i2c" if isinstance(b, I2cBus) else "spi" for p, b in self.buses.items()}
+            try:
+                ours.send(kinds)
+                self.environment = {"UMOCKDEV_DIR": ours.recv()}
+            except (EOFError, ConnectionError):
+                raise RuntimeError("no relay: is gir1.2-umockdev-1.0 installed?") from None
+            server.start()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def claim_for_kernel(self, path: str, address: int) -> None:
+        """I2C_SLAVE now gives EBUSY. As in Linux, I2C_RDWR does not look."""
+        self._claimed.add((path, address))
+
+    def _serve(self, relay: Connection) -> None:
+        calls = {"claimed": self._is_claimed, "i2c": self._i2c, "spi": self._spi}
+        with relay, suppress(EOFError, ConnectionError):
+            while True:
+                name, *arguments = relay.recv()
+                try:
+                    with self.lock:
+                        result = calls[name](*arguments)
+                except OSError as error:
+                    result = error
+                relay.send(result)
+
+    def _is_claimed(self, path: str, address: int) -> bool:
+        return (path, address) in self._claimed
+
+    def _i2c(self, path: str, messages: list[tuple[int, bytes | int]]) -> bytes:
+        """A message is an address with data to write, or with a count to read."""
+        bus, received = self.buses[path], b""
+        assert isinstance(bus, I2cBus)
+        for address, what in messages:
+            if isinstance(what, int):
+                received = bus.read(address, what)
+            else:
+                bus.write(address, what)
+        return received
+
+    def _spi(self, path: str, data: bytes, hertz: int) -> bytes:
+        bus = self.buses[path]
+        assert isinstance(bus, SpiBus)
+        return bus.transfer(data, hertz)
