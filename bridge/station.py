@@ -5,11 +5,14 @@ from collections.abc import Callable
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules import baud
+from bridge.modules.bus_search import candidates
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.connection import Connection, Connector
 from bridge.modules.driver import Driver
 from bridge.modules.search import Wiring
-from bridge.wire.port import Port, SerialPort
+from bridge.wire import opening
+from bridge.wire.bus import bus_of
+from bridge.wire.opening import Opened
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
 from ifd.module import Clock, SamModule
 from ifd.reader import Reader
@@ -26,7 +29,7 @@ class Station:
         wiring: Wiring,
         settings: Settings,
         clock: Clock,
-        open_port: Callable[[str], Port] = SerialPort,
+        open_port: Callable[[str], Opened] = opening.open_port,
     ) -> None:
         self.reader = Reader(clock, settings)
         self.connection: Connection | None = None
@@ -48,8 +51,8 @@ class Station:
         self.connection = connection
         self.reader.attach(self.connection.driver)
         self._ever_connected = True
-        title, baud = self.connection.driver.title, self.connection.port.baud
-        log.info("%s on %s is ready, at %d baud.", title, self._wiring.port, baud)
+        rate = f", at {connection.baud} baud" if connection.baud else ""
+        log.info("%s on %s is ready%s.", connection.driver.title, self._wiring.port, rate)
         return self.connection
 
     @property
@@ -72,7 +75,7 @@ class Station:
     def close(self) -> None:
         if self.connection is not None and self.reader.is_attached:
             self._connector.disconnect(self.connection)
-        self._connector.release()
+        self._connector.close()
         self.connection = None
 
     def _try_to_connect(self) -> None:
@@ -98,10 +101,11 @@ def check_options(wiring: Wiring, settings: Settings) -> None:
             return baud.no_such_rate(driver, wiring.baud or 0)
         return _what_it_lacks(driver, settings)
 
+    names = candidates(wiring, bus) if (bus := bus_of(wiring.port)) else list(DRIVERS)
     if wiring.module != AUTO:
         if cause := objection(DRIVERS[wiring.module]):
             raise BridgeError(cause)
-    elif all(map(objection, DRIVERS.values())):
+    elif all(objection(DRIVERS[name]) for name in names):
         raise BridgeError("No module takes this --baud, --poll and --sam. Add --module to see why.")
 
 

@@ -12,10 +12,24 @@ FIRMWARES = {
     "enetpad": ("enetpad", {"raw_exchange": True}),
     "enetpad-no-ack": ("enetpad", {"acks": False, "wakes_halted": True, "raw_exchange": True}),
     "enetpad-cascade-tag": ("enetpad", {"cascade_tag": True, "raw_exchange": True}),
+    "pn532": ("pn532", {}),
+    "pn532-i2c": ("pn532", {}),
+    "pn532-spi": ("pn532", {}),
+    "yw204-i2c": ("yw204", {}),
+    "yw204-i2c-00": ("yw204", {}),
+    "yw204-i2c-ff-repeats": ("yw204", {}),
 }
 FIRMWARES |= {
     name: (name, {}) for name in DRIVERS if name not in {module for module, _ in FIRMWARES.values()}
 }
+BUSES = {
+    "pn532-i2c": ("i2c", {}),
+    "pn532-spi": ("spi", {}),
+    "yw204-i2c": ("i2c", {}),
+    "yw204-i2c-00": ("i2c", {"busy": "00"}),
+    "yw204-i2c-ff-repeats": ("i2c", {"busy": "ff", "repeats": True}),
+}
+SERIAL_FIRMWARES = [each for each in FIRMWARES if each not in BUSES]
 
 CLASSIC = ("classicmini", "classic1k", "classic4k")
 TYPE_2 = ("ultralight", "ntag213", "ntag215", "ntag216")
@@ -32,16 +46,27 @@ _CANNOT_HOLD = {
 
 
 def holders(kind):
-    return [name for name in DRIVERS if kind not in _CANNOT_HOLD.get(name, ())]
+    """Each module on each of its wires."""
+    wired = [*DRIVERS, *(each for each, (_, variant) in BUSES.items() if not variant)]
+    return [each for each in wired if kind not in _CANNOT_HOLD.get(module_of(each), ())]
+
+
+def modules_holding(kind):
+    return [each for each in holders(kind) if each in DRIVERS]
+
+
+def module_of(firmware):
+    return firmware.partition("-")[0]
 
 
 def pairs(*kinds):
-    """Every firmware with the first kind, and every module with the others."""
+    """Every firmware with the first kind, and every module and bus with the others."""
     found = []
     for kind in kinds:
         seen = set()
         for firmware, (module, _) in FIRMWARES.items():
-            if module in holders(kind) and (kind == kinds[0] or module not in seen):
-                seen.add(module)
+            wired = module, BUSES.get(firmware, [None])[0]
+            if module in holders(kind) and (kind == kinds[0] or wired not in seen):
+                seen.add(wired)
                 found.append(f"{firmware}/{kind}")
     return found

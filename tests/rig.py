@@ -1,11 +1,14 @@
 """A reader on a simulated module, without pcscd, and with time in the test's hands."""
 
+import errno
 import time
 from contextlib import nullcontext
+from functools import partial
 
 from atr.card import Family
 from bridge.modules.driver import DriverOptions
 from bridge.modules.search import Wiring
+from bridge.sim.buses.catalog import connect
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
@@ -15,7 +18,7 @@ from bridge.wire.port import SerialPort
 from ifd.errors import LinkDown
 from ifd.settings import Settings
 from tests.cards import FACTORY_KEY, A, authenticate, load_key
-from tests.pairs import FIRMWARES
+from tests.pairs import BUSES, FIRMWARES
 
 
 def as_bytes(data):
@@ -57,7 +60,10 @@ class Rig(Conversation):
         self.module = make_module(self.name, **defaults | (variant or {}))
         if self.kind in ("typeb", "felica", "topaz"):  # Not every module polls these unasked.
             settings.setdefault("families", (Family.A, Family(make_card(self.kind).family)))
-        port, open_port = self._wire(faults)
+        if firmware in BUSES:
+            port, open_port = self._wire_to_bus(faults, *BUSES[firmware])
+        else:
+            port, open_port = self._wire(faults)
         options = options or DriverOptions(classic_4k=self.kind == "classic4k")
         wiring = Wiring(port, self.name, baud, options)
         self.station = Station(wiring, Settings(**settings), self.clock, open_port)
@@ -116,8 +122,24 @@ class Rig(Conversation):
     def commands_during(self, action):
         """The commands that reach the module."""
         self.module.requests.clear()
+        driver = self.driver
         action()
-        return [request.command for request in self.module.requests]
+        commands = [request.command for request in self.module.requests]
+        if getattr(driver, "repeats_replies", False):
+            # There a marker, which reaches no card, has to part any two alike.
+            return [each for each in commands if each != driver.markers()[0].command]
+        return commands
+
+    def _wire_to_bus(self, faults, kind, variant):
+        """In the process, and so in virtual time."""
+        self.clock, self.line = VirtualClock(), Line(self.module, work_time=0.002, faults=faults)
+        self.lock, self.bus = nullcontext(), connect(self.line, kind, self.clock, **variant)
+
+        def open_port(name):
+            self.port = BusNode(name, self.bus)
+            return self.port
+
+        return {"i2c": "/dev/i2c-1", "spi": "/dev/spidev0.0"}[kind], open_port
 
     def _step(self, deadline):
         self.clock.sleep(max(0, min(self.station.due, deadline) - self.clock.now()))
@@ -127,6 +149,8 @@ class Rig(Conversation):
 
 class TerminalRig(Rig):
     """Over pyserial and a pseudo-terminal."""
+
+    _terminal = None
 
     def _wire(self, faults):
         self.clock, self.line = SkippingClock(), Line(self.module, wire_time=False, faults=faults)
@@ -139,7 +163,8 @@ class TerminalRig(Rig):
 
     def __exit__(self, *error):
         self.station.close()
-        self._terminal.__exit__(*error)
+        if self._terminal:
+            self._terminal.__exit__(*error)
 
 
 class VirtualRig(Rig):
@@ -163,3 +188,24 @@ class Cable(VirtualPort):
     def _require_open(self):
         if self.closed:
             raise LinkDown("unplugged")
+
+
+class BusNode:
+    """A simulated bus as the bridge opens one."""
+
+    def __init__(self, name, bus):
+        self.name, self.closed, self.transfers = name, False, 0
+        if hasattr(bus, "write_read"):
+            self.claim = lambda address: None
+        for method in ("write", "read", "write_read", "transfer"):
+            if hasattr(bus, method):
+                setattr(self, method, partial(self._call, getattr(bus, method)))
+
+    def close(self):
+        self.closed = True
+
+    def _call(self, method, *arguments):
+        if self.closed:
+            raise OSError(errno.ENODEV, "unplugged")
+        self.transfers += 1
+        return method(*arguments)

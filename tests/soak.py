@@ -26,7 +26,7 @@ from tests.cards import (
     trailer,
     value_block,
 )
-from tests.pairs import holders
+from tests.pairs import modules_holding
 from tests.rig import VirtualRig
 
 FAULT_RATE = 0.05
@@ -126,7 +126,7 @@ if __name__ == "__main__":
     runs = [
         (module, money, weak)
         for money in (Purse, Counter16)
-        for module in holders(money.kind)
+        for module in modules_holding(money.kind)
         for weak in (False, True)
     ]
     with multiprocessing.Pool(maxtasksperchild=1) as pool:

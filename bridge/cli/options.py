@@ -17,6 +17,7 @@ from bridge.modules.driver import DriverOptions
 from bridge.modules.search import Wiring
 from bridge.station import dialect_named
 from bridge.wire.ports import port_named
+from bridge.wire.reset_pin import PinName
 from ifd.dialects import DIALECTS
 from ifd.settings import DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT, Settings
 
@@ -34,7 +35,7 @@ def value(metavar: str, meaning: str, *names: str, **more: Any) -> Any:
 Module = Annotated[str, value("M", f"One of {', '.join(_MODULES)}.", callback=module_named)]
 PORT = value(
     "DEV",
-    "A serial device, or a socket:// or rfc2217:// URL.",
+    "A serial device, an I2C or SPI device, or a socket:// or rfc2217:// URL.",
     callback=lambda typed: typed and port_named(typed),
 )
 Name = Annotated[str, value("NAME", "The reader's name in PC/SC.", "--name")]
@@ -59,7 +60,12 @@ class BridgeOptions:
         DEFAULT_CARD_TIMEOUT
     )
     sam: Annotated[bool, flag("--sam", "M102: offer the SAM as a second slot.")] = False
-    address: Annotated[str | None, value("HEX", "M102: its RS-485 address, such as 1234.")] = None
+    address: Annotated[str | None, value("HEX", "The module's address on I2C, or on RS-485.")] = (
+        None
+    )
+    reset_pin: Annotated[
+        str | None, value("CHIP:LINE", "The GPIO line to its reset pin, such as gpiochip0:25.")
+    ] = None
     classic_4k: Annotated[bool, flag("--classic-4k", "YW-204: a Classic is a 4K.")] = False
     no_probe: Annotated[
         bool, flag("--no-probe", "Never send a smart card an APDU to see whether it is there.")
@@ -73,7 +79,9 @@ class BridgeOptions:
     trace: Annotated[bool, flag("--trace", "Log APDUs and frames, without secrets.")] = False
 
     def wiring(self, port: str) -> Wiring:
-        return Wiring(port, self.module, self.baud, DriverOptions(self.classic_4k, self._address()))
+        options = DriverOptions(self.classic_4k, self._address())
+        pin = None if self.reset_pin is None else PinName.parse(self.reset_pin)
+        return Wiring(port, self.module, self.baud, options, pin)
 
     def settings(self) -> Settings:
         if not 0 < self.card_timeout <= LONGEST_CARD_TIMEOUT:

@@ -5,6 +5,7 @@ from typing import Annotated
 from bridge.cli.options import PORT, BridgeOptions, flag, with_bridge_options
 from bridge.errors import BridgeError
 from bridge.jobs import probe as probing
+from bridge.wire.bus import bus_nodes, bus_of
 from bridge.wire.ports import ListedPort, serial_ports
 
 
@@ -12,14 +13,20 @@ from bridge.wire.ports import ListedPort, serial_ports
 def probe(
     options: BridgeOptions,
     port: Annotated[str | None, PORT] = None,
-    scan: Annotated[bool, flag("--scan", "Without --port: send frames to every port.")] = False,
+    scan: Annotated[
+        bool, flag("--scan", "Without --port: send frames to every serial port.")
+    ] = False,
     as_json: Annotated[bool, flag("--json", "Print one JSON object.")] = False,
 ) -> None:
     """Show the module on a port, and the card on it. Without --port, list the ports."""
     options.start_logging(logging.WARNING)
     if port is None:
         rows = [_row(listed, options if scan else None) for listed in serial_ports()]
-        print(json.dumps({"ports": rows}) if as_json else _as_list(rows))
+        # Never scanned, since other devices live there.
+        buses: list[dict[str, object]] = [
+            {"port": node, "description": f"{bus_of(node)} bus"} for node in bus_nodes()
+        ]
+        print(json.dumps({"ports": rows, "buses": buses}) if as_json else _as_list(rows + buses))
     else:
         found = probing.probe(options.wiring(port), options.settings())
         print(json.dumps(_as_json(found)) if as_json else _as_text(found))
@@ -56,7 +63,7 @@ def _as_json(found: probing.Findings) -> dict[str, object]:
 
 def _as_text(found: probing.Findings) -> str:
     lines = [
-        f"Module     {found.title} (--module {found.module}) at {found.baud} baud",
+        f"Module     {found.title} (--module {found.module}){found.rate}",
         f"Abilities  {', '.join(found.abilities)}",
         f"Card       {found.card.kind if found.card else 'none'}",
     ]

@@ -19,10 +19,14 @@ _EXTRAS: dict[str, type] = {"sam": SamModule, "leds": SignalModule}
 class Findings:
     module: str
     title: str
-    baud: int
+    baud: int | None
     abilities: tuple[str, ...]
     card: Card | None
     atr: bytes
+
+    @property
+    def rate(self) -> str:
+        return f" at {self.baud} baud" if self.baud else ""
 
 
 def probe(wiring: Wiring, settings: Settings) -> Findings:
@@ -34,4 +38,4 @@ def probe(wiring: Wiring, settings: Settings) -> Findings:
         extras = [name for name, needs in _EXTRAS.items() if isinstance(driver, needs)]
         abilities = (*served_kinds(driver), *extras)
         card, atr = (session.card, session.atr) if session else (None, b"")
-        return Findings(connection.name, driver.title, connection.port.baud, abilities, card, atr)
+        return Findings(connection.name, driver.title, connection.baud, abilities, card, atr)

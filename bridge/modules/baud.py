@@ -1,6 +1,7 @@
 """Moving a module to another baud rate, over a line that may not hold it."""
 
-from bridge.modules.driver import PROBE_TIMEOUT, Driver
+from bridge.modules.driver import Driver
+from bridge.wire.port import Port
 from ifd.errors import LinkDown, ReplyLost
 from ifd.module import Clock
 
@@ -11,14 +12,14 @@ _PERSISTENCE = 2.5
 _TRIAL_FRAMES, _TOLERATED_LOSSES = 16, 3
 
 
-def move(driver: Driver, rate: int, clock: Clock) -> bool:
+def move(driver: Driver, port: Port, rate: int, clock: Clock) -> bool:
     """Whether module and port are now both at this rate. If not, the port is as it was."""
-    port, old = driver.link.port, driver.link.port.baud
+    old = port.baud
     give_up = clock.now() + _PERSISTENCE
     while port.baud != rate and clock.now() < give_up and driver.request_baud(rate):
         port.baud = rate
         clock.sleep(_SETTLING_TIME)
-        if not driver.link.probe(driver.markers()[0], PROBE_TIMEOUT):
+        if not driver.is_heard():
             port.baud = old
     return port.baud == rate
 

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, NamedTuple
 
-from bridge.modules.activation import Activator
+from bridge.modules.framed import FramedDriver
 from bridge.wire.link import OPEN, Secrecy
 from ifd.formats.geometry import BLOCK_SIZE, is_trailer
 from ifd.formats.trailer import Key
@@ -16,7 +16,7 @@ class Opcodes(NamedTuple):
     write_page: int
 
 
-class MifareDriver(Activator):
+class MifareDriver(FramedDriver):
     proves_keys = True
     opcodes: ClassVar[Opcodes]
 

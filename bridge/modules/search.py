@@ -1,4 +1,4 @@
-"""Which module is on a port, and at which rate. Nothing here changes a module."""
+"""Which module is on a serial port, and at which rate. Nothing here changes a module."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -8,9 +8,10 @@ from bridge.modules.baud import FAST
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.wire.port import Port
+from bridge.wire.reset_pin import PinName
 from ifd.module import Clock
 
-_FIRST_REPLY_DELAY = 1.6
+FIRST_REPLY_DELAY = 1.6
 """A USB adapter on a Raspberry Pi can hold its first reply for over a second."""
 
 
@@ -22,6 +23,7 @@ class Wiring:
     module: str = AUTO
     baud: int | None = None
     options: DriverOptions = field(default_factory=DriverOptions)
+    reset_pin: PinName | None = None
     leave_baud: bool = False
     """Take the module at whichever rate it has."""
 
@@ -67,7 +69,7 @@ class Search:
         self, names: list[str], unlikely: list[tuple[str, int]]
     ) -> Iterator[tuple[str, int]]:
         """Neither a lost frame nor a late first reply must hide a module."""
-        last_start = self._clock.now() + _FIRST_REPLY_DELAY
+        last_start = self._clock.now() + FIRST_REPLY_DELAY
         yield from self._likely(names)
         yield from unlikely
         while self._clock.now() < last_start:

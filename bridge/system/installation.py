@@ -13,6 +13,7 @@ from pathlib import Path
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.jobs.probe import probe
+from bridge.modules.catalog import DRIVERS
 from bridge.modules.search import Wiring
 from bridge.pcsc import entries
 from bridge.station import check_options
@@ -20,6 +21,7 @@ from bridge.system import files, polkit, reach
 from bridge.system.record import UNITS, Record, installed_readers, record_in
 from bridge.system.unit import unit_text
 from bridge.wire import ports
+from bridge.wire.bus import Bus, bus_of, how_to_enable
 from ifd.settings import Settings
 
 THIS_SYSTEM = Path("/")
@@ -65,11 +67,14 @@ class Installation:
             command += ["--socket", str(self._socket), *options]
             if not all(word.isprintable() for word in command):
                 raise BridgeError("A path or an option has a control character in it.")
-            unit = unit_text(self._name, command, self._socket, port, self._group(port))
+            pin = wiring.reset_pin.chip if wiring.reset_pin else ""
+            devices = [each for each in (port, pin) if each and "://" not in each]
+            groups = list(dict.fromkeys(map(self._group, devices)))
+            unit = unit_text(self._name, command, self._socket, port, groups, pin)
             rule = polkit.rule_text(self._name, allowed) if allowed else ""
             earlier = self._own_records()
-            self._check_is_free(port)
             record = self._record(port, [*options, *allowed.arguments()], bool(rule))
+            self._check_is_free(record)
             contents: dict[Path, files.Content] = {
                 self._at(self._library): entries.find_driver().read_bytes(),
                 self._unit: record.marking(unit),
@@ -125,6 +130,8 @@ class Installation:
         if "://" in port:
             return port
         port = ports.stable_name(str(Path(port).absolute()))
+        if (bus := bus_of(port)) and not Path(port).exists() and self._root == THIS_SYSTEM:
+            raise BridgeError(f"Bus {port} does not exist. {how_to_enable(bus)}")
         if not Path(port).exists():
             self._say(f"Note: {port} is not there now. The service will wait for it.")
         elif Path(port).parent == ports.BY_PATH and (flaw := ports.serial_number_flaw(port)):
@@ -146,12 +153,16 @@ class Installation:
         else:
             check_options(replace(wiring, module=found.module), settings)
 
-    def _group(self, port: str) -> str:
-        if (group := reach.group_of(port)) is None and Path(port).exists():
-            self._say(
-                f"Note: no group may use {port}. Give it to {reach.usual_group()} by a udev rule."
-            )
-        return group or reach.usual_group()
+    def _group(self, device: str) -> str:
+        if group := reach.group_of(device):
+            return group
+        usual = reach.group_for(device)
+        if Path(device).exists():
+            advice = f"no group may use {device}. Give it to {usual} by a udev rule."
+            if self._root == THIS_SYSTEM and not reach.has_group(usual):
+                raise BridgeError(f"Make the group {usual}: {advice}")  # systemd would not start.
+            self._say(f"Note: {advice}")
+        return usual
 
     def _runnable(self, named: Path | None) -> Path:
         program = named.absolute() if named else reach.own_program()
@@ -168,7 +179,7 @@ class Installation:
             )
         return program
 
-    def _check_is_free(self, port: str) -> None:
+    def _check_is_free(self, record: Record) -> None:
         for other in installed_readers(self._root):
             if other.name == self._name:
                 continue
@@ -177,8 +188,11 @@ class Installation:
                     f"The reader {other.name!r} goes by a serial number that two adapters have.\n"
                     f"Give it its own adapter first: {other.command('DEV')}"
                 )
-            if _same_port(other.port, port):
-                raise BridgeError(f"The reader {other.name!r} has {port}. Uninstall it first.")
+            if _same_port(other.port, record.port) and not _can_share(other, record):
+                hint = ", or give each its --module" * (bus_of(record.port) is Bus.I2C)
+                raise BridgeError(
+                    f"The reader {other.name!r} has {record.port}. Uninstall it first{hint}."
+                )
 
     def _record(self, port: str, options: Sequence[str], has_rule: bool) -> Record:
         paths = [self._at(self._library), self._wanted, self._entry, *[self._rule] * has_rule]
@@ -224,6 +238,15 @@ class Installation:
             raise BridgeError(
                 f"systemctl failed: {cause}\nSee `ifdbridge doctor`, and repeat this."
             ) from error
+
+
+def _can_share(*readers: Record) -> bool:
+    """Whether they are at different addresses of an I2C bus."""
+    addresses = set()
+    for reader in readers:
+        given, driver = reader.option("--address"), DRIVERS.get(reader.option("--module") or "")
+        addresses.add(int(given or "0", 16) or (driver and driver.i2c_address))
+    return bus_of(readers[0].port) is Bus.I2C and len(addresses - {None}) == len(readers)
 
 
 def _same_port(one: str, other: str) -> bool:

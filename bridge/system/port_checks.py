@@ -8,9 +8,11 @@ from pathlib import Path
 from bridge.errors import BridgeError
 from bridge.jobs.probe import probe
 from bridge.modules.search import Wiring
+from bridge.system.bus_checks import check_clock_stretching
 from bridge.system.configured import configured_readers
 from bridge.system.finding import Finding, Level
 from bridge.system.processes import Process, consoles, holders, processes
+from bridge.wire.bus import Bus, bus_nodes, bus_of, how_to_enable
 from bridge.wire.port import access_advice
 from bridge.wire.ports import serial_ports
 from ifd.settings import Settings
@@ -31,12 +33,17 @@ def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
         yield Finding(Level.WARNING, "port", f"{name} is running, which {harm}", fix)
     ports = [wiring.port] if wiring.port else [each.name for each in serial_ports()]
     if not ports:
-        fix = "Plug the adapter in, and see `sudo dmesg`."
+        buses = ", ".join(bus_nodes())
+        fix = "Plug the adapter in, and see `sudo dmesg`. For a module on the pins, " + (
+            f"give --port: there is {buses}." if buses else "switch I2C or SPI on."
+        )
         yield Finding(Level.WARNING, "port", "There is no serial port", fix)
     for port in ports:
         # Unless a module is said to be there, whatever has the port may be meant to.
         level = Level.PROBLEM if wiring.port else Level.WARNING
         findings = list(_check_url(port) if "://" in port else _check_device(port, level))
+        if bus_of(port) is Bus.I2C:
+            yield from check_clock_stretching(Path(os.path.realpath(port)))
         if findings:
             yield from findings
         elif wiring.port:
@@ -55,11 +62,13 @@ def _check_url(url: str) -> Iterator[Finding]:
 
 
 def _check_device(port: str, level: Level) -> Iterator[Finding]:
-    device = Path(os.path.realpath(port))
+    device, bus = Path(os.path.realpath(port)), bus_of(port)
     try:
         mode, holding = device.stat().st_mode, holders(device)
     except OSError as error:
-        fix = "Plug the adapter in; `ifdbridge probe` lists the ports."
+        fix = (
+            how_to_enable(bus) if bus else "Plug the adapter in; `ifdbridge probe` lists the ports."
+        )
         yield Finding(level, "port", f"{port}: {error.strerror}", fix)
         return
     if device.name in consoles():
@@ -71,7 +80,7 @@ def _check_device(port: str, level: Level) -> Iterator[Finding]:
     for holder in holding:
         if holder.is_bridge:
             yield from _served(port, holder)
-        else:
+        elif bus is not Bus.I2C:  # Which programs may share.
             text = f"{port} is held by {holder.name} (process {holder.pid})"
             yield Finding(level, "port", text, _how_to_free(device, holder.name))
 
@@ -106,7 +115,7 @@ def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
         cause, _, fix = str(error).rpartition(". ")
         yield Finding(Level.PROBLEM, "module", cause or fix, fix)
         return
-    yield Finding(Level.OK, "module", f"{found.title} on {wiring.port}, at {found.baud} baud")
+    yield Finding(Level.OK, "module", f"{found.title} on {wiring.port}{found.rate}")
     if card := found.card:
         # A UID is enough to open many a door, and bug reports are public.
         uid = f"a UID of {len(card.uid)} bytes from {card.uid[0]:02X}"

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import bridge
 from bridge.errors import BridgeError
+from bridge.wire.port import usual_group
 
 _HIDDEN = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
-_USUAL_GROUPS = ("dialout", "uucp")
+_OTHER_SERIAL_GROUP = "uucp"
 _GROUP_READS_AND_WRITES = stat.S_IRGRP | stat.S_IWGRP
 
 
@@ -72,6 +73,12 @@ def group_of(port: str) -> str | None:
     return None
 
 
-def usual_group() -> str:
-    known = {group.gr_name for group in grp.getgrall()}
-    return next((name for name in _USUAL_GROUPS if name in known), _USUAL_GROUPS[0])
+def group_for(device: str) -> str:
+    """The one that usually has such a device."""
+    usual = usual_group(device)
+    is_missing = usual == "dialout" and not has_group(usual)
+    return _OTHER_SERIAL_GROUP if is_missing and has_group(_OTHER_SERIAL_GROUP) else usual
+
+
+def has_group(name: str) -> bool:
+    return any(group.gr_name == name for group in grp.getgrall())

@@ -3,6 +3,7 @@
 import json
 import shlex
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from pathlib import Path
 
 UNITS = Path("/etc/systemd/system")
@@ -20,6 +21,9 @@ class Record:
 
     def marking(self, text: str, comment: str = "#") -> bytes:
         return f"{comment}{_MARK}{json.dumps(asdict(self))}\n{text}".encode()
+
+    def option(self, name: str) -> str | None:
+        return dict(pairwise(self.options or ())).get(name)
 
     def command(self, port: str | None = None, *more: str) -> str:
         """What installs this reader again, with these changes."""

@@ -4,9 +4,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from bridge.wire.bus import Bus, bus_of
+
 _SERIAL_CLASSES = ("ttyUSB", "ttyACM", "ttyS", "ttyAMA")
 # A class of devices can only be allowed once its kernel module is loaded.
-_KERNEL_MODULES = "modprobe@usbserial.service modprobe@cdc_acm.service"
+_SERIAL_MODULES = "modprobe@usbserial.service modprobe@cdc_acm.service"
+_BUS_MODULES = {Bus.I2C: "modprobe@i2c_dev.service", Bus.SPI: "modprobe@spidev.service"}
 _PLAIN_WORD = re.compile(r"[A-Za-z0-9/._:,@=+-]+")
 
 _UNIT = """\
@@ -50,29 +53,47 @@ WantedBy=multi-user.target
 """
 
 
-def unit_text(name: str, command: Sequence[str], socket: Path, port: str, group: str) -> str:
-    remote = "://" in port
-    access = _network_access() if remote else _device_access(port, group)
+def unit_text(
+    name: str, command: Sequence[str], socket: Path, port: str, groups: Sequence[str], pin: str = ""
+) -> str:
+    """`pin` is the GPIO chip of a reset pin."""
+    if "://" in port:
+        wants, access = "network-online.target", _network_access(bool(pin))
+    elif bus := bus_of(port):
+        wants, access = _BUS_MODULES[bus], _bus_access(port)
+    else:
+        wants, access = _SERIAL_MODULES, _serial_access(port)
+    if pin:
+        access.append(f"DeviceAllow={pin} rw")
+    if groups:
+        access.insert(0, f"SupplementaryGroups={' '.join(groups)}")
     return _UNIT.format(
         name=name.replace("%", "%%"),
-        wants="network-online.target" if remote else _KERNEL_MODULES,
+        wants=wants,
         command=" ".join(_quoted(word.replace("$", "$$")) for word in command),
         runtime_folder=socket.parent.relative_to("/run"),
         access="\n".join(access),
     )
 
 
-def _network_access() -> list[str]:
-    return ["PrivateDevices=yes", "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6"]
+def _network_access(has_pin: bool) -> list[str]:
+    devices = "DevicePolicy=closed" if has_pin else "PrivateDevices=yes"
+    return [devices, "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6"]
 
 
-def _device_access(port: str, group: str) -> list[str]:
+def _serial_access(port: str) -> list[str]:
     # By class as well, since a replugged adapter may get another device number.
     devices = [f"char-{each}" for each in _SERIAL_CLASSES]
-    if port.startswith("/dev/"):
-        devices.append(_quoted(port))
+    return _device_access([*devices, _quoted(port)] if port.startswith("/dev/") else devices)
+
+
+def _bus_access(port: str) -> list[str]:
+    # A device is allowed only if it is there at the start, so until then the start is repeated.
+    return [f"ExecStartPre=/usr/bin/test -e {_quoted(port)}", *_device_access([_quoted(port)])]
+
+
+def _device_access(devices: Sequence[str]) -> list[str]:
     return [
-        f"SupplementaryGroups={group}",
         "DevicePolicy=closed",
         *(f"DeviceAllow={device} rw" for device in devices),
         "PrivateNetwork=yes",

@@ -8,6 +8,7 @@ When a reply is overdue, the link sends a marker: a harmless, different command.
     the marker's comes      the request or its reply was lost, and cannot turn up any more
     nothing for 2.5 s       the link is down
 
+A module that can send a damaged reply again is asked for that first.
 A request is never repeated here: only the caller knows whether that is safe.
 """
 
@@ -30,7 +31,7 @@ PATIENCE = 2.5
 """A module may be silent for 2 s, and must then have the time to answer a marker."""
 ACK_TIMEOUT = 2.0
 MIN_RECOVERY = 1.5
-MAX_MARKERS = 32
+MAX_MARKERS, MAX_RESENDS = 32, 3
 _USUAL_REPLY_SIZE = 80
 _BROKEN_OFF = 0.2
 _SHORTEST_REPLY = 8
@@ -49,12 +50,17 @@ class Framing(Protocol):
     acknowledges: bool
     """Whether the module confirms a request at once, however long its reply takes."""
 
+    resend_request: bytes
+    """What makes the module send its last reply again; empty if nothing does."""
+    repeats_replies: bool
+    """Whether an old reply can be read again, and so pass for that of the next such command."""
+
     def splitter(self) -> Splitter: ...
 
     def encode(self, request: Request) -> bytes: ...
 
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
-        """None for a frame that is no reply. One that names no command answers `awaited`."""
+        """None for an acknowledge, or the like. One that names no command answers `awaited`."""
 
     def markers(self) -> tuple[Request, Request]:
         """Two different commands. The first disturbs no card, and is the one in common use."""
@@ -79,19 +85,27 @@ class Link:
         self._splitter = framing.splitter()
         self._unanswered: list[int] = []
         self._last_heard = clock.now()
+        self._repeating: int | None = None
+        """The command whose reply may come again."""
+        self._was_taken = self._heard_damage = False
 
     def exchange(
         self, request: Request, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
-        while request.command in self._unanswered:
-            # An old marker's reply could pass for this one's.
+        while request.command in self._unanswered or request.command == self._repeating:
+            # An old reply, or a second one, could pass for this one's.
             self.exchange(self._marker_other_than(request.command))
         sent = self._clock.now()
         overdue = sent + timeout + self._send(request, secrecy)
         unheard = sent + ACK_TIMEOUT if self._framing.acknowledges else overdue
         after_damage = min(timeout / 10, MEMORY_TIMEOUT)
         reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
-        return reply or self._resynchronise(request.command, secrecy, sent)
+        if reply is None:
+            reply = self._ask_again(request.command, secrecy)
+            reply = reply or self._resynchronise(request.command, secrecy, sent)
+            if self._framing.resend_request:
+                self._repeating = request.command  # If the damage was noise, it answers twice.
+        return reply
 
     def probe(self, request: Request, timeout: float) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
@@ -110,15 +124,30 @@ class Link:
         self.port.write(frame)
         self._trace(">", frame, request.data, secrecy.request)
         self._unanswered.append(request.command)
+        self._was_taken = self._heard_damage = False
         return (len(frame) + reply_size) * 10 / self.port.baud + self.port.latency
 
+    def _ask_again(self, command: int, secrecy: Secrecy) -> Reply | None:
+        """Only once the module has acknowledged this request is its last reply the one to this."""
+        resend = self._framing.resend_request
+        for _ in range(MAX_RESENDS):
+            if not (resend and self._was_taken and self._heard_damage):
+                break
+            self._splitter, self._heard_damage = self._framing.splitter(), False
+            self.port.write(resend)
+            trace.debug("> %s", show(resend))
+            deadline = self._clock.now() + MEMORY_TIMEOUT + self.port.latency
+            if reply := self._receive(command, secrecy, deadline, MEMORY_TIMEOUT / 10):
+                return reply
+        return None
+
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
-        marker = self._marker_other_than(command)
         give_up = max(sent + PATIENCE, self._clock.now() + MIN_RECOVERY)
         for _ in range(MAX_MARKERS):
             if self._clock.now() > self._last_heard + _BROKEN_OFF:
                 # Half a frame would swallow the marker's reply as its other half.
                 self._splitter = self._framing.splitter()
+            marker = self._marker_other_than(command)
             next_try = min(self._clock.now() + MARKER_INTERVAL + self._send(marker, OPEN), give_up)
             waiting = len(self._unanswered)
             if reply := self._receive(command, secrecy, next_try, after_damage=MARKER_INTERVAL):
@@ -150,6 +179,7 @@ class Link:
             unframed = max(0, unframed + len(data) - sum(map(len, frames)))
             if data and unframed >= _SHORTEST_REPLY:
                 # If these are no start of a frame, they were the reply, damaged beyond recognition.
+                self._heard_damage = True
                 unheard = self._last_heard + MEMORY_TIMEOUT + self.port.latency
             elif any(data):  # Zeros may be the last frame's postamble.
                 unheard = math.inf
@@ -159,8 +189,11 @@ class Link:
                 except FrameError as error:
                     trace.debug("< damaged frame: %s", error)
                     deadline = min(deadline, self._clock.now() + after_damage)
+                    self._heard_damage = True
                     continue
-                if reply is not None and self._settles(reply, frame, command, secrecy):
+                if reply is None:
+                    self._was_taken = self._unanswered[:1] == [command]
+                elif self._settles(reply, frame, command, secrecy):
                     found = reply
             if found is not None:
                 return found
@@ -174,6 +207,7 @@ class Link:
         awaited = expected and reply.command == command
         self._trace("<", frame, reply.data, secrecy.reply if awaited else 0)
         if expected:
+            self._repeating = reply.command if self._framing.repeats_replies else None
             del self._unanswered[: self._unanswered.index(reply.command) + 1]
         return awaited
 

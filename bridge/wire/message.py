@@ -1,6 +1,6 @@
 """What every module's frames carry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class FrameError(ValueError):
@@ -11,6 +11,8 @@ class FrameError(ValueError):
 class Request:
     command: int
     data: bytes = b""
+    longest_reply: int | None = field(default=None, compare=False)
+    """The most data that it can bring, if that is known. A bus is read for so long."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -146,4 +146,10 @@ def access_advice(name: str) -> str:
         if status.st_gid != 0 and status.st_mode & stat.S_IWGRP:
             group = getgrgid(status.st_gid).gr_name
             return f"Run `sudo usermod -aG {group} $USER` and log in again."
-    return "Give your user read and write access to it, usually through the group dialout."
+    group = usual_group(name)
+    return f"Give your user read and write access to it, usually through the group {group}."
+
+
+def usual_group(device: str) -> str:
+    node = Path(device).name
+    return next((each for each in ("i2c", "spi", "gpio") if node.startswith(each)), "dialout")

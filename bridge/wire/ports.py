@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from serial.tools import list_ports
 
 from bridge.errors import BridgeError
+from bridge.wire.bus import bus_of
 
 BY_ID, BY_PATH = Path("/dev/serial/by-id"), Path("/dev/serial/by-path")
 
@@ -42,6 +43,8 @@ def port_named(typed: str) -> str:
     """`ttyUSB0` is the one in /dev, unless there is a file of that name here."""
     if os.path.lexists(typed):
         return typed
+    if "/" not in typed and bus_of(typed):
+        return f"/dev/{typed}"
     if match := _TYPED_DEVICE.fullmatch(typed):
         return f"/dev/tty{match[1].upper()}{match[2]}"
     return f"/dev/{typed}" if "/" not in typed and os.path.lexists(f"/dev/{typed}") else typed
@@ -54,7 +57,7 @@ def check_port(port: str) -> None:
             raise BridgeError(
                 f"{port} is no port that can be opened. Give one such as socket://127.0.0.1:2000."
             )
-    elif os.path.exists(port) and not _is_terminal(Path(port).stat()):  # noqa: PTH110 (may raise)
+    elif bus_of(port) is None and os.path.exists(port) and not _is_terminal(Path(port).stat()):  # noqa: PTH110 (may raise)
         raise BridgeError(f"{port} is not a serial port. See `ifdbridge probe`.")
 
 

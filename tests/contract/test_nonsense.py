@@ -8,13 +8,17 @@ import pytest
 from bridge.sim.catalog import make_card
 from tests.cards import direct
 from tests.garble import reframed
-from tests.pairs import holders
+from tests.pairs import modules_holding
 from tests.rig import VirtualRig
 
 
 @pytest.mark.parametrize(
     ("module", "kind"),
-    [(module, kind) for kind in ("classic1k", "ntag213", "desfire") for module in holders(kind)],
+    [
+        (module, kind)
+        for kind in ("classic1k", "ntag213", "desfire")
+        for module in modules_holding(kind)
+    ],
 )
 @pytest.mark.parametrize(
     ("keep", "tail"), [(0, b""), (1, b""), (99, b"\xff" * 3), (99, b"\x01" * 240)]

@@ -11,9 +11,9 @@ from bridge.pcsc.client import PcscError
 from bridge.sim.catalog import make_card
 from tests.cards import KEY_A, authenticate, get, load_key, ok, read, write
 from tests.e2e.stack import eventually
-from tests.pairs import holders
+from tests.pairs import modules_holding
 
-each_module = pytest.mark.parametrize("module", holders("classic1k"))
+each_module = pytest.mark.parametrize("module", modules_holding("classic1k"))
 
 ACR122U_SCRIPT = """
 from smartcard.System import readers
@@ -57,7 +57,7 @@ def test_a_card_is_used_rests_and_leaves(stack, module):
 
 @pytest.mark.parametrize(
     ("module", "kind"),
-    [(module, kind) for kind in ("classic1k", "ntag213") for module in holders(kind)],
+    [(module, kind) for kind in ("classic1k", "ntag213") for module in modules_holding(kind)],
 )
 def test_a_swap_in_a_run_of_writes(stack, module, kind):
     bridge = stack.serve(module, kind)

@@ -12,7 +12,7 @@ from bridge.pcsc.client import check
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, DESFIRE_VERSION, SELECT_APPLET, desfire_login, direct, ok
 from tests.e2e.stack import Application
-from tests.pairs import holders
+from tests.pairs import modules_holding
 
 CARD_LIST = Path("/usr/share/pcsc/smartcard_list.txt")
 
@@ -25,7 +25,7 @@ def described(atr):
 
 
 def test_a_desfire_chain_with_pauses_on_every_module(stack):
-    bridges = [stack.add(module) for module in holders("desfire")]
+    bridges = [stack.add(module) for module in modules_holding("desfire")]
     desfires = [bridge.place("desfire") for bridge in bridges]
     stack.start()
     cards = [bridge.connect() for bridge in bridges]
@@ -39,7 +39,7 @@ def test_a_desfire_chain_with_pauses_on_every_module(stack):
     assert all(desfire.authenticated for desfire in desfires)
 
 
-@pytest.mark.parametrize("module", holders("javacard"))
+@pytest.mark.parametrize("module", modules_holding("javacard"))
 def test_a_kiosk_keeps_its_selection_and_sees_the_card_leave(stack, module):
     bridge = stack.serve(module, "javacard")
     card = bridge.connect()

@@ -1,4 +1,7 @@
-"""YW-204 frames: `LEN CMD [status] data XOR`, where LEN counts the whole body."""
+"""YW-204 frames: `LEN CMD [status] data XOR`, where LEN counts the whole body.
+
+On the UART that body is wrapped; on I2C it is `bare`.
+"""
 
 from functools import reduce
 from operator import xor
@@ -10,8 +13,9 @@ MAX_REQUEST_DATA = 252
 MAX_REPLY_DATA = 251
 
 
-def encode_request(request: Request) -> bytes:
-    return _seal(bytes([request.command]) + request.data)
+def encode_request(request: Request, bare: bool = False) -> bytes:
+    frame = _seal(bytes([request.command]) + request.data)
+    return stx.unwrap(frame) if bare else frame
 
 
 def encode_reply(reply: Reply) -> bytes:
@@ -23,8 +27,8 @@ def decode_request(frame: bytes) -> Request:
     return Request(content[0], content[1:])
 
 
-def decode_reply(frame: bytes) -> Reply:
-    content = _unseal(frame, at_least=2)
+def decode_reply(frame: bytes, bare: bool = False) -> Reply:
+    content = _unseal(stx.wrap(frame) if bare else frame, at_least=2)
     return Reply(content[0], content[1], content[2:])
 
 

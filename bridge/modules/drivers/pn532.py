@@ -1,4 +1,4 @@
-"""NXP's PN532, on its UART.
+"""NXP's PN532, on its UART, on I2C or on SPI.
 
 can      Classic, Ultralight and NTAG, ISO 14443-4 A and B at any length, FeliCa, Topaz;
          check on a smart card without an APDU; take an application's own chip commands
@@ -9,11 +9,14 @@ from contextlib import suppress
 
 from atr.card import Card, Family
 from bridge.modules import targets
-from bridge.modules.activation import Activator
+from bridge.modules.buses.pn532 import ADDRESS, LONGEST_FRAME, Pn532Bus, Pn532I2c, Pn532Spi
 from bridge.modules.codecs import pn53x
 from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
-from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
+from bridge.modules.framed import FramedDriver
+from bridge.wire.bus import Bus, I2cDevice, SpiDevice
+from bridge.wire.link import OPEN, SECRET, Secrecy, Splitter
 from bridge.wire.message import FrameError, Reply, Request
+from bridge.wire.port import Port
 from ifd.errors import Refused, ReplyLost, Unsupported, retry
 from ifd.formats.geometry import BLOCK_SIZE, is_trailer
 from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
@@ -46,14 +49,22 @@ _POLLS = {
     Family.FELICA: bytes.fromhex("01 01 00 FF FF 01 03"),  # Four time slots, for a wallet.
     Family.TOPAZ: bytes.fromhex("01 04"),
 }
+_EMPTY_FRAME = 9
+_REPLY_SIZES = {
+    FIRMWARE: 4,
+    DESELECT: 1,
+    **dict.fromkeys((PARAMETERS, SAM_CONFIGURATION, RF_CONFIGURATION, WRITE_REGISTER), 0),
+}
 _HARMLESS = {FIRMWARE, STATUS, READ_REGISTER, READ_GPIO, WRITE_GPIO, EXCHANGE, THROUGH}
 
 
-class Pn532(Activator):
+class Pn532(FramedDriver):
     title = "PN532"
     factory_rates = (115200,)
     baud_command = BAUD
     baud_codes = pn53x.BAUD_CODES
+    buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
+    resend_request = pn53x.NACK
     header_size = 7
     families = tuple(_POLLS)
     quick_families = (Family.A, Family.B, Family.FELICA)
@@ -71,6 +82,9 @@ class Pn532(Activator):
         return pn53x.Splitter()
 
     def encode(self, request: Request) -> bytes:
+        if isinstance(self.link.port, Pn532Bus):
+            size = _REPLY_SIZES.get(request.command, request.longest_reply)
+            self.link.port.longest_reply = LONGEST_FRAME if size is None else _EMPTY_FRAME + size
         return pn53x.wrap(bytes([pn53x.TO_MODULE, request.command]) + request.data)
 
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
@@ -87,7 +101,7 @@ class Pn532(Activator):
         return Request(FIRMWARE), Request(STATUS)
 
     def answers(self) -> bool:
-        self.link.port.write(_WAKE_UP)
+        self._wake_up()
         awake = self.link.probe(Request(SAM_CONFIGURATION, _NORMAL_MODE), PROBE_TIMEOUT)
         version = awake and self.link.probe(Request(FIRMWARE), PROBE_TIMEOUT)
         return version is not None and version.data[:1] == _PN532
@@ -112,9 +126,20 @@ class Pn532(Activator):
             raise Unsupported
         return reply.data
 
+    def _port_over(self, device: I2cDevice | SpiDevice) -> Port:
+        if isinstance(device, I2cDevice):
+            return Pn532I2c(device, self._clock)
+        return Pn532Spi(device, self._clock)
+
+    def _wake_up(self) -> None:
+        if isinstance(self.link.port, Pn532Bus):
+            self.link.port.wake_up()
+        else:
+            self.link.port.write(_WAKE_UP)
+
     def _configure(self) -> None:
         if not self._configured:
-            self.link.port.write(_WAKE_UP)
+            self._wake_up()
             self._try(SAM_CONFIGURATION, _NORMAL_MODE)
             self._try(RF_CONFIGURATION, _RETRIES)
             self._try(RF_CONFIGURATION, _TIMINGS)
@@ -204,16 +229,16 @@ class Pn532(Activator):
         return self._raw(frame, SECRET)
 
     def read_topaz(self) -> bytes:
-        data = self._to_card(bytes([_TOPAZ_READ_ALL]))
+        data = self._to_card(bytes([_TOPAZ_READ_ALL]), size=None)
         if len(data) < _TOPAZ_SIZE:
             raise Refused(f"{len(data)} bytes are no Topaz")
         return data[-_TOPAZ_SIZE:]  # After its two header bytes.
 
     def write_topaz(self, address: int, value: int) -> None:
-        self._to_card(bytes([_TOPAZ_WRITE, address, value]))
+        self._to_card(bytes([_TOPAZ_WRITE, address, value]), size=None)
 
     def exchange_felica(self, frame: bytes) -> bytes:
-        return self._to_card(frame, SECRET)
+        return self._to_card(frame, SECRET, size=None)
 
     def check_presence(self) -> None:
         secrecy = Secrecy(reply=1)  # The card may send its last block again.
@@ -243,13 +268,16 @@ class Pn532(Activator):
             raise
 
     def _read(self, block: int, secrecy: Secrecy) -> bytes:
-        data = self._to_card(bytes([READ, block]), secrecy)
+        data = self._to_card(bytes([READ, block]), secrecy, BLOCK_SIZE)
         if len(data) != BLOCK_SIZE:
             raise Refused(f"{len(data)} bytes are no block")
         return data
 
-    def _to_card(self, frame: bytes, secrecy: Secrecy = OPEN) -> bytes:
-        return self._exchange(_TARGET, frame, secrecy, MEMORY_TIMEOUT)[1]
+    def _to_card(self, frame: bytes, secrecy: Secrecy = OPEN, size: int | None = 0) -> bytes:
+        """`size` is that of the card's answer, if it is known."""
+        sizes = None if size is None else range(1, size + 2)
+        data = bytes([_TARGET]) + frame
+        return _after_status(self._command(EXCHANGE, data, sizes=sizes, secrecy=secrecy))
 
     def _exchange(
         self, target: int, frame: bytes, secrecy: Secrecy, timeout: float

@@ -1,22 +1,26 @@
-"""The YW-204.
+"""The YW-204, on its UART or on I2C.
 
 can      Classic, ISO 14443-4 A and B, ISO 15693, SR512
 cannot   Ultralight and NTAG; report ATQA, SAK or ATS; authenticate as a step of its own
 """
 
 from atr.card import UID_SIZES, Card, Family, Kind
-from bridge.modules.activation import Activator
+from bridge.modules.buses.yw204 import ADDRESS, LONGEST_FRAME, Yw204I2c
 from bridge.modules.codecs import stx, yw204
 from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
+from bridge.modules.framed import FramedDriver
+from bridge.wire.bus import Bus, I2cDevice, SpiDevice
 from bridge.wire.link import SECRET, Secrecy, Splitter
 from bridge.wire.message import Reply, Request
+from bridge.wire.polled import WholeFrames
+from bridge.wire.port import Port
 from ifd.errors import Refused
 from ifd.formats import iso15693
 from ifd.formats.geometry import BLOCK_SIZE, is_trailer, sector_of
 from ifd.formats.trailer import Key, KeyType
 
 ANTENNA, POWER_SAVING, MODE, REQUEST, HALT = 0x01, 0x02, 0x05, 0x10, 0x19
-READ_EEPROM, _FIRST_BYTE = 0x03, b"\x00\x00\x01"
+READ_EEPROM = 0x03
 READ, WRITE, READ_SECTOR, COPY_VALUE = 0x11, 0x12, 0x13, 0x18
 VALUE_COMMANDS = (0x16, 0x17)
 RATS, APDU, ACTIVATE_B, HALT_B = 0x1B, 0x1C, 0x1D, 0x1E
@@ -24,6 +28,7 @@ SR_SELECT, SR_UID, SR_INVENTORY, SR_READ, SR_WRITE, SR_COMPLETE = range(0x23, 0x
 INVENTORY, STAY_QUIET, SELECT = 0x50, 0x51, 0x52
 WAKE_ALL, IDLE_ONLY, WUPB, ADDRESSED = b"\x00", b"\x01", b"\x01", b"\x02"
 
+_EMPTY_FRAME = 4
 _MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"}
 _VICINITY_COMMANDS = {
     iso15693.RESET_TO_READY: 0x53,
@@ -38,12 +43,18 @@ _VICINITY_COMMANDS = {
     iso15693.SYSTEM_INFORMATION: 0x5B,
     iso15693.SECURITY_STATUS: 0x5C,
 }
+_REPLY_SIZES = {
+    **dict.fromkeys((REQUEST, READ_EEPROM, ACTIVATE_B, SR_SELECT), 16),
+    **dict.fromkeys((ANTENNA, MODE, HALT, SR_INVENTORY, SR_WRITE), 0),
+    **dict.fromkeys((RATS, _VICINITY_COMMANDS[iso15693.RESET_TO_READY]), 32),
+}
 
 
-class Yw204(Activator):
+class Yw204(FramedDriver):
     title = "YW-204"
     factory_rates = (19200,)
     antenna_is_a_setting = True
+    buses, i2c_address = (Bus.I2C,), ADDRESS
     header_size = 3
     families = quick_families = tuple(_MODES)
     activating_commands = frozenset(
@@ -56,23 +67,31 @@ class Yw204(Activator):
 
     _mode: Family | None = None
     _in_iso_dep = False
+    _marker_size = 0
     _key = Key(KeyType.A, bytes(6))
     _subtract, _add = VALUE_COMMANDS
 
     def splitter(self) -> Splitter:
-        return stx.Splitter()
+        return stx.Splitter() if self.serial_port else WholeFrames()
 
     def encode(self, request: Request) -> bytes:
-        return yw204.encode_request(request)
+        if isinstance(self.link.port, Yw204I2c):
+            size = _REPLY_SIZES.get(request.command, request.longest_reply)
+            self.link.port.longest_reply = LONGEST_FRAME if size is None else _EMPTY_FRAME + size
+        return yw204.encode_request(request, bare=not self.serial_port)
 
     def decode(self, frame: bytes, awaited: int) -> Reply:
-        return yw204.decode_reply(frame)
+        return yw204.decode_reply(frame, bare=not self.serial_port)
 
     def markers(self) -> tuple[Request, Request]:
-        return Request(READ_EEPROM, _FIRST_BYTE), Request(ANTENNA, b"\x01")
+        # Where replies repeat, only their length tells one marker's from the last one's.
+        self._marker_size = self._marker_size % 15 + 1 if self.repeats_replies else 1
+        return Request(READ_EEPROM, bytes([0, 0, self._marker_size])), Request(ANTENNA, b"\x01")
 
     def answers(self) -> bool:
         reply = self.link.probe(Request(REQUEST, IDLE_ONLY), PROBE_TIMEOUT)
+        if reply and isinstance(self.link.port, Yw204I2c):
+            self.repeats_replies = self.link.port.learn()
         # A port that echoes gives the request back, which also reads as a reply.
         return reply is not None and reply != Reply(REQUEST, IDLE_ONLY[0])
 
@@ -80,6 +99,12 @@ class Yw204(Activator):
         if command == MODE:
             self._mode = None
         return super().native(command, data)
+
+    def _port_over(self, device: I2cDevice | SpiDevice) -> Port:
+        if isinstance(device, I2cDevice):
+            self.header_size -= 1
+            return Yw204I2c(device, self._clock)
+        return super()._port_over(device)
 
     def _switch_field(self, on: bool) -> None:
         self._mode, self._in_iso_dep = None, False

@@ -60,7 +60,7 @@ def test_a_line_that_cannot_hold_it_falls_back_for_good(module, seed, caplog):
 def test_a_killed_bridges_module_is_found(module, left_at):
     rig = VirtualRig(module, baud=left_at)
     start = rig.clock.now()
-    assert successor(rig).connection.port.baud == 115200
+    assert successor(rig).connection.baud == 115200
     assert rig.clock.now() - start < 3
 
 

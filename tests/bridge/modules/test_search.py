@@ -8,7 +8,7 @@ from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import Fault
 from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock, VirtualPort
-from tests.pairs import FIRMWARES
+from tests.pairs import FIRMWARES, SERIAL_FIRMWARES
 
 GREETINGS = {0x10, 0x16, 0xE0, 0x14, 0x02}
 
@@ -20,7 +20,7 @@ def on_a_line(firmware):
     return name, line, clock
 
 
-@pytest.mark.parametrize("firmware", FIRMWARES)
+@pytest.mark.parametrize("firmware", SERIAL_FIRMWARES)
 @pytest.mark.parametrize("lost", [None, Fault.LOST_REPLY])
 def test_auto_names_each_module_and_changes_nothing(firmware, lost):
     name, line, clock = on_a_line(firmware)
@@ -52,7 +52,7 @@ def test_a_silent_port_is_told_what_was_tried():
 
 
 @pytest.mark.parametrize("named", [False, True])
-@pytest.mark.parametrize("firmware", FIRMWARES)
+@pytest.mark.parametrize("firmware", SERIAL_FIRMWARES)
 def test_a_first_reply_that_is_late(firmware, named):
     module, line, clock = on_a_line(firmware)
     line.faults.plan(Fault.LATE)

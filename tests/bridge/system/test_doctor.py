@@ -8,7 +8,7 @@ from smartcard import scard
 
 from bridge.modules.search import Wiring
 from bridge.pcsc import entries
-from bridge.system import chain_checks, pcscd_checks, port_checks, processes
+from bridge.system import bus_checks, chain_checks, pcscd_checks, port_checks, processes
 from bridge.system.finding import Level
 from ifd.settings import Settings
 from tests.e2e.stack import IFDBRIDGE, eventually, run_cli
@@ -182,3 +182,28 @@ def test_entries(bridge, tmp_path, monkeypatch):
     assert (vpcd.level, "every network interface" in vpcd.text) == (Level.WARNING, True)
     assert (ours.level, "no bridge" in ours.text) == (Level.PROBLEM, True)
     assert all(finding.fix for finding in (broken, vpcd, ours))
+
+
+@pytest.mark.parametrize(("node", "switch"), [("i2c-7", "do_i2c"), ("spidev7.0", "do_spi")])
+def test_a_bus_that_is_switched_off(node, switch):
+    (finding,) = port_findings(f"/dev/{node}")
+    assert (finding.level, switch in finding.fix) == (Level.PROBLEM, True)
+
+
+@pytest.mark.parametrize("node", ["i2c-7", "spidev7.0"])
+def test_a_user_outside_the_buss_group(tmp_path, monkeypatch, node):
+    (tmp_path / node).touch(0o600)
+    monkeypatch.setattr(os, "access", lambda *_: False)  # Root has access to anything.
+    assert f"the group {node[:3]}" in port_findings(tmp_path / node)[0].fix
+
+
+@pytest.mark.parametrize(
+    ("controller", "hertz", "warned"),
+    [("bcm2835 (i2c@7e804000)", 100_000, True), ("bcm2835", 10_000, False), ("i2c-gpio", 0, False)],
+)
+def test_clock_stretching(tmp_path, monkeypatch, controller, hertz, warned):
+    monkeypatch.setattr(bus_checks, "I2C_ADAPTERS", tmp_path)
+    (tmp_path / "i2c-7/device/of_node").mkdir(parents=True)
+    (tmp_path / "i2c-7/name").write_text(controller)
+    (tmp_path / "i2c-7/device/of_node/clock-frequency").write_bytes(hertz.to_bytes(4))
+    assert ("clock stretching" in port_findings("/dev/i2c-7")[0].text) == warned

@@ -296,3 +296,32 @@ def test_a_dry_run_names_what_systemd_would_be_told(capsys):
         "Would run systemctl restart ifdbridge-acr122-door.service",
         "Would run systemctl try-restart pcscd.service",
     ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "groups", "devices"),
+    [
+        ("--port i2c-7", "i2c", ["/dev/i2c-7"]),
+        (
+            "--port spidev7.0 --reset-pin gpiochip9:25",
+            "spi gpio",
+            ["/dev/spidev7.0", "/dev/gpiochip9"],
+        ),
+    ],
+)
+def test_a_service_on_a_bus_gets_that_device_and_no_more(tmp_path, arguments, groups, devices):
+    cli("install", tmp_path, *arguments.split())
+    unit = (tmp_path / UNIT).read_text()
+    assert re.findall("SupplementaryGroups=(.*)", unit) == [groups]
+    assert re.findall("DeviceAllow=(.*) rw", unit) == devices
+    done = subprocess.run(["systemd-analyze", "verify", tmp_path / UNIT], capture_output=True)
+    assert (done.returncode, done.stdout + done.stderr) == (0, b"")
+
+
+def test_two_readers_may_share_an_i2c_bus(tmp_path):
+    cli("install", tmp_path, "--port", "i2c-7", "--module", "pn532")
+    for arguments in ([], ["--address", "24"]):
+        with pytest.raises(BridgeError, match="give each its --module"):
+            cli("install", tmp_path, "--port", "i2c-7", *arguments, name="till")
+    cli("install", tmp_path, "--port", "i2c-7", "--module", "yw204", name="till")
+    assert len(list(tmp_path.glob("etc/reader.conf.d/*"))) == 2

@@ -1,0 +1,25 @@
+"""What tends to be amiss with a module on a Raspberry Pi's pins."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from bridge.system.finding import Finding, Level
+
+I2C_ADAPTERS = Path("/sys/class/i2c-dev")
+
+_USUAL_HERTZ, _SAFE_HERTZ = 100_000, 10_000
+
+
+def check_clock_stretching(device: Path) -> Iterator[Finding]:
+    adapter, name, hertz = I2C_ADAPTERS / device.name, "", _USUAL_HERTZ
+    with suppress(OSError):
+        name = (adapter / "name").read_text()
+        hertz = int.from_bytes((adapter / "device/of_node/clock-frequency").read_bytes())
+    if name.startswith("bcm2835") and hertz > _SAFE_HERTZ:
+        text = f"The controller of {device} mishandles clock stretching, which a PN532 does"
+        fix = (
+            "If frames get lost, use SPI, or add dtparam=i2c_arm_baudrate=10000 or "
+            "dtoverlay=i2c-gpio to /boot/firmware/config.txt."
+        )
+        yield Finding(Level.WARNING, "port", text, fix)

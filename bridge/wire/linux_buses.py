@@ -1,0 +1,127 @@
+"""Linux's i2c-dev, spidev and GPIO lines, through python-periphery."""
+
+import errno
+import fcntl
+import os
+import struct
+from contextlib import suppress
+
+from periphery import GPIO, I2C, SPI
+
+from bridge.errors import BridgeError, NotThereYet
+from bridge.wire.bus import Bus, how_to_enable
+from bridge.wire.port import access_advice
+
+_I2C_SLAVE = 0x0703
+_RANGE_LOCK = struct.Struct("hhqqi4x")
+
+
+class LinuxI2c:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        try:
+            self._i2c = I2C(name)
+        except OSError as error:
+            raise _explain(name, error, Bus.I2C) from error
+
+    def claim(self, address: int) -> None:
+        # One byte of the node stands for each address, so that bridges can share the bus.
+        self._lock(fcntl.F_UNLCK, 0, 0)
+        try:
+            self._lock(fcntl.F_WRLCK, address, 1)
+        except OSError as error:
+            raise _in_use(f"Address {address:02X} on {self.name}") from error
+        try:
+            fcntl.ioctl(self._i2c.fd, _I2C_SLAVE, address)  # Raw transfers would not ask this.
+        except OSError as error:
+            raise BridgeError(
+                f"A kernel driver has address {address:02X} on {self.name}. "
+                "If it is the module's, remove its overlay."
+            ) from error
+
+    def write(self, address: int, data: bytes, /) -> None:
+        self._i2c.transfer(address, [I2C.Message(data)])
+
+    def read(self, address: int, count: int, /) -> bytes:
+        return self.write_read(address, b"", count)
+
+    def write_read(self, address: int, data: bytes, count: int, /) -> bytes:
+        reading = I2C.Message(bytes(count), read=True)
+        self._i2c.transfer(address, [I2C.Message(data), reading] if data else [reading])
+        return bytes(reading.data)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._i2c.close()
+
+    def _lock(self, kind: int, start: int, length: int) -> None:
+        request = _RANGE_LOCK.pack(kind, os.SEEK_SET, start, length, 0)
+        fcntl.fcntl(self._i2c.fd, fcntl.F_OFD_SETLK, request)
+
+
+class LinuxSpi:
+    def __init__(self, name: str) -> None:
+        self.name, self._hertz = name, 1_000_000
+        # Locked first, since opening it through periphery changes the bus's settings.
+        try:
+            self._lock = os.open(name, os.O_RDWR | os.O_CLOEXEC)
+        except OSError as error:
+            raise _explain(name, error, Bus.SPI) from error
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._spi = SPI(name, 0, self._hertz)
+        except OSError as error:
+            os.close(self._lock)
+            raise _explain(name, error, Bus.SPI) from error
+
+    def transfer(self, data: bytes, hertz: int, /) -> bytes:
+        if hertz != self._hertz:
+            self._spi.max_speed = self._hertz = hertz
+        return bytes(self._spi.transfer(data))
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._spi.close()
+        os.close(self._lock)
+
+
+class LinuxPin:
+    """An output, high from the start."""
+
+    def __init__(self, chip: str, line: int) -> None:
+        try:
+            self._gpio = GPIO(chip, line, "high", label="ifdbridge")
+        except (OSError, LookupError) as error:
+            if getattr(error, "errno", None) in (errno.EACCES, errno.EPERM):
+                raise BridgeError(f"Permission denied for {chip}. {access_advice(chip)}") from error
+            cause = os.strerror(getattr(error, "errno", None) or errno.EINVAL)
+            raise BridgeError(
+                f"Cannot use line {line} of {chip}: {cause}. See `gpioinfo`."
+            ) from error
+
+    def write(self, high: bool) -> None:
+        try:
+            self._gpio.write(high)
+        except OSError as error:
+            raise BridgeError(f"The reset pin failed: {error}. See `gpioinfo`.") from error
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._gpio.close()
+
+
+def _explain(name: str, error: OSError, bus: Bus) -> BridgeError:
+    match error.errno:
+        case errno.ENOENT | errno.ENODEV | errno.ENXIO:
+            return NotThereYet(f"Bus {name} does not exist. {how_to_enable(bus)}")
+        case errno.EACCES | errno.EPERM:
+            return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
+        case errno.EAGAIN | errno.EBUSY:
+            return _in_use(f"Bus {name}")
+    return BridgeError(f"{name} is no {bus} bus that can be used: {error.strerror}.")
+
+
+def _in_use(what: str) -> BridgeError:
+    return BridgeError(
+        f"{what} is in use by another bridge or program. `ifdbridge doctor` says which."
+    )

@@ -1,0 +1,16 @@
+"""Opening a port by its name, whichever kind it is."""
+
+from bridge.wire.bus import Bus, I2cBus, I2cDevice, SpiBus, SpiDevice, bus_of
+from bridge.wire.port import Port, SerialPort
+
+Opened = Port | I2cBus | SpiBus
+Wire = Port | I2cDevice | SpiDevice
+"""The way to one module."""
+
+
+def open_port(name: str) -> Opened:
+    if (bus := bus_of(name)) is None:
+        return SerialPort(name)
+    from bridge.wire.linux_buses import LinuxI2c, LinuxSpi  # A serial bridge needs no periphery.
+
+    return LinuxI2c(name) if bus is Bus.I2C else LinuxSpi(name)

@@ -1,0 +1,64 @@
+"""A port over a bus, where the host has to ask whether a frame is ready."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from ifd.module import Clock
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.0003, 0.02
+_PAUSE_SHARE = 1 / 4
+"""Of the time waited so far: a reply is fetched that much late at most, and waiting is cheap."""
+_WRITE_PATIENCE = 0.1
+
+
+class PolledPort(ABC):
+    """A `Port`. Each write is one frame, and each read gives one, sound or not."""
+
+    sets_baud = False
+    latency = 0.0
+    baud = 100_000
+    """For time-outs alone."""
+
+    def __init__(self, name: str, clock: Clock) -> None:
+        self.name = name
+        self._clock = clock
+        self._asked_at = clock.now()
+
+    @abstractmethod
+    def _send(self, frame: bytes) -> bool:
+        """False if the chip is too busy to take it."""
+
+    @abstractmethod
+    def _fetch(self) -> bytes:
+        """Empty while no frame is ready."""
+
+    def write(self, data: bytes, /) -> None:
+        # One that is never taken is a lost request, which the link knows how to handle.
+        self._repeat_while_busy(lambda: self._send(data))
+        self._asked_at = self._clock.now()
+
+    def read(self, timeout: float, /) -> bytes:
+        deadline = self._clock.now() + timeout
+        while not (frame := self._fetch()) and (now := self._clock.now()) < deadline:
+            self._clock.sleep(min(_pause_after(now - self._asked_at), deadline - now))
+        return frame
+
+    def close(self) -> None:  # noqa: B027
+        """The bus belongs to whoever opened it."""
+
+    def _repeat_while_busy(self, step: Callable[[], bool]) -> bool:
+        start = self._clock.now()
+        while not (done := step()) and (waited := self._clock.now() - start) < _WRITE_PATIENCE:
+            self._clock.sleep(_pause_after(waited))
+        return done
+
+
+def _pause_after(waited: float) -> float:
+    return min(max(waited * _PAUSE_SHARE, _FIRST_PAUSE), _LONGEST_PAUSE)
+
+
+class WholeFrames:
+    """The `Splitter` for frames without delimiters."""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        return [data] if data else []
