@@ -22,6 +22,7 @@ from bridge.sim.modules.enetpad import ENetPad
 from bridge.sim.modules.m102 import M102
 from bridge.sim.modules.module import SimModule
 from bridge.sim.modules.pn532 import Pn532
+from bridge.sim.modules.rc522 import Rc522
 from bridge.sim.modules.yw204 import Yw204
 
 # How to make each kind from a UID, and the UID that it has unless given another.
@@ -52,6 +53,7 @@ _MODULES: dict[str, Callable[..., SimModule]] = {
     "m102": M102,
     "enetpad": ENetPad,
     "pn532": Pn532,
+    "rc522": Rc522,
 }
 
 CARD_KINDS = tuple(_CARDS)

@@ -54,6 +54,9 @@ class Line:
         fault = self.faults.of_request(baud)
         if fault is Fault.SILENCE:
             self._deaf_until = now + SILENCE
+        if self.module.bytewise:
+            self._stream(self.faults.damage(data, fault), baud)
+            return
         byte_time = self._duration(1, baud)
         for byte in self.faults.damage(data, fault):
             self._host_done += byte_time
@@ -91,6 +94,22 @@ class Line:
             baud, ready = self.module.baud, now + answer.delay
             self._before_reply, self._working_until = self._module_done, ready
             self._reply(answer.reply, self.faults.of_reply(baud, wrote=False), baud, ready)
+
+    def _stream(self, data: bytes, baud: int) -> None:
+        """All that one write brings back from a bytewise module is one frame."""
+        module, byte_time = self.module, self._duration(1, baud)
+        module.timed = self.wire_time
+        reply, last = b"", 0.0
+        overrun = len(self._bursts) >= _MAX_BACKLOG
+        for index in range(len(data)):
+            self._host_done += byte_time
+            if baud == module.baud and self._host_done >= self._deaf_until and not overrun:
+                module.field.now = self._host_done
+                if answer := module.answer(data[index : index + 1]):
+                    reply, last = reply + answer.reply, self._host_done
+        if reply:
+            fault = self.faults.of_reply(baud, module.take_write_report())
+            self._reply(reply, fault, baud, last - byte_time * (len(reply) - 1))
 
     def _serve(self, frame: bytes) -> None:
         # A command that changes the rate is still answered at the old one.

@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
-from bridge.sim.buses import pn532_i2c, yw204_i2c
+from bridge.sim.buses import pn532_i2c, rc522_ports, yw204_i2c
 from bridge.sim.buses.i2c import I2cBus, I2cDevice
 from bridge.sim.buses.pn532_spi import Pn532Spi
 from bridge.sim.buses.spi import SpiBus, SpiDevice
 from bridge.sim.buses.timing import Clock
 from bridge.sim.line import Line
 from bridge.sim.modules.pn532 import Pn532
+from bridge.sim.modules.rc522 import Rc522
 from bridge.sim.modules.yw204 import Yw204
 
 I2C_PORTS: dict[type, tuple[int, Callable[..., I2cDevice]]] = {
     Pn532: (pn532_i2c.ADDRESS, pn532_i2c.Pn532I2c),
+    Rc522: (rc522_ports.ADDRESS, rc522_ports.Rc522I2c),
     Yw204: (yw204_i2c.ADDRESS, yw204_i2c.Yw204I2c),
 }
-SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {Pn532: Pn532Spi}
+SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {Pn532: Pn532Spi, Rc522: rc522_ports.Rc522Spi}
 
 
 def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiBus:

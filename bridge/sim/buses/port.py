@@ -20,7 +20,7 @@ from bridge.sim.line import Line
 # Not 00, so that a host cannot take it for a postamble or leave it in a checksum.
 SURPLUS = b"\xaa"
 # A bus has no baud rate for `Faults.max_baud` to limit.
-_NO_BAUD = 0
+NO_BAUD = 0
 
 
 @dataclass(slots=True)
@@ -54,7 +54,7 @@ class Port:
 
     def _hear(self, data: bytes, now: float) -> bytes:
         """What is left of a request."""
-        fault = self._line.faults.of_request(_NO_BAUD)
+        fault = self._line.faults.of_request(NO_BAUD)
         if fault is Fault.SILENCE:
             self._silent_until = now + SILENCE
             return b""
@@ -63,7 +63,7 @@ class Port:
 
     def _offer(self, reply: bytes, ready: float, *, wrote: bool = False) -> None:
         faults = self._line.faults
-        fault = faults.of_reply(_NO_BAUD, wrote)
+        fault = faults.of_reply(NO_BAUD, wrote)
         self._working_until = ready + (LATENESS if fault is Fault.LATE else 0.0)
         if fault is Fault.PIECES:
             self._offers.append(Offer(faults.cut(reply), self._working_until, fill=b"\xff"))

@@ -60,6 +60,15 @@ class Classic(TypeACard):
         super()._rest(state)
         self.authenticated = self._transfer_buffer = None
 
+    def second_step(self, frame: bytes) -> int:
+        if len(frame) != 2 or frame[0] not in (WRITE, DECREMENT, INCREMENT, RESTORE):
+            return 0
+        self._require(self._keys_for(*frame))
+        return 16 if frame[0] == WRITE else 4
+
+    def joins_steps(self, frame: bytes) -> bool:
+        return len(frame) > 2 and frame[0] in (AUTH_A, AUTH_B, WRITE, DECREMENT, INCREMENT, RESTORE)
+
     def _execute(self, frame: bytes) -> bytes:
         if len(frame) < 2:
             raise NoAnswer
@@ -97,19 +106,17 @@ class Classic(TypeACard):
         return bytes(6) + data[6:10] + key_b
 
     def _write(self, block: int, data: bytes) -> None:
-        if block != trailer_of(block):
-            self._require(self._data_rights(block).write if block else "")
-        else:
+        self._require(self._keys_for(WRITE, block))
+        if block == trailer_of(block):
             rights, old = self._trailer_rights(block), self._block(block)
-            self._require(rights.write_keys + rights.write_access_bits)
             keys = data if self._key in rights.write_keys else old
             bits = data if self._key in rights.write_access_bits else old
             data = keys[:6] + bits[6:10] + keys[10:]
         self.commit(16 * block, data)
 
     def _load(self, command: int, block: int, operand: bytes) -> None:
-        rights, data = self._value_rights(block), self._block(block)
-        self._require(rights.increment if command == INCREMENT else rights.decrement)
+        self._require(self._keys_for(command, block))
+        data = self._block(block)
         # The sign bit is ignored, or the right to decrement would be one to increment.
         amount = int.from_bytes(operand, "little") & 0x7FFFFFFF
         value = int.from_bytes(data[:4], "little", signed=True)
@@ -129,6 +136,16 @@ class Classic(TypeACard):
 
     def _block(self, block: int) -> bytes:
         return bytes(self.memory[16 * block : 16 * block + 16])
+
+    def _keys_for(self, command: int, block: int) -> str:
+        """Those that may begin a write or a value operation."""
+        if command != WRITE:
+            rights = self._value_rights(block)
+            return rights.increment if command == INCREMENT else rights.decrement
+        if block != trailer_of(block):
+            return self._data_rights(block).write if block else ""
+        trailer = self._trailer_rights(block)
+        return trailer.write_keys + trailer.write_access_bits
 
     def _require(self, keys: str) -> None:
         if self._key not in keys:

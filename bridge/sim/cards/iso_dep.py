@@ -16,7 +16,7 @@ RATS, PPS = 0xE0, 0xD0
 SAK_ISO_DEP = 0x20
 CID_FOLLOWS = 0x08
 
-_FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
+FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
 # One byte more than the longest APDU, so that a chain cut off here still has a wrong length.
 _MAX_CHAIN = 65545
 
@@ -36,7 +36,7 @@ class IsoDep(Processor):
     def _enter_protocol(self, fsdi: int, cid: int = 0) -> None:
         self.in_protocol, self._cid = True, bytes([cid]) if cid else b""
         # Less PCB, CID and CRC.
-        self._block_size = _FRAME_SIZES[min(fsdi, 8)] - 3 - len(self._cid)
+        self._block_size = FRAME_SIZES[min(fsdi, 8)] - 3 - len(self._cid)
 
     def _leave_protocol(self) -> None:
         self.in_protocol, self._number = False, 1

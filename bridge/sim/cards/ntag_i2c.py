@@ -33,6 +33,9 @@ class NtagI2c(Ultralight):
         except _SectorSelected:
             raise NoAnswer from None
 
+    def joins_steps(self, frame: bytes) -> bool:
+        return frame[:-1] == SECTOR_SELECT or super().joins_steps(frame)
+
     def _rest(self, state: State) -> None:
         super()._rest(state)
         self.sector, self._awaits_sector = 0, False

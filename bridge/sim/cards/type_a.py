@@ -59,6 +59,8 @@ class TypeACard(Card):
         self.sak = sak
         self.state = self._woken_from = State.IDLE
         self._level = 0
+        #: How often it has left a selection, or lost power.
+        self.rests = 0
 
     def reset(self) -> None:
         self._rest(State.IDLE)
@@ -78,6 +80,14 @@ class TypeACard(Card):
             self._rest(self._woken_from)
             raise
 
+    def second_step(self, frame: bytes) -> int:
+        """On the air: how many bytes must follow if `frame` is half a command. Raises Nak."""
+        return 0
+
+    def joins_steps(self, frame: bytes) -> bool:
+        """Whether `frame` is a command that only exists in two steps on the air."""
+        return False
+
     def _execute(self, frame: bytes) -> bytes:
         """Answer a frame in the ACTIVE state."""
         raise NoAnswer
@@ -85,6 +95,7 @@ class TypeACard(Card):
     def _rest(self, state: State) -> None:
         """Leave the selection. Subclasses end their authentication here."""
         self.state = state
+        self.rests += 1
 
     def _wake(self, frame: bytes) -> bytes:
         if frame != WUPA and (frame != REQA or self.state is State.HALT):

@@ -18,6 +18,16 @@ class Ultralight(TypeACard):
         super().__init__(uid, serial + b"\x48\x00\x00" + from_page_3, atqa=0x0044, sak=0x00)
         self.pages = len(self.memory) // 4
 
+    def second_step(self, frame: bytes) -> int:
+        if len(frame) != 2 or frame[0] != COMPATIBILITY_WRITE:
+            return 0
+        if not self._writable(frame[1]):
+            raise Nak
+        return 16
+
+    def joins_steps(self, frame: bytes) -> bool:
+        return len(frame) > 2 and frame[0] == COMPATIBILITY_WRITE
+
     def _execute(self, frame: bytes) -> bytes:
         if frame[0] == READ and len(frame) == 2:
             end = self._readable_pages()

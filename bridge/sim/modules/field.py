@@ -14,6 +14,10 @@ _TRIES_TO_SETTLE = 4
 _MOST_TRIES = 3000
 
 
+#: Gives a frame to one card in the caller's own way, and returns the card's answer.
+Delivery = Callable[[Card], bytes]
+
+
 class Pull(StrEnum):
     """When a card is snatched away, around the moment at which it commits a write."""
 
@@ -123,9 +127,9 @@ class Field:
         """The one answer to a frame, which only a module and cards of its family can exchange."""
         return self._only(self._answers(family, frame))
 
-    def overlay(self, frame: bytes) -> Overlay:
+    def overlay(self, frame: bytes, via: Delivery | None = None) -> Overlay:
         """For type A's request and anticollision, which cards answer bit for bit in step."""
-        answers = self._answers("a", frame)
+        answers = self._answers("a", frame, via)
         if not answers:
             raise NoAnswer
         size = max(len(answer or b"") for answer in answers)
@@ -152,7 +156,9 @@ class Field:
             raise Nak
         return answers[0]
 
-    def _answers(self, family: str, frame: bytes) -> list[bytes | None]:
+    def _answers(
+        self, family: str, frame: bytes, via: Delivery | None = None
+    ) -> list[bytes | None]:
         """What reaches the module from each card that answers. None is a NAK."""
         if not (self.on and self.family == family):
             return []
@@ -165,7 +171,7 @@ class Field:
         answers: list[bytes | None] = []
         for card in filter(self._has_started, cards):
             try:
-                answers.append(self._deliver(card, frame))
+                answers.append(self._deliver(card, frame, via))
             except Nak:
                 answers.append(None)
             except NoAnswer:
@@ -193,11 +199,11 @@ class Field:
         self._mishaps += not started
         return started
 
-    def _deliver(self, card: Card, frame: bytes) -> bytes:
+    def _deliver(self, card: Card, frame: bytes, via: Delivery | None) -> bytes:
         card.random, writes = self.random, card.writes
         memory = bytes(card.memory) if self.pull else b""
         try:
-            return card.transceive(frame)
+            return via(card) if via else card.transceive(frame)
         finally:
             if card.writes != writes:
                 self.writes += 1

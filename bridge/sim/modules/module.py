@@ -59,6 +59,10 @@ class SimModule(ABC):
     failure: int
     #: The most data that a reply can carry.
     max_reply: int
+    #: It has no frames: `answer` takes each byte by itself, at `field.now`.
+    bytewise = False
+    #: Whether the air takes time, for a module that shows it. Its line or bus sets this.
+    timed = True
 
     def __init__(self, baud: int, splitter: Splitter) -> None:
         self.baud = self._factory_baud = baud
@@ -111,6 +115,10 @@ class SimModule(ABC):
     def baud_confirmation(self, baud: int) -> bytes:
         """What the host has yet to send, at the present rate, for the module to go to `baud`."""
         return b""
+
+    def take_write_report(self) -> bool:
+        """If `bytewise`: whether the host has just read how a card's write ended."""
+        return False
 
     @abstractmethod
     def answer(self, frame: bytes) -> Answer | None:

@@ -1,0 +1,165 @@
+"""A type A card as a bare front end meets it: bits, CRCs, four-bit answers and two-step commands.
+
+The cards themselves take whole commands without a CRC, as the other modules give them.
+"""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple, NoReturn
+
+from bridge.sim.cards.card import CardError, Nak, NoAnswer
+from bridge.sim.cards.classic import AUTH_A, AUTH_B, WRITE, Classic
+from bridge.sim.cards.crc import with_crc
+from bridge.sim.cards.iso_dep import IsoDepA
+from bridge.sim.cards.type_a import REQA, WUPA, State, TypeACard, known_bits
+from bridge.sim.cards.waiting_time import TimedProtocol
+
+BIT_TIME = 128 / 13.56e6
+FRAME_DELAY = 1236 / 13.56e6
+WRITE_TIME = 0.004
+# The three frames that follow the command, with their delays.
+AUTHENTICATION_TIME = 0.0016
+
+_ACK, _NAK_REFUSED, _NAK_CRC = 0xA, 0x0, 0x1
+# A Classic adds this while its transfer buffer is not valid, and a NAK always ends that.
+_NAK_CLASSIC = 0x4
+
+
+def air_time(bits: int) -> float:
+    """With start, parity and end."""
+    return (bits + bits // 8 + 2) * BIT_TIME
+
+
+class Frame(NamedTuple):
+    """From the reader. Without `data` it is noise."""
+
+    data: bytes
+    #: Of the last byte; 0 is all.
+    last_bits: int = 0
+    #: `data` less its CRC, if that is right.
+    command: bytes | None = None
+    ciphered: bool = False
+    #: The key and UID, if the reader goes on to authenticate.
+    secret: bytes = b""
+
+
+class Response(NamedTuple):
+    data: bytes
+    delay: float = FRAME_DELAY
+    #: The bits of the first byte that are not sent, and of the last that are; 0 is all.
+    skipped: int = 0
+    last_bits: int = 0
+
+    @property
+    def bits(self) -> int:
+        return 8 * len(self.data) - self.skipped - -self.last_bits % 8
+
+
+#: Stands for the whole of a successful authentication.
+AUTHENTICATED = Response(b"", AUTHENTICATION_TIME)
+
+
+class Picc:
+    def __init__(self, card: TypeACard) -> None:
+        self._card = card
+        self._forget()
+
+    def _forget(self) -> None:
+        self._rests = self._card.rests
+        self._first_step, self._second_size = b"", 0
+        self._protocol: TimedProtocol | None = None
+        self._busy_until = -math.inf
+
+    def hear(self, frame: Frame, now: float | None) -> Response:
+        """`now` is when the frame ends, or None if time does not count. Raises NoAnswer."""
+        if self._rests != self._card.rests:
+            self._forget()
+        if now is not None and now < self._busy_until:
+            raise NoAnswer
+        had_protocol = self._protocol
+        response = self._respond(frame)
+        if now is not None:
+            guard = self._protocol.sfgt if self._protocol and not had_protocol else 0.0
+            self._busy_until = now + response.delay + air_time(response.bits) + guard
+        return response
+
+    def _respond(self, frame: Frame) -> Response:
+        card = self._card
+        if frame.ciphered != (isinstance(card, Classic) and card.authenticated is not None):
+            self._misunderstand()
+        if self._protocol:
+            if frame.command is None or len(frame.data) > self._protocol.fsc:
+                self._misunderstand()
+            block, seconds = self._protocol.answer(frame.command)
+            return Response(with_crc(block), max(seconds, FRAME_DELAY))
+        if card.state is not State.ACTIVE:
+            return self._activate(frame)
+        if frame.command is None:
+            if frame.last_bits or len(frame.data) < 3 or self._has_only_iso_dep():
+                self._misunderstand()
+            return self._nak(_NAK_CRC)
+        try:
+            return self._execute(frame.command, frame.secret)
+        except Nak:
+            return self._nak(_NAK_REFUSED)
+
+    def _activate(self, frame: Frame) -> Response:
+        data, card = frame.data, self._card
+        if data in (REQA, WUPA) and frame.last_bits == 7:
+            return Response(card.transceive(data))
+        if (bits := known_bits(data)) is not None and bits % 8 == frame.last_bits:
+            return Response(card.transceive(data), skipped=frame.last_bits)
+        if frame.command is None or len(frame.command) != 7 or known_bits(frame.command):
+            self._misunderstand()
+        return Response(with_crc(card.transceive(frame.command)))
+
+    def _execute(self, command: bytes, secret: bytes) -> Response:
+        card = self._card
+        if first := self._first_step:
+            self._first_step = b""
+            if len(command) != self._second_size:
+                self._misunderstand()
+            response = self._run(first + command)
+            if first[0] != WRITE:
+                raise NoAnswer  # A value operation confirms its operand by silence.
+            return response
+        if isinstance(card, Classic) and len(command) == 2 and command[0] in (AUTH_A, AUTH_B):
+            if secret:
+                card.transceive(command + secret)
+                return AUTHENTICATED
+            # Without the cipher, nothing that follows this challenge can be right.
+            self._drop_out()
+            return Response(card.random.randbytes(4))
+        if card.joins_steps(command):
+            self._misunderstand()
+        if size := card.second_step(command):
+            self._first_step, self._second_size = command, size
+            return Response(bytes([_ACK]), last_bits=4)
+        return self._run(command)
+
+    def _run(self, command: bytes) -> Response:
+        card, writes = self._card, self._card.writes
+        data = card.transceive(command)
+        if isinstance(card, IsoDepA) and card.in_protocol:
+            self._protocol = TimedProtocol(card)
+        if data:
+            return Response(with_crc(data))
+        delay = FRAME_DELAY if card.writes == writes else WRITE_TIME
+        return Response(bytes([_ACK]), delay, last_bits=4)
+
+    def _has_only_iso_dep(self) -> bool:
+        return isinstance(self._card, IsoDepA) and not isinstance(self._card, Classic)
+
+    def _nak(self, code: int) -> Response:
+        self._drop_out()
+        code |= _NAK_CLASSIC if isinstance(self._card, Classic) else 0
+        return Response(bytes([code]), last_bits=4)
+
+    def _misunderstand(self) -> NoReturn:
+        self._drop_out()
+        raise NoAnswer
+
+    def _drop_out(self) -> None:
+        """As after any noise, which only a card in ISO 14443-4 sits out."""
+        with suppress(CardError):
+            self._card.transceive(b"")

@@ -1,0 +1,329 @@
+"""The MFRC522, register by register.
+
+A frame acts on the cards as soon as it is started. What the host can see of it is a list of
+events, which come true when it next touches a register at or after their time:
+
+    StartSend --air time--> sent, timer starts --card's time--> timer stops --air time--> received
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from bridge.sim.cards.crc import crc, with_crc, without_crc
+from bridge.sim.cards.picc import AUTHENTICATED, BIT_TIME, Frame, air_time
+from bridge.sim.cards.type_a import known_bits
+from bridge.sim.modules import rc522_registers as r
+from bridge.sim.modules.module import Answer, SimModule
+from bridge.sim.modules.rc522_air import Air, Reception
+from bridge.wire.message import Request
+
+# Cards need the field for this long before they hear anything.
+POWER_UP_TIME = 0.004
+COLLISION_ORIGINS = ("fifo", "reply", "uid")
+
+_AUTHENT_SIZE = 12
+_UART_READ, _ADDRESS = 0x80, 0x3F
+_ONE_BYTE = [Answer(bytes([byte])) for byte in range(256)]
+_OUTCOME = (r.COM_IRQ, r.ERROR, r.FIFO_DATA, r.FIFO_LEVEL)
+
+
+class _Bytes:
+    def feed(self, data: bytes) -> list[bytes]:
+        return [bytes([byte]) for byte in data]
+
+
+class Rc522(SimModule):
+    """`collision_origin` is the bit that CollReg calls 1, on which drivers disagree.
+
+    It is the lowest of the FIFO's first byte, the first that was received, or the UID's first.
+    """
+
+    bytewise = True
+
+    def __init__(self, version: int = 0x92, collision_origin: str = "fifo") -> None:
+        if not 0 <= version <= 0xFF:
+            raise ValueError(f"a version is one byte, not {version}")
+        if collision_origin not in COLLISION_ORIGINS:
+            raise ValueError(f"collision_origin is one of {', '.join(COLLISION_ORIGINS)}")
+        super().__init__(9600, _Bytes())
+        self._version, self._collision_origin = version, collision_origin
+        self._air = Air(self.field)
+        self._last_sent = b""
+        self._now = self._field_since = -math.inf
+        self._unread_write = self._write_was_read = False
+        self._reset()
+
+    def restart(self) -> None:
+        super().restart()
+        self._reset()
+
+    def answer(self, frame: bytes) -> Answer | None:
+        """One byte on the UART. Nothing tells an address from a value but their order."""
+        byte, register = frame[0], self._uart_register
+        if register is not None:
+            self._uart_register = None
+            self.write(register, byte, self.field.now)
+            return None
+        if byte & _UART_READ:
+            return _ONE_BYTE[self.read(byte & _ADDRESS, self.field.now)]
+        self._uart_register = byte & _ADDRESS
+        return _ONE_BYTE[byte]
+
+    def take_write_report(self) -> bool:
+        reported, self._write_was_read = self._write_was_read, False
+        return reported
+
+    def read(self, register: int, now: float) -> int:
+        self._advance(now)
+        if self._unread_write and not self._events and register in _OUTCOME:
+            self._unread_write, self._write_was_read = False, True
+        registers = self._registers
+        match register:
+            case r.FIFO_DATA:
+                return self._fifo.pop(0) if self._fifo else 0
+            case r.COM_IRQ:
+                registers[register] |= self._alerts() << 2
+            case r.FIFO_LEVEL:
+                return len(self._fifo)
+            case r.COMMAND:
+                return registers[register] | self._command
+            case r.STATUS_1:
+                running = 0x08 if self._timer_due < math.inf else 0
+                return registers[register] & 0x20 | running | self._alerts()
+            case r.T_COUNTER_HIGH | r.T_COUNTER_LOW if self._timer_due < math.inf:
+                ticks = min(int((self._timer_due - self._now) / self._tick()), 0xFFFF)
+                return ticks.to_bytes(2)[register - r.T_COUNTER_HIGH]
+        return registers[register]
+
+    def write(self, register: int, value: int, now: float) -> None:
+        self._advance(now)
+        registers, writable = self._registers, r.WRITABLE[register]
+        registers[register] = registers[register] & ~writable | value & writable
+        match register:
+            case r.FIFO_DATA:
+                self._push(value)
+            case r.COMMAND:
+                self._start(value & 0x0F)
+            case r.COM_IRQ | r.DIV_IRQ:
+                bits = value & (0x7F if register == r.COM_IRQ else 0x14)
+                registers[register] &= ~bits
+                registers[register] |= bits if value & r.SET_IRQ else 0
+            case r.FIFO_LEVEL if value & r.FLUSH:
+                self._fifo.clear()
+                registers[r.ERROR] &= ~r.OVERFLOW
+            case r.BIT_FRAMING if value & r.START_SEND:
+                if self._command == r.TRANSCEIVE and not self._exchanging:
+                    self._send_fifo()
+            case r.STATUS_2 if not value & r.CRYPTO1_ON:
+                registers[register] &= ~r.CRYPTO1_ON
+            case r.CONTROL if value & r.STOP_TIMER:
+                self._timer_due = math.inf
+            case r.CONTROL if value & r.START_TIMER:
+                self._start_timer()
+            case r.TX_CONTROL:
+                self._drive_field()
+            case r.SERIAL_SPEED:
+                self.baud = r.baud_of(value)
+
+    def _reset(self) -> None:
+        self._registers = bytearray(r.RESET_VALUES)
+        self._registers[r.VERSION] = self._version
+        self._fifo = bytearray()
+        self._command = r.IDLE
+        # From the start of a frame until an answer is in, however long that takes.
+        self._exchanging = False
+        self._events: deque[tuple[float, Callable[[], None]]] = deque()
+        self._timer_due = math.inf
+        self._uart_register: int | None = None
+        self.baud = self._factory_baud
+        self.field.switch(False)
+
+    def _advance(self, now: float) -> None:
+        events, until = self._events, now if self.timed else math.inf
+        while events or self._timer_due < math.inf:
+            due = min(events[0][0], self._timer_due) if events else self._timer_due
+            if due > until:
+                break
+            self._now = due
+            if due < self._timer_due:
+                events.popleft()[1]()
+                continue
+            self._timer_due = math.inf
+            self._registers[r.COM_IRQ] |= r.TIMER_IRQ
+            if not self.timed:
+                # Or an answer that is too late would look as if it had come in time.
+                events.clear()
+        self._now = now
+
+    def _tick(self) -> float:
+        prescaler = (self._registers[r.T_MODE] & 0x0F) << 8 | self._registers[r.T_PRESCALER]
+        return (2 * prescaler + 1) / 13.56e6
+
+    def _start_timer(self) -> None:
+        reload = self._registers[r.T_RELOAD_HIGH] << 8 | self._registers[r.T_RELOAD_LOW]
+        self._timer_due = self._now + (reload + 1) * self._tick()
+
+    def _alerts(self) -> int:
+        level, water = len(self._fifo), self._registers[r.WATER_LEVEL]
+        return (r.FIFO_SIZE - level <= water) << 1 | (level <= water)
+
+    def _fail(self, errors: int) -> None:
+        if errors:
+            self._registers[r.ERROR] |= errors
+            self._registers[r.COM_IRQ] |= r.ERROR_IRQ
+
+    def _drive_field(self) -> None:
+        asleep = self._registers[r.COMMAND] & r.POWER_DOWN
+        on = bool(self._registers[r.TX_CONTROL] & r.DRIVERS) and not asleep
+        if on != self.field.on:
+            self._field_since = self._now
+            self.field.switch(on)
+            if self._events:
+                # No card is left to answer, but the chip does not know.
+                self._events = deque(event for event in self._events if event[1] == self._sent)
+
+    def _push(self, value: int) -> None:
+        if self._exchanging and self._command == r.MF_AUTHENT:
+            self._fail(r.WRITE_ERROR)
+        elif len(self._fifo) == r.FIFO_SIZE:
+            self._fail(r.OVERFLOW)
+        else:
+            self._fifo.append(value)
+            if self._command in (r.CALC_CRC, r.MF_AUTHENT):
+                self._consume_fifo()
+
+    def _start(self, command: int) -> None:
+        registers = self._registers
+        if command == r.SOFT_RESET:
+            self._reset()
+            return
+        self._drive_field()
+        if registers[r.COMMAND] & r.POWER_DOWN:
+            command, self._timer_due = r.IDLE, math.inf
+        if command == r.NO_CHANGE:
+            return
+        self._command, self._exchanging = command, False
+        self._events.clear()
+        if command != r.IDLE:
+            registers[r.ERROR] &= r.OVERFLOW
+        if command == r.CALC_CRC:
+            preset = r.CRC_PRESETS[registers[r.MODE] & 0x03]
+            registers[r.CRC_HIGH : r.CRC_LOW + 1] = preset.to_bytes(2)
+        if command in (r.CALC_CRC, r.MF_AUTHENT):
+            self._consume_fifo()
+        elif command == r.TRANSMIT:
+            self._send_fifo()
+        elif command not in (r.IDLE, r.RECEIVE, r.TRANSCEIVE):
+            self._finish()
+
+    def _finish(self) -> None:
+        self._command, self._exchanging = r.IDLE, False
+        self._registers[r.COM_IRQ] |= r.IDLE_IRQ
+
+    def _consume_fifo(self) -> None:
+        registers, fifo = self._registers, self._fifo
+        if self._command == r.CALC_CRC:
+            result = slice(r.CRC_HIGH, r.CRC_LOW + 1)
+            registers[result] = crc(fifo, int.from_bytes(registers[result])).to_bytes(2)
+            registers[r.DIV_IRQ] |= r.CRC_IRQ
+            fifo.clear()
+        elif len(fifo) >= _AUTHENT_SIZE:
+            command, secret = bytes(fifo[:2]), bytes(fifo[2:_AUTHENT_SIZE])
+            del fifo[:_AUTHENT_SIZE]
+            self._send(with_crc(command), 0, secret)
+
+    def _send_fifo(self) -> None:
+        data, last_bits = bytes(self._fifo), self._registers[r.BIT_FRAMING] & 0x07
+        self._fifo.clear()
+        if data and last_bits:
+            data = data[:-1] + bytes([data[-1] & (1 << last_bits) - 1])
+        if data and self._registers[r.TX_MODE] & r.WITH_CRC:
+            data = with_crc(data)
+        self._send(data, last_bits if data else 0)
+
+    def _send(self, data: bytes, last_bits: int, secret: bytes = b"") -> None:
+        registers = self._registers
+        registers[r.ERROR] &= r.OVERFLOW | r.WRITE_ERROR
+        self._exchanging, self._last_sent = True, data
+        end = self._now + air_time(8 * len(data) - -last_bits % 8)
+        self._events.append((end, self._sent))
+        if not data:
+            return
+        command = None if last_bits else without_crc(data)
+        self.requests.append(Request(data[0], (command or data)[1:] + secret))
+        ciphered = bool(registers[r.STATUS_2] & r.CRYPTO1_ON)
+        heard = self._radiate(Frame(data, last_bits, command, ciphered, secret), end)
+        deaf = registers[r.COMMAND] & r.RECEIVER_OFF or registers[r.RX_MODE] & r.RATE
+        if heard and not deaf and self._command != r.TRANSMIT:
+            start = end + heard.response.delay
+            # In an authentication the timer watches each of the card's frames, and all are quick.
+            first_bits = end if secret else start
+            self._events.append((first_bits + 5 * BIT_TIME, self._answer_begins))
+            take = self._end_authentication if secret else self._receive
+            self._events.append((start + air_time(heard.response.bits), partial(take, heard)))
+
+    def _radiate(self, frame: Frame, end: float) -> Reception | None:
+        registers, field = self._registers, self.field
+        if not registers[r.TX_ASK] & r.FULL_MODULATION:
+            return None
+        if self.timed and self._now < self._field_since + POWER_UP_TIME:
+            return None
+        if registers[r.TX_MODE] & (r.RATE | r.INVERTED) or registers[r.MF_RX] & r.NO_PARITY:
+            frame = Frame(b"")
+        field.now, writes = self._now, field.writes
+        heard = self._air.exchange(frame, end if self.timed else None)
+        self._unread_write |= field.writes != writes
+        return heard
+
+    def _sent(self) -> None:
+        if self._registers[r.T_MODE] & r.T_AUTO:
+            self._start_timer()
+        if self._command != r.MF_AUTHENT:
+            self._registers[r.COM_IRQ] |= r.TX_IRQ | r.LO_ALERT_IRQ
+        if self._command == r.TRANSMIT:
+            self._finish()
+
+    def _answer_begins(self) -> None:
+        if self._registers[r.T_MODE] & r.T_AUTO:
+            self._timer_due = math.inf
+
+    def _end_authentication(self, heard: Reception) -> None:
+        self._air.in_step = heard.response == AUTHENTICATED
+        if self._air.in_step:
+            self._registers[r.STATUS_2] |= r.CRYPTO1_ON
+        else:
+            self._registers[r.STATUS_2] &= ~r.CRYPTO1_ON
+            self._fail(r.PROTOCOL_ERROR)
+        self._finish()
+
+    def _receive(self, heard: Reception) -> None:
+        registers, response = self._registers, heard.response
+        align = registers[r.BIT_FRAMING] >> 4 & 0x07
+        number, bits = int.from_bytes(response.data, "little"), align + response.bits
+        # The parity bits are then looked for in the wrong places.
+        errors = r.PARITY_ERROR if align != response.skipped and bits >= 8 else 0
+        position = 0
+        if heard.collision is not None:
+            errors |= r.COLLISION
+            position = self._collision_position(heard.collision - response.skipped + 1, align)
+            if not registers[r.COLL] & r.VALUES_AFTER_COLLISION:
+                number &= (2 << heard.collision) - 1
+        registers[r.COLL] &= r.VALUES_AFTER_COLLISION
+        registers[r.COLL] |= position % 32 if 0 < position <= 32 else r.NO_POSITION
+        data = (number >> response.skipped << align).to_bytes(-(-bits // 8), "little")
+        if registers[r.RX_MODE] & r.WITH_CRC:
+            checked = without_crc(data)
+            errors |= 0 if checked else r.CRC_ERROR
+            data = checked or data
+        room = r.FIFO_SIZE - len(self._fifo)
+        self._fifo += data[:room]
+        self._fail(errors | (r.OVERFLOW if len(data) > room else 0))
+        registers[r.CONTROL] = registers[r.CONTROL] & ~0x07 | bits % 8
+        registers[r.COM_IRQ] |= r.RX_IRQ | self._alerts() << 2
+        self._exchanging = False
+
+    def _collision_position(self, received: int, align: int) -> int:
+        before = {"fifo": align, "reply": 0, "uid": known_bits(self._last_sent) or 0}
+        return before[self._collision_origin] + received

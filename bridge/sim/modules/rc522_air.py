@@ -1,0 +1,51 @@
+"""An MFRC522's frames on their way to the cards in its field, and what comes back."""
+
+from typing import NamedTuple
+
+from bridge.sim.cards.card import Card, NoAnswer
+from bridge.sim.cards.picc import Frame, Picc, Response
+from bridge.sim.cards.type_a import TypeACard
+from bridge.sim.modules.field import Field
+
+
+class Reception(NamedTuple):
+    response: Response
+    #: The first bit of `response.data` in which cards differed.
+    collision: int | None
+
+
+class Air:
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self._piccs: dict[Card, Picc] = {}
+        #: Crypto1 is a stream cipher: after a frame that one side missed, the two disagree.
+        self.in_step = True
+
+    def exchange(self, frame: Frame, now: float | None) -> Reception | None:
+        """`now` is when the frame ends, or None if time does not count."""
+        heard = frame if self.in_step or not frame.ciphered else Frame(b"")
+        responses: list[Response] = []
+        arrived = False
+
+        def deliver(card: Card) -> bytes:
+            nonlocal arrived
+            arrived = True
+            responses.append(self._picc(card).hear(heard, now))
+            return responses[-1].data
+
+        try:
+            overlay = self._field.overlay((frame.command or frame.data) + frame.secret, deliver)
+        except NoAnswer:
+            self.in_step &= arrived and not responses and not frame.secret
+            return None
+        longest = max(responses, key=lambda response: response.bits)
+        return Reception(longest._replace(data=overlay.data), overlay.collision)
+
+    def _picc(self, card: Card) -> Picc:
+        if card not in self._piccs:
+            if not isinstance(card, TypeACard):
+                raise NoAnswer
+            present = self._field.cards
+            self._piccs = {each: picc for each, picc in self._piccs.items() if each in present}
+            self._piccs[card] = Picc(card)
+        return self._piccs[card]
