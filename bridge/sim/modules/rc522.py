@@ -51,6 +51,7 @@ class Rc522(SimModule):
         self._version, self._collision_origin = version, collision_origin
         self._air = Air(self.field)
         self._last_sent = b""
+        self._uart_register: int | None = None
         self._now = self._field_since = -math.inf
         self._unread_write = self._write_was_read = False
         self._reset()
@@ -136,7 +137,7 @@ class Rc522(SimModule):
         self._exchanging = False
         self._events: deque[tuple[float, Callable[[], None]]] = deque()
         self._timer_due = math.inf
-        self._uart_register: int | None = None
+        self._uart_register = None
         self.baud = self._factory_baud
         self.field.switch(False)
 
