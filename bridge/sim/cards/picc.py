@@ -65,14 +65,14 @@ class Picc:
         self._forget()
 
     def _forget(self) -> None:
-        self._rests = self._card.rests
+        self._card.has_rested = False
         self._first_step, self._second_size = b"", 0
         self._protocol: TimedProtocol | None = None
         self._busy_until = -math.inf
 
     def hear(self, frame: Frame, now: float | None) -> Response:
         """`now` is when the frame ends, or None if time does not count. Raises NoAnswer."""
-        if self._rests != self._card.rests:
+        if self._card.has_rested:
             self._forget()
         if now is not None and now < self._busy_until:
             raise NoAnswer

@@ -59,8 +59,8 @@ class TypeACard(Card):
         self.sak = sak
         self.state = self._woken_from = State.IDLE
         self._level = 0
-        #: How often it has left a selection, or lost power.
-        self.rests = 0
+        #: Set when it leaves a selection or loses power, for whoever keeps state beside it.
+        self.has_rested = True
 
     def reset(self) -> None:
         self._rest(State.IDLE)
@@ -95,7 +95,7 @@ class TypeACard(Card):
     def _rest(self, state: State) -> None:
         """Leave the selection. Subclasses end their authentication here."""
         self.state = state
-        self.rests += 1
+        self.has_rested = True
 
     def _wake(self, frame: bytes) -> bytes:
         if frame != WUPA and (frame != REQA or self.state is State.HALT):
