@@ -94,9 +94,12 @@ class Card:
         may_be_classic = self.sak is None or kind_of_sak(self.sak) in CLASSIC_KINDS
         return self.family is Family.A and self.claims_iso_dep and may_be_classic
 
+    def keeps_uid_in(self, field: int) -> bool:
+        return not self.has_random_uid or field == self.field
+
     def is_same(self, found: "Card") -> bool:
         """A random UID is new in each field, and then only the card's other traits can tell."""
-        if not self.has_random_uid or found.field == self.field:
+        if self.keeps_uid_in(found.field):
             return found.uid == self.uid
         if self.family is Family.B:
             return found.answer[5:] == self.answer[5:]

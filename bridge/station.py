@@ -10,9 +10,10 @@ from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.connection import Connection, Connector
 from bridge.modules.driver import Driver
 from bridge.modules.search import Wiring
-from bridge.wire import opening
+from bridge.wire import opening, reset_pin
 from bridge.wire.bus import bus_of
 from bridge.wire.opening import Opened
+from bridge.wire.reset_pin import Pin, PinName
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
 from ifd.module import Clock, SamModule
 from ifd.reader import Reader
@@ -30,12 +31,13 @@ class Station:
         settings: Settings,
         clock: Clock,
         open_port: Callable[[str], Opened] = opening.open_port,
+        open_pin: Callable[[PinName], Pin] = reset_pin.open_pin,
     ) -> None:
         self.reader = Reader(clock, settings)
         self.connection: Connection | None = None
         self.clock = clock
         self._wiring = wiring
-        self._connector = Connector(wiring, clock, open_port)
+        self._connector = Connector(wiring, clock, open_port, open_pin)
         self._next_try = clock.now()
         self._ever_tried = False
         self._ever_connected = False

@@ -66,3 +66,8 @@ def link_failure_behind(error: BaseException | None) -> LinkDown | None:
     while error is not None and not isinstance(error, LinkDown):
         error = error.__cause__
     return error
+
+
+def kind_of(error: ReaderError) -> type[ReaderError]:
+    """Which of the classes here it is. A driver may have finer ones."""
+    return next(each for each in type(error).__mro__ if each.__module__ == __name__)

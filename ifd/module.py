@@ -30,6 +30,9 @@ class Module(Protocol):
     field_resets: int
     """How often it has dropped the field, which gives some cards a new UID."""
 
+    spare_tries: int
+    """How many more tries a refusal needs, where a fault of the bus can pass for one."""
+
     @property
     def field_is_weak(self) -> bool:
         """Whether a card has lately missed frames, so that a refusal may be none."""
@@ -136,6 +139,17 @@ class NtagModule(Protocol):
 class FrameModule(Protocol):
     def exchange_frame(self, frame: bytes) -> bytes:
         """Any frame for a type A storage card, without CRC. It may hold a secret."""
+
+
+@runtime_checkable
+class FrontEndModule(Protocol):
+    def exchange_bits(
+        self, frame: bytes, last_bits: int, parity: bool, disturbs: bool
+    ) -> tuple[bytes, int]:
+        """These very bits, with no CRC added; the answer, and the bits of its last byte.
+
+        `disturbs` says that afterwards any card may be in any state.
+        """
 
 
 @runtime_checkable

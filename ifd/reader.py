@@ -177,7 +177,7 @@ class Reader:
             answer = self._failure(apdu, error.status, error)
         except errors.ReaderError as error:
             self._detach_if_down(error)
-            answer = self._failure(apdu, _STATUS_OF[type(error)], error)
+            answer = self._failure(apdu, _STATUS_OF[errors.kind_of(error)], error)
         if tracing:
             trace.debug("< %s", secrecy.show_response(apdu, answer.data, card))
         return answer
@@ -190,7 +190,7 @@ class Reader:
             detail = f": {error}" if str(error) and not isinstance(error, Rejected) else ""
             log.warning("%s got 63 00 for %04X, %s%s.", show(apdu[:2]), status, cause, detail)
             status = Status.NOT_DONE
-        return Answer(status.to_bytes(2), type(error))
+        return Answer(status.to_bytes(2), errors.kind_of(error))
 
     def _slots(self) -> list[Slot | SamSlot]:
         if self._attached is None:

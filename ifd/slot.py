@@ -93,7 +93,9 @@ class Slot:
 
     def pause_for(self, command: int) -> None:
         """An application is about to send this native command."""
-        activating = command in self.module.activating_commands
+        self.yield_to_application(activating=command in self.module.activating_commands)
+
+    def yield_to_application(self, activating: bool) -> None:
         if self.session:
             self.session.note_native_command(activating)
         if activating:

@@ -15,6 +15,9 @@ FIRMWARES = {
     "pn532": ("pn532", {}),
     "pn532-i2c": ("pn532", {}),
     "pn532-spi": ("pn532", {}),
+    "rc522": ("rc522", {}),
+    "rc522-i2c": ("rc522", {"version": 0x88}),
+    "rc522-spi": ("rc522", {"version": 0x12}),
     "yw204-i2c": ("yw204", {}),
     "yw204-i2c-00": ("yw204", {}),
     "yw204-i2c-ff-repeats": ("yw204", {}),
@@ -25,6 +28,8 @@ FIRMWARES |= {
 BUSES = {
     "pn532-i2c": ("i2c", {}),
     "pn532-spi": ("spi", {}),
+    "rc522-i2c": ("i2c", {}),
+    "rc522-spi": ("spi", {}),
     "yw204-i2c": ("i2c", {}),
     "yw204-i2c-00": ("i2c", {"busy": "00"}),
     "yw204-i2c-ff-repeats": ("i2c", {"busy": "ff", "repeats": True}),
@@ -42,6 +47,7 @@ _CANNOT_HOLD = {
     "m102": ("typeb", "felica", "iso15693", "sr512", "topaz"),
     "enetpad": ("iso15693", "sr512", "topaz"),
     "pn532": ("iso15693", "sr512"),
+    "rc522": ("typeb", "felica", "iso15693", "sr512", "topaz"),
 }
 
 
@@ -70,3 +76,8 @@ def pairs(*kinds):
                 seen.add(wired)
                 found.append(f"{firmware}/{kind}")
     return found
+
+
+def frames_per_command(module):
+    """An RC522 takes about ten transfers where another module takes one frame."""
+    return 10 if module == "rc522" else 1

@@ -15,6 +15,7 @@ from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from bridge.station import Station
 from bridge.wire.port import SerialPort
+from bridge.wire.reset_pin import PinName
 from ifd.errors import LinkDown
 from ifd.settings import Settings
 from tests.cards import FACTORY_KEY, A, authenticate, load_key
@@ -56,6 +57,7 @@ class Rig(Conversation):
         self, setup, *, uid=None, baud=None, options=None, variant=None, faults=None, **settings
     ):
         firmware, _, self.kind = setup.partition("/")
+        self.firmware = firmware
         self.name, defaults = FIRMWARES.get(firmware, (firmware, {}))
         self.module = make_module(self.name, **defaults | (variant or {}))
         if self.kind in ("typeb", "felica", "topaz"):  # Not every module polls these unasked.
@@ -65,8 +67,13 @@ class Rig(Conversation):
         else:
             port, open_port = self._wire(faults)
         options = options or DriverOptions(classic_4k=self.kind == "classic4k")
-        wiring = Wiring(port, self.name, baud, options)
-        self.station = Station(wiring, Settings(**settings), self.clock, open_port)
+        # Noise on an RC522's UART can set any baud rate, which only a reset undoes.
+        wiring = Wiring(
+            port, self.name, baud, options, PinName("", 25) if firmware == "rc522" else None
+        )
+        self.station = Station(
+            wiring, Settings(**settings), self.clock, open_port, lambda _: ResetPin(self)
+        )
         self.reader = self.station.reader
         self.station.connect()
         self.session = None
@@ -209,3 +216,15 @@ class BusNode:
             raise OSError(errno.ENODEV, "unplugged")
         self.transfers += 1
         return method(*arguments)
+
+
+class ResetPin:
+    def __init__(self, rig):
+        self.rig = rig
+
+    def write(self, high):
+        with self.rig.lock:
+            self.rig.line.brown_out()
+
+    def close(self):
+        self.rig = None

@@ -1,6 +1,7 @@
 """Money over a bad line and in a weak field, in virtual time: `./dev soak [operations]`."""
 
 import gc
+import logging
 import multiprocessing
 import random
 import resource
@@ -26,7 +27,7 @@ from tests.cards import (
     trailer,
     value_block,
 )
-from tests.pairs import modules_holding
+from tests.pairs import frames_per_command, modules_holding
 from tests.rig import VirtualRig
 
 FAULT_RATE = 0.05
@@ -92,10 +93,14 @@ class Counter16:
         return count(amount), amount
 
 
+# A weak field and a counter cost many more frames an operation.
+SHARES = [(Purse, False, 90), (Purse, True, 7), (Counter16, False, 2), (Counter16, True, 1)]
+
+
 def soak(module, money, weak, operations):
     rig = VirtualRig(f"{module}/{money.kind}", faults=Faults(seed=1))
     card, answers, wrong = money(rig, random.Random(1)), Counter(), 0
-    rig.line.faults.rate = FAULT_RATE
+    rig.line.faults.rate = FAULT_RATE / frames_per_command(rig.name)
     if weak:
         rig.weaken()
     for done in range(operations):
@@ -122,13 +127,13 @@ def soak(module, money, weak, operations):
 
 
 if __name__ == "__main__":
+    logging.disable()
     total = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
     runs = [
-        (module, money, weak)
-        for money in (Purse, Counter16)
+        (module, money, weak, -(-total * percent // 100 // len(modules_holding(money.kind))))
+        for money, weak, percent in SHARES
         for module in modules_holding(money.kind)
-        for weak in (False, True)
     ]
     with multiprocessing.Pool(maxtasksperchild=1) as pool:
-        passed = pool.starmap(soak, [(*run, -(-total // len(runs))) for run in runs], chunksize=1)
+        passed = pool.starmap(soak, runs, chunksize=1)
     sys.exit(not all(passed))

@@ -97,7 +97,9 @@ class Activator(Driver):
                     return proved
                 if (found := self._seek(card)) is None:
                     self._cycle_field()  # If only its ATS was lost, it ignores requests now.
-                    return None
+                    self._note_weak_field()
+                    if (found := self._seek(card)) is None:
+                        return None
                 card = card.seen_as(found)
             failures += 1
         return card
@@ -169,4 +171,7 @@ class Activator(Driver):
             log.warning("Lost the %s's field, as after a dip in its power.", self.title)
             log.info("The %s is ready again, with the same card.", self.title)
         elif failures * self.tries_per_select > 1:  # One only sent an active card to idle.
-            self._weak_until, self._needs_most_tries = self._clock.now() + WEAK_FOR, True
+            self._note_weak_field()
+
+    def _note_weak_field(self) -> None:
+        self._weak_until, self._needs_most_tries = self._clock.now() + WEAK_FOR, True

@@ -1,7 +1,7 @@
 """Which module is on a bus. Other devices live there, so each chip is asked only at its address."""
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules.catalog import AUTO, DRIVERS
+from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
 from bridge.modules.driver import Driver
 from bridge.modules.search import FIRST_REPLY_DELAY, Wiring
 from bridge.wire.bus import I2C_ADDRESSES, Bus, I2cBus, I2cDevice, SpiBus, SpiDevice
@@ -48,7 +48,7 @@ def candidates(wiring: Wiring, bus: Bus) -> list[str]:
             f"An I2C address is 08 to 77, not {address:02X}. Halve one of eight bits."
         )
     if wiring.module == AUTO:
-        names = [name for name, driver in DRIVERS.items() if bus in driver.buses]
+        names = in_search_order(name for name, driver in DRIVERS.items() if bus in driver.buses)
         names = [name for name in names if DRIVERS[name].i2c_address not in _EEPROM_ADDRESSES]
     elif bus in DRIVERS[wiring.module].buses:
         names = [wiring.module]

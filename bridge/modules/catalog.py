@@ -1,12 +1,14 @@
 """The modules that the bridge can drive."""
 
 import re
+from collections.abc import Iterable
 
 from bridge.errors import BridgeError
 from bridge.modules.driver import Driver
 from bridge.modules.drivers.enetpad import ENetPad
 from bridge.modules.drivers.m102 import M102
 from bridge.modules.drivers.pn532 import Pn532
+from bridge.modules.drivers.rc522 import Rc522
 from bridge.modules.drivers.yw204 import Yw204
 
 DRIVERS: dict[str, type[Driver]] = {
@@ -14,6 +16,7 @@ DRIVERS: dict[str, type[Driver]] = {
     "m102": M102,
     "enetpad": ENetPad,
     "pn532": Pn532,
+    "rc522": Rc522,
 }
 
 AUTO = "auto"
@@ -21,7 +24,7 @@ AUTO = "auto"
 
 def module_named(typed: str) -> str:
     """Its key in DRIVERS, or AUTO, from that or from the name that is printed on it."""
-    names = {AUTO: AUTO, "rs232enetpad": "enetpad"}
+    names = {AUTO: AUTO, "rs232enetpad": "enetpad", "mfrc522": "rc522", "rfidrc522": "rc522"}
     for name, driver in DRIVERS.items():
         names |= {name: name, _plain(driver.title): name}
     if (found := names.get(_plain(typed))) is None:
@@ -32,3 +35,8 @@ def module_named(typed: str) -> str:
 
 def _plain(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).lower()
+
+
+def in_search_order(names: Iterable[str]) -> list[str]:
+    """Otherwise the table's: an eNetPad has a PN53x inside, and might pass for one."""
+    return sorted(names, key=lambda name: not DRIVERS[name].takes_any_byte)

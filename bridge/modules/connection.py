@@ -14,6 +14,7 @@ from bridge.wire import opening, reset_pin
 from bridge.wire.bus import I2cBus, SpiBus
 from bridge.wire.opening import Opened
 from bridge.wire.ports import is_ambiguous
+from bridge.wire.reset_pin import Pin, PinName
 from ifd.errors import LinkDown, retry
 from ifd.module import Clock
 
@@ -38,13 +39,18 @@ class Connector:
     """Remembers, from one connection to the next, what the module and its line are like."""
 
     def __init__(
-        self, wiring: Wiring, clock: Clock, open_port: Callable[[str], Opened] = opening.open_port
+        self,
+        wiring: Wiring,
+        clock: Clock,
+        open_port: Callable[[str], Opened] = opening.open_port,
+        open_pin: Callable[[PinName], Pin] = reset_pin.open_pin,
     ) -> None:
+        self._open_pin = open_pin
         self._wiring = wiring
         self._clock = clock
         self._open_port = open_port
         self._port: Opened | None = None
-        self._pin: reset_pin.Pin | None = None
+        self._pin: Pin | None = None
         self._last: tuple[str, int | None] | None = None
         self._tries = 0
         self._rate = RateChoice(wiring, clock)
@@ -59,7 +65,7 @@ class Connector:
             )
         self._port = port = self._open_port(self._wiring.port)
         if self._wiring.reset_pin and self._pin is None:
-            self._pin = reset_pin.open_pin(self._wiring.reset_pin)
+            self._pin = self._open_pin(self._wiring.reset_pin)
         try:
             connection = Connection(*self._find_or_reset(port))
             self._rate.choose(connection.driver)

@@ -34,6 +34,9 @@ class Driver(ABC):
     buses: ClassVar[tuple[Bus, ...]] = ()
     """Besides its UART."""
     i2c_address: ClassVar[int] = 0
+    takes_any_byte = False
+    """Having no frames, it would act on another module's. So it is looked for first."""
+    spare_tries = 0
     antenna_is_a_setting = False
     """Whether the field stays off, after a restart, until the host turns it on."""
     activating_commands: frozenset[int]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.baud import FAST
-from bridge.modules.catalog import AUTO, DRIVERS
+from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.wire.port import Port
 from bridge.wire.reset_pin import PinName
@@ -38,13 +38,14 @@ class Search:
         """The module's name and its driver, with the port at its rate."""
         name, port = self._wiring.module, self._wiring.port
         if name == AUTO:
-            # In the table's order: an eNetPad has a PN53x inside, and might pass for one.
-            if found := self._first(self._rounds([*DRIVERS], [])):
+            if found := self._first(self._rounds(in_search_order(DRIVERS), [])):
                 return found
             raise self._silence(DRIVERS)
         if found := self._first(self._rounds([name], self._unlikely(name))):
             return found
-        if other := self._first(self._likely(other for other in DRIVERS if other != name)):
+        if other := self._first(
+            self._likely(each for each in in_search_order(DRIVERS) if each != name)
+        ):
             raise BridgeError(
                 f"The module on {port} is no {DRIVERS[name].title}: "
                 f"it answers as {other[1].title}. Use --module {other[0]}."

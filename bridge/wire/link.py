@@ -215,11 +215,12 @@ class Link:
         return next(marker for marker in self._framing.markers() if marker.command != command)
 
     def _trace(self, arrow: str, frame: bytes, data: bytes, visible: int | None) -> None:
-        if not trace.isEnabledFor(logging.DEBUG):
-            return
-        if visible is None or visible >= len(data):
-            trace.debug("%s %s", arrow, show(frame))
-        else:
-            # Checksum and escapes would give bits of the secret away, so they are left out.
-            shown = self._framing.header_size + visible
-            trace.debug("%s %s", arrow, show(frame, shown, hidden=len(data) - visible))
+        if trace.isEnabledFor(logging.DEBUG):
+            trace.debug("%s %s", arrow, traced(frame, data, self._framing.header_size, visible))
+
+
+def traced(frame: bytes, data: bytes, header_size: int, visible: int | None) -> str:
+    if visible is None or visible >= len(data):
+        return show(frame)
+    # Checksum and escapes would give bits of the secret away, so they are left out.
+    return show(frame, header_size + visible, hidden=len(data) - visible)

@@ -114,7 +114,7 @@ class TransparentSession:
         except errors.ReaderError as error:
             if errors.link_failure_behind(error):
                 raise
-            status = _STATUS_OF.get(type(error), Status.WRONG_DATA)
+            status = _STATUS_OF.get(errors.kind_of(error), Status.WRONG_DATA)
         finally:
             if self._slot.is_held:
                 self._slot.hold(LONGEST_SILENCE)

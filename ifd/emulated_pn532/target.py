@@ -1,7 +1,7 @@
 """The way of an application's own frames to the card, for direct transmit and FF C2 alike.
 
 What the reader understands goes through the card's session, so that its guards hold. The rest
-goes to a real chip, where there is one.
+goes to the card as it is, where the module can send it.
 """
 
 from dataclasses import dataclass
@@ -13,12 +13,13 @@ from ifd.emulated_pn532.listing import ats_of
 from ifd.emulated_pn532.setup import Framing
 from ifd.errors import CardGone, Refused, Unsupported
 from ifd.formats.crc import with_crc_a, without_crc_a
+from ifd.module import FrontEndModule
 from ifd.sessions.session import CardSession
 from ifd.settings import Parameters
 from ifd.slot import Slot
 
 ACK = b"\x0a"
-_RATS = 0xE0
+_RATS, _HALT = 0xE0, b"\x50\x00"
 
 
 class Selection(Enum):
@@ -70,6 +71,31 @@ class Target:
 
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
         """As `exchange`, for a frame as it goes over the air."""
+        try:
+            return self._understand(frame, framing)
+        except Unsupported:
+            if not isinstance(module := self._slot.module, FrontEndModule):
+                raise
+        return self._send_bits(module, frame, framing)
+
+    def _send_bits(self, module: FrontEndModule, frame: bytes, framing: Framing) -> RawAnswer:
+        session = self._slot.session
+        if session is None or not self._parameters.field_on:
+            raise Refused("no card, or no field")
+        if not self._slot.is_driven:
+            session.activate()
+        # A block would put the module's own block numbers out of step.
+        disturbs = framing != Framing() or session.card.kind is Kind.ISO_DEP_A or frame == _HALT
+        self._slot.yield_to_application(activating=disturbs)
+        sent = with_crc_a(frame) if framing.adds_crc else frame
+        data, last_bits = module.exchange_bits(sent, framing.last_bits, framing.parity, disturbs)
+        if not framing.checks_crc or (data, last_bits) == (ACK, 4):
+            return RawAnswer(data, last_bits)
+        if (plain := without_crc_a(data)) is None:
+            raise Refused("a NAK, or a damaged answer")
+        return RawAnswer(plain)
+
+    def _understand(self, frame: bytes, framing: Framing) -> RawAnswer:
         is_type_a = self._slot.session and self._slot.session.card.family is Family.A
         if framing != Framing() and not (is_type_a and framing.parity and not framing.last_bits):
             raise Unsupported

@@ -193,7 +193,7 @@ class Session(Generic[M]):
             try:
                 return action()
             except Refused:
-                if refusals >= tries and not self._refusal_may_be_noise:
+                if refusals >= tries + self._module.spare_tries and not self._refusal_may_be_noise:
                     raise
         return action()
 

@@ -171,7 +171,7 @@ class Type2Pages(PagedSession[Type2Module]):
             try:
                 self._send_password(password)
             except Refused:
-                if not self._module.field_is_weak:
+                if not (self._module.field_is_weak or self._module.spare_tries):
                     self._password = None
                 raise
         if self._sector:

@@ -76,6 +76,7 @@ class Kiosk(RuleBasedStateMachine):
         self.rig.module.field.pull = None
         long_silence = len(planned) > 1 and Fault.SILENCE in dict(planned)
         self.disturbed |= long_silence and not self.rig.reader.is_attached
+        self.disturbed |= self.has_lost_its_rate()
         assert answer[-2:] in (ok(), NOT_DONE, IN_DOUBT)
         assert allowed or answer[-2:] != ok()
         if self.weak:
@@ -86,6 +87,10 @@ class Kiosk(RuleBasedStateMachine):
         if answer == IN_DOUBT and not self.weak:
             assert self.rig.session.gone
         return answer
+
+    def has_lost_its_rate(self):
+        """An RC522's UART takes noise for writes, also to the register that holds its rate."""
+        return self.rig.firmware == "rc522" and self.rig.module.baud != self.rig.port.baud
 
     def change(self, apdu, block, content, allowed, planned, mishap):
         blocks, card = self.blocks, self.cards[self.rig.session.card.uid[-1] - 1]
@@ -134,6 +139,9 @@ class Kiosk(RuleBasedStateMachine):
         self.rig.line.faults.plan(fault)
         self.rig.rest(seconds)
         self.rig.line.faults.clear()
+        self.disturbed |= (
+            fault is Fault.NOISY_REQUEST and self.rig.firmware == "rc522" and self.rig.session.gone
+        )
         assert self.disturbed or self.rig.reader.session is self.rig.session
 
     @invariant()

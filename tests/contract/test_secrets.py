@@ -6,7 +6,7 @@ import pytest
 
 from bridge.sim.faults import Faults
 from tests.cards import B, authenticate, direct, load_key, ok, put, read, trailer, write
-from tests.pairs import holders
+from tests.pairs import frames_per_command, holders
 from tests.rig import VirtualRig
 
 OLD_A, OLD_B, NEW_A, NEW_B = (bytes(range(n, n + 6)) for n in (0xA1, 0xB1, 0xC7, 0xE7))
@@ -18,7 +18,7 @@ def traced(request, caplog):
     def rig(setup):
         rig = VirtualRig(setup, allow_native=True, faults=Faults(seed=4))
         caplog.set_level(logging.DEBUG)
-        rig.line.faults.rate = request.param
+        rig.line.faults.rate = request.param / frames_per_command(rig.name)
         return rig
 
     return rig

@@ -54,7 +54,13 @@ def serving(nodes, *arguments):
 
 @pytest.mark.parametrize(
     ("module", "node", "named"),
-    [("pn532", I2C, "auto"), ("pn532", SPI, "auto"), ("yw204", I2C, "yw204")],
+    [
+        ("pn532", I2C, "auto"),
+        ("pn532", SPI, "auto"),
+        ("yw204", I2C, "yw204"),
+        ("rc522", I2C, "auto"),
+        ("rc522", SPI, "auto"),
+    ],
 )
 def test_pyscard_reads_and_writes(module, node, named):
     bus, simulated = bus_with(module, node)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tests.e2e.stack import run_cli
 
-MODULES = ["pn532", "m102"]
+MODULES = ["pn532", "m102", "rc522"]
 LIBNFC = Path(__file__).parents[2] / ".venv/libnfc"
 """Where `./dev test` builds it. Its one driver is acr122_pcsc, so it can reach only a pcscd."""
 

@@ -151,7 +151,7 @@ class Pn532(FramedDriver):
         self._try(RF_CONFIGURATION, bytes([0x01, on]))
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
-        is_known = wanted and (not wanted.has_random_uid or wanted.field == self.field_resets)
+        is_known = wanted and wanted.keeps_uid_in(self.field_resets)
         return self._list(Family.A, wanted.uid if wanted and is_known else b"")
 
     def _halt(self) -> None:

@@ -12,7 +12,7 @@ from bridge.sim.faults import Fault, Faults
 from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock
 from bridge.station import Station
-from bridge.wire import reset_pin
+from bridge.wire.reset_pin import PinName
 from ifd.settings import Settings
 from tests.cards import COUNT, SELECT_APPLET, echo, ok
 from tests.rig import BusNode, VirtualRig
@@ -20,17 +20,26 @@ from tests.rig import BusNode, VirtualRig
 NODES = {"i2c": "/dev/i2c-1", "spi": "/dev/spidev0.0"}
 
 
-def station_on(kind, module, named="auto", baud=None, address=0, pin=None, **variant):
+def station_on(kind, module, named="auto", baud=None, address=0, pin=None):
     line, clock = Line(make_module(module)), VirtualClock()
-    bus = connect(line, kind, clock, **variant)
-    wiring = Wiring(NODES[kind], named, baud, DriverOptions(address=address), pin)
-    return Station(wiring, Settings(), clock, lambda name: BusNode(name, bus)), bus, line
+    bus = connect(line, kind, clock)
+    wiring = Wiring(
+        NODES[kind], named, baud, DriverOptions(address=address), pin and PinName("", 25)
+    )
+    return Station(wiring, Settings(), clock, lambda name: BusNode(name, bus), pin), bus, line
 
 
 @pytest.mark.parametrize("kind", NODES)
-def test_auto_finds_a_pn532(kind):
-    connection = station_on(kind, "pn532")[0].connect()
-    assert (connection.name, connection.baud) == ("pn532", None)
+@pytest.mark.parametrize("module", ["pn532", "rc522"])
+def test_auto_finds_it(kind, module):
+    connection = station_on(kind, module)[0].connect()
+    assert (connection.name, connection.baud) == (module, None)
+
+
+def test_nothing_is_written_to_another_device_at_the_rc522s_address():
+    station, bus, _ = station_on("i2c", "pn532")
+    bus.attach(0x28, other := Eeprom())
+    assert (station.connect().name, other.writes) == ("pn532", 0)
 
 
 def test_a_module_at_another_address():
@@ -90,8 +99,7 @@ def test_waiting_for_a_slow_card_does_not_spin(wire):
     assert rig.port.transfers < 9 * 60
 
 
-def test_a_pulse_of_the_reset_pin_brings_a_hung_module_back(monkeypatch):
-    station, _, line = station_on("i2c", "pn532", pin=reset_pin.PinName.parse("gpiochip0:25"))
+def test_a_pulse_of_the_reset_pin_brings_a_hung_module_back():
     levels = []
 
     class Pin:
@@ -103,7 +111,7 @@ def test_a_pulse_of_the_reset_pin_brings_a_hung_module_back(monkeypatch):
         def close(self):
             levels.append("closed")
 
-    monkeypatch.setattr(reset_pin, "open_pin", lambda name: Pin())
+    station, _, line = station_on("i2c", "pn532", pin=lambda name: Pin())
     station.connect()
     assert levels == []
     line.module.answer = lambda frame: None

@@ -1,0 +1,276 @@
+"""NXP's MFRC522, and its clones.
+
+Any bit on its bus may flip, in an address too. The host's CRC protects the frames. The settings
+are written anew after failures, and every look at the flags also reads a register whose value
+is known, which shows a chip that has reset or gone.
+"""
+
+import logging
+import math
+import random
+from contextlib import suppress
+
+from bridge.modules.buses.rc522 import OutOfStep, Registers, Writes
+from bridge.modules.iso14443.front_end import Answer, Silence
+from bridge.wire.link import PATIENCE
+from bridge.wire.port import Port
+from ifd.errors import LinkDown, Refused, ReplyLost
+from ifd.module import Clock
+
+log = logging.getLogger("ifdbridge")
+
+FIFO_SIZE = 64
+FACTORY_RATE = 9600
+BAUD_CODES = {
+    9600: 0xEB,
+    19200: 0xCB,
+    38400: 0xAB,
+    57600: 0x9A,
+    115200: 0x7A,
+    230400: 0x5A,
+    460800: 0x3A,
+    921600: 0x1C,
+}
+
+COMMAND, IRQ, ERROR, STATUS_2, FIFO, FIFO_LEVEL, CONTROL = 0x01, 0x04, 0x06, 0x08, 0x09, 0x0A, 0x0C
+BIT_FRAMING, COLLISION, TX_CONTROL, MF_RX, SERIAL_SPEED = 0x0D, 0x0E, 0x14, 0x1D, 0x1F
+RELOAD_HIGH, RELOAD_LOW, VERSION = 0x2C, 0x2D, 0x37
+
+_IDLE, _TRANSCEIVE, _AUTHENTICATE = b"\x00", b"\x0c", b"\x0e"
+_CLEAR_FLAGS, _FLUSH, _START_SEND = b"\x7f", b"\x80", 0x80
+_RECEIVED, _DONE, _TIMER = 0x20, 0x10, 0x01
+_GARBLED, _COLLIDED, _NO_POSITION = 0x13, 0x08, 0x20
+_CRYPTO1_ON, _NO_PARITY = 0x08, 0x10
+_FIELD_OFF, _FIELD_ON = 0x80, 0x83
+_TICK = 4095 / 13.56e6
+_BYTE_TIME = 9 * 128 / 13.56e6
+_HOST_ALLOWANCE, _LONGEST_PAUSE, _RECOVERY_PAUSE = 0.03, 0.01, 0.02
+_STALL_ALLOWANCE = 0.05
+_SETTINGS = {
+    0x11: 0x3D,
+    0x15: 0x40,  # Full modulation, which type A needs.
+    0x2A: 0x87,  # The timer starts when a frame has gone, and ticks as ISO 14443-4 counts.
+    0x2B: 0xFF,
+    COLLISION: 0x00,
+    # The rest are as after a reset: no CRC, 106 kbit/s, and the analogue settings.
+    0x12: 0x00,
+    0x13: 0x00,
+    0x16: 0x10,
+    0x17: 0x84,
+    0x18: 0x84,
+    0x19: 0x4D,
+    0x1C: 0x62,
+    MF_RX: 0x00,
+    0x24: 0x26,
+    0x26: 0x48,
+    0x27: 0x88,
+    0x28: 0x20,
+    0x29: 0x20,
+}
+
+
+class Mfrc522:
+    def __init__(self, registers: Registers, uart: Port | None, clock: Clock) -> None:
+        self._registers = registers
+        self._uart = uart
+        self._clock = clock
+        self._tx_control = _FIELD_OFF
+        self._is_set_up = False
+        self._reload: int | None = None
+        self._awaits_frame = False
+        """Whether it is in Transceive with an empty FIFO, as a sound answer leaves it."""
+        self._is_ciphering = True
+        self._failures = self._stalls = 0
+        self._nonce = random.randrange(256)
+
+    def is_there(self) -> bool:
+        """It writes only to something that reads like the chip. Versions differ among clones."""
+        with suppress(ReplyLost):
+            with suppress(OutOfStep):  # It may have heard another module's frame.
+                return self._reads_like_it() and self.reads_back()
+            return self._reads_like_it() and self.reads_back()
+        return False
+
+    def _reads_like_it(self) -> bool:
+        self._registers.discard_input()
+        values = self._registers.access([], bytes([COMMAND, FIFO_LEVEL, TX_CONTROL, VERSION]))
+        return values[0] < 0x40 and values[1] <= FIFO_SIZE and len(set(values)) > 1
+
+    def reads_back(self) -> bool:
+        self._nonce, self._reload = (self._nonce + 0x35) % 0x80 | 0x80, None
+        values = bytes([self._nonce, self._nonce ^ 0x7F])
+        self._registers.discard_input()
+        with suppress(ReplyLost):
+            # No value here is the address of a register to write, should a UART be out of step.
+            self._registers.access([], bytes([VERSION]))
+            writes = [(RELOAD_HIGH, values[:1]), (RELOAD_LOW, values[1:])]
+            return self._registers.access(writes, bytes([RELOAD_HIGH, RELOAD_LOW])) == values
+        return False
+
+    def request_baud(self, rate: int) -> None:
+        with suppress(ReplyLost):
+            self._registers.access([(SERIAL_SPEED, bytes([BAUD_CODES[rate]]))])
+
+    def set_field(self, on: bool) -> None:
+        self._tx_control, self._is_set_up = _FIELD_ON if on else _FIELD_OFF, False
+        self.access([], b"")
+
+    def access(self, writes: Writes, reads: bytes) -> bytes:
+        """Any registers. Whatever that changes is undone before the next frame."""
+        try:
+            return self._checked([*self._preparation(), *writes], reads)
+        finally:
+            self._is_set_up &= not writes
+
+    def end_cipher(self) -> None:
+        """Until then no card understands a request."""
+        if self._is_ciphering or not self._is_set_up:
+            (status,) = self._checked([*self._preparation(), (STATUS_2, b"\0")], bytes([STATUS_2]))
+            self._is_ciphering = bool(status & _CRYPTO1_ON)
+
+    def authenticate(self, frame: bytes, timeout: float) -> None:
+        writes = [*self._preparation(timeout), *self._stop(), (IRQ, _CLEAR_FLAGS), (FIFO, frame)]
+        self._is_ciphering = True
+        try:
+            command, status = self._run(
+                [*writes, (COMMAND, _AUTHENTICATE)],
+                _DONE,
+                2 * len(frame),
+                timeout,
+                bytes([COMMAND, STATUS_2]),
+            )
+            if command & 0x0F or not status & _CRYPTO1_ON:
+                raise Refused("no authentication")
+        except Refused:
+            self._note_failure()
+            raise
+
+    def transceive(
+        self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
+    ) -> Answer:
+        writes, is_warm = list(self._preparation(timeout)), self._awaits_frame
+        writes += [] if is_warm else self._stop()
+        writes += [(IRQ, _CLEAR_FLAGS), (FIFO, frame)]
+        writes += [] if is_warm else [(COMMAND, _TRANSCEIVE)]
+        writes += [] if parity else [(MF_RX, bytes([_NO_PARITY]))]
+        writes += [(BIT_FRAMING, bytes([_START_SEND | align << 4 | last_bits]))]
+        self._awaits_frame = False
+        try:
+            answer = self._receive(writes, len(frame), timeout)
+            if answer.data == frame and len(frame) > 4:
+                raise Refused("the frame is still in the FIFO")
+        except Refused as failure:
+            if self._failures or not (isinstance(failure, Silence) and last_bits == 7):
+                self._note_failure()  # But a request mostly meets silence.
+            raise
+        finally:
+            self._is_set_up &= parity
+        self._awaits_frame = answer.collision is None
+        return answer
+
+    def _note_failure(self) -> None:
+        """It may come of a changed setting. One alone is too common to set the chip up for."""
+        self._failures += 1
+        if self._failures > 1:
+            self._failures, self._is_set_up = 0, False
+
+    def _receive(self, writes: Writes, size: int, timeout: float) -> Answer:
+        status = bytes([ERROR, FIFO_LEVEL, CONTROL])
+        error, level, control = self._run(writes, _RECEIVED, size + 4, timeout, status)
+        if not 0 < level <= FIFO_SIZE or (error & _GARBLED and not error & _COLLIDED):
+            raise Refused("a garbled answer")
+        collided = bytes([COLLISION]) if error & _COLLIDED else b""
+        # The CRC cannot vouch for the length: a frame with zeros after it passes too.
+        before, *rest, after = self._checked(
+            [], bytes([FIFO_LEVEL, *[FIFO] * level, *collided, FIFO_LEVEL])
+        )
+        if (before, after) != (level, 0):
+            raise Refused("the FIFO's level was misread")
+        data = bytes(rest)
+        if collided and data[-1] & _NO_POSITION:
+            return Answer(data[:level], control & 7, collision=8 * FIFO_SIZE)
+        return Answer(data[:level], control & 7, (data[-1] & 0x1F or 32) if collided else None)
+
+    def _run(self, writes: Writes, end: int, size: int, timeout: float, status: bytes) -> bytes:
+        """Start a command, await the flag `end`, and give the registers `status`."""
+        self._guarded(writes, b"")
+        start, pause = self._clock.now(), size * _BYTE_TIME
+        deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + _HOST_ALLOWANCE
+        deadline += _STALL_ALLOWANCE * self._stalls  # Once, a write was lost. Twice, it is slow.
+        while True:
+            self._clock.sleep(pause)
+            is_last = self._clock.now() > deadline
+            flags, *values = self._checked([], bytes([IRQ]) + status)
+            self._stalls = 0 if flags & (end | _TIMER) else self._stalls + is_last
+            if flags & end:
+                return bytes(values)
+            if flags & _TIMER:
+                raise Silence
+            if is_last:
+                self._note_failure()
+                raise ReplyLost("the command never started")
+            pause = min(max((self._clock.now() - start) / 2, 8 * _BYTE_TIME), _LONGEST_PAUSE)
+
+    def _preparation(self, timeout: float | None = None) -> Writes:
+        writes = []
+        if not self._is_set_up:
+            self._is_set_up, self._awaits_frame, self._reload = True, False, None
+            self._is_ciphering = True  # For all that is known.
+            settings = {**_SETTINGS, TX_CONTROL: self._tx_control}
+            writes += [(register, bytes([value])) for register, value in settings.items()]
+        if (
+            timeout is not None
+            and (reload := min(math.ceil(timeout / _TICK), 0xFFFF)) != self._reload
+        ):
+            high, low = divmod(reload, 256)
+            same_high = self._reload is not None and self._reload >> 8 == high
+            writes += [] if same_high else [(RELOAD_HIGH, bytes([high]))]
+            writes += [(RELOAD_LOW, bytes([low]))]
+            self._reload = reload
+        return writes
+
+    def _stop(self) -> Writes:
+        self._awaits_frame = False
+        return [(COMMAND, _IDLE), (FIFO_LEVEL, _FLUSH)]
+
+    def _checked(self, writes: Writes, reads: bytes) -> bytes:
+        values = self._guarded(writes, reads + bytes([TX_CONTROL]))
+        if values[-1] != self._tx_control:
+            self._recover()
+            raise ReplyLost("the chip had lost its settings")
+        return values[:-1]
+
+    def _guarded(self, writes: Writes, reads: bytes) -> bytes:
+        try:
+            return self._registers.access(writes, reads)
+        except ReplyLost:
+            self._is_set_up &= len(writes) < len(_SETTINGS)  # Else they were among these.
+            self._recover()
+            raise
+
+    def _recover(self) -> None:
+        """Wait until it answers again. If need be, the next command sets it up."""
+        was_set_up = self._is_set_up
+        self._is_set_up = self._awaits_frame = False
+        give_up = self._clock.now() + PATIENCE
+        while not (self.reads_back() or self._find_at_the_factory_rate()):
+            if self._clock.now() >= give_up:
+                raise LinkDown("the module stopped answering")
+            self._clock.sleep(_RECOVERY_PAUSE)
+        with suppress(ReplyLost):
+            held = self._registers.access([], bytes([TX_CONTROL] * 2))
+            # A UART that was out of step has written values to any registers.
+            self._is_set_up = was_set_up and not self._uart and set(held) == {self._tx_control}
+            if self._tx_control == _FIELD_ON and held == bytes([_FIELD_OFF] * 2):
+                log.warning("Lost the RC522's field, as after a dip in its power.")
+                log.info("The RC522 is being set up again.")
+
+    def _find_at_the_factory_rate(self) -> bool:
+        """Any reset takes its UART back there."""
+        if not (self._uart and self._uart.sets_baud) or (rate := self._uart.baud) == FACTORY_RATE:
+            return False
+        self._uart.baud = FACTORY_RATE
+        if self.is_there() and rate in BAUD_CODES:
+            self.request_baud(rate)
+        self._uart.baud = rate
+        return self.reads_back()

@@ -1,0 +1,137 @@
+"""ISO 14443-4, the reader's side: blocks without CID or NAD, at 106 kbit/s.
+
+A block that is lost or damaged is asked about with an R-block. An I-block goes a second time only
+after the card has said, by its block number, that it never had it. So no APDU runs twice.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+from bridge.modules.iso14443.front_end import FrontEnd, exchange
+from bridge.wire.link import Secrecy
+from ifd.errors import Refused, ReplyLost
+from ifd.module import Clock
+
+FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
+MAX_RESPONSE = 65538
+MAX_FAILURES = 12
+"""In a row, of one block. The standard asks for two, which a weak field would soon use up."""
+
+_I_BLOCK, _CHAINING, _R_ACK, _R_NAK = 0x02, 0x10, 0xA2, 0xB2
+_DESELECT, _WTX, _RATS = b"\xc2", 0xF2, 0xE0
+_PCB_AND_CRC = 3
+_TIME_UNIT = 4096 / 13.56e6
+_DEFAULT_FSCI, _DEFAULT_FWI, _MAX_FWI = 2, 4, 14
+_ALLOWANCE = 0.004
+"""The standard's delta FWT."""
+_PRESENCE_WAIT = 0.04
+_ONLY_THE_PCB = Secrecy(1, 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Parameters:
+    frame_size: int
+    waiting_time: float
+    guard_time: float
+
+    @classmethod
+    def of(cls, ats: bytes) -> Self:
+        """What it leaves out, or gets wrong, is taken as the standard's default."""
+        format_byte = ats[1] if ats[1:] and ats[0] > 1 else _DEFAULT_FSCI
+        place = 3 if format_byte & 0x10 else 2
+        fwi, sfgi = divmod(ats[place], 16) if format_byte & 0x20 and ats[place:] else (15, 0)
+        return cls(
+            FRAME_SIZES[min(format_byte & 0x0F, len(FRAME_SIZES) - 1)],
+            _TIME_UNIT * 2 ** (fwi if fwi <= _MAX_FWI else _DEFAULT_FWI),
+            _TIME_UNIT * 2**sfgi if 0 < sfgi <= _MAX_FWI else 0.0,
+        )
+
+
+class IsoDep:
+    """One activation of one card. `frame_size` is the most that the front end holds."""
+
+    def __init__(self, front_end: FrontEnd, clock: Clock, frame_size: int) -> None:
+        self._front_end = front_end
+        self._clock = clock
+        self._own_frame_size = frame_size
+        self._card = Parameters.of(b"")
+        self._number = 0
+        self._in_step = False
+        """False once an exchange has broken off: its rest would run into the next."""
+
+    def activate(self) -> bytes:
+        """RATS, for a card that has just been selected. Returns the ATS."""
+        self._in_step = False
+        rats = bytes([_RATS, FRAME_SIZES.index(self._own_frame_size) << 4])
+        ats = exchange(self._front_end, rats, _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE)
+        if not ats:
+            raise Refused("no ATS")
+        self._card, self._number, self._in_step = Parameters.of(ats), 0, True
+        self._clock.sleep(self._card.guard_time)
+        return ats
+
+    def deselect(self) -> bool:
+        self._in_step = False
+        return any(self._send(_DESELECT, _PRESENCE_WAIT) == _DESELECT for _ in range(3))
+
+    def check_presence(self) -> None:
+        """R(NAK) with a number that the card has not had is answered, and changes nothing."""
+        self._require_step()
+        wait = min(self._card.waiting_time, _PRESENCE_WAIT)
+        if not self._send(bytes([_R_NAK | self._number]), wait):
+            raise Refused("no answer")
+
+    def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        self._require_step()
+        self._in_step = False
+        room = min(self._card.frame_size, self._own_frame_size) - _PCB_AND_CRC
+        while len(apdu) > room:
+            part, apdu = apdu[:room], apdu[room:]
+            self._step(bytes([_I_BLOCK | _CHAINING | self._number]) + part, timeout)
+        block = self._step(bytes([_I_BLOCK | self._number]) + apdu, timeout)
+        response = block[1:]
+        while block[0] & _CHAINING:
+            if len(response) > MAX_RESPONSE or not block[1:]:
+                raise Refused("a response without end")
+            block = self._step(bytes([_R_ACK | self._number]), timeout)
+            response += block[1:]
+        self._in_step = True
+        return response
+
+    def _step(self, block: bytes, timeout: float) -> bytes:
+        """Send one block, and get the block that moves the exchange on."""
+        is_i_block, deadline = block[0] & 0xE0 == 0, self._clock.now() + timeout
+        awaits_ack = is_i_block and block[0] & _CHAINING
+        # While the card chains, asking again is the same R(ACK).
+        ask_again = bytes([_R_NAK | self._number]) if is_i_block else block
+        sent, wait, failures = block, self._card.waiting_time, 0
+        while failures < MAX_FAILURES and self._clock.now() < deadline:
+            answer = self._send(sent, wait)
+            pcb, wait = answer[0] if answer else None, self._card.waiting_time
+            if pcb == _WTX and len(answer) == 2 and (multiplier := answer[1] & 0x3F):
+                sent, failures = bytes([_WTX, multiplier]), 0
+                wait = min(wait * multiplier, _TIME_UNIT * 2**_MAX_FWI)
+                continue
+            if pcb is not None and self._moves_on(answer, bool(awaits_ack)):
+                self._number ^= 1
+                return answer
+            never_had_it = sent == ask_again and answer == bytes([_R_ACK | self._number ^ 1])
+            sent = block if never_had_it else ask_again
+            failures += sent != block or not is_i_block
+        raise Refused("the card does not answer")
+
+    def _moves_on(self, answer: bytes, awaits_ack: bool) -> bool:
+        if awaits_ack:
+            return answer == bytes([_R_ACK | self._number])
+        return answer[0] & ~_CHAINING == _I_BLOCK | self._number
+
+    def _send(self, block: bytes, wait: float) -> bytes:
+        """Empty if no sound block came. A fault of the bus is mended like one of the air."""
+        with suppress(Refused, ReplyLost):
+            return exchange(self._front_end, block, wait + _ALLOWANCE, _ONLY_THE_PCB)
+        return b""
+
+    def _require_step(self) -> None:
+        if not self._in_step:
+            raise Refused("no card is in ISO 14443-4")

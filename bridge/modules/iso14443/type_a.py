@@ -1,0 +1,87 @@
+"""ISO 14443-3 type A: request, anticollision, select and halt."""
+
+from contextlib import suppress
+from functools import reduce
+from operator import xor
+
+from bridge.modules.iso14443.front_end import Answer, FrontEnd, Silence, exchange
+from bridge.modules.targets import cascaded
+from ifd.errors import Refused
+from ifd.formats.geometry import chunks
+
+_REQA, _WUPA, _HLTA = b"\x26", b"\x52", b"\x50\x00"
+_LEVELS, _SELECT = (0x93, 0x95, 0x97), 0x70
+_UID_GOES_ON = 0x04
+_UID_BITS = 32
+_TIMEOUT = 0.001
+_ANTICOLLISION_TRIES = 3
+
+
+def request(front_end: FrontEnd, wake: bool) -> int:
+    """The ATQA. Where several cards differ in it, that is no failure."""
+    answer = front_end.transceive(_WUPA if wake else _REQA, _TIMEOUT, last_bits=7)
+    if len(answer.data) != 2 and not answer.collision:
+        raise Refused("no ATQA")
+    return int.from_bytes(answer.data[:2], "little")
+
+
+def select_any(front_end: FrontEnd) -> tuple[bytes, int]:
+    """The UID and the SAK of the card that wins the anticollision."""
+    uid = b""
+    for level in _LEVELS:
+        part = _anticollision(front_end, level)
+        sak = _select_level(front_end, level, part)
+        # A UID of four bytes may begin like a longer one, and a SAK may claim anything.
+        if not (sak & _UID_GOES_ON and part.startswith(b"\x88")) or level == _LEVELS[-1]:
+            break
+        uid += part[1:]
+    return uid + part, sak
+
+
+def select(front_end: FrontEnd, uid: bytes) -> int:
+    """The SAK."""
+    parts = zip(_LEVELS, chunks(cascaded(uid), 4), strict=False)
+    return [_select_level(front_end, level, part) for level, part in parts][-1]
+
+
+def halt(front_end: FrontEnd) -> None:
+    with suppress(Refused):  # A card confirms by silence.
+        exchange(front_end, _HLTA, _TIMEOUT)
+
+
+def _select_level(front_end: FrontEnd, level: int, part: bytes) -> int:
+    answer = exchange(front_end, bytes([level, _SELECT, *part, reduce(xor, part)]), _TIMEOUT)
+    if len(answer) != 1:
+        raise Refused("no SAK")
+    return answer[0]
+
+
+def _anticollision(front_end: FrontEnd, level: int) -> bytes:
+    bits = known = 0
+    while known <= _UID_BITS:
+        answer = _ask_for_the_rest(front_end, level, bits, known)
+        received = int.from_bytes(answer.data, "little") << known // 8 * 8
+        bits |= received >> known << known
+        if answer.collision is None:
+            whole = (bits % (1 << _UID_BITS + 8)).to_bytes(5, "little")
+            if len(answer.data) != 5 - known // 8 or reduce(xor, whole):
+                break
+            return whole[:4]
+        if known:
+            # Chips differ in where they count a later collision from. The next bit is safe:
+            # either all cards have it as it was received, or some have each value.
+            known += 1
+        else:
+            known = answer.collision
+            bits |= 1 << known - 1
+        bits %= 1 << known
+    raise Refused("a damaged UID")
+
+
+def _ask_for_the_rest(front_end: FrontEnd, level: int, bits: int, known: int) -> Answer:
+    whole, odd = divmod(known, 8)
+    frame = bytes([level, 2 + whole << 4 | odd]) + bits.to_bytes(-(-known // 8), "little")
+    for _ in range(_ANTICOLLISION_TRIES - 1):
+        with suppress(Silence):  # It changes nothing in a card that it fits.
+            return front_end.transceive(frame, _TIMEOUT, odd, odd)
+    return front_end.transceive(frame, _TIMEOUT, odd, odd)

@@ -1,0 +1,88 @@
+"""What the host has to do for an RC522, beyond the contract."""
+
+import random
+
+import pytest
+
+from bridge.sim.catalog import make_card
+from bridge.sim.faults import Fault, Faults
+from tests.cards import COUNT, SELECT_APPLET, direct, echo, get, ok, read, write
+from tests.rig import VirtualRig
+
+WIRES = ["rc522", "rc522-i2c", "rc522-spi"]
+
+
+@pytest.mark.parametrize("origin", ["fifo", "reply", "uid"])
+@pytest.mark.parametrize("size", [4, 7, 10])
+def test_each_of_five_cards_gets_its_turn(origin, size):
+    rig, dice = VirtualRig("rc522-spi", variant={"collision_origin": origin}), random.Random(size)
+    uids = {b"\x04" * (size - 2) + bytes(dice.sample(range(0x80), 2)) for _ in range(5)}
+    cards = {uid: make_card("javacard", uid) for uid in uids}
+    for card in cards.values():
+        rig.add(card)
+    while cards:
+        rig.await_card()
+        rig.expect(SELECT_APPLET)
+        rig.remove(cards.pop(rig.session.card.uid))
+
+
+@pytest.mark.parametrize("length", [55, 56, 57, 256, 2048])
+def test_long_apdus_are_chained_in_a_weak_field_too(length):
+    rig, data = VirtualRig("rc522-spi/javacard"), random.Random(length).randbytes(length)
+    rig.weaken()
+    rig.expect(SELECT_APPLET)
+    rig.expect(echo(data), ok(data))
+
+
+def test_a_slow_card_in_a_weak_field_runs_each_apdu_once():
+    rig = VirtualRig("rc522-spi/javacard")
+    rig.expect(SELECT_APPLET)
+    rig.weaken()
+    rig.card.slowness = 1
+    for count in range(1, 20):
+        rig.expect(COUNT, ok(count.to_bytes(2)))
+
+
+@pytest.mark.parametrize("wire", WIRES)
+def test_a_flipped_bit_never_writes_another_block_or_other_data(wire):
+    rig = VirtualRig(f"{wire}/classic1k", faults=Faults(seed=1))
+    memory, dice = bytes(rig.card.memory), random.Random(1)
+    rig.line.faults.kinds = {Fault.FLIPPED_REQUEST, Fault.FLIPPED_REPLY}
+    rig.login(4)
+    rig.line.faults.rate = 0.02
+    for _ in range(60):
+        before, data = get(rig.card, 5), dice.randbytes(16)
+        right = {"9000": [data], "6300": [before], "6581": [before, data]}
+        allowed = right[rig.send(write(5, data)).hex()]
+        assert get(rig.card, 5) in allowed
+        assert rig.send(read(5)) in (ok(get(rig.card, 5)), b"\x63\x00")
+    assert rig.card.memory[:80] + rig.card.memory[96:] == memory[:80] + memory[96:]
+    assert min(rig.line.faults.injected.total(), rig.card.writes) > 30
+
+
+@pytest.mark.parametrize("wire", WIRES)
+def test_a_chip_that_has_reset_is_set_up_again(wire):
+    rig = VirtualRig(f"{wire}/classic1k")
+    rig.login(4)
+    rig.line.brown_out()
+    rig.expect(read(4), ok(bytes(16)))
+
+
+def test_its_uart_is_raised_and_restored():
+    rig = VirtualRig("rc522/classic1k")
+    assert rig.module.baud > 9600
+    rig.station.close()
+    assert (rig.module.baud, rig.module.field_on) == (9600, False)
+
+
+def test_any_bits_can_be_sent():
+    rig = VirtualRig("rc522-spi/ntag213")
+    rig.expect(direct("D4 42 50 00"), "D5 43 01 90 00")
+    rig.expect(direct("D4 08 63 02 00 63 03 00 63 3D 07"), "D5 09 90 00")
+    rig.expect(direct("D4 42 52"), "D5 43 00 44 00 90 00")
+    rig.rest(2)
+    assert len(rig.send(read(4))) == 18
+
+
+def test_a_register_by_native_command():
+    VirtualRig("rc522-spi/classic1k", allow_native=True).expect("FF 00 4E 00 01 37", "00 12 90 00")
