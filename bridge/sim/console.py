@@ -4,7 +4,7 @@ import os.path
 import re
 from dataclasses import replace
 
-from bridge.sim.card_files.reading import card_from
+from bridge.sim.card_files.reading import assumptions, card_from
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.processor import Processor
 from bridge.sim.catalog import CARD_KINDS, make_card
@@ -61,7 +61,8 @@ def obey(terminal: Terminal, text: str) -> str:
             # Outside the lock, so that a slow disk does not silence the module.
             card = _described(text.split(maxsplit=1)[1].strip())
             with terminal.lock:
-                return (_place if verb == "place" else _add)(terminal.line, card)
+                done = (_place if verb == "place" else _add)(terminal.line, card)
+            return f"{done} ({assumed})" if (assumed := assumptions(card)) else done
     with terminal.lock:
         return _on_the_line(terminal.line, words)
 

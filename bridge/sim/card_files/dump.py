@@ -1,8 +1,12 @@
 """What a file says about a card, whatever its format."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Self
 
 BLOCK, PAGE = 16, 4
+TYPE_A, ISO15693, ST25TB = "a", "iso15693", "sr"
 
 #: Bytes, with None for each that is unknown.
 Cells = tuple[int | None, ...]
@@ -10,31 +14,79 @@ Cells = tuple[int | None, ...]
 
 @dataclass(frozen=True)
 class Dump:
-    #: BLOCK for a Classic, PAGE for an Ultralight or NTAG.
+    #: The size of a row. Of the type A cards, a Classic has BLOCK and an Ultralight or NTAG PAGE.
     unit: int
     cells: Cells
+    family: str = TYPE_A
     #: A card gives zeros for a secret. Only some writers tell those from a secret that is zero.
     zeros_are_real: bool = False
+    #: What had to be assumed to read the file.
+    notes: tuple[str, ...] = ()
+    #: In the order of the air.
     uid: bytes | None = None
-    uid_line: int = 0
     atqa: int | None = None
     sak: int | None = None
     version: bytes = bytes(8)
-    signature: bytes = bytes(32)
-    counter: int = 0
+    signature: bytes | None = None
+    #: Three times a counter, low byte first, and its tearing flag. An NTAG has only the last.
+    counters: bytes = bytes(12)
     failed_logins: int = 0
+    dsfid: int | None = None
+    afi: int | None = None
+    ic_reference: int | None = None
+    locked_blocks: frozenset[int] | None = None
+    dsfid_locked: bool = False
+    afi_locked: bool = False
+    #: What is not simulated but is saved again, by its name in a Flipper file.
+    kept: Mapping[str, str] = field(default_factory=dict)
+    #: For saving: the simulated card's memory, and which of UID, ATQA and SAK were never read.
+    stand_ins: bytes = b""
+    invented: tuple[str, ...] = ()
+
+    @property
+    def is_classic(self) -> bool:
+        return (self.family, self.unit) == (TYPE_A, BLOCK)
+
+    @property
+    def data(self) -> bytes:
+        return filled(self.cells, self.stand_ins)
 
     @property
     def rows(self) -> list[bytes]:
         """Its blocks or pages."""
-        data = filled(self.cells)
+        data = self.data
         return [data[start : start + self.unit] for start in range(0, len(data), self.unit)]
 
-    def check_uid(self, in_memory: Cells) -> None:
-        """Refuse a UID in the header that the memory contradicts."""
-        if self.uid and filled(in_memory, self.uid) != self.uid:
-            place = "block 0" if self.unit == BLOCK else "pages 0 and 1"
-            raise BadLine(self.uid_line, f"the UID differs from the one in {place}; change either")
+    @property
+    def gaps(self) -> list[int]:
+        return [offset for offset, cell in enumerate(self.cells) if cell is None]
+
+    def noting(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+    def spelled(self, gap: str, separator: str = "") -> list[str]:
+        """Its rows in hex, with `gap` for each unknown byte."""
+        pairs = [gap if cell is None else f"{cell:02X}" for cell in self.cells]
+        return [separator.join(pairs[n : n + self.unit]) for n in range(0, len(pairs), self.unit)]
+
+    def rows_at(self, offsets: Iterable[int]) -> str:
+        """Such as `pages 4-7, 9`, cut short so as to fit in a message."""
+        numbers = sorted({offset // self.unit for offset in offsets})
+        word = "page" if self.family == TYPE_A and not self.is_classic else "block"
+        parts = runs(numbers)
+        more = " and more" * (len(parts) > 4)
+        return f"{word}{'s' * (len(numbers) > 1)} {', '.join(parts[:4])}{more}"
+
+
+@dataclass(frozen=True)
+class Rendering:
+    data: bytes
+    #: The unknown bytes for which it has a stand-in that its tool will take as read.
+    filled_bytes: Iterable[int] = ()
+    #: The same for values outside the memory.
+    filled_values: tuple[str, ...] = ()
+    #: What the card has and the file has not.
+    dropped: tuple[str, ...] = ()
 
 
 class BadLine(ValueError):
@@ -48,7 +100,18 @@ def unknown(count: int) -> Cells:
     return (None,) * count
 
 
+def sized(cells: Cells, size: int) -> Cells:
+    return (cells + unknown(size))[:size]
+
+
 def filled(cells: Cells, defaults: bytes | bytearray | None = None) -> bytes:
     """The bytes, with a default, or else zero, for each that is unknown."""
     pairs = zip(cells, defaults or bytes(len(cells)), strict=False)
     return bytes(default if cell is None else cell for cell, default in pairs)
+
+
+def runs(numbers: Iterable[int]) -> list[str]:
+    """Rising numbers as `4-7`, `9`."""
+    groups = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    spans = ([number for _, number in group] for _, group in groups)
+    return [f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans]

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from bridge.sim.card_files import raw
-from bridge.sim.card_files.dump import BLOCK, PAGE, Dump
+from bridge.sim.card_files.dump import BLOCK, ISO15693, PAGE, TYPE_A, Dump, Rendering
 from bridge.sim.card_files.text import Line
 
 _START = re.compile(r"(?:[0-9a-f?-]{2}[\s:]*){4}", re.IGNORECASE)
@@ -19,10 +19,17 @@ def parse(lines: list[Line]) -> Dump:
     unit = len(lines[0].cells("the block or page", BLOCK, PAGE))
     what = "the block" if unit == BLOCK else "the page"
     cells = tuple(cell for line in lines for cell in line.cells(what, unit))
-    return (raw.tag_dump(cells) if unit == PAGE else None) or Dump(unit, cells)
+    if unit == BLOCK:
+        return Dump(BLOCK, cells)
+    if dump := raw.tag_dump(cells):
+        return dump
+    raise ValueError(f"its {len(lines)} pages start with no UID, and are not the size of a dump")
 
 
-def render(dump: Dump) -> bytes:
-    if dump.unit == PAGE:
-        dump = replace(dump, cells=(*raw.header(dump), *dump.cells))
-    return "".join(f"{row.hex().upper()}\n" for row in dump.rows).encode()
+def render(dump: Dump) -> Rendering:
+    if dump.family == ISO15693:
+        raise ValueError("an .eml file would lose an ISO 15693 tag's UID: use .nfc, .json or .bin")
+    plain = raw.render(dump)
+    data = (raw.header(dump) if (dump.family, dump.unit) == (TYPE_A, PAGE) else b"") + plain.data
+    text = data.hex("\n", -dump.unit).upper() + "\n"
+    return replace(plain, data=text.encode())

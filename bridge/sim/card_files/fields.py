@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from bridge.sim.card_files.dump import Cells
+from bridge.sim.card_files.dump import Cells, unknown
 from bridge.sim.card_files.text import Line
 
 
@@ -27,12 +27,23 @@ class Fields:
         line = self.get(name)
         return line.known(name, *sizes) if line else None
 
+    def byte(self, name: str) -> int | None:
+        value = self.known(name, 1)
+        return value[0] if value else None
+
+    def choice(self, name: str, choices: tuple[str, ...]) -> str | None:
+        if not (line := self.get(name)):
+            return None
+        if found := next(filter(line.says, choices), None):
+            return found
+        raise line.error(f"{name} is not one of {', '.join(choices)}")
+
     def integer(self, name: str, most: int, default: int) -> int:
         line = self.get(name)
         return line.integer(name, most) if line else default
 
     def rows(self, name: str, size: int) -> Cells:
-        """The fields `name 0`, `name 1` and so on, joined. They may be in any order."""
+        """The fields `name 0`, `name 1` and so on, joined. Any may be missing or out of order."""
         found: dict[int, Line] = {}
         for key, lines in self._lines.items():
             if key.startswith(name) and not key.startswith(f"{name}s"):
@@ -45,10 +56,10 @@ class Fields:
                         )
                     found[index] = line
         cells: Cells = ()
-        for expected, (index, line) in enumerate(sorted(found.items())):
-            if index != expected:
-                raise line.error(f"{name} {expected} is missing before {name} {index}")
-            cells += line.cells(f"{name} {index}", size)
+        for index in range(max(found, default=-1) + 1):
+            cells += (
+                found[index].cells(f"{name} {index}", size) if index in found else unknown(size)
+            )
         return cells
 
 

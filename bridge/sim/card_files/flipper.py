@@ -1,31 +1,31 @@
 """Flipper Zero .nfc, versions 2 to 4: lines of `Name: value`."""
 
 import re
-from dataclasses import replace
 
-from bridge.sim.card_files.classic_dump import KEY_A, KEY_B
-from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, unknown
+from bridge.sim.card_files import flipper_block_tags as block_tags
+from bridge.sim.card_files import unknown_field
+from bridge.sim.card_files.classic_dump import KEY_A, KEY_B, MODELS
+from bridge.sim.card_files.dump import (
+    BLOCK,
+    ISO15693,
+    PAGE,
+    ST25TB,
+    Cells,
+    Dump,
+    Rendering,
+    sized,
+    unknown,
+)
 from bridge.sim.card_files.fields import Fields
+from bridge.sim.card_files.messages import CARDS, FORMATS
 from bridge.sim.card_files.text import Line
+from bridge.sim.card_files.type_2_dump import TYPES as _TAG_TYPES
 from bridge.sim.cards.classic import sector_of, trailer_of
 
 _FILETYPE = "Flipper NFC device"
 _CLASSIC, _TAG = "Mifare Classic", "NTAG/Ultralight"
 _CLASSIC_TYPES = {20: "MINI", 64: "1K", 256: "4K"}
-# It files an NTAG210 or 212 under the Ultralight of the same size.
-_TAG_TYPES = {
-    16: "Mifare Ultralight",
-    20: "Mifare Ultralight 11",
-    41: "Mifare Ultralight 21",
-    42: "NTAG203",
-    45: "NTAG213",
-    135: "NTAG215",
-    231: "NTAG216",
-}
 _START = re.compile(r"(filetype|device\s+type)\s*:", re.IGNORECASE)
-_SAFE_TO_QUOTE = re.compile(
-    r"(mifare|ntag|iso|felica|slix|st25|uid|bank|emv)[\w /-]{0,16}", re.IGNORECASE
-)
 
 
 def recognises(lines: list[Line]) -> bool:
@@ -33,85 +33,105 @@ def recognises(lines: list[Line]) -> bool:
 
 
 def parse(lines: list[Line]) -> Dump:
-    fields = Fields(map(_field, lines))
-    if not _says(filetype := fields.require("Filetype"), _FILETYPE):
-        raise filetype.error(f"the Filetype is not {_FILETYPE}")
+    fields = Fields(_field(line) for line in lines if ":" in line.text)
+    if not (filetype := fields.require("Filetype")).says(_FILETYPE):
+        raise filetype.error(f"{filetype.name('this Filetype')} cannot be loaded, only {FORMATS}")
     version = (line := fields.require("Version")).integer("Version", 255)
     if not 2 <= version <= 4:
         raise line.error(f"the format's version is {version}, not 2, 3 or 4")
     device = fields.require("Device type")
-    if _says(device, _CLASSIC):
-        dump, uid = _classic(fields, version), fields.known("UID", 4, 7)
+    kind = fields.require(f"{_TAG} type") if device.says(_TAG) else device
+    known = (_CLASSIC, "ST25TB", *block_tags.ISO15693_DEVICES, *_TAG_TYPES.values())
+    if not (name := next(filter(kind.says, known), None)):
+        raise kind.error(f"{kind.name('this type of card')} cannot be loaded, only {CARDS}")
+    # Only now, since the files of other cards have free text.
+    if stray := next((line for line in lines if ":" not in line.text), None):
+        raise stray.error("this is not of the form Name: value")
+    if name == _CLASSIC:
+        dump = _classic(fields, version)
+    elif name == "ST25TB":
+        dump = block_tags.parse_st25tb(fields)
+    elif name in block_tags.ISO15693_DEVICES:
+        dump = block_tags.parse_iso15693(fields, name)
     else:
-        kind = fields.require(f"{_TAG} type") if _says(device, _TAG) else device
-        dump, uid = _tag(fields, version, kind), fields.known("UID", 7)
-    return replace(dump, uid=uid, uid_line=fields.require("UID").number if uid else 0)
+        dump = _tag(fields, version, _size(kind, _TAG_TYPES))
+    return unknown_field.applied(dump, fields)
 
 
-def render(dump: Dump) -> bytes:
-    rows = dump.rows
-    types, device = (_CLASSIC_TYPES, _CLASSIC) if dump.unit == BLOCK else (_TAG_TYPES, _TAG)
-    if len(rows) not in types:
-        raise ValueError(f"an .nfc file cannot hold a Classic of {len(rows)} blocks: use .json")
+def render(dump: Dump) -> Rendering:
+    gaps = dump.gaps
+    if dump.family == ISO15693:
+        lines = block_tags.iso15693_lines(dump)
+    elif dump.family == ST25TB:
+        lines = block_tags.st25tb_lines(dump)
+    elif dump.is_classic:
+        lines, gaps = _classic_lines(dump), []
+    else:
+        known = (n // PAGE + 1 for n, cell in enumerate(dump.cells) if cell is not None)
+        read = max(known, default=0)
+        lines, gaps = _tag_lines(dump, read), [n for n in gaps if n < PAGE * read]
     # The firmware reads the lines in this order only.
-    fields: dict[str, object] = {
-        "Filetype": _FILETYPE,
-        "Version": 4,
-        "Device type": device,
-        "UID": dump.uid,
-        "ATQA": (dump.atqa or 0).to_bytes(2),
-        "SAK": bytes([dump.sak or 0]),
-    }
-    if dump.unit == BLOCK:
-        fields |= {f"{_CLASSIC} type": types[len(rows)], "Data format version": 2}
-        fields |= {f"Block {number}": row for number, row in enumerate(rows)}
-    else:
-        fields |= {"Data format version": 2, f"{_TAG} type": types[len(rows)]}
-        fields |= {"Signature": dump.signature, "Mifare version": dump.version}
-        for number, counter in enumerate((0, 0, dump.counter)):
-            fields |= {f"Counter {number}": counter, f"Tearing {number}": b"\0"}
-        fields |= {"Pages total": len(rows), "Pages read": len(rows)}
-        fields |= {f"Page {number}": row for number, row in enumerate(rows)}
-        fields["Failed authentication attempts"] = dump.failed_logins
-    return "".join(
+    lines = {"Filetype": _FILETYPE, "Version": 4, **lines, **unknown_field.rendered(dump, gaps)}
+    text = "".join(
         f"{name}: {value.hex(' ').upper() if isinstance(value, bytes) else value}\n"
-        for name, value in fields.items()
-    ).encode()
+        for name, value in lines.items()
+    )
+    return Rendering(text.encode(), gaps, dump.invented)
+
+
+def _type_a_lines(dump: Dump, device: str) -> dict[str, object]:
+    atqa, sak = (dump.atqa or 0).to_bytes(2), bytes([dump.sak or 0])
+    return {"Device type": device, "UID": dump.uid, "ATQA": atqa, "SAK": sak}
+
+
+def _classic_lines(dump: Dump) -> dict[str, object]:
+    rows = dump.spelled("??", " ")
+    if len(rows) not in _CLASSIC_TYPES:
+        raise ValueError(f"an .nfc file cannot hold a Classic of {len(rows)} blocks: use .json")
+    lines = _type_a_lines(dump, _CLASSIC)
+    lines |= {f"{_CLASSIC} type": _CLASSIC_TYPES[len(rows)], "Data format version": 2}
+    return lines | {f"Block {number}": row for number, row in enumerate(rows)}
+
+
+def _tag_lines(dump: Dump, read: int) -> dict[str, object]:
+    rows, lines = dump.rows, _type_a_lines(dump, _TAG)
+    lines |= {"Data format version": 2, f"{_TAG} type": _TAG_TYPES[len(rows)]}
+    lines |= {"Signature": dump.signature or bytes(32), "Mifare version": dump.version}
+    for number in range(3):
+        counter = dump.counters[4 * number : 4 * number + 4]
+        lines[f"Counter {number}"] = int.from_bytes(counter[:3], "little")
+        lines[f"Tearing {number}"] = counter[3:]
+    lines |= {"Pages total": len(rows), "Pages read": read}
+    lines |= {f"Page {n}": row if n < read else bytes(PAGE) for n, row in enumerate(rows)}
+    return lines | {"Failed authentication attempts": dump.failed_logins}
 
 
 def _field(line: Line) -> tuple[str, Line]:
-    name, colon, value = line.text.partition(":")
-    if not colon:
-        raise line.error("this is not of the form Name: value")
+    name, _, value = line.text.partition(":")
     return name, Line(line.number, value.strip())
-
-
-def _says(line: Line, words: str) -> bool:
-    return line.text.lower().split() == words.lower().split()
 
 
 def _size(kind: Line, types: dict[int, str]) -> int:
     for size, name in types.items():
-        if _says(kind, name):
+        if kind.says(name):
             return size
-    name = kind.text if _SAFE_TO_QUOTE.fullmatch(kind.text) else "this type of card"
-    choices = [*types.values()] if types is _CLASSIC_TYPES else [_CLASSIC, *types.values()]
-    raise kind.error(f"{name} cannot be loaded, only {', '.join(choices)}")
+    raise kind.error(f"this type cannot be loaded, only {', '.join(types.values())}")
 
 
 def _classic(fields: Fields, version: int) -> Dump:
-    kind = fields.require(f"{_CLASSIC} type")
-    blocks, cells = _size(kind, _CLASSIC_TYPES), fields.rows("block", BLOCK)
-    if len(cells) != BLOCK * blocks:
-        raise kind.error(f"this type has {blocks} blocks, but the file has {len(cells) // BLOCK}")
-    atqa, sak = fields.known("ATQA", 2), fields.known("SAK", 1)
-    return Dump(
+    stated = _size(fields.require(f"{_CLASSIC} type"), _CLASSIC_TYPES)
+    cells = fields.rows("block", BLOCK)
+    blocks = min(each for each in MODELS if each >= max(stated, len(cells) // BLOCK))
+    atqa = fields.known("ATQA", 2)
+    dump = Dump(
         BLOCK,
-        _without_unfound_keys(cells, fields),
+        _without_unfound_keys(sized(cells, BLOCK * blocks), fields),
         zeros_are_real=fields.integer("Data format version", 2, default=1) == 2,
+        uid=fields.known("UID", 4, 7, 10),
         atqa=int.from_bytes(atqa, "little" if version == 2 else "big") if atqa else None,
-        sak=sak[0] if sak else None,
+        sak=fields.byte("SAK"),
     )
+    return dump if blocks == stated else dump.noting("its blocks count, and not its stated type")
 
 
 def _without_unfound_keys(cells: Cells, fields: Fields) -> Cells:
@@ -125,22 +145,30 @@ def _without_unfound_keys(cells: Cells, fields: Fields) -> Cells:
     return tuple(result)
 
 
-def _tag(fields: Fields, version: int, kind: Line) -> Dump:
-    pages, cells = _size(kind, _TAG_TYPES), fields.rows("page", PAGE)
-    total = fields.integer("Pages total", 256, default=pages)
-    # Early firmware called every tag that it did not know an Ultralight.
-    if total != pages and pages != min(_TAG_TYPES):
-        raise fields.require("Pages total").error(f"line {kind.number} says {pages} pages")
-    read = fields.integer("Pages read", total, default=total)
-    if not PAGE * read <= len(cells) <= PAGE * total:
-        raise kind.error(f"this type has {total} pages, but the file has {len(cells) // PAGE}")
-    return Dump(
+def _tag(fields: Fields, version: int, stated: int) -> Dump:
+    cells = fields.rows("page", PAGE)
+    total = max(fields.integer("Pages total", 256, default=stated), len(cells) // PAGE)
+    if total not in _TAG_TYPES:
+        total = max(total, stated)
+    read = fields.integer("Pages read", 256, default=total)
+    # The pages that it did not read are zeros, unless somebody has filled them in.
+    pages = [cells[start : start + PAGE] for start in range(0, len(cells), PAGE)]
+    pages[read:] = [page if any(page) else unknown(PAGE) for page in pages[read:]]
+    dump = Dump(
         PAGE,
-        cells[: PAGE * read] + unknown(PAGE * (total - read)),
+        sized(sum(pages, ()), PAGE * total),
         # From version 4 on, a password that it did not find is not among the pages read.
         zeros_are_real=version == 4,
+        uid=fields.known("UID", 4, 7, 8, 9, 10),
         version=fields.known("Mifare version", 8) or bytes(8),
-        signature=fields.known("Signature", 32) or bytes(32),
-        counter=fields.integer("Counter 2", 0xFFFFFF, default=0),
+        signature=fields.known("Signature", 32),
+        counters=b"".join(
+            fields.integer(f"Counter {n}", 0xFFFFFF, default=0).to_bytes(3, "little")
+            + bytes([fields.byte(f"Tearing {n}") or 0])
+            for n in range(3)
+        ),
         failed_logins=fields.integer("Failed authentication attempts", 0xFFFFFFFF, default=0),
     )
+    if any(map(any, pages[read:])):
+        dump = dump.noting(f"the data after its {read} pages read is taken as it stands")
+    return dump if total == stated else dump.noting("its pages count, and not its stated type")

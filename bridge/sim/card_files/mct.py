@@ -1,11 +1,12 @@
 """MIFARE Classic Tool: `+Sector: N`, then its blocks. Sectors that it could not read are absent."""
 
 import re
+from dataclasses import replace
 
-from bridge.sim.card_files.classic_dump import MODELS, model_named_in
-from bridge.sim.card_files.dump import BLOCK, Cells, Dump, unknown
+from bridge.sim.card_files.classic_dump import smallest_model
+from bridge.sim.card_files.dump import BLOCK, Cells, Dump, Rendering, sized, unknown
 from bridge.sim.card_files.text import Line
-from bridge.sim.cards.classic import CLASSIC_1K, CLASSIC_4K, sector_of
+from bridge.sim.cards.classic import CLASSIC_4K, sector_of
 
 _HEADING = re.compile(r"\+?\s*sector\s*:?\s*(.*)", re.IGNORECASE)
 _UNREAD = re.compile(r"\*|no keys found", re.IGNORECASE)
@@ -19,22 +20,24 @@ def recognises(lines: list[Line]) -> bool:
 def parse(lines: list[Line]) -> Dump:
     sectors = _sectors(lines)
     cells: Cells = ()
-    for sector in range(_LAST_SECTOR + 1):
+    for sector in range(max(sectors) + 1):
         cells += _blocks(sector, sectors.get(sector))
-    least = (model_named_in(cells) or CLASSIC_1K).blocks
-    blocks = min(each for each in MODELS if each >= least and sector_of(each - 1) >= max(sectors))
-    return Dump(BLOCK, cells[: BLOCK * blocks], zeros_are_real=True)
+    return Dump(BLOCK, sized(cells, BLOCK * smallest_model(cells).blocks), zeros_are_real=True)
 
 
-def render(dump: Dump) -> bytes:
-    if dump.unit != BLOCK:
+def render(dump: Dump) -> Rendering:
+    if not dump.is_classic:
         raise ValueError("an .mct file holds only a Classic: use .nfc, .json, .eml or .bin")
+    if dump.uid and "UID" not in dump.invented and None in dump.cells[: len(dump.uid)]:
+        # Block 0 is its only place here. What follows a long UID tells its length.
+        start = dump.stand_ins[: 5 if len(dump.uid) == 4 else 10]
+        dump = replace(dump, cells=(*start, *dump.cells[len(start) :]))
     lines = []
-    for block, row in enumerate(dump.rows):
+    for block, row in enumerate(dump.spelled("--")):
         if block == 0 or sector_of(block) != sector_of(block - 1):
             lines.append(f"+Sector: {sector_of(block)}")
-        lines.append(row.hex().upper())
-    return "".join(f"{line}\n" for line in lines).encode()
+        lines.append(row)
+    return Rendering("".join(f"{line}\n" for line in lines).encode())
 
 
 def _sectors(lines: list[Line]) -> dict[int, list[Line]]:

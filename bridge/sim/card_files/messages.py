@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+FORMATS = "raw dumps, Proxmark's .eml and .json, MIFARE Classic Tool's .mct and Flipper's .nfc"
+CARDS = "MIFARE Classic, Ultralight, Ultralight C and EV1, NTAG203 to 216, ISO 15693 and ST25TB"
+
 
 @contextmanager
 def naming(failure: str, path: Path) -> Iterator[None]:

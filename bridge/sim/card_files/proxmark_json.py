@@ -5,15 +5,32 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bridge.sim.card_files import raw
-from bridge.sim.card_files.classic_dump import KEY_A, KEY_B
-from bridge.sim.card_files.dump import BLOCK, PAGE, BadLine, Cells, Dump
+from bridge.sim.card_files import proxmark_iso15693, raw, unknown_field
+from bridge.sim.card_files.classic_dump import KEY_A, KEY_B, MODELS, smallest_model
+from bridge.sim.card_files.dump import (
+    BLOCK,
+    ISO15693,
+    PAGE,
+    ST25TB,
+    BadLine,
+    Cells,
+    Dump,
+    Rendering,
+    sized,
+)
 from bridge.sim.card_files.fields import Fields
+from bridge.sim.card_files.messages import CARDS, FORMATS
 from bridge.sim.card_files.text import Line
 from bridge.sim.cards.classic import sector_of, trailer_of
 
 _CREATOR = "ifdbridge"
-_UNITS = {"mfcard": BLOCK, "mfc v2": BLOCK, "mfc v3": BLOCK, "mfu": PAGE}
+_CLASSIC_TYPES = ("mfcard", "mfc v2", "mfc v3")
+_ST25TB_TYPES = ("14b", "14b v2")
+# With the size of a block, where the file does not give it.
+_ISO15693_TYPES = {"15693": 4, "15693 v2": 4, "15693 v3": 8, "15693 v4": 4, "15693 v5": 4}
+# By a field that only they have.
+_OTHER_TOOLS = {"tagId": "Metrodroid or FareBot", "ats.0": "Chameleon Ultra GUI"}
+_MOST_BYTES = 8192
 _COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[][{},\n]|[^][{},:"\s]+')
 _DEEPEST = 16
@@ -32,38 +49,53 @@ def parse(text: str) -> Dump:
     except RecursionError:
         raise ValueError("its JSON is nested too deeply") from None
     fields = Fields(_values(text))
-    filetype = fields.require("FileType")
-    unit = _UNITS.get(filetype.text.lower())
-    if unit is None:
-        raise filetype.error(f"the FileType is not one of {', '.join(_UNITS)}")
-    creator, cells = fields.get("Created"), fields.rows("block", unit)
-    uid = fields.known("Card.UID", *((4, 7) if unit == BLOCK else (7,)))
-    dump = Dump(
-        unit,
-        cells,
-        zeros_are_real=creator is not None and creator.text.lower() == _CREATOR,
-        uid=uid,
-        uid_line=fields.require("Card.UID").number if uid else 0,
-    )
-    return _classic(dump, fields) if unit == BLOCK else _tag(dump, fields)
+    creator = fields.get("Created")
+    if not (filetype := fields.get("FileType")):
+        tool = next((tool for key, tool in _OTHER_TOOLS.items() if fields.get(key)), "another tool")
+        tool = creator.name(tool) if creator else tool
+        raise ValueError(f"it has no FileType, like the JSON of {tool}. These are read: {FORMATS}")
+    kind = " ".join(filetype.text.lower().split())
+    if kind in _CLASSIC_TYPES:
+        dump = _classic(fields)
+    elif kind == "mfu":
+        dump = _tag(fields)
+    elif kind in _ST25TB_TYPES:
+        dump = Dump(PAGE, _memory(fields, PAGE), ST25TB, uid=fields.known("Card.UID", 8))
+    elif kind in _ISO15693_TYPES:
+        dump = _iso15693(fields, _ISO15693_TYPES[kind])
+    else:
+        name = filetype.name("that it has")
+        raise filetype.error(f"the FileType {name} cannot be loaded, only those of {CARDS}")
+    dump = replace(dump, zeros_are_real=creator is not None and creator.says(_CREATOR))
+    return unknown_field.applied(dump, fields)
 
 
-def render(dump: Dump) -> bytes:
-    card = {"UID": dump.uid}
-    if dump.unit == BLOCK:
+def render(dump: Dump) -> Rendering:
+    card, values = {"UID": dump.uid}, dump.invented
+    if dump.family == ISO15693:
+        filetype = "15693 v5" if proxmark_iso15693.is_v5(dump) else "15693 v4"
+        card, values = {**proxmark_iso15693.fields_of(dump)}, proxmark_iso15693.filled_values(dump)
+    elif dump.family == ST25TB:
+        filetype = "14b v2"  # Proxmark has no UID in it, and passes ours over.
+    elif dump.is_classic:
+        filetype = "mfc v2"
         card |= {"ATQA": (dump.atqa or 0).to_bytes(2, "little"), "SAK": bytes([dump.sak or 0])}
     else:
+        filetype = "mfu"
         card |= {"Version": dump.version, "TBO_0": bytes(2), "TBO_1": bytes(1)}
-        card["Signature"] = dump.signature
-        for number, counter in enumerate((0, 0, dump.counter)):
-            card |= {f"Counter{number}": counter.to_bytes(3, "little"), f"Tearing{number}": b"\0"}
+        card["Signature"] = dump.signature or bytes(32)
+        for number in range(3):
+            counter = dump.counters[4 * number : 4 * number + 4]
+            card |= {f"Counter{number}": counter[:3], f"Tearing{number}": counter[3:]}
     document = {
         "Created": _CREATOR,
-        "FileType": "mfc v2" if dump.unit == BLOCK else "mfu",
+        "FileType": filetype,
         "Card": card,
         "blocks": dict(enumerate(dump.rows)),
+        **unknown_field.rendered(dump, dump.gaps),
     }
-    return json.dumps(document, indent=2, default=lambda data: data.hex().upper()).encode() + b"\n"
+    text = json.dumps(document, indent=2, default=lambda data: data.hex().upper())
+    return Rendering(f"{text}\n".encode(), dump.gaps, values)
 
 
 def _values(text: str) -> Iterator[tuple[str, Line]]:
@@ -89,34 +121,62 @@ def _values(text: str) -> Iterator[tuple[str, Line]]:
             yield name, Line(number, value.strip())
 
 
-def _classic(dump: Dump, fields: Fields) -> Dump:
-    atqa, sak = fields.known("Card.ATQA", 2), fields.known("Card.SAK", 1)
-    return replace(
-        dump,
-        cells=_with_sector_keys(dump.cells, fields),
+def _memory(fields: Fields, unit: int) -> Cells:
+    """Old clients write it in one piece."""
+    whole = fields.get("raw")
+    return whole.cells("raw", most=_MOST_BYTES) if whole else fields.rows("block", unit)
+
+
+def _iso15693(fields: Fields, usual_unit: int) -> Dump:
+    card = {
+        name: value
+        for name, sizes in proxmark_iso15693.FIELDS.items()
+        if (value := fields.known(f"Card.{name}", *sizes))
+    }
+    unit = fields.byte("Card.bytesperpage") or usual_unit
+    return proxmark_iso15693.dump_from(card, unit, _memory(fields, unit))
+
+
+def _classic(fields: Fields) -> Dump:
+    atqa, cells = fields.known("Card.ATQA", 2), fields.rows("block", BLOCK)
+    if cells and len(cells) // BLOCK not in MODELS:
+        cells = sized(cells, BLOCK * smallest_model(cells).blocks)
+    dump = Dump(
+        BLOCK,
+        cells,
+        uid=fields.known("Card.UID", 4, 7, 10),
         atqa=int.from_bytes(atqa, "little") if atqa else None,
-        sak=sak[0] if sak else None,
+        sak=fields.byte("Card.SAK"),
     )
+    return _with_sector_keys(dump, fields)
 
 
-def _with_sector_keys(cells: Cells, fields: Fields) -> Cells:
-    result = list(cells)
+def _with_sector_keys(dump: Dump, fields: Fields) -> Dump:
+    cells, differing = list(dump.cells), []
     for block in range(len(cells) // BLOCK):
         for letter, key in (("A", KEY_A), ("B", KEY_B)) if block == trailer_of(block) else ():
-            name = f"SectorKeys.{sector_of(block)}.Key{letter}"
             span = slice(BLOCK * block + key.start, BLOCK * block + key.stop)
-            if any(listed := fields.known(name, 6) or b""):
-                if any(cells[span]) and cells[span] != tuple(listed):
-                    raise fields.require(name).error(f"key {letter} differs from block {block}'s")
-                result[span] = listed
-    return tuple(result)
+            if any(listed := fields.known(f"SectorKeys.{sector_of(block)}.Key{letter}", 6) or b""):
+                if not any(cells[span]):
+                    cells[span] = listed
+                elif cells[span] != list(listed):
+                    differing.append(span.start)
+    if differing:
+        dump = dump.noting(f"the keys in {dump.rows_at(differing)} count, and not SectorKeys")
+    return replace(dump, cells=tuple(cells))
 
 
-def _tag(dump: Dump, fields: Fields) -> Dump:
-    dump = replace(
-        dump,
+def _tag(fields: Fields) -> Dump:
+    dump = Dump(
+        PAGE,
+        fields.rows("block", PAGE),
+        uid=fields.known("Card.UID", 4, 7, 8, 9, 10),
         version=fields.known("Card.Version", 8) or bytes(8),
-        signature=fields.known("Card.Signature", 32) or bytes(32),
-        counter=int.from_bytes(fields.known("Card.Counter2", 3) or b"", "little"),
+        signature=fields.known("Card.Signature", 32),
+        counters=b"".join(
+            (fields.known(f"Card.Counter{n}", 3) or bytes(3))
+            + (fields.known(f"Card.Tearing{n}", 1) or bytes(1))
+            for n in range(3)
+        ),
     )
     return raw.with_pack(dump, fields.known("Card.Pack", 2) or b"")

@@ -6,66 +6,94 @@
 
 from dataclasses import replace
 
+from bridge.sim.card_files import classic_dump, proxmark_iso15693, type_2_dump
+from bridge.sim.card_files.block_tag_dump import ST25TB_BLOCKS
 from bridge.sim.card_files.classic_dump import MODELS
-from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, filled, unknown
-from bridge.sim.card_files.type_2_dump import PAGE_COUNTS, ULTRALIGHT_C, starts_with_a_uid
+from bridge.sim.card_files.dump import (
+    BLOCK,
+    ISO15693,
+    PAGE,
+    ST25TB,
+    Cells,
+    Dump,
+    Rendering,
+    filled,
+    unknown,
+)
+from bridge.sim.card_files.messages import FORMATS
+from bridge.sim.card_files.type_2_dump import TYPES, has_check_bytes, starts_like_a_tag
 
 _HEADER, _OLD_HEADER = 56, 48
 _LAST_PAGE = 11
-_TAG_SIZES = tuple(PAGE * pages for pages in PAGE_COUNTS + ULTRALIGHT_C)
+_TAG_SIZES = tuple(PAGE * pages for pages in TYPES)
+_ULTRALIGHT_C_WITHOUT_KEY = 176
 _NTAG215, _PWD_AND_PACK, _SIGNATURE = 540, 8, 32
 
 
 def parse(data: bytes) -> Dump:
-    sizes = [BLOCK * blocks for blocks in MODELS]
-    if len(data) in sizes:
-        return Dump(BLOCK, tuple(data))
-    if dump := tag_dump(tuple(data)):
+    cells, sizes = tuple(data), [BLOCK * blocks for blocks in MODELS]
+    # A part of an NTAG can have the size of a Mini.
+    is_tag = type_2_dump.pages_by_cc(cells) * PAGE > len(cells) and has_check_bytes(cells)
+    is_sectors = classic_dump.is_whole_sectors(cells) and classic_dump.starts_with_a_sector(cells)
+    if len(data) in sizes and (is_sectors or not is_tag):
+        return Dump(BLOCK, cells)
+    if is_sectors and not has_check_bytes(cells):
+        return Dump(BLOCK, cells)
+    if dump := proxmark_iso15693.unpacked(data) or tag_dump(cells):
         return dump
     raise ValueError(
         f"{len(data)} bytes is not the size of a dump: a Classic has one of"
         f" {', '.join(map(str, sizes))}, and an Ultralight or NTAG one of"
-        f" {', '.join(str(PAGE * pages) for pages in PAGE_COUNTS)}"
+        f" {', '.join(map(str, _TAG_SIZES))}. These are read: {FORMATS}"
     )
 
 
-def render(dump: Dump) -> bytes:
-    return filled(dump.cells)
+def render(dump: Dump) -> Rendering:
+    if dump.family == ISO15693:
+        data = proxmark_iso15693.packed(dump)
+        return Rendering(data, dump.gaps, proxmark_iso15693.filled_values(dump))
+    loses_uid = dump.family == ST25TB and "UID" not in dump.invented
+    return Rendering(dump.data, dump.gaps, dropped=("UID",) * loses_uid)
 
 
 def tag_dump(cells: Cells) -> Dump | None:
-    """None if no Ultralight or NTAG has such a size."""
+    """None if it is of no card that has pages of four bytes."""
     head, pages = filled(cells[:_HEADER]), cells[_HEADER:]
-    has_header = (
-        len(pages) >= 3 * PAGE
-        and len(pages) == PAGE * (head[_LAST_PAGE] + 1)
-        and head[0] == 0  # No UID starts so, and every version does.
-        and starts_with_a_uid(pages)
-    )
-    if not has_header:
-        if len(cells) in _TAG_SIZES:
-            return Dump(PAGE, cells)
-        # Two more forms in which NTAG215 dumps go round.
+    # No UID starts so, and every version does.
+    may_have_header = len(cells) > _HEADER and head[0] == 0 and not len(cells) % PAGE
+    is_counted = may_have_header and len(pages) == PAGE * (head[_LAST_PAGE] + 1)
+    has_pages = len(pages) >= 3 * PAGE and starts_like_a_tag(pages)
+    if may_have_header and has_pages and (is_counted or not has_check_bytes(cells)):
+        return Dump(PAGE, pages, version=head[:8], signature=head[12:44], counters=head[44:])
+    if len(cells) in _TAG_SIZES:
+        return Dump(PAGE, cells)
+    # Two more forms in which NTAG215 dumps go round.
+    if type_2_dump.pages_by_cc(cells) != max(TYPES):
         if len(cells) == _NTAG215 - _PWD_AND_PACK:
             return Dump(PAGE, cells + unknown(_PWD_AND_PACK))
         if len(cells) == _NTAG215 + _SIGNATURE:
             return Dump(PAGE, cells[:_NTAG215], signature=filled(cells[_NTAG215:]))
-        if len(cells) - _OLD_HEADER in _TAG_SIZES and head[0] == 0:
-            dump = Dump(PAGE, cells[_OLD_HEADER:], version=head[:8], signature=head[16:48])
-            return with_pack(dump, head[13:15])
+    if may_have_header and len(cells) - _OLD_HEADER in (*_TAG_SIZES, _ULTRALIGHT_C_WITHOUT_KEY):
+        dump = Dump(PAGE, cells[_OLD_HEADER:], version=head[:8], signature=head[16:48])
+        return with_pack(dump, head[13:15])
+    if len(cells) % PAGE or len(cells) < 4 * PAGE:
         return None
-    counter = int.from_bytes(head[52:55], "little")
-    return Dump(PAGE, pages, version=head[:8], signature=head[12:44], counter=counter)
+    if starts_like_a_tag(cells):
+        return Dump(PAGE, cells)
+    if len(cells) // PAGE - 1 in ST25TB_BLOCKS:
+        return Dump(PAGE, cells, ST25TB).noting("by its size it is taken for an ST25TB")
+    return None
 
 
 def with_pack(dump: Dump, pack: bytes) -> Dump:
     """Old Proxmark clients keep the PACK apart from its page."""
-    if not any(pack) or not any(dump.version):
+    if not any(pack) or not any(dump.version) or len(dump.cells) not in _TAG_SIZES:
         return dump
     return replace(dump, cells=(*dump.cells[:-PAGE], *pack, 0, 0))
 
 
 def header(dump: Dump) -> bytes:
     last_page = len(dump.cells) // PAGE - 1
-    counters = bytes(8) + dump.counter.to_bytes(4, "little")
-    return dump.version + bytes([0, 0, 0, last_page]) + dump.signature + counters
+    return (
+        dump.version + bytes([0, 0, 0, last_page]) + (dump.signature or bytes(32)) + dump.counters
+    )

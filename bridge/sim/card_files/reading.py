@@ -1,18 +1,36 @@
 """A card from a file, whose format is told by its content."""
 
 import os
+import re
 import stat
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from bridge.sim.card_files import classic_dump, eml, flipper, mct, proxmark_json, raw, type_2_dump
-from bridge.sim.card_files.dump import BLOCK, Dump
-from bridge.sim.card_files.messages import naming, shown
+from bridge.sim.card_files import (
+    block_tag_dump,
+    classic_dump,
+    eml,
+    flipper,
+    mct,
+    proxmark_iso15693,
+    proxmark_json,
+    raw,
+    type_2_dump,
+)
+from bridge.sim.card_files.dump import ISO15693, PAGE, ST25TB, TYPE_A, Dump
+from bridge.sim.card_files.messages import FORMATS, naming, shown
 from bridge.sim.card_files.text import decoded, lines_of
 from bridge.sim.cards.card import Card
 from bridge.sim.catalog import CARD_KINDS, make_card
 
 _LARGEST = 1 << 20
+# Where a dump has no UID, Proxmark's name for it has.
+_PROXMARK_NAME = re.compile(r"hf-(14b|15)-([0-9a-f]{16})\b", re.IGNORECASE)
+_OTHER_TOOLS = {
+    "NXP TagInfo": re.compile(r"taginfo", re.IGNORECASE),
+    "Metrodroid or FareBot": re.compile(r"<cards?[\s>]", re.IGNORECASE),
+}
 
 
 def card_from(kind_or_file: str) -> Card:
@@ -30,21 +48,28 @@ def card_from(kind_or_file: str) -> Card:
 def load_card(path: Path) -> Card:
     """Raises ValueError, with one line that names the file and the cause."""
     with naming("cannot load", path):
-        return card_in(_content(path))
+        return card_in(_content(path), path.name)
 
 
-def card_in(data: bytes) -> Card:
+def assumptions(card: Card) -> str:
+    """What had to be assumed to load it, in one line. Empty if nothing."""
+    return "; ".join(card.origin.dump.notes) if card.origin else ""
+
+
+def card_in(data: bytes, name: str = "") -> Card:
     if not data:
         raise ValueError("it is empty")
     text = decoded(data)
     if text is None:
-        return _card(raw.parse(data))
+        return _card(_parse_raw(data, name), name)
     try:
-        return _card(_parse_text(text, len(data)))
+        return _card(_parse_text(text, len(data)), name)
     except ValueError:
-        # A tag that is full of text looks like a text file.
+        # A tag that is full of text looks like a text file. A size alone is no sign of that.
         with suppress(ValueError):
-            return _card(raw.parse(data))
+            dump = raw.parse(data)
+            if dump.family != ST25TB:
+                return _card(dump, name)
         raise
 
 
@@ -73,6 +98,14 @@ def _content(path: Path) -> bytes:
         return file.read(_LARGEST) or b""
 
 
+def _parse_raw(data: bytes, name: str) -> Dump:
+    named = _PROXMARK_NAME.match(name)
+    if named and named[1] == "15":
+        # Old clients write only the memory.
+        return proxmark_iso15693.unpacked(data) or Dump(PAGE, tuple(data), ISO15693)
+    return Dump(PAGE, tuple(data), ST25TB) if named else raw.parse(data)
+
+
 def _parse_text(text: str, size: int) -> Dump:
     lines = lines_of(text)
     if not lines:
@@ -83,10 +116,21 @@ def _parse_text(text: str, size: int) -> Dump:
         if form.recognises(lines):
             dump: Dump = form.parse(lines)
             return dump
+    for tool, sign in _OTHER_TOOLS.items():
+        if sign.search(text):
+            raise ValueError(f"it looks like a file of {tool}. These are read: {FORMATS}")
     raise lines[0].error(
         f"no .eml, .json, .mct or .nfc file starts so, and its {size} bytes are no raw dump"
     )
 
 
-def _card(dump: Dump) -> Card:
-    return classic_dump.to_card(dump) if dump.unit == BLOCK else type_2_dump.to_card(dump)
+def _card(dump: Dump, name: str) -> Card:
+    if dump.family == TYPE_A:
+        return classic_dump.to_card(dump) if dump.is_classic else type_2_dump.to_card(dump)
+    if not dump.uid and (named := _PROXMARK_NAME.match(name)):
+        dump = replace(
+            dump.noting("the UID is taken from its name"), uid=bytes.fromhex(named[2])[::-1]
+        )
+    if dump.family == ISO15693:
+        return block_tag_dump.to_iso15693(dump)
+    return block_tag_dump.to_st25tb(dump)

@@ -11,6 +11,8 @@ _LINE_END = re.compile(r"\r{0,2}\n|\r")
 _COMMENT = re.compile(r"#|//")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 _SEPARATORS = re.compile(r"[\s:]+")
+_NAME = re.compile(r"[\w ./()+-]{1,40}", re.ASCII)
+_KEY = re.compile(r"(?:[0-9a-f]{2}[ -]?){4}", re.IGNORECASE)
 _BYTES = re.compile(r"(?:[0-9a-fA-F?-]{2})*")
 
 
@@ -22,13 +24,23 @@ class Line:
     def error(self, cause: str) -> BadLine:
         return BadLine(self.number, cause)
 
-    def cells(self, what: str, *sizes: int) -> Cells:
+    def says(self, words: str) -> bool:
+        return self.text.lower().split() == words.lower().split()
+
+    def name(self, otherwise: str) -> str:
+        """The text, if it is a name and cannot be a key."""
+        is_safe = _NAME.fullmatch(self.text) and not _KEY.search(self.text)
+        return self.text if is_safe else otherwise
+
+    def cells(self, what: str, *sizes: int, most: int = 0) -> Cells:
+        """As many as one of `sizes`, or else any number up to `most`."""
         groups = _SEPARATORS.split(self.text)
         if not all(map(_BYTES.fullmatch, groups)):
             raise self.error(f"{what} is not pairs of hex digits (or -- or ?? for unknown bytes)")
         pairs = re.findall("..", "".join(groups))
-        if len(pairs) not in sizes:
-            raise self.error(f"{what} has {len(pairs)} bytes, not {' or '.join(map(str, sizes))}")
+        if len(pairs) not in (sizes or range(most + 1)):
+            allowed = " or ".join(map(str, sizes)) if 0 < len(sizes) < 9 else "so many"
+            raise self.error(f"{what} has {len(pairs)} bytes, not {allowed}")
         return tuple(int(pair, 16) if pair.isalnum() else None for pair in pairs)
 
     def known(self, what: str, *sizes: int) -> bytes | None:

@@ -1,88 +1,183 @@
 """An Ultralight or NTAG from its dump."""
 
-from bridge.sim.card_files.dump import PAGE, Cells, Dump, filled, unknown
+from dataclasses import replace
+
+from bridge.sim.card_files.dump import PAGE, Cells, Dump, filled, sized, unknown
+from bridge.sim.card_files.origin import Origin
 from bridge.sim.cards import ntag
 from bridge.sim.cards.ntag import Ntag
 from bridge.sim.cards.type_a import cascade
 from bridge.sim.cards.ultralight import Ultralight
+from bridge.sim.cards.ultralight_c import UltralightC
 from bridge.sim.catalog import make_card
 
 _MODELS = {
     model.pages: model
     for model in (ntag.ULTRALIGHT_11, ntag.ULTRALIGHT_21, ntag.NTAG213, ntag.NTAG215, ntag.NTAG216)
 }
-_ULTRALIGHT, _NTAG203 = 16, 42
-PAGE_COUNTS = tuple(sorted((_ULTRALIGHT, _NTAG203, *_MODELS)))
-#: Without and with the pages of its key.
-ULTRALIGHT_C = (44, 48)
+#: By their pages. Flipper files an NTAG210 or 212 under the Ultralight of the same size.
+TYPES = {
+    16: "Mifare Ultralight",
+    20: "Mifare Ultralight 11",
+    41: "Mifare Ultralight 21",
+    42: "NTAG203",
+    45: "NTAG213",
+    48: "Mifare Ultralight C",
+    135: "NTAG215",
+    231: "NTAG216",
+}
+ULTRALIGHT_C, _BEFORE_ITS_KEY = 48, 44
 
-_SERIAL = 9
-_I2C_SUBTYPE = 0x05
+_CC, _NDEF_MAGIC = 3 * PAGE, 0xE1
+_PAGES_BY_CC_SIZE = {0x06: 16, 0x10: 41, 0x12: 45, 0x3E: 135, 0x3F: 135, 0x6D: 231, 0x6F: 231}
+_NXP, _INTERNAL = 0x04, 0x48
+_I2C_SUBTYPE, _AES = 0x05, (0x03, 0x04)
 
 
 def to_card(dump: Dump) -> Ultralight:
-    pages, uid = _pages(dump), _uid(dump)
-    cells = (dump.cells + unknown(PAGE * pages))[: PAGE * pages]
+    dump = _with_gaps(_with_size(_with_uid(dump)))
+    pages, uid = len(dump.cells) // PAGE, dump.uid or _stand_in_uid(dump)
+    card: Ultralight
     if pages in _MODELS:
-        card: Ultralight = _ntag(_MODELS[pages], uid, dump)
-        if not dump.zeros_are_real and not any(cells[-2 * PAGE :]):
-            cells = cells[: -2 * PAGE] + unknown(2 * PAGE)
+        card = Ntag(_MODELS[pages], uid)
+        dump = _equip(card, dump)
+    elif pages == ULTRALIGHT_C:
+        card = UltralightC(uid)
     else:
         card = Ultralight(uid, bytes(PAGE * (pages - 3)))
     # Unknown data is zeros, and not the empty NDEF message of a new NTAG.
     card.memory[4 * PAGE : 6 * PAGE] = bytes(2 * PAGE)
-    card.memory[_SERIAL:] = filled(cells, card.memory)[_SERIAL:]
+    card.memory[:] = filled(dump.cells, card.memory)
     card.reset()
+    card.origin = Origin(replace(dump, atqa=card.atqa, sak=card.sak))
     return card
 
 
-def starts_with_a_uid(cells: Cells) -> bool:
-    """Whether both check bytes are right, as far as they are known."""
+def has_check_bytes(cells: Cells) -> bool:
+    """Whether both are right, as far as they are known."""
     serial = b"".join(cascade(filled(_uid_cells(cells))))[1:]
     return None in _uid_cells(cells) or filled(cells, serial) == serial
 
 
-def _ntag(model: ntag.Model, uid: bytes, dump: Dump) -> Ntag:
-    card = Ntag(model, uid)
+def starts_like_a_tag(cells: Cells) -> bool:
+    """A clone or an edited dump may have wrong check bytes."""
+    start = sized(cells, 4 * PAGE)
+    return has_check_bytes(cells) or (
+        start[0] == _NXP and (start[9] == _INTERNAL or start[_CC] == _NDEF_MAGIC)
+    )
+
+
+def pages_by_cc(cells: Cells) -> int:
+    """What the capability container tells, or 0."""
+    magic, _, size = filled(sized(cells, 4 * PAGE))[_CC : _CC + 3]
+    return _PAGES_BY_CC_SIZE.get(size, 0) if magic == _NDEF_MAGIC else 0
+
+
+def _equip(card: Ntag, dump: Dump) -> Dump:
     if any(dump.version):
         card.version = dump.version
-    if any(dump.signature):
+    if dump.signature is not None:
         card.signature = dump.signature
-    card.counter, card.failed_logins = dump.counter, dump.failed_logins
-    return card
+    card.counter = int.from_bytes(dump.counters[8:11], "little")
+    card.failed_logins = dump.failed_logins
+    lacks = {"version": not any(dump.version), "signature": dump.signature is None}
+    if names := " or ".join(name for name, applies in lacks.items() if applies):
+        return dump.noting(f"it has no {names}, so the simulator's own is used")
+    return dump
 
 
-def _pages(dump: Dump) -> int:
-    pages = len(dump.cells) // PAGE
+def _with_size(dump: Dump) -> Dump:
     if dump.version[3] == _I2C_SUBTYPE:
         raise ValueError("it holds an NTAG I2C, which cannot be loaded from a file")
-    for model in _MODELS.values():
-        # A dump stops short where a password guards the rest.
-        if model.storage_size == dump.version[6] and pages:
-            if any(dump.cells[PAGE * model.pages :]):
-                raise ValueError(f"it has {pages} pages, but its version bytes say {model.pages}")
-            return model.pages
-    if pages in ULTRALIGHT_C:
-        raise ValueError(f"it has {pages} pages like an Ultralight C, which cannot be loaded")
-    if pages not in PAGE_COUNTS:
-        sizes = ", ".join(map(str, PAGE_COUNTS))
-        raise ValueError(f"it has {pages} pages, and an Ultralight or NTAG has one of {sizes}")
-    return pages
+    if (dump.version[2], dump.version[4]) == _AES:
+        raise ValueError("it holds an Ultralight AES, which cannot be loaded")
+    found = len(dump.cells) // PAGE
+    if not found:
+        raise ValueError("it has no pages")
+    pages, note = _size(dump, found)
+    if found > pages:
+        note = f"what follows page {pages - 1} is taken as padding"
+    return replace(dump.noting(note) if note else dump, cells=sized(dump.cells, PAGE * pages))
 
 
-def _uid(dump: Dump) -> bytes:
+def _size(dump: Dump, found: int) -> tuple[int, str]:
+    """The tag's pages, and what was assumed to tell."""
+    cells, by_cc = dump.cells, pages_by_cc(dump.cells)
+    stated = next((n for n, model in _MODELS.items() if model.storage_size == dump.version[6]), 0)
+    # A dump stops short where a password guards the rest.
+    if stated and (not any(cells[PAGE * stated :]) or _rolls_over(cells, stated)):
+        return stated, ""
+    if found in TYPES and (found != ULTRALIGHT_C or dump.zeros_are_real):
+        doubt = "version" if stated else "capability container" * (by_cc > max(found, 45))
+        return found, doubt and f"its {found} pages count, and not the size in its {doubt}"
+    for pages in TYPES:
+        if _rolls_over(cells, pages):
+            return pages, ""
+    # Where an NTAG213 has AUTH0, an Ultralight C has nothing.
+    like_c = found == ULTRALIGHT_C or (found == _BEFORE_ITS_KEY and not cells[41 * PAGE + 3])
+    if like_c and by_cc < found + PAGE:
+        return ULTRALIGHT_C, ""
+    if by_cc >= found:
+        return by_cc, f"its capability container is taken to mean {TYPES[by_cc]}"
+    if by_cc and not any(cells[PAGE * by_cc :]):
+        return by_cc, ""
+    if found > max(TYPES):
+        raise ValueError(f"it has {found} pages, and an Ultralight or NTAG at most {max(TYPES)}")
+    pages = min(pages for pages in TYPES if pages >= found)
+    return pages, f"it has {found} pages, so the next size, {TYPES[pages]}, is assumed"
+
+
+def _rolls_over(cells: Cells, pages: int) -> bool:
+    """A READ past the last page goes on at page 0."""
+    rest = cells[PAGE * pages :]
+    return any(rest) and rest == cells[: len(rest)]
+
+
+def _with_uid(dump: Dump) -> Dump:
+    stated = dump.uid
+    if stated and any(stated) and not any(dump.cells[:9]):
+        dump = replace(dump, cells=unknown(len(dump.cells[:9])) + dump.cells[9:])
     cells = _uid_cells(dump.cells)
-    if dump.uid:
-        dump.check_uid(cells)
-        return dump.uid
-    if not starts_with_a_uid(dump.cells):
+    if None in cells and len(stated or b"") != len(cells):
+        note = f"it has no whole UID, so {_stand_in_uid(dump).hex().upper()} is used"
+        return replace(dump.noting(note), uid=None)
+    if not stated and not starts_like_a_tag(dump.cells):
         raise ValueError(
             f"it has the size of a tag ({len(dump.cells)} bytes), but no UID in pages 0 to 2:"
             " the check bytes are wrong"
         )
-    return filled(cells, make_card("ultralight").uid)
+    uid = filled(cells, stated if None in cells else None)
+    if stated and uid != stated:
+        dump = dump.noting(
+            f"the stated UID differs from the pages', so {uid.hex().upper()} is used"
+        )
+    if not has_check_bytes(sized(dump.cells, 3 * PAGE)):
+        dump = dump.noting(f"a check byte is wrong, and the UID {uid.hex().upper()} is assumed")
+    return replace(dump, uid=uid)
+
+
+def _with_gaps(dump: Dump) -> Dump:
+    pages, cells = len(dump.cells) // PAGE, dump.cells
+    secret = PAGE * (4 if pages == ULTRALIGHT_C else 2 * (pages in _MODELS))
+    end = len(cells) - secret
+    if not dump.zeros_are_real and not any(cells[end:]):
+        dump = replace(dump, cells=cells[:end] + unknown(secret))
+    if gaps := [offset for offset in dump.gaps if offset < end]:
+        where = dump.rows_at(gaps)
+        dump = dump.noting(f"unknown bytes in {where} are filled in: data as 00, the rest as new")
+    if pages == ULTRALIGHT_C and None in dump.cells[end:]:
+        return dump.noting("it lacks the key, so the factory's is assumed")
+    if None in dump.cells[end : end + PAGE]:
+        dump = dump.noting("it lacks the password, so FF FF FF FF is assumed")
+    if None in dump.cells[end + PAGE :]:
+        dump = dump.noting("the PACK is taken as 00 00")
+    return dump
+
+
+def _stand_in_uid(dump: Dump) -> bytes:
+    return filled(_uid_cells(dump.cells), make_card("ultralight").uid)
 
 
 def _uid_cells(cells: Cells) -> Cells:
-    first = cells[:8] + unknown(8)
-    return first[:3] + first[4:8]
+    first = sized(cells, 8)
+    return first[:3] + first[4:]

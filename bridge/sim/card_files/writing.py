@@ -4,17 +4,14 @@ import os
 import stat
 import tempfile
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from bridge.sim.card_files import eml, flipper, mct, proxmark_json, raw
-from bridge.sim.card_files.dump import BLOCK, PAGE, Dump
+from bridge.sim.card_files.dump import Dump, Rendering
 from bridge.sim.card_files.messages import naming, shown
 from bridge.sim.card_files.reading import card_in, require_a_file
+from bridge.sim.card_files.snapshot import dump_of
 from bridge.sim.cards.card import Card
-from bridge.sim.cards.classic import Classic
-from bridge.sim.cards.ntag import Ntag
-from bridge.sim.cards.ultralight import Ultralight
 
 _RENDERERS = {
     ".eml": eml.render,
@@ -24,10 +21,16 @@ _RENDERERS = {
 }
 
 
-def save_card(card: Card, path: Path) -> None:
-    """Replace the file in one step, or raise ValueError and leave all as it was."""
+def save_card(card: Card, path: Path) -> str:
+    """Replace the file in one step, or raise ValueError and leave all as it was.
+
+    Returns what had to be filled in or left out, in one line. Empty if nothing.
+    """
     with naming("cannot save to", path):
-        _replace(*_target(path), _content(card, path))
+        target = _target(path)
+        data, remark = _content(card, path)
+        _replace(*target, data)
+    return remark
 
 
 def check_can_save(card: Card | None, path: Path) -> None:
@@ -38,32 +41,28 @@ def check_can_save(card: Card | None, path: Path) -> None:
             _content(card, path)
 
 
-def _content(card: Card, path: Path) -> bytes:
-    dump = _dump(card)
-    data = _RENDERERS.get(path.suffix.lower(), raw.render)(dump)
+def _content(card: Card, path: Path) -> tuple[bytes, str]:
+    dump = dump_of(card)
+    rendering = _RENDERERS.get(path.suffix.lower(), raw.render)(dump)
     # Where a format has no header, an odd block 0 can make it another card.
     with suppress(ValueError):
-        loaded = card_in(data)
-        if (len(loaded.uid), len(loaded.memory)) == (len(card.uid), len(dump.cells)):
-            return data
+        if _shape(card_in(rendering.data, path.name)) == _shape(card):
+            return rendering.data, _remark(dump, rendering)
     raise ValueError("this format would lose the card's UID or size: use .json")
 
 
-def _dump(card: Card) -> Dump:
-    # Their subclasses have more to them than these formats can say.
-    if not isinstance(card, Classic | Ultralight) or type(card) not in (Classic, Ultralight, Ntag):
-        raise ValueError("only a Classic, an Ultralight (but no C) or an NTAG21x can be saved")
-    unit = BLOCK if isinstance(card, Classic) else PAGE
-    dump = Dump(unit, tuple(card.memory), uid=card.uid, atqa=card.atqa, sak=card.sak)
-    if not isinstance(card, Ntag):
-        return dump
-    return replace(
-        dump,
-        version=card.version,
-        signature=card.signature,
-        counter=card.counter,
-        failed_logins=card.failed_logins,
-    )
+def _shape(card: Card) -> tuple[str, int, int]:
+    return card.family, len(card.uid), len(card.memory)
+
+
+def _remark(dump: Dump, rendering: Rendering) -> str:
+    filled = [f"the {name}" for name in rendering.filled_values]
+    if offsets := list(rendering.filled_bytes):
+        filled.append(f"{len(offsets)} bytes in {dump.rows_at(offsets)}")
+    remarks = [f"this format has no place for the {name}" for name in rendering.dropped]
+    if filled:
+        remarks.append(f"never read, and filled in as on the simulated card: {', '.join(filled)}")
+    return "; ".join(remarks)
 
 
 def _target(path: Path) -> tuple[Path, os.stat_result | None]:

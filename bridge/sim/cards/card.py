@@ -1,7 +1,12 @@
 """What every card is to a module: something in the field that may answer a frame."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from random import Random
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bridge.sim.card_files.origin import Origin
 
 _RANDOM_UID = 0x08
 
@@ -27,6 +32,8 @@ class Card(ABC):
     slowness = 0.0
     #: A field puts its own here, so that a seeded run repeats.
     random = Random()
+    #: Set if the card came from a file.
+    origin: "Origin | None" = None
 
     def __init__(self, uid: bytes, memory: bytes) -> None:
         self.uid = uid
@@ -54,7 +61,13 @@ class Card(ABC):
         seconds, self.time_owed = self.time_owed, 0.0
         return seconds
 
-    def commit(self, offset: int, data: bytes) -> None:
-        """The only way by which a command changes `memory`."""
+    def commit(self, offset: int, data: bytes, kept: Container[int] = ()) -> None:
+        """The only way by which a command changes `memory`.
+
+        `kept` are the places in `data` that the command could not change.
+        """
+        if self.origin:
+            written = (offset + place for place in range(len(data)) if place not in kept)
+            self.origin.note_write(self.writes, written)
         self.memory[offset : offset + len(data)] = data
         self.writes += 1

@@ -107,12 +107,15 @@ class Classic(TypeACard):
 
     def _write(self, block: int, data: bytes) -> None:
         self._require(self._keys_for(WRITE, block))
+        kept: list[int] = []
         if block == trailer_of(block):
             rights, old = self._trailer_rights(block), self._block(block)
-            keys = data if self._key in rights.write_keys else old
-            bits = data if self._key in rights.write_access_bits else old
-            data = keys[:6] + bits[6:10] + keys[10:]
-        self.commit(16 * block, data)
+            if self._key not in rights.write_keys:
+                kept += [*range(6), *range(10, 16)]
+            if self._key not in rights.write_access_bits:
+                kept += range(6, 10)
+            data = bytes((old if place in kept else data)[place] for place in range(16))
+        self.commit(16 * block, data, kept)
 
     def _load(self, command: int, block: int, operand: bytes) -> None:
         self._require(self._keys_for(command, block))

@@ -13,9 +13,6 @@ READ_BLOCK, WRITE_BLOCK, LOCK_BLOCK, READ_BLOCKS = 0x20, 0x21, 0x22, 0x23
 WRITE_AFI, LOCK_AFI, WRITE_DSFID, LOCK_DSFID = 0x27, 0x28, 0x29, 0x2A
 SYSTEM_INFORMATION, SECURITY_STATUS = 0x2B, 0x2C
 
-_BLOCKS = 28
-_IC_REFERENCE = 0x01
-
 
 class State(Enum):
     READY = auto()
@@ -28,10 +25,12 @@ class Slix(Card):
 
     family = "iso15693"
 
-    def __init__(self, uid: bytes) -> None:
+    def __init__(self, uid: bytes, blocks: int = 28, block_size: int = 4) -> None:
         if len(uid) != 8 or uid[-1] != 0xE0:
             raise ValueError("an ISO 15693 tag has a UID of 8 bytes, low byte first, ending in E0")
-        super().__init__(uid, bytes(4 * _BLOCKS))
+        super().__init__(uid, bytes(block_size * blocks))
+        self.blocks, self.block_size = blocks, block_size
+        self.ic_reference = 0x01
         self.afi = self.dsfid = 0
         self.locked: set[int | str] = set()
         self.state = State.READY
@@ -70,14 +69,15 @@ class Slix(Card):
         return bytes([self.dsfid]) + self.uid
 
     def _execute(self, command: int, data: bytes) -> bytes:
-        shape = command, len(data)
+        shape, size = (command, len(data)), self.block_size
         if shape in ((READ_BLOCK, 1), (READ_BLOCKS, 2)):
             blocks = self._blocks(*data)
-            return bytes(self.memory[4 * blocks.start : 4 * blocks.stop])
+            return bytes(self.memory[size * blocks.start : size * blocks.stop])
         if shape == (SECURITY_STATUS, 2):
             return bytes(block in self.locked for block in self._blocks(*data))
         if shape == (SYSTEM_INFORMATION, 0):
-            return b"\x0f" + self.uid + bytes([self.dsfid, self.afi, _BLOCKS - 1, 3, _IC_REFERENCE])
+            facts = self.dsfid, self.afi, self.blocks - 1, size - 1, self.ic_reference
+            return b"\x0f" + self.uid + bytes(facts)
         if shape == (STAY_QUIET, 0):
             self.state = State.QUIET
             raise NoAnswer
@@ -85,9 +85,9 @@ class Slix(Card):
             self.state = State.SELECTED
         elif shape == (RESET_TO_READY, 0):
             self.state = State.READY
-        elif shape == (WRITE_BLOCK, 5):
+        elif shape == (WRITE_BLOCK, 1 + size):
             self._require_unlocked(self._blocks(data[0]).start)
-            self.commit(4 * data[0], data[1:])
+            self.commit(size * data[0], data[1:])
         elif shape == (WRITE_AFI, 1):
             self._require_unlocked("afi")
             self.afi = data[0]
@@ -103,7 +103,7 @@ class Slix(Card):
         return b""
 
     def _blocks(self, first: int, more: int = 0) -> range:
-        if first + more >= _BLOCKS:
+        if first + more >= self.blocks:
             raise Nak
         return range(first, first + more + 1)
 

@@ -1,4 +1,7 @@
-"""ST SRI512: sixteen blocks of four bytes, low byte first, and the system block FF."""
+"""ST SRI512: sixteen blocks of four bytes, low byte first, and the system block FF.
+
+The larger ST25TBs have 64 or 128 blocks, of which only 7 to 15 can be locked.
+"""
 
 import random
 from enum import Enum, auto
@@ -22,14 +25,15 @@ class State(Enum):
 
 
 class Sr512(Card):
-    """`uid` is low byte first. The system block follows block 15 in `memory`."""
+    """`uid` is low byte first. The system block follows the last block in `memory`."""
 
     family = "sr"
 
-    def __init__(self, uid: bytes) -> None:
+    def __init__(self, uid: bytes, blocks: int = _BLOCKS) -> None:
         if len(uid) != 8:
             raise ValueError(f"an SR512 has a UID of 8 bytes, not {len(uid)}")
-        super().__init__(uid, b"\xff" * 4 * (_BLOCKS + 1))
+        super().__init__(uid, b"\xff" * 4 * (blocks + 1))
+        self.blocks = blocks
         self.memory[4 * _COUNTERS[0]] = 0xFE
         self.chip_id = 0
         self.state = State.READY
@@ -68,19 +72,25 @@ class Sr512(Card):
         raise NoAnswer
 
     def _offset(self, block: int) -> int:
-        if _BLOCKS <= block < _SYSTEM_BLOCK:
+        if self.blocks <= block < _SYSTEM_BLOCK:
             raise NoAnswer
-        return 4 * min(block, _BLOCKS)
+        return 4 * min(block, self.blocks)
 
     def _value(self, block: int) -> int:
         start = self._offset(block)
         return int.from_bytes(self.memory[start : start + 4], "little")
 
+    def _is_locked(self, block: int) -> bool:
+        if self.blocks == _BLOCKS:
+            return not self._unlocked >> block & 1
+        # Blocks 7 and 8 share a bit.
+        return 7 <= block < _BLOCKS and not self._unlocked >> max(block, 8) & 1
+
     def _write(self, block: int, value: int) -> None:
         old = self._value(block)
         if block == _SYSTEM_BLOCK:
             value = old & (value | 0xFFFF)
-        elif not self._unlocked >> block & 1 or (block in _COUNTERS and value >= old):
+        elif self._is_locked(block) or (block in _COUNTERS and value >= old):
             return
         elif block in _OTP_BLOCKS and not self._reloading:
             value &= old

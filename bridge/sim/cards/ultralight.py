@@ -38,7 +38,8 @@ class Ultralight(TypeACard):
             page = frame[1]
             if not self._writable(page):
                 raise Nak
-            self.commit(self._offset(page), self._merged(page, frame[2:6]))
+            kept = (0, 1) if page == _LOCK_PAGE else ()
+            self.commit(self._offset(page), self._merged(page, frame[2:6]), kept)
             return b""
         raise NoAnswer
 

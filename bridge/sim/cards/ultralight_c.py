@@ -6,7 +6,7 @@ is a rotation by one byte, and all three are one CBC chain.
 """
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from bridge.sim.cards.card import Nak
 from bridge.sim.cards.type_a import State
@@ -82,11 +82,11 @@ class UltralightC(Ultralight):
         super().reset()
         self._former = {}
 
-    def commit(self, offset: int, data: bytes) -> None:
+    def commit(self, offset: int, data: bytes, kept: Container[int] = ()) -> None:
         page = offset // 4
         if page in (_LOCK, _COUNTER) or page >= _KEY:
             self._former.setdefault(page, self._page(page))
-        super().commit(offset, data)
+        super().commit(offset, data, kept)
 
     def _rest(self, state: State) -> None:
         super()._rest(state)

@@ -3,12 +3,13 @@ import json
 import os
 import re
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge.sim.card_files.reading import card_from, card_in, load_card
+from bridge.sim.card_files.reading import assumptions, card_from, card_in, load_card
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.type_a import State
 from bridge.sim.catalog import make_card
@@ -186,13 +187,57 @@ def test_the_last_data_page_of_a_small_ev1_is_no_lock():
     assert (card.memory[60:64], card.transceive(b"\x60").hex()) == (b"abcd", "0004030201000b03")
 
 
+LONG = memory("classic1k", "04112233445566")
+NEW = memory("classic1k", "1A2B3C4D")
+ASSUMED = {
+    "UID differs from block 0's, so 1A2B3C4D": (flipper().replace("UID: 1A", "UID: 1B"), CLASSIC),
+    "the UID 992B3C4D is assumed": (b"\x99" + CLASSIC[1:], b"\x99" + CLASSIC[1:]),
+    "a check byte is wrong": (NTAG[:3] + b"\0" + NTAG[4:], NTAG[:3] + b"\0" + NTAG[4:]),
+    "a longer UID, 04112233445566": (proxmark(rows(LONG, 16), UID="04112233", SAK="59"), LONG),
+    "in block 63 are filled in": (flipper().rpartition("\n")[0], CLASSIC),
+    "block 7 are filled in: ": (flipper().replace("Block 7:", "#"), CLASSIC[:112] + NEW[112:]),
+    "its blocks count": (flipper().replace("1K", "Mini"), CLASSIC),
+    "its pages count": (flipper_tag(3).replace("NTAG213", "NTAG216"), NTAG),
+    "block 3 count, and not SectorKeys": (proxmark(keys={0: {"KeyA": KEY}}), CLASSIC),
+    "only 4 blocks": (CLASSIC[:64], NEW),
+    "only 8 blocks": (eml(BLOCKS[:8]), CLASSIC),
+    "zeros from block 64": (CLASSIC.ljust(4096, b"\0"), CLASSIC),
+    "follows page 44": (NTAG + NTAG[:12], NTAG),
+    "to mean NTAG213": (NTAG[:176], NTAG),
+    "to mean NTAG215": (memory("ntag215")[:320], memory("ntag215")),
+    "to mean NTAG216": (memory("ntag216")[:192], memory("ntag216")),
+    "not the size in its capability": (memory("ntag216")[:64], memory("ntag216")[:64]),
+    "lacks the key": (memory("ultralightc")[:176].ljust(192, b"\0"), memory("ultralightc")),
+    "the SAK is taken as 08": (flipper(sak="28"), CLASSIC),
+}
+
+
+@pytest.mark.parametrize("assumed", ASSUMED)
+def test_the_memory_is_the_truth_and_the_rest_is_said(assumed):
+    content, expected = ASSUMED[assumed]
+    card = load(content)
+    assert card.memory == expected
+    assert assumed in assumptions(card)
+    assert KEY not in assumptions(card).replace(" ", "")
+
+
+def test_a_whole_file_needs_no_assumption():
+    for content in (CLASSIC, *TEXTS.values(), *TAGS.values()):
+        assert assumptions(load(content)) == ""
+
+
 REFUSED = {
     "it is empty": b"",
     "only blank lines": "\n# nothing\n",
     "1023 bytes is not": CLASSIC[:-1],
-    "check bytes are wrong": CLASSIC[:64],
-    "block 0 holds no UID": b"\x99" + CLASSIC[1:],
-    "Ultralight C": NTAG.ljust(192, b"\0"),
+    "check bytes are wrong": CLASSIC[:48] + bytes(16),
+    "block 0 holds no UID": bytes(range(1, 129)) * 8,
+    "Ultralight AES": proxmark(PAGES, "mfu", Version="0004030104000F03"),
+    "NXP TagInfo": "** TagInfo scan (version 4.25.3) **",
+    "Flipper RFID key cannot": "Filetype: Flipper RFID key\nVersion: 1",
+    "line 3: this type of card cannot": flipper().replace("Mifare Classic\n", f"{KEY}\n"),
+    "line 74: Unknown is not a list": flipper() + "\n\nUnknown: 9-3",
+    "its 68 bytes are no raw dump": "x" * 68,
     "63 blocks": eml(BLOCKS[:-1]),
     "line 1: no .eml": "Dear reader",
     "line 1: the block or page has 6 bytes": f"{KEY}\n{KEY}",
@@ -203,13 +248,9 @@ REFUSED = {
     "line 1: the sector is not": "+Sector: 40",
     "line 2: the format's version is 5": flipper(5),
     "line 3: Mifare DESFire cannot": flipper().replace("Classic\n", "DESFire\n"),
-    "line 4: the UID differs": flipper().replace("UID: 1A", "UID: 1B"),
-    "line 7: this type has 64 blocks": flipper().rpartition("\n")[0],
     "line 16: block 6 is given twice": flipper().replace("Block 7:", "Block 06:"),
-    "line 17: block 7 is missing": flipper().replace("Block 7:", "#"),
     "line 13: block 6 is given twice, first on line 12": proxmark().replace('"7"', '"6"'),
-    "line 3: the FileType": proxmark(filetype="iclass"),
-    "key A differs from block 3": proxmark(keys={0: {"KeyA": KEY}}),
+    "line 3: the FileType iclass": proxmark(filetype="iclass"),
     "line 1: bad JSON": "{",
     "blank lines and comments": "\r" * 100_000,
     "nested too deeply": "[" * 100_000,
@@ -252,6 +293,7 @@ def test_a_kind_wins_over_a_file(tmp_path, monkeypatch):
 
 
 SAMPLES = [CLASSIC, NTAG, *map(str.encode, TEXTS.values()), *TAGS.values()]
+SAMPLES += [path.read_bytes() for path in sorted(Path(__file__).with_name("samples").iterdir())]
 SCRAPS = [b"--", b"??", b"\n", b"0", b"88", b"99", b'"', b"[]", b":", codecs.BOM_UTF16]
 EDITS = st.tuples(
     st.integers(0, 400) | st.integers(0, 4000),

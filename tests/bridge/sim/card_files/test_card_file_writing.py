@@ -21,8 +21,9 @@ CARDS = {kind: lambda kind=kind: make_card(kind) for kind in KINDS} | {
 
 
 def state(card):
-    """A card's source of chance equals no other."""
-    return {name: value for name, value in vars(card).items() if name != "random"}
+    """A card's source of chance equals no other, and neither does its file."""
+    assert not card.origin or not card.origin.unknown_after(card.writes)
+    return {name: value for name, value in vars(card).items() if name not in ("random", "origin")}
 
 
 def refused(card, path, cause):
@@ -89,7 +90,6 @@ def test_what_cannot_be_saved_is_known_beforehand(tmp_path, monkeypatch):
         "fm1208",
         "ntagi2c",
         "felica",
-        "ultralightc",
         "phone",
         "type4",
         "topaz",
@@ -98,7 +98,7 @@ def test_what_cannot_be_saved_is_known_beforehand(tmp_path, monkeypatch):
     refused(card, tmp_path, "it is a folder")
     refused(card, fifo, "pipe")
     refused(card, path / "card", "no folder")
-    card.memory[4] ^= 1
+    card.memory[4:10] = bytes.fromhex("556677084400")  # As after a long UID.
     refused(card, path, "would lose")
     monkeypatch.setattr(os, "access", lambda *_: False)  # Root may write anywhere.
     refused(card, path, "not writable")

@@ -1,0 +1,108 @@
+"""An ISO 15693 tag as Proxmark keeps it: the same fields in its .json and, packed, in its .bin."""
+
+from collections.abc import Mapping
+
+from bridge.sim.card_files.dump import ISO15693, Cells, Dump, sized
+
+_DATA = 2048
+_TAIL = {"random": 2, "privacypasswd": 4, "state": 4, "modes": 2}
+_PASSWORD = "Password Privacy"
+_MOST_IN_V4 = 160
+
+
+def _layout(count_size: int, locks: int) -> dict[str, int]:
+    flags = dict.fromkeys(("dsfid", "dsfidlock", "afi", "afilock", "bytesperpage"), 1)
+    return {
+        "uid": 8,
+        **flags,
+        "pagescount": count_size,
+        "ic": 1,
+        "locks": locks,
+        "data": _DATA,
+    } | _TAIL
+
+
+_V4, _V5 = _layout(1, _MOST_IN_V4), _layout(2, 256)
+_BY_SIZE = {sum(each.values()): each for each in (_layout(1, 64), _layout(1, 128), _V4, _V5)}
+#: The sizes that each field may have in JSON.
+FIELDS = {name: (size,) for name, size in _V4.items() if name not in ("data", "state", "modes")} | {
+    "pagescount": (1, 2),
+    "locks": tuple(range(257)),
+}
+
+
+def unpacked(data: bytes) -> Dump | None:
+    """None if it is no such .bin."""
+    if len(data) not in _BY_SIZE or data[7] != 0xE0:
+        return None
+    card = {}
+    for name, size in _BY_SIZE[len(data)].items():
+        card[name], data = data[:size], data[size:]
+    unit = card["bytesperpage"][0]
+    return dump_from(card, unit, tuple(card["data"][: unit * _count(card)]))
+
+
+def packed(dump: Dump) -> bytes:
+    card = fields_of(dump) | {"data": dump.data}
+    layout = _V5 if is_v5(dump) else _V4
+    return b"".join(card.get(name, b"").ljust(size, b"\0") for name, size in layout.items())
+
+
+def dump_from(card: Mapping[str, bytes], unit: int, cells: Cells) -> Dump:
+    byte = {name: value[0] for name, value in card.items() if value}
+    locks, password = card.get("locks"), card.get("privacypasswd", b"")
+    dump = Dump(
+        unit,
+        sized(cells, max(len(cells), unit * _count(card))),
+        ISO15693,
+        uid=card.get("uid"),
+        dsfid=byte.get("dsfid"),
+        afi=byte.get("afi"),
+        ic_reference=byte.get("ic"),
+        locked_blocks=frozenset(n for n, on in enumerate(locks) if on) if locks else None,
+        dsfid_locked=bool(byte.get("dsfidlock")),
+        afi_locked=bool(byte.get("afilock")),
+        kept={_PASSWORD: password.hex(" ").upper()} if any(password) else {},
+    )
+    if 0 < unit * _count(card) < len(cells):
+        return dump.noting(f"its {len(cells) // unit} blocks count, and not its pagescount")
+    return dump
+
+
+def fields_of(dump: Dump) -> dict[str, bytes]:
+    if len(dump.cells) > _DATA:
+        raise ValueError(f"Proxmark's files hold at most {_DATA} bytes of a tag: use .nfc")
+    blocks = len(dump.cells) // dump.unit
+    return {
+        "uid": dump.uid or b"",
+        "dsfid": bytes([dump.dsfid or 0]),
+        "dsfidlock": bytes([dump.dsfid_locked]),
+        "afi": bytes([dump.afi or 0]),
+        "afilock": bytes([dump.afi_locked]),
+        "bytesperpage": bytes([dump.unit]),
+        "pagescount": blocks.to_bytes(1 + is_v5(dump), "little"),
+        "ic": bytes([dump.ic_reference or 0]),
+        "locks": bytes(block in (dump.locked_blocks or ()) for block in range(blocks)),
+        "random": bytes(2),
+        "privacypasswd": bytes.fromhex(dump.kept.get(_PASSWORD, "00000000")),
+        "state": bytes(1),
+    }
+
+
+def filled_values(dump: Dump) -> tuple[str, ...]:
+    values = {
+        "DSFID": dump.dsfid,
+        "AFI": dump.afi,
+        "IC reference": dump.ic_reference,
+        "block locks": dump.locked_blocks,
+    }
+    return (*dump.invented, *(name for name, value in values.items() if value is None))
+
+
+def is_v5(dump: Dump) -> bool:
+    """Older clients read only v4."""
+    return len(dump.cells) // dump.unit > _MOST_IN_V4
+
+
+def _count(card: Mapping[str, bytes]) -> int:
+    return int.from_bytes(card.get("pagescount", b""), "little")

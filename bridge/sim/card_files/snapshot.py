@@ -1,0 +1,61 @@
+"""The dump of a card as it is now. What its file lacked and nobody has written stays unknown."""
+
+from dataclasses import replace
+
+from bridge.sim.card_files.dump import BLOCK, PAGE, Dump
+from bridge.sim.cards.card import Card
+from bridge.sim.cards.classic import Classic
+from bridge.sim.cards.iso15693 import Slix
+from bridge.sim.cards.ntag import Ntag
+from bridge.sim.cards.sr512 import Sr512
+from bridge.sim.cards.type_a import TypeACard
+from bridge.sim.cards.ultralight import Ultralight
+from bridge.sim.cards.ultralight_c import UltralightC
+
+
+def dump_of(card: Card) -> Dump:
+    # Their subclasses have more to them than these formats can say.
+    if type(card) not in (Classic, Ultralight, UltralightC, Ntag, Slix, Sr512):
+        raise ValueError(
+            "only a Classic, an Ultralight, an NTAG21x, an ISO 15693 tag or an ST25TB can be saved"
+        )
+    read = card.origin.dump if card.origin else _as_made(card)
+    gaps = card.origin.unknown_after(card.writes) if card.origin else frozenset()
+    dump = replace(
+        read,
+        cells=tuple(None if n in gaps else byte for n, byte in enumerate(card.memory)),
+        stand_ins=bytes(card.memory),
+        uid=card.uid,
+        invented=() if read.uid else ("UID",),
+    )
+    if isinstance(card, Classic):
+        lacks = [name for name, value in (("ATQA", read.atqa), ("SAK", read.sak)) if value is None]
+        atqa, sak = read.atqa or card.atqa, read.sak or card.sak
+        return replace(dump, atqa=atqa, sak=sak, invented=(*dump.invented, *lacks))
+    if isinstance(card, Ntag):
+        counters = read.counters[:8] + card.counter.to_bytes(3, "little") + read.counters[11:]
+        return replace(dump, counters=counters, failed_logins=card.failed_logins)
+    if isinstance(card, Slix):
+        locked = frozenset(block for block in card.locked if isinstance(block, int))
+        return replace(
+            dump,
+            dsfid=card.dsfid if card.dsfid or read.dsfid is not None else None,
+            afi=card.afi if card.afi or read.afi is not None else None,
+            locked_blocks=locked or read.locked_blocks,
+            dsfid_locked="dsfid" in card.locked,
+            afi_locked="afi" in card.locked,
+        )
+    return dump
+
+
+def _as_made(card: Card) -> Dump:
+    """A card that comes from no file has nothing unknown."""
+    dump = Dump(BLOCK if isinstance(card, Classic) else PAGE, (), card.family, uid=card.uid)
+    if isinstance(card, TypeACard):
+        dump = replace(dump, atqa=card.atqa, sak=card.sak)
+    if isinstance(card, Ntag):
+        return replace(dump, version=card.version, signature=card.signature)
+    if isinstance(card, Slix):
+        dump = replace(dump, unit=card.block_size, ic_reference=card.ic_reference)
+        return replace(dump, dsfid=card.dsfid, afi=card.afi, locked_blocks=frozenset())
+    return dump
