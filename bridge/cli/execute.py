@@ -17,7 +17,8 @@ def execute(
     command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", show_default=False)],
     port: Annotated[str | None, PORT] = None,
     simulate: Annotated[
-        str | None, value("KIND|FILE", "Simulate a module with this card, such as classic1k.")
+        str | None,
+        value("KIND|FILE", "Simulate a module with this card, such as classic1k, or with none."),
     ] = None,
     save: Save = None,
     name: OptionalName = None,

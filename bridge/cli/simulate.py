@@ -1,6 +1,8 @@
+import logging
 import signal
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -21,7 +23,9 @@ def simulate(
     """Run a simulated module on a pseudo-terminal. Type `help` for what it takes as input."""
     from bridge.jobs.simulation import load, simulation
     from bridge.sim.console import obey
+    from bridge.sim.input_lines import answers
 
+    logging.basicConfig(format="ifdbridge: %(message)s")
     endings = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
     def end(*_: object) -> None:
@@ -36,11 +40,10 @@ def simulate(
         for number in endings:
             signal.signal(number, end)
         print(f"Simulated {module} on {terminal.path}", flush=True)
-        for line in sys.stdin.buffer if sys.stdin else ():
-            try:
-                if line.strip():
-                    print(obey(terminal, line.decode(errors="replace")), flush=True)
-            except ValueError as error:
-                print(f"ifdbridge: {error}", file=sys.stderr, flush=True)
+        for answer in answers(sys.stdin.buffer, partial(obey, terminal)) if sys.stdin else ():
+            if answer.refused:
+                print(f"ifdbridge: {answer.text}", file=sys.stderr, flush=True)
+            else:
+                print(answer.text, flush=True)
         while True:
             signal.pause()

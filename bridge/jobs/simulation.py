@@ -1,5 +1,6 @@
 """A simulated module with a card, set up as the commands that offer one need it."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,9 +9,12 @@ from pathlib import Path
 from atr.card import Family
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
+from bridge.jobs.steering import private_folder, steering
 from bridge.modules.catalog import AUTO, DRIVERS
+from bridge.modules.driver import Driver
 from bridge.modules.search import Wiring
-from bridge.sim.card_files.reading import card_from
+from bridge.sim.card_files.messages import shown
+from bridge.sim.card_files.reading import assumptions, card_from
 from bridge.sim.card_files.writing import check_can_save, save_card
 from bridge.sim.cards.card import Card
 from bridge.sim.catalog import make_module
@@ -19,6 +23,9 @@ from bridge.sim.terminal import Terminal
 from bridge.station import Station
 from ifd.settings import Settings
 
+log = logging.getLogger("ifdbridge")
+
+_NO_CARD = "none"
 _MOST_ABLE_FIRST = ("pn532", "yw204")
 _HAS_A_SAM = "m102"
 
@@ -47,32 +54,57 @@ def simulation(
         if (last := terminal.line.module.field.last_card) is None:
             raise BridgeError(f"No card was placed, so {save} was not written.")
         with _as_bridge_error():
-            save_card(last, save)
+            if remark := save_card(last, save):
+                log.warning("%s: %s", shown(save), remark)
 
 
 @contextmanager
 def simulated_station(
     kind_or_file: str, wiring: Wiring, settings: Settings, save: Path | None = None
 ) -> Iterator[Station]:
-    """Where the module or the polling is left open, they are chosen to suit the card."""
+    """Where the module or the polling is left open, they are chosen to suit the card.
+
+    Programs that start meanwhile can steer the simulator.
+    """
     card = load(kind_or_file)
-    family, name = Family(card.family), wiring.module
+    family, name = Family(card.family) if card else Family.A, wiring.module
     if name == AUTO:
         able = next(each for each in _MOST_ABLE_FIRST if family in DRIVERS[each].families)
         name = _HAS_A_SAM if settings.sam else able
     driver = DRIVERS[name]
     if family not in driver.families:
         raise BridgeError(f"The {driver.title} cannot read {kind_or_file}. Leave --module out.")
-    if settings.families is None and family not in driver.quick_families:
-        settings = replace(settings, families=(family,))
+    if settings.families is None:
+        settings = replace(settings, families=_families(driver, family if card else None))
     variant = {"sam": "new"} if settings.sam and name == _HAS_A_SAM else {}
-    with simulation(name, card, None, save, **variant) as terminal:
+    with (
+        private_folder() as folder,
+        # Through a link, the station finds the module again after `unplug` and `plug`.
+        simulation(name, card, folder / "tty", save, **variant) as terminal,
+        steering(terminal, folder),
+    ):
         yield Station(replace(wiring, port=terminal.path, module=name), settings, SystemClock())
 
 
-def load(kind_or_file: str) -> Card:
+def load(kind_or_file: str) -> Card | None:
+    if kind_or_file.lower() == _NO_CARD:
+        return None
     with _as_bridge_error():
-        return card_from(kind_or_file)
+        card = card_from(kind_or_file)
+    if assumed := assumptions(card):
+        log.warning("%s: %s", shown(kind_or_file), assumed)
+    return card
+
+
+def _families(driver: type[Driver], first: Family | None) -> tuple[Family, ...] | None:
+    """None leaves them to the driver."""
+    # A Topaz is polled only on request, but that poll does not block.
+    quick = [f for f in driver.families if f in driver.quick_families or f is Family.TOPAZ]
+    if first is None:
+        return tuple(quick)
+    if first in driver.quick_families:
+        return None
+    return tuple(dict.fromkeys((first, *quick))) if first in quick else (first,)
 
 
 @contextmanager
