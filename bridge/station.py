@@ -64,6 +64,11 @@ class Station:
             return self._next_try
         return self.reader.due if self.reader.is_attached else 0.0
 
+    @property
+    def has_fallen_back(self) -> bool:
+        """Whether the line did not hold a raised baud rate."""
+        return self._connector.rate.has_fallen_back
+
     def tick(self) -> None:
         if self.connection is None:
             self._try_to_connect()

@@ -54,7 +54,16 @@ class Rig(Conversation):
     """`setup` is `firmware` or `firmware/card`."""
 
     def __init__(
-        self, setup, *, uid=None, baud=None, options=None, variant=None, faults=None, **settings
+        self,
+        setup,
+        *,
+        uid=None,
+        baud=None,
+        options=None,
+        variant=None,
+        faults=None,
+        connected=True,
+        **settings,
     ):
         firmware, _, self.kind = setup.partition("/")
         self.firmware = firmware
@@ -75,9 +84,12 @@ class Rig(Conversation):
             wiring, Settings(**settings), self.clock, open_port, lambda _: ResetPin(self)
         )
         self.reader = self.station.reader
-        self.station.connect()
         self.session = None
-        if self.kind:
+        if connected:
+            self.station.connect()
+        if self.kind and not connected:
+            self.place(make_card(self.kind, uid))
+        elif self.kind:
             self.insert(make_card(self.kind, uid))
 
     @property

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bridge.cli import demo, doctor, execute, install, probe, reader_conf, serve, simulate
+from bridge.cli import demo, doctor, execute, install, probe, reader_conf, serve, simulate, verify
 from bridge.errors import BridgeError
 
 app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -18,6 +18,7 @@ app.command("exec", context_settings={"allow_interspersed_args": False})(execute
 app.command()(install.install)
 app.command()(install.uninstall)
 app.command()(doctor.doctor)
+app.command()(verify.verify)
 app.command()(serve.serve)
 app.command()(reader_conf.reader_conf)
 app.command()(simulate.simulate)

@@ -7,7 +7,7 @@ from ifd.module import Clock
 
 FAST = 115200
 
-_SETTLING_TIME = 0.005
+SETTLING_TIME = 0.005
 _PERSISTENCE = 2.5
 _TRIAL_FRAMES, _TOLERATED_LOSSES = 16, 3
 
@@ -18,7 +18,7 @@ def move(driver: Driver, port: Port, rate: int, clock: Clock) -> bool:
     give_up = clock.now() + _PERSISTENCE
     while port.baud != rate and clock.now() < give_up and driver.request_baud(rate):
         port.baud = rate
-        clock.sleep(_SETTLING_TIME)
+        clock.sleep(SETTLING_TIME)
         if not driver.is_heard():
             port.baud = old
     return port.baud == rate
@@ -26,15 +26,15 @@ def move(driver: Driver, port: Port, rate: int, clock: Clock) -> bool:
 
 def holds(driver: Driver) -> bool:
     """Whether the line carries the present rate well enough to be worth it."""
-    losses = 0
+    before = driver.line_faults
     for _ in range(_TRIAL_FRAMES):
         try:
             driver.ping()
         except ReplyLost:
-            losses += 1
+            pass
         except LinkDown:
             return False
-        if losses > _TOLERATED_LOSSES:
+        if driver.line_faults - before > _TOLERATED_LOSSES:
             return False
     return True
 

@@ -53,7 +53,7 @@ class Connector:
         self._pin: Pin | None = None
         self._last: tuple[str, int | None] | None = None
         self._tries = 0
-        self._rate = RateChoice(wiring, clock)
+        self.rate = RateChoice(wiring, clock)
 
     def connect(self) -> Connection:
         """A silent port stays open until the next try, so that no other bridge takes it."""
@@ -68,7 +68,7 @@ class Connector:
             self._pin = self._open_pin(self._wiring.reset_pin)
         try:
             connection = Connection(*self._find_or_reset(port))
-            self._rate.choose(connection.driver)
+            self.rate.choose(connection.driver)
             retry(connection.driver.start)
         except LinkDown as error:
             self.release()
@@ -80,7 +80,7 @@ class Connector:
         """Turn the field off, and restore the baud rate."""
         with suppress(LinkDown):
             retry(partial(connection.driver.set_field, False))
-            self._rate.restore(connection.driver)
+            self.rate.restore(connection.driver)
         self.release()
 
     def release(self) -> None:
@@ -113,5 +113,5 @@ class Connector:
             return search.quick(self._last[0], self._last[1] or port.baud)
         name, driver = search.thorough()
         if self._last and name != self._last[0]:
-            self._rate = RateChoice(self._wiring, self._clock)
+            self.rate = RateChoice(self._wiring, self._clock)
         return name, driver

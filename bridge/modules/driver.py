@@ -55,6 +55,11 @@ class Driver(ABC):
     def serial_port(self) -> Port | None:
         return None if isinstance(self.wire, (I2cDevice, SpiDevice)) else self.wire
 
+    @property
+    @abstractmethod
+    def line_faults(self) -> int:
+        """How often a frame to or from the module was lost, damaged or late."""
+
     @abstractmethod
     def is_heard(self) -> bool:
         """Whether it answers once at the port's rate, with no attempt at recovery."""

@@ -42,7 +42,20 @@ class FramedDriver(Activator):
     def decode(self, frame: bytes, awaited: int) -> Reply | None: ...
 
     @abstractmethod
+    def encode_reply(self, reply: Reply) -> bytes:
+        """As the module would, for a report in which its data has been blanked."""
+
+    @abstractmethod
     def markers(self) -> tuple[Request, Request]: ...
+
+    @property
+    def line_faults(self) -> int:
+        return self.link.faults
+
+    def describes_no_content(self, command: int) -> bool:
+        """Whether its reply is about the module or a card's identity, and not a card's memory."""
+        markers = [marker.command for marker in self.markers()[:1]]
+        return command in self.activating_commands or command in markers
 
     def request_baud(self, rate: int) -> bool:
         request = Request(self.baud_command, bytes([self.baud_codes[rate]]))

@@ -20,6 +20,10 @@ class RateChoice:
         self._home_rate = 0
         self._too_fast = False
 
+    @property
+    def has_fallen_back(self) -> bool:
+        return self._too_fast
+
     def choose(self, driver: Driver) -> None:
         port, wanted = driver.serial_port, self._wiring.baud
         if port is None or self._wiring.leave_baud or not port.sets_baud:

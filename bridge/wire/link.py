@@ -77,9 +77,21 @@ class Secrecy:
 OPEN, SECRET = Secrecy(), Secrecy(0, 0)
 
 
+@dataclass(frozen=True, slots=True)
+class Traffic:
+    """Goes with each line of the trace, for those who record more than text."""
+
+    arrow: str
+    frame: bytes
+    message: Request | Reply | None
+    visible: int | None
+    framing: Framing
+
+
 class Link:
     def __init__(self, port: Port, clock: Clock, framing: Framing) -> None:
         self.port = port
+        self.faults = 0
         self._clock = clock
         self._framing = framing
         self._splitter = framing.splitter()
@@ -101,7 +113,8 @@ class Link:
         after_damage = min(timeout / 10, MEMORY_TIMEOUT)
         reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
         if reply is None:
-            reply = self._ask_again(request.command, secrecy)
+            self.faults += 1
+            reply = self._mend_damage(request.command, secrecy)
             reply = reply or self._resynchronise(request.command, secrecy, sent)
             if self._framing.resend_request:
                 self._repeating = request.command  # If the damage was noise, it answers twice.
@@ -113,6 +126,15 @@ class Link:
         overdue = self._clock.now() + timeout + self._send(request, OPEN, reply_size=16)
         return self._receive(request.command, OPEN, overdue, after_damage=timeout)
 
+    def ask_again(self, command: int, secrecy: Secrecy = OPEN) -> Reply | None:
+        """Have the module send its last reply again, if that is one to this command."""
+        self._splitter, self._heard_damage = self._framing.splitter(), False
+        self._unanswered += [] if command in self._unanswered else [command]
+        self.port.write(self._framing.resend_request)
+        self._trace(">", self._framing.resend_request)
+        deadline = self._clock.now() + MEMORY_TIMEOUT + self.port.latency
+        return self._receive(command, secrecy, deadline, MEMORY_TIMEOUT / 10)
+
     def _send(
         self, request: Request, secrecy: Secrecy, reply_size: int = _USUAL_REPLY_SIZE
     ) -> float:
@@ -122,22 +144,17 @@ class Link:
         except FrameError as error:
             raise WrongLength from error
         self.port.write(frame)
-        self._trace(">", frame, request.data, secrecy.request)
+        self._trace(">", frame, request, secrecy.request)
         self._unanswered.append(request.command)
         self._was_taken = self._heard_damage = False
         return (len(frame) + reply_size) * 10 / self.port.baud + self.port.latency
 
-    def _ask_again(self, command: int, secrecy: Secrecy) -> Reply | None:
+    def _mend_damage(self, command: int, secrecy: Secrecy) -> Reply | None:
         """Only once the module has acknowledged this request is its last reply the one to this."""
-        resend = self._framing.resend_request
         for _ in range(MAX_RESENDS):
-            if not (resend and self._was_taken and self._heard_damage):
+            if not (self._framing.resend_request and self._was_taken and self._heard_damage):
                 break
-            self._splitter, self._heard_damage = self._framing.splitter(), False
-            self.port.write(resend)
-            trace.debug("> %s", show(resend))
-            deadline = self._clock.now() + MEMORY_TIMEOUT + self.port.latency
-            if reply := self._receive(command, secrecy, deadline, MEMORY_TIMEOUT / 10):
+            if reply := self.ask_again(command, secrecy):
                 return reply
         return None
 
@@ -192,6 +209,7 @@ class Link:
                     self._heard_damage = True
                     continue
                 if reply is None:
+                    self._trace("<", frame)
                     self._was_taken = self._unanswered[:1] == [command]
                 elif self._settles(reply, frame, command, secrecy):
                     found = reply
@@ -205,7 +223,7 @@ class Link:
         """Strike off what this reply settles, and say if it is the one for `command`."""
         expected = reply.command in self._unanswered
         awaited = expected and reply.command == command
-        self._trace("<", frame, reply.data, secrecy.reply if awaited else 0)
+        self._trace("<", frame, reply, secrecy.reply if awaited else 0)
         if expected:
             self._repeating = reply.command if self._framing.repeats_replies else None
             del self._unanswered[: self._unanswered.index(reply.command) + 1]
@@ -214,9 +232,19 @@ class Link:
     def _marker_other_than(self, command: int) -> Request:
         return next(marker for marker in self._framing.markers() if marker.command != command)
 
-    def _trace(self, arrow: str, frame: bytes, data: bytes, visible: int | None) -> None:
+    def _trace(
+        self,
+        arrow: str,
+        frame: bytes,
+        message: Request | Reply | None = None,
+        visible: int | None = None,
+    ) -> None:
         if trace.isEnabledFor(logging.DEBUG):
-            trace.debug("%s %s", arrow, traced(frame, data, self._framing.header_size, visible))
+            text = traced(
+                frame, message.data if message else b"", self._framing.header_size, visible
+            )
+            traffic = Traffic(arrow, frame, message, visible, self._framing)
+            trace.debug("%s %s", arrow, text, extra={"traffic": traffic})
 
 
 def traced(frame: bytes, data: bytes, header_size: int, visible: int | None) -> str:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 def _lines(module, section):
     """(direction, frame) from the sections whose title starts so."""
+    path = module if isinstance(module, Path) else Path(__file__).parent / f"{module}.txt"
     title, lines = "", []
-    for line in (Path(__file__).parent / f"{module}.txt").read_text().splitlines():
+    for line in path.read_text().splitlines():
         if line.startswith("## "):
             title = line[3:]
         elif line.startswith(("<", ">")) and title.startswith(section):

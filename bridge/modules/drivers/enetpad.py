@@ -60,6 +60,10 @@ class ENetPad(MifareDriver):
         # The reply to the baud command has a status of one byte, and nothing after it.
         return Reply(command, int.from_bytes(payload[2:4], "little"), data)
 
+    def encode_reply(self, reply: Reply) -> bytes:
+        head = bytes([pn53x.TO_HOST, reply.command + 1]) + reply.status.to_bytes(2, "little")
+        return pn53x.wrap(head + reply.data, extended=reply.command == EXCHANGE)
+
     def markers(self) -> tuple[Request, Request]:
         # Setting the rate that it has is the only command that leaves a card alone.
         port = self.link.port

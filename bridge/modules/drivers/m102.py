@@ -72,6 +72,9 @@ class M102(MifareDriver):
         own = self._options.address
         return reply if not own or sender in (own, m102.ANY_MODULE, m102.BROADCAST) else None
 
+    def encode_reply(self, reply: Reply) -> bytes:
+        return m102.encode_reply(reply, self._options.address, self._length_size)
+
     def markers(self) -> tuple[Request, Request]:
         return Request(MODEL), Request(GET_ADDRESS)
 

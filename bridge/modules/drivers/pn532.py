@@ -97,6 +97,9 @@ class Pn532(FramedDriver):
             raise FrameError("not a reply")
         return Reply(payload[1] - 1, data=payload[2:])
 
+    def encode_reply(self, reply: Reply) -> bytes:
+        return pn53x.wrap(bytes([pn53x.TO_HOST, reply.command + 1]) + reply.data)
+
     def markers(self) -> tuple[Request, Request]:
         return Request(FIRMWARE), Request(STATUS)
 

@@ -44,22 +44,26 @@ class Rc522(Activator):
 
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
         super().__init__(wire, clock, options)
-        self._chip = Mfrc522(registers_on(wire, clock), self.serial_port, clock)
-        self._iso_dep = IsoDep(self._chip, clock, FIFO_SIZE)
+        self.chip = Mfrc522(registers_on(wire, clock), self.serial_port, clock)
+        self._iso_dep = IsoDep(self.chip, clock, FIFO_SIZE)
         self._uid = b""
 
+    @property
+    def line_faults(self) -> int:
+        return self.chip.faults
+
     def answers(self) -> bool:
-        return self._chip.is_there()
+        return self.chip.is_there()
 
     def is_heard(self) -> bool:
-        return self._chip.reads_back()
+        return self.chip.reads_back()
 
     def request_baud(self, rate: int) -> bool:
-        self._chip.request_baud(rate)
+        self.chip.request_baud(rate)
         return True
 
     def ping(self) -> None:
-        self._chip.access([], b"")
+        self.chip.access([], b"")
 
     def native(self, command: int, data: bytes) -> bytes:
         """`command` is a register, which gets the data; with none, it is read."""
@@ -67,24 +71,24 @@ class Rc522(Activator):
         if command >= _REGISTER_COUNT:
             return b"\x01"
         writes, reads = ([(command, data)], b"") if data else ([], bytes([command]))
-        return b"\x00" + self._chip.access(writes, reads)
+        return b"\x00" + self.chip.access(writes, reads)
 
     def _switch_field(self, on: bool) -> None:
-        self._chip.set_field(on)
+        self.chip.set_field(on)
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
-        self._chip.end_cipher()
+        self.chip.end_cipher()
         with suppress(Refused):
-            atqa = type_a.request(self._chip, wake)
+            atqa = type_a.request(self.chip, wake)
             if wanted and wanted.keeps_uid_in(self.field_resets):
-                self._uid, sak = wanted.uid, type_a.select(self._chip, wanted.uid)
+                self._uid, sak = wanted.uid, type_a.select(self.chip, wanted.uid)
             else:
-                self._uid, sak = type_a.select_any(self._chip)
+                self._uid, sak = type_a.select_any(self.chip)
             return Card(kind_of_sak(sak), self._uid, atqa, sak)
         return None
 
     def _halt(self) -> None:
-        type_a.halt(self._chip)
+        type_a.halt(self.chip)
 
     def _request_ats(self, card: Card) -> bytes | None:
         with suppress(Refused):
@@ -97,13 +101,13 @@ class Rc522(Activator):
     def authenticate(self, block: int, key: Key) -> None:
         trace.debug("> %02X %02X ** ** ** ** ** **", key.type, block)
         frame = bytes([key.type, block]) + key.secret + self._uid[-4:]
-        self._chip.authenticate(frame, mifare.TIMEOUT)
+        self.chip.authenticate(frame, mifare.TIMEOUT)
 
     def read_block(self, block: int) -> bytes:
-        return mifare.read(self._chip, block, Secrecy(reply=0) if is_trailer(block) else OPEN)
+        return mifare.read(self.chip, block, Secrecy(reply=0) if is_trailer(block) else OPEN)
 
     def write_block(self, block: int, data: bytes) -> None:
-        mifare.write_block(self._chip, block, data, SECRET if is_trailer(block) else OPEN)
+        mifare.write_block(self.chip, block, data, SECRET if is_trailer(block) else OPEN)
 
     def increment(self, block: int, amount: int) -> None:
         self.transfer_value(INCREMENT, block, amount, block)
@@ -115,23 +119,23 @@ class Rc522(Activator):
         self.transfer_value(RESTORE, source, 0, target)
 
     def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
-        mifare.transfer_value(self._chip, operation, source, amount_bytes(amount), target)
+        mifare.transfer_value(self.chip, operation, source, amount_bytes(amount), target)
 
     def read_pages(self, first: int) -> bytes:
-        return mifare.read(self._chip, first)
+        return mifare.read(self.chip, first)
 
     def write_page(self, page: int, data: bytes) -> None:
-        mifare.write_page(self._chip, page, data, Secrecy(2) if may_hold_password(page) else OPEN)
+        mifare.write_page(self.chip, page, data, Secrecy(2) if may_hold_password(page) else OPEN)
 
     def ntag_command(self, frame: bytes) -> bytes:
         secrecy = Secrecy(1, 0) if frame[0] == NtagCommand.PWD_AUTH else OPEN
-        return exchange(self._chip, frame, mifare.TIMEOUT, secrecy)
+        return exchange(self.chip, frame, mifare.TIMEOUT, secrecy)
 
     def select_sector(self, sector: int) -> None:
-        mifare.select_sector(self._chip, sector)
+        mifare.select_sector(self.chip, sector)
 
     def exchange_frame(self, frame: bytes) -> bytes:
-        return exchange(self._chip, frame, mifare.WRITE_TIMEOUT, SECRET)
+        return exchange(self.chip, frame, mifare.WRITE_TIMEOUT, SECRET)
 
     def exchange_bits(
         self, frame: bytes, last_bits: int, parity: bool, disturbs: bool
@@ -140,8 +144,8 @@ class Rc522(Activator):
             raise WrongLength
         self._cards_are_disturbed |= disturbs
         if last_bits:
-            self._chip.end_cipher()
-        answer = self._chip.transceive(frame, _RAW_TIMEOUT, last_bits, parity=parity)
+            self.chip.end_cipher()
+        answer = self.chip.transceive(frame, _RAW_TIMEOUT, last_bits, parity=parity)
         if answer.collision and not last_bits:
             raise Refused("several cards answered")
         return answer.data, answer.last_bits

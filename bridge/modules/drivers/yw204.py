@@ -83,6 +83,13 @@ class Yw204(FramedDriver):
     def decode(self, frame: bytes, awaited: int) -> Reply:
         return yw204.decode_reply(frame, bare=not self.serial_port)
 
+    def encode_reply(self, reply: Reply) -> bytes:
+        frame = yw204.encode_reply(reply)
+        return frame if self.serial_port else stx.unwrap(frame)
+
+    def describes_no_content(self, command: int) -> bool:
+        return command in self.activating_commands  # Its EEPROM may hold anything.
+
     def markers(self) -> tuple[Request, Request]:
         # Where replies repeat, only their length tells one marker's from the last one's.
         self._marker_size = self._marker_size % 15 + 1 if self.repeats_replies else 1

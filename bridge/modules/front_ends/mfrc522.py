@@ -36,7 +36,7 @@ COMMAND, IRQ, ERROR, STATUS_2, FIFO, FIFO_LEVEL, CONTROL = 0x01, 0x04, 0x06, 0x0
 BIT_FRAMING, COLLISION, TX_CONTROL, MF_RX, SERIAL_SPEED = 0x0D, 0x0E, 0x14, 0x1D, 0x1F
 RELOAD_HIGH, RELOAD_LOW, VERSION = 0x2C, 0x2D, 0x37
 
-_IDLE, _TRANSCEIVE, _AUTHENTICATE = b"\x00", b"\x0c", b"\x0e"
+_IDLE, TRANSCEIVE, _AUTHENTICATE = b"\x00", b"\x0c", b"\x0e"
 _CLEAR_FLAGS, _FLUSH, _START_SEND = b"\x7f", b"\x80", 0x80
 _RECEIVED, _DONE, _TIMER = 0x20, 0x10, 0x01
 _GARBLED, _COLLIDED, _NO_POSITION = 0x13, 0x08, 0x20
@@ -46,7 +46,7 @@ _TICK = 4095 / 13.56e6
 _BYTE_TIME = 9 * 128 / 13.56e6
 _HOST_ALLOWANCE, _LONGEST_PAUSE, _RECOVERY_PAUSE = 0.03, 0.01, 0.02
 _STALL_ALLOWANCE = 0.05
-_SETTINGS = {
+SETTINGS = {
     0x11: 0x3D,
     0x15: 0x40,  # Full modulation, which type A needs.
     0x2A: 0x87,  # The timer starts when a frame has gone, and ticks as ISO 14443-4 counts.
@@ -80,7 +80,7 @@ class Mfrc522:
         self._awaits_frame = False
         """Whether it is in Transceive with an empty FIFO, as a sound answer leaves it."""
         self._is_ciphering = True
-        self._failures = self._stalls = 0
+        self._failures = self._stalls = self.faults = 0
         self._nonce = random.randrange(256)
 
     def is_there(self) -> bool:
@@ -151,7 +151,7 @@ class Mfrc522:
         writes, is_warm = list(self._preparation(timeout)), self._awaits_frame
         writes += [] if is_warm else self._stop()
         writes += [(IRQ, _CLEAR_FLAGS), (FIFO, frame)]
-        writes += [] if is_warm else [(COMMAND, _TRANSCEIVE)]
+        writes += [] if is_warm else [(COMMAND, TRANSCEIVE)]
         writes += [] if parity else [(MF_RX, bytes([_NO_PARITY]))]
         writes += [(BIT_FRAMING, bytes([_START_SEND | align << 4 | last_bits]))]
         self._awaits_frame = False
@@ -216,7 +216,7 @@ class Mfrc522:
         if not self._is_set_up:
             self._is_set_up, self._awaits_frame, self._reload = True, False, None
             self._is_ciphering = True  # For all that is known.
-            settings = {**_SETTINGS, TX_CONTROL: self._tx_control}
+            settings = {**SETTINGS, TX_CONTROL: self._tx_control}
             writes += [(register, bytes([value])) for register, value in settings.items()]
         if (
             timeout is not None
@@ -244,12 +244,13 @@ class Mfrc522:
         try:
             return self._registers.access(writes, reads)
         except ReplyLost:
-            self._is_set_up &= len(writes) < len(_SETTINGS)  # Else they were among these.
+            self._is_set_up &= len(writes) < len(SETTINGS)  # Else they were among these.
             self._recover()
             raise
 
     def _recover(self) -> None:
         """Wait until it answers again. If need be, the next command sets it up."""
+        self.faults += 1
         was_set_up = self._is_set_up
         self._is_set_up = self._awaits_frame = False
         give_up = self._clock.now() + PATIENCE

@@ -34,6 +34,16 @@ class FrontEnd(Protocol):
         """
 
 
+def exchange_plain(
+    front_end: FrontEnd, frame: bytes, timeout: float, last_bits: int, align: int = 0
+) -> Answer:
+    """A request or an anticollision frame, which has no CRC."""
+    trace.debug("> %s", frame.hex(" ").upper())
+    answer = front_end.transceive(frame, timeout, last_bits, align)
+    trace.debug("< %s", answer.data.hex(" ").upper())
+    return answer
+
+
 def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy = OPEN) -> bytes:
     """The answer without its CRC; empty for an ACK of four bits.
 
@@ -46,5 +56,5 @@ def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy
     if data is None or answer.collision or (data and answer.last_bits):
         raise Refused("a NAK, or a damaged answer")
     if tracing:
-        trace.debug("< %s", traced(data, data, 0, secrecy.reply) or "ACK")
+        trace.debug("< %s", traced(data, data, 0, secrecy.reply) or "0A")
     return data

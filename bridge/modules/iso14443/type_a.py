@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import reduce
 from operator import xor
 
-from bridge.modules.iso14443.front_end import Answer, FrontEnd, Silence, exchange
+from bridge.modules.iso14443.front_end import Answer, FrontEnd, Silence, exchange, exchange_plain
 from bridge.modules.targets import cascaded
 from ifd.errors import Refused
 from ifd.formats.geometry import chunks
@@ -19,7 +19,7 @@ _ANTICOLLISION_TRIES = 3
 
 def request(front_end: FrontEnd, wake: bool) -> int:
     """The ATQA. Where several cards differ in it, that is no failure."""
-    answer = front_end.transceive(_WUPA if wake else _REQA, _TIMEOUT, last_bits=7)
+    answer = exchange_plain(front_end, _WUPA if wake else _REQA, _TIMEOUT, last_bits=7)
     if len(answer.data) != 2 and not answer.collision:
         raise Refused("no ATQA")
     return int.from_bytes(answer.data[:2], "little")
@@ -83,5 +83,5 @@ def _ask_for_the_rest(front_end: FrontEnd, level: int, bits: int, known: int) ->
     frame = bytes([level, 2 + whole << 4 | odd]) + bits.to_bytes(-(-known // 8), "little")
     for _ in range(_ANTICOLLISION_TRIES - 1):
         with suppress(Silence):  # It changes nothing in a card that it fits.
-            return front_end.transceive(frame, _TIMEOUT, odd, odd)
-    return front_end.transceive(frame, _TIMEOUT, odd, odd)
+            return exchange_plain(front_end, frame, _TIMEOUT, odd, odd)
+    return exchange_plain(front_end, frame, _TIMEOUT, odd, odd)

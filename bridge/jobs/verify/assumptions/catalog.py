@@ -1,0 +1,11 @@
+"""The assumptions, by module."""
+
+from bridge.jobs.verify.assumptions import enetpad, m102, pn532, rc522, yw204
+
+ASSUMPTIONS = {
+    "yw204": yw204.ASSUMED,
+    "m102": m102.ASSUMED,
+    "enetpad": enetpad.ASSUMED,
+    "pn532": pn532.ASSUMED,
+    "rc522": rc522.ASSUMED,
+}

@@ -1,0 +1,71 @@
+"""What is assumed of the eNetPad."""
+
+from functools import partial
+
+from atr.card import Kind
+from bridge.jobs.verify.assumptions.shared import NEW_RATE, leaves_the_card_alone
+from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
+from bridge.jobs.verify.trial import Trial
+from bridge.modules.drivers import enetpad
+from bridge.modules.drivers.enetpad import ENetPad
+from bridge.wire.link import Secrecy
+from bridge.wire.message import Request
+from ifd.errors import Refused
+
+_WAIT_FOR_ISO_DEP = 0xDE
+_AUTHENTICATION_FAILED = 33
+
+
+def _passes_tag_commands(subject: Subject) -> bool:
+    subject.of_kind("an Ultralight or an NTAG", Kind.TYPE_2)
+    driver = subject.as_driver(ENetPad)
+    try:
+        return bool(driver.exchange_frame(bytes.fromhex("3C 00")))
+    except Refused:
+        subject.active()  # A tag without a signature has no counter that a read would raise.
+        return bool(driver.exchange_frame(bytes.fromhex("30 00")))
+
+
+def _finds_an_idle_card(subject: Subject) -> bool:
+    needs(subject.steady_type_a("a smart card").claims_iso_dep, "a smart card")
+    subject.power_cycle()
+    subject.send(enetpad.SELECT)
+    subject.send(enetpad.SELECT)
+    return bool(subject.send(_WAIT_FOR_ISO_DEP, "01", timeout=2.0))
+
+
+def _halts(subject: Subject) -> bool:
+    subject.storage_card()
+    return subject.send(enetpad.HALT) is not None
+
+
+def _takes_ten_bytes(subject: Subject) -> bool:
+    subject.classic()
+    subject.active()
+    driver = subject.as_driver(ENetPad)
+    request = Request(
+        driver.opcodes.authenticate, bytes([FACTORY_KEY.type, 4]) + FACTORY_KEY.secret
+    )
+    return driver.link.exchange(request, Secrecy(2)).status in (0, _AUTHENTICATION_FAILED)
+
+
+def _gives_atqa_high_first(subject: Subject) -> bool:
+    card = subject.steady_type_a()
+    atqa = card.atqa or 0
+    return bool(atqa & 0x1F) and atqa >> 6 & 3 == len(card.uid) // 3 - 1
+
+
+def _marker_is_harmless(subject: Subject) -> bool:
+    select = partial(subject.send, enetpad.SELECT)
+    return leaves_the_card_alone(subject, subject.driver.ping, select)
+
+
+ASSUMED = (
+    Trial("Data exchange (EC) passes a tag's commands on.", _passes_tag_commands),
+    Trial("DE finds a smart card that D0 has sent to idle.", _finds_an_idle_card),
+    Trial("D6 takes a card that has not had RATS.", _halts),
+    Trial("Authenticate (D4) has length 0A, not the manual's 09.", _takes_ten_bytes),
+    Trial("SENS_RES comes high byte first.", _gives_atqa_high_first),
+    Trial("Setting the baud rate that it has (28) does not disturb the card.", _marker_is_harmless),
+    NEW_RATE,
+)

@@ -1,0 +1,73 @@
+"""What is assumed of the M102GPC."""
+
+from functools import partial
+
+from atr.card import SAK_ISO_DEP, Kind
+from bridge.jobs.verify.assumptions.shared import NEW_RATE, leaves_the_card_alone
+from bridge.jobs.verify.subject import Subject, needs
+from bridge.jobs.verify.trial import Trial
+from bridge.modules.drivers import m102
+from bridge.modules.drivers.m102 import M102
+
+_LONGEST_APDU = 1017
+
+
+def _request(subject: Subject, which: bytes = m102.WAKE_ALL) -> bytes | None:
+    return subject.send(m102.REQUEST, which)
+
+
+def _capacity_shows_rats(subject: Subject) -> bool:
+    what = "a smart card whose UID select (48) takes"
+    uid = subject.steady_type_a(what).uid
+    subject.power_cycle()
+    needs(subject.send(m102.ACTIVATE_ISO_DEP, m102.WAKE_ALL), what)
+    subject.power_cycle()
+    _request(subject)
+    capacity = subject.send(m102.ANTICOLLISION, "04") and subject.send(m102.SELECT, uid)
+    needs(capacity, what)
+    return bool(capacity and capacity[0] & SAK_ISO_DEP)
+
+
+def _selects_any_long_uid(subject: Subject) -> bool:
+    needs(len(subject.steady_type_a().uid) == 7, "a card with a UID of seven bytes")
+    subject.power_cycle()
+    _request(subject)
+    return subject.send(m102.SELECT_TYPE_2) is not None
+
+
+def _leaves_halted_cards(subject: Subject) -> bool:
+    subject.storage_card()
+    subject.send(m102.HALT)
+    return not _request(subject, m102.IDLE_ONLY) and bool(_request(subject))
+
+
+def _takes_long_apdus(subject: Subject) -> bool:
+    driver = subject.as_driver(M102)
+    needs(driver.max_apdu >= _LONGEST_APDU, "firmware with the two-byte length")
+    subject.of_kind("a smart card", Kind.ISO_DEP_A)
+    size = _LONGEST_APDU - 7
+    get_data = bytes.fromhex("00 CA 00 00 00") + size.to_bytes(2) + bytes(size)
+    return bool(driver.exchange_apdu(get_data, 2.0))
+
+
+def _harmless(subject: Subject, *commands: tuple[int, str]) -> bool:
+    return leaves_the_card_alone(
+        subject, lambda: [subject.send(*each) for each in commands], partial(_request, subject)
+    )
+
+
+ASSUMED = (
+    Trial("Select (48) has bit 20 set for a card that takes RATS.", _capacity_shows_rats),
+    Trial("Command 33 selects any card with a UID of seven bytes.", _selects_any_long_uid),
+    Trial("A halted card answers request 52, but not 26.", _leaves_halted_cards),
+    Trial("Firmware with the two-byte length takes APDUs of 1017 bytes.", _takes_long_apdus),
+    Trial(
+        "Turning on an antenna that is on does not disturb the card.",
+        lambda subject: _harmless(subject, (m102.MODE, "41"), (m102.ANTENNA, "01")),
+    ),
+    Trial(
+        "Asking for the model (16) or the address (14) does not disturb the card.",
+        lambda subject: _harmless(subject, (m102.MODEL, ""), (m102.GET_ADDRESS, "")),
+    ),
+    NEW_RATE,
+)

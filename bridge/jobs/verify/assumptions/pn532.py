@@ -1,0 +1,94 @@
+"""What is assumed of the PN532."""
+
+from atr.card import ISO_DEP_KINDS, Kind
+from bridge.jobs.verify.assumptions.shared import NEW_RATE, bus_gives_sound_frames, probe
+from bridge.jobs.verify.subject import Needs, Subject, needs
+from bridge.jobs.verify.trial import Trial
+from bridge.jobs.verify.writing import copies
+from bridge.modules.codecs import pn53x
+from bridge.modules.drivers import pn532
+from bridge.modules.drivers.pn532 import Pn532
+from bridge.modules.targets import cascaded
+from bridge.wire.message import Request
+from ifd.errors import Refused
+
+_ENDLESS_POLL = Request(0x60, bytes.fromhex("FF 01 40"))
+"""InAutoPoll for a peer, of which there is none."""
+_NTAG_I2C = 0x05
+
+
+def _wakes_by_uid(subject: Subject) -> bool:
+    uid = subject.storage_card().uid
+    subject.send(pn532.THROUGH, "50 00")
+    return uid in (subject.send(pn532.LIST_TARGET, b"\x01\x00" + cascaded(uid)) or b"")
+
+
+def _halts(subject: Subject) -> bool:
+    uid = subject.storage_card().uid
+    subject.send(pn532.DESELECT, "01")
+    return uid not in (subject.send(pn532.LIST_TARGET, "01 00") or b"")
+
+
+def _reads_topaz(subject: Subject) -> bool:
+    uid = subject.of_kind("a Topaz, and --poll topaz", Kind.TOPAZ).uid
+    return subject.as_driver(Pn532).read_topaz().startswith(uid)
+
+
+def _resends(subject: Subject) -> bool:
+    link = subject.as_driver(Pn532).link
+    reply = link.exchange(Request(pn532.FIRMWARE))
+    return link.ask_again(pn532.FIRMWARE) == reply
+
+
+def _resends_nothing_while_busy(subject: Subject) -> bool:
+    link = subject.as_driver(Pn532).link
+    link.exchange(Request(pn532.FIRMWARE))
+    link.probe(_ENDLESS_POLL, 0.05)
+    try:
+        return link.ask_again(pn532.FIRMWARE) is None
+    finally:
+        link.port.write(pn53x.ACK)
+
+
+def _aborts(subject: Subject) -> bool:
+    driver = subject.as_driver(Pn532)
+    driver.link.probe(_ENDLESS_POLL, 0.05)
+    try:
+        return driver.is_heard()
+    finally:
+        driver.link.port.write(pn53x.ACK)
+
+
+def _keeps_block_numbers(subject: Subject) -> bool:
+    subject.of_kind("a smart card", *ISO_DEP_KINDS)
+    answers = set()
+    for _ in range(3):  # At each of the two numbers.
+        answers.add(probe(subject))
+        subject.as_driver(Pn532).check_presence()
+    return len(answers) == 1
+
+
+def _selects_sectors(subject: Subject) -> bool:
+    subject.of_kind("an NTAG I2C", Kind.TYPE_2)
+    driver = subject.as_driver(Pn532)
+    try:
+        needs(driver.ntag_command(b"\x60")[3:4] == bytes([_NTAG_I2C]), "an NTAG I2C")
+    except Refused:
+        raise Needs("an NTAG I2C") from None
+    driver.select_sector(0)
+    return True
+
+
+ASSUMED = (
+    Trial("`4A` with a UID wakes that card even if it is halted.", _wakes_by_uid),
+    Trial("`44` halts a card that has not had RATS.", _halts),
+    Trial("`40` adds a Topaz's UID to its commands.", _reads_topaz),
+    Trial("NACK brings the last reply again.", _resends),
+    Trial("NACK brings no older reply while a command runs.", _resends_nothing_while_busy),
+    Trial("A new command aborts one that is still waiting.", _aborts),
+    Trial("R(NAK) through `42` leaves the chip's block numbering alone.", _keeps_block_numbers),
+    Trial("Restore (`C2`) takes four bytes of data.", copies),
+    Trial("The two packets of an NTAG's sector select arrive as raw frames.", _selects_sectors),
+    Trial("On I2C and SPI, reading past the end of a frame does no harm.", bus_gives_sound_frames),
+    NEW_RATE,
+)

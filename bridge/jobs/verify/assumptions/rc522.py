@@ -1,0 +1,59 @@
+"""What is assumed of the RC522."""
+
+from bridge.jobs.verify.assumptions.shared import NEW_RATE
+from bridge.jobs.verify.subject import FACTORY_KEY, Subject
+from bridge.jobs.verify.trial import Trial
+from bridge.jobs.verify.writing import scratch_block
+from bridge.modules.drivers.rc522 import Rc522
+from bridge.modules.front_ends import mfrc522
+from bridge.modules.iso14443.front_end import Silence
+from ifd.errors import ReplyLost
+from ifd.formats.geometry import BLOCK_SIZE
+
+_TIMED = 0.1
+
+
+def _keeps_settings(subject: Subject) -> bool:
+    settings = {at: value for at, value in mfrc522.SETTINGS.items() if at != mfrc522.COLLISION}
+    return subject.as_driver(Rc522).chip.access([], bytes(settings)) == bytes(settings.values())
+
+
+def _stays_in_transceive(subject: Subject) -> bool:
+    subject.active()
+    command = subject.as_driver(Rc522).chip.access([], bytes([mfrc522.COMMAND]))
+    return command == mfrc522.TRANSCEIVE
+
+
+def _keeps_time(subject: Subject) -> bool:
+    subject.power_cycle()
+    start = subject.station.clock.now()
+    try:
+        subject.as_driver(Rc522).chip.transceive(b"\x00\x00", _TIMED)  # No idle card answers it.
+    except Silence:
+        return subject.station.clock.now() - start > 0.8 * _TIMED
+    except ReplyLost:
+        return False
+    return False
+
+
+def _nests(subject: Subject) -> bool:
+    block = subject.open_block()
+    for _ in range(2):
+        subject.as_driver(Rc522).authenticate(block, FACTORY_KEY)
+    return True
+
+
+def _acknowledges(subject: Subject) -> bool:
+    with scratch_block(subject) as (_, block):
+        subject.as_driver(Rc522).write_block(block, bytes(BLOCK_SIZE))
+        return True
+
+
+ASSUMED = (
+    Trial("Its settings read back as they were written.", _keeps_settings),
+    Trial("It stays in Transceive after an answer.", _stays_in_transceive),
+    Trial("Its timer ticks as the data sheet says.", _keeps_time),
+    Trial("A second authentication works while the first is in force.", _nests),
+    Trial("A card's ACK arrives as the byte 0A.", _acknowledges, repeatable=False),
+    NEW_RATE,
+)

@@ -1,0 +1,87 @@
+"""What is assumed of the YW-204."""
+
+from functools import partial
+
+from atr.card import Kind
+from bridge.jobs.verify.assumptions.shared import (
+    bus_gives_sound_frames,
+    leaves_the_card_alone,
+    probe,
+)
+from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
+from bridge.jobs.verify.trial import Trial
+from bridge.modules.drivers import yw204
+from bridge.modules.drivers.yw204 import Yw204
+from bridge.modules.targets import CASCADE_TAG
+from ifd.errors import Refused
+from ifd.formats import iso15693
+
+_ATQB = 0x50
+_LAST_UID_BYTE = {Kind.ISO15693: 0xE0, Kind.SR: 0xD0}
+
+
+def _activates_type_b(subject: Subject) -> bool:
+    card = subject.of_kind("a type B card", Kind.ISO_DEP_B)
+    return card.answer[0] == _ATQB and bool(probe(subject))
+
+
+def _keeps_uid_order(subject: Subject) -> bool:
+    needs(subject.card.kind in _LAST_UID_BYTE, "an ISO 15693 tag or an SR512")
+    return subject.card.uid[-1] == _LAST_UID_BYTE[subject.card.kind]
+
+
+def _counts_from_one(subject: Subject) -> bool:
+    uid = subject.of_kind("an ISO 15693 tag", Kind.ISO15693).uid
+    return len(subject.as_driver(Yw204).vicinity_command(uid, iso15693.READ, b"\0")) == 4
+
+
+def _refuses_bare_rats(subject: Subject) -> bool:
+    subject.power_cycle()
+    return subject.send(yw204.RATS) is None
+
+
+def _seeks_no_card(subject: Subject) -> bool:
+    block, driver = subject.open_block(), subject.as_driver(Yw204)
+    subject.power_cycle()
+    driver.authenticate(block, FACTORY_KEY)
+    try:
+        driver.read_block(block + 3)
+    except Refused:
+        return True
+    return False
+
+
+def _markers_are_harmless(subject: Subject) -> bool:
+    link, markers = subject.as_driver(Yw204).link, subject.as_driver(Yw204).markers()
+    request = partial(subject.send, yw204.REQUEST, yw204.WAKE_ALL)
+    return leaves_the_card_alone(
+        subject, lambda: [link.exchange(each) for each in markers], request
+    )
+
+
+def _gives_whole_uids(subject: Subject) -> bool:
+    uid = subject.steady_type_a().uid
+    needs(len(uid) > 4 or uid[0] == CASCADE_TAG, "a card with a UID of seven bytes")
+    return len(uid) > 4
+
+
+def _leaves_halted_cards(subject: Subject) -> bool:
+    uid = subject.storage_card().uid
+    subject.send(yw204.HALT)
+    return subject.send(yw204.REQUEST, yw204.IDLE_ONLY) != uid
+
+
+ASSUMED = (
+    Trial("Type B activation (1D) returns the ATQB, and has sent ATTRIB.", _activates_type_b),
+    Trial("ISO 15693 and SR512 UIDs come in their order on the air.", _keeps_uid_order),
+    Trial("ISO 15693 block counts start at 1, and replies lack the flags.", _counts_from_one),
+    Trial("A bare 1B fails while no card is selected, also on a YW-201.", _refuses_bare_rats),
+    Trial("A card command does not look for a card by itself.", _seeks_no_card),
+    Trial(
+        "Neither reading the EEPROM (03) nor turning on an antenna that is on disturbs the card.",
+        _markers_are_harmless,
+    ),
+    Trial("A UID of seven bytes arrives whole.", _gives_whole_uids),
+    Trial("Request 01 leaves a halted card alone.", _leaves_halted_cards),
+    Trial("On I2C, reading past the end of a frame does no harm.", bus_gives_sound_frames),
+)

@@ -1,0 +1,61 @@
+"""Every frame, for the report. Keys and the card's content become zeros, in sound frames."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from bridge.modules.framed import FramedDriver
+from bridge.wire.link import Traffic, trace
+from bridge.wire.message import Request
+
+_ANSWERED_BY_IDENTITY = ("26", "52", "93", "95", "97", "E0", "C2")
+"""On the air: requests, anticollision and select, RATS, deselect."""
+
+
+class Recorder:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self._last_on_the_air = ""
+
+    def section(self, title: str) -> None:
+        self.lines += ["", f"## {title}"]
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        is_shown, level = trace.isEnabledFor(logging.DEBUG), trace.level
+
+        def take(record: logging.LogRecord) -> bool:
+            traffic = getattr(record, "traffic", None)
+            self.lines.append(_line(traffic) if traffic else self._air(record.getMessage()))
+            return is_shown
+
+        trace.addFilter(take)
+        trace.setLevel(logging.DEBUG)
+        try:
+            yield
+        finally:
+            trace.setLevel(level)
+            trace.removeFilter(take)
+
+    def _air(self, line: str) -> str:
+        arrow, *words = line.split()
+        if not words or not all(len(word) == 2 for word in words):
+            return f"# {line}"
+        if arrow == ">":
+            self._last_on_the_air = words[0]
+        elif self._last_on_the_air not in _ANSWERED_BY_IDENTITY and len(words) > 1:
+            words = ["00"] * len(words)
+        return " ".join([arrow, *words]).replace("**", "00")
+
+
+def _line(traffic: Traffic) -> str:
+    frame, message, driver = traffic.frame, traffic.message, traffic.framing
+    if message and isinstance(driver, FramedDriver):
+        if isinstance(message, Request):
+            if (visible := traffic.visible) is not None:
+                data = message.data[:visible].ljust(len(message.data), b"\0")
+                frame = driver.encode(replace(message, data=data))
+        elif len(message.data) > 1 and not driver.describes_no_content(message.command):
+            frame = driver.encode_reply(replace(message, data=bytes(len(message.data))))
+    return f"{traffic.arrow} {frame.hex(' ').upper()}"

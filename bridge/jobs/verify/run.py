@@ -1,0 +1,80 @@
+"""The trials, in their order."""
+
+import statistics
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from bridge.jobs.verify import promises, report
+from bridge.jobs.verify.assumptions.catalog import ASSUMPTIONS
+from bridge.jobs.verify.outcome import Outcome
+from bridge.jobs.verify.recorder import Recorder
+from bridge.jobs.verify.subject import Subject
+from bridge.jobs.verify.writing import WRITES
+from bridge.station import Station
+from ifd.errors import LinkDown, ReplyLost
+
+_WAIT_FOR_A_CARD = 3.0
+_MEASURING_TIME, _MOST_COMMANDS = 1.5, 200
+
+
+def verify(
+    station: Station,
+    *,
+    may_write: bool = False,
+    report_to: Path | None = None,
+    progress: Callable[[int, int, str], None] = lambda *_: None,
+    ask: Callable[[str], None] | None = None,
+    interrupt: Callable[[], None] = lambda: None,
+) -> Outcome:
+    """`interrupt` is called wherever the work may end, by raising, without harm to the card."""
+    if report_to:
+        report.check_can_write(report_to)
+    recorder = Recorder()
+    with recorder.listening(), closing(station):
+        recorder.section("Finding the module and the card")
+        connection = station.connect()
+        subject = Subject(station, connection.driver, may_write, ask, interrupt)
+        with suppress(LinkDown):  # The trials will say so.
+            subject.rest(_WAIT_FOR_A_CARD, lambda: station.reader.session is not None)
+        subject.session = station.reader.session
+        card = subject.session.card if subject.session else None
+        recorder.section("Timing")
+        line = _measure(subject)
+        trials = [promises.CARD_IS_FOUND, *ASSUMPTIONS[connection.name], *promises.PROMISES]
+        trials += [*WRITES, promises.CARD_MOVES]
+        findings = []
+        for number, trial in enumerate(trials, 1):
+            interrupt()
+            progress(number, len(trials), trial.claim)
+            recorder.section(trial.claim)
+            findings.append(trial.run(subject))
+        rate = f" at {connection.baud} baud" if connection.baud else ""
+        module = f"{connection.driver.title} on {connection.driver.wire.name}{rate}"
+        recorder.section("Leaving")
+    outcome = Outcome(module, card, tuple(findings), line)
+    if report_to:
+        report.write_report(report_to, outcome, recorder.lines)
+    return outcome
+
+
+def _measure(subject: Subject) -> str:
+    clock, lost = subject.station.clock, 0
+    times: list[float] = []
+    end = clock.now() + _MEASURING_TIME
+    with suppress(LinkDown):
+        while clock.now() < end and len(times) + lost < _MOST_COMMANDS:
+            start, recoveries = clock.now(), subject.driver.line_faults
+            with suppress(ReplyLost):
+                subject.driver.ping()
+            if subject.driver.line_faults == recoveries:
+                times.append(clock.now() - start)
+            else:
+                lost += 1
+    if not times:
+        return "no command was answered"
+    total = len(times) + lost
+    return (
+        f"a command takes {1000 * statistics.median(times):.1f} ms; "
+        f"{lost} of {total} lost a frame ({lost / total:.1%})"
+    )

@@ -1,0 +1,89 @@
+"""Writing, adding, subtracting and copying, in one empty block that is put back."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from bridge.errors import BridgeError
+from bridge.jobs.verify.subject import DATA_SECTORS, FACTORY_KEY, Needs, Subject, needs
+from bridge.jobs.verify.trial import Trial
+from ifd.errors import ReaderError
+from ifd.formats.geometry import BLOCK_SIZE, trailer_of
+from ifd.formats.trailer import Trailer
+from ifd.module import ValueCopy
+from ifd.sessions.classic import ClassicSession
+
+_EMPTY, _PATTERN = bytes(BLOCK_SIZE), b"ifdbridge verify"
+_PUT_BACK_TRIES = 3
+
+
+@contextmanager
+def scratch_block(subject: Subject) -> Iterator[tuple[ClassicSession, int]]:
+    """It is empty again at the end, whatever has happened."""
+    needs(subject.may_write, "--write")
+    card, block = subject.classic(), _empty_block(subject)
+    try:
+        yield card, block
+    finally:
+        _put_back(card, block)
+
+
+def _empty_block(subject: Subject) -> int:
+    card = subject.classic()
+    for first in filter(subject.opens, DATA_SECTORS):
+        trailer = Trailer(card.read(trailer_of(first), BLOCK_SIZE))
+        for block in range(first, trailer_of(first)):
+            # A key that may add may also read, write, subtract and copy.
+            if trailer.lets_increment(block, FACTORY_KEY) and _holds(card, block, _EMPTY):
+                return block
+    raise Needs("a Classic with an empty block that the factory key opens")
+
+
+def _put_back(card: ClassicSession, block: int) -> None:
+    for _ in range(_PUT_BACK_TRIES):
+        try:
+            card.authenticate(block, FACTORY_KEY)
+            if _holds(card, block, _EMPTY):
+                return
+            card.write(block, _EMPTY)
+        except ReaderError:
+            continue
+    raise BridgeError(
+        f"Block {block} could not be put back. It was all zeros, and may now hold test data."
+    )
+
+
+def _holds(card: ClassicSession, block: int, data: bytes) -> bool:
+    card.drop_read_ahead()
+    return card.read(block, BLOCK_SIZE) == data
+
+
+def writes(subject: Subject) -> bool:
+    with scratch_block(subject) as (card, block):
+        card.write(block, _PATTERN)
+        subject.interrupt()
+        return _holds(card, block, _PATTERN)
+
+
+def _changes_by(change: int, subject: Subject) -> bool:
+    with scratch_block(subject) as (card, block):
+        card.store_value(block, 100)
+        subject.interrupt()
+        if change:
+            (card.add if change > 0 else card.subtract)(block, abs(change))
+        elif isinstance(subject.driver, ValueCopy):
+            subject.driver.copy_value(block, block)  # The session would find it copied already.
+        else:
+            card.copy_value(block, block)
+        return card.read_value(block) == 100 + change
+
+
+def copies(subject: Subject) -> bool:
+    return _changes_by(0, subject)
+
+
+WRITES = (
+    Trial("A block reads as it was written.", writes, repeatable=False),
+    Trial("Adding 7 to 100 gives 107.", lambda each: _changes_by(7, each), repeatable=False),
+    Trial("Subtracting 7 from 100 gives 93.", lambda each: _changes_by(-7, each), repeatable=False),
+    Trial("A value that is copied stays the same.", copies),
+)

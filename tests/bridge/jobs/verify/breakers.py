@@ -1,0 +1,200 @@
+"""For each assumption, by the start of its claim: a setup, and what makes its module break it."""
+
+from dataclasses import replace
+
+from bridge.modules.codecs import pn53x
+from bridge.sim.modules.module import Answer, CommandFailed
+
+
+def rewired(code, change):
+    """`change` gets the module, the honest command and the data."""
+
+    def apply(rig):
+        module, row = rig.module, rig.module.commands[code]
+        module.commands[code] = replace(row, run=lambda data: change(module, row.run, data))
+
+    return apply
+
+
+def refuses(code, when=lambda data: True):
+    def change(module, run, data):
+        if when(data):
+            raise CommandFailed
+        return run(data)
+
+    return rewired(code, change)
+
+
+def answers(code, change):
+    return rewired(code, lambda module, run, data: change(run(data)))
+
+
+def drops_the_field(code):
+    def change(module, run, data):
+        was_on = module.field.on
+        module.field.switch(False)
+        module.field.switch(was_on)
+        return run(data)
+
+    return rewired(code, change)
+
+
+def wrapped(name, change):
+    """As `rewired`, for a method of the module."""
+
+    def apply(rig):
+        honest = getattr(rig.module, name)
+        setattr(rig.module, name, lambda *arguments: change(rig, honest, *arguments))
+
+    return apply
+
+
+def slow_to_change_rate(rig):
+    honest = rig.line.send
+    changed_at = [-1.0]
+
+    def send(data, baud, now):
+        before = rig.module.baud
+        if now > changed_at[0] + 0.05:
+            honest(data, baud, now)
+        if rig.module.baud != before:
+            changed_at[0] = now
+
+    rig.line.send = send
+
+
+def spoils_every_third_read(rig):
+    honest, count = rig.bus.read, [0]
+
+    def read(address, size):
+        data = honest(address, size)
+        is_frame = size > 9 and data[0] not in (0x00, 0xFF)
+        count[0] += is_frame
+        return (
+            data[:2] + bytes([data[2] ^ 1]) + data[3:] if is_frame and count[0] % 3 == 0 else data
+        )
+
+    rig.bus.read = read
+
+
+def selects_first(module, run, data):
+    module.field.switch(False)
+    module.field.switch(True)
+    module.type_a.activate(wake=True)
+    return run(data)
+
+
+def old_reply_while_busy(rig, honest, frame):
+    if frame == pn53x.NACK and rig.module.searching:
+        return Answer(pn53x.wrap(bytes.fromhex("D5 03 32 01 06 07")))
+    return honest(frame)
+
+
+def deaf_while_busy(rig, honest, frame):
+    return None if rig.module.searching and frame != pn53x.ACK else honest(frame)
+
+
+def miscounts(rig):
+    """After R(NAK) its next block has the wrong number, and gets nowhere."""
+    rows, checked = dict(rig.module.commands), [False]
+
+    def through(data):
+        checked[0] |= data == b"\xb2"
+        return rows[0x42].run(data)
+
+    def exchange(data):
+        was_checked, checked[0] = checked[0], False
+        return b"\x01" if was_checked else rows[0x40].run(data)
+
+    rig.module.commands[0x42] = replace(rows[0x42], run=through)
+    rig.module.commands[0x40] = replace(rows[0x40], run=exchange)
+
+
+def register(address, change):
+    def read(rig, honest, asked, now):
+        value = honest(asked, now)
+        return change(value) if asked == address else value
+
+    return wrapped("read", read)
+
+
+def fast_timer(rig, honest, address, value, now):
+    return honest(address, value & 0xF3 if address == 0x2A else value, now)
+
+
+def no_nesting(rig, honest, address, value, now):
+    is_nested = (address, value) == (0x01, 0x0E) and rig.module.read(0x08, now) & 0x08
+    if is_nested:
+        rig.module.field.lose_next(lambda frame: True)
+    return honest(address, value, now)
+
+
+def odd_ack(rig, honest, address, now):
+    is_ack = address == 0x09 and honest(0x0A, now) == 1 and honest(0x0C, now) & 7 == 4
+    return honest(address, now) | (0xF0 if is_ack else 0)
+
+
+NEW_RATE = "A new baud rate"
+BREAKERS = {
+    "m102": {
+        "Select (48)": ("m102/fm1208", answers(0x48, lambda _: b"\x08")),
+        "Command 33": ("m102/desfire", refuses(0x33)),
+        "A halted card": ("m102/classic1k", rewired(0x46, lambda _, run, data: run(b"\x52"))),
+        "Firmware with": ("m102-long-length/javacard", refuses(0x54, lambda data: data[512:])),
+        "Turning on": ("m102/classic1k", drops_the_field(0x05)),
+        "Asking for": ("m102/desfire", drops_the_field(0x14)),
+        NEW_RATE: ("m102/classic1k", slow_to_change_rate),
+    },
+    "enetpad": {
+        "Data exchange": ("enetpad/ntag213", refuses(0xEC)),
+        "DE finds": ("enetpad/desfire", refuses(0xDE)),
+        "D6 takes": ("enetpad/classic1k", refuses(0xD6)),
+        "Authenticate": ("enetpad/classic1k", refuses(0xD4)),
+        "SENS_RES": ("enetpad/classic1k", answers(0xD0, lambda data: data[1::-1] + data[2:])),
+        "Setting the baud": ("enetpad/classic1k", drops_the_field(0x28)),
+        NEW_RATE: ("enetpad/classic1k", slow_to_change_rate),
+    },
+    "yw204": {
+        "Type B": ("yw204/typeb", refuses(0x1C)),
+        "ISO 15693 and SR512": ("yw204/sr512", answers(0x24, lambda uid: uid[::-1])),
+        "ISO 15693 block": ("yw204/iso15693", answers(0x54, lambda data: b"\0" + data)),
+        "A bare 1B": ("yw204/classic1k", rewired(0x1B, lambda *_: b"")),
+        "A card command": ("yw204/classic1k", rewired(0x11, selects_first)),
+        "Neither reading": ("yw204/classic1k", drops_the_field(0x03)),
+        "A UID of seven": ("yw204/ntag213", answers(0x10, lambda uid: b"\x88" + uid[:3])),
+        "Request 01": ("yw204/classic1k", rewired(0x10, lambda _, run, data: run(b"\0"))),
+        "On I2C": ("yw204-i2c/classic1k", spoils_every_third_read),
+    },
+    "pn532": {
+        "`4A`": (
+            "pn532/classic1k",
+            rewired(0x4A, lambda _, run, data: run(data[:2] if data[1] == 0 else data)),
+        ),
+        "`44`": ("pn532/classic1k", rewired(0x44, lambda *_: b"\0")),
+        "`40`": ("pn532/topaz", rewired(0x40, lambda *_: b"\x01")),
+        "NACK brings the": (
+            "pn532/classic1k",
+            wrapped(
+                "answer", lambda _, honest, frame: None if frame == pn53x.NACK else honest(frame)
+            ),
+        ),
+        "NACK brings no": ("pn532/classic1k", wrapped("answer", old_reply_while_busy)),
+        "A new command": ("pn532/classic1k", wrapped("answer", deaf_while_busy)),
+        "R(NAK)": ("pn532/javacard", miscounts),
+        "Restore": ("pn532/classic1k", refuses(0x40, lambda data: data[1:2] == b"\xc2")),
+        "The two packets": (
+            "pn532/ntagi2c",
+            rewired(0x42, lambda _, run, data: b"\x01" if len(data) == 4 else run(data)),
+        ),
+        "On I2C and SPI": ("pn532-i2c/classic1k", spoils_every_third_read),
+        NEW_RATE: ("pn532/classic1k", slow_to_change_rate),
+    },
+    "rc522": {
+        "Its settings": ("rc522-spi/classic1k", register(0x26, lambda value: value & 0x70)),
+        "It stays": ("rc522-spi/classic1k", register(0x01, lambda value: value & 0xF0)),
+        "Its timer": ("rc522-spi/classic1k", wrapped("write", fast_timer)),
+        "A second": ("rc522-spi/classic1k", wrapped("write", no_nesting)),
+        "A card's ACK": ("rc522-spi/classic1k", wrapped("read", odd_ack)),
+        NEW_RATE: ("rc522/classic1k", slow_to_change_rate),
+    },
+}
