@@ -78,7 +78,7 @@ class Installation:
                 self._entry: record.marking(entry),
             }
             self._require_power()
-            if not any(_same_port(each.port, port) for each in earlier):  # Else its service has it.
+            if not any(_may_hold(each, port) for each in earlier):
                 self._try_module(replace(wiring, port=port), settings)
             if not self._dry_run:
                 files.put_all(contents)
@@ -224,6 +224,12 @@ class Installation:
             raise BridgeError(
                 f"systemctl failed: {cause}\nSee `ifdbridge doctor`, and repeat this."
             ) from error
+
+
+def _may_hold(reader: Record, port: str) -> bool:
+    """Its service keeps the adapter that it opened, also when a twin has taken the name over."""
+    twins = ports.twins_of(reader.port) if ports.is_ambiguous(reader.port) else []
+    return any(_same_port(each, port) for each in (reader.port, *twins))
 
 
 def _same_port(one: str, other: str) -> bool:
