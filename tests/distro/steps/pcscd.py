@@ -13,7 +13,7 @@ _POLICY_OWNER = '<annotate key="org.freedesktop.policykit.owner">unix-user:pcscd
 def first_program_after_pcscd_has_left(site: Site) -> None:
     site.use_card(site.door)
     cursor = site.shell.run("journalctl -n0 --show-cursor").lines("-- cursor: ")[0].split()[-1]
-    site.shell.wait_until("test $(systemctl show -P ActiveState pcscd) = inactive", 180)
+    site.shell.wait_until("test $(systemctl show -P ActiveState pcscd) = inactive")
     site.use_card(site.door, "alice")
     # The bridge's lines all have one priority, so any line might be a warning.
     logged = site.shell.run(f"journalctl -q -o cat -u ifdbridge-door --after-cursor='{cursor}'")
