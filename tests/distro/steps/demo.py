@@ -9,6 +9,7 @@ _ENTRIES = "find /etc/reader.conf.d -type f -exec sha256sum {} + | sort"
 
 
 def demo_leaves_the_system_alone(site: Site) -> None:
+    site.shell.run("rm -f /srv/wheels/pyscard-*.whl")  # The lock has only the hash of its source.
     entries = site.shell.value(_ENTRIES)
     # A port that is open only while the demo runs counts too.
     site.shell.run("systemd-run --unit=ports sh -c 'while ss -Hltn; do sleep 1; done >/run/ports'")
