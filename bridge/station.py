@@ -73,6 +73,7 @@ class Station:
         if self.connection is None:
             self._try_to_connect()
         elif self.reader.is_attached:
+            self._connector.rate.review(self.connection.driver)
             self.reader.tick()
         else:
             log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)

@@ -9,8 +9,8 @@ from ifd.errors import Unsupported
 from ifd.module import Clock, Module
 from ifd.settings import Operating, Parameters, Settings
 
-FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
-"""Between rounds. The fast one is for each family in a round, which keeps an idle reader cheap."""
+FAST_INTERVAL, SHARED_INTERVAL, SLOW_INTERVAL = 0.04, 0.05, 0.5
+"""Between rounds: of one family, of several, and where a program has asked for slow polling."""
 FILTER_LIFETIME = 60.0
 
 _SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
@@ -76,13 +76,14 @@ class Polling:
         ]
 
     def next_round(self) -> list[Family]:
-        """The first family, and one of the others in turn."""
+        """The first family; and every second time one of the others, which keeps idling cheap."""
         families = self.families()
-        if len(families) <= 2:
+        if len(families) < 2:
             return families
-        other = families[1 + self._turn % (len(families) - 1)]
         self._turn += 1
-        return [families[0], other]
+        takes_another = self._turn % 2 or not self._is_fast
+        turn = self._turn // 2 if self._is_fast else self._turn
+        return [families[0], families[1 + turn % (len(families) - 1)]][: 1 + takes_another]
 
     @property
     def prefers_iso_dep(self) -> bool:
@@ -91,9 +92,15 @@ class Polling:
                 return each is CardType.SMART_CARD
         return bool(self._parameters.operating & Operating.AUTOMATIC_ATS)
 
-    def interval(self, round_size: int) -> float:
-        fast = self._parameters.operating & Operating.FAST_POLLING
-        return FAST_INTERVAL * max(round_size, 1) if fast else SLOW_INTERVAL
+    @property
+    def interval(self) -> float:
+        if not self._is_fast:
+            return SLOW_INTERVAL
+        return SHARED_INTERVAL if len(self.families()) > 1 else FAST_INTERVAL
+
+    @property
+    def _is_fast(self) -> bool:
+        return bool(self._parameters.operating & Operating.FAST_POLLING)
 
     @property
     def _filter(self) -> list[CardType]:

@@ -162,7 +162,7 @@ class Slot:
     def _poll_next_family(self) -> None:
         if not self._round:
             self._round = self.polling.next_round()
-            self._next_round = self._clock.now() + self.polling.interval(len(self._round))
+            self._next_round = self._clock.now() + self.polling.interval
             if self._clock.now() >= self._next_field_reset:
                 self._reset_field()
         if self._round and (card := self._poll(self._round.pop(0))) and self.polling.takes(card):

@@ -1,5 +1,6 @@
 import os
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,8 @@ from tests.rig import TerminalRig  # noqa: E402
 # Where `./dev test` unpacks it, so that plain pytest finds it too.
 os.environ.setdefault("IFDBRIDGE_VPCD", str(Path(__file__).parents[1] / ".venv/vpcd/libifdvpcd.so"))
 
+_NUMBERS = count()
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -21,6 +24,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def state_folder(tmp_path_factory, monkeypatch):
+    """No test sees a line that another has found bad. The folder is made only if it is needed."""
+    folder = tmp_path_factory.getbasetemp() / f"state-{next(_NUMBERS)}"
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder))
+    return folder
 
 
 @pytest.fixture

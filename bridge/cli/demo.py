@@ -1,24 +1,29 @@
+from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
-from bridge.cli import options
+from rich.console import Console
+from rich.table import Table
+
+from bridge.cli.options import (
+    add_module,
+)
 from bridge.cli.signals import exit_on_signal
 from bridge.errors import BridgeError
+from bridge.jobs.demo import run_demo
 from bridge.modules.catalog import AUTO, DRIVERS
+from bridge.pcsc.waiting import heed_signals
 from ifd.hexdump import show
 from ifd.secrecy import show_command
 
 DEFAULT_MODULE = "m102"
 
 
-def demo(module: options.Module = DEFAULT_MODULE) -> None:
-    """Run a PC/SC program against a simulated module and card, through a real pcscd."""
-    from rich.console import Console
-    from rich.table import Table
+def add_arguments(parser: ArgumentParser) -> None:
+    add_module(parser, DEFAULT_MODULE)
 
-    from bridge.jobs.demo import run_demo
-    from bridge.pcsc.waiting import heed_signals
 
-    module = DEFAULT_MODULE if module == AUTO else module
+def run(arguments: Namespace) -> None:
+    module = DEFAULT_MODULE if arguments.module == AUTO else arguments.module
     title = f"pyscard, pcscd, the bridge and a simulated {DRIVERS[module].title}"
     table = Table("Step", "APDU", "Serial frames (** is a secret)", title=title, show_lines=True)
     with exit_on_signal(), closing(run_demo(module)) as run:

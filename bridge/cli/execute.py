@@ -1,34 +1,48 @@
 import logging
+from argparse import REMAINDER, ArgumentParser, Namespace
 from contextlib import ExitStack
-from typing import Annotated
 
-import typer
-
-from bridge.cli.options import PORT, BridgeOptions, OptionalName, Save, value, with_bridge_options
+from bridge.cli.options import (
+    BridgeOptions,
+    add_bridge_options,
+    add_name,
+    add_port,
+    add_save,
+)
+from bridge.cli.parsers import USAGE_ERROR
 from bridge.cli.signals import exit_on_signal
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
+from bridge.jobs import child
+from bridge.jobs.private_reader import private_reader
+from bridge.jobs.simulation import simulated_station
+from bridge.pcsc import waiting
 from bridge.station import Station
 
 
-@with_bridge_options
-def execute(
-    options: BridgeOptions,
-    command: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", show_default=False)],
-    port: Annotated[str | None, PORT] = None,
-    simulate: Annotated[
-        str | None,
-        value("KIND|FILE", "Simulate a module with this card, such as classic1k, or with none."),
-    ] = None,
-    save: Save = None,
-    name: OptionalName = None,
-) -> None:
-    """Run a PC/SC program on a real or simulated module, under a private pcscd."""
-    from bridge.jobs import child
-    from bridge.jobs.private_reader import private_reader
-    from bridge.jobs.simulation import simulated_station
-    from bridge.pcsc import waiting
+def add_arguments(parser: ArgumentParser) -> None:
+    add_port(parser)
+    parser.add_argument(
+        "--simulate",
+        metavar="KIND|FILE",
+        help="Simulate a module with this card, such as classic1k, or none.",
+    )
+    add_save(parser)
+    add_name(parser)
+    parser.add_argument("command", metavar="-- COMMAND...", nargs=REMAINDER)
+    add_bridge_options(parser)
 
+
+def run(arguments: Namespace) -> int:
+    options = BridgeOptions.of(arguments)
+    port, simulate, save, words = (
+        arguments.port,
+        arguments.simulate,
+        arguments.save,
+        arguments.command,
+    )
+    if not (command := words[1:] if words[:1] == ["--"] else words):
+        raise BridgeError("Name the program to run: exec ... -- COMMAND.", USAGE_ERROR)
     if bool(port) == bool(simulate):
         raise BridgeError("Give either --port DEV or --simulate KIND.")
     if save and not simulate:
@@ -44,6 +58,5 @@ def execute(
                 raise BridgeError(f"Reading {simulate} does not end. Give a plain file.") from None
         else:
             station = Station(wiring, settings, SystemClock())
-        stack.enter_context(private_reader(station, name))
-        status = child.run(command)
-    raise typer.Exit(status)
+        stack.enter_context(private_reader(station, arguments.name))
+        return child.run(command)

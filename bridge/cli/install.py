@@ -1,50 +1,39 @@
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Annotated
 
-from bridge.cli.options import (
-    PORT,
-    BridgeOptions,
-    Name,
-    OptionalName,
-    flag,
-    value,
-    with_bridge_options,
-)
+from bridge.cli.options import BridgeOptions, add_bridge_options, add_flag, add_name, add_port
+from bridge.cli.parsers import USAGE_ERROR
 from bridge.errors import BridgeError
+from bridge.system.installation import Installation
+from bridge.system.polkit import Allowed
 
-Root = Annotated[Path, value("DIR", "Work on the files under DIR, and run no systemctl.")]
-DryRun = Annotated[bool, flag("--dry-run", "Say what would be done.")]
 
-
-@with_bridge_options
-def install(
-    options: BridgeOptions,
-    port: Annotated[str, PORT],
-    name: OptionalName = None,
-    program: Annotated[Path | None, value("PATH", "The ifdbridge that the service runs.")] = None,
-    allow_user: Annotated[
-        list[str] | None, value("NAME", "Let this user use the reader, also over ssh. Repeatable.")
-    ] = None,
-    allow_group: Annotated[list[str] | None, value("NAME", "The same for a group.")] = None,
-    root: Root = Path("/"),
-    dry_run: DryRun = False,
-) -> None:
-    """Make a module a reader of the system's pcscd, as a systemd service."""
-    from bridge.system.installation import Installation
-    from bridge.system.polkit import Allowed
-
-    if name is None:
-        if options.as_ is None:
-            raise BridgeError("Give the reader a name with --name, or take one with --as.", 2)
-        name = options.settings().dialect.reader_name
-    allowed = Allowed(tuple(allow_user or ()), tuple(allow_group or ()))
-    Installation(name, root, dry_run, print).install(
-        options.wiring(port), options.settings(), options.arguments(), program, allowed
+def add_arguments(parser: ArgumentParser) -> None:
+    add_port(parser, required=True)
+    add_name(parser)
+    parser.add_argument(
+        "--program", metavar="PATH", type=Path, help="The ifdbridge that the service runs."
     )
+    for kind in ("user", "group"):
+        meaning = f"Let this {kind} use the reader, also over ssh. Repeatable."
+        parser.add_argument(f"--allow-{kind}", metavar="NAME", action="append", help=meaning)
+    add_place(parser)
+    add_bridge_options(parser)
 
 
-def uninstall(name: Name, root: Root = Path("/"), dry_run: DryRun = False) -> None:
-    """Undo `install`."""
-    from bridge.system.installation import Installation
+def add_place(parser: ArgumentParser) -> None:
+    meaning = "Work on the files under DIR, and run no systemctl."
+    parser.add_argument("--root", metavar="DIR", type=Path, default=Path("/"), help=meaning)
+    add_flag(parser, "--dry-run", "Say what would be done.")
 
-    Installation(name, root, dry_run, print).uninstall()
+
+def run(arguments: Namespace) -> None:
+    options = BridgeOptions.of(arguments)
+    if arguments.name is None and options.as_ is None:
+        raise BridgeError("Give the reader a name with --name, or take one with --as.", USAGE_ERROR)
+    settings = options.settings()
+    name = settings.dialect.reader_name if arguments.name is None else arguments.name
+    allowed = Allowed(tuple(arguments.allow_user or ()), tuple(arguments.allow_group or ()))
+    Installation(name, arguments.root, arguments.dry_run, print).install(
+        options.wiring(arguments.port), settings, options.arguments(), arguments.program, allowed
+    )

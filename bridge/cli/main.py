@@ -1,56 +1,56 @@
 """The `ifdbridge` command.
 
-Each command imports what only it needs when it runs, so that `serve` stays small.
+Each command is a module with `add_arguments` and `run`. Only the one that is asked for is
+imported, so that `serve` stays small.
 """
 
+import os
 import sys
-from typing import Annotated
+from collections.abc import Sequence
 
-import typer
-
-from bridge.cli import demo, doctor, execute, install, probe, reader_conf, serve, simulate, verify
+from bridge.cli.parsers import COMMANDS, COMPLETION_VARIABLE, command_parser, module_of, top_parser
 from bridge.errors import BridgeError
 
-app = typer.Typer(rich_markup_mode=None, pretty_exceptions_enable=False)
-app.command()(demo.demo)
-app.command()(probe.probe)
-app.command("exec", context_settings={"allow_interspersed_args": False})(execute.execute)
-app.command()(install.install)
-app.command()(install.uninstall)
-app.command()(doctor.doctor)
-app.command()(verify.verify)
-app.command()(serve.serve)
-app.command()(reader_conf.reader_conf)
-app.command()(simulate.simulate)
 
-
-def _print_version(asked: bool) -> None:
-    if asked:
+def run(words: Sequence[str]) -> int:
+    """The exit status. Raises BridgeError."""
+    if words and words[0] in COMMANDS:
+        arguments = command_parser(words[0]).parse_args(words[1:])
+        return int(module_of(words[0]).run(arguments) or 0)
+    parser = top_parser()
+    arguments = parser.parse_args(words[:1])
+    if arguments.command:
+        parser.error(
+            f"There is no command {arguments.command!r}. Choose from {', '.join(COMMANDS)}"
+        )
+    if arguments.version:
         from importlib.metadata import version
 
         print(f"ifdbridge {version('ifdbridge')}")
-        raise typer.Exit
+    elif arguments.install_completion or arguments.show_completion:
+        from bridge.cli import completion
 
-
-@app.callback()
-def _ifdbridge(
-    version: Annotated[
-        bool,
-        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
-    ] = False,
-) -> None:
-    """Makes a serial RFID module a standard PC/SC reader."""
+        print(completion.install() if arguments.install_completion else completion.script())
+    else:
+        parser.print_help()
+    return 0
 
 
 def main() -> None:
     try:
-        status = app(sys.argv[1:] or ["--help"], prog_name="ifdbridge", standalone_mode=False)
+        if request := os.environ.get(COMPLETION_VARIABLE):
+            from bridge.cli import completion
+
+            status = completion.answer(request)
+        else:
+            status = run(sys.argv[1:])
+        sys.stdout.flush()
     except BridgeError as error:
         print(f"ifdbridge: {error}", file=sys.stderr)
         status = error.exit_status
-    except typer.TyperException as error:
-        print(f"ifdbridge: {error.format_message()}\nSee ifdbridge --help.", file=sys.stderr)
-        status = 2
-    except typer.Abort:
+    except KeyboardInterrupt:
         status = 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # For the flush at exit.
+        status = 1
     sys.exit(status)

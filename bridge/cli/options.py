@@ -1,14 +1,10 @@
 """The options that several commands share."""
 
-import inspect
 import logging
-from collections.abc import Callable
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import dataclass, fields
-from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Self
 
 from atr.card import Family
 from bridge.errors import BridgeError
@@ -21,62 +17,100 @@ from bridge.wire.reset_pin import PinName
 from ifd.dialects import DIALECTS
 from ifd.settings import DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT, Settings
 
-_MODULES = (*DRIVERS, AUTO)
+_BAUD_RATES = range(1200, 4_000_001)
 
 
-def flag(name: str, meaning: str) -> Any:
-    return typer.Option(name, help=meaning)
+def add_flag(parser: ArgumentParser, name: str, meaning: str) -> None:
+    parser.add_argument(name, action="store_true", help=meaning)
 
 
-def value(metavar: str, meaning: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=meaning, **more)
+def add_port(parser: ArgumentParser, required: bool = False) -> None:
+    meaning = "A serial, I2C or SPI device, or a socket:// or rfc2217:// URL."
+    parser.add_argument("--port", metavar="DEV", type=_port, required=required, help=meaning)
 
 
-Module = Annotated[str, value("M", f"One of {', '.join(_MODULES)}.", callback=module_named)]
-PORT = value(
-    "DEV",
-    "A serial device, an I2C or SPI device, or a socket:// or rfc2217:// URL.",
-    callback=lambda typed: typed and port_named(typed),
-)
-Name = Annotated[str, value("NAME", "The reader's name in PC/SC.", "--name")]
-OptionalName = Annotated[
-    str | None, value("NAME", "The reader's name in PC/SC, by default after --as.", "--name")
-]
-As = Annotated[str | None, value("READER", f"Act as {' or '.join(DIALECTS)}.", "--as")]
-Save = Annotated[Path | None, value("FILE", "Write the simulated card out at the end.")]
+def add_module(parser: ArgumentParser, default: str | None) -> None:
+    meaning = f"One of {', '.join(DRIVERS)}." + (f" The default is {default}." if default else "")
+    parser.add_argument(
+        "--module",
+        metavar="M",
+        type=module_named,
+        default=default,
+        required=default is None,
+        help=meaning,
+    )
+
+
+def add_name(parser: ArgumentParser) -> None:
+    parser.add_argument("--name", help="The reader's name in PC/SC, by default after --as.")
+
+
+def add_as(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--as", dest="as_", metavar="READER", help=f"Act as {' or '.join(DIALECTS)}."
+    )
+
+
+def add_save(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--save", metavar="FILE", type=Path, help="Write the simulated card out at the end."
+    )
+
+
+def add_bridge_options(parser: ArgumentParser) -> None:
+    add, families = parser.add_argument, ",".join(Family)
+    add_module(parser, AUTO)
+    add_as(parser)
+    add("--baud", metavar="N", type=_baud, help="Stay at this rate.")
+    add("--poll", metavar="LIST", help=f"The families to poll, in order, from {families}.")
+    add(
+        "--card-timeout",
+        metavar="SECONDS",
+        type=float,
+        default=DEFAULT_CARD_TIMEOUT,
+        help="How long a smart card may take. The default is %(default)g.",
+    )
+    add("--address", metavar="HEX", help="The module's address on I2C, or on RS-485.")
+    add("--reset-pin", metavar="CHIP:LINE", help="The GPIO line to its reset pin: gpiochip0:25.")
+    add_flag(parser, "--sam", "M102: offer the SAM as a second slot.")
+    add_flag(parser, "--classic-4k", "YW-204: a Classic is a 4K.")
+    add_flag(parser, "--no-probe", "Never send a smart card an APDU to see whether it is there.")
+    add_flag(parser, "--allow-native", "Let applications send the module's own commands.")
+    add_flag(parser, "--allow-bad-trailers", "Write access bits that lock a sector for ever.")
+    add_flag(parser, "--trace", "Log APDUs and frames, without secrets.")
+
+
+def _port(typed: str) -> str:
+    return typed and port_named(typed)
+
+
+def _baud(typed: str) -> int:
+    if not (typed.isdecimal() and int(typed) in _BAUD_RATES):
+        raise ArgumentTypeError(f"give a number from 1200 to 4000000, not {typed!r}")
+    return int(typed)
 
 
 @dataclass(frozen=True)
 class BridgeOptions:
     """Each field is an option of every command that opens a module."""
 
-    module: Module = AUTO
-    as_: As = None
-    baud: Annotated[int | None, value("N", "Stay at this rate.", min=1200, max=4_000_000)] = None
-    poll: Annotated[
-        str | None, value("LIST", f"The families to poll, in order, from {','.join(Family)}.")
-    ] = None
-    card_timeout: Annotated[float, value("SECONDS", "How long a smart card may take.")] = (
-        DEFAULT_CARD_TIMEOUT
-    )
-    sam: Annotated[bool, flag("--sam", "M102: offer the SAM as a second slot.")] = False
-    address: Annotated[str | None, value("HEX", "The module's address on I2C, or on RS-485.")] = (
-        None
-    )
-    reset_pin: Annotated[
-        str | None, value("CHIP:LINE", "The GPIO line to its reset pin, such as gpiochip0:25.")
-    ] = None
-    classic_4k: Annotated[bool, flag("--classic-4k", "YW-204: a Classic is a 4K.")] = False
-    no_probe: Annotated[
-        bool, flag("--no-probe", "Never send a smart card an APDU to see whether it is there.")
-    ] = False
-    allow_native: Annotated[
-        bool, flag("--allow-native", "Let applications send the module's own commands.")
-    ] = False
-    allow_bad_trailers: Annotated[
-        bool, flag("--allow-bad-trailers", "Write access bits that lock a sector for ever.")
-    ] = False
-    trace: Annotated[bool, flag("--trace", "Log APDUs and frames, without secrets.")] = False
+    module: str = AUTO
+    as_: str | None = None
+    baud: int | None = None
+    poll: str | None = None
+    card_timeout: float = DEFAULT_CARD_TIMEOUT
+    sam: bool = False
+    address: str | None = None
+    reset_pin: str | None = None
+    classic_4k: bool = False
+    no_probe: bool = False
+    allow_native: bool = False
+    allow_bad_trailers: bool = False
+    trace: bool = False
+
+    @classmethod
+    def of(cls, arguments: Namespace) -> Self:
+        return cls(**{each.name: getattr(arguments, each.name) for each in fields(cls)})
 
     def wiring(self, port: str) -> Wiring:
         options = DriverOptions(self.classic_4k, self._address())
@@ -135,19 +169,3 @@ class BridgeOptions:
         if not 0 <= address < 0xFFFF:
             raise BridgeError(f"--address takes hex from 0000 to FFFE, not {self.address!r}.")
         return address
-
-
-def with_bridge_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows typer the fields of BridgeOptions in place of the command's first parameter."""
-
-    @wraps(command)
-    def unpacked(**arguments: Any) -> None:
-        shared = {field.name: arguments.pop(field.name) for field in fields(BridgeOptions)}
-        command(BridgeOptions(**shared), **arguments)
-
-    _, *own = inspect.signature(command).parameters.values()
-    parameters = [*own, *inspect.signature(BridgeOptions).parameters.values()]
-    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])
-    unpacked.__signature__ = signature  # type: ignore[attr-defined]
-    unpacked.__annotations__ = {each.name: each.annotation for each in parameters}
-    return unpacked

@@ -1,35 +1,43 @@
 import json
 import logging
-from typing import Annotated
+from argparse import ArgumentParser, Namespace
 
-from bridge.cli.options import PORT, BridgeOptions, flag, with_bridge_options
+from bridge.cli.options import (
+    BridgeOptions,
+    add_bridge_options,
+    add_flag,
+    add_port,
+)
 from bridge.errors import BridgeError
 from bridge.jobs import probe as probing
 from bridge.wire.bus import bus_nodes, bus_of
 from bridge.wire.ports import ListedPort, serial_ports
 
 
-@with_bridge_options
-def probe(
-    options: BridgeOptions,
-    port: Annotated[str | None, PORT] = None,
-    scan: Annotated[
-        bool, flag("--scan", "Without --port: send frames to every serial port.")
-    ] = False,
-    as_json: Annotated[bool, flag("--json", "Print one JSON object.")] = False,
-) -> None:
-    """Show the module on a port, and the card on it. Without --port, list the ports."""
+def add_arguments(parser: ArgumentParser) -> None:
+    add_port(parser)
+    add_flag(parser, "--scan", "Without --port: send frames to every serial port.")
+    add_flag(parser, "--json", "Print one JSON object.")
+    add_bridge_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    options = BridgeOptions.of(arguments)
     options.start_logging(logging.WARNING)
-    if port is None:
-        rows = [_row(listed, options if scan else None) for listed in serial_ports()]
+    if arguments.port is None:
+        rows = [_row(listed, options if arguments.scan else None) for listed in serial_ports()]
         # Never scanned, since other devices live there.
         buses: list[dict[str, object]] = [
             {"port": node, "description": f"{bus_of(node)} bus"} for node in bus_nodes()
         ]
-        print(json.dumps({"ports": rows, "buses": buses}) if as_json else _as_list(rows + buses))
+        print(
+            json.dumps({"ports": rows, "buses": buses})
+            if arguments.json
+            else _as_list(rows + buses)
+        )
     else:
-        found = probing.probe(options.wiring(port), options.settings())
-        print(json.dumps(_as_json(found)) if as_json else _as_text(found))
+        found = probing.probe(options.wiring(arguments.port), options.settings())
+        print(json.dumps(_as_json(found)) if arguments.json else _as_text(found))
 
 
 def _row(listed: ListedPort, options: BridgeOptions | None) -> dict[str, object]:

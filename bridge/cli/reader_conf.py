@@ -1,25 +1,31 @@
 import sys
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Annotated
 
-from bridge.cli.options import As, OptionalName, flag, value
+from bridge.cli.options import (
+    add_as,
+    add_flag,
+    add_name,
+)
 from bridge.pcsc.entries import driver_entry, find_driver
 from bridge.station import dialect_named
+from bridge.system.reach import hindrance
 
 
-def reader_conf(
-    socket: Annotated[Path, value("PATH", "As given to `serve --socket`.")],
-    name: OptionalName = None,
-    as_: As = None,
-    sam: Annotated[bool, flag("--sam", "Have a SAM slot even if pcscd starts first.")] = False,
-) -> None:
-    """Print the reader.conf entry for ifdbridge's own pcscd driver."""
-    from bridge.system.reach import hindrance
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--socket", metavar="PATH", type=Path, required=True, help="As given to `serve --socket`."
+    )
+    add_name(parser)
+    add_as(parser)
+    add_flag(parser, "--sam", "Have a SAM slot even if pcscd starts first.")
 
-    dialect = dialect_named(as_)
-    name = dialect.reader_name if name is None else name
-    library = find_driver()
-    print(driver_entry(name, socket.absolute(), library, sam), end="")
+
+def run(arguments: Namespace) -> None:
+    dialect = dialect_named(arguments.as_)
+    name = dialect.reader_name if arguments.name is None else arguments.name
+    socket, library = arguments.socket, find_driver()
+    print(driver_entry(name, socket.absolute(), library, arguments.sam), end="")
     if cause := hindrance(library):
         fix = "Copy it to /usr/local/lib and change LIBPATH, or use `ifdbridge install`."
         print(f"ifdbridge: {cause}. A bad LIBPATH stops pcscd.\n{fix}", file=sys.stderr)

@@ -1,8 +1,12 @@
 import signal
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import Annotated
 
-from bridge.cli.options import PORT, BridgeOptions, value, with_bridge_options
+from bridge.cli.options import (
+    BridgeOptions,
+    add_bridge_options,
+    add_port,
+)
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.pcsc.ifdhandler.listener import Listener, uid_of
@@ -12,30 +16,33 @@ from bridge.service import Service
 from bridge.station import Station
 
 
-@with_bridge_options
-def serve(
-    options: BridgeOptions,
-    port: Annotated[str, PORT],
-    vpcd: Annotated[
-        str | None, value("HOST:PORT", "Where vpcd listens.  [default: 127.0.0.1:35963]")
-    ] = None,
-    socket: Annotated[
-        Path | None, value("PATH", "Serve our own pcscd driver here, not vpcd.")
-    ] = None,
-    socket_user: Annotated[
-        str | None, value("USER", "The user that pcscd runs as.  [default: pcscd]")
-    ] = None,
-) -> None:
-    """Make a module a reader in pcscd."""
+def add_arguments(parser: ArgumentParser) -> None:
+    add_port(parser, required=True)
+    parser.add_argument(
+        "--vpcd", metavar="HOST:PORT", help="Where vpcd listens, by default 127.0.0.1:35963."
+    )
+    parser.add_argument(
+        "--socket", metavar="PATH", type=Path, help="Serve our own pcscd driver here, not vpcd."
+    )
+    parser.add_argument(
+        "--socket-user", metavar="USER", help="The user that pcscd runs as, if not root or pcscd."
+    )
+    add_bridge_options(parser)
+
+
+def run(arguments: Namespace) -> None:
+    options = BridgeOptions.of(arguments)
     options.start_logging()
-    station = Station(options.wiring(port), options.settings(), SystemClock())
-    if socket and vpcd:
+    station = Station(options.wiring(arguments.port), options.settings(), SystemClock())
+    if arguments.socket and arguments.vpcd:
         raise BridgeError("Give --vpcd or --socket, not both.")
-    if socket:
-        listener = Listener(socket, uid_of(socket_user) if socket_user else None)
+    if arguments.socket:
+        listener = Listener(
+            arguments.socket, uid_of(arguments.socket_user) if arguments.socket_user else None
+        )
         service = Service(station, [DriverServer(listener, station.reader, station.clock)])
     else:
-        address = _address(vpcd) if vpcd else DEFAULT_ADDRESS
+        address = _address(arguments.vpcd) if arguments.vpcd else DEFAULT_ADDRESS
         service = Service(station, vpcd_slots(address, station.reader, station.clock))
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: service.stop())

@@ -1,31 +1,34 @@
 import logging
 import signal
 import sys
+from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Annotated
 
-from bridge.cli.options import Save, value
-from bridge.modules.catalog import module_named
+from bridge.cli.options import (
+    add_module,
+    add_save,
+)
+from bridge.jobs.simulation import load, simulation
+from bridge.sim.console import obey
+from bridge.sim.input_lines import answers
 
 
-def simulate(
-    module: Annotated[
-        str, value("M", "The module to simulate, such as m102.", callback=module_named)
-    ],
-    card: Annotated[
-        str | None, value("KIND|FILE", "Start with this card, such as classic1k or a dump.")
-    ] = None,
-    link: Annotated[Path | None, value("PATH", "Make this a symlink to the port.")] = None,
-    save: Save = None,
-) -> None:
-    """Run a simulated module on a pseudo-terminal. Type `help` for what it takes as input."""
-    from bridge.jobs.simulation import load, simulation
-    from bridge.sim.console import obey
-    from bridge.sim.input_lines import answers
+def add_arguments(parser: ArgumentParser) -> None:
+    add_module(parser, None)
+    parser.add_argument(
+        "--card", metavar="KIND|FILE", help="Start with this card, such as classic1k or a dump."
+    )
+    parser.add_argument(
+        "--link", metavar="PATH", type=Path, help="Make this a symlink to the port."
+    )
+    add_save(parser)
 
+
+def run(arguments: Namespace) -> None:
     logging.basicConfig(format="ifdbridge: %(message)s")
+    module, card = arguments.module, arguments.card
     endings = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
     def end(*_: object) -> None:
@@ -34,7 +37,9 @@ def simulate(
         raise KeyboardInterrupt
 
     with (
-        simulation(module, load(card) if card else None, link, save) as terminal,
+        simulation(
+            module, load(card) if card else None, arguments.link, arguments.save
+        ) as terminal,
         suppress(KeyboardInterrupt),
     ):
         for number in endings:

@@ -29,7 +29,7 @@ def holds(driver: Driver) -> bool:
     before = driver.line_faults
     for _ in range(_TRIAL_FRAMES):
         try:
-            driver.ping()
+            driver.exercise()
         except ReplyLost:
             pass
         except LinkDown:
@@ -37,6 +37,18 @@ def holds(driver: Driver) -> bool:
         if driver.line_faults - before > _TOLERATED_LOSSES:
             return False
     return True
+
+
+def port_can_do(port: Port, rate: int) -> bool:
+    """Tried before the module is told to go where the adapter could not follow."""
+    present = port.baud
+    try:
+        port.baud = rate
+        return port.baud == rate
+    except LinkDown:
+        return False
+    finally:
+        port.baud = present
 
 
 def rates_of(driver: type[Driver]) -> tuple[int, ...]:

@@ -31,6 +31,8 @@ class Driver(ABC):
     factory_rates: ClassVar[tuple[int, ...]]
     baud_codes: ClassVar[Mapping[int, int]] = {}
     """The rates that it can be set to, and what it calls them."""
+    raised_rates: ClassVar[tuple[int, ...]] = ()
+    """The steps by which the bridge raises it unasked."""
     buses: ClassVar[tuple[Bus, ...]] = ()
     """Besides its UART."""
     i2c_address: ClassVar[int] = 0
@@ -100,6 +102,10 @@ class Driver(ABC):
         self._switch_field(on)
         self._cards_are_disturbed &= on
         self._clock.sleep(FIELD_RESET_TIME)
+
+    def exercise(self) -> None:
+        """As `ping`, with frames as long as the module offers, to try the line."""
+        self.ping()
 
     def serial_number(self) -> str:
         # A name under /dev/serial/by-id holds the adapter's.

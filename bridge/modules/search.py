@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules.baud import FAST
+from bridge.modules.baud import FAST, port_can_do
 from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.wire.port import Port
@@ -60,6 +60,8 @@ class Search:
 
     def _first(self, candidates: Iterable[tuple[str, int]]) -> tuple[str, Driver] | None:
         for name, rate in candidates:
+            if rate > FAST and not port_can_do(self._port, rate):
+                continue
             self._port.baud = rate
             driver = DRIVERS[name](self._port, self._clock, self._wiring.options)
             if driver.answers():
@@ -82,9 +84,8 @@ class Search:
 
     def _likely_rates(self, name: str) -> list[int]:
         driver, wanted = DRIVERS[name], [self._wiring.baud] if self._wiring.baud else []
-        # A bridge that was killed has left its module at the fast rate.
-        raised = [FAST] if FAST in driver.baud_codes else []
-        rates = list(dict.fromkeys([*wanted, *driver.factory_rates, *raised]))
+        # A bridge that was killed has left its module at a raised rate.
+        rates = list(dict.fromkeys([*wanted, *driver.factory_rates, *driver.raised_rates[::-1]]))
         return rates if self._port.sets_baud else rates[:1]
 
     def _unlikely(self, name: str) -> list[tuple[str, int]]:

@@ -1,5 +1,6 @@
 """What can go wrong on the line to a module, and when it does."""
 
+import math
 import random
 from collections import Counter
 from dataclasses import dataclass
@@ -40,13 +41,15 @@ class _Planned:
 class Faults:
     """Each frame meets one of `kinds` with the chance `rate`.
 
-    Above `max_baud` the line damages two frames in five.
+    Above `max_baud` the line damages two frames in five. Above `mute_above` no reply gets through,
+    and above `dead_above` nothing at all.
     """
 
     def __init__(self, rate: float = 0.0, seed: int = 0, max_baud: int | None = None) -> None:
         self.rate = rate
         self.kinds = set(Fault) - {Fault.SILENCE}
         self.max_baud = max_baud
+        self.mute_above = self.dead_above = math.inf
         self.frames = 0
         self.injected: Counter[Fault] = Counter()
         self._random = random.Random(seed)
@@ -95,6 +98,10 @@ class Faults:
     def _draw(self, possible: tuple[Fault, ...], baud: int, wrote: bool) -> Fault | None:
         self.frames += 1
         fault = self._next_planned(possible, wrote)
+        if possible is REPLY_FAULTS and baud > min(self.mute_above, self.dead_above):
+            fault = Fault.LOST_REPLY
+        elif baud > self.dead_above:
+            fault = Fault.LOST_REQUEST
         if fault is None and self.max_baud and baud > self.max_baud:
             flip = Fault.FLIPPED_REPLY if possible is REPLY_FAULTS else Fault.FLIPPED_REQUEST
             fault = flip if self._random.random() < _LOSS_WHEN_TOO_FAST else None

@@ -121,7 +121,7 @@ class Line:
         if answer.aborts:
             self._abort(self._host_done)
         start = max(self._host_done, self._module_done)
-        self._transmit(answer.ack, baud, start)
+        self._transmit(answer.ack if baud <= self.faults.mute_above else b"", baud, start)
         if answer.reply:
             if answer.ack or self.module.searching:
                 self._before_reply = self._module_done

@@ -1,5 +1,7 @@
 """A serial port to a simulated module in virtual time, where waiting costs nothing."""
 
+import math
+
 from bridge.sim.line import Line
 
 
@@ -23,6 +25,8 @@ class VirtualPort:
     name = "virtual"
     sets_baud = True
     latency = 0.0
+    max_baud = math.inf
+    """Like many an adapter, it ignores a rate beyond its own."""
 
     def __init__(self, line: Line, clock: VirtualClock) -> None:
         self.line = line
@@ -39,7 +43,7 @@ class VirtualPort:
     def baud(self, baud: int) -> None:
         # What came in at the old rate stays readable.
         self._collect()
-        self._baud = baud
+        self._baud = baud if baud <= self.max_baud else self._baud
 
     def write(self, data: bytes) -> None:
         self._require_open()

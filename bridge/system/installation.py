@@ -5,6 +5,7 @@ The entry comes last and goes first, since pcscd quits over one whose library is
 
 import os
 import re
+import shutil
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from ifd.settings import Settings
 
 THIS_SYSTEM = Path("/")
 _LIBRARIES = Path("/usr/local/lib/ifdbridge")
+_STATE = Path("/var/lib")
 _SYSTEMD_RUNS = Path("/run/systemd/system")
 _MAX_SLUG = 60
 _SYSTEMCTL_TIMEOUT = 200
@@ -111,6 +113,7 @@ class Installation:
                 self._systemctl("stop", self._service)
             self._remove(self._entry, self._rule, self._wanted, self._at(self._library), self._unit)
             if not self._dry_run:
+                self._remove_state()
                 folders = [*map(Path, records[0].folders), self._socket.parents[1]]
                 files.remove_if_empty(map(self._at, folders))
         self._systemctl("daemon-reload")
@@ -124,6 +127,15 @@ class Installation:
             if not self._dry_run:
                 path.unlink()
             self._say(f"{'Would remove' if self._dry_run else 'Removed'} {path}")
+
+    def _remove_state(self) -> None:
+        """systemd makes the folder in the second place, and a link to it in the first."""
+        own = self._socket.parent.relative_to("/run")
+        link, folder = self._at(_STATE / own), self._at(_STATE / "private" / own)
+        if link.is_symlink():
+            link.unlink()
+        shutil.rmtree(folder, ignore_errors=True)
+        files.remove_if_empty([link.parent, folder.parent])
 
     def _settled(self, port: str) -> str:
         ports.check_port(port)

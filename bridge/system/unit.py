@@ -25,6 +25,7 @@ ExecStart={command}
 Restart=always
 RestartSec=2
 RuntimeDirectory={runtime_folder}
+StateDirectory={runtime_folder}
 DynamicUser=yes
 {access}
 CapabilityBoundingSet=

@@ -20,6 +20,7 @@ from ifd.errors import LinkDown
 _CHUNK = 4096
 _WRITE_TIMEOUT = 2.0
 _QUEUE_POLL = 0.02
+_ANY_OTHER_RATE = 0o010000
 _NETWORK_LATENCY = 0.15
 
 
@@ -72,6 +73,7 @@ class SerialPort:
             with _as_link_down:
                 self._serial.flush()
                 self._serial.baudrate = rate
+            self._require_rate(rate)
 
     def write(self, data: bytes, /) -> None:
         with _as_link_down:
@@ -101,6 +103,16 @@ class SerialPort:
             self._control(termios.TIOCNXCL)  # It would last while anyone has the device open.
         with suppress(OSError, termios.error):
             self._serial.close()
+
+    def _require_rate(self, rate: int) -> None:
+        """An adapter that cannot do a rate may take another, without a word."""
+        wanted = getattr(termios, f"B{rate}", None)
+        if wanted and isinstance(self._serial, serial.Serial):
+            with _as_link_down:
+                taken = termios.tcgetattr(self._serial.fileno())[5]
+            # A driver that only comes near a rate reports it as a number, which is good enough.
+            if taken not in (wanted, _ANY_OTHER_RATE):
+                raise LinkDown(f"the port cannot do {rate} baud")
 
     def _control(self, request: int) -> None:
         with suppress(OSError):

@@ -114,7 +114,7 @@ class ClassicBlocks(Session[ClassicModule]):
             self._module.authenticate(block, key)
             if self._read_run(sector_of(block)[0], served=0):
                 return
-        self._repeatable(attempt)
+        self._repeatable(attempt, refusal_is_likely=True)
 
     def _read_for_the_application(self, block: int) -> bytes:
         return self._ahead.take(block) or self._read_run(block, served=1) or self._read(block)

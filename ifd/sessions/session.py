@@ -31,6 +31,8 @@ M = TypeVar("M", bound=Module, covariant=True)
 WEAK_FIELD_TRIES = 12
 """With one frame in ten lost, so many failures in a row do not happen by chance."""
 _WRITE_TRIES = 4
+_JUST_NOW, _PROOF_OF_A_GOOD_FIELD = 0.03, 16
+"""Seconds; and answers in a row, which a weak field seldom gives."""
 
 
 class Session(Generic[M]):
@@ -45,6 +47,7 @@ class Session(Generic[M]):
         self._settings = settings
         self._state = State.ACTIVE
         self._last_seen = card
+        self._answers_in_a_row = 0
 
     @property
     def gone(self) -> bool:
@@ -157,6 +160,7 @@ class Session(Generic[M]):
             self.end()
             raise CardGone
         self._last_seen = self._last_seen.seen_as(found)
+        self._note_answer()
         self._move(Event.WOKEN)
 
     def _attempt(self, action: Callable[[], T]) -> T:
@@ -168,8 +172,17 @@ class Session(Generic[M]):
             if not (self._is_irreplaceable and self._answers(self._ping_card)):
                 self._move(Event.REFUSAL)
             raise
-        self.last_contact = self._clock.now()
+        self._note_answer()
         return result
+
+    def _note_answer(self) -> None:
+        self.last_contact = self._clock.now()
+        self._answers_in_a_row = 0 if self._module.field_is_weak else self._answers_in_a_row + 1
+
+    @property
+    def _is_known_awake(self) -> bool:
+        is_recent = self._clock.now() < self.last_contact + _JUST_NOW
+        return is_recent and self._answers_in_a_row >= _PROOF_OF_A_GOOD_FIELD
 
     def _answers(self, question: Callable[[], object]) -> bool:
         """Without waking it."""
@@ -179,22 +192,27 @@ class Session(Generic[M]):
                 return True
         return False
 
-    def _repeatable(self, action: Callable[[], T]) -> T:
+    def _repeatable(self, action: Callable[[], T], refusal_is_likely: bool = False) -> T:
         """Carry out an action that may be repeated.
 
-        A card that dropped to idle unseen also refuses, so only one just woken is believed.
+        A card that dropped to idle unseen also refuses, so only one just woken is believed; or,
+        where a refusal is likely anyway, one that is known to be awake.
         """
-        tries = 2 if self._state.is_selected else 1
+        is_believed = not self._state.is_selected or (refusal_is_likely and self._is_known_awake)
+        tries = 1 if is_believed else 2
         return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
 
     def _despite_noise(self, action: Callable[[], T], tries: int) -> T:
         """Believe a refusal after so many tries, or after more where it may be a lost frame."""
         for refusals in range(1, WEAK_FIELD_TRIES):
             try:
-                return action()
+                result = action()
             except Refused:
                 if refusals >= tries + self._module.spare_tries and not self._refusal_may_be_noise:
                     raise
+            else:
+                self._answers_in_a_row *= refusals == 1  # Else a frame was lost.
+                return result
         return action()
 
     @property

@@ -16,6 +16,7 @@ from tests.cards import (
     write,
 )
 from tests.pairs import CLASSIC, holders, pairs
+from tests.rig import VirtualRig
 
 DATA = bytes(range(16))
 
@@ -167,3 +168,22 @@ class TestOnEachModule:
         rig = make_rig(f"{module}/classic1k")
         rig.expect(load_key(FACTORY_KEY))
         rig.expect(authenticate(64), "63 00" if rig.session.card.sak is None else "6A 82")
+
+
+@pytest.mark.parametrize("module", ["pn532", "m102"])
+def test_a_wrong_key_is_tried_once_only_on_a_card_that_is_known_to_be_awake(module):
+    rig = VirtualRig(f"{module}/classic1k")
+    rig.expect(load_key(KEY_A, slot=1))
+
+    def tries():
+        rig.module.requests.clear()
+        rig.expect(authenticate(4, slot=1), "63 00")
+        return sum(KEY_A in request.data for request in rig.module.requests)
+
+    rig.login(4)
+    assert tries() == 2
+    for pause, expected in [(0, 1), (0.5, 2)]:
+        for _ in range(16):
+            rig.login(4)
+        rig.clock.sleep(pause)
+        assert tries() == expected

@@ -1,7 +1,7 @@
 import pytest
 
 from bridge.api import BridgeError, open_reader
-from bridge.cli.main import app
+from bridge.cli.main import run
 from bridge.sim.faults import Fault
 from bridge.sim.modules.field import Pull
 from ifd.dialects import DIALECTS
@@ -98,9 +98,9 @@ def test_a_read_with_no_le_gives_16_bytes():
     [("--as ACR122U", "ACS ACR122U PICC Interface"), ("--as omnikey --name till", "till")],
 )
 def test_the_readers_name(options, name, capsys, tmp_path):
-    app(["reader-conf", "--socket", "/run/s", *options.split()], standalone_mode=False)
+    run(["reader-conf", "--socket", "/run/s", *options.split()])
     install = f"install --root {tmp_path} --program /usr/bin/env --port ttyUSB7 --dry-run {options}"
-    app(install.split(), standalone_mode=False)
+    run(install.split())
     printed = capsys.readouterr().out
     assert printed.count(f'FRIENDLYNAME "{name}"') == 2
     assert f"socket {' '.join(options.split()[:2])}\n" in printed

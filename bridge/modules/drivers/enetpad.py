@@ -31,6 +31,7 @@ class ENetPad(MifareDriver):
     factory_rates = (9600,)
     baud_command = BAUD
     baud_codes = pn53x.BAUD_CODES
+    raised_rates = (115200,)
     header_size = 7
     status_size = 2
     families = tuple(_WAIT_FOR)

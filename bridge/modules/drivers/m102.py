@@ -49,6 +49,7 @@ class M102(MifareDriver):
     factory_rates = (19200, 115200)
     baud_command = 0x15
     baud_codes = _BAUD_CODES
+    raised_rates = (115200,)
     antenna_is_a_setting = True
     header_size = 5
     families = quick_families = (Family.A,)

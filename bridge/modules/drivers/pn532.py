@@ -23,7 +23,7 @@ from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, W
 from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand, may_hold_password
 
-FIRMWARE, STATUS, READ_REGISTER, WRITE_REGISTER = 0x02, 0x04, 0x06, 0x08
+DIAGNOSE, FIRMWARE, STATUS, READ_REGISTER, WRITE_REGISTER = 0x00, 0x02, 0x04, 0x06, 0x08
 READ_GPIO, WRITE_GPIO, BAUD, PARAMETERS, SAM_CONFIGURATION = 0x0C, 0x0E, 0x10, 0x12, 0x14
 RF_CONFIGURATION, EXCHANGE, THROUGH, DESELECT, LIST_TARGET = 0x32, 0x40, 0x42, 0x44, 0x4A
 
@@ -40,7 +40,11 @@ _CHUNK, _MAX_RESPONSE = 262, 65538
 _BAUD_CHANGE_TIME = 0.002
 # One retry, since an active card takes the first request as its cue to go idle.
 _RETRIES = bytes.fromhex("05 00 01 01")
-_TIMINGS = bytes.fromhex("02 00 0B 0A")  # The factory's, which a program may have changed.
+_TIMINGS, _SHORT_WAIT, _USUAL_WAIT = bytes.fromhex("02 00 0B"), 0x08, 0x0A
+"""For a silent card: 12.8 ms, as MIFARE's data sheets give a write 10 ms; or the usual 51."""
+_LINE_TEST = bytes(range(0, 0x100, 2))
+"""Its first byte asks for an echo."""
+_FAST_PROBE_TIMEOUT = 0.04
 # CRC both ways, parity, and whole bytes: a program may have left them otherwise.
 _REGISTERS = bytes.fromhex("6302 80  6303 80  630D 00  633D 00")
 _POLLS = {
@@ -63,6 +67,7 @@ class Pn532(FramedDriver):
     factory_rates = (115200,)
     baud_command = BAUD
     baud_codes = pn53x.BAUD_CODES
+    raised_rates = (230400, 460800, 921600)
     buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
     resend_request = pn53x.NACK
     header_size = 7
@@ -76,6 +81,7 @@ class Pn532(FramedDriver):
 
     _configured = False
     _sends_rats: bool | None = None
+    _wait: int | None = None
     _family, _uid = Family.A, b""
 
     def splitter(self) -> Splitter:
@@ -105,7 +111,9 @@ class Pn532(FramedDriver):
 
     def answers(self) -> bool:
         self._wake_up()
-        awake = self.link.probe(Request(SAM_CONFIGURATION, _NORMAL_MODE), PROBE_TIMEOUT)
+        is_raised = self.serial_port and self.serial_port.baud in self.raised_rates
+        timeout = _FAST_PROBE_TIMEOUT if is_raised else PROBE_TIMEOUT
+        awake = self.link.probe(Request(SAM_CONFIGURATION, _NORMAL_MODE), timeout)
         version = awake and self.link.probe(Request(FIRMWARE), PROBE_TIMEOUT)
         return version is not None and version.data[:1] == _PN532
 
@@ -115,6 +123,9 @@ class Pn532(FramedDriver):
         self._clock.sleep(_BAUD_CHANGE_TIME)
         return agreed
 
+    def exercise(self) -> None:
+        self._try(DIAGNOSE, _LINE_TEST)
+
     def native(self, command: int, data: bytes) -> bytes:
         self._configured &= command in _HARMLESS
         return super().native(command, data)
@@ -122,6 +133,8 @@ class Pn532(FramedDriver):
     def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
         if command == BAUD:
             raise Unsupported
+        if command in (EXCHANGE, THROUGH) and self._configured:
+            self._set_wait(_USUAL_WAIT)  # An application's frame may be anything.
         self._configured &= command in _HARMLESS
         self._cards_are_disturbed |= command not in _HARMLESS
         reply = self.link.exchange(Request(command, data), SECRET, timeout)
@@ -145,9 +158,14 @@ class Pn532(FramedDriver):
             self._wake_up()
             self._try(SAM_CONFIGURATION, _NORMAL_MODE)
             self._try(RF_CONFIGURATION, _RETRIES)
-            self._try(RF_CONFIGURATION, _TIMINGS)
             self._try(WRITE_REGISTER, _REGISTERS)
-            self._configured, self._sends_rats = True, None
+            self._configured, self._sends_rats, self._wait = True, None, None
+
+    def _set_wait(self, code: int) -> None:
+        if code != self._wait:
+            self._wait = None
+            self._try(RF_CONFIGURATION, _TIMINGS + bytes([code]))
+            self._wait = code
 
     def _switch_field(self, on: bool) -> None:
         self._configure()
@@ -176,6 +194,8 @@ class Pn532(FramedDriver):
 
     def _list(self, family: Family, uid: bytes = b"", rats: bool = False) -> Card | None:
         self._configure()
+        if rats:
+            self._set_wait(_USUAL_WAIT)
         if family is Family.A and rats != self._sends_rats:
             self._sends_rats = None
             self._try(PARAMETERS, bytes([_AUTOMATIC_RATS * rats]))
@@ -186,6 +206,8 @@ class Pn532(FramedDriver):
         self._configured = listing is not None
         card = targets.first_listed(family, listing or b"")
         self._family, self._uid = family, card.uid if card else b""
+        if card:
+            self._set_wait(_SHORT_WAIT if family is Family.A and not rats else _USUAL_WAIT)
         return card
 
     def authenticate(self, block: int, key: Key) -> None:

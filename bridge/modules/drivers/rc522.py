@@ -33,6 +33,7 @@ class Rc522(Activator):
     title = "RC522"
     factory_rates = (FACTORY_RATE,)
     baud_codes = BAUD_CODES
+    raised_rates = (115200,)
     buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
     takes_any_byte = antenna_is_a_setting = selects_by_uid = True
     families = quick_families = (Family.A,)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from bridge.cli.main import app
+from bridge.cli.main import run
 from bridge.errors import BridgeError
 from bridge.pcsc import daemon, entries
 from bridge.sim.catalog import make_module
@@ -51,6 +51,9 @@ def silent_port():
         ("probe --port x --reset-pin 25", "CHIP:LINE"),
         ("exec --simulate classic1k --reset-pin gpiochip9:25 -- true", "line 25 of /dev/gpiochip9"),
         ("exec --simulate classic1k --card-timeout 0 -- true", "--card-timeout takes"),
+        ("exec --simulate classic1k --", "Name the program"),
+        ("prob", "Choose from"),
+        ("probe --po x", "--po"),
         ("exec -- true", "either --port"),
         ("exec --simulate felica --module m102 -- true", "cannot read felica"),
         ("exec --simulate classic1k --save /nowhere/card -- true", "/nowhere"),
@@ -76,7 +79,7 @@ def test_version_and_completion():
 def test_reader_conf_warns_of_what_pcscd_cannot_reach(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(entries, "DRIVER", tmp_path / "libifdbridge.so")
     entries.DRIVER.touch()
-    app(["reader-conf", "--socket", "/home/pi/socket"], standalone_mode=False)
+    run(["reader-conf", "--socket", "/home/pi/socket"])
     entry, warnings = capsys.readouterr()
     assert len(entry.splitlines()) == 3
     assert "A bad LIBPATH stops pcscd" in warnings
@@ -133,4 +136,33 @@ def test_serving_loads_neither_rich_nor_pyscard():
         line.rpartition(b"|")[2].strip().partition(b".")[0] for line in done.stderr.splitlines()
     }
     assert b"serial" in loaded
-    assert not loaded & {b"rich", b"smartcard"}
+    assert not loaded & {b"rich", b"smartcard", b"periphery", b"_hashlib"}
+
+
+@pytest.mark.parametrize(
+    ("shell", "line", "answer"),
+    [
+        ("zsh", "ifdbridge un", "_arguments '*: :((uninstall))'"),
+        ("zsh", "ifdbridge exec --save ", "_files"),
+        ("fish", "ifdbridge serve --vp", "--vpcd"),
+        ("powershell", "ifdbridge --ver", "--version:::"),
+    ],
+)
+def test_the_scripts_of_other_shells_get_their_answers(shell, line, answer):
+    asking = {"_IFDBRIDGE_COMPLETE": f"complete_{shell}", "_TYPER_COMPLETE_ARGS": line}
+    assert run_cli(env=os.environ | asking).stdout.strip() == answer
+
+
+def test_completion_is_installed_once_and_works_in_bash(tmp_path):
+    script = f"""
+        ifdbridge() {{ {" ".join(IFDBRIDGE)} "$@"; }}
+        ifdbridge --install-completion >&2; ifdbridge --install-completion >&2; . ~/.bashrc
+        COMP_WORDS=(ifdbridge probe --js); COMP_CWORD=2; _ifdbridge ifdbridge; echo $COMPREPLY
+    """
+    done = subprocess.run(
+        ["bash", "-c", script],
+        env=os.environ | {"HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.stdout, (tmp_path / ".bashrc").read_text().count("complete -o")) == ("--json\n", 1)

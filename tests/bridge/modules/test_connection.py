@@ -1,11 +1,14 @@
 """Baud rates: raised where the line holds them, and put back."""
 
+import os
+
 import pytest
 
 from bridge.errors import BridgeError
 from bridge.modules.catalog import DRIVERS
 from bridge.modules.search import Wiring
 from bridge.sim.faults import Fault, Faults
+from bridge.sim.virtual import VirtualPort
 from bridge.station import Station
 from ifd.settings import Settings
 from tests.rig import VirtualRig
@@ -80,3 +83,80 @@ def test_an_m102_that_came_fast_stays_so():
 def test_a_rate_that_the_module_lacks(module):
     with pytest.raises(BridgeError, match="cannot run at 2400 baud"):
         VirtualRig(module, baud=2400)
+
+
+def on_a_line(**limits):
+    faults = Faults(max_baud=limits.pop("max_baud", None))
+    vars(faults).update(limits)
+    return VirtualRig("pn532/classic1k", faults=faults, connected=False)
+
+
+def served(rig):
+    rig.await_card()
+    rig.login(4)
+    return rig.module.baud
+
+
+def test_a_pn532_goes_up_in_steps_and_back_at_the_end():
+    rig = on_a_line()
+    assert served(rig) == 921600
+    assert [each.data for each in rig.module.requests if each.command == 0x10] == [
+        b"\5",
+        b"\6",
+        b"\7",
+    ]
+    rig.station.close()
+    assert rig.module.baud == 115200
+
+
+@pytest.mark.parametrize("limit", ["max_baud", "mute_above"])
+@pytest.mark.parametrize("rate", [115200, 230400, 460800])
+def test_it_keeps_the_last_rate_that_holds_and_remembers_it(limit, rate, caplog):
+    rig = on_a_line(**{limit: rate})
+    rig.station.connect()
+    assert served(rig) == rate
+    rig.station.close()
+    assert (successor(rig).connection.baud, caplog.text.count("does not hold")) == (rate, 1)
+
+
+def test_a_line_that_carries_nothing_costs_one_power_cycle_and_no_more():
+    rig = on_a_line(dead_above=230400)
+    with pytest.raises(BridgeError, match="needs a restart"):
+        rig.station.connect()
+    rig.line.brown_out()
+    assert successor(rig).connection.baud == 230400
+
+
+def test_with_nowhere_to_remember_a_failure_it_takes_no_risk(monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)  # Root may write anywhere.
+    assert served(on_a_line(dead_above=115200)) == 115200
+
+
+@pytest.mark.parametrize(
+    ("trait", "value", "rate"), [("max_baud", 460800, 460800), ("name", "/dev/ttyS0", 115200)]
+)
+def test_it_is_not_sent_where_the_adapter_cannot_follow(monkeypatch, trait, value, rate):
+    monkeypatch.setattr(VirtualPort, trait, value)
+    assert served(on_a_line()) == rate
+
+
+def test_it_steps_down_when_errors_grow():
+    rigs = [VirtualRig("pn532/classic1k", faults=Faults(seed=seed)) for seed in range(6)]
+    for rig in rigs:
+        rig.login(4)
+        rig.line.faults.max_baud = 230400
+        rig.rest(30)
+    assert {rig.module.baud for rig in rigs} == {230400}
+    # Two exchanges in three fail meanwhile, and a long run of them is a link that is down.
+    assert sum(rig.session.gone for rig in rigs) <= 1
+
+
+@pytest.mark.parametrize("named", ["pn532", "auto"])
+@pytest.mark.parametrize("left_at", [230400, 460800, 921600])
+def test_a_pn532_that_a_killed_bridge_left_fast(named, left_at):
+    rig = VirtualRig("pn532", baud=left_at)
+    rig.name = named
+    station = successor(rig)
+    assert station.connection.baud == 921600
+    station.close()
+    assert rig.module.baud == 115200

@@ -48,7 +48,7 @@ def test_a_silent_port_is_told_what_was_tried():
         Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
     for driver in DRIVERS.values():
         assert f"{driver.title} at {driver.factory_rates[0]}" in str(silence.value)
-    assert clock.now() < 3, "a round, and another after a first reply's 1.6 s"
+    assert clock.now() < 3.5, "a round, and another after a first reply's 1.6 s"
 
 
 @pytest.mark.parametrize("named", [False, True])

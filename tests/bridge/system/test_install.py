@@ -10,7 +10,7 @@ import pytest
 from serial.tools.list_ports_common import ListPortInfo
 
 from bridge.api import open_reader
-from bridge.cli.main import app
+from bridge.cli.main import run
 from bridge.errors import BridgeError
 from bridge.modules.search import Wiring
 from bridge.system import installation, reach
@@ -28,7 +28,7 @@ PCSC, CARD = "org.debian.pcsc-lite.access_pcsc", "org.debian.pcsc-lite.access_ca
 def cli(command, root, *arguments, name="ACR122 door"):
     extra = PROGRAM if command == "install" and "--program" not in arguments else []
     words = [command, "--root", root, "--name", name, *arguments, *extra]
-    app(list(map(str, words)), standalone_mode=False)
+    run(list(map(str, words)))
 
 
 def tree(root):

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from bridge.cli.main import app
+from bridge.cli.main import run
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
@@ -19,7 +19,7 @@ def adapter(tmp_path, monkeypatch):
 
 
 def listing(capsys, *options):
-    app(["probe", "--json", *options], standalone_mode=False)
+    run(["probe", "--json", *options])
     return json.loads(capsys.readouterr().out)["ports"]
 
 

@@ -1,0 +1,111 @@
+"""Completion in bash, zsh, fish and PowerShell.
+
+A shell's script runs `ifdbridge` with a request in the environment. Users keep such scripts, so
+the variables' names and the answers' forms must stay.
+"""
+
+import os
+from pathlib import Path
+
+from bridge.cli.parsers import COMMANDS, COMPLETION_VARIABLE, command_parser, top_parser
+from bridge.errors import BridgeError
+
+_LINE = "_TYPER_COMPLETE_ARGS"
+_FISH = f"env {COMPLETION_VARIABLE}=complete_fish {_LINE}=(commandline -cp)"
+# Each shell's script, and where it finds one.
+_SHELLS = {
+    "bash": (
+        "_ifdbridge() {\n"
+        '    mapfile -t COMPREPLY < <(COMP_WORDS="${COMP_WORDS[*]}" COMP_CWORD=$COMP_CWORD \\\n'
+        f'        {COMPLETION_VARIABLE}=complete_bash "$1")\n'
+        "}\n"
+        "complete -o default -F _ifdbridge ifdbridge",
+        ".bashrc",
+    ),
+    "zsh": (
+        f'_ifdbridge() {{ eval $({_LINE}="${{words[1,$CURRENT]}}" '
+        f"{COMPLETION_VARIABLE}=complete_zsh ifdbridge) }}\n"
+        "(( $+functions[compdef] )) || { autoload -Uz compinit; compinit }\n"
+        "compdef _ifdbridge ifdbridge",
+        ".zshrc",
+    ),
+    "fish": (
+        f'complete --command ifdbridge --arguments "({_FISH} ifdbridge)"',
+        ".config/fish/completions/ifdbridge.fish",
+    ),
+    "pwsh": (
+        "Register-ArgumentCompleter -Native -CommandName ifdbridge -ScriptBlock {\n"
+        "    param($word, $line)\n"
+        f"    env {COMPLETION_VARIABLE}=complete_pwsh \"{_LINE}=$line$(if (!$word) {{ ' ' }})\" "
+        "ifdbridge | ForEach-Object { ($_ -split ':::')[0] }\n"
+        "}",
+        ".config/powershell/Microsoft.PowerShell_profile.ps1",
+    ),
+}
+
+
+def script() -> str:
+    return _SHELLS[_shell()][0]
+
+
+def install() -> str:
+    """Says what was done."""
+    text, place = _SHELLS[_shell()]
+    path = Path.home() / place
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if not (path.exists() and text in path.read_text(errors="replace")):
+            with path.open("a") as file:
+                file.write(f"\n{text}\n")
+    except OSError as error:
+        raise BridgeError(
+            f"Cannot write {path}: {error.strerror}. See --show-completion."
+        ) from error
+    return f"Completion is set up in {path}. It works from your next shell on."
+
+
+def answer(request: str) -> int:
+    """Prints the words that fit, in the form that this shell's script expects."""
+    shell = request.removeprefix("complete_")
+    words = _fitting(*_typed(shell))
+    if shell == "zsh":
+        print(f"_arguments '*: :(({' '.join(words)}))'" if words else "_files")
+    elif os.environ.get("_TYPER_COMPLETE_FISH_ACTION") == "is-args":
+        return int(not words)
+    else:
+        for word in words:
+            print(f"{word}::: " if shell in ("pwsh", "powershell") else word)
+    return 0
+
+
+def _typed(shell: str) -> tuple[list[str], str]:
+    """The words after `ifdbridge` that are complete, and the one that is not."""
+    if shell == "bash":
+        words, place = os.environ.get("COMP_WORDS", "").split(), os.environ.get("COMP_CWORD", "")
+        at = int(place) if place.isdecimal() else len(words)
+        return words[1:at], "".join(words[at : at + 1])
+    line = os.environ.get(_LINE, "")
+    words = line.split()[1:]
+    begun = (
+        words
+        and not line.endswith(" ")
+        and os.environ.get("_TYPER_COMPLETE_WORD_TO_COMPLETE") != ""
+    )
+    return (words[:-1], words[-1]) if begun else (words, "")
+
+
+def _fitting(before: list[str], start: str) -> list[str]:
+    if start.startswith("-") and "--" not in before:
+        parser = command_parser(before[0]) if before and before[0] in COMMANDS else top_parser()
+        choices = [name for action in parser._actions for name in action.option_strings]
+    else:
+        choices = [] if before else list(COMMANDS)
+    return [each for each in choices if each.startswith(start)]
+
+
+def _shell() -> str:
+    """The one that runs us, or else the user's own."""
+    for program in (f"/proc/{os.getppid()}/exe", os.environ.get("SHELL", "")):
+        if (name := Path(os.path.realpath(program)).name) in _SHELLS:
+            return name
+    raise BridgeError(f"Cannot tell your shell. There is completion for {', '.join(_SHELLS)}.")

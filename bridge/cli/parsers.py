@@ -1,0 +1,59 @@
+"""The commands, and their parsers."""
+
+import argparse
+from importlib import import_module
+from types import ModuleType
+from typing import NoReturn
+
+from bridge.errors import BridgeError
+
+COMPLETION_VARIABLE = "_IFDBRIDGE_COMPLETE"
+USAGE_ERROR = 2
+
+COMMANDS = {
+    "demo": "Run a PC/SC program against a simulated module and card, through a real pcscd.",
+    "probe": "Show the module on a port, and the card on it. Without --port, list the ports.",
+    "exec": "Run a PC/SC program on a real or simulated module, under a private pcscd.",
+    "install": "Make a module a reader of the system's pcscd, as a systemd service.",
+    "uninstall": "Undo `install`.",
+    "doctor": "Check the way from the port to pcscd, and name the fix for what is amiss.",
+    "verify": "Try a real module, with a card on it, against what the bridge assumes of it.",
+    "serve": "Make a module a reader in pcscd.",
+    "reader-conf": "Print the reader.conf entry for ifdbridge's own pcscd driver.",
+    "simulate": "Run a simulated module on a pseudo-terminal. Type `help` for its input.",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise BridgeError(f"{message}.\nSee {self.prog} --help.", USAGE_ERROR)
+
+
+def module_of(command: str) -> ModuleType:
+    return import_module(
+        f"bridge.cli.{'execute' if command == 'exec' else command.replace('-', '_')}"
+    )
+
+
+def command_parser(command: str) -> Parser:
+    parser = Parser(f"ifdbridge {command}", description=COMMANDS[command], allow_abbrev=False)
+    module_of(command).add_arguments(parser)
+    return parser
+
+
+def top_parser() -> Parser:
+    parser = Parser(
+        "ifdbridge",
+        description="Makes a cheap RFID module a standard PC/SC reader.",
+        epilog="commands:\n" + "\n".join(f"  {name:12} {text}" for name, text in COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("command", nargs="?", metavar="COMMAND", help="See below.")
+    for name, meaning in {
+        "--version": "Show the version.",
+        "--install-completion": "Set up completion in your shell.",
+        "--show-completion": "Print the script for that.",
+    }.items():
+        parser.add_argument(name, action="store_true", help=meaning)
+    return parser

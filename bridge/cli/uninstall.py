@@ -1,0 +1,13 @@
+from argparse import ArgumentParser, Namespace
+
+from bridge.cli.install import add_place
+from bridge.system.installation import Installation
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--name", required=True, help="The reader's name in PC/SC.")
+    add_place(parser)
+
+
+def run(arguments: Namespace) -> None:
+    Installation(arguments.name, arguments.root, arguments.dry_run, print).uninstall()
