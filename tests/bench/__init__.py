@@ -1,1 +1,1 @@
-"""`./dev bench [name...]`: speed through a real pcscd and pyscard, on simulated modules."""
+"""`./dev bench [name...]`: speed through a real pcscd and pyscard, beside the peers."""

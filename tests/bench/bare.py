@@ -12,9 +12,9 @@ from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.wire.message import Request
+from tests.bench.timing import WORK_TIME
 from tests.cards import FACTORY_KEY as KEY
 
-WORK_TIME = 0.002
 UID = make_card("classic1k").uid
 
 
@@ -32,12 +32,9 @@ def frames(module):
         frame = lambda *request: m102.encode_request(Request(*request))  # noqa: E731
         start = [frame(0x05, b"\x01"), frame(0x46, b"\x52"), frame(0x47, b"\x04"), frame(0x48, UID)]
         log_in, read = (0x4A, b"\x60%c" + KEY), (0x4B, b"%c")
-    elif module == "enetpad":
+    else:
         frame, start = chip, [chip(0xD0)]
         log_in, read = (0xD4, b"\x60%c" + KEY), (0xE0, b"%c")
-    else:
-        frame, start = chip, [b"\x55\x55" + bytes(14) + chip(0x14, b"\x01"), chip(0x4A, b"\x01\0")]
-        log_in, read = (0x40, b"\x01\x60%c" + KEY + UID), (0x40, b"\x01\x30%c")
     return start, [
         frame(command, data % block)
         for block in range(64)
@@ -45,26 +42,16 @@ def frames(module):
     ]
 
 
-def seconds_to_read_a_1k(module, repeats):
-    return _timed(module, "classic1k", *frames(module), repeats, long_replies=64)
-
-
-def seconds_for_an_apdu(select, apdu, repeats):
-    """On a PN532."""
-    start = [*frames("pn532")[0], chip(0x40, b"\x01" + select)]
-    exchanges = [chip(0x40, b"\x01" + apdu)]
-    return _timed("pn532", "javacard", start, exchanges, repeats, long_replies=1)
-
-
-def _timed(module_name, kind, start, exchanges, repeats, long_replies):
+def seconds_to_read_a_1k(module_name, repeats):
+    start, exchanges = frames(module_name)
     module = make_module(module_name)
-    module.place(make_card(kind))
+    module.place(make_card("classic1k"))
     with (
         Terminal(Line(module, work_time=WORK_TIME)) as terminal,
         serial.Serial(terminal.path, module.baud, timeout=1) as port,
     ):
         lengths = [_reply_length(port, frame) for frame in start + exchanges][len(start) :]
-        assert sum(length > 16 + 4 for length in lengths) == long_replies, "the card refused"
+        assert sum(length > 16 + 4 for length in lengths) == 64, "the card refused"
         for _ in range(repeats):
             began = time.perf_counter()
             for frame, length in zip(exchanges, lengths, strict=True):

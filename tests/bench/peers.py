@@ -1,0 +1,46 @@
+"""libnfc and nfcpy, each a process as the bridge is, on a simulated PN532 only."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from bridge.sim.terminal import Terminal
+from tests.bench.readers import NODES, UART, RecordingNodes
+
+
+def output_of(*command, environment=None):
+    done = subprocess.run(
+        command, env=os.environ | (environment or {}), capture_output=True, text=True, timeout=60
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@contextmanager
+def nfc_mfclassic(line, bus, **variant):
+    """Gives a function that dumps the card."""
+    with ExitStack() as stack:
+        dump = Path(stack.enter_context(tempfile.TemporaryDirectory()), "dump")
+        if bus == UART:
+            port, prefix, settings = stack.enter_context(Terminal(line)).path, (), {}
+        else:
+            nodes = stack.enter_context(RecordingNodes(line, bus, **variant))
+            port, prefix, settings = NODES[bus], nodes.prefix, nodes.environment
+        settings = settings | {"LIBNFC_DEVICE": f"pn532_{bus}:{port}", "LIBNFC_AUTO_SCAN": "false"}
+
+        def read_all():
+            dump.unlink(missing_ok=True)
+            output_of(*prefix, "nfc-mfclassic", "r", "a", "u", dump, environment=settings)
+            data, memory = dump.read_bytes(), line.module.card.memory
+            assert (len(data), data[:48]) == (len(memory), memory[:48])
+
+        yield read_all
+
+
+def read_with_nfcpy(port, pages):
+    script = Path(__file__).with_name("nfcpy_host.py")
+    return json.loads(output_of(sys.executable, "-P", script, port, *map(str, pages)))

@@ -1,0 +1,100 @@
+"""A whole card through pcscd, over the same job by a peer on a like module."""
+
+from functools import partial
+
+from bridge.sim.terminal import Terminal
+from tests.bench.bare import seconds_to_read_a_1k
+from tests.bench.peers import nfc_mfclassic, read_with_nfcpy
+from tests.bench.readers import UART, line_to, serving
+from tests.bench.timing import compare, in_turns, report, timed
+from tests.bench.witness import Witness
+from tests.cards import FACTORY_KEY, authenticate, load_key, ok, read
+from tests.e2e.mfrc522_host.running import read_classic
+
+# libnfc gives up at a refused read, and its long reads would cost it more on a slower bus.
+I2C_FOR_LIBNFC = {"hertz": 400_000, "rests_often": False}
+PAGE_SIZE, READ_SIZE = 4, 16
+
+
+def classic_job(bridge):
+    card = bridge.connect()
+    card.expect(load_key(FACTORY_KEY))
+
+    def read_all():
+        for block in range(64):
+            if block % 4 == 0:
+                assert card.send(authenticate(block)) == ok()
+            assert len(card.send(read(block))) == len(ok(bytes(READ_SIZE)))
+
+    return read_all
+
+
+def against_libnfc(turns, bus, **variant):
+    line = line_to("pn532", "classic1k")
+    with (
+        serving("pn532", "classic1k", bus, **variant) as bridge,
+        nfc_mfclassic(line, bus, **variant) as dump,
+    ):
+        ours, theirs = Witness(bridge.module), Witness(line.module)
+        sides = partial(ours.span, classic_job(bridge)), partial(theirs.span, dump)
+        compare(f"1K, pn532, {bus}, over libnfc", *in_turns(turns, *sides))
+        report("  commands", f"{ours} against {theirs}")
+        if bus == UART:
+            report("  baud", f"{bridge.module.baud} against {line.module.baud}")
+
+
+def libnfc_uart(effort):
+    against_libnfc(effort(7), UART)
+
+
+def libnfc_buses(effort):
+    against_libnfc(effort(5), "i2c", **I2C_FOR_LIBNFC)
+    against_libnfc(effort(5), "spi")
+
+
+def nfcpy(effort):
+    line, peer, commands = line_to("pn532", "ntag216"), {}, {}
+    pages = range(0, len(line.module.card.memory) // PAGE_SIZE, READ_SIZE // PAGE_SIZE)
+    with serving("pn532", "ntag216") as bridge, Terminal(line) as terminal:
+        card, answers = bridge.connect(), []
+
+        def read_all():
+            answers[:] = [card.send(read(page)) for page in pages]
+
+        def ours():
+            bridge.module.requests.clear()
+            seconds = timed(read_all)
+            commands["ours"] = len(bridge.module.requests)
+            return seconds
+
+        def theirs():
+            line.module.requests.clear()
+            peer.update(read_with_nfcpy(terminal.path, pages))
+            return peer["seconds"]
+
+        figures = in_turns(effort(7), ours, theirs)
+        assert all(answer.endswith(ok()) for answer in answers), answers
+        assert b"".join(answer.removesuffix(ok()) for answer in answers).hex() == peer["data"]
+        compare(f"NTAG216 in {len(pages)} reads, over nfcpy", *figures)
+        total = len(line.module.requests)
+        report("  commands", f"{commands['ours']} against {total}, its start and end included")
+        report("  baud", f"{bridge.module.baud} against {peer['baud']}")
+
+
+def mfrc522(effort):
+    def theirs():
+        return read_classic(line_to("rc522", "classic1k"))[0]
+
+    with serving("rc522", "classic1k", "spi") as bridge:
+        figures = in_turns(effort(3), partial(timed, classic_job(bridge)), theirs)
+    compare("1K, rc522, spi, over mfrc522", *figures)
+
+
+def pyserial(effort):
+    turns = effort(3)
+    for module in ("m102", "enetpad", "yw204"):
+        bare = seconds_to_read_a_1k(module, turns)
+        with serving(module, "classic1k") as bridge:
+            figures = in_turns(turns, partial(timed, classic_job(bridge)), partial(next, bare))
+        bare.close()
+        compare(f"1K, {module}, over bare pyserial", *figures)
