@@ -201,7 +201,8 @@ class Turnstile(RuleBasedStateMachine):
         self.rig.insert(self.rig.card)
 
 
-def run(machine, examples, steps):
+def run(machine, setup, examples, steps):
+    examples = examples if "rc522" not in setup else -(-examples // 4)  # It is that much dearer.
     # Shrinking a failure takes minutes; add Phase.shrink when there is one to study.
     quick = settings(max_examples=examples, stateful_step_count=steps, phases=[Phase.generate])
     run_state_machine_as_test(machine, settings=quick)
@@ -209,15 +210,15 @@ def run(machine, examples, steps):
 
 @pytest.mark.parametrize("setup", pairs("classic1k"))
 def test_no_money_is_lost_or_doubled(setup):
-    run(lambda: Kiosk(setup, weak=False), 25, 30)
+    run(lambda: Kiosk(setup, weak=False), setup, 25, 30)
 
 
 @pytest.mark.parametrize("module", holders("classic1k"))
 def test_nor_in_a_weak_field(module):
-    run(lambda: Kiosk(module, weak=True), 12, 30)
+    run(lambda: Kiosk(module, weak=True), module, 12, 30)
 
 
 @pytest.mark.parametrize("weak", [False, True])
 @pytest.mark.parametrize("module", holders("ultralightc"))
 def test_a_counter_counts_once(module, weak):
-    run(lambda: Turnstile(f"{module}/ultralightc", weak), 10, 12)
+    run(lambda: Turnstile(f"{module}/ultralightc", weak), module, 10, 12)

@@ -54,7 +54,8 @@ def test_eight_taps_of_150_ms_give_sixteen_events(stack, module):
 
     def tap():
         for _ in range(8):
-            time.sleep(0.3)
+            # At its 19200 baud, a YW-204 takes longer to be sure that the card has left.
+            time.sleep(0.7 if module == "yw204" else 0.3)
             bridge.place("classic1k")
             time.sleep(0.15)
             bridge.remove()

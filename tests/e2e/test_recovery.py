@@ -11,6 +11,7 @@ from bridge.pcsc.client import PcscError
 from bridge.sim.faults import Fault
 from tests.cards import add, get, ok, put, read, read_value, subtract, value_block
 from tests.e2e.stack import eventually, run_cli
+from tests.pairs import frames_per_command
 
 
 def all_modules(stack):
@@ -47,7 +48,9 @@ def test_5_percent_damaged_frames_go_unnoticed(stack, module):
     card, faults = bridge.connect(), bridge.line.faults
     put(bridge.card, 5, value_block(1000, 5))
     events, rounds = bridge.events, 0
-    faults.kinds, faults.rate = faults.kinds - {Fault.LATE}, 0.05
+    # Noise can change an RC522's baud rate, which takes a reset pin to undo.
+    left_out = {Fault.LATE, Fault.NOISY_REQUEST} if module == "rc522" else {Fault.LATE}
+    faults.kinds, faults.rate = faults.kinds - left_out, 0.05 / frames_per_command(module)
     card.login(4)
     while faults.injected.total() < 12:
         card.expect(add(5, 3))

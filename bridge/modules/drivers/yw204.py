@@ -61,7 +61,7 @@ class Yw204(FramedDriver):
         {ANTENNA, POWER_SAVING, MODE, REQUEST, HALT, RATS, ACTIVATE_B, HALT_B}
         | {SR_SELECT, SR_INVENTORY, SR_COMPLETE}
     )
-    trials = (4, 7)  # RATS is a step of its own here, which few losses can spoil.
+    trials = (2, 7)  # Every Classic pays for these, and a short tap must still be seen.
     proves_keys = False
     max_apdu = yw204.MAX_REQUEST_DATA
 

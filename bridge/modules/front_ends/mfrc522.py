@@ -264,7 +264,7 @@ class Mfrc522:
             self._is_set_up = was_set_up and not self._uart and set(held) == {self._tx_control}
             if self._tx_control == _FIELD_ON and held == bytes([_FIELD_OFF] * 2):
                 log.warning("Lost the RC522's field, as after a dip in its power.")
-                log.info("The RC522 is being set up again.")
+                log.info("The RC522 is ready again.")
 
     def _find_at_the_factory_rate(self) -> bool:
         """Any reset takes its UART back there."""
