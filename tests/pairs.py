@@ -1,6 +1,13 @@
-"""Which module, in which firmware, holds which card. The contract suite runs over these."""
+"""Which module, in which firmware, holds which card. The contract suite runs over these.
+
+`./dev test` takes each bus with a test's first kind of card. `./dev matrix` takes everything.
+"""
+
+import os
 
 from bridge.modules.catalog import DRIVERS
+
+WHOLE_MATRIX = bool(os.environ.get("WHOLE_MATRIX"))
 
 FIRMWARES = {
     "m102": ("m102", {}),
@@ -34,6 +41,7 @@ BUSES = {
     "yw204-i2c-00": ("i2c", {"busy": "00"}),
     "yw204-i2c-ff-repeats": ("i2c", {"busy": "ff", "repeats": True}),
 }
+_MINOR_VARIANTS = ("m102-short-select", "enetpad-cascade-tag", "yw204-i2c-00")
 SERIAL_FIRMWARES = [each for each in FIRMWARES if each not in BUSES]
 
 CLASSIC = ("classicmini", "classic1k", "classic4k")
@@ -52,8 +60,9 @@ _CANNOT_HOLD = {
 
 
 def holders(kind):
-    """Each module on each of its wires."""
-    wired = [*DRIVERS, *(each for each, (_, variant) in BUSES.items() if not variant)]
+    """Each module; in the whole matrix, on each of its wires."""
+    buses = [each for each, (_, variant) in BUSES.items() if not variant]
+    wired = [*DRIVERS, *(buses if WHOLE_MATRIX else ())]
     return [each for each in wired if kind not in _CANNOT_HOLD.get(module_of(each), ())]
 
 
@@ -66,12 +75,14 @@ def module_of(firmware):
 
 
 def pairs(*kinds):
-    """Every firmware with the first kind, and every module and bus with the others."""
+    """Every firmware with the first kind, and every module with the others."""
     found = []
     for kind in kinds:
         seen = set()
         for firmware, (module, _) in FIRMWARES.items():
-            wired = module, BUSES.get(firmware, [None])[0]
+            if firmware in _MINOR_VARIANTS and not WHOLE_MATRIX:
+                continue
+            wired = module, WHOLE_MATRIX and BUSES.get(firmware, [None])[0]
             if module in holders(kind) and (kind == kinds[0] or wired not in seen):
                 seen.add(wired)
                 found.append(f"{firmware}/{kind}")

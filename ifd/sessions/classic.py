@@ -36,7 +36,7 @@ class ClassicSession(ClassicBlocks):
             # Cards differ in which address byte they keep, so compare the value alone.
             self._commit(
                 partial(module.copy_value, source, target),
-                lambda _: self._read(target)[:12] == bytes(original)[:12],
+                lambda _: self._read_back(target)[:12] == bytes(original)[:12],
             )
         else:
             self._write(target, bytes(original))
@@ -63,7 +63,7 @@ class ClassicSession(ClassicBlocks):
 
         def was_written(_: bool) -> bool:
             # Cards differ in which address byte they keep, so compare the value alone.
-            now = self._read(target)
+            now = self._read_back(target)
             if now != before and now[:12] != bytes(result)[:12]:
                 raise WriteInDoubt  # Torn: the card lost power in the middle of it.
             return now != before

@@ -17,7 +17,7 @@ from ifd.formats.geometry import (
 from ifd.formats.trailer import Key, KeyType, Trailer
 from ifd.module import ClassicModule, RunReader, RunWriter
 from ifd.sessions.read_ahead import ReadAhead
-from ifd.sessions.session import Session, in_doubt_if_interrupted
+from ifd.sessions.session import WEAK_FIELD_TRIES, Session, in_doubt_if_interrupted
 from ifd.sessions.states import Event
 
 
@@ -151,17 +151,21 @@ class ClassicBlocks(Session[ClassicModule]):
     def _read(self, block: int) -> bytes:
         return self._repeatable(partial(self._module.read_block, block))
 
+    def _read_back(self, block: int) -> bytes:
+        """After a failed write, which is itself a sign that frames may be getting lost."""
+        read = partial(self._attempt, partial(self._module.read_block, block))
+        return self._despite_noise(partial(retry, read), WEAK_FIELD_TRIES)
+
     def _trailer(self) -> Trailer:
         return Trailer(self._read(self._authenticated()[0]))
 
     def _write(self, block: int, data: bytes) -> None:
         def was_written(_: bool) -> bool:
             try:
-                return self._trailer().lets_write(block, self._key) and self._read(block) == data
+                trailer = Trailer(self._read_back(trailer_of(block)))
             except Refused:
-                if self._module.field_is_weak:
-                    raise
                 return False  # A key that cannot read there cannot have written.
+            return trailer.lets_write(block, self._key) and self._read_back(block) == data
 
         self._commit(partial(self._module.write_block, block, data), was_written)
 

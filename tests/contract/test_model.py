@@ -16,7 +16,7 @@ from bridge.sim.faults import Fault, Faults
 from bridge.sim.modules.field import Pull
 from tests import cards
 from tests.cards import KEY_A, KEY_B, A, B, get, ok, put, trailer, value_block
-from tests.pairs import holders, pairs
+from tests.pairs import BUSES, WHOLE_MATRIX, holders, pairs
 from tests.rig import VirtualRig
 
 NOT_DONE, IN_DOUBT = b"\x63\x00", b"\x65\x81"
@@ -202,7 +202,8 @@ class Turnstile(RuleBasedStateMachine):
 
 
 def run(machine, setup, examples, steps):
-    examples = examples if "rc522" not in setup else -(-examples // 4)  # It is that much dearer.
+    is_dear = "rc522" in setup or setup.partition("/")[0] in BUSES
+    examples = -(-examples // 6) if is_dear and not WHOLE_MATRIX else examples
     # Shrinking a failure takes minutes; add Phase.shrink when there is one to study.
     quick = settings(max_examples=examples, stateful_step_count=steps, phases=[Phase.generate])
     run_state_machine_as_test(machine, settings=quick)
@@ -215,10 +216,10 @@ def test_no_money_is_lost_or_doubled(setup):
 
 @pytest.mark.parametrize("module", holders("classic1k"))
 def test_nor_in_a_weak_field(module):
-    run(lambda: Kiosk(module, weak=True), module, 12, 30)
+    run(lambda: Kiosk(module, weak=True), module, 12 if WHOLE_MATRIX else 4, 30)
 
 
 @pytest.mark.parametrize("weak", [False, True])
 @pytest.mark.parametrize("module", holders("ultralightc"))
 def test_a_counter_counts_once(module, weak):
-    run(lambda: Turnstile(f"{module}/ultralightc", weak), module, 10, 12)
+    run(lambda: Turnstile(f"{module}/ultralightc", weak), module, 6 if WHOLE_MATRIX else 2, 12)

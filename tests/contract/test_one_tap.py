@@ -11,10 +11,10 @@ import pytest
 from atr.card import ISO_DEP_KINDS, Family
 from bridge.sim.catalog import CARD_KINDS, make_card
 from tests.cards import FACTORY_KEY, SELECT_APPLET, authenticate, load_key, read
-from tests.pairs import FIRMWARES, holders
+from tests.pairs import FIRMWARES, WHOLE_MATRIX, holders
 from tests.rig import VirtualRig
 
-SEEDS = range(int(os.environ.get("ONE_TAP_SEEDS", "2")))
+SEEDS = range(int(os.environ.get("ONE_TAP_SEEDS", 6 if WHOLE_MATRIX else 1)))
 TYPE_A = [kind for kind in CARD_KINDS if make_card(kind).family == "a"]
 SMART = ("desfire", "javacard", "fm1208", "phone", "type4")
 ANY_UID = ("classic1k", "classic4k", "javacard")

@@ -135,7 +135,7 @@ def test_a_card_that_is_pulled_is_told_of():
         verify(rig.station, may_write=True)
 
 
-@pytest.mark.parametrize("module", holders("classic1k"))
+@pytest.mark.parametrize("module", [each.partition("/")[0] for each in pairs("classic1k")])
 def test_the_report_holds_no_key_and_no_content(module, tmp_path):
     rig, content = unconnected(f"{module}/classic1k"), random.Random(1).randbytes(32)
     put(rig.card, 4, content + bytes(16) + trailer(own=0b001, key_a=b"\xff" * 6))
