@@ -17,7 +17,8 @@ _RECIPE = (HERE / "build_image.sh", HERE / "guest/agent.py", HERE / "guest/agent
 _GUEST_PYTHON = ["--python-version=3.13", "--only-binary=:all:"]
 _GUEST_PYTHON += [f"--platform=manylinux_2_{minor}_x86_64" for minor in range(5, 42)]
 _GUEST_PYTHON += ["--platform=manylinux2014_x86_64"]
-# What pip asks for to build pyscard, and to install a checkout as editable.
+_WITHOUT_A_WHEEL = ("pydes", "pyscard", "spidev")
+# What pip asks for to build those, and to install a checkout as editable.
 _BUILD_TOOLS = ["setuptools", "wheel", "swig", "editables"]
 
 
@@ -66,10 +67,10 @@ def _downloads(wheels: Path) -> list[list]:
     pins = re.findall(
         r"^([\w.-]+==\S+) (?!; sys_platform == 'win32')", _LOCK_FILE.read_text(), re.M
     )
-    (pyscard,) = (pin for pin in pins if pin.startswith("pyscard=="))
-    pins.remove(pyscard)  # It has no wheel for Linux.
+    sources = [pin for pin in pins if pin.partition("==")[0] in _WITHOUT_A_WHEEL]
+    built = [pin for pin in pins if pin not in sources]
     download = [sys.executable, "-m", "pip", "download", "--no-deps", "--dest", wheels]
     return [
-        [*download, *_GUEST_PYTHON, *pins, *_BUILD_TOOLS],
-        [*download, "--no-binary=pyscard", pyscard],
+        [*download, *_GUEST_PYTHON, *built, *_BUILD_TOOLS],
+        [*download, f"--no-binary={','.join(_WITHOUT_A_WHEEL)}", *sources],
     ]
