@@ -27,6 +27,8 @@ trace = logging.getLogger("ifdbridge.trace.serial")
 
 MEMORY_TIMEOUT = 0.5
 MARKER_INTERVAL = 0.25
+QUICK_MARKER_INTERVAL = 0.08
+"""A line that is driven too fast loses most frames, and must last until its rate is lowered."""
 PATIENCE = 2.5
 """A module may be silent for 2 s, and must then have the time to answer a marker."""
 ACK_TIMEOUT = 2.0
@@ -35,6 +37,8 @@ MAX_MARKERS, MAX_RESENDS = 32, 3
 _USUAL_REPLY_SIZE = 80
 _BROKEN_OFF = 0.2
 _SHORTEST_REPLY = 8
+_SAFE_BAUD = 115200
+_MAX_BACKLOG = 2
 
 
 class Splitter(Protocol):
@@ -160,14 +164,16 @@ class Link:
 
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
         give_up = max(sent + PATIENCE, self._clock.now() + MIN_RECOVERY)
+        is_fast = self.port.sets_baud and self.port.baud > _SAFE_BAUD
+        interval = QUICK_MARKER_INTERVAL if is_fast else MARKER_INTERVAL
         for _ in range(MAX_MARKERS):
             if self._clock.now() > self._last_heard + _BROKEN_OFF:
                 # Half a frame would swallow the marker's reply as its other half.
                 self._splitter = self._framing.splitter()
-            marker = self._marker_other_than(command)
-            next_try = min(self._clock.now() + MARKER_INTERVAL + self._send(marker, OPEN), give_up)
+            marker = self._marker_behind(command)
+            next_try = min(self._clock.now() + interval + self._send(marker, OPEN), give_up)
             waiting = len(self._unanswered)
-            if reply := self._receive(command, secrecy, next_try, after_damage=MARKER_INTERVAL):
+            if reply := self._receive(command, secrecy, next_try, after_damage=interval):
                 return reply
             if len(self._unanswered) < waiting:
                 give_up = self._clock.now() + PATIENCE
@@ -231,6 +237,12 @@ class Link:
 
     def _marker_other_than(self, command: int) -> Request:
         return next(marker for marker in self._framing.markers() if marker.command != command)
+
+    def _marker_behind(self, command: int) -> Request:
+        """Each lost marker ahead of `command` would use up one reply to a marker of its kind."""
+        ahead = self._unanswered[: self._unanswered.index(command)]
+        markers = (marker for marker in self._framing.markers() if marker.command != command)
+        return min(markers, key=lambda marker: max(ahead.count(marker.command), _MAX_BACKLOG))
 
     def _trace(
         self,

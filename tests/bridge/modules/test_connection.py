@@ -140,15 +140,13 @@ def test_it_is_not_sent_where_the_adapter_cannot_follow(monkeypatch, trait, valu
     assert served(on_a_line()) == rate
 
 
-def test_it_steps_down_when_errors_grow():
-    rigs = [VirtualRig("pn532/classic1k", faults=Faults(seed=seed)) for seed in range(6)]
-    for rig in rigs:
-        rig.login(4)
-        rig.line.faults.max_baud = 230400
-        rig.rest(30)
-    assert {rig.module.baud for rig in rigs} == {230400}
-    # Two exchanges in three fail meanwhile, and a long run of them is a link that is down.
-    assert sum(rig.session.gone for rig in rigs) <= 1
+@pytest.mark.parametrize("seed", range(20))
+def test_it_steps_down_when_errors_grow(seed):
+    rig = VirtualRig("pn532/classic1k", faults=Faults(seed=seed))
+    rig.login(4)
+    rig.line.faults.max_baud = 230400  # Two exchanges in three fail above it.
+    rig.rest(30)
+    assert (rig.module.baud, rig.session.gone) == (230400, False)
 
 
 @pytest.mark.parametrize("named", ["pn532", "auto"])
