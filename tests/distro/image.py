@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 from tests.distro import CHECKOUT, HERE
+from tests.distro.sources import old_file
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ifdbridge" / "distro"
 _LOCK_FILE = CHECKOUT / "requirements.lock"
@@ -62,15 +63,17 @@ def _build(folder: Path, mirror: str) -> None:
                 sys.exit(f"{log_path.read_text()[-2000:]}\nThe build failed. See {log_path}")
 
 
+def _pins(lock: str) -> dict[str, str]:
+    found = re.finditer(r"^([\w.-]+)==\S+(?= (?!; sys_platform == 'win32'))", lock, re.M)
+    return {pin[1]: pin[0] for pin in found}
+
+
 def _downloads(wheels: Path) -> list[list]:
     """By this machine's pip, so that its index and certificates apply."""
-    pins = re.findall(
-        r"^([\w.-]+==\S+) (?!; sys_platform == 'win32')", _LOCK_FILE.read_text(), re.M
-    )
-    sources = [pin for pin in pins if pin.partition("==")[0] in _WITHOUT_A_WHEEL]
-    built = [pin for pin in pins if pin not in sources]
+    pins = _pins(old_file(_LOCK_FILE.name)) | _pins(_LOCK_FILE.read_text())
+    sources = [pins.pop(name) for name in _WITHOUT_A_WHEEL]
     download = [sys.executable, "-m", "pip", "download", "--no-deps", "--dest", wheels]
     return [
-        [*download, *_GUEST_PYTHON, *built, *_BUILD_TOOLS],
+        [*download, *_GUEST_PYTHON, *pins.values(), *_BUILD_TOOLS],
         [*download, f"--no-binary={','.join(_WITHOUT_A_WHEEL)}", *sources],
     ]

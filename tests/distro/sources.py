@@ -21,6 +21,10 @@ def revision() -> str:
     return _git("describe", "--always", "--dirty").decode().strip()
 
 
+def old_file(name: str) -> str:
+    return _git("show", f"{OLD_RELEASE}:{name}").decode()
+
+
 def pack(archive: Path) -> None:
     """A tar file to unpack at /: the working tree, the old release and the guest's scripts."""
     names = os.fsdecode(_git("ls-files", "-z", "--cached", "--others", "--exclude-standard"))
