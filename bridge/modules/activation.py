@@ -168,6 +168,7 @@ class Activator(Driver):
 
     def _note_success(self, failures: int, was_dark: bool) -> None:
         if was_dark and not self.field_is_weak:
+            self._needs_most_tries = True  # It may as well have been a run of lost frames.
             log.warning("Lost the %s's field, as after a dip in its power.", self.title)
             log.info("The %s is ready again, with the same card.", self.title)
         elif failures * self.tries_per_select > 1:  # One only sent an active card to idle.

@@ -5,6 +5,7 @@ ONE_TAP_SEEDS=200 runs more of the same.
 
 import os
 import random
+from itertools import product
 
 import pytest
 
@@ -15,6 +16,8 @@ from tests.pairs import FIRMWARES, WHOLE_MATRIX, holders
 from tests.rig import VirtualRig
 
 SEEDS = range(int(os.environ.get("ONE_TAP_SEEDS", 6 if WHOLE_MATRIX else 1)))
+# A wallet whose other card answers the requests, in a field not yet known to be weak.
+HARD_CASES = [("rc522-i2c", 20)]
 TYPE_A = [kind for kind in CARD_KINDS if make_card(kind).family == "a"]
 SMART = ("desfire", "javacard", "fm1208", "phone", "type4")
 ANY_UID = ("classic1k", "classic4k", "javacard")
@@ -64,8 +67,7 @@ def use(rig):
         rig.send(apdu)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("firmware", FIRMWARES)
+@pytest.mark.parametrize(("firmware", "seed"), [*product(FIRMWARES, SEEDS), *HARD_CASES])
 def test_a_minute_at_rest_is_one_insertion_and_a_removal_is_seen(firmware, seed):
     rig, cards, dice = tap(firmware, seed)
     end = rig.clock.now() + 60

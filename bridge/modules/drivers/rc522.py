@@ -82,11 +82,18 @@ class Rc522(Activator):
         with suppress(Refused):
             atqa = type_a.request(self.chip, wake)
             if wanted and wanted.keeps_uid_in(self.field_resets):
-                self._uid, sak = wanted.uid, type_a.select(self.chip, wanted.uid)
+                self._uid, sak = wanted.uid, self._select_by_uid(wanted.uid)
             else:
                 self._uid, sak = type_a.select_any(self.chip)
             return Card(kind_of_sak(sak), self._uid, atqa, sak)
         return None
+
+    def _select_by_uid(self, uid: bytes) -> int:
+        try:
+            return type_a.select(self.chip, uid)
+        except Refused:
+            self._needs_most_tries = True  # Some card has answered the request.
+            raise
 
     def _halt(self) -> None:
         type_a.halt(self.chip)
