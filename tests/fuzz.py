@@ -63,7 +63,7 @@ def fuzz_module(name, data):
         if real is None or choice == 0 or not source.remaining_bytes():
             return real
         forged = source.ConsumeBytes(source.ConsumeIntInRange(0, 63) ** 2 // 12)
-        if choice > 1:
+        if choice > 1 and name != "rc522":  # It has no frames.
             forged = reframed(name, real.reply, forged, keep=source.ConsumeIntInRange(0, 20))
         return replace(real, reply=forged)
 
