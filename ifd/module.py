@@ -25,6 +25,8 @@ class Module(Protocol):
     """All that it can poll."""
     quick_families: tuple[Family, ...]
     """Those that it polls without blocking."""
+    polls_are_short: bool
+    """Whether polling one family more often gains more than it takes from the others."""
     activating_commands: frozenset[int]
     """The native commands after which another card may be active, or none."""
     field_resets: int

@@ -9,8 +9,10 @@ from ifd.errors import Unsupported
 from ifd.module import Clock, Module
 from ifd.settings import Operating, Parameters, Settings
 
-FAST_INTERVAL, SHARED_INTERVAL, SLOW_INTERVAL = 0.04, 0.05, 0.5
-"""Between rounds: of one family, of several, and where a program has asked for slow polling."""
+FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
+"""Between rounds. The fast one is for each family in a round, which keeps an idle reader cheap."""
+UNEVEN_INTERVAL = 0.05
+"""Where only every second round has a second family."""
 FILTER_LIFETIME = 60.0
 
 _SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
@@ -76,14 +78,14 @@ class Polling:
         ]
 
     def next_round(self) -> list[Family]:
-        """The first family; and every second time one of the others, which keeps idling cheap."""
+        """The first family, and one of the others in turn."""
         families = self.families()
         if len(families) < 2:
             return families
         self._turn += 1
-        takes_another = self._turn % 2 or not self._is_fast
-        turn = self._turn // 2 if self._is_fast else self._turn
-        return [families[0], families[1 + turn % (len(families) - 1)]][: 1 + takes_another]
+        turn, sits_out = divmod(self._turn - 1, 2 if self._favours_the_first else 1)
+        first, *others = families
+        return [first] if sits_out else [first, others[turn % len(others)]]
 
     @property
     def prefers_iso_dep(self) -> bool:
@@ -96,7 +98,13 @@ class Polling:
     def interval(self) -> float:
         if not self._is_fast:
             return SLOW_INTERVAL
-        return SHARED_INTERVAL if len(self.families()) > 1 else FAST_INTERVAL
+        if len(self.families()) < 2:
+            return FAST_INTERVAL
+        return UNEVEN_INTERVAL if self._favours_the_first else 2 * FAST_INTERVAL
+
+    @property
+    def _favours_the_first(self) -> bool:
+        return self._is_fast and self._module.polls_are_short
 
     @property
     def _is_fast(self) -> bool:

@@ -44,6 +44,7 @@ class Driver(ABC):
     activating_commands: frozenset[int]
     families: tuple[Family, ...]
     quick_families: tuple[Family, ...]
+    polls_are_short = False
 
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
         self.wire = wire

@@ -20,6 +20,7 @@ MEASURES = {
         apdus.overhead,
         keys.wrong_key,
         events.events,
+        events.families,
         idle.idle,
         load.ten_readers,
     )

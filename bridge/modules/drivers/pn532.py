@@ -73,7 +73,7 @@ class Pn532(FramedDriver):
     header_size = 7
     families = tuple(_POLLS)
     quick_families = (Family.A, Family.B, Family.FELICA)
-    acknowledges = selects_by_uid = True
+    acknowledges = selects_by_uid = polls_are_short = True
     tries_per_select = 2
     activating_commands = frozenset(range(0x100)) - _HARMLESS
     proves_keys = True

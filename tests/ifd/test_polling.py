@@ -1,0 +1,25 @@
+from itertools import chain
+
+import pytest
+
+from atr.card import Family
+from bridge.modules.catalog import DRIVERS
+from bridge.sim.virtual import VirtualClock
+from ifd.polling import Polling
+from ifd.settings import Parameters, Settings
+
+A, B, FELICA, ISO15693, SR = Family.A, Family.B, Family.FELICA, Family.ISO15693, Family.SR
+
+
+@pytest.mark.parametrize(
+    ("module", "polls", "interval"),
+    [
+        ("m102", [A, A, A, A], 0.04),
+        ("pn532", [A, B, A, A, FELICA, A], 0.05),
+        ("yw204", [A, B, A, ISO15693, A, SR, A, B], 0.08),
+    ],
+)
+def test_four_rounds(module, polls, interval):
+    polling = Polling(DRIVERS[module], VirtualClock(), Settings(), Parameters())
+    assert list(chain.from_iterable(polling.next_round() for _ in range(4))) == polls
+    assert polling.interval == interval
