@@ -108,21 +108,10 @@ class Link:
     def exchange(
         self, request: Request, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
-        while request.command in self._unanswered or request.command == self._repeating:
-            # An old reply, or a second one, could pass for this one's.
-            self.exchange(self._marker_other_than(request.command))
-        sent = self._clock.now()
-        overdue = sent + timeout + self._send(request, secrecy)
-        unheard = sent + ACK_TIMEOUT if self._framing.acknowledges else overdue
-        after_damage = min(timeout / 10, MEMORY_TIMEOUT)
-        reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
-        if reply is None:
-            self.faults += 1
-            reply = self._mend_damage(request.command, secrecy)
-            reply = reply or self._resynchronise(request.command, secrecy, sent)
-            if self._framing.resend_request:
-                self._repeating = request.command  # If the damage was noise, it answers twice.
-        return reply
+        while self._may_be_answered(request.command):
+            markers = self._markers_other_than(request.command)
+            self._ask(min(markers, key=lambda marker: self._may_be_answered(marker.command)))
+        return self._ask(request, secrecy, timeout)
 
     def probe(self, request: Request, timeout: float) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
@@ -138,6 +127,26 @@ class Link:
         self._trace(">", self._framing.resend_request)
         deadline = self._clock.now() + MEMORY_TIMEOUT + self.port.latency
         return self._receive(command, secrecy, deadline, MEMORY_TIMEOUT / 10)
+
+    def _may_be_answered(self, command: int) -> bool:
+        """Whether an old reply, or a second one, could pass for that to a new request."""
+        return command in self._unanswered or command == self._repeating
+
+    def _ask(
+        self, request: Request, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
+    ) -> Reply:
+        sent = self._clock.now()
+        overdue = sent + timeout + self._send(request, secrecy)
+        unheard = sent + ACK_TIMEOUT if self._framing.acknowledges else overdue
+        after_damage = min(timeout / 10, MEMORY_TIMEOUT)
+        reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
+        if reply is None:
+            self.faults += 1
+            reply = self._mend_damage(request.command, secrecy)
+            reply = reply or self._resynchronise(request.command, secrecy, sent)
+            if self._framing.resend_request:
+                self._repeating = request.command  # If the damage was noise, it answers twice.
+        return reply
 
     def _send(
         self, request: Request, secrecy: Secrecy, reply_size: int = _USUAL_REPLY_SIZE
@@ -235,13 +244,13 @@ class Link:
             del self._unanswered[: self._unanswered.index(reply.command) + 1]
         return awaited
 
-    def _marker_other_than(self, command: int) -> Request:
-        return next(marker for marker in self._framing.markers() if marker.command != command)
+    def _markers_other_than(self, command: int) -> list[Request]:
+        return [marker for marker in self._framing.markers() if marker.command != command]
 
     def _marker_behind(self, command: int) -> Request:
         """Each lost marker ahead of `command` would use up one reply to a marker of its kind."""
         ahead = self._unanswered[: self._unanswered.index(command)]
-        markers = (marker for marker in self._framing.markers() if marker.command != command)
+        markers = self._markers_other_than(command)
         return min(markers, key=lambda marker: max(ahead.count(marker.command), _MAX_BACKLOG))
 
     def _trace(
