@@ -20,6 +20,7 @@ _LAST_SECTORS_LOCK_PAGE = 224
 
 class Type2Session(Type2Pages):
     _counted_in_field: int | None = None
+    """The last field in which the counter was written, or may have been."""
 
     def write(self, block: int, data: bytes) -> None:
         # The tag's own 16-byte write stores one page, and so some programs pad a page.
@@ -47,18 +48,24 @@ class Type2Session(Type2Pages):
         if page != COUNTER_PAGE or self._sector:
             super()._write_page(page, data)
             return
-        was_written = partial(self._has_counted, self.read(page, PAGE_SIZE), data)
-        self._commit(partial(self._store, page, data), was_written)
+        before = self.read(page, PAGE_SIZE)
+        is_second = self._counted_in_field == self._module.field_resets
+        was_written = partial(self._has_counted, before, data, is_second)
+        try:
+            self._commit(partial(self._store, page, data), was_written)
+        except WriteInDoubt:
+            self._counted_in_field = self._module.field_resets
+            raise
         self._counted_in_field = self._module.field_resets
 
-    def _has_counted(self, before: bytes, data: bytes, uncertain: bool) -> bool:
+    def _has_counted(self, before: bytes, data: bytes, is_second: bool, uncertain: bool) -> bool:
+        """A counter shows its new value only after a loss of power."""
+        if is_second and not self._has_page(ULTRALIGHT_C_READABLE_PAGES):
+            raise WriteInDoubt  # The earlier write would pass for this one.
         if self.read(COUNTER_PAGE, PAGE_SIZE) != before:
             return True
         if self._has_page(ULTRALIGHT_C_READABLE_PAGES):
             return uncertain and before == data
-        # A counter shows its new value only after a loss of power.
-        if self._counted_in_field == self._module.field_resets:
-            raise WriteInDoubt  # And then an earlier write would pass for this one.
         for on in (False, True):
             retry(partial(self._module.set_field, on))
         self._move(Event.REFUSAL)

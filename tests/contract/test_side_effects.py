@@ -3,6 +3,7 @@
 import pytest
 
 from bridge.sim.faults import Fault
+from ifd.errors import Refused
 from tests.cards import (
     GET_CHALLENGE,
     KEY_A,
@@ -57,6 +58,41 @@ def test_a_second_count_in_one_field_whose_request_is_lost_is_in_doubt(module):
     rig.module.field.lose_next(is_count)
     rig.expect(count(1), "65 81")
     assert rig.card.counter == 5
+
+
+@on_each_type_2_module
+def test_a_count_that_was_in_doubt_does_not_pass_for_the_next(module, monkeypatch):
+    rig = VirtualRig(f"{module}/ultralightc")
+
+    def unreadable(page):
+        raise Refused
+
+    def write_and_fail(page, data, write_page=rig.driver.write_page):
+        write_page(page, data)
+        monkeypatch.setattr(rig.driver, "read_pages", unreadable)
+        raise Refused
+
+    monkeypatch.setattr(rig.driver, "write_page", write_and_fail)
+    rig.expect(count(1), "65 81")
+    monkeypatch.undo()
+    rig.module.field.lose_next(is_count)
+    rig.expect(count(1), "65 81")
+    assert rig.card.counter == 1
+
+
+@on_each_type_2_module
+def test_an_earlier_count_that_shows_after_a_dip_does_not_pass_for_the_next(module):
+    rig = VirtualRig(f"{module}/ultralightc")
+    rig.expect(count(1))
+
+    def is_count_in_a_dip(frame):
+        if is_count(frame):
+            rig.card.reset()  # Its power fails for a moment.
+        return is_count(frame)
+
+    rig.module.field.lose_next(is_count_in_a_dip)
+    rig.expect(count(1), "65 81")
+    assert rig.card.counter == 1
 
 
 def purse(module, target_conditions):
