@@ -15,6 +15,7 @@ ADDRESS = 0x24
 LONGEST_FRAME = 275
 
 _READY = 0x01
+_NOISE = b"\x55"
 _FIRST_TRY = 48
 """On I2C the longest frame takes 25 ms. A reply that is cut short is asked for again."""
 _WRITE, _STATUS, _READ = b"\x01", b"\x02", b"\x03"
@@ -37,9 +38,12 @@ class Pn532Bus(PolledPort):
             self.longest_reply = LONGEST_FRAME
 
     def _frame_in(self, data: bytes) -> bytes:
-        """Without the surplus. What is no frame stays as it is, and the link finds it damaged."""
+        """Without the surplus. Half a frame becomes noise, which the link finds damaged.
+
+        Joined to its other half it might lack a byte, and the sum does not show a missing zero.
+        """
         self._awaits_ack = False
-        return next(iter(pn53x.Splitter().feed(data)), data)
+        return next(iter(pn53x.Splitter().feed(data)), _NOISE * len(data))
 
 
 class Pn532I2c(Pn532Bus):

@@ -56,10 +56,12 @@ class Splitter:
     """Cuts a byte stream into frames, sound or not, and drops what lies between them.
 
     Preamble and postamble are optional on the wire, so a frame is complete at its DCS.
-    It comes out with one of each.
+    It comes out with one of each. But if a zero of the payload was dropped, the sum still holds,
+    with the postamble as DCS. So where frames are known to have one, a DCS of zero must await it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, has_postamble: bool = False) -> None:
+        self._has_postamble = has_postamble
         self._buffer = b""
         self._awaited_size = 0
 
@@ -72,7 +74,8 @@ class Splitter:
         while (start := buffer.find(_START)) >= 0:
             buffer = buffer[start:]
             size = _frame_size(buffer)
-            if size is None or size > len(buffer):
+            lacks_postamble = self._has_postamble and size == len(buffer) and buffer[-1] == 0
+            if size is None or size > len(buffer) or lacks_postamble:
                 self._buffer, self._awaited_size = buffer, size or 0
                 return frames
             if size:

@@ -42,7 +42,7 @@ class ENetPad(MifareDriver):
     trials = (3, 10)  # Each takes a second, and has many tries of its own.
 
     def splitter(self) -> Splitter:
-        return pn53x.Splitter()
+        return pn53x.Splitter(has_postamble=True)
 
     def encode(self, request: Request) -> bytes:
         payload = bytes([pn53x.TO_MODULE, request.command]) + request.data

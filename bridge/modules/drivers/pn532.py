@@ -85,7 +85,7 @@ class Pn532(FramedDriver):
     _family, _uid = Family.A, b""
 
     def splitter(self) -> Splitter:
-        return pn53x.Splitter()
+        return pn53x.Splitter(has_postamble=True)
 
     def encode(self, request: Request) -> bytes:
         if isinstance(self.link.port, Pn532Bus):

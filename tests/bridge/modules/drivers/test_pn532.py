@@ -11,6 +11,7 @@ from tests.cards import (
     direct,
     echo,
     ok,
+    put,
     read,
     write,
 )
@@ -103,3 +104,24 @@ def test_polling_keeps_out_of_a_programs_own_sequence():
     rig.reader.control(0x42000000 + 2200, bytes.fromhex("D4 08 63 3D 07"))
     assert rig.commands_during(lambda: rig.rest(0.9)) == []
     rig.insert(make_card("classic1k"))
+
+
+def read_through(firmware, damage):
+    """A block of many zeros, whose loss a sum cannot show. Its first reply is damaged."""
+    rig, data = VirtualRig(f"{firmware}/classic1k"), b"\x01" + bytes(14) + b"\x02"
+    put(rig.card, 4, data)
+    rig.login(4)
+    rig.line.faults.damage = lambda frame, fault: damage(frame) if fault else frame
+    rig.line.faults.plan(Fault.NOISY_REPLY)
+    assert rig.send(read(4)) == ok(data)
+
+
+@pytest.mark.parametrize("firmware", ["pn532-spi", "pn532-i2c"])
+def test_a_reply_that_noise_has_pushed_into_a_second_read_is_not_joined(firmware):
+    for size in range(1, 40):
+        read_through(firmware, lambda frame, size=size: b"\x5a" * size + frame)
+
+
+@pytest.mark.parametrize("module", ["pn532", "enetpad", "m102", "yw204"])
+def test_a_zero_that_the_uart_has_dropped_is_noticed(module):
+    read_through(module, lambda frame: frame[:12] + frame[13:])
