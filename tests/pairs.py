@@ -59,10 +59,10 @@ _CANNOT_HOLD = {
 }
 
 
-def holders(kind):
+def holders(kind, each_wire=WHOLE_MATRIX):
     """Each module; in the whole matrix, on each of its wires."""
     buses = [each for each, (_, variant) in BUSES.items() if not variant]
-    wired = [*DRIVERS, *(buses if WHOLE_MATRIX else ())]
+    wired = [*DRIVERS, *(buses if each_wire else ())]
     return [each for each in wired if kind not in _CANNOT_HOLD.get(module_of(each), ())]
 
 

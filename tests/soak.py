@@ -27,7 +27,7 @@ from tests.cards import (
     trailer,
     value_block,
 )
-from tests.pairs import frames_per_command, modules_holding
+from tests.pairs import frames_per_command, holders
 from tests.rig import VirtualRig
 
 FAULT_RATE = 0.05
@@ -130,9 +130,10 @@ if __name__ == "__main__":
     logging.disable()
     total = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
     runs = [
-        (module, money, weak, -(-total * percent // 100 // len(modules_holding(money.kind))))
+        (module, money, weak, -(-total * percent // 100 // len(modules)))
         for money, weak, percent in SHARES
-        for module in modules_holding(money.kind)
+        for modules in [holders(money.kind, each_wire=True)]
+        for module in modules
     ]
     with multiprocessing.Pool(maxtasksperchild=1) as pool:
         passed = pool.starmap(soak, runs, chunksize=1)
