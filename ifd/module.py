@@ -32,8 +32,9 @@ class Module(Protocol):
     field_resets: int
     """How often it has dropped the field, which gives some cards a new UID."""
 
-    spare_tries: int
-    """How many more tries a refusal needs, where a fault of the bus can pass for one."""
+    @property
+    def spare_tries(self) -> int:
+        """How many more tries a refusal needs, where a fault of the bus can pass for one."""
 
     @property
     def field_is_weak(self) -> bool:

@@ -99,7 +99,7 @@ SHARES = [(Purse, False, 90), (Purse, True, 7), (Counter16, False, 2), (Counter1
 
 def soak(module, money, weak, operations):
     rig = VirtualRig(f"{module}/{money.kind}", faults=Faults(seed=1))
-    card, answers, wrong = money(rig, random.Random(1)), Counter(), 0
+    card, answers, wrong, needless = money(rig, random.Random(1)), Counter(), 0, 0
     rig.line.faults.rate = FAULT_RATE / frames_per_command(rig.name)
     if weak:
         rig.weaken()
@@ -116,14 +116,15 @@ def soak(module, money, weak, operations):
         # In a good field only a link that went down excuses a failure.
         excused = weak or rig.session.gone or (money is Counter16 and answer == "6581")
         wrong += card.balance - before not in right.get(answer, [])
-        wrong += answer != "9000" and not excused
+        needless += answer != "9000" and not excused
     faults, growth = rig.line.faults, resident_kib() - early
     print(
         f"{module}, {money.kind}, {'weak' if weak else 'good'} field: {faults.injected.total()} "
-        f"faults in {faults.frames} frames, {dict(answers)}, {wrong} wrong, {growth:+} KiB",
+        f"faults in {faults.frames} frames, {dict(answers)}, {wrong} wrong, "
+        f"{needless} needless failures, {growth:+} KiB",
         flush=True,
     )
-    return not wrong and growth <= MAX_GROWTH_KIB
+    return not (wrong or needless) and growth <= MAX_GROWTH_KIB
 
 
 if __name__ == "__main__":

@@ -38,7 +38,6 @@ class Driver(ABC):
     i2c_address: ClassVar[int] = 0
     takes_any_byte = False
     """Having no frames, it would act on another module's. So it is looked for first."""
-    spare_tries = 0
     antenna_is_a_setting = False
     """Whether the field stays off, after a restart, until the host turns it on."""
     activating_commands: frozenset[int]
@@ -53,6 +52,10 @@ class Driver(ABC):
         """An application's own command may have halted a card, or taken one to ISO 14443-4."""
         self._clock = clock
         self._options = options
+
+    @property
+    def spare_tries(self) -> int:
+        return 0
 
     @property
     def serial_port(self) -> Port | None:

@@ -8,7 +8,7 @@ cannot   anything but type A
 from contextlib import suppress
 
 from atr.card import Card, Family, kind_of_sak
-from bridge.modules.activation import Activator
+from bridge.modules.activation import WEAK_FOR, Activator
 from bridge.modules.buses.rc522 import ADDRESS, registers_on
 from bridge.modules.driver import DriverOptions, amount_bytes
 from bridge.modules.front_ends.mfrc522 import BAUD_CODES, FACTORY_RATE, FIFO_SIZE, Mfrc522
@@ -39,7 +39,6 @@ class Rc522(Activator):
     families = quick_families = (Family.A,)
     activating_commands = frozenset(range(0x100))
     trials = (4, 7)
-    spare_tries = 2
     proves_keys = True
     max_apdu = 65544
 
@@ -52,6 +51,10 @@ class Rc522(Activator):
     @property
     def line_faults(self) -> int:
         return self.chip.faults
+
+    @property
+    def spare_tries(self) -> int:
+        return 7 if self._clock.now() < self.chip.last_fault + WEAK_FOR else 2
 
     def answers(self) -> bool:
         return self.chip.is_there()

@@ -81,6 +81,7 @@ class Mfrc522:
         """Whether it is in Transceive with an empty FIFO, as a sound answer leaves it."""
         self._is_ciphering = True
         self._failures = self._stalls = self.faults = 0
+        self.last_fault = -math.inf
         self._nonce = random.randrange(256)
 
     def is_there(self) -> bool:
@@ -250,7 +251,7 @@ class Mfrc522:
 
     def _recover(self) -> None:
         """Wait until it answers again. If need be, the next command sets it up."""
-        self.faults += 1
+        self.faults, self.last_fault = self.faults + 1, self._clock.now()
         was_set_up = self._is_set_up
         self._is_set_up = self._awaits_frame = False
         give_up = self._clock.now() + PATIENCE

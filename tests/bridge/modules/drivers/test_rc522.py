@@ -86,3 +86,14 @@ def test_any_bits_can_be_sent():
 
 def test_a_register_by_native_command():
     VirtualRig("rc522-spi/classic1k", allow_native=True).expect("FF 00 4E 00 01 37", "00 12 90 00")
+
+
+@pytest.mark.parametrize("wire", WIRES)
+def test_after_a_fault_of_the_bus_a_few_refusals_are_not_believed(wire):
+    rig = VirtualRig(f"{wire}/classic1k")
+    rig.login(4)
+    rig.line.faults.plan(Fault.SILENCE)
+    rig.expect(read(4), ok(bytes(16)))
+    for _ in range(6):
+        rig.module.field.lose_next(lambda frame: frame[:2] == b"\x30\x05")
+    rig.expect(read(5), ok(bytes(16)))
