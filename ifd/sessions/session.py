@@ -228,7 +228,7 @@ class Session(Generic[M]):
         failure may have been a lost frame.
         """
         refusals, lost, uncertain = 0, 0, False
-        while refusals < (WEAK_FIELD_TRIES if uncertain else _WRITE_TRIES):
+        while refusals < self._write_tries(uncertain):
             self.activate()
             with in_doubt_if_interrupted():
                 try:
@@ -247,6 +247,9 @@ class Session(Generic[M]):
             if lost == MAX_LOST_REPLIES:
                 break
         raise Refused
+
+    def _write_tries(self, uncertain: bool) -> int:
+        return WEAK_FIELD_TRIES if uncertain else _WRITE_TRIES + self._module.spare_tries
 
 
 CardSession = Session[Module]

@@ -45,7 +45,7 @@ _FIELD_OFF, _FIELD_ON = 0x80, 0x83
 _TICK = 4095 / 13.56e6
 _BYTE_TIME = 9 * 128 / 13.56e6
 _HOST_ALLOWANCE, _LONGEST_PAUSE, _RECOVERY_PAUSE = 0.03, 0.01, 0.02
-_STALL_ALLOWANCE = 0.05
+_STALL_ALLOWANCE, _LONGEST_STALL = 0.05, 0.4
 SETTINGS = {
     0x11: 0x3D,
     0x15: 0x40,  # Full modulation, which type A needs.
@@ -186,6 +186,7 @@ class Mfrc522:
             [], bytes([FIFO_LEVEL, *[FIFO] * level, *collided, FIFO_LEVEL])
         )
         if (before, after) != (level, 0):
+            self.last_fault = self._clock.now()
             raise Refused("the FIFO's level was misread")
         data = bytes(rest)
         if collided and data[-1] & _NO_POSITION:
@@ -197,7 +198,8 @@ class Mfrc522:
         self._guarded(writes, b"")
         start, pause = self._clock.now(), size * _BYTE_TIME
         deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + _HOST_ALLOWANCE
-        deadline += _STALL_ALLOWANCE * self._stalls  # Once, a write was lost. Twice, it is slow.
+        patience = _STALL_ALLOWANCE * self._stalls**2  # Once, a write was lost. Twice, it is slow.
+        deadline += min(patience, _LONGEST_STALL)
         while True:
             self._clock.sleep(pause)
             is_last = self._clock.now() > deadline
@@ -211,6 +213,8 @@ class Mfrc522:
                 self._note_failure()
                 raise ReplyLost("the command never started")
             pause = min(max((self._clock.now() - start) / 2, 8 * _BYTE_TIME), _LONGEST_PAUSE)
+            if self._stalls:  # Each look at a slow chip is one more chance of a fault.
+                pause = _STALL_ALLOWANCE
 
     def _preparation(self, timeout: float | None = None) -> Writes:
         writes = []

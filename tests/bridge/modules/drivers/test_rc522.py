@@ -97,3 +97,23 @@ def test_after_a_fault_of_the_bus_a_few_refusals_are_not_believed(wire):
     for _ in range(6):
         rig.module.field.lose_next(lambda frame: frame[:2] == b"\x30\x05")
     rig.expect(read(5), ok(bytes(16)))
+
+
+@pytest.mark.parametrize("wire", WIRES)
+def test_a_write_gets_the_spare_tries_too(wire):
+    rig, data = VirtualRig(f"{wire}/classic1k"), bytes(range(16))
+    rig.login(4)
+    for _ in range(5):
+        rig.module.field.lose_next(lambda frame: frame[:2] == b"\xa0\x05")
+    rig.expect(write(5, data))
+    assert get(rig.card, 5) == data
+
+
+@pytest.mark.parametrize(("wire", "most"), [("rc522-i2c", 400), ("rc522-spi", 180)])
+def test_a_stalled_chip_is_seldom_asked_since_each_transfer_can_fail(wire, most):
+    rig = VirtualRig(f"{wire}/classic1k")
+    rig.login(4)
+    rig.port.transfers = 0
+    rig.line.faults.plan(Fault.LATE)
+    rig.expect(read(4), ok(bytes(16)))
+    assert rig.port.transfers < most
