@@ -203,7 +203,10 @@ class Mfrc522:
         while True:
             self._clock.sleep(pause)
             is_last = self._clock.now() > deadline
-            flags, *values = self._checked([], bytes([IRQ]) + status)
+            if self._stalls and not is_last and not self._shows(end | _TIMER):
+                pause = _STALL_ALLOWANCE  # Each transfer is one more chance of a fault.
+                continue
+            flags, *values = self._look(bytes([IRQ]) + status)
             self._stalls = 0 if flags & (end | _TIMER) else self._stalls + is_last
             if flags & end:
                 return bytes(values)
@@ -213,8 +216,17 @@ class Mfrc522:
                 self._note_failure()
                 raise ReplyLost("the command never started")
             pause = min(max((self._clock.now() - start) / 2, 8 * _BYTE_TIME), _LONGEST_PAUSE)
-            if self._stalls:  # Each look at a slow chip is one more chance of a fault.
-                pause = _STALL_ALLOWANCE
+
+    def _shows(self, flags: int) -> bool:
+        return bool(self._guarded([], bytes([IRQ]))[0] & flags)
+
+    def _look(self, reads: bytes) -> bytes:
+        """Registers that can be read again, so that one misreading costs no command."""
+        values = self._guarded([], reads + bytes([TX_CONTROL]))
+        if values[-1] == self._tx_control:
+            return values[:-1]
+        self.faults, self.last_fault = self.faults + 1, self._clock.now()
+        return self._checked([], reads)
 
     def _preparation(self, timeout: float | None = None) -> Writes:
         writes = []

@@ -117,3 +117,13 @@ def test_a_stalled_chip_is_seldom_asked_since_each_transfer_can_fail(wire, most)
     rig.line.faults.plan(Fault.LATE)
     rig.expect(read(4), ok(bytes(16)))
     assert rig.port.transfers < most
+
+
+@pytest.mark.parametrize(("wire", "spared"), [("rc522-i2c", 4), ("rc522-spi", 0)])
+def test_one_misread_status_does_not_send_the_command_again(wire, spared):
+    rig, frames = VirtualRig(f"{wire}/classic1k"), []
+    rig.login(4)
+    rig.module.field.lose_next(frames.append)
+    rig.line.faults.plan(Fault.LOST_REPLY, after=spared)
+    rig.expect(read(4), ok(bytes(16)))
+    assert (len(frames), rig.line.faults.injected.total()) == (1, 1)
