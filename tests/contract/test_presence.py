@@ -3,6 +3,7 @@ import pytest
 from bridge.sim.catalog import make_card
 from tests.cards import authenticate, ok, read, write
 from tests.pairs import holders, pairs
+from tests.rig import VirtualRig
 
 
 @pytest.fixture(params=pairs("classic1k", "ntag213"))
@@ -83,3 +84,16 @@ def test_two_random_uids_are_two_cards_unless_the_bridge_reset_the_field(make_ri
     rig.place(make_card("classic1k", b"\x08\x04\x05\x06"))
     rig.rest(1)
     assert rig.session.gone
+
+
+@pytest.mark.parametrize("module", holders("classic1k", each_wire=True))
+def test_quick_taps_of_one_card_are_each_seen(module):
+    rig = VirtualRig(module)
+    for _ in range(8):
+        rig.place(make_card("classic1k"))
+        rig.rest(0.15)
+        assert rig.reader.session is not None
+        rig.remove()
+        # At its 19200 baud, a YW-204 takes longer to be sure that the card has left.
+        rig.rest(0.7 if rig.name == "yw204" else 0.3)
+        assert rig.reader.session is None

@@ -54,11 +54,12 @@ def test_eight_taps_of_150_ms_give_sixteen_events(stack, module):
 
     def tap():
         for _ in range(8):
-            # At its 19200 baud, a YW-204 takes longer to be sure that the card has left.
-            time.sleep(0.7 if module == "yw204" else 0.3)
+            time.sleep(0.2)
             bridge.place("classic1k")
             time.sleep(0.15)
             bridge.remove()
+            # A busy host takes longer to be sure of it. test_presence.py holds the pace.
+            bridge.wait_for(present=False)
 
     assert states_seen(bridge, 16, tap) == [True, False] * 8
     assert bridge.events == 16
