@@ -96,7 +96,7 @@ class Card:
 
     def reset(self) -> None:
         """End authentication, and a smart card's session."""
-        self._reader._station.reader.power_down(self._session)
+        self._reader._station.reader.power_up(self._session)
 
     def wait_for_removal(self, timeout: float | None = None) -> bool:
         """Whether it has left within `timeout` seconds."""

@@ -30,12 +30,28 @@ class LinkDown(ReaderError):
     """The module has stopped answering, or its port is gone. It may have acted."""
 
 
-class WriteInDoubt(ReaderError):
-    """The card or the link went away during a write."""
+class InDoubt(ReaderError):
+    """A command may have changed the card, and the card has not shown whether it did."""
 
 
-class ExchangeInDoubt(ReaderError):
-    """A card's reply did not arrive, and the command cannot be repeated."""
+class WriteInDoubt(InDoubt):
+    """It was a write to a storage card, or a frame that the reader does not know."""
+
+
+class Unconfirmed(WriteInDoubt):
+    """A frame that the reader does not know got no sound answer. `reply` is what a chip said."""
+
+    def __init__(self, reply: bytes = b"") -> None:
+        super().__init__()
+        self.reply = reply
+
+
+class ExchangeInDoubt(InDoubt):
+    """It was a command for a smart card, a SAM or a FeliCa, or in the module's own protocol."""
+
+
+class StateLost(ReaderError):
+    """A smart card has lost its state since the program last reset it. Nothing was sent."""
 
 
 class Unsupported(ReaderError):

@@ -170,8 +170,8 @@ class IsoDepModule(Module, Protocol):
     @property
     def max_apdu(self) -> int: ...
 
-    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
-        """`long_reply` says that the reply may have more than 258 bytes."""
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        """After a failure, no further APDU may follow until the card has been woken."""
 
 
 @runtime_checkable

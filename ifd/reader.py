@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ifd import errors, secrecy
@@ -29,8 +29,10 @@ _STATUS_OF: dict[type[errors.ReaderError], Status] = {
     errors.CardGone: Status.NOT_DONE,
     errors.LinkDown: Status.NOT_DONE,
     errors.WriteInDoubt: Status.MEMORY_FAILURE,
+    errors.Unconfirmed: Status.MEMORY_FAILURE,
     errors.ReplyLost: Status.NO_DIAGNOSIS,
     errors.ExchangeInDoubt: Status.NO_DIAGNOSIS,
+    errors.StateLost: Status.NO_DIAGNOSIS,
     errors.WrongLength: Status.WRONG_LENGTH,
     errors.BadData: Status.WRONG_DATA,
     errors.Unsupported: Status.NOT_SUPPORTED,
@@ -112,17 +114,24 @@ class Reader:
         return self.session
 
     def power_up(self, session: AnySession) -> None:
-        """Also a reset. It undoes the field-off of an application that has left since."""
-        self.power_down(session)
-        if self._attached and session is self.session and not self._parameters.field_on:
-            with self._detaching_if_down():
-                self._attached.slot.set_field(True)
+        """Reset the card. That undoes the field-off of an application that has left since."""
+        with self._detaching_if_down():
+            if (slot := self._reset(session)) and not self._parameters.field_on:
+                slot.set_field(True)
 
     def power_down(self, session: AnySession) -> None:
+        """Reset the card and take its power. The field comes back, to watch the card."""
+        with self._detaching_if_down(), suppress(errors.CardGone):
+            if (slot := self._reset(session)) and slot.session and self._parameters.field_on:
+                slot.session.cycle_power()
+
+    def _reset(self, session: AnySession) -> Slot | None:
+        """Returns the contactless slot, if the card is in that."""
         session.reset()
-        if self._attached and session is self.session:
-            with self._detaching_if_down():
-                self._attached.dispatcher.reset()
+        if self._attached is None or session is not self.session:
+            return None
+        self._attached.dispatcher.reset()
+        return self._attached.slot
 
     def transmit(self, session: AnySession, apdu: bytes) -> Answer:
         def handle(dispatcher: Dispatcher) -> Response:
@@ -190,7 +199,8 @@ class Reader:
             detail = f": {error}" if str(error) and not isinstance(error, Rejected) else ""
             log.warning("%s got 63 00 for %04X, %s%s.", show(apdu[:2]), status, cause, detail)
             status = Status.NOT_DONE
-        return Answer(status.to_bytes(2), errors.kind_of(error))
+        reply = error.reply if isinstance(error, errors.Unconfirmed) else b""
+        return Answer(reply + status.to_bytes(2), errors.kind_of(error))
 
     def _slots(self) -> list[Slot | SamSlot]:
         if self._attached is None:

@@ -1,9 +1,11 @@
 """The second slot, with a contact SAM in it. Nothing that happens on the antenna touches it."""
 
 import math
+from functools import partial
 
-from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, retry
+from ifd.errors import ExchangeInDoubt, Refused, retry
 from ifd.module import Clock, SamModule
+from ifd.outcome import Change
 
 SEARCH_INTERVAL = 3.0
 
@@ -15,24 +17,26 @@ class SamSession:
         self.atr = atr
         self.gone = False
         self._module = module
-        self._used = self._reset_due = False
+        self._used = False
 
     def end(self) -> None:
         self.gone = True
 
     def reset(self) -> None:
-        self._reset_due = self._used
+        if self._used and not self.gone:
+            self._used, self.gone = False, retry(self._module.reset_sam) != self.atr
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
-        if self._reset_due and retry(self._module.reset_sam) != self.atr:
-            self.gone = True
-            raise CardGone
-        self._used, self._reset_due = True, False
-        try:
-            return self._module.exchange_sam(apdu, timeout)
-        except (Refused, ReplyLost, LinkDown) as cause:
-            self.gone = isinstance(cause, Refused)
-            raise ExchangeInDoubt from cause
+        self._used = True
+        with Change(ExchangeInDoubt) as change:
+            try:
+                reply = change.send(partial(self._module.exchange_sam, apdu, timeout))
+                if len(reply) < 2:
+                    raise Refused("a reply without a status word")
+            except Refused:
+                self.end()
+                raise
+        return reply
 
 
 class SamSlot:

@@ -48,6 +48,7 @@ class Slot:
         self._next_field_reset = clock.now() + FIELD_RESET_INTERVAL
         self._watch_interval = MIN_WATCH_INTERVAL
         self._beep_at = math.inf
+        self._reset_is_due = False
         self._paused_until = self._driven_until = self._held_until = -math.inf
 
     @property
@@ -88,6 +89,12 @@ class Slot:
         if was_held and not self._parameters.field_on:
             self.set_field(True)
 
+    def note_reset(self) -> None:
+        """The application has lost its hold on the module, and the card awaits its reset."""
+        self._paused_until = self._driven_until = -math.inf
+        self._reset_is_due = True
+        self.release()
+
     def pause(self) -> None:
         self._paused_until = self._clock.now() + NATIVE_PAUSE
 
@@ -96,6 +103,9 @@ class Slot:
         self.yield_to_application(activating=command in self.module.activating_commands)
 
     def yield_to_application(self, activating: bool) -> None:
+        if self.session and self._reset_is_due and self._parameters.field_on:
+            self.session.activate()
+        self._reset_is_due = False
         if self.session:
             self.session.note_native_command(activating)
         if activating:

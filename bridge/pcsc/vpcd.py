@@ -101,7 +101,7 @@ class VpcdSlot:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket, self._announced = connection, self._present()
         if self._announced:
-            self._announced.reset()
+            self._reader.power_up(self._announced)
         else:
             self._hang_up()  # This was only to learn whether vpcd is there.
 

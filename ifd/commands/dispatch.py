@@ -60,7 +60,7 @@ class Dispatcher:
     def reset(self) -> None:
         """The card was reset or powered down, which is also what follows a program's death."""
         self._chip.reset()
-        self._slot.release()
+        self._slot.note_reset()
 
     def escape(self, apdu: bytes) -> Response:
         """A reader command or a key load, with or without a card."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from ifd import signals
 from ifd.apdu import Command, Rejected, Response, Status
-from ifd.errors import ExchangeInDoubt, LinkDown, Unsupported, WrongLength
+from ifd.errors import ExchangeInDoubt, Unsupported, WrongLength
 from ifd.module import Clock, SignalModule
+from ifd.outcome import once
 from ifd.settings import LONGEST_CARD_TIMEOUT, Parameters, Settings
 from ifd.slot import Slot
 
@@ -67,10 +69,8 @@ class ReaderCommands:
         if not command.data:
             raise WrongLength
         self.slot.pause_for(command.data[0])
-        try:
-            return Response(self.slot.module.native(command.data[0], command.data[1:]))
-        except LinkDown as cause:
-            raise ExchangeInDoubt from cause
+        send = partial(self.slot.module.native, command.data[0], command.data[1:])
+        return Response(once(send, ExchangeInDoubt))
 
 
 HANDLERS: dict[int, Callable[[ReaderCommands, Command], Response]] = {

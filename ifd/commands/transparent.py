@@ -13,6 +13,7 @@ from ifd.emulated_pn532.listing import atqa_and_sak
 from ifd.emulated_pn532.setup import Framing
 from ifd.emulated_pn532.target import RawAnswer, Selection
 from ifd.module import Clock
+from ifd.outcome import Change, Outcome
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.session import CardSession
 from ifd.settings import Parameters
@@ -50,6 +51,7 @@ class Tag(IntEnum):
     SET_PARAMETERS = 0xFF6E
 
 
+_TO_THE_CARD = (Tag.TRANSCEIVE, Tag.INCREMENT, Tag.DECREMENT)
 _BLOCK, _AMOUNT = 0x80, 0x81
 _NO_ANSWER_FROM_READER, _NO_ANSWER_FROM_CARD = 0x6400, 0x6401
 _STATUS_OF: dict[type[errors.ReaderError], int] = {
@@ -57,7 +59,9 @@ _STATUS_OF: dict[type[errors.ReaderError], int] = {
     errors.CardGone: _NO_ANSWER_FROM_CARD,
     errors.ReplyLost: _NO_ANSWER_FROM_READER,
     errors.ExchangeInDoubt: Status.NO_DIAGNOSIS,
+    errors.StateLost: Status.NO_DIAGNOSIS,
     errors.WriteInDoubt: Status.MEMORY_FAILURE,
+    errors.Unconfirmed: Status.MEMORY_FAILURE,
     errors.Unsupported: Status.NOT_SUPPORTED,
     errors.WrongLength: Status.WRONG_LENGTH,
 }
@@ -105,19 +109,22 @@ class TransparentSession:
             self._flags = 0
         self._last_bits, self._pause = 0, 0.0
         replies, number, status = b"", 1, int(Status.OK)
-        try:
-            for tag, value in tlv.objects(command.data):
-                replies += self._run(self._functions[command.p2], tag, value)
-                number += 1
-            self._wait()
-            number = 0
-        except errors.ReaderError as error:
-            if errors.link_failure_behind(error):
-                raise
-            status = _STATUS_OF.get(errors.kind_of(error), Status.WRONG_DATA)
-        finally:
-            if self._slot.is_held:
-                self._slot.hold(LONGEST_SILENCE)
+        with Change() as change:
+            try:
+                for tag, value in tlv.objects(command.data):
+                    replies += self._run(self._functions[command.p2], tag, value)
+                    number += 1
+                    if tag in _TO_THE_CARD:
+                        change.outcome = Outcome.DONE
+                self._wait()
+                number = 0
+            except errors.ReaderError as error:
+                if errors.link_failure_behind(error):
+                    raise  # Its status word speaks for all the objects.
+                status = _STATUS_OF.get(errors.kind_of(error), Status.WRONG_DATA)
+            finally:
+                if self._slot.is_held:
+                    self._slot.hold(LONGEST_SILENCE)
         outcome = bytes([min(number, 0xFF)]) + status.to_bytes(2)
         return Response(tlv.encode(Tag.STATUS, outcome) + replies)
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 
 from atr.card import Card, Family
 from ifd.dialects import Dialect
 from ifd.emulated_pn532 import listing
 from ifd.emulated_pn532.opcodes import (
     AUTHENTICATION_ERROR,
+    ERROR,
     FROM_CHIP,
     OK,
     TARGET,
@@ -20,10 +22,11 @@ from ifd.emulated_pn532.opcodes import (
 from ifd.emulated_pn532.real_chip import TO_THE_CARD, RealChip
 from ifd.emulated_pn532.setup import CONTROL, FOR_EVER, Framing, Setup, is_setting
 from ifd.emulated_pn532.target import RawAnswer, Selection, Target
-from ifd.errors import CardGone, Refused, Unsupported, WrongLength
+from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.formats.trailer import KeyType
 from ifd.module import ChipModule, Clock
+from ifd.outcome import once
 from ifd.sessions.session import CardSession
 from ifd.settings import Parameters
 from ifd.slot import Slot
@@ -32,7 +35,7 @@ _VERSION = bytes.fromhex("32 01 06 07")
 _LINE_TEST, _ROM_TEST, _RAM_TEST, _ATTENTION_TEST = 0x00, 0x01, 0x02, 0x06
 _FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
 _ANALOG_SETTINGS = range(0x0A, 0x0E)
-_NORMAL_MODE, _AUTOMATIC_RATS, _MORE, _ERROR = 0x01, 0x10, 0x40, 0x3F
+_NORMAL_MODE, _AUTOMATIC_RATS, _MORE = 0x01, 0x10, 0x40
 _TRY_TIME, _POLL_PERIOD = 0.005, 0.15
 _NO_TARGET = b"\x00"
 
@@ -63,11 +66,16 @@ class Chip:
             raise WrongLength
         command, data = payload[1], payload[2:]
         self._follow_the_card()
+        head = bytes([FROM_CHIP, command + 1 & 0xFF])
         try:
-            reply = self._serve(command, data)
-        except Unsupported:
-            reply = self._pass_on(command, data, self._setup.changed_settings())
-        return bytes([FROM_CHIP, command + 1 & 0xFF]) + reply
+            with suppress(Unsupported):
+                return head + self._serve(command, data)
+            return head + self._pass_on(command, data, self._setup.changed_settings())
+        except Unconfirmed as doubt:
+            # For a frame that the reader knows, these two statuses mean "not done".
+            if (reply := doubt.reply or TIMEOUT)[:1] in (TIMEOUT, AUTHENTICATION_ERROR):
+                raise Unconfirmed(head + reply) from doubt
+            return head + reply
 
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
         """A raw frame for the announced card, whatever the registers say."""
@@ -77,9 +85,11 @@ class Chip:
         family = self._session.card.family if self._session else Family.A
         registers = {} if framing == Framing() else framing.registers(family)
         reply = self._pass_on(ChipCommand.IN_COMMUNICATE_THRU, frame, registers)
-        if not reply or reply[0] & _ERROR:
+        if not reply or reply[0] & ERROR:
             raise Refused("no answer")
-        return RawAnswer(reply[1:], self._read_register(CONTROL) & 0x07)
+        # The card has had the frame, so not even this may fail as "not done".
+        control = once(partial(self._read_register, CONTROL), Unconfirmed)
+        return RawAnswer(reply[1:], control & 0x07)
 
     def _follow_the_card(self) -> None:
         if self._slot.session is not self._session:

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 TO_CHIP, FROM_CHIP = 0xD4, 0xD5
 TARGET = 0x01
+ERROR = 0x3F
+"""The bits of a status byte that hold an error's code."""
 OK, TIMEOUT, AUTHENTICATION_ERROR, WRONG_CONTEXT = b"\x00", b"\x01", b"\x14", b"\x27"
 
 

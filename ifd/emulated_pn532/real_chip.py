@@ -1,10 +1,14 @@
 """Where the module is a PN532, it gets whatever the imitation does not understand."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
-from ifd.emulated_pn532.opcodes import ChipCommand
-from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, retry
+from atr.card import Family
+from ifd.emulated_pn532.opcodes import ERROR, ChipCommand
+from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed, retry
+from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
+from ifd.outcome import once
 from ifd.settings import Parameters
 from ifd.slot import Slot
 
@@ -36,16 +40,31 @@ class RealChip:
             session.activate()
         slot.pause_for(command)
         timeout = parameters.card_timeout if command in TO_THE_CARD else parameters.chip_timeout
-        try:
-            self._apply(registers, timings)
-            reply = self._module.chip_command(command, data, timeout)
-        except LinkDown as cause:
-            raise ExchangeInDoubt from cause
+        self._apply(registers, timings)
+        send = partial(self._module.chip_command, command, data, timeout)
+        is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
+        family = session.card.family if session else Family.A
+        if command in TO_THE_CARD and not is_harmless(data if is_raw else data[1:], family):
+            return once(partial(self._change_the_card, send, is_raw), ExchangeInDoubt)
+        reply = once(send, ExchangeInDoubt)
         if command in _LISTINGS:
             parameters.field_on = True
             if session and any(reply[:1]) and not session.is_among(reply):
                 slot.drop()
                 raise CardGone
+        return reply
+
+    def _change_the_card(self, send: Callable[[], bytes], is_raw: bool) -> bytes:
+        """Raises Unconfirmed for any error: the chip takes even a tag's ACK for one."""
+        if (session := self._slot.session) and is_raw:
+            session.note_raw_frame()
+        try:
+            if not (reply := send()) or reply[0] & ERROR:
+                raise Unconfirmed(reply)
+        except (Unconfirmed, ReplyLost):
+            if session and not is_raw:
+                session.note_failed_exchange()
+            raise
         return reply
 
     def _apply(self, registers: Mapping[int, int], timings: bytes) -> None:

@@ -6,14 +6,17 @@ goes to the card as it is, where the module can send it.
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 
 from atr.card import Family, Kind
 from ifd.emulated_pn532.card_commands import TargetCommands
 from ifd.emulated_pn532.listing import ats_of
 from ifd.emulated_pn532.setup import Framing
-from ifd.errors import CardGone, Refused, Unsupported
+from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported
 from ifd.formats.crc import with_crc_a, without_crc_a
+from ifd.formats.harmless import is_harmless
 from ifd.module import FrontEndModule
+from ifd.outcome import once
 from ifd.sessions.session import CardSession
 from ifd.settings import Parameters
 from ifd.slot import Slot
@@ -87,13 +90,8 @@ class Target:
         # A block would put the module's own block numbers out of step.
         disturbs = framing != Framing() or session.card.kind is Kind.ISO_DEP_A or frame == _HALT
         self._slot.yield_to_application(activating=disturbs)
-        sent = with_crc_a(frame) if framing.adds_crc else frame
-        data, last_bits = module.exchange_bits(sent, framing.last_bits, framing.parity, disturbs)
-        if not framing.checks_crc or (data, last_bits) == (ACK, 4):
-            return RawAnswer(data, last_bits)
-        if (plain := without_crc_a(data)) is None:
-            raise Refused("a NAK, or a damaged answer")
-        return RawAnswer(plain)
+        send = partial(_exchange_bits, module, frame, framing, disturbs)
+        return once(send, Unconfirmed, framing.parity and is_harmless(frame, Family.A))
 
     def _understand(self, frame: bytes, framing: Framing) -> RawAnswer:
         is_type_a = self._slot.session and self._slot.session.card.family is Family.A
@@ -105,3 +103,15 @@ class Target:
         if not answer:
             return RawAnswer(ACK, last_bits=4)
         return RawAnswer(answer if framing.checks_crc else with_crc_a(answer))
+
+
+def _exchange_bits(
+    module: FrontEndModule, frame: bytes, framing: Framing, disturbs: bool
+) -> RawAnswer:
+    sent = with_crc_a(frame) if framing.adds_crc else frame
+    data, last_bits = module.exchange_bits(sent, framing.last_bits, framing.parity, disturbs)
+    if not framing.checks_crc or (data, last_bits) == (ACK, 4):
+        return RawAnswer(data, last_bits)
+    if (plain := without_crc_a(data)) is None:
+        raise Refused("a NAK, or a damaged answer")
+    return RawAnswer(plain)

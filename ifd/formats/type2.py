@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-STATIC_LOCK_PAGE = 2
+STATIC_LOCK_PAGE, OTP_PAGE = 2, 3
 COUNTER_PAGE = 41
 """An Ultralight C or an NTAG203 adds to it what is written. Other tags have a plain page there."""
 ULTRALIGHT_C_READABLE_PAGES = 44
@@ -12,10 +12,18 @@ CONFIGURATIONS = (
     range(16, 20),  # Ultralight EV1 of 48 bytes, NTAG210
     range(36, 41),  # Ultralight EV1 of 128 bytes, NTAG212
     range(40, 48),  # NTAG203, NTAG213, Ultralight C
+    range(40, 60),  # Ultralight AES
     range(130, 135),  # NTAG215
     range(226, 235),  # NTAG216, NTAG I2C
 )
 """The pages with which each size of tag ends. On a tag that goes on, they hold user data."""
+
+PASSWORD_PAGES = (0x12, 0x27, 0x2B, 0x85, 0xE5)
+"""Of each size of Ultralight EV1 and NTAG. The password's acknowledge follows."""
+_KEY_PAGES = range(ULTRALIGHT_C_READABLE_PAGES, 60)
+"""Of an Ultralight C or AES."""
+SECRET_PAGES = {*PASSWORD_PAGES, *(page + 1 for page in PASSWORD_PAGES), *_KEY_PAGES}
+"""Some tag takes a write there, and never shows it."""
 
 
 class NtagCommand(IntEnum):
@@ -29,12 +37,8 @@ class NtagCommand(IntEnum):
     SECTOR_SELECT = 0xC2
 
 
-# Password and acknowledge of each Ultralight EV1 and NTAG, and the Ultralight C's key.
-_PASSWORD_PAGES = {
-    *(page + half for page in (0x12, 0x27, 0x2B, 0x85, 0xE5) for half in (0, 1)),
-    *range(0x2C, 0x30),
-}
-
-
-def may_hold_password(page: int) -> bool:
-    return page in _PASSWORD_PAGES
+def may_guard_the_tag(page: int) -> bool:
+    """Whether some tag has one-time bits on this page, or a say in who may read and write."""
+    # Keys have none until the next login, and an attempt to read an Ultralight C's resets it.
+    is_setting = any(page in each for each in CONFIGURATIONS) and page not in _KEY_PAGES
+    return page <= OTP_PAGE or is_setting

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from ifd.errors import BadData, Refused, Unsupported, WriteInDoubt
+from ifd.errors import BadData, Refused, Unsupported
 from ifd.formats.geometry import is_trailer
 from ifd.formats.opcodes import DECREMENT, INCREMENT
 from ifd.formats.value import ValueBlock
 from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy, ValueTransfer
+from ifd.outcome import Outcome
 from ifd.sessions.classic_blocks import ClassicBlocks
 
 
@@ -33,11 +34,8 @@ class ClassicSession(ClassicBlocks):
         if not all(trailer.lets_decrement(block, self._key) for block in (source, target)):
             raise Refused
         if isinstance(module := self._module, ValueCopy):
-            # Cards differ in which address byte they keep, so compare the value alone.
-            self._commit(
-                partial(module.copy_value, source, target),
-                lambda _: self._read_back(target)[:12] == bytes(original)[:12],
-            )
+            copy = partial(module.copy_value, source, target)
+            self._commit(copy, partial(self._inspect_value, target, None, original))
         else:
             self._write(target, bytes(original))
 
@@ -60,15 +58,16 @@ class ClassicSession(ClassicBlocks):
         else:
             before = self._read(target)
             step = self._transfer_step(operation, source, amount, target, result)
+        self._commit(step, partial(self._inspect_value, target, before, result), idempotent=False)
 
-        def was_written(_: bool) -> bool:
-            # Cards differ in which address byte they keep, so compare the value alone.
-            now = self._read_back(target)
-            if now != before and now[:12] != bytes(result)[:12]:
-                raise WriteInDoubt  # Torn: the card lost power in the middle of it.
-            return now != before
-
-        self._commit(step, was_written)
+    def _inspect_value(self, block: int, before: bytes | None, result: ValueBlock) -> Outcome:
+        if (now := self._read_back(block)) == before:
+            return Outcome.NOT_DONE
+        # Cards differ in which address byte they keep, so compare the value alone.
+        if now[:12] == bytes(result)[:12]:
+            return Outcome.DONE
+        # With neither the old content nor the new, the card lost power in the middle of it.
+        return Outcome.NOT_DONE if before is None else Outcome.IN_DOUBT
 
     def _value_step(
         self, operation: int, block: int, amount: int, result: ValueBlock

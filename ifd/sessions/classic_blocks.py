@@ -16,8 +16,9 @@ from ifd.formats.geometry import (
 )
 from ifd.formats.trailer import Key, KeyType, Trailer
 from ifd.module import ClassicModule, RunReader, RunWriter
+from ifd.outcome import Change, Outcome, in_turn
 from ifd.sessions.read_ahead import ReadAhead
-from ifd.sessions.session import WEAK_FIELD_TRIES, Session, in_doubt_if_interrupted
+from ifd.sessions.session import Session
 from ifd.sessions.states import Event
 
 
@@ -153,21 +154,23 @@ class ClassicBlocks(Session[ClassicModule]):
 
     def _read_back(self, block: int) -> bytes:
         """After a failed write, which is itself a sign that frames may be getting lost."""
-        read = partial(self._attempt, partial(self._module.read_block, block))
-        return self._despite_noise(partial(retry, read), WEAK_FIELD_TRIES)
+        return self._insist(partial(self._module.read_block, block))
 
     def _trailer(self) -> Trailer:
         return Trailer(self._read(self._authenticated()[0]))
 
     def _write(self, block: int, data: bytes) -> None:
-        def was_written(_: bool) -> bool:
+        def inspect() -> Outcome:
             try:
                 trailer = Trailer(self._read_back(trailer_of(block)))
             except Refused:
-                return False  # A key that cannot read there cannot have written.
-            return trailer.lets_write(block, self._key) and self._read_back(block) == data
+                return Outcome.UNPROVED  # No data block's content can shut a key out.
+            if block == 0:
+                return Outcome.UNPROVED  # Only a "magic" card takes it, whatever its access bits.
+            is_written = trailer.lets_write(block, self._key) and self._read_back(block) == data
+            return Outcome.DONE if is_written else Outcome.NOT_DONE
 
-        self._commit(partial(self._module.write_block, block, data), was_written)
+        self._commit(partial(self._module.write_block, block, data), inspect)
 
     def _write_run(self, first: int, contents: list[bytes]) -> None:
         if first + len(contents) - 1 == sector_of(first)[-1]:
@@ -177,17 +180,15 @@ class ClassicBlocks(Session[ClassicModule]):
         # All or nothing: find a denied block before the first is written.
         if not all(trailer.lets_write(block, self._key) for block in blocks):
             raise Refused
-        module, unwritten = self._module, dict(zip(blocks, contents, strict=True))
-        if isinstance(module, RunWriter) and module.can_write_run(first, len(blocks)):
-            # If this fails, then once more, a block at a time.
-            with in_doubt_if_interrupted(), suppress(Refused, ReplyLost):
-                self._attempt(partial(module.write_run, first, b"".join(contents)))
-                return
-        else:
-            self._write(first, unwritten.pop(first))
-        with in_doubt_if_interrupted():
-            for block, data in unwritten.items():
-                self._write(block, data)
+        self.activate()
+        with Change() as change:
+            module = self._module
+            if isinstance(module, RunWriter) and module.can_write_run(first, len(blocks)):
+                run = partial(module.write_run, first, b"".join(contents))
+                with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
+                    change.send(partial(self._attempt, run))
+                    return
+            in_turn(partial(self._write, *each) for each in zip(blocks, contents, strict=True))
 
     def _write_trailer(self, block: int, new: Trailer) -> None:
         self._check_exists(block)
@@ -197,20 +198,29 @@ class ClassicBlocks(Session[ClassicModule]):
         old, key = self._trailer(), self._key
         takes_keys, takes_conditions = old.lets_write_keys(key), old.lets_write_conditions(key)
 
-        def was_written(_: bool) -> bool:
+        def is_in_force() -> bool:
             seen = self._trailer_under(block, new.key(KeyType.A) if takes_keys else key)
-            if seen is None:
-                # Only new conditions can have shut out a key that stayed.
-                return takes_conditions and not takes_keys
-            if takes_conditions and seen.conditions != new.conditions:
+            if seen is None or (takes_conditions and seen.conditions != new.conditions):
                 return False
             if not takes_keys:
-                return takes_conditions
+                return True
             if seen.shows_key_b:
                 return seen.key(KeyType.B) == new.key(KeyType.B)
             return self._trailer_under(block, new.key(KeyType.B)) is not None
 
-        self._commit(partial(self._module.write_block, block, new.block), was_written)
+        def inspect() -> Outcome:
+            if not (takes_keys or takes_conditions):
+                return Outcome.NOT_DONE
+            if is_in_force():
+                return Outcome.DONE
+            # A change of the other key alone does not show under this one.
+            would_show = (takes_keys and new.key(key.type) != key) or (
+                takes_conditions and new.conditions != old.conditions
+            )
+            is_unchanged = would_show and self._trailer_under(block, key) == old
+            return Outcome.NOT_DONE if is_unchanged else Outcome.IN_DOUBT
+
+        self._commit(partial(self._module.write_block, block, new.block), inspect)
         if takes_keys:
             # As on a real reader the sector stays open, from now on under the new key.
             self._switch_login((block, new.key(key.type)))
@@ -220,7 +230,7 @@ class ClassicBlocks(Session[ClassicModule]):
         login = self._login
         self._switch_login((block, key))
         try:
-            return self._trailer()
+            return Trailer(self._read_back(block))
         except Refused:
             return None
         finally:

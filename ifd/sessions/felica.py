@@ -2,8 +2,11 @@
 
 from functools import partial
 
-from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength
+from atr.card import Family
+from ifd.errors import CardGone, ExchangeInDoubt, Refused, WrongLength
+from ifd.formats.harmless import is_harmless
 from ifd.module import FelicaModule
+from ifd.outcome import once
 from ifd.sessions.session import Session
 
 _REQUEST_RESPONSE = b"\x0a\x04"
@@ -19,14 +22,7 @@ class FelicaSession(Session[FelicaModule]):
         if len(apdu) < 2 or apdu[0] != len(apdu):
             raise WrongLength
         self.activate()
-        try:
-            try:
-                reply = self._attempt(partial(self._module.exchange_felica, apdu))
-            except Refused:
-                self.activate()  # Silence is a refusal only from a card that is still there.
-                raise
-        except (CardGone, ReplyLost, LinkDown) as cause:
-            raise ExchangeInDoubt from cause
+        reply = once(partial(self._send, apdu), ExchangeInDoubt, is_harmless(apdu, Family.FELICA))
         if reply[3:10] == self.card.uid[1:]:
             self._system_idm = reply[2:10]
         elif apdu[1] == 0x00:  # A polling frame addresses nobody, and another card answered.
@@ -36,6 +32,13 @@ class FelicaSession(Session[FelicaModule]):
 
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
         return self.exchange(frame, timeout)
+
+    def _send(self, frame: bytes) -> bytes:
+        try:
+            return self._attempt(partial(self._module.exchange_felica, frame))
+        except Refused:
+            self.activate()  # Silence is a refusal only from a card that is still there.
+            raise
 
     @property
     def _is_irreplaceable(self) -> bool:

@@ -3,16 +3,21 @@
 So a card in use is never woken. To see it leave, the reader uses the module's own check. Where
 there is none, it sends a harmless APDU after a second of silence, unless the exchange looks
 fragile: then only a reset or a long silence does.
+
+After an exchange has failed, module and card may differ in the block number, and the next APDU
+could run twice or get this one's reply (ISO 14443-4, 7.5.3). So the card is activated anew. It
+stays announced, but its APDUs fail until the program has reset it or selects an application.
 """
 
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 
-from atr.card import Family
-from ifd.apdu import is_extended, is_well_formed
-from ifd.errors import CardGone, ExchangeInDoubt, LinkDown, Refused, ReplyLost, WrongLength, retry
+from atr.card import Card, Family
+from ifd.apdu import is_well_formed
+from ifd.errors import CardGone, ExchangeInDoubt, Refused, ReplyLost, StateLost, WrongLength, retry
 from ifd.module import IsoDepModule, PresenceModule
+from ifd.outcome import Change
 from ifd.sessions.session import Session
 from ifd.sessions.states import Event
 
@@ -22,6 +27,10 @@ PROBE_AFTER = 1.0
 PROBE_TIMEOUT = 1.0
 FRAGILE_FOR = 60.0
 
+_SELECT_APPLICATION = (b"\x00\xa4\x04", b"\x90\x5a", b"\x5a")
+"""By its name; and a DESFire's, wrapped and native."""
+_NOT_OF_AN_ISO_CLASS = 0x68
+"""Bits that set a DESFire's or a MIFARE Plus's native commands apart from 0X, 8X and 9X."""
 _DESFIRE_CLASS, _MORE_FRAMES = 0x90, 0xAF
 _AUTHENTICATIONS = {0x82, 0x84, 0x86, 0x87, 0x88}
 _DESFIRE_AUTHENTICATIONS = {0x0A, 0x1A, 0xAA, 0x71, 0x77}
@@ -45,36 +54,63 @@ def looks_fragile(apdu: bytes, reply: bytes) -> bool:
     return bool(cla & (chaining | secure_messaging))
 
 
+def with_status_word(apdu: bytes, reply: bytes) -> bytes:
+    """The reply as PC/SC needs it. Raises Refused if it lacks a status."""
+    is_native = apdu[0] & _NOT_OF_AN_ISO_CLASS or not is_well_formed(apdu)
+    if len(reply) < (1 if is_native else 2):
+        raise Refused("a reply without a status word")
+    return reply if len(reply) > 1 else reply + b"\x90\x00"
+
+
 class IsoDepSession(Session[IsoDepModule]):
     _fragile = False
     _last_apdu = 0.0
     _in_protocol = True
     """Whether the card still takes blocks, as it does after a reset until it is woken."""
+    _is_out_of_step = False
+    """Whether the application has sent blocks of its own, which the module has not counted."""
+    _has_lost_state = False
+    """Unknown to the application."""
+    _needs_same_uid = False
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) > self._module.max_apdu:
             raise WrongLength
+        if self._has_lost_state and not apdu.startswith(_SELECT_APPLICATION):
+            raise StateLost
+        if self._is_out_of_step:
+            self.invalidate()
         self.activate()
         self._move(Event.COMMAND)
-        reply = b""
-        try:
-            reply = self._module.exchange_apdu(apdu, timeout, long_reply=is_extended(apdu))
-        except Refused as cause:
-            # The card has left, or its reply was too long for the module.
-            with suppress(CardGone):
-                self._probe()
-            raise ExchangeInDoubt from cause
-        except (ReplyLost, LinkDown) as cause:
-            raise ExchangeInDoubt from cause
-        finally:
-            self._fragile = self._fragile or looks_fragile(apdu, reply)
-            self.last_contact = self._last_apdu = self._clock.now()
-        # PC/SC needs two bytes at least, and a DESFire's native reply may be its status alone.
-        return reply if len(reply) > 1 else reply + b"\x90\x00"
+        self._has_lost_state = False
+        with Change(ExchangeInDoubt) as change:
+            try:
+                reply = change.send(partial(self._module.exchange_apdu, apdu, timeout))
+                self._fragile = self._fragile or looks_fragile(apdu, reply)
+                self.last_contact = self._last_apdu = self._clock.now()
+                return with_status_word(apdu, reply)
+            except (Refused, ReplyLost):
+                self.note_failed_exchange()
+                raise
 
     def invalidate(self) -> None:
         super().invalidate()
         self._in_protocol = False
+
+    def note_raw_frame(self) -> None:
+        self._is_out_of_step = True
+
+    def note_failed_exchange(self) -> None:
+        self.invalidate()
+        # It has not just answered, so a like card with another random UID may be another card.
+        self._has_lost_state = self._needs_same_uid = True
+        # A card in ISO 14443-4 ignores a poll. One that answers has been away: it is a new tap.
+        with suppress(ReplyLost):
+            if (found := self._module.poll(self.card.family, True)) is None:
+                return
+            if found.uid == self._last_seen.uid:
+                self.end()
+        self._drop_field()  # Or the next APDU would also reach the card that was found.
 
     def next_watch(self, interval: float) -> float:
         is_harmless = self._checker or self._may_be_woken()
@@ -103,16 +139,28 @@ class IsoDepSession(Session[IsoDepModule]):
         if is_reachable and self._may_have_random_uid and self._may_probe:
             self._probe()  # So whichever card answers a moment later is still this one.
             wanted = replace(wanted, uid_may_change=True)
-        self._in_protocol = False
         self._find(wanted)
-        self._in_protocol = True
 
-    def _probe(self) -> None:
-        by_apdu = partial(self._module.exchange_apdu, PROBE, PROBE_TIMEOUT)
-        if not self._answers(self._checker.check_presence if self._checker else by_apdu):
-            # Even if it still lies there, it has lost its state, and the application must know.
+    def _find(self, wanted: Card) -> None:
+        self._in_protocol = False
+        super()._find(wanted)
+        if self._needs_same_uid and self._last_seen.uid != wanted.uid:
             self.end()
             raise CardGone
+        self._in_protocol = True
+        self._is_out_of_step = self._needs_same_uid = False
+
+    def _probe(self) -> None:
+        if self._checker and self._answers(self._checker.check_presence):
+            return
+        if not self._checker and self._answers(self._probe_by_apdu):
+            return
+        # Even if it still lies there, it has lost its state, and the application must know.
+        self.end()
+        raise CardGone
+
+    def _probe_by_apdu(self) -> None:
+        self._module.exchange_apdu(PROBE, PROBE_TIMEOUT)
 
     @property
     def _may_have_random_uid(self) -> bool:
@@ -123,7 +171,7 @@ class IsoDepSession(Session[IsoDepModule]):
         return self._settings.probe_smart_cards or self._checker is not None
 
     def _forget(self) -> None:
-        self._fragile = False
+        self._fragile = self._has_lost_state = False
 
     @cached_property
     def _checker(self) -> PresenceModule | None:

@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from functools import partial
 
-from ifd.errors import NoSuchBlock, Refused, WriteInDoubt, WrongLength
+from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.formats.geometry import chunks
-from ifd.sessions.session import M, Session, in_doubt_if_interrupted
+from ifd.outcome import Change, Outcome
+from ifd.sessions.session import M, Session
 
 PAGE_SIZE = 4
 _ADDRESSABLE_PAGES = 256
+_READ_TRIES = 4
+"""Before a page counts as having been unreadable all along, which is common and no fault."""
 
 
 class PagedSession(Session[M], ABC):
@@ -38,32 +41,49 @@ class PagedSession(Session[M], ABC):
         else:
             self._write_run(block, data)
 
+    def _is_plain(self, page: int) -> bool:
+        """Whether it is sure to hold just what is written, and to have no say in who may write."""
+        return True
+
     def _write_page(self, page: int, data: bytes) -> None:
-        # A locked page may hold these bytes already, so they only count after a lost frame.
-        self._commit(
-            partial(self._store, page, data),
-            lambda uncertain: uncertain and self.read(page, PAGE_SIZE) == data,
-        )
+        before = self._before_writing(page)
+        self._commit(partial(self._store, page, data), partial(self._inspect, page, data, before))
+
+    def _before_writing(self, page: int) -> bytes | None:
+        return None if self._is_plain(page) else self._content(page, _READ_TRIES)
+
+    def _inspect(self, page: int, data: bytes, before: bytes | None) -> Outcome:
+        """What became of a write that was not confirmed. `before` is None if it was not read."""
+        now = self._content(page)
+        if now == data:
+            return Outcome.DONE
+        if before not in (None, now):
+            return Outcome.IN_DOUBT
+        return Outcome.UNPROVED if now is None else Outcome.NOT_DONE
+
+    def _content(self, page: int, tries: int = 1) -> bytes | None:
+        try:
+            return self._insist(partial(self._fetch, page, 1), tries)[:PAGE_SIZE]
+        except Refused:
+            return None
 
     def _write_run(self, first: int, data: bytes) -> None:
         """All or nothing: if a page refuses, those before it get their content back."""
-        head, *rest = chunks(data, PAGE_SIZE)
-        self.read(first + len(rest), PAGE_SIZE)  # Reads wrap around; prove that the end exists.
+        contents = chunks(data, PAGE_SIZE)
+        self.read(first + len(contents) - 1, PAGE_SIZE)  # Reads wrap around; prove the end exists.
         before = self.read(first, len(data))
-        self._write_page(first, head)
-        with in_doubt_if_interrupted():
-            for page, content in enumerate(rest, first + 1):
+        with Change() as change:
+            for page, content in enumerate(contents, first):
                 try:
                     self._write_page(page, content)
                 except Refused:
-                    self._put_back(first, before[: (page - first) * PAGE_SIZE])
-                    break
-            else:
-                return
-        raise Refused
+                    if page > first and self._put_back(first, before[: (page - first) * PAGE_SIZE]):
+                        change.outcome = Outcome.NOT_DONE
+                    raise
+                change.outcome = Outcome.DONE
 
-    def _put_back(self, first: int, data: bytes) -> None:
+    def _put_back(self, first: int, data: bytes) -> bool:
+        """Whether the pages are as they were. One-time bits do not go back."""
         for page, content in enumerate(chunks(data, PAGE_SIZE), first):
             self._write_page(page, content)
-        if self.read(first, len(data)) != data:
-            raise WriteInDoubt  # One-time bits do not go back.
+        return self.read(first, len(data)) == data

@@ -4,8 +4,10 @@ Whoever announces a card to an application keeps its session, and sends commands
 The only way from an idle card to a card command leads through `_wake`, which compares the UID.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Generic, TypeVar
 
 from atr.build import atr_of
@@ -14,14 +16,13 @@ from ifd.apdu import Rejected, Status
 from ifd.errors import (
     MAX_LOST_REPLIES,
     CardGone,
-    LinkDown,
     Refused,
     ReplyLost,
     Unsupported,
-    WriteInDoubt,
     retry,
 )
 from ifd.module import Clock, Module
+from ifd.outcome import Change, Outcome
 from ifd.sessions.states import Event, State
 from ifd.settings import Settings
 
@@ -31,6 +32,8 @@ M = TypeVar("M", bound=Module, covariant=True)
 WEAK_FIELD_TRIES = 12
 """With one frame in ten lost, so many failures in a row do not happen by chance."""
 _WRITE_TRIES = 4
+POWER_OFF_TIME = 0.02
+"""ISO 14443-3 gives a card 5 ms to lose its state, but a card's capacitor can outlast that."""
 _JUST_NOW, _PROOF_OF_A_GOOD_FIELD = 0.03, 16
 """Seconds; and answers in a row, which a weak field seldom gives."""
 
@@ -62,6 +65,16 @@ class Session(Generic[M]):
         self._move(Event.RESET)
         self._forget()
 
+    def cycle_power(self) -> None:
+        """Reset the card by taking its power. Raises CardGone if a random UID does not return."""
+        self.reset()
+        if self._may_have_random_uid:
+            self._wake()  # So whichever like card answers a moment later is still this one.
+        self.invalidate()
+        self._drop_field()
+        if self._may_have_random_uid:
+            self._find(replace(self._last_seen, uid_may_change=True))
+
     def invalidate(self) -> None:
         """Note that the card has lost its state, and that another may be active instead."""
         self._move(Event.POWER_LOSS)
@@ -91,6 +104,12 @@ class Session(Generic[M]):
             self.invalidate()
         else:
             self._move(Event.COMMAND)
+
+    def note_raw_frame(self) -> None:
+        """An application sends the card a frame past the module's own protocol."""
+
+    def note_failed_exchange(self) -> None:
+        """A command that may change the card got no answer."""
 
     def is_among(self, listing: bytes) -> bool:
         """Whether a module's description of what it has activated names this card."""
@@ -150,6 +169,16 @@ class Session(Generic[M]):
         """Whether the card holds a state that waking it would end for good."""
         return False
 
+    @property
+    def _may_have_random_uid(self) -> bool:
+        return self.card.has_random_uid
+
+    def _drop_field(self) -> None:
+        retry(partial(self._module.set_field, False))
+        self._clock.sleep(POWER_OFF_TIME)
+        retry(partial(self._module.set_field, True))
+        self._move(Event.REFUSAL)
+
     def _wake(self) -> None:
         self._find(self._last_seen)
 
@@ -184,9 +213,9 @@ class Session(Generic[M]):
         is_recent = self._clock.now() < self.last_contact + _JUST_NOW
         return is_recent and self._answers_in_a_row >= _PROOF_OF_A_GOOD_FIELD
 
-    def _answers(self, question: Callable[[], object]) -> bool:
+    def _answers(self, question: Callable[[], object], tries: int = WEAK_FIELD_TRIES) -> bool:
         """Without waking it."""
-        for _ in range(WEAK_FIELD_TRIES):
+        for _ in range(tries):
             with suppress(Refused):
                 retry(question)
                 return True
@@ -200,6 +229,10 @@ class Session(Generic[M]):
         """
         is_believed = not self._state.is_selected or (refusal_is_likely and self._is_known_awake)
         tries = 1 if is_believed else 2
+        return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
+
+    def _insist(self, action: Callable[[], T], tries: int = WEAK_FIELD_TRIES) -> T:
+        """As `_repeatable`, where a write's outcome hangs on the answer."""
         return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
 
     def _despite_noise(self, action: Callable[[], T], tries: int) -> T:
@@ -220,44 +253,41 @@ class Session(Generic[M]):
         # A card that has really refused is no longer selected.
         return self._module.field_is_weak or self._state.is_selected
 
-    def _commit(self, write: Callable[[], object], was_written: Callable[[bool], bool]) -> None:
-        """Have a write take effect once, or raise.
+    def _commit(
+        self, write: Callable[[], object], inspect: Callable[[], Outcome], idempotent: bool = True
+    ) -> None:
+        """Have a write take effect once. Raises WriteInDoubt, or any other error if it took none.
 
         A failure proves nothing: the card may have written and lost its power or its reply.
-        So `was_written` asks the card before each further try. It is told whether the
-        failure may have been a lost frame.
+        So `inspect` asks the card before each further try. Only an `idempotent` write is
+        repeated while it is in doubt.
         """
         refusals, lost, uncertain = 0, 0, False
-        while refusals < self._write_tries(uncertain):
-            self.activate()
-            with in_doubt_if_interrupted():
+        with Change() as change:
+            while refusals < self._write_tries(uncertain) and lost < MAX_LOST_REPLIES:
+                self.activate()
                 try:
-                    self._attempt(write)
+                    change.send(partial(self._attempt, write))
                     return
                 except Refused:
                     refusals += 1
                 except ReplyLost:
                     lost += 1
                 uncertain = uncertain or lost > 0 or self._refusal_may_be_noise
-                if was_written(uncertain):
+                if (outcome := inspect()) is Outcome.DONE:
                     return
                 # Asking may have left it idle; it must be the same card that took no write.
                 with suppress(Refused):
                     self.activate()
-            if lost == MAX_LOST_REPLIES:
-                break
-        raise Refused
+                change.outcome = outcome
+                if outcome is Outcome.IN_DOUBT and not idempotent:
+                    break
+            if change.outcome is Outcome.UNPROVED and lost < MAX_LOST_REPLIES:
+                change.outcome = Outcome.NOT_DONE
+            raise Refused
 
     def _write_tries(self, uncertain: bool) -> int:
         return WEAK_FIELD_TRIES if uncertain else _WRITE_TRIES + self._module.spare_tries
 
 
 CardSession = Session[Module]
-
-
-@contextmanager
-def in_doubt_if_interrupted() -> Iterator[None]:
-    try:
-        yield
-    except (CardGone, LinkDown, Refused) as cause:
-        raise WriteInDoubt from cause

@@ -20,5 +20,8 @@ class SrSession(PagedSession[SrModule]):
         if held != (held & wanted if page in _ONE_TIME_BLOCKS else wanted):
             raise Refused
 
+    def _is_plain(self, page: int) -> bool:
+        return page not in _ONE_TIME_BLOCKS
+
     def _ping_card(self) -> None:
         self._module.read_sr_block(0)

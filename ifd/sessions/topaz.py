@@ -4,7 +4,8 @@ from functools import partial
 
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.module import TopazModule
-from ifd.sessions.session import Session, in_doubt_if_interrupted
+from ifd.outcome import Outcome, in_turn
+from ifd.sessions.session import Session
 
 SIZE = 120
 _LOCK_BITS = slice(0x70, 0x72)
@@ -25,13 +26,11 @@ class TopazSession(Session[TopazModule]):
         locked = int.from_bytes(self.read(0, SIZE)[_LOCK_BITS], "little")
         if any(locked >> address // 8 & 1 for address in range(block, block + len(data))):
             raise Refused
-        self._write_byte(block, data[0])
-        with in_doubt_if_interrupted():
-            for address, value in enumerate(data[1:], block + 1):
-                self._write_byte(address, value)
+        in_turn(partial(self._write_byte, *each) for each in enumerate(data, block))
 
     def _write_byte(self, address: int, value: int) -> None:
-        self._commit(
-            partial(self._module.write_topaz, address, value),
-            lambda _: self.read(address, 1)[0] == value,
-        )
+        def inspect() -> Outcome:
+            is_written = self._insist(self._module.read_topaz)[address] == value
+            return Outcome.DONE if is_written else Outcome.NOT_DONE
+
+        self._commit(partial(self._module.write_topaz, address, value), inspect)

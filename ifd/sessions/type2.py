@@ -1,16 +1,21 @@
 """The writes to a Type 2 tag that can do more than store a page."""
 
+from collections.abc import Iterator
 from functools import partial
 
-from ifd.errors import BadData, Refused, WriteInDoubt, retry
+from ifd.errors import BadData, Refused, WriteInDoubt
 from ifd.formats.type2 import (
     CONFIGURATIONS,
     COUNTER_PAGE,
+    PASSWORD_PAGES,
     STATIC_LOCK_PAGE,
     ULTRALIGHT_C_READABLE_PAGES,
+    may_guard_the_tag,
+    SECRET_PAGES,
 )
+from ifd.outcome import Outcome
 from ifd.sessions.paged import PAGE_SIZE
-from ifd.sessions.states import Event
+from ifd.sessions.session import WEAK_FIELD_TRIES
 from ifd.sessions.type2_pages import Type2Pages
 
 _PADDING = bytes(3 * PAGE_SIZE)
@@ -31,11 +36,13 @@ class Type2Session(Type2Pages):
     def _holds_settings(self, pages: range) -> bool:
         if self._sector:
             return pages[-1] >= _LAST_SECTORS_LOCK_PAGE
-        return STATIC_LOCK_PAGE in pages or any(
-            self._has_page(ending.start) and not self._has_page(ending.stop)
-            for ending in CONFIGURATIONS
-            if set(pages) & set(ending)
-        )
+        starts = (ending.start for ending in self._endings_among(pages))
+        return STATIC_LOCK_PAGE in pages or any(map(self._has_page, starts))
+
+    def _endings_among(self, pages: range) -> Iterator[range]:
+        """The configurations that these pages touch, and beyond which the tag shows no page."""
+        touched = (ending for ending in CONFIGURATIONS if set(pages) & set(ending))
+        return (ending for ending in touched if not self._has_page(ending.stop))
 
     def _has_page(self, page: int) -> bool:
         try:
@@ -44,35 +51,64 @@ class Type2Session(Type2Pages):
             return False
         return True
 
+    def _is_plain(self, page: int) -> bool:
+        return page < _LAST_SECTORS_LOCK_PAGE if self._sector else not may_guard_the_tag(page)
+
     def _write_page(self, page: int, data: bytes) -> None:
-        if page != COUNTER_PAGE or self._sector:
-            super()._write_page(page, data)
+        if page == COUNTER_PAGE and not self._sector:
+            self._count(data)
             return
-        before = self.read(page, PAGE_SIZE)
+        before = self._before_writing(page)
+        self.activate()
+        if self._password and page in PASSWORD_PAGES and not (self._sector or any(before or b"")):
+            # A tag counts wrong passwords, so neither the old nor the new is sent on a guess.
+            self._password, self._has_unknown_state = None, True
+        inspect = partial(self._inspect_under, self._login, page, data, before)
+        self._commit(partial(self._store, page, data), inspect)
+
+    @property
+    def _login(self) -> object:
+        """Changes when a login ends."""
+        return self._password, self._in_3des_session, self._has_unknown_state
+
+    def _inspect_under(
+        self, login: object, page: int, data: bytes, before: bytes | None
+    ) -> Outcome:
+        """`login` is the one under which the write was sent."""
+        now = self._content(page)
+        if before not in (None, now):
+            return Outcome.DONE if now == data else Outcome.IN_DOUBT
+        # Once that login is gone, a further try may be refused although the first was taken.
+        can_try_again = self._login == login
+        if now is None or (page in SECRET_PAGES and not any(now)):  # A secret reads as zeros.
+            return Outcome.UNPROVED if can_try_again else Outcome.IN_DOUBT
+        if now == data:  # A locked page may have held these bytes already.
+            return Outcome.UNPROVED if can_try_again else Outcome.DONE
+        return Outcome.NOT_DONE
+
+    def _count(self, data: bytes) -> None:
+        before = self.read(COUNTER_PAGE, PAGE_SIZE)
         is_second = self._counted_in_field == self._module.field_resets
-        was_written = partial(self._has_counted, before, data, is_second)
+        inspect = partial(self._inspect_counter, data, before, is_second)
         try:
-            self._commit(partial(self._store, page, data), was_written)
+            self._commit(partial(self._store, COUNTER_PAGE, data), inspect, idempotent=False)
         except WriteInDoubt:
             self._counted_in_field = self._module.field_resets
             raise
         self._counted_in_field = self._module.field_resets
 
-    def _has_counted(self, before: bytes, data: bytes, is_second: bool, uncertain: bool) -> bool:
+    def _inspect_counter(self, data: bytes, before: bytes, is_second: bool) -> Outcome:
         """A counter shows its new value only after a loss of power."""
-        if is_second and not self._has_page(ULTRALIGHT_C_READABLE_PAGES):
-            raise WriteInDoubt  # The earlier write would pass for this one.
-        if self.read(COUNTER_PAGE, PAGE_SIZE) != before:
-            return True
-        if self._has_page(ULTRALIGHT_C_READABLE_PAGES):
-            return uncertain and before == data
-        for on in (False, True):
-            retry(partial(self._module.set_field, on))
-        self._move(Event.REFUSAL)
-        return self.read(COUNTER_PAGE, PAGE_SIZE) != before
+        may_count = not self._has_page(ULTRALIGHT_C_READABLE_PAGES)
+        if may_count and is_second:
+            return Outcome.IN_DOUBT  # The earlier write would pass for this one.
+        if may_count and self._content(COUNTER_PAGE, WEAK_FIELD_TRIES) == before:
+            self._drop_field()
+        if (now := self._content(COUNTER_PAGE, WEAK_FIELD_TRIES)) == before:
+            return Outcome.NOT_DONE
+        return Outcome.DONE if now and (may_count or now == data) else Outcome.IN_DOUBT
 
-    def _put_back(self, first: int, data: bytes) -> None:
-        reaches_counter = first <= COUNTER_PAGE < first + len(data) // PAGE_SIZE
-        if reaches_counter and not self._has_page(ULTRALIGHT_C_READABLE_PAGES):
-            raise WriteInDoubt  # Its old value would be added to it.
-        super()._put_back(first, data)
+    def _put_back(self, first: int, data: bytes) -> bool:
+        # A counter would add its old value, and a password would become the zeros it reads as.
+        pages = range(first, first + len(data) // PAGE_SIZE)
+        return not any(self._endings_among(pages)) and super()._put_back(first, data)

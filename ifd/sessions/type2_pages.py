@@ -5,12 +5,14 @@ from contextlib import suppress
 from functools import partial
 
 from ifd.errors import Refused, ReplyLost, Unsupported, retry
-from ifd.formats.type2 import ULTRALIGHT_C_READABLE_PAGES, NtagCommand, may_hold_password
+from ifd.formats.type2 import ULTRALIGHT_C_READABLE_PAGES, NtagCommand
 from ifd.module import FrameModule, NtagModule, Type2Module
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
+from ifd.sessions.session import WEAK_FIELD_TRIES
 from ifd.sessions.states import Event, State
 
 _PAGES_A_READ, _MAX_FAST_READ = 4, 15
+_PING_TRIES = 2
 _READ_SIGNATURE = bytes([NtagCommand.READ_SIG, 0x00])
 LOGIN_PAUSE = 15.0
 """How long an Ultralight C is left alone between the two steps of its login."""
@@ -23,7 +25,8 @@ class Type2Pages(PagedSession[Type2Module]):
     _in_3des_session = False
     """Then it is an Ultralight C, and any command that it refuses would end the login."""
     _challenged_at = -math.inf
-    _driven_natively = False
+    _has_unknown_state = False
+    """It may hold a login that cannot be given back: by raw frames, or by a former password."""
 
     def read(self, block: int, length: int) -> bytes:
         if self._in_3des_session:
@@ -86,7 +89,7 @@ class Type2Pages(PagedSession[Type2Module]):
         return max(super().next_watch(interval), self._challenged_at + LOGIN_PAUSE)
 
     def note_native_command(self, activating: bool) -> None:
-        self._driven_natively = True
+        self._has_unknown_state = True
         super().note_native_command(activating)
 
     def select_sector(self, sector: int) -> None:
@@ -130,25 +133,32 @@ class Type2Pages(PagedSession[Type2Module]):
         return self._ntag.ntag_command(bytes([NtagCommand.PWD_AUTH]) + password)
 
     def _fetch(self, first: int, count: int) -> bytes:
+        if self._in_3des_session and first >= ULTRALIGHT_C_READABLE_PAGES:
+            raise Refused("no such page, or the key")
         return self._module.read_pages(first)
 
     def _store(self, page: int, data: bytes) -> None:
-        self._module.write_page(page, data)
-        if may_hold_password(page):
-            self._password = None  # Perhaps no longer right, and so not to be sent again.
+        try:
+            self._module.write_page(page, data)
+        except Refused:
+            # A NAK sends a tag to idle. One that still answers keeps its login for the next try.
+            tries = WEAK_FIELD_TRIES if self._module.field_is_weak else _PING_TRIES
+            if self._answers(self._ping_card, tries):
+                raise ReplyLost("the write or its ACK was lost on the air") from None
+            raise
 
     def _forget(self) -> None:
-        self._password, self._sector, self._driven_natively = None, 0, False
+        self._password, self._sector, self._has_unknown_state = None, 0, False
         self._in_3des_session, self._challenged_at = False, -math.inf
 
     def _wake(self) -> None:
         self._in_3des_session, self._challenged_at = False, -math.inf
-        self._driven_natively = False
+        self._has_unknown_state = False
         super()._wake()
 
     def _check_presence(self) -> None:
         # A read would raise an NTAG's counter, so it is the last resort.
-        if self._in_3des_session or self._sector or self._driven_natively:
+        if self._in_3des_session or self._sector or self._has_unknown_state:
             super()._check_presence()
         elif not (self._state is State.IN_USE and self._gives_signature()):
             self._move(Event.REFUSAL)

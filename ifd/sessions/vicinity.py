@@ -1,8 +1,9 @@
 """ISO 15693 tags. Every command is addressed to the announced UID."""
 
+from contextlib import suppress
 from functools import partial
 
-from ifd.errors import Refused, Unsupported, WriteInDoubt, WrongLength
+from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.formats.iso15693 import (
     INVENTORY,
     LOCK,
@@ -20,6 +21,7 @@ from ifd.formats.iso15693 import (
     WRITE_DSFID,
 )
 from ifd.module import VicinityModule
+from ifd.outcome import Outcome
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 
 _PARAMETER_SIZES = {
@@ -29,7 +31,7 @@ _PARAMETER_SIZES = {
     **dict.fromkeys((READ_MULTIPLE, SECURITY_STATUS), 2),
     WRITE: 1 + PAGE_SIZE,
 }
-_LOCKS = (LOCK, LOCK_AFI, LOCK_DSFID)
+_WRITE_OF = {LOCK_AFI: WRITE_AFI, LOCK_DSFID: WRITE_DSFID}
 _ADDRESS_FLAG, _OPTION_FLAG = 0x20, 0x40
 _NO_ERROR = b"\x00"
 _MAX_BLOCKS_A_READ = 16
@@ -61,29 +63,55 @@ class VicinitySession(PagedSession[VicinityModule]):
         if command == WRITE:
             self.write(parameters[0], parameters[1:])
         elif command in (WRITE_AFI, WRITE_DSFID):
-            self._commit(send, lambda _: False)
-        elif command in _LOCKS:
-            self._commit(send, partial(self._is_locked, command, parameters))
+            self._commit(send, partial(self._inspect_byte, command, parameters))
+        elif command == LOCK or command in _WRITE_OF:
+            # A lock cannot be repeated to get its confirmation, so first see that it is open.
+            if self._lock_outcome(command, parameters) is Outcome.DONE:
+                raise Refused("it is locked already")
+            self._commit(send, partial(self._lock_outcome, command, parameters))
         else:
             return self._repeatable(send)
         return b""
 
-    def _is_locked(self, command: int, parameters: bytes, uncertain: bool) -> bool:
-        if not uncertain:
-            return False
-        if command == LOCK:
-            return bool(self._carry_out(SECURITY_STATUS, parameters + b"\0")[0] & 1)
-        # No command shows the other two locks, but a locked byte refuses its own value.
-        information = self._carry_out(SYSTEM_INFORMATION, b"")
-        has_dsfid, has_afi = information[0] & 1, information[0] >> 1 & 1
-        if not (has_afi if command == LOCK_AFI else has_dsfid):
-            raise WriteInDoubt
-        place = 9 + has_dsfid if command == LOCK_AFI else 9
+    def _inspect(self, page: int, data: bytes, before: bytes | None) -> Outcome:
+        with suppress(Refused):  # Not every tag has the command.
+            if self._is_locked(page):
+                return Outcome.NOT_DONE
+        return super()._inspect(page, data, before)
+
+    def _inspect_byte(self, write: int, value: bytes) -> Outcome:
+        if not (now := self._byte(write)):
+            return Outcome.IN_DOUBT
+        return Outcome.DONE if now == value else Outcome.NOT_DONE
+
+    def _lock_outcome(self, lock: int, parameters: bytes) -> Outcome:
+        """DONE if it is locked, NOT_DONE if it is open."""
         try:
-            self._repeatable(partial(self._send, command - 1, information[place : place + 1]))
+            if lock == LOCK:
+                return Outcome.DONE if self._is_locked(parameters[0]) else Outcome.NOT_DONE
+            value = self._byte(_WRITE_OF[lock])
         except Refused:
-            return True
-        return False
+            return Outcome.IN_DOUBT
+        if not value:
+            return Outcome.IN_DOUBT
+        # No command shows the other two locks, but only a locked byte refuses its own value.
+        try:
+            self._insist(partial(self._send, _WRITE_OF[lock], value))
+        except Refused:
+            self.activate()
+            return Outcome.DONE
+        return Outcome.NOT_DONE
+
+    def _is_locked(self, block: int) -> bool:
+        status = self._repeatable(partial(self._send, SECURITY_STATUS, bytes([block, 0])))
+        return bool(int.from_bytes(status[:1]) & 1)
+
+    def _byte(self, write: int) -> bytes:
+        """The AFI or the DSFID, whichever this command writes. Empty if the tag does not tell."""
+        information = self._insist(partial(self._send, SYSTEM_INFORMATION))
+        flags, fields = int.from_bytes(information[:1]), information[9:]
+        has_dsfid, has_afi = flags & 1, flags >> 1 & 1
+        return fields[has_dsfid:][:has_afi] if write == WRITE_AFI else fields[:has_dsfid]
 
     def _send(self, command: int, parameters: bytes = b"") -> bytes:
         return self._module.vicinity_command(self.card.uid, command, parameters)

@@ -121,7 +121,7 @@ class ENetPad(MifareDriver):
             self._exchange(bytes([sector, 0, 0, 0]))
         self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
 
-    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         return self._exchange(apdu, SECRET, timeout)
 
     def exchange_frame(self, frame: bytes) -> bytes:

@@ -207,7 +207,7 @@ class M102(MifareDriver):
     def max_apdu(self) -> int:
         return m102.max_data(self._length_size)
 
-    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         return self._command(APDU, apdu, secrecy=SECRET, timeout=timeout)
 
     def reset_sam(self) -> bytes | None:

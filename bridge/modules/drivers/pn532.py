@@ -17,7 +17,7 @@ from bridge.wire.bus import Bus, I2cDevice, SpiDevice
 from bridge.wire.link import OPEN, SECRET, Secrecy, Splitter
 from bridge.wire.message import FrameError, Reply, Request
 from bridge.wire.port import Port
-from ifd.errors import Refused, ReplyLost, Unsupported, retry
+from ifd.errors import Refused, Unsupported
 from ifd.formats.geometry import BLOCK_SIZE, is_trailer
 from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
 from ifd.formats.trailer import Key
@@ -273,24 +273,17 @@ class Pn532(FramedDriver):
                 return
         self._raw(_R_NAK, secrecy)
 
-    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
-        response, chained = b"", len(apdu) > _CHUNK or long_reply
-        try:
-            while len(apdu) > _CHUNK:
-                self._exchange(_TARGET | _MORE, apdu[:_CHUNK], SECRET, timeout)
-                apdu = apdu[_CHUNK:]
-            while len(response) <= _MAX_RESPONSE:
-                more, part = self._exchange(_TARGET, apdu, SECRET, timeout)
-                response, apdu, chained = response + part, b"", True
-                if not more and len(response) <= _MAX_RESPONSE:
-                    return response
-                if not part:
-                    break
-            raise Refused("a response without end")
-        except (Refused, ReplyLost):
-            if chained:  # The rest of this APDU or of its response would run into the next.
-                retry(self._cycle_field)
-            raise
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        while len(apdu) > _CHUNK:
+            self._exchange(_TARGET | _MORE, apdu[:_CHUNK], SECRET, timeout)
+            apdu = apdu[_CHUNK:]
+        more, response = self._exchange(_TARGET, apdu, SECRET, timeout)
+        while more:
+            more, part = self._exchange(_TARGET, b"", SECRET, timeout)
+            response += part
+            if len(response) > _MAX_RESPONSE or (more and not part):
+                raise Refused("a response without end")
+        return response
 
     def _read(self, block: int, secrecy: Secrecy) -> bytes:
         data = self._to_card(bytes([READ, block]), secrecy, BLOCK_SIZE)

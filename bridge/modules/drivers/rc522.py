@@ -164,5 +164,5 @@ class Rc522(Activator):
     def check_presence(self) -> None:
         self._iso_dep.check_presence()
 
-    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         return self._iso_dep.exchange(apdu, timeout)

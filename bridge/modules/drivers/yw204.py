@@ -160,7 +160,7 @@ class Yw204(FramedDriver):
         self._in_iso_dep = len(atqb) >= 12
         return Card(Kind.ISO_DEP_B, atqb[1:5], answer=atqb[:12]) if self._in_iso_dep else None
 
-    def exchange_apdu(self, apdu: bytes, timeout: float, long_reply: bool = False) -> bytes:
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         if not self._in_iso_dep:
             # On the sibling YW-201 this command writes the EEPROM, and a bare RATS fails.
             raise Refused("no card has been activated")

@@ -119,6 +119,9 @@ class IsoDep:
             never_had_it = sent == ask_again and answer == bytes([_R_ACK | self._number ^ 1])
             sent = block if never_had_it else ask_again
             failures += sent != block or not is_i_block
+            if failures > 1 and not never_had_it:
+                # It has had its time twice. A card that is still there has its answer ready.
+                wait = min(wait, _PRESENCE_WAIT)
         raise Refused("the card does not answer")
 
     def _moves_on(self, answer: bytes, awaits_ack: bool) -> bool:

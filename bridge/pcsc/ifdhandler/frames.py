@@ -49,6 +49,11 @@ class Splitter:
     def __init__(self) -> None:
         self._buffer = b""
 
+    @property
+    def unfinished(self) -> bytes:
+        """The start of a frame whose rest has yet to come."""
+        return self._buffer
+
     def feed(self, data: bytes) -> Iterator[Frame]:
         self._buffer += data
         while len(self._buffer) >= _HEADER.size:

@@ -27,7 +27,6 @@ HEARTBEAT_INTERVAL = 0.9
 MAX_PEERS = 32
 PCSCD_SOCKET = Path("/run/pcscd/pcscd.comm")
 """It outlasts a pcscd that starts on demand, and whose coming and going is no news."""
-_CHUNK = 4096
 _ACCESS_INTERVAL = 0.5
 _PCSCD_OVERDUE = 2.0
 
@@ -36,6 +35,7 @@ _FAILS_THE_CALL: dict[type[errors.ReaderError] | None, Outcome] = {
     errors.LinkDown: Outcome.NO_CARD,
     errors.ReplyLost: Outcome.FAILED,
     errors.ExchangeInDoubt: Outcome.FAILED,
+    errors.StateLost: Outcome.FAILED,
 }
 
 
@@ -91,18 +91,14 @@ class DriverServer:
             return
         peer = self._peers[ready]
         try:
-            data = ready.recv(_CHUNK)
-            for frame in peer.splitter.feed(data):
-                self._handle(peer, frame)
-        except BlockingIOError:
-            return
-        except OSError:
-            data = b""
+            frames = peer.receive()
         except ProtocolError as error:
             self._log_refusal(error)
-            data = b""
-        if not data:
+            frames = None
+        if frames is None:
             self._dismiss(peer)
+        for frame in frames or ():
+            self._handle(peer, frame)
 
     def close(self) -> None:
         self._closed.set()

@@ -1,0 +1,207 @@
+"""The commands that can change a card. What each must leave on it is written out by hand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tests.cards import (
+    COUNT,
+    GET_CHALLENGE,
+    KEY_A,
+    KEY_B,
+    SELECT_APPLET,
+    A,
+    B,
+    add,
+    challenge_answer,
+    copy,
+    count,
+    direct,
+    echo,
+    put,
+    store,
+    subtract,
+    trailer,
+    value_block,
+    write,
+)
+from tests.pairs import holders, module_of
+
+h = bytes.fromhex
+BLOCK, PAGE, PASSWORD = bytes(range(0x10, 0x20)), h("A1 A2 A3 A4"), h("11 22 33 44")
+NEW_A, NEW_B = h("C0 C1 C2 C3 C4 C5"), h("D0 D1 D2 D3 D4 D5")
+WITH_RAW_FRAMES = ("pn532", "rc522")
+
+
+@dataclass(frozen=True)
+class Command:
+    kind: str
+    apdu: bytes | Callable
+    parts: list[dict]
+    """What each part changes: bytes by their place in the memory, or attributes by their name."""
+    prepare: Callable = lambda rig: None
+    is_refused: bool = False
+    can_be_checked: bool = True
+    """Whether a reader can learn the outcome from the card, after one frame was lost."""
+    modules: tuple[str, ...] | None = None
+
+    @property
+    def wires(self):
+        able = holders(self.kind, each_wire=True)
+        return [each for each in able if module_of(each) in (self.modules or [module_of(each)])]
+
+    def states(self, first):
+        states = [first]
+        for part in self.parts:
+            state, memory = dict(states[-1]), bytearray(states[-1]["memory"])
+            for place, value in part.items():
+                if isinstance(place, str):
+                    state[place] = value
+                else:
+                    memory[place : place + len(value)] = value
+            states.append(state | {"memory": bytes(memory)})
+        return states
+
+
+def transparent(function, objects):
+    return bytes([0xFF, 0xC2, 0, function, len(objects)]) + objects
+
+
+def purse(key=KEY_A, key_type=A, own=0b011, then=None):
+    """Anybody may write block 4. Key A may only take from the 1000 in block 5."""
+
+    def prepare(rig):
+        put(rig.card, 4, value_block(1, 4) + value_block(1000, 5))
+        put(rig.card, 7, purse_trailer(own))
+        rig.login(4, key, key_type)
+        if then:
+            rig.send(then)
+
+    return prepare
+
+
+def purse_trailer(own, key_a=KEY_A, key_b=KEY_B):
+    return trailer((0b000, 0b110, 0b000), own, key_a, key_b)
+
+
+def with_pages(pages, then=None):
+    def prepare(rig):
+        for page, data in pages.items():
+            put(rig.card, page, h(data), size=4)
+        if then:
+            assert rig.send(then)[2] == 0
+
+    return prepare
+
+
+def log_in_with_3des(rig):
+    put(rig.card, 42, h("10"), size=4)
+    rig.card.random_bytes = bytes
+    assert rig.send(challenge_answer(rig.send(GET_CHALLENGE)))[2:4] == b"\0\0"
+
+
+def felica_write(rig):
+    body = b"\x08" + rig.card.uid + h("01 0900 01 8001") + BLOCK
+    return direct(bytes([len(body) + 1]) + body)
+
+
+def classic(apdu, *parts, prepare=None, **options):
+    changes = [{16 * block: data for block, data in part.items()} for part in parts]
+    return Command("classic1k", apdu, changes, prepare or purse(), **options)
+
+
+def paged(kind, page, data, result=None, apdu=None, **options):
+    return Command(kind, apdu or write(page, data), [{4 * page: result or data}], **options)
+
+
+def smart(kind, apdu, **options):
+    return Command(
+        kind,
+        apdu,
+        [{0: h("00 01")}],
+        lambda rig: rig.expect(SELECT_APPLET),
+        False,
+        False,
+        **options,
+    )
+
+
+AS_B = purse(KEY_B, B)
+DEBIT_OF_7 = h("A1 09 80 01 05 81 04 07 00 00 00")
+NEW_KEYS, NEW_KEY_A = purse_trailer(0b011, NEW_A, NEW_B), purse_trailer(0b011, NEW_A)
+PROTECTED = {0x83: "04 00 00 04  83 05 00 00" + PASSWORD.hex()}
+LOGGED_IN = with_pages(PROTECTED, then=direct(b"\xd4\x42\x1b" + PASSWORD))
+PAGE_6_LOCKED = with_pages({2: "00 48 40 00"})
+
+COMMANDS = {
+    "block": classic(write(4, BLOCK), {4: BLOCK}),
+    "denied block": classic(write(5, BLOCK), {5: BLOCK}, is_refused=True),
+    "three blocks": classic(write(4, BLOCK * 3), {4: BLOCK * 3}, prepare=AS_B),
+    "store": classic(store(4, 9), {4: value_block(9, 4)}),
+    "add": classic(add(5, 7), {5: value_block(1007, 5)}, prepare=AS_B),
+    "subtract": classic(subtract(5, 7), {5: value_block(993, 5)}),
+    "copy": classic(copy(5, 4), {4: value_block(1000, 5)}),
+    "new keys": classic(write(7, NEW_KEYS), {7: NEW_KEYS}, prepare=AS_B),
+    "new other key": classic(write(7, NEW_KEY_A), {7: NEW_KEY_A}, prepare=AS_B),
+    "frozen access bits": classic(
+        write(7, purse_trailer(0b110)), {7: purse_trailer(0b110)}, prepare=purse(KEY_B, B, 0b101)
+    ),
+    "direct transfer": classic(
+        direct("D4 40 01 B0 05"),
+        {5: value_block(993, 5)},
+        prepare=purse(then=direct("D4 40 01 C0 05 07 00 00 00")),
+    ),
+    "two debits": classic(
+        transparent(3, DEBIT_OF_7 * 2), {5: value_block(993, 5)}, {5: value_block(986, 5)}
+    ),
+    "page": paged("ntag215", 8, PAGE),
+    "locked page": paged("ntag215", 6, PAGE, prepare=PAGE_6_LOCKED, is_refused=True),
+    "protected page": paged("ntag215", 8, PAGE, prepare=with_pages(PROTECTED), is_refused=True),
+    "page behind a login": paged("ntag215", 8, PAGE, prepare=LOGGED_IN),
+    "two pages": paged("ntag215", 8, PAGE * 2),
+    "pages up to a locked one": paged(
+        "ntag215", 5, PAGE * 2, prepare=PAGE_6_LOCKED, is_refused=True
+    ),
+    "lock bits": Command("ntag215", write(2, h("FF FF 40 00")), [{10: h("40")}]),
+    "dynamic lock bits": paged("ntag215", 0x82, h("01 00 00 00"), h("01 00 00 BD")),
+    "one-time bits": paged("ntag215", 3, h("00 00 00 0F"), h("E1 10 3E 0F")),
+    "password": paged("ntag215", 0x85, PAGE, prepare=LOGGED_IN),
+    "first password": paged("ntag215", 0x85, PAGE),
+    "write protection": paged("ntag215", 0x83, h("04 00 00 04")),
+    "read protection": paged(
+        "ntag213", 0x29, h("04 00 00 04"), prepare=with_pages({0x2A: "80"}), can_be_checked=False
+    ),
+    "direct password": paged(
+        "ntag215", 0x85, PAGE, apdu=direct(h("D4 40 01 A2 85") + PAGE), prepare=LOGGED_IN
+    ),
+    "transparent page": paged("ntag215", 8, PAGE, apdu=transparent(1, h("95 06 A2 08") + PAGE)),
+    "counter": Command("ultralightc", count(5), [{4 * 41: h("05")}]),
+    "3DES key": paged(
+        "ultralightc",
+        44,
+        PAGE,
+        prepare=log_in_with_3des,
+        can_be_checked=False,
+        modules=("pn532", "rc522", "enetpad"),
+    ),
+    "ISO 15693 block": paged("iso15693", 3, PAGE),
+    "ISO 15693 lock": Command("iso15693", direct("02 22 03"), [{"locked": {3}}]),
+    "ISO 15693 AFI": Command("iso15693", direct("02 27 07"), [{"afi": 7}]),
+    "ISO 15693 DSFID lock": Command("iso15693", direct("02 2A"), [{"locked": {"dsfid"}}]),
+    "SR512 block": paged("sr512", 8, PAGE),
+    "SR512 counter": paged("sr512", 5, h("05 00 00 00")),
+    "SR512 one-time bits": paged("sr512", 1, h("F0 FF FF FF")),
+    "SR512 lock": Command("sr512", write(0xFF, h("FF FF FF 7F")), [{64: h("FF FF FF 7F")}]),
+    "Topaz bytes": Command("topaz", write(0x20, h("A1 A2")), [{0x20: h("A1 A2")}]),
+    "unknown frame": Command(
+        "topaz", direct("D4 40 01 1A 20 0F"), [{0x20: h("0F")}], can_be_checked=False
+    ),
+    "raw block": smart("javacard", direct(b"\xd4\x42\x03" + COUNT), modules=WITH_RAW_FRAMES),
+    "transparent raw block": smart(
+        "javacard", transparent(1, h("90 02 10 00 95 06 03") + COUNT), modules=WITH_RAW_FRAMES
+    ),
+    "FeliCa block": Command("felica", felica_write, [{16: BLOCK}], can_be_checked=False),
+    "APDU": smart("javacard", COUNT),
+    "type B APDU": smart("typeb", COUNT),
+    "chained APDU": smart("javacard", COUNT[:4] + echo(bytes(300))[4:], modules=WITH_RAW_FRAMES),
+    "direct APDU": smart("javacard", direct(b"\xd4\x40\x01" + COUNT)),
+}
