@@ -92,3 +92,8 @@ def is_well_formed(apdu: bytes) -> bool:
     except WrongLength:
         return False
     return True
+
+
+def is_extended(apdu: bytes) -> bool:
+    """Only this form can carry, or ask for, more than 256 bytes."""
+    return len(apdu) > 6 and not apdu[4]

@@ -10,7 +10,6 @@ from ifd import errors, secrecy
 from ifd.apdu import Rejected, Response, Status
 from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
-from ifd.hexdump import show
 from ifd.keys import KeySlots
 from ifd.module import Clock, Module, SamModule
 from ifd.sam import SamSession, SamSlot
@@ -176,8 +175,8 @@ class Reader:
 
     def _answer(self, apdu: bytes, handle: Callable[[Dispatcher], Response]) -> Answer:
         if tracing := trace.isEnabledFor(logging.DEBUG):
-            trace.debug("> %s", secrecy.show_command(apdu))
-            card = self.session.card if self.session else None  # It may leave meanwhile.
+            kind = secrecy.certain_kind(self.session)  # The card may leave meanwhile.
+            trace.debug("> %s", secrecy.show_command(apdu, kind))
         try:
             if self._attached is None:
                 raise errors.CardGone
@@ -188,7 +187,9 @@ class Reader:
             self._detach_if_down(error)
             answer = self._failure(apdu, _STATUS_OF[errors.kind_of(error)], error)
         if tracing:
-            trace.debug("< %s", secrecy.show_response(apdu, answer.data, card))
+            trace.debug(
+                "< %s", secrecy.show_response(apdu, answer.data, kind, bool(answer.failure))
+            )
         return answer
 
     def _failure(self, apdu: bytes, status: int, error: errors.ReaderError) -> Answer:
@@ -197,7 +198,13 @@ class Reader:
         if status in dialect.not_done or (status == Status.NOT_SUPPORTED and is_card_command):
             cause = Status(status).name.lower().replace("_", " ")
             detail = f": {error}" if str(error) and not isinstance(error, Rejected) else ""
-            log.warning("%s got 63 00 for %04X, %s%s.", show(apdu[:2]), status, cause, detail)
+            log.warning(
+                "%s got 63 00 for %04X, %s%s.",
+                secrecy.show_command(apdu[:2], None),
+                status,
+                cause,
+                detail,
+            )
             status = Status.NOT_DONE
         reply = error.reply if isinstance(error, errors.Unconfirmed) else b""
         return Answer(reply + status.to_bytes(2), errors.kind_of(error))

@@ -1,74 +1,130 @@
-"""APDUs as a trace may show them. Data is hidden unless it is known to hold no secret."""
+"""APDUs as a trace may show them. Every byte is masked, unless it is named here as harmless."""
 
-from atr.card import CLASSIC_KINDS, Card, Kind
-from ifd.apdu import READER_CLASS, is_well_formed
-from ifd.formats.geometry import BLOCK_SIZE, trailer_of
-from ifd.formats.type2 import may_hold_password
-from ifd.hexdump import show
+from typing import NamedTuple
+
+from atr.card import CLASSIC_KINDS, Kind
+from ifd.apdu import READER_CLASS, is_extended, is_well_formed, parse
+from ifd.formats.geometry import BLOCK_SIZE, chunks, is_trailer, trailer_of
+from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
+from ifd.formats.trailer import KeyType
+from ifd.formats.type2 import NtagCommand
+from ifd.hexdump import ALL, show
+from ifd.sessions.classic import ClassicSession
+from ifd.sessions.session import CardSession
 
 _HEADER = 5
-_READ_BINARY, _UPDATE_BINARY = 0xB0, 0xD6
-_OPEN_PSEUDO_INSTRUCTIONS = {0x86, 0xB0, 0xB1, 0xB2, 0xCA, 0xD0, 0xD2, 0xD4, 0xD7, 0xD8}
-_SELECTS = (b"\x00\xa4", b"\x90\x5a")
-_DIRECT, _NATIVE, _LEDS = b"\xff\x00\x00", b"\xff\x00\x4e", b"\xff\x00\x40"
-_OPEN_CHIP_COMMANDS = (b"\xd4\x02", b"\xd4\x04", b"\xd4\x32", b"\xd4\x4a")
-_BEFORE_CARD_FRAME = {b"\xd4\x40": 3, b"\xd4\x42": 2}
-_CARRIES_FRAMES = b"\xff\xc2\x00\x01"
-_PWD_AUTH = b"\x1b"
+_ISO_CLASSES = {0x00, 0x10, 0x80, 0x84, 0x90, 0x94}
+"""No native command of a DESFire or a MIFARE Plus begins so. With 0C, for one, a credit does."""
+_FIRST_STATUS_DIGITS = (0x6, 0x9)
+_VALUE_INSTRUCTIONS = {0xB1, 0xB2, 0xD0, 0xD2, 0xD4, 0xD7, 0xD8}
+# Firmware, status, parameters, SAM and RF configuration; deselect, list, release, select, poll.
+_CHIP_SET_UP = {0x02, 0x04, 0x12, 0x14, 0x32, 0x44, 0x4A, 0x52, 0x54, 0x60}
+_FRAMING_REGISTERS = {*range(0x6301, 0x630E), 0x633C, 0x633D}
+"""Not the FIFO, through which a program can send any frame."""
+_MIFARE_KINDS = (*CLASSIC_KINDS, Kind.TYPE_2, Kind.OTHER_A)
+# How much of a frame shows, by its first byte and its length. None is as long as a block, with
+# or without a CRC: the second half of a write has no command, and may begin like any.
+_MIFARE_FRAMES: dict[tuple[int, int], int] = {
+    **{(each, 2): 2 for each in (READ, WRITE, DECREMENT, INCREMENT, RESTORE, TRANSFER)},
+    **{(each, 6): 2 for each in (WRITE_PAGE, DECREMENT, INCREMENT, RESTORE, TRANSFER)},
+    **{(each, 12): 2 for each in KeyType},
+    (NtagCommand.GET_VERSION, 1): 1,
+    (NtagCommand.AUTHENTICATE, 2): 2,
+    (NtagCommand.READ_CNT, 2): 2,
+    (NtagCommand.READ_SIG, 2): 2,
+    (NtagCommand.FAST_READ, 3): 3,
+    (NtagCommand.PWD_AUTH, 5): 1,
+}
 
 
-def show_command(apdu: bytes) -> str:
-    return show(apdu, _visible_in_command(apdu))
+class _Harmless(NamedTuple):
+    """How many bytes of a command, and of its response, a trace may show."""
+
+    command: int
+    response: int = 0
+    has_status: bool = True
+    """Whether the response ends in a status word. One to a native frame ends in data."""
 
 
-def show_response(apdu: bytes, response: bytes, card: Card | None) -> str:
-    data, status = response[:-2], response[-2:]
-    return f"{show(data, _visible_in_response(apdu, card))} {show(status)}".strip()
-
-
-def _visible_in_command(apdu: bytes) -> int | None:
-    if len(apdu) == 6 and apdu[:2] == b"\xff\x88":
+def certain_kind(session: CardSession | None) -> Kind | None:
+    """An ATQA or a SAK may mislead, so only a card that has taken a key counts as a Classic."""
+    if session is None:
         return None
+    if isinstance(session, ClassicSession) and session.is_authenticated:
+        return Kind.CLASSIC_4K  # The smaller ones have its layout.
+    return Kind.OTHER_A if session.card.kind in CLASSIC_KINDS else session.card.kind
+
+
+def show_command(apdu: bytes, kind: Kind | None) -> str:
+    return show(apdu, _in_apdu(apdu, kind).command)
+
+
+def show_response(apdu: bytes, response: bytes, kind: Kind | None, is_failure: bool) -> str:
+    """A failure is a status word of the reader's own."""
+    if is_failure:
+        return show(response)
+    harmless, data, status = _in_apdu(apdu, kind), response[:-2], response[-2:]
+    if harmless.has_status and len(status) == 2 and status[0] >> 4 in _FIRST_STATUS_DIGITS:
+        return f"{show(data, harmless.response)} {show(status)}".strip()
+    return show(response, harmless.response)
+
+
+def _in_apdu(apdu: bytes, kind: Kind | None) -> _Harmless:
+    if apdu[:1] == bytes([READER_CLASS]):
+        return _in_pseudo_apdu(apdu, kind)
+    # A FeliCa's frame begins with its length.
+    if is_well_formed(apdu) and apdu[0] in _ISO_CLASSES and apdu[0] != len(apdu):
+        return _Harmless(_HEADER)
+    return _Harmless(1, has_status=False)
+
+
+def _in_pseudo_apdu(apdu: bytes, kind: Kind | None) -> _Harmless:
+    if apdu[1:2] == b"\x88" and len(apdu) == 6:  # It has no Lc.
+        return _Harmless(ALL)
     if not is_well_formed(apdu):
-        return 4 if apdu[:1] == bytes([READER_CLASS]) else 1
-    if apdu[0] != READER_CLASS:
-        return None if apdu.startswith(_SELECTS) else _HEADER
-    if apdu.startswith(_DIRECT):
-        return _visible_in_direct_transmit(apdu[_HEADER:])
-    if apdu.startswith(_NATIVE):
-        return _HEADER + 1
-    if apdu[1] == _UPDATE_BINARY:
-        return _HEADER if _may_write_secret(apdu[3], len(apdu) - _HEADER) else None
-    # None of these has more than five bytes of data, unless a key was put there by mistake.
-    is_open = apdu[1] in _OPEN_PSEUDO_INSTRUCTIONS or apdu.startswith(_LEDS)
-    return None if is_open and len(apdu) <= _HEADER + 5 else _HEADER
+        return _Harmless(4)
+    command = parse(apdu)
+    header, data = _HEADER + 2 * is_extended(apdu), command.data
+    is_classic = kind in CLASSIC_KINDS
+    match command.ins, command.p1, command.p2, *data:
+        case [0xCA, _, _] | [0x00, 0x48, _]:  # The card's identity, the reader's firmware.
+            return _Harmless(ALL, ALL)
+        case [0x86, 0, 0, 1, _, _, _, _] | [0x00, 0x40, _, _, _, _, _]:  # Authenticate, LEDs.
+            return _Harmless(ALL)
+        case [0xB0 | 0xD6, 0, block, *_] if is_classic and len(data) % BLOCK_SIZE == 0:
+            before_trailer = (trailer_of(block) - block) * BLOCK_SIZE
+            return _Harmless(header + before_trailer, before_trailer)
+        case [ins, 0, block, *_] if is_classic and ins in _VALUE_INSTRUCTIONS and len(data) <= 5:
+            return _Harmless(header) if is_trailer(block) else _Harmless(ALL, ALL)
+        case [0x00, 0x00, 0, *_]:
+            payload = _in_direct_transmit(data, kind)
+            return payload._replace(command=header + payload.command)
+        case [0x00, 0x4E, *_]:  # The module's command, and its status.
+            return _Harmless(header + 1, 1)
+        case [0xC2, 0, 0, 0x80 | 0x81 | 0x82 | 0x83 | 0x84, 0] | [0xC2, 0, 2, 0x8F, 2, _, _]:
+            return _Harmless(ALL, ALL)  # Version, session, field, protocol.
+        case [0xC2, *_]:  # The first object's tag, and the status object.
+            return _Harmless(header + 1, 5)
+    return _Harmless(header)
 
 
-def _visible_in_direct_transmit(payload: bytes) -> int | None:
-    if payload.startswith(_OPEN_CHIP_COMMANDS):
-        return None
-    start = _BEFORE_CARD_FRAME.get(payload[:2], 0)
-    if len(payload) - start in (BLOCK_SIZE, BLOCK_SIZE + 2):
-        return _HEADER + start  # It may be a trailer, as the second step of its write.
-    # A card's command byte, and after it a block number or the start of a password.
-    return _HEADER + start + (1 if payload[start:].startswith(_PWD_AUTH) else 2)
+def _in_direct_transmit(payload: bytes, kind: Kind | None) -> _Harmless:
+    match list(payload):
+        case [0xD4, command, *_] if command in _CHIP_SET_UP:
+            return _Harmless(ALL, ALL)
+        case [0xD4, 0x08, *_] if _writes_only_framing(payload[2:]):
+            return _Harmless(ALL, 2)
+        case [0xD4, 0x40 | 0x42 as command, *_]:
+            start = 3 if command == 0x40 else 2
+            frame = payload[start:]
+            is_mifare = frame and kind in _MIFARE_KINDS
+            known = _MIFARE_FRAMES.get((frame[0], len(frame)), 0) if is_mifare else 0
+            return _Harmless(start + known, 3)
+        case [0xD4, *_]:
+            return _Harmless(2, 2)
+    # The flags or the length, and then the command.
+    return _Harmless(2 if kind in (Kind.ISO15693, Kind.FELICA) else 0)
 
 
-def _visible_in_response(apdu: bytes, card: Card | None) -> int | None:
-    may_be_classic = card is None or card.kind in (*CLASSIC_KINDS, Kind.OTHER_A)
-    if apdu[:2] == bytes([READER_CLASS, _READ_BINARY]) and may_be_classic and apdu[3:]:
-        return (trailer_of(apdu[3]) - apdu[3]) * BLOCK_SIZE
-    if apdu.startswith(_NATIVE):
-        return 1
-    if apdu.startswith(_CARRIES_FRAMES):
-        return _HEADER  # The status object.
-    if apdu.startswith(_DIRECT):
-        payload = apdu[_HEADER:]
-        if not payload.startswith(_OPEN_CHIP_COMMANDS) and (may_be_classic or _PWD_AUTH in payload):
-            return 3
-    return None
-
-
-def _may_write_secret(block: int, length: int) -> bool:
-    reaches_trailer = length > 4 and block + (length - 1) // BLOCK_SIZE >= trailer_of(block)
-    return reaches_trailer or any(map(may_hold_password, range(block, block + -(-length // 4))))
+def _writes_only_framing(writes: bytes) -> bool:
+    return all(int.from_bytes(each[:2]) in _FRAMING_REGISTERS for each in chunks(writes, 3))

@@ -4,6 +4,7 @@ from contextlib import closing
 from rich.console import Console
 from rich.table import Table
 
+from atr.card import Kind
 from bridge.cli.options import (
     add_module,
 )
@@ -31,7 +32,7 @@ def run(arguments: Namespace) -> None:
         heed_signals()
     for step in steps:
         colour = "green" if step.answer == step.expected else "red"
-        lines = [f"> {show_command(step.apdu)}"] if step.apdu else []
+        lines = [f"> {show_command(step.apdu, Kind.CLASSIC_1K)}"] if step.apdu else []
         lines.append(f"[{colour}]< {show(step.answer)}[/]")
         table.add_row(step.title, "\n".join(lines), "\n".join(step.frames))
     Console().print(table)

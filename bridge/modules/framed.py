@@ -1,13 +1,13 @@
 """The drivers of modules that take commands in frames, over a link."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 from bridge.modules.activation import Activator
 from bridge.modules.driver import PROBE_TIMEOUT, DriverOptions
 from bridge.wire.bus import I2cDevice, SpiDevice
-from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Link, Secrecy, Splitter
+from bridge.wire.link import MEMORY_TIMEOUT, SECRET, Link, Secrecy, Splitter
 from bridge.wire.message import Reply, Request
 from bridge.wire.opening import Wire
 from bridge.wire.port import Port
@@ -24,7 +24,7 @@ class FramedDriver(Activator):
     baud_command: ClassVar[int]
     acknowledges = repeats_replies = False
     resend_request = b""
-    header_size: int
+    harmless: Mapping[int, Secrecy]
     status_size = 1
 
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
@@ -42,6 +42,9 @@ class FramedDriver(Activator):
     def decode(self, frame: bytes, awaited: int) -> Reply | None: ...
 
     @abstractmethod
+    def cut(self, frame: bytes, count: int) -> bytes: ...
+
+    @abstractmethod
     def encode_reply(self, reply: Reply) -> bytes:
         """As the module would, for a report in which its data has been blanked."""
 
@@ -51,11 +54,6 @@ class FramedDriver(Activator):
     @property
     def line_faults(self) -> int:
         return self.link.faults
-
-    def describes_no_content(self, command: int) -> bool:
-        """Whether its reply is about the module or a card's identity, and not a card's memory."""
-        markers = [marker.command for marker in self.markers()[:1]]
-        return command in self.activating_commands or command in markers
 
     def request_baud(self, rate: int) -> bool:
         request = Request(self.baud_command, bytes([self.baud_codes[rate]]))
@@ -82,7 +80,7 @@ class FramedDriver(Activator):
         data: bytes = b"",
         *,
         sizes: Sequence[int] | None = None,
-        secrecy: Secrecy = OPEN,
+        secrecy: Secrecy | None = None,
         timeout: float = MEMORY_TIMEOUT,
     ) -> bytes:
         """The data of a successful reply, whose length must be among `sizes` if they are given."""

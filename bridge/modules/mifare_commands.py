@@ -2,11 +2,11 @@
 
 from typing import ClassVar, NamedTuple
 
+from bridge.modules import card_secrecy
 from bridge.modules.framed import FramedDriver
-from bridge.wire.link import OPEN, Secrecy
-from ifd.formats.geometry import BLOCK_SIZE, is_trailer
+from bridge.wire.link import Secrecy
+from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.trailer import Key
-from ifd.formats.type2 import may_hold_password
 
 
 class Opcodes(NamedTuple):
@@ -15,6 +15,11 @@ class Opcodes(NamedTuple):
     write: int
     write_page: int
 
+    @property
+    def harmless(self) -> dict[int, Secrecy]:
+        """The block or the page, and before it the type of a key."""
+        return dict.fromkeys(self, Secrecy(1)) | {self.authenticate: Secrecy(2)}
+
 
 class MifareDriver(FramedDriver):
     proves_keys = True
@@ -22,19 +27,18 @@ class MifareDriver(FramedDriver):
 
     def authenticate(self, block: int, key: Key) -> None:
         data = bytes([key.type, block]) + key.secret
-        self._command(self.opcodes.authenticate, data, secrecy=Secrecy(2))
+        self._command(self.opcodes.authenticate, data)
 
     def read_block(self, block: int) -> bytes:
-        secrecy = Secrecy(reply=0) if is_trailer(block) else OPEN
+        secrecy = card_secrecy.of_block(block).shifted(-1)
         return self._command(self.opcodes.read, bytes([block]), sizes=[BLOCK_SIZE], secrecy=secrecy)
 
     def write_block(self, block: int, data: bytes) -> None:
-        secrecy = Secrecy(1) if is_trailer(block) else OPEN
+        secrecy = card_secrecy.of_block(block).shifted(-1)
         self._command(self.opcodes.write, bytes([block]) + data, secrecy=secrecy)
 
     def read_pages(self, first: int) -> bytes:
         return self._command(self.opcodes.read, bytes([first]), sizes=[BLOCK_SIZE])
 
     def write_page(self, page: int, data: bytes) -> None:
-        secrecy = Secrecy(1) if may_hold_password(page) else OPEN
-        self._command(self.opcodes.write_page, bytes([page]) + data, secrecy=secrecy)
+        self._command(self.opcodes.write_page, bytes([page]) + data)

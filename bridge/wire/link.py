@@ -14,13 +14,14 @@ A request is never repeated here: only the caller knows whether that is safe.
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 from bridge.wire.message import FrameError, Reply, Request
 from bridge.wire.port import Port
 from ifd.errors import LinkDown, ReplyLost, WrongLength
-from ifd.hexdump import show
+from ifd.hexdump import ALL, show
 from ifd.module import Clock
 
 trace = logging.getLogger("ifdbridge.trace.serial")
@@ -41,6 +42,21 @@ _SAFE_BAUD = 115200
 _MAX_BACKLOG = 2
 
 
+@dataclass(frozen=True, slots=True)
+class Secrecy:
+    """How many data bytes of a request and of its reply are harmless. A trace masks the rest."""
+
+    request: int = 0
+    reply: int = 0
+
+    def shifted(self, request: int, reply: int = 0) -> "Secrecy":
+        """For a card's frames, where a module puts so many bytes of its own before them."""
+        return Secrecy(self.request + request, self.reply + reply)
+
+
+OPEN, SECRET = Secrecy(ALL, ALL), Secrecy()
+
+
 class Splitter(Protocol):
     def feed(self, data: bytes) -> list[bytes]: ...
 
@@ -48,8 +64,8 @@ class Splitter(Protocol):
 class Framing(Protocol):
     """A module's frames, as far as the link must know them."""
 
-    header_size: int
-    """Bytes of a frame before its data, at the least."""
+    harmless: Mapping[int, Secrecy]
+    """What a trace may show of each command, unless its sender says more. Of others, no data."""
 
     acknowledges: bool
     """Whether the module confirms a request at once, however long its reply takes."""
@@ -66,19 +82,11 @@ class Framing(Protocol):
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
         """None for an acknowledge, or the like. One that names no command answers `awaited`."""
 
+    def cut(self, frame: bytes, count: int) -> bytes:
+        """A sound frame up to its last `count` bytes of data, and so without its checksum."""
+
     def markers(self) -> tuple[Request, Request]:
         """Two different commands. The first disturbs no card, and is the one in common use."""
-
-
-@dataclass(frozen=True, slots=True)
-class Secrecy:
-    """How many data bytes of a request and of its reply a trace may show. None is all."""
-
-    request: int | None = None
-    reply: int | None = None
-
-
-OPEN, SECRET = Secrecy(), Secrecy(0, 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +96,7 @@ class Traffic:
     arrow: str
     frame: bytes
     message: Request | Reply | None
-    visible: int | None
+    visible: int
     framing: Framing
 
 
@@ -106,7 +114,7 @@ class Link:
         self._was_taken = self._heard_damage = False
 
     def exchange(
-        self, request: Request, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
+        self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
         while self._may_be_answered(request.command):
             markers = self._markers_other_than(request.command)
@@ -116,26 +124,31 @@ class Link:
     def probe(self, request: Request, timeout: float) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
         self._splitter, self._unanswered = self._framing.splitter(), []
-        overdue = self._clock.now() + timeout + self._send(request, OPEN, reply_size=16)
-        return self._receive(request.command, OPEN, overdue, after_damage=timeout)
+        secrecy = self.secrecy_of(request.command)
+        overdue = self._clock.now() + timeout + self._send(request, secrecy, reply_size=16)
+        return self._receive(request.command, secrecy, overdue, after_damage=timeout)
 
-    def ask_again(self, command: int, secrecy: Secrecy = OPEN) -> Reply | None:
+    def ask_again(self, command: int, secrecy: Secrecy | None = None) -> Reply | None:
         """Have the module send its last reply again, if that is one to this command."""
         self._splitter, self._heard_damage = self._framing.splitter(), False
         self._unanswered += [] if command in self._unanswered else [command]
         self.port.write(self._framing.resend_request)
         self._trace(">", self._framing.resend_request)
         deadline = self._clock.now() + MEMORY_TIMEOUT + self.port.latency
+        secrecy = secrecy or self.secrecy_of(command)
         return self._receive(command, secrecy, deadline, MEMORY_TIMEOUT / 10)
+
+    def secrecy_of(self, command: int) -> Secrecy:
+        return self._framing.harmless.get(command, SECRET)
 
     def _may_be_answered(self, command: int) -> bool:
         """Whether an old reply, or a second one, could pass for that to a new request."""
         return command in self._unanswered or command == self._repeating
 
     def _ask(
-        self, request: Request, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
+        self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
-        sent = self._clock.now()
+        sent, secrecy = self._clock.now(), secrecy or self.secrecy_of(request.command)
         overdue = sent + timeout + self._send(request, secrecy)
         unheard = sent + ACK_TIMEOUT if self._framing.acknowledges else overdue
         after_damage = min(timeout / 10, MEMORY_TIMEOUT)
@@ -224,7 +237,10 @@ class Link:
                     self._heard_damage = True
                     continue
                 if reply is None:
-                    self._trace("<", frame)
+                    if len(frame) < _SHORTEST_REPLY:
+                        self._trace("<", frame)
+                    else:
+                        trace.debug("< a frame from another module")
                     self._was_taken = self._unanswered[:1] == [command]
                 elif self._settles(reply, frame, command, secrecy):
                     found = reply
@@ -238,7 +254,9 @@ class Link:
         """Strike off what this reply settles, and say if it is the one for `command`."""
         expected = reply.command in self._unanswered
         awaited = expected and reply.command == command
-        self._trace("<", frame, reply, secrecy.reply if awaited else 0)
+        visible = (secrecy if awaited else self.secrecy_of(reply.command)).reply
+        # What comes unasked, or with a failure, may be left over from any command.
+        self._trace("<", frame, reply, visible if expected and not reply.status else 0)
         if expected:
             self._repeating = reply.command if self._framing.repeats_replies else None
             del self._unanswered[: self._unanswered.index(reply.command) + 1]
@@ -254,22 +272,19 @@ class Link:
         return min(markers, key=lambda marker: max(ahead.count(marker.command), _MAX_BACKLOG))
 
     def _trace(
-        self,
-        arrow: str,
-        frame: bytes,
-        message: Request | Reply | None = None,
-        visible: int | None = None,
+        self, arrow: str, frame: bytes, message: Request | Reply | None = None, visible: int = 0
     ) -> None:
         if trace.isEnabledFor(logging.DEBUG):
-            text = traced(
-                frame, message.data if message else b"", self._framing.header_size, visible
+            hidden = len(message.data[visible:]) if message else 0
+            # Checksum and escapes would give bits of the secret away, so they are left out.
+            text = show(
+                self._framing.cut(frame, hidden) if hidden else frame, hidden=hidden or None
             )
             traffic = Traffic(arrow, frame, message, visible, self._framing)
             trace.debug("%s %s", arrow, text, extra={"traffic": traffic})
 
 
-def traced(frame: bytes, data: bytes, header_size: int, visible: int | None) -> str:
-    if visible is None or visible >= len(data):
-        return show(frame)
-    # Checksum and escapes would give bits of the secret away, so they are left out.
-    return show(frame, header_size + visible, hidden=len(data) - visible)
+def trace_air(arrow: str, frame: bytes, visible: int) -> None:
+    """A bare front end has no frames of its own, so its trace shows the card's."""
+    if trace.isEnabledFor(logging.DEBUG):
+        trace.debug("%s %s", arrow, show(frame, visible))

@@ -8,10 +8,10 @@ from ifd.formats.type2 import (
     CONFIGURATIONS,
     COUNTER_PAGE,
     PASSWORD_PAGES,
+    SECRET_PAGES,
     STATIC_LOCK_PAGE,
     ULTRALIGHT_C_READABLE_PAGES,
     may_guard_the_tag,
-    SECRET_PAGES,
 )
 from ifd.outcome import Outcome
 from ifd.sessions.paged import PAGE_SIZE

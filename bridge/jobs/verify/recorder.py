@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from bridge.modules.framed import FramedDriver
 from bridge.wire.link import Traffic, trace
-from bridge.wire.message import Request
+from bridge.wire.message import Reply
 
 _ANSWERED_BY_IDENTITY = ("26", "52", "93", "95", "97", "E0", "C2")
 """On the air: requests, anticollision and select, RATS, deselect."""
@@ -52,10 +52,12 @@ class Recorder:
 def _line(traffic: Traffic) -> str:
     frame, message, driver = traffic.frame, traffic.message, traffic.framing
     if message and isinstance(driver, FramedDriver):
-        if isinstance(message, Request):
-            if (visible := traffic.visible) is not None:
-                data = message.data[:visible].ljust(len(message.data), b"\0")
+        visible = traffic.visible
+        if isinstance(message, Reply):  # Not a Classic's data either, which the trace shows.
+            visible = min(visible, driver.link.secrecy_of(message.command).reply)
+        if (data := message.data[:visible].ljust(len(message.data), b"\0")) != message.data:
+            if isinstance(message, Reply):
+                frame = driver.encode_reply(replace(message, data=data))
+            else:
                 frame = driver.encode(replace(message, data=data))
-        elif len(message.data) > 1 and not driver.describes_no_content(message.command):
-            frame = driver.encode_reply(replace(message, data=bytes(len(message.data))))
     return f"{traffic.arrow} {frame.hex(' ').upper()}"

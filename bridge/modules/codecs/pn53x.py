@@ -44,6 +44,11 @@ def unwrap(frame: bytes) -> bytes:
     return frame[start:-2]
 
 
+def cut(frame: bytes, count: int) -> bytes:
+    """Without the last `count` bytes of its payload, and all that follows them."""
+    return frame[: -count - 2]
+
+
 def is_extended(frame: bytes) -> bool:
     return frame[3:5] == _EXTENDED
 

@@ -25,6 +25,11 @@ def unwrap(frame: bytes) -> bytes:
     return _ESCAPED.sub(rb"\1", match[1])
 
 
+def cut(frame: bytes, count: int) -> bytes:
+    """Without the last `count` bytes before its checksum, and all that follows them."""
+    return wrap(unwrap(frame)[: -count - 1])[:-1]
+
+
 class Splitter:
     """Cuts a byte stream into frames, sound or not, and drops what lies between them."""
 

@@ -5,9 +5,10 @@ cannot   copy a value; poll type B or FeliCa in less than a second
 """
 
 from contextlib import suppress
+from types import MappingProxyType
 
 from atr.card import Card, Family
-from bridge.modules import targets
+from bridge.modules import card_secrecy, targets
 from bridge.modules.codecs import pn53x
 from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.modules.mifare_commands import MifareDriver, Opcodes
@@ -32,12 +33,16 @@ class ENetPad(MifareDriver):
     baud_command = BAUD
     baud_codes = pn53x.BAUD_CODES
     raised_rates = (115200,)
-    header_size = 7
     status_size = 2
     families = tuple(_WAIT_FOR)
     quick_families = (Family.A,)
     activating_commands = frozenset({SELECT, WAIT_FOR_A, HALT, FIELD_OFF, *_WAIT_FOR.values()})
     opcodes = Opcodes(authenticate=0xD4, read=READ, write=WRITE, write_page=0xEA)
+    harmless = MappingProxyType(
+        dict.fromkeys((BAUD, ADJUST_VALUE, *activating_commands), OPEN)
+        | {EXCHANGE: Secrecy(2, 1)}  # The flag and the target, and the chip's status.
+        | opcodes.harmless
+    )
     max_apdu = 261
     trials = (3, 10)  # Each takes a second, and has many tries of its own.
 
@@ -60,6 +65,9 @@ class ENetPad(MifareDriver):
             command = READ_VALUE  # The manual has it answer E3, against its own rule.
         # The reply to the baud command has a status of one byte, and nothing after it.
         return Reply(command, int.from_bytes(payload[2:4], "little"), data)
+
+    def cut(self, frame: bytes, count: int) -> bytes:
+        return pn53x.cut(frame, count)
 
     def encode_reply(self, reply: Reply) -> bytes:
         head = bytes([pn53x.TO_HOST, reply.command + 1]) + reply.status.to_bytes(2, "little")
@@ -113,29 +121,29 @@ class ENetPad(MifareDriver):
         self._command(ADJUST_VALUE, bytes([DECREMENT, block]) + amount_bytes(amount))
 
     def ntag_command(self, frame: bytes) -> bytes:
-        return self._exchange(frame, SECRET if frame[0] == NtagCommand.PWD_AUTH else OPEN)
+        return self._exchange(frame, card_secrecy.of_ntag_command(frame))
 
     def select_sector(self, sector: int) -> None:
-        self._exchange(bytes([NtagCommand.SECTOR_SELECT, 0xFF]))
+        self._exchange(bytes([NtagCommand.SECTOR_SELECT, 0xFF]), Secrecy(2))
         with suppress(Refused):  # The tag confirms by silence.
-            self._exchange(bytes([sector, 0, 0, 0]))
+            self._exchange(bytes([sector, 0, 0, 0]), Secrecy(4))
         self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
-        return self._exchange(apdu, SECRET, timeout)
+        return self._exchange(apdu, timeout=timeout)
 
     def exchange_frame(self, frame: bytes) -> bytes:
-        return self._exchange(frame, SECRET)
+        return self._exchange(frame)
 
     def exchange_felica(self, frame: bytes) -> bytes:
-        return self._exchange(frame, SECRET)
+        return self._exchange(frame)
 
     def _exchange(
-        self, frame: bytes, secrecy: Secrecy = OPEN, timeout: float = MEMORY_TIMEOUT
+        self, frame: bytes, secrecy: Secrecy = SECRET, timeout: float = MEMORY_TIMEOUT
     ) -> bytes:
         reader_chains, target = 0x00, 0x01
         data = bytes([reader_chains, target]) + frame
-        reply = self._command(EXCHANGE, data, secrecy=secrecy, timeout=timeout)
+        reply = self._command(EXCHANGE, data, secrecy=secrecy.shifted(2, 1), timeout=timeout)
         if reply[:1] != b"\0":
             raise Refused(f"the chip's status is {reply[:1].hex()}")
         return reply[1:]

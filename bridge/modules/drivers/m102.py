@@ -8,13 +8,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from types import MappingProxyType
 
 from atr.card import SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
 from atr.contact import trimmed
 from bridge.modules.codecs import m102, stx
 from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.modules.mifare_commands import MifareDriver, Opcodes
-from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Splitter
+from bridge.wire.link import MEMORY_TIMEOUT, OPEN, Secrecy, Splitter
 from bridge.wire.message import Reply, Request
 from ifd.formats.geometry import BLOCK_SIZE, sector_of, trailer_of
 from ifd.formats.type2 import NtagCommand
@@ -51,13 +52,20 @@ class M102(MifareDriver):
     baud_codes = _BAUD_CODES
     raised_rates = (115200,)
     antenna_is_a_setting = True
-    header_size = 5
     families = quick_families = (Family.A,)
     activating_commands = frozenset(
         {ANTENNA, MODE, REQUEST, ANTICOLLISION, SELECT, SELECT_TYPE_2, HALT}
         | {ACTIVATE_ISO_DEP, DESELECT}
     )
     opcodes = Opcodes(authenticate=0x4A, read=0x4B, write=0x4C, write_page=0x35)
+    harmless = MappingProxyType(
+        dict.fromkeys((*activating_commands, baud_command, MODEL, GET_ADDRESS), OPEN)
+        | dict.fromkeys((SERIAL_NUMBER, LED, BEEP, SAM_RESET, OLD_SAM_BAUD, OLD_SAM_RESET), OPEN)
+        | dict.fromkeys((INCREMENT, DECREMENT, RESTORE, TRANSFER, SELECT_SECTOR), OPEN)
+        | {_NTAG_COMMANDS[NtagCommand.GET_VERSION][0]: OPEN}
+        | {_NTAG_COMMANDS[NtagCommand.FAST_READ][0]: Secrecy(2)}
+        | opcodes.harmless
+    )
 
     _length_size = 1
     _old_sam_commands = False
@@ -72,6 +80,9 @@ class M102(MifareDriver):
         sender, reply = m102.decode_reply(frame, self._length_size)
         own = self._options.address
         return reply if not own or sender in (own, m102.ANY_MODULE, m102.BROADCAST) else None
+
+    def cut(self, frame: bytes, count: int) -> bytes:
+        return stx.cut(frame, count)
 
     def encode_reply(self, reply: Reply) -> bytes:
         return m102.encode_reply(reply, self._options.address, self._length_size)
@@ -177,13 +188,13 @@ class M102(MifareDriver):
     def read_run(self, first: int) -> bytes | None:
         if first + _RUN > trailer_of(first):
             return None
-        return self._command(READ_RUN, bytes([first]), sizes=[_RUN * BLOCK_SIZE])
+        return self._command(READ_RUN, bytes([first]), sizes=[_RUN * BLOCK_SIZE], secrecy=OPEN)
 
     def can_write_run(self, first: int, count: int) -> bool:
         return count == _RUN and first == sector_of(first)[0] != 0
 
     def write_run(self, first: int, data: bytes) -> None:
-        self._command(WRITE_RUN, bytes([first]) + data)
+        self._command(WRITE_RUN, bytes([first]) + data, secrecy=OPEN)
 
     def increment(self, block: int, amount: int) -> None:
         self._command(INCREMENT, bytes([block]) + amount_bytes(amount))
@@ -197,8 +208,7 @@ class M102(MifareDriver):
 
     def ntag_command(self, frame: bytes) -> bytes:
         command, has_parameters = _NTAG_COMMANDS[frame[0]]
-        secrecy = SECRET if frame[0] == NtagCommand.PWD_AUTH else OPEN
-        return self._command(command, frame[1:] if has_parameters else b"", secrecy=secrecy)
+        return self._command(command, frame[1:] if has_parameters else b"")
 
     def select_sector(self, sector: int) -> None:
         self._command(SELECT_SECTOR, bytes([sector]))
@@ -208,7 +218,7 @@ class M102(MifareDriver):
         return m102.max_data(self._length_size)
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
-        return self._command(APDU, apdu, secrecy=SECRET, timeout=timeout)
+        return self._command(APDU, apdu, timeout=timeout)
 
     def reset_sam(self) -> bytes | None:
         for old_commands, rate in product((False, True), _SAM_RATE_CODES):
@@ -222,7 +232,7 @@ class M102(MifareDriver):
 
     def exchange_sam(self, apdu: bytes, timeout: float) -> bytes:
         command, slot = (OLD_SAM_APDU, b"") if self._old_sam_commands else (SAM_APDU, b"\0")
-        return self._command(command, slot + apdu, secrecy=SECRET, timeout=timeout)
+        return self._command(command, slot + apdu, timeout=timeout)
 
     def set_leds(self, red: bool, green: bool) -> None:
         self._try(LED, b"\x03" if red else b"\x00")

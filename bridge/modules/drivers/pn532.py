@@ -6,10 +6,12 @@ cannot   ISO 15693, SR512
 """
 
 from contextlib import suppress
+from types import MappingProxyType
 
 from atr.card import Card, Family
-from bridge.modules import targets
+from bridge.modules import card_secrecy, targets
 from bridge.modules.buses.pn532 import ADDRESS, LONGEST_FRAME, Pn532Bus, Pn532I2c, Pn532Spi
+from bridge.modules.card_secrecy import COMMAND_AND_ADDRESS
 from bridge.modules.codecs import pn53x
 from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.modules.framed import FramedDriver
@@ -18,14 +20,15 @@ from bridge.wire.link import OPEN, SECRET, Secrecy, Splitter
 from bridge.wire.message import FrameError, Reply, Request
 from bridge.wire.port import Port
 from ifd.errors import Refused, Unsupported
-from ifd.formats.geometry import BLOCK_SIZE, is_trailer
+from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
 from ifd.formats.trailer import Key
-from ifd.formats.type2 import NtagCommand, may_hold_password
+from ifd.formats.type2 import NtagCommand
 
 DIAGNOSE, FIRMWARE, STATUS, READ_REGISTER, WRITE_REGISTER = 0x00, 0x02, 0x04, 0x06, 0x08
 READ_GPIO, WRITE_GPIO, BAUD, PARAMETERS, SAM_CONFIGURATION = 0x0C, 0x0E, 0x10, 0x12, 0x14
 RF_CONFIGURATION, EXCHANGE, THROUGH, DESELECT, LIST_TARGET = 0x32, 0x40, 0x42, 0x44, 0x4A
+AUTO_POLL = 0x60
 
 _WAKE_UP = b"\x55\x55" + bytes(14)
 _NORMAL_MODE = b"\x01"
@@ -70,7 +73,12 @@ class Pn532(FramedDriver):
     raised_rates = (230400, 460800, 921600)
     buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
     resend_request = pn53x.NACK
-    header_size = 7
+    harmless = MappingProxyType(
+        dict.fromkeys((FIRMWARE, STATUS, BAUD, PARAMETERS, SAM_CONFIGURATION), OPEN)
+        | dict.fromkeys((RF_CONFIGURATION, DESELECT, LIST_TARGET, AUTO_POLL), OPEN)
+        | dict.fromkeys((WRITE_REGISTER, DIAGNOSE), OPEN)  # An application's go as SECRET.
+        | {EXCHANGE: Secrecy(1, 1), THROUGH: Secrecy(0, 1)}  # The target, and the chip's status.
+    )
     families = tuple(_POLLS)
     quick_families = (Family.A, Family.B, Family.FELICA)
     acknowledges = selects_by_uid = polls_are_short = True
@@ -102,6 +110,9 @@ class Pn532(FramedDriver):
         if len(payload) < 2 or payload[0] != pn53x.TO_HOST:
             raise FrameError("not a reply")
         return Reply(payload[1] - 1, data=payload[2:])
+
+    def cut(self, frame: bytes, count: int) -> bytes:
+        return pn53x.cut(frame, count)
 
     def encode_reply(self, reply: Reply) -> bytes:
         return pn53x.wrap(bytes([pn53x.TO_HOST, reply.command + 1]) + reply.data)
@@ -186,7 +197,7 @@ class Pn532(FramedDriver):
     def _deselect(self) -> bool:
         # As a raw frame: the chip's own command does not say whether the card has heard.
         with suppress(Refused):
-            return self._raw(_S_DESELECT) == _S_DESELECT
+            return self._raw(_S_DESELECT, Secrecy(1, 1)) == _S_DESELECT
         return False
 
     def _poll_other(self, family: Family, wanted: Card | None) -> Card | None:
@@ -211,13 +222,13 @@ class Pn532(FramedDriver):
         return card
 
     def authenticate(self, block: int, key: Key) -> None:
-        self._to_card(bytes([key.type, block]) + key.secret + self._uid[-4:], secrecy=Secrecy(3))
+        self._to_card(bytes([key.type, block]) + key.secret + self._uid[-4:], COMMAND_AND_ADDRESS)
 
     def read_block(self, block: int) -> bytes:
-        return self._read(block, Secrecy(reply=1) if is_trailer(block) else OPEN)
+        return self._read(block, card_secrecy.of_block(block))
 
     def write_block(self, block: int, data: bytes) -> None:
-        self._to_card(bytes([WRITE, block]) + data, Secrecy(3) if is_trailer(block) else OPEN)
+        self._to_card(bytes([WRITE, block]) + data, card_secrecy.of_block(block))
 
     def increment(self, block: int, amount: int) -> None:
         self.transfer_value(INCREMENT, block, amount, target=block)
@@ -229,44 +240,43 @@ class Pn532(FramedDriver):
         self.transfer_value(RESTORE, source, 0, target)
 
     def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
-        self._to_card(bytes([operation, source]) + amount_bytes(amount))
-        self._to_card(bytes([TRANSFER, target]))
+        self._to_card(bytes([operation, source]) + amount_bytes(amount), OPEN)
+        self._to_card(bytes([TRANSFER, target]), OPEN)
 
     def read_pages(self, first: int) -> bytes:
-        return self._read(first, OPEN)
+        return self._read(first, COMMAND_AND_ADDRESS)
 
     def write_page(self, page: int, data: bytes) -> None:
-        secrecy = Secrecy(3) if may_hold_password(page) else OPEN
-        self._to_card(bytes([WRITE_PAGE, page]) + data, secrecy)
+        self._to_card(bytes([WRITE_PAGE, page]) + data, COMMAND_AND_ADDRESS)
 
     def ntag_command(self, frame: bytes) -> bytes:
         # As a raw frame: the chip would take GET_VERSION for an authentication.
-        return self._raw(frame, SECRET if frame[0] == NtagCommand.PWD_AUTH else OPEN)
+        return self._raw(frame, card_secrecy.of_ntag_command(frame))
 
     def select_sector(self, sector: int) -> None:
         # The tag confirms with four bits and then with silence; the chip takes both for errors.
         for packet in (bytes([NtagCommand.SECTOR_SELECT, 0xFF]), bytes([sector, 0, 0, 0])):
             with suppress(Refused):
-                self._raw(packet)
+                self._raw(packet, Secrecy(len(packet)))
         self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
 
     def exchange_frame(self, frame: bytes) -> bytes:
-        return self._raw(frame, SECRET)
+        return self._raw(frame)
 
     def read_topaz(self) -> bytes:
-        data = self._to_card(bytes([_TOPAZ_READ_ALL]), size=None)
+        data = self._to_card(bytes([_TOPAZ_READ_ALL]), Secrecy(1), size=None)
         if len(data) < _TOPAZ_SIZE:
             raise Refused(f"{len(data)} bytes are no Topaz")
         return data[-_TOPAZ_SIZE:]  # After its two header bytes.
 
     def write_topaz(self, address: int, value: int) -> None:
-        self._to_card(bytes([_TOPAZ_WRITE, address, value]), size=None)
+        self._to_card(bytes([_TOPAZ_WRITE, address, value]), COMMAND_AND_ADDRESS, size=None)
 
     def exchange_felica(self, frame: bytes) -> bytes:
-        return self._to_card(frame, SECRET, size=None)
+        return self._to_card(frame, size=None)
 
     def check_presence(self) -> None:
-        secrecy = Secrecy(reply=1)  # The card may send its last block again.
+        secrecy = Secrecy(2)  # Not the reply: the card may send its last block again.
         if self._family is Family.B:
             with suppress(Refused):  # The chip gives it CID 1, if it takes one.
                 self._raw(_R_NAK_FOR_CID_1, secrecy)
@@ -275,11 +285,11 @@ class Pn532(FramedDriver):
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         while len(apdu) > _CHUNK:
-            self._exchange(_TARGET | _MORE, apdu[:_CHUNK], SECRET, timeout)
+            self._exchange(_TARGET | _MORE, apdu[:_CHUNK], timeout)
             apdu = apdu[_CHUNK:]
-        more, response = self._exchange(_TARGET, apdu, SECRET, timeout)
+        more, response = self._exchange(_TARGET, apdu, timeout)
         while more:
-            more, part = self._exchange(_TARGET, b"", SECRET, timeout)
+            more, part = self._exchange(_TARGET, b"", timeout)
             response += part
             if len(response) > _MAX_RESPONSE or (more and not part):
                 raise Refused("a response without end")
@@ -291,22 +301,21 @@ class Pn532(FramedDriver):
             raise Refused(f"{len(data)} bytes are no block")
         return data
 
-    def _to_card(self, frame: bytes, secrecy: Secrecy = OPEN, size: int | None = 0) -> bytes:
+    def _to_card(self, frame: bytes, secrecy: Secrecy = SECRET, size: int | None = 0) -> bytes:
         """`size` is that of the card's answer, if it is known."""
         sizes = None if size is None else range(1, size + 2)
         data = bytes([_TARGET]) + frame
+        secrecy = secrecy.shifted(1, 1)
         return _after_status(self._command(EXCHANGE, data, sizes=sizes, secrecy=secrecy))
 
-    def _exchange(
-        self, target: int, frame: bytes, secrecy: Secrecy, timeout: float
-    ) -> tuple[bool, bytes]:
+    def _exchange(self, target: int, frame: bytes, timeout: float) -> tuple[bool, bytes]:
         """Whether more follows, and the card's reply."""
-        reply = self._command(EXCHANGE, bytes([target]) + frame, secrecy=secrecy, timeout=timeout)
+        reply = self._command(EXCHANGE, bytes([target]) + frame, timeout=timeout)
         data = _after_status(reply)
         return bool(reply[0] & _MORE), data
 
-    def _raw(self, frame: bytes, secrecy: Secrecy = OPEN) -> bytes:
-        return _after_status(self._command(THROUGH, frame, secrecy=secrecy))
+    def _raw(self, frame: bytes, secrecy: Secrecy = SECRET) -> bytes:
+        return _after_status(self._command(THROUGH, frame, secrecy=secrecy.shifted(0, 1)))
 
 
 def _after_status(reply: bytes) -> bytes:

@@ -8,6 +8,7 @@ cannot   anything but type A
 from contextlib import suppress
 
 from atr.card import Card, Family, kind_of_sak
+from bridge.modules import card_secrecy
 from bridge.modules.activation import WEAK_FOR, Activator
 from bridge.modules.buses.rc522 import ADDRESS, registers_on
 from bridge.modules.driver import DriverOptions, amount_bytes
@@ -16,13 +17,11 @@ from bridge.modules.iso14443 import mifare, type_a
 from bridge.modules.iso14443.front_end import exchange
 from bridge.modules.iso14443.iso_dep import IsoDep
 from bridge.wire.bus import Bus
-from bridge.wire.link import OPEN, SECRET, Secrecy, trace
+from bridge.wire.link import trace
 from bridge.wire.opening import Wire
 from ifd.errors import Refused, WrongLength
-from ifd.formats.geometry import is_trailer
 from ifd.formats.opcodes import DECREMENT, INCREMENT, RESTORE
 from ifd.formats.trailer import Key
-from ifd.formats.type2 import NtagCommand, may_hold_password
 from ifd.module import Clock
 
 _REGISTER_COUNT = 0x40
@@ -115,10 +114,10 @@ class Rc522(Activator):
         self.chip.authenticate(frame, mifare.TIMEOUT)
 
     def read_block(self, block: int) -> bytes:
-        return mifare.read(self.chip, block, Secrecy(reply=0) if is_trailer(block) else OPEN)
+        return mifare.read(self.chip, block, card_secrecy.of_block(block))
 
     def write_block(self, block: int, data: bytes) -> None:
-        mifare.write_block(self.chip, block, data, SECRET if is_trailer(block) else OPEN)
+        mifare.write_block(self.chip, block, data, card_secrecy.of_block(block))
 
     def increment(self, block: int, amount: int) -> None:
         self.transfer_value(INCREMENT, block, amount, block)
@@ -136,17 +135,16 @@ class Rc522(Activator):
         return mifare.read(self.chip, first)
 
     def write_page(self, page: int, data: bytes) -> None:
-        mifare.write_page(self.chip, page, data, Secrecy(2) if may_hold_password(page) else OPEN)
+        mifare.write_page(self.chip, page, data)
 
     def ntag_command(self, frame: bytes) -> bytes:
-        secrecy = Secrecy(1, 0) if frame[0] == NtagCommand.PWD_AUTH else OPEN
-        return exchange(self.chip, frame, mifare.TIMEOUT, secrecy)
+        return exchange(self.chip, frame, mifare.TIMEOUT, card_secrecy.of_ntag_command(frame))
 
     def select_sector(self, sector: int) -> None:
         mifare.select_sector(self.chip, sector)
 
     def exchange_frame(self, frame: bytes) -> bytes:
-        return exchange(self.chip, frame, mifare.WRITE_TIMEOUT, SECRET)
+        return exchange(self.chip, frame, mifare.WRITE_TIMEOUT)
 
     def exchange_bits(
         self, frame: bytes, last_bits: int, parity: bool, disturbs: bool

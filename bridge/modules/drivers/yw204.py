@@ -4,13 +4,15 @@ can      Classic, ISO 14443-4 A and B, ISO 15693, SR512
 cannot   Ultralight and NTAG; report ATQA, SAK or ATS; authenticate as a step of its own
 """
 
+from types import MappingProxyType
+
 from atr.card import UID_SIZES, Card, Family, Kind
 from bridge.modules.buses.yw204 import ADDRESS, LONGEST_FRAME, Yw204I2c
 from bridge.modules.codecs import stx, yw204
 from bridge.modules.driver import PROBE_TIMEOUT, amount_bytes
 from bridge.modules.framed import FramedDriver
 from bridge.wire.bus import Bus, I2cDevice, SpiDevice
-from bridge.wire.link import SECRET, Secrecy, Splitter
+from bridge.wire.link import OPEN, Secrecy, Splitter
 from bridge.wire.message import Reply, Request
 from bridge.wire.polled import WholeFrames
 from bridge.wire.port import Port
@@ -43,6 +45,11 @@ _VICINITY_COMMANDS = {
     iso15693.SYSTEM_INFORMATION: 0x5B,
     iso15693.SECURITY_STATUS: 0x5C,
 }
+_VICINITY_WITHOUT_DATA = (
+    *(iso15693.RESET_TO_READY, iso15693.SYSTEM_INFORMATION, iso15693.SECURITY_STATUS),
+    *(iso15693.WRITE_AFI, iso15693.WRITE_DSFID),
+    *(iso15693.LOCK, iso15693.LOCK_AFI, iso15693.LOCK_DSFID),
+)
 _REPLY_SIZES = {
     **dict.fromkeys((REQUEST, READ_EEPROM, ACTIVATE_B, SR_SELECT), 16),
     **dict.fromkeys((ANTENNA, MODE, HALT, SR_INVENTORY, SR_WRITE), 0),
@@ -55,11 +62,18 @@ class Yw204(FramedDriver):
     factory_rates = (19200,)
     antenna_is_a_setting = True
     buses, i2c_address = (Bus.I2C,), ADDRESS
-    header_size = 3
     families = quick_families = tuple(_MODES)
     activating_commands = frozenset(
         {ANTENNA, POWER_SAVING, MODE, REQUEST, HALT, RATS, ACTIVATE_B, HALT_B}
         | {SR_SELECT, SR_INVENTORY, SR_COMPLETE}
+    )
+    harmless = MappingProxyType(
+        dict.fromkeys((*activating_commands, SR_UID, INVENTORY, STAY_QUIET, SELECT), OPEN)
+        | {SR_READ: Secrecy(1), SR_WRITE: Secrecy(1), READ_EEPROM: Secrecy(3)}
+        | {_VICINITY_COMMANDS[each]: OPEN for each in _VICINITY_WITHOUT_DATA}
+        # The flags, the UID and the block; of a read, the count too.
+        | {_VICINITY_COMMANDS[iso15693.WRITE]: Secrecy(10)}
+        | {_VICINITY_COMMANDS[iso15693.READ]: Secrecy(11)}
     )
     trials = (2, 7)  # Every Classic pays for these, and a short tap must still be seen.
     proves_keys = False
@@ -87,8 +101,8 @@ class Yw204(FramedDriver):
         frame = yw204.encode_reply(reply)
         return frame if self.serial_port else stx.unwrap(frame)
 
-    def describes_no_content(self, command: int) -> bool:
-        return command in self.activating_commands  # Its EEPROM may hold anything.
+    def cut(self, frame: bytes, count: int) -> bytes:
+        return stx.cut(frame, count) if self.serial_port else frame[: -count - 1]
 
     def markers(self) -> tuple[Request, Request]:
         # Where replies repeat, only their length tells one marker's from the last one's.
@@ -109,7 +123,6 @@ class Yw204(FramedDriver):
 
     def _port_over(self, device: I2cDevice | SpiDevice) -> Port:
         if isinstance(device, I2cDevice):
-            self.header_size -= 1
             return Yw204I2c(device, self._clock)
         return super()._port_over(device)
 
@@ -164,18 +177,19 @@ class Yw204(FramedDriver):
         if not self._in_iso_dep:
             # On the sibling YW-201 this command writes the EEPROM, and a bare RATS fails.
             raise Refused("no card has been activated")
-        return self._command(APDU, apdu, secrecy=SECRET, timeout=timeout)
+        return self._command(APDU, apdu, timeout=timeout)
 
     def authenticate(self, block: int, key: Key) -> None:
         self._key = key
 
     def read_block(self, block: int) -> bytes:
-        return self._keyed(READ, [block], size=BLOCK_SIZE, secret_reply=is_trailer(block))
+        visible = 0 if is_trailer(block) else BLOCK_SIZE
+        return self._keyed(READ, [block], size=BLOCK_SIZE, visible=visible)
 
     def read_run(self, first: int) -> bytes | None:
         if sector_of(first) != range(first, first + 4):
             return None
-        return self._keyed(READ_SECTOR, [first // 4], size=4 * BLOCK_SIZE, secret_reply=True)
+        return self._keyed(READ_SECTOR, [first // 4], size=4 * BLOCK_SIZE, visible=3 * BLOCK_SIZE)
 
     def write_block(self, block: int, data: bytes) -> None:
         self._keyed(WRITE, [block], data)
@@ -198,10 +212,10 @@ class Yw204(FramedDriver):
         data: bytes = b"",
         *,
         size: int = 0,
-        secret_reply: bool = False,
+        visible: int = 0,
     ) -> bytes:
         head = bytes([self._key.type is KeyType.B, *blocks])
-        secrecy = Secrecy(len(head), 0 if secret_reply else None)
+        secrecy = Secrecy(len(head), visible)
         return self._command(command, head + self._key.secret + data, sizes=[size], secrecy=secrecy)
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:

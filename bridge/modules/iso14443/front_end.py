@@ -1,14 +1,14 @@
 """What the protocols need of a front end, and frames with a CRC on top of that."""
 
-import logging
 from dataclasses import dataclass
 from typing import Protocol
 
-from bridge.wire.link import OPEN, Secrecy, trace, traced
+from bridge.wire.link import SECRET, Secrecy, trace_air
 from ifd.errors import Refused
 from ifd.formats.crc import with_crc_a, without_crc_a
 
 ACK = b"\x0a"
+_UID_AND_BCC = 5
 
 
 class Silence(Refused):
@@ -38,23 +38,22 @@ def exchange_plain(
     front_end: FrontEnd, frame: bytes, timeout: float, last_bits: int, align: int = 0
 ) -> Answer:
     """A request or an anticollision frame, which has no CRC."""
-    trace.debug("> %s", frame.hex(" ").upper())
+    trace_air(">", frame, len(frame))
     answer = front_end.transceive(frame, timeout, last_bits, align)
-    trace.debug("< %s", answer.data.hex(" ").upper())
+    # Anything longer is a late answer to another frame, or was left in the front end.
+    trace_air("<", answer.data, _UID_AND_BCC if len(answer.data) <= _UID_AND_BCC else 0)
     return answer
 
 
-def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy = OPEN) -> bytes:
+def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy = SECRET) -> bytes:
     """The answer without its CRC; empty for an ACK of four bits.
 
     The CRC is made and checked here, in the host, so that it covers the bus as well as the air.
     """
-    if tracing := trace.isEnabledFor(logging.DEBUG):
-        trace.debug("> %s", traced(frame, frame, 0, secrecy.request))
+    trace_air(">", frame, secrecy.request)
     answer = front_end.transceive(with_crc_a(frame), timeout)
     data = b"" if answer == Answer(ACK, 4) else without_crc_a(answer.data)
     if data is None or answer.collision or (data and answer.last_bits):
         raise Refused("a NAK, or a damaged answer")
-    if tracing:
-        trace.debug("< %s", traced(data, data, 0, secrecy.reply) or "0A")
+    trace_air("<", data or ACK, secrecy.reply if data else len(ACK))
     return data

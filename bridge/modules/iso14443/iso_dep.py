@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from bridge.modules.iso14443.front_end import FrontEnd, exchange
-from bridge.wire.link import Secrecy
+from bridge.wire.link import OPEN, Secrecy
 from ifd.errors import Refused, ReplyLost
 from ifd.module import Clock
 
@@ -64,7 +64,7 @@ class IsoDep:
         """RATS, for a card that has just been selected. Returns the ATS."""
         self._in_step = False
         rats = bytes([_RATS, FRAME_SIZES.index(self._own_frame_size) << 4])
-        ats = exchange(self._front_end, rats, _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE)
+        ats = exchange(self._front_end, rats, _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE, OPEN)
         if not ats:
             raise Refused("no ATS")
         self._card, self._number, self._in_step = Parameters.of(ats), 0, True

@@ -1,7 +1,8 @@
 """The commands of Classic and Type 2 cards, as they go over the air."""
 
+from bridge.modules.card_secrecy import COMMAND_AND_ADDRESS
 from bridge.modules.iso14443.front_end import FrontEnd, Silence, exchange
-from bridge.wire.link import OPEN, Secrecy
+from bridge.wire.link import Secrecy
 from ifd.errors import Refused
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import READ, TRANSFER, WRITE, WRITE_PAGE
@@ -13,7 +14,7 @@ WRITE_TIMEOUT = 0.012
 """and 10 ms for one that follows a write."""
 
 
-def read(front_end: FrontEnd, block: int, secrecy: Secrecy = OPEN) -> bytes:
+def read(front_end: FrontEnd, block: int, secrecy: Secrecy = COMMAND_AND_ADDRESS) -> bytes:
     data = exchange(front_end, bytes([READ, block]), TIMEOUT, secrecy)
     if len(data) != BLOCK_SIZE:
         raise Refused(f"{len(data)} bytes are no block")
@@ -22,11 +23,11 @@ def read(front_end: FrontEnd, block: int, secrecy: Secrecy = OPEN) -> bytes:
 
 def write_block(front_end: FrontEnd, block: int, data: bytes, secrecy: Secrecy) -> None:
     _acknowledged(front_end, bytes([WRITE, block]))
-    _acknowledged(front_end, data, secrecy)
+    _acknowledged(front_end, data, secrecy.shifted(-2))
 
 
-def write_page(front_end: FrontEnd, page: int, data: bytes, secrecy: Secrecy) -> None:
-    _acknowledged(front_end, bytes([WRITE_PAGE, page]) + data, secrecy)
+def write_page(front_end: FrontEnd, page: int, data: bytes) -> None:
+    _acknowledged(front_end, bytes([WRITE_PAGE, page]) + data)
 
 
 def transfer_value(
@@ -43,15 +44,17 @@ def select_sector(front_end: FrontEnd, sector: int) -> None:
     read(front_end, 0)  # If the second packet was lost, the tag takes this amiss.
 
 
-def _acknowledged(front_end: FrontEnd, frame: bytes, secrecy: Secrecy = OPEN) -> None:
+def _acknowledged(
+    front_end: FrontEnd, frame: bytes, secrecy: Secrecy = COMMAND_AND_ADDRESS
+) -> None:
     if exchange(front_end, frame, WRITE_TIMEOUT, secrecy):
         raise Refused("no ACK")
 
 
 def _unanswered(front_end: FrontEnd, frame: bytes) -> None:
-    """The card confirms by silence."""
+    """An amount or a sector's number, which the card confirms by silence."""
     try:
-        exchange(front_end, frame, TIMEOUT)
+        exchange(front_end, frame, TIMEOUT, Secrecy(len(frame)))
     except Silence:
         return
     raise Refused("a NAK")

@@ -6,6 +6,7 @@ from operator import xor
 
 from bridge.modules.iso14443.front_end import Answer, FrontEnd, Silence, exchange, exchange_plain
 from bridge.modules.targets import cascaded
+from bridge.wire.link import Secrecy
 from ifd.errors import Refused
 from ifd.formats.geometry import chunks
 
@@ -46,11 +47,12 @@ def select(front_end: FrontEnd, uid: bytes) -> int:
 
 def halt(front_end: FrontEnd) -> None:
     with suppress(Refused):  # A card confirms by silence.
-        exchange(front_end, _HLTA, _TIMEOUT)
+        exchange(front_end, _HLTA, _TIMEOUT, Secrecy(len(_HLTA)))
 
 
 def _select_level(front_end: FrontEnd, level: int, part: bytes) -> int:
-    answer = exchange(front_end, bytes([level, _SELECT, *part, reduce(xor, part)]), _TIMEOUT)
+    frame = bytes([level, _SELECT, *part, reduce(xor, part)])
+    answer = exchange(front_end, frame, _TIMEOUT, Secrecy(len(frame), 1))
     if len(answer) != 1:
         raise Refused("no SAK")
     return answer[0]

@@ -148,6 +148,14 @@ def test_the_report_holds_no_key_and_no_content(module, tmp_path):
     assert (rig.card.uid[1:] in frames, [each for each in secrets if each in frames]) == (True, [])
 
 
+def test_the_report_holds_not_even_one_byte_that_a_smart_card_has_answered(tmp_path):
+    rig = unconnected("m102/javacard")
+    rig.card._respond = lambda _: b"\x7b"
+    verify(rig.station, report_to=tmp_path / "report")
+    text = (tmp_path / "report").read_text()
+    assert (" 54 00 00 " in text, " 54 00 7B " in text) == (True, False)
+
+
 def test_a_report_can_be_played_back(tmp_path):
     verify(unconnected("pn532/ntag213").station, report_to=tmp_path / "report")
     turns = dialogue(tmp_path / "report", "Timing")
