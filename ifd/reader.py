@@ -198,13 +198,8 @@ class Reader:
         if status in dialect.not_done or (status == Status.NOT_SUPPORTED and is_card_command):
             cause = Status(status).name.lower().replace("_", " ")
             detail = f": {error}" if str(error) and not isinstance(error, Rejected) else ""
-            log.warning(
-                "%s got 63 00 for %04X, %s%s.",
-                secrecy.show_command(apdu[:2], None),
-                status,
-                cause,
-                detail,
-            )
+            command = secrecy.show_command(apdu[:2], None)
+            log.warning("%s got 63 00 for %04X, %s%s.", command, status, cause, detail)
             status = Status.NOT_DONE
         reply = error.reply if isinstance(error, errors.Unconfirmed) else b""
         return Answer(reply + status.to_bytes(2), errors.kind_of(error))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
 
 from atr.card import Card, Family
 from ifd.dialects import Dialect
@@ -26,7 +25,7 @@ from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.formats.trailer import KeyType
 from ifd.module import ChipModule, Clock
-from ifd.outcome import once
+from ifd.outcome import Change, Outcome
 from ifd.sessions.session import CardSession
 from ifd.settings import Parameters
 from ifd.slot import Slot
@@ -87,9 +86,9 @@ class Chip:
         reply = self._pass_on(ChipCommand.IN_COMMUNICATE_THRU, frame, registers)
         if not reply or reply[0] & ERROR:
             raise Refused("no answer")
-        # The card has had the frame, so not even this may fail as "not done".
-        control = once(partial(self._read_register, CONTROL), Unconfirmed)
-        return RawAnswer(reply[1:], control & 0x07)
+        with Change() as change:
+            change.outcome = Outcome.DONE  # So that not even this fails as "not done".
+            return RawAnswer(reply[1:], self._read_register(CONTROL) & 0x07)
 
     def _follow_the_card(self) -> None:
         if self._slot.session is not self._session:

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 
 from tests.cards import COUNT, ok
 from tests.faults.commands import COMMANDS
-from tests.faults.injection import OF_ONE_FRAME, POSSIBLE, Injector, Place
+from tests.faults.injection import OF_ONE_FRAME, POSSIBLE, Injector, Place, Place
 from tests.faults.judge import Claim, claim_of, is_true, state_of
 from tests.rig import VirtualRig
+
+_BAUD = {"pn532": 921600}
+"""The rate that the bridge would find. Trying the line each time would take most of a run."""
 
 
 @dataclass
@@ -27,7 +30,7 @@ class Tally:
 def run(wire, name, plan, tally):
     """Adds the outcome to `tally`. Returns the claim, and the steps that the command took."""
     command = COMMANDS[name]
-    rig = VirtualRig(f"{wire}/{command.kind}")
+    rig = VirtualRig(f"{wire}/{command.kind}", baud=_BAUD.get(wire))
     command.prepare(rig)
     states = command.states(state_of(rig.card))
     injector = Injector(rig, plan)
@@ -63,16 +66,18 @@ def _next_apdu_is_true(rig):
 def single_faults(wire, name):
     tally = Tally()
     steps = _steps_without_a_fault(wire, name, tally)
-    for at, mishap in _faults(steps, once_each=COMMANDS[name].is_refused):
-        run(wire, name, {at: mishap}, tally)
+    places = range(len(steps))
+    for at in _once_each(steps, places) if COMMANDS[name].is_refused else places:
+        for mishap in POSSIBLE[steps[at].place]:
+            run(wire, name, {at: mishap}, tally)
     return tally
 
 
 def paired_faults(wire, name):
     tally = Tally()
-    for at, first in _faults(_steps_without_a_fault(wire, name, Tally()), once_each=True):
+    for at, first in _faults_for_pairs(_steps_without_a_fault(wire, name, Tally()), start=0):
         steps = run(wire, name, {at: first}, Tally())[1]
-        for later, second in _faults(steps, once_each=True, start=at + 1):
+        for later, second in _faults_for_pairs(steps, start=at + 1):
             run(wire, name, {at: first, later: second}, tally)
     return tally
 
@@ -83,11 +88,28 @@ def _steps_without_a_fault(wire, name, tally):
     return steps
 
 
-def _faults(steps, once_each, start=0):
-    """`once_each` leaves out the further rounds of a loop, such as the search for a pulled card."""
-    seen, frame, distance = set(), None, 0
+def _faults_for_pairs(steps, start):
+    places = [at for at in _around_the_air(steps) if at >= start]
+    return [(at, each) for at in _once_each(steps, places) for each in POSSIBLE[steps[at].place]]
+
+
+def _around_the_air(steps):
+    """Each frame on the air, the request that sends it, and the last reply that tells of it.
+
+    An RC522 takes up to 45 transfers for one frame, which is too many to pair them all.
+    """
+    chosen, latest = set(), {}
     for at, step in enumerate(steps):
+        latest[step.place] = at
+        if step.place is Place.AIR:
+            chosen |= set(latest.values())
+    return sorted(chosen | set(latest.values()))
+
+
+def _once_each(steps, places):
+    """Without the further rounds of a loop, such as the search for a card that was pulled."""
+    marks, frame, distance = [], None, 0
+    for step in steps:
         frame, distance = (step.frame, 0) if step.place is Place.AIR else (frame, distance + 1)
-        if at >= start and not (once_each and (frame, distance) in seen):
-            seen.add((frame, distance))
-            yield from ((at, mishap) for mishap in POSSIBLE[step.place])
+        marks.append((frame, distance))
+    return sorted({marks[at]: at for at in reversed(places)}.values())
