@@ -43,15 +43,16 @@ class TypeAFrontEnd:
 
     def transceive(self, frame: bytes) -> bytes:
         self._selected_early = None
-        # A card that has missed the failure of an authentication makes nothing of plain text.
+        # Crypto1 is a stream cipher: after a frame that one side missed, the two disagree.
         if self._cipher_failed and is_ciphered(self._field):
             frame = b""
-        if len(frame) == 12 and frame[0] in (classic.AUTH_A, classic.AUTH_B):
-            self._cipher_failed = True
+        try:
             answer = self._field.transceive("a", frame)
-            self._cipher_failed = False
-            return answer
-        return self._field.transceive("a", frame)
+        except CardError:
+            self._cipher_failed = True
+            raise
+        self._cipher_failed = False
+        return answer
 
     def request(self, *, wake: bool) -> bytes:
         """One REQA or WUPA, never repeated. The ATQAs of all that answer, ORed, low byte first."""

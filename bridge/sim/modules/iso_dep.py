@@ -31,8 +31,6 @@ class IsoDepFrontEnd:
         self._attrib_parameters = bytes([0x00, fsdi, 0x01, type_b_cid])
         self._family = "a"
         self._number = self._cid = 0
-        # False once an exchange is given up: the card may or may not have counted its block.
-        self._in_step = True
         #: The card has more of its response to give.
         self.more = False
 
@@ -85,7 +83,7 @@ class IsoDepFrontEnd:
 
     def _begin(self, family: str, cid: int) -> None:
         self._family, self._cid = family, cid
-        self._number, self._in_step, self.more = 0, True, False
+        self._number, self.more = 0, False
 
     def _first_in_slots(self, request: bytes) -> bytes:
         markers = map(slot_marker, range(1, 1 << _SLOT_CODE))
@@ -102,19 +100,22 @@ class IsoDepFrontEnd:
         self._block(pcb)
 
     def _step(self, pcb: int, data: bytes = b"") -> bytes:
-        # Recovery goes by block numbers. With those in doubt it could run an APDU twice.
-        exchange = self._recovering if self._in_step else self._block
-        self.more = self._in_step = False
-        pcb, data = exchange(pcb | self._number, data)
-        self._number, self._in_step = pcb & 1 ^ 1, True
+        self.more = False
+        pcb, data = self._recovering(pcb | self._number, data)
+        self._number ^= 1
         self.more = bool(pcb & CHAINING)
         return data
 
     def _recovering(self, pcb: int, data: bytes) -> tuple[int, bytes]:
-        """Rules 4 to 6 of ISO 14443-4: ask for the answer again, and resend only if told to."""
-        ask_again = pcb if pcb & ~1 == R_ACK else R_NAK | self._number
+        """Rules 4 to 6 of ISO 14443-4: ask for the answer again, and resend if told to.
+
+        They trust the block numbers, which an exchange that was given up leaves in doubt.
+        """
+        fetching = pcb & ~1 == R_ACK
+        ask_again = pcb if fetching else R_NAK | self._number
+        expected = (R_ACK,) if pcb & CHAINING else (I_BLOCK, I_BLOCK | CHAINING)
         block, errors = (pcb, data), 0
-        while True:
+        while errors < _TRIES:
             try:
                 answer = self._block(*block)
             except CardError:
@@ -123,11 +124,13 @@ class IsoDepFrontEnd:
                     raise
                 block = ask_again, b""
                 continue
-            if answer[0] != R_ACK | self._number ^ 1:
+            if answer[0] ^ self._number in expected:
                 return answer
-            if block[0] & ~1 != R_NAK:
-                raise NoAnswer
-            block = pcb, data
+            missed = not fetching and answer[0] == R_ACK | self._number ^ 1
+            # An R(ACK) that answers an R(NAK) belongs to the error before it.
+            errors += not (missed and block[0] == ask_again)
+            block = (pcb, data) if missed else (ask_again, b"")
+        raise NoAnswer
 
     def _block(self, pcb: int, data: bytes = b"") -> tuple[int, bytes]:
         head = bytes([pcb | CID_FOLLOWS, self._cid] if self._cid else [pcb])

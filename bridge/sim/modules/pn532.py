@@ -209,7 +209,7 @@ class Pn532(SimModule):
             self._activation_retries = values[2]
 
     def _exchange(self, data: bytes) -> bytes:
-        # ISO 14443-4 recovers by R-blocks, and never sends a command twice.
+        # ISO 14443-4 has its own recovery, by R-blocks.
         iso_dep = any(target.iso_dep for target in self._rf.targets)
         retries = 0 if iso_dep else self._exchange_retries
         return self._status(partial(self._rf.exchange, data[0], data[1:]), retries)

@@ -9,7 +9,7 @@ from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
 from bridge.sim.cards.type_a import REQA, WUPA, known_bits
 from bridge.sim.modules.field import Field
-from bridge.sim.modules.front_end import is_ciphered
+from bridge.sim.modules.front_end import TypeAFrontEnd, is_ciphered
 
 TX_MODE, RX_MODE, TX_CONTROL, MANUAL_RCV = 0x6302, 0x6303, 0x6304, 0x630D
 STATUS_2, CONTROL, BIT_FRAMING = 0x6338, 0x633C, 0x633D
@@ -52,8 +52,9 @@ def crc(family: str, data: bytes) -> bytes:
 class Ciu:
     """Registers without a name here keep what is written, and do nothing."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: Field, type_a: TypeAFrontEnd) -> None:
         self._field = field
+        self._type_a = type_a
         self._registers = bytearray(0x10000)
         self._registers[TX_CONTROL] = 0x80
         self._mode = TYPE_A
@@ -106,6 +107,8 @@ class Ciu:
         try:
             if family == "a" and frame in (REQA, WUPA):
                 answer = field.overlay(frame).data
+            elif family == "a":
+                answer = self._type_a.transceive(frame)
             else:
                 answer = field.transceive(field.family, frame)
             nibble = b"" if answer else _ACK

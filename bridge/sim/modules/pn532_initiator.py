@@ -74,12 +74,12 @@ class Target:
 
 class Initiator:
     def __init__(self, field: Field) -> None:
-        self.ciu = Ciu(field)
         self.automatic_rats = True
         #: Target number 1 comes first.
         self.targets: list[Target] = []
         self._field = field
         self._type_a = TypeAFrontEnd(field)
+        self.ciu = Ciu(field, self._type_a)
         # Frames of 64 bytes. Only a type B card is given a CID.
         self._iso_dep = IsoDepFrontEnd(field, fsdi=5, type_b_cid=TARGET)
         self._response = b""

@@ -10,6 +10,7 @@ from bridge.sim.modules.front_end import TypeAFrontEnd
 from bridge.sim.modules.iso_dep import IsoDepFrontEnd
 
 SELECT_APPLET = bytes.fromhex("00A4040006 F00102030405")
+COUNT, ECHO = bytes.fromhex("80EC0000"), bytes.fromhex("80EE0000 01 AA")
 
 
 def classic(uid):
@@ -32,6 +33,17 @@ def in_protocol():
     reader.rats()
     reader.exchange(SELECT_APPLET)
     field.card.apdus.clear()
+    return field, reader
+
+
+def after_a_failed_apdu():
+    """The card has counted to 1, and none of its three answers has come through."""
+    field, reader = in_protocol()
+    for _ in range(3):
+        field.lose_next(bool, answer=True)
+    with pytest.raises(NoAnswer):
+        reader.exchange(COUNT)
+    assert field.card.counter == 1
     return field, reader
 
 
@@ -131,6 +143,20 @@ def test_a_lost_authentication_leaves_the_cipher_out_of_step():
         air.read(4)
 
 
+@pytest.mark.parametrize("answer", [False, True])
+def test_so_does_any_lost_frame_after_it(answer):
+    field, air = wallet(make_card("classic1k"))
+    air.activate(wake=False)
+    air.authenticate(0x60, 4, b"\xff" * 6)
+    field.lose_next(bool, answer)
+    for _ in range(2):
+        with pytest.raises(NoAnswer):
+            air.read(4)
+    air.activate(wake=False)
+    air.authenticate(0x60, 4, b"\xff" * 6)
+    assert air.read(4) == bytes(16)
+
+
 def test_loss_strikes_both_ways_and_a_seed_repeats_it_with_the_uids():
     def run(seed):
         field, air = wallet(classic("08112233"))
@@ -174,17 +200,44 @@ def test_a_lost_block_is_recovered(answer, pcb):
     assert len(field.card.apdus) == 1
 
 
-def test_in_a_weak_field_no_apdu_runs_twice_or_gets_the_answer_to_another():
+def test_going_on_after_a_failed_apdu_runs_the_next_one_twice():
+    _, reader = after_a_failed_apdu()
+    assert reader.exchange(COUNT) == bytes.fromhex("0003 9000")
+
+
+def test_going_on_after_a_failed_apdu_can_bring_its_answer_for_the_next_one():
+    field, reader = after_a_failed_apdu()
+    field.lose_next(bool)
+    assert reader.exchange(ECHO) == bytes.fromhex("0001 9000")
+    assert list(field.card.apdus) == [COUNT]
+
+
+@pytest.mark.parametrize("block", ["A2", "A3", "02 9000", "B2", "F2 01"])
+def test_recovery_from_a_card_that_always_answers_wrongly_ends(block):
     field, reader = in_protocol()
-    field.loss, failures = 0.3, 0
+    heard = []
+    field.card.transceive = lambda frame: heard.append(frame) or bytes.fromhex(block)
+    with pytest.raises(NoAnswer):
+        reader.exchange(ECHO)
+    assert len(heard) == 3
+
+
+def test_in_a_weak_field_a_host_that_activates_anew_has_no_apdu_run_twice_or_mixed_up():
+    field, reader = in_protocol()
+    failures = 0
     for number in range(2000):
-        data = number.to_bytes(2) * 20
+        data, field.loss = number.to_bytes(2) * 20, 0.3
         try:
             assert reader.exchange(b"\x80\xee\0\0\x28" + data) == data + b"\x90\x00"
         except CardError:
-            failures += 1
+            failures, field.loss = failures + 1, 0
+            field.add(field.card)
+            TypeAFrontEnd(field).activate(wake=False)
+            reader.rats()
+            reader.exchange(SELECT_APPLET)
     assert 0 < failures < 1500
-    assert len(set(field.card.apdus)) == len(field.card.apdus)
+    echoes = [apdu for apdu in field.card.apdus if apdu != SELECT_APPLET]
+    assert len(set(echoes)) == len(echoes)
 
 
 def test_deselect_is_repeated():
