@@ -1,7 +1,7 @@
 """The serial line to a simulated module: which bytes reach the host, and when. No I/O.
 
 A request acts on the card as soon as the host has written its last byte. Only its answer
-waits, for the wire and for the requests before it.
+waits: for a slow card, for the wire and for the requests before it.
 """
 
 import math
@@ -9,7 +9,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from bridge.sim.faults import LATENESS, PAUSE_BETWEEN_PIECES, SILENCE, Fault, Faults
-from bridge.sim.modules.module import SimModule
+from bridge.sim.modules.module import Answer, SimModule
 
 _BITS_PER_BYTE = 10
 # A host gets bytes as its UART's FIFO fills, so a long reply comes in pieces.
@@ -24,6 +24,18 @@ class _Burst:
     arrival: float
     baud: int
     data: bytes
+
+
+@dataclass(slots=True)
+class _Turn:
+    """A request whose reply is not on the wire yet."""
+
+    answer: Answer
+    fault: Fault | None
+    baud: int
+    heard: float
+    #: When the module came to it.
+    start: float | None = None
 
 
 class Line:
@@ -42,6 +54,8 @@ class Line:
         self.work_time = work_time
         self.faults = faults or Faults()
         self._bursts: deque[_Burst] = deque()
+        self._turns: deque[_Turn] = deque()
+        self._next_news: float | None = None
         self._host_done = self._module_done = self._deaf_until = -math.inf
         # Until when the last command can be aborted, and when the bytes before its reply end.
         self._working_until = self._before_reply = -math.inf
@@ -60,7 +74,8 @@ class Line:
         byte_time = self._duration(1, baud)
         for byte in self.faults.damage(data, fault):
             self._host_done += byte_time
-            listening = self._host_done >= self._deaf_until and len(self._bursts) < _MAX_BACKLOG
+            backlog = len(self._bursts) + len(self._turns)
+            listening = self._host_done >= self._deaf_until and backlog < _MAX_BACKLOG
             if listening and baud == self.module.baud:
                 for frame in self.module.hear(byte, self._host_done):
                     self._serve(frame)
@@ -69,15 +84,19 @@ class Line:
         """The module restarts, and what it had yet to send is lost."""
         self.module.restart()
         self._bursts.clear()
+        self._turns.clear()
         self._module_done = self._deaf_until = self._working_until = -math.inf
 
     def next_arrival(self) -> float | None:
         """When `receive` is next worth calling; None if nothing is on its way."""
-        return self._bursts[0].arrival if self._bursts else None
+        if self._bursts:
+            return self._bursts[0].arrival
+        return self._next_news if self._turns else None
 
     def receive(self, baud: int, now: float) -> bytes:
         """What has reached the host since the last call. Bytes at another rate are lost."""
-        if self.module.searching:
+        self._take_turns(now)
+        if self.module.searching and not self._turns:
             self._resume(now)
         data = bytearray()
         while self._bursts and self._bursts[0].arrival <= now:
@@ -120,19 +139,36 @@ class Line:
             return
         if answer.aborts:
             self._abort(self._host_done)
-        start = max(self._host_done, self._module_done)
-        self._transmit(answer.ack if baud <= self.faults.mute_above else b"", baud, start)
-        if answer.reply:
-            if answer.ack or self.module.searching:
-                self._before_reply = self._module_done
-                self._working_until = self._host_done + self.work_time + answer.delay
-            fault = self.faults.of_reply(baud, wrote=self.module.field.writes != writes)
-            self._reply(answer.reply, fault, baud, start + self.work_time + answer.delay)
-        if self.module.baud != baud:
-            self._deaf_until = self._module_done
+        wrote = self.module.field.writes != writes
+        fault = self.faults.of_reply(baud, wrote) if answer.reply else None
+        self._turns.append(_Turn(answer, fault, baud, self._host_done))
+        self._take_turns(self._host_done)
+
+    def _take_turns(self, now: float) -> None:
+        """Put replies on the wire, up to the first that still depends on a card."""
+        while self._turns:
+            turn = self._turns[0]
+            baud = turn.baud
+            if turn.start is None:
+                turn.start = max(turn.heard, self._module_done)
+                ack = turn.answer.ack if baud <= self.faults.mute_above else b""
+                self._transmit(ack, baud, turn.start)
+            if (answer := turn.answer.outcome(now)) is None:
+                self._next_news = turn.answer.next_news(now)
+                return
+            self._turns.popleft()
+            if answer.reply:
+                work = self.work_time + answer.delay
+                if answer.ack or self.module.searching:
+                    self._before_reply, self._working_until = self._module_done, turn.heard + work
+                self._reply(answer.reply, turn.fault, baud, turn.start + work)
+            if self.module.baud != baud:
+                self._deaf_until = self._module_done
 
     def _abort(self, now: float) -> None:
         """A reply that is merely late has left the module, and still comes."""
+        self._take_turns(now)
+        self._turns.clear()
         if now < self._working_until:
             while self._bursts and self._bursts[-1].arrival > self._before_reply:
                 self._bursts.pop()

@@ -31,6 +31,7 @@ class Terminal:
 
     def __init__(self, line: Line, link: Path | None = None) -> None:
         self.line = line
+        line.module.field.clock = time.monotonic
         self.lock = threading.RLock()
         self.path = ""
         self._link = link

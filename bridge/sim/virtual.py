@@ -31,6 +31,7 @@ class VirtualPort:
     def __init__(self, line: Line, clock: VirtualClock) -> None:
         self.line = line
         self.clock = clock
+        line.module.field.clock = clock.now
         self.closed = False
         self._baud = line.module.baud
         self._received = b""

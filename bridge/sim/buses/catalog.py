@@ -27,6 +27,7 @@ def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiB
     I2C takes `address` and `hertz`. Any other variant is the port's.
     """
     kind = type(line.module)
+    line.module.field.clock = clock.now
     if bus == "i2c" and kind in I2C_PORTS:
         return _on_i2c(line, clock, **variant)
     if bus == "spi" and kind in SPI_PORTS:

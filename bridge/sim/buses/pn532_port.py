@@ -30,7 +30,7 @@ class Pn532Port(Port):
                 self._serve(frame, now)
             elif now >= self._working_until and (last := self._chip.answer(frame)) and last.reply:
                 self._offers.clear()
-                self._offer(last.reply, now + ACK_TIME)
+                self._offer(last, now + ACK_TIME)
 
     def _serve(self, frame: bytes, now: float) -> None:
         self._chip.wake(WAKE_ON_ANY)
@@ -38,16 +38,16 @@ class Pn532Port(Port):
         if (answer := self._chip.answer(frame)) is None:
             return
         self._offers.clear()
-        self._working_until = -math.inf
+        self._awaited, self._working_until = None, -math.inf
         if answer.ack:
             self._offers.append(Offer(answer.ack, now + ACK_TIME))
         if answer.reply:
-            ready = now + ACK_TIME + self._line.work_time + answer.delay
-            self._offer(answer.reply, ready, wrote=self._chip.field.writes != writes)
+            start = now + ACK_TIME + self._line.work_time
+            self._offer(answer, start, wrote=self._chip.field.writes != writes)
 
     def _ready(self, now: float) -> Offer | None:
         if self._chip.searching:
             self._chip.field.now = now
             if answer := self._chip.resume():
-                self._offer(answer.reply, now + answer.delay)
+                self._offer(answer, now)
         return super()._ready(now)

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 from bridge.sim.faults import LATENESS, SILENCE, Fault
 from bridge.sim.line import Line
+from bridge.sim.modules.module import Answer
 
 # Not 00, so that a host cannot take it for a postamble or leave it in a checksum.
 SURPLUS = b"\xaa"
@@ -44,12 +45,17 @@ class Port:
     def _reset(self) -> None:
         self._restarts = self._line.module.restarts
         self._offers: deque[Offer] = deque()
+        # A reply that still depends on a card, when its delay began, and its fault.
+        self._awaited: tuple[Answer, float, Fault | None] | None = None
+        # The last one, undamaged.
+        self._reply = b""
         self._working_until = self._silent_until = -math.inf
 
     def _present(self, now: float) -> bool:
-        """Begins each transfer: notices a brown-out, and tells whether the module is there."""
+        """Begins each transfer: catches up with the module, and tells whether that is there."""
         if self._restarts != self._line.module.restarts:
             self._reset()
+        self._settle(now)
         return now >= self._silent_until
 
     def _hear(self, data: bytes, now: float) -> bytes:
@@ -61,13 +67,23 @@ class Port:
         self._line.module.field.now = now
         return self._line.faults.damage(data, fault)
 
-    def _offer(self, reply: bytes, ready: float, *, wrote: bool = False) -> None:
-        faults = self._line.faults
-        fault = faults.of_reply(NO_BAUD, wrote)
-        self._working_until = ready + (LATENESS if fault is Fault.LATE else 0.0)
+    def _offer(self, answer: Answer, start: float, *, wrote: bool = False) -> None:
+        """Its reply is ready `answer.delay` after `start`."""
+        self._awaited = answer, start, self._line.faults.of_reply(NO_BAUD, wrote)
+        self._working_until = math.inf
+        self._settle(-math.inf)
+
+    def _settle(self, now: float) -> None:
+        if self._awaited is None:
+            return
+        awaited, start, fault = self._awaited
+        if (answer := awaited.outcome(now)) is None:
+            return
+        faults, self._awaited, self._reply = self._line.faults, None, answer.reply
+        self._working_until = start + answer.delay + (LATENESS if fault is Fault.LATE else 0.0)
         if fault is Fault.PIECES:
-            self._offers.append(Offer(faults.cut(reply), self._working_until, fill=b"\xff"))
-        elif data := faults.damage(reply, fault):
+            self._offers.append(Offer(faults.cut(self._reply), self._working_until, fill=b"\xff"))
+        elif data := faults.damage(self._reply, fault):
             self._offers.append(Offer(data, self._working_until))
 
     def _ready(self, now: float) -> Offer | None:

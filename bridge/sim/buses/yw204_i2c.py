@@ -3,6 +3,8 @@
 Its manual says no more than that, so what it leaves open comes as variants.
 """
 
+from dataclasses import replace
+
 from bridge.modules.codecs import stx
 from bridge.sim.buses.port import Offer, Port
 from bridge.sim.line import Line
@@ -26,7 +28,6 @@ class Yw204I2c(Port):
         super().__init__(line)
         self._busy = _BUSY[busy]
         self._repeats = repeats
-        self._reply = b""
         self._missed_start = False
 
     def acknowledge(self, reading: bool, now: float) -> float | None:
@@ -43,9 +44,10 @@ class Yw204I2c(Port):
         body, writes = self._hear(data, end), module.field.writes
         if len(body) <= stx.MAX_BODY and (answer := module.answer(stx.wrap(body))):
             self._offers.clear()
-            self._reply = stx.unwrap(answer.reply)
-            ready = end + max(LEAST_WORK, self._line.work_time) + answer.delay
-            self._offer(self._reply, ready, wrote=module.field.writes != writes)
+            failure = answer.failure and stx.unwrap(answer.failure)
+            answer = replace(answer, reply=stx.unwrap(answer.reply), failure=failure)
+            start = end + max(LEAST_WORK, self._line.work_time)
+            self._offer(answer, start, wrote=module.field.writes != writes)
 
     def read(self, count: int, start: float, end: float) -> bytes:
         offer = self._ready(start)

@@ -14,7 +14,6 @@ class Processor(Card):
     def __init__(self, uid: bytes, memory: bytes) -> None:
         super().__init__(uid, memory)
         self.apdus: deque[bytes] = deque(maxlen=_HISTORY)
-        #: Seconds that each APDU takes.
         #: The source of challenges, which a test may replace.
         self.random_bytes: Callable[[int], bytes] = random.randbytes
         self._end_session()

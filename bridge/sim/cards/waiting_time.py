@@ -1,9 +1,11 @@
 """The part of ISO 14443-4 that other modules hide: a card's FSC, its FWT, and S(WTX)."""
 
 import math
+from typing import NamedTuple
 
 from bridge.sim.cards.card import NoAnswer
 from bridge.sim.cards.iso_dep import FRAME_SIZES, R_ACK, R_NAK, IsoDepA
+from bridge.sim.cards.type_b import TypeBCard
 
 WTX = 0xF2
 
@@ -11,6 +13,58 @@ _UNIT = 4096 / 13.56e6
 _LONGEST_WAIT, _MAX_WTXM = _UNIT * 2**14, 59
 # How much of its waiting time a card uses up.
 _SHARE = 0.9
+#: How often a module's firmware asks again for a block.
+RETRIES = 2
+
+
+class WaitingTime(NamedTuple):
+    fwi: int = 4
+
+    @classmethod
+    def of_ats(cls, ats: bytes) -> "WaitingTime":
+        return cls(_format_and_times(ats)[1] >> 4)
+
+    @classmethod
+    def of_protocol_info(cls, info: bytes) -> "WaitingTime":
+        """From the end of an ATQB."""
+        return cls(info[2] >> 4) if len(info) > 2 else cls()
+
+    @classmethod
+    def of_card(cls, card: IsoDepA | TypeBCard) -> "WaitingTime":
+        if isinstance(card, TypeBCard):
+            return cls.of_protocol_info(card.protocol_info)
+        return cls.of_ats(card.ats)
+
+    @property
+    def fwt(self) -> float:
+        return _UNIT * (1 << (4 if self.fwi == 15 else self.fwi))
+
+    def wtxm(self, left: float) -> int:
+        """What a card asks for with `left` seconds of work to do."""
+        wanted = math.ceil(left / (_SHARE * self.fwt))
+        return min(wanted, _MAX_WTXM, round(_LONGEST_WAIT / self.fwt))
+
+    def runs_out(self, work: float, silent_from: float) -> float:
+        """The end of the last time granted to a card that falls silent before its `work` is done.
+
+        All are seconds from the block that it works on.
+        """
+        since, granted = 0.0, self.fwt
+        while (asks := since + _SHARE * granted) < work and asks <= silent_from:
+            since, granted = asks, self.fwt * self.wtxm(work - asks)
+        return since + granted
+
+    def patience(self, work: float, silent_from: float) -> float:
+        """As `runs_out`, and then an FWT for each R(NAK)."""
+        return self.runs_out(work, silent_from) + RETRIES * self.fwt
+
+
+def _format_and_times(ats: bytes) -> tuple[int, int]:
+    """T0 and TB(1), or their defaults."""
+    ats = ats[: ats[0]] if ats else b""
+    t0 = ats[1] if len(ats) > 1 else 0x02
+    tb_at = 3 if t0 & 0x10 else 2
+    return t0, ats[tb_at] if t0 & 0x20 and len(ats) > tb_at else 0x40
 
 
 class TimedProtocol:
@@ -18,12 +72,9 @@ class TimedProtocol:
 
     def __init__(self, card: IsoDepA) -> None:
         self._card = card
-        ats = card.ats[: card.ats[0]] if card.ats else b""
-        t0 = ats[1] if len(ats) > 1 else 0x02
-        tb_at = 3 if t0 & 0x10 else 2
-        fwi, sfgi = divmod(ats[tb_at] if t0 & 0x20 and len(ats) > tb_at else 0x40, 16)
+        t0, tb = _format_and_times(card.ats)
         self.fsc = FRAME_SIZES[min(t0 & 0x0F, 8)]
-        self._fwt = _UNIT * 2 ** (4 if fwi == 15 else fwi)
+        self._time, sfgi = WaitingTime(tb >> 4), tb & 0x0F
         #: For how long the card is deaf after its ATS.
         self.sfgt = _UNIT * 2**sfgi if 0 < sfgi < 15 else 0.0
         # While it works: the block that will answer, the seconds left, and its S(WTX).
@@ -33,7 +84,7 @@ class TimedProtocol:
         """The card's block, and the seconds before it."""
         if self._request:
             if block == self._request:
-                return self._work(self._fwt * block[1])
+                return self._work(self._time.fwt * block[1])
             if len(block) == 1 and block[0] & ~1 in (R_ACK, R_NAK):
                 if block[0] & 1 == self._held[0] & 1:
                     return self._request, 0.0
@@ -42,12 +93,11 @@ class TimedProtocol:
                 return self._card.transceive(block), 0.0
         self._held = self._card.transceive(block)
         self._left = self._card.take_time_owed()
-        return self._work(self._fwt)
+        return self._work(self._time.fwt)
 
     def _work(self, granted: float) -> tuple[bytes, float]:
         seconds = min(self._left, _SHARE * granted)
         self._left -= seconds
-        wanted = math.ceil(self._left / (_SHARE * self._fwt))
-        wtxm = min(wanted, _MAX_WTXM, round(_LONGEST_WAIT / self._fwt))
+        wtxm = self._time.wtxm(self._left)
         self._request = bytes([WTX, wtxm]) if wtxm else b""
         return self._request or self._held, seconds

@@ -134,7 +134,7 @@ class ENetPad(SimModule):
             self._waiting = None
         elif poll.arrivals != self.field.arrivals and (found := self._search(poll)):
             reply = self._encode(Reply(poll.command, 0, found[: self.max_reply]))
-            return Answer(reply, delay=self._card_time(), aborts=True)
+            return Answer(reply, delay=self.field.take_waits()[0], aborts=True)
         return None
 
     def answer(self, frame: bytes) -> Answer | None:
@@ -150,8 +150,8 @@ class ENetPad(SimModule):
         else:
             self.requests.append(request)
             reply = Reply(request.command, self.failure)
-        ack = pn53x.ACK if self.acks else b""
-        return Answer(self._encode(reply), ack, self._card_time())
+        failure = self._encode(Reply(_EXCHANGE, 0, bytes([ChipStatus.TIMEOUT])))
+        return self._after_waiting(self._encode(reply), failure, pn53x.ACK if self.acks else b"")
 
     def _encode(self, reply: Reply) -> bytes:
         code = self.e4_reply if reply.command == _READ_VALUE else (reply.command + 1) & 0xFF

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import reduce
+from functools import partial, reduce
 from operator import and_, or_
 from random import Random
 
 from bridge.sim.cards.card import Card, CardError, Nak, NoAnswer
+from bridge.sim.cards.iso_dep import IsoDepA
+from bridge.sim.cards.type_b import TypeBCard
+from bridge.sim.cards.waiting_time import WaitingTime
+from bridge.sim.modules.pending import Pending, Wait
 
 # A request wakes some cards and sends the others to idle, so they repeat themselves soon.
 _TRIES_TO_SETTLE = 4
@@ -56,7 +60,11 @@ class Field:
         self.random = Random(0)
         #: The line's time, and whatever the command in hand has waited since.
         self.now = 0.0
+        #: Tells when a card is moved, which may be in the middle of that wait. The wire sets it.
+        self.clock: Callable[[], float] = lambda: self.now
         self._waited = 0.0
+        self._waits: list[Wait] = []
+        self._pending: list[Pending] = []
         self._first_polled: dict[Card, float] = {}
         self._planned_losses: list[tuple[Callable[[bytes], object], bool]] = []
         # Counts what may go otherwise at another try.
@@ -100,9 +108,30 @@ class Field:
         self.now += seconds
         self._waited += seconds
 
-    def take_time_waited(self) -> float:
-        seconds, self._waited = self._waited, 0.0
-        return seconds
+    def wait_for(self, card: Card, seconds: float, patience: Callable[[float], float]) -> None:
+        """For an answer that comes only if the card keeps its power."""
+        due = self.now + seconds
+        wait = Wait(card, due, start=self.now, earlier=self._waited, patience=patience)
+        self.watch(wait)
+        self._waits.append(wait)
+        self.wait(seconds)
+
+    def take_waits(self) -> tuple[float, tuple[Wait, ...]]:
+        """For how long the last command has waited, and for which answers."""
+        taken = self._waited, tuple(self._waits)
+        self._waited, self._waits = 0.0, []
+        return taken
+
+    def watch(self, pending: Pending) -> None:
+        now = self.clock()
+        self._pending = [each for each in self._pending if each.due > now] + [pending]
+
+    def cut_short(self, card: Card) -> None:
+        """The card has no power, and will not give the answers that it owes."""
+        now = self.clock()
+        for pending in self._pending:
+            if pending.card is card and pending.cut is None and now < pending.due:
+                pending.cut = now
 
     def search(
         self, attempt: Callable[[], bytes | None], tries: float, each: float
@@ -176,7 +205,6 @@ class Field:
                 answers.append(None)
             except NoAnswer:
                 pass
-        self.wait(max(card.take_time_owed() for card in cards))
         return [] if answers and self._lost(planned=loses_answer is True) else answers
 
     def _planned_loss(self, frame: bytes) -> bool | None:
@@ -203,7 +231,7 @@ class Field:
         card.random, writes = self.random, card.writes
         memory = bytes(card.memory) if self.pull else b""
         try:
-            return via(card) if via else card.transceive(frame)
+            return via(card) if via else self._await_answer(card, frame)
         finally:
             if card.writes != writes:
                 self.writes += 1
@@ -214,7 +242,16 @@ class Field:
                     self.remove(card)
                     raise NoAnswer
 
+    def _await_answer(self, card: Card, frame: bytes) -> bytes:
+        if not (isinstance(card, IsoDepA | TypeBCard) and card.in_protocol):
+            return card.transceive(frame)
+        answer, work = card.transceive(frame), card.take_time_owed()
+        if work or self._waited:
+            self.wait_for(card, work, partial(WaitingTime.of_card(card).patience, work))
+        return answer
+
     def _power_down(self, card: Card) -> None:
+        self.cut_short(card)
         if self.on:
             self._first_polled.pop(card, None)
             card.random = self.random

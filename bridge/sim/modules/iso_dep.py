@@ -14,12 +14,16 @@ from bridge.sim.cards.iso_dep import (
     RATS,
 )
 from bridge.sim.cards.type_b import ATTRIB, HLTB, REQB, WUPB, slot_marker
+from bridge.sim.cards.waiting_time import RETRIES, WaitingTime
 from bridge.sim.modules.field import Collision, Field
 
-# A block, and two attempts to recover it.
-_TRIES = 3
+_TRIES = 1 + RETRIES
 # Eight time slots.
 _SLOT_CODE = 3
+
+
+class GivenUp(NoAnswer):
+    """Recovery has failed, and its waiting times are spent."""
 
 
 class IsoDepFrontEnd:
@@ -30,13 +34,15 @@ class IsoDepFrontEnd:
         self._rats = bytes([RATS, fsdi << 4])
         self._attrib_parameters = bytes([0x00, fsdi, 0x01, type_b_cid])
         self._family = "a"
-        self._number = self._cid = 0
+        self._number = self._number_sent = self._cid = 0
+        self._time = WaitingTime()
         #: The card has more of its response to give.
         self.more = False
 
     def rats(self) -> bytes:
         ats = self._field.transceive("a", self._rats)
         self._begin("a", cid=0)
+        self._time = WaitingTime.of_ats(ats)
         return ats
 
     def activate_b(self, *, wake: bool, afi: int = 0, slots: bool = False) -> tuple[bytes, bytes]:
@@ -48,7 +54,9 @@ class IsoDepFrontEnd:
             if not slots:
                 raise
             atqb = self._first_in_slots(request)
-        return atqb, self.attrib(atqb[1:5])
+        answer = self.attrib(atqb[1:5])
+        self._time = WaitingTime.of_protocol_info(atqb[9:])
+        return atqb, answer
 
     def attrib(self, pupi: bytes) -> bytes:
         answer = self._field.transceive("b", ATTRIB + pupi + self._attrib_parameters)
@@ -69,11 +77,16 @@ class IsoDepFrontEnd:
 
     def send(self, data: bytes, *, chained: bool = False) -> bytes:
         """One I-block, and the first part of the response."""
+        self._number_sent = self._number
         return self._step(I_BLOCK | (CHAINING if chained else 0), data)
 
     def fetch(self) -> bytes:
         """The next part of the response."""
         return self._step(R_ACK)
+
+    def abandon(self) -> None:
+        """The answer to the last I-block has never come, and so was not counted."""
+        self._number, self.more = self._number_sent, False
 
     def check_presence(self) -> None:
         self._repeat(R_NAK | self._number)
@@ -117,10 +130,10 @@ class IsoDepFrontEnd:
         block, errors = (pcb, data), 0
         while errors < _TRIES:
             try:
-                answer = self._block(*block)
-            except CardError:
+                answer = self._timed_block(*block)
+            except CardError as error:
                 errors += 1
-                if errors == _TRIES:
+                if errors == _TRIES and not isinstance(error, NoAnswer):
                     raise
                 block = ask_again, b""
                 continue
@@ -130,7 +143,16 @@ class IsoDepFrontEnd:
             # An R(ACK) that answers an R(NAK) belongs to the error before it.
             errors += not (missed and block[0] == ask_again)
             block = (pcb, data) if missed else (ask_again, b"")
-        raise NoAnswer
+        raise GivenUp
+
+    def _timed_block(self, pcb: int, data: bytes) -> tuple[int, bytes]:
+        start = self._field.now
+        try:
+            return self._block(pcb, data)
+        except NoAnswer:
+            work = self._field.now - start
+            self._field.wait(self._time.runs_out(work, silent_from=work) - work)
+            raise
 
     def _block(self, pcb: int, data: bytes = b"") -> tuple[int, bytes]:
         head = bytes([pcb | CID_FOLLOWS, self._cid] if self._cid else [pcb])

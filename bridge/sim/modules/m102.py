@@ -11,7 +11,7 @@ from bridge.sim.cards.type_a import REQA, WUPA
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.modules.module import HISTORY, Answer, Command, SimModule, require
 from bridge.sim.modules.sam_slot import SamSlot
-from bridge.wire.message import FrameError
+from bridge.wire.message import FrameError, Reply
 
 _BAUD_RATES = {1: 9600, 2: 14400, 3: 19200, 4: 28800, 5: 38400, 6: 57600, 7: 115200}
 _LED_CODES = {0: (0, False), 3: (0, True), 1: (1, False), 2: (1, True)}
@@ -51,7 +51,7 @@ class M102(SimModule):
         super().__init__(baud, stx.Splitter())
         self.length_size = length_size
         self.max_reply = m102.max_data(length_size)
-        self.sam_slot = SamSlot(sam, sam_baud)
+        self.sam_slot = SamSlot(self.field, sam, sam_baud)
         self.address = address
         self.reply_address = reply_address
         self.leds = [False, False]
@@ -121,12 +121,12 @@ class M102(SimModule):
             return None
         if address not in (m102.ANY_MODULE, m102.BROADCAST, self.address):
             return None
-        reply = self._execute(request)
+        reply, failure = self._execute(request), Reply(request.command, self.failure)
         sender = self.address if self.reply_address is None else self.reply_address
-        return Answer(m102.encode_reply(reply, sender, self.length_size), delay=self._card_time())
-
-    def _card_time(self) -> float:
-        return super()._card_time() + (self.sam.take_time_owed() if self.sam else 0.0)
+        return self._after_waiting(
+            m102.encode_reply(reply, sender, self.length_size),
+            m102.encode_reply(failure, sender, self.length_size),
+        )
 
     def _set_address(self, data: bytes) -> None:
         self.address = int.from_bytes(data)

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Container
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 from bridge.sim.cards.card import Card, CardError
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
 from bridge.sim.modules.iso_dep import IsoDepFrontEnd
+from bridge.sim.modules.pending import Wait
 from bridge.wire.message import Reply, Request
 
 HISTORY = 10_000
@@ -52,6 +53,21 @@ class Answer:
     delay: float = 0.0
     #: The module gives up a command that it is still working on, and never answers that.
     aborts: bool = False
+    #: The cards' answers on which `reply` rests, and the reply if one of those is cut short.
+    waits: tuple[Wait, ...] = ()
+    failure: bytes = b""
+
+    def outcome(self, now: float) -> "Answer | None":
+        """What the module will say, and when. None while that still depends on a card."""
+        for wait in self.waits:
+            if wait.cut is not None:
+                delay = wait.earlier + wait.given_up(wait.cut) - wait.start
+                return replace(self, reply=self.failure, delay=delay, waits=())
+        return None if any(now < wait.due for wait in self.waits) else self
+
+    def next_news(self, now: float) -> float:
+        """While there is no outcome: the module says nothing before this, whatever happens."""
+        return min(min(wait.due, wait.given_up(now)) for wait in self.waits if now < wait.due)
 
 
 class SimModule(ABC):
@@ -142,9 +158,10 @@ class SimModule(ABC):
         except CardError:
             return Reply(request.command, command.card_failure or self.failure)
 
-    def _card_time(self) -> float:
-        """How long the last command had to wait for a card."""
-        return self.field.take_time_waited()
+    def _after_waiting(self, reply: bytes, failure: bytes, ack: bytes = b"") -> Answer:
+        """The last command's reply, as late as the cards make it, or `failure` if one leaves."""
+        delay, waits = self.field.take_waits()
+        return Answer(reply, ack, delay, waits=waits, failure=failure)
 
     def _set_antenna(self, data: bytes) -> None:
         """The YW-204's and M102's setting: bit 0 the antenna, bit 1 automatic request."""

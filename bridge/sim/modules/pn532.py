@@ -9,6 +9,7 @@ It is only a reader: target mode, NFCIP-1, GPIO and the SAM modes are syntax err
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from bridge.modules.codecs import pn53x
@@ -26,6 +27,7 @@ from bridge.sim.modules.pn532_initiator import (
 from bridge.wire.message import FrameError, Request
 
 _DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION = 0x00, 0x02, 0x14
+_IN_DATA_EXCHANGE = 0x40
 _IN_LOW_VBAT = (_DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION)
 _FIRMWARE = bytes.fromhex("32 01 06 07")
 _LINE_TEST, _ATTENTION_TEST = 0x00, b"\x06"
@@ -67,7 +69,7 @@ class Pn532(SimModule):
             _SAM_CONFIGURATION: Command({1, 2, 3}, self._configure_sam),
             0x16: Command({1, 2}, self._power_down),
             0x32: Command(range(2, 13), self._configure_rf),
-            0x40: Command(range(1, MAX_DATA + 2), self._exchange),
+            _IN_DATA_EXCHANGE: Command(range(1, MAX_DATA + 2), self._exchange),
             0x42: Command(range(MAX_DATA + 2), self._communicate),
             0x44: Command({1}, lambda data: self._status(partial(self._rf.deselect, data[0]))),
             0x4A: Command(range(2, 15), self._list_targets),
@@ -88,7 +90,7 @@ class Pn532(SimModule):
         self._timeout_code, self._exchange_retries = 0x0A, 0
         self._activation_retries = _FOR_EVER
         self._last_error = Status.OK
-        self._last_reply = b""
+        self._last_answer = Answer(b"")
         self._next_baud: int | None = None
         self._search: Callable[[], bytes | None] | None = None
         # Of the command in hand. An endless delay is no reply.
@@ -116,30 +118,43 @@ class Pn532(SimModule):
     def resume(self) -> Answer | None:
         if not (self._search and (found := self._search())):
             return None
-        self._search, self._last_reply = None, self._encode(found)
-        return Answer(self._last_reply, delay=self._card_time())
+        self._search = None
+        self._last_answer = Answer(self._encode(found), delay=self.field.take_waits()[0])
+        return self._last_answer
 
     def answer(self, frame: bytes) -> Answer | None:
         if frame == pn53x.NACK:
-            return Answer(self._last_reply)
+            outcome = self._last_answer.outcome(self.field.now)
+            return Answer(outcome.reply if outcome else b"")
         if frame == pn53x.ACK:
             self.baud = self._next_baud or self.baud
-            self._next_baud, self._search, self._last_reply = None, None, b""
+            self._end_command()
             return Answer(b"", aborts=True)
         try:
             payload = pn53x.unwrap(frame)
         except FrameError:
             return None
-        self._next_baud, self._search, self._delay = None, None, 0.0
+        self._end_command()
         try:
             reply = self._encode(self._run(payload))
         except CommandFailed:
             reply = pn53x.SYNTAX_ERROR
         if self.low_vbat:
             self._hsu.sleep()
-        delay = self._delay + self._card_time()
-        self._last_reply = reply if delay < math.inf else b""
-        return Answer(self._last_reply, pn53x.ACK, delay if self._last_reply else 0.0, aborts=True)
+        answer = self._after_waiting(reply, self._encode(bytes([Status.TIMEOUT])), pn53x.ACK)
+        if self._delay == math.inf:
+            answer = Answer(b"", pn53x.ACK, aborts=True)
+        else:
+            answer = replace(answer, delay=answer.delay + self._delay, aborts=True)
+        self._last_answer = answer
+        return answer
+
+    def _end_command(self) -> None:
+        """The chip has not had an answer that the card was still working on, or never gave."""
+        last, self._last_answer = self._last_answer, Answer(b"")
+        if self._command == _IN_DATA_EXCHANGE and last.outcome(self.field.now) is not last:
+            self._rf.abandon_exchange()
+        self._next_baud, self._search, self._delay = None, None, 0.0
 
     def _run(self, payload: bytes) -> bytes:
         require(len(payload) >= 2 and payload[0] == pn53x.TO_MODULE)
@@ -151,7 +166,7 @@ class Pn532(SimModule):
         return command.run(data) or b""
 
     def _encode(self, data: bytes) -> bytes:
-        return pn53x.wrap(bytes([pn53x.TO_HOST, self._command + 1]) + data)
+        return pn53x.wrap(bytes([pn53x.TO_HOST, (self._command + 1) & 0xFF]) + data)
 
     def _diagnose(self, data: bytes) -> bytes:
         if data == _ATTENTION_TEST:

@@ -12,7 +12,7 @@ from bridge.sim.cards.type_a import CASCADE_TAG, REQA
 from bridge.sim.cards.type_b import WUPB
 from bridge.sim.modules.field import Collision, Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
-from bridge.sim.modules.iso_dep import IsoDepFrontEnd
+from bridge.sim.modules.iso_dep import GivenUp, IsoDepFrontEnd
 from bridge.sim.modules.pn532_ciu import JEWEL, TYPE_A, TYPE_B, Ciu, CrcError
 
 MAX_DATA = 262
@@ -161,6 +161,10 @@ class Initiator:
             return bytes([Status.OK]) + _with_status(lambda: self._exchange_topaz(target.uid, data))
         return self.communicate(data)
 
+    def abandon_exchange(self) -> None:
+        self._response = b""
+        self._iso_dep.abandon()
+
     def communicate(self, frame: bytes) -> bytes:
         """InCommunicateThru, which needs no target: the status and the data."""
         answer = _with_status(lambda: self.ciu.transceive(frame))
@@ -259,6 +263,8 @@ def _with_status(exchange: Callable[[], bytes | None]) -> bytes:
         raise Failure(Status.COLLISION) from None
     except Nak:
         raise Failure(Status.BAD_FORMAT) from None
+    except GivenUp:
+        raise Failure(Status.TIMEOUT) from None
     except NoAnswer:
         raise Failure(Status.TIMEOUT, silent=True) from None
 

@@ -16,6 +16,7 @@ from bridge.sim.cards.picc import AUTHENTICATED, BIT_TIME, Frame, air_time
 from bridge.sim.cards.type_a import known_bits
 from bridge.sim.modules import rc522_registers as r
 from bridge.sim.modules.module import Answer, SimModule
+from bridge.sim.modules.pending import Pending
 from bridge.sim.modules.rc522_air import Air, Reception
 from bridge.wire.message import Request
 
@@ -32,6 +33,11 @@ _OUTCOME = (r.COM_IRQ, r.ERROR, r.FIFO_DATA, r.FIFO_LEVEL)
 class _Bytes:
     def feed(self, data: bytes) -> list[bytes]:
         return [bytes([byte]) for byte in data]
+
+
+def _unless_cut(answers: list[Pending], event: Callable[[], None]) -> None:
+    if any(answer.cut is None for answer in answers):
+        event()
 
 
 class Rc522(SimModule):
@@ -261,9 +267,15 @@ class Rc522(SimModule):
             start = end + heard.response.delay
             # In an authentication the timer watches each of the card's frames, and all are quick.
             first_bits = end if secret else start
-            self._events.append((first_bits + 5 * BIT_TIME, self._answer_begins))
-            take = self._end_authentication if secret else self._receive
-            self._events.append((start + air_time(heard.response.bits), partial(take, heard)))
+            pending = [Pending(card, due=first_bits) for card in heard.cards]
+            for each in pending:
+                self.field.watch(each)
+            take = partial(self._end_authentication if secret else self._receive, heard)
+            for moment, event in (
+                (first_bits + 5 * BIT_TIME, self._answer_begins),
+                (start + air_time(heard.response.bits), take),
+            ):
+                self._events.append((moment, partial(_unless_cut, pending, event)))
 
     def _radiate(self, frame: Frame, end: float) -> Reception | None:
         registers, field = self._registers, self.field

@@ -12,6 +12,7 @@ class Reception(NamedTuple):
     response: Response
     #: The first bit of `response.data` in which cards differed.
     collision: int | None
+    cards: list[Card]
 
 
 class Air:
@@ -24,22 +25,22 @@ class Air:
     def exchange(self, frame: Frame, now: float | None) -> Reception | None:
         """`now` is when the frame ends, or None if time does not count."""
         heard = frame if self.in_step or not frame.ciphered else Frame(b"")
-        responses: list[Response] = []
+        responses: dict[Card, Response] = {}
         arrived = False
 
         def deliver(card: Card) -> bytes:
             nonlocal arrived
             arrived = True
-            responses.append(self._picc(card).hear(heard, now))
-            return responses[-1].data
+            responses[card] = self._picc(card).hear(heard, now)
+            return responses[card].data
 
         try:
             overlay = self._field.overlay((frame.command or frame.data) + frame.secret, deliver)
         except NoAnswer:
             self.in_step &= arrived and not responses and not frame.secret
             return None
-        longest = max(responses, key=lambda response: response.bits)
-        return Reception(longest._replace(data=overlay.data), overlay.collision)
+        longest = max(responses.values(), key=lambda response: response.bits)
+        return Reception(longest._replace(data=overlay.data), overlay.collision, list(responses))
 
     def _picc(self, card: Card) -> Picc:
         if card not in self._piccs:

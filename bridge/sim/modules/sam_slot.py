@@ -2,9 +2,12 @@
 
 from bridge.sim.cards.applet_cards import Sam
 from bridge.sim.cards.card import NoAnswer
+from bridge.sim.modules.field import Field
 from bridge.sim.modules.module import Command, require
 
 _BAUD_RATES = (9600, 38400, 115200)
+# ISO 7816-3's default waiting time at 9600 baud, which a working SAM renews all the while.
+_WAITING_TIME = 1.0
 _ATRS = {
     "new": bytes.fromhex("3B 7D 94 00 00 4C 31 76 68 03 4C 4B 12 02 16 4F 95 2D"),
     "old": bytes.fromhex("3B 6D 00 00 57 44 29 46 41 86 93 05 6D B0 09 41 56"),
@@ -12,13 +15,14 @@ _ATRS = {
 
 
 class SamSlot:
-    """Slot 0. Any other is empty."""
+    """Slot 0. Any other is empty. `field` keeps the module's time."""
 
-    def __init__(self, firmware: str | None, baud: int) -> None:
+    def __init__(self, field: Field, firmware: str | None, baud: int) -> None:
         if firmware not in (None, *_ATRS):
             raise ValueError(f"sam is None, 'new' or 'old', not {firmware!r}")
         if baud not in _BAUD_RATES:
             raise ValueError(f"sam_baud is one of {list(_BAUD_RATES)}, not {baud!r}")
+        self._field = field
         self._old = firmware == "old"
         self._baud = _BAUD_RATES[0]
         #: The SAM that is in the slot, or that would go back into it.
@@ -26,6 +30,8 @@ class SamSlot:
         self.card = self.last_card if firmware else None
 
     def hold(self, card: Sam | None) -> None:
+        if self.card is not None and card is not self.card:
+            self._field.cut_short(self.card)
         if card is not None and card is not self.card:
             self.last_card = card
             card.reset()
@@ -63,4 +69,7 @@ class SamSlot:
     def _exchange(self, slot: int, apdu: bytes) -> bytes:
         card = self._card_in(slot)
         require(card.baud == self._baud)
-        return card.transceive(apdu)
+        response = card.transceive(apdu)
+        if work := card.take_time_owed():
+            self._field.wait_for(card, work, lambda silent_from: silent_from + _WAITING_TIME)
+        return response

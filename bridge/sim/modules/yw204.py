@@ -4,7 +4,7 @@ from bridge.modules.codecs import stx, yw204
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
 from bridge.sim.modules.module import Answer, Command, SimModule, require
 from bridge.sim.modules.yw204_tags import iso15693_commands, sr512_commands
-from bridge.wire.message import FrameError
+from bridge.wire.message import FrameError, Reply
 
 _FAMILIES = {b"A": "a", b"B": "b", b"1": "iso15693", b"s": "sr"}
 _EEPROM_SIZE = 512
@@ -63,7 +63,8 @@ class Yw204(SimModule):
             request = yw204.decode_request(frame)
         except FrameError:
             return None
-        return Answer(yw204.encode_reply(self._execute(request)), delay=self._card_time())
+        reply, failure = self._execute(request), Reply(request.command, self.failure)
+        return self._after_waiting(yw204.encode_reply(reply), yw204.encode_reply(failure))
 
     def _read_eeprom(self, data: bytes) -> bytes:
         require(1 <= data[2] <= 16)

@@ -390,6 +390,26 @@ def test_a_slow_apdu_is_acknowledged_at_once():
     assert host.port.read(2)
 
 
+def test_an_aborted_apdu_leaves_the_block_numbers_apart():
+    host = awake("javacard", LIST_A)
+    host.expect(SELECT_APPLET, "00 9000")
+    host.card.slowness = 5
+    host.port.write(frame("40 01 80EC0000"))
+    assert host.port.read(1) + host.exchange(ACK) == ACK
+    host.card.slowness = 0
+    host.expect("40 01 80EC0000", "00 0003 9000")
+
+
+def test_a_nack_does_not_bring_the_answer_of_a_card_that_has_left():
+    host = awake("javacard", LIST_A)
+    host.card.slowness = 5
+    host.port.write(frame(SELECT_APPLET) + NACK)
+    host.module.remove()
+    timeout = pn53x.wrap(bytes.fromhex("D5 41 01"))
+    assert host.exchange(b"") == ACK + timeout
+    assert host.exchange(NACK) == timeout
+
+
 def test_two_targets_take_turns():
     host = awake("classic1k")
     host.module.add(make_card("ntag213"))

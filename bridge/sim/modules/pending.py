@@ -1,0 +1,28 @@
+"""A card's answer is worked out at once. Until it is due, the card can still fail to give it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from bridge.sim.cards.card import Card
+
+
+@dataclass
+class Pending:
+    card: Card
+    due: float
+    #: When the card lost its power, if that was before `due`.
+    cut: float | None = None
+
+
+@dataclass(kw_only=True)
+class Wait(Pending):
+    """A module's firmware waits for the answer, from `start` on."""
+
+    start: float
+    #: What its command had waited before that.
+    earlier: float
+    #: For a card that falls silent so many seconds after `start`: after how many it gives up.
+    patience: Callable[[float], float]
+
+    def given_up(self, silent_from: float) -> float:
+        return self.start + self.patience(max(0.0, silent_from - self.start))
