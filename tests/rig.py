@@ -198,6 +198,19 @@ class VirtualRig(Rig):
         self.port = Cable(self.line, self.clock)
         return self.port
 
+    def at(self, moment, action):
+        """Act when the clock gets there, even in the middle of a call."""
+        advance_to = self.clock.advance_to
+
+        def advance(until):
+            if until >= moment:
+                self.clock.advance_to = advance_to
+                advance_to(moment)
+                action()
+            advance_to(until)
+
+        self.clock.advance_to = advance
+
     def replug(self):
         self.port.close()
         self.line.brown_out()

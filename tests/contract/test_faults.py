@@ -104,6 +104,9 @@ def test_a_smart_cards_apdu_is_never_repeated(module, fault):
     for rig, answer in at_each_step(fault, selected, lambda rig: rig.send(COUNT)):
         done = rig.card.writes
         assert (answer, done) in [(ok(b"\0\1"), 1), (b"\x6f\x00", 0), (b"\x6f\x00", 1)]
+        if answer == b"\x6f\x00":  # For all the bridge knows, it has failed on the air.
+            rig.expect(COUNT, "6F 00")
+            rig.expect(SELECT_APPLET)
         rig.expect(COUNT, ok(bytes([0, done + 1])))
 
 

@@ -213,4 +213,5 @@ def test_a_request_that_never_arrived_is_noticed_early(module):
     start = rig.clock.now()
     rig.expect(COUNT, "6F 00")
     assert rig.clock.now() - start < 3
+    rig.expect(SELECT_APPLET)
     rig.expect(COUNT, "00 01 90 00")

@@ -80,6 +80,7 @@ def test_felica_frames(make_rig, setup):
     rig.expect(frame(0x08, "01 0900 01 8001" + "AB" * 16), frame(0x09, "00 00"))
     rig.rest(1)
     rig.expect(direct(frame(0x06, "01 0B00 01 8001")), ok(frame(0x07, "00 00 01" + "AB" * 16)))
-    rig.expect(frame(0x7E, ""), "63 00")
+    rig.expect(frame(0x06, ""), "63 00")
+    rig.expect(frame(0x7E, ""), "6F 00")
     rig.expect("05 06 01", "67 00")
     rig.expect(read(1), "6A 81")

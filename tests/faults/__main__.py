@@ -1,4 +1,4 @@
-"""`./dev faults [--pairs] [WIRE or COMMAND ...]`. Fails if any answer is false."""
+"""`./dev faults [--pairs] [WIRE or COMMAND ...]`. Fails on a false answer or needless doubt."""
 
 import argparse
 import logging
@@ -40,13 +40,16 @@ def main():
             tallies[wire] += tally
             for case in tally.false[:SHOWN]:
                 print("FALSE", case, flush=True)
+            for case in [] if options.pairs else tally.needless[:SHOWN]:
+                print("NEEDLESS", case, flush=True)
             print(f"{done} of {len(jobs)}", end="\r", file=sys.stderr)
     print("| Wire | Runs | Done | Not done | In doubt | Needlessly | False |")
     for wire, tally in sorted(tallies.items()):
         counts = [tally.claims.total(), *(tally.claims[claim] for claim in Claim)]
         counts += [len(tally.needless), len(tally.false)]
         print(f"| {wire} | {' | '.join(f'{count:,}' for count in counts)} |")
-    sys.exit(any(tally.false for tally in tallies.values()))
+    # Two lost frames can end a login that cannot be given back, so pairs only count their doubts.
+    sys.exit(any(each.false or (each.needless and not options.pairs) for each in tallies.values()))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The commands that can change a card. What each must leave on it is written out by hand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass
 
 from tests.cards import (
@@ -24,6 +24,7 @@ from tests.cards import (
     value_block,
     write,
 )
+from tests.faults.injection import OF_ONE_FRAME, Mishap
 from tests.pairs import holders, module_of
 
 h = bytes.fromhex
@@ -40,8 +41,8 @@ class Command:
     """What each part changes: bytes by their place in the memory, or attributes by their name."""
     prepare: Callable = lambda rig: None
     is_refused: bool = False
-    can_be_checked: bool = True
-    """Whether a reader can learn the outcome from the card, after one frame was lost."""
+    hidden_by: Set[Mishap] = frozenset()
+    """The faults of one frame after which no reader can learn the outcome from the card."""
     modules: tuple[str, ...] | None = None
 
     @property
@@ -113,14 +114,19 @@ def paged(kind, page, data, result=None, apdu=None, **options):
     return Command(kind, apdu or write(page, data), [{4 * page: result or data}], **options)
 
 
+def new_password(apdu):
+    # A damaged frame ends the login, and a tag counts each wrong guess at its password.
+    hidden_by = {Mishap.REQUEST_DAMAGED}
+    return paged("ntag215", 0x85, PAGE, apdu=apdu, prepare=LOGGED_IN, hidden_by=hidden_by)
+
+
 def smart(kind, apdu, **options):
     return Command(
         kind,
         apdu,
         [{0: h("00 01")}],
         lambda rig: rig.expect(SELECT_APPLET),
-        False,
-        False,
+        hidden_by=OF_ONE_FRAME,
         **options,
     )
 
@@ -164,15 +170,13 @@ COMMANDS = {
     "lock bits": Command("ntag215", write(2, h("FF FF 40 00")), [{10: h("40")}]),
     "dynamic lock bits": paged("ntag215", 0x82, h("01 00 00 00"), h("01 00 00 BD")),
     "one-time bits": paged("ntag215", 3, h("00 00 00 0F"), h("E1 10 3E 0F")),
-    "password": paged("ntag215", 0x85, PAGE, prepare=LOGGED_IN),
+    "password": new_password(write(0x85, PAGE)),
     "first password": paged("ntag215", 0x85, PAGE),
     "write protection": paged("ntag215", 0x83, h("04 00 00 04")),
     "read protection": paged(
-        "ntag213", 0x29, h("04 00 00 04"), prepare=with_pages({0x2A: "80"}), can_be_checked=False
+        "ntag213", 0x29, h("04 00 00 04"), prepare=with_pages({0x2A: "80"}), hidden_by=OF_ONE_FRAME
     ),
-    "direct password": paged(
-        "ntag215", 0x85, PAGE, apdu=direct(h("D4 40 01 A2 85") + PAGE), prepare=LOGGED_IN
-    ),
+    "direct password": new_password(direct(h("D4 40 01 A2 85") + PAGE)),
     "transparent page": paged("ntag215", 8, PAGE, apdu=transparent(1, h("95 06 A2 08") + PAGE)),
     "counter": Command("ultralightc", count(5), [{4 * 41: h("05")}]),
     "3DES key": paged(
@@ -180,7 +184,7 @@ COMMANDS = {
         44,
         PAGE,
         prepare=log_in_with_3des,
-        can_be_checked=False,
+        hidden_by=OF_ONE_FRAME,
         modules=("pn532", "rc522", "enetpad"),
     ),
     "ISO 15693 block": paged("iso15693", 3, PAGE),
@@ -193,13 +197,13 @@ COMMANDS = {
     "SR512 lock": Command("sr512", write(0xFF, h("FF FF FF 7F")), [{64: h("FF FF FF 7F")}]),
     "Topaz bytes": Command("topaz", write(0x20, h("A1 A2")), [{0x20: h("A1 A2")}]),
     "unknown frame": Command(
-        "topaz", direct("D4 40 01 1A 20 0F"), [{0x20: h("0F")}], can_be_checked=False
+        "topaz", direct("D4 40 01 1A 20 0F"), [{0x20: h("0F")}], hidden_by=OF_ONE_FRAME
     ),
     "raw block": smart("javacard", direct(b"\xd4\x42\x03" + COUNT), modules=WITH_RAW_FRAMES),
     "transparent raw block": smart(
         "javacard", transparent(1, h("90 02 10 00 95 06 03") + COUNT), modules=WITH_RAW_FRAMES
     ),
-    "FeliCa block": Command("felica", felica_write, [{16: BLOCK}], can_be_checked=False),
+    "FeliCa block": Command("felica", felica_write, [{16: BLOCK}], hidden_by=OF_ONE_FRAME),
     "APDU": smart("javacard", COUNT),
     "type B APDU": smart("typeb", COUNT),
     "chained APDU": smart("javacard", COUNT[:4] + echo(bytes(300))[4:], modules=WITH_RAW_FRAMES),

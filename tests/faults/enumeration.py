@@ -45,7 +45,7 @@ def run(wire, name, plan, tally):
     tally.claims[claim] += 1
     if not (is_true(answer, states, state_of(rig.card)) and _next_apdu_is_true(rig)):
         tally.false.append(case)
-    if claim is Claim.IN_DOUBT and command.can_be_checked and set(plan.values()) <= OF_ONE_FRAME:
+    if claim is Claim.IN_DOUBT and set(plan.values()) <= OF_ONE_FRAME - command.hidden_by:
         tally.needless.append(case)
     return claim, steps
 

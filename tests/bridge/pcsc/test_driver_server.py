@@ -70,6 +70,16 @@ def test_a_bad_frame_ends_the_connection(call, frame, cause, caplog):
     assert caplog.text.count(cause) == 1
 
 
+@pytest.mark.parametrize("sent", [2, 15, 4096, 5000, 9000])
+def test_the_heartbeat_names_the_slot_of_a_frame_that_is_half_received(call, sent):
+    caller = call()
+    frame = h("01 03 01 00000000 00000000 0000EA60") + b"\x77" * 60000
+    caller.socket.sendall(frame[:sent])
+    caller.server.serve(caller.end)
+    caller.socket.sendall(frame[sent : sent + 1] if sent == 2 else b"")
+    assert caller.socket.recv(15) == h("01 83 01 00000000 00000000 00000000")
+
+
 def test_the_path_must_be_free(tmp_path):
     (tmp_path / "file").write_text("precious")
     with pytest.raises(BridgeError, match="is no socket"):

@@ -35,9 +35,9 @@ def test_a_broken_chain_does_not_run_into_the_next_apdu(step):
     rig.line.faults.plan(Fault.LOST_REQUEST, after=step)
     rig.expect(echo(LONG), "6F 00")
     rig.expect(COUNT, "6F 00")
-    assert (rig.session.gone, rig.card.writes) == (True, 0)
-    rig.await_card()
+    assert (rig.session.gone, rig.card.writes) == (False, 0)
     rig.expect(SELECT_APPLET)
+    assert list(rig.card.apdus) == [SELECT_APPLET] * 2
 
 
 def test_the_rest_of_a_lost_response_is_not_the_next_ones():

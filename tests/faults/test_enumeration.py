@@ -1,0 +1,65 @@
+"""That the enumeration can fail. `./dev faults` runs all of it."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bridge.modules.catalog import DRIVERS
+from ifd.errors import WriteInDoubt
+from ifd.sessions.session import Session
+from tests.faults.enumeration import paired_faults, single_faults
+from tests.faults.judge import is_true
+
+ROOT = Path(__file__).parents[2]
+FALSE_ABOUT_PASSWORDS = "b87e5b8"
+
+
+@pytest.mark.parametrize("module", DRIVERS)
+def test_no_single_fault_makes_a_false_or_a_needless_answer(module):
+    tally = single_faults(module, "block")
+    assert (tally.false, tally.needless, len(tally.claims)) == ([], [], 2)
+
+
+def test_no_pair_of_faults_makes_a_false_answer():
+    tally = paired_faults("m102", "page")
+    assert (tally.false, tally.claims.total() > 100) == ([], True)
+
+
+def test_it_finds_the_lost_password_of_an_earlier_release(tmp_path):
+    archive = subprocess.run(["git", "archive", FALSE_ABOUT_PASSWORDS], cwd=ROOT, stdout=-1)
+    if archive.returncode:
+        pytest.skip("this copy has no history")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path, check=True)
+    shutil.copytree(ROOT / "tests/faults", tmp_path / "tests/faults")
+    command = [sys.executable, "-m", "tests.faults", "password", "m102"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 1
+    assert "FALSE m102, password: 63 00 after reply lost at 1 (air a285a1a2a3a4)" in result.stdout
+
+
+def test_a_bridge_that_always_doubts_does_not_pass(monkeypatch):
+    def doubt(*_):
+        raise WriteInDoubt
+
+    monkeypatch.setattr(Session, "_insist", doubt)
+    assert single_faults("m102", "block").needless
+
+
+@pytest.mark.parametrize(
+    ("answer", "balances"),
+    [
+        ("90 00", [86]),
+        ("63 00", [100]),
+        ("65 81", [100, 93, 86]),
+        ("C0 03 02 64 01 90 00", [93]),
+        ("C0 03 02 65 81 90 00", [93, 86]),
+        ("D5 41 01 90 00", [100]),
+    ],
+)
+def test_what_the_judge_allows_after_two_debits(answer, balances):
+    *states, thrice = ({"memory": bytes([balance])} for balance in (100, 93, 86, 79))
+    allowed = [now for now in (*states, thrice) if is_true(bytes.fromhex(answer), states, now)]
+    assert [now["memory"][0] for now in allowed] == balances
