@@ -64,7 +64,7 @@ class Line:
         """The host writes `data`."""
         if baud <= 0:
             return
-        self._host_done = max(self._host_done, now)
+        self._host_done, self.module.field.timed = max(self._host_done, now), self.wire_time
         fault = self.faults.of_request(baud)
         if fault is Fault.SILENCE:
             self._deaf_until = now + SILENCE
@@ -117,7 +117,6 @@ class Line:
     def _stream(self, data: bytes, baud: int) -> None:
         """All that one write brings back from a bytewise module is one frame."""
         module, byte_time = self.module, self._duration(1, baud)
-        module.timed = self.wire_time
         reply, last = b"", 0.0
         overrun = len(self._bursts) >= _MAX_BACKLOG
         for index in range(len(data)):

@@ -55,6 +55,7 @@ class Port:
         """Begins each transfer: catches up with the module, and tells whether that is there."""
         if self._restarts != self._line.module.restarts:
             self._reset()
+        self._line.module.field.timed = self._line.wire_time
         self._settle(now)
         return now >= self._silent_until
 

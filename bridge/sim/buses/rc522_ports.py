@@ -34,7 +34,6 @@ class Rc522Port(Port):
         return b"\xff"
 
     def _write(self, register: int, values: bytes, now: float) -> None:
-        self._chip.timed = self._line.wire_time
         for value in values:
             self._chip.write(register, value, now)
 
@@ -42,7 +41,6 @@ class Rc522Port(Port):
         if not registers:
             return b""
         chip, faults, step = self._chip, self._line.faults, (end - start) / len(registers)
-        chip.timed = self._line.wire_time
         values = bytes([chip.read(each, start + n * step) for n, each in enumerate(registers)])
         fault = faults.of_reply(NO_BAUD, chip.take_write_report())
         if fault is Fault.LATE:

@@ -167,7 +167,7 @@ class ENetPad(SimModule):
         self.baud = _BAUD_RATES[data[0]]
 
     def _start_search(self, family: str) -> None:
-        self.field.switch(True)
+        self.field.drive(True)
         self.field.family = family
         self._target, self.type_a.uid = None, b""
 
@@ -236,7 +236,7 @@ class ENetPad(SimModule):
             self.type_a.halt()
 
     def _switch_off(self, _: bytes) -> None:
-        self.field.switch(False)
+        self.field.drive(False)
         self._target, self.type_a.uid = None, b""
 
     def _value(self, block: int) -> bytes:

@@ -16,6 +16,8 @@ from bridge.sim.modules.pending import Pending, Wait
 # A request wakes some cards and sends the others to idle, so they repeat themselves soon.
 _TRIES_TO_SETTLE = 4
 _MOST_TRIES = 3000
+# ISO 14443-3 gives a card this long to notice that the field is off.
+_RESET_TIME = 0.005
 
 
 #: Gives a frame to one card in the caller's own way, and returns the card's answer.
@@ -60,11 +62,16 @@ class Field:
         self.random = Random(0)
         #: The line's time, and whatever the command in hand has waited since.
         self.now = 0.0
+        #: Whether that time is true, so that the air's own times count. The wire sets it.
+        self.timed = False
         #: Tells when a card is moved, which may be in the middle of that wait. The wire sets it.
         self.clock: Callable[[], float] = lambda: self.now
         self._waited = 0.0
         self._waits: list[Wait] = []
         self._pending: list[Pending] = []
+        # The cards that were here when the module last switched off, and still have their state.
+        self._charged: list[Card] = []
+        self._off_since = 0.0
         self._first_polled: dict[Card, float] = {}
         self._planned_losses: list[tuple[Callable[[bytes], object], bool]] = []
         # Counts what may go otherwise at another try.
@@ -76,10 +83,22 @@ class Field:
         return self.cards[-1] if self.cards else None
 
     def switch(self, on: bool) -> None:
-        if not on:
+        """Off is off for long enough to reset the cards."""
+        if not (on and self.on):
             for card in self.cards:
                 self._power_down(card)
         self.on = on
+
+    def drive(self, on: bool) -> None:
+        """As a module switches it, at `now`: the cards sit out a gap that is too short."""
+        if self.timed and self.on and not on:
+            self.on, self._charged, self._off_since = False, list(self.cards), self.now
+            for card in self.cards:
+                self.cut_short(card)
+        elif on != self.on:
+            if self.now - self._off_since < _RESET_TIME:
+                self._charged = []
+            self.switch(on)
 
     def place(self, card: Card) -> None:
         """Instead of all others."""
@@ -252,7 +271,8 @@ class Field:
 
     def _power_down(self, card: Card) -> None:
         self.cut_short(card)
-        if self.on:
+        if self.on or card in self._charged:
+            self._charged = [each for each in self._charged if each is not card]
             self._first_polled.pop(card, None)
             card.random = self.random
             card.lose_field()

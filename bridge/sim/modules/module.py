@@ -77,8 +77,6 @@ class SimModule(ABC):
     max_reply: int
     #: It has no frames: `answer` takes each byte by itself, at `field.now`.
     bytewise = False
-    #: Whether the air takes time, for a module that shows it. Its line or bus sets this.
-    timed = True
 
     def __init__(self, baud: int, splitter: Splitter) -> None:
         self.baud = self._factory_baud = baud
@@ -166,5 +164,5 @@ class SimModule(ABC):
     def _set_antenna(self, data: bytes) -> None:
         """The YW-204's and M102's setting: bit 0 the antenna, bit 1 automatic request."""
         require(data[0] <= 0b11)
-        self.field.switch(bool(data[0] & 1))
+        self.field.drive(bool(data[0] & 1))
         self.auto_request = bool(data[0] & 2)

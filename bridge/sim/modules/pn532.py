@@ -205,7 +205,7 @@ class Pn532(SimModule):
 
     def _power_down(self, data: bytes) -> bytes:
         require(data[0] and data[1:] in (b"", b"\x00", b"\x01"))
-        self.field.switch(False)
+        self.field.drive(False)
         self._wake_sources = data[0]
         self._hsu.sleep(wakeable=bool(data[0] & _WAKE_ON_HSU))
         return bytes([Status.OK])
@@ -214,7 +214,7 @@ class Pn532(SimModule):
         item, values = data[0], data[1:]
         require(len(values) == _ITEM_SIZES.get(item))
         if item == _FIELD:
-            self.field.switch(bool(values[0] & 1))
+            self.field.drive(bool(values[0] & 1))
         elif item == _TIMINGS:
             require(max(values[1:]) <= _LONGEST_TIMEOUT)
             self._timeout_code = values[2]

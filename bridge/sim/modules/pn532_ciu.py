@@ -67,7 +67,7 @@ class Ciu:
 
     def write(self, address: int, value: int) -> None:
         if address == TX_CONTROL:
-            self._field.switch(bool(value & _DRIVERS))
+            self._field.drive(bool(value & _DRIVERS))
         elif address == STATUS_2:
             # Only an authentication sets this bit.
             value &= self._registers[address] | ~_CRYPTO1

@@ -92,7 +92,7 @@ class Initiator:
     def find(self, mode: int, data: bytes, most: int = 1) -> None:
         """One try to fill `targets`. The last ones are forgotten, and not told."""
         self.targets, self._response = [], b""
-        self._field.switch(True)
+        self._field.drive(True)
         self.ciu.tune(mode)
         with suppress(CardError):
             self.targets.append(self._activate(mode, data))

@@ -145,10 +145,10 @@ class Rc522(SimModule):
         self._timer_due = math.inf
         self._uart_register = None
         self.baud = self._factory_baud
-        self.field.switch(False)
+        self._drive_field()
 
     def _advance(self, now: float) -> None:
-        events, until = self._events, now if self.timed else math.inf
+        events, until = self._events, now if self.field.timed else math.inf
         while events or self._timer_due < math.inf:
             due = min(events[0][0], self._timer_due) if events else self._timer_due
             if due > until:
@@ -159,7 +159,7 @@ class Rc522(SimModule):
                 continue
             self._timer_due = math.inf
             self._registers[r.COM_IRQ] |= r.TIMER_IRQ
-            if not self.timed:
+            if not self.field.timed:
                 # Or an answer that is too late would look as if it had come in time.
                 events.clear()
         self._now = now
@@ -185,8 +185,8 @@ class Rc522(SimModule):
         asleep = self._registers[r.COMMAND] & r.POWER_DOWN
         on = bool(self._registers[r.TX_CONTROL] & r.DRIVERS) and not asleep
         if on != self.field.on:
-            self._field_since = self._now
-            self.field.switch(on)
+            self._field_since = self.field.now = self._now
+            self.field.drive(on)
             if self._events:
                 # No card is left to answer, but the chip does not know.
                 self._events = deque(event for event in self._events if event[1] == self._sent)
@@ -281,12 +281,12 @@ class Rc522(SimModule):
         registers, field = self._registers, self.field
         if not registers[r.TX_ASK] & r.FULL_MODULATION:
             return None
-        if self.timed and self._now < self._field_since + POWER_UP_TIME:
+        if self.field.timed and self._now < self._field_since + POWER_UP_TIME:
             return None
         if registers[r.TX_MODE] & (r.RATE | r.INVERTED) or registers[r.MF_RX] & r.NO_PARITY:
             frame = Frame(b"")
         field.now, writes = self._now, field.writes
-        heard = self._air.exchange(frame, end if self.timed else None)
+        heard = self._air.exchange(frame, end if self.field.timed else None)
         self._unread_write |= field.writes != writes
         return heard
 

@@ -30,7 +30,7 @@ class Yw204(SimModule):
         subtract_opcode = 0x17 if add_opcode == 0x16 else 0x16
         self.commands = {
             0x01: Command({1}, self._set_antenna),
-            0x02: Command({0}, lambda _: self.field.switch(False)),
+            0x02: Command({0}, lambda _: self.field.drive(False)),
             0x03: Command({3}, self._read_eeprom),
             0x04: Command(range(3, 19), self._write_eeprom),
             0x05: Command({1}, self._set_mode),

@@ -30,6 +30,7 @@ def test_only_deselect_or_the_field_ends_the_protocol(activated, kind):
     host.expect("54 80EC0000", "6985")
     host.expect(f"54 {SELECT}", "9000")
     host.expect("05 00")
+    host.expect("05 01")
     assert (host.card.selected, host.card.counter, host.card.writes) == (False, 1, 1)
 
 

@@ -240,6 +240,28 @@ def test_in_a_weak_field_a_host_that_activates_anew_has_no_apdu_run_twice_or_mix
     assert len(set(echoes)) == len(echoes)
 
 
+@pytest.mark.parametrize(
+    ("timed", "gap", "kept"), [(True, 0.0049, True), (True, 0.0051, False), (False, 0, False)]
+)
+def test_a_card_sits_out_a_short_gap_in_the_field(timed, gap, kept):
+    field, _ = in_protocol()
+    field.timed = timed
+    field.drive(False)
+    field.wait(gap)
+    field.drive(False)
+    field.drive(True)
+    assert field.card.selected == kept
+
+
+def test_a_card_that_is_lifted_in_a_short_gap_is_reset():
+    field, _ = wallet(make_card("phone"))
+    field.timed, uid = True, field.card.uid
+    field.drive(False)
+    field.add(field.card)
+    field.drive(True)
+    assert field.card.uid != uid
+
+
 def test_deselect_is_repeated():
     field, reader = in_protocol()
     field.lose_next(lambda frame: frame == b"\xc2")

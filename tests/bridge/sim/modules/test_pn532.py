@@ -307,6 +307,15 @@ def test_a_card_in_the_protocol_is_not_found_again_until_the_field_drops(kind, l
     assert host.ask(listing)[0] == 1
 
 
+@pytest.mark.parametrize(("pause", "found"), [(0, 0), (0.005, 1)])
+def test_the_field_must_stay_off_for_5_ms(pause, found):
+    host = awake("javacard", LIST_A)
+    host.line.wire_time = True
+    host.ask("32 01 00")
+    host.clock.sleep(pause)
+    assert host.ask(LIST_A)[0] == found
+
+
 def test_felica():
     host, idm = awake("felica"), "012E4CD8A3175B90"
     host.expect(LIST_FELICA, f"01 01 14 01 {idm} 0120220427674EFF 12FC")

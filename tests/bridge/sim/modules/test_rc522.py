@@ -53,6 +53,7 @@ def test_power_down_ends_the_field_and_keeps_the_registers():
     host = Host("ntag213").select()
     host.set("01 10")
     assert not host.module.field_on and host.read(0x01) == 0x10
+    host.clock.sleep(0.005)
     host.set("01 00")
     assert host.ask("26/7") is None  # The card is still starting.
     assert host.ask("26/7") == "44 00"
