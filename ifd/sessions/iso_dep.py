@@ -24,7 +24,10 @@ from ifd.sessions.states import Event
 PROBE = bytes.fromhex("00 CA 00 00 00")
 """GET DATA for a tag that does not exist. Any answer means present."""
 PROBE_AFTER = 1.0
-PROBE_TIMEOUT = 1.0
+PROBE_TIMEOUT = 2.5
+"""A module waits three FWT for a card that has left: 1.9 s at FWI 11, which is a slow card's."""
+PROBE_AGAIN_FOR = 0.4
+"""After a probe has failed, further ones start for so long."""
 FRAGILE_FOR = 60.0
 
 _SELECT_APPLICATION = (b"\x00\xa4\x04", b"\x90\x5a", b"\x5a")
@@ -151,16 +154,16 @@ class IsoDepSession(Session[IsoDepModule]):
         self._is_out_of_step = self._needs_same_uid = False
 
     def _probe(self) -> None:
-        if self._checker and self._answers(self._checker.check_presence):
-            return
-        if not self._checker and self._answers(self._probe_by_apdu):
-            return
-        # Even if it still lies there, it has lost its state, and the application must know.
-        self.end()
-        raise CardGone
-
-    def _probe_by_apdu(self) -> None:
-        self._module.exchange_apdu(PROBE, PROBE_TIMEOUT)
+        # A probe does no harm if it runs twice, and one that is answered restores the step.
+        by_apdu = partial(self._module.exchange_apdu, PROBE, PROBE_TIMEOUT)
+        if self._checker:
+            is_there = self._answers(self._checker.check_presence)
+        else:
+            is_there = self._answers(by_apdu, 1) or self._answers(by_apdu, within=PROBE_AGAIN_FOR)
+        if not is_there:
+            # Even if it still lies there, it has lost its state, and the application must know.
+            self.end()
+            raise CardGone
 
     @property
     def _may_have_random_uid(self) -> bool:

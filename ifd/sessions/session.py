@@ -4,6 +4,7 @@ Whoever announces a card to an application keeps its session, and sends commands
 The only way from an idle card to a card command leads through `_wake`, which compares the UID.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -213,12 +214,20 @@ class Session(Generic[M]):
         is_recent = self._clock.now() < self.last_contact + _JUST_NOW
         return is_recent and self._answers_in_a_row >= _PROOF_OF_A_GOOD_FIELD
 
-    def _answers(self, question: Callable[[], object], tries: int = WEAK_FIELD_TRIES) -> bool:
+    def _answers(
+        self,
+        question: Callable[[], object],
+        tries: int = WEAK_FIELD_TRIES,
+        within: float = math.inf,
+    ) -> bool:
         """Without waking it."""
+        give_up = self._clock.now() + within
         for _ in range(tries):
             with suppress(Refused):
                 retry(question)
                 return True
+            if self._clock.now() >= give_up:
+                break
         return False
 
     def _repeatable(self, action: Callable[[], T], refusal_is_likely: bool = False) -> T:

@@ -63,7 +63,8 @@ class VicinitySession(PagedSession[VicinityModule]):
         if command == WRITE:
             self.write(parameters[0], parameters[1:])
         elif command in (WRITE_AFI, WRITE_DSFID):
-            self._commit(send, partial(self._inspect_byte, command, parameters))
+            before = self._byte(command)
+            self._commit(send, partial(self._inspect_byte, command, parameters, before))
         elif command == LOCK or command in _WRITE_OF:
             # A lock cannot be repeated to get its confirmation, so first see that it is open.
             if self._lock_outcome(command, parameters) is Outcome.DONE:
@@ -79,20 +80,19 @@ class VicinitySession(PagedSession[VicinityModule]):
                 return Outcome.NOT_DONE
         return super()._inspect(page, data, before)
 
-    def _inspect_byte(self, write: int, value: bytes) -> Outcome:
+    def _inspect_byte(self, write: int, value: bytes, before: bytes) -> Outcome:
         if not (now := self._byte(write)):
-            return Outcome.IN_DOUBT
-        return Outcome.DONE if now == value else Outcome.NOT_DONE
+            return Outcome.UNPROVED
+        if now != value:
+            return Outcome.NOT_DONE
+        return Outcome.UNPROVED if before == value else Outcome.DONE
 
     def _lock_outcome(self, lock: int, parameters: bytes) -> Outcome:
         """DONE if it is locked, NOT_DONE if it is open."""
-        try:
-            if lock == LOCK:
+        if lock == LOCK:
+            with suppress(Refused):
                 return Outcome.DONE if self._is_locked(parameters[0]) else Outcome.NOT_DONE
-            value = self._byte(_WRITE_OF[lock])
-        except Refused:
-            return Outcome.IN_DOUBT
-        if not value:
+        if lock == LOCK or not (value := self._byte(_WRITE_OF[lock])):
             return Outcome.IN_DOUBT
         # No command shows the other two locks, but only a locked byte refuses its own value.
         try:
@@ -108,7 +108,9 @@ class VicinitySession(PagedSession[VicinityModule]):
 
     def _byte(self, write: int) -> bytes:
         """The AFI or the DSFID, whichever this command writes. Empty if the tag does not tell."""
-        information = self._insist(partial(self._send, SYSTEM_INFORMATION))
+        information = b""
+        with suppress(Refused):
+            information = self._repeatable(partial(self._send, SYSTEM_INFORMATION))
         flags, fields = int.from_bytes(information[:1]), information[9:]
         has_dsfid, has_afi = flags & 1, flags >> 1 & 1
         return fields[has_dsfid:][:has_afi] if write == WRITE_AFI else fields[:has_dsfid]

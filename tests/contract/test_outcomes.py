@@ -191,19 +191,19 @@ def test_a_card_that_is_pulled_in_mid_apdu_fails_the_call_in_time(module, fwi):
     ],
 )
 def test_a_power_down_takes_the_cards_power_without_an_event(setup):
-    rig, switched = VirtualRig(setup), {}
-    switch = rig.module.field.switch
+    rig, switched = VirtualRig(setup), []
+    drive = rig.module.field.drive
 
     def watch(on):
         if on != rig.module.field.on:
-            switched.setdefault(on, rig.clock.now())
-        switch(on)
+            switched.append(rig.clock.now())
+        drive(on)
 
-    rig.module.field.switch = watch
+    rig.module.field.drive = watch
     rig.reader.power_down(rig.session)
     rig.reader.power_up(rig.session)
     rig.rest(2)
-    assert switched[True] - switched[False] > 0.02
+    assert max(on - off for off, on in zip(switched[::2], switched[1::2], strict=True)) > 0.02
     assert rig.reader.session is rig.session
 
 

@@ -133,6 +133,8 @@ def test_a_lost_reply_fails_the_call_and_keeps_the_card(stack):
     card.expect(SELECT_APPLET)
     bridge.line.faults.plan(Fault.FLIPPED_REPLY, on_write=True)
     assert fails_with(scard.SCARD_E_NOT_TRANSACTED, card.send, COUNT)
+    assert fails_with(scard.SCARD_E_NOT_TRANSACTED, card.send, COUNT)
+    card.expect(SELECT_APPLET)
     card.expect(COUNT, "00 02 90 00")
 
 

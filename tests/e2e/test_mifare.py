@@ -70,7 +70,8 @@ def test_a_swap_in_a_run_of_writes(stack, module, kind):
         for _ in range(100_000):
             answers.append(card.send(write(4, bytes(16 if kind == "classic1k" else 4))).hex())
     assert set(answers) <= {"9000", "6581", "6300"}
-    assert answers.count("9000") == bridge.card.writes > 0
+    done, in_doubt = answers.count("9000"), answers.count("6581")
+    assert 0 < done <= bridge.card.writes <= done + in_doubt <= done + 1
     eventually(lambda: bridge.events == events + 2)
     bridge.connect().expect("FF CA 00 00 00", ok(second.uid))
     assert (bridge.events, second.writes) == (events + 2, 0)

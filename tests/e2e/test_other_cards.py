@@ -41,7 +41,8 @@ def test_a_desfire_chain_with_pauses_on_every_module(stack):
 
 @pytest.mark.parametrize("module", modules_holding("javacard"))
 def test_a_kiosk_keeps_its_selection_and_sees_the_card_leave(stack, module):
-    bridge = stack.serve(module, "javacard")
+    # A module waits three FWT for a card that has left. This ATS has the common FWI 8.
+    bridge = stack.serve(module, make_card("javacard", ats=bytes.fromhex("05 78 77 81 02")))
     card = bridge.connect()
     card.expect(SELECT_APPLET)
     time.sleep(1.5)

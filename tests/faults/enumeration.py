@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from tests.cards import COUNT, ok
 from tests.faults.commands import COMMANDS
-from tests.faults.injection import OF_ONE_FRAME, POSSIBLE, Injector, Place, Place
+from tests.faults.injection import OF_ONE_FRAME, POSSIBLE, Injector, Place
 from tests.faults.judge import Claim, claim_of, is_true, state_of
 from tests.rig import VirtualRig
 

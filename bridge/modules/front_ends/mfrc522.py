@@ -133,14 +133,15 @@ class Mfrc522:
         writes = [*self._preparation(timeout), *self._stop(), (IRQ, _CLEAR_FLAGS), (FIFO, frame)]
         self._is_ciphering = True
         try:
-            command, status = self._run(
+            command, level, status = self._run(
                 [*writes, (COMMAND, _AUTHENTICATE)],
                 _DONE,
                 2 * len(frame),
                 timeout,
-                bytes([COMMAND, STATUS_2]),
+                bytes([COMMAND, FIFO_LEVEL, STATUS_2]),
             )
-            if command & 0x0F or not status & _CRYPTO1_ON:
+            # Only an empty FIFO shows that it ran: Crypto1 may still be on from the last time.
+            if command & 0x0F or level or not status & _CRYPTO1_ON:
                 raise Refused("no authentication")
         except Refused:
             self._note_failure()

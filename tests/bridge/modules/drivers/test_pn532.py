@@ -37,7 +37,7 @@ def test_a_broken_chain_does_not_run_into_the_next_apdu(step):
     rig.expect(COUNT, "6F 00")
     assert (rig.session.gone, rig.card.writes) == (False, 0)
     rig.expect(SELECT_APPLET)
-    assert list(rig.card.apdus) == [SELECT_APPLET] * 2
+    assert rig.card.apdus[-1] == SELECT_APPLET
 
 
 def test_the_rest_of_a_lost_response_is_not_the_next_ones():

@@ -6,7 +6,18 @@ import pytest
 
 from bridge.sim.catalog import make_card
 from bridge.sim.faults import Fault, Faults
-from tests.cards import COUNT, SELECT_APPLET, direct, echo, get, ok, read, write
+from tests.cards import (
+    COUNT,
+    SELECT_APPLET,
+    authenticate,
+    direct,
+    echo,
+    get,
+    load_key,
+    ok,
+    read,
+    write,
+)
 from tests.rig import VirtualRig
 
 WIRES = ["rc522", "rc522-i2c", "rc522-spi"]
@@ -127,3 +138,18 @@ def test_one_misread_status_does_not_send_the_command_again(wire, spared):
     rig.line.faults.plan(Fault.LOST_REPLY, after=spared)
     rig.expect(read(4), ok(bytes(16)))
     assert (len(frames), rig.line.faults.injected.total()) == (1, 1)
+
+
+@pytest.mark.parametrize("bit", range(4))
+def test_an_authentication_that_never_ran_does_not_pass_for_the_one_before(bit):
+    rig = VirtualRig("rc522-spi/classic1k")
+    rig.login(4)
+    write_register = rig.module.write
+
+    def mishear(register, value, now):
+        write_register(register, value ^ 1 << bit if (register, value) == (1, 0x0E) else value, now)
+        rig.module.write = write_register if (register, value) == (1, 0x0E) else mishear
+
+    rig.module.write = mishear
+    rig.expect(load_key(bytes(6)))
+    rig.expect(authenticate(4), "63 00")
