@@ -1,5 +1,6 @@
 """Each fault at each step of a command, and each second fault at the steps that follow it."""
 
+import random
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -30,6 +31,7 @@ class Tally:
 def run(wire, name, plan, tally):
     """Adds the outcome to `tally`. Returns the claim, and the steps that the command took."""
     command = COMMANDS[name]
+    random.seed(0)  # A run must repeat its steps, up to the next fault.
     rig = VirtualRig(f"{wire}/{command.kind}", baud=_BAUD.get(wire))
     command.prepare(rig)
     states = command.states(state_of(rig.card))

@@ -62,7 +62,6 @@ class Injector:
         self._faults.of_request = lambda baud: self._on_wire(Place.REQUEST, Fault.LOST_REQUEST)
         self._faults.of_reply = lambda baud, wrote: self._on_wire(Place.REPLY, Fault.LOST_REPLY)
         self._field._answers = self._on_air
-        self._faults._random.seed(sum(plan))  # So that it is not always the same bit that flips.
 
     def stop(self):
         del self._faults.of_request, self._faults.of_reply, self._field._answers
@@ -74,6 +73,7 @@ class Injector:
     def _on_wire(self, place, loss):
         if (mishap := self._next(Step(place))) is None:
             return None
+        self._faults._random.seed(len(self.steps))  # It picks the bit that flips.
         if mishap is Mishap.LINK_DIES:
             self._rig.port.close()
         if mishap is Mishap.RESTART:
