@@ -1,13 +1,4 @@
-"""The few ways in which a command fails, and the remedy for the commonest."""
-
-from collections.abc import Callable
-from contextlib import suppress
-from typing import TypeVar
-
-T = TypeVar("T")
-
-MAX_LOST_REPLIES = 12
-"""In one step. A line that loses more is as good as down."""
+"""The few ways in which a command fails."""
 
 
 class ReaderError(Exception):
@@ -68,14 +59,6 @@ class BadData(ReaderError):
 
 class NoSuchBlock(ReaderError):
     pass
-
-
-def retry(step: Callable[[], T]) -> T:
-    """Repeat a step that may be repeated, until its reply arrives."""
-    for _ in range(MAX_LOST_REPLIES):
-        with suppress(ReplyLost):
-            return step()
-    raise LinkDown("the line loses too many frames")
 
 
 def link_failure_behind(error: BaseException | None) -> LinkDown | None:

@@ -7,6 +7,7 @@ Each may raise `Refused`, after which the card is taken to be idle, `ReplyLost` 
 from typing import ClassVar, Protocol, runtime_checkable
 
 from atr.card import Card, Family
+from ifd.effort import Patience
 from ifd.formats.trailer import Key
 
 
@@ -29,8 +30,12 @@ class Module(Protocol):
     """Whether polling one family more often gains more than it takes from the others."""
     activating_commands: frozenset[int]
     """The native commands after which another card may be active, or none."""
-    field_resets: int
-    """How often it has dropped the field, which gives some cards a new UID."""
+    patience: Patience
+    """The deadline that the reader's tries share with the module's own."""
+
+    @property
+    def field_resets(self) -> int:
+        """How often it has dropped the field, which gives some cards a new UID."""
 
     @property
     def spare_tries(self) -> int:

@@ -3,7 +3,8 @@
 import math
 from functools import partial
 
-from ifd.errors import ExchangeInDoubt, Refused, retry
+from ifd.effort import retry
+from ifd.errors import ExchangeInDoubt, Refused
 from ifd.module import Clock, SamModule
 from ifd.outcome import Change
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from atr.card import CLASSIC_KINDS, Kind
 from ifd.apdu import READER_CLASS, is_extended, is_well_formed, parse
 from ifd.formats.geometry import BLOCK_SIZE, chunks, is_trailer, trailer_of
-from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
+from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import KeyType
 from ifd.formats.type2 import NtagCommand
 from ifd.hexdump import ALL, show
@@ -25,8 +25,27 @@ _MIFARE_KINDS = (*CLASSIC_KINDS, Kind.TYPE_2, Kind.OTHER_A)
 # How much of a frame shows, by its first byte and its length. None is as long as a block, with
 # or without a CRC: the second half of a write has no command, and may begin like any.
 _MIFARE_FRAMES: dict[tuple[int, int], int] = {
-    **{(each, 2): 2 for each in (READ, WRITE, DECREMENT, INCREMENT, RESTORE, TRANSFER)},
-    **{(each, 6): 2 for each in (WRITE_PAGE, DECREMENT, INCREMENT, RESTORE, TRANSFER)},
+    **{
+        (each, 2): 2
+        for each in (
+            Mifare.READ,
+            Mifare.WRITE,
+            Mifare.DECREMENT,
+            Mifare.INCREMENT,
+            Mifare.RESTORE,
+            Mifare.TRANSFER,
+        )
+    },
+    **{
+        (each, 6): 2
+        for each in (
+            Mifare.WRITE_PAGE,
+            Mifare.DECREMENT,
+            Mifare.INCREMENT,
+            Mifare.RESTORE,
+            Mifare.TRANSFER,
+        )
+    },
     **{(each, 12): 2 for each in KeyType},
     (NtagCommand.GET_VERSION, 1): 1,
     (NtagCommand.AUTHENTICATE, 2): 2,

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
-from ifd.errors import ReplyLost, retry
+from ifd.effort import retry
+from ifd.errors import ReplyLost
 from ifd.module import Clock, SignalModule
 
 RED, GREEN = 0x01, 0x02

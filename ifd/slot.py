@@ -14,7 +14,8 @@ from functools import partial
 
 from atr.card import Card, Family
 from ifd import signals
-from ifd.errors import CardGone, ReplyLost, retry
+from ifd.effort import retry
+from ifd.errors import CardGone, ReplyLost
 from ifd.module import Clock, Module, SignalModule
 from ifd.polling import Polling
 from ifd.sessions.catalog import session_type

@@ -15,7 +15,8 @@ from bridge.wire.bus import I2cBus, SpiBus
 from bridge.wire.opening import Opened
 from bridge.wire.ports import is_ambiguous
 from bridge.wire.reset_pin import Pin, PinName
-from ifd.errors import LinkDown, retry
+from ifd.effort import retry
+from ifd.errors import LinkDown
 from ifd.module import Clock
 
 _THOROUGH_EVERY = 8

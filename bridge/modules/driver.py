@@ -9,6 +9,7 @@ from atr.card import Card, Family
 from bridge.wire.bus import Bus, I2cDevice, SpiDevice
 from bridge.wire.opening import Wire
 from bridge.wire.port import Port
+from ifd.effort import Patience
 from ifd.module import Clock
 
 PROBE_TIMEOUT = 0.1
@@ -48,6 +49,7 @@ class Driver(ABC):
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
         self.wire = wire
         self.field_resets = 0
+        self.patience = Patience(clock.now)
         self._cards_are_disturbed = False
         """An application's own command may have halted a card, or taken one to ISO 14443-4."""
         self._clock = clock

@@ -4,8 +4,9 @@ from enum import IntEnum
 
 from atr.card import Family
 from ifd.commands import tlv
+from ifd.effort import retry
 from ifd.emulated_pn532.chip import Chip
-from ifd.errors import BadData, CardGone, Refused, Unsupported, retry
+from ifd.errors import BadData, CardGone, Refused, Unsupported
 from ifd.module import IsoDepModule, Module
 from ifd.polling import CardType
 from ifd.settings import Parameters

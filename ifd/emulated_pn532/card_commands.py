@@ -6,7 +6,7 @@ They go through the card's session like any pseudo-APDU, so the same guards hold
 from atr.card import ISO_DEP_KINDS
 from ifd.errors import Refused, Unsupported
 from ifd.formats.geometry import BLOCK_SIZE
-from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
+from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key, KeyType
 from ifd.formats.type2 import NtagCommand
 from ifd.sessions.classic import ClassicSession
@@ -15,7 +15,7 @@ from ifd.sessions.session import CardSession
 from ifd.sessions.type2 import Type2Session
 
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
-_TWO_STEPS = (WRITE, INCREMENT, DECREMENT)
+_TWO_STEPS = (Mifare.WRITE, Mifare.INCREMENT, Mifare.DECREMENT)
 _QUERIES = (b"\x60", b"\x39\x02", b"\x3c\x00")
 
 
@@ -37,7 +37,9 @@ class TargetCommands:
         raise Unsupported
 
     def _classic(self, card: ClassicSession, frame: bytes, first_half: bytes) -> bytes:
-        if len(first_half) == 2 and len(frame) == (BLOCK_SIZE if first_half[0] == WRITE else 4):
+        if len(first_half) == 2 and len(frame) == (
+            BLOCK_SIZE if first_half[0] == Mifare.WRITE else 4
+        ):
             frame, first_half = first_half + frame, b""  # On the air, the data comes apart.
         elif len(frame) == 2 and frame[0] in _TWO_STEPS and card.is_authenticated:
             self._first_half = frame
@@ -45,25 +47,25 @@ class TargetCommands:
         command, block, data = frame[0], frame[1] if frame[1:] else -1, frame[2:]
         if block < 0:
             raise Unsupported
-        if command == READ and not data:
+        if command == Mifare.READ and not data:
             return card.read(block, BLOCK_SIZE)
         if command in tuple(KeyType) and len(data) == 10:
             if data[6:] not in (card.card.uid[-4:], card.card.uid[:4]):
                 raise Refused("another card's UID")
             card.authenticate(block, Key(KeyType(command), data[:6]))
-        elif command == WRITE and len(data) == BLOCK_SIZE:
+        elif command == Mifare.WRITE and len(data) == BLOCK_SIZE:
             card.write(block, data)
         elif (command, len(data)) in (
-            (DECREMENT, 4),
-            (INCREMENT, 4),
-            (RESTORE, 4),
-            (RESTORE, 0),
+            (Mifare.DECREMENT, 4),
+            (Mifare.INCREMENT, 4),
+            (Mifare.RESTORE, 4),
+            (Mifare.RESTORE, 0),
         ):
             card.read_value(block)
             self._first_half = frame
-        elif command == TRANSFER and len(data) in (0, 4):  # libnfc sends four spare bytes.
+        elif command == Mifare.TRANSFER and len(data) in (0, 4):  # libnfc sends four spare bytes.
             _transfer(card, first_half, block)
-        elif command in (DECREMENT, INCREMENT, RESTORE, TRANSFER):
+        elif command in (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE, Mifare.TRANSFER):
             raise Refused("a malformed half of a value operation")
         else:
             raise Unsupported
@@ -79,7 +81,7 @@ class TargetCommands:
             tag.select_sector(frame[-1])
         elif frame in _QUERIES:
             return tag.query(frame)
-        elif shape == (READ, 2):
+        elif shape == (Mifare.READ, 2):
             return tag.read(frame[1], BLOCK_SIZE)
         elif shape == (NtagCommand.FAST_READ, 3):
             return tag.fast_read(frame[1], frame[2])
@@ -89,7 +91,7 @@ class TargetCommands:
             return tag.request_challenge(frame)
         elif shape == (NtagCommand.AUTHENTICATE_PART_2, 17):
             return tag.answer_challenge(frame)
-        elif shape in ((WRITE_PAGE, 6), (WRITE, 18)):
+        elif shape in ((Mifare.WRITE_PAGE, 6), (Mifare.WRITE, 18)):
             tag.write(frame[1], frame[2:6])
         else:
             raise Unsupported
@@ -97,11 +99,11 @@ class TargetCommands:
 
 
 def _transfer(card: ClassicSession, first_half: bytes, target: int) -> None:
-    if len(first_half) < 6 and first_half[:1] != bytes([RESTORE]):
+    if len(first_half) < 6 and first_half[:1] != bytes([Mifare.RESTORE]):
         raise Refused("nothing to transfer")
     command, source = first_half[:2]
-    if command == RESTORE:
+    if command == Mifare.RESTORE:
         card.copy_value(source, target)
     else:
-        step = card.add if command == INCREMENT else card.subtract
+        step = card.add if command == Mifare.INCREMENT else card.subtract
         step(source, int.from_bytes(first_half[2:], "little", signed=True), target)

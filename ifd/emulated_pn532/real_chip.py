@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from atr.card import Family
+from ifd.effort import retry
 from ifd.emulated_pn532.opcodes import ERROR, ChipCommand
-from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed, retry
+from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
 from ifd.outcome import once

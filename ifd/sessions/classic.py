@@ -5,7 +5,7 @@ from functools import partial
 
 from ifd.errors import BadData, Refused, Unsupported
 from ifd.formats.geometry import is_trailer
-from ifd.formats.opcodes import DECREMENT, INCREMENT
+from ifd.formats.opcodes import Mifare
 from ifd.formats.value import ValueBlock
 from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy, ValueTransfer
 from ifd.outcome import Outcome
@@ -22,10 +22,10 @@ class ClassicSession(ClassicBlocks):
         self._write(block, bytes(ValueBlock(value, address=block)))
 
     def add(self, block: int, amount: int, target: int | None = None) -> None:
-        self._change_value(INCREMENT, block, amount, block if target is None else target)
+        self._change_value(Mifare.INCREMENT, block, amount, block if target is None else target)
 
     def subtract(self, block: int, amount: int, target: int | None = None) -> None:
-        self._change_value(DECREMENT, block, amount, block if target is None else target)
+        self._change_value(Mifare.DECREMENT, block, amount, block if target is None else target)
 
     def copy_value(self, source: int, target: int) -> None:
         self._require_value_blocks(source, target)
@@ -33,9 +33,11 @@ class ClassicSession(ClassicBlocks):
         trailer = self._trailer()
         if not all(trailer.lets_decrement(block, self._key) for block in (source, target)):
             raise Refused
-        if isinstance(module := self._module, ValueCopy):
-            copy = partial(module.copy_value, source, target)
-            self._commit(copy, partial(self._inspect_value, target, None, original))
+        module, inspect = self._module, partial(self._inspect_value, target, None, original)
+        if isinstance(module, ValueTransfer):
+            self._commit(partial(module.transfer_value, Mifare.RESTORE, source, 0, target), inspect)
+        elif isinstance(module, ValueCopy):
+            self._commit(partial(module.copy_value, source, target), inspect)
         else:
             self._write(target, bytes(original))
 
@@ -52,7 +54,9 @@ class ClassicSession(ClassicBlocks):
             raise BadData("a negative amount")
         self._require_value_blocks(source, target)
         original = self._read(source)
-        result = ValueBlock.decode(original).plus(amount if operation == INCREMENT else -amount)
+        result = ValueBlock.decode(original).plus(
+            amount if operation == Mifare.INCREMENT else -amount
+        )
         if target == source:
             before, step = original, self._value_step(operation, source, amount, result)
         else:
@@ -72,7 +76,9 @@ class ClassicSession(ClassicBlocks):
     def _value_step(
         self, operation: int, block: int, amount: int, result: ValueBlock
     ) -> Callable[[], None]:
-        module, adds = self._module, operation == INCREMENT
+        module, adds = self._module, operation == Mifare.INCREMENT
+        if isinstance(module, ValueTransfer):
+            return partial(module.transfer_value, operation, block, amount, block)
         if isinstance(module, ValueArithmetic):
             return partial(module.increment if adds else module.decrement, block, amount)
         trailer = self._trailer()
@@ -91,7 +97,9 @@ class ClassicSession(ClassicBlocks):
         if isinstance(module := self._module, ValueTransfer):
             return partial(module.transfer_value, operation, source, amount, target)
         trailer, key = self._trailer(), self._key
-        may_compute = trailer.lets_increment if operation == INCREMENT else trailer.lets_decrement
+        may_compute = (
+            trailer.lets_increment if operation == Mifare.INCREMENT else trailer.lets_decrement
+        )
         if not (may_compute(source, key) and trailer.lets_decrement(target, key)):
             raise Refused
         if not trailer.lets_write(target, key):

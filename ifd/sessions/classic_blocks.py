@@ -4,7 +4,8 @@ from contextlib import suppress
 from functools import cached_property, partial
 
 from atr.card import Kind
-from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, Unsupported, WrongLength, retry
+from ifd.effort import retry
+from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, Unsupported, WrongLength
 from ifd.formats.geometry import (
     BLOCK_SIZE,
     MAX_BLOCKS,

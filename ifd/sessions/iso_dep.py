@@ -15,7 +15,8 @@ from functools import cached_property, partial
 
 from atr.card import Card, Family
 from ifd.apdu import is_well_formed
-from ifd.errors import CardGone, ExchangeInDoubt, Refused, ReplyLost, StateLost, WrongLength, retry
+from ifd.effort import retry
+from ifd.errors import CardGone, ExchangeInDoubt, Refused, ReplyLost, StateLost, WrongLength
 from ifd.module import IsoDepModule, PresenceModule
 from ifd.outcome import Change
 from ifd.sessions.session import Session

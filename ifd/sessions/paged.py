@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from functools import partial
 
+from ifd.effort import EFFORT
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.outcome import Change, Outcome
@@ -10,8 +11,6 @@ from ifd.sessions.session import M, Session
 
 PAGE_SIZE = 4
 _ADDRESSABLE_PAGES = 256
-_READ_TRIES = 4
-"""Before a page counts as having been unreadable all along, which is common and no fault."""
 
 
 class PagedSession(Session[M], ABC):
@@ -50,7 +49,7 @@ class PagedSession(Session[M], ABC):
         self._commit(partial(self._store, page, data), partial(self._inspect, page, data, before))
 
     def _before_writing(self, page: int) -> bytes | None:
-        return None if self._is_plain(page) else self._content(page, _READ_TRIES)
+        return None if self._is_plain(page) else self._content(page, EFFORT.first_reads)
 
     def _inspect(self, page: int, data: bytes, before: bytes | None) -> Outcome:
         """What became of a write that was not confirmed. `before` is None if it was not read."""

@@ -14,14 +14,8 @@ from typing import Generic, TypeVar
 from atr.build import atr_of
 from atr.card import Card
 from ifd.apdu import Rejected, Status
-from ifd.errors import (
-    MAX_LOST_REPLIES,
-    CardGone,
-    Refused,
-    ReplyLost,
-    Unsupported,
-    retry,
-)
+from ifd.effort import EFFORT, retry
+from ifd.errors import CardGone, Refused, ReplyLost, Unsupported
 from ifd.module import Clock, Module
 from ifd.outcome import Change, Outcome
 from ifd.sessions.states import Event, State
@@ -30,9 +24,6 @@ from ifd.settings import Settings
 T = TypeVar("T")
 M = TypeVar("M", bound=Module, covariant=True)
 
-WEAK_FIELD_TRIES = 12
-"""With one frame in ten lost, so many failures in a row do not happen by chance."""
-_WRITE_TRIES = 4
 POWER_OFF_TIME = 0.02
 """ISO 14443-3 gives a card 5 ms to lose its state, but a card's capacitor can outlast that."""
 _JUST_NOW, _PROOF_OF_A_GOOD_FIELD = 0.03, 16
@@ -185,7 +176,8 @@ class Session(Generic[M]):
 
     def _find(self, wanted: Card) -> None:
         self._move(Event.REFUSAL)
-        found = retry(lambda: self._module.wake(wanted))
+        with self._module.patience:
+            found = retry(lambda: self._module.wake(wanted))
         if found is None or not wanted.is_same(found):
             self.end()
             raise CardGone
@@ -197,7 +189,8 @@ class Session(Generic[M]):
         self.activate()
         self._move(Event.COMMAND)
         try:
-            result = action()
+            with self._module.patience:
+                result = action()
         except Refused:
             if not (self._is_irreplaceable and self._answers(self._ping_card)):
                 self._move(Event.REFUSAL)
@@ -215,19 +208,17 @@ class Session(Generic[M]):
         return is_recent and self._answers_in_a_row >= _PROOF_OF_A_GOOD_FIELD
 
     def _answers(
-        self,
-        question: Callable[[], object],
-        tries: int = WEAK_FIELD_TRIES,
-        within: float = math.inf,
+        self, question: Callable[[], object], tries: int = EFFORT.refusals, within: float = math.inf
     ) -> bool:
-        """Without waking it."""
+        """Whether the card answers, without being woken, in so many tries and seconds."""
         give_up = self._clock.now() + within
-        for _ in range(tries):
-            with suppress(Refused):
-                retry(question)
-                return True
-            if self._clock.now() >= give_up:
-                break
+        with self._module.patience:
+            for _ in range(tries):
+                with suppress(Refused), self._module.patience:
+                    retry(question)
+                    return True
+                if self._clock.now() >= give_up:
+                    break
         return False
 
     def _repeatable(self, action: Callable[[], T], refusal_is_likely: bool = False) -> T:
@@ -240,22 +231,24 @@ class Session(Generic[M]):
         tries = 1 if is_believed else 2
         return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
 
-    def _insist(self, action: Callable[[], T], tries: int = WEAK_FIELD_TRIES) -> T:
+    def _insist(self, action: Callable[[], T], tries: int = EFFORT.refusals) -> T:
         """As `_repeatable`, where a write's outcome hangs on the answer."""
         return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
 
     def _despite_noise(self, action: Callable[[], T], tries: int) -> T:
         """Believe a refusal after so many tries, or after more where it may be a lost frame."""
-        for refusals in range(1, WEAK_FIELD_TRIES):
-            try:
-                result = action()
-            except Refused:
-                if refusals >= tries + self._module.spare_tries and not self._refusal_may_be_noise:
-                    raise
-            else:
-                self._answers_in_a_row *= refusals == 1  # Else a frame was lost.
-                return result
-        return action()
+        with self._module.patience:
+            for refusals in range(1, EFFORT.refusals):
+                try:
+                    result = action()
+                except Refused:
+                    is_enough = refusals >= tries + self._module.spare_tries
+                    if is_enough and not self._refusal_may_be_noise:
+                        raise
+                else:
+                    self._answers_in_a_row *= refusals == 1  # Else a frame was lost.
+                    return result
+            return action()
 
     @property
     def _refusal_may_be_noise(self) -> bool:
@@ -272,8 +265,8 @@ class Session(Generic[M]):
         repeated while it is in doubt.
         """
         refusals, lost, uncertain = 0, 0, False
-        with Change() as change:
-            while refusals < self._write_tries(uncertain) and lost < MAX_LOST_REPLIES:
+        with Change() as change, self._module.patience:
+            while refusals < self._write_tries(uncertain) and lost < EFFORT.lost_replies:
                 self.activate()
                 try:
                     change.send(partial(self._attempt, write))
@@ -291,12 +284,12 @@ class Session(Generic[M]):
                 change.outcome = outcome
                 if outcome is Outcome.IN_DOUBT and not idempotent:
                     break
-            if change.outcome is Outcome.UNPROVED and lost < MAX_LOST_REPLIES:
+            if change.outcome is Outcome.UNPROVED and lost < EFFORT.lost_replies:
                 change.outcome = Outcome.NOT_DONE
             raise Refused
 
     def _write_tries(self, uncertain: bool) -> int:
-        return WEAK_FIELD_TRIES if uncertain else _WRITE_TRIES + self._module.spare_tries
+        return EFFORT.refusals if uncertain else EFFORT.writes + self._module.spare_tries
 
 
 CardSession = Session[Module]

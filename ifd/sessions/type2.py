@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from ifd.effort import EFFORT
 from ifd.errors import BadData, Refused, WriteInDoubt
 from ifd.formats.type2 import (
     CONFIGURATIONS,
@@ -15,7 +16,6 @@ from ifd.formats.type2 import (
 )
 from ifd.outcome import Outcome
 from ifd.sessions.paged import PAGE_SIZE
-from ifd.sessions.session import WEAK_FIELD_TRIES
 from ifd.sessions.type2_pages import Type2Pages
 
 _PADDING = bytes(3 * PAGE_SIZE)
@@ -102,9 +102,9 @@ class Type2Session(Type2Pages):
         may_count = not self._has_page(ULTRALIGHT_C_READABLE_PAGES)
         if may_count and is_second:
             return Outcome.IN_DOUBT  # The earlier write would pass for this one.
-        if may_count and self._content(COUNTER_PAGE, WEAK_FIELD_TRIES) == before:
+        if may_count and self._content(COUNTER_PAGE, EFFORT.refusals) == before:
             self._drop_field()
-        if (now := self._content(COUNTER_PAGE, WEAK_FIELD_TRIES)) == before:
+        if (now := self._content(COUNTER_PAGE, EFFORT.refusals)) == before:
             return Outcome.NOT_DONE
         return Outcome.DONE if now and (may_count or now == data) else Outcome.IN_DOUBT
 

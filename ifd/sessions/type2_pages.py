@@ -4,15 +4,14 @@ import math
 from contextlib import suppress
 from functools import partial
 
-from ifd.errors import Refused, ReplyLost, Unsupported, retry
+from ifd.effort import EFFORT, retry
+from ifd.errors import Refused, ReplyLost, Unsupported
 from ifd.formats.type2 import ULTRALIGHT_C_READABLE_PAGES, NtagCommand
 from ifd.module import FrameModule, NtagModule, Type2Module
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
-from ifd.sessions.session import WEAK_FIELD_TRIES
 from ifd.sessions.states import Event, State
 
 _PAGES_A_READ, _MAX_FAST_READ = 4, 15
-_PING_TRIES = 2
 _READ_SIGNATURE = bytes([NtagCommand.READ_SIG, 0x00])
 LOGIN_PAUSE = 15.0
 """How long an Ultralight C is left alone between the two steps of its login."""
@@ -142,7 +141,7 @@ class Type2Pages(PagedSession[Type2Module]):
             self._module.write_page(page, data)
         except Refused:
             # A NAK sends a tag to idle. One that still answers keeps its login for the next try.
-            tries = WEAK_FIELD_TRIES if self._module.field_is_weak else _PING_TRIES
+            tries = EFFORT.refusals if self._module.field_is_weak else EFFORT.pings
             if self._answers(self._ping_card, tries):
                 raise ReplyLost("the write or its ACK was lost on the air") from None
             raise

@@ -4,34 +4,33 @@ from contextlib import suppress
 from functools import partial
 
 from ifd.errors import Refused, Unsupported, WrongLength
-from ifd.formats.iso15693 import (
-    INVENTORY,
-    LOCK,
-    LOCK_AFI,
-    LOCK_DSFID,
-    READ,
-    READ_MULTIPLE,
-    RESET_TO_READY,
-    SECURITY_STATUS,
-    SELECT,
-    STAY_QUIET,
-    SYSTEM_INFORMATION,
-    WRITE,
-    WRITE_AFI,
-    WRITE_DSFID,
-)
+from ifd.formats.iso15693 import Vicinity
 from ifd.module import VicinityModule
 from ifd.outcome import Outcome
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 
-_PARAMETER_SIZES = {
-    **dict.fromkeys((STAY_QUIET, SELECT, RESET_TO_READY, SYSTEM_INFORMATION), 0),
-    **dict.fromkeys((LOCK_AFI, LOCK_DSFID), 0),
-    **dict.fromkeys((READ, LOCK, WRITE_AFI, WRITE_DSFID), 1),
-    **dict.fromkeys((READ_MULTIPLE, SECURITY_STATUS), 2),
-    WRITE: 1 + PAGE_SIZE,
+_PARAMETER_SIZES: dict[int, int] = {
+    **dict.fromkeys(
+        (
+            Vicinity.STAY_QUIET,
+            Vicinity.SELECT,
+            Vicinity.RESET_TO_READY,
+            Vicinity.GET_SYSTEM_INFORMATION,
+        ),
+        0,
+    ),
+    **dict.fromkeys((Vicinity.LOCK_AFI, Vicinity.LOCK_DSFID), 0),
+    **dict.fromkeys(
+        (Vicinity.READ_SINGLE_BLOCK, Vicinity.LOCK_BLOCK, Vicinity.WRITE_AFI, Vicinity.WRITE_DSFID),
+        1,
+    ),
+    **dict.fromkeys((Vicinity.READ_MULTIPLE_BLOCKS, Vicinity.GET_SECURITY_STATUS), 2),
+    Vicinity.WRITE_SINGLE_BLOCK: 1 + PAGE_SIZE,
 }
-_WRITE_OF = {LOCK_AFI: WRITE_AFI, LOCK_DSFID: WRITE_DSFID}
+_WRITE_OF: dict[int, int] = {
+    Vicinity.LOCK_AFI: Vicinity.WRITE_AFI,
+    Vicinity.LOCK_DSFID: Vicinity.WRITE_DSFID,
+}
 _ADDRESS_FLAG, _OPTION_FLAG = 0x20, 0x40
 _NO_ERROR = b"\x00"
 _MAX_BLOCKS_A_READ = 16
@@ -43,7 +42,7 @@ class VicinitySession(PagedSession[VicinityModule]):
         if len(frame) < 2:
             raise WrongLength
         flags, command, parameters = frame[0], frame[1], frame[2:]
-        if command == INVENTORY:
+        if command == Vicinity.INVENTORY:
             return _NO_ERROR + self._repeatable(partial(self._send, command))
         if command not in _PARAMETER_SIZES:
             raise Unsupported
@@ -54,18 +53,21 @@ class VicinitySession(PagedSession[VicinityModule]):
             raise WrongLength
         if uid != self.card.uid:
             raise Refused("another tag's UID")
-        if flags & _OPTION_FLAG and command in (READ, READ_MULTIPLE):
+        if flags & _OPTION_FLAG and command in (
+            Vicinity.READ_SINGLE_BLOCK,
+            Vicinity.READ_MULTIPLE_BLOCKS,
+        ):
             raise Unsupported
         return _NO_ERROR + self._carry_out(command, parameters)
 
     def _carry_out(self, command: int, parameters: bytes) -> bytes:
         send = partial(self._send, command, parameters)
-        if command == WRITE:
+        if command == Vicinity.WRITE_SINGLE_BLOCK:
             self.write(parameters[0], parameters[1:])
-        elif command in (WRITE_AFI, WRITE_DSFID):
+        elif command in (Vicinity.WRITE_AFI, Vicinity.WRITE_DSFID):
             before = self._byte(command)
             self._commit(send, partial(self._inspect_byte, command, parameters, before))
-        elif command == LOCK or command in _WRITE_OF:
+        elif command == Vicinity.LOCK_BLOCK or command in _WRITE_OF:
             # A lock cannot be repeated to get its confirmation, so first see that it is open.
             if self._lock_outcome(command, parameters) is Outcome.DONE:
                 raise Refused("it is locked already")
@@ -89,10 +91,10 @@ class VicinitySession(PagedSession[VicinityModule]):
 
     def _lock_outcome(self, lock: int, parameters: bytes) -> Outcome:
         """DONE if it is locked, NOT_DONE if it is open."""
-        if lock == LOCK:
+        if lock == Vicinity.LOCK_BLOCK:
             with suppress(Refused):
                 return Outcome.DONE if self._is_locked(parameters[0]) else Outcome.NOT_DONE
-        if lock == LOCK or not (value := self._byte(_WRITE_OF[lock])):
+        if lock == Vicinity.LOCK_BLOCK or not (value := self._byte(_WRITE_OF[lock])):
             return Outcome.IN_DOUBT
         # No command shows the other two locks, but only a locked byte refuses its own value.
         try:
@@ -103,30 +105,32 @@ class VicinitySession(PagedSession[VicinityModule]):
         return Outcome.NOT_DONE
 
     def _is_locked(self, block: int) -> bool:
-        status = self._repeatable(partial(self._send, SECURITY_STATUS, bytes([block, 0])))
+        status = self._repeatable(
+            partial(self._send, Vicinity.GET_SECURITY_STATUS, bytes([block, 0]))
+        )
         return bool(int.from_bytes(status[:1]) & 1)
 
     def _byte(self, write: int) -> bytes:
         """The AFI or the DSFID, whichever this command writes. Empty if the tag does not tell."""
         information = b""
         with suppress(Refused):
-            information = self._repeatable(partial(self._send, SYSTEM_INFORMATION))
+            information = self._repeatable(partial(self._send, Vicinity.GET_SYSTEM_INFORMATION))
         flags, fields = int.from_bytes(information[:1]), information[9:]
         has_dsfid, has_afi = flags & 1, flags >> 1 & 1
-        return fields[has_dsfid:][:has_afi] if write == WRITE_AFI else fields[:has_dsfid]
+        return fields[has_dsfid:][:has_afi] if write == Vicinity.WRITE_AFI else fields[:has_dsfid]
 
     def _send(self, command: int, parameters: bytes = b"") -> bytes:
         return self._module.vicinity_command(self.card.uid, command, parameters)
 
     def _fetch(self, first: int, count: int) -> bytes:
         count = min(count, _MAX_BLOCKS_A_READ)
-        data = self._send(READ_MULTIPLE, bytes([first, count - 1]))
+        data = self._send(Vicinity.READ_MULTIPLE_BLOCKS, bytes([first, count - 1]))
         if len(data) != count * PAGE_SIZE:
             raise Unsupported("blocks of another size")
         return data
 
     def _store(self, page: int, data: bytes) -> None:
-        self._send(WRITE, bytes([page]) + data)
+        self._send(Vicinity.WRITE_SINGLE_BLOCK, bytes([page]) + data)
 
     def _ping_card(self) -> None:
-        self._send(READ, b"\0")
+        self._send(Vicinity.READ_SINGLE_BLOCK, b"\0")

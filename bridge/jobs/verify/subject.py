@@ -11,7 +11,8 @@ from bridge.modules.driver import Driver
 from bridge.modules.framed import FramedDriver
 from bridge.station import Station
 from bridge.wire.message import Request
-from ifd.errors import LinkDown, NoSuchBlock, Refused, retry
+from ifd.effort import retry
+from ifd.errors import LinkDown, NoSuchBlock, Refused
 from ifd.formats.trailer import Key, KeyType
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.session import CardSession

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from bridge.jobs.verify.subject import Needs, Subject
-from ifd.errors import CardGone, ReaderError, retry
+from ifd.effort import retry
+from ifd.errors import CardGone, ReaderError
 
 
 class Verdict(StrEnum):

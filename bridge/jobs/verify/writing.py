@@ -8,8 +8,9 @@ from bridge.jobs.verify.subject import DATA_SECTORS, FACTORY_KEY, Needs, Subject
 from bridge.jobs.verify.trial import Trial
 from ifd.errors import ReaderError
 from ifd.formats.geometry import BLOCK_SIZE, trailer_of
+from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Trailer
-from ifd.module import ValueCopy
+from ifd.module import ValueCopy, ValueTransfer
 from ifd.sessions.classic import ClassicSession
 
 _EMPTY, _PATTERN = bytes(BLOCK_SIZE), b"ifdbridge verify"
@@ -70,8 +71,11 @@ def _changes_by(change: int, subject: Subject) -> bool:
         subject.interrupt()
         if change:
             (card.add if change > 0 else card.subtract)(block, abs(change))
+        # Past the session, which would find it copied already.
+        elif isinstance(subject.driver, ValueTransfer):
+            subject.driver.transfer_value(Mifare.RESTORE, block, 0, block)
         elif isinstance(subject.driver, ValueCopy):
-            subject.driver.copy_value(block, block)  # The session would find it copied already.
+            subject.driver.copy_value(block, block)
         else:
             card.copy_value(block, block)
         return card.read_value(block) == 100 + change

@@ -15,7 +15,7 @@ from bridge.modules.mifare_commands import MifareDriver, Opcodes
 from bridge.wire.link import MEMORY_TIMEOUT, OPEN, SECRET, Secrecy, Splitter
 from bridge.wire.message import FrameError, Reply, Request
 from ifd.errors import Refused
-from ifd.formats.opcodes import DECREMENT, INCREMENT
+from ifd.formats.opcodes import Mifare
 from ifd.formats.type2 import NtagCommand
 
 BAUD, SELECT, WAIT_FOR_A, HALT, FIELD_OFF = 0x28, 0xD0, 0xD2, 0xD6, 0xD8
@@ -115,10 +115,10 @@ class ENetPad(MifareDriver):
         return targets.first_listed(family, listing or b"")
 
     def increment(self, block: int, amount: int) -> None:
-        self._command(ADJUST_VALUE, bytes([INCREMENT, block]) + amount_bytes(amount))
+        self._command(ADJUST_VALUE, bytes([Mifare.INCREMENT, block]) + amount_bytes(amount))
 
     def decrement(self, block: int, amount: int) -> None:
-        self._command(ADJUST_VALUE, bytes([DECREMENT, block]) + amount_bytes(amount))
+        self._command(ADJUST_VALUE, bytes([Mifare.DECREMENT, block]) + amount_bytes(amount))
 
     def ntag_command(self, frame: bytes) -> bytes:
         return self._exchange(frame, card_secrecy.of_ntag_command(frame))

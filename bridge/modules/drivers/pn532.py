@@ -21,7 +21,7 @@ from bridge.wire.message import FrameError, Reply, Request
 from bridge.wire.port import Port
 from ifd.errors import Refused, Unsupported
 from ifd.formats.geometry import BLOCK_SIZE
-from ifd.formats.opcodes import DECREMENT, INCREMENT, READ, RESTORE, TRANSFER, WRITE, WRITE_PAGE
+from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand
 
@@ -228,26 +228,26 @@ class Pn532(FramedDriver):
         return self._read(block, card_secrecy.of_block(block))
 
     def write_block(self, block: int, data: bytes) -> None:
-        self._to_card(bytes([WRITE, block]) + data, card_secrecy.of_block(block))
+        self._to_card(bytes([Mifare.WRITE, block]) + data, card_secrecy.of_block(block))
 
     def increment(self, block: int, amount: int) -> None:
-        self.transfer_value(INCREMENT, block, amount, target=block)
+        self.transfer_value(Mifare.INCREMENT, block, amount, target=block)
 
     def decrement(self, block: int, amount: int) -> None:
-        self.transfer_value(DECREMENT, block, amount, target=block)
+        self.transfer_value(Mifare.DECREMENT, block, amount, target=block)
 
     def copy_value(self, source: int, target: int) -> None:
-        self.transfer_value(RESTORE, source, 0, target)
+        self.transfer_value(Mifare.RESTORE, source, 0, target)
 
     def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
         self._to_card(bytes([operation, source]) + amount_bytes(amount), OPEN)
-        self._to_card(bytes([TRANSFER, target]), OPEN)
+        self._to_card(bytes([Mifare.TRANSFER, target]), OPEN)
 
     def read_pages(self, first: int) -> bytes:
         return self._read(first, COMMAND_AND_ADDRESS)
 
     def write_page(self, page: int, data: bytes) -> None:
-        self._to_card(bytes([WRITE_PAGE, page]) + data, COMMAND_AND_ADDRESS)
+        self._to_card(bytes([Mifare.WRITE_PAGE, page]) + data, COMMAND_AND_ADDRESS)
 
     def ntag_command(self, frame: bytes) -> bytes:
         # As a raw frame: the chip would take GET_VERSION for an authentication.
@@ -296,7 +296,7 @@ class Pn532(FramedDriver):
         return response
 
     def _read(self, block: int, secrecy: Secrecy) -> bytes:
-        data = self._to_card(bytes([READ, block]), secrecy, BLOCK_SIZE)
+        data = self._to_card(bytes([Mifare.READ, block]), secrecy, BLOCK_SIZE)
         if len(data) != BLOCK_SIZE:
             raise Refused(f"{len(data)} bytes are no block")
         return data

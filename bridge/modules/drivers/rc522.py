@@ -20,7 +20,7 @@ from bridge.wire.bus import Bus
 from bridge.wire.link import trace
 from bridge.wire.opening import Wire
 from ifd.errors import Refused, WrongLength
-from ifd.formats.opcodes import DECREMENT, INCREMENT, RESTORE
+from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
 from ifd.module import Clock
 
@@ -120,13 +120,13 @@ class Rc522(Activator):
         mifare.write_block(self.chip, block, data, card_secrecy.of_block(block))
 
     def increment(self, block: int, amount: int) -> None:
-        self.transfer_value(INCREMENT, block, amount, block)
+        self.transfer_value(Mifare.INCREMENT, block, amount, block)
 
     def decrement(self, block: int, amount: int) -> None:
-        self.transfer_value(DECREMENT, block, amount, block)
+        self.transfer_value(Mifare.DECREMENT, block, amount, block)
 
     def copy_value(self, source: int, target: int) -> None:
-        self.transfer_value(RESTORE, source, 0, target)
+        self.transfer_value(Mifare.RESTORE, source, 0, target)
 
     def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
         mifare.transfer_value(self.chip, operation, source, amount_bytes(amount), target)

@@ -17,8 +17,8 @@ from bridge.wire.message import Reply, Request
 from bridge.wire.polled import WholeFrames
 from bridge.wire.port import Port
 from ifd.errors import Refused
-from ifd.formats import iso15693
 from ifd.formats.geometry import BLOCK_SIZE, is_trailer, sector_of
+from ifd.formats.iso15693 import Vicinity
 from ifd.formats.trailer import Key, KeyType
 
 ANTENNA, POWER_SAVING, MODE, REQUEST, HALT = 0x01, 0x02, 0x05, 0x10, 0x19
@@ -32,28 +32,28 @@ WAKE_ALL, IDLE_ONLY, WUPB, ADDRESSED = b"\x00", b"\x01", b"\x01", b"\x02"
 
 _EMPTY_FRAME = 4
 _MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"}
-_VICINITY_COMMANDS = {
-    iso15693.RESET_TO_READY: 0x53,
-    iso15693.READ: 0x54,
-    iso15693.READ_MULTIPLE: 0x54,
-    iso15693.WRITE: 0x55,
-    iso15693.LOCK: 0x56,
-    iso15693.WRITE_AFI: 0x57,
-    iso15693.LOCK_AFI: 0x58,
-    iso15693.WRITE_DSFID: 0x59,
-    iso15693.LOCK_DSFID: 0x5A,
-    iso15693.SYSTEM_INFORMATION: 0x5B,
-    iso15693.SECURITY_STATUS: 0x5C,
+_VICINITY_COMMANDS: dict[int, int] = {
+    Vicinity.RESET_TO_READY: 0x53,
+    Vicinity.READ_SINGLE_BLOCK: 0x54,
+    Vicinity.READ_MULTIPLE_BLOCKS: 0x54,
+    Vicinity.WRITE_SINGLE_BLOCK: 0x55,
+    Vicinity.LOCK_BLOCK: 0x56,
+    Vicinity.WRITE_AFI: 0x57,
+    Vicinity.LOCK_AFI: 0x58,
+    Vicinity.WRITE_DSFID: 0x59,
+    Vicinity.LOCK_DSFID: 0x5A,
+    Vicinity.GET_SYSTEM_INFORMATION: 0x5B,
+    Vicinity.GET_SECURITY_STATUS: 0x5C,
 }
 _VICINITY_WITHOUT_DATA = (
-    *(iso15693.RESET_TO_READY, iso15693.SYSTEM_INFORMATION, iso15693.SECURITY_STATUS),
-    *(iso15693.WRITE_AFI, iso15693.WRITE_DSFID),
-    *(iso15693.LOCK, iso15693.LOCK_AFI, iso15693.LOCK_DSFID),
+    *(Vicinity.RESET_TO_READY, Vicinity.GET_SYSTEM_INFORMATION, Vicinity.GET_SECURITY_STATUS),
+    *(Vicinity.WRITE_AFI, Vicinity.WRITE_DSFID),
+    *(Vicinity.LOCK_BLOCK, Vicinity.LOCK_AFI, Vicinity.LOCK_DSFID),
 )
 _REPLY_SIZES = {
     **dict.fromkeys((REQUEST, READ_EEPROM, ACTIVATE_B, SR_SELECT), 16),
     **dict.fromkeys((ANTENNA, MODE, HALT, SR_INVENTORY, SR_WRITE), 0),
-    **dict.fromkeys((RATS, _VICINITY_COMMANDS[iso15693.RESET_TO_READY]), 32),
+    **dict.fromkeys((RATS, _VICINITY_COMMANDS[Vicinity.RESET_TO_READY]), 32),
 }
 
 
@@ -72,8 +72,8 @@ class Yw204(FramedDriver):
         | {SR_READ: Secrecy(1), SR_WRITE: Secrecy(1), READ_EEPROM: Secrecy(3)}
         | {_VICINITY_COMMANDS[each]: OPEN for each in _VICINITY_WITHOUT_DATA}
         # The flags, the UID and the block; of a read, the count too.
-        | {_VICINITY_COMMANDS[iso15693.WRITE]: Secrecy(10)}
-        | {_VICINITY_COMMANDS[iso15693.READ]: Secrecy(11)}
+        | {_VICINITY_COMMANDS[Vicinity.WRITE_SINGLE_BLOCK]: Secrecy(10)}
+        | {_VICINITY_COMMANDS[Vicinity.READ_SINGLE_BLOCK]: Secrecy(11)}
     )
     trials = (2, 7)  # Every Classic pays for these, and a short tap must still be seen.
     proves_keys = False
@@ -149,7 +149,7 @@ class Yw204(FramedDriver):
         if family is Family.B:
             return self._poll_b()
         if family is Family.ISO15693:
-            reset = _VICINITY_COMMANDS[iso15693.RESET_TO_READY]
+            reset = _VICINITY_COMMANDS[Vicinity.RESET_TO_READY]
             if wanted and self._try(reset, ADDRESSED + wanted.uid) is not None:
                 return wanted
             dsfid_and_uid = self._try(INVENTORY, sizes=[9])
@@ -220,15 +220,15 @@ class Yw204(FramedDriver):
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
         match command:
-            case iso15693.INVENTORY:
+            case Vicinity.INVENTORY:
                 return self._command(INVENTORY, sizes=[9])
-            case iso15693.STAY_QUIET:
+            case Vicinity.STAY_QUIET:
                 return self._command(STAY_QUIET, uid)
-            case iso15693.SELECT:
+            case Vicinity.SELECT:
                 return self._command(SELECT, uid)
-            case iso15693.READ:
+            case Vicinity.READ_SINGLE_BLOCK:
                 parameters += b"\x01"
-            case iso15693.READ_MULTIPLE | iso15693.SECURITY_STATUS:
+            case Vicinity.READ_MULTIPLE_BLOCKS | Vicinity.GET_SECURITY_STATUS:
                 # The standard counts from 0, the module from 1.
                 parameters = bytes([parameters[0], min(parameters[1] + 1, 0xFF)])
         return self._command(_VICINITY_COMMANDS[command], ADDRESSED + uid + parameters)

@@ -5,7 +5,7 @@ from bridge.modules.iso14443.front_end import FrontEnd, Silence, exchange
 from bridge.wire.link import Secrecy
 from ifd.errors import Refused
 from ifd.formats.geometry import BLOCK_SIZE
-from ifd.formats.opcodes import READ, TRANSFER, WRITE, WRITE_PAGE
+from ifd.formats.opcodes import Mifare
 from ifd.formats.type2 import NtagCommand
 
 TIMEOUT = 0.006
@@ -15,19 +15,19 @@ WRITE_TIMEOUT = 0.012
 
 
 def read(front_end: FrontEnd, block: int, secrecy: Secrecy = COMMAND_AND_ADDRESS) -> bytes:
-    data = exchange(front_end, bytes([READ, block]), TIMEOUT, secrecy)
+    data = exchange(front_end, bytes([Mifare.READ, block]), TIMEOUT, secrecy)
     if len(data) != BLOCK_SIZE:
         raise Refused(f"{len(data)} bytes are no block")
     return data
 
 
 def write_block(front_end: FrontEnd, block: int, data: bytes, secrecy: Secrecy) -> None:
-    _acknowledged(front_end, bytes([WRITE, block]))
+    _acknowledged(front_end, bytes([Mifare.WRITE, block]))
     _acknowledged(front_end, data, secrecy.shifted(-2))
 
 
 def write_page(front_end: FrontEnd, page: int, data: bytes) -> None:
-    _acknowledged(front_end, bytes([WRITE_PAGE, page]) + data)
+    _acknowledged(front_end, bytes([Mifare.WRITE_PAGE, page]) + data)
 
 
 def transfer_value(
@@ -35,7 +35,7 @@ def transfer_value(
 ) -> None:
     _acknowledged(front_end, bytes([operation, source]))
     _unanswered(front_end, operand)
-    _acknowledged(front_end, bytes([TRANSFER, target]))
+    _acknowledged(front_end, bytes([Mifare.TRANSFER, target]))
 
 
 def select_sector(front_end: FrontEnd, sector: int) -> None:

@@ -14,7 +14,7 @@ from bridge.modules.drivers import yw204
 from bridge.modules.drivers.yw204 import Yw204
 from bridge.modules.targets import CASCADE_TAG
 from ifd.errors import Refused
-from ifd.formats import iso15693
+from ifd.formats.iso15693 import Vicinity
 
 _ATQB = 0x50
 _LAST_UID_BYTE = {Kind.ISO15693: 0xE0, Kind.SR: 0xD0}
@@ -32,7 +32,9 @@ def _keeps_uid_order(subject: Subject) -> bool:
 
 def _counts_from_one(subject: Subject) -> bool:
     uid = subject.of_kind("an ISO 15693 tag", Kind.ISO15693).uid
-    return len(subject.as_driver(Yw204).vicinity_command(uid, iso15693.READ, b"\0")) == 4
+    return (
+        len(subject.as_driver(Yw204).vicinity_command(uid, Vicinity.READ_SINGLE_BLOCK, b"\0")) == 4
+    )
 
 
 def _refuses_bare_rats(subject: Subject) -> bool:
