@@ -8,7 +8,7 @@ from atr.card import Family
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, module_named
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.station import Station, dialect_named
 from bridge.wire.ports import port_named
 from ifd.sessions.session import CardSession

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules import baud
-from bridge.modules.bus_search import candidates
 from bridge.modules.catalog import AUTO, DRIVERS
-from bridge.modules.connection import Connection, Connector
+from bridge.modules.connecting.bus_search import candidates
+from bridge.modules.connecting.connector import Connection, Connector
 from bridge.modules.driver import Driver
-from bridge.modules.search import Wiring
+from bridge.modules.speed.choice import no_such_rate, rates_of
+from bridge.modules.wiring import Wiring
 from bridge.wire import opening, reset_pin
 from bridge.wire.bus import bus_of
 from bridge.wire.opening import Opened
@@ -105,8 +105,8 @@ def check_options(wiring: Wiring, settings: Settings) -> None:
 
     def objection(driver: type[Driver]) -> str | None:
         sets_baud = wiring.baud and not wiring.port.lower().startswith("socket://")
-        if sets_baud and wiring.baud not in baud.rates_of(driver):
-            return baud.no_such_rate(driver, wiring.baud or 0)
+        if sets_baud and wiring.baud not in rates_of(driver):
+            return no_such_rate(driver, wiring.baud or 0)
         return _what_it_lacks(driver, settings)
 
     names = candidates(wiring, bus) if (bus := bus_of(wiring.port)) else list(DRIVERS)

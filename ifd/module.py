@@ -30,8 +30,10 @@ class Module(Protocol):
     """Whether polling one family more often gains more than it takes from the others."""
     activating_commands: frozenset[int]
     """The native commands after which another card may be active, or none."""
-    patience: Patience
-    """The deadline that the reader's tries share with the module's own."""
+
+    @property
+    def patience(self) -> Patience:
+        """The deadline that the reader's tries share with the module's own."""
 
     @property
     def field_resets(self) -> int:

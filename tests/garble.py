@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from bridge.modules.codecs import m102, pn53x, yw204
+from bridge.modules.framing import pn53x
+from bridge.modules.m102 import codec as m102
+from bridge.modules.yw204 import codec as yw204
 
 
 def reframed(module, frame, tail, keep):

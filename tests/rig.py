@@ -7,7 +7,7 @@ from functools import partial
 
 from atr.card import Family
 from bridge.modules.driver import DriverOptions
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.sim.buses.catalog import connect
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
@@ -144,9 +144,9 @@ class Rig(Conversation):
         driver = self.driver
         action()
         commands = [request.command for request in self.module.requests]
-        if getattr(driver, "repeats_replies", False):
+        if hasattr(driver.link, "framing") and driver.link.framing.repeats_replies:
             # There a marker, which reaches no card, has to part any two alike.
-            return [each for each in commands if each != driver.markers()[0].command]
+            return [each for each in commands if each != driver.link.framing.markers()[0].command]
         return commands
 
     def _wire_to_bus(self, faults, kind, variant):

@@ -10,7 +10,7 @@ from atr.card import Family
 from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.station import dialect_named
 from bridge.wire.ports import port_named
 from bridge.wire.reset_pin import PinName

@@ -8,8 +8,8 @@ from functools import partial
 
 from bridge.jobs.private_reader import private_reader
 from bridge.jobs.simulation import simulated_station
-from bridge.modules.search import Wiring
-from bridge.wire.link import trace
+from bridge.modules.wiring import Wiring
+from bridge.wire.trace import trace
 from ifd.settings import Settings
 
 _ATR = "3B 8F 80 01 80 4F 0C A0 00 00 03 06 03 00 01 00 00 00 00 6A"

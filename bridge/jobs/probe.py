@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from atr.card import Card
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.station import Station
 from ifd.module import SamModule, SignalModule
 from ifd.sessions.catalog import served_kinds

@@ -12,7 +12,7 @@ from bridge.errors import BridgeError
 from bridge.jobs.steering import private_folder, steering
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.driver import Driver
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.sim.card_files.messages import shown
 from bridge.sim.card_files.reading import assumptions, card_from
 from bridge.sim.card_files.writing import check_can_save, save_card

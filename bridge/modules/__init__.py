@@ -1,6 +1,1 @@
-"""The modules.
-
-drivers/    one file for each, listed in catalog.py
-codecs/     their frames, as pure functions
-the rest    what drivers share, and how a module is found and brought into service
-"""
+"""A folder for each module, and folders for the parts that their drivers hold."""

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 from bridge.errors import BridgeError
 from bridge.modules.driver import Driver
-from bridge.modules.drivers.enetpad import ENetPad
-from bridge.modules.drivers.m102 import M102
-from bridge.modules.drivers.pn532 import Pn532
-from bridge.modules.drivers.rc522 import Rc522
-from bridge.modules.drivers.yw204 import Yw204
+from bridge.modules.enetpad.driver import ENetPad
+from bridge.modules.m102.driver import M102
+from bridge.modules.pn532.driver import Pn532
+from bridge.modules.rc522.driver import Rc522
+from bridge.modules.yw204.driver import Yw204
 
 DRIVERS: dict[str, type[Driver]] = {
     "yw204": Yw204,

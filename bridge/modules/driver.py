@@ -1,4 +1,4 @@
-"""What all drivers share."""
+"""The one base class of the drivers. It only hands calls on to the parts that they hold."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -6,19 +6,20 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from atr.card import Card, Family
-from bridge.wire.bus import Bus, I2cDevice, SpiDevice
-from bridge.wire.opening import Wire
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.finder import CardFinder
+from bridge.modules.speed.baud import Line, LineSpeed
+from bridge.wire.bus import Bus
+from bridge.wire.opening import Wire, serial_port
 from bridge.wire.port import Port
 from ifd.effort import Patience
 from ifd.module import Clock
 
-PROBE_TIMEOUT = 0.1
-FIELD_RESET_TIME = 0.006
-"""ISO 14443-3 gives a card 5 ms to lose its state, and as long to come up."""
-
 
 @dataclass(frozen=True, slots=True)
 class DriverOptions:
+    """What the owner has said of the module."""
+
     classic_4k: bool = False
     """The size to announce where the module cannot tell."""
     address: int = 0
@@ -39,88 +40,65 @@ class Driver(ABC):
     i2c_address: ClassVar[int] = 0
     takes_any_byte = False
     """Having no frames, it would act on another module's. So it is looked for first."""
-    antenna_is_a_setting = False
-    """Whether the field stays off, after a restart, until the host turns it on."""
     activating_commands: frozenset[int]
     families: tuple[Family, ...]
     quick_families: tuple[Family, ...]
     polls_are_short = False
 
+    wire: Wire
+    link: Line
+    speed: LineSpeed
+    antenna: Antenna
+    finder: CardFinder
+
+    @abstractmethod
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
-        self.wire = wire
-        self.field_resets = 0
-        self.patience = Patience(clock.now)
-        self._cards_are_disturbed = False
-        """An application's own command may have halted a card, or taken one to ISO 14443-4."""
-        self._clock = clock
-        self._options = options
-
-    @property
-    def spare_tries(self) -> int:
-        return 0
-
-    @property
-    def serial_port(self) -> Port | None:
-        return None if isinstance(self.wire, (I2cDevice, SpiDevice)) else self.wire
-
-    @property
-    @abstractmethod
-    def line_faults(self) -> int:
-        """How often a frame to or from the module was lost, damaged or late."""
-
-    @abstractmethod
-    def is_heard(self) -> bool:
-        """Whether it answers once at the port's rate, with no attempt at recovery."""
-
-    @abstractmethod
-    def request_baud(self, rate: int) -> bool:
-        """False if the module refuses. Without a reply it may be at either rate."""
-
-    @abstractmethod
-    def ping(self) -> None: ...
-
-    @abstractmethod
-    def native(self, command: int, data: bytes) -> bytes: ...
+        """Set up the five parts above. Send nothing."""
 
     @abstractmethod
     def answers(self) -> bool:
         """Whether this module is there at the port's rate. Changes nothing on any module."""
 
     @property
-    @abstractmethod
-    def field_is_weak(self) -> bool: ...
+    def serial_port(self) -> Port | None:
+        return serial_port(self.wire)
 
-    @abstractmethod
-    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None: ...
+    @property
+    def spare_tries(self) -> int:
+        return 0
 
-    @abstractmethod
-    def wake(self, card: Card) -> Card | None: ...
+    @property
+    def patience(self) -> Patience:
+        return self.finder.patience
 
-    @abstractmethod
-    def _switch_field(self, on: bool) -> None: ...
+    @property
+    def field_is_weak(self) -> bool:
+        return self.finder.field_is_weak
+
+    @property
+    def field_resets(self) -> int:
+        return self.antenna.resets
 
     def start(self) -> None:
-        """Bring the module and any card on it into a known state."""
-        self._cycle_field()
+        """Bring the module and any card on it into a known state. Raises ReplyLost, LinkDown."""
+        self.antenna.cycle()
 
     def set_field(self, on: bool) -> None:
-        self.field_resets += not on
-        self._switch_field(on)
-        self._cards_are_disturbed &= on
-        self._clock.sleep(FIELD_RESET_TIME)
+        self.antenna.set(on)
 
-    def exercise(self) -> None:
-        """As `ping`, with frames as long as the module offers, to try the line."""
-        self.ping()
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        return self.finder.poll(family, prefer_iso_dep)
+
+    def wake(self, card: Card) -> Card | None:
+        return self.finder.wake(card)
+
+    def ping(self) -> None:
+        self.link.ping()
+
+    def native(self, command: int, data: bytes) -> bytes:
+        self.antenna.cards_are_disturbed |= command in self.activating_commands
+        return self.link.native(command, data)
 
     def serial_number(self) -> str:
         # A name under /dev/serial/by-id holds the adapter's.
         return self.wire.name.rpartition("/")[2][-100:]
-
-    def _cycle_field(self) -> None:
-        self.set_field(False)
-        self.set_field(True)
-
-
-def amount_bytes(amount: int) -> bytes:
-    return amount.to_bytes(4, "little")

@@ -15,7 +15,7 @@ from pathlib import Path
 from bridge.errors import BridgeError, NotThereYet
 from bridge.jobs.probe import probe
 from bridge.modules.catalog import DRIVERS
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.pcsc import entries
 from bridge.station import check_options
 from bridge.system import files, polkit, reach

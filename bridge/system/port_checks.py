@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bridge.errors import BridgeError
 from bridge.jobs.probe import probe
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.system.bus_checks import check_clock_stretching
 from bridge.system.configured import configured_readers
 from bridge.system.finding import Finding, Level

@@ -14,27 +14,29 @@ A request is never repeated here: only the caller knows whether that is safe.
 
 import logging
 import math
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
 from bridge.wire.message import FrameError, Reply, Request
+from bridge.wire.polled import PolledPort
 from bridge.wire.port import Port
-from ifd.errors import LinkDown, ReplyLost, WrongLength
-from ifd.hexdump import ALL, show
+from bridge.wire.trace import OPEN, SECRET, Secrecy, trace
+from ifd.effort import EFFORT
+from ifd.errors import LinkDown, Refused, ReplyLost, WrongLength
+from ifd.hexdump import show
 from ifd.module import Clock
 
-trace = logging.getLogger("ifdbridge.trace.serial")
-
-MEMORY_TIMEOUT = 0.5
+MEMORY_TIMEOUT, PROBE_TIMEOUT = 0.5, 0.1
+NATIVE_TIMEOUT = 16.0
+"""A module's own poll may wait 15 s."""
 MARKER_INTERVAL = 0.25
 QUICK_MARKER_INTERVAL = 0.08
 """A line that is driven too fast loses most frames, and must last until its rate is lowered."""
-PATIENCE = 2.5
-"""A module may be silent for 2 s, and must then have the time to answer a marker."""
 ACK_TIMEOUT = 2.0
 MIN_RECOVERY = 1.5
-MAX_MARKERS, MAX_RESENDS = 32, 3
 _USUAL_REPLY_SIZE = 80
 _BROKEN_OFF = 0.2
 _SHORTEST_REPLY = 8
@@ -42,49 +44,48 @@ _SAFE_BAUD = 115200
 _MAX_BACKLOG = 2
 
 
-@dataclass(frozen=True, slots=True)
-class Secrecy:
-    """How many data bytes of a request and of its reply are harmless. A trace masks the rest."""
-
-    request: int = 0
-    reply: int = 0
-
-    def shifted(self, request: int, reply: int = 0) -> "Secrecy":
-        """For a card's frames, where a module puts so many bytes of its own before them."""
-        return Secrecy(self.request + request, self.reply + reply)
-
-
-OPEN, SECRET = Secrecy(ALL, ALL), Secrecy()
-
-
 class Splitter(Protocol):
     def feed(self, data: bytes) -> list[bytes]: ...
 
 
-class Framing(Protocol):
+class Framing(ABC):
     """A module's frames, as far as the link must know them."""
 
     harmless: Mapping[int, Secrecy]
     """What a trace may show of each command, unless its sender says more. Of others, no data."""
-
-    acknowledges: bool
+    reply_sizes: Mapping[int, int] = {}
+    """The most data that some commands bring. A bus is read for so long."""
+    status_size = 1
+    acknowledges = False
     """Whether the module confirms a request at once, however long its reply takes."""
-
-    resend_request: bytes
+    resend_request = b""
     """What makes the module send its last reply again; empty if nothing does."""
-    repeats_replies: bool
+    repeats_replies = False
     """Whether an old reply can be read again, and so pass for that of the next such command."""
 
+    @abstractmethod
     def splitter(self) -> Splitter: ...
 
-    def encode(self, request: Request) -> bytes: ...
+    @abstractmethod
+    def encode(self, request: Request) -> bytes:
+        """Raises FrameError if it does not fit a frame."""
 
+    @abstractmethod
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
-        """None for an acknowledge, or the like. One that names no command answers `awaited`."""
+        """None for an acknowledge. One that names no command answers `awaited`.
 
+        Raises FrameError if it is damaged.
+        """
+
+    @abstractmethod
     def cut(self, frame: bytes, count: int) -> bytes:
         """A sound frame up to its last `count` bytes of data, and so without its checksum."""
 
+    @abstractmethod
+    def encode_reply(self, reply: Reply) -> bytes:
+        """As the module would, for a report in which its data has been blanked."""
+
+    @abstractmethod
     def markers(self) -> tuple[Request, Request]:
         """Two different commands. The first disturbs no card, and is the one in common use."""
 
@@ -101,11 +102,13 @@ class Traffic:
 
 
 class Link:
+    """Each way of asking raises ReplyLost and LinkDown, and WrongLength if nothing was sent."""
+
     def __init__(self, port: Port, clock: Clock, framing: Framing) -> None:
         self.port = port
         self.faults = 0
         self._clock = clock
-        self._framing = framing
+        self.framing = framing
         self._splitter = framing.splitter()
         self._unanswered: list[int] = []
         self._last_heard = clock.now()
@@ -113,33 +116,80 @@ class Link:
         """The command whose reply may come again."""
         self._was_taken = self._heard_damage = False
 
+    def ask(
+        self,
+        command: int,
+        data: bytes = b"",
+        timeout: float = MEMORY_TIMEOUT,
+        sizes: Sequence[int] | None = None,
+        secrecy: Secrecy | None = None,
+    ) -> bytes:
+        """The reply's data. Raises Refused for a failure, or a length that is not among `sizes`."""
+        reply = self.exchange(
+            Request(command, data, max(sizes) if sizes else None), secrecy, timeout
+        )
+        if reply.status:
+            raise Refused(f"command {command:02X}: status {reply.status:02X}")
+        if sizes is not None and len(reply.data) not in sizes:
+            # The frame was sound, so this is what a card said, and no fault of the line.
+            raise Refused(f"command {command:02X}: a reply of {len(reply.data)} bytes")
+        return reply.data
+
+    def attempt(
+        self,
+        command: int,
+        data: bytes = b"",
+        timeout: float = MEMORY_TIMEOUT,
+        sizes: Sequence[int] | None = None,
+    ) -> bytes | None:
+        """As `ask`, where a refusal is an ordinary outcome. That gives None."""
+        with suppress(Refused):
+            return self.ask(command, data, timeout, sizes)
+        return None
+
+    def native(self, command: int, data: bytes) -> bytes:
+        reply = self.exchange(Request(command, data), SECRET, NATIVE_TIMEOUT)
+        return reply.status.to_bytes(self.framing.status_size, "little") + reply.data
+
+    def ping(self) -> None:
+        self.exchange(self.framing.markers()[0])
+
+    def is_heard(self) -> bool:
+        return self.probe(self.framing.markers()[0]) is not None
+
+    def request_rate(self, command: int, code: int) -> bool:
+        """False if the module refuses. Without a reply it may be at either rate."""
+        reply = self.probe(Request(command, bytes([code])))
+        return reply is None or not reply.status
+
     def exchange(
         self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
+        """The reply, whatever its status."""
         while self._may_be_answered(request.command):
             markers = self._markers_other_than(request.command)
             self._ask(min(markers, key=lambda marker: self._may_be_answered(marker.command)))
         return self._ask(request, secrecy, timeout)
 
-    def probe(self, request: Request, timeout: float) -> Reply | None:
+    def probe(self, request: Request, timeout: float = PROBE_TIMEOUT) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
-        self._splitter, self._unanswered = self._framing.splitter(), []
+        self._splitter, self._unanswered = self.framing.splitter(), []
         secrecy = self.secrecy_of(request.command)
         overdue = self._clock.now() + timeout + self._send(request, secrecy, reply_size=16)
         return self._receive(request.command, secrecy, overdue, after_damage=timeout)
 
     def ask_again(self, command: int, secrecy: Secrecy | None = None) -> Reply | None:
         """Have the module send its last reply again, if that is one to this command."""
-        self._splitter, self._heard_damage = self._framing.splitter(), False
+        self._splitter, self._heard_damage = self.framing.splitter(), False
         self._unanswered += [] if command in self._unanswered else [command]
-        self.port.write(self._framing.resend_request)
-        self._trace(">", self._framing.resend_request)
+        self.port.write(self.framing.resend_request)
+        self._trace(">", self.framing.resend_request)
         deadline = self._clock.now() + MEMORY_TIMEOUT + self.port.latency
         secrecy = secrecy or self.secrecy_of(command)
         return self._receive(command, secrecy, deadline, MEMORY_TIMEOUT / 10)
 
     def secrecy_of(self, command: int) -> Secrecy:
-        return self._framing.harmless.get(command, SECRET)
+        return self.framing.harmless.get(command, SECRET)
 
     def _may_be_answered(self, command: int) -> bool:
         """Whether an old reply, or a second one, could pass for that to a new request."""
@@ -150,14 +200,14 @@ class Link:
     ) -> Reply:
         sent, secrecy = self._clock.now(), secrecy or self.secrecy_of(request.command)
         overdue = sent + timeout + self._send(request, secrecy)
-        unheard = sent + ACK_TIMEOUT if self._framing.acknowledges else overdue
+        unheard = sent + ACK_TIMEOUT if self.framing.acknowledges else overdue
         after_damage = min(timeout / 10, MEMORY_TIMEOUT)
         reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
         if reply is None:
             self.faults += 1
             reply = self._mend_damage(request.command, secrecy)
             reply = reply or self._resynchronise(request.command, secrecy, sent)
-            if self._framing.resend_request:
+            if self.framing.resend_request:
                 self._repeating = request.command  # If the damage was noise, it answers twice.
         return reply
 
@@ -166,9 +216,11 @@ class Link:
     ) -> float:
         """Returns the travel time to allow for."""
         try:
-            frame = self._framing.encode(request)
+            frame = self.framing.encode(request)
         except FrameError as error:
             raise WrongLength from error
+        if isinstance(self.port, PolledPort):
+            self.port.expect(self.framing.reply_sizes.get(request.command, request.longest_reply))
         self.port.write(frame)
         self._trace(">", frame, request, secrecy.request)
         self._unanswered.append(request.command)
@@ -177,28 +229,28 @@ class Link:
 
     def _mend_damage(self, command: int, secrecy: Secrecy) -> Reply | None:
         """Only once the module has acknowledged this request is its last reply the one to this."""
-        for _ in range(MAX_RESENDS):
-            if not (self._framing.resend_request and self._was_taken and self._heard_damage):
+        for _ in range(EFFORT.resends):
+            if not (self.framing.resend_request and self._was_taken and self._heard_damage):
                 break
             if reply := self.ask_again(command, secrecy):
                 return reply
         return None
 
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
-        give_up = max(sent + PATIENCE, self._clock.now() + MIN_RECOVERY)
+        give_up = max(sent + EFFORT.silence, self._clock.now() + MIN_RECOVERY)
         is_fast = self.port.sets_baud and self.port.baud > _SAFE_BAUD
         interval = QUICK_MARKER_INTERVAL if is_fast else MARKER_INTERVAL
-        for _ in range(MAX_MARKERS):
+        for _ in range(EFFORT.markers):
             if self._clock.now() > self._last_heard + _BROKEN_OFF:
                 # Half a frame would swallow the marker's reply as its other half.
-                self._splitter = self._framing.splitter()
+                self._splitter = self.framing.splitter()
             marker = self._marker_behind(command)
             next_try = min(self._clock.now() + interval + self._send(marker, OPEN), give_up)
             waiting = len(self._unanswered)
             if reply := self._receive(command, secrecy, next_try, after_damage=interval):
                 return reply
             if len(self._unanswered) < waiting:
-                give_up = self._clock.now() + PATIENCE
+                give_up = self._clock.now() + EFFORT.silence
             elif self._clock.now() >= give_up:
                 break
         raise LinkDown("the module stopped answering")
@@ -230,7 +282,7 @@ class Link:
                 unheard = math.inf
             for frame in frames:
                 try:
-                    reply = self._framing.decode(frame, (self._unanswered or [command])[0])
+                    reply = self.framing.decode(frame, (self._unanswered or [command])[0])
                 except FrameError as error:
                     trace.debug("< damaged frame: %s", error)
                     deadline = min(deadline, self._clock.now() + after_damage)
@@ -258,12 +310,12 @@ class Link:
         # What comes unasked, or with a failure, may be left over from any command.
         self._trace("<", frame, reply, visible if expected and not reply.status else 0)
         if expected:
-            self._repeating = reply.command if self._framing.repeats_replies else None
+            self._repeating = reply.command if self.framing.repeats_replies else None
             del self._unanswered[: self._unanswered.index(reply.command) + 1]
         return awaited
 
     def _markers_other_than(self, command: int) -> list[Request]:
-        return [marker for marker in self._framing.markers() if marker.command != command]
+        return [marker for marker in self.framing.markers() if marker.command != command]
 
     def _marker_behind(self, command: int) -> Request:
         """Each lost marker ahead of `command` would use up one reply to a marker of its kind."""
@@ -277,14 +329,6 @@ class Link:
         if trace.isEnabledFor(logging.DEBUG):
             hidden = len(message.data[visible:]) if message else 0
             # Checksum and escapes would give bits of the secret away, so they are left out.
-            text = show(
-                self._framing.cut(frame, hidden) if hidden else frame, hidden=hidden or None
-            )
-            traffic = Traffic(arrow, frame, message, visible, self._framing)
+            text = show(self.framing.cut(frame, hidden) if hidden else frame, hidden=hidden or None)
+            traffic = Traffic(arrow, frame, message, visible, self.framing)
             trace.debug("%s %s", arrow, text, extra={"traffic": traffic})
-
-
-def trace_air(arrow: str, frame: bytes, visible: int) -> None:
-    """A bare front end has no frames of its own, so its trace shows the card's."""
-    if trace.isEnabledFor(logging.DEBUG):
-        trace.debug("%s %s", arrow, show(frame, visible))

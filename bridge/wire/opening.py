@@ -14,3 +14,8 @@ def open_port(name: str) -> Opened:
     from bridge.wire.linux_buses import LinuxI2c, LinuxSpi  # A serial bridge needs no periphery.
 
     return LinuxI2c(name) if bus is Bus.I2C else LinuxSpi(name)
+
+
+def serial_port(wire: Wire) -> Port | None:
+    """None on a bus."""
+    return None if isinstance(wire, (I2cDevice, SpiDevice)) else wire

@@ -18,11 +18,14 @@ class PolledPort(ABC):
     latency = 0.0
     baud = 100_000
     """For time-outs alone."""
+    empty_frame: int
+    longest_frame: int
 
     def __init__(self, name: str, clock: Clock) -> None:
         self.name = name
         self._clock = clock
         self._asked_at = clock.now()
+        self._longest_reply = self.longest_frame
 
     @abstractmethod
     def _send(self, frame: bytes) -> bool:
@@ -31,6 +34,10 @@ class PolledPort(ABC):
     @abstractmethod
     def _fetch(self) -> bytes:
         """Empty while no frame is ready."""
+
+    def expect(self, size: int | None) -> None:
+        """Say how much data the next request can bring, if that is known."""
+        self._longest_reply = self.longest_frame if size is None else self.empty_frame + size
 
     def write(self, data: bytes, /) -> None:
         # One that is never taken is a lost request, which the link knows how to handle.

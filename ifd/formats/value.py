@@ -31,3 +31,8 @@ class ValueBlock:
         if self.value + change not in _RANGE:
             raise BadData("the result does not fit 32 bits")
         return type(self)(self.value + change, self.address)
+
+
+def amount_bytes(amount: int) -> bytes:
+    """The operand of an increment or a decrement."""
+    return amount.to_bytes(4, "little")

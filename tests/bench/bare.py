@@ -7,7 +7,9 @@ import time
 
 import serial
 
-from bridge.modules.codecs import m102, pn53x, yw204
+from bridge.modules.framing import pn53x
+from bridge.modules.m102 import codec as m102
+from bridge.modules.yw204 import codec as yw204
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal

@@ -6,7 +6,6 @@ from itertools import count
 import pytest
 
 from bridge.modules.catalog import DRIVERS
-from bridge.modules.framed import FramedDriver
 from bridge.sim.catalog import make_card
 from tests.cards import direct
 from tests.garble import reframed
@@ -20,7 +19,7 @@ from tests.rig import VirtualRig
         (module, kind)
         for kind in ("classic1k", "ntag213", "desfire")
         for module in modules_holding(kind)
-        if issubclass(DRIVERS[module], FramedDriver)
+        if not DRIVERS[module].takes_any_byte
     ],
 )
 @pytest.mark.parametrize(

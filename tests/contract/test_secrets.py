@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bridge.modules.codecs import m102
 from bridge.modules.driver import DriverOptions
+from bridge.modules.m102 import codec as m102
 from bridge.sim.faults import Faults
 from bridge.wire.message import Reply
 from ifd.commands.control import Code

@@ -4,7 +4,6 @@ import secrets
 
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
 from bridge.jobs.verify.trial import Trial
-from bridge.modules import baud
 from ifd.formats.trailer import Key, KeyType
 
 _REST = 2.0
@@ -25,7 +24,7 @@ def _wrong_key_costs_nothing(subject: Subject) -> bool:
 def _raised_rate_holds(subject: Subject) -> bool:
     port = subject.driver.serial_port
     needs(port and port.sets_baud and subject.driver.baud_codes, "a UART whose rate can be set")
-    return not subject.station.has_fallen_back and baud.holds(subject.driver)
+    return not subject.station.has_fallen_back and subject.driver.speed.holds()
 
 
 def _sees_the_card_move(subject: Subject) -> bool:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from bridge.modules.framed import FramedDriver
-from bridge.wire.link import Traffic, trace
+from bridge.wire.link import Traffic
 from bridge.wire.message import Reply
+from bridge.wire.trace import SECRET, trace
 
 _ANSWERED_BY_IDENTITY = ("26", "52", "93", "95", "97", "E0", "C2")
 """On the air: requests, anticollision and select, RATS, deselect."""
@@ -50,14 +50,14 @@ class Recorder:
 
 
 def _line(traffic: Traffic) -> str:
-    frame, message, driver = traffic.frame, traffic.message, traffic.framing
-    if message and isinstance(driver, FramedDriver):
+    frame, message, framing = traffic.frame, traffic.message, traffic.framing
+    if message:
         visible = traffic.visible
         if isinstance(message, Reply):  # Not a Classic's data either, which the trace shows.
-            visible = min(visible, driver.link.secrecy_of(message.command).reply)
+            visible = min(visible, framing.harmless.get(message.command, SECRET).reply)
         if (data := message.data[:visible].ljust(len(message.data), b"\0")) != message.data:
             if isinstance(message, Reply):
-                frame = driver.encode_reply(replace(message, data=data))
+                frame = framing.encode_reply(replace(message, data=data))
             else:
-                frame = driver.encode(replace(message, data=data))
+                frame = framing.encode(replace(message, data=data))
     return f"{traffic.arrow} {frame.hex(' ').upper()}"

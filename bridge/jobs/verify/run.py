@@ -64,10 +64,10 @@ def _measure(subject: Subject) -> str:
     end = clock.now() + _MEASURING_TIME
     with suppress(LinkDown):
         while clock.now() < end and len(times) + lost < _MOST_COMMANDS:
-            start, recoveries = clock.now(), subject.driver.line_faults
+            start, recoveries = clock.now(), subject.driver.link.faults
             with suppress(ReplyLost):
                 subject.driver.ping()
-            if subject.driver.line_faults == recoveries:
+            if subject.driver.link.faults == recoveries:
                 times.append(clock.now() - start)
             else:
                 lost += 1

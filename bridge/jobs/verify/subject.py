@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from atr.card import CLASSIC_KINDS, ISO_DEP_KINDS, Card, Family, Kind
 from bridge.modules.driver import Driver
-from bridge.modules.framed import FramedDriver
 from bridge.station import Station
+from bridge.wire.link import Link
 from bridge.wire.message import Request
 from ifd.effort import retry
 from ifd.errors import LinkDown, NoSuchBlock, Refused
@@ -50,6 +50,12 @@ class Subject:
             raise Needs("a card")
         return self.session.card
 
+    @property
+    def link(self) -> Link:
+        if not isinstance(self.driver.link, Link):
+            raise TypeError(f"the {self.driver.title} takes no commands")
+        return self.driver.link
+
     def as_driver(self, kind: type[T]) -> T:
         if not isinstance(self.driver, kind):
             raise TypeError(f"{self.driver.title} is no {kind.__name__}")
@@ -58,15 +64,12 @@ class Subject:
     def send(self, command: int, data: str | bytes = b"", timeout: float = 1.5) -> bytes | None:
         """A command of the module's own. None if it refuses."""
         request = Request(command, bytes.fromhex(data) if isinstance(data, str) else data)
-        if not isinstance(self.driver, FramedDriver):
-            raise TypeError(f"the {self.driver.title} takes no commands")
-        reply = self.driver.link.exchange(request, timeout=timeout)
+        reply = self.link.exchange(request, timeout=timeout)
         return None if reply.status else reply.data
 
     def power_cycle(self) -> None:
         """Every card is idle afterwards."""
-        self.driver.set_field(False)
-        self.driver.set_field(True)
+        self.driver.antenna.cycle()
 
     def active(self) -> CardSession:
         """The card, just activated."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from bridge.wire.link import SECRET, Secrecy, trace_air
+from bridge.wire.trace import SECRET, Secrecy, trace_air
 from ifd.errors import Refused
 from ifd.formats.crc import with_crc_a, without_crc_a
 

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 from typing import Self
 
 from bridge.modules.iso14443.front_end import FrontEnd, exchange
-from bridge.wire.link import OPEN, Secrecy
+from bridge.wire.trace import OPEN, Secrecy
+from ifd.effort import EFFORT
 from ifd.errors import Refused, ReplyLost
 from ifd.module import Clock
 
 FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
 MAX_RESPONSE = 65538
-MAX_FAILURES = 12
-"""In a row, of one block. The standard asks for two, which a weak field would soon use up."""
 
 _I_BLOCK, _CHAINING, _R_ACK, _R_NAK = 0x02, 0x10, 0xA2, 0xB2
 _DESELECT, _WTX, _RATS = b"\xc2", 0xF2, 0xE0
@@ -73,7 +72,9 @@ class IsoDep:
 
     def deselect(self) -> bool:
         self._in_step = False
-        return any(self._send(_DESELECT, _PRESENCE_WAIT) == _DESELECT for _ in range(3))
+        return any(
+            self._send(_DESELECT, _PRESENCE_WAIT) == _DESELECT for _ in range(EFFORT.short_frames)
+        )
 
     def check_presence(self) -> None:
         """R(NAK) with a number that the card has not had is answered, and changes nothing."""
@@ -106,7 +107,7 @@ class IsoDep:
         # While the card chains, asking again is the same R(ACK).
         ask_again = bytes([_R_NAK | self._number]) if is_i_block else block
         sent, wait, failures = block, self._card.waiting_time, 0
-        while failures < MAX_FAILURES and self._clock.now() < deadline:
+        while failures < EFFORT.blocks and self._clock.now() < deadline:
             answer = self._send(sent, wait)
             pcb, wait = answer[0] if answer else None, self._card.waiting_time
             if pcb == _WTX and len(answer) == 2 and (multiplier := answer[1] & 0x3F):

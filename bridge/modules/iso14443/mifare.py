@@ -1,12 +1,14 @@
-"""The commands of Classic and Type 2 cards, as they go over the air."""
+"""The commands of Classic and Type 2 cards, as they go over the air (NXP's data sheets)."""
 
-from bridge.modules.card_secrecy import COMMAND_AND_ADDRESS
+from bridge.modules.cards import secrecy
+from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
 from bridge.modules.iso14443.front_end import FrontEnd, Silence, exchange
-from bridge.wire.link import Secrecy
+from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
 from ifd.formats.type2 import NtagCommand
+from ifd.formats.value import amount_bytes
 
 TIMEOUT = 0.006
 """The data sheets allow 5 ms for an answer,"""
@@ -14,47 +16,52 @@ WRITE_TIMEOUT = 0.012
 """and 10 ms for one that follows a write."""
 
 
-def read(front_end: FrontEnd, block: int, secrecy: Secrecy = COMMAND_AND_ADDRESS) -> bytes:
-    data = exchange(front_end, bytes([Mifare.READ, block]), TIMEOUT, secrecy)
-    if len(data) != BLOCK_SIZE:
-        raise Refused(f"{len(data)} bytes are no block")
-    return data
+class MifareOnTheAir:
+    """The methods are those of `ifd.module`. Authentication is the front end's own business."""
 
+    def __init__(self, front_end: FrontEnd) -> None:
+        self._front_end = front_end
 
-def write_block(front_end: FrontEnd, block: int, data: bytes, secrecy: Secrecy) -> None:
-    _acknowledged(front_end, bytes([Mifare.WRITE, block]))
-    _acknowledged(front_end, data, secrecy.shifted(-2))
+    def read_block(self, block: int) -> bytes:
+        return self.read_pages(block, secrecy.of_block(block))
 
+    def write_block(self, block: int, data: bytes) -> None:
+        self._acknowledged(bytes([Mifare.WRITE, block]))
+        self._acknowledged(data, secrecy.of_block(block).shifted(-2))
 
-def write_page(front_end: FrontEnd, page: int, data: bytes) -> None:
-    _acknowledged(front_end, bytes([Mifare.WRITE_PAGE, page]) + data)
+    def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
+        self._acknowledged(bytes([operation, source]))
+        self._unanswered(amount_bytes(amount))
+        self._acknowledged(bytes([Mifare.TRANSFER, target]))
 
+    def read_pages(self, first: int, shown: Secrecy = COMMAND_AND_ADDRESS) -> bytes:
+        data = exchange(self._front_end, bytes([Mifare.READ, first]), TIMEOUT, shown)
+        if len(data) != BLOCK_SIZE:
+            raise Refused(f"{len(data)} bytes are no block")
+        return data
 
-def transfer_value(
-    front_end: FrontEnd, operation: int, source: int, operand: bytes, target: int
-) -> None:
-    _acknowledged(front_end, bytes([operation, source]))
-    _unanswered(front_end, operand)
-    _acknowledged(front_end, bytes([Mifare.TRANSFER, target]))
+    def write_page(self, page: int, data: bytes) -> None:
+        self._acknowledged(bytes([Mifare.WRITE_PAGE, page]) + data)
 
+    def ntag_command(self, frame: bytes) -> bytes:
+        return exchange(self._front_end, frame, TIMEOUT, secrecy.of_ntag_command(frame))
 
-def select_sector(front_end: FrontEnd, sector: int) -> None:
-    _acknowledged(front_end, bytes([NtagCommand.SECTOR_SELECT, 0xFF]))
-    _unanswered(front_end, bytes([sector, 0, 0, 0]))
-    read(front_end, 0)  # If the second packet was lost, the tag takes this amiss.
+    def select_sector(self, sector: int) -> None:
+        self._acknowledged(bytes([NtagCommand.SECTOR_SELECT, 0xFF]))
+        self._unanswered(bytes([sector, 0, 0, 0]))
+        self.read_pages(0)  # If the second packet was lost, the tag takes this amiss.
 
+    def exchange_frame(self, frame: bytes) -> bytes:
+        return exchange(self._front_end, frame, WRITE_TIMEOUT)
 
-def _acknowledged(
-    front_end: FrontEnd, frame: bytes, secrecy: Secrecy = COMMAND_AND_ADDRESS
-) -> None:
-    if exchange(front_end, frame, WRITE_TIMEOUT, secrecy):
-        raise Refused("no ACK")
+    def _acknowledged(self, frame: bytes, shown: Secrecy = COMMAND_AND_ADDRESS) -> None:
+        if exchange(self._front_end, frame, WRITE_TIMEOUT, shown):
+            raise Refused("no ACK")
 
-
-def _unanswered(front_end: FrontEnd, frame: bytes) -> None:
-    """An amount or a sector's number, which the card confirms by silence."""
-    try:
-        exchange(front_end, frame, TIMEOUT, Secrecy(len(frame)))
-    except Silence:
-        return
-    raise Refused("a NAK")
+    def _unanswered(self, frame: bytes) -> None:
+        """An amount or a sector's number, which the card confirms by silence."""
+        try:
+            exchange(self._front_end, frame, TIMEOUT, Secrecy(len(frame)))
+        except Silence:
+            return
+        raise Refused("a NAK")

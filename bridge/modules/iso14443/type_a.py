@@ -4,9 +4,10 @@ from contextlib import suppress
 from functools import reduce
 from operator import xor
 
+from bridge.modules.cards.pn53x_targets import cascaded
 from bridge.modules.iso14443.front_end import Answer, FrontEnd, Silence, exchange, exchange_plain
-from bridge.modules.targets import cascaded
-from bridge.wire.link import Secrecy
+from bridge.wire.trace import Secrecy
+from ifd.effort import EFFORT
 from ifd.errors import Refused
 from ifd.formats.geometry import chunks
 
@@ -15,7 +16,6 @@ _LEVELS, _SELECT = (0x93, 0x95, 0x97), 0x70
 _UID_GOES_ON = 0x04
 _UID_BITS = 32
 _TIMEOUT = 0.001
-_ANTICOLLISION_TRIES = 3
 
 
 def request(front_end: FrontEnd, wake: bool) -> int:
@@ -83,7 +83,7 @@ def _anticollision(front_end: FrontEnd, level: int) -> bytes:
 def _ask_for_the_rest(front_end: FrontEnd, level: int, bits: int, known: int) -> Answer:
     whole, odd = divmod(known, 8)
     frame = bytes([level, 2 + whole << 4 | odd]) + bits.to_bytes(-(-known // 8), "little")
-    for _ in range(_ANTICOLLISION_TRIES - 1):
+    for _ in range(EFFORT.short_frames - 1):
         with suppress(Silence):  # It changes nothing in a card that it fits.
             return exchange_plain(front_end, frame, _TIMEOUT, odd, odd)
     return exchange_plain(front_end, frame, _TIMEOUT, odd, odd)

@@ -2,7 +2,7 @@
 
 import math
 
-from bridge.modules.codecs import pn53x
+from bridge.modules.framing import pn53x
 from bridge.sim.buses.port import Offer, Port
 from bridge.sim.line import Line
 from bridge.sim.modules.pn532 import WAKE_ON_ANY, Pn532

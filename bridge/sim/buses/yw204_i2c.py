@@ -5,7 +5,7 @@ Its manual says no more than that, so what it leaves open comes as variants.
 
 from dataclasses import replace
 
-from bridge.modules.codecs import stx
+from bridge.modules.framing import stx
 from bridge.sim.buses.port import Offer, Port
 from bridge.sim.line import Line
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from functools import partial
 
-from bridge.modules.codecs import pn53x
+from bridge.modules.framing import pn53x
 from bridge.sim.cards import value_block
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT, TRANSFER

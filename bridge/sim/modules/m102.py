@@ -2,7 +2,8 @@
 
 from collections import deque
 
-from bridge.modules.codecs import m102, stx
+from bridge.modules.framing import stx
+from bridge.modules.m102 import codec as m102
 from bridge.sim.cards import ntag
 from bridge.sim.cards.applet_cards import Sam
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, CLASSIC_4K, DECREMENT, INCREMENT, sector_of

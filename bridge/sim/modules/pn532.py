@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from bridge.modules.codecs import pn53x
+from bridge.modules.framing import pn53x
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
 from bridge.sim.modules.pn532_ciu import FELICA_212, FELICA_424, JEWEL, TYPE_A, TYPE_B
 from bridge.sim.modules.pn532_hsu import Hsu

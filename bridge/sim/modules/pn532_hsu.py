@@ -2,7 +2,7 @@
 
 import math
 
-from bridge.modules.codecs import pn53x
+from bridge.modules.framing import pn53x
 
 _WAKE_UP = 0x55
 # The oscillator's start, in seconds, and in bytes for a line that takes no time.

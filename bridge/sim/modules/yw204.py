@@ -1,6 +1,7 @@
 """The YW-204. Every Classic command carries its key and authenticates anew."""
 
-from bridge.modules.codecs import stx, yw204
+from bridge.modules.framing import stx
+from bridge.modules.yw204 import codec as yw204
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
 from bridge.sim.modules.module import Answer, Command, SimModule, require
 from bridge.sim.modules.yw204_tags import iso15693_commands, sr512_commands

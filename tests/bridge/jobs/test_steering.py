@@ -9,7 +9,7 @@ from pathlib import Path
 
 from atr.card import Family
 from bridge.jobs.simulation import simulated_station
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from ifd.settings import Settings
 from tests.e2e.stack import IFDBRIDGE, run_cli
 

@@ -4,7 +4,7 @@ import pytest
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.driver import DriverOptions
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.sim.buses.catalog import connect
 from bridge.sim.buses.eeprom import Eeprom
 from bridge.sim.catalog import make_module

@@ -6,7 +6,7 @@ import pytest
 
 from bridge.errors import BridgeError
 from bridge.modules.catalog import DRIVERS
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.sim.faults import Fault, Faults
 from bridge.sim.virtual import VirtualPort
 from bridge.station import Station

@@ -2,8 +2,9 @@ import pytest
 
 from bridge.errors import NotThereYet
 from bridge.modules.catalog import DRIVERS
-from bridge.modules.connection import Connector
-from bridge.modules.search import Search, Wiring
+from bridge.modules.connecting.connector import Connector
+from bridge.modules.connecting.serial_search import Search
+from bridge.modules.wiring import Wiring
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import Fault
 from bridge.sim.line import Line

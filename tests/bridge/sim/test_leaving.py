@@ -5,7 +5,9 @@ from contextlib import suppress
 import pytest
 import serial
 
-from bridge.modules.codecs import m102, pn53x, stx, yw204
+from bridge.modules.framing import pn53x, stx
+from bridge.modules.m102 import codec as m102
+from bridge.modules.yw204 import codec as yw204
 from bridge.sim.buses.catalog import connect
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line

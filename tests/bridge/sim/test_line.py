@@ -1,6 +1,7 @@
 import pytest
 
-from bridge.modules.codecs import m102, stx
+from bridge.modules.framing import stx
+from bridge.modules.m102 import codec as m102
 from bridge.wire.message import Request
 
 MODEL = m102.encode_request(Request(0x16))

@@ -5,7 +5,7 @@ import time
 import pytest
 import serial
 
-from bridge.modules.codecs import m102
+from bridge.modules.m102 import codec as m102
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal

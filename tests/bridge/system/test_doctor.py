@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from smartcard import scard
 
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.pcsc import entries
 from bridge.system import bus_checks, chain_checks, pcscd_checks, port_checks, processes
 from bridge.system.finding import Level

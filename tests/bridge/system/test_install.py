@@ -12,7 +12,7 @@ from serial.tools.list_ports_common import ListPortInfo
 from bridge.api import open_reader
 from bridge.cli.main import run
 from bridge.errors import BridgeError
-from bridge.modules.search import Wiring
+from bridge.modules.wiring import Wiring
 from bridge.system import installation, reach
 from bridge.wire import ports
 from ifd.settings import Settings

@@ -6,13 +6,12 @@ from atr.card import Kind
 from bridge.jobs.verify.assumptions.shared import NEW_RATE, leaves_the_card_alone
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
 from bridge.jobs.verify.trial import Trial
-from bridge.modules.drivers import enetpad
-from bridge.modules.drivers.enetpad import ENetPad
-from bridge.wire.link import Secrecy
+from bridge.modules.enetpad.driver import ENetPad
+from bridge.modules.enetpad.protocol import Command
 from bridge.wire.message import Request
+from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
 
-_WAIT_FOR_ISO_DEP = 0xDE
 _AUTHENTICATION_FAILED = 33
 
 
@@ -29,24 +28,21 @@ def _passes_tag_commands(subject: Subject) -> bool:
 def _finds_an_idle_card(subject: Subject) -> bool:
     needs(subject.steady_type_a("a smart card").claims_iso_dep, "a smart card")
     subject.power_cycle()
-    subject.send(enetpad.SELECT)
-    subject.send(enetpad.SELECT)
-    return bool(subject.send(_WAIT_FOR_ISO_DEP, "01", timeout=2.0))
+    subject.send(Command.SELECT_SINGLE_TAG)
+    subject.send(Command.SELECT_SINGLE_TAG)
+    return bool(subject.send(Command.TCL_POLLING, "01", timeout=2.0))
 
 
 def _halts(subject: Subject) -> bool:
     subject.storage_card()
-    return subject.send(enetpad.HALT) is not None
+    return subject.send(Command.HALT) is not None
 
 
 def _takes_ten_bytes(subject: Subject) -> bool:
     subject.classic()
     subject.active()
-    driver = subject.as_driver(ENetPad)
-    request = Request(
-        driver.opcodes.authenticate, bytes([FACTORY_KEY.type, 4]) + FACTORY_KEY.secret
-    )
-    return driver.link.exchange(request, Secrecy(2)).status in (0, _AUTHENTICATION_FAILED)
+    request = Request(Command.AUTHENTICATION, bytes([FACTORY_KEY.type, 4]) + FACTORY_KEY.secret)
+    return subject.link.exchange(request, Secrecy(2)).status in (0, _AUTHENTICATION_FAILED)
 
 
 def _gives_atqa_high_first(subject: Subject) -> bool:
@@ -56,7 +52,7 @@ def _gives_atqa_high_first(subject: Subject) -> bool:
 
 
 def _marker_is_harmless(subject: Subject) -> bool:
-    select = partial(subject.send, enetpad.SELECT)
+    select = partial(subject.send, Command.SELECT_SINGLE_TAG)
     return leaves_the_card_alone(subject, subject.driver.ping, select)
 
 

@@ -6,24 +6,24 @@ from atr.card import SAK_ISO_DEP, Kind
 from bridge.jobs.verify.assumptions.shared import NEW_RATE, leaves_the_card_alone
 from bridge.jobs.verify.subject import Subject, needs
 from bridge.jobs.verify.trial import Trial
-from bridge.modules.drivers import m102
-from bridge.modules.drivers.m102 import M102
+from bridge.modules.m102.driver import M102
+from bridge.modules.m102.protocol import IDLE_ONLY, WAKE_ALL, Command
 
 _LONGEST_APDU = 1017
 
 
-def _request(subject: Subject, which: bytes = m102.WAKE_ALL) -> bytes | None:
-    return subject.send(m102.REQUEST, which)
+def _request(subject: Subject, which: bytes = WAKE_ALL) -> bytes | None:
+    return subject.send(Command.REQUEST, which)
 
 
 def _capacity_shows_rats(subject: Subject) -> bool:
     what = "a smart card whose UID select (48) takes"
     uid = subject.steady_type_a(what).uid
     subject.power_cycle()
-    needs(subject.send(m102.ACTIVATE_ISO_DEP, m102.WAKE_ALL), what)
+    needs(subject.send(Command.TYPEA_RST, WAKE_ALL), what)
     subject.power_cycle()
     _request(subject)
-    capacity = subject.send(m102.ANTICOLLISION, "04") and subject.send(m102.SELECT, uid)
+    capacity = subject.send(Command.ANTICOLL, "04") and subject.send(Command.SELECT, uid)
     needs(capacity, what)
     return bool(capacity and capacity[0] & SAK_ISO_DEP)
 
@@ -32,13 +32,13 @@ def _selects_any_long_uid(subject: Subject) -> bool:
     needs(len(subject.steady_type_a().uid) == 7, "a card with a UID of seven bytes")
     subject.power_cycle()
     _request(subject)
-    return subject.send(m102.SELECT_TYPE_2) is not None
+    return subject.send(Command.UL_SELECT) is not None
 
 
 def _leaves_halted_cards(subject: Subject) -> bool:
     subject.storage_card()
-    subject.send(m102.HALT)
-    return not _request(subject, m102.IDLE_ONLY) and bool(_request(subject))
+    subject.send(Command.HALT)
+    return not _request(subject, IDLE_ONLY) and bool(_request(subject))
 
 
 def _takes_long_apdus(subject: Subject) -> bool:
@@ -63,11 +63,13 @@ ASSUMED = (
     Trial("Firmware with the two-byte length takes APDUs of 1017 bytes.", _takes_long_apdus),
     Trial(
         "Turning on an antenna that is on does not disturb the card.",
-        lambda subject: _harmless(subject, (m102.MODE, "41"), (m102.ANTENNA, "01")),
+        lambda subject: _harmless(subject, (Command.INIT_TYPE, "41"), (Command.ANTENNA_STA, "01")),
     ),
     Trial(
         "Asking for the model (16) or the address (14) does not disturb the card.",
-        lambda subject: _harmless(subject, (m102.MODEL, ""), (m102.GET_ADDRESS, "")),
+        lambda subject: _harmless(
+            subject, (Command.GET_MODEL, ""), (Command.GET_DEVICE_NUMBER, "")
+        ),
     ),
     NEW_RATE,
 )

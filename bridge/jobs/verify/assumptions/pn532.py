@@ -5,28 +5,29 @@ from bridge.jobs.verify.assumptions.shared import NEW_RATE, bus_gives_sound_fram
 from bridge.jobs.verify.subject import Needs, Subject, needs
 from bridge.jobs.verify.trial import Trial
 from bridge.jobs.verify.writing import copies
-from bridge.modules.codecs import pn53x
-from bridge.modules.drivers import pn532
-from bridge.modules.drivers.pn532 import Pn532
-from bridge.modules.targets import cascaded
+from bridge.modules.cards.pn53x_targets import cascaded
+from bridge.modules.framing import pn53x
+from bridge.modules.pn532.driver import Pn532
+from bridge.modules.pn532.protocol import Command
 from bridge.wire.message import Request
+from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
 
-_ENDLESS_POLL = Request(0x60, bytes.fromhex("FF 01 40"))
+_ENDLESS_POLL = Request(Command.IN_AUTO_POLL, bytes.fromhex("FF 01 40"))
 """InAutoPoll for a peer, of which there is none."""
 _NTAG_I2C = 0x05
 
 
 def _wakes_by_uid(subject: Subject) -> bool:
     uid = subject.storage_card().uid
-    subject.send(pn532.THROUGH, "50 00")
-    return uid in (subject.send(pn532.LIST_TARGET, b"\x01\x00" + cascaded(uid)) or b"")
+    subject.link.exchange(Request(Command.IN_COMMUNICATE_THRU, b"\x50\x00"), Secrecy(2, 1))
+    return uid in (subject.send(Command.IN_LIST_PASSIVE_TARGET, b"\x01\x00" + cascaded(uid)) or b"")
 
 
 def _halts(subject: Subject) -> bool:
     uid = subject.storage_card().uid
-    subject.send(pn532.DESELECT, "01")
-    return uid not in (subject.send(pn532.LIST_TARGET, "01 00") or b"")
+    subject.send(Command.IN_DESELECT, "01")
+    return uid not in (subject.send(Command.IN_LIST_PASSIVE_TARGET, "01 00") or b"")
 
 
 def _reads_topaz(subject: Subject) -> bool:
@@ -35,17 +36,17 @@ def _reads_topaz(subject: Subject) -> bool:
 
 
 def _resends(subject: Subject) -> bool:
-    link = subject.as_driver(Pn532).link
-    reply = link.exchange(Request(pn532.FIRMWARE))
-    return link.ask_again(pn532.FIRMWARE) == reply
+    link = subject.link
+    reply = link.exchange(Request(Command.GET_FIRMWARE_VERSION))
+    return link.ask_again(Command.GET_FIRMWARE_VERSION) == reply
 
 
 def _resends_nothing_while_busy(subject: Subject) -> bool:
-    link = subject.as_driver(Pn532).link
-    link.exchange(Request(pn532.FIRMWARE))
+    link = subject.link
+    link.exchange(Request(Command.GET_FIRMWARE_VERSION))
     link.probe(_ENDLESS_POLL, 0.05)
     try:
-        return link.ask_again(pn532.FIRMWARE) is None
+        return link.ask_again(Command.GET_FIRMWARE_VERSION) is None
     finally:
         link.port.write(pn53x.ACK)
 
@@ -54,7 +55,7 @@ def _aborts(subject: Subject) -> bool:
     driver = subject.as_driver(Pn532)
     driver.link.probe(_ENDLESS_POLL, 0.05)
     try:
-        return driver.is_heard()
+        return driver.link.is_heard()
     finally:
         driver.link.port.write(pn53x.ACK)
 

@@ -4,9 +4,9 @@ from bridge.jobs.verify.assumptions.shared import NEW_RATE
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject
 from bridge.jobs.verify.trial import Trial
 from bridge.jobs.verify.writing import scratch_block
-from bridge.modules.drivers.rc522 import Rc522
-from bridge.modules.front_ends import mfrc522
 from bridge.modules.iso14443.front_end import Silence
+from bridge.modules.rc522.driver import Rc522
+from bridge.modules.rc522.registers import SETTINGS, Command, Reg
 from ifd.errors import ReplyLost
 from ifd.formats.geometry import BLOCK_SIZE
 
@@ -14,21 +14,21 @@ _TIMED = 0.1
 
 
 def _keeps_settings(subject: Subject) -> bool:
-    settings = {at: value for at, value in mfrc522.SETTINGS.items() if at != mfrc522.COLLISION}
-    return subject.as_driver(Rc522).chip.access([], bytes(settings)) == bytes(settings.values())
+    settings = {at: value for at, value in SETTINGS.items() if at != Reg.COLL}
+    return subject.as_driver(Rc522).link.access([], bytes(settings)) == bytes(settings.values())
 
 
 def _stays_in_transceive(subject: Subject) -> bool:
     subject.active()
-    command = subject.as_driver(Rc522).chip.access([], bytes([mfrc522.COMMAND]))
-    return command == mfrc522.TRANSCEIVE
+    command = subject.as_driver(Rc522).link.access([], bytes([Reg.COMMAND]))
+    return command == bytes([Command.TRANSCEIVE])
 
 
 def _keeps_time(subject: Subject) -> bool:
     subject.power_cycle()
     start = subject.station.clock.now()
     try:
-        subject.as_driver(Rc522).chip.transceive(b"\x00\x00", _TIMED)  # No idle card answers it.
+        subject.as_driver(Rc522).link.transceive(b"\x00\x00", _TIMED)  # No idle card answers it.
     except Silence:
         return subject.station.clock.now() - start > 0.8 * _TIMED
     except ReplyLost:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from atr.card import ISO_DEP_KINDS
 from bridge.jobs.verify.subject import Needs, Subject, needs
 from bridge.jobs.verify.trial import Trial
-from bridge.modules import baud
+from bridge.modules.speed import baud
 from ifd.module import IsoDepModule
 from ifd.sessions.iso_dep import PROBE, PROBE_TIMEOUT
 
@@ -31,7 +31,7 @@ def leaves_the_card_alone(
 
 def bus_gives_sound_frames(subject: Subject) -> bool:
     needs(subject.driver.serial_port is None, "the module on a bus")
-    return baud.holds(subject.driver)
+    return subject.driver.speed.holds()
 
 
 def _changes_rate_in_time(subject: Subject) -> bool:
@@ -40,13 +40,13 @@ def _changes_rate_in_time(subject: Subject) -> bool:
         raise Needs("a UART whose rate can be set")
     present, clock = port.baud, subject.station.clock
     other = next(rate for rate in (*driver.factory_rates, 57600) if rate != present)
-    in_time = driver.request_baud(other)
+    in_time = driver.speed.request(other)
     port.baud = other
     clock.sleep(baud.SETTLING_TIME)
-    in_time = in_time and driver.is_heard()
-    if not (in_time or any(driver.is_heard() for _ in range(5))):
+    in_time = in_time and driver.link.is_heard()
+    if not (in_time or any(driver.link.is_heard() for _ in range(5))):
         port.baud = present  # It has not moved at all.
-    return baud.move(driver, port, present, clock) and in_time
+    return driver.speed.move(port, present) and in_time
 
 
 NEW_RATE = Trial("A new baud rate is in force 5 ms after its reply.", _changes_rate_in_time)

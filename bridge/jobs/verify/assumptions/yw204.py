@@ -10,9 +10,9 @@ from bridge.jobs.verify.assumptions.shared import (
 )
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
 from bridge.jobs.verify.trial import Trial
-from bridge.modules.drivers import yw204
-from bridge.modules.drivers.yw204 import Yw204
-from bridge.modules.targets import CASCADE_TAG
+from bridge.modules.cards.pn53x_targets import CASCADE_TAG
+from bridge.modules.yw204.driver import Yw204
+from bridge.modules.yw204.protocol import IDLE_ONLY, WAKE_ALL, Command
 from ifd.errors import Refused
 from ifd.formats.iso15693 import Vicinity
 
@@ -39,7 +39,7 @@ def _counts_from_one(subject: Subject) -> bool:
 
 def _refuses_bare_rats(subject: Subject) -> bool:
     subject.power_cycle()
-    return subject.send(yw204.RATS) is None
+    return subject.send(Command.TYPE_A_RESET) is None
 
 
 def _seeks_no_card(subject: Subject) -> bool:
@@ -54,8 +54,8 @@ def _seeks_no_card(subject: Subject) -> bool:
 
 
 def _markers_are_harmless(subject: Subject) -> bool:
-    link, markers = subject.as_driver(Yw204).link, subject.as_driver(Yw204).markers()
-    request = partial(subject.send, yw204.REQUEST, yw204.WAKE_ALL)
+    link, markers = subject.link, subject.link.framing.markers()
+    request = partial(subject.send, Command.REQUEST_CARD, WAKE_ALL)
     return leaves_the_card_alone(
         subject, lambda: [link.exchange(each) for each in markers], request
     )
@@ -69,8 +69,8 @@ def _gives_whole_uids(subject: Subject) -> bool:
 
 def _leaves_halted_cards(subject: Subject) -> bool:
     uid = subject.storage_card().uid
-    subject.send(yw204.HALT)
-    return subject.send(yw204.REQUEST, yw204.IDLE_ONLY) != uid
+    subject.send(Command.HALT)
+    return subject.send(Command.REQUEST_CARD, IDLE_ONLY) != uid
 
 
 ASSUMED = (

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bridge.modules.codecs import pn53x
+from bridge.modules.framing import pn53x
 from bridge.sim.modules.module import Answer, CommandFailed
 
 

@@ -13,7 +13,7 @@ from bridge.jobs.verify.assumptions.catalog import ASSUMPTIONS
 from bridge.jobs.verify.run import verify
 from bridge.jobs.verify.trial import Verdict
 from bridge.modules.catalog import DRIVERS
-from bridge.modules.codecs import pn53x
+from bridge.modules.framing import pn53x
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import Fault, Faults
 from bridge.sim.line import Line

@@ -4,9 +4,9 @@ import pytest
 
 from atr.build import atr_of
 from atr.card import Card, Family, Kind
-from bridge.modules.codecs import m102
-from bridge.modules.drivers.m102 import M102
-from bridge.modules.drivers.yw204 import Yw204
+from bridge.modules.m102 import codec as m102
+from bridge.modules.m102.driver import M102
+from bridge.modules.yw204.driver import Yw204
 from bridge.wire.message import Reply, Request
 from ifd.formats.trailer import Key, KeyType
 from tests.bridge.modules.drivers.playback import played

@@ -2,7 +2,7 @@ import errno
 
 import pytest
 
-from bridge.modules.codecs.pn53x import ACK, NACK, wrap
+from bridge.modules.framing.pn53x import ACK, NACK, wrap
 from bridge.sim.buses.catalog import connect
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import LATENESS, SILENCE, Fault

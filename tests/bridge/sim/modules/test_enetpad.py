@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.modules.codecs import pn53x
+from bridge.modules.framing import pn53x
 from bridge.sim.catalog import make_card
 
 KEY = "FFFFFFFFFFFF"

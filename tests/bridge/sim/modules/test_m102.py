@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.modules.codecs import m102
+from bridge.modules.m102 import codec as m102
 from bridge.sim.catalog import make_card
 from bridge.wire.message import Request
 from tests.vectors import exchanges

@@ -3,8 +3,8 @@ import random
 import pytest
 import serial
 
-from bridge.modules.codecs import pn53x
-from bridge.modules.codecs.pn53x import ACK, NACK, SYNTAX_ERROR
+from bridge.modules.framing import pn53x
+from bridge.modules.framing.pn53x import ACK, NACK, SYNTAX_ERROR
 from bridge.sim.catalog import CARD_KINDS, make_card, make_module
 from bridge.sim.faults import Fault
 from bridge.sim.line import Line

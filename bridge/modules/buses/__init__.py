@@ -1,1 +1,0 @@
-"""How each chip carries its frames on I2C and SPI, where it cannot speak unless it is asked."""

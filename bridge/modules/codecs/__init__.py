@@ -1,1 +1,0 @@
-"""The modules' frames: bytes in, messages out. No I/O."""

@@ -1,0 +1,1 @@
+"""How a module is found on a port or a bus, and brought into service."""

@@ -1,0 +1,119 @@
+"""Bringing a module into service, time and again, and leaving it as it was found."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+from bridge.errors import NotThereYet
+from bridge.modules.connecting.bus_search import search_bus
+from bridge.modules.connecting.serial_search import Search
+from bridge.modules.driver import Driver
+from bridge.modules.speed.choice import RateChoice
+from bridge.modules.wiring import Wiring
+from bridge.wire import opening, reset_pin
+from bridge.wire.bus import I2cBus, SpiBus
+from bridge.wire.opening import Opened
+from bridge.wire.ports import is_ambiguous
+from bridge.wire.reset_pin import Pin, PinName
+from ifd.effort import retry
+from ifd.errors import LinkDown
+from ifd.module import Clock
+
+_THOROUGH_EVERY = 8
+"""A lost module is most likely to come back as it was, but another may take its place."""
+
+
+@dataclass(frozen=True, slots=True)
+class Connection:
+    """A started module on an open port."""
+
+    name: str
+    driver: Driver
+
+    @property
+    def baud(self) -> int | None:
+        """None on a bus."""
+        return port.baud if (port := self.driver.serial_port) else None
+
+
+class Connector:
+    """Remembers, from one connection to the next, what the module and its line are like."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        clock: Clock,
+        open_port: Callable[[str], Opened] = opening.open_port,
+        open_pin: Callable[[PinName], Pin] = reset_pin.open_pin,
+    ) -> None:
+        self._open_pin = open_pin
+        self._wiring = wiring
+        self._clock = clock
+        self._open_port = open_port
+        self._port: Opened | None = None
+        self._pin: Pin | None = None
+        self._last: tuple[str, int | None] | None = None
+        self._tries = 0
+        self.rate = RateChoice(wiring, clock)
+
+    def connect(self) -> Connection:
+        """A silent port stays open until the next try, so that no other bridge takes it."""
+        self.release()
+        if is_ambiguous(self._wiring.port):
+            raise NotThereYet(
+                f"Two adapters have the name {self._wiring.port}, so it may lead to another "
+                "module. Use the name under /dev/serial/by-path; see `ifdbridge probe`."
+            )
+        self._port = port = self._open_port(self._wiring.port)
+        if self._wiring.reset_pin and self._pin is None:
+            self._pin = self._open_pin(self._wiring.reset_pin)
+        try:
+            connection = Connection(*self._find_or_reset(port))
+            self.rate.choose(connection.driver)
+            retry(connection.driver.start)
+        except LinkDown as error:
+            self.release()
+            raise NotThereYet(f"Lost {self._wiring.port}: {error}. Check the cable.") from error
+        self._last, self._tries = (connection.name, connection.baud), 0
+        return connection
+
+    def disconnect(self, connection: Connection) -> None:
+        """Turn the field off, and restore the baud rate."""
+        with suppress(LinkDown):
+            retry(partial(connection.driver.set_field, False))
+            self.rate.restore(connection.driver)
+        self.release()
+
+    def release(self) -> None:
+        """While a dead port is open, its adapter cannot come back under the same name."""
+        if self._port is not None:
+            self._port.close()
+            self._port = None
+
+    def close(self) -> None:
+        self.release()
+        if self._pin is not None:
+            self._pin.close()
+            self._pin = None
+
+    def _find_or_reset(self, port: Opened) -> tuple[str, Driver]:
+        try:
+            return self._find(port)
+        except NotThereYet:
+            if self._pin is None:
+                raise
+        reset_pin.pulse(self._pin, self._clock)
+        return self._find(port)
+
+    def _find(self, port: Opened) -> tuple[str, Driver]:
+        if isinstance(port, (I2cBus, SpiBus)):
+            return search_bus(self._wiring, port, self._clock)
+        search = Search(self._wiring, port, self._clock)
+        self._tries += 1
+        if self._last and self._tries % _THOROUGH_EVERY:
+            return search.quick(self._last[0], self._last[1] or port.baud)
+        name, driver = search.thorough()
+        if self._last and name != self._last[0]:
+            self.rate = RateChoice(self._wiring, self._clock)
+        return name, driver

@@ -1,0 +1,86 @@
+"""Which module is on a serial port, and at which rate. Nothing here changes a module."""
+
+from collections.abc import Iterable, Iterator
+
+from bridge.errors import BridgeError, NotThereYet
+from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
+from bridge.modules.driver import Driver
+from bridge.modules.speed.baud import FAST, port_can_do
+from bridge.modules.wiring import FIRST_REPLY_DELAY, Wiring
+from bridge.wire.port import Port
+from ifd.module import Clock
+
+
+class Search:
+    def __init__(self, wiring: Wiring, port: Port, clock: Clock) -> None:
+        self._wiring = wiring
+        self._port = port
+        self._clock = clock
+
+    def thorough(self) -> tuple[str, Driver]:
+        """The module's name and its driver, with the port at its rate."""
+        name, port = self._wiring.module, self._wiring.port
+        if name == AUTO:
+            if found := self._first(self._rounds(in_search_order(DRIVERS), [])):
+                return found
+            raise self._silence(DRIVERS)
+        if found := self._first(self._rounds([name], self._unlikely(name))):
+            return found
+        if other := self._first(
+            self._likely(each for each in in_search_order(DRIVERS) if each != name)
+        ):
+            raise BridgeError(
+                f"The module on {port} is no {DRIVERS[name].title}: "
+                f"it answers as {other[1].title}. Use --module {other[0]}."
+            )
+        raise self._silence([name])
+
+    def quick(self, name: str, last_rate: int) -> tuple[str, Driver]:
+        """For a module that was there before, and may have restarted."""
+        if found := self._first(dict.fromkeys([*self._likely([name]), (name, last_rate)])):
+            return found
+        raise self._silence([name])
+
+    def _first(self, candidates: Iterable[tuple[str, int]]) -> tuple[str, Driver] | None:
+        for name, rate in candidates:
+            if rate > FAST and not port_can_do(self._port, rate):
+                continue
+            self._port.baud = rate
+            driver = DRIVERS[name](self._port, self._clock, self._wiring.options)
+            if driver.answers():
+                return name, driver
+        return None
+
+    def _rounds(
+        self, names: list[str], unlikely: list[tuple[str, int]]
+    ) -> Iterator[tuple[str, int]]:
+        """Neither a lost frame nor a late first reply must hide a module."""
+        last_start = self._clock.now() + FIRST_REPLY_DELAY
+        yield from self._likely(names)
+        yield from unlikely
+        while self._clock.now() < last_start:
+            yield from self._likely(names)
+        yield from self._likely(names)
+
+    def _likely(self, names: Iterable[str]) -> Iterator[tuple[str, int]]:
+        return ((name, rate) for name in names for rate in self._likely_rates(name))
+
+    def _likely_rates(self, name: str) -> list[int]:
+        driver, wanted = DRIVERS[name], [self._wiring.baud] if self._wiring.baud else []
+        # A bridge that was killed has left its module at a raised rate.
+        rates = list(dict.fromkeys([*wanted, *driver.factory_rates, *driver.raised_rates[::-1]]))
+        return rates if self._port.sets_baud else rates[:1]
+
+    def _unlikely(self, name: str) -> list[tuple[str, int]]:
+        rates = DRIVERS[name].baud_codes if self._port.sets_baud else ()
+        return [(name, rate) for rate in rates if rate not in self._likely_rates(name)]
+
+    def _silence(self, names: Iterable[str]) -> NotThereYet:
+        def tried(name: str) -> str:
+            rates = " or ".join(map(str, self._likely_rates(name)))
+            return DRIVERS[name].title + (f" at {rates} baud" if self._port.sets_baud else "")
+
+        return NotThereYet(
+            f"No answer on {self._wiring.port}. Tried: {'; '.join(map(tried, names))}. "
+            "Check the module's power, and that TX and RX are crossed."
+        )

@@ -1,1 +1,0 @@
-"""One file for each module, and nothing else."""

@@ -1,0 +1,1 @@
+"""The RS232 eNetPad."""

@@ -1,0 +1,125 @@
+"""The eNetPad: Classic, Ultralight and NTAG, ISO 14443-4 A and B, FeliCa."""
+
+from contextlib import suppress
+from functools import partial
+
+from atr.card import Card, Family
+from bridge.modules.cards import pn53x_targets, secrecy
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.finder import CardFinder
+from bridge.modules.cards.mifare import RenumberedMifare
+from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules.enetpad.protocol import ACTIVATING, POLLING, Command, ENetPadFraming
+from bridge.modules.framing.pn53x import BAUD_CODES
+from bridge.modules.speed.baud import LineSpeed
+from bridge.wire.link import MEMORY_TIMEOUT, Link
+from bridge.wire.message import Request
+from bridge.wire.port import Port
+from bridge.wire.trace import SECRET, Secrecy
+from ifd.effort import EFFORT
+from ifd.errors import Refused
+from ifd.formats.opcodes import Mifare
+from ifd.formats.type2 import NtagCommand
+from ifd.formats.value import amount_bytes
+from ifd.module import Clock
+
+_SHORTEST_WAIT = 1
+"""Seconds. 0 would mean 15."""
+
+
+class ENetPad(Driver):
+    title = "eNetPad"
+    factory_rates = (9600,)
+    baud_codes = BAUD_CODES
+    raised_rates = (115200,)
+    families = tuple(POLLING)
+    quick_families = (Family.A,)
+    activating_commands = ACTIVATING
+    proves_keys = True
+    max_apdu = 261
+    link: Link
+
+    def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
+        self.wire, self.link = wire, Link(wire, clock, ENetPadFraming(wire))
+        self.speed = LineSpeed(self.link, clock, self._request_rate)
+        self.antenna = Antenna(self._switch_field, clock)
+        self.finder = CardFinder(
+            self.antenna,
+            clock,
+            select=self._select,
+            halt=partial(self.link.attempt, Command.HALT),
+            request_ats=self._request_ats,
+            poll_other=lambda family, _: self._wait_for(family),
+            trials=EFFORT.slow_trials,
+            other_polls_persist=True,
+        )
+        mifare = RenumberedMifare(
+            self.link,
+            Command.AUTHENTICATION,
+            Command.READ_BLOCK,
+            Command.WRITE_BLOCK,
+            Command.WRITE_4BYTE_BLOCK,
+        )
+        self.authenticate = mifare.authenticate
+        self.read_block, self.write_block = mifare.read_block, mifare.write_block
+        self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
+        self.exchange_frame = self.exchange_felica = self._exchange
+
+    def answers(self) -> bool:
+        return self.link.probe(Request(Command.READ_BLOCK, b"\0")) is not None
+
+    def _request_rate(self, rate: int) -> bool:
+        return self.link.request_rate(Command.SET_BAUD_RATE, BAUD_CODES[rate])
+
+    def _switch_field(self, on: bool) -> None:
+        if not on:  # Any select turns it on.
+            self.link.attempt(Command.RF_OFF)
+
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        return pn53x_targets.type_a(self.link.attempt(Command.SELECT_SINGLE_TAG) or b"")
+
+    def _request_ats(self, card: Card) -> bytes | None:
+        # The command polls by itself. A select before it sends this card to idle, so that it
+        # answers that poll's first request, as no card that the select has woken does.
+        self.link.attempt(Command.SELECT_SINGLE_TAG)
+        found = self._wait_for(Family.A)
+        if found and found.uid == card.uid:
+            return found.ats
+        self.antenna.cycle()  # Another card may have taken RATS.
+        return None
+
+    def _wait_for(self, family: Family) -> Card | None:
+        """Blocks for its whole second if nobody is there."""
+        timeout = _SHORTEST_WAIT + MEMORY_TIMEOUT
+        listing = self.link.attempt(POLLING[family], bytes([_SHORTEST_WAIT]), timeout)
+        return pn53x_targets.first_listed(family, listing or b"")
+
+    def increment(self, block: int, amount: int) -> None:
+        self.link.ask(Command.ADJUST_VALUE, bytes([Mifare.INCREMENT, block]) + amount_bytes(amount))
+
+    def decrement(self, block: int, amount: int) -> None:
+        self.link.ask(Command.ADJUST_VALUE, bytes([Mifare.DECREMENT, block]) + amount_bytes(amount))
+
+    def ntag_command(self, frame: bytes) -> bytes:
+        return self._exchange(frame, secrecy.of_ntag_command(frame))
+
+    def select_sector(self, sector: int) -> None:
+        self._exchange(bytes([NtagCommand.SECTOR_SELECT, 0xFF]), Secrecy(2))
+        with suppress(Refused):  # The tag confirms by silence.
+            self._exchange(bytes([sector, 0, 0, 0]), Secrecy(4))
+        self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        return self._exchange(apdu, timeout=timeout)
+
+    def _exchange(
+        self, frame: bytes, shown: Secrecy = SECRET, timeout: float = MEMORY_TIMEOUT
+    ) -> bytes:
+        reader_chains, target = 0x00, 0x01
+        data = bytes([reader_chains, target]) + frame
+        reply = self.link.ask(
+            Command.DATA_EXCHANGE, data, secrecy=shown.shifted(2, 1), timeout=timeout
+        )
+        if reply[:1] != b"\0":
+            raise Refused(f"the chip's status is {reply[:1].hex()}")
+        return reply[1:]

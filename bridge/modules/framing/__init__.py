@@ -1,0 +1,1 @@
+"""The outer framings that several modules have in common. No I/O."""

@@ -1,0 +1,1 @@
+"""The M102GPC, on its UART."""

@@ -1,0 +1,243 @@
+"""The M102GPC: Classic, Ultralight and NTAG, ISO 14443-4 A, a SAM, two LEDs and a buzzer."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+from atr.card import SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
+from atr.contact import trimmed
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.finder import CardFinder
+from bridge.modules.cards.mifare import RenumberedMifare
+from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules.m102 import codec
+from bridge.modules.m102.protocol import (
+    ACTIVATING,
+    BAUD_CODES,
+    IDLE_ONLY,
+    WAKE_ALL,
+    Command,
+    M102Framing,
+)
+from bridge.modules.speed.baud import LineSpeed
+from bridge.wire.link import MEMORY_TIMEOUT, Link
+from bridge.wire.port import Port
+from bridge.wire.trace import OPEN
+from ifd.effort import EFFORT
+from ifd.formats.geometry import BLOCK_SIZE, sector_of, trailer_of
+from ifd.formats.type2 import NtagCommand
+from ifd.formats.value import amount_bytes
+from ifd.module import Clock
+
+_RUN = 3
+_ATQA_4K_BIT, _CAPACITY_4K, _SAK_4K = 0x0002, 0x20, 0x18
+_SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
+_SAM_RESET_TIMEOUT = 2.0
+_SAM_ATR_SIZES = range(35)
+# The module's command, and whether it takes the tag command's parameters.
+_NTAG_COMMANDS: dict[int, tuple[int, bool]] = {
+    NtagCommand.GET_VERSION: (Command.NTAG_GET_VERSION, False),
+    NtagCommand.FAST_READ: (Command.NTAG_FAST_READ, True),
+    NtagCommand.READ_CNT: (Command.NTAG_READ_CNT, False),
+    NtagCommand.PWD_AUTH: (Command.NTAG_PASSWORD_AUTH, True),
+    NtagCommand.READ_SIG: (Command.NTAG_READ_SIGNATURE, False),
+}
+
+
+class M102(Driver):
+    title = "M102GPC"
+    factory_rates = (19200, 115200)
+    baud_codes = BAUD_CODES
+    raised_rates = (115200,)
+    families = quick_families = (Family.A,)
+    activating_commands = ACTIVATING
+    proves_keys = True
+    link: Link
+
+    def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
+        self._framing, self._old_sam_commands = M102Framing(options.address), False
+        self.wire, self.link = wire, Link(wire, clock, self._framing)
+        self.speed = LineSpeed(self.link, clock, self._request_rate)
+        self.antenna = Antenna(self._switch_field, clock)
+        self.finder = CardFinder(
+            self.antenna,
+            clock,
+            select=self._select,
+            halt=partial(self.link.attempt, Command.HALT),
+            request_ats=self._request_ats,
+            deselect=self._deselect,
+            dark_after_restart=self.title,
+        )
+        mifare = RenumberedMifare(
+            self.link,
+            Command.M1_AUTHENTICATION2,
+            Command.M1_READ,
+            Command.M1_WRITE,
+            Command.UL_WRITE,
+        )
+        self.authenticate = mifare.authenticate
+        self.read_block, self.write_block = mifare.read_block, mifare.write_block
+        self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
+
+    def answers(self) -> bool:
+        # Each firmware takes the other's length for a damaged frame.
+        for size in (1, 2):
+            self._framing.length_size = size
+            if self.link.is_heard():
+                return True
+        return False
+
+    def serial_number(self) -> str:
+        return (self.link.attempt(Command.GET_SNR) or b"").hex().upper() or super().serial_number()
+
+    def _request_rate(self, rate: int) -> bool:
+        return self.link.request_rate(Command.INIT_COM, BAUD_CODES[rate])
+
+    def _switch_field(self, on: bool) -> None:
+        if on:
+            self.link.attempt(Command.INIT_TYPE, b"A")
+        self.link.attempt(Command.ANTENNA_STA, bytes([on]))
+
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        atqa = self._request(wake)
+        if atqa is None:
+            return None
+        # Which of the two ways a card takes shows only by trying, and a failure sends it to idle.
+        first, second = self._select_short, self._select_long
+        if wanted and wanted.sak in (None, 0x00) and len(wanted.uid) == 7:
+            first, second = second, first
+        found = first(atqa) or self._select_again(second, wake)
+        # The capacity code is not always the SAK, so it cannot tell one card from another.
+        return replace(found, sak=None) if found and wanted else found
+
+    def _select_again(self, way: Callable[[int], Card | None], wake: bool) -> Card | None:
+        # A card that is still ready takes the first request as its cue to go idle.
+        atqa = self._request(wake)
+        atqa = self._request(wake) if atqa is None else atqa
+        return None if atqa is None else way(atqa)
+
+    def _select_short(self, atqa: int) -> Card | None:
+        uid = self.link.attempt(Command.ANTICOLL, b"\x04", sizes=UID_SIZES)
+        capacity = self.link.attempt(Command.SELECT, uid, sizes=[1]) if uid else None
+        if not (uid and capacity):
+            return None
+        return Card(kind_of_sak(capacity[0]), uid, atqa, capacity[0])
+
+    def _select_long(self, atqa: int) -> Card | None:
+        """Meant for Type 2 tags, but it is the cascade for any seven-byte UID. It gives no SAK."""
+        uid = self.link.attempt(Command.UL_SELECT, sizes=UID_SIZES)
+        return Card(Kind.OTHER_A, uid, atqa) if uid else None
+
+    def _request(self, wake: bool) -> int | None:
+        answer = self.link.attempt(Command.REQUEST, WAKE_ALL if wake else IDLE_ONLY, sizes=[2])
+        return None if answer is None else int.from_bytes(answer, "little")
+
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        if (card := self.finder.look(family)) is None:
+            return None
+        if card.sak is None:
+            return self._identify_without_sak(card)
+        found = self.finder.identify(card, prefer_iso_dep)
+        # Select answers a capacity code, not the SAK: 20 without RATS is a Classic 4K here.
+        if found and found.kind is Kind.OTHER_A and found.sak == _CAPACITY_4K:
+            return replace(found, kind=Kind.CLASSIC_4K, sak=_SAK_4K)
+        return found
+
+    def _identify_without_sak(self, card: Card) -> Card | None:
+        def as_type_2(command: int, data: bytes, seen: Card) -> Card | None:
+            answered = self.link.attempt(command, data)
+            return replace(seen, kind=Kind.TYPE_2, sak=0x00) if answered else None
+
+        def as_smart_card(seen: Card) -> Card | None:
+            found = self.finder.as_smart_card(seen)
+            return found and replace(found, sak=SAK_ISO_DEP)
+
+        # A read comes only after the version has failed, since it raises an NTAG's counter.
+        by_version = partial(as_type_2, Command.NTAG_GET_VERSION, b"")
+        by_reading = partial(as_type_2, Command.M1_READ, b"\0")
+        found = self.finder.examine(
+            card, [*[by_version] * EFFORT.short_frames, by_reading, as_smart_card]
+        )
+        if found is None or found.sak is not None:
+            return found
+        is_4k = (card.atqa or 0) & _ATQA_4K_BIT
+        return replace(found, kind=Kind.CLASSIC_4K if is_4k else Kind.CLASSIC_1K)
+
+    def _request_ats(self, card: Card) -> bytes | None:
+        # The command begins with a request of its own. One more before it sends this card to idle
+        # and wakes the others, so that at the second only this one answers.
+        self._request(wake=True)
+        found = self.link.attempt(Command.TYPEA_RST, WAKE_ALL) or b""
+        # The reply does not say where the UID ends and the ATS begins.
+        if found.startswith(card.uid):
+            return found[len(card.uid) :]
+        if self._deselect():  # Some card took RATS after all.
+            self.antenna.cycle()
+        return None
+
+    def _deselect(self) -> bool:
+        return (
+            self.link.attempt(Command.CL_DESELECT) is not None
+        )  # The manual promises it for type B only.
+
+    def read_run(self, first: int) -> bytes | None:
+        if first + _RUN > trailer_of(first):
+            return None
+        return self.link.ask(
+            Command.M1_READ_SECTOR, bytes([first]), sizes=[_RUN * BLOCK_SIZE], secrecy=OPEN
+        )
+
+    def can_write_run(self, first: int, count: int) -> bool:
+        return count == _RUN and first == sector_of(first)[0] != 0
+
+    def write_run(self, first: int, data: bytes) -> None:
+        self.link.ask(Command.M1_WRITE_SECTOR, bytes([first]) + data, secrecy=OPEN)
+
+    def increment(self, block: int, amount: int) -> None:
+        self.link.ask(Command.M1_INCREMENT, bytes([block]) + amount_bytes(amount))
+
+    def decrement(self, block: int, amount: int) -> None:
+        self.link.ask(Command.M1_DECREMENT, bytes([block]) + amount_bytes(amount))
+
+    def copy_value(self, source: int, target: int) -> None:
+        self.link.ask(Command.M1_RESTORE, bytes([source]))
+        self.link.ask(Command.M1_TRANSFER, bytes([target]))
+
+    def ntag_command(self, frame: bytes) -> bytes:
+        command, has_parameters = _NTAG_COMMANDS[frame[0]]
+        return self.link.ask(command, frame[1:] if has_parameters else b"")
+
+    def select_sector(self, sector: int) -> None:
+        self.link.ask(Command.NFC_SELECT_SECTOR, bytes([sector]))
+
+    @property
+    def max_apdu(self) -> int:
+        return codec.max_data(self._framing.length_size)
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        return self.link.ask(Command.COS_COMMAND, apdu, timeout=timeout)
+
+    def reset_sam(self) -> bytes | None:
+        for old_commands, rate in product((False, True), _SAM_RATE_CODES):
+            if old_commands:
+                self.link.attempt(Command.INIT_SAM, rate)
+            command, data = (Command.SAM_RST, b"") if old_commands else (Command.SAM_RST_2, rate)
+            if atr := self.link.attempt(command, data, _SAM_RESET_TIMEOUT, _SAM_ATR_SIZES):
+                self._old_sam_commands = old_commands
+                return trimmed(atr)  # The new command appends the protocol's number.
+        return None
+
+    def exchange_sam(self, apdu: bytes, timeout: float) -> bytes:
+        command, slot = (
+            (Command.SAM_COS, b"") if self._old_sam_commands else (Command.SAM_COS_2, b"\0")
+        )
+        return self.link.ask(command, slot + apdu, timeout=timeout)
+
+    def set_leds(self, red: bool, green: bool) -> None:
+        self.link.attempt(Command.LIGHT, b"\x03" if red else b"\x00")
+        self.link.attempt(Command.LIGHT, b"\x02" if green else b"\x01")
+
+    def beep(self, seconds: float) -> None:
+        centiseconds = min(round(seconds * 100), 0xFF)
+        self.link.attempt(Command.BEEP, bytes([centiseconds]), MEMORY_TIMEOUT + centiseconds / 100)

@@ -1,0 +1,115 @@
+"""The PN532 on I2C (its manual, 6.2.4) and on SPI. Its frames are those of the UART.
+
+A frame has to be read in one go, before its length is known. So the host reads as much as the
+command can return, and ignores the surplus.
+"""
+
+from abc import abstractmethod
+
+from bridge.modules.framing import pn53x
+from bridge.wire.bus import I2cDevice, SpiDevice
+from bridge.wire.opening import Wire
+from bridge.wire.polled import PolledPort
+from bridge.wire.port import Port
+from ifd.module import Clock
+
+ADDRESS = 0x24
+
+_READY = 0x01
+_NOISE = b"\x55"
+_FIRST_TRY = 48
+"""On I2C the longest frame takes 25 ms. A reply that is cut short is asked for again."""
+_WRITE, _STATUS, _READ = b"\x01", b"\x02", b"\x03"
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_SPI_HERTZ, _WAKE_UP_HERTZ = 2_000_000, 5_000
+
+
+def port_over(wire: Wire, clock: Clock) -> Port:
+    if isinstance(wire, I2cDevice):
+        return Pn532I2c(wire, clock)
+    return Pn532Spi(wire, clock) if isinstance(wire, SpiDevice) else wire
+
+
+class Pn532Bus(PolledPort):
+    empty_frame, longest_frame = 9, 275
+    _awaits_ack = False
+
+    @abstractmethod
+    def wake_up(self) -> None: ...
+
+    def write(self, data: bytes, /) -> None:
+        super().write(data)
+        self._awaits_ack = data not in (pn53x.ACK, pn53x.NACK)
+        if data == pn53x.NACK:
+            self.expect(None)
+
+    def _frame_in(self, data: bytes) -> bytes:
+        """Without the surplus. Half a frame becomes noise, which the link finds damaged.
+
+        Joined to its other half it might lack a byte, and the sum does not show a missing zero.
+        """
+        self._awaits_ack = False
+        return next(iter(pn53x.Splitter().feed(data)), _NOISE * len(data))
+
+
+class Pn532I2c(Pn532Bus):
+    def __init__(self, device: I2cDevice, clock: Clock) -> None:
+        super().__init__(device.name, clock)
+        self._device = device
+        self._is_cut = False
+
+    def wake_up(self) -> None:
+        """Being addressed is enough."""
+
+    def _send(self, frame: bytes) -> bool:
+        self._is_cut = frame == pn53x.NACK
+        return self._device.write(frame)
+
+    def _fetch(self) -> bytes:
+        if self._awaits_ack:
+            size = len(pn53x.ACK)  # So short that it may as well serve as the poll.
+        elif self._read(0) is None:
+            return b""
+        else:
+            size = self._longest_reply if self._is_cut else min(self._longest_reply, _FIRST_TRY)
+        if (data := self._read(size)) is None:
+            return b""
+        whole = pn53x.whole_size(data)
+        if whole > len(data) and not self._is_cut:
+            self.write(pn53x.NACK)
+            self._longest_reply = whole
+            return b""
+        return self._frame_in(data)
+
+    def _read(self, size: int) -> bytes | None:
+        """Every read begins with a status byte."""
+        data = self._device.read(1 + size)
+        return data[1:] if data and data[0] & _READY else None
+
+
+class Pn532Spi(Pn532Bus):
+    baud = _SPI_HERTZ
+
+    def __init__(self, device: SpiDevice, clock: Clock) -> None:
+        super().__init__(device.name, clock)
+        self._device = device
+
+    def wake_up(self) -> None:
+        # spidev can hold the select line low for some milliseconds only by clocking slowly.
+        self._transfer(_STATUS, bytes(2), _WAKE_UP_HERTZ)
+
+    def _send(self, frame: bytes) -> bool:
+        self._transfer(_WRITE, frame)
+        return True
+
+    def _fetch(self) -> bytes:
+        # A sleeping chip gives FF, which would pass a test of the bit.
+        if self._transfer(_STATUS, bytes(1))[0] != _READY:
+            return b""
+        size = len(pn53x.ACK) if self._awaits_ack else self._longest_reply
+        return self._frame_in(self._transfer(_READ, bytes(size)))
+
+    def _transfer(self, operation: bytes, data: bytes, hertz: int = _SPI_HERTZ) -> bytes:
+        # The chip wants the low bit first, which a Raspberry Pi cannot send.
+        received = self._device.transfer((operation + data).translate(_MIRRORED), hertz)
+        return received[1:].translate(_MIRRORED)

@@ -1,0 +1,280 @@
+"""The PN532: Classic, Ultralight and NTAG, ISO 14443-4 A and B at any length, FeliCa, Topaz."""
+
+from contextlib import suppress
+from functools import partial
+
+from atr.card import Card, Family
+from bridge.modules.cards import pn53x_targets, secrecy
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.finder import CardFinder
+from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
+from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules.framing import pn53x
+from bridge.modules.pn532.buses import ADDRESS, Pn532Bus, port_over
+from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, TO_THE_CARD, Command, Pn532Framing
+from bridge.modules.speed.baud import LineSpeed
+from bridge.wire.bus import Bus
+from bridge.wire.link import PROBE_TIMEOUT, Link
+from bridge.wire.message import Request
+from bridge.wire.opening import Wire
+from bridge.wire.trace import OPEN, SECRET, Secrecy
+from ifd.errors import Refused, Unsupported
+from ifd.formats.geometry import BLOCK_SIZE
+from ifd.formats.opcodes import Mifare
+from ifd.formats.trailer import Key
+from ifd.formats.type2 import NtagCommand
+from ifd.formats.value import amount_bytes
+from ifd.module import Clock
+
+_WAKE_UP = b"\x55\x55" + bytes(14)
+_NORMAL_MODE = b"\x01"
+_PN532 = b"\x32"
+_TARGET, _MORE, _ERROR = 0x01, 0x40, 0x3F
+_AUTOMATIC_RATS = 0x10
+_R_NAK, _R_NAK_FOR_CID_1, _S_DESELECT = b"\xb2", b"\xba\x01", b"\xc2"
+"""Blocks of ISO 14443-4."""
+_TOPAZ_READ_ALL, _TOPAZ_WRITE, _TOPAZ_SIZE = 0x00, 0x53, 120
+_CHUNK, _MAX_RESPONSE = 262, 65538
+_BAUD_CHANGE_TIME = 0.002
+_FAST_PROBE_TIMEOUT = 0.04
+_LINE_TEST = bytes(range(0, 0x100, 2))
+"""Its first byte asks for an echo."""
+
+# The items of RFConfiguration (7.3.1).
+_FIELD = 0x01
+_RETRIES = bytes.fromhex("05 00 01 01")
+"""One retry, since an active card takes the first request as its cue to go idle."""
+_TIMINGS, _SHORT_WAIT, _USUAL_WAIT = bytes.fromhex("02 00 0B"), 0x08, 0x0A
+"""For a silent card: 12.8 ms, as MIFARE's data sheets give a write 10 ms; or the usual 51."""
+
+_REGISTERS = bytes.fromhex("6302 80  6303 80  630D 00  633D 00")
+"""TxMode, RxMode, ManualRCV, BitFraming: CRC both ways, parity, and whole bytes."""
+_POLLS = {  # MaxTg, BrTy and InitiatorData (7.3.5).
+    Family.A: bytes.fromhex("01 00"),
+    Family.B: bytes.fromhex("01 03 00"),
+    Family.FELICA: bytes.fromhex("01 01 00 FF FF 01 03"),  # Four time slots, for a wallet.
+    Family.TOPAZ: bytes.fromhex("01 04"),
+}
+
+
+class Pn532(Driver):
+    title = "PN532"
+    factory_rates = (115200,)
+    baud_codes = pn53x.BAUD_CODES
+    raised_rates = (230400, 460800, 921600)
+    buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
+    families = tuple(_POLLS)
+    quick_families = (Family.A, Family.B, Family.FELICA)
+    polls_are_short = proves_keys = True
+    activating_commands = frozenset(range(0x100)) - KEEPING_THE_SET_UP
+    max_apdu = 65544
+    link: Link
+
+    _configured = False
+    _sends_rats: bool | None = None
+    _wait: int | None = None
+    _family, _uid = Family.A, b""
+
+    def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
+        self._clock = clock
+        self.wire, self.link = wire, Link(port_over(wire, clock), clock, Pn532Framing())
+        line_test = partial(self.link.attempt, Command.DIAGNOSE, _LINE_TEST)
+        self.speed = LineSpeed(self.link, clock, self._request_rate, line_test)
+        self.antenna = Antenna(self._switch_field, clock)
+        self.finder = CardFinder(
+            self.antenna,
+            clock,
+            select=self._select,
+            halt=partial(self.link.attempt, Command.IN_DESELECT, bytes([_TARGET])),
+            request_ats=self._request_ats,
+            deselect=self._deselect,
+            poll_other=lambda family, _: self._list(family),
+            selects_by_uid=True,
+            tries_per_select=2,
+        )
+
+    def answers(self) -> bool:
+        self._wake_up()
+        is_raised = self.serial_port and self.serial_port.baud in self.raised_rates
+        timeout = _FAST_PROBE_TIMEOUT if is_raised else PROBE_TIMEOUT
+        awake = self.link.probe(Request(Command.SAM_CONFIGURATION, _NORMAL_MODE), timeout)
+        version = awake and self.link.probe(Request(Command.GET_FIRMWARE_VERSION))
+        return version is not None and version.data[:1] == _PN532
+
+    def native(self, command: int, data: bytes) -> bytes:
+        self._configured &= command in KEEPING_THE_SET_UP
+        return super().native(command, data)
+
+    def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
+        if command == Command.SET_SERIAL_BAUD_RATE:
+            raise Unsupported
+        if command in TO_THE_CARD and self._configured:
+            self._set_wait(_USUAL_WAIT)  # An application's frame may be anything.
+        self._configured &= command in KEEPING_THE_SET_UP
+        self.antenna.cards_are_disturbed |= command not in KEEPING_THE_SET_UP
+        reply = self.link.exchange(Request(command, data), SECRET, timeout)
+        if reply.status:
+            raise Unsupported
+        return reply.data
+
+    def _request_rate(self, rate: int) -> bool:
+        agreed = self.link.request_rate(Command.SET_SERIAL_BAUD_RATE, pn53x.BAUD_CODES[rate])
+        self.link.port.write(pn53x.ACK)  # Only this makes it change.
+        self._clock.sleep(_BAUD_CHANGE_TIME)
+        return agreed
+
+    def _wake_up(self) -> None:
+        if isinstance(self.link.port, Pn532Bus):
+            self.link.port.wake_up()
+        else:
+            self.link.port.write(_WAKE_UP)
+
+    def _configure(self) -> None:
+        if not self._configured:
+            self._wake_up()
+            self.link.attempt(Command.SAM_CONFIGURATION, _NORMAL_MODE)
+            self.link.attempt(Command.RF_CONFIGURATION, _RETRIES)
+            self.link.attempt(Command.WRITE_REGISTER, _REGISTERS)
+            self._configured, self._sends_rats, self._wait = True, None, None
+
+    def _set_wait(self, code: int) -> None:
+        if code != self._wait:
+            self._wait = None
+            self.link.attempt(Command.RF_CONFIGURATION, _TIMINGS + bytes([code]))
+            self._wait = code
+
+    def _switch_field(self, on: bool) -> None:
+        self._configure()
+        self.link.attempt(Command.RF_CONFIGURATION, bytes([_FIELD, on]))
+
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        is_known = wanted and wanted.keeps_uid_in(self.field_resets)
+        return self._list(Family.A, wanted.uid if wanted and is_known else b"")
+
+    def _request_ats(self, card: Card) -> bytes | None:
+        # By its UID, so that no other card of a wallet gets RATS.
+        found = self._list(Family.A, card.uid, rats=True)
+        return found.ats or None if found and found.uid == card.uid else None
+
+    def _deselect(self) -> bool:
+        # As a raw frame: the chip's own command does not say whether the card has heard.
+        with suppress(Refused):
+            return self._raw(_S_DESELECT, Secrecy(1, 1)) == _S_DESELECT
+        return False
+
+    def _list(self, family: Family, uid: bytes = b"", rats: bool = False) -> Card | None:
+        self._configure()
+        if rats:
+            self._set_wait(_USUAL_WAIT)
+        if family is Family.A and rats != self._sends_rats:
+            self._sends_rats = None
+            self.link.attempt(Command.SET_PARAMETERS, bytes([_AUTOMATIC_RATS * rats]))
+            self._sends_rats = rats
+        # A chip that has restarted unseen tries for ever, and so never answers.
+        self._configured = False
+        listing = self.link.attempt(
+            Command.IN_LIST_PASSIVE_TARGET, _POLLS[family] + pn53x_targets.cascaded(uid)
+        )
+        self._configured = listing is not None
+        card = pn53x_targets.first_listed(family, listing or b"")
+        self._family, self._uid = family, card.uid if card else b""
+        if card:
+            self._set_wait(_SHORT_WAIT if family is Family.A and not rats else _USUAL_WAIT)
+        return card
+
+    def authenticate(self, block: int, key: Key) -> None:
+        self._to_card(bytes([key.type, block]) + key.secret + self._uid[-4:], COMMAND_AND_ADDRESS)
+
+    def read_block(self, block: int) -> bytes:
+        return self._read(block, secrecy.of_block(block))
+
+    def write_block(self, block: int, data: bytes) -> None:
+        self._to_card(bytes([Mifare.WRITE, block]) + data, secrecy.of_block(block))
+
+    def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
+        self._to_card(bytes([operation, source]) + amount_bytes(amount), OPEN)
+        self._to_card(bytes([Mifare.TRANSFER, target]), OPEN)
+
+    def read_pages(self, first: int) -> bytes:
+        return self._read(first, COMMAND_AND_ADDRESS)
+
+    def write_page(self, page: int, data: bytes) -> None:
+        self._to_card(bytes([Mifare.WRITE_PAGE, page]) + data, COMMAND_AND_ADDRESS)
+
+    def ntag_command(self, frame: bytes) -> bytes:
+        # As a raw frame: the chip would take GET_VERSION for an authentication.
+        return self._raw(frame, secrecy.of_ntag_command(frame))
+
+    def select_sector(self, sector: int) -> None:
+        # The tag confirms with four bits and then with silence; the chip takes both for errors.
+        for packet in (bytes([NtagCommand.SECTOR_SELECT, 0xFF]), bytes([sector, 0, 0, 0])):
+            with suppress(Refused):
+                self._raw(packet, Secrecy(len(packet)))
+        self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
+
+    def exchange_frame(self, frame: bytes) -> bytes:
+        return self._raw(frame)
+
+    def read_topaz(self) -> bytes:
+        data = self._to_card(bytes([_TOPAZ_READ_ALL]), Secrecy(1), size=None)
+        if len(data) < _TOPAZ_SIZE:
+            raise Refused(f"{len(data)} bytes are no Topaz")
+        return data[-_TOPAZ_SIZE:]  # After its two header bytes.
+
+    def write_topaz(self, address: int, value: int) -> None:
+        self._to_card(bytes([_TOPAZ_WRITE, address, value]), COMMAND_AND_ADDRESS, size=None)
+
+    def exchange_felica(self, frame: bytes) -> bytes:
+        return self._to_card(frame, size=None)
+
+    def check_presence(self) -> None:
+        shown = Secrecy(2)  # Not the reply: the card may send its last block again.
+        if self._family is Family.B:
+            with suppress(Refused):  # The chip gives it CID 1, if it takes one.
+                self._raw(_R_NAK_FOR_CID_1, shown)
+                return
+        self._raw(_R_NAK, shown)
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        while len(apdu) > _CHUNK:
+            self._exchange(_TARGET | _MORE, apdu[:_CHUNK], timeout)
+            apdu = apdu[_CHUNK:]
+        more, response = self._exchange(_TARGET, apdu, timeout)
+        while more:
+            more, part = self._exchange(_TARGET, b"", timeout)
+            response += part
+            if len(response) > _MAX_RESPONSE or (more and not part):
+                raise Refused("a response without end")
+        return response
+
+    def _read(self, block: int, shown: Secrecy) -> bytes:
+        data = self._to_card(bytes([Mifare.READ, block]), shown, BLOCK_SIZE)
+        if len(data) != BLOCK_SIZE:
+            raise Refused(f"{len(data)} bytes are no block")
+        return data
+
+    def _to_card(self, frame: bytes, shown: Secrecy = SECRET, size: int | None = 0) -> bytes:
+        """`size` is that of the card's answer, if it is known."""
+        sizes = None if size is None else range(1, size + 2)
+        data = bytes([_TARGET]) + frame
+        shown = shown.shifted(1, 1)
+        return _after_status(
+            self.link.ask(Command.IN_DATA_EXCHANGE, data, sizes=sizes, secrecy=shown)
+        )
+
+    def _exchange(self, target: int, frame: bytes, timeout: float) -> tuple[bool, bytes]:
+        """Whether more follows, and the card's reply."""
+        reply = self.link.ask(Command.IN_DATA_EXCHANGE, bytes([target]) + frame, timeout=timeout)
+        data = _after_status(reply)
+        return bool(reply[0] & _MORE), data
+
+    def _raw(self, frame: bytes, shown: Secrecy = SECRET) -> bytes:
+        return _after_status(
+            self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=shown.shifted(0, 1))
+        )
+
+
+def _after_status(reply: bytes) -> bytes:
+    if not reply or reply[0] & _ERROR:
+        raise Refused(f"the chip's status is {reply[:1].hex()}")
+    return reply[1:]

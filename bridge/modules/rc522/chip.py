@@ -1,0 +1,288 @@
+"""The MFRC522 as an `iso14443.front_end.FrontEnd`.
+
+Any bit on its bus may flip, in an address too. The host's CRC protects the frames. The settings
+are written anew after failures, and every look at the flags also reads a register whose value
+is known, which shows a chip that has reset or gone.
+"""
+
+import logging
+import math
+import random
+from contextlib import suppress
+
+from bridge.modules.iso14443.front_end import Answer, Silence
+from bridge.modules.rc522.buses import OutOfStep, Registers, Writes
+from bridge.modules.rc522.registers import (
+    BAUD_CODES,
+    FACTORY_RATE,
+    FIFO_SIZE,
+    REGISTER_COUNT,
+    SETTINGS,
+    Command,
+    Reg,
+)
+from bridge.wire.port import Port
+from ifd.effort import EFFORT
+from ifd.errors import LinkDown, Refused, ReplyLost
+from ifd.module import Clock
+
+log = logging.getLogger("ifdbridge")
+
+_CLEAR_FLAGS, _FLUSH, _START_SEND = b"\x7f", b"\x80", 0x80
+_RECEIVED, _DONE, _TIMER = 0x20, 0x10, 0x01
+_GARBLED, _COLLIDED, _NO_POSITION = 0x13, 0x08, 0x20
+_CRYPTO1_ON, _NO_PARITY = 0x08, 0x10
+_FIELD_OFF, _FIELD_ON = 0x80, 0x83
+_TICK = 4095 / 13.56e6
+_BYTE_TIME = 9 * 128 / 13.56e6
+_HOST_ALLOWANCE, _LONGEST_PAUSE, _RECOVERY_PAUSE = 0.03, 0.01, 0.02
+_STALL_ALLOWANCE, _LONGEST_STALL = 0.05, 0.4
+
+
+class Mfrc522:
+    def __init__(self, registers: Registers, uart: Port | None, clock: Clock) -> None:
+        self._registers = registers
+        self._uart = uart
+        self._clock = clock
+        self._tx_control = _FIELD_OFF
+        self._is_set_up = False
+        self._reload: int | None = None
+        self._awaits_frame = False
+        """Whether it is in Transceive with an empty FIFO, as a sound answer leaves it."""
+        self._is_ciphering = True
+        self._failures = self._stalls = self.faults = 0
+        self.last_fault = -math.inf
+        self._nonce = random.randrange(256)
+
+    def is_there(self) -> bool:
+        """It writes only to something that reads like the chip. Versions differ among clones."""
+        with suppress(ReplyLost):
+            with suppress(OutOfStep):  # It may have heard another module's frame.
+                return self._reads_like_it() and self.is_heard()
+            return self._reads_like_it() and self.is_heard()
+        return False
+
+    def _reads_like_it(self) -> bool:
+        self._registers.discard_input()
+        values = self._registers.access(
+            [], bytes([Reg.COMMAND, Reg.FIFO_LEVEL, Reg.TX_CONTROL, Reg.VERSION])
+        )
+        return values[0] < 0x40 and values[1] <= FIFO_SIZE and len(set(values)) > 1
+
+    def is_heard(self) -> bool:
+        self._nonce, self._reload = (self._nonce + 0x35) % 0x80 | 0x80, None
+        values = bytes([self._nonce, self._nonce ^ 0x7F])
+        self._registers.discard_input()
+        with suppress(ReplyLost):
+            # No value here is the address of a register to write, should a UART be out of step.
+            self._registers.access([], bytes([Reg.VERSION]))
+            writes = [(Reg.T_RELOAD_HIGH, values[:1]), (Reg.T_RELOAD_LOW, values[1:])]
+            return (
+                self._registers.access(writes, bytes([Reg.T_RELOAD_HIGH, Reg.T_RELOAD_LOW]))
+                == values
+            )
+        return False
+
+    def request_rate(self, rate: int) -> bool:
+        with suppress(ReplyLost):
+            self._registers.access([(Reg.SERIAL_SPEED, bytes([BAUD_CODES[rate]]))])
+        return True
+
+    def ping(self) -> None:
+        self.access([], b"")
+
+    def native(self, command: int, data: bytes) -> bytes:
+        """`command` is a register, which gets the data; with none, it is read."""
+        if command >= REGISTER_COUNT:
+            return b"\x01"
+        writes, reads = ([(command, data)], b"") if data else ([], bytes([command]))
+        return b"\x00" + self.access(writes, reads)
+
+    def set_field(self, on: bool) -> None:
+        self._tx_control, self._is_set_up = _FIELD_ON if on else _FIELD_OFF, False
+        self.access([], b"")
+
+    def access(self, writes: Writes, reads: bytes) -> bytes:
+        """Any registers. Whatever that changes is undone before the next frame."""
+        try:
+            return self._checked([*self._preparation(), *writes], reads)
+        finally:
+            self._is_set_up &= not writes
+
+    def end_cipher(self) -> None:
+        """Until then no card understands a request."""
+        if self._is_ciphering or not self._is_set_up:
+            (status,) = self._checked(
+                [*self._preparation(), (Reg.STATUS_2, b"\0")], bytes([Reg.STATUS_2])
+            )
+            self._is_ciphering = bool(status & _CRYPTO1_ON)
+
+    def authenticate(self, frame: bytes, timeout: float) -> None:
+        writes = [
+            *self._preparation(timeout),
+            *self._stop(),
+            (Reg.COM_IRQ, _CLEAR_FLAGS),
+            (Reg.FIFO_DATA, frame),
+        ]
+        self._is_ciphering = True
+        try:
+            command, level, status = self._run(
+                [*writes, (Reg.COMMAND, bytes([Command.MF_AUTHENT]))],
+                _DONE,
+                2 * len(frame),
+                timeout,
+                bytes([Reg.COMMAND, Reg.FIFO_LEVEL, Reg.STATUS_2]),
+            )
+            # Only an empty FIFO shows that it ran: Crypto1 may still be on from the last time.
+            if command & 0x0F or level or not status & _CRYPTO1_ON:
+                raise Refused("no authentication")
+        except Refused:
+            self._note_failure()
+            raise
+
+    def transceive(
+        self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
+    ) -> Answer:
+        writes, is_warm = list(self._preparation(timeout)), self._awaits_frame
+        writes += [] if is_warm else self._stop()
+        writes += [(Reg.COM_IRQ, _CLEAR_FLAGS), (Reg.FIFO_DATA, frame)]
+        writes += [] if is_warm else [(Reg.COMMAND, bytes([Command.TRANSCEIVE]))]
+        writes += [] if parity else [(Reg.MF_RX, bytes([_NO_PARITY]))]
+        writes += [(Reg.BIT_FRAMING, bytes([_START_SEND | align << 4 | last_bits]))]
+        self._awaits_frame = False
+        try:
+            answer = self._receive(writes, len(frame), timeout)
+            if answer.data == frame and len(frame) > 4:
+                raise Refused("the frame is still in the FIFO")
+        except Refused as failure:
+            if self._failures or not (isinstance(failure, Silence) and last_bits == 7):
+                self._note_failure()  # But a request mostly meets silence.
+            raise
+        finally:
+            self._is_set_up &= parity
+        self._awaits_frame = answer.collision is None
+        return answer
+
+    def _note_failure(self) -> None:
+        """It may come of a changed setting. One alone is too common to set the chip up for."""
+        self._failures += 1
+        if self._failures > 1:
+            self._failures, self._is_set_up = 0, False
+
+    def _receive(self, writes: Writes, size: int, timeout: float) -> Answer:
+        status = bytes([Reg.ERROR, Reg.FIFO_LEVEL, Reg.CONTROL])
+        error, level, control = self._run(writes, _RECEIVED, size + 4, timeout, status)
+        if not 0 < level <= FIFO_SIZE or (error & _GARBLED and not error & _COLLIDED):
+            raise Refused("a garbled answer")
+        collided = bytes([Reg.COLL]) if error & _COLLIDED else b""
+        # The CRC cannot vouch for the length: a frame with zeros after it passes too.
+        before, *rest, after = self._checked(
+            [], bytes([Reg.FIFO_LEVEL, *[Reg.FIFO_DATA] * level, *collided, Reg.FIFO_LEVEL])
+        )
+        if (before, after) != (level, 0):
+            self.last_fault = self._clock.now()
+            raise Refused("the FIFO's level was misread")
+        data = bytes(rest)
+        if collided and data[-1] & _NO_POSITION:
+            return Answer(data[:level], control & 7, collision=8 * FIFO_SIZE)
+        return Answer(data[:level], control & 7, (data[-1] & 0x1F or 32) if collided else None)
+
+    def _run(self, writes: Writes, end: int, size: int, timeout: float, status: bytes) -> bytes:
+        """Start a command, await the flag `end`, and give the registers `status`."""
+        self._guarded(writes, b"")
+        start, pause = self._clock.now(), size * _BYTE_TIME
+        deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + _HOST_ALLOWANCE
+        patience = _STALL_ALLOWANCE * self._stalls**2  # Once, a write was lost. Twice, it is slow.
+        deadline += min(patience, _LONGEST_STALL)
+        while True:
+            self._clock.sleep(pause)
+            is_last = self._clock.now() > deadline
+            if self._stalls and not is_last and not self._shows(end | _TIMER):
+                pause = _STALL_ALLOWANCE  # Each transfer is one more chance of a fault.
+                continue
+            flags, *values = self._look(bytes([Reg.COM_IRQ]) + status)
+            self._stalls = 0 if flags & (end | _TIMER) else self._stalls + is_last
+            if flags & end:
+                return bytes(values)
+            if flags & _TIMER:
+                raise Silence
+            if is_last:
+                self._note_failure()
+                raise ReplyLost("the command never started")
+            pause = min(max((self._clock.now() - start) / 2, 8 * _BYTE_TIME), _LONGEST_PAUSE)
+
+    def _shows(self, flags: int) -> bool:
+        return bool(self._guarded([], bytes([Reg.COM_IRQ]))[0] & flags)
+
+    def _look(self, reads: bytes) -> bytes:
+        """Registers that can be read again, so that one misreading costs no command."""
+        values = self._guarded([], reads + bytes([Reg.TX_CONTROL]))
+        if values[-1] == self._tx_control:
+            return values[:-1]
+        self.faults, self.last_fault = self.faults + 1, self._clock.now()
+        return self._checked([], reads)
+
+    def _preparation(self, timeout: float | None = None) -> Writes:
+        writes: list[tuple[int, bytes]] = []
+        if not self._is_set_up:
+            self._is_set_up, self._awaits_frame, self._reload = True, False, None
+            self._is_ciphering = True  # For all that is known.
+            settings = {**SETTINGS, Reg.TX_CONTROL: self._tx_control}
+            writes += [(register, bytes([value])) for register, value in settings.items()]
+        if (
+            timeout is not None
+            and (reload := min(math.ceil(timeout / _TICK), 0xFFFF)) != self._reload
+        ):
+            high, low = divmod(reload, 256)
+            same_high = self._reload is not None and self._reload >> 8 == high
+            writes += [] if same_high else [(Reg.T_RELOAD_HIGH, bytes([high]))]
+            writes += [(Reg.T_RELOAD_LOW, bytes([low]))]
+            self._reload = reload
+        return writes
+
+    def _stop(self) -> Writes:
+        self._awaits_frame = False
+        return [(Reg.COMMAND, bytes([Command.IDLE])), (Reg.FIFO_LEVEL, _FLUSH)]
+
+    def _checked(self, writes: Writes, reads: bytes) -> bytes:
+        values = self._guarded(writes, reads + bytes([Reg.TX_CONTROL]))
+        if values[-1] != self._tx_control:
+            self._recover()
+            raise ReplyLost("the chip had lost its settings")
+        return values[:-1]
+
+    def _guarded(self, writes: Writes, reads: bytes) -> bytes:
+        try:
+            return self._registers.access(writes, reads)
+        except ReplyLost:
+            self._is_set_up &= len(writes) < len(SETTINGS)  # Else they were among these.
+            self._recover()
+            raise
+
+    def _recover(self) -> None:
+        """Wait until it answers again. If need be, the next command sets it up."""
+        self.faults, self.last_fault = self.faults + 1, self._clock.now()
+        was_set_up = self._is_set_up
+        self._is_set_up = self._awaits_frame = False
+        give_up = self._clock.now() + EFFORT.silence
+        while not (self.is_heard() or self._find_at_the_factory_rate()):
+            if self._clock.now() >= give_up:
+                raise LinkDown("the module stopped answering")
+            self._clock.sleep(_RECOVERY_PAUSE)
+        with suppress(ReplyLost):
+            held = self._registers.access([], bytes([Reg.TX_CONTROL] * 2))
+            # A UART that was out of step has written values to any registers.
+            self._is_set_up = was_set_up and not self._uart and set(held) == {self._tx_control}
+            if self._tx_control == _FIELD_ON and held == bytes([_FIELD_OFF] * 2):
+                log.warning("Lost the RC522's field, as after a dip in its power.")
+                log.info("The RC522 is ready again.")
+
+    def _find_at_the_factory_rate(self) -> bool:
+        """Any reset takes its UART back there."""
+        if not (self._uart and self._uart.sets_baud) or (rate := self._uart.baud) == FACTORY_RATE:
+            return False
+        self._uart.baud = FACTORY_RATE
+        if self.is_there() and rate in BAUD_CODES:
+            self.request_rate(rate)
+        self._uart.baud = rate
+        return self.is_heard()

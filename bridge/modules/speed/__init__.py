@@ -1,0 +1,1 @@
+"""How fast a module's line is driven."""

@@ -1,0 +1,133 @@
+"""Which baud rate a module is to run at, and which it gets back at the end."""
+
+import logging
+import math
+import os
+import re
+from contextlib import suppress
+from functools import partial
+from itertools import takewhile
+
+from bridge.errors import BridgeError
+from bridge.modules.driver import Driver
+from bridge.modules.speed import baud
+from bridge.modules.speed.memory import LineMemory
+from bridge.modules.wiring import Wiring
+from bridge.wire.port import Port
+from ifd.errors import LinkDown
+from ifd.module import Clock
+
+log = logging.getLogger("ifdbridge")
+
+_MINI_UART = re.compile(r"/dev/ttyS\d+")
+"""A Raspberry Pi's, which cannot go beyond FAST, and does not say so."""
+_TOO_MANY_FAULTS, _WITHIN = 5, 10.0
+
+
+class RateChoice:
+    def __init__(self, wiring: Wiring, clock: Clock) -> None:
+        self._wiring = wiring
+        self._clock = clock
+        self._memory = LineMemory(wiring.port)
+        self._home_rate = 0
+        self._ceiling: int | None = None
+        """The highest rate that this line has held, once a higher one has failed."""
+        self._faults, self._counted_since = 0, clock.now()
+
+    @property
+    def has_fallen_back(self) -> bool:
+        return self._ceiling is not None
+
+    def choose(self, driver: Driver) -> None:
+        port, wanted = driver.serial_port, self._wiring.baud
+        if port is None or self._wiring.leave_baud or not port.sets_baud:
+            return
+        if not self._home_rate:
+            left_raised = port.baud in driver.raised_rates and port.baud != wanted
+            is_own = port.baud in driver.factory_rates or not left_raised
+            self._home_rate = port.baud if is_own else driver.factory_rates[0]
+        if wanted:
+            self._stay_at(driver, port, wanted)
+        elif driver.raised_rates:
+            self._climb(driver, port)
+        self._faults, self._counted_since = driver.link.faults, self._clock.now()
+
+    def review(self, driver: Driver) -> None:
+        """Go one step down if errors have grown. The card does not notice."""
+        if self._clock.now() > self._counted_since + _WITHIN:
+            self._faults, self._counted_since = driver.link.faults, self._clock.now()
+        if driver.link.faults - self._faults < _TOO_MANY_FAULTS or self._wiring.baud:
+            return
+        self._faults, port = driver.link.faults, driver.serial_port
+        if port and port.sets_baud and port.baud > baud.FAST and port.baud in driver.raised_rates:
+            failing, self._ceiling = port.baud, self._below(driver, port.baud)
+            with suppress(LinkDown):  # The next command finds that out too.
+                self._fall_back(driver, port, failing, self._ceiling)
+                log.warning("The line has errors at %d baud; going down to %d.", failing, port.baud)
+
+    def restore(self, driver: Driver) -> None:
+        if (port := driver.serial_port) and self._home_rate:
+            driver.speed.move(port, self._home_rate)
+
+    def _stay_at(self, driver: Driver, port: Port, rate: int) -> None:
+        if rate != port.baud and rate not in driver.baud_codes:
+            raise BridgeError(no_such_rate(type(driver), rate))
+        if not driver.speed.move(port, rate):
+            self._fall_back(driver, port, rate, port.baud)
+            raise BridgeError(
+                f"The {driver.title} does not answer at {rate} baud. Try a lower one."
+            )
+
+    def _climb(self, driver: Driver, port: Port) -> None:
+        """In steps, each proved, so that the way back is short."""
+        steps = self._steps(driver, port)
+        if port.baud not in (self._slow_rate(driver), *steps):
+            driver.speed.move(port, self._slow_rate(driver))
+        for rate in (each for each in steps if each >= port.baud):
+            if not (driver.speed.move(port, rate) and driver.speed.holds()):
+                self._give_up(driver, port, rate)
+                return
+
+    def _steps(self, driver: Driver, port: Port) -> list[int]:
+        ceiling = self._ceiling or math.inf
+        if max(driver.raised_rates) > baud.FAST:
+            is_safe = self._memory.can_keep() and not _MINI_UART.fullmatch(
+                os.path.realpath(port.name)
+            )
+            ceiling = min(ceiling, self._memory.recall() or math.inf) if is_safe else baud.FAST
+        rates = (rate for rate in driver.raised_rates if rate <= ceiling)
+        return list(takewhile(partial(baud.port_can_do, port), rates))
+
+    def _give_up(self, driver: Driver, port: Port, rate: int) -> None:
+        self._ceiling = safe = self._below(driver, rate)
+        is_kept = rate > baud.FAST and self._memory.keep(safe)
+        self._fall_back(driver, port, rate, safe)
+        hint = f" To try again, remove {self._memory}." if is_kept else ""
+        log.warning("The line does not hold %d baud; staying at %d.%s", rate, safe, hint)
+        if safe in driver.raised_rates and not driver.speed.holds():
+            self._give_up(driver, port, safe)
+
+    def _below(self, driver: Driver, rate: int) -> int:
+        return max(
+            (self._slow_rate(driver), *(each for each in driver.raised_rates if each < rate))
+        )
+
+    def _fall_back(self, driver: Driver, port: Port, tried: int, safe: int) -> None:
+        port.baud = tried  # Unless it refused, that is where it is.
+        if not driver.speed.move(port, safe):
+            raise LinkDown(f"nothing gets through at {tried} baud, so the module needs a restart")
+
+    def _slow_rate(self, driver: Driver) -> int:
+        is_slow = self._home_rate < min(driver.raised_rates)
+        return self._home_rate if is_slow else min(driver.factory_rates)
+
+
+def rates_of(driver: type[Driver]) -> tuple[int, ...]:
+    """All that it can run at."""
+    return tuple(driver.baud_codes or driver.factory_rates)
+
+
+def no_such_rate(driver: type[Driver], rate: int) -> str:
+    """The message for a rate that it lacks."""
+    rates = ", ".join(map(str, rates_of(driver)))
+    return f"The {driver.title} cannot run at {rate} baud. It has {rates}."

@@ -1,0 +1,1 @@
+"""The YW-204, on its UART or on I2C."""

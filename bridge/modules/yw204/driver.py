@@ -1,0 +1,190 @@
+"""The YW-204: Classic, ISO 14443-4 A and B, ISO 15693, SR512.
+
+It reports no ATQA, SAK or ATS, and has no authentication as a step of its own.
+"""
+
+from functools import partial
+
+from atr.card import UID_SIZES, Card, Family, Kind
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.finder import CardFinder
+from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules.speed.baud import LineSpeed
+from bridge.modules.yw204 import codec
+from bridge.modules.yw204.i2c import ADDRESS, Yw204I2c
+from bridge.modules.yw204.protocol import ACTIVATING, IDLE_ONLY, WAKE_ALL, Command, Yw204Framing
+from bridge.wire.bus import Bus, I2cDevice
+from bridge.wire.link import Link
+from bridge.wire.message import Reply, Request
+from bridge.wire.port import Port
+from bridge.wire.trace import Secrecy
+from ifd.effort import EFFORT
+from ifd.errors import Refused
+from ifd.formats.geometry import BLOCK_SIZE, is_trailer, sector_of
+from ifd.formats.iso15693 import Vicinity
+from ifd.formats.trailer import Key, KeyType
+from ifd.formats.value import amount_bytes
+from ifd.module import Clock
+
+_WUPB, _ADDRESSED = b"\x01", b"\x02"
+_MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"}
+
+
+class Yw204(Driver):
+    title = "YW-204"
+    factory_rates = (19200,)
+    buses, i2c_address = (Bus.I2C,), ADDRESS
+    families = quick_families = tuple(_MODES)
+    activating_commands = ACTIVATING
+    proves_keys = False
+    max_apdu = codec.MAX_REQUEST_DATA
+    link: Link
+
+    _mode: Family | None = None
+    _in_iso_dep = False
+    _key = Key(KeyType.A, bytes(6))
+    _subtract, _add = Command.DECREASE_PURSE, Command.INCREASE_PURSE
+
+    def __init__(self, wire: Port | I2cDevice, clock: Clock, options: DriverOptions) -> None:
+        self._classic = Kind.CLASSIC_4K if options.classic_4k else Kind.CLASSIC_1K
+        port = Yw204I2c(wire, clock) if isinstance(wire, I2cDevice) else wire
+        self.wire, self.link = wire, Link(port, clock, Yw204Framing(bare=port is not wire))
+        self.speed = LineSpeed(self.link, clock)
+        self.antenna = Antenna(self._switch_field, clock)
+        self.finder = CardFinder(
+            self.antenna,
+            clock,
+            select=self._select,
+            halt=partial(self.link.attempt, Command.HALT),
+            request_ats=self._request_ats,
+            poll_other=self._poll_other,
+            trials=EFFORT.blind_trials,
+            dark_after_restart=self.title,
+        )
+
+    def answers(self) -> bool:
+        reply = self.link.probe(Request(Command.REQUEST_CARD, IDLE_ONLY))
+        if reply and isinstance(self.link.port, Yw204I2c):
+            self.link.framing.repeats_replies = self.link.port.learn()
+        # A port that echoes gives the request back, which also reads as a reply.
+        return reply is not None and reply != Reply(Command.REQUEST_CARD, IDLE_ONLY[0])
+
+    def native(self, command: int, data: bytes) -> bytes:
+        if command == Command.WORK_MODE:
+            self._mode = None
+        return super().native(command, data)
+
+    def _switch_field(self, on: bool) -> None:
+        self._mode, self._in_iso_dep = None, False
+        self.link.attempt(Command.ANTENNA_SETTING, bytes([on]))
+
+    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+        self._enter(Family.A)
+        uid = self.link.attempt(
+            Command.REQUEST_CARD, WAKE_ALL if wake else IDLE_ONLY, sizes=UID_SIZES
+        )
+        return Card(self._classic, uid) if uid else None
+
+    def _request_ats(self, card: Card) -> bytes | None:
+        self._in_iso_dep = self.link.attempt(Command.TYPE_A_RESET) is not None
+        return b"" if self._in_iso_dep else None
+
+    def _poll_other(self, family: Family, wanted: Card | None) -> Card | None:
+        if not self._enter(family):
+            return None
+        if family is Family.B:
+            return self._poll_b()
+        if family is Family.ISO15693:
+            if (
+                wanted
+                and self.link.attempt(Command.RESET_TO_READY, _ADDRESSED + wanted.uid) is not None
+            ):
+                return wanted
+            dsfid_and_uid = self.link.attempt(Command.INVENTORY, sizes=[9])
+            return Card(Kind.ISO15693, dsfid_and_uid[1:]) if dsfid_and_uid else None
+        if wanted:
+            self.link.attempt(Command.SR512_TO_INVENTORY)
+        uid = self.link.attempt(Command.SR512_SELECT) and self.link.attempt(
+            Command.SR512_GET_UID, sizes=[8]
+        )
+        return Card(Kind.SR, uid) if uid else None
+
+    def _enter(self, family: Family) -> bool:
+        self._in_iso_dep = False
+        if self._mode is not family:
+            self._mode = None
+            if self.link.attempt(Command.WORK_MODE, _MODES[family]) is not None:
+                self._mode = family
+        # A sibling that reads type A only may not know the command.
+        return family in (self._mode, Family.A)
+
+    def _poll_b(self) -> Card | None:
+        atqb = self.link.attempt(Command.TYPE_B_RESET, _WUPB) or b""
+        self._in_iso_dep = len(atqb) >= 12
+        return Card(Kind.ISO_DEP_B, atqb[1:5], answer=atqb[:12]) if self._in_iso_dep else None
+
+    def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        if not self._in_iso_dep:
+            # On the sibling YW-201 this command writes the EEPROM, and a bare RATS fails.
+            raise Refused("no card has been activated")
+        return self.link.ask(Command.COS_COMMAND, apdu, timeout=timeout)
+
+    def authenticate(self, block: int, key: Key) -> None:
+        self._key = key
+
+    def read_block(self, block: int) -> bytes:
+        visible = 0 if is_trailer(block) else BLOCK_SIZE
+        return self._keyed(Command.READ_BLOCK, [block], size=BLOCK_SIZE, visible=visible)
+
+    def read_run(self, first: int) -> bytes | None:
+        if sector_of(first) != range(first, first + 4):
+            return None
+        return self._keyed(
+            Command.READ_SECTOR, [first // 4], size=4 * BLOCK_SIZE, visible=3 * BLOCK_SIZE
+        )
+
+    def write_block(self, block: int, data: bytes) -> None:
+        self._keyed(Command.WRITE_BLOCK, [block], data)
+
+    def try_decrement(self, block: int, amount: int) -> None:
+        # The manual's table has 16 subtract and 17 add; its samples have the opposite.
+        try:
+            self._keyed(self._subtract, [block], amount_bytes(amount))
+        except Refused:
+            self._subtract, self._add = self._add, self._subtract
+            raise
+
+    def copy_value(self, source: int, target: int) -> None:
+        self._keyed(Command.BACKUP_PURSE, [source, target])
+
+    def _keyed(
+        self,
+        command: int,
+        blocks: list[int],
+        data: bytes = b"",
+        *,
+        size: int = 0,
+        visible: int = 0,
+    ) -> bytes:
+        head = bytes([self._key.type is KeyType.B, *blocks])
+        secrecy = Secrecy(len(head), visible)
+        return self.link.ask(command, head + self._key.secret + data, sizes=[size], secrecy=secrecy)
+
+    def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
+        match command:
+            case Vicinity.INVENTORY:
+                return self.link.ask(Command.INVENTORY, sizes=[9])
+            case Vicinity.STAY_QUIET | Vicinity.SELECT:
+                return self.link.ask(Command[Vicinity(command).name], uid)
+            case Vicinity.READ_SINGLE_BLOCK:
+                command, parameters = Vicinity.READ_MULTIPLE_BLOCKS, parameters + b"\x01"
+            case Vicinity.READ_MULTIPLE_BLOCKS | Vicinity.GET_SECURITY_STATUS:
+                # The standard counts from 0, the module from 1.
+                parameters = bytes([parameters[0], min(parameters[1] + 1, 0xFF)])
+        return self.link.ask(Command[Vicinity(command).name], _ADDRESSED + uid + parameters)
+
+    def read_sr_block(self, block: int) -> bytes:
+        return self.link.ask(Command.SR512_READ_BLOCK, bytes([block]), sizes=[4])
+
+    def write_sr_block(self, block: int, data: bytes) -> None:
+        self.link.ask(Command.SR512_WRITE_BLOCK, bytes([block]) + data)
