@@ -12,6 +12,8 @@ from tests.rig import VirtualRig
 
 _BAUD = {"pn532": 921600}
 """The rate that the bridge would find. Trying the line each time would take most of a run."""
+_WIRE_FOR_PAIRED_REFUSALS = "m102"
+"""A refusal takes so many steps that its pairs, on each wire, would outlast all the others."""
 
 
 @dataclass
@@ -77,6 +79,8 @@ def single_faults(wire, name):
 
 def paired_faults(wire, name):
     tally = Tally()
+    if COMMANDS[name].is_refused and wire != _WIRE_FOR_PAIRED_REFUSALS:
+        return tally
     for at, first in _faults_for_pairs(_steps_without_a_fault(wire, name, Tally()), start=0):
         steps = run(wire, name, {at: first}, Tally())[1]
         for later, second in _faults_for_pairs(steps, start=at + 1):

@@ -68,7 +68,11 @@ _WITHOUT_SECRETS = ACTIVATING.union(
 
 class M102Framing(Framing):
     harmless = MappingProxyType(
-        {**dict.fromkeys(_WITHOUT_SECRETS, OPEN), Command.NTAG_FAST_READ: Secrecy(2)}
+        {
+            **dict.fromkeys(_WITHOUT_SECRETS, OPEN),
+            Command.M1_READ: Secrecy(1),
+            Command.NTAG_FAST_READ: Secrecy(2),
+        }
     )
 
     def __init__(self, address: int) -> None:
