@@ -42,7 +42,7 @@ def pay(amount):
             authenticate(card, BLOCK)
             balance = read_balance(card)
         except Failed as error:
-            print(f"No balance ({error}). Tap again.", flush=True)
+            print(f"No balance ({error}). Tap a card that has been filled.", flush=True)
             continue
 
         if owner:
