@@ -2,17 +2,16 @@
 
 from dataclasses import replace
 
+from bridge.modules.catalog import DRIVERS
+from bridge.modules.driver import DriverOptions
 from bridge.modules.framing import pn53x
-from bridge.modules.m102 import codec as m102
-from bridge.modules.yw204 import codec as yw204
+from bridge.sim.virtual import VirtualClock
 
 
 def reframed(module, frame, tail, keep):
     """The same reply, with `tail` in place of all but `keep` bytes of its data."""
-    if module == "yw204":
-        reply = yw204.decode_reply(frame)
-        return yw204.encode_reply(replace(reply, status=0, data=(reply.data[:keep] + tail)[:250]))
-    if module == "m102":
-        reply = m102.decode_reply(frame)[1]
-        return m102.encode_reply(replace(reply, status=0, data=(reply.data[:keep] + tail)[:250]))
-    return frame and pn53x.wrap((pn53x.unwrap(frame)[: 2 + keep] + tail)[: pn53x.MAX_PAYLOAD])
+    if not frame or frame.startswith(pn53x.ACK[:3]):
+        return frame and pn53x.wrap((pn53x.unwrap(frame)[: 2 + keep] + tail)[: pn53x.MAX_PAYLOAD])
+    framing = DRIVERS[module](None, VirtualClock(), DriverOptions()).link.framing
+    reply = framing.decode(frame, 0)
+    return framing.encode_reply(replace(reply, status=0, data=(reply.data[:keep] + tail)[:250]))

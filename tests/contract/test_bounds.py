@@ -2,12 +2,14 @@
 
 import random
 import tracemalloc
+from itertools import count
 
 import pytest
 
 from bridge.modules.catalog import DRIVERS
-from tests.cards import read
-from tests.pairs import pairs
+from ifd.effort import EFFORT
+from tests.cards import read, write
+from tests.pairs import holders, pairs
 from tests.rig import VirtualRig
 
 BABBLE = {
@@ -47,3 +49,21 @@ def test_an_apdu_of_64_kib_gets_a_status_word(setup, header):
     rig = VirtualRig(setup)
     answer = rig.send(bytes.fromhex(header + "00 FF F0") + b"\x55" * 0xFFF0)
     assert (len(answer), answer[0] >> 4, rig.card.writes) == (2, 6, 0)
+
+
+@pytest.mark.parametrize("module", holders("classic1k"))
+def test_tries_inside_tries_end_in_time(module):
+    """A card in a weak field that can be woken only just, and then takes no command."""
+    rig, frames = VirtualRig(f"{module}/classic1k"), count()
+    rig.login(4)
+    answers = rig.module.field._answers
+
+    def barely(family, frame, via=None):
+        is_request = frame in (b"\x26", b"\x52")
+        is_lost = next(frames) % 12 < 10 if is_request else frame[:1] in (b"\x30", b"\xa0")
+        rig.clock.sleep(0.05)
+        return [] if is_lost else answers(family, frame, via)
+
+    rig.module.field._answers, start = barely, rig.clock.now()
+    rig.send(write(4, bytes(16)))
+    assert EFFORT.longest_step < rig.clock.now() - start < EFFORT.longest_step + 10

@@ -19,6 +19,7 @@ from tests.pairs import FIRMWARES, holders
 from tests.rig import VirtualRig
 
 SEVEN_BYTES = bytes.fromhex("04 11 22 33 44 55 66")
+WITH_SMART_CARDS = [each for each, (name, _) in FIRMWARES.items() if name in holders("javacard")]
 on_each_firmware = pytest.mark.parametrize("firmware", FIRMWARES)
 
 
@@ -33,8 +34,11 @@ def assert_rests(rig, seconds=5):
     assert rig.reader.session is rig.session
 
 
-@on_each_firmware
-@pytest.mark.parametrize("kinds", [("classic1k", "classic4k"), ("javacard", "desfire")])
+@pytest.mark.parametrize(
+    ("firmware", "kinds"),
+    [(each, ("classic1k", "classic4k")) for each in FIRMWARES]
+    + [(each, ("javacard", "desfire")) for each in WITH_SMART_CARDS],
+)
 def test_when_the_announced_card_of_a_wallet_leaves_the_next_is_announced(firmware, kinds):
     rig, cards = VirtualRig(firmware), {card.uid: card for card in map(make_card, kinds)}
     for card in cards.values():
@@ -71,7 +75,7 @@ def test_two_felicas_on_a_pn532():
     assert_rests(rig)
 
 
-@on_each_firmware
+@pytest.mark.parametrize("firmware", WITH_SMART_CARDS)
 def test_a_phone_stays_through_resets_and_another_is_another(firmware):
     rig = VirtualRig(f"{firmware}/phone")
     for pause in (0, 0.3, 2):
@@ -138,7 +142,7 @@ def test_a_card_that_is_less_than_it_claims_is_served_by_its_uid(module):
     rig.expect("FF CA 00 00 00", ok(rig.card.uid))
 
 
-@on_each_firmware
+@pytest.mark.parametrize("firmware", WITH_SMART_CARDS)
 @pytest.mark.parametrize("weak", [False, True])
 def test_a_type_4_tag_is_a_smart_card(firmware, weak):
     for seed in range(8 if weak else 1):
