@@ -22,28 +22,23 @@ _ISO15693_NAME_BY_MAKER = {0x04: 0x0014, 0x07: 0x0012, 0x05: 0x000E, 0x02: 0x001
 
 
 def atr_of(card: Card, other_names: Mapping[Kind, tuple[int, int]] | None = None) -> bytes:
-    """`other_names` has a standard and a name for the storage cards that are to differ."""
-    renamed = (other_names or {}).get(card.kind)
-    historical = (_of_storage_card(*renamed) if renamed else _historical_bytes(card))[
-        :_MAX_HISTORICAL
-    ]
+    """Build a card's ATR. `other_names` overrides the standard and name of storage cards."""
+    names = _STANDARD_AND_NAME | dict(other_names or {})
+    historical = _historical_bytes(card, names)[:_MAX_HISTORICAL]
     checked = bytes([0x80 | len(historical), 0x80, 0x01]) + historical
     return b"\x3b" + checked + bytes([reduce(xor, checked)])
 
 
-def _historical_bytes(card: Card) -> bytes:
-    match card.kind:
-        case Kind.ISO_DEP_A:
-            return _of_ats(card.ats)
-        case Kind.ISO_DEP_B:
-            return card.answer[5:12] + bytes([card.mbli << 4])
-        case Kind.ISO15693:
-            # The UID ends with the maker's byte and E0.
-            return _of_storage_card(0x0B, _ISO15693_NAME_BY_MAKER.get(card.uid[-2], 0x0000))
-        case Kind.OTHER_A:
-            return _of_storage_card(0x03, 0xFF00 | (card.sak or 0))
-        case _:
-            return _of_storage_card(*_STANDARD_AND_NAME[card.kind])
+def _historical_bytes(card: Card, names: Mapping[Kind, tuple[int, int]]) -> bytes:
+    if card.kind in names:
+        return _of_storage_card(*names[card.kind])
+    if card.kind is Kind.ISO_DEP_A:
+        return _of_ats(card.ats)
+    if card.kind is Kind.ISO_DEP_B:
+        return card.answer[5:12] + bytes([card.mbli << 4])
+    if card.kind is Kind.ISO15693:  # The UID ends with the maker's byte and E0.
+        return _of_storage_card(0x0B, _ISO15693_NAME_BY_MAKER.get(card.uid[-2], 0x0000))
+    return _of_storage_card(0x03, 0xFF00 | (card.sak or 0))
 
 
 def _of_ats(ats: bytes) -> bytes:

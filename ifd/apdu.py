@@ -3,12 +3,42 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ifd.errors import ReaderError, WrongLength
+from ifd import errors
 
 READER_CLASS = 0xFF
 
 
+class Instruction(IntEnum):
+    """Of the class FF: PC/SC part 3, 3.2.2.1; for 00, B1 and D7 the ACR122U's API, 6 and 5.5."""
+
+    READER_COMMAND = 0x00
+    LOAD_KEYS = 0x82
+    GENERAL_AUTHENTICATE = 0x86
+    AUTHENTICATE = 0x88
+    READ_BINARY = 0xB0
+    READ_VALUE_BLOCK = 0xB1
+    TRANSPARENT_SESSION = 0xC2  # PC/SC part 3, supplement 2.
+    GET_DATA = 0xCA
+    UPDATE_BINARY = 0xD6
+    VALUE_BLOCK_OPERATION = 0xD7
+
+
+class ReaderCommand(IntEnum):
+    """P1 of FF 00 (the ACR122U's API, 6.1 to 6.7)."""
+
+    DIRECT_TRANSMIT = 0x00
+    LED_AND_BUZZER = 0x40
+    SET_TIMEOUT = 0x41
+    GET_FIRMWARE_VERSION = 0x48
+    NATIVE = 0x4E  # Our own.
+    GET_OPERATING_PARAMETER = 0x50
+    SET_OPERATING_PARAMETER = 0x51
+    SET_DETECTION_BUZZER = 0x52
+
+
 class Status(IntEnum):
+    """Status words (ISO 7816-4, 5.6). Those about keys are from PC/SC part 3, 3.2.2.1."""
+
     OK = 0x9000
     END_OF_DATA = 0x6282
     NOT_DONE = 0x6300
@@ -27,7 +57,23 @@ class Status(IntEnum):
     NO_DIAGNOSIS = 0x6F00
 
 
-class Rejected(ReaderError):
+STATUS_OF: dict[type[errors.ReaderError], Status] = {
+    errors.Refused: Status.NOT_DONE,
+    errors.CardGone: Status.NOT_DONE,
+    errors.LinkDown: Status.NOT_DONE,
+    errors.WriteInDoubt: Status.MEMORY_FAILURE,
+    errors.Unconfirmed: Status.MEMORY_FAILURE,
+    errors.ReplyLost: Status.NO_DIAGNOSIS,
+    errors.ExchangeInDoubt: Status.NO_DIAGNOSIS,
+    errors.StateLost: Status.NO_DIAGNOSIS,
+    errors.WrongLength: Status.WRONG_LENGTH,
+    errors.BadData: Status.WRONG_DATA,
+    errors.Unsupported: Status.NOT_SUPPORTED,
+    errors.NoSuchBlock: Status.NOT_FOUND,
+}
+
+
+class Rejected(errors.ReaderError):
     """A fault of the APDU itself, which has a status word of its own."""
 
     def __init__(self, status: int) -> None:
@@ -55,7 +101,7 @@ class Command:
     def exactly(self, length: int) -> bytes:
         """The data, which must be this long."""
         if len(self.data) != length:
-            raise WrongLength
+            raise errors.WrongLength
         return self.data
 
 
@@ -72,7 +118,7 @@ class Response:
 def parse(apdu: bytes) -> Command:
     """Any of the seven cases, short or extended."""
     if len(apdu) < 4:
-        raise WrongLength
+        raise errors.WrongLength
     cla, ins, p1, p2 = apdu[:4]
     body = apdu[4:]
     width = 2 if len(body) >= 3 and body[0] == 0 else 1
@@ -82,14 +128,14 @@ def parse(apdu: bytes) -> Command:
     lc = int.from_bytes(body[:width])
     data, le = body[width : width + lc], body[width + lc :]
     if not 0 < lc == len(data) or len(le) not in (0, width):
-        raise WrongLength
+        raise errors.WrongLength
     return Command(cla, ins, p1, p2, data, int.from_bytes(le) if le else None)
 
 
 def is_well_formed(apdu: bytes) -> bool:
     try:
         parse(apdu)
-    except WrongLength:
+    except errors.WrongLength:
         return False
     return True
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ifd import errors, secrecy
-from ifd.apdu import Rejected, Response, Status
+from ifd.apdu import STATUS_OF, Rejected, Response, Status
 from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
 from ifd.keys import KeySlots
@@ -23,34 +23,12 @@ trace = logging.getLogger("ifdbridge.trace.apdu")
 CONTACTLESS, SAM = 0, 1
 AnySession = CardSession | SamSession
 
-_STATUS_OF: dict[type[errors.ReaderError], Status] = {
-    errors.Refused: Status.NOT_DONE,
-    errors.CardGone: Status.NOT_DONE,
-    errors.LinkDown: Status.NOT_DONE,
-    errors.WriteInDoubt: Status.MEMORY_FAILURE,
-    errors.Unconfirmed: Status.MEMORY_FAILURE,
-    errors.ReplyLost: Status.NO_DIAGNOSIS,
-    errors.ExchangeInDoubt: Status.NO_DIAGNOSIS,
-    errors.StateLost: Status.NO_DIAGNOSIS,
-    errors.WrongLength: Status.WRONG_LENGTH,
-    errors.BadData: Status.WRONG_DATA,
-    errors.Unsupported: Status.NOT_SUPPORTED,
-    errors.NoSuchBlock: Status.NOT_FOUND,
-}
-
 
 @dataclass(frozen=True, slots=True)
 class Answer:
     data: bytes
     failure: type[errors.ReaderError] | None = None
     """What the status word stands for, for a transport that can fail a call instead."""
-
-
-@dataclass(frozen=True, slots=True)
-class _Attachment:
-    slot: Slot
-    sam: SamSlot | None
-    dispatcher: Dispatcher
 
 
 class Reader:
@@ -63,19 +41,19 @@ class Reader:
         self._clock = clock
         self._keys = KeySlots(settings.dialect.key_at_start)
         self._parameters = Parameters(card_timeout=settings.card_timeout)
-        self._attached: _Attachment | None = None
+        self._dispatcher: Dispatcher | None = None
+        self._sam: SamSlot | None = None
 
     def attach(self, module: Module) -> None:
-        clock, settings, parameters = self._clock, self.settings, self._parameters
-        parameters.field_on = True
-        slot = Slot(module, clock, settings, parameters)
-        sam = SamSlot(module, clock) if settings.sam and isinstance(module, SamModule) else None
-        dispatcher = Dispatcher(slot, self._keys, clock, settings, parameters)
-        self._attached, self.link_failure = _Attachment(slot, sam, dispatcher), None
+        self._parameters.field_on, self.link_failure = True, None
+        slot = Slot(module, self._clock, self.settings, self._parameters)
+        self._dispatcher, self._sam = Dispatcher(slot, self._keys), None
+        if self.settings.sam and isinstance(module, SamModule):
+            self._sam = SamSlot(module, self._clock)
 
     @property
     def is_attached(self) -> bool:
-        return self._attached is not None
+        return self._dispatcher is not None
 
     @property
     def slot_count(self) -> int:
@@ -84,19 +62,17 @@ class Reader:
     @property
     def session(self) -> CardSession | None:
         """The card on the antenna. Announce it, keep it, and pass it to `transmit`."""
-        return self._attached.slot.session if self._attached else None
+        return self._dispatcher.slot.session if self._dispatcher else None
 
     def session_in(self, slot: int) -> AnySession | None:
         if slot == CONTACTLESS:
             return self.session
-        return self._attached.sam.session if self._attached and self._attached.sam else None
+        return self._sam.session if self._sam else None
 
     @property
     def due(self) -> float:
         """When `tick` has work to do."""
-        if (attached := self._attached) is None:
-            return math.inf
-        return min(attached.slot.due, attached.sam.due) if attached.sam else attached.slot.due
+        return min([slot.due for slot in self._slots()], default=math.inf)
 
     def tick(self) -> None:
         if slots := self._slots():
@@ -105,11 +81,11 @@ class Reader:
 
     def poll_now(self) -> CardSession | None:
         """The card that is on the antenna right now."""
-        if attached := self._attached:
-            with self._detaching_if_down():
-                if attached.sam and not attached.sam.session:
-                    attached.sam.tick()
-                attached.slot.poll_now()
+        with self._detaching_if_down():
+            if self._sam and not self._sam.session:
+                self._sam.tick()
+            if self._dispatcher:
+                self._dispatcher.slot.poll_now()
         return self.session
 
     def power_up(self, session: AnySession) -> None:
@@ -127,10 +103,10 @@ class Reader:
     def _reset(self, session: AnySession) -> Slot | None:
         """Returns the contactless slot, if the card is in that."""
         session.reset()
-        if self._attached is None or session is not self.session:
+        if self._dispatcher is None or session is not self.session:
             return None
-        self._attached.dispatcher.reset()
-        return self._attached.slot
+        self._dispatcher.reset()
+        return self._dispatcher.slot
 
     def transmit(self, session: AnySession, apdu: bytes) -> Answer:
         def handle(dispatcher: Dispatcher) -> Response:
@@ -154,7 +130,7 @@ class Reader:
         if code not in ESCAPES:
             return self._ask(lambda controls: controls.control(code, data))
         answer = self.escape(data)
-        if answer.failure in (errors.ExchangeInDoubt, errors.ReplyLost) or not self._attached:
+        if answer.failure in (errors.ExchangeInDoubt, errors.ReplyLost) or not self._dispatcher:
             raise errors.ExchangeInDoubt
         return answer.data
 
@@ -165,10 +141,10 @@ class Reader:
         return self._ask(lambda controls: controls.attribute(tag))
 
     def _ask(self, question: Callable[[Controls], bytes]) -> bytes:
-        if self._attached is None:
+        if self._dispatcher is None:
             raise errors.LinkDown("there is no module")
         try:
-            return question(self._attached.dispatcher.controls)
+            return question(self._dispatcher.controls)
         except errors.ReaderError as error:
             self._detach_if_down(error)
             raise
@@ -178,14 +154,14 @@ class Reader:
             kind = secrecy.certain_kind(self.session)  # The card may leave meanwhile.
             trace.debug("> %s", secrecy.show_command(apdu, kind))
         try:
-            if self._attached is None:
+            if self._dispatcher is None:
                 raise errors.CardGone
-            answer = Answer(bytes(handle(self._attached.dispatcher)))
+            answer = Answer(bytes(handle(self._dispatcher)))
         except Rejected as error:
             answer = self._failure(apdu, error.status, error)
         except errors.ReaderError as error:
             self._detach_if_down(error)
-            answer = self._failure(apdu, _STATUS_OF[errors.kind_of(error)], error)
+            answer = self._failure(apdu, STATUS_OF[errors.kind_of(error)], error)
         if tracing:
             trace.debug(
                 "< %s", secrecy.show_response(apdu, answer.data, kind, bool(answer.failure))
@@ -205,9 +181,8 @@ class Reader:
         return Answer(reply + status.to_bytes(2), errors.kind_of(error))
 
     def _slots(self) -> list[Slot | SamSlot]:
-        if self._attached is None:
-            return []
-        return [slot for slot in (self._attached.slot, self._attached.sam) if slot]
+        contactless = self._dispatcher.slot if self._dispatcher else None
+        return [slot for slot in (contactless, self._sam) if slot]
 
     @contextmanager
     def _detaching_if_down(self) -> Iterator[None]:
@@ -221,4 +196,4 @@ class Reader:
             for slot in self._slots():
                 if slot.session:
                     slot.session.end()
-            self._attached, self.link_failure = None, failure
+            self._dispatcher, self._sam, self.link_failure = None, None, failure

@@ -22,30 +22,12 @@ _CHIP_SET_UP = {0x02, 0x04, 0x12, 0x14, 0x32, 0x44, 0x4A, 0x52, 0x54, 0x60}
 _FRAMING_REGISTERS = {*range(0x6301, 0x630E), 0x633C, 0x633D}
 """Not the FIFO, through which a program can send any frame."""
 _MIFARE_KINDS = (*CLASSIC_KINDS, Kind.TYPE_2, Kind.OTHER_A)
+_VALUE_COMMANDS = (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE, Mifare.TRANSFER)
 # How much of a frame shows, by its first byte and its length. None is as long as a block, with
 # or without a CRC: the second half of a write has no command, and may begin like any.
 _MIFARE_FRAMES: dict[tuple[int, int], int] = {
-    **{
-        (each, 2): 2
-        for each in (
-            Mifare.READ,
-            Mifare.WRITE,
-            Mifare.DECREMENT,
-            Mifare.INCREMENT,
-            Mifare.RESTORE,
-            Mifare.TRANSFER,
-        )
-    },
-    **{
-        (each, 6): 2
-        for each in (
-            Mifare.WRITE_PAGE,
-            Mifare.DECREMENT,
-            Mifare.INCREMENT,
-            Mifare.RESTORE,
-            Mifare.TRANSFER,
-        )
-    },
+    **{(each, 2): 2 for each in (Mifare.READ, Mifare.WRITE, *_VALUE_COMMANDS)},
+    **{(each, 6): 2 for each in (Mifare.WRITE_PAGE, *_VALUE_COMMANDS)},
     **{(each, 12): 2 for each in KeyType},
     (NtagCommand.GET_VERSION, 1): 1,
     (NtagCommand.AUTHENTICATE, 2): 2,

@@ -15,7 +15,7 @@ from functools import partial
 from atr.card import Card, Family
 from ifd import signals
 from ifd.effort import retry
-from ifd.errors import CardGone, ReplyLost
+from ifd.errors import CardGone, Refused, ReplyLost
 from ifd.module import Clock, Module, SignalModule
 from ifd.polling import Polling
 from ifd.sessions.catalog import session_type
@@ -40,9 +40,9 @@ class Slot:
     ) -> None:
         self.module = module
         self.polling = Polling(module, clock, settings, parameters)
-        self._clock = clock
-        self._settings = settings
-        self._parameters = parameters
+        self.clock = clock
+        self.settings = settings
+        self.parameters = parameters
         self._session: CardSession | None = None
         self._round: list[Family] = []
         self._next_poll = self._next_round = clock.now()
@@ -55,6 +55,14 @@ class Slot:
     @property
     def session(self) -> CardSession | None:
         return None if self._session is None or self._session.gone else self._session
+
+    def powered_session(self) -> CardSession:
+        """The card, for a command. Raises CardGone, or Refused while the field is off."""
+        if (session := self.session) is None:
+            raise CardGone
+        if not self.parameters.field_on:
+            raise Refused("the field is off")
+        return session
 
     @property
     def due(self) -> float:
@@ -70,12 +78,12 @@ class Slot:
 
     @property
     def is_paused(self) -> bool:
-        return self._clock.now() < self._paused_until
+        return self.clock.now() < self._paused_until
 
     @property
     def is_driven(self) -> bool:
         """Whether an application has lately sent the module its own commands."""
-        return self._clock.now() < self._driven_until
+        return self.clock.now() < self._driven_until
 
     @property
     def is_held(self) -> bool:
@@ -83,11 +91,11 @@ class Slot:
 
     def hold(self, seconds: float) -> None:
         """Neither poll nor watch until `release`, or for so long."""
-        self._held_until = self._clock.now() + seconds
+        self._held_until = self.clock.now() + seconds
 
     def release(self) -> None:
         was_held, self._held_until = self.is_held, -math.inf
-        if was_held and not self._parameters.field_on:
+        if was_held and not self.parameters.field_on:
             self.set_field(True)
 
     def note_reset(self) -> None:
@@ -97,20 +105,20 @@ class Slot:
         self.release()
 
     def pause(self) -> None:
-        self._paused_until = self._clock.now() + NATIVE_PAUSE
+        self._paused_until = self.clock.now() + NATIVE_PAUSE
 
     def pause_for(self, command: int) -> None:
         """An application is about to send this native command."""
         self.yield_to_application(activating=command in self.module.activating_commands)
 
     def yield_to_application(self, activating: bool) -> None:
-        if self.session and self._reset_is_due and self._parameters.field_on:
+        if self.session and self._reset_is_due and self.parameters.field_on:
             self.session.activate()
         self._reset_is_due = False
         if self.session:
             self.session.note_native_command(activating)
         if activating:
-            self._round, self._next_field_reset = [], self._clock.now()
+            self._round, self._next_field_reset = [], self.clock.now()
         if activating or self.session or self.is_paused:
             self.pause()
             self._driven_until = max(self._paused_until, self._held_until)
@@ -123,7 +131,7 @@ class Slot:
             self._poll_next_family()
         elif self._session.gone:
             self._empty()
-        elif self._clock.now() >= self._beep_at and isinstance(self.module, SignalModule):
+        elif self.clock.now() >= self._beep_at and isinstance(self.module, SignalModule):
             self._beep_at = math.inf
             signals.sound(self.module, BEEP_LENGTH)
         else:
@@ -144,7 +152,7 @@ class Slot:
         """Give the present card up, and start looking afresh."""
         if self._session is not None:
             self._session.end()
-        self._round, self._next_field_reset = [], self._clock.now()
+        self._round, self._next_field_reset = [], self.clock.now()
 
     def drop_read_ahead(self) -> None:
         if self._session is not None:
@@ -153,12 +161,12 @@ class Slot:
     def set_field(self, on: bool) -> None:
         if not on and self.session:
             self.session.invalidate()
-        self._parameters.field_on = on
+        self.parameters.field_on = on
         retry(partial(self.module.set_field, on))
 
     def set_operating(self, value: int) -> None:
-        changed = self._parameters.operating ^ value
-        self._parameters.operating = value
+        changed = self.parameters.operating ^ value
+        self.parameters.operating = value
         if changed & Operating.AUTOMATIC_ATS and self.session and self.session.card.may_be_dual:
             self._reclassify(self.session)
 
@@ -173,16 +181,16 @@ class Slot:
     def _poll_next_family(self) -> None:
         if not self._round:
             self._round = self.polling.next_round()
-            self._next_round = self._clock.now() + self.polling.interval
-            if self._clock.now() >= self._next_field_reset:
+            self._next_round = self.clock.now() + self.polling.interval
+            if self.clock.now() >= self._next_field_reset:
                 self._reset_field()
         if self._round and (card := self._poll(self._round.pop(0))) and self.polling.takes(card):
             self._session = session_type(card, self.module)(
-                card, self.module, self._clock, self._settings
+                card, self.module, self.clock, self.settings
             )
-            if self._parameters.beep_on_detection and isinstance(self.module, SignalModule):
-                self._beep_at = self._clock.now() + BEEP_DELAY
-        self._next_poll = now = self._clock.now()
+            if self.parameters.beep_on_detection and isinstance(self.module, SignalModule):
+                self._beep_at = self.clock.now() + BEEP_DELAY
+        self._next_poll = now = self.clock.now()
         if not self._round:
             self._next_poll = max(self._next_round, now + MIN_PAUSE)
 
@@ -197,25 +205,25 @@ class Slot:
         return retry(attempt)
 
     def _watch(self, session: CardSession) -> None:
-        start = self._clock.now()
-        if not self._parameters.field_on:
+        start = self.clock.now()
+        if not self.parameters.field_on:
             session.last_contact = start
             retry(partial(self.module.set_field, False))
             return
         with suppress(CardGone):
             session.watch()
-            spaced = (self._clock.now() - start) / WATCH_SHARE
+            spaced = (self.clock.now() - start) / WATCH_SHARE
             self._watch_interval = min(max(spaced, MIN_WATCH_INTERVAL), MAX_WATCH_INTERVAL)
 
     def _empty(self) -> None:
         self._session, self._round, self._beep_at = None, [], math.inf
         self._watch_interval = MIN_WATCH_INTERVAL
-        self._next_poll = self._clock.now()
+        self._next_poll = self.clock.now()
         # Whichever card lies there now may be in a state in which it ignores a poll.
         self._reset_field()
 
     def _reset_field(self) -> None:
         retry(partial(self.module.set_field, False))
-        if self._parameters.field_on:
+        if self.parameters.field_on:
             retry(partial(self.module.set_field, True))
-        self._next_field_reset = self._clock.now() + FIELD_RESET_INTERVAL
+        self._next_field_reset = self.clock.now() + FIELD_RESET_INTERVAL

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ifd.apdu import Command, Rejected, Response, Status
+from ifd.apdu import Command, Instruction, Rejected, Response, Status
 from ifd.dialects import Dialect, ValueCommand
 from ifd.errors import BadData, Unsupported, WrongLength
 from ifd.keys import KeySlots
@@ -112,17 +112,14 @@ class CardCommands:
         return self.session
 
 
-Handler = Callable[[CardCommands, Command], Response]
-
-
-def handlers(dialect: Dialect) -> dict[int, Handler]:
+def handlers(dialect: Dialect) -> dict[int, Callable[[CardCommands, Command], Response]]:
     return {
-        0xCA: CardCommands.get_data,
-        0x86: CardCommands.general_authenticate,
-        0x88: CardCommands.authenticate,
-        0xB0: CardCommands.read_binary,
-        0xD6: CardCommands.update_binary,
-        0xD7: CardCommands.value_operation,
-        0xB1: CardCommands.read_value,
+        Instruction.GET_DATA: CardCommands.get_data,
+        Instruction.GENERAL_AUTHENTICATE: CardCommands.general_authenticate,
+        Instruction.AUTHENTICATE: CardCommands.authenticate,
+        Instruction.READ_BINARY: CardCommands.read_binary,
+        Instruction.UPDATE_BINARY: CardCommands.update_binary,
+        Instruction.VALUE_BLOCK_OPERATION: CardCommands.value_operation,
+        Instruction.READ_VALUE_BLOCK: CardCommands.read_value,
         **dict.fromkeys(dialect.value_commands, CardCommands.value_operation_low_first),
     }

@@ -9,7 +9,6 @@ from ifd.emulated_pn532.chip import Chip
 from ifd.errors import BadData, CardGone, Refused, Unsupported
 from ifd.module import IsoDepModule, Module
 from ifd.polling import CardType
-from ifd.settings import Parameters
 from ifd.slot import Slot
 
 VENDOR = b"ifdbridge\0"
@@ -52,11 +51,9 @@ def may_reach_a_card(code: int, data: bytes) -> bool:
 class Controls:
     """All but the escapes, which are APDUs."""
 
-    def __init__(self, slot: Slot, chip: Chip, parameters: Parameters, firmware: bytes) -> None:
-        self._firmware = firmware
+    def __init__(self, slot: Slot, chip: Chip) -> None:
         self._slot = slot
         self._chip = chip
-        self._parameters = parameters
 
     def control(self, code: int, data: bytes) -> bytes:
         self._slot.drop_read_ahead()
@@ -66,9 +63,8 @@ class Controls:
                 return properties + tlv.encode(_ESCAPE_FEATURE, Code.ACR122U_ESCAPE.to_bytes(4))
             case Code.PROPERTIES:
                 size = min(_max_apdu(self._slot.module), _MAX_PROPERTY_VALUE).to_bytes(4, "little")
-                return tlv.encode(_FIRMWARE_PROPERTY, self._firmware) + tlv.encode(
-                    _MAX_APDU_PROPERTY, size
-                )
+                firmware = tlv.encode(_FIRMWARE_PROPERTY, self._slot.settings.dialect.firmware)
+                return firmware + tlv.encode(_MAX_APDU_PROPERTY, size)
             case Code.CARD_TYPE:
                 return self._card_type()
             case Code.POLL:
@@ -110,9 +106,9 @@ class Controls:
             raise CardGone
         if session.card.family not in (Family.FELICA, Family.B):
             raise Unsupported
-        if not frame or not self._parameters.field_on:
+        if not frame or not self._slot.parameters.field_on:
             raise Refused
-        return session.exchange(frame, self._parameters.card_timeout)
+        return session.exchange(frame, self._slot.parameters.card_timeout)
 
 
 def _max_apdu(module: Module) -> int:

@@ -2,54 +2,47 @@
 
 import logging
 
-from ifd.apdu import READER_CLASS, Command, Rejected, Response, Status, is_well_formed, parse
+from ifd import apdu as iso
+from ifd.apdu import READER_CLASS, Command, Instruction, ReaderCommand, Rejected, Response, Status
 from ifd.commands import card, reader
 from ifd.commands.control import Controls
 from ifd.commands.transparent import TransparentSession
 from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.opcodes import TO_CHIP
-from ifd.errors import CardGone, Refused, Unsupported, WrongLength
+from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.keys import KeySlots
-from ifd.module import Clock
 from ifd.sam import SamSession
 from ifd.sessions.session import CardSession, Session
-from ifd.settings import Parameters, Settings
 from ifd.slot import Slot
 
 log = logging.getLogger("ifdbridge")
 
-_READER_COMMAND, _LOAD_KEY, _OLD_AUTHENTICATE, _TRANSPARENT = 0x00, 0x82, 0x88, 0xC2
-_DIRECT_TRANSMIT = 0x00
-_DIRECT_TRANSMIT_HEADER = b"\xff\x00\x00\x00"
-_READ_BINARY = b"\xff\xb0"
-_LEDS = b"\x00\x40"
+_DIRECT_TRANSMIT = bytes([READER_CLASS, Instruction.READER_COMMAND, 0, 0])
+_LEDS = bytes([Instruction.READER_COMMAND, ReaderCommand.LED_AND_BUZZER])
+_READ_BINARY = bytes([READER_CLASS, Instruction.READ_BINARY])
 
 
 class Dispatcher:
-    def __init__(
-        self, slot: Slot, keys: KeySlots, clock: Clock, settings: Settings, parameters: Parameters
-    ) -> None:
-        self._dialect = dialect = settings.dialect
-        self._chip = Chip(slot, clock, parameters, dialect)
-        self._transparent = TransparentSession(slot, self._chip, clock, parameters)
-        self._card_handlers = card.handlers(dialect)
-        self.controls = Controls(slot, self._chip, parameters, dialect.firmware)
-        self._slot = slot
+    def __init__(self, slot: Slot, keys: KeySlots) -> None:
+        self.slot = slot
         self._keys = keys
-        self._parameters = parameters
-        self._reader_commands = reader.ReaderCommands(slot, clock, settings, parameters)
+        self._dialect = slot.settings.dialect
+        self._chip = Chip(slot)
+        self._transparent = TransparentSession(slot, self._chip)
+        self._card_handlers = card.handlers(self._dialect)
+        self.controls = Controls(slot, self._chip)
 
     def transmit(self, session: CardSession | SamSession, apdu: bytes) -> Response:
         if not apdu.startswith(_READ_BINARY):
-            self._slot.drop_read_ahead()
+            self.slot.drop_read_ahead()
         if not apdu:
             raise WrongLength
         if apdu[0] != READER_CLASS:
             self._require_field(session)
-            return Response(session.exchange(apdu, self._parameters.card_timeout), None)
+            return Response(session.exchange(apdu, self.slot.parameters.card_timeout), None)
         command = self._parse(apdu)
         self._warn_once(command.ins)
-        if isinstance(session, SamSession) and command.ins == _TRANSPARENT:
+        if isinstance(session, SamSession) and command.ins == Instruction.TRANSPARENT_SESSION:
             raise Unsupported
         if isinstance(session, SamSession) or command.ins not in self._card_handlers:
             return self._for_the_reader(command)
@@ -60,44 +53,47 @@ class Dispatcher:
     def reset(self) -> None:
         """The card was reset or powered down, which is also what follows a program's death."""
         self._chip.reset()
-        self._slot.note_reset()
+        self.slot.note_reset()
 
     def escape(self, apdu: bytes) -> Response:
         """A reader command or a key load, with or without a card."""
-        self._slot.drop_read_ahead()
+        self.slot.drop_read_ahead()
         command = self._parse(apdu)
         if command.cla != READER_CLASS:
             raise Rejected(Status.CLASS_NOT_SUPPORTED)
         return self._for_the_reader(command)
 
     def _parse(self, apdu: bytes) -> Command:
-        is_direct = apdu.startswith(_DIRECT_TRANSMIT_HEADER) and len(apdu) > 5
-        if is_direct and self._dialect.tolerates_wrong_lc and not is_well_formed(apdu):
+        if len(apdu) == 6 and apdu[1] == Instruction.AUTHENTICATE:  # It has no Lc.
+            return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[4:])
+        # py122u gives this command's length a minus sign.
+        is_negative = len(apdu) == 9 and apdu[1:3] == _LEDS and apdu[4] == -4 & 0xFF
+        is_direct = len(apdu) > 5 and apdu[:4] == _DIRECT_TRANSMIT
+        is_tolerated = is_direct and self._dialect.tolerates_wrong_lc
+        if is_negative or (is_tolerated and not iso.is_well_formed(apdu)):
             return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[5:])
-        return _parse_pseudo(apdu)
+        return iso.parse(apdu)
 
     def _warn_once(self, instruction: int) -> None:
-        if instruction in self._dialect.warnings and instruction not in self._parameters.warned_of:
-            self._parameters.warned_of.add(instruction)
+        warned_of = self.slot.parameters.warned_of
+        if instruction in self._dialect.warnings and instruction not in warned_of:
+            warned_of.add(instruction)
             log.warning("%s", self._dialect.warnings[instruction])
 
     def _for_the_reader(self, command: Command) -> Response:
-        if command.ins == _TRANSPARENT:
-            return self._transparent.command(command)
-        if command.ins == _LOAD_KEY:
-            return self._load_key(command)
-        if (command.ins, command.p1) == (_READER_COMMAND, _DIRECT_TRANSMIT):
-            return self._direct_transmit(command)
-        if command.ins == _READER_COMMAND and command.p1 in reader.HANDLERS:
-            return reader.HANDLERS[command.p1](self._reader_commands, command)
+        match command.ins, command.p1:
+            case Instruction.TRANSPARENT_SESSION, _:
+                return self._transparent.command(command)
+            case Instruction.LOAD_KEYS, 0x00 | 0x20:  # OMNIKEY programs send 20.
+                self._keys.load(command.p2, command.data)
+                return Response()
+            case Instruction.LOAD_KEYS, _:
+                raise Rejected(Status.WRONG_PARAMETERS)
+            case Instruction.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT:
+                return self._direct_transmit(command)
+            case Instruction.READER_COMMAND, _:
+                return reader.answer(self.slot, command)
         raise Unsupported
-
-    def _load_key(self, command: Command) -> Response:
-        """FF 82. OMNIKEY programs send P1 20."""
-        if command.p1 not in (0x00, 0x20):
-            raise Rejected(Status.WRONG_PARAMETERS)
-        self._keys.load(command.p2, command.data)
-        return Response()
 
     def _direct_transmit(self, command: Command) -> Response:
         """FF 00 00 00: a PN532 command, or else a frame for the tag."""
@@ -107,21 +103,9 @@ class Dispatcher:
             raise WrongLength
         if command.data[0] == TO_CHIP:
             return Response(self._chip.command(command.data))
-        if (session := self._slot.session) is None:
-            raise CardGone
-        self._require_field(session)
-        return Response(session.tag_frame(command.data, self._parameters.card_timeout))
+        session = self.slot.powered_session()
+        return Response(session.tag_frame(command.data, self.slot.parameters.card_timeout))
 
     def _require_field(self, session: CardSession | SamSession) -> None:
-        if isinstance(session, Session) and not self._parameters.field_on:
+        if isinstance(session, Session) and not self.slot.parameters.field_on:
             raise Refused("the field is off")
-
-
-def _parse_pseudo(apdu: bytes) -> Command:
-    if len(apdu) == 6 and apdu[1] == _OLD_AUTHENTICATE:
-        # It has no Lc, so it is no ISO APDU.
-        return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[4:])
-    if len(apdu) == 9 and apdu[1:3] == _LEDS and apdu[4] == -4 & 0xFF:
-        # py122u gives this command's length a minus sign.
-        return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[5:])
-    return parse(apdu)

@@ -1,84 +1,62 @@
 """FF 00: the pseudo-APDUs that address the reader. They need no card."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 from ifd import signals
-from ifd.apdu import Command, Rejected, Response, Status
+from ifd.apdu import Command, ReaderCommand, Rejected, Response, Status
 from ifd.errors import ExchangeInDoubt, Unsupported, WrongLength
-from ifd.module import Clock, SignalModule
+from ifd.module import SignalModule
 from ifd.outcome import once
-from ifd.settings import LONGEST_CARD_TIMEOUT, Parameters, Settings
+from ifd.settings import LONGEST_CARD_TIMEOUT
 from ifd.slot import Slot
 
 _TIMEOUT_UNIT = 5.0
 
 
-@dataclass(frozen=True, slots=True)
-class ReaderCommands:
-    slot: Slot
-    clock: Clock
-    settings: Settings
-    parameters: Parameters
-
-    def firmware_version(self, command: Command) -> Response:
-        """FF 00 48: some characters, and no status word."""
-        command.exactly(0)
-        return Response(self.settings.dialect.firmware, status=None)
-
-    def leds_and_buzzer(self, command: Command) -> Response:
-        """FF 00 40: blink and beep, then set the LEDs. Answers 90 and their state."""
-        timing, before = command.exactly(4), self.parameters.leds
-        self.parameters.leds = signals.final_state(before, command.p2)
-        if isinstance(module := self.slot.module, SignalModule):
-            signals.blink(module, self.clock, before, command.p2, timing)
-            signals.show(module, self.parameters.leds)
-        return Response(status=Status.OK | self.parameters.leds)
-
-    def get_operating_parameter(self, command: Command) -> Response:
-        """FF 00 50: answers 90 and the value."""
-        command.exactly(0)
-        return Response(status=Status.OK | self.parameters.operating)
-
-    def set_operating_parameter(self, command: Command) -> Response:
-        """FF 00 51: answers 90 and the value."""
-        command.exactly(0)
-        self.slot.set_operating(command.p2)
-        return self.get_operating_parameter(command)
-
-    def set_timeout(self, command: Command) -> Response:
-        """FF 00 41: how long a smart card may take, in units of 5 s."""
-        command.exactly(0)
-        seconds = command.p2 * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT
-        self.parameters.card_timeout = self.parameters.chip_timeout = seconds
-        return Response()
-
-    def set_detection_beep(self, command: Command) -> Response:
-        """FF 00 52: 00 is off, FF is on."""
-        command.exactly(0)
-        if command.p2 not in (0x00, 0xFF):
+def answer(slot: Slot, command: Command) -> Response:
+    """Any but direct transmit."""
+    if command.p1 not in tuple(ReaderCommand):
+        raise Unsupported
+    if command.p1 == ReaderCommand.NATIVE:
+        return _native(slot, command)
+    if command.p1 == ReaderCommand.LED_AND_BUZZER:
+        return _leds_and_buzzer(slot, command)
+    command.exactly(0)
+    parameters, value = slot.parameters, command.p2
+    match command.p1:
+        case ReaderCommand.GET_FIRMWARE_VERSION:
+            return Response(slot.settings.dialect.firmware, status=None)
+        case ReaderCommand.GET_OPERATING_PARAMETER:
+            return Response(status=Status.OK | parameters.operating)
+        case ReaderCommand.SET_OPERATING_PARAMETER:
+            slot.set_operating(value)
+            return Response(status=Status.OK | value)
+        case ReaderCommand.SET_TIMEOUT:
+            seconds = value * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT
+            parameters.card_timeout = parameters.chip_timeout = seconds
+        case ReaderCommand.SET_DETECTION_BUZZER if value in (0x00, 0xFF):
+            parameters.beep_on_detection = bool(value)
+        case _:
             raise Rejected(Status.WRONG_PARAMETERS)
-        self.parameters.beep_on_detection = bool(command.p2)
-        return Response()
-
-    def native(self, command: Command) -> Response:
-        """FF 00 4E: a command in the module's own protocol. Answers its status and data."""
-        if not self.settings.allow_native:
-            raise Unsupported
-        if not command.data:
-            raise WrongLength
-        self.slot.pause_for(command.data[0])
-        send = partial(self.slot.module.native, command.data[0], command.data[1:])
-        return Response(once(send, ExchangeInDoubt))
+    return Response()
 
 
-HANDLERS: dict[int, Callable[[ReaderCommands, Command], Response]] = {
-    0x40: ReaderCommands.leds_and_buzzer,
-    0x41: ReaderCommands.set_timeout,
-    0x48: ReaderCommands.firmware_version,
-    0x4E: ReaderCommands.native,
-    0x50: ReaderCommands.get_operating_parameter,
-    0x51: ReaderCommands.set_operating_parameter,
-    0x52: ReaderCommands.set_detection_beep,
-}
+def _leds_and_buzzer(slot: Slot, command: Command) -> Response:
+    """Blink and beep, then set the LEDs. Answers 90 and their state."""
+    timing, before = command.exactly(4), slot.parameters.leds
+    slot.parameters.leds = after = signals.final_state(before, command.p2)
+    if isinstance(slot.module, SignalModule):
+        signals.blink(slot.module, slot.clock, before, command.p2, timing)
+        signals.show(slot.module, after)
+    return Response(status=Status.OK | after)
+
+
+def _native(slot: Slot, command: Command) -> Response:
+    """A command in the module's own protocol. Answers its status and data."""
+    if not slot.settings.allow_native:
+        raise Unsupported
+    if not command.data:
+        raise WrongLength
+    slot.pause_for(command.data[0])
+    send = partial(slot.module.native, command.data[0], command.data[1:])
+    return Response(once(send, ExchangeInDoubt))

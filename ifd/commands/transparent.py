@@ -1,22 +1,19 @@
 """FF C2: the transparent session of PC/SC part 3, supplement 2, and its value objects."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
 
 from atr.card import ISO_DEP_KINDS, Family
 from ifd import errors
-from ifd.apdu import Command, Rejected, Response, Status
+from ifd.apdu import STATUS_OF, Command, Rejected, Response, Status
 from ifd.commands import tlv
 from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.listing import atqa_and_sak
 from ifd.emulated_pn532.setup import Framing
 from ifd.emulated_pn532.target import RawAnswer, Selection
-from ifd.module import Clock
 from ifd.outcome import Change, Outcome
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.session import CardSession
-from ifd.settings import Parameters
 from ifd.slot import Slot
 
 LONGEST_SILENCE = 10.0
@@ -53,57 +50,34 @@ class Tag(IntEnum):
 
 _TO_THE_CARD = (Tag.TRANSCEIVE, Tag.INCREMENT, Tag.DECREMENT)
 _BLOCK, _AMOUNT = 0x80, 0x81
+_VALUE_SIZES = {_BLOCK: 1, _AMOUNT: 4}
 _NO_ANSWER_FROM_READER, _NO_ANSWER_FROM_CARD = 0x6400, 0x6401
 _STATUS_OF: dict[type[errors.ReaderError], int] = {
+    **STATUS_OF,
     errors.Refused: _NO_ANSWER_FROM_CARD,
     errors.CardGone: _NO_ANSWER_FROM_CARD,
     errors.ReplyLost: _NO_ANSWER_FROM_READER,
-    errors.ExchangeInDoubt: Status.NO_DIAGNOSIS,
-    errors.StateLost: Status.NO_DIAGNOSIS,
-    errors.WriteInDoubt: Status.MEMORY_FAILURE,
-    errors.Unconfirmed: Status.MEMORY_FAILURE,
-    errors.Unsupported: Status.NOT_SUPPORTED,
-    errors.WrongLength: Status.WRONG_LENGTH,
+    errors.NoSuchBlock: Status.WRONG_DATA,
 }
+_SETTINGS = (Tag.TIMER, Tag.SET_PARAMETERS)
+_OBJECTS_BY_P2 = (
+    (*_SETTINGS, Tag.VERSION, Tag.START, Tag.END, Tag.FIELD_OFF, Tag.FIELD_ON),
+    (*_SETTINGS, Tag.FLAGS, Tag.BITS_SENT, Tag.TRANSCEIVE),
+    (*_SETTINGS, Tag.SWITCH_PROTOCOL),
+    (Tag.INCREMENT, Tag.DECREMENT),
+)
 
 
 class TransparentSession:
-    def __init__(self, slot: Slot, chip: Chip, clock: Clock, parameters: Parameters) -> None:
+    def __init__(self, slot: Slot, chip: Chip) -> None:
         self._slot = slot
         self._chip = chip
-        self._clock = clock
-        self._parameters = parameters
         self._flags = self._last_bits = 0
         self._pause = 0.0
-        both: dict[int, Callable[[bytes], bytes | None]] = {
-            Tag.TIMER: self._set_timer,
-            Tag.SET_PARAMETERS: self._set_parameters,
-        }
-        self._functions: list[dict[int, Callable[[bytes], bytes | None]]] = [
-            {
-                **both,
-                Tag.VERSION: lambda _: tlv.encode(Tag.VERSION, _VERSION),
-                Tag.START: lambda value: self._start(_sized(value, 0)),
-                Tag.END: lambda value: self._end(_sized(value, 0)),
-                Tag.FIELD_OFF: lambda value: self._switch_field(_sized(value, 0), on=False),
-                Tag.FIELD_ON: lambda value: self._switch_field(_sized(value, 0), on=True),
-            },
-            {
-                **both,
-                Tag.FLAGS: self._set_flags,
-                Tag.BITS_SENT: self._set_last_bits,
-                Tag.TRANSCEIVE: self._transceive,
-            },
-            {**both, Tag.SWITCH_PROTOCOL: self._switch_protocol},
-            {
-                Tag.INCREMENT: lambda value: self._change_value(value, ClassicSession.add),
-                Tag.DECREMENT: lambda value: self._change_value(value, ClassicSession.subtract),
-            },
-        ]
 
     def command(self, command: Command) -> Response:
         """The objects run in order, until one fails."""
-        if command.p1 or command.p2 >= len(self._functions):
+        if command.p1 or command.p2 >= len(_OBJECTS_BY_P2):
             raise Rejected(Status.WRONG_PARAMETERS)
         if not self._slot.is_held:
             self._flags = 0
@@ -112,7 +86,7 @@ class TransparentSession:
         with Change() as change:
             try:
                 for tag, value in tlv.objects(command.data):
-                    replies += self._run(self._functions[command.p2], tag, value)
+                    replies += self._run(_OBJECTS_BY_P2[command.p2], tag, value)
                     number += 1
                     if tag in _TO_THE_CARD:
                         change.outcome = Outcome.DONE
@@ -128,52 +102,51 @@ class TransparentSession:
         outcome = bytes([min(number, 0xFF)]) + status.to_bytes(2)
         return Response(tlv.encode(Tag.STATUS, outcome) + replies)
 
-    def _run(
-        self, handlers: dict[int, Callable[[bytes], bytes | None]], tag: int, value: bytes
-    ) -> bytes:
-        if tag not in handlers:
+    def _run(self, allowed: tuple[Tag, ...], tag: int, value: bytes) -> bytes:
+        if tag not in allowed:
             raise errors.Unsupported
         if tag == Tag.TRANSCEIVE:
             self._pause = 0.0  # Then the timer was its time-out, and the module has its own.
         self._wait()
-        return handlers[tag](value) or b""
+        match tag, *value:
+            case [Tag.VERSION, *_]:
+                return tlv.encode(Tag.VERSION, _VERSION)
+            case [Tag.START]:
+                self._slot.hold(LONGEST_SILENCE)
+            case [Tag.END]:
+                self._flags = 0
+                self._slot.release()
+            case [Tag.FIELD_OFF | Tag.FIELD_ON]:
+                self._slot.hold(LONGEST_SILENCE)  # So the field returns, whatever the program does.
+                self._slot.set_field(tag == Tag.FIELD_ON)
+            case [Tag.TIMER, _, _, _, _]:
+                self._pause = min(int.from_bytes(value, "little") / 1e6, _LONGEST_PAUSE)
+            case [Tag.SET_PARAMETERS, *_]:
+                # The bridge waits longer than any FWI. The others are the module's own business.
+                if any(parameter != _FWI for parameter, _ in tlv.objects(value)):
+                    raise errors.Unsupported
+            case [Tag.FLAGS, first, second]:
+                self._flags = first | second  # Clients differ on their order.
+            case [Tag.BITS_SENT, bits]:
+                if bits > 7:
+                    raise errors.BadData
+                self._last_bits = bits
+            case [Tag.TRANSCEIVE, _, *_]:
+                return self._transceive(value)
+            case [Tag.SWITCH_PROTOCOL, standard, layer]:
+                return self._switch_protocol(standard, layer)
+            case [Tag.INCREMENT | Tag.DECREMENT, *_]:
+                self._change_value(tag, value)
+            case _:
+                raise errors.WrongLength
+        return b""
 
     def _wait(self) -> None:
-        self._clock.sleep(self._pause)
+        self._slot.clock.sleep(self._pause)
         self._pause = 0.0
 
-    def _start(self, _: bytes) -> None:
-        self._slot.hold(LONGEST_SILENCE)
-
-    def _end(self, _: bytes) -> None:
-        self._flags = 0
-        self._slot.release()
-
-    def _switch_field(self, _: bytes, on: bool) -> None:
-        self._slot.hold(LONGEST_SILENCE)  # So that the field comes back, whatever the program does.
-        self._slot.set_field(on)
-
-    def _set_timer(self, value: bytes) -> None:
-        self._pause = min(int.from_bytes(_sized(value, 4), "little") / 1e6, _LONGEST_PAUSE)
-
-    def _set_parameters(self, value: bytes) -> None:
-        # The bridge waits longer than any FWI asks for. The others are the module's own business.
-        if any(tag != _FWI for tag, _ in tlv.objects(value)):
-            raise errors.Unsupported
-
-    def _set_flags(self, value: bytes) -> None:
-        first, second = _sized(value, 2)
-        self._flags = first | second  # Clients differ on their order.
-
-    def _set_last_bits(self, value: bytes) -> None:
-        if _sized(value, 1)[0] > 7:
-            raise errors.BadData
-        self._last_bits = value[0]
-
     def _transceive(self, frame: bytes) -> bytes:
-        if not frame:
-            raise errors.WrongLength
-        answer = self._exchange(self._card(), frame)
+        answer = self._exchange(self._slot.powered_session(), frame)
         return (
             tlv.encode(Tag.BITS_RECEIVED, bytes([answer.last_bits]))
             + tlv.encode(Tag.RESPONSE_STATUS, bytes(2))
@@ -181,7 +154,7 @@ class TransparentSession:
         )
 
     def _exchange(self, session: CardSession, frame: bytes) -> RawAnswer:
-        flags, timeout = self._flags, self._parameters.card_timeout
+        flags, timeout = self._flags, self._slot.parameters.card_timeout
         framing = Framing(not flags & _NO_TX_CRC, not flags & _NO_RX_CRC, not flags & _NO_PARITY)
         framing = replace(framing, last_bits=self._last_bits)
         takes_apdus = (
@@ -194,15 +167,14 @@ class TransparentSession:
             return RawAnswer(session.tag_frame(frame, timeout))
         return self._chip.transceive(frame, framing)
 
-    def _switch_protocol(self, value: bytes) -> bytes:
-        standard, layer = _sized(value, 2)
+    def _switch_protocol(self, standard: int, layer: int) -> bytes:
         if (family := _FAMILIES.get(standard)) not in self._slot.module.families:
             raise errors.Unsupported
         if layer > _LAYER_4:
             raise errors.BadData
-        if not self._parameters.field_on:
+        if not self._slot.parameters.field_on:
             self._slot.set_field(True)
-        session = self._card()
+        session = self._slot.powered_session()
         is_smart = session.card.kind in ISO_DEP_KINDS
         if session.card.family is not family or (layer == _LAYER_4 and not is_smart):
             raise errors.Refused
@@ -215,27 +187,13 @@ class TransparentSession:
             return tlv.encode(Tag.SWITCH_PROTOCOL, bytes([atqa_and_sak(session.card)[1]]))
         return b""
 
-    def _change_value(
-        self, value: bytes, change: Callable[[ClassicSession, int, int, int], None]
-    ) -> None:
+    def _change_value(self, operation: int, value: bytes) -> None:
         parts = list(tlv.objects(value))
-        blocks = [_sized(each, 1)[0] for tag, each in parts if tag == _BLOCK]
-        amounts = [_sized(each, 4) for tag, each in parts if tag == _AMOUNT]
-        if len(blocks) != 1 or len(amounts) != 1 or len(parts) != 2:
+        if any(len(each) != _VALUE_SIZES.get(tag, len(each)) for tag, each in parts):
+            raise errors.WrongLength
+        if len(parts) != 2 or (found := dict(parts)).keys() != _VALUE_SIZES.keys():
             raise errors.BadData
-        if not isinstance(session := self._card(), ClassicSession):
+        if not isinstance(session := self._slot.powered_session(), ClassicSession):
             raise errors.Unsupported
-        change(session, blocks[0], int.from_bytes(amounts[0], "little", signed=True), blocks[0])
-
-    def _card(self) -> CardSession:
-        if self._slot.session is None:
-            raise errors.CardGone
-        if not self._parameters.field_on:
-            raise errors.Refused("the field is off")
-        return self._slot.session
-
-
-def _sized(value: bytes, length: int) -> bytes:
-    if len(value) != length:
-        raise errors.WrongLength
-    return value
+        change = session.add if operation == Tag.INCREMENT else session.subtract
+        change(found[_BLOCK][0], int.from_bytes(found[_AMOUNT], "little", signed=True))

@@ -16,6 +16,7 @@ from ifd.sessions.type2 import Type2Session
 
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
 _TWO_STEPS = (Mifare.WRITE, Mifare.INCREMENT, Mifare.DECREMENT)
+_LOADS = (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE)
 _QUERIES = (b"\x60", b"\x39\x02", b"\x3c\x00")
 
 
@@ -44,9 +45,9 @@ class TargetCommands:
         elif len(frame) == 2 and frame[0] in _TWO_STEPS and card.is_authenticated:
             self._first_half = frame
             return b""
-        command, block, data = frame[0], frame[1] if frame[1:] else -1, frame[2:]
-        if block < 0:
+        if len(frame) < 2:
             raise Unsupported
+        command, block, data = frame[0], frame[1], frame[2:]
         if command == Mifare.READ and not data:
             return card.read(block, BLOCK_SIZE)
         if command in tuple(KeyType) and len(data) == 10:
@@ -55,17 +56,12 @@ class TargetCommands:
             card.authenticate(block, Key(KeyType(command), data[:6]))
         elif command == Mifare.WRITE and len(data) == BLOCK_SIZE:
             card.write(block, data)
-        elif (command, len(data)) in (
-            (Mifare.DECREMENT, 4),
-            (Mifare.INCREMENT, 4),
-            (Mifare.RESTORE, 4),
-            (Mifare.RESTORE, 0),
-        ):
+        elif (command in _LOADS and len(data) == 4) or (command == Mifare.RESTORE and not data):
             card.read_value(block)
             self._first_half = frame
         elif command == Mifare.TRANSFER and len(data) in (0, 4):  # libnfc sends four spare bytes.
             _transfer(card, first_half, block)
-        elif command in (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE, Mifare.TRANSFER):
+        elif command in (*_LOADS, Mifare.TRANSFER):
             raise Refused("a malformed half of a value operation")
         else:
             raise Unsupported

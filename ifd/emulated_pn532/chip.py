@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from atr.card import Card, Family
-from ifd.dialects import Dialect
 from ifd.emulated_pn532 import listing
 from ifd.emulated_pn532.opcodes import (
     AUTHENTICATION_ERROR,
@@ -19,15 +18,14 @@ from ifd.emulated_pn532.opcodes import (
     ChipCommand,
 )
 from ifd.emulated_pn532.real_chip import TO_THE_CARD, RealChip
-from ifd.emulated_pn532.setup import CONTROL, FOR_EVER, Framing, Setup, is_setting
+from ifd.emulated_pn532.setup import CONTROL, FOR_EVER, SETTINGS, Framing, Setup
 from ifd.emulated_pn532.target import RawAnswer, Selection, Target
 from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.formats.trailer import KeyType
-from ifd.module import ChipModule, Clock
+from ifd.module import ChipModule
 from ifd.outcome import Change, Outcome
 from ifd.sessions.session import CardSession
-from ifd.settings import Parameters
 from ifd.slot import Slot
 
 _VERSION = bytes.fromhex("32 01 06 07")
@@ -35,20 +33,16 @@ _LINE_TEST, _ROM_TEST, _RAM_TEST, _ATTENTION_TEST = 0x00, 0x01, 0x02, 0x06
 _FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
 _ANALOG_SETTINGS = range(0x0A, 0x0E)
 _NORMAL_MODE, _AUTOMATIC_RATS, _MORE = 0x01, 0x10, 0x40
-_TRY_TIME, _POLL_PERIOD = 0.005, 0.15
+_TRY_TIME, _POLL_PERIOD, _SEARCH_PAUSE = 0.005, 0.15, 0.04
 _NO_TARGET = b"\x00"
 
 
 class Chip:
-    def __init__(self, slot: Slot, clock: Clock, parameters: Parameters, dialect: Dialect) -> None:
-        self.target = Target(slot, parameters)
+    def __init__(self, slot: Slot) -> None:
+        self.target = Target(slot)
         self._slot = slot
-        self._clock = clock
-        self._parameters = parameters
-        self._dialect = dialect
         self._setup = Setup()
-        module = slot.module
-        self._real = RealChip(module, slot, parameters) if isinstance(module, ChipModule) else None
+        self._real = RealChip(slot.module, slot) if isinstance(slot.module, ChipModule) else None
         self._real_registers: set[int] = set()
         self._real_has_answered = False
         self._session: CardSession | None = None
@@ -159,18 +153,15 @@ class Chip:
     def _general_status(self) -> bytes:
         no_error, no_outside_field, no_sam = 0x00, 0x00, 0x80
         session, targets = self._session, [0]
-        if (
-            session
-            and self._parameters.field_on
-            and self.target.selection is not Selection.RELEASED
-        ):
+        is_listed = self.target.selection is not Selection.RELEASED
+        if session and is_listed and self._slot.parameters.field_on:
             felica = session.card.family is Family.FELICA
             targets = [1, TARGET, felica, felica, 0x10 if felica else 0x00]
         return bytes([no_error, no_outside_field, *targets, no_sam])
 
     def _read_register(self, address: int) -> int:
         # The bits of the last answer are known to whoever received it.
-        is_ours = is_setting(address) and address in self._setup.registers
+        is_ours = address in SETTINGS and address in self._setup.registers
         is_ours = is_ours or (address == CONTROL and not self._real_has_answered)
         if self._real is None or is_ours or address in Framing().registers(Family.A):
             return self._setup.read(address)
@@ -181,7 +172,7 @@ class Chip:
         acting = b""
         for write in writes:
             self._setup.registers[address := int.from_bytes(write[:2])] = write[2]
-            acting += write * (not is_setting(address))
+            acting += write * (address not in SETTINGS)
         if self._real and acting:
             self._real.command(
                 ChipCommand.WRITE_REGISTER, acting, self._setup.changed_settings(), b""
@@ -192,7 +183,7 @@ class Chip:
         if shape == (_FIELD, 1):
             self._slot.set_field(bool(values[0] & 1))
             is_leaving = self.target.selection is Selection.RELEASED
-            if is_leaving and self._dialect.field_returns_after_release:
+            if is_leaving and self._slot.settings.dialect.field_returns_after_release:
                 self._slot.set_field(True)
         elif shape == (_TIMINGS, 3):
             self._setup.timings = values
@@ -239,14 +230,22 @@ class Chip:
     def _find(
         self, families: list[Family], fits: Callable[[Card], bool], seconds: float
     ) -> CardSession | None:
-        if not self._parameters.field_on:
-            self._slot.set_field(True)
-        seconds = min(seconds, self._parameters.chip_timeout)
-        session = listing.find(self._slot, self._clock, families, fits, seconds)
+        """The announced card, activated anew; or else the first to come within so long."""
+        slot, clock, found = self._slot, self._slot.clock, None
+        if not slot.parameters.field_on:
+            slot.set_field(True)
+        give_up = clock.now() + min(seconds, slot.parameters.chip_timeout)
+        polled = [family for family in families if family in slot.module.families]
+        while (session := slot.session or slot.poll_now(polled)) is None and clock.now() < give_up:
+            clock.sleep(_SEARCH_PAUSE)
+        if session and session.card.family in families and fits(session.card):
+            with suppress(CardGone):
+                session.reactivate()
+                found = session
         self.reset()
-        if session:
-            self.target.select(session, self._setup.automatic_rats)
-        return session
+        if found:
+            self.target.select(found, self._setup.automatic_rats)
+        return found
 
     def _leave(self, number: int, release: bool) -> bytes:
         if number > TARGET:
@@ -277,11 +276,11 @@ class Chip:
             return _failure(frame, error)
 
     def _communicate(self, frame: bytes) -> bytes:
-        if self._session is None or not self._setup.speaks(self._session.card.family):
-            if self._real:
-                raise Unsupported
-            return TIMEOUT
-        if self.target.selection in (Selection.DESELECTED, Selection.RELEASED) and not self._real:
+        is_heard = self._session and self._setup.speaks(self._session.card.family)
+        if self._real and not is_heard:
+            raise Unsupported
+        is_left = self.target.selection in (Selection.DESELECTED, Selection.RELEASED)
+        if not self._real and (is_left or not is_heard):
             return TIMEOUT
         framing = self._setup.framing
         try:
@@ -295,7 +294,7 @@ class Chip:
         return OK if is_dropped else OK + answer.data
 
     def _status(self, step: Callable[[CardSession], None]) -> bytes:
-        if self._session and self._parameters.field_on:
+        if self._session and self._slot.parameters.field_on:
             with suppress(Refused, CardGone):
                 step(self._session)
                 return OK

@@ -1,13 +1,6 @@
-"""Looking for a target, and describing it as the chip would."""
-
-from collections.abc import Callable
-from contextlib import suppress
+"""Matching a card to what a host asks for, and describing it as the chip would."""
 
 from atr.card import SAK_ISO_DEP, Card, Family, Kind
-from ifd.errors import CardGone
-from ifd.module import Clock
-from ifd.sessions.session import CardSession
-from ifd.slot import Slot
 
 FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
 """By InListPassiveTarget's BrTy, which is also the low half of an InAutoPoll type."""
@@ -15,22 +8,6 @@ FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Fa
 _CASCADE_TAG = b"\x88"
 _POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0
 _USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
-_PAUSE = 0.04
-
-
-def find(
-    slot: Slot, clock: Clock, families: list[Family], fits: Callable[[Card], bool], seconds: float
-) -> CardSession | None:
-    """The announced card, activated anew; or else the first to come within so long."""
-    give_up = clock.now() + seconds
-    possible = [family for family in families if family in slot.module.families]
-    while (session := slot.session or slot.poll_now(possible)) is None and clock.now() < give_up:
-        clock.sleep(_PAUSE)
-    if session and session.card.family in families and fits(session.card):
-        with suppress(CardGone):
-            session.reactivate()
-            return session
-    return None
 
 
 def names(data: bytes, card: Card) -> bool:

@@ -10,7 +10,6 @@ from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
 from ifd.outcome import once
-from ifd.settings import Parameters
 from ifd.slot import Slot
 
 TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
@@ -19,24 +18,22 @@ _TIMINGS_ITEM = b"\x02"
 
 
 class RealChip:
-    def __init__(self, module: ChipModule, slot: Slot, parameters: Parameters) -> None:
+    def __init__(self, module: ChipModule, slot: Slot) -> None:
         self._module = module
         self._slot = slot
-        self._parameters = parameters
 
     def ask(self, command: int, data: bytes) -> bytes:
         """A question, which no card notices."""
         if self._slot.is_paused:
             self._slot.pause()
-        return retry(
-            lambda: self._module.chip_command(command, data, self._parameters.chip_timeout)
-        )
+        timeout = self._slot.parameters.chip_timeout
+        return retry(partial(self._module.chip_command, command, data, timeout))
 
     def command(
         self, command: int, data: bytes, registers: Mapping[int, int], timings: bytes
     ) -> bytes:
         """With these settings in force."""
-        slot, session, parameters = self._slot, self._slot.session, self._parameters
+        slot, session, parameters = self._slot, self._slot.session, self._slot.parameters
         if session and command in TO_THE_CARD and parameters.field_on and not slot.is_driven:
             session.activate()
         slot.pause_for(command)

@@ -14,7 +14,7 @@ FOR_EVER = 0xFF
 
 _CRC, _NO_PARITY, _LAST_BITS, _FRAMING, _INITIATOR = 0x80, 0x10, 0x07, 0x03, 0x10
 _MODE_OF = {Family.FELICA: 0x92, Family.B: 0x83}
-_SETTINGS = {*range(0x6301, 0x6320), BIT_FRAMING, 0x633E} - {TX_CONTROL}
+SETTINGS = {*range(0x6301, 0x6320), BIT_FRAMING, 0x633E} - {TX_CONTROL}
 """The others act at once, or change by themselves."""
 _RETUNED = (TX_MODE, RX_MODE, MANUAL_RCV, BIT_FRAMING)
 
@@ -37,10 +37,6 @@ class Framing:
             MANUAL_RCV: 0 if self.parity else _NO_PARITY,
             BIT_FRAMING: self.last_bits,
         }
-
-
-def is_setting(address: int) -> bool:
-    return address in _SETTINGS
 
 
 class Setup:
@@ -81,4 +77,4 @@ class Setup:
     def changed_settings(self) -> dict[int, int]:
         usual = Framing().registers(self._family)
         changed = self.registers.items()
-        return {at: value for at, value in changed if is_setting(at) and value != usual.get(at)}
+        return {at: value for at, value in changed if at in SETTINGS and value != usual.get(at)}

@@ -12,13 +12,12 @@ from atr.card import Family, Kind
 from ifd.emulated_pn532.card_commands import TargetCommands
 from ifd.emulated_pn532.listing import ats_of
 from ifd.emulated_pn532.setup import Framing
-from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported
+from ifd.errors import Refused, Unconfirmed, Unsupported
 from ifd.formats.crc import with_crc_a, without_crc_a
 from ifd.formats.harmless import is_harmless
 from ifd.module import FrontEndModule
 from ifd.outcome import once
 from ifd.sessions.session import CardSession
-from ifd.settings import Parameters
 from ifd.slot import Slot
 
 ACK = b"\x0a"
@@ -41,10 +40,9 @@ class RawAnswer:
 
 
 class Target:
-    def __init__(self, slot: Slot, parameters: Parameters) -> None:
+    def __init__(self, slot: Slot) -> None:
         self.selection = Selection.SELECTED
         self._slot = slot
-        self._parameters = parameters
         self._commands: TargetCommands | None = None
 
     def select(self, session: CardSession, with_rats: bool = True) -> None:
@@ -58,11 +56,7 @@ class Target:
 
     def exchange(self, frame: bytes, raw: bool = False) -> bytes:
         """Raises Unsupported for a frame that was not understood, and so not sent."""
-        session = self._slot.session
-        if session is None:
-            raise CardGone
-        if not self._parameters.field_on:
-            raise Refused("the field is off")
+        session = self._slot.powered_session()
         if self._commands is None or self._commands.session is not session:
             self._commands = TargetCommands(session)
         if self.selection is Selection.BEFORE_RATS:
@@ -70,7 +64,7 @@ class Target:
                 raise Refused("the card waits for RATS")
             self.selection = Selection.SELECTED
             return ats_of(session.card)
-        return self._commands.send(frame, raw, self._parameters.card_timeout)
+        return self._commands.send(frame, raw, self._slot.parameters.card_timeout)
 
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
         """As `exchange`, for a frame as it goes over the air."""
@@ -83,7 +77,7 @@ class Target:
 
     def _send_bits(self, module: FrontEndModule, frame: bytes, framing: Framing) -> RawAnswer:
         session = self._slot.session
-        if session is None or not self._parameters.field_on:
+        if session is None or not self._slot.parameters.field_on:
             raise Refused("no card, or no field")
         if not self._slot.is_driven:
             session.activate()

@@ -57,11 +57,14 @@ class ClassicSession(ClassicBlocks):
         result = ValueBlock.decode(original).plus(
             amount if operation == Mifare.INCREMENT else -amount
         )
-        if target == source:
-            before, step = original, self._value_step(operation, source, amount, result)
+        before = original if target == source else self._read(target)
+        step: Callable[[], None]
+        if isinstance(self._module, ValueTransfer):
+            step = partial(self._module.transfer_value, operation, source, amount, target)
+        elif target == source:
+            step = self._value_step(operation, source, amount, result)
         else:
-            before = self._read(target)
-            step = self._transfer_step(operation, source, amount, target, result)
+            step = self._transfer_step(operation, source, target, result)
         self._commit(step, partial(self._inspect_value, target, before, result), idempotent=False)
 
     def _inspect_value(self, block: int, before: bytes | None, result: ValueBlock) -> Outcome:
@@ -77,8 +80,6 @@ class ClassicSession(ClassicBlocks):
         self, operation: int, block: int, amount: int, result: ValueBlock
     ) -> Callable[[], None]:
         module, adds = self._module, operation == Mifare.INCREMENT
-        if isinstance(module, ValueTransfer):
-            return partial(module.transfer_value, operation, block, amount, block)
         if isinstance(module, ValueArithmetic):
             return partial(module.increment if adds else module.decrement, block, amount)
         trailer = self._trailer()
@@ -92,10 +93,8 @@ class ClassicSession(ClassicBlocks):
         raise Unsupported
 
     def _transfer_step(
-        self, operation: int, source: int, amount: int, target: int, result: ValueBlock
+        self, operation: int, source: int, target: int, result: ValueBlock
     ) -> Callable[[], None]:
-        if isinstance(module := self._module, ValueTransfer):
-            return partial(module.transfer_value, operation, source, amount, target)
         trailer, key = self._trailer(), self._key
         may_compute = (
             trailer.lets_increment if operation == Mifare.INCREMENT else trailer.lets_decrement

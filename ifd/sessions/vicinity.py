@@ -10,23 +10,16 @@ from ifd.outcome import Outcome
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 
 _PARAMETER_SIZES: dict[int, int] = {
-    **dict.fromkeys(
-        (
-            Vicinity.STAY_QUIET,
-            Vicinity.SELECT,
-            Vicinity.RESET_TO_READY,
-            Vicinity.GET_SYSTEM_INFORMATION,
-        ),
-        0,
-    ),
-    **dict.fromkeys((Vicinity.LOCK_AFI, Vicinity.LOCK_DSFID), 0),
-    **dict.fromkeys(
-        (Vicinity.READ_SINGLE_BLOCK, Vicinity.LOCK_BLOCK, Vicinity.WRITE_AFI, Vicinity.WRITE_DSFID),
-        1,
-    ),
-    **dict.fromkeys((Vicinity.READ_MULTIPLE_BLOCKS, Vicinity.GET_SECURITY_STATUS), 2),
+    **dict.fromkeys(Vicinity, 0),
+    Vicinity.READ_SINGLE_BLOCK: 1,
     Vicinity.WRITE_SINGLE_BLOCK: 1 + PAGE_SIZE,
+    Vicinity.LOCK_BLOCK: 1,
+    Vicinity.READ_MULTIPLE_BLOCKS: 2,
+    Vicinity.WRITE_AFI: 1,
+    Vicinity.WRITE_DSFID: 1,
+    Vicinity.GET_SECURITY_STATUS: 2,
 }
+_READS = (Vicinity.READ_SINGLE_BLOCK, Vicinity.READ_MULTIPLE_BLOCKS)
 _WRITE_OF: dict[int, int] = {
     Vicinity.LOCK_AFI: Vicinity.WRITE_AFI,
     Vicinity.LOCK_DSFID: Vicinity.WRITE_DSFID,
@@ -53,10 +46,7 @@ class VicinitySession(PagedSession[VicinityModule]):
             raise WrongLength
         if uid != self.card.uid:
             raise Refused("another tag's UID")
-        if flags & _OPTION_FLAG and command in (
-            Vicinity.READ_SINGLE_BLOCK,
-            Vicinity.READ_MULTIPLE_BLOCKS,
-        ):
+        if flags & _OPTION_FLAG and command in _READS:
             raise Unsupported
         return _NO_ERROR + self._carry_out(command, parameters)
 
