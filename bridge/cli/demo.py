@@ -5,14 +5,11 @@ from rich.console import Console
 from rich.table import Table
 
 from atr.card import Kind
-from bridge.cli.options import (
-    add_module,
-)
-from bridge.cli.signals import exit_on_signal
+from bridge.cli import options
 from bridge.errors import BridgeError
 from bridge.jobs.demo import run_demo
 from bridge.modules.catalog import AUTO, DRIVERS
-from bridge.pcsc.waiting import heed_signals
+from bridge.pcsc.waiting import exit_on_signal, heed_signals
 from ifd.hexdump import show
 from ifd.secrecy import show_command
 
@@ -20,7 +17,7 @@ DEFAULT_MODULE = "m102"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_module(parser, DEFAULT_MODULE)
+    options.add_module(parser, DEFAULT_MODULE)
 
 
 def run(arguments: Namespace) -> None:

@@ -4,27 +4,21 @@ from argparse import ArgumentParser, Namespace
 from importlib.metadata import version
 from itertools import chain
 
-from bridge.cli.options import (
-    BridgeOptions,
-    add_bridge_options,
-    add_port,
-)
+from bridge.cli import options
 from bridge.system.finding import Level
 from bridge.system.pcscd_checks import check_pcscd
 from bridge.system.port_checks import check_ports
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_port(parser)
-    add_bridge_options(parser)
+    options.add_port(parser)
+    options.add_bridge_options(parser)
 
 
 def run(arguments: Namespace) -> int:
-    options = BridgeOptions.of(arguments)
-    options.start_logging(logging.ERROR)
-    findings = chain(
-        check_ports(options.wiring(arguments.port or ""), options.settings()), check_pcscd()
-    )
+    options.start_logging(arguments, logging.ERROR)
+    wiring = options.wiring(arguments, arguments.port or "")
+    findings = chain(check_ports(wiring, options.settings(arguments)), check_pcscd())
     print(", ".join(f"{name} {version(name)}" for name in ("ifdbridge", "pyserial", "pyscard")))
     print(f"Python {platform.python_version()}, {platform.platform()}")
     healthy = True

@@ -1,16 +1,8 @@
-import logging
 from argparse import REMAINDER, ArgumentParser, Namespace
 from contextlib import ExitStack
 
-from bridge.cli.options import (
-    BridgeOptions,
-    add_bridge_options,
-    add_name,
-    add_port,
-    add_save,
-)
+from bridge.cli import options
 from bridge.cli.parsers import USAGE_ERROR
-from bridge.cli.signals import exit_on_signal
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.jobs import child
@@ -21,35 +13,30 @@ from bridge.station import Station
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_port(parser)
+    options.add_port(parser)
     parser.add_argument(
         "--simulate",
         metavar="KIND|FILE",
         help="Simulate a module with this card, such as classic1k, or none.",
     )
-    add_save(parser)
-    add_name(parser)
+    options.add_save(parser)
+    options.add_name(parser)
     parser.add_argument("command", metavar="-- COMMAND...", nargs=REMAINDER)
-    add_bridge_options(parser)
+    options.add_bridge_options(parser)
 
 
 def run(arguments: Namespace) -> int:
-    options = BridgeOptions.of(arguments)
-    port, simulate, save, words = (
-        arguments.port,
-        arguments.simulate,
-        arguments.save,
-        arguments.command,
-    )
+    port, simulate, save = arguments.port, arguments.simulate, arguments.save
+    words = arguments.command
     if not (command := words[1:] if words[:1] == ["--"] else words):
         raise BridgeError("Name the program to run: exec ... -- COMMAND.", USAGE_ERROR)
     if bool(port) == bool(simulate):
         raise BridgeError("Give either --port DEV or --simulate KIND.")
     if save and not simulate:
         raise BridgeError("--save writes a simulated card, so it needs --simulate.")
-    options.start_logging(logging.WARNING)
-    wiring, settings = options.wiring(port or ""), options.settings()
-    with exit_on_signal(), ExitStack() as stack:
+    options.start_logging(arguments)
+    wiring, settings = options.wiring(arguments, port or ""), options.settings(arguments)
+    with waiting.exit_on_signal(), ExitStack() as stack:
         if simulate:
             simulation = simulated_station(simulate, wiring, settings, save)
             try:

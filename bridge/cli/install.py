@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from bridge.cli.options import BridgeOptions, add_bridge_options, add_flag, add_name, add_port
+from bridge.cli import options
 from bridge.cli.parsers import USAGE_ERROR
 from bridge.errors import BridgeError
 from bridge.system.installation import Installation
@@ -9,8 +9,8 @@ from bridge.system.polkit import Allowed
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_port(parser, required=True)
-    add_name(parser)
+    options.add_port(parser, required=True)
+    options.add_name(parser)
     parser.add_argument(
         "--program", metavar="PATH", type=Path, help="The ifdbridge that the service runs."
     )
@@ -18,22 +18,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         meaning = f"Let this {kind} use the reader, also over ssh. Repeatable."
         parser.add_argument(f"--allow-{kind}", metavar="NAME", action="append", help=meaning)
     add_place(parser)
-    add_bridge_options(parser)
+    options.add_bridge_options(parser)
 
 
 def add_place(parser: ArgumentParser) -> None:
     meaning = "Work on the files under DIR, and run no systemctl."
     parser.add_argument("--root", metavar="DIR", type=Path, default=Path("/"), help=meaning)
-    add_flag(parser, "--dry-run", "Say what would be done.")
+    options.add_flag(parser, "--dry-run", "Say what would be done.")
 
 
 def run(arguments: Namespace) -> None:
-    options = BridgeOptions.of(arguments)
-    if arguments.name is None and options.as_ is None:
+    if arguments.name is None and arguments.as_ is None:
         raise BridgeError("Give the reader a name with --name, or take one with --as.", USAGE_ERROR)
-    settings = options.settings()
+    settings = options.settings(arguments)
     name = settings.dialect.reader_name if arguments.name is None else arguments.name
     allowed = Allowed(tuple(arguments.allow_user or ()), tuple(arguments.allow_group or ()))
-    Installation(name, arguments.root, arguments.dry_run, print).install(
-        options.wiring(arguments.port), settings, options.arguments(), arguments.program, allowed
-    )
+    installation = Installation(name, arguments.root, arguments.dry_run, print)
+    wiring = options.wiring(arguments, arguments.port)
+    installation.install(wiring, settings, options.as_typed(arguments), arguments.program, allowed)

@@ -1,17 +1,17 @@
-"""The options that several commands share."""
+"""The options that several commands share, and what is made of them."""
 
 import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from dataclasses import dataclass, fields
+from contextlib import suppress
 from pathlib import Path
-from typing import Self
 
 from atr.card import Family
+from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
 from bridge.modules.search import Wiring
-from bridge.station import dialect_named
+from bridge.station import Station, dialect_named
 from bridge.wire.ports import port_named
 from bridge.wire.reset_pin import PinName
 from ifd.dialects import DIALECTS
@@ -90,82 +90,60 @@ def _baud(typed: str) -> int:
     return int(typed)
 
 
-@dataclass(frozen=True)
-class BridgeOptions:
-    """Each field is an option of every command that opens a module."""
+def station(arguments: Namespace) -> Station:
+    return Station(wiring(arguments, arguments.port), settings(arguments), SystemClock())
 
-    module: str = AUTO
-    as_: str | None = None
-    baud: int | None = None
-    poll: str | None = None
-    card_timeout: float = DEFAULT_CARD_TIMEOUT
-    sam: bool = False
-    address: str | None = None
-    reset_pin: str | None = None
-    classic_4k: bool = False
-    no_probe: bool = False
-    allow_native: bool = False
-    allow_bad_trailers: bool = False
-    trace: bool = False
 
-    @classmethod
-    def of(cls, arguments: Namespace) -> Self:
-        return cls(**{each.name: getattr(arguments, each.name) for each in fields(cls)})
+def wiring(arguments: Namespace, port: str) -> Wiring:
+    options = DriverOptions(arguments.classic_4k, _address(arguments.address))
+    pin = None if arguments.reset_pin is None else PinName.parse(arguments.reset_pin)
+    return Wiring(port, arguments.module, arguments.baud, options, pin)
 
-    def wiring(self, port: str) -> Wiring:
-        options = DriverOptions(self.classic_4k, self._address())
-        pin = None if self.reset_pin is None else PinName.parse(self.reset_pin)
-        return Wiring(port, self.module, self.baud, options, pin)
 
-    def settings(self) -> Settings:
-        if not 0 < self.card_timeout <= LONGEST_CARD_TIMEOUT:
-            raise BridgeError(
-                f"--card-timeout takes more than 0 and up to {LONGEST_CARD_TIMEOUT:g} seconds."
-            )
-        return Settings(
-            families=self._families(),
-            sam=self.sam,
-            probe_smart_cards=not self.no_probe,
-            allow_bad_trailers=self.allow_bad_trailers,
-            allow_native=self.allow_native,
-            dialect=dialect_named(self.as_),
-            card_timeout=self.card_timeout,
+def settings(arguments: Namespace) -> Settings:
+    if not 0 < arguments.card_timeout <= LONGEST_CARD_TIMEOUT:
+        raise BridgeError(
+            f"--card-timeout takes more than 0 and up to {LONGEST_CARD_TIMEOUT:g} seconds."
         )
+    return Settings(
+        families=None if arguments.poll is None else _families(arguments.poll),
+        sam=arguments.sam,
+        probe_smart_cards=not arguments.no_probe,
+        allow_bad_trailers=arguments.allow_bad_trailers,
+        allow_native=arguments.allow_native,
+        dialect=dialect_named(arguments.as_),
+        card_timeout=arguments.card_timeout,
+    )
 
-    def arguments(self) -> list[str]:
-        """As they would be typed."""
-        words = []
-        for each in fields(self):
-            if (given := getattr(self, each.name)) != each.default:
-                words += [
-                    f"--{each.name.rstrip('_').replace('_', '-')}",
-                    *([] if given is True else [str(given)]),
-                ]
-        return words
 
-    def start_logging(self, level: int = logging.INFO) -> None:
-        if self.trace:
-            layout = "%(asctime)s.%(msecs)03d %(name)-22s %(message)s"
-            logging.basicConfig(level=logging.DEBUG, format=layout, datefmt="%H:%M:%S")
-        else:
-            logging.basicConfig(level=level, format="ifdbridge: %(message)s")
+def as_typed(arguments: Namespace) -> list[str]:
+    """The bridge options that differ from their defaults, as words of a command line."""
+    add_bridge_options(parser := ArgumentParser())
+    words = []
+    for name, default in vars(parser.parse_args([])).items():
+        if (given := getattr(arguments, name)) != default:
+            option = f"--{name.rstrip('_').replace('_', '-')}"
+            words += [option] if given is True else [option, str(given)]
+    return words
 
-    def _families(self) -> tuple[Family, ...] | None:
-        if self.poll is None:
-            return None
-        try:
-            names = self.poll.lower().split(",")
-            return tuple(dict.fromkeys(Family(name.strip()) for name in names))
-        except ValueError:
-            raise BridgeError(
-                f"--poll takes some of {','.join(Family)}, not {self.poll!r}."
-            ) from None
 
-    def _address(self) -> int:
-        try:
-            address = int(self.address or "0", 16)
-        except ValueError:
-            address = -1
-        if not 0 <= address < 0xFFFF:
-            raise BridgeError(f"--address takes hex from 0000 to FFFE, not {self.address!r}.")
-        return address
+def start_logging(arguments: Namespace, level: int = logging.WARNING) -> None:
+    if arguments.trace:
+        layout = "%(asctime)s.%(msecs)03d %(name)-22s %(message)s"
+        logging.basicConfig(level=logging.DEBUG, format=layout, datefmt="%H:%M:%S")
+    else:
+        logging.basicConfig(level=level, format="ifdbridge: %(message)s")
+
+
+def _families(typed: str) -> tuple[Family, ...]:
+    names = [name.strip() for name in typed.lower().split(",")]
+    if not set(names) <= set(Family):
+        raise BridgeError(f"--poll takes some of {','.join(Family)}, not {typed!r}.")
+    return tuple(dict.fromkeys(map(Family, names)))
+
+
+def _address(typed: str | None) -> int:
+    with suppress(ValueError):
+        if 0 <= (address := int(typed or "0", 16)) < 0xFFFF:
+            return address
+    raise BridgeError(f"--address takes hex from 0000 to FFFE, not {typed!r}.")

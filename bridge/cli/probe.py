@@ -1,66 +1,53 @@
 import json
-import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
 
-from bridge.cli.options import (
-    BridgeOptions,
-    add_bridge_options,
-    add_flag,
-    add_port,
-)
+from bridge.cli import options
 from bridge.errors import BridgeError
-from bridge.jobs import probe as probing
+from bridge.jobs.probe import Findings, probe
 from bridge.wire.bus import bus_nodes, bus_of
 from bridge.wire.ports import ListedPort, serial_ports
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_port(parser)
-    add_flag(parser, "--scan", "Without --port: send frames to every serial port.")
-    add_flag(parser, "--json", "Print one JSON object.")
-    add_bridge_options(parser)
+    options.add_port(parser)
+    options.add_flag(parser, "--scan", "Without --port: send frames to every serial port.")
+    options.add_flag(parser, "--json", "Print one JSON object.")
+    options.add_bridge_options(parser)
 
 
 def run(arguments: Namespace) -> None:
-    options = BridgeOptions.of(arguments)
-    options.start_logging(logging.WARNING)
-    if arguments.port is None:
-        rows = [_row(listed, options if arguments.scan else None) for listed in serial_ports()]
-        # Never scanned, since other devices live there.
-        buses: list[dict[str, object]] = [
-            {"port": node, "description": f"{bus_of(node)} bus"} for node in bus_nodes()
-        ]
-        print(
-            json.dumps({"ports": rows, "buses": buses})
-            if arguments.json
-            else _as_list(rows + buses)
-        )
-    else:
-        found = probing.probe(options.wiring(arguments.port), options.settings())
+    options.start_logging(arguments)
+    if arguments.port is not None:
+        found = _probe(arguments, arguments.port)
         print(json.dumps(_as_json(found)) if arguments.json else _as_text(found))
+        return
+    ports = [_row(listed, arguments) for listed in serial_ports()]
+    # Never scanned, since other devices live there.
+    buses = [{"port": node, "description": f"{bus_of(node)} bus"} for node in bus_nodes()]
+    as_json = json.dumps({"ports": ports, "buses": buses})
+    print(as_json if arguments.json else _as_list([*ports, *buses]))
 
 
-def _row(listed: ListedPort, options: BridgeOptions | None) -> dict[str, object]:
-    row: dict[str, object] = {
-        "port": listed.name,
-        "device": listed.device,
-        "description": listed.description,
-    }
+def _probe(arguments: Namespace, port: str) -> Findings:
+    return probe(options.wiring(arguments, port), options.settings(arguments))
+
+
+def _row(listed: ListedPort, arguments: Namespace) -> Mapping[str, object]:
+    row = {"port": listed.name, "device": listed.device, "description": listed.description}
     try:
-        if options:
-            row |= _as_json(probing.probe(options.wiring(listed.name), options.settings()))
+        return {**row, **_as_json(_probe(arguments, listed.name))} if arguments.scan else row
     except BridgeError as error:
-        row |= {"module": None, "error": str(error)}
-    return row
+        return {**row, "module": None, "error": str(error)}
 
 
-def _as_list(rows: list[dict[str, object]]) -> str:
+def _as_list(rows: list[Mapping[str, object]]) -> str:
     shown = ("port", "description", "module", "error")
     lines = ["  ".join(str(row[key]) for key in shown if row.get(key)) for row in rows]
     return "\n".join(lines) or "There is no serial port. Plug the adapter in."
 
 
-def _as_json(found: probing.Findings) -> dict[str, object]:
+def _as_json(found: Findings) -> dict[str, object]:
     card = found.card and {
         "uid": found.card.uid.hex().upper(),
         "atr": found.atr.hex().upper(),
@@ -69,7 +56,7 @@ def _as_json(found: probing.Findings) -> dict[str, object]:
     return {"module": found.module, "baud": found.baud, "abilities": found.abilities, "card": card}
 
 
-def _as_text(found: probing.Findings) -> str:
+def _as_text(found: Findings) -> str:
     lines = [
         f"Module     {found.title} (--module {found.module}){found.rate}",
         f"Abilities  {', '.join(found.abilities)}",

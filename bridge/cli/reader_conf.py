@@ -2,11 +2,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from bridge.cli.options import (
-    add_as,
-    add_flag,
-    add_name,
-)
+from bridge.cli import options
 from bridge.pcsc.entries import driver_entry, find_driver
 from bridge.station import dialect_named
 from bridge.system.reach import hindrance
@@ -16,9 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--socket", metavar="PATH", type=Path, required=True, help="As given to `serve --socket`."
     )
-    add_name(parser)
-    add_as(parser)
-    add_flag(parser, "--sam", "Have a SAM slot even if pcscd starts first.")
+    options.add_name(parser)
+    options.add_as(parser)
+    options.add_flag(parser, "--sam", "Have a SAM slot even if pcscd starts first.")
 
 
 def run(arguments: Namespace) -> None:

@@ -1,23 +1,18 @@
+import logging
 import signal
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from bridge.cli.options import (
-    BridgeOptions,
-    add_bridge_options,
-    add_port,
-)
-from bridge.clock import SystemClock
+from bridge.cli import options
 from bridge.errors import BridgeError
 from bridge.pcsc.ifdhandler.listener import Listener, uid_of
 from bridge.pcsc.ifdhandler.server import DriverServer
 from bridge.pcsc.vpcd import DEFAULT_ADDRESS, vpcd_slots
 from bridge.service import Service
-from bridge.station import Station
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_port(parser, required=True)
+    options.add_port(parser, required=True)
     parser.add_argument(
         "--vpcd", metavar="HOST:PORT", help="Where vpcd listens, by default 127.0.0.1:35963."
     )
@@ -27,19 +22,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--socket-user", metavar="USER", help="The user that pcscd runs as, if not root or pcscd."
     )
-    add_bridge_options(parser)
+    options.add_bridge_options(parser)
 
 
 def run(arguments: Namespace) -> None:
-    options = BridgeOptions.of(arguments)
-    options.start_logging()
-    station = Station(options.wiring(arguments.port), options.settings(), SystemClock())
+    options.start_logging(arguments, logging.INFO)
+    station = options.station(arguments)
     if arguments.socket and arguments.vpcd:
         raise BridgeError("Give --vpcd or --socket, not both.")
     if arguments.socket:
-        listener = Listener(
-            arguments.socket, uid_of(arguments.socket_user) if arguments.socket_user else None
-        )
+        guest = uid_of(arguments.socket_user) if arguments.socket_user else None
+        listener = Listener(arguments.socket, guest)
         service = Service(station, [DriverServer(listener, station.reader, station.clock)])
     else:
         address = _address(arguments.vpcd) if arguments.vpcd else DEFAULT_ADDRESS

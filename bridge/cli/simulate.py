@@ -6,24 +6,21 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from bridge.cli.options import (
-    add_module,
-    add_save,
-)
+from bridge.cli import options
 from bridge.jobs.simulation import load, simulation
 from bridge.sim.console import obey
 from bridge.sim.input_lines import answers
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_module(parser, None)
+    options.add_module(parser, None)
     parser.add_argument(
         "--card", metavar="KIND|FILE", help="Start with this card, such as classic1k or a dump."
     )
     parser.add_argument(
         "--link", metavar="PATH", type=Path, help="Make this a symlink to the port."
     )
-    add_save(parser)
+    options.add_save(parser)
 
 
 def run(arguments: Namespace) -> None:

@@ -1,36 +1,26 @@
-import logging
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from bridge.cli.options import (
-    BridgeOptions,
-    add_bridge_options,
-    add_flag,
-    add_port,
-)
-from bridge.cli.signals import exit_on_signal
-from bridge.clock import SystemClock
+from bridge.cli import options
 from bridge.jobs.verify.run import verify
-from bridge.pcsc.waiting import heed_signals
-from bridge.station import Station
+from bridge.pcsc.waiting import exit_on_signal, heed_signals
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_port(parser, required=True)
-    add_flag(parser, "--write", "Also write, in an empty block that is put back.")
+    options.add_port(parser, required=True)
+    options.add_flag(parser, "--write", "Also write, in an empty block that is put back.")
     parser.add_argument(
         "--report", metavar="FILE", type=Path, help="Save the findings and every frame."
     )
-    add_bridge_options(parser)
+    options.add_bridge_options(parser)
 
 
 def run(arguments: Namespace) -> int:
-    options = BridgeOptions.of(arguments)
-    options.start_logging(logging.WARNING)
+    options.start_logging(arguments)
     with exit_on_signal():
         outcome = verify(
-            Station(options.wiring(arguments.port), options.settings(), SystemClock()),
+            options.station(arguments),
             may_write=arguments.write,
             report_to=arguments.report,
             progress=lambda number, total, claim: _tell(f"[{number}/{total}] {claim}"),

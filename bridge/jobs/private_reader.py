@@ -3,7 +3,6 @@
 import logging
 import os
 import stat
-import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from bridge.errors import BridgeError
+from bridge.jobs.folder import private_folder
 from bridge.pcsc import entries, waiting
 from bridge.pcsc.client import Client, PcscError
 from bridge.pcsc.daemon import PrivatePcscd
@@ -26,8 +26,6 @@ log = logging.getLogger("ifdbridge")
 SEARCH_PATIENCE = 60.0
 
 _SERVING_THREAD = "bridge"
-_LONGEST_PARENT = 60
-"""A socket's whole path has 107 bytes at most."""
 
 
 @contextmanager
@@ -41,7 +39,7 @@ def private_reader(
     name = station.reader.settings.dialect.reader_name if name is None else name
     entries.check_name(name)
     with ExitStack() as stack:
-        pcscd = PrivatePcscd(_temporary_folder(stack))
+        pcscd = PrivatePcscd(stack.enter_context(private_folder("ifdbridge-", _suits_pcscd)))
         stack.callback(pcscd.stop)
         if os.geteuid() == 0:
             pcscd.admit_any_user()  # Our program may drop root.
@@ -144,19 +142,8 @@ def _await_cards(client: Client, station: Station) -> None:
                     raise
 
 
-def _temporary_folder(stack: ExitStack) -> Path:
-    try:
-        folder = tempfile.TemporaryDirectory(prefix="ifdbridge-", dir=_temporary_parent())
-    except OSError as error:
-        raise BridgeError(f"Cannot make a temporary folder: {error}. Set TMPDIR.") from error
-    return Path(stack.enter_context(folder))
-
-
-def _temporary_parent() -> Path:
-    """TMPDIR, unless pcscd could not name it or, as another user, reach it."""
-    parent = Path(tempfile.gettempdir())
-    reachable = os.geteuid() != 0 or all(
-        folder.stat().st_mode & stat.S_IXOTH for folder in (parent, *parent.parents)
-    )
-    usable = reachable and entries.is_plain(parent) and len(str(parent)) <= _LONGEST_PARENT
-    return parent if usable else Path("/tmp")
+def _suits_pcscd(parent: Path) -> bool:
+    """Whether pcscd could name this folder and, as another user, reach it."""
+    modes = (folder.stat().st_mode for folder in (parent, *parent.parents))
+    reachable = os.geteuid() != 0 or all(mode & stat.S_IXOTH for mode in modes)
+    return reachable and entries.is_plain(parent)

@@ -9,7 +9,8 @@ from pathlib import Path
 from atr.card import Family
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
-from bridge.jobs.steering import private_folder, steering
+from bridge.jobs.folder import private_folder
+from bridge.jobs.steering import steering
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.driver import Driver
 from bridge.modules.search import Wiring

@@ -1,7 +1,6 @@
 """Letting the programs that we start steer a simulator, through a socket that only we can reach."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -13,21 +12,6 @@ from bridge.sim.input_socket import InputSocket
 from bridge.sim.terminal import Terminal
 
 VARIABLE = "IFDBRIDGE_SIMULATOR"
-
-_LONGEST_PARENT = 60
-"""A socket's whole path has 107 bytes at most."""
-
-
-@contextmanager
-def private_folder() -> Iterator[Path]:
-    try:
-        parent = tempfile.gettempdir()
-        parent = parent if len(os.fsencode(parent)) <= _LONGEST_PARENT else "/tmp"
-        folder = tempfile.TemporaryDirectory(prefix="ifdbridge-sim-", dir=parent)  # Mode 0700.
-    except OSError as error:
-        raise BridgeError(f"Cannot make a temporary folder: {error}. Set TMPDIR.") from error
-    with folder as name:
-        yield Path(name)
 
 
 @contextmanager

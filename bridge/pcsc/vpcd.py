@@ -31,13 +31,7 @@ def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["
 
 
 class VpcdSlot:
-    def __init__(
-        self,
-        address: tuple[str, int],
-        reader: Reader,
-        slot: int,
-        clock: Clock,
-    ) -> None:
+    def __init__(self, address: tuple[str, int], reader: Reader, slot: int, clock: Clock) -> None:
         self._address = (address[0], address[1] + slot)
         self._reader = reader
         self._present = partial(reader.session_in, slot)

@@ -34,13 +34,15 @@ class Overdue(Exception):
 
 
 @contextmanager
-def signals_held() -> Iterator[None]:
-    """Enter before any thread starts."""
+def exit_on_signal() -> Iterator[None]:
+    """End the block at its next wait after a signal, with SystemExit. Enter before any thread."""
     held = {*ENDING, signal.SIGCHLD}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     before = signal.pthread_sigmask(signal.SIG_BLOCK, held)
     try:
         yield
+    except Interrupted as interruption:
+        raise SystemExit(interruption.exit_status) from None
     finally:
         while signal.sigtimedwait(held, 0):
             pass

@@ -2,7 +2,6 @@
 
 import os.path
 import re
-from dataclasses import replace
 
 from bridge.sim.card_files.reading import assumptions, card_from
 from bridge.sim.cards.card import Card
@@ -18,7 +17,7 @@ from bridge.sim.terminal import Terminal
 
 _NEW_CARD = "KIND [UID] [atqa=HHHH] [sak=HH] [ats=HEX]"
 _LONGEST_WAIT = 3600
-_M102_SELECT = 0x48
+_QUIRKS = {"short-select": ("m102", M102), "cascade-tag": ("enetpad", ENetPad)}
 _USAGE = {
     "place": f"place {_NEW_CARD}, place FILE, or place alone for the last card again",
     "add": f"add {_NEW_CARD} or add FILE",
@@ -84,8 +83,12 @@ def _on_the_line(line: Line, words: list[str]) -> str:
             return f"{share.removesuffix('%')}% of frames lost on the air"
         case ["slow", seconds]:
             return _slow_down(module, seconds)
-        case ["quirk", "short-select" | "cascade-tag" as name, *end] if end in ([], ["off"]):
-            return _set_quirk(module, name, on=not end)
+        case ["quirk", name, *end] if name in _QUIRKS and end in ([], ["off"]):
+            owner, kind = _QUIRKS[name]
+            if not isinstance(module, kind):
+                raise ValueError(f"only the {owner} has the quirk {name}")
+            setattr(module, name.replace("-", "_"), not end)
+            return f"quirk {name} {'off' if end else 'on'}"
         case ["sam", "in" | "out" as where]:
             if not isinstance(module, M102):
                 raise ValueError("only the m102 has a SAM slot")
@@ -163,20 +166,6 @@ def _slow_down(module: SimModule, seconds: str) -> str:
     for card in cards:
         card.slowness = float(seconds)
     return f"each APDU takes {seconds} s"
-
-
-def _set_quirk(module: SimModule, name: str, *, on: bool) -> str:
-    if name == "short-select":
-        if not isinstance(module, M102):
-            raise ValueError("only the m102 has the quirk short-select")
-        # The variant is one row of the command table, which is made at power-up.
-        sizes = M102(short_select=on).commands[_M102_SELECT].sizes
-        module.commands[_M102_SELECT] = replace(module.commands[_M102_SELECT], sizes=sizes)
-    else:
-        if not isinstance(module, ENetPad):
-            raise ValueError("only the enetpad has the quirk cascade-tag")
-        module.cascade_tag = on
-    return f"quirk {name} {'on' if on else 'off'}"
 
 
 def _described(text: str) -> Card:

@@ -7,6 +7,8 @@ from pathlib import Path
 from bridge.pcsc import entries
 from bridge.system.record import Record, record_in
 
+_KEYWORDS = ("FRIENDLYNAME", "DEVICENAME", "LIBPATH")
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:
@@ -45,15 +47,10 @@ def configured_readers() -> tuple[list[Entry], list[Path]]:
     found, unreadable = [], []
     for path in sorted(entries.FOLDER.glob("[!.]*")):
         try:
-            text = path.read_text(errors="replace")
-        except PermissionError:
-            unreadable.append(path)
-        except OSError:
-            continue
-        else:
-            for each in entries.read_entries(text):
-                name, library = each.get("FRIENDLYNAME", ""), each.get("LIBPATH", "")
-                found.append(
-                    Entry(path, name, each.get("DEVICENAME", ""), library, record_in(path))
-                )
+            for each in entries.read_entries(path.read_text(errors="replace")):
+                name, device, library = (each.get(keyword, "") for keyword in _KEYWORDS)
+                found.append(Entry(path, name, device, library, record_in(path)))
+        except OSError as error:
+            if isinstance(error, PermissionError):
+                unreadable.append(path)
     return found, unreadable

@@ -42,8 +42,8 @@ class Process:
 
 def processes() -> list[Process]:
     return [
-        Process(int(each.name), _read(each / "comm").strip(), _arguments(each))
-        for each in PROC.glob("[0-9]*")
+        Process(int(at.name), _read(at / "comm").strip(), tuple(_read(at / "cmdline").split("\0")))
+        for at in PROC.glob("[0-9]*")
     ]
 
 
@@ -71,10 +71,6 @@ def _locking(device: Path) -> set[int]:
     file = f"{os.major(status.st_dev):02x}:{os.minor(status.st_dev):02x}:{status.st_ino}"
     rows = [line.split() for line in _read(PROC / "locks").splitlines()]
     return {int(row[4]) for row in rows if row[5:6] == [file]}
-
-
-def _arguments(folder: Path) -> tuple[str, ...]:
-    return tuple(_read(folder / "cmdline").split("\0"))
 
 
 def _target(descriptor: Path) -> Path:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bridge.wire.bus import Bus, bus_of
 
-_SERIAL_CLASSES = ("ttyUSB", "ttyACM", "ttyS", "ttyAMA")
+_SERIAL_CLASSES = ("char-ttyUSB", "char-ttyACM", "char-ttyS", "char-ttyAMA")
 # A class of devices can only be allowed once its kernel module is loaded.
 _SERIAL_MODULES = "modprobe@usbserial.service modprobe@cdc_acm.service"
 _BUS_MODULES = {Bus.I2C: "modprobe@i2c_dev.service", Bus.SPI: "modprobe@spidev.service"}
@@ -59,11 +59,17 @@ def unit_text(
 ) -> str:
     """`pin` is the GPIO chip of a reset pin."""
     if "://" in port:
-        wants, access = "network-online.target", _network_access(bool(pin))
+        policy = "DevicePolicy=closed" if pin else "PrivateDevices=yes"
+        wants = "network-online.target"
+        access = [policy, "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6"]
     elif bus := bus_of(port):
-        wants, access = _BUS_MODULES[bus], _bus_access(port)
+        wants, access = _BUS_MODULES[bus], _device_access([_quoted(port)])
+        # A device is allowed only if it is there at the start, so until then the start is repeated.
+        access.insert(0, f"ExecStartPre=/usr/bin/test -e {_quoted(port)}")
     else:
-        wants, access = _SERIAL_MODULES, _serial_access(port)
+        # By class as well, since a replugged adapter may get another device number.
+        named = [_quoted(port)] if port.startswith("/dev/") else []
+        wants, access = _SERIAL_MODULES, _device_access([*_SERIAL_CLASSES, *named])
     if pin:
         access.append(f"DeviceAllow={pin} rw")
     if groups:
@@ -75,22 +81,6 @@ def unit_text(
         runtime_folder=socket.parent.relative_to("/run"),
         access="\n".join(access),
     )
-
-
-def _network_access(has_pin: bool) -> list[str]:
-    devices = "DevicePolicy=closed" if has_pin else "PrivateDevices=yes"
-    return [devices, "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6"]
-
-
-def _serial_access(port: str) -> list[str]:
-    # By class as well, since a replugged adapter may get another device number.
-    devices = [f"char-{each}" for each in _SERIAL_CLASSES]
-    return _device_access([*devices, _quoted(port)] if port.startswith("/dev/") else devices)
-
-
-def _bus_access(port: str) -> list[str]:
-    # A device is allowed only if it is there at the start, so until then the start is repeated.
-    return [f"ExecStartPre=/usr/bin/test -e {_quoted(port)}", *_device_access([_quoted(port)])]
 
 
 def _device_access(devices: Sequence[str]) -> list[str]:

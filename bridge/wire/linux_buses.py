@@ -10,7 +10,7 @@ from periphery import GPIO, I2C, SPI
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.wire.bus import Bus, how_to_enable
-from bridge.wire.port import access_advice
+from bridge.wire.port import denied, in_use
 
 _I2C_SLAVE = 0x0703
 _RANGE_LOCK = struct.Struct("hhqqi4x")
@@ -30,7 +30,7 @@ class LinuxI2c:
         try:
             self._lock(fcntl.F_WRLCK, address, 1)
         except OSError as error:
-            raise _in_use(f"Address {address:02X} on {self.name}") from error
+            raise in_use(f"Address {address:02X} on {self.name}") from error
         try:
             fcntl.ioctl(self._i2c.fd, _I2C_SLAVE, address)  # Raw transfers would not ask this.
         except OSError as error:
@@ -93,7 +93,7 @@ class LinuxPin:
             self._gpio = GPIO(chip, line, "high", label="ifdbridge")
         except (OSError, LookupError) as error:
             if getattr(error, "errno", None) in (errno.EACCES, errno.EPERM):
-                raise BridgeError(f"Permission denied for {chip}. {access_advice(chip)}") from error
+                raise denied(chip) from error
             cause = os.strerror(getattr(error, "errno", None) or errno.EINVAL)
             raise BridgeError(
                 f"Cannot use line {line} of {chip}: {cause}. See `gpioinfo`."
@@ -115,13 +115,7 @@ def _explain(name: str, error: OSError, bus: Bus) -> BridgeError:
         case errno.ENOENT | errno.ENODEV | errno.ENXIO:
             return NotThereYet(f"Bus {name} does not exist. {how_to_enable(bus)}")
         case errno.EACCES | errno.EPERM:
-            return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
+            return denied(name)
         case errno.EAGAIN | errno.EBUSY:
-            return _in_use(f"Bus {name}")
+            return in_use(f"Bus {name}")
     return BridgeError(f"{name} is no {bus} bus that can be used: {error.strerror}.")
-
-
-def _in_use(what: str) -> BridgeError:
-    return BridgeError(
-        f"{what} is in use by another bridge or program. `ifdbridge doctor` says which."
-    )

@@ -143,13 +143,19 @@ def _explain(name: str, error: Exception) -> BridgeError:
                 f"Port {name} does not exist. Plug the adapter in, or see /dev/serial/by-id."
             )
         case errno.EACCES | errno.EPERM:
-            return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
+            return denied(name)
         case errno.EAGAIN | errno.EBUSY:
-            return BridgeError(
-                f"Port {name} is in use by another bridge or program. "
-                "`ifdbridge doctor` says which."
-            )
+            return in_use(f"Port {name}")
     return BridgeError(f"{name} is not a serial port. Give one such as /dev/ttyUSB0.")
+
+
+def denied(name: str) -> BridgeError:
+    return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
+
+
+def in_use(what: str) -> BridgeError:
+    advice = "`ifdbridge doctor` says which."
+    return BridgeError(f"{what} is in use by another bridge or program. {advice}")
 
 
 def access_advice(name: str) -> str:

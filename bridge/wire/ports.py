@@ -4,6 +4,7 @@ import os
 import re
 import stat
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -20,6 +21,7 @@ _GENERIC_SERIAL = re.compile(
     r".{0,5}|(.)\1*|0+.{1,2}|0?12345(6(7(8(9[0A-F]*|[A-F]*)?)?)?)?|A50285BI|FT232R.*",
     re.IGNORECASE,
 )
+_USB_IDENTITY = attrgetter("vid", "pid", "product", "serial_number")
 _SCHEMES = ("socket", "rfc2217")
 
 
@@ -94,20 +96,13 @@ def serial_number_flaw(port: str) -> str | None:
 
 def twins_of(port: str) -> list[str]:
     """The other adapters that have a claim to this one's name under by-id."""
-    device = os.path.realpath(port)
     identities = {
         # The ports of one adapter differ in the interface, with which their location ends.
-        each.device: (
-            each.vid,
-            each.pid,
-            each.product,
-            each.serial_number,
-            (each.location or "").partition(":")[2],
-        )
+        each.device: (_USB_IDENTITY(each), (each.location or "").partition(":")[2])
         for each in list_ports.comports()
         if each.vid is not None
     }
-    own = identities.pop(device, None)
+    own = identities.pop(os.path.realpath(port), None)
     return [other for other, identity in identities.items() if identity == own]
 
 

@@ -47,23 +47,19 @@ class Frame:
 
 class Splitter:
     def __init__(self) -> None:
-        self._buffer = b""
-
-    @property
-    def unfinished(self) -> bytes:
+        self.unfinished = b""
         """The start of a frame whose rest has yet to come."""
-        return self._buffer
 
     def feed(self, data: bytes) -> Iterator[Frame]:
-        self._buffer += data
-        while len(self._buffer) >= _HEADER.size:
-            version, kind, slot, card, argument, length = _HEADER.unpack_from(self._buffer)
+        self.unfinished += data
+        while len(self.unfinished) >= _HEADER.size:
+            version, kind, slot, card, argument, length = _HEADER.unpack_from(self.unfinished)
             if version != VERSION:
                 raise ProtocolError(f"it speaks version {version}, and this bridge {VERSION}")
             if length > MAX_PAYLOAD:
                 raise ProtocolError(f"it announced {length} bytes")
             end = _HEADER.size + length
-            if len(self._buffer) < end:
+            if len(self.unfinished) < end:
                 return
-            payload, self._buffer = self._buffer[_HEADER.size : end], self._buffer[end:]
+            payload, self.unfinished = self.unfinished[_HEADER.size : end], self.unfinished[end:]
             yield Frame(kind, slot, card, argument, payload)

@@ -19,7 +19,7 @@ from bridge.pcsc.ifdhandler.listener import Listener
 from bridge.pcsc.ifdhandler.peer import Peer
 from ifd import errors
 from ifd.module import Clock
-from ifd.reader import Answer, AnySession, Reader
+from ifd.reader import AnySession, Reader
 
 log = logging.getLogger("ifdbridge")
 
@@ -129,7 +129,9 @@ class DriverServer:
                         self._reader.power_down(session)
                     return Outcome.DONE, b""
                 case Type.TRANSMIT if session:
-                    return _outcome_of(self._reader.transmit(session, call.payload))
+                    answer = self._reader.transmit(session, call.payload)
+                    failure = _FAILS_THE_CALL.get(answer.failure)
+                    return (failure, b"") if failure else (Outcome.DONE, answer.data)
                 case Type.TRANSMIT:
                     return Outcome.NO_CARD, b""
                 case Type.CONTROL:
@@ -192,9 +194,3 @@ class DriverServer:
         while not self._closed.wait(HEARTBEAT_INTERVAL):
             for peer in list(self._peers.values()):
                 peer.send_heartbeat()
-
-
-def _outcome_of(answer: Answer) -> tuple[Outcome, bytes]:
-    if outcome := _FAILS_THE_CALL.get(answer.failure):
-        return outcome, b""
-    return Outcome.DONE, answer.data

@@ -2,7 +2,6 @@
 
 import math
 
-ADDRESS = 0x50
 WRITE_TIME = 0.005
 
 _SIZE, _PAGE = 256, 8

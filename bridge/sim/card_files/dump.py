@@ -89,13 +89,6 @@ class Rendering:
     dropped: tuple[str, ...] = ()
 
 
-class BadLine(ValueError):
-    """Its cause never quotes the line, which may hold a key."""
-
-    def __init__(self, number: int, cause: str) -> None:
-        super().__init__(f"line {number}: {cause}")
-
-
 def unknown(count: int) -> Cells:
     return (None,) * count
 

@@ -7,17 +7,7 @@ from dataclasses import replace
 
 from bridge.sim.card_files import proxmark_iso15693, raw, unknown_field
 from bridge.sim.card_files.classic_dump import KEY_A, KEY_B, MODELS, smallest_model
-from bridge.sim.card_files.dump import (
-    BLOCK,
-    ISO15693,
-    PAGE,
-    ST25TB,
-    BadLine,
-    Cells,
-    Dump,
-    Rendering,
-    sized,
-)
+from bridge.sim.card_files.dump import BLOCK, ISO15693, PAGE, ST25TB, Cells, Dump, Rendering, sized
 from bridge.sim.card_files.fields import Fields
 from bridge.sim.card_files.messages import CARDS, FORMATS
 from bridge.sim.card_files.text import Line
@@ -45,7 +35,7 @@ def parse(text: str) -> Dump:
     try:
         json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
-        raise BadLine(error.lineno, f"bad JSON at column {error.colno}") from None
+        raise Line(error.lineno, "").error(f"bad JSON at column {error.colno}") from None
     except RecursionError:
         raise ValueError("its JSON is nested too deeply") from None
     fields = Fields(_values(text))
@@ -108,7 +98,7 @@ def _values(text: str) -> Iterator[tuple[str, Line]]:
         elif token in ("{", "["):
             path.append(None if token == "{" else 0)
             if len(path) > _DEEPEST:
-                raise BadLine(number, "the JSON is nested too deeply")
+                raise Line(number, token).error("the JSON is nested too deeply")
         elif token in ("}", "]"):
             path.pop()
         elif token == ",":

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from bridge.sim.card_files.dump import BadLine, Cells
+from bridge.sim.card_files.dump import Cells
 
 _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
@@ -21,8 +21,9 @@ class Line:
     number: int
     text: str
 
-    def error(self, cause: str) -> BadLine:
-        return BadLine(self.number, cause)
+    def error(self, cause: str) -> ValueError:
+        """`cause` must not quote the line, which may hold a key."""
+        return ValueError(f"line {self.number}: {cause}")
 
     def says(self, words: str) -> bool:
         return self.text.lower().split() == words.lower().split()

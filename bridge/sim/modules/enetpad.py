@@ -16,6 +16,7 @@ from bridge.sim.cards.type_a import CASCADE_TAG
 from bridge.sim.modules.field import Collision
 from bridge.sim.modules.front_end import NotAValueBlock
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
+from bridge.sim.modules.pn532_initiator import Status
 from bridge.wire.message import FrameError, Reply, Request
 
 _SET_BAUD, _READ_VALUE, _EXCHANGE = 0x28, 0xE4, 0xEC
@@ -37,14 +38,6 @@ class Result(IntEnum):
     NO_TAG = 31
     AUTHENTICATION_FAILED = 33
     DESELECT_FAILED = 34
-
-
-class ChipStatus(IntEnum):
-    OK = 0x00
-    TIMEOUT = 0x01
-    COLLISION = 0x06
-    MIFARE_ERROR = 0x14
-    WRONG_CONTEXT = 0x27
 
 
 class Target(Enum):
@@ -101,7 +94,7 @@ class ENetPad(SimModule):
         self.commands = {
             _SET_BAUD: Command({1}, self._set_baud),
             0xD0: Command({0}, lambda _: self._select(), Result.NO_TAG),
-            0xD4: Command({8}, self._authenticate, Result.AUTHENTICATION_FAILED),
+            0xD4: Command({8}, self._authenticate_classic, Result.AUTHENTICATION_FAILED),
             0xD6: Command({0}, self._halt, Result.DESELECT_FAILED),
             0xD8: Command({0}, self._switch_off),
             0xE0: Command({1}, lambda data: air.read(data[0]), Result.READ_FAILED),
@@ -150,7 +143,7 @@ class ENetPad(SimModule):
         else:
             self.requests.append(request)
             reply = Reply(request.command, self.failure)
-        failure = self._encode(Reply(_EXCHANGE, 0, bytes([ChipStatus.TIMEOUT])))
+        failure = self._encode(Reply(_EXCHANGE, 0, bytes([Status.TIMEOUT])))
         return self._after_waiting(self._encode(reply), failure, pn53x.ACK if self.acks else b"")
 
     def _encode(self, reply: Reply) -> bytes:
@@ -223,10 +216,6 @@ class ENetPad(SimModule):
         poll.arrivals, self._waiting = self.field.arrivals, None if found else poll
         return found
 
-    def _authenticate(self, data: bytes) -> None:
-        require(data[0] in (AUTH_A, AUTH_B))
-        self.type_a.authenticate(data[0], data[1], data[2:])
-
     def _halt(self, _: bytes) -> None:
         require(self._target, Result.DESELECT_FAILED)
         if self._target is Target.ISO_DEP:
@@ -258,7 +247,7 @@ class ENetPad(SimModule):
         chaining, target, frame = data[0], data[1], data[2:]
         require(chaining in (0, 1))
         if self._target is None or (target != 1 and not chaining):
-            return bytes([ChipStatus.WRONG_CONTEXT])
+            return bytes([Status.WRONG_CONTEXT])
         mifare = self._target is Target.TYPE_A
         authenticating = mifare and bool(frame) and frame[0] in (AUTH_A, AUTH_B)
         if authenticating and not self.raw_exchange:
@@ -276,10 +265,10 @@ class ENetPad(SimModule):
             else:
                 response = self.field.transceive(self.field.family, frame)
         except Collision:
-            return bytes([ChipStatus.COLLISION])
+            return bytes([Status.COLLISION])
         except CardError as error:
             refused = authenticating or isinstance(error, Nak)
-            return bytes([ChipStatus.MIFARE_ERROR if refused else ChipStatus.TIMEOUT])
+            return bytes([Status.AUTHENTICATION_FAILED if refused else Status.TIMEOUT])
         # A FAST_READ or an APDU can ask for more than a frame holds.
         require(len(response) <= pn53x.MAX_PAYLOAD - 5, Result.READ_FAILED)
-        return bytes([ChipStatus.OK]) + response
+        return bytes([Status.OK]) + response

@@ -5,7 +5,7 @@ from collections import deque
 from bridge.modules.codecs import m102, stx
 from bridge.sim.cards import ntag
 from bridge.sim.cards.applet_cards import Sam
-from bridge.sim.cards.classic import AUTH_A, AUTH_B, CLASSIC_4K, DECREMENT, INCREMENT, sector_of
+from bridge.sim.cards.classic import CLASSIC_4K, DECREMENT, INCREMENT, sector_of
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
 from bridge.sim.cards.type_a import REQA, WUPA
 from bridge.sim.cards.ultralight import Ultralight
@@ -53,6 +53,7 @@ class M102(SimModule):
         self.max_reply = m102.max_data(length_size)
         self.sam_slot = SamSlot(self.field, sam, sam_baud)
         self.address = address
+        self.short_select = short_select
         self.reply_address = reply_address
         self.leds = [False, False]
         self.beeps: deque[int] = deque(maxlen=HISTORY)
@@ -70,12 +71,12 @@ class M102(SimModule):
             # Activation
             0x46: Command({1}, self._request),
             0x47: Command({1}, self._anticollision),
-            0x48: Command({4} if short_select else {4, 7, 10}, self._select),
+            0x48: Command({4, 7, 10}, self._select),
             0x33: Command({0}, self._select_type_2),
             0x53: Command({1}, self._activate_with_rats),
             0x29: Command({0}, lambda _: air.halt()),
             # Classic
-            0x4A: Command({8}, self._authenticate),
+            0x4A: Command({8}, self._authenticate_classic),
             0x4B: Command({1}, lambda data: air.read(data[0])),
             0x4C: Command({17}, lambda data: air.write(data[0], data[1:])),
             0x22: Command({1}, self._read_three),
@@ -151,6 +152,7 @@ class M102(SimModule):
         return uid
 
     def _select(self, uid: bytes) -> bytes:
+        require(len(uid) == 4 or not self.short_select)
         self._fail_on_type_2(uid)
         sak = self.type_a.select(uid)
         return bytes([_CAPACITY_4K if sak == CLASSIC_4K.sak else sak])
@@ -175,10 +177,6 @@ class M102(SimModule):
     def _pps(self, data: bytes) -> None:
         require(data[0] < 15 and data[1] <= 3)
         self.iso_dep.pps(cid=data[0], rate=data[1])
-
-    def _authenticate(self, data: bytes) -> None:
-        require(data[0] in (AUTH_A, AUTH_B))
-        self.type_a.authenticate(data[0], data[1], data[2:])
 
     def _read_three(self, data: bytes) -> bytes:
         first = data[0]

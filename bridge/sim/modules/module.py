@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from bridge.sim.cards.card import Card, CardError
+from bridge.sim.cards.classic import AUTH_A, AUTH_B
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
 from bridge.sim.modules.iso_dep import IsoDepFrontEnd
@@ -160,6 +161,11 @@ class SimModule(ABC):
         """The last command's reply, as late as the cards make it, or `failure` if one leaves."""
         delay, waits = self.field.take_waits()
         return Answer(reply, ack, delay, waits=waits, failure=failure)
+
+    def _authenticate_classic(self, data: bytes) -> None:
+        """The M102's and eNetPad's command: 60 or 61, the block, the key."""
+        require(data[0] in (AUTH_A, AUTH_B))
+        self.type_a.authenticate(data[0], data[1], data[2:])
 
     def _set_antenna(self, data: bytes) -> None:
         """The YW-204's and M102's setting: bit 0 the antenna, bit 1 automatic request."""

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from bridge.sim.cards import classic
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
+from bridge.sim.cards.crc import crc as crc_16
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
 from bridge.sim.cards.type_a import REQA, WUPA, known_bits
 from bridge.sim.modules.field import Field
@@ -41,12 +42,7 @@ class CrcError(CardError):
 def crc(family: str, data: bytes) -> bytes:
     if family == "felica":
         return binascii.crc_hqx(data, 0).to_bytes(2)
-    value, inversion = (0x6363, 0) if family == "a" else (0xFFFF, 0xFFFF)
-    for byte in data:
-        value ^= byte
-        for _ in range(8):
-            value = value >> 1 ^ (0x8408 if value & 1 else 0)
-    return (value ^ inversion).to_bytes(2, "little")
+    return (crc_16(data) if family == "a" else crc_16(data, 0xFFFF) ^ 0xFFFF).to_bytes(2, "little")
 
 
 class Ciu:

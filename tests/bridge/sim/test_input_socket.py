@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from bridge.jobs.steering import private_folder
+from bridge.jobs.folder import private_folder
 from bridge.sim.catalog import make_module
 from bridge.sim.console import obey
 from bridge.sim.input_lines import LONGEST_LINE, answers, lines_in
