@@ -1,4 +1,4 @@
-"""A contactless card has no ATR, so the reader makes one, as PC/SC part 3 lays down."""
+"""A contactless card has no ATR, so the reader makes one (PC/SC part 3, 3.1.3.2.3)."""
 
 from collections.abc import Mapping
 from functools import reduce
@@ -9,6 +9,7 @@ from atr.card import Card, Kind
 _MAX_HISTORICAL = 15
 _PCSC_APPLICATION = bytes.fromhex("80 4F 0C A0 00 00 03 06")
 
+# PC/SC part 3's supplement for contactless cards, 2.1.
 _STANDARD_AND_NAME = {
     Kind.CLASSIC_1K: (0x03, 0x0001),
     Kind.CLASSIC_4K: (0x03, 0x0002),

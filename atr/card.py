@@ -50,8 +50,8 @@ _KIND_OF_SAK = {
     0x09: Kind.CLASSIC_MINI,
     0x19: Kind.CLASSIC_1K,  # A 2K, for which PC/SC has no name.
 }
-_SAK_CLASSIC, _SAK_4K = 0x08, 0x10
-_RANDOM_UID = 0x08
+_SAK_CLASSIC, _SAK_4K = 0x08, 0x10  # NXP's AN10833.
+_RANDOM_UID = 0x08  # These three: ISO 14443-3.
 SAK_ISO_DEP = 0x20
 UID_SIZES = (4, 7, 10)
 

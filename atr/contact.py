@@ -1,4 +1,4 @@
-"""A contact card's own ATR, after ISO 7816-3."""
+"""A contact card's own ATR (ISO 7816-3, 8.2)."""
 
 
 def trimmed(received: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""Command and response APDUs, after ISO 7816-4."""
+"""Command and response APDUs (ISO 7816-4, 5.1)."""
 
 from dataclasses import dataclass
 from enum import IntEnum

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from atr.card import Kind
-from ifd.apdu import Status
+from ifd.apdu import Instruction, Status
 
 
 class ValueCommand(Enum):
@@ -36,6 +36,15 @@ class Dialect:
     """A storage card's standard and name, where they differ."""
 
 
+_FOR_A_BLOCK = {
+    Instruction.GENERAL_AUTHENTICATE,
+    Instruction.AUTHENTICATE,
+    Instruction.READ_BINARY,
+    Instruction.READ_VALUE_BLOCK,
+    Instruction.UPDATE_BINARY,
+    Instruction.VALUE_BLOCK_OPERATION,
+}
+# The eNetPad's manual, 5.6 to 5.9.
 _ENETPADS = {0xB2: ValueCommand.READ, 0xD0: ValueCommand.STORE, 0xD2: ValueCommand.ADD}
 
 DEFAULT = Dialect(
@@ -65,7 +74,7 @@ DIALECTS = {
                 Status.WRONG_PARAMETERS,
             }
         ),
-        not_done_if_unsupported=frozenset({0x86, 0x88, 0xB0, 0xB1, 0xD6, 0xD7}),
+        not_done_if_unsupported=frozenset(_FOR_A_BLOCK),
         key_at_start=b"\xff" * 6,
         fits_uid_to_le=True,
         tolerates_wrong_lc=True,

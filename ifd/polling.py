@@ -19,7 +19,7 @@ _SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
 
 
 class CardType(IntEnum):
-    """As the control codes number them."""
+    """As the control codes number them (the eNetPad's manual, 3.2)."""
 
     NONE = 0
     SMART_CARD = 1

@@ -3,7 +3,11 @@
 from typing import NamedTuple
 
 from atr.card import CLASSIC_KINDS, Kind
-from ifd.apdu import READER_CLASS, is_extended, is_well_formed, parse
+from ifd.apdu import READER_CLASS, ReaderCommand, is_extended, is_well_formed, parse
+from ifd.apdu import Instruction as Ins
+from ifd.commands.transparent import Tag
+from ifd.dialects import DIALECTS
+from ifd.emulated_pn532.opcodes import TO_CHIP, ChipCommand, Register
 from ifd.formats.geometry import BLOCK_SIZE, chunks, is_trailer, trailer_of
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import KeyType
@@ -16,10 +20,22 @@ _HEADER = 5
 _ISO_CLASSES = {0x00, 0x10, 0x80, 0x84, 0x90, 0x94}
 """No native command of a DESFire or a MIFARE Plus begins so. With 0C, for one, a credit does."""
 _FIRST_STATUS_DIGITS = (0x6, 0x9)
-_VALUE_INSTRUCTIONS = {0xB1, 0xB2, 0xD0, 0xD2, 0xD4, 0xD7, 0xD8}
-# Firmware, status, parameters, SAM and RF configuration; deselect, list, release, select, poll.
-_CHIP_SET_UP = {0x02, 0x04, 0x12, 0x14, 0x32, 0x44, 0x4A, 0x52, 0x54, 0x60}
-_FRAMING_REGISTERS = {*range(0x6301, 0x630E), 0x633C, 0x633D}
+_LOW_BYTE_FIRST = {ins for dialect in DIALECTS.values() for ins in dialect.value_commands}
+_VALUE_INSTRUCTIONS = {Ins.READ_VALUE_BLOCK, Ins.VALUE_BLOCK_OPERATION, *_LOW_BYTE_FIRST}
+_SESSION_AND_FIELD = (Tag.VERSION, Tag.START, Tag.END, Tag.FIELD_OFF, Tag.FIELD_ON)
+_CHIP_SET_UP = {
+    ChipCommand.GET_FIRMWARE_VERSION,
+    ChipCommand.GET_GENERAL_STATUS,
+    ChipCommand.SET_PARAMETERS,
+    ChipCommand.SAM_CONFIGURATION,
+    ChipCommand.RF_CONFIGURATION,
+    ChipCommand.IN_DESELECT,
+    ChipCommand.IN_LIST_PASSIVE_TARGET,
+    ChipCommand.IN_RELEASE,
+    ChipCommand.IN_SELECT,
+    ChipCommand.IN_AUTO_POLL,
+}
+_FRAMING_REGISTERS = {*range(0x6301, 0x630E), Register.CONTROL, Register.BIT_FRAMING}
 """Not the FIFO, through which a program can send any frame."""
 _MIFARE_KINDS = (*CLASSIC_KINDS, Kind.TYPE_2, Kind.OTHER_A)
 _VALUE_COMMANDS = (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE, Mifare.TRANSFER)
@@ -80,51 +96,54 @@ def _in_apdu(apdu: bytes, kind: Kind | None) -> _Harmless:
 
 
 def _in_pseudo_apdu(apdu: bytes, kind: Kind | None) -> _Harmless:
-    if apdu[1:2] == b"\x88" and len(apdu) == 6:  # It has no Lc.
+    if len(apdu) == 6 and apdu[1] == Ins.AUTHENTICATE:  # It has no Lc.
         return _Harmless(ALL)
     if not is_well_formed(apdu):
         return _Harmless(4)
     command = parse(apdu)
     header, data = _HEADER + 2 * is_extended(apdu), command.data
-    is_classic = kind in CLASSIC_KINDS
+    is_classic, is_blocks = kind in CLASSIC_KINDS, len(data) % BLOCK_SIZE == 0
     match command.ins, command.p1, command.p2, *data:
-        case [0xCA, _, _] | [0x00, 0x48, _]:  # The card's identity, the reader's firmware.
+        case [Ins.GET_DATA, _, _] | [Ins.READER_COMMAND, ReaderCommand.GET_FIRMWARE_VERSION, _]:
             return _Harmless(ALL, ALL)
-        case [0x86, 0, 0, 1, _, _, _, _] | [0x00, 0x40, _, _, _, _, _]:  # Authenticate, LEDs.
+        case [Ins.GENERAL_AUTHENTICATE, 0, 0, 1, _, _, _, _]:
             return _Harmless(ALL)
-        case [0xB0 | 0xD6, 0, block, *_] if is_classic and len(data) % BLOCK_SIZE == 0:
+        case [Ins.READER_COMMAND, ReaderCommand.LED_AND_BUZZER, _, _, _, _, _]:
+            return _Harmless(ALL)
+        case [Ins.READ_BINARY | Ins.UPDATE_BINARY, 0, block, *_] if is_classic and is_blocks:
             before_trailer = (trailer_of(block) - block) * BLOCK_SIZE
             return _Harmless(header + before_trailer, before_trailer)
         case [ins, 0, block, *_] if is_classic and ins in _VALUE_INSTRUCTIONS and len(data) <= 5:
             return _Harmless(header) if is_trailer(block) else _Harmless(ALL, ALL)
-        case [0x00, 0x00, 0, *_]:
+        case [Ins.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT, 0, *_]:
             payload = _in_direct_transmit(data, kind)
             return payload._replace(command=header + payload.command)
-        case [0x00, 0x4E, *_]:  # The module's command, and its status.
+        case [Ins.READER_COMMAND, ReaderCommand.NATIVE, *_]:  # Its command, and its status.
             return _Harmless(header + 1, 1)
-        case [0xC2, 0, 0, 0x80 | 0x81 | 0x82 | 0x83 | 0x84, 0] | [0xC2, 0, 2, 0x8F, 2, _, _]:
-            return _Harmless(ALL, ALL)  # Version, session, field, protocol.
-        case [0xC2, *_]:  # The first object's tag, and the status object.
+        case [Ins.TRANSPARENT_SESSION, 0, 0, tag, 0] if tag in _SESSION_AND_FIELD:
+            return _Harmless(ALL, ALL)
+        case [Ins.TRANSPARENT_SESSION, 0, 2, Tag.SWITCH_PROTOCOL, 2, _, _]:
+            return _Harmless(ALL, ALL)
+        case [Ins.TRANSPARENT_SESSION, *_]:  # The first object's tag, and the status object.
             return _Harmless(header + 1, 5)
     return _Harmless(header)
 
 
 def _in_direct_transmit(payload: bytes, kind: Kind | None) -> _Harmless:
-    match list(payload):
-        case [0xD4, command, *_] if command in _CHIP_SET_UP:
+    if payload[:1] != bytes([TO_CHIP]):  # The flags or the length, and then the command.
+        return _Harmless(2 if kind in (Kind.ISO15693, Kind.FELICA) else 0)
+    match list(payload[1:]):
+        case [command, *_] if command in _CHIP_SET_UP:
             return _Harmless(ALL, ALL)
-        case [0xD4, 0x08, *_] if _writes_only_framing(payload[2:]):
+        case [ChipCommand.WRITE_REGISTER, *_] if _writes_only_framing(payload[2:]):
             return _Harmless(ALL, 2)
-        case [0xD4, 0x40 | 0x42 as command, *_]:
-            start = 3 if command == 0x40 else 2
+        case [ChipCommand.IN_DATA_EXCHANGE | ChipCommand.IN_COMMUNICATE_THRU as command, *_]:
+            start = 3 if command == ChipCommand.IN_DATA_EXCHANGE else 2
             frame = payload[start:]
             is_mifare = frame and kind in _MIFARE_KINDS
             known = _MIFARE_FRAMES.get((frame[0], len(frame)), 0) if is_mifare else 0
             return _Harmless(start + known, 3)
-        case [0xD4, *_]:
-            return _Harmless(2, 2)
-    # The flags or the length, and then the command.
-    return _Harmless(2 if kind in (Kind.ISO15693, Kind.FELICA) else 0)
+    return _Harmless(2, 2)
 
 
 def _writes_only_framing(writes: bytes) -> bool:

@@ -23,7 +23,7 @@ class Settings:
 
 
 class Operating(IntEnum):
-    """The bits of the PICC operating parameter."""
+    """The bits of the PICC operating parameter (the ACR122U's API, 6.5)."""
 
     TYPE_A = 0x01
     TYPE_B = 0x02

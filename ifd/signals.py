@@ -1,4 +1,4 @@
-"""LEDs and buzzer, as an ACR122U's command describes them."""
+"""LEDs and buzzer, as the ACR122U's API describes them in 6.2."""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -12,6 +12,7 @@ from ifd.sessions.session import CardSession
 
 _DEFAULT_READ = 16
 _MAX_READ = 1024
+# Of FF D7 (the ACR122U's API, 5.5).
 _OPERATIONS = {0: ValueCommand.STORE, 1: ValueCommand.ADD, 2: ValueCommand.SUBTRACT}
 _COPY = 3
 

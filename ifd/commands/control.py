@@ -14,12 +14,14 @@ from ifd.slot import Slot
 VENDOR = b"ifdbridge\0"
 _ABSENT, _PRESENT = b"\x00", b"\x02"
 _BASE = 0x42000000
-_PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13
+_PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13  # These four: PC/SC part 10.
 _FIRMWARE_PROPERTY, _MAX_APDU_PROPERTY = 0x08, 0x0A
 _SHORT_APDU, _MAX_PROPERTY_VALUE = 261, 0x10000
 
 
 class Code(IntEnum):
+    """Of SCardControl. FRAME to POLL are from the eNetPad's manual, 3.2, 6.2 and 6.3."""
+
     ESCAPE = _BASE + 1
     FRAME = _BASE + 2110
     CHIP = _BASE + 2200
@@ -31,6 +33,8 @@ class Code(IntEnum):
 
 
 class Attribute(IntEnum):
+    """The tags that SCardGetAttrib can ask for (PC/SC part 3)."""
+
     VENDOR_NAME = 0x10100
     MODEL = 0x10101
     SERIAL_NUMBER = 0x10103

@@ -1,4 +1,4 @@
-"""BER-TLV, as PC/SC's data objects use it."""
+"""BER-TLV (ISO 7816-4, 5.2), as PC/SC's data objects use it."""
 
 from collections.abc import Iterator
 

@@ -28,6 +28,8 @@ _FWI = 0x03
 
 
 class Tag(IntEnum):
+    """The data objects, by their names in that supplement."""
+
     VERSION = 0x80
     START = 0x81
     END = 0x82

@@ -17,7 +17,7 @@ from ifd.sessions.type2 import Type2Session
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
 _TWO_STEPS = (Mifare.WRITE, Mifare.INCREMENT, Mifare.DECREMENT)
 _LOADS = (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE)
-_QUERIES = (b"\x60", b"\x39\x02", b"\x3c\x00")
+_QUERIES = ([NtagCommand.GET_VERSION], [NtagCommand.READ_CNT, 2], [NtagCommand.READ_SIG, 0])
 
 
 class TargetCommands:
@@ -75,7 +75,7 @@ class TargetCommands:
             self._first_half = frame
         elif frame[:-1] == _SECTOR_SELECT:
             tag.select_sector(frame[-1])
-        elif frame in _QUERIES:
+        elif list(frame) in _QUERIES:
             return tag.query(frame)
         elif shape == (Mifare.READ, 2):
             return tag.read(frame[1], BLOCK_SIZE)

@@ -5,20 +5,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from atr.card import Card, Family
-from ifd.emulated_pn532 import listing
-from ifd.emulated_pn532.opcodes import (
-    AUTHENTICATION_ERROR,
-    ERROR,
-    FROM_CHIP,
-    OK,
-    TARGET,
-    TIMEOUT,
-    TO_CHIP,
-    WRONG_CONTEXT,
-    ChipCommand,
-)
+from ifd.emulated_pn532 import listing, opcodes
+from ifd.emulated_pn532.opcodes import TARGET, CfgItem, ChipCommand, ChipStatus, NumTst, Register
 from ifd.emulated_pn532.real_chip import TO_THE_CARD, RealChip
-from ifd.emulated_pn532.setup import CONTROL, FOR_EVER, SETTINGS, Framing, Setup
+from ifd.emulated_pn532.setup import FOR_EVER, SETTINGS, Framing, Setup
 from ifd.emulated_pn532.target import RawAnswer, Selection, Target
 from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
 from ifd.formats.geometry import chunks
@@ -28,9 +18,7 @@ from ifd.outcome import Change, Outcome
 from ifd.sessions.session import CardSession
 from ifd.slot import Slot
 
-_VERSION = bytes.fromhex("32 01 06 07")
-_LINE_TEST, _ROM_TEST, _RAM_TEST, _ATTENTION_TEST = 0x00, 0x01, 0x02, 0x06
-_FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
+_VERSION = bytes.fromhex("32 01 06 07")  # IC, Ver, Rev, Support (UM0701-02, 7.2).
 _ANALOG_SETTINGS = range(0x0A, 0x0E)
 _NORMAL_MODE, _AUTOMATIC_RATS, _MORE = 0x01, 0x10, 0x40
 _TRY_TIME, _POLL_PERIOD, _SEARCH_PAUSE = 0.005, 0.15, 0.04
@@ -55,18 +43,19 @@ class Chip:
 
     def command(self, payload: bytes) -> bytes:
         """`D4 CMD data`, answered `D5 CMD+1 data`."""
-        if len(payload) < 2 or payload[0] != TO_CHIP:
+        if len(payload) < 2 or payload[0] != opcodes.TO_CHIP:
             raise WrongLength
         command, data = payload[1], payload[2:]
         self._follow_the_card()
-        head = bytes([FROM_CHIP, command + 1 & 0xFF])
+        head = bytes([opcodes.FROM_CHIP, command + 1 & 0xFF])
         try:
             with suppress(Unsupported):
                 return head + self._serve(command, data)
             return head + self._pass_on(command, data, self._setup.changed_settings())
         except Unconfirmed as doubt:
             # For a frame that the reader knows, these two statuses mean "not done".
-            if (reply := doubt.reply or TIMEOUT)[:1] in (TIMEOUT, AUTHENTICATION_ERROR):
+            reply = doubt.reply or ChipStatus.TIMEOUT
+            if reply[:1] in (ChipStatus.TIMEOUT, ChipStatus.AUTHENTICATION_ERROR):
                 raise Unconfirmed(head + reply) from doubt
             return head + reply
 
@@ -78,11 +67,11 @@ class Chip:
         family = self._session.card.family if self._session else Family.A
         registers = {} if framing == Framing() else framing.registers(family)
         reply = self._pass_on(ChipCommand.IN_COMMUNICATE_THRU, frame, registers)
-        if not reply or reply[0] & ERROR:
+        if not reply or reply[0] & opcodes.ERROR:
             raise Refused("no answer")
         with Change() as change:
             change.outcome = Outcome.DONE  # So that not even this fails as "not done".
-            return RawAnswer(reply[1:], self._read_register(CONTROL) & 0x07)
+            return RawAnswer(reply[1:], self._read_register(Register.CONTROL) & 0x07)
 
     def _follow_the_card(self) -> None:
         if self._slot.session is not self._session:
@@ -92,7 +81,7 @@ class Chip:
         if self._real is None:
             is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
             if is_raw and self._session and self._session.ignores(data):
-                return TIMEOUT
+                return ChipStatus.TIMEOUT
             raise Unsupported
         if command not in TO_THE_CARD:
             return self._real.command(command, data, {}, b"")
@@ -142,12 +131,12 @@ class Chip:
         return b""
 
     def _diagnose(self, test: int, data: bytes) -> bytes:
-        if test == _LINE_TEST:
+        if test == NumTst.COMMUNICATION_LINE:
             return data
-        if test == _ATTENTION_TEST:
+        if test == NumTst.ATTENTION_REQUEST:
             return self._status(lambda session: session.watch())
-        if test in (_ROM_TEST, _RAM_TEST) and not self._real:
-            return OK
+        if test in (NumTst.ROM, NumTst.RAM) and not self._real:
+            return ChipStatus.OK
         raise Unsupported
 
     def _general_status(self) -> bytes:
@@ -162,7 +151,7 @@ class Chip:
     def _read_register(self, address: int) -> int:
         # The bits of the last answer are known to whoever received it.
         is_ours = address in SETTINGS and address in self._setup.registers
-        is_ours = is_ours or (address == CONTROL and not self._real_has_answered)
+        is_ours = is_ours or (address == Register.CONTROL and not self._real_has_answered)
         if self._real is None or is_ours or address in Framing().registers(Family.A):
             return self._setup.read(address)
         return (self._real.ask(ChipCommand.READ_REGISTER, address.to_bytes(2)) or b"\0")[0]
@@ -180,16 +169,16 @@ class Chip:
 
     def _configure(self, item: int, values: bytes) -> None:
         shape = item, len(values)
-        if shape == (_FIELD, 1):
+        if shape == (CfgItem.RF_FIELD, 1):
             self._slot.set_field(bool(values[0] & 1))
             is_leaving = self.target.selection is Selection.RELEASED
             if is_leaving and self._slot.settings.dialect.field_returns_after_release:
                 self._slot.set_field(True)
-        elif shape == (_TIMINGS, 3):
+        elif shape == (CfgItem.VARIOUS_TIMINGS, 3):
             self._setup.timings = values
-        elif shape == (_ACTIVATION_RETRIES, 3):
+        elif shape == (CfgItem.MAX_RETRIES, 3):
             self._setup.activation_retries = values[2]
-        elif shape == (_EXCHANGE_RETRIES, 1):
+        elif shape == (CfgItem.MAX_RTY_COM, 1):
             pass  # The session repeats what may be repeated, and a chip would repeat anything.
         elif self._real or item not in _ANALOG_SETTINGS:
             raise Unsupported
@@ -249,16 +238,16 @@ class Chip:
 
     def _leave(self, number: int, release: bool) -> bytes:
         if number > TARGET:
-            return WRONG_CONTEXT
+            return ChipStatus.WRONG_CONTEXT
         if self._session:
             self._session.reset()
         if release or self.target.selection is not Selection.RELEASED:
             self.target.leave(Selection.RELEASED if release else Selection.DESELECTED)
-        return OK
+        return ChipStatus.OK
 
     def _select(self, number: int) -> bytes:
         if number != TARGET or self.target.selection is Selection.RELEASED:
-            return WRONG_CONTEXT
+            return ChipStatus.WRONG_CONTEXT
         if self.target.selection is Selection.DESELECTED:
             self.target.leave(Selection.SELECTED)
         return self._status(lambda session: session.activate())
@@ -267,11 +256,11 @@ class Chip:
         if self._real and self._session is None:
             raise Unsupported  # The target is one that the application has listed itself.
         if number != TARGET or self.target.selection in (Selection.RELEASED, Selection.BEFORE_RATS):
-            return WRONG_CONTEXT
+            return ChipStatus.WRONG_CONTEXT
         if self.target.selection is Selection.DESELECTED:
             self.target.leave(Selection.SELECTED)  # As the chip does by itself.
         try:
-            return OK + self.target.exchange(frame)
+            return ChipStatus.OK + self.target.exchange(frame)
         except (Refused, CardGone) as error:
             return _failure(frame, error)
 
@@ -281,7 +270,7 @@ class Chip:
             raise Unsupported
         is_left = self.target.selection in (Selection.DESELECTED, Selection.RELEASED)
         if not self._real and (is_left or not is_heard):
-            return TIMEOUT
+            return ChipStatus.TIMEOUT
         framing = self._setup.framing
         try:
             answer = self.target.transceive(frame, framing)
@@ -291,16 +280,16 @@ class Chip:
         # With the CRC on, the chip cannot pass on an ACK of four bits.
         is_dropped = answer.last_bits and framing.checks_crc
         self._setup.received_bits = 0 if is_dropped else answer.last_bits
-        return OK if is_dropped else OK + answer.data
+        return ChipStatus.OK if is_dropped else ChipStatus.OK + answer.data
 
     def _status(self, step: Callable[[CardSession], None]) -> bytes:
         if self._session and self._slot.parameters.field_on:
             with suppress(Refused, CardGone):
                 step(self._session)
-                return OK
-        return TIMEOUT
+                return ChipStatus.OK
+        return ChipStatus.TIMEOUT
 
 
 def _failure(frame: bytes, error: Exception) -> bytes:
     authenticating = len(frame) > 3 and frame[0] in tuple(KeyType) and isinstance(error, Refused)
-    return AUTHENTICATION_ERROR if authenticating else TIMEOUT
+    return ChipStatus.AUTHENTICATION_ERROR if authenticating else ChipStatus.TIMEOUT

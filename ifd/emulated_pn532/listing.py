@@ -3,10 +3,10 @@
 from atr.card import SAK_ISO_DEP, Card, Family, Kind
 
 FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
-"""By InListPassiveTarget's BrTy, which is also the low half of an InAutoPoll type."""
+"""By InListPassiveTarget's BrTy (UM0701-02, 7.3.5), also the low half of an InAutoPoll type."""
 
-_CASCADE_TAG = b"\x88"
-_POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0
+_CASCADE_TAG = b"\x88"  # ISO 14443-3.
+_POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0  # UM0701-02, 7.3.13.
 _USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
 
 

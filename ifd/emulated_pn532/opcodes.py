@@ -1,15 +1,16 @@
-"""The PN532's commands and status bytes, by their names in its manual."""
+"""The PN532's commands and codes. The sections are those of its user manual, UM0701-02."""
 
-from enum import IntEnum
+from enum import Enum, IntEnum
 
 TO_CHIP, FROM_CHIP = 0xD4, 0xD5
 TARGET = 0x01
 ERROR = 0x3F
 """The bits of a status byte that hold an error's code."""
-OK, TIMEOUT, AUTHENTICATION_ERROR, WRONG_CONTEXT = b"\x00", b"\x01", b"\x14", b"\x27"
 
 
 class ChipCommand(IntEnum):
+    """Sections 7.2 and 7.3."""
+
     DIAGNOSE = 0x00
     GET_FIRMWARE_VERSION = 0x02
     GET_GENERAL_STATUS = 0x04
@@ -25,3 +26,42 @@ class ChipCommand(IntEnum):
     IN_RELEASE = 0x52
     IN_SELECT = 0x54
     IN_AUTO_POLL = 0x60
+
+
+class ChipStatus(bytes, Enum):
+    """The status byte with which a reply starts."""
+
+    OK = b"\x00"
+    TIMEOUT = b"\x01"
+    AUTHENTICATION_ERROR = b"\x14"
+    WRONG_CONTEXT = b"\x27"
+
+
+class NumTst(IntEnum):
+    """Diagnose's tests (7.2)."""
+
+    COMMUNICATION_LINE = 0x00
+    ROM = 0x01
+    RAM = 0x02
+    ATTENTION_REQUEST = 0x06
+
+
+class CfgItem(IntEnum):
+    """RFConfiguration's items (7.3.1). Those from 0A to 0D are analog settings."""
+
+    RF_FIELD = 0x01
+    VARIOUS_TIMINGS = 0x02
+    MAX_RTY_COM = 0x04
+    MAX_RETRIES = 0x05
+
+
+class Register(IntEnum):
+    """Of the contactless interface unit (the PN532/C1's data sheet, 8.6.23)."""
+
+    TX_MODE = 0x6302
+    RX_MODE = 0x6303
+    TX_CONTROL = 0x6304
+    MANUAL_RCV = 0x630D
+    CONTROL = 0x633C
+    BIT_FRAMING = 0x633D
+    COLL = 0x633E

@@ -5,7 +5,7 @@ from functools import partial
 
 from atr.card import Family
 from ifd.effort import retry
-from ifd.emulated_pn532.opcodes import ERROR, ChipCommand
+from ifd.emulated_pn532.opcodes import ERROR, CfgItem, ChipCommand
 from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
@@ -14,7 +14,6 @@ from ifd.slot import Slot
 
 TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
 _LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
-_TIMINGS_ITEM = b"\x02"
 
 
 class RealChip:
@@ -67,7 +66,7 @@ class RealChip:
 
     def _apply(self, registers: Mapping[int, int], timings: bytes) -> None:
         if timings:
-            self._set_up(ChipCommand.RF_CONFIGURATION, _TIMINGS_ITEM + timings)
+            self._set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
         if registers:
             writes = (at.to_bytes(2) + bytes([value]) for at, value in registers.items())
             self._set_up(ChipCommand.WRITE_REGISTER, b"".join(writes))

@@ -7,16 +7,16 @@ asks for, and a real chip gets it just before a command that is passed on to it.
 from dataclasses import dataclass
 
 from atr.card import Family
+from ifd.emulated_pn532.opcodes import Register
 
-TX_MODE, RX_MODE, TX_CONTROL, MANUAL_RCV = 0x6302, 0x6303, 0x6304, 0x630D
-CONTROL, BIT_FRAMING = 0x633C, 0x633D
 FOR_EVER = 0xFF
 
 _CRC, _NO_PARITY, _LAST_BITS, _FRAMING, _INITIATOR = 0x80, 0x10, 0x07, 0x03, 0x10
 _MODE_OF = {Family.FELICA: 0x92, Family.B: 0x83}
-SETTINGS = {*range(0x6301, 0x6320), BIT_FRAMING, 0x633E} - {TX_CONTROL}
+SETTINGS = {*range(0x6301, 0x6320), Register.BIT_FRAMING, Register.COLL} - {Register.TX_CONTROL}
 """The others act at once, or change by themselves."""
-_RETUNED = (TX_MODE, RX_MODE, MANUAL_RCV, BIT_FRAMING)
+_AT_START: dict[int, int] = {Register.CONTROL: _INITIATOR, Register.TX_CONTROL: 0x83}
+_RETUNED = (Register.TX_MODE, Register.RX_MODE, Register.MANUAL_RCV, Register.BIT_FRAMING)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +32,10 @@ class Framing:
     def registers(self, family: Family) -> dict[int, int]:
         mode = _MODE_OF.get(family, _CRC) & ~_CRC
         return {
-            TX_MODE: mode | _CRC * self.adds_crc,
-            RX_MODE: mode | _CRC * self.checks_crc,
-            MANUAL_RCV: 0 if self.parity else _NO_PARITY,
-            BIT_FRAMING: self.last_bits,
+            Register.TX_MODE: mode | _CRC * self.adds_crc,
+            Register.RX_MODE: mode | _CRC * self.checks_crc,
+            Register.MANUAL_RCV: 0 if self.parity else _NO_PARITY,
+            Register.BIT_FRAMING: self.last_bits,
         }
 
 
@@ -55,24 +55,24 @@ class Setup:
             self.registers.pop(address, None)
 
     def read(self, address: int) -> int:
-        usual = Framing().registers(self._family) | {CONTROL: _INITIATOR, TX_CONTROL: 0x83}
+        usual = Framing().registers(self._family) | _AT_START
         value = self.registers.get(address, usual.get(address, 0))
-        return value & ~_LAST_BITS | self.received_bits if address == CONTROL else value
+        return value & ~_LAST_BITS | self.received_bits if address == Register.CONTROL else value
 
     @property
     def framing(self) -> Framing:
         return Framing(
-            adds_crc=bool(self.read(TX_MODE) & _CRC),
-            checks_crc=bool(self.read(RX_MODE) & _CRC),
-            parity=not self.read(MANUAL_RCV) & _NO_PARITY,
-            last_bits=self.read(BIT_FRAMING) & _LAST_BITS,
+            adds_crc=bool(self.read(Register.TX_MODE) & _CRC),
+            checks_crc=bool(self.read(Register.RX_MODE) & _CRC),
+            parity=not self.read(Register.MANUAL_RCV) & _NO_PARITY,
+            last_bits=self.read(Register.BIT_FRAMING) & _LAST_BITS,
         )
 
     def speaks(self, family: Family) -> bool:
         """Whether a card of this family would understand a raw frame."""
-        if TX_MODE not in self.registers:
+        if Register.TX_MODE not in self.registers:
             return True
-        return self.read(TX_MODE) & _FRAMING == _MODE_OF.get(family, 0) & _FRAMING
+        return self.read(Register.TX_MODE) & _FRAMING == _MODE_OF.get(family, 0) & _FRAMING
 
     def changed_settings(self) -> dict[int, int]:
         usual = Framing().registers(self._family)

@@ -15,13 +15,14 @@ from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unconfirmed, Unsupported
 from ifd.formats.crc import with_crc_a, without_crc_a
 from ifd.formats.harmless import is_harmless
+from ifd.formats.opcodes import TypeA
 from ifd.module import FrontEndModule
 from ifd.outcome import once
 from ifd.sessions.session import CardSession
 from ifd.slot import Slot
 
-ACK = b"\x0a"
-_RATS, _HALT = 0xE0, b"\x50\x00"
+ACK = b"\x0a"  # Four bits (MF1S50YYX_V1, 9.3).
+_HALT = bytes([TypeA.HLTA, 0])
 
 
 class Selection(Enum):
@@ -60,7 +61,7 @@ class Target:
         if self._commands is None or self._commands.session is not session:
             self._commands = TargetCommands(session)
         if self.selection is Selection.BEFORE_RATS:
-            if not (raw and len(frame) == 2 and frame[0] == _RATS):
+            if not (raw and len(frame) == 2 and frame[0] == TypeA.RATS):
                 raise Refused("the card waits for RATS")
             self.selection = Selection.SELECTED
             return ats_of(session.card)

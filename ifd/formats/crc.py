@@ -1,4 +1,4 @@
-"""CRC_A of ISO 14443-3."""
+"""CRC_A (ISO 14443-3, annex B)."""
 
 from binascii import crc_hqx
 

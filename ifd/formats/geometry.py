@@ -1,4 +1,4 @@
-"""Where things lie on a Classic: 32 sectors of 4 blocks, then 8 of 16."""
+"""Where things lie on a Classic: 32 sectors of 4 blocks (MF1S50YYX_V1, 8.6), then 8 of 16."""
 
 from atr.card import Card, Kind
 

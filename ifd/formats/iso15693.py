@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Vicinity(IntEnum):
-    """By their names in ISO 15693-3."""
+    """The commands of a vicinity tag, by their names in ISO 15693-3, clause 10."""
 
     INVENTORY = 0x01
     STAY_QUIET = 0x02

@@ -1,4 +1,4 @@
-"""A Classic sector's trailer: key A, the access conditions, key B."""
+"""A Classic sector's trailer: key A, the access conditions, key B (MF1S503x, 8.6 and 8.7)."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -9,6 +9,8 @@ KEY_SIZE = 6
 
 
 class KeyType(IntEnum):
+    """Key A or B, by the command that authenticates with it (MF1S50YYX_V1, 9.1)."""
+
     A = 0x60
     B = 0x61
 

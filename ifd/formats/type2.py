@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-STATIC_LOCK_PAGE, OTP_PAGE = 2, 3
+STATIC_LOCK_PAGE, OTP_PAGE = 2, 3  # MF0ICU1, 7.5.
 COUNTER_PAGE = 41
 """An Ultralight C or an NTAG203 adds to it what is written. Other tags have a plain page there."""
 ULTRALIGHT_C_READABLE_PAGES = 44
@@ -27,6 +27,8 @@ SECRET_PAGES = {*PASSWORD_PAGES, *(page + 1 for page in PASSWORD_PAGES), *_KEY_P
 
 
 class NtagCommand(IntEnum):
+    """From the data sheets of NTAG21x, Ultralight C (1A, AF) and NTAG I2C (C2)."""
+
     AUTHENTICATE = 0x1A
     PWD_AUTH = 0x1B
     READ_CNT = 0x39

@@ -1,4 +1,4 @@
-"""A Classic value block: the value three times and an address byte four times."""
+"""A Classic value block: the value three times, an address four times (MF1S50YYX_V1, 8.6.2.1)."""
 
 import struct
 from dataclasses import dataclass

@@ -15,7 +15,9 @@ from ifd.formats.geometry import (
     trailer_of,
     usual_block_count,
 )
+from ifd.formats.opcodes import TypeA
 from ifd.formats.trailer import Key, KeyType, Trailer
+from ifd.formats.type2 import NtagCommand
 from ifd.module import ClassicModule, RunReader, RunWriter
 from ifd.outcome import Change, Outcome, in_turn
 from ifd.sessions.read_ahead import ReadAhead
@@ -53,9 +55,9 @@ class ClassicBlocks(Session[ClassicModule]):
         return self._login is not None
 
     def ignores(self, frame: bytes) -> bool:
-        # An NTAG's GET_VERSION and RATS, by which programs tell cards apart.
-        is_rats = frame[:1] == b"\xe0" and not self.card.claims_iso_dep
-        return frame == bytes([KeyType.A]) or is_rats
+        # Programs tell cards apart by these two.
+        is_rats = frame[:1] == bytes([TypeA.RATS]) and not self.card.claims_iso_dep
+        return frame == bytes([NtagCommand.GET_VERSION]) or is_rats
 
     def drop_read_ahead(self) -> None:
         self._ahead.drop()

@@ -5,11 +5,12 @@ from functools import partial
 from atr.card import Family
 from ifd.errors import CardGone, ExchangeInDoubt, Refused, WrongLength
 from ifd.formats.harmless import is_harmless
+from ifd.formats.opcodes import FelicaQuery
 from ifd.module import FelicaModule
 from ifd.outcome import once
 from ifd.sessions.session import Session
 
-_REQUEST_RESPONSE = b"\x0a\x04"
+_REQUEST_RESPONSE = bytes([10, FelicaQuery.REQUEST_RESPONSE])
 
 
 class FelicaSession(Session[FelicaModule]):
@@ -25,7 +26,7 @@ class FelicaSession(Session[FelicaModule]):
         reply = once(partial(self._send, apdu), ExchangeInDoubt, is_harmless(apdu, Family.FELICA))
         if reply[3:10] == self.card.uid[1:]:
             self._system_idm = reply[2:10]
-        elif apdu[1] == 0x00:  # A polling frame addresses nobody, and another card answered.
+        elif apdu[1] == FelicaQuery.POLLING:  # It addresses nobody, and another card answered.
             self.end()
             raise CardGone
         return reply

@@ -11,6 +11,7 @@ stays announced, but its APDUs fail until the program has reset it or selects an
 
 from contextlib import suppress
 from dataclasses import replace
+from enum import IntEnum
 from functools import cached_property, partial
 
 from atr.card import Card, Family
@@ -23,7 +24,7 @@ from ifd.sessions.session import Session
 from ifd.sessions.states import Event
 
 PROBE = bytes.fromhex("00 CA 00 00 00")
-"""GET DATA for a tag that does not exist. Any answer means present."""
+"""GET DATA (ISO 7816-4) for a tag that does not exist. Any answer means present."""
 PROBE_AFTER = 1.0
 PROBE_TIMEOUT = 2.5
 """A module waits three FWT for a card that has left: 1.9 s at FWI 11, which is a slow card's."""
@@ -32,15 +33,45 @@ PROBE_AGAIN_FOR = 0.4
 FRAGILE_FOR = 60.0
 
 _SELECT_APPLICATION = (b"\x00\xa4\x04", b"\x90\x5a", b"\x5a")
-"""By its name; and a DESFire's, wrapped and native."""
+"""SELECT by name (ISO 7816-4); and a DESFire's, wrapped and native."""
 _NOT_OF_AN_ISO_CLASS = 0x68
 """Bits that set a DESFire's or a MIFARE Plus's native commands apart from 0X, 8X and 9X."""
 _DESFIRE_CLASS, _MORE_FRAMES = 0x90, 0xAF
-_AUTHENTICATIONS = {0x82, 0x84, 0x86, 0x87, 0x88}
-_DESFIRE_AUTHENTICATIONS = {0x0A, 0x1A, 0xAA, 0x71, 0x77}
-_DESFIRE_UNCOMMITTED = {0x0C, 0xDC, 0x1C, 0x3D, 0x3B, 0xEB}
-"""Credits, debits and writes, which any error would roll back before their commit."""
-_DESFIRE_FRAGILE = _DESFIRE_AUTHENTICATIONS | _DESFIRE_UNCOMMITTED
+
+
+class _Authentication(IntEnum):
+    """The instructions that are a step of one (ISO 7816-4)."""
+
+    EXTERNAL_AUTHENTICATE = 0x82
+    GET_CHALLENGE = 0x84
+    GENERAL_AUTHENTICATE = 0x86
+    GENERAL_AUTHENTICATE_TLV = 0x87
+    INTERNAL_AUTHENTICATE = 0x88
+
+
+class _DesfireAuthentication(IntEnum):
+    """By their names in the DESFire's data sheets."""
+
+    AUTHENTICATE = 0x0A
+    AUTHENTICATE_ISO = 0x1A
+    AUTHENTICATE_EV2_FIRST = 0x71
+    AUTHENTICATE_EV2_NON_FIRST = 0x77
+    AUTHENTICATE_AES = 0xAA
+
+
+class _DesfireUncommitted(IntEnum):
+    """Any error would roll these back before their commit."""
+
+    CREDIT = 0x0C
+    LIMITED_CREDIT = 0x1C
+    WRITE_RECORD = 0x3B
+    WRITE_DATA = 0x3D
+    DEBIT = 0xDC
+    CLEAR_RECORD_FILE = 0xEB
+
+
+_AUTHENTICATIONS = {*_Authentication, *_DesfireAuthentication}
+_DESFIRE_FRAGILE = {*_DesfireAuthentication, *_DesfireUncommitted}
 
 
 def looks_fragile(apdu: bytes, reply: bytes) -> bool:
@@ -50,7 +81,7 @@ def looks_fragile(apdu: bytes, reply: bytes) -> bool:
     cla, ins = apdu[:2]
     if reply[-2:-1] == b"\x61" or reply[-2:] == bytes([0x91, _MORE_FRAMES]):
         return True
-    if ins in _AUTHENTICATIONS or ins in _DESFIRE_AUTHENTICATIONS:
+    if ins in _AUTHENTICATIONS:
         return True
     if cla == _DESFIRE_CLASS:
         return ins in _DESFIRE_FRAGILE

@@ -24,7 +24,7 @@ _WRITE_OF: dict[int, int] = {
     Vicinity.LOCK_AFI: Vicinity.WRITE_AFI,
     Vicinity.LOCK_DSFID: Vicinity.WRITE_DSFID,
 }
-_ADDRESS_FLAG, _OPTION_FLAG = 0x20, 0x40
+_ADDRESS_FLAG, _OPTION_FLAG = 0x20, 0x40  # ISO 15693-3.
 _NO_ERROR = b"\x00"
 _MAX_BLOCKS_A_READ = 16
 
