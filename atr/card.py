@@ -17,6 +17,8 @@ class Family(StrEnum):
 
 
 class Kind(StrEnum):
+    """The kinds of card that differ in their ATR or in their commands."""
+
     CLASSIC_MINI = "classicmini"
     CLASSIC_1K = "classic1k"
     CLASSIC_4K = "classic4k"
@@ -58,7 +60,7 @@ UID_SIZES = (4, 7, 10)
 
 @dataclass(frozen=True, slots=True)
 class Card:
-    """What a module does not report stays None or empty."""
+    """A card as its activation shows it. What a module does not report stays None or empty."""
 
     kind: Kind
     uid: bytes
@@ -85,7 +87,7 @@ class Card:
 
     @property
     def claims_iso_dep(self) -> bool:
-        """Or may, where the module reports no SAK."""
+        """Whether its SAK offers ISO 14443-4, or the module reports no SAK."""
         return self.sak is None or bool(self.sak & SAK_ISO_DEP)
 
     @property
@@ -95,10 +97,11 @@ class Card:
         return self.family is Family.A and self.claims_iso_dep and may_be_classic
 
     def keeps_uid_in(self, field: int) -> bool:
+        """Whether it still has this UID when the count of field resets is `field`."""
         return not self.has_random_uid or field == self.field
 
     def is_same(self, found: "Card") -> bool:
-        """A random UID is new in each field, and then only the card's other traits can tell."""
+        """Whether `found` is this card: by its UID, or by other traits if that is new by now."""
         if self.keeps_uid_in(found.field):
             return found.uid == self.uid
         if self.family is Family.B:
@@ -106,11 +109,12 @@ class Card:
         return found.has_random_uid and found.sak in (self.sak, None)
 
     def seen_as(self, found: "Card") -> "Card":
+        """This card, with the UID that it has given as `found`."""
         return replace(self, uid=found.uid, field=found.field)
 
 
 def kind_of_sak(sak: int) -> Kind:
-    """What a card is until it has taken RATS."""
+    """The kind of a type A card with this SAK, as long as it has not taken RATS."""
     if sak in _KIND_OF_SAK:
         return _KIND_OF_SAK[sak]
     if sak & _SAK_CLASSIC:

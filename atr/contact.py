@@ -2,7 +2,7 @@
 
 
 def trimmed(received: bytes) -> bytes:
-    """Without whatever follows the ATR's last byte."""
+    """Cut off whatever follows the ATR's last byte."""
     end, has_checksum = 1, False
     while end < len(received):
         indicator = received[end]

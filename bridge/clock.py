@@ -4,6 +4,8 @@ import time
 
 
 class SystemClock:
+    """Monotonic time, as the `Clock` that readers and drivers are handed."""
+
     def now(self) -> float:
         return time.monotonic()
 

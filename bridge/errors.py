@@ -2,6 +2,8 @@
 
 
 class BridgeError(Exception):
+    """Ends a command with this message and exit status."""
+
     def __init__(self, message: str, exit_status: int = 1) -> None:
         super().__init__(message)
         self.exit_status = exit_status

@@ -14,6 +14,8 @@ _LONGEST_WAIT = 60.0
 
 
 class Service:
+    """Serves a station to pcscd, over these transports."""
+
     def __init__(self, station: Station, transports: Sequence[Transport]) -> None:
         self._station = station
         self._transports = transports
@@ -21,11 +23,12 @@ class Service:
         self._stop_writer.setblocking(False)
 
     def stop(self) -> None:
-        """From a signal handler or another thread. The command in flight is finished first."""
+        """End `run` after the command in flight. Safe from a signal handler or another thread."""
         with suppress(OSError):
             self._stop_writer.send(b"\0")
 
     def run(self) -> None:
+        """Serve until `stop`, then close everything. Raises BridgeError as `Station.tick` does."""
         with self._stop_reader, self._stop_writer, closing(self._station), ExitStack() as stack:
             for transport in self._transports:
                 stack.callback(transport.close)

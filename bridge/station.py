@@ -25,6 +25,8 @@ RECONNECT_INTERVAL = 0.25
 
 
 class Station:
+    """A reader together with its module. Call `tick` whenever it is `due`."""
+
     def __init__(
         self,
         wiring: Wiring,
@@ -44,7 +46,7 @@ class Station:
         self._complaint = ""
 
     def connect(self) -> Connection:
-        """Raises BridgeError if the module cannot be had right now."""
+        """Find the module, and attach the reader. Raises BridgeError if it cannot be had now."""
         self._ever_tried = True
         connection = self._connector.connect()
         if lack := _what_it_lacks(type(connection.driver), self.reader.settings):
@@ -70,6 +72,7 @@ class Station:
         return self._connector.rate.has_fallen_back
 
     def tick(self) -> None:
+        """Work the reader, or look for the module. Raises BridgeError only at the first try."""
         if self.connection is None:
             self._try_to_connect()
         elif self.reader.is_attached:
@@ -101,7 +104,7 @@ class Station:
 
 
 def check_options(wiring: Wiring, settings: Settings) -> None:
-    """Raises for what a station would refuse only once it has found its module."""
+    """Raise BridgeError now for options that the module would refuse once it is found."""
 
     def objection(driver: type[Driver]) -> str | None:
         sets_baud = wiring.baud and not wiring.port.lower().startswith("socket://")
@@ -128,6 +131,7 @@ def _what_it_lacks(driver: type[Driver], settings: Settings) -> str | None:
 
 
 def dialect_named(typed: str | None) -> Dialect:
+    """The dialect for `--as`, or our own for None. Raises BridgeError for an unknown name."""
     if typed is None:
         return DEFAULT
     if typed.lower() not in DIALECTS:

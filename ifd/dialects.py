@@ -17,6 +17,8 @@ class ValueCommand(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Dialect:
+    """The name of a reader to act as, and how its answers differ from ours."""
+
     reader_name: str
     firmware: bytes = b"IFDBRIDGE01"
     value_commands: Mapping[int, ValueCommand] = field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 
 class ReaderError(Exception):
-    pass
+    """The base of every failure of a command."""
 
 
 class Refused(ReaderError):
@@ -58,7 +58,7 @@ class BadData(ReaderError):
 
 
 class NoSuchBlock(ReaderError):
-    pass
+    """The card has no block at this address."""
 
 
 def link_failure_behind(error: BaseException | None) -> LinkDown | None:

@@ -1,7 +1,12 @@
 """What the reader needs of a module. A driver says what it can do by what it implements.
 
-No method repeats a card command; only `poll` and `wake` try more than once.
-Each may raise `Refused`, after which the card is taken to be idle, `ReplyLost` and `LinkDown`.
+A method makes one attempt, and never repeats a card command; only `poll` and `wake` try again.
+Each may raise, from `ifd.errors`:
+
+    Refused                   the card said no, or nothing; it is then taken to be idle
+    ReplyLost                 a frame to or from the module was lost; the card may have acted
+    LinkDown                  the module or its port is gone
+    WrongLength, Unsupported  only if nothing was sent to the card
 """
 
 from typing import ClassVar, Protocol, runtime_checkable
@@ -15,15 +20,17 @@ class Clock(Protocol):
     """Time is handed in, to drivers too, so that tests and simulations can own it."""
 
     def now(self) -> float:
-        """Seconds from any fixed start."""
+        """Return the seconds since any fixed moment."""
 
     def sleep(self, seconds: float, /) -> None: ...
 
 
 class Module(Protocol):
+    """What every driver has: finding cards, and switching the field."""
+
     title: ClassVar[str]
     families: tuple[Family, ...]
-    """All that it can poll."""
+    """All the families that it can poll."""
     quick_families: tuple[Family, ...]
     """Those that it polls without blocking."""
     polls_are_short: bool
@@ -35,18 +42,21 @@ class Module(Protocol):
 
     @property
     def field_resets(self) -> int:
-        """How often it has dropped the field, which gives some cards a new UID."""
+        """How often the driver has dropped the field, which gives some cards a new UID."""
 
     @property
     def spare_tries(self) -> int:
-        """How many more tries a refusal needs, where a fault of the bus can pass for one."""
+        """How often to try a refused command again, because a bus fault looks like a refusal."""
 
     @property
     def field_is_weak(self) -> bool:
-        """Whether a card has lately missed frames, so that a refusal may be none."""
+        """Whether a card has lately missed frames, so that a refusal may be a lost frame."""
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        """Look once for an idle or halted card of this family, and activate it."""
+        """Look once for an idle or halted card of this family, and activate it; or return None.
+
+        A card that is both a Classic and a smart card gets RATS only with `prefer_iso_dep`.
+        """
 
     def wake(self, card: Card) -> Card | None:
         """Find this card among any others, whatever its state, and activate it anew.
@@ -56,57 +66,71 @@ class Module(Protocol):
         """
 
     def set_field(self, on: bool) -> None:
-        """When this returns with the field off, any card has lost power."""
+        """Switch the field. Return from switching it off only once any card has lost power."""
 
     def ping(self) -> None:
         """Exchange a frame with the module that no card notices."""
 
     def serial_number(self) -> str:
-        """Or whatever else tells this module from its like."""
+        """Return the module's serial number, or whatever else tells it from its like."""
 
     def native(self, command: int, data: bytes) -> bytes:
-        """Any command of the module's own protocol. Returns its status and its data."""
+        """Send any command of the module's own protocol, and return its status and its data."""
 
 
 @runtime_checkable
 class ClassicModule(Module, Protocol):
+    """Reads and writes MIFARE Classic."""
+
     proves_keys: bool
     """False where `authenticate` only notes the key for the commands that follow."""
 
-    def authenticate(self, block: int, key: Key) -> None: ...
+    def authenticate(self, block: int, key: Key) -> None:
+        """Open this block's sector. Raises Refused for a wrong key, if `proves_keys`."""
 
-    def read_block(self, block: int) -> bytes: ...
+    def read_block(self, block: int) -> bytes:
+        """Return the 16 bytes of a block in the open sector."""
 
-    def write_block(self, block: int, data: bytes) -> None: ...
+    def write_block(self, block: int, data: bytes) -> None:
+        """Write 16 bytes to a block in the open sector."""
 
 
 @runtime_checkable
 class RunReader(Protocol):
+    """Reads several Classic blocks with one command."""
+
     def read_run(self, first: int) -> bytes | None:
-        """This block and some more of its sector; None, unsent, if no run can start here."""
+        """Return this block and more of its sector; or None, sending nothing, if it cannot."""
 
 
 @runtime_checkable
 class RunWriter(Protocol):
-    def can_write_run(self, first: int, count: int) -> bool: ...
+    """Writes several Classic blocks with one command."""
+
+    def can_write_run(self, first: int, count: int) -> bool:
+        """Whether `write_run` takes `count` blocks from `first` on. Sends nothing."""
 
     def write_run(self, first: int, data: bytes) -> None:
-        """A failure may leave some of the blocks written."""
+        """Write the blocks from `first` on. A failure may leave some of them written."""
 
 
 @runtime_checkable
 class ValueArithmetic(Protocol):
     """Has the card itself add and subtract, and store the result in the same block."""
 
-    def increment(self, block: int, amount: int) -> None: ...
+    def increment(self, block: int, amount: int) -> None:
+        """Add `amount` to a value block."""
 
-    def decrement(self, block: int, amount: int) -> None: ...
+    def decrement(self, block: int, amount: int) -> None:
+        """Subtract `amount` from a value block."""
 
 
 @runtime_checkable
 class ValueTransfer(Protocol):
+    """Has the card compute a value, and store it in any block of the sector."""
+
     def transfer_value(self, operation: int, source: int, amount: int, target: int) -> None:
-        """An increment, decrement or restore, and its transfer to any block of the sector."""
+        """Send `Mifare.INCREMENT`, `DECREMENT` or `RESTORE` for `source`, then TRANSFER."""
 
 
 @runtime_checkable
@@ -114,120 +138,152 @@ class BlindDecrement(Protocol):
     """For a module that cannot be sure which of its commands subtracts."""
 
     def try_decrement(self, block: int, amount: int) -> None:
-        """Call only if the key may not increment, so that a wrong guess is refused.
+        """Subtract by the command that seems to. After a refusal, the next call tries the other.
 
-        The call after a refusal makes the other guess.
+        Called only if the key may not increment, so that the card refuses a wrong guess.
         """
 
 
 @runtime_checkable
 class ValueCopy(Protocol):
-    def copy_value(self, source: int, target: int) -> None: ...
+    """Has the card copy a value block."""
+
+    def copy_value(self, source: int, target: int) -> None:
+        """Restore `source`, and transfer it to `target` in the same sector."""
 
 
 @runtime_checkable
 class Type2Module(Module, Protocol):
-    """Ultralight and NTAG."""
+    """Reads and writes Ultralight and NTAG."""
 
     def read_pages(self, first: int) -> bytes:
-        """Four pages."""
+        """Return the 16 bytes of four pages, from `first` on."""
 
-    def write_page(self, page: int, data: bytes) -> None: ...
+    def write_page(self, page: int, data: bytes) -> None:
+        """Write four bytes to a page."""
 
 
 @runtime_checkable
 class NtagModule(Protocol):
-    def ntag_command(self, frame: bytes) -> bytes:
-        """GET_VERSION, FAST_READ of up to 15 pages, PWD_AUTH, READ_CNT or READ_SIG."""
+    """Has the commands that an NTAG adds to an Ultralight's."""
 
-    def select_sector(self, sector: int) -> None: ...
+    def ntag_command(self, frame: bytes) -> bytes:
+        """Send a frame, without CRC, and return the answer.
+
+        It is GET_VERSION, FAST_READ of up to 15 pages, PWD_AUTH, READ_CNT or READ_SIG.
+        """
+
+    def select_sector(self, sector: int) -> None:
+        """Switch an NTAG I2C to this sector, by both packets of SECTOR_SELECT."""
 
 
 @runtime_checkable
 class FrameModule(Protocol):
+    """Sends any frame to a type A storage card."""
+
     def exchange_frame(self, frame: bytes) -> bytes:
-        """Any frame for a type A storage card, without CRC. It may hold a secret."""
+        """Send a frame, which may hold a secret, and return the answer. Neither has a CRC."""
 
 
 @runtime_checkable
 class FrontEndModule(Protocol):
+    """Sends type A frames bit for bit."""
+
     def exchange_bits(
         self, frame: bytes, last_bits: int, parity: bool, disturbs: bool
     ) -> tuple[bytes, int]:
-        """These very bits, with no CRC added; the answer, and the bits of its last byte.
+        """Send these bits, adding no CRC. Return the answer, and the bits of its last byte.
 
-        `disturbs` says that afterwards any card may be in any state.
+        0 bits means all eight. `disturbs` says that afterwards any card may be in any state.
         """
 
 
 @runtime_checkable
 class TopazModule(Module, Protocol):
-    def read_topaz(self) -> bytes:
-        """All 120 bytes."""
+    """Reads and writes Topaz, the NFC Forum's Type 1 tag."""
 
-    def write_topaz(self, address: int, value: int) -> None: ...
+    def read_topaz(self) -> bytes:
+        """Return all 120 bytes of the tag."""
+
+    def write_topaz(self, address: int, value: int) -> None:
+        """Erase and write the byte at this address."""
 
 
 @runtime_checkable
 class IsoDepModule(Module, Protocol):
-    """ISO 14443-4. The module does the block protocol."""
+    """Exchanges APDUs with a smart card, and does the block protocol of ISO 14443-4."""
 
     @property
-    def max_apdu(self) -> int: ...
+    def max_apdu(self) -> int:
+        """The length of the longest APDU that it can send."""
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
-        """After a failure, no further APDU may follow until the card has been woken."""
+        """Send one APDU, and return the reply that comes within `timeout` seconds.
+
+        After a failure, no further APDU may follow until the card has been woken.
+        """
 
 
 @runtime_checkable
 class PresenceModule(Protocol):
+    """Checks on a smart card without sending it an APDU."""
+
     def check_presence(self) -> None:
-        """Have an ISO 14443-4 card answer below the level of APDUs, or raise `Refused`."""
+        """Have the card answer a block that changes nothing. Raises Refused if it does not."""
 
 
 @runtime_checkable
 class ChipModule(Protocol):
-    """Is the chip that direct transmit addresses, or has one."""
+    """Is a PN532 or has one, which direct transmit can address."""
 
     def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
-        """`activating_commands` holds for these too."""
+        """Send a PN532 command, and return its reply's data. `activating_commands` applies."""
 
 
 @runtime_checkable
 class FelicaModule(Module, Protocol):
+    """Exchanges frames with a FeliCa."""
+
     def exchange_felica(self, frame: bytes) -> bytes:
-        """Both frames begin with their length."""
+        """Send a frame and return the answer. Both begin with their length."""
 
 
 @runtime_checkable
 class VicinityModule(Module, Protocol):
-    """ISO 15693."""
+    """Sends commands to ISO 15693 tags."""
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
-        """A command of the standard, addressed to this tag. Returns the reply after its flags."""
+        """Send a `Vicinity` command to the tag with this UID. Return the reply after its flags."""
 
 
 @runtime_checkable
 class SrModule(Module, Protocol):
-    """ST's SR family."""
+    """Reads and writes ST's SR512 and its relatives."""
 
-    def read_sr_block(self, block: int) -> bytes: ...
+    def read_sr_block(self, block: int) -> bytes:
+        """Return the four bytes of a block."""
 
     def write_sr_block(self, block: int, data: bytes) -> None:
-        """The tag does not confirm a write, so success proves nothing."""
+        """Write four bytes to a block. The tag does not confirm, so success proves nothing."""
 
 
 @runtime_checkable
 class SamModule(Protocol):
-    def reset_sam(self) -> bytes | None:
-        """The ATR, if there is a SAM."""
+    """Has a slot for a contact SAM."""
 
-    def exchange_sam(self, apdu: bytes, timeout: float) -> bytes: ...
+    def reset_sam(self) -> bytes | None:
+        """Reset the SAM and return its ATR, or None if the slot is empty."""
+
+    def exchange_sam(self, apdu: bytes, timeout: float) -> bytes:
+        """Send the SAM one APDU, and return the reply that comes within `timeout` seconds."""
 
 
 @runtime_checkable
 class SignalModule(Protocol):
-    def set_leds(self, red: bool, green: bool) -> None: ...
+    """Has LEDs and a buzzer."""
+
+    def set_leds(self, red: bool, green: bool) -> None:
+        """Switch each LED on or off."""
 
     def beep(self, seconds: float) -> None:
-        """May return before the sound has ended."""
+        """Sound the buzzer for so long. May return before the sound has ended."""

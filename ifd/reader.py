@@ -26,13 +26,15 @@ AnySession = CardSession | SamSession
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """The bytes that answer an APDU, with their status word."""
+
     data: bytes
     failure: type[errors.ReaderError] | None = None
     """What the status word stands for, for a transport that can fail a call instead."""
 
 
 class Reader:
-    """Outlives its module's connection, so that loaded keys survive a replugged cable."""
+    """A PC/SC reader. It outlives its module, so that loaded keys survive a replugged cable."""
 
     def __init__(self, clock: Clock, settings: Settings) -> None:
         self.settings = settings
@@ -45,6 +47,7 @@ class Reader:
         self._sam: SamSlot | None = None
 
     def attach(self, module: Module) -> None:
+        """Start working with this module. It is let go when its link fails."""
         self._parameters.field_on, self.link_failure = True, None
         slot = Slot(module, self._clock, self.settings, self._parameters)
         self._dispatcher, self._sam = Dispatcher(slot, self._keys), None
@@ -65,6 +68,7 @@ class Reader:
         return self._dispatcher.slot.session if self._dispatcher else None
 
     def session_in(self, slot: int) -> AnySession | None:
+        """The card in the slot CONTACTLESS or SAM, if there is one."""
         if slot == CONTACTLESS:
             return self.session
         return self._sam.session if self._sam else None
@@ -75,12 +79,13 @@ class Reader:
         return min([slot.due for slot in self._slots()], default=math.inf)
 
     def tick(self) -> None:
+        """Do one short step of polling for a card, or of watching one."""
         if slots := self._slots():
             with self._detaching_if_down():
                 min(slots, key=lambda slot: slot.due).tick()
 
     def poll_now(self) -> CardSession | None:
-        """The card that is on the antenna right now."""
+        """Poll or check now, and return the card that is on the antenna."""
         with self._detaching_if_down():
             if self._sam and not self._sam.session:
                 self._sam.tick()
@@ -109,6 +114,8 @@ class Reader:
         return self._dispatcher.slot
 
     def transmit(self, session: AnySession, apdu: bytes) -> Answer:
+        """Answer an APDU for this card. A failure becomes a status word, and is not raised."""
+
         def handle(dispatcher: Dispatcher) -> Response:
             if session.gone:
                 raise errors.CardGone
@@ -117,7 +124,7 @@ class Reader:
         return self._answer(apdu, handle)
 
     def escape(self, apdu: bytes) -> Answer:
-        """A reader command or a key load. It needs no card."""
+        """Answer a reader command or a key load, which needs no card."""
         return self._answer(apdu, lambda dispatcher: dispatcher.escape(apdu))
 
     def control(self, code: int, data: bytes, outdated: bool = False) -> bytes:
@@ -135,7 +142,7 @@ class Reader:
         return answer.data
 
     def attribute(self, tag: int) -> bytes:
-        """SCardGetAttrib. Raises ReaderError."""
+        """Answer SCardGetAttrib. Raises ReaderError."""
         if tag == Attribute.VENDOR_NAME:
             return VENDOR  # Also with no module, which tells that from having no bridge.
         return self._ask(lambda controls: controls.attribute(tag))

@@ -73,6 +73,7 @@ def certain_kind(session: CardSession | None) -> Kind | None:
 
 
 def show_command(apdu: bytes, kind: Kind | None) -> str:
+    """An APDU in hex, with `**` for each byte that may be a secret on this kind of card."""
     return show(apdu, _in_apdu(apdu, kind).command)
 
 

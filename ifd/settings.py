@@ -12,6 +12,8 @@ DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """What the owner has chosen for a reader. It stays as long as the reader does."""
+
     families: tuple[Family, ...] | None = None
     """What to poll, in order. None is all that the module polls without blocking."""
     sam: bool = False

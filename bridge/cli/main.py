@@ -37,6 +37,7 @@ def run(words: Sequence[str]) -> int:
 
 
 def main() -> None:
+    """Run the command line, print any error, and exit with the status."""
     try:
         if request := os.environ.get(COMPLETION_VARIABLE):
             from bridge.cli import completion

@@ -12,7 +12,7 @@ _NOT_RUNNABLE, _NOT_FOUND = 126, 127
 
 
 def run(command: list[str]) -> int:
-    """The exit status, as a shell would give it. Call with the signals held."""
+    """Run a program, inside `exit_on_signal`, and return a shell's status. Raises BridgeError."""
     heed_signals()
     try:
         pid = os.posix_spawnp(

@@ -38,6 +38,7 @@ class Step:
 
 
 def run_demo(module_name: str) -> Generator[Step, None, None]:
+    """Yield each step of the demo, run on this simulated module. Raises BridgeError."""
     with (
         simulated_station("classic1k", Wiring("", module_name), Settings()) as station,
         private_reader(station) as (pcscd, client),

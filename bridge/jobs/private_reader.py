@@ -32,9 +32,9 @@ _SERVING_THREAD = "bridge"
 def private_reader(
     station: Station, name: str | None = None
 ) -> Iterator[tuple[PrivatePcscd, Client]]:
-    """Yields that pcscd and a client, once it shows any card that lies on the module.
+    """Serve a station to a new pcscd. Yield that and a client, once it shows any card there is.
 
-    Make the client's calls through the pcscd's `ask`. Its context ends with the pcscd.
+    Make the client's calls through the pcscd's `ask`. Raises BridgeError.
     """
     name = station.reader.settings.dialect.reader_name if name is None else name
     entries.check_name(name)

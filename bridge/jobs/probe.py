@@ -17,6 +17,8 @@ _EXTRAS: dict[str, type] = {"sam": SamModule, "leds": SignalModule}
 
 @dataclass(frozen=True, slots=True)
 class Findings:
+    """The module that `probe` has found, and the card on it."""
+
     module: str
     title: str
     baud: int | None
@@ -30,6 +32,7 @@ class Findings:
 
 
 def probe(wiring: Wiring, settings: Settings) -> Findings:
+    """Open the port, look at the module and its card, and close it. Raises BridgeError."""
     with closing(Station(replace(wiring, leave_baud=True), settings, SystemClock())) as station:
         connection = station.connect()
         driver, session = connection.driver, station.reader.poll_now()

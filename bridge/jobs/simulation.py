@@ -39,7 +39,7 @@ def simulation(
     save: Path | None = None,
     **variant: object,
 ) -> Iterator[Terminal]:
-    """At its end, the last card that lay on the module is saved."""
+    """Run a simulated module. At the end, write its last card to `save`. Raises BridgeError."""
     with _as_bridge_error():
         terminal = Terminal(Line(make_module(module, **variant)), link)
         if save:
@@ -63,7 +63,7 @@ def simulation(
 def simulated_station(
     kind_or_file: str, wiring: Wiring, settings: Settings, save: Path | None = None
 ) -> Iterator[Station]:
-    """Where the module or the polling is left open, they are chosen to suit the card.
+    """Yield a station on a simulated module that suits this card. Raises BridgeError.
 
     Programs that start meanwhile can steer the simulator.
     """
@@ -88,6 +88,7 @@ def simulated_station(
 
 
 def load(kind_or_file: str) -> Card | None:
+    """A new card of this kind, the one in this file, or None for "none". Raises BridgeError."""
     if kind_or_file.lower() == _NO_CARD:
         return None
     with _as_bridge_error():

@@ -15,18 +15,21 @@ _REST = 0.01
 
 
 class PcscError(BridgeError):
+    """A PC/SC call has failed with `code`."""
+
     def __init__(self, code: int) -> None:
         super().__init__(f"PC/SC failed: {scard.SCardGetErrorMessage(code)}")
         self.code = code
 
 
 def check(code: int) -> None:
+    """Raise PcscError unless a PC/SC call's result is success."""
     if code != scard.SCARD_S_SUCCESS:
         raise PcscError(code)
 
 
 class Client:
-    """libpcsclite reads the socket's path once, so a process can only ever use one."""
+    """A PC/SC context. Its calls raise PcscError. libpcsclite allows one socket path a process."""
 
     def __init__(self, socket_path: Path | None = None) -> None:
         if socket_path:
@@ -51,7 +54,7 @@ class Client:
         return self._await_state(reader, wanted, timeout)
 
     def wait_until_working(self, reader: str, timeout: float = 5.0) -> None:
-        """pcscd lists a reader even if its driver did not load."""
+        """Wait until the reader's driver works: pcscd also lists one that did not load."""
         self._await_state(reader, _WORKING, timeout)
 
     def _await_state(self, reader: str, wanted: int, timeout: float) -> bytes:

@@ -36,6 +36,7 @@ _LAST_BREATH = 0.2
 
 
 def find_pcscd() -> str:
+    """The path of the program. Raises BridgeError if it is not installed."""
     path = os.pathsep.join([os.environ.get("PATH", ""), *_SYSTEM_FOLDERS])
     if found := shutil.which("pcscd", path=path):
         return found
@@ -43,7 +44,7 @@ def find_pcscd() -> str:
 
 
 class PrivatePcscd:
-    """Lives in `folder`. Clients reach it with `socket_path` in SOCKET_VARIABLE."""
+    """A pcscd with its files in `folder`. Clients put `socket_path` in SOCKET_VARIABLE."""
 
     def __init__(self, folder: Path) -> None:
         self.socket_path = folder / "pcscd.comm"
@@ -57,7 +58,7 @@ class PrivatePcscd:
         self._not_there_before: list[Path] = []
 
     def admit_any_user(self) -> None:
-        """Any that is told `socket_path`, which becomes a secret. Call before `start`."""
+        """Admit any user who is told `socket_path`, which becomes a secret. Call before `start`."""
         self.folder.chmod(0o711)
         self.socket_path = self.folder / secrets.token_urlsafe(16)
         self._socket_mode = 0o666
@@ -77,7 +78,7 @@ class PrivatePcscd:
         return Path(f"/proc/self/fd/{descriptor}")
 
     def start(self, entries: str, environment: dict[str, str] | None = None) -> None:
-        """Clients may connect as soon as this returns; they are served once it is ready."""
+        """Start it with this reader.conf. Clients may connect at once. Raises BridgeError."""
         config = self.folder / "reader.conf.d"
         config.mkdir(mode=0o700, exist_ok=True)
         (config / "ifdbridge").write_text(entries)
@@ -108,7 +109,7 @@ class PrivatePcscd:
             )
 
     def ask(self, request: Callable[[], T]) -> T:
-        """Makes a client's call, which libpcsclite would let wait for ever."""
+        """Make a client's call, with a time-out that libpcsclite lacks. Raises BridgeError."""
         try:
             return waiting.call(request)
         except waiting.Overdue:
@@ -119,6 +120,7 @@ class PrivatePcscd:
             raise BridgeError(self.explain(self.ending or "failed", str(error))) from error
 
     def explain(self, what: str, detail: str = "") -> str:
+        """A message that pcscd did `what`, with the first error in its log."""
         sentence = f"The private pcscd {what}. {detail}".strip()
         return f"{sentence}\npcscd: {self.complaint}" if self.complaint else sentence
 

@@ -28,11 +28,12 @@ _VPCD_PATTERNS = (
 
 
 def is_plain(path: Path) -> bool:
-    """pcscd takes any other path for a syntax error, which stops all its readers."""
+    """Whether pcscd can read this path. Any other is a syntax error that stops all its readers."""
     return bool(_PLAIN_PATH.fullmatch(str(path)))
 
 
 def find_driver() -> Path:
+    """The path of our driver. Raises BridgeError if it was not built."""
     if not DRIVER.is_file():
         raise BridgeError(
             "This installation has no pcscd driver. Use vpcd, or install gcc and "
@@ -42,6 +43,7 @@ def find_driver() -> Path:
 
 
 def check_name(name: str) -> None:
+    """Raise BridgeError unless this can be a reader's name."""
     if not name.isascii():
         raise BridgeError(f"{name!r} cannot name a reader: pyscard takes only ASCII names.")
     if not (_NAME.fullmatch(name) and name.strip() and len(name) <= _MAX_NAME):
@@ -52,6 +54,7 @@ def check_name(name: str) -> None:
 
 
 def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False) -> str:
+    """The entry for our driver. Raises BridgeError for a name or path that pcscd cannot take."""
     check_name(name)
     for path in (socket_path, library):
         if not is_plain(path):
@@ -79,6 +82,7 @@ def read_entries(text: str) -> list[dict[str, str]]:
 
 
 def find_vpcd() -> Path:
+    """The path of vpcd's library. Raises BridgeError if it is not installed."""
     if (unpacked := Path(os.environ.get(VPCD_VARIABLE, ""))).is_file():
         return unpacked
     for prefix in _PREFIXES:
@@ -89,6 +93,7 @@ def find_vpcd() -> Path:
 
 
 def vpcd_entry(name: str, port: int, library: Path | None = None) -> str:
+    """The entry for vpcd on this TCP port. Without a `library`, raises as `find_vpcd` does."""
     return (
         f'FRIENDLYNAME "{name}"\n'
         f"DEVICENAME   /dev/null:{port}\n"
@@ -98,7 +103,7 @@ def vpcd_entry(name: str, port: int, library: Path | None = None) -> str:
 
 
 def free_vpcd_port() -> int:
-    """vpcd takes this port and the next."""
+    """Find a free TCP port with a free one after it, as vpcd needs. Raises BridgeError."""
     for port in random.SystemRandom().sample(_QUIET_PORTS, 100):
         with suppress(OSError), socket.socket() as first, socket.socket() as second:
             first.bind(("127.0.0.1", port))

@@ -5,6 +5,8 @@ from typing import Protocol
 
 
 class Transport(Protocol):
+    """Carries pcscd's requests to a reader, and its cards' coming and going to pcscd."""
+
     @property
     def sockets(self) -> list[socket.socket]:
         """Those to wait on."""
@@ -16,6 +18,7 @@ class Transport(Protocol):
     def refresh(self) -> None:
         """Tell pcscd what has changed in the reader. Called after every step."""
 
-    def serve(self, ready: socket.socket) -> None: ...
+    def serve(self, ready: socket.socket) -> None:
+        """Handle what has arrived on one of `sockets`."""
 
     def close(self) -> None: ...

@@ -27,6 +27,7 @@ _STALL = 3.0
 
 
 def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["VpcdSlot"]:
+    """A `Transport` for each of the reader's slots, on vpcd's port and the next."""
     return [VpcdSlot(address, reader, slot, clock) for slot in range(reader.slot_count)]
 
 

@@ -25,12 +25,14 @@ _GLANCE = 0.05
 
 
 class Interrupted(Exception):
+    """A signal has asked us to end."""
+
     def __init__(self, number: int) -> None:
         self.exit_status = BY_SIGNAL + number
 
 
 class Overdue(Exception):
-    pass
+    """A call has not returned by its deadline."""
 
 
 @contextmanager
@@ -50,7 +52,7 @@ def exit_on_signal() -> Iterator[None]:
 
 
 def heed_signals() -> None:
-    """Raises Interrupted if one has come. One that we were told to ignore, by nohup, is not."""
+    """Raise Interrupted if an ending signal is pending, and not ignored as under nohup."""
     for number in sorted(signal.sigpending() & ENDING):
         if signal.getsignal(number) != signal.SIG_IGN:
             raise Interrupted(number)
@@ -71,13 +73,13 @@ def _in_background(work: Callable[[], T]) -> futures.Future[T]:
 
 
 def call(work: Callable[[], T], seconds: float | None = None) -> T:
-    """What `work` returns or raises, unless Interrupted or Overdue comes first."""
+    """Run `work` on a thread, and return or raise as it does. Raises Interrupted or Overdue."""
     heed_signals()
     return _result(_in_background(work), seconds or PATIENCE)
 
 
 def finish(work: Callable[[], None]) -> None:
-    """For a cleanup, which is left undone at the deadline, or a moment after a signal."""
+    """Run a cleanup. It is left undone at the deadline, or a moment after a signal."""
     outcome = _in_background(work)
     try:
         _result(outcome, PATIENCE)

@@ -98,7 +98,7 @@ def make_card(
 
 
 def make_module(name: str, **variant: object) -> SimModule:
-    """A module just powered up, with no card. Its class says which variants there are."""
+    """A new module with no card, in a variant that its class takes. Raises ValueError."""
     if name not in _MODULES:
         raise ValueError(f"unknown module {name!r}: choose from {', '.join(MODULE_NAMES)}")
     try:

@@ -38,5 +38,5 @@ def answer(line: bytes, obey: Callable[[str], str]) -> Answer:
 
 
 def answers(stream: IO[bytes], obey: Callable[[str], str]) -> Iterator[Answer]:
-    """To each line that is not blank."""
+    """Pass each line that is not blank to `obey`, and yield its answer."""
     return (answer(line, obey) for line in lines_in(stream) if line.strip() or is_too_long(line))

@@ -16,9 +16,9 @@ _PATIENCE = 2.0
 
 
 class InputSocket:
-    """Each client has a thread, so that one which does not read holds up only itself.
+    """Listens at `path`, in a private folder that its owner removes. Raises OSError.
 
-    `path` belongs in a private folder, whose owner removes it.
+    Each client has a thread, so that one which does not read holds up only itself.
     """
 
     def __init__(self, path: Path, obey: Callable[[str], str]) -> None:

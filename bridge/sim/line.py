@@ -39,7 +39,7 @@ class _Turn:
 
 
 class Line:
-    """Times are seconds on any one clock. `work_time` is what the module needs for a command."""
+    """Carries bytes to and from a module. Times are seconds; a command takes `work_time`."""
 
     def __init__(
         self,

@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Level(StrEnum):
+    """How bad a finding is."""
+
     OK = "ok"
     UNKNOWN = "unknown"
     """It could not be looked at."""

@@ -35,7 +35,7 @@ _SYSTEMCTL_TIMEOUT = 200
 
 
 class Installation:
-    """Tells `say` each step. A dry run takes none."""
+    """The files and service of the reader `name`. Tells `say` each step; a dry run takes none."""
 
     def __init__(self, name: str, root: Path, dry_run: bool, say: Callable[[str], None]) -> None:
         self._name, self._root, self._dry_run, self._say = name, root.resolve(), dry_run, say
@@ -59,7 +59,7 @@ class Installation:
         program: Path | None = None,
         allowed: polkit.Allowed = polkit.NOBODY,
     ) -> None:
-        """`options` are the command line's words for the wiring and the settings."""
+        """Write the files and start `serve` with the words in `options`. Raises BridgeError."""
         entry = entries.driver_entry(self._name, self._socket, self._library, settings.sam)
         check_options(wiring, settings)
         allowed.check(on_this_system=self._root == THIS_SYSTEM)
@@ -101,6 +101,7 @@ class Installation:
         self._systemctl("try-restart", "pcscd.service")
 
     def uninstall(self) -> None:
+        """Stop the service and remove the files. Raises BridgeError."""
         with _explaining():
             records = self._own_records()
             if not records:

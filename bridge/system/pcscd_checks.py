@@ -22,6 +22,7 @@ _KEEP_PCSCD_RUNNING = (
 
 
 def check_pcscd() -> Iterator[Finding]:
+    """Yield the findings on pcscd, our driver and each configured reader."""
     configured, unreadable = configured_readers()
     working: set[Entry] = set()
     try:

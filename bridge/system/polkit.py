@@ -29,6 +29,8 @@ polkit.addRule(function (action, subject) {{
 
 @dataclass(frozen=True, slots=True)
 class Allowed:
+    """The users and groups that may use a reader without a local login."""
+
     users: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
 
@@ -40,7 +42,7 @@ class Allowed:
         return [word for option, names in named for name in names for word in (option, name)]
 
     def check(self, on_this_system: bool) -> None:
-        """A mistyped name would give the reader to whoever gets that name later."""
+        """Raise BridgeError for a bad name, which would admit whoever gets that name later."""
         kinds = (("user", self.users, pwd.getpwnam), ("group", self.groups, grp.getgrnam))
         for kind, names, look_up in kinds:
             for name in names:

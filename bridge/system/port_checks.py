@@ -27,7 +27,7 @@ _RIVALS = {
 
 
 def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
-    """Only a port that is named, and that nobody holds, is sent anything."""
+    """Yield the findings on the ports. Only one that is named and free is sent anything."""
     for name in sorted({each.name for each in processes()} & set(_RIVALS)):
         harm, fix = _RIVALS[name]
         yield Finding(Level.WARNING, "port", f"{name} is running, which {harm}", fix)

@@ -48,7 +48,7 @@ def obstacle(path: Path, root: Path = Path("/")) -> str | None:
 
 
 def hindrance(path: Path) -> str | None:
-    """Why the system's pcscd might not get to this library or socket, there or not."""
+    """Why the system's pcscd could not reach this path, which need not exist; or None."""
     for each in (path, Path(os.path.realpath(path))):
         if cause := _hidden(each):
             return cause

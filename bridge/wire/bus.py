@@ -17,6 +17,8 @@ _NOT_ACKNOWLEDGED = (errno.EIO, errno.EREMOTEIO, errno.ENXIO, errno.ETIMEDOUT, e
 
 
 class Bus(StrEnum):
+    """The kinds of bus that a module can be on."""
+
     I2C = "I2C"
     SPI = "SPI"
 
@@ -25,28 +27,30 @@ _NODES = {Bus.I2C: re.compile(r"i2c-\d+"), Bus.SPI: re.compile(r"spidev\d+\.\d+"
 
 
 def bus_of(port: str) -> Bus | None:
-    """None for a serial port or a URL."""
+    """The kind of bus that this device node is, or None for a serial port or a URL."""
     name = "" if "://" in port else Path(os.path.realpath(port)).name
     return next((bus for bus, node in _NODES.items() if node.fullmatch(name)), None)
 
 
 def bus_nodes() -> list[str]:
+    """The paths of this machine's I2C and SPI buses."""
     nodes = (str(node) for pattern in ("i2c-*", "spidev*") for node in DEV.glob(pattern))
     return sorted(filter(bus_of, nodes))
 
 
 def how_to_enable(bus: Bus) -> str:
+    """Advice for a bus whose device node is missing."""
     return f"On a Raspberry Pi, switch {bus} on with `sudo raspi-config nonint do_{bus.lower()} 0`."
 
 
 @runtime_checkable
 class I2cBus(Protocol):
-    """Each call is one transaction, and raises OSError."""
+    """An open I2C bus. Each transfer is one transaction, and raises OSError."""
 
     name: str
 
     def claim(self, address: int) -> None:
-        """In place of any earlier one. Raises BridgeError if somebody else has it."""
+        """Reserve this address in place of any earlier one. Raises BridgeError if it is taken."""
 
     def write(self, address: int, data: bytes, /) -> None: ...
 
@@ -59,6 +63,8 @@ class I2cBus(Protocol):
 
 @runtime_checkable
 class SpiBus(Protocol):
+    """An open SPI bus, with one select line."""
+
     name: str
 
     def transfer(self, data: bytes, hertz: int, /) -> bytes:
@@ -68,7 +74,7 @@ class SpiBus(Protocol):
 
 
 class I2cDevice:
-    """A chip that does not acknowledge is busy, not gone. That is False or None here."""
+    """One chip on I2C. While it is busy, calls return False or None. Raises LinkDown."""
 
     def __init__(self, bus: I2cBus, address: int) -> None:
         self.name = f"{bus.name}:{address:02X}"
@@ -94,6 +100,8 @@ class I2cDevice:
 
 
 class SpiDevice:
+    """One chip on SPI. Raises LinkDown if the bus fails."""
+
     def __init__(self, bus: SpiBus) -> None:
         self.name = bus.name
         self._bus = bus

@@ -9,6 +9,8 @@ class FrameError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Request:
+    """A command for a module, and its data."""
+
     command: int
     data: bytes = b""
     longest_reply: int | None = field(default=None, compare=False)
@@ -17,7 +19,7 @@ class Request:
 
 @dataclass(frozen=True, slots=True)
 class Reply:
-    """`command` is that of the request which this answers. Status 0 is success."""
+    """A module's answer to the request with this `command`. Status 0 is success."""
 
     command: int
     status: int = 0

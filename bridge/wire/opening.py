@@ -9,6 +9,7 @@ Wire = Port | I2cDevice | SpiDevice
 
 
 def open_port(name: str) -> Opened:
+    """Open a serial port, URL or bus. Raises BridgeError; NotThereYet if it may still appear."""
     if (bus := bus_of(name)) is None:
         return SerialPort(name)
     from bridge.wire.linux_buses import LinuxI2c, LinuxSpi  # A serial bridge needs no periphery.

@@ -12,7 +12,7 @@ _WRITE_PATIENCE = 0.1
 
 
 class PolledPort(ABC):
-    """A `Port`. Each write is one frame, and each read gives one, sound or not."""
+    """A `Port` on a bus. Each write is one frame, and each read gives one, sound or not."""
 
     sets_baud = False
     latency = 0.0

@@ -25,6 +25,8 @@ _NETWORK_LATENCY = 0.15
 
 
 class Port(Protocol):
+    """A stream of bytes to a module and back. Raises LinkDown if it fails."""
+
     name: str
     baud: int
     sets_baud: bool
@@ -159,6 +161,7 @@ def in_use(what: str) -> BridgeError:
 
 
 def access_advice(name: str) -> str:
+    """What the user can do to get access to this device."""
     with suppress(OSError, KeyError):
         status = Path(name).stat()
         if status.st_gid != 0 and status.st_mode & stat.S_IWGRP:
@@ -169,5 +172,6 @@ def access_advice(name: str) -> str:
 
 
 def usual_group(device: str) -> str:
+    """The group that such a device usually belongs to."""
     node = Path(device).name
     return next((each for each in ("i2c", "spi", "gpio") if node.startswith(each)), "dialout")

@@ -27,12 +27,15 @@ _SCHEMES = ("socket", "rfc2217")
 
 @dataclass(frozen=True, slots=True)
 class ListedPort:
+    """A serial port: its stable name, its device, and what the adapter calls itself."""
+
     name: str
     device: str
     description: str
 
 
 def serial_ports() -> list[ListedPort]:
+    """List this machine's serial ports."""
     described = {each.device: each.description for each in list_ports.comports()}
     devices = {*described, *(str(link.resolve()) for link in _stable_links() if link.exists())}
     return [
@@ -42,7 +45,7 @@ def serial_ports() -> list[ListedPort]:
 
 
 def port_named(typed: str) -> str:
-    """`ttyUSB0` is the one in /dev, unless there is a file of that name here."""
+    """Complete a typed port: `ttyUSB0` is the one in /dev, unless a file here has that name."""
     if os.path.lexists(typed):
         return typed
     if "/" not in typed and bus_of(typed):
@@ -53,7 +56,7 @@ def port_named(typed: str) -> str:
 
 
 def check_port(port: str) -> None:
-    """Raises for what can never be opened as a port. One that is not there yet passes."""
+    """Raise BridgeError for what can never be a port. One that is not there yet passes."""
     if "://" in port:
         if not _is_network_address(port):
             raise BridgeError(
@@ -64,7 +67,7 @@ def check_port(port: str) -> None:
 
 
 def stable_name(port: str) -> str:
-    """By its serial number if that tells the adapter from its like, or else by its USB socket.
+    """The port's link by serial number if that is unique, or else by its USB socket.
 
     A URL, somebody's own symlink and a port without a stable name are left as they are.
     """
@@ -107,7 +110,7 @@ def twins_of(port: str) -> list[str]:
 
 
 def is_ambiguous(port: str) -> bool:
-    """Such a name leads to whichever twin came last."""
+    """Whether two adapters claim this name under by-id. It leads to whichever came last."""
     return Path(port).parent == BY_ID and bool(twins_of(port))
 
 

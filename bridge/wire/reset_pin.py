@@ -13,6 +13,8 @@ _NAME = re.compile(r"(?:/dev/)?(gpiochip\d+):(\d{1,4})")
 
 @dataclass(frozen=True, slots=True)
 class PinName:
+    """A GPIO line. `parse` reads CHIP:LINE, and raises BridgeError."""
+
     chip: str
     line: int
 
@@ -24,18 +26,22 @@ class PinName:
 
 
 class Pin(Protocol):
+    """An open GPIO output. Raises BridgeError if it fails."""
+
     def write(self, high: bool) -> None: ...
 
     def close(self) -> None: ...
 
 
 def open_pin(name: PinName) -> Pin:
+    """Take the line as an output, set high. Raises BridgeError."""
     from bridge.wire.linux_buses import LinuxPin
 
     return LinuxPin(name.chip, name.line)
 
 
 def pulse(pin: Pin, clock: Clock) -> None:
+    """Reset the module, and wait until it has started."""
     pin.write(False)
     clock.sleep(_LOW_TIME)
     pin.write(True)

@@ -20,12 +20,15 @@ def sector_of(block: int) -> range:
 
 
 def trailer_of(block: int) -> int:
+    """The number of the last block of this block's sector."""
     return sector_of(block)[-1]
 
 
 def is_trailer(block: int) -> bool:
+    """Whether this block is its sector's last, which holds the keys."""
     return block == trailer_of(block)
 
 
 def chunks(data: bytes, size: int) -> list[bytes]:
+    """Cut `data` into pieces of `size` bytes. The last may be shorter."""
     return [data[start : start + size] for start in range(0, len(data), size)]

@@ -17,6 +17,8 @@ class KeyType(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Key:
+    """A Classic key of six bytes, and whether it is key A or B."""
+
     type: KeyType
     secret: bytes = field(repr=False)
 
@@ -35,6 +37,8 @@ _OWN_GROUP = 3
 
 @dataclass(frozen=True, slots=True)
 class Trailer:
+    """A trailer's 16 bytes. The `lets_` methods tell what its access bits allow a key."""
+
     block: bytes = field(repr=False)
 
     def key(self, key_type: KeyType) -> Key:

@@ -32,6 +32,7 @@ def session_type(card: Card, module: abilities.Module) -> type[Session[Any]]:
 
 
 def served_kinds(module: abilities.Module) -> list[Kind]:
+    """The kinds of card on which this module can do more than read the UID."""
     return [
         kind
         for kind, (ability, _) in _SESSIONS.items()

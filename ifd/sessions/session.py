@@ -31,7 +31,7 @@ _JUST_NOW, _PROOF_OF_A_GOOD_FIELD = 0.03, 16
 
 
 class Session(Generic[M]):
-    """`M` is what it needs of the module. As it stands, it serves a card by its UID alone."""
+    """A card on the antenna, served by its UID alone. `M` is what it needs of the module."""
 
     def __init__(self, card: Card, module: M, clock: Clock, settings: Settings) -> None:
         self.card = card

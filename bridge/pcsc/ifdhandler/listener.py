@@ -17,6 +17,7 @@ _ACL_VERSION, _READ_WRITE, _NO_ID = 2, 6, 0xFFFFFFFF
 
 
 def uid_of(user: str) -> int:
+    """The uid for a user's name or number. Raises BridgeError if there is no such user."""
     if user.isdecimal() and int(user) < _NO_ID:
         return int(user)
     try:
@@ -26,7 +27,7 @@ def uid_of(user: str) -> int:
 
 
 class Listener:
-    """`guest` is pcscd's uid. Without one, it is that of the user `pcscd`, once there is one."""
+    """Listens at `path`, and admits the uid `guest` or the user `pcscd`. Raises BridgeError."""
 
     def __init__(self, path: Path, guest: int | None = None) -> None:
         self.path = path.absolute()

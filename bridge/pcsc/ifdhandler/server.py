@@ -46,6 +46,8 @@ class _Announced:
 
 
 class DriverServer:
+    """The `Transport` that serves a reader to our driver's connections."""
+
     def __init__(self, listener: Listener, reader: Reader, clock: Clock) -> None:
         self._listener = listener
         self._reader = reader

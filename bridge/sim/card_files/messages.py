@@ -20,5 +20,6 @@ def naming(failure: str, path: Path) -> Iterator[None]:
 
 
 def shown(path: Path | str) -> str:
+    """A file's name for a message, quoted if it is empty or not printable."""
     name = str(path)
     return name if name and name.isprintable() else repr(name)

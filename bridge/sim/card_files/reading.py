@@ -52,7 +52,7 @@ def load_card(path: Path) -> Card:
 
 
 def assumptions(card: Card) -> str:
-    """What had to be assumed to load it, in one line. Empty if nothing."""
+    """What had to be assumed to load this card, in one line. Empty if nothing."""
     return "; ".join(card.origin.dump.notes) if card.origin else ""
 
 

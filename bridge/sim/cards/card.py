@@ -24,6 +24,8 @@ class Nak(CardError):
 
 
 class Card(ABC):
+    """A simulated card: its UID, its memory, and its answers to frames."""
+
     #: The air interface. A card does not hear the frames of another.
     family: str
     #: After each power-up the card is deaf until this many seconds after it was first polled.
