@@ -37,7 +37,10 @@ class RealChip:
             session.activate()
         slot.pause_for(command)
         timeout = parameters.card_timeout if command in TO_THE_CARD else parameters.chip_timeout
-        self._apply(registers, timings)
+        if timings:
+            self._set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
+        if writes := b"".join(at.to_bytes(2) + bytes([value]) for at, value in registers.items()):
+            self._set_up(ChipCommand.WRITE_REGISTER, writes)
         send = partial(self._module.chip_command, command, data, timeout)
         is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
         family = session.card.family if session else Family.A
@@ -63,13 +66,6 @@ class RealChip:
                 session.note_failed_exchange()
             raise
         return reply
-
-    def _apply(self, registers: Mapping[int, int], timings: bytes) -> None:
-        if timings:
-            self._set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
-        if registers:
-            writes = (at.to_bytes(2) + bytes([value]) for at, value in registers.items())
-            self._set_up(ChipCommand.WRITE_REGISTER, b"".join(writes))
 
     def _set_up(self, command: int, data: bytes) -> None:
         self._slot.pause_for(command)
