@@ -1,8 +1,8 @@
-"""A contact card's own ATR, after ISO 7816-3."""
+"""A contact card's own ATR (ISO 7816-3, 8.2)."""
 
 
 def trimmed(received: bytes) -> bytes:
-    """Without whatever follows the ATR's last byte."""
+    """Cut off whatever follows the ATR's last byte."""
     end, has_checksum = 1, False
     while end < len(received):
         indicator = received[end]

@@ -12,6 +12,8 @@ DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """What the owner has chosen for a reader. It stays as long as the reader does."""
+
     families: tuple[Family, ...] | None = None
     """What to poll, in order. None is all that the module polls without blocking."""
     sam: bool = False
@@ -23,7 +25,7 @@ class Settings:
 
 
 class Operating(IntEnum):
-    """The bits of the PICC operating parameter."""
+    """The bits of the PICC operating parameter (the ACR122U's API, 6.5)."""
 
     TYPE_A = 0x01
     TYPE_B = 0x02

@@ -27,17 +27,12 @@ _STALL = 3.0
 
 
 def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["VpcdSlot"]:
+    """A `Transport` for each of the reader's slots, on vpcd's port and the next."""
     return [VpcdSlot(address, reader, slot, clock) for slot in range(reader.slot_count)]
 
 
 class VpcdSlot:
-    def __init__(
-        self,
-        address: tuple[str, int],
-        reader: Reader,
-        slot: int,
-        clock: Clock,
-    ) -> None:
+    def __init__(self, address: tuple[str, int], reader: Reader, slot: int, clock: Clock) -> None:
         self._address = (address[0], address[1] + slot)
         self._reader = reader
         self._present = partial(reader.session_in, slot)

@@ -25,22 +25,26 @@ _GLANCE = 0.05
 
 
 class Interrupted(Exception):
+    """A signal has asked us to end."""
+
     def __init__(self, number: int) -> None:
         self.exit_status = BY_SIGNAL + number
 
 
 class Overdue(Exception):
-    pass
+    """A call has not returned by its deadline."""
 
 
 @contextmanager
-def signals_held() -> Iterator[None]:
-    """Enter before any thread starts."""
+def exit_on_signal() -> Iterator[None]:
+    """End the block at its next wait after a signal, with SystemExit. Enter before any thread."""
     held = {*ENDING, signal.SIGCHLD}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     before = signal.pthread_sigmask(signal.SIG_BLOCK, held)
     try:
         yield
+    except Interrupted as interruption:
+        raise SystemExit(interruption.exit_status) from None
     finally:
         while signal.sigtimedwait(held, 0):
             pass
@@ -48,7 +52,7 @@ def signals_held() -> Iterator[None]:
 
 
 def heed_signals() -> None:
-    """Raises Interrupted if one has come. One that we were told to ignore, by nohup, is not."""
+    """Raise Interrupted if an ending signal is pending, and not ignored as under nohup."""
     for number in sorted(signal.sigpending() & ENDING):
         if signal.getsignal(number) != signal.SIG_IGN:
             raise Interrupted(number)
@@ -69,13 +73,13 @@ def _in_background(work: Callable[[], T]) -> futures.Future[T]:
 
 
 def call(work: Callable[[], T], seconds: float | None = None) -> T:
-    """What `work` returns or raises, unless Interrupted or Overdue comes first."""
+    """Run `work` on a thread, and return or raise as it does. Raises Interrupted or Overdue."""
     heed_signals()
     return _result(_in_background(work), seconds or PATIENCE)
 
 
 def finish(work: Callable[[], None]) -> None:
-    """For a cleanup, which is left undone at the deadline, or a moment after a signal."""
+    """Run a cleanup. It is left undone at the deadline, or a moment after a signal."""
     outcome = _in_background(work)
     try:
         _result(outcome, PATIENCE)

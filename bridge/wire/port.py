@@ -25,6 +25,8 @@ _NETWORK_LATENCY = 0.15
 
 
 class Port(Protocol):
+    """A stream of bytes to a module and back. Raises LinkDown if it fails."""
+
     name: str
     baud: int
     sets_baud: bool
@@ -143,16 +145,23 @@ def _explain(name: str, error: Exception) -> BridgeError:
                 f"Port {name} does not exist. Plug the adapter in, or see /dev/serial/by-id."
             )
         case errno.EACCES | errno.EPERM:
-            return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
+            return denied(name)
         case errno.EAGAIN | errno.EBUSY:
-            return BridgeError(
-                f"Port {name} is in use by another bridge or program. "
-                "`ifdbridge doctor` says which."
-            )
+            return in_use(f"Port {name}")
     return BridgeError(f"{name} is not a serial port. Give one such as /dev/ttyUSB0.")
 
 
+def denied(name: str) -> BridgeError:
+    return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
+
+
+def in_use(what: str) -> BridgeError:
+    advice = "`ifdbridge doctor` says which."
+    return BridgeError(f"{what} is in use by another bridge or program. {advice}")
+
+
 def access_advice(name: str) -> str:
+    """What the user can do to get access to this device."""
     with suppress(OSError, KeyError):
         status = Path(name).stat()
         if status.st_gid != 0 and status.st_mode & stat.S_IWGRP:
@@ -163,5 +172,6 @@ def access_advice(name: str) -> str:
 
 
 def usual_group(device: str) -> str:
+    """The group that such a device usually belongs to."""
     node = Path(device).name
     return next((each for each in ("i2c", "spi", "gpio") if node.startswith(each)), "dialout")

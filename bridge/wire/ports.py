@@ -4,6 +4,7 @@ import os
 import re
 import stat
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -20,17 +21,21 @@ _GENERIC_SERIAL = re.compile(
     r".{0,5}|(.)\1*|0+.{1,2}|0?12345(6(7(8(9[0A-F]*|[A-F]*)?)?)?)?|A50285BI|FT232R.*",
     re.IGNORECASE,
 )
+_USB_IDENTITY = attrgetter("vid", "pid", "product", "serial_number")
 _SCHEMES = ("socket", "rfc2217")
 
 
 @dataclass(frozen=True, slots=True)
 class ListedPort:
+    """A serial port: its stable name, its device, and what the adapter calls itself."""
+
     name: str
     device: str
     description: str
 
 
 def serial_ports() -> list[ListedPort]:
+    """List this machine's serial ports."""
     described = {each.device: each.description for each in list_ports.comports()}
     devices = {*described, *(str(link.resolve()) for link in _stable_links() if link.exists())}
     return [
@@ -40,7 +45,7 @@ def serial_ports() -> list[ListedPort]:
 
 
 def port_named(typed: str) -> str:
-    """`ttyUSB0` is the one in /dev, unless there is a file of that name here."""
+    """Complete a typed port: `ttyUSB0` is the one in /dev, unless a file here has that name."""
     if os.path.lexists(typed):
         return typed
     if "/" not in typed and bus_of(typed):
@@ -51,7 +56,7 @@ def port_named(typed: str) -> str:
 
 
 def check_port(port: str) -> None:
-    """Raises for what can never be opened as a port. One that is not there yet passes."""
+    """Raise BridgeError for what can never be a port. One that is not there yet passes."""
     if "://" in port:
         if not _is_network_address(port):
             raise BridgeError(
@@ -62,7 +67,7 @@ def check_port(port: str) -> None:
 
 
 def stable_name(port: str) -> str:
-    """By its serial number if that tells the adapter from its like, or else by its USB socket.
+    """The port's link by serial number if that is unique, or else by its USB socket.
 
     A URL, somebody's own symlink and a port without a stable name are left as they are.
     """
@@ -94,25 +99,18 @@ def serial_number_flaw(port: str) -> str | None:
 
 def twins_of(port: str) -> list[str]:
     """The other adapters that have a claim to this one's name under by-id."""
-    device = os.path.realpath(port)
     identities = {
         # The ports of one adapter differ in the interface, with which their location ends.
-        each.device: (
-            each.vid,
-            each.pid,
-            each.product,
-            each.serial_number,
-            (each.location or "").partition(":")[2],
-        )
+        each.device: (_USB_IDENTITY(each), (each.location or "").partition(":")[2])
         for each in list_ports.comports()
         if each.vid is not None
     }
-    own = identities.pop(device, None)
+    own = identities.pop(os.path.realpath(port), None)
     return [other for other, identity in identities.items() if identity == own]
 
 
 def is_ambiguous(port: str) -> bool:
-    """Such a name leads to whichever twin came last."""
+    """Whether two adapters claim this name under by-id. It leads to whichever came last."""
     return Path(port).parent == BY_ID and bool(twins_of(port))
 
 

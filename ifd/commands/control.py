@@ -9,18 +9,19 @@ from ifd.emulated_pn532.chip import Chip
 from ifd.errors import BadData, CardGone, Refused, Unsupported
 from ifd.module import IsoDepModule, Module
 from ifd.polling import CardType
-from ifd.settings import Parameters
 from ifd.slot import Slot
 
 VENDOR = b"ifdbridge\0"
 _ABSENT, _PRESENT = b"\x00", b"\x02"
 _BASE = 0x42000000
-_PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13
+_PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13  # These four: PC/SC part 10.
 _FIRMWARE_PROPERTY, _MAX_APDU_PROPERTY = 0x08, 0x0A
 _SHORT_APDU, _MAX_PROPERTY_VALUE = 261, 0x10000
 
 
 class Code(IntEnum):
+    """Of SCardControl. FRAME to POLL are from the eNetPad's manual, 3.2, 6.2 and 6.3."""
+
     ESCAPE = _BASE + 1
     FRAME = _BASE + 2110
     CHIP = _BASE + 2200
@@ -32,6 +33,8 @@ class Code(IntEnum):
 
 
 class Attribute(IntEnum):
+    """The tags that SCardGetAttrib can ask for (PC/SC part 3)."""
+
     VENDOR_NAME = 0x10100
     MODEL = 0x10101
     SERIAL_NUMBER = 0x10103
@@ -52,11 +55,9 @@ def may_reach_a_card(code: int, data: bytes) -> bool:
 class Controls:
     """All but the escapes, which are APDUs."""
 
-    def __init__(self, slot: Slot, chip: Chip, parameters: Parameters, firmware: bytes) -> None:
-        self._firmware = firmware
+    def __init__(self, slot: Slot, chip: Chip) -> None:
         self._slot = slot
         self._chip = chip
-        self._parameters = parameters
 
     def control(self, code: int, data: bytes) -> bytes:
         self._slot.drop_read_ahead()
@@ -66,9 +67,8 @@ class Controls:
                 return properties + tlv.encode(_ESCAPE_FEATURE, Code.ACR122U_ESCAPE.to_bytes(4))
             case Code.PROPERTIES:
                 size = min(_max_apdu(self._slot.module), _MAX_PROPERTY_VALUE).to_bytes(4, "little")
-                return tlv.encode(_FIRMWARE_PROPERTY, self._firmware) + tlv.encode(
-                    _MAX_APDU_PROPERTY, size
-                )
+                firmware = tlv.encode(_FIRMWARE_PROPERTY, self._slot.settings.dialect.firmware)
+                return firmware + tlv.encode(_MAX_APDU_PROPERTY, size)
             case Code.CARD_TYPE:
                 return self._card_type()
             case Code.POLL:
@@ -110,9 +110,9 @@ class Controls:
             raise CardGone
         if session.card.family not in (Family.FELICA, Family.B):
             raise Unsupported
-        if not frame or not self._parameters.field_on:
+        if not frame or not self._slot.parameters.field_on:
             raise Refused
-        return session.exchange(frame, self._parameters.card_timeout)
+        return session.exchange(frame, self._slot.parameters.card_timeout)
 
 
 def _max_apdu(module: Module) -> int:

@@ -5,43 +5,42 @@ from functools import partial
 
 from atr.card import Family
 from ifd.effort import retry
-from ifd.emulated_pn532.opcodes import ERROR, ChipCommand
+from ifd.emulated_pn532.opcodes import ERROR, CfgItem, ChipCommand
 from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
 from ifd.outcome import once
-from ifd.settings import Parameters
 from ifd.slot import Slot
 
 TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
 _LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
-_TIMINGS_ITEM = b"\x02"
 
 
 class RealChip:
-    def __init__(self, module: ChipModule, slot: Slot, parameters: Parameters) -> None:
+    def __init__(self, module: ChipModule, slot: Slot) -> None:
         self._module = module
         self._slot = slot
-        self._parameters = parameters
 
     def ask(self, command: int, data: bytes) -> bytes:
         """A question, which no card notices."""
         if self._slot.is_paused:
             self._slot.pause()
-        return retry(
-            lambda: self._module.chip_command(command, data, self._parameters.chip_timeout)
-        )
+        timeout = self._slot.parameters.chip_timeout
+        return retry(partial(self._module.chip_command, command, data, timeout))
 
     def command(
         self, command: int, data: bytes, registers: Mapping[int, int], timings: bytes
     ) -> bytes:
         """With these settings in force."""
-        slot, session, parameters = self._slot, self._slot.session, self._parameters
+        slot, session, parameters = self._slot, self._slot.session, self._slot.parameters
         if session and command in TO_THE_CARD and parameters.field_on and not slot.is_driven:
             session.activate()
         slot.pause_for(command)
         timeout = parameters.card_timeout if command in TO_THE_CARD else parameters.chip_timeout
-        self._apply(registers, timings)
+        if timings:
+            self._set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
+        if writes := b"".join(at.to_bytes(2) + bytes([value]) for at, value in registers.items()):
+            self._set_up(ChipCommand.WRITE_REGISTER, writes)
         send = partial(self._module.chip_command, command, data, timeout)
         is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
         family = session.card.family if session else Family.A
@@ -67,13 +66,6 @@ class RealChip:
                 session.note_failed_exchange()
             raise
         return reply
-
-    def _apply(self, registers: Mapping[int, int], timings: bytes) -> None:
-        if timings:
-            self._set_up(ChipCommand.RF_CONFIGURATION, _TIMINGS_ITEM + timings)
-        if registers:
-            writes = (at.to_bytes(2) + bytes([value]) for at, value in registers.items())
-            self._set_up(ChipCommand.WRITE_REGISTER, b"".join(writes))
 
     def _set_up(self, command: int, data: bytes) -> None:
         self._slot.pause_for(command)

@@ -1,4 +1,4 @@
-"""Where things lie on a Classic: 32 sectors of 4 blocks, then 8 of 16."""
+"""Where things lie on a Classic: 32 sectors of 4 blocks (MF1S50YYX_V1, 8.6), then 8 of 16."""
 
 from atr.card import Card, Kind
 
@@ -20,12 +20,15 @@ def sector_of(block: int) -> range:
 
 
 def trailer_of(block: int) -> int:
+    """The number of the last block of this block's sector."""
     return sector_of(block)[-1]
 
 
 def is_trailer(block: int) -> bool:
+    """Whether this block is its sector's last, which holds the keys."""
     return block == trailer_of(block)
 
 
 def chunks(data: bytes, size: int) -> list[bytes]:
+    """Cut `data` into pieces of `size` bytes. The last may be shorter."""
     return [data[start : start + size] for start in range(0, len(data), size)]

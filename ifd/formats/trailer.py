@@ -1,4 +1,4 @@
-"""A Classic sector's trailer: key A, the access conditions, key B."""
+"""A Classic sector's trailer: key A, the access conditions, key B (MF1S503x, 8.6 and 8.7)."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -9,12 +9,16 @@ KEY_SIZE = 6
 
 
 class KeyType(IntEnum):
+    """Key A or B, by the command that authenticates with it (MF1S50YYX_V1, 9.1)."""
+
     A = 0x60
     B = 0x61
 
 
 @dataclass(frozen=True, slots=True)
 class Key:
+    """A Classic key of six bytes, and whether it is key A or B."""
+
     type: KeyType
     secret: bytes = field(repr=False)
 
@@ -33,6 +37,8 @@ _OWN_GROUP = 3
 
 @dataclass(frozen=True, slots=True)
 class Trailer:
+    """A trailer's 16 bytes. The `lets_` methods tell what its access bits allow a key."""
+
     block: bytes = field(repr=False)
 
     def key(self, key_type: KeyType) -> Key:
