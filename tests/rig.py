@@ -69,6 +69,7 @@ class Rig(Conversation):
         self.firmware = firmware
         self.name, defaults = FIRMWARES.get(firmware, (firmware, {}))
         self.module = make_module(self.name, **defaults | (variant or {}))
+        self.module.field.reset_time = 0.005  # The most that the standard allows.
         if self.kind in ("typeb", "felica", "topaz"):  # Not every module polls these unasked.
             settings.setdefault("families", (Family.A, Family(make_card(self.kind).family)))
         if firmware in BUSES:

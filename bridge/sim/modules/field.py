@@ -16,8 +16,6 @@ from bridge.sim.modules.pending import Pending, Wait
 # A request wakes some cards and sends the others to idle, so they repeat themselves soon.
 _TRIES_TO_SETTLE = 4
 _MOST_TRIES = 3000
-# ISO 14443-3 gives a card this long to notice that the field is off.
-_RESET_TIME = 0.005
 
 
 #: Gives a frame to one card in the caller's own way, and returns the card's answer.
@@ -64,6 +62,9 @@ class Field:
         self.now = 0.0
         #: Whether that time is true, so that the air's own times count. The wire sets it.
         self.timed = False
+        #: For how long a card outlasts the field. ISO 14443-3 allows it 5 ms, but libnfc resets
+        #: real cards with a gap of one.
+        self.reset_time = 0.0
         #: Tells when a card is moved, which may be in the middle of that wait. The wire sets it.
         self.clock: Callable[[], float] = lambda: self.now
         self._waited = 0.0
@@ -96,7 +97,7 @@ class Field:
             for card in self.cards:
                 self.cut_short(card)
         elif on != self.on:
-            if self.now - self._off_since < _RESET_TIME:
+            if self.now - self._off_since < self.reset_time:
                 self._charged = []
             self.switch(on)
 

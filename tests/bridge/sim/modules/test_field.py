@@ -245,7 +245,7 @@ def test_in_a_weak_field_a_host_that_activates_anew_has_no_apdu_run_twice_or_mix
 )
 def test_a_card_sits_out_a_short_gap_in_the_field(timed, gap, kept):
     field, _ = in_protocol()
-    field.timed = timed
+    field.timed, field.reset_time = timed, 0.005
     field.drive(False)
     field.wait(gap)
     field.drive(False)
@@ -255,7 +255,7 @@ def test_a_card_sits_out_a_short_gap_in_the_field(timed, gap, kept):
 
 def test_a_card_that_is_lifted_in_a_short_gap_is_reset():
     field, _ = wallet(make_card("phone"))
-    field.timed, uid = True, field.card.uid
+    field.timed, field.reset_time, uid = True, 0.005, field.card.uid
     field.drive(False)
     field.add(field.card)
     field.drive(True)

@@ -310,7 +310,7 @@ def test_a_card_in_the_protocol_is_not_found_again_until_the_field_drops(kind, l
 @pytest.mark.parametrize(("pause", "found"), [(0, 0), (0.005, 1)])
 def test_the_field_must_stay_off_for_5_ms(pause, found):
     host = awake("javacard", LIST_A)
-    host.line.wire_time = True
+    host.line.wire_time, host.module.field.reset_time = True, 0.005
     host.ask("32 01 00")
     host.clock.sleep(pause)
     assert host.ask(LIST_A)[0] == found
