@@ -49,14 +49,15 @@ class Station:
         """Find the module, and attach the reader. Raises BridgeError if it cannot be had now."""
         self._ever_tried = True
         connection = self._connector.connect()
-        if lack := _what_it_lacks(type(connection.driver), self.reader.settings):
+        if lack := _what_it_lacks(type(connection.driver), self._wiring, self.reader.settings):
             self._connector.disconnect(connection)
             raise BridgeError(lack)
         self.connection = connection
         self.reader.attach(self.connection.driver)
         self._ever_connected = True
-        rate = f", at {connection.baud} baud" if connection.baud else ""
-        log.info("%s on %s is ready%s.", connection.driver.title, self._wiring.port, rate)
+        why = f" ({self._connector.spi_clock.reason})" if connection.spi_clock else ""
+        title, port = connection.driver.title, self._wiring.port
+        log.info("%s on %s is ready, %s%s.", title, port, connection.pace, why)
         return self.connection
 
     @property
@@ -76,7 +77,7 @@ class Station:
         if self.connection is None:
             self._try_to_connect()
         elif self.reader.is_attached:
-            self._connector.rate.review(self.connection.driver)
+            self._connector.review(self.connection)
             self.reader.tick()
         else:
             log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
@@ -110,17 +111,19 @@ def check_options(wiring: Wiring, settings: Settings) -> None:
         sets_baud = wiring.baud and not wiring.port.lower().startswith("socket://")
         if sets_baud and wiring.baud not in rates_of(driver):
             return no_such_rate(driver, wiring.baud or 0)
-        return _what_it_lacks(driver, settings)
+        return _what_it_lacks(driver, wiring, settings)
 
     names = candidates(wiring, bus) if (bus := bus_of(wiring.port)) else list(DRIVERS)
     if wiring.module != AUTO:
         if cause := objection(DRIVERS[wiring.module]):
             raise BridgeError(cause)
     elif all(objection(DRIVERS[name]) for name in names):
-        raise BridgeError("No module takes this --baud, --poll and --sam. Add --module to see why.")
+        raise BridgeError("No module takes these options. Add --module to see why.")
 
 
-def _what_it_lacks(driver: type[Driver], settings: Settings) -> str | None:
+def _what_it_lacks(driver: type[Driver], wiring: Wiring, settings: Settings) -> str | None:
+    if wiring.gain and not driver.gain:
+        return f"The {driver.title} has no gain to set. Leave --gain out."
     if settings.sam and not issubclass(driver, SamModule):
         return f"The {driver.title} has no SAM slot. Leave --sam out."
     for family in settings.families or ():

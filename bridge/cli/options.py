@@ -2,6 +2,7 @@
 
 import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,12 +13,11 @@ from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
 from bridge.modules.wiring import Wiring
 from bridge.station import Station, dialect_named
+from bridge.wire.bus import Bus, bus_of
 from bridge.wire.ports import port_named
 from bridge.wire.reset_pin import PinName
 from ifd.dialects import DIALECTS
 from ifd.settings import DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT, Settings
-
-_BAUD_RATES = range(1200, 4_000_001)
 
 
 def add_flag(parser: ArgumentParser, name: str, meaning: str) -> None:
@@ -62,6 +62,9 @@ def add_bridge_options(parser: ArgumentParser) -> None:
     add_module(parser, AUTO)
     add_as(parser)
     add("--baud", metavar="N", type=_baud, help="Stay at this rate.")
+    add("--spi-clock", metavar="HZ", type=_spi_clock, help="Stay at this clock on SPI.")
+    add("--i2c-pause", metavar="MS", type=_i2c_pause, help="The least time between I2C transfers.")
+    add("--gain", metavar="DB", type=_gain, help="PN532, RC522: the receiver's gain, 18 to 48.")
     add("--poll", metavar="LIST", help=f"The families to poll, in order, from {families}.")
     add(
         "--card-timeout",
@@ -71,7 +74,7 @@ def add_bridge_options(parser: ArgumentParser) -> None:
         help="How long a smart card may take. The default is %(default)g.",
     )
     add("--address", metavar="HEX", help="The module's address on I2C, or on RS-485.")
-    add("--reset-pin", metavar="CHIP:LINE", help="The GPIO line to its reset pin: gpiochip0:25.")
+    add("--reset-pin", metavar="LINE", help="The GPIO line to its reset pin, such as GPIO25.")
     add_flag(parser, "--sam", "M102: offer the SAM as a second slot.")
     add_flag(parser, "--classic-4k", "YW-204: a Classic is a 4K.")
     add_flag(parser, "--no-probe", "Never send a smart card an APDU to see whether it is there.")
@@ -84,10 +87,18 @@ def _port(typed: str) -> str:
     return typed and port_named(typed)
 
 
-def _baud(typed: str) -> int:
-    if not (typed.isdecimal() and int(typed) in _BAUD_RATES):
-        raise ArgumentTypeError(f"give a number from 1200 to 4000000, not {typed!r}")
-    return int(typed)
+def _number(kind: Callable[[str], float], lowest: int, highest: int) -> Callable[[str], float]:
+    def parse(typed: str) -> float:
+        with suppress(ValueError):
+            if lowest <= (number := kind(typed)) <= highest:
+                return number
+        raise ArgumentTypeError(f"give a number from {lowest} to {highest}, not {typed!r}")
+
+    return parse
+
+
+_baud, _spi_clock = _number(int, 1200, 4_000_000), _number(int, 10_000, 10_000_000)
+_i2c_pause, _gain = _number(float, 0, 20), _number(int, 18, 48)
 
 
 def station(arguments: Namespace) -> Station:
@@ -97,7 +108,20 @@ def station(arguments: Namespace) -> Station:
 def wiring(arguments: Namespace, port: str) -> Wiring:
     options = DriverOptions(arguments.classic_4k, _address(arguments.address))
     pin = None if arguments.reset_pin is None else PinName.parse(arguments.reset_pin)
-    return Wiring(port, arguments.module, arguments.baud, options, pin)
+    if port and arguments.spi_clock and bus_of(port) is not Bus.SPI:
+        raise BridgeError(f"{port} is no SPI bus. Leave --spi-clock out.")
+    if port and arguments.i2c_pause is not None and bus_of(port) is not Bus.I2C:
+        raise BridgeError(f"{port} is no I2C bus. Leave --i2c-pause out.")
+    return Wiring(
+        port,
+        arguments.module,
+        arguments.baud,
+        options,
+        pin,
+        spi_clock=arguments.spi_clock,
+        i2c_pause=arguments.i2c_pause and arguments.i2c_pause / 1000,
+        gain=arguments.gain,
+    )
 
 
 def settings(arguments: Namespace) -> Settings:

@@ -53,12 +53,23 @@ def _as_json(found: Findings) -> dict[str, object]:
         "atr": found.atr.hex().upper(),
         "kind": found.card.kind,
     }
-    return {"module": found.module, "baud": found.baud, "abilities": found.abilities, "card": card}
+    connection = found.connection
+    return {
+        "module": connection.name,
+        "baud": connection.baud,
+        "spi_clock": connection.spi_clock,
+        "i2c_pause": connection.i2c_pause,
+        "gain": connection.driver.gain or None,
+        "abilities": found.abilities,
+        "card": card,
+    }
 
 
 def _as_text(found: Findings) -> str:
+    connection, driver = found.connection, found.connection.driver
     lines = [
-        f"Module     {found.title} (--module {found.module}){found.rate}",
+        f"Module     {driver.title} (--module {connection.name}) {connection.pace}",
+        *([f"Gain       {driver.gain} dB"] if driver.gain else []),
         f"Abilities  {', '.join(found.abilities)}",
         f"Card       {found.card.kind if found.card else 'none'}",
     ]

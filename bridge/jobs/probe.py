@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from atr.card import Card
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
+from bridge.modules.connecting.connector import Connection
 from bridge.modules.wiring import Wiring
 from bridge.station import Station
 from ifd.module import SamModule, SignalModule
@@ -13,32 +14,34 @@ from ifd.sessions.catalog import served_kinds
 from ifd.settings import Settings
 
 _EXTRAS: dict[str, type] = {"sam": SamModule, "leds": SignalModule}
+_LOOK_FOR = 0.3
+"""Seconds. One poll can miss a card, and a phone needs time to start."""
 
 
 @dataclass(frozen=True, slots=True)
 class Findings:
-    """The module that `probe` has found, and the card on it."""
+    """What `probe` has found. The connection is closed."""
 
-    module: str
-    title: str
-    baud: int | None
+    connection: Connection
     abilities: tuple[str, ...]
     card: Card | None
     atr: bytes
 
-    @property
-    def rate(self) -> str:
-        return f" at {self.baud} baud" if self.baud else ""
-
 
 def probe(wiring: Wiring, settings: Settings) -> Findings:
-    """Open the port, look at the module and its card, and close it. Raises BridgeError."""
-    with closing(Station(replace(wiring, leave_baud=True), settings, SystemClock())) as station:
-        connection = station.connect()
-        driver, session = connection.driver, station.reader.poll_now()
-        if failure := station.reader.link_failure:
-            raise BridgeError(f"Lost {wiring.port}: {failure}. Check the cable.")
-        extras = [name for name, needs in _EXTRAS.items() if isinstance(driver, needs)]
-        abilities = (*served_kinds(driver), *extras)
+    """Find the module and any card, at the rate that it has. Raises BridgeError."""
+    return probe_with(Station(replace(wiring, leave_baud=True), settings, SystemClock()))
+
+
+def probe_with(station: Station) -> Findings:
+    with closing(station):
+        connection, reader = station.connect(), station.reader
+        give_up = station.clock.now() + _LOOK_FOR
+        while not (session := reader.poll_now()) and station.clock.now() < give_up:
+            station.clock.sleep(0.01)
+        if failure := reader.link_failure:
+            raise BridgeError(f"Lost {connection.driver.wire.name}: {failure}. Check the cable.")
+        extras = [name for name, needs in _EXTRAS.items() if isinstance(connection.driver, needs)]
+        abilities = (*served_kinds(connection.driver), *extras)
         card, atr = (session.card, session.atr) if session else (None, b"")
-        return Findings(connection.name, driver.title, connection.baud, abilities, card, atr)
+        return Findings(connection, abilities, card, atr)

@@ -13,6 +13,7 @@ from bridge.wire.bus import Bus
 from bridge.wire.opening import Wire, serial_port
 from bridge.wire.port import Port
 from ifd.effort import Patience
+from ifd.errors import Unsupported
 from ifd.module import Clock
 
 
@@ -35,9 +36,15 @@ class Driver(ABC):
     """The rates that it can be set to, and what it calls them."""
     raised_rates: ClassVar[tuple[int, ...]] = ()
     """The steps by which the bridge raises it unasked."""
+    risky_rates: ClassVar[tuple[int, ...]] = ()
+    """Those that can strand it, so that only --baud takes it there."""
     buses: ClassVar[tuple[Bus, ...]] = ()
     """Besides its UART."""
     i2c_address: ClassVar[int] = 0
+    i2c_pause: ClassVar[float] = 0.0
+    """The least time that it wants between two transfers."""
+    gain = 0
+    """The receiver's, in dB; 0 if it cannot be set."""
     takes_any_byte = False
     """Having no frames, it would act on another module's. So it is looked for first."""
     activating_commands: frozenset[int]
@@ -82,6 +89,10 @@ class Driver(ABC):
     def start(self) -> None:
         """Bring the module and any card on it into a known state. Raises ReplyLost, LinkDown."""
         self.antenna.cycle()
+
+    def set_gain(self, decibels: int) -> None:
+        """One of `GAINS`, from when the field is next switched. Raises Unsupported."""
+        raise Unsupported
 
     def set_field(self, on: bool) -> None:
         self.antenna.set(on)

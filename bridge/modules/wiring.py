@@ -21,3 +21,7 @@ class Wiring:
     reset_pin: PinName | None = None
     leave_baud: bool = False
     """Take the module at whichever rate it has."""
+    spi_clock: int | None = None
+    i2c_pause: float | None = None
+    """In seconds."""
+    gain: int | None = None

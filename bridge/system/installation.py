@@ -20,7 +20,7 @@ from bridge.pcsc import entries
 from bridge.station import check_options
 from bridge.system import files, polkit, reach
 from bridge.system.record import UNITS, Record, installed_readers, record_in
-from bridge.system.unit import unit_text
+from bridge.system.unit import ANY_GPIO_CHIP, unit_text
 from bridge.wire import ports
 from bridge.wire.bus import Bus, bus_of, how_to_enable
 from ifd.settings import Settings
@@ -69,8 +69,9 @@ class Installation:
             command += ["--socket", str(self._socket), *options]
             if not all(word.isprintable() for word in command):
                 raise BridgeError("A path or an option has a control character in it.")
-            pin = wiring.reset_pin.chip if wiring.reset_pin else ""
-            devices = [each for each in (port, pin) if each and "://" not in each]
+            pin = (wiring.reset_pin.chip or ANY_GPIO_CHIP) if wiring.reset_pin else ""
+            chip = "/dev/gpiochip0" if pin == ANY_GPIO_CHIP else pin
+            devices = [each for each in (port, chip) if each and "://" not in each]
             groups = list(dict.fromkeys(map(self._group, devices)))
             unit = unit_text(self._name, command, self._socket, port, groups, pin)
             rule = polkit.rule_text(self._name, allowed) if allowed else ""
@@ -164,7 +165,7 @@ class Installation:
             if "://" in wiring.port or Path(wiring.port).exists():
                 self._say(f"Note: {error} The service will wait for it.")
         else:
-            check_options(replace(wiring, module=found.module), settings)
+            check_options(replace(wiring, module=found.connection.name), settings)
 
     def _group(self, device: str) -> str:
         if group := reach.group_of(device):

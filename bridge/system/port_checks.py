@@ -115,7 +115,11 @@ def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
         cause, _, fix = str(error).rpartition(". ")
         yield Finding(Level.PROBLEM, "module", cause or fix, fix)
         return
-    yield Finding(Level.OK, "module", f"{found.title} on {wiring.port}{found.rate}")
+    yield Finding(
+        Level.OK,
+        "module",
+        f"{found.connection.driver.title} on {wiring.port} {found.connection.pace}",
+    )
     if card := found.card:
         # A UID is enough to open many a door, and bug reports are public.
         uid = f"a UID of {len(card.uid)} bytes from {card.uid[0]:02X}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bridge.wire.bus import Bus, bus_of
 
+ANY_GPIO_CHIP = "char-gpiochip"
 _SERIAL_CLASSES = ("char-ttyUSB", "char-ttyACM", "char-ttyS", "char-ttyAMA")
 # A class of devices can only be allowed once its kernel module is loaded.
 _SERIAL_MODULES = "modprobe@usbserial.service modprobe@cdc_acm.service"

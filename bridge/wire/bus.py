@@ -3,11 +3,13 @@
 import errno
 import os
 import re
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 from ifd.errors import LinkDown
+from ifd.module import Clock
 
 DEV = Path("/dev")
 I2C_ADDRESSES = range(0x08, 0x78)
@@ -76,43 +78,50 @@ class SpiBus(Protocol):
 class I2cDevice:
     """One chip on I2C. While it is busy, calls return False or None. Raises LinkDown."""
 
-    def __init__(self, bus: I2cBus, address: int) -> None:
+    def __init__(self, bus: I2cBus, address: int, clock: Clock, pause: float) -> None:
         self.name = f"{bus.name}:{address:02X}"
+        self.pause = pause
+        """The least time between two transfers, in seconds."""
         self._bus = bus
         self._address = address
+        self._clock = clock
+        self._last_transfer = clock.now()  # For all that is known.
 
     def write(self, data: bytes) -> bool:
-        try:
+        def write() -> bytes:
             self._bus.write(self._address, data)
-        except OSError as error:
-            _require_busy(error)
-            return False
-        return True
+            return b""
+
+        return self._transfer(write) is not None
 
     def read(self, count: int, first_writing: bytes = b"") -> bytes | None:
+        if first_writing:
+            return self._transfer(lambda: self._bus.write_read(self._address, first_writing, count))
+        return self._transfer(lambda: self._bus.read(self._address, count))
+
+    def _transfer(self, transfer: Callable[[], bytes]) -> bytes | None:
+        if (early := self._last_transfer + self.pause - self._clock.now()) > 0:
+            self._clock.sleep(early)
         try:
-            if first_writing:
-                return self._bus.write_read(self._address, first_writing, count)
-            return self._bus.read(self._address, count)
+            return transfer()
         except OSError as error:
-            _require_busy(error)
+            if error.errno not in _NOT_ACKNOWLEDGED:
+                raise LinkDown(f"the bus failed: {error}") from error
             return None
+        finally:
+            self._last_transfer = self._clock.now()
 
 
 class SpiDevice:
     """One chip on SPI. Raises LinkDown if the bus fails."""
 
-    def __init__(self, bus: SpiBus) -> None:
+    def __init__(self, bus: SpiBus, hertz: int) -> None:
         self.name = bus.name
+        self.hertz = hertz
         self._bus = bus
 
-    def transfer(self, data: bytes, hertz: int) -> bytes:
+    def transfer(self, data: bytes, hertz: int | None = None) -> bytes:
         try:
-            return self._bus.transfer(data, hertz)
+            return self._bus.transfer(data, hertz or self.hertz)
         except OSError as error:
             raise LinkDown(f"the bus failed: {error}") from error
-
-
-def _require_busy(error: OSError) -> None:
-    if error.errno not in _NOT_ACKNOWLEDGED:
-        raise LinkDown(f"the bus failed: {error}") from error

@@ -9,7 +9,7 @@ from contextlib import suppress
 from periphery import GPIO, I2C, SPI
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.wire.bus import Bus, how_to_enable
+from bridge.wire.bus import DEV, Bus, how_to_enable
 from bridge.wire.port import denied, in_use
 
 _I2C_SLAVE = 0x0703
@@ -88,16 +88,22 @@ class LinuxSpi:
 class LinuxPin:
     """An output, high from the start."""
 
-    def __init__(self, chip: str, line: int) -> None:
-        try:
-            self._gpio = GPIO(chip, line, "high", label="ifdbridge")
-        except (OSError, LookupError) as error:
-            if getattr(error, "errno", None) in (errno.EACCES, errno.EPERM):
-                raise denied(chip) from error
-            cause = os.strerror(getattr(error, "errno", None) or errno.EINVAL)
-            raise BridgeError(
-                f"Cannot use line {line} of {chip}: {cause}. See `gpioinfo`."
-            ) from error
+    def __init__(self, chip: str, line: int | str) -> None:
+        # A Raspberry Pi 5's header is on another chip from one kernel to the next.
+        for path in [chip] if chip else sorted(map(str, DEV.glob("gpiochip*"))):
+            try:
+                self._gpio = GPIO(path, line, "high", label="ifdbridge")
+                return
+            except LookupError:
+                continue
+            except OSError as error:
+                if error.errno in (errno.EACCES, errno.EPERM):
+                    raise denied(path) from error
+                cause = os.strerror(error.errno or errno.EINVAL)
+                raise BridgeError(
+                    f"Cannot use line {line} of {path}: {cause}. See `gpioinfo`."
+                ) from error
+        raise BridgeError(f"No GPIO chip has a line named {line}. See `gpioinfo`.")
 
     def write(self, high: bool) -> None:
         try:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from ifd.module import Clock
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.0003, 0.02
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.001, 0.02
 _PAUSE_SHARE = 1 / 4
 """Of the time waited so far: a reply is fetched that much late at most, and waiting is cheap."""
 _WRITE_PATIENCE = 0.1

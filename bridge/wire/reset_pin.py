@@ -8,21 +8,28 @@ from bridge.errors import BridgeError
 from ifd.module import Clock
 
 _LOW_TIME = _START_TIME = 0.1
-_NAME = re.compile(r"(?:/dev/)?(gpiochip\d+):(\d{1,4})")
+_ON_A_CHIP = re.compile(r"(?:/dev/)?(gpiochip\d+):(\d{1,4})")
+_BY_NAME = re.compile(r"[A-Za-z][\w.-]{0,30}", re.ASCII)
 
 
 @dataclass(frozen=True, slots=True)
 class PinName:
-    """A GPIO line. `parse` reads CHIP:LINE, and raises BridgeError."""
+    """A GPIO line. `parse` reads its name, or CHIP:LINE, and raises BridgeError."""
 
     chip: str
-    line: int
+    """Empty for whichever has a line of this name."""
+    line: int | str
 
     @classmethod
     def parse(cls, typed: str) -> Self:
-        if not (match := _NAME.fullmatch(typed.lower())):
-            raise BridgeError(f"--reset-pin takes CHIP:LINE, such as gpiochip0:25, not {typed!r}.")
-        return cls(f"/dev/{match[1]}", int(match[2]))
+        if match := _ON_A_CHIP.fullmatch(typed.lower()):
+            return cls(f"/dev/{match[1]}", int(match[2]))
+        if _BY_NAME.fullmatch(typed):
+            return cls("", typed.upper() if re.fullmatch(r"gpio\d+", typed) else typed)
+        raise BridgeError(
+            f"--reset-pin takes a name such as GPIO25, or CHIP:LINE such as gpiochip0:25, "
+            f"not {typed!r}."
+        )
 
 
 class Pin(Protocol):

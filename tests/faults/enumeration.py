@@ -10,7 +10,7 @@ from tests.faults.injection import OF_ONE_FRAME, POSSIBLE, Injector, Place
 from tests.faults.judge import Claim, claim_of, is_true, state_of
 from tests.rig import VirtualRig
 
-_BAUD = {"pn532": 921600}
+_BAUD = {"pn532": 460800}
 """The rate that the bridge would find. Trying the line each time would take most of a run."""
 _WIRE_FOR_PAIRED_REFUSALS = "m102"
 """A refusal takes so many steps that its pairs, on each wire, would outlast all the others."""

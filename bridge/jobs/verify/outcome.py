@@ -13,6 +13,7 @@ class Outcome:
     findings: tuple[Finding, ...]
     line: str
     """The time of a command, and the share of lost frames."""
+    gain: str = ""
 
     @property
     def differs(self) -> bool:
@@ -23,6 +24,7 @@ class Outcome:
             f"Module     {self.module}",
             f"Card       {self.card.kind if self.card else 'none'}",
         ]
+        rows += [f"Gain       {self.gain}"] if self.gain else []
         rows += [f"Line       {self.line}", ""]
         for each in self.findings:
             rows.append(f"{each.verdict:10} {each.claim}")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bridge.jobs.verify import promises, report
 from bridge.jobs.verify.assumptions.catalog import ASSUMPTIONS
+from bridge.jobs.verify.gain import advise_gain
 from bridge.jobs.verify.outcome import Outcome
 from bridge.jobs.verify.recorder import Recorder
 from bridge.jobs.verify.subject import Subject
@@ -41,6 +42,10 @@ def verify(
         card = subject.session.card if subject.session else None
         recorder.section("Timing")
         line = _measure(subject)
+        recorder.section("Gain")
+        gain = ""
+        with suppress(LinkDown):
+            gain = advise_gain(subject)
         trials = [promises.CARD_IS_FOUND, *ASSUMPTIONS[connection.name], *promises.PROMISES]
         trials += [*WRITES, promises.CARD_MOVES]
         findings = []
@@ -49,10 +54,9 @@ def verify(
             progress(number, len(trials), trial.claim)
             recorder.section(trial.claim)
             findings.append(trial.run(subject))
-        rate = f" at {connection.baud} baud" if connection.baud else ""
-        module = f"{connection.driver.title} on {connection.driver.wire.name}{rate}"
+        module = f"{connection.driver.title} on {connection.driver.wire.name} {connection.pace}"
         recorder.section("Leaving")
-    outcome = Outcome(module, card, tuple(findings), line)
+    outcome = Outcome(module, card, tuple(findings), line, gain)
     if report_to:
         report.write_report(report_to, outcome, recorder.lines)
     return outcome

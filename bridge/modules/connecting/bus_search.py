@@ -1,7 +1,12 @@
 """Which module is on a bus. Other devices live there, so each chip is asked only at its address."""
 
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
+from bridge.modules.connecting.symptoms import Tap
 from bridge.modules.driver import Driver
 from bridge.modules.wiring import FIRST_REPLY_DELAY, Wiring
 from bridge.wire.bus import I2C_ADDRESSES, Bus, I2cBus, I2cDevice, SpiBus, SpiDevice
@@ -10,28 +15,49 @@ from ifd.module import Clock
 _EEPROM_ADDRESSES = range(0x50, 0x58)
 """Any frame would be written into an EEPROM there."""
 _PAUSE = 0.05
-_SWITCHES = {Bus.I2C: "1 on and 2 off", Bus.SPI: "1 off and 2 on"}
 
 
-def search_bus(wiring: Wiring, bus: I2cBus | SpiBus, clock: Clock) -> tuple[str, Driver]:
+def search_bus(
+    wiring: Wiring, bus: I2cBus | SpiBus, clock: Clock, spi_clocks: Sequence[int]
+) -> tuple[str, Driver]:
+    """The module's name and its driver. Raises NotThereYet, or BridgeError if it is taken."""
     kind = Bus.I2C if isinstance(bus, I2cBus) else Bus.SPI
     names = candidates(wiring, kind)
     taken: dict[str, BridgeError] = {}
-    last_start = clock.now() + FIRST_REPLY_DELAY
-    while len(taken) < len(names):
-        is_last = clock.now() >= last_start
-        for name in names:
+
+    def ask(name: str, through: Any, hertz: int) -> Driver | None:
+        wire: I2cDevice | SpiDevice = SpiDevice(through, hertz)
+        if kind is Bus.I2C:
             try:
-                wire = _wire_to(bus, address_of(wiring, name))
+                through.claim(address := address_of(wiring, name))
             except BridgeError as error:
                 taken[name] = error
-                continue
-            if (driver := DRIVERS[name](wire, clock, wiring.options)).answers():
+                return None
+            # Until it has answered, any of them may be at this address.
+            pause = max(
+                _pause_of(wiring, each) for each in names if address_of(wiring, each) == address
+            )
+            wire = I2cDevice(through, address, clock, pause)
+        if not (driver := DRIVERS[name](wire, clock, wiring.options)).answers():
+            return None
+        if isinstance(wire, I2cDevice):
+            wire.pause = _pause_of(wiring, name)
+        return driver
+
+    tries = list(product(spi_clocks if kind is Bus.SPI else [0], names))
+    last_start, is_last = clock.now() + FIRST_REPLY_DELAY, False
+    while len(taken) < len(names) and not is_last:
+        is_last = clock.now() >= last_start
+        for hertz, name in tries:
+            if driver := ask(name, bus, hertz):
                 return name, driver
-        if is_last:
-            break
         clock.sleep(_PAUSE)
-    raise next(iter(taken.values()), None) or _silence(wiring, kind, names)
+    if taken:
+        raise next(iter(taken.values()))
+    tap = Tap(bus, kind)
+    for name in names:
+        ask(name, tap, spi_clocks[-1])
+    raise _silence(wiring, kind, names, tap.diagnosis())
 
 
 def candidates(wiring: Wiring, bus: Bus) -> list[str]:
@@ -65,19 +91,14 @@ def address_of(wiring: Wiring, name: str) -> int:
     return wiring.options.address or DRIVERS[name].i2c_address
 
 
-def _wire_to(bus: I2cBus | SpiBus, address: int) -> I2cDevice | SpiDevice:
-    if isinstance(bus, SpiBus):
-        return SpiDevice(bus)
-    bus.claim(address)
-    return I2cDevice(bus, address)
+def _pause_of(wiring: Wiring, name: str) -> float:
+    return DRIVERS[name].i2c_pause if wiring.i2c_pause is None else wiring.i2c_pause
 
 
-def _silence(wiring: Wiring, bus: Bus, names: list[str]) -> NotThereYet:
+def _silence(wiring: Wiring, bus: Bus, names: list[str], diagnosis: str) -> NotThereYet:
     tried = "; ".join(
         DRIVERS[name].title + (f" at {address_of(wiring, name):02X}" if bus is Bus.I2C else "")
         for name in names
     )
-    hint = f", and that a PN532's switches select {bus} ({_SWITCHES[bus]})" * ("pn532" in names)
-    if bus is Bus.I2C and wiring.module == AUTO:
-        hint += "; a YW-204 needs --module yw204"
-    return NotThereYet(f"No answer on {wiring.port}. Tried: {tried}. Check power and wires{hint}.")
+    hint = " A YW-204 needs --module yw204." * (bus is Bus.I2C and wiring.module == AUTO)
+    return NotThereYet(f"No answer on {wiring.port}. Tried: {tried}. {diagnosis}{hint}")

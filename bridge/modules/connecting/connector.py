@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 
 from bridge.errors import NotThereYet
+from bridge.modules.cards.gain import nearest_gain
 from bridge.modules.connecting.bus_search import search_bus
 from bridge.modules.connecting.serial_search import Search
 from bridge.modules.driver import Driver
 from bridge.modules.speed.choice import RateChoice
+from bridge.modules.speed.spi_clock import ClockChoice, in_words
 from bridge.modules.wiring import Wiring
 from bridge.wire import opening, reset_pin
-from bridge.wire.bus import I2cBus, SpiBus
+from bridge.wire.bus import I2cBus, I2cDevice, SpiBus, SpiDevice
 from bridge.wire.opening import Opened
 from bridge.wire.ports import is_ambiguous
 from bridge.wire.reset_pin import Pin, PinName
@@ -36,6 +38,22 @@ class Connection:
         """None on a bus."""
         return port.baud if (port := self.driver.serial_port) else None
 
+    @property
+    def spi_clock(self) -> int | None:
+        return wire.hertz if isinstance(wire := self.driver.wire, SpiDevice) else None
+
+    @property
+    def i2c_pause(self) -> float | None:
+        """In milliseconds."""
+        return 1000 * wire.pause if isinstance(wire := self.driver.wire, I2cDevice) else None
+
+    @property
+    def pace(self) -> str:
+        """How fast it is driven, in words that can follow its name."""
+        if self.spi_clock:
+            return f"at {in_words(self.spi_clock)}"
+        return f"at {self.baud} baud" if self.baud else f"with pauses of {self.i2c_pause:g} ms"
+
 
 class Connector:
     """Remembers, from one connection to the next, what the module and its line are like."""
@@ -56,6 +74,7 @@ class Connector:
         self._last: tuple[str, int | None] | None = None
         self._tries = 0
         self.rate = RateChoice(wiring, clock)
+        self.spi_clock = ClockChoice(wiring, clock)
 
     def connect(self) -> Connection:
         """A silent port stays open until the next try, so that no other bridge takes it."""
@@ -71,12 +90,20 @@ class Connector:
         try:
             connection = Connection(*self._find_or_reset(port))
             self.rate.choose(connection.driver)
+            self.spi_clock.choose(connection.driver)
+            if self._wiring.gain and connection.driver.gain:
+                connection.driver.set_gain(nearest_gain(self._wiring.gain))
             retry(connection.driver.start)
         except LinkDown as error:
             self.release()
             raise NotThereYet(f"Lost {self._wiring.port}: {error}. Check the cable.") from error
         self._last, self._tries = (connection.name, connection.baud), 0
         return connection
+
+    def review(self, connection: Connection) -> None:
+        """Go slower if the line has had errors."""
+        self.rate.review(connection.driver)
+        self.spi_clock.review(connection.driver)
 
     def disconnect(self, connection: Connection) -> None:
         """Turn the field off, and restore the baud rate."""
@@ -108,7 +135,7 @@ class Connector:
 
     def _find(self, port: Opened) -> tuple[str, Driver]:
         if isinstance(port, (I2cBus, SpiBus)):
-            return search_bus(self._wiring, port, self._clock)
+            return search_bus(self._wiring, port, self._clock, self.spi_clock.clocks)
         search = Search(self._wiring, port, self._clock)
         self._tries += 1
         if self._last and self._tries % _THOROUGH_EVERY:

@@ -1,9 +1,11 @@
 """Which module is on a serial port, and at which rate. Nothing here changes a module."""
 
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
+from bridge.modules.connecting.symptoms import Tap
 from bridge.modules.driver import Driver
 from bridge.modules.speed.baud import FAST, port_can_do
 from bridge.modules.wiring import FIRST_REPLY_DELAY, Wiring
@@ -23,7 +25,7 @@ class Search:
         if name == AUTO:
             if found := self._first(self._rounds(in_search_order(DRIVERS), [])):
                 return found
-            raise self._silence(DRIVERS)
+            raise self._silence(list(DRIVERS))
         if found := self._first(self._rounds([name], self._unlikely(name))):
             return found
         if other := self._first(
@@ -39,7 +41,7 @@ class Search:
         """For a module that was there before, and may have restarted."""
         if found := self._first(dict.fromkeys([*self._likely([name]), (name, last_rate)])):
             return found
-        raise self._silence([name])
+        raise NotThereYet(f"No answer on {self._wiring.port}.")
 
     def _first(self, candidates: Iterable[tuple[str, int]]) -> tuple[str, Driver] | None:
         for name, rate in candidates:
@@ -68,19 +70,23 @@ class Search:
     def _likely_rates(self, name: str) -> list[int]:
         driver, wanted = DRIVERS[name], [self._wiring.baud] if self._wiring.baud else []
         # A bridge that was killed has left its module at a raised rate.
-        rates = list(dict.fromkeys([*wanted, *driver.factory_rates, *driver.raised_rates[::-1]]))
+        left_at = (*driver.raised_rates[::-1], *driver.risky_rates)
+        rates = list(dict.fromkeys([*wanted, *driver.factory_rates, *left_at]))
         return rates if self._port.sets_baud else rates[:1]
 
     def _unlikely(self, name: str) -> list[tuple[str, int]]:
         rates = DRIVERS[name].baud_codes if self._port.sets_baud else ()
         return [(name, rate) for rate in rates if rate not in self._likely_rates(name)]
 
-    def _silence(self, names: Iterable[str]) -> NotThereYet:
+    def _silence(self, names: list[str]) -> NotThereYet:
         def tried(name: str) -> str:
             rates = " or ".join(map(str, self._likely_rates(name)))
             return DRIVERS[name].title + (f" at {rates} baud" if self._port.sets_baud else "")
 
+        tap, driver = Tap(self._port, None), DRIVERS[names[0]]
+        self._port.baud = driver.factory_rates[0]
+        driver(cast(Port, tap), self._clock, self._wiring.options).answers()
         return NotThereYet(
             f"No answer on {self._wiring.port}. Tried: {'; '.join(map(tried, names))}. "
-            "Check the module's power, and that TX and RX are crossed."
+            + tap.diagnosis()
         )

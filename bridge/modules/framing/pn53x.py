@@ -100,10 +100,3 @@ def _frame_size(buffer: bytes) -> int | None:
     length = buffer[first:header]
     size = int.from_bytes(length[:-1])
     return header + size + 1 if sum(length) & 0xFF == 0 and 0 < size <= MAX_PAYLOAD else 0
-
-
-def whole_size(start: bytes) -> int:
-    """Of the frame that begins so, with its preamble and postamble; 0 if none does."""
-    at = start.find(_START)
-    size = _frame_size(start[at:]) if at >= 0 else 0
-    return at + size + 1 if size else 0

@@ -14,14 +14,18 @@ from bridge.wire.port import Port
 from ifd.module import Clock
 
 ADDRESS = 0x24
+I2C_PAUSE = 0.005
+"""As libnfc leaves. A transfer that comes sooner can wedge the bus until a power cycle."""
 
 _READY = 0x01
 _NOISE = b"\x55"
-_FIRST_TRY = 48
-"""On I2C the longest frame takes 25 ms. A reply that is cut short is asked for again."""
+_SHORT_FRAME = 48
+"""Reading so much on I2C takes about as long as the pause before another transfer."""
 _WRITE, _STATUS, _READ = b"\x01", b"\x02", b"\x03"
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-_SPI_HERTZ, _WAKE_UP_HERTZ = 2_000_000, 5_000
+_WAKE_UP_HERTZ = 5_000
+_TIME_TO_TAKE_A_COMMAND = 0.001
+"""On SPI. Some chips lose a command whose status is polled sooner."""
 
 
 def port_over(wire: Wire, clock: Clock) -> Port:
@@ -56,28 +60,17 @@ class Pn532I2c(Pn532Bus):
     def __init__(self, device: I2cDevice, clock: Clock) -> None:
         super().__init__(device.name, clock)
         self._device = device
-        self._is_cut = False
 
     def wake_up(self) -> None:
         """Being addressed is enough."""
 
     def _send(self, frame: bytes) -> bool:
-        self._is_cut = frame == pn53x.NACK
         return self._device.write(frame)
 
     def _fetch(self) -> bytes:
-        if self._awaits_ack:
-            size = len(pn53x.ACK)  # So short that it may as well serve as the poll.
-        elif self._read(0) is None:
-            return b""
-        else:
-            size = self._longest_reply if self._is_cut else min(self._longest_reply, _FIRST_TRY)
-        if (data := self._read(size)) is None:
-            return b""
-        whole = pn53x.whole_size(data)
-        if whole > len(data) and not self._is_cut:
-            self.write(pn53x.NACK)
-            self._longest_reply = whole
+        size = len(pn53x.ACK) if self._awaits_ack else self._longest_reply
+        # A short read may as well serve as the poll.
+        if (size > _SHORT_FRAME and self._read(0) is None) or (data := self._read(size)) is None:
             return b""
         return self._frame_in(data)
 
@@ -88,8 +81,6 @@ class Pn532I2c(Pn532Bus):
 
 
 class Pn532Spi(Pn532Bus):
-    baud = _SPI_HERTZ
-
     def __init__(self, device: SpiDevice, clock: Clock) -> None:
         super().__init__(device.name, clock)
         self._device = device
@@ -100,6 +91,7 @@ class Pn532Spi(Pn532Bus):
 
     def _send(self, frame: bytes) -> bool:
         self._transfer(_WRITE, frame)
+        self._clock.sleep(_TIME_TO_TAKE_A_COMMAND)
         return True
 
     def _fetch(self) -> bytes:
@@ -109,7 +101,7 @@ class Pn532Spi(Pn532Bus):
         size = len(pn53x.ACK) if self._awaits_ack else self._longest_reply
         return self._frame_in(self._transfer(_READ, bytes(size)))
 
-    def _transfer(self, operation: bytes, data: bytes, hertz: int = _SPI_HERTZ) -> bytes:
+    def _transfer(self, operation: bytes, data: bytes, hertz: int | None = None) -> bytes:
         # The chip wants the low bit first, which a Raspberry Pi cannot send.
         received = self._device.transfer((operation + data).translate(_MIRRORED), hertz)
         return received[1:].translate(_MIRRORED)

@@ -7,10 +7,11 @@ from atr.card import Card, Family
 from bridge.modules.cards import pn53x_targets, secrecy
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
+from bridge.modules.cards.gain import with_gain
 from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.framing import pn53x
-from bridge.modules.pn532.buses import ADDRESS, Pn532Bus, port_over
+from bridge.modules.pn532.buses import ADDRESS, I2C_PAUSE, Pn532Bus, port_over
 from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, TO_THE_CARD, Command, Pn532Framing
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus
@@ -46,6 +47,11 @@ _RETRIES = bytes.fromhex("05 00 01 01")
 """One retry, since an active card takes the first request as its cue to go idle."""
 _TIMINGS, _SHORT_WAIT, _USUAL_WAIT = bytes.fromhex("02 00 0B"), 0x08, 0x0A
 """For a silent card: 12.8 ms, as MIFARE's data sheets give a write 10 ms; or the usual 51."""
+_ANALOG_SETTINGS = (
+    bytes.fromhex("0A  59 F4 3F 11 4D 85 61 6F 26 62 87"),
+    bytes.fromhex("0B  69 FF 3F 11 41 85 61 6F"),
+)
+"""For type A and for FeliCa, as from the factory. The first value is RFCfg."""
 
 _REGISTERS = bytes.fromhex("6302 80  6303 80  630D 00  633D 00")
 """TxMode, RxMode, ManualRCV, BitFraming: CRC both ways, parity, and whole bytes."""
@@ -61,8 +67,10 @@ class Pn532(Driver):
     title = "PN532"
     factory_rates = (115200,)
     baud_codes = pn53x.BAUD_CODES
-    raised_rates = (230400, 460800, 921600)
-    buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
+    raised_rates = (230400, 460800)
+    risky_rates = (921600,)
+    buses, i2c_address, i2c_pause = (Bus.I2C, Bus.SPI), ADDRESS, I2C_PAUSE
+    gain = 38
     families = tuple(_POLLS)
     quick_families = (Family.A, Family.B, Family.FELICA)
     polls_are_short = proves_keys = True
@@ -95,11 +103,14 @@ class Pn532(Driver):
 
     def answers(self) -> bool:
         self._wake_up()
-        is_raised = self.serial_port and self.serial_port.baud in self.raised_rates
+        is_raised = self.serial_port and self.serial_port.baud > self.factory_rates[0]
         timeout = _FAST_PROBE_TIMEOUT if is_raised else PROBE_TIMEOUT
         awake = self.link.probe(Request(Command.SAM_CONFIGURATION, _NORMAL_MODE), timeout)
         version = awake and self.link.probe(Request(Command.GET_FIRMWARE_VERSION))
         return version is not None and version.data[:1] == _PN532
+
+    def set_gain(self, decibels: int) -> None:
+        self.gain, self._configured = decibels, False
 
     def native(self, command: int, data: bytes) -> bytes:
         self._configured &= command in KEEPING_THE_SET_UP
@@ -134,6 +145,10 @@ class Pn532(Driver):
             self._wake_up()
             self.link.attempt(Command.SAM_CONFIGURATION, _NORMAL_MODE)
             self.link.attempt(Command.RF_CONFIGURATION, _RETRIES)
+            for item, rf_cfg, *rest in _ANALOG_SETTINGS:
+                # FeliCa's is usually a step higher, and stays so unless a gain is given.
+                rf_cfg = rf_cfg if self.gain == Pn532.gain else with_gain(rf_cfg, self.gain)
+                self.link.attempt(Command.RF_CONFIGURATION, bytes([item, rf_cfg, *rest]))
             self.link.attempt(Command.WRITE_REGISTER, _REGISTERS)
             self._configured, self._sends_rats, self._wait = True, None, None
 

@@ -16,7 +16,6 @@ Writes = Sequence[tuple[int, bytes]]
 """Registers, and what each gets. The address never advances, which suits the FIFO."""
 
 _READ = 0x80
-_SPI_HERTZ = 4_000_000
 _UART_TIMEOUT = 0.04
 
 
@@ -44,12 +43,10 @@ class _Spi:
 
     def access(self, writes: Writes, reads: bytes = b"") -> bytes:
         for register, values in writes:
-            self._device.transfer(bytes([register << 1]) + values, _SPI_HERTZ)
-        if not reads:
-            return b""
-        # Each value comes one byte after its address.
-        addresses = bytes(_READ | register << 1 for register in reads)
-        return self._device.transfer(addresses + b"\0", _SPI_HERTZ)[1:]
+            self._device.transfer(bytes([register << 1]) + values)
+        # One register in a transfer, as proven drivers read. Each value follows its address.
+        runs = (bytes(_READ | register << 1 for register in run) for _, run in groupby(reads))
+        return b"".join(self._device.transfer(addresses + b"\0")[1:] for addresses in runs)
 
     def discard_input(self) -> None:
         """A bus brings nothing unasked."""

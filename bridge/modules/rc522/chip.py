@@ -10,6 +10,7 @@ import math
 import random
 from contextlib import suppress
 
+from bridge.modules.cards.gain import with_gain
 from bridge.modules.iso14443.front_end import Answer, Silence
 from bridge.modules.rc522.buses import OutOfStep, Registers, Writes
 from bridge.modules.rc522.registers import (
@@ -18,6 +19,7 @@ from bridge.modules.rc522.registers import (
     FIFO_SIZE,
     REGISTER_COUNT,
     SETTINGS,
+    USUAL_GAIN,
     Command,
     Reg,
 )
@@ -44,15 +46,18 @@ class Mfrc522:
         self._registers = registers
         self._uart = uart
         self._clock = clock
+        self.gain = USUAL_GAIN
         self._tx_control = _FIELD_OFF
         self._is_set_up = False
         self._reload: int | None = None
-        self._awaits_frame = False
-        """Whether it is in Transceive with an empty FIFO, as a sound answer leaves it."""
         self._is_ciphering = True
         self._failures = self._stalls = self.faults = 0
         self.last_fault = -math.inf
         self._nonce = random.randrange(256)
+
+    @property
+    def settings(self) -> dict[Reg, int]:
+        return {**SETTINGS, Reg.RF_CFG: with_gain(SETTINGS[Reg.RF_CFG], self.gain)}
 
     def is_there(self) -> bool:
         """It writes only to something that reads like the chip. Versions differ among clones."""
@@ -118,16 +123,11 @@ class Mfrc522:
             self._is_ciphering = bool(status & _CRYPTO1_ON)
 
     def authenticate(self, frame: bytes, timeout: float) -> None:
-        writes = [
-            *self._preparation(timeout),
-            *self._stop(),
-            (Reg.COM_IRQ, _CLEAR_FLAGS),
-            (Reg.FIFO_DATA, frame),
-        ]
+        writes = self._load(frame, timeout, Command.MF_AUTHENT)
         self._is_ciphering = True
         try:
             command, level, status = self._run(
-                [*writes, (Reg.COMMAND, bytes([Command.MF_AUTHENT]))],
+                writes,
                 _DONE,
                 2 * len(frame),
                 timeout,
@@ -143,13 +143,9 @@ class Mfrc522:
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
     ) -> Answer:
-        writes, is_warm = list(self._preparation(timeout)), self._awaits_frame
-        writes += [] if is_warm else self._stop()
-        writes += [(Reg.COM_IRQ, _CLEAR_FLAGS), (Reg.FIFO_DATA, frame)]
-        writes += [] if is_warm else [(Reg.COMMAND, bytes([Command.TRANSCEIVE]))]
+        writes = self._load(frame, timeout, Command.TRANSCEIVE)
         writes += [] if parity else [(Reg.MF_RX, bytes([_NO_PARITY]))]
         writes += [(Reg.BIT_FRAMING, bytes([_START_SEND | align << 4 | last_bits]))]
-        self._awaits_frame = False
         try:
             answer = self._receive(writes, len(frame), timeout)
             if answer.data == frame and len(frame) > 4:
@@ -160,7 +156,6 @@ class Mfrc522:
             raise
         finally:
             self._is_set_up &= parity
-        self._awaits_frame = answer.collision is None
         return answer
 
     def _note_failure(self) -> None:
@@ -197,19 +192,19 @@ class Mfrc522:
         while True:
             self._clock.sleep(pause)
             is_last = self._clock.now() > deadline
-            if self._stalls and not is_last and not self._shows(end | _TIMER):
-                pause = _STALL_ALLOWANCE  # Each transfer is one more chance of a fault.
-                continue
-            flags, *values = self._look(bytes([Reg.COM_IRQ]) + status)
-            self._stalls = 0 if flags & (end | _TIMER) else self._stalls + is_last
-            if flags & end:
-                return bytes(values)
-            if flags & _TIMER:
-                raise Silence
+            # Each transfer is one more chance of a fault. A UART takes all reads in one batch.
+            if is_last or (self._uart and not self._stalls) or self._shows(end | _TIMER):
+                flags, *values = self._look(bytes([Reg.COM_IRQ]) + status)
+                self._stalls = 0 if flags & (end | _TIMER) else self._stalls + is_last
+                if flags & end:
+                    return bytes(values)
+                if flags & _TIMER:
+                    raise Silence
             if is_last:
                 self._note_failure()
                 raise ReplyLost("the command never started")
             pause = min(max((self._clock.now() - start) / 2, 8 * _BYTE_TIME), _LONGEST_PAUSE)
+            pause = _STALL_ALLOWANCE if self._stalls else pause
 
     def _shows(self, flags: int) -> bool:
         return bool(self._guarded([], bytes([Reg.COM_IRQ]))[0] & flags)
@@ -225,9 +220,9 @@ class Mfrc522:
     def _preparation(self, timeout: float | None = None) -> Writes:
         writes: list[tuple[int, bytes]] = []
         if not self._is_set_up:
-            self._is_set_up, self._awaits_frame, self._reload = True, False, None
+            self._is_set_up, self._reload = True, None
             self._is_ciphering = True  # For all that is known.
-            settings = {**SETTINGS, Reg.TX_CONTROL: self._tx_control}
+            settings = {**self.settings, Reg.TX_CONTROL: self._tx_control}
             writes += [(register, bytes([value])) for register, value in settings.items()]
         if (
             timeout is not None
@@ -240,9 +235,16 @@ class Mfrc522:
             self._reload = reload
         return writes
 
-    def _stop(self) -> Writes:
-        self._awaits_frame = False
-        return [(Reg.COMMAND, bytes([Command.IDLE])), (Reg.FIFO_LEVEL, _FLUSH)]
+    def _load(self, frame: bytes, timeout: float, command: Command) -> list[tuple[int, bytes]]:
+        """In the order of the proven drivers, which start each frame from Idle."""
+        return [
+            *self._preparation(timeout),
+            (Reg.COMMAND, bytes([Command.IDLE])),
+            (Reg.COM_IRQ, _CLEAR_FLAGS),
+            (Reg.FIFO_LEVEL, _FLUSH),
+            (Reg.FIFO_DATA, frame),
+            (Reg.COMMAND, bytes([command])),
+        ]
 
     def _checked(self, writes: Writes, reads: bytes) -> bytes:
         values = self._guarded(writes, reads + bytes([Reg.TX_CONTROL]))
@@ -263,7 +265,7 @@ class Mfrc522:
         """Wait until it answers again. If need be, the next command sets it up."""
         self.faults, self.last_fault = self.faults + 1, self._clock.now()
         was_set_up = self._is_set_up
-        self._is_set_up = self._awaits_frame = False
+        self._is_set_up = False
         give_up = self._clock.now() + EFFORT.silence
         while not (self.is_heard() or self._find_at_the_factory_rate()):
             if self._clock.now() >= give_up:

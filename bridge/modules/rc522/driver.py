@@ -15,7 +15,7 @@ from bridge.modules.iso14443.iso_dep import IsoDep
 from bridge.modules.iso14443.mifare import TIMEOUT, MifareOnTheAir
 from bridge.modules.rc522.buses import ADDRESS, registers_on
 from bridge.modules.rc522.chip import Mfrc522
-from bridge.modules.rc522.registers import BAUD_CODES, FACTORY_RATE, FIFO_SIZE
+from bridge.modules.rc522.registers import BAUD_CODES, FACTORY_RATE, FIFO_SIZE, USUAL_GAIN
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus
 from bridge.wire.opening import Wire, serial_port
@@ -38,6 +38,7 @@ class Rc522(Driver):
     families = quick_families = (Family.A,)
     activating_commands = frozenset(range(0x100))
     max_apdu = 65544
+    gain = USUAL_GAIN
     link: Mfrc522
 
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
@@ -70,6 +71,9 @@ class Rc522(Driver):
 
     def answers(self) -> bool:
         return self.link.is_there()
+
+    def set_gain(self, decibels: int) -> None:
+        self.gain = self.link.gain = decibels
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
         self.link.end_cipher()

@@ -49,6 +49,7 @@ class Command(IntEnum):
 
 REGISTER_COUNT = 0x40
 FIFO_SIZE = 64
+USUAL_GAIN = 33
 FACTORY_RATE = 9600
 BAUD_CODES = {
     9600: 0xEB,

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol
 
 from bridge.wire.port import Port
@@ -13,6 +14,7 @@ from ifd.module import Clock
 FAST = 115200
 SETTLING_TIME = 0.005
 _TRIAL_FRAMES, _TOLERATED_LOSSES = 16, 3
+_TOO_MANY_FAULTS, _WITHIN = 5, 10.0
 
 
 class Line(Protocol):
@@ -48,6 +50,11 @@ class LineSpeed:
                 port.baud = old
         return port.baud == rate
 
+    def is_sound(self) -> bool:
+        """As `holds`, for a step that is taken back at once, so that nothing need be recovered."""
+        losses = (frame for frame in range(_TRIAL_FRAMES) if not self.line.is_heard())
+        return next(islice(losses, _TOLERATED_LOSSES, None), None) is None
+
     def holds(self) -> bool:
         """Whether the line carries the present rate well enough to be worth it."""
         before = self.line.faults
@@ -59,6 +66,25 @@ class LineSpeed:
                     return False
             return True
         return False
+
+
+class FaultCount:
+    """Watches a line that is in service."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._before, self._since = 0, clock.now()
+
+    def restart(self, line: Line) -> None:
+        self._before, self._since = line.faults, self._clock.now()
+
+    def is_high(self, line: Line) -> bool:
+        """Whether it has lately had so many faults that it should go slower. True once."""
+        is_recent = self._clock.now() <= self._since + _WITHIN
+        is_high = is_recent and line.faults - self._before >= _TOO_MANY_FAULTS
+        if is_high or not is_recent:
+            self.restart(line)
+        return is_high
 
 
 def port_can_do(port: Port, rate: int) -> bool:

@@ -21,18 +21,16 @@ log = logging.getLogger("ifdbridge")
 
 _MINI_UART = re.compile(r"/dev/ttyS\d+")
 """A Raspberry Pi's, which cannot go beyond FAST, and does not say so."""
-_TOO_MANY_FAULTS, _WITHIN = 5, 10.0
 
 
 class RateChoice:
     def __init__(self, wiring: Wiring, clock: Clock) -> None:
         self._wiring = wiring
-        self._clock = clock
-        self._memory = LineMemory(wiring.port)
+        self._memory = LineMemory(wiring.port, "highest_baud")
         self._home_rate = 0
         self._ceiling: int | None = None
         """The highest rate that this line has held, once a higher one has failed."""
-        self._faults, self._counted_since = 0, clock.now()
+        self._faults = baud.FaultCount(clock)
 
     @property
     def has_fallen_back(self) -> bool:
@@ -43,22 +41,23 @@ class RateChoice:
         if port is None or self._wiring.leave_baud or not port.sets_baud:
             return
         if not self._home_rate:
-            left_raised = port.baud in driver.raised_rates and port.baud != wanted
+            left_raised = port.baud != wanted and port.baud in (
+                *driver.raised_rates,
+                *driver.risky_rates,
+            )
             is_own = port.baud in driver.factory_rates or not left_raised
             self._home_rate = port.baud if is_own else driver.factory_rates[0]
         if wanted:
             self._stay_at(driver, port, wanted)
         elif driver.raised_rates:
             self._climb(driver, port)
-        self._faults, self._counted_since = driver.link.faults, self._clock.now()
+        self._faults.restart(driver.link)
 
     def review(self, driver: Driver) -> None:
         """Go one step down if errors have grown. The card does not notice."""
-        if self._clock.now() > self._counted_since + _WITHIN:
-            self._faults, self._counted_since = driver.link.faults, self._clock.now()
-        if driver.link.faults - self._faults < _TOO_MANY_FAULTS or self._wiring.baud:
+        if not self._faults.is_high(driver.link) or self._wiring.baud:
             return
-        self._faults, port = driver.link.faults, driver.serial_port
+        port = driver.serial_port
         if port and port.sets_baud and port.baud > baud.FAST and port.baud in driver.raised_rates:
             failing, self._ceiling = port.baud, self._below(driver, port.baud)
             with suppress(LinkDown):  # The next command finds that out too.

@@ -1,4 +1,4 @@
-"""The highest baud rate that a line has held, kept where a faster one has failed.
+"""The highest baud rate or SPI clock that a line has held, kept where a faster one has failed.
 
 A line that carries nothing at some rate leaves its module there until the power goes. Without
 this, each start of the bridge would do that again.
@@ -15,7 +15,8 @@ _LONGEST_NAME = 200
 
 
 class LineMemory:
-    def __init__(self, port: str) -> None:
+    def __init__(self, port: str, key: str) -> None:
+        self._key = key
         # A pseudo-terminal's number is soon another's.
         self._is_passing = port.startswith("/dev/pts/")
         self._path = _folder() / f"line-{quote(port, safe='')[-_LONGEST_NAME:]}.json"
@@ -31,7 +32,7 @@ class LineMemory:
 
     def recall(self) -> int | None:
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return int(json.loads(self._path.read_text())["highest_baud"])
+            return int(json.loads(self._path.read_text())[self._key])
         return None
 
     def keep(self, rate: int) -> bool:
@@ -41,7 +42,7 @@ class LineMemory:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with staged.open("w") as file:
-                json.dump({"format": FORMAT, "highest_baud": rate}, file)
+                json.dump({"format": FORMAT, self._key: rate}, file)
                 file.flush()
                 os.fsync(file.fileno())  # The cure is to cut the power.
             staged.replace(self._path)

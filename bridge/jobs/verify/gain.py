@@ -1,0 +1,42 @@
+"""At which gain the module hears the card best."""
+
+from contextlib import suppress
+
+from atr.card import Family
+from bridge.jobs.verify.subject import Subject
+from bridge.modules.cards.gain import GAINS
+from ifd.errors import ReplyLost
+
+_LOOKS, _GOOD_ENOUGH = 10, 9
+
+
+def advise_gain(subject: Subject) -> str:
+    """The gain in force, and a better one if there is any. Empty for a module without one."""
+    driver = subject.driver
+    if not (present := driver.gain):
+        return ""
+    card = subject.session.card if subject.session else None
+    if card and (card.family is not Family.A or card.has_random_uid):
+        return f"{present} dB; to try others, use a type A card that is no phone"
+    heard = {present: _times_heard(subject, present)}
+    if heard[present] < _GOOD_ENOUGH:
+        heard |= {gain: _times_heard(subject, gain) for gain in GAINS if gain != present}
+        driver.set_gain(present)
+    subject.tidy()
+    # Of those that do as well, the highest: it leaves the most room for a card further away.
+    best = max(heard, key=lambda gain: (heard[gain], gain))
+    text = f"{present} dB, at which a card answers {heard[present]} of {_LOOKS} times"
+    if heard[best] > heard[present] + 1:
+        text += f"; at {best} dB {heard[best]} times, so use --gain {best}"
+    return text
+
+
+def _times_heard(subject: Subject, gain: int) -> int:
+    subject.driver.set_gain(gain)
+    heard = 0
+    for _ in range(_LOOKS):
+        subject.interrupt()
+        with suppress(ReplyLost):
+            subject.power_cycle()
+            heard += subject.driver.finder.look(Family.A) is not None
+    return heard

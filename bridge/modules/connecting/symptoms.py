@@ -1,0 +1,64 @@
+"""What was seen where no module answers, and what that usually means."""
+
+import errno
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from bridge.wire.bus import Bus
+
+_TRANSFERS = ("write", "read", "write_read", "transfer")
+_HELD_LOW = {errno.ETIMEDOUT, errno.EAGAIN}
+_SWITCHES = {Bus.I2C: "1 on and 2 off", Bus.SPI: "1 off and 2 on", None: "both off"}
+_FEW_VALUES = 12
+
+
+class Tap:
+    """Stands in for a port or a bus, and keeps what passes."""
+
+    def __init__(self, port: object, bus: Bus | None) -> None:
+        self._port, self._bus = port, bus
+        self._sent = self._received = self._last_bytes = b""
+        self._errors: set[int | None] = set()
+
+    def __getattr__(self, name: str) -> Any:
+        found = getattr(self._port, name)
+        return partial(self._transfer, found) if name in _TRANSFERS else found
+
+    def diagnosis(self) -> str:
+        """One or two sentences. They do not change while the fault does not."""
+        values = set(self._received)
+        switches = f"a PN532's switches ({_SWITCHES[self._bus]})"
+        if self._errors & _HELD_LOW:
+            return "The bus is held low: switch the module off and on, and check SDA and SCL."
+        if self._errors and not values:
+            return f"No address is acknowledged: check power, SDA, SCL and {switches}."
+        if not values:
+            return f"Nothing came back: check power, that TX and RX are crossed, and {switches}."
+        if values == {0x00}:
+            return "All bytes read 00: the module has no power, or its RST pin is low."
+        if values == {0xFF}:
+            wires = "MISO, the select line" if self._bus is Bus.SPI else "power, the wires"
+            return f"All bytes read FF: nothing drives the line. Check {wires} and {switches}."
+        if self._bus is not Bus.I2C and self._sent.startswith(self._received):
+            wires = "MOSI is joined to MISO" if self._bus else "TX is joined to RX"
+            return f"Our own bytes came back: {wires}."
+        if self._bus is Bus.SPI and self._is_late():
+            return "Bits arrive one clock late: the wires are too long for this clock."
+        return "Bytes came that make no sense: another device, a wrong rate, or a loose wire."
+
+    def _is_late(self) -> bool:
+        """Both chips answer some question with 80, which then reads as 40."""
+        is_steady = len(set(self._received)) < _FEW_VALUES
+        return is_steady and any(byte & 0x7E == 0x40 for byte in self._last_bytes)
+
+    def _transfer(self, method: Callable[..., bytes | None], *arguments: object) -> bytes | None:
+        self._sent += b"".join(each for each in arguments if isinstance(each, bytes))
+        try:
+            received = method(*arguments)
+        except OSError as error:
+            self._errors.add(error.errno)
+            raise
+        self._received += received or b""
+        self._last_bytes += (received or b"")[-1:]
+        return received

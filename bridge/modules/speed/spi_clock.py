@@ -1,0 +1,67 @@
+"""Which clock an SPI bus is to run at: that of the proven drivers, or less if the wires need it."""
+
+import logging
+
+from bridge.modules.driver import Driver
+from bridge.modules.speed.baud import FaultCount
+from bridge.modules.speed.memory import LineMemory
+from bridge.modules.wiring import Wiring
+from bridge.wire.bus import SpiDevice
+from ifd.module import Clock
+
+log = logging.getLogger("ifdbridge")
+
+CLOCKS = (1_000_000, 500_000, 250_000, 100_000)
+
+
+def in_words(hertz: int) -> str:
+    """As 1 MHz, or 250 kHz."""
+    return f"{hertz / 1e6:g} MHz" if hertz >= 1e6 else f"{hertz / 1e3:g} kHz"
+
+
+class ClockChoice:
+    def __init__(self, wiring: Wiring, clock: Clock) -> None:
+        self._wiring = wiring
+        self._memory = LineMemory(wiring.port, "spi_clock")
+        self._faults = FaultCount(clock)
+        self.clocks, self.reason = list(CLOCKS), "the usual clock"
+        """Those that are left to try, and why the first is the first."""
+        if wiring.spi_clock:
+            self.clocks, self.reason = [wiring.spi_clock], "--spi-clock"
+        elif remembered := self._memory.recall():
+            self._go_down_to(remembered, f"remembered in {self._memory}")
+
+    def choose(self, driver: Driver) -> None:
+        """From the top again: the search may have met a chip that was only just starting."""
+        self._faults.restart(driver.link)
+        if not isinstance(device := driver.wire, SpiDevice):
+            return
+        found_at, highest = device.hertz, self.clocks[0]
+        for device.hertz in self.clocks:
+            if driver.speed.is_sound():
+                break
+        else:
+            device.hertz = found_at
+            return  # No clock mends that.
+        if device.hertz < highest:
+            self._go_down_to(device.hertz, "the highest clock that holds")
+            is_kept = not self._wiring.leave_baud and self._memory.keep(device.hertz)
+            log.warning(
+                "The %s does not answer properly at %s, as over long wires; staying at %s.%s",
+                driver.title,
+                in_words(highest),
+                in_words(device.hertz),
+                f" To try again, remove {self._memory}." if is_kept else "",
+            )
+
+    def review(self, driver: Driver) -> None:
+        """Go one step down if errors have grown. The card does not notice."""
+        device = driver.wire
+        if isinstance(device, SpiDevice) and self._faults.is_high(driver.link) and self.clocks[1:]:
+            failing, device.hertz = in_words(device.hertz), self.clocks[1]
+            self._go_down_to(device.hertz, "a higher clock had errors")
+            log.warning("SPI has errors at %s; going down to %s.", failing, in_words(device.hertz))
+
+    def _go_down_to(self, hertz: int, reason: str) -> None:
+        self.clocks = [each for each in CLOCKS if each <= hertz] or [CLOCKS[-1]]
+        self.reason = reason
