@@ -28,7 +28,7 @@ class Tap:
     def diagnosis(self) -> str:
         """One or two sentences. They do not change while the fault does not."""
         values = set(self._received)
-        switches = f"a PN532's switches ({_SWITCHES[self._bus]})"
+        switches = f"that a PN532's switches select {self._bus or 'HSU'} ({_SWITCHES[self._bus]})"
         if self._errors & _HELD_LOW:
             return "The bus is held low: switch the module off and on, and check SDA and SCL."
         if self._errors and not values:

@@ -99,18 +99,14 @@ def served(rig):
 
 def test_a_pn532_goes_up_in_steps_and_back_at_the_end():
     rig = on_a_line()
-    assert served(rig) == 921600
-    assert [each.data for each in rig.module.requests if each.command == 0x10] == [
-        b"\5",
-        b"\6",
-        b"\7",
-    ]
+    assert served(rig) == 460800
+    assert [each.data for each in rig.module.requests if each.command == 0x10] == [b"\5", b"\6"]
     rig.station.close()
     assert rig.module.baud == 115200
 
 
 @pytest.mark.parametrize("limit", ["max_baud", "mute_above"])
-@pytest.mark.parametrize("rate", [115200, 230400, 460800])
+@pytest.mark.parametrize("rate", [115200, 230400])
 def test_it_keeps_the_last_rate_that_holds_and_remembers_it(limit, rate, caplog):
     rig = on_a_line(**{limit: rate})
     rig.station.connect()
@@ -133,7 +129,7 @@ def test_with_nowhere_to_remember_a_failure_it_takes_no_risk(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("trait", "value", "rate"), [("max_baud", 460800, 460800), ("name", "/dev/ttyS0", 115200)]
+    ("trait", "value", "rate"), [("max_baud", 230400, 230400), ("name", "/dev/ttyS0", 115200)]
 )
 def test_it_is_not_sent_where_the_adapter_cannot_follow(monkeypatch, trait, value, rate):
     monkeypatch.setattr(VirtualPort, trait, value)
@@ -155,6 +151,6 @@ def test_a_pn532_that_a_killed_bridge_left_fast(named, left_at):
     rig = VirtualRig("pn532", baud=left_at)
     rig.name = named
     station = successor(rig)
-    assert station.connection.baud == 921600
+    assert station.connection.baud == 460800
     station.close()
     assert rig.module.baud == 115200

@@ -302,6 +302,7 @@ def test_a_dry_run_names_what_systemd_would_be_told(capsys):
     ("arguments", "groups", "devices"),
     [
         ("--port i2c-7", "i2c", ["/dev/i2c-7"]),
+        ("--port i2c-7 --reset-pin GPIO25", "i2c gpio", ["/dev/i2c-7", "char-gpiochip"]),
         (
             "--port spidev7.0 --reset-pin gpiochip9:25",
             "spi gpio",

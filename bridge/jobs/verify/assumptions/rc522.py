@@ -6,7 +6,7 @@ from bridge.jobs.verify.trial import Trial
 from bridge.jobs.verify.writing import scratch_block
 from bridge.modules.iso14443.front_end import Silence
 from bridge.modules.rc522.driver import Rc522
-from bridge.modules.rc522.registers import SETTINGS, Command, Reg
+from bridge.modules.rc522.registers import Command, Reg
 from ifd.errors import ReplyLost
 from ifd.formats.geometry import BLOCK_SIZE
 
@@ -14,7 +14,9 @@ _TIMED = 0.1
 
 
 def _keeps_settings(subject: Subject) -> bool:
-    settings = {at: value for at, value in SETTINGS.items() if at != Reg.COLL}
+    settings = {
+        at: value for at, value in subject.as_driver(Rc522).link.settings.items() if at != Reg.COLL
+    }
     return subject.as_driver(Rc522).link.access([], bytes(settings)) == bytes(settings.values())
 
 

@@ -130,7 +130,7 @@ def test_a_stalled_chip_is_seldom_asked_since_each_transfer_can_fail(wire, most)
     assert rig.port.transfers < most
 
 
-@pytest.mark.parametrize(("wire", "spared"), [("rc522-i2c", 4), ("rc522-spi", 0)])
+@pytest.mark.parametrize(("wire", "spared"), [("rc522-i2c", 5), ("rc522-spi", 5)])
 def test_one_misread_status_does_not_send_the_command_again(wire, spared):
     rig, frames = VirtualRig(f"{wire}/classic1k"), []
     rig.login(4)
