@@ -36,6 +36,8 @@ _R_NAK, _R_NAK_FOR_CID_1, _S_DESELECT = b"\xb2", b"\xba\x01", b"\xc2"
 """Blocks of ISO 14443-4."""
 _TOPAZ_READ_ALL, _TOPAZ_WRITE, _TOPAZ_SIZE = 0x00, 0x53, 120
 _CHUNK, _MAX_RESPONSE = 262, 65538
+_LISTING_SIZES = range(40)
+"""Of one target without an ATS. On I2C a reply of unknown length takes 25 ms to read."""
 _BAUD_CHANGE_TIME = 0.002
 _FAST_PROBE_TIMEOUT = 0.04
 _LINE_TEST = bytes(range(0, 0x100, 2))
@@ -188,7 +190,9 @@ class Pn532(Driver):
         # A chip that has restarted unseen tries for ever, and so never answers.
         self._configured = False
         listing = self.link.attempt(
-            Command.IN_LIST_PASSIVE_TARGET, _POLLS[family] + pn53x_targets.cascaded(uid)
+            Command.IN_LIST_PASSIVE_TARGET,
+            _POLLS[family] + pn53x_targets.cascaded(uid),
+            sizes=None if rats else _LISTING_SIZES,
         )
         self._configured = listing is not None
         card = pn53x_targets.first_listed(family, listing or b"")

@@ -130,12 +130,19 @@ def test_a_stalled_chip_is_seldom_asked_since_each_transfer_can_fail(wire, most)
     assert rig.port.transfers < most
 
 
-@pytest.mark.parametrize(("wire", "spared"), [("rc522-i2c", 5), ("rc522-spi", 5)])
-def test_one_misread_status_does_not_send_the_command_again(wire, spared):
+@pytest.mark.parametrize("wire", ["rc522-i2c", "rc522-spi"])
+def test_one_misread_status_does_not_send_the_command_again(wire):
     rig, frames = VirtualRig(f"{wire}/classic1k"), []
     rig.login(4)
     rig.module.field.lose_next(frames.append)
-    rig.line.faults.plan(Fault.LOST_REPLY, after=spared)
+    read_register, tx_control = rig.module.read, 0x14
+
+    def lose_the_first(register, now):
+        if register == tx_control and not rig.line.faults.injected:
+            rig.line.faults.plan(Fault.LOST_REPLY)
+        return read_register(register, now)
+
+    rig.module.read = lose_the_first
     rig.expect(read(4), ok(bytes(16)))
     assert (len(frames), rig.line.faults.injected.total()) == (1, 1)
 
