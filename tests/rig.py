@@ -8,6 +8,7 @@ from functools import partial
 from atr.card import Family
 from bridge.modules.driver import DriverOptions
 from bridge.modules.wiring import Wiring
+from bridge.sim.boards import UART
 from bridge.sim.buses.catalog import connect
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
@@ -51,7 +52,7 @@ class SkippingClock:
 
 
 class Rig(Conversation):
-    """`setup` is `firmware` or `firmware/card`."""
+    """`setup` is `firmware` or `firmware/card`. A `board` must show on that firmware's wire."""
 
     def __init__(
         self,
@@ -61,6 +62,7 @@ class Rig(Conversation):
         baud=None,
         options=None,
         variant=None,
+        board=None,
         faults=None,
         connected=True,
         **settings,
@@ -68,12 +70,13 @@ class Rig(Conversation):
         firmware, _, self.kind = setup.partition("/")
         self.firmware = firmware
         self.name, defaults = FIRMWARES.get(firmware, (firmware, {}))
-        self.module = make_module(self.name, **defaults | (variant or {}))
+        self.module = make_module(self.name, board=board, **defaults | (variant or {}))
         if self.kind in ("typeb", "felica", "topaz"):  # Not every module polls these unasked.
             settings.setdefault("families", (Family.A, Family(make_card(self.kind).family)))
         if firmware in BUSES:
             port, open_port = self._wire_to_bus(faults, *BUSES[firmware])
         else:
+            self.module.board.require_wire(UART)
             port, open_port = self._wire(faults)
         options = options or DriverOptions(classic_4k=self.kind == "classic4k")
         # Noise on an RC522's UART can set any baud rate, which only a reset undoes.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from bridge.sim.boards import board_named
 from bridge.sim.cards.applet_cards import Fm1208, JavaCard, Phone, TypeBJavaCard
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.classic import CLASSIC_1K, CLASSIC_2K, CLASSIC_4K, MINI, Classic
@@ -97,11 +98,17 @@ def make_card(
     return card
 
 
-def make_module(name: str, **variant: object) -> SimModule:
-    """A new module with no card, in a variant that its class takes. Raises ValueError."""
+def make_module(name: str, *, board: str | None = None, **variant: object) -> SimModule:
+    """A new module with no card, on one of its boards and in a variant that its class takes.
+
+    Raises ValueError.
+    """
     if name not in _MODULES:
         raise ValueError(f"unknown module {name!r}: choose from {', '.join(MODULE_NAMES)}")
+    chosen = board_named(name, board)
     try:
-        return _MODULES[name](**variant)
+        module = _MODULES[name](**{**chosen.module_variant, **variant})
     except TypeError as error:
         raise ValueError(f"{name} has no such variant: {error}") from None
+    module.board, module.field.loss = chosen, chosen.air_loss
+    return module

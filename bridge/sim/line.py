@@ -53,6 +53,7 @@ class Line:
         self.wire_time = wire_time
         self.work_time = work_time
         self.faults = faults or Faults()
+        self.faults.dead_above = min(self.faults.dead_above, module.board.dead_above)
         self._bursts: deque[_Burst] = deque()
         self._turns: deque[_Turn] = deque()
         self._next_news: float | None = None
@@ -162,7 +163,7 @@ class Line:
                     self._before_reply, self._working_until = self._module_done, turn.heard + work
                 self._reply(answer.reply, turn.fault, baud, turn.start + work)
             if self.module.baud != baud:
-                self._deaf_until = self._module_done
+                self._deaf_until = self._module_done + self.module.baud_pause
 
     def _abort(self, now: float) -> None:
         """A reply that is merely late has left the module, and still comes."""

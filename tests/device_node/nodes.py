@@ -9,8 +9,13 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Self
 
+from bridge.clock import SystemClock
+from bridge.sim.boards import UART
+from bridge.sim.buses.catalog import NODE_NAMES, connect
 from bridge.sim.buses.i2c import I2cBus
 from bridge.sim.buses.spi import SpiBus
+from bridge.sim.catalog import make_module
+from bridge.sim.line import Line
 
 # Only Debian's own Python has `gi`.
 _RELAY = ["/usr/bin/python3", "-B", "-E", str(Path(__file__).with_name("relay.py"))]
@@ -81,6 +86,9 @@ class DeviceNodes:
         """A message is an address with data to write, or with a count to read."""
         bus, received = self.buses[path], b""
         assert isinstance(bus, I2cBus)
+        match messages:
+            case [(address, bytes(data)), (same, int(count))] if same == address:
+                return bus.write_read(address, data, count)
         for address, what in messages:
             if isinstance(what, int):
                 received = bus.read(address, what)
@@ -92,3 +100,17 @@ class DeviceNodes:
         bus = self.buses[path]
         assert isinstance(bus, SpiBus)
         return bus.transfer(data, hertz)
+
+
+class ModuleNode(DeviceNodes):
+    """A new module behind `path`, on `bus` or else on the first bus on which its board shows."""
+
+    def __init__(
+        self, name: str, bus: str | None = None, *, board: str | None = None, **variant: object
+    ) -> None:
+        self.module = make_module(name, board=board)
+        self.kind = bus or next((each for each in self.module.board.wires if each != UART), UART)
+        self.line = Line(self.module)
+        self.bus = connect(self.line, self.kind, SystemClock(), **variant)
+        self.path = f"/dev/{NODE_NAMES[self.kind]}"
+        super().__init__({self.path: self.bus})

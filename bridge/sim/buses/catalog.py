@@ -1,5 +1,6 @@
 """Which module has a port on which bus."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from bridge.sim.modules.pn532 import Pn532
 from bridge.sim.modules.rc522 import Rc522
 from bridge.sim.modules.yw204 import Yw204
 
+NODE_NAMES = {"spi": "spidev0.0", "i2c": "i2c-1"}
 I2C_PORTS: dict[type, tuple[int, Callable[..., I2cDevice]]] = {
     Pn532: (pn532_i2c.ADDRESS, pn532_i2c.Pn532I2c),
     Rc522: (rc522_ports.ADDRESS, rc522_ports.Rc522I2c),
@@ -22,23 +24,42 @@ SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {Pn532: Pn532Spi, Rc522: rc522
 
 
 def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiBus:
-    """A new "i2c" or "spi" bus with the line's module on it.
+    """A new "i2c" or "spi" bus with the line's module on it, as its board has it.
 
-    I2C takes `address` and `hertz`. Any other variant is the port's.
+    I2C takes `address`, `hertz`, `pause` and `wedges`, and SPI `late_above`.
+    Any other variant is the port's. Raises ValueError.
     """
-    kind = type(line.module)
+    kind, board = type(line.module), line.module.board
+    if kind not in {"i2c": I2C_PORTS, "spi": SPI_PORTS}.get(bus, ()):
+        raise ValueError(f"the simulated {kind.__name__} has no port for {bus!r}")
+    board.require_wire(bus)
     line.module.field.clock = clock.now
-    if bus == "i2c" and kind in I2C_PORTS:
-        return _on_i2c(line, clock, **variant)
-    if bus == "spi" and kind in SPI_PORTS:
-        return SpiBus(clock, SPI_PORTS[kind](line, **variant), wire_time=line.wire_time)
-    raise ValueError(f"the simulated {kind.__name__} has no port for {bus!r}")
+    variant = {**board.bus_variant, **variant}
+    return _on_i2c(line, clock, **variant) if bus == "i2c" else _on_spi(line, clock, **variant)
 
 
 def _on_i2c(
-    line: Line, clock: Clock, address: int | None = None, hertz: int = 100_000, **variant: Any
+    line: Line,
+    clock: Clock,
+    address: int | None = None,
+    hertz: int = 100_000,
+    pause: float = 0.0,
+    wedges: bool = False,
+    **variant: Any,
 ) -> I2cBus:
     usual_address, port = I2C_PORTS[type(line.module)]
-    bus = I2cBus(clock, hertz=hertz, wire_time=line.wire_time)
+    bus = I2cBus(
+        clock,
+        hertz=hertz,
+        wire_time=line.wire_time,
+        pause=pause,
+        wedges=wedges,
+        power_cycles=lambda: line.module.restarts,
+    )
     bus.attach(usual_address if address is None else address, port(line, **variant))
     return bus
+
+
+def _on_spi(line: Line, clock: Clock, late_above: float = math.inf, **variant: Any) -> SpiBus:
+    port = SPI_PORTS[type(line.module)](line, **variant)
+    return SpiBus(clock, port, wire_time=line.wire_time, late_above=late_above)

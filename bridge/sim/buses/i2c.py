@@ -1,10 +1,12 @@
 """An I2C bus, as its controller sees it. It knows nothing of what its devices say."""
 
 import errno
+import math
 import os
+from collections.abc import Callable
 from typing import Protocol
 
-from bridge.sim.buses.timing import Clock, sleep_until
+from bridge.sim.buses.timing import Clock, sleep_until, too_soon
 
 # With the acknowledge.
 _BITS_PER_BYTE = 9
@@ -23,13 +25,35 @@ class I2cDevice(Protocol):
 
 
 class I2cBus:
-    """Raises OSError(EREMOTEIO) where nobody acknowledges an address."""
+    """Raises OSError(EREMOTEIO) where nobody acknowledges an address.
 
-    def __init__(self, clock: Clock, *, hertz: int = 100_000, wire_time: bool = True) -> None:
+    Nor does a device acknowledge within `pause` after the last transfer to it, even a refused one.
+    With `wedges` it then holds the bus: all gets ETIMEDOUT, until `power_cycles` counts another.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        *,
+        hertz: int = 100_000,
+        wire_time: bool = True,
+        pause: float = 0.0,
+        wedges: bool = False,
+        power_cycles: Callable[[], int] = lambda: 0,
+    ) -> None:
         self.clock = clock
         self.hertz = hertz
         self.wire_time = wire_time
         self.devices: dict[int, I2cDevice] = {}
+        #: How many transfers have come within the pause.
+        self.hasty_transfers = 0
+        self._pause, self._wedges, self._power_cycles = pause, wedges, power_cycles
+        self._ends: dict[int, float] = {}
+        self._wedged_in_cycle: int | None = None
+
+    @property
+    def wedged(self) -> bool:
+        return self._wedged_in_cycle == self._power_cycles()
 
     def attach(self, address: int, device: I2cDevice) -> None:
         if not 0 <= address <= 0x7F or address in self.devices:
@@ -37,31 +61,57 @@ class I2cBus:
         self.devices[address] = device
 
     def write(self, address: int, data: bytes) -> None:
-        device, start = self._address(address, reading=False)
-        end = start + self._duration(len(data))
-        device.write(bytes(data), end)
-        sleep_until(self.clock, end)
+        self._start(address)
+        self._write(address, data)
 
     def read(self, address: int, count: int) -> bytes:
-        device, start = self._address(address, reading=True)
-        end = start + self._duration(count)
-        data = device.read(count, start, end)
-        sleep_until(self.clock, end)
-        return data
+        self._start(address)
+        return self._read(address, count)
 
     def write_read(self, address: int, data: bytes, count: int) -> bytes:
         """With a repeated start. If the read is refused, the write has still happened."""
         self.write(address, data)
-        return self.read(address, count)
+        return self._read(address, count)
+
+    def _start(self, address: int) -> None:
+        now, last = self.clock.now(), self._ends.get(address, -math.inf)
+        hasty = address in self.devices and too_soon(now, last, self._pause)
+        self.hasty_transfers += hasty
+        if hasty and self._wedges:
+            self._wedged_in_cycle = self._power_cycles()
+        if self.wedged or hasty:
+            self._end(address, now + self._duration(1))
+            raise _failure(errno.ETIMEDOUT if self.wedged else errno.EREMOTEIO)
+
+    def _write(self, address: int, data: bytes) -> None:
+        device, start = self._address(address, reading=False)
+        end = start + self._duration(len(data))
+        device.write(bytes(data), end)
+        self._end(address, end)
+
+    def _read(self, address: int, count: int) -> bytes:
+        device, start = self._address(address, reading=True)
+        end = start + self._duration(count)
+        data = device.read(count, start, end)
+        self._end(address, end)
+        return data
 
     def _address(self, address: int, *, reading: bool) -> tuple[I2cDevice, float]:
         """Who answers, and when the data can begin."""
         now = self.clock.now() + self._duration(1)
         device = self.devices.get(address)
         if device is None or (stretch := device.acknowledge(reading, now)) is None:
-            sleep_until(self.clock, now)
-            raise OSError(errno.EREMOTEIO, os.strerror(errno.EREMOTEIO))
+            self._end(address, now)
+            raise _failure(errno.EREMOTEIO)
         return device, now + stretch
+
+    def _end(self, address: int, moment: float) -> None:
+        sleep_until(self.clock, moment)
+        self._ends[address] = self.clock.now()
 
     def _duration(self, size: int) -> float:
         return size * _BITS_PER_BYTE / self.hertz if self.wire_time else 0.0
+
+
+def _failure(number: int) -> OSError:
+    return OSError(number, os.strerror(number))

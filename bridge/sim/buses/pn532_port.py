@@ -17,6 +17,7 @@ class Pn532Port(Port):
             raise ValueError("the module is not a PN532")
         super().__init__(line)
         self._chip = line.module
+        self._last_command = -math.inf
 
     @property
     def _asleep(self) -> bool:
@@ -37,13 +38,17 @@ class Pn532Port(Port):
         writes = self._chip.field.writes
         if (answer := self._chip.answer(frame)) is None:
             return
-        self._offers.clear()
-        self._awaited, self._working_until = None, -math.inf
+        self._drop_answers()
         if answer.ack:
+            self._last_command = now
             self._offers.append(Offer(answer.ack, now + ACK_TIME))
         if answer.reply:
             start = now + ACK_TIME + self._line.work_time
             self._offer(answer, start, wrote=self._chip.field.writes != writes)
+
+    def _drop_answers(self) -> None:
+        self._offers.clear()
+        self._awaited, self._working_until = None, -math.inf
 
     def _ready(self, now: float) -> Offer | None:
         if self._chip.searching:

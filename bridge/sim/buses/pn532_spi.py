@@ -2,6 +2,8 @@
 
 from bridge.sim.buses.pn532_port import NOT_READY, READY, Pn532Port
 from bridge.sim.buses.port import SURPLUS
+from bridge.sim.buses.timing import too_soon
+from bridge.sim.line import Line
 from bridge.sim.modules.pn532 import WAKE_ON_SPI
 
 MAX_HERTZ = 5_000_000
@@ -13,6 +15,12 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Pn532Spi(Pn532Port):
+    """A status poll within `status_pause` after a command leaves that without ACK or reply."""
+
+    def __init__(self, line: Line, *, status_pause: float = 0.0) -> None:
+        super().__init__(line)
+        self._status_pause = status_pause
+
     def transfer(self, data: bytes, hertz: int, start: float, end: float) -> bytes:
         if not (self._present(start) and self._follows(len(data), hertz)):
             return b"\xff" * len(data)
@@ -32,6 +40,9 @@ class Pn532Spi(Pn532Port):
             if size > 1:
                 self._receive(data[1:], end)
             return SURPLUS * size
+        if operation == _STATUS and too_soon(start, self._last_command, self._status_pause):
+            self._chip.end_command()
+            self._drop_answers()
         offer = self._ready(start)
         if operation == _STATUS:
             return SURPLUS + (READY if offer else NOT_READY) * (size - 1)

@@ -73,13 +73,18 @@ class Rc522I2c(Rc522Port):
 
 
 class Rc522Spi(Rc522Port):
-    """`floating` is what MISO reads without the chip. Otherwise that changes with each fault."""
+    """`floating` is what MISO reads without the chip. Otherwise that changes with each fault.
 
-    def __init__(self, line: Line, *, floating: int | None = None) -> None:
+    With `one_register`, each value of a read comes from the first register that it names.
+    """
+
+    def __init__(
+        self, line: Line, *, floating: int | None = None, one_register: bool = False
+    ) -> None:
         if floating not in (None, 0x00, 0xFF):
             raise ValueError(f"a floating line reads 0x00 or 0xFF, not {floating!r}")
         super().__init__(line)
-        self._level = floating
+        self._level, self._one_register = floating, one_register
 
     def _floating(self) -> bytes:
         if self._level is not None:
@@ -95,4 +100,6 @@ class Rc522Spi(Rc522Port):
             return bytes(size)
         # Each value comes during the byte after its address.
         registers = [byte >> 1 & _REGISTER for byte in data[:-1]]
+        if self._one_register:
+            registers = registers[:1] * len(registers)
         return (b"\x00" + self._read(registers, start, end))[-size:]

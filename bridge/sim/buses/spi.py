@@ -1,5 +1,6 @@
 """One select line of an SPI bus, in mode 0 with the most significant bit first."""
 
+import math
 from typing import Protocol
 
 from bridge.sim.buses.timing import Clock, sleep_until
@@ -11,12 +12,23 @@ class SpiDevice(Protocol):
 
 
 class SpiBus:
-    """With no `device`, everything reads FF."""
+    """With no `device`, everything reads FF.
 
-    def __init__(self, clock: Clock, device: SpiDevice | None, *, wire_time: bool = True) -> None:
+    Above `late_above` hertz, each of the device's bits comes one clock late.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        device: SpiDevice | None,
+        *,
+        wire_time: bool = True,
+        late_above: float = math.inf,
+    ) -> None:
         self.clock = clock
         self.device = device
         self.wire_time = wire_time
+        self.late_above = late_above
 
     def transfer(self, data: bytes, hertz: int) -> bytes:
         """One select period."""
@@ -26,4 +38,9 @@ class SpiBus:
         if self.device and data:
             received = self.device.transfer(bytes(data), hertz, start, end)
         sleep_until(self.clock, end)
-        return received
+        return _one_clock_late(received) if hertz > self.late_above else received
+
+
+def _one_clock_late(data: bytes) -> bytes:
+    """The first bit is still that of the idle line, and the last is lost."""
+    return (int.from_bytes(b"\x01" + data) >> 1).to_bytes(len(data))

@@ -2,11 +2,18 @@
 
 from typing import Protocol
 
+_ROUNDING = 1e-9
+
 
 class Clock(Protocol):
     def now(self) -> float: ...
 
     def sleep(self, seconds: float, /) -> None: ...
+
+
+def too_soon(now: float, last: float, pause: float) -> bool:
+    """Whether less than `pause` has passed since `last`. Exactly that much is enough."""
+    return now - last < pause - _ROUNDING
 
 
 def sleep_until(clock: Clock, moment: float) -> None:

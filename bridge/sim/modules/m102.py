@@ -1,6 +1,7 @@
 """The M102GPC. The host takes each step of activation and authentication itself."""
 
 from collections import deque
+from itertools import cycle
 
 from bridge.modules.framing import stx
 from bridge.modules.m102 import codec as m102
@@ -28,6 +29,7 @@ class M102(SimModule):
     `leds` is LED1 and LED2. `beeps` holds the length of each beep, in units of 10 ms.
     `sam` is the firmware, "new" or "old", with a SAM fitted; None is the new with an empty slot.
     `short_select`: 48 takes only a UID of four bytes, as section 5.2.3 of the manual has it.
+    `failures` are the statuses that it gives to failed commands, by turns.
     """
 
     failure = 0x01
@@ -42,6 +44,8 @@ class M102(SimModule):
         sam: str | None = None,
         sam_baud: int = 9600,
         short_select: bool = False,
+        baud_pause: float = 0.0,
+        failures: tuple[int, ...] = (failure,),
     ) -> None:
         if baud not in _BAUD_RATES.values():
             raise ValueError(f"baud is one of {list(_BAUD_RATES.values())}, not {baud!r}")
@@ -49,7 +53,11 @@ class M102(SimModule):
             raise ValueError(f"length_size is 1 or 2, not {length_size!r}")
         if not (0 <= address <= 0xFFFF and 0 <= (reply_address or 0) <= 0xFFFF):
             raise ValueError("an address lies between 0x0000 and 0xFFFF")
+        if not (failures and all(0 < status <= 0xFF for status in failures)):
+            raise ValueError("failures are statuses from 0x01 to 0xFF, one at least")
         super().__init__(baud, stx.Splitter())
+        self.baud_pause, self._failures = baud_pause, cycle(failures)
+        self.failure = next(self._failures)
         self.length_size = length_size
         self.max_reply = m102.max_data(length_size)
         self.sam_slot = SamSlot(self.field, sam, sam_baud)
@@ -124,6 +132,8 @@ class M102(SimModule):
         if address not in (m102.ANY_MODULE, m102.BROADCAST, self.address):
             return None
         reply, failure = self._execute(request), Reply(request.command, self.failure)
+        if reply.status:
+            self.failure = next(self._failures)
         sender = self.address if self.reply_address is None else self.reply_address
         return self._after_waiting(
             m102.encode_reply(reply, sender, self.length_size),

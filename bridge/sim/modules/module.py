@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from bridge.sim.boards import SOUND
 from bridge.sim.cards.card import Card, CardError
 from bridge.sim.cards.classic import AUTH_A, AUTH_B
 from bridge.sim.modules.field import Field
@@ -78,6 +79,10 @@ class SimModule(ABC):
     max_reply: int
     #: It has no frames: `answer` takes each byte by itself, at `field.now`.
     bytewise = False
+    #: For how long it is deaf after a change of baud rate.
+    baud_pause = 0.0
+    #: Its line and its bus have this board's weakness.
+    board = SOUND
 
     def __init__(self, baud: int, splitter: Splitter) -> None:
         self.baud = self._factory_baud = baud

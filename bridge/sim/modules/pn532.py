@@ -13,6 +13,7 @@ from dataclasses import replace
 from functools import partial
 
 from bridge.modules.framing import pn53x
+from bridge.sim.cards.type_a import State, TypeACard
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
 from bridge.sim.modules.pn532_ciu import FELICA_212, FELICA_424, JEWEL, TYPE_A, TYPE_B
 from bridge.sim.modules.pn532_hsu import Hsu
@@ -39,6 +40,8 @@ _FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x0
 _ITEM_SIZES = {0x01: 1, 0x02: 3, 0x04: 1, 0x05: 3, 0x0A: 11, 0x0B: 8, 0x0C: 3, 0x0D: 9}
 _FOR_EVER, _LONGEST_TIMEOUT = 0xFF, 0x10
 _TRY_TIME, _POLL_PERIOD = 0.001, 0.15
+# libnfc's two retries are known to be enough, so the worst case is that both are needed.
+_TRIES_TO_UNSELECT = 2
 
 # By BrTy, which is also the low bits of an InAutoPoll type.
 _MODES = (TYPE_A, FELICA_212, FELICA_424, TYPE_B, JEWEL)
@@ -51,12 +54,15 @@ _DEP_TYPES = (0x40, 0x41, 0x42, 0x80, 0x81, 0x82)
 
 
 class Pn532(SimModule):
+    """With `stays_selected`, a listing's first tries only send a selected type A card to idle."""
+
     # The error frame's code.
     failure = 0x7F
     max_reply = MAX_DATA + 1
 
-    def __init__(self) -> None:
+    def __init__(self, *, honours_nack: bool = True, stays_selected: bool = False) -> None:
         super().__init__(115200, pn53x.Splitter())
+        self._honours_nack, self._stays_selected = honours_nack, stays_selected
         self._power_up()
         self.commands = {
             _DIAGNOSE: Command(range(1, MAX_DATA + 2), self._diagnose),
@@ -125,16 +131,16 @@ class Pn532(SimModule):
     def answer(self, frame: bytes) -> Answer | None:
         if frame == pn53x.NACK:
             outcome = self._last_answer.outcome(self.field.now)
-            return Answer(outcome.reply if outcome else b"")
+            return Answer(outcome.reply if outcome and self._honours_nack else b"")
         if frame == pn53x.ACK:
             self.baud = self._next_baud or self.baud
-            self._end_command()
+            self.end_command()
             return Answer(b"", aborts=True)
         try:
             payload = pn53x.unwrap(frame)
         except FrameError:
             return None
-        self._end_command()
+        self.end_command()
         try:
             reply = self._encode(self._run(payload))
         except CommandFailed:
@@ -149,7 +155,7 @@ class Pn532(SimModule):
         self._last_answer = answer
         return answer
 
-    def _end_command(self) -> None:
+    def end_command(self) -> None:
         """The chip has not had an answer that the card was still working on, or never gave."""
         last, self._last_answer = self._last_answer, Answer(b"")
         if self._command == _IN_DATA_EXCHANGE and last.outcome(self.field.now) is not last:
@@ -261,7 +267,13 @@ class Pn532(SimModule):
         else:
             require(len(wanted) == len(_FELICA_POLLING))
 
+        spent_tries = self._unselect() if self._stays_selected and mode == TYPE_A else 0
+
         def search() -> bytes | None:
+            nonlocal spent_tries
+            if spent_tries:
+                spent_tries, self._rf.targets = spent_tries - 1, []
+                return None
             self._rf.find(mode, wanted, most=data[0])
             found = [
                 bytes([number]) + target.description
@@ -272,6 +284,14 @@ class Pn532(SimModule):
         retries = self._activation_retries
         tries = math.inf if retries == _FOR_EVER else retries + 1
         return self._repeat(search, tries, _TRY_TIME)
+
+    def _unselect(self) -> int:
+        """Send the selected cards to idle. How many tries that costs."""
+        type_a = (card for card in self.field.cards if isinstance(card, TypeACard))
+        selected = [card for card in type_a if self.field.on and card.state is State.ACTIVE]
+        for card in selected:
+            card.reset()
+        return _TRIES_TO_UNSELECT if selected else 0
 
     def _auto_poll(self, data: bytes) -> bytes:
         rounds, period, kinds = data[0], data[1], data[2:]

@@ -44,17 +44,30 @@ class Rc522(SimModule):
     """`collision_origin` is the bit that CollReg calls 1, on which drivers disagree.
 
     It is the lowest of the FIFO's first byte, the first that was received, or the UID's first.
+
+    With `one_start`, StartSend works once for each Transceive command.
+    Below `least_gain` dB the cards hear the chip, but it does not hear them.
+    While `rst_low`, it takes no write and every register reads 00.
     """
 
     bytewise = True
 
-    def __init__(self, version: int = 0x92, collision_origin: str = "fifo") -> None:
+    def __init__(
+        self,
+        version: int = 0x92,
+        collision_origin: str = "fifo",
+        *,
+        one_start: bool = False,
+        least_gain: int = 0,
+        rst_low: bool = False,
+    ) -> None:
         if not 0 <= version <= 0xFF:
             raise ValueError(f"a version is one byte, not {version}")
         if collision_origin not in COLLISION_ORIGINS:
             raise ValueError(f"collision_origin is one of {', '.join(COLLISION_ORIGINS)}")
         super().__init__(9600, _Bytes())
         self._version, self._collision_origin = version, collision_origin
+        self._one_start, self._least_gain, self.rst_low = one_start, least_gain, rst_low
         self._air = Air(self.field)
         self._last_sent = b""
         self._uart_register: int | None = None
@@ -83,6 +96,8 @@ class Rc522(SimModule):
         return reported
 
     def read(self, register: int, now: float) -> int:
+        if self.rst_low:
+            return 0
         self._advance(now)
         if self._unread_write and not self._events and register in _OUTCOME:
             self._unread_write, self._write_was_read = False, True
@@ -105,6 +120,8 @@ class Rc522(SimModule):
         return registers[register]
 
     def write(self, register: int, value: int, now: float) -> None:
+        if self.rst_low:
+            return
         self._advance(now)
         registers, writable = self._registers, r.WRITABLE[register]
         registers[register] = registers[register] & ~writable | value & writable
@@ -121,7 +138,8 @@ class Rc522(SimModule):
                 self._fifo.clear()
                 registers[r.ERROR] &= ~r.OVERFLOW
             case r.BIT_FRAMING if value & r.START_SEND:
-                if self._command == r.TRANSCEIVE and not self._exchanging:
+                if self._command == r.TRANSCEIVE and not (self._exchanging or self._start_spent):
+                    self._start_spent = self._one_start
                     self._send_fifo()
             case r.STATUS_2 if not value & r.CRYPTO1_ON:
                 registers[register] &= ~r.CRYPTO1_ON
@@ -138,7 +156,7 @@ class Rc522(SimModule):
         self._registers = bytearray(r.RESET_VALUES)
         self._registers[r.VERSION] = self._version
         self._fifo = bytearray()
-        self._command = r.IDLE
+        self._command, self._start_spent = r.IDLE, False
         # From the start of a frame until an answer is in, however long that takes.
         self._exchanging = False
         self._events: deque[tuple[float, Callable[[], None]]] = deque()
@@ -211,7 +229,7 @@ class Rc522(SimModule):
             command, self._timer_due = r.IDLE, math.inf
         if command == r.NO_CHANGE:
             return
-        self._command, self._exchanging = command, False
+        self._command, self._exchanging, self._start_spent = command, False, False
         self._events.clear()
         if command != r.IDLE:
             registers[r.ERROR] &= r.OVERFLOW
@@ -263,7 +281,8 @@ class Rc522(SimModule):
         ciphered = bool(registers[r.STATUS_2] & r.CRYPTO1_ON)
         heard = self._radiate(Frame(data, last_bits, command, ciphered, secret), end)
         deaf = registers[r.COMMAND] & r.RECEIVER_OFF or registers[r.RX_MODE] & r.RATE
-        if heard and not deaf and self._command != r.TRANSMIT:
+        faint = r.GAINS[registers[r.RF_CFG] >> 4 & 0x07] < self._least_gain
+        if heard and not (deaf or faint) and self._command != r.TRANSMIT:
             start = end + heard.response.delay
             # In an authentication the timer watches each of the card's frames, and all are quick.
             first_bits = end if secret else start

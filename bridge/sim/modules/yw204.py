@@ -10,22 +10,26 @@ from bridge.wire.message import FrameError, Reply
 _FAMILIES = {b"A": "a", b"B": "b", b"1": "iso15693", b"s": "sr"}
 _EEPROM_SIZE = 512
 _STORED_KEYS = 32
+# As long as an ATQB, so that only its first byte, which is not 50, tells it from one.
+_NO_ATQB = bytes.fromhex("00 59 57 32 30 32 00 00 00 00 81 81")
 
 
 class Yw204(SimModule):
     """`add_opcode` is 16 in the manual's samples and 17 in its table.
 
     `yw201` is the sibling on which 1B and 1C read and write the EEPROM. It has only type A.
+    `yw202` is like it, but takes every mode, and its 1D always succeeds.
     """
 
     failure = 0xFF
     max_reply = yw204.MAX_REPLY_DATA
 
-    def __init__(self, *, add_opcode: int = 0x16, yw201: bool = False) -> None:
+    def __init__(self, *, add_opcode: int = 0x16, yw201: bool = False, yw202: bool = False) -> None:
         if add_opcode not in (0x16, 0x17):
             raise ValueError(f"add_opcode is 0x16 or 0x17, not {add_opcode!r}")
         super().__init__(19200, stx.Splitter())
         self.eeprom = bytearray(b"\xff" * _EEPROM_SIZE)
+        self.eeprom_writes = 0
         self._keys: dict[int, bytes] = {}
         self._families = {b"A": "a"} if yw201 else _FAMILIES
         subtract_opcode = 0x17 if add_opcode == 0x16 else 0x16
@@ -47,7 +51,9 @@ class Yw204(SimModule):
             0x19: Command({0}, lambda _: self.type_a.halt()),
             0x1A: Command({7}, self._store_key),
         }
-        if yw201:
+        if yw202:
+            self.commands[0x1D] = Command(range(yw204.MAX_REQUEST_DATA + 1), lambda _: _NO_ATQB)
+        if yw201 or yw202:
             self.commands |= {0x1B: self.commands[0x03], 0x1C: self.commands[0x04]}
         else:
             self.commands |= {
@@ -73,6 +79,7 @@ class Yw204(SimModule):
         return bytes(self.eeprom[(start + step) % _EEPROM_SIZE] for step in range(data[2]))
 
     def _write_eeprom(self, data: bytes) -> None:
+        self.eeprom_writes += 1
         # Addresses wrap, so a stray APDU does its damage whatever its class byte.
         for address, byte in enumerate(data[2:], start=int.from_bytes(data[:2])):
             self.eeprom[address % _EEPROM_SIZE] = byte

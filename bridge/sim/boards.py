@@ -1,0 +1,148 @@
+"""Boards as people have them: each is a simulated module with one reported weakness.
+
+`make_module(module, board=NAME)` makes one. Its line and its bus then follow `module.board`.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+UART, SPI, I2C = "uart", "spi", "i2c"
+_ANY_WIRE = (UART, SPI, I2C)
+
+
+@dataclass(frozen=True, slots=True)
+class Board:
+    """A row of the table. Its weakness shows on `wires`, of which the first is the usual one."""
+
+    module: str
+    name: str
+    meaning: str
+    wires: tuple[str, ...] = _ANY_WIRE
+    #: For the module's class.
+    module_variant: Mapping[str, object] = field(default_factory=dict)
+    #: For `connect`.
+    bus_variant: Mapping[str, object] = field(default_factory=dict)
+    #: The baud rate above which its line carries nothing.
+    dead_above: float = math.inf
+    #: The chance that a frame is lost on the air.
+    air_loss: float = 0.0
+
+    def require_wire(self, wire: str) -> None:
+        """Raises ValueError if the board would be as good as any on this wire."""
+        if self.name and wire not in self.wires:
+            wires = " or ".join(self.wires).upper()
+            raise ValueError(f"the board {self.name} shows only on {wires}, not on {wire.upper()}")
+
+
+#: Any module without a weakness.
+SOUND = Board("", "", "")
+
+
+def _long_wires(module: str) -> tuple[Board, ...]:
+    return tuple(
+        Board(
+            module,
+            name,
+            f"Above {limit}, each bit that the chip sends comes one clock late",
+            (SPI,),
+            bus_variant={"late_above": hertz},
+        )
+        for name, limit, hertz in (
+            ("long-wires", "1 MHz", 1_000_000),
+            ("very-long-wires", "100 kHz", 100_000),
+        )
+    )
+
+
+BOARDS = (
+    *_long_wires("pn532"),
+    Board(
+        "pn532",
+        "slow-status",
+        "A status poll within 1 ms after a command spoils that command",
+        (SPI,),
+        bus_variant={"status_pause": 0.001},
+    ),
+    Board(
+        "pn532",
+        "touchy-i2c",
+        "A transfer within 4 ms after the last is not acknowledged",
+        (I2C,),
+        bus_variant={"pause": 0.004},
+    ),
+    Board(
+        "pn532",
+        "wedging-i2c",
+        "A transfer within 4 ms after the last wedges the bus until a power cycle",
+        (I2C,),
+        bus_variant={"pause": 0.004, "wedges": True},
+    ),
+    Board(
+        "pn532",
+        "stays-selected",
+        "A listing finds a card that is still selected only at its second retry",
+        module_variant={"stays_selected": True},
+    ),
+    Board("pn532", "no-nack", "The chip ignores a NACK", module_variant={"honours_nack": False}),
+    Board(
+        "pn532",
+        "weak-adapter",
+        "At 921600 baud the chip is lost until a power cycle",
+        (UART,),
+        dead_above=460_800,
+    ),
+    Board("pn532", "weak-field", "One frame in ten is lost on the air", air_loss=0.1),
+    *_long_wires("rc522"),
+    Board(
+        "rc522",
+        "one-register",
+        "A read transfer serves only its first register",
+        (SPI,),
+        bus_variant={"one_register": True},
+    ),
+    Board(
+        "rc522",
+        "one-start",
+        "StartSend works once for each Transceive command",
+        module_variant={"one_start": True},
+    ),
+    Board(
+        "rc522",
+        "faint",
+        "The chip hears a card only at a gain of 43 or 48 dB",
+        module_variant={"least_gain": 43},
+    ),
+    Board(
+        "rc522",
+        "rst-low",
+        "RST is low, so every register reads 00",
+        (SPI,),
+        module_variant={"rst_low": True},
+    ),
+    Board(
+        "m102",
+        "m104dpcs",
+        "Deaf for 500 ms after a change of baud rate. Failures are 01, A9, F5 or F7",
+        (UART,),
+        module_variant={"baud_pause": 0.5, "failures": (0x01, 0xA9, 0xF5, 0xF7)},
+    ),
+    Board(
+        "yw204",
+        "yw202",
+        "1C writes the EEPROM, and 1D succeeds with something that is no ATQB",
+        (UART, I2C),
+        module_variant={"yw202": True},
+    ),
+)
+
+
+def board_named(module: str, name: str | None) -> Board:
+    """That board of this module, or a sound one for None. Raises ValueError."""
+    if name is None:
+        return SOUND
+    boards = {board.name: board for board in BOARDS if board.module == module}
+    if name not in boards:
+        choice = f"choose from {', '.join(boards)}" if boards else "it has no boards"
+        raise ValueError(f"the {module} has no board {name!r}: {choice}")
+    return boards[name]
