@@ -20,6 +20,6 @@ def check_clock_stretching(device: Path) -> Iterator[Finding]:
         text = f"The controller of {device} mishandles clock stretching, which a PN532 does"
         fix = (
             "If frames get lost, use SPI, or add dtparam=i2c_arm_baudrate=10000 or "
-            "dtoverlay=i2c-gpio to /boot/firmware/config.txt."
+            "dtoverlay=i2c-gpio,i2c_gpio_sda=2,i2c_gpio_scl=3 to /boot/firmware/config.txt."
         )
         yield Finding(Level.WARNING, "port", text, fix)

@@ -124,7 +124,7 @@ class Mfrc522:
 
     def authenticate(self, frame: bytes, timeout: float) -> None:
         writes = self._load(frame, timeout, Command.MF_AUTHENT)
-        self._is_ciphering = True
+        is_nested, self._is_ciphering = self._is_ciphering, True
         try:
             command, level, status = self._run(
                 writes,
@@ -134,7 +134,7 @@ class Mfrc522:
                 bytes([Reg.COMMAND, Reg.FIFO_LEVEL, Reg.STATUS_2]),
             )
             # Only an empty FIFO shows that it ran: Crypto1 may still be on from the last time.
-            if command & 0x0F or level or not status & _CRYPTO1_ON:
+            if command & 0x0F or (level and is_nested) or not status & _CRYPTO1_ON:
                 raise Refused("no authentication")
         except Refused:
             self._note_failure()
