@@ -4,22 +4,11 @@ from dataclasses import replace
 from functools import reduce
 from operator import xor
 
-from bridge.sim.card_files.dump import BLOCK, Cells, Dump, filled, sized, unknown
-from bridge.sim.card_files.origin import Origin
+from bridge.sim.card_files.dump import BLOCK, Cells, Dump, Origin, filled, sized, unknown
 from bridge.sim.cards import access, classic
-from bridge.sim.cards.classic import FACTORY_TRAILER, Classic, Model, trailer_of
+from bridge.sim.cards.classic import FACTORY_TRAILER, MODELS, Classic, Model, trailer_of
 from bridge.sim.catalog import make_card
 
-MODELS = {
-    model.blocks: model
-    for model in (
-        classic.MINI,
-        classic.CLASSIC_1K,
-        classic.CLASSIC_1K_EV1,
-        classic.CLASSIC_2K,
-        classic.CLASSIC_4K,
-    )
-}
 KEY_A, KEY_B = slice(0, 6), slice(10, 16)
 
 _ACCESS_BITS = slice(6, 9)
@@ -29,7 +18,7 @@ _ATQA_ANTICOLLISION = 0x1F
 _SHORT_ATQAS, _LONG_ATQAS = (b"\x04\x00", b"\x02\x00"), (b"\x44\x00", b"\x42\x00")
 
 
-def to_card(dump: Dump) -> Classic:
+def to_classic(dump: Dump) -> Classic:
     dump = _with_gaps(_with_uid(_with_size(dump)))
     card = Classic(MODELS[len(dump.cells) // BLOCK], dump.uid or make_card("classic1k").uid)
     card.memory[:] = filled(dump.cells, card.memory)

@@ -2,22 +2,29 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from itertools import groupby
 from typing import Self
 
 BLOCK, PAGE = 16, 4
-TYPE_A, ISO15693, ST25TB = "a", "iso15693", "sr"
 
 #: Bytes, with None for each that is unknown.
 Cells = tuple[int | None, ...]
 
 
+class Kind(Enum):
+    CLASSIC = auto()
+    TYPE_2 = auto()
+    ISO15693 = auto()
+    ST25TB = auto()
+
+
 @dataclass(frozen=True)
 class Dump:
-    #: The size of a row. Of the type A cards, a Classic has BLOCK and an Ultralight or NTAG PAGE.
-    unit: int
+    kind: Kind
     cells: Cells
-    family: str = TYPE_A
+    #: Only an ISO 15693 tag has a choice.
+    block_size: int = PAGE
     #: A card gives zeros for a secret. Only some writers tell those from a secret that is zero.
     zeros_are_real: bool = False
     #: What had to be assumed to read the file.
@@ -44,8 +51,9 @@ class Dump:
     invented: tuple[str, ...] = ()
 
     @property
-    def is_classic(self) -> bool:
-        return (self.family, self.unit) == (TYPE_A, BLOCK)
+    def unit(self) -> int:
+        """The size of a row."""
+        return BLOCK if self.kind is Kind.CLASSIC else self.block_size
 
     @property
     def data(self) -> bytes:
@@ -72,10 +80,27 @@ class Dump:
     def rows_at(self, offsets: Iterable[int]) -> str:
         """Such as `pages 4-7, 9`, cut short so as to fit in a message."""
         numbers = sorted({offset // self.unit for offset in offsets})
-        word = "page" if self.family == TYPE_A and not self.is_classic else "block"
+        word = "page" if self.kind is Kind.TYPE_2 else "block"
         parts = runs(numbers)
         more = " and more" * (len(parts) > 4)
         return f"{word}{'s' * (len(numbers) > 1)} {', '.join(parts[:4])}{more}"
+
+
+class Origin:
+    """What a loaded card remembers of its file, so that no stand-in is saved as read."""
+
+    def __init__(self, dump: Dump) -> None:
+        """`dump` has the card's size, with None for each byte that holds a stand-in."""
+        self.dump = dump
+        # By the card's count of writes, which goes back when a write is torn.
+        self._unknown = {0: frozenset(dump.gaps)}
+
+    def unknown_after(self, writes: int) -> frozenset[int]:
+        return self._unknown[writes]
+
+    def note_write(self, writes_before: int, offsets: Iterable[int]) -> None:
+        before = self._unknown[writes_before]
+        self._unknown = {writes_before: before, writes_before + 1: before.difference(offsets)}
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from bridge.sim.card_files import raw
-from bridge.sim.card_files.dump import BLOCK, ISO15693, PAGE, TYPE_A, Dump, Rendering
+from bridge.sim.card_files.dump import BLOCK, PAGE, Dump, Kind, Rendering
 from bridge.sim.card_files.text import Line
 
 _START = re.compile(r"(?:[0-9a-f?-]{2}[\s:]*){4}", re.IGNORECASE)
@@ -20,16 +20,16 @@ def parse(lines: list[Line]) -> Dump:
     what = "the block" if unit == BLOCK else "the page"
     cells = tuple(cell for line in lines for cell in line.cells(what, unit))
     if unit == BLOCK:
-        return Dump(BLOCK, cells)
+        return Dump(Kind.CLASSIC, cells)
     if dump := raw.tag_dump(cells):
         return dump
     raise ValueError(f"its {len(lines)} pages start with no UID, and are not the size of a dump")
 
 
 def render(dump: Dump) -> Rendering:
-    if dump.family == ISO15693:
+    if dump.kind is Kind.ISO15693:
         raise ValueError("an .eml file would lose an ISO 15693 tag's UID: use .nfc, .json or .bin")
     plain = raw.render(dump)
-    data = (raw.header(dump) if (dump.family, dump.unit) == (TYPE_A, PAGE) else b"") + plain.data
+    data = (raw.header(dump) if dump.kind is Kind.TYPE_2 else b"") + plain.data
     text = data.hex("\n", -dump.unit).upper() + "\n"
     return replace(plain, data=text.encode())

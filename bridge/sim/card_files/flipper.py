@@ -4,23 +4,13 @@ import re
 
 from bridge.sim.card_files import flipper_block_tags as block_tags
 from bridge.sim.card_files import unknown_field
-from bridge.sim.card_files.classic_dump import KEY_A, KEY_B, MODELS
-from bridge.sim.card_files.dump import (
-    BLOCK,
-    ISO15693,
-    PAGE,
-    ST25TB,
-    Cells,
-    Dump,
-    Rendering,
-    sized,
-    unknown,
-)
+from bridge.sim.card_files.classic_dump import KEY_A, KEY_B
+from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, Kind, Rendering, sized, unknown
 from bridge.sim.card_files.fields import Fields
 from bridge.sim.card_files.messages import CARDS, FORMATS
 from bridge.sim.card_files.text import Line
 from bridge.sim.card_files.type_2_dump import TYPES as _TAG_TYPES
-from bridge.sim.cards.classic import sector_of, trailer_of
+from bridge.sim.cards.classic import MODELS, sector_of, trailer_of
 
 _FILETYPE = "Flipper NFC device"
 _CLASSIC, _TAG = "Mifare Classic", "NTAG/Ultralight"
@@ -60,11 +50,11 @@ def parse(lines: list[Line]) -> Dump:
 
 def render(dump: Dump) -> Rendering:
     gaps = dump.gaps
-    if dump.family == ISO15693:
+    if dump.kind is Kind.ISO15693:
         lines = block_tags.iso15693_lines(dump)
-    elif dump.family == ST25TB:
+    elif dump.kind is Kind.ST25TB:
         lines = block_tags.st25tb_lines(dump)
-    elif dump.is_classic:
+    elif dump.kind is Kind.CLASSIC:
         lines, gaps = _classic_lines(dump), []
     else:
         known = (n // PAGE + 1 for n, cell in enumerate(dump.cells) if cell is not None)
@@ -124,7 +114,7 @@ def _classic(fields: Fields, version: int) -> Dump:
     blocks = min(each for each in MODELS if each >= max(stated, len(cells) // BLOCK))
     atqa = fields.known("ATQA", 2)
     dump = Dump(
-        BLOCK,
+        Kind.CLASSIC,
         _without_unfound_keys(sized(cells, BLOCK * blocks), fields),
         zeros_are_real=fields.integer("Data format version", 2, default=1) == 2,
         uid=fields.known("UID", 4, 7, 10),
@@ -155,7 +145,7 @@ def _tag(fields: Fields, version: int, stated: int) -> Dump:
     pages = [cells[start : start + PAGE] for start in range(0, len(cells), PAGE)]
     pages[read:] = [page if any(page) else unknown(PAGE) for page in pages[read:]]
     dump = Dump(
-        PAGE,
+        Kind.TYPE_2,
         sized(sum(pages, ()), PAGE * total),
         # From version 4 on, a password that it did not find is not among the pages read.
         zeros_are_real=version == 4,

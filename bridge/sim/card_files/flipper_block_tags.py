@@ -1,7 +1,7 @@
 """The lines of a Flipper file that describe an ISO 15693 tag or an ST25TB."""
 
 from bridge.sim.card_files.block_tag_dump import LARGEST_BLOCK, MOST_BLOCKS, ST25TB_BLOCKS
-from bridge.sim.card_files.dump import ISO15693, PAGE, ST25TB, Dump, sized, unknown
+from bridge.sim.card_files.dump import PAGE, Dump, Kind, sized, unknown
 from bridge.sim.card_files.fields import Fields
 
 ISO15693_DEVICES = ("ISO15693-3", "ISO15693", "SLIX")
@@ -36,9 +36,9 @@ def parse_iso15693(fields: Fields, device: str) -> Dump:
         bits, locks = [bool((locks[0] or 0) & bit) for bit in (1, 2)], locks[1:]
     kept = _slix_lines(fields) | ({"Device type": device} if device == "SLIX" else {})
     dump = Dump(
-        unit,
+        Kind.ISO15693,
         sized(cells, max(len(cells), unit * count)),
-        ISO15693,
+        unit,
         uid=_uid(fields),
         dsfid=fields.byte("DSFID"),
         afi=fields.byte("AFI"),
@@ -64,7 +64,7 @@ def parse_st25tb(fields: Fields) -> Dump:
     line = fields.get(_SYSTEM_BLOCK)
     system = line.cells(_SYSTEM_BLOCK, PAGE) if line else unknown(PAGE)
     kept = {_TYPE: kind} if kind and _ST25TB_TYPES[kind] == blocks else {}
-    dump = Dump(PAGE, sized(cells, PAGE * blocks) + system, ST25TB, uid=_uid(fields), kept=kept)
+    dump = Dump(Kind.ST25TB, sized(cells, PAGE * blocks) + system, uid=_uid(fields), kept=kept)
     return dump if kept else dump.noting(f"a tag of {blocks} blocks is assumed")
 
 

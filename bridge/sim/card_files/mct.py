@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from bridge.sim.card_files.classic_dump import smallest_model
-from bridge.sim.card_files.dump import BLOCK, Cells, Dump, Rendering, sized, unknown
+from bridge.sim.card_files.dump import BLOCK, Cells, Dump, Kind, Rendering, sized, unknown
 from bridge.sim.card_files.text import Line
 from bridge.sim.cards.classic import CLASSIC_4K, sector_of
 
@@ -22,11 +22,13 @@ def parse(lines: list[Line]) -> Dump:
     cells: Cells = ()
     for sector in range(max(sectors) + 1):
         cells += _blocks(sector, sectors.get(sector))
-    return Dump(BLOCK, sized(cells, BLOCK * smallest_model(cells).blocks), zeros_are_real=True)
+    return Dump(
+        Kind.CLASSIC, sized(cells, BLOCK * smallest_model(cells).blocks), zeros_are_real=True
+    )
 
 
 def render(dump: Dump) -> Rendering:
-    if not dump.is_classic:
+    if dump.kind is not Kind.CLASSIC:
         raise ValueError("an .mct file holds only a Classic: use .nfc, .json, .eml or .bin")
     if dump.uid and "UID" not in dump.invented and None in dump.cells[: len(dump.uid)]:
         # Block 0 is its only place here. What follows a long UID tells its length.

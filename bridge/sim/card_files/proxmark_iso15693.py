@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bridge.sim.card_files.dump import ISO15693, Cells, Dump, sized
+from bridge.sim.card_files.dump import Cells, Dump, Kind, sized
 
 _DATA = 2048
 _TAIL = {"random": 2, "privacypasswd": 4, "state": 4, "modes": 2}
@@ -52,9 +52,9 @@ def dump_from(card: Mapping[str, bytes], unit: int, cells: Cells) -> Dump:
     byte = {name: value[0] for name, value in card.items() if value}
     locks, password = card.get("locks"), card.get("privacypasswd", b"")
     dump = Dump(
-        unit,
+        Kind.ISO15693,
         sized(cells, max(len(cells), unit * _count(card))),
-        ISO15693,
+        unit,
         uid=card.get("uid"),
         dsfid=byte.get("dsfid"),
         afi=byte.get("afi"),

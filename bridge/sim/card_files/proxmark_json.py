@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bridge.sim.card_files import proxmark_iso15693, raw, unknown_field
-from bridge.sim.card_files.classic_dump import KEY_A, KEY_B, MODELS, smallest_model
-from bridge.sim.card_files.dump import BLOCK, ISO15693, PAGE, ST25TB, Cells, Dump, Rendering, sized
+from bridge.sim.card_files.classic_dump import KEY_A, KEY_B, smallest_model
+from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, Kind, Rendering, sized
 from bridge.sim.card_files.fields import Fields
 from bridge.sim.card_files.messages import CARDS, FORMATS
 from bridge.sim.card_files.text import Line
-from bridge.sim.cards.classic import sector_of, trailer_of
+from bridge.sim.cards.classic import MODELS, sector_of, trailer_of
 
 _CREATOR = "ifdbridge"
 _CLASSIC_TYPES = ("mfcard", "mfc v2", "mfc v3")
@@ -50,7 +50,7 @@ def parse(text: str) -> Dump:
     elif kind == "mfu":
         dump = _tag(fields)
     elif kind in _ST25TB_TYPES:
-        dump = Dump(PAGE, _memory(fields, PAGE), ST25TB, uid=fields.known("Card.UID", 8))
+        dump = Dump(Kind.ST25TB, _memory(fields, PAGE), uid=fields.known("Card.UID", 8))
     elif kind in _ISO15693_TYPES:
         dump = _iso15693(fields, _ISO15693_TYPES[kind])
     else:
@@ -62,12 +62,12 @@ def parse(text: str) -> Dump:
 
 def render(dump: Dump) -> Rendering:
     card, values = {"UID": dump.uid}, dump.invented
-    if dump.family == ISO15693:
+    if dump.kind is Kind.ISO15693:
         filetype = "15693 v5" if proxmark_iso15693.is_v5(dump) else "15693 v4"
         card, values = {**proxmark_iso15693.fields_of(dump)}, proxmark_iso15693.filled_values(dump)
-    elif dump.family == ST25TB:
+    elif dump.kind is Kind.ST25TB:
         filetype = "14b v2"  # Proxmark has no UID in it, and passes ours over.
-    elif dump.is_classic:
+    elif dump.kind is Kind.CLASSIC:
         filetype = "mfc v2"
         card |= {"ATQA": (dump.atqa or 0).to_bytes(2, "little"), "SAK": bytes([dump.sak or 0])}
     else:
@@ -132,7 +132,7 @@ def _classic(fields: Fields) -> Dump:
     if cells and len(cells) // BLOCK not in MODELS:
         cells = sized(cells, BLOCK * smallest_model(cells).blocks)
     dump = Dump(
-        BLOCK,
+        Kind.CLASSIC,
         cells,
         uid=fields.known("Card.UID", 4, 7, 10),
         atqa=int.from_bytes(atqa, "little") if atqa else None,
@@ -158,7 +158,7 @@ def _with_sector_keys(dump: Dump, fields: Fields) -> Dump:
 
 def _tag(fields: Fields) -> Dump:
     dump = Dump(
-        PAGE,
+        Kind.TYPE_2,
         fields.rows("block", PAGE),
         uid=fields.known("Card.UID", 4, 7, 8, 9, 10),
         version=fields.known("Card.Version", 8) or bytes(8),

@@ -8,20 +8,10 @@ from dataclasses import replace
 
 from bridge.sim.card_files import classic_dump, proxmark_iso15693, type_2_dump
 from bridge.sim.card_files.block_tag_dump import ST25TB_BLOCKS
-from bridge.sim.card_files.classic_dump import MODELS
-from bridge.sim.card_files.dump import (
-    BLOCK,
-    ISO15693,
-    PAGE,
-    ST25TB,
-    Cells,
-    Dump,
-    Rendering,
-    filled,
-    unknown,
-)
+from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, Kind, Rendering, filled, unknown
 from bridge.sim.card_files.messages import FORMATS
 from bridge.sim.card_files.type_2_dump import TYPES, has_check_bytes, starts_like_a_tag
+from bridge.sim.cards.classic import MODELS
 
 _HEADER, _OLD_HEADER = 56, 48
 _LAST_PAGE = 11
@@ -36,9 +26,9 @@ def parse(data: bytes) -> Dump:
     is_tag = type_2_dump.pages_by_cc(cells) * PAGE > len(cells) and has_check_bytes(cells)
     is_sectors = classic_dump.is_whole_sectors(cells) and classic_dump.starts_with_a_sector(cells)
     if len(data) in sizes and (is_sectors or not is_tag):
-        return Dump(BLOCK, cells)
+        return Dump(Kind.CLASSIC, cells)
     if is_sectors and not has_check_bytes(cells):
-        return Dump(BLOCK, cells)
+        return Dump(Kind.CLASSIC, cells)
     if dump := proxmark_iso15693.unpacked(data) or tag_dump(cells):
         return dump
     raise ValueError(
@@ -49,10 +39,10 @@ def parse(data: bytes) -> Dump:
 
 
 def render(dump: Dump) -> Rendering:
-    if dump.family == ISO15693:
+    if dump.kind is Kind.ISO15693:
         data = proxmark_iso15693.packed(dump)
         return Rendering(data, dump.gaps, proxmark_iso15693.filled_values(dump))
-    loses_uid = dump.family == ST25TB and "UID" not in dump.invented
+    loses_uid = dump.kind is Kind.ST25TB and "UID" not in dump.invented
     return Rendering(dump.data, dump.gaps, dropped=("UID",) * loses_uid)
 
 
@@ -64,24 +54,24 @@ def tag_dump(cells: Cells) -> Dump | None:
     is_counted = may_have_header and len(pages) == PAGE * (head[_LAST_PAGE] + 1)
     has_pages = len(pages) >= 3 * PAGE and starts_like_a_tag(pages)
     if may_have_header and has_pages and (is_counted or not has_check_bytes(cells)):
-        return Dump(PAGE, pages, version=head[:8], signature=head[12:44], counters=head[44:])
+        return Dump(Kind.TYPE_2, pages, version=head[:8], signature=head[12:44], counters=head[44:])
     if len(cells) in _TAG_SIZES:
-        return Dump(PAGE, cells)
+        return Dump(Kind.TYPE_2, cells)
     # Two more forms in which NTAG215 dumps go round.
     if type_2_dump.pages_by_cc(cells) != max(TYPES):
         if len(cells) == _NTAG215 - _PWD_AND_PACK:
-            return Dump(PAGE, cells + unknown(_PWD_AND_PACK))
+            return Dump(Kind.TYPE_2, cells + unknown(_PWD_AND_PACK))
         if len(cells) == _NTAG215 + _SIGNATURE:
-            return Dump(PAGE, cells[:_NTAG215], signature=filled(cells[_NTAG215:]))
+            return Dump(Kind.TYPE_2, cells[:_NTAG215], signature=filled(cells[_NTAG215:]))
     if may_have_header and len(cells) - _OLD_HEADER in (*_TAG_SIZES, _ULTRALIGHT_C_WITHOUT_KEY):
-        dump = Dump(PAGE, cells[_OLD_HEADER:], version=head[:8], signature=head[16:48])
+        dump = Dump(Kind.TYPE_2, cells[_OLD_HEADER:], version=head[:8], signature=head[16:48])
         return with_pack(dump, head[13:15])
     if len(cells) % PAGE or len(cells) < 4 * PAGE:
         return None
     if starts_like_a_tag(cells):
-        return Dump(PAGE, cells)
+        return Dump(Kind.TYPE_2, cells)
     if len(cells) // PAGE - 1 in ST25TB_BLOCKS:
-        return Dump(PAGE, cells, ST25TB).noting("by its size it is taken for an ST25TB")
+        return Dump(Kind.ST25TB, cells).noting("by its size it is taken for an ST25TB")
     return None
 
 

@@ -7,20 +7,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bridge.sim.card_files import (
-    block_tag_dump,
-    classic_dump,
-    eml,
-    flipper,
-    mct,
-    proxmark_iso15693,
-    proxmark_json,
-    raw,
-    type_2_dump,
-)
-from bridge.sim.card_files.dump import ISO15693, PAGE, ST25TB, TYPE_A, Dump
+from bridge.sim.card_files import eml, flipper, mct, proxmark_iso15693, proxmark_json, raw
+from bridge.sim.card_files.block_tag_dump import to_iso15693, to_st25tb
+from bridge.sim.card_files.classic_dump import to_classic
+from bridge.sim.card_files.dump import Dump, Kind
 from bridge.sim.card_files.messages import FORMATS, naming, shown
 from bridge.sim.card_files.text import decoded, lines_of
+from bridge.sim.card_files.type_2_dump import to_type_2
 from bridge.sim.cards.card import Card
 from bridge.sim.catalog import CARD_KINDS, make_card
 
@@ -68,7 +61,7 @@ def card_in(data: bytes, name: str = "") -> Card:
         # A tag that is full of text looks like a text file. A size alone is no sign of that.
         with suppress(ValueError):
             dump = raw.parse(data)
-            if dump.family != ST25TB:
+            if dump.kind is not Kind.ST25TB:
                 return _card(dump, name)
         raise
 
@@ -102,8 +95,8 @@ def _parse_raw(data: bytes, name: str) -> Dump:
     named = _PROXMARK_NAME.match(name)
     if named and named[1] == "15":
         # Old clients write only the memory.
-        return proxmark_iso15693.unpacked(data) or Dump(PAGE, tuple(data), ISO15693)
-    return Dump(PAGE, tuple(data), ST25TB) if named else raw.parse(data)
+        return proxmark_iso15693.unpacked(data) or Dump(Kind.ISO15693, tuple(data))
+    return Dump(Kind.ST25TB, tuple(data)) if named else raw.parse(data)
 
 
 def _parse_text(text: str, size: int) -> Dump:
@@ -125,12 +118,11 @@ def _parse_text(text: str, size: int) -> Dump:
 
 
 def _card(dump: Dump, name: str) -> Card:
-    if dump.family == TYPE_A:
-        return classic_dump.to_card(dump) if dump.is_classic else type_2_dump.to_card(dump)
+    if dump.kind is Kind.CLASSIC:
+        return to_classic(dump)
+    if dump.kind is Kind.TYPE_2:
+        return to_type_2(dump)
     if not dump.uid and (named := _PROXMARK_NAME.match(name)):
-        dump = replace(
-            dump.noting("the UID is taken from its name"), uid=bytes.fromhex(named[2])[::-1]
-        )
-    if dump.family == ISO15693:
-        return block_tag_dump.to_iso15693(dump)
-    return block_tag_dump.to_st25tb(dump)
+        uid = bytes.fromhex(named[2])[::-1]
+        dump = replace(dump.noting("the UID is taken from its name"), uid=uid)
+    return to_iso15693(dump) if dump.kind is Kind.ISO15693 else to_st25tb(dump)

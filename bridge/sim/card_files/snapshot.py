@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bridge.sim.card_files.dump import BLOCK, PAGE, Dump
+from bridge.sim.card_files.dump import Dump, Kind
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.classic import Classic
 from bridge.sim.cards.iso15693 import Slix
@@ -12,10 +12,17 @@ from bridge.sim.cards.type_a import TypeACard
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.cards.ultralight_c import UltralightC
 
+# Their subclasses have more to them than these formats can say.
+_KINDS: dict[type[Card], Kind] = {
+    Classic: Kind.CLASSIC,
+    **dict.fromkeys((Ultralight, UltralightC, Ntag), Kind.TYPE_2),
+    Slix: Kind.ISO15693,
+    Sr512: Kind.ST25TB,
+}
+
 
 def dump_of(card: Card) -> Dump:
-    # Their subclasses have more to them than these formats can say.
-    if type(card) not in (Classic, Ultralight, UltralightC, Ntag, Slix, Sr512):
+    if type(card) not in _KINDS:
         raise ValueError(
             "only a Classic, an Ultralight, an NTAG21x, an ISO 15693 tag or an ST25TB can be saved"
         )
@@ -50,12 +57,12 @@ def dump_of(card: Card) -> Dump:
 
 def _as_made(card: Card) -> Dump:
     """A card that comes from no file has nothing unknown."""
-    dump = Dump(BLOCK if isinstance(card, Classic) else PAGE, (), card.family, uid=card.uid)
+    dump = Dump(_KINDS[type(card)], (), uid=card.uid)
     if isinstance(card, TypeACard):
         dump = replace(dump, atqa=card.atqa, sak=card.sak)
     if isinstance(card, Ntag):
         return replace(dump, version=card.version, signature=card.signature)
     if isinstance(card, Slix):
-        dump = replace(dump, unit=card.block_size, ic_reference=card.ic_reference)
+        dump = replace(dump, block_size=card.block_size, ic_reference=card.ic_reference)
         return replace(dump, dsfid=card.dsfid, afi=card.afi, locked_blocks=frozenset())
     return dump

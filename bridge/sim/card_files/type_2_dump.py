@@ -2,19 +2,13 @@
 
 from dataclasses import replace
 
-from bridge.sim.card_files.dump import PAGE, Cells, Dump, filled, sized, unknown
-from bridge.sim.card_files.origin import Origin
-from bridge.sim.cards import ntag
-from bridge.sim.cards.ntag import Ntag
+from bridge.sim.card_files.dump import PAGE, Cells, Dump, Origin, filled, sized, unknown
+from bridge.sim.cards.ntag import MODELS, Ntag
 from bridge.sim.cards.type_a import cascade
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.cards.ultralight_c import UltralightC
 from bridge.sim.catalog import make_card
 
-_MODELS = {
-    model.pages: model
-    for model in (ntag.ULTRALIGHT_11, ntag.ULTRALIGHT_21, ntag.NTAG213, ntag.NTAG215, ntag.NTAG216)
-}
 #: By their pages. Flipper files an NTAG210 or 212 under the Ultralight of the same size.
 TYPES = {
     16: "Mifare Ultralight",
@@ -34,12 +28,12 @@ _NXP, _INTERNAL = 0x04, 0x48
 _I2C_SUBTYPE, _AES = 0x05, (0x03, 0x04)
 
 
-def to_card(dump: Dump) -> Ultralight:
+def to_type_2(dump: Dump) -> Ultralight:
     dump = _with_gaps(_with_size(_with_uid(dump)))
     pages, uid = len(dump.cells) // PAGE, dump.uid or _stand_in_uid(dump)
     card: Ultralight
-    if pages in _MODELS:
-        card = Ntag(_MODELS[pages], uid)
+    if pages in MODELS:
+        card = Ntag(MODELS[pages], uid)
         dump = _equip(card, dump)
     elif pages == ULTRALIGHT_C:
         card = UltralightC(uid)
@@ -103,7 +97,7 @@ def _with_size(dump: Dump) -> Dump:
 def _size(dump: Dump, found: int) -> tuple[int, str]:
     """The tag's pages, and what was assumed to tell."""
     cells, by_cc = dump.cells, pages_by_cc(dump.cells)
-    stated = next((n for n, model in _MODELS.items() if model.storage_size == dump.version[6]), 0)
+    stated = next((n for n, model in MODELS.items() if model.storage_size == dump.version[6]), 0)
     # A dump stops short where a password guards the rest.
     if stated and (not any(cells[PAGE * stated :]) or _rolls_over(cells, stated)):
         return stated, ""
@@ -158,7 +152,7 @@ def _with_uid(dump: Dump) -> Dump:
 
 def _with_gaps(dump: Dump) -> Dump:
     pages, cells = len(dump.cells) // PAGE, dump.cells
-    secret = PAGE * (4 if pages == ULTRALIGHT_C else 2 * (pages in _MODELS))
+    secret = PAGE * (4 if pages == ULTRALIGHT_C else 2 * (pages in MODELS))
     end = len(cells) - secret
     if not dump.zeros_are_real and not any(cells[end:]):
         dump = replace(dump, cells=cells[:end] + unknown(secret))

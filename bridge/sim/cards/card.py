@@ -6,7 +6,7 @@ from random import Random
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bridge.sim.card_files.origin import Origin
+    from bridge.sim.card_files.dump import Origin
 
 _RANDOM_UID = 0x08
 

@@ -30,6 +30,7 @@ CLASSIC_1K = Model(blocks=64, atqa=0x0004, sak=0x08)
 CLASSIC_1K_EV1 = Model(blocks=72, atqa=0x0004, sak=0x08)
 CLASSIC_2K = Model(blocks=128, atqa=0x0004, sak=0x08)
 CLASSIC_4K = Model(blocks=256, atqa=0x0002, sak=0x18)
+MODELS = {each.blocks: each for each in (MINI, CLASSIC_1K, CLASSIC_1K_EV1, CLASSIC_2K, CLASSIC_4K)}
 
 
 def sector_of(block: int) -> int:

@@ -33,6 +33,7 @@ ULTRALIGHT_21 = Model(41, 0x0E, 2, b"", product=0x03)
 NTAG213 = Model(45, 0x0F, 2, bytes.fromhex("E1101200 0103A00C 340300FE"))
 NTAG215 = Model(135, 0x11, 16, bytes.fromhex("E1103E00 0300FE00"))
 NTAG216 = Model(231, 0x13, 16, bytes.fromhex("E1106D00 0300FE00"))
+MODELS = {each.pages: each for each in (ULTRALIGHT_11, ULTRALIGHT_21, NTAG213, NTAG215, NTAG216)}
 
 
 class Ntag(Ultralight):
