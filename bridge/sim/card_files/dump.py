@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Self
 
 BLOCK, PAGE = 16, 4
@@ -116,6 +116,10 @@ class Rendering:
 
 def unknown(count: int) -> Cells:
     return (None,) * count
+
+
+def joined(rows: Iterable[Cells]) -> Cells:
+    return tuple(chain.from_iterable(rows))
 
 
 def sized(cells: Cells, size: int) -> Cells:

@@ -4,21 +4,16 @@ import re
 from dataclasses import replace
 
 from bridge.sim.card_files import raw
-from bridge.sim.card_files.dump import BLOCK, PAGE, Dump, Kind, Rendering
+from bridge.sim.card_files.dump import BLOCK, PAGE, Dump, Kind, Rendering, joined
 from bridge.sim.card_files.text import Line
 
-_START = re.compile(r"(?:[0-9a-f?-]{2}[\s:]*){4}", re.IGNORECASE)
-
-
-def recognises(lines: list[Line]) -> bool:
-    # The second line counts too, so that a slip in the first is reported as such.
-    return any(_START.match(line.text) for line in lines[:2])
+ROW = re.compile(r"(?:[0-9a-f?-]{2}[\s:]*){4}", re.IGNORECASE)
 
 
 def parse(lines: list[Line]) -> Dump:
     unit = len(lines[0].cells("the block or page", BLOCK, PAGE))
     what = "the block" if unit == BLOCK else "the page"
-    cells = tuple(cell for line in lines for cell in line.cells(what, unit))
+    cells = joined(line.cells(what, unit) for line in lines)
     if unit == BLOCK:
         return Dump(Kind.CLASSIC, cells)
     if dump := raw.tag_dump(cells):

@@ -2,24 +2,36 @@
 
 import re
 
-from bridge.sim.card_files import flipper_block_tags as block_tags
 from bridge.sim.card_files import unknown_field
+from bridge.sim.card_files.block_tag_dump import LARGEST_BLOCK, MOST_BLOCKS, ST25TB_BLOCKS
 from bridge.sim.card_files.classic_dump import KEY_A, KEY_B
 from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, Kind, Rendering, sized, unknown
-from bridge.sim.card_files.fields import Fields
 from bridge.sim.card_files.messages import CARDS, FORMATS
-from bridge.sim.card_files.text import Line
+from bridge.sim.card_files.text import Fields, Line
 from bridge.sim.card_files.type_2_dump import TYPES as _TAG_TYPES
 from bridge.sim.cards.classic import MODELS, sector_of, trailer_of
+
+FIRST_FIELDS = re.compile(r"(filetype|device\s+type)\s*:", re.IGNORECASE)
 
 _FILETYPE = "Flipper NFC device"
 _CLASSIC, _TAG = "Mifare Classic", "NTAG/Ultralight"
 _CLASSIC_TYPES = {20: "MINI", 64: "1K", 256: "4K"}
-_START = re.compile(r"(filetype|device\s+type)\s*:", re.IGNORECASE)
-
-
-def recognises(lines: list[Line]) -> bool:
-    return any(_START.match(line.text) for line in lines)
+_ISO15693_DEVICES = ("ISO15693-3", "ISO15693", "SLIX")
+_ST25TB_TYPE, _SYSTEM_BLOCK = "ST25TB Type", "System OTP Block"
+_ST25TB_TYPES = {"512AC": 16, "512AT": 16, "X512": 16, "2K": 64, "4K": 128, "X4K": 128}
+# In the firmware's order: the size of each value, or the words that it may be.
+_BOOLEAN = ("true", "false")
+_SLIX_LINES: dict[str, int | tuple[str, ...]] = {
+    "Capabilities": ("Default", "AcceptAllPasswords"),
+    **{f"Password {use}": 4 for use in ("Read", "Write", "Privacy", "Destroy", "EAS")},
+    "Signature": 32,
+    "Privacy Mode": _BOOLEAN,
+    "Protection Pointer": 1,
+    "Protection Condition": 1,
+    "Lock EAS": _BOOLEAN,
+    "Lock PPL": _BOOLEAN,
+}
+_NXP = 0x04
 
 
 def parse(lines: list[Line]) -> Dump:
@@ -31,7 +43,7 @@ def parse(lines: list[Line]) -> Dump:
         raise line.error(f"the format's version is {version}, not 2, 3 or 4")
     device = fields.require("Device type")
     kind = fields.require(f"{_TAG} type") if device.says(_TAG) else device
-    known = (_CLASSIC, "ST25TB", *block_tags.ISO15693_DEVICES, *_TAG_TYPES.values())
+    known = (_CLASSIC, "ST25TB", *_ISO15693_DEVICES, *_TAG_TYPES.values())
     if not (name := next(filter(kind.says, known), None)):
         raise kind.error(f"{kind.name('this type of card')} cannot be loaded, only {CARDS}")
     # Only now, since the files of other cards have free text.
@@ -40,9 +52,9 @@ def parse(lines: list[Line]) -> Dump:
     if name == _CLASSIC:
         dump = _classic(fields, version)
     elif name == "ST25TB":
-        dump = block_tags.parse_st25tb(fields)
-    elif name in block_tags.ISO15693_DEVICES:
-        dump = block_tags.parse_iso15693(fields, name)
+        dump = _st25tb(fields)
+    elif name in _ISO15693_DEVICES:
+        dump = _iso15693(fields, name)
     else:
         dump = _tag(fields, version, _size(kind, _TAG_TYPES))
     return unknown_field.applied(dump, fields)
@@ -51,9 +63,9 @@ def parse(lines: list[Line]) -> Dump:
 def render(dump: Dump) -> Rendering:
     gaps = dump.gaps
     if dump.kind is Kind.ISO15693:
-        lines = block_tags.iso15693_lines(dump)
+        lines = _iso15693_lines(dump)
     elif dump.kind is Kind.ST25TB:
-        lines = block_tags.st25tb_lines(dump)
+        lines = _st25tb_lines(dump)
     elif dump.kind is Kind.CLASSIC:
         lines, gaps = _classic_lines(dump), []
     else:
@@ -69,33 +81,6 @@ def render(dump: Dump) -> Rendering:
     return Rendering(text.encode(), gaps, dump.invented)
 
 
-def _type_a_lines(dump: Dump, device: str) -> dict[str, object]:
-    atqa, sak = (dump.atqa or 0).to_bytes(2), bytes([dump.sak or 0])
-    return {"Device type": device, "UID": dump.uid, "ATQA": atqa, "SAK": sak}
-
-
-def _classic_lines(dump: Dump) -> dict[str, object]:
-    rows = dump.spelled("??", " ")
-    if len(rows) not in _CLASSIC_TYPES:
-        raise ValueError(f"an .nfc file cannot hold a Classic of {len(rows)} blocks: use .json")
-    lines = _type_a_lines(dump, _CLASSIC)
-    lines |= {f"{_CLASSIC} type": _CLASSIC_TYPES[len(rows)], "Data format version": 2}
-    return lines | {f"Block {number}": row for number, row in enumerate(rows)}
-
-
-def _tag_lines(dump: Dump, read: int) -> dict[str, object]:
-    rows, lines = dump.rows, _type_a_lines(dump, _TAG)
-    lines |= {"Data format version": 2, f"{_TAG} type": _TAG_TYPES[len(rows)]}
-    lines |= {"Signature": dump.signature or bytes(32), "Mifare version": dump.version}
-    for number in range(3):
-        counter = dump.counters[4 * number : 4 * number + 4]
-        lines[f"Counter {number}"] = int.from_bytes(counter[:3], "little")
-        lines[f"Tearing {number}"] = counter[3:]
-    lines |= {"Pages total": len(rows), "Pages read": read}
-    lines |= {f"Page {n}": row if n < read else bytes(PAGE) for n, row in enumerate(rows)}
-    return lines | {"Failed authentication attempts": dump.failed_logins}
-
-
 def _field(line: Line) -> tuple[str, Line]:
     name, _, value = line.text.partition(":")
     return name, Line(line.number, value.strip())
@@ -106,6 +91,11 @@ def _size(kind: Line, types: dict[int, str]) -> int:
         if kind.says(name):
             return size
     raise kind.error(f"this type cannot be loaded, only {', '.join(types.values())}")
+
+
+def _type_a_lines(dump: Dump, device: str) -> dict[str, object]:
+    atqa, sak = (dump.atqa or 0).to_bytes(2), bytes([dump.sak or 0])
+    return {"Device type": device, "UID": dump.uid, "ATQA": atqa, "SAK": sak}
 
 
 def _classic(fields: Fields, version: int) -> Dump:
@@ -135,6 +125,15 @@ def _without_unfound_keys(cells: Cells, fields: Fields) -> Cells:
     return tuple(result)
 
 
+def _classic_lines(dump: Dump) -> dict[str, object]:
+    rows = dump.spelled("??", " ")
+    if len(rows) not in _CLASSIC_TYPES:
+        raise ValueError(f"an .nfc file cannot hold a Classic of {len(rows)} blocks: use .json")
+    lines = _type_a_lines(dump, _CLASSIC)
+    lines |= {f"{_CLASSIC} type": _CLASSIC_TYPES[len(rows)], "Data format version": 2}
+    return lines | {f"Block {number}": row for number, row in enumerate(rows)}
+
+
 def _tag(fields: Fields, version: int, stated: int) -> Dump:
     cells = fields.rows("page", PAGE)
     total = max(fields.integer("Pages total", 256, default=stated), len(cells) // PAGE)
@@ -162,3 +161,107 @@ def _tag(fields: Fields, version: int, stated: int) -> Dump:
     if any(map(any, pages[read:])):
         dump = dump.noting(f"the data after its {read} pages read is taken as it stands")
     return dump if total == stated else dump.noting("its pages count, and not its stated type")
+
+
+def _tag_lines(dump: Dump, read: int) -> dict[str, object]:
+    rows, lines = dump.rows, _type_a_lines(dump, _TAG)
+    lines |= {"Data format version": 2, f"{_TAG} type": _TAG_TYPES[len(rows)]}
+    lines |= {"Signature": dump.signature or bytes(32), "Mifare version": dump.version}
+    for number in range(3):
+        counter = dump.counters[4 * number : 4 * number + 4]
+        lines[f"Counter {number}"] = int.from_bytes(counter[:3], "little")
+        lines[f"Tearing {number}"] = counter[3:]
+    lines |= {"Pages total": len(rows), "Pages read": read}
+    lines |= {f"Page {n}": row if n < read else bytes(PAGE) for n, row in enumerate(rows)}
+    return lines | {"Failed authentication attempts": dump.failed_logins}
+
+
+def _iso15693(fields: Fields, device: str) -> Dump:
+    unit = (fields.known("Block Size", 1) or [PAGE])[0]
+    count = fields.integer("Block Count", MOST_BLOCKS, default=0)
+    content = fields.get("Data Content")
+    cells = content.cells("Data Content", most=MOST_BLOCKS * LARGEST_BLOCK) if content else ()
+    status = fields.get("Security Status")
+    locks = status.cells("Security Status", most=MOST_BLOCKS + 1) if status else ()
+    bits = [fields.choice(f"Lock {name}", _BOOLEAN) == "true" for name in ("DSFID", "AFI")]
+    if len(locks) == count + 1 and not fields.get("Lock DSFID"):
+        # Old firmware puts those two locks first.
+        bits, locks = [bool((locks[0] or 0) & bit) for bit in (1, 2)], locks[1:]
+    kept = _slix_values(fields) | ({"Device type": device} if device == "SLIX" else {})
+    dump = Dump(
+        Kind.ISO15693,
+        sized(cells, max(len(cells), unit * count)),
+        unit,
+        uid=_reversed_uid(fields),
+        dsfid=fields.byte("DSFID"),
+        afi=fields.byte("AFI"),
+        ic_reference=fields.byte("IC Reference"),
+        locked_blocks=frozenset(n for n, on in enumerate(locks) if on) if locks else None,
+        dsfid_locked=bits[0],
+        afi_locked=bits[1],
+        kept=kept,
+    )
+    if len(cells) > unit * count:
+        dump = dump.noting("its Data Content counts, and not its Block Count")
+    if 0 < len(locks) < count:
+        dump = dump.noting(f"the blocks from {len(locks)} on are taken as not locked")
+    if kept.get("Privacy Mode") == "true" or kept.get("Protection Condition", "00") != "00":
+        dump = dump.noting("its passwords are not simulated, so the tag is open")
+    return dump
+
+
+def _slix_values(fields: Fields) -> dict[str, str]:
+    lines = {
+        name: fields.choice(name, form)
+        if isinstance(form, tuple)
+        else (fields.known(name, form) or b"").hex(" ").upper()
+        for name, form in _SLIX_LINES.items()
+    }
+    return {name: value for name, value in lines.items() if value}
+
+
+def _iso15693_lines(dump: Dump) -> dict[str, object]:
+    uid, blocks = (dump.uid or b"")[::-1], len(dump.cells) // dump.unit
+    lines: dict[str, object] = {
+        "Device type": "SLIX" if dump.kept and uid[1] == _NXP else "ISO15693-3",
+        "UID": uid,
+    }
+    # The firmware leaves out what a tag does not tell.
+    values = {"DSFID": dump.dsfid, "AFI": dump.afi, "IC Reference": dump.ic_reference}
+    lines |= {name: bytes([value]) for name, value in values.items() if value is not None}
+    lines["Lock DSFID"] = "true" if dump.dsfid_locked else "false"
+    lines["Lock AFI"] = "true" if dump.afi_locked else "false"
+    lines |= {"Block Count": blocks, "Block Size": bytes([dump.unit]), "Data Content": dump.data}
+    if dump.locked_blocks is not None:
+        lines["Security Status"] = bytes(block in dump.locked_blocks for block in range(blocks))
+    return lines | {name: dump.kept[name] for name in _SLIX_LINES if name in dump.kept}
+
+
+def _st25tb(fields: Fields) -> Dump:
+    kind, cells = fields.choice(_ST25TB_TYPE, tuple(_ST25TB_TYPES)), fields.rows("block", PAGE)
+    least = max(_ST25TB_TYPES.get(kind or "", 0), len(cells) // PAGE)
+    blocks = min((each for each in ST25TB_BLOCKS if each >= least), default=least)
+    line = fields.get(_SYSTEM_BLOCK)
+    system = line.cells(_SYSTEM_BLOCK, PAGE) if line else unknown(PAGE)
+    kept = {_ST25TB_TYPE: kind} if kind and _ST25TB_TYPES[kind] == blocks else {}
+    dump = Dump(
+        Kind.ST25TB, sized(cells, PAGE * blocks) + system, uid=_reversed_uid(fields), kept=kept
+    )
+    return dump if kept else dump.noting(f"a tag of {blocks} blocks is assumed")
+
+
+def _st25tb_lines(dump: Dump) -> dict[str, object]:
+    *rows, system = dump.rows
+    usual = next(kind for kind, blocks in _ST25TB_TYPES.items() if blocks == len(rows))
+    return {
+        "Device type": "ST25TB",
+        "UID": (dump.uid or b"")[::-1],
+        _ST25TB_TYPE: dump.kept.get(_ST25TB_TYPE, usual),
+        **{f"Block {number}": row for number, row in enumerate(rows)},
+        _SYSTEM_BLOCK: system,
+    }
+
+
+def _reversed_uid(fields: Fields) -> bytes | None:
+    uid = fields.known("UID", 8)
+    return uid and uid[::-1]

@@ -4,24 +4,18 @@ import re
 from dataclasses import replace
 
 from bridge.sim.card_files.classic_dump import smallest_model
-from bridge.sim.card_files.dump import BLOCK, Cells, Dump, Kind, Rendering, sized, unknown
+from bridge.sim.card_files.dump import BLOCK, Cells, Dump, Kind, Rendering, joined, sized, unknown
 from bridge.sim.card_files.text import Line
 from bridge.sim.cards.classic import CLASSIC_4K, sector_of
 
-_HEADING = re.compile(r"\+?\s*sector\s*:?\s*(.*)", re.IGNORECASE)
+HEADING = re.compile(r"\+?\s*sector\s*:?\s*(.*)", re.IGNORECASE)
 _UNREAD = re.compile(r"\*|no keys found", re.IGNORECASE)
 _LAST_SECTOR = 39
 
 
-def recognises(lines: list[Line]) -> bool:
-    return any(_HEADING.match(line.text) for line in lines)
-
-
 def parse(lines: list[Line]) -> Dump:
     sectors = _sectors(lines)
-    cells: Cells = ()
-    for sector in range(max(sectors) + 1):
-        cells += _blocks(sector, sectors.get(sector))
+    cells = joined(_blocks(sector, sectors.get(sector)) for sector in range(max(sectors) + 1))
     return Dump(
         Kind.CLASSIC, sized(cells, BLOCK * smallest_model(cells).blocks), zeros_are_real=True
     )
@@ -47,7 +41,7 @@ def _sectors(lines: list[Line]) -> dict[int, list[Line]]:
     sectors: dict[int, list[Line]] = {}
     current: list[Line] = []
     for line in lines:
-        if heading := _HEADING.match(line.text):
+        if heading := HEADING.match(line.text):
             sector = Line(line.number, heading[1]).integer("the sector", _LAST_SECTOR)
             if sector in sectors:
                 first = sectors[sector][0].number
@@ -64,7 +58,7 @@ def _blocks(sector: int, lines: list[Line] | None) -> Cells:
     if lines is None or (len(lines) == 2 and _UNREAD.match(lines[1].text)):
         return unknown(BLOCK * count)
     heading, *rows = lines
-    cells = tuple(cell for row in rows for cell in row.cells("the block", BLOCK))
+    cells = joined(row.cells("the block", BLOCK) for row in rows)
     if len(rows) != count:
         raise heading.error(f"sector {sector} has {len(rows)} blocks, not {count}")
     return cells

@@ -4,26 +4,14 @@ from collections.abc import Mapping
 
 from bridge.sim.card_files.dump import Cells, Dump, Kind, sized
 
-_DATA = 2048
-_TAIL = {"random": 2, "privacypasswd": 4, "state": 4, "modes": 2}
+_DATA, _MOST_IN_V4 = 2048, 160
 _PASSWORD = "Password Privacy"
-_MOST_IN_V4 = 160
-
-
-def _layout(count_size: int, locks: int) -> dict[str, int]:
-    flags = dict.fromkeys(("dsfid", "dsfidlock", "afi", "afilock", "bytesperpage"), 1)
-    return {
-        "uid": 8,
-        **flags,
-        "pagescount": count_size,
-        "ic": 1,
-        "locks": locks,
-        "data": _DATA,
-    } | _TAIL
-
-
-_V4, _V5 = _layout(1, _MOST_IN_V4), _layout(2, 256)
-_BY_SIZE = {sum(each.values()): each for each in (_layout(1, 64), _layout(1, 128), _V4, _V5)}
+# The size of each field, in the order of the .bin.
+_HEAD = {"uid": 8, "dsfid": 1, "dsfidlock": 1, "afi": 1, "afilock": 1, "bytesperpage": 1}
+_TAIL = {"random": 2, "privacypasswd": 4, "state": 4, "modes": 2}
+_V4 = _HEAD | {"pagescount": 1, "ic": 1, "locks": _MOST_IN_V4, "data": _DATA} | _TAIL
+_V5 = _V4 | {"pagescount": 2, "locks": 256}
+_BY_SIZE = {sum(v.values()): v for v in (_V4 | {"locks": 64}, _V4 | {"locks": 128}, _V4, _V5)}
 #: The sizes that each field may have in JSON.
 FIELDS = {name: (size,) for name, size in _V4.items() if name not in ("data", "state", "modes")} | {
     "pagescount": (1, 2),

@@ -8,9 +8,8 @@ from dataclasses import replace
 from bridge.sim.card_files import proxmark_iso15693, raw, unknown_field
 from bridge.sim.card_files.classic_dump import KEY_A, KEY_B, smallest_model
 from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, Kind, Rendering, sized
-from bridge.sim.card_files.fields import Fields
 from bridge.sim.card_files.messages import CARDS, FORMATS
-from bridge.sim.card_files.text import Line
+from bridge.sim.card_files.text import Fields, Line
 from bridge.sim.cards.classic import MODELS, sector_of, trailer_of
 
 _CREATOR = "ifdbridge"
@@ -24,10 +23,6 @@ _MOST_BYTES = 8192
 _COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[][{},\n]|[^][{},:"\s]+')
 _DEEPEST = 16
-
-
-def recognises(lines: list[Line]) -> bool:
-    return lines[0].text.startswith(("{", "["))
 
 
 def parse(text: str) -> Dump:

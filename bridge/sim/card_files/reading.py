@@ -103,12 +103,16 @@ def _parse_text(text: str, size: int) -> Dump:
     lines = lines_of(text)
     if not lines:
         raise ValueError("it has only blank lines and comments")
-    if proxmark_json.recognises(lines):
+    texts = [line.text for line in lines]
+    if texts[0].startswith(("{", "[")):
         return proxmark_json.parse(text)
-    for form in (flipper, mct, eml):
-        if form.recognises(lines):
-            dump: Dump = form.parse(lines)
-            return dump
+    if any(map(flipper.FIRST_FIELDS.match, texts)):
+        return flipper.parse(lines)
+    if any(map(mct.HEADING.match, texts)):
+        return mct.parse(lines)
+    # The second line counts too, so that a slip in the first is reported as such.
+    if any(map(eml.ROW.match, texts[:2])):
+        return eml.parse(lines)
     for tool, sign in _OTHER_TOOLS.items():
         if sign.search(text):
             raise ValueError(f"it looks like a file of {tool}. These are read: {FORMATS}")

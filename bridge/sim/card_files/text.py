@@ -1,9 +1,10 @@
-"""What the text formats share: encodings, lines, comments and hex."""
+"""What the text formats share: encodings, lines, comments, hex and named fields."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bridge.sim.card_files.dump import Cells
+from bridge.sim.card_files.dump import Cells, joined, unknown
 
 _ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
@@ -55,6 +56,61 @@ class Line:
         return int(self.text)
 
 
+class Fields:
+    """Named values, each with its line: a Flipper file, or an object in JSON."""
+
+    def __init__(self, pairs: Iterable[tuple[str, Line]]) -> None:
+        self._lines: dict[str, list[Line]] = {}
+        for name, line in pairs:
+            self._lines.setdefault(_folded(name), []).append(line)
+
+    def get(self, name: str) -> Line | None:
+        lines = self._lines.get(_folded(name), [])
+        if len(lines) > 1:
+            raise lines[1].error(f"{name} is given twice, first on line {lines[0].number}")
+        return lines[0] if lines else None
+
+    def require(self, name: str) -> Line:
+        if line := self.get(name):
+            return line
+        raise ValueError(f"it has no {name} line")
+
+    def known(self, name: str, *sizes: int) -> bytes | None:
+        line = self.get(name)
+        return line.known(name, *sizes) if line else None
+
+    def byte(self, name: str) -> int | None:
+        value = self.known(name, 1)
+        return value[0] if value else None
+
+    def choice(self, name: str, choices: tuple[str, ...]) -> str | None:
+        if not (line := self.get(name)):
+            return None
+        if found := next(filter(line.says, choices), None):
+            return found
+        raise line.error(f"{name} is not one of {', '.join(choices)}")
+
+    def integer(self, name: str, most: int, default: int) -> int:
+        line = self.get(name)
+        return line.integer(name, most) if line else default
+
+    def rows(self, name: str, size: int) -> Cells:
+        """The fields `name 0`, `name 1` and so on, joined. Any may be missing or out of order."""
+        found: dict[int, Line] = {}
+        for key, lines in self._lines.items():
+            if not key.startswith(name) or key.startswith(f"{name}s"):
+                continue
+            for line in lines:
+                index = Line(line.number, key.removeprefix(name)).integer(f"the {name} number", 255)
+                if first := found.get(index):
+                    raise line.error(f"{name} {index} is given twice, first on line {first.number}")
+                found[index] = line
+        return joined(
+            found[index].cells(f"{name} {index}", size) if index in found else unknown(size)
+            for index in range(max(found, default=-1) + 1)
+        )
+
+
 def decoded(data: bytes) -> str | None:
     """The text, with plain line ends, or None for what is not text.
 
@@ -75,3 +131,7 @@ def lines_of(text: str) -> list[Line]:
     """The lines that say something, without their comments."""
     bare = (_COMMENT.split(line, maxsplit=1)[0].strip() for line in text.split("\n"))
     return [Line(number, line) for number, line in enumerate(bare, 1) if line]
+
+
+def _folded(name: str) -> str:
+    return "".join(name.lower().split())

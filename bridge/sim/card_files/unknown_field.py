@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from bridge.sim.card_files.dump import Dump, runs
-from bridge.sim.card_files.fields import Fields
+from bridge.sim.card_files.text import Fields
 
 NAME = "Unknown"
 
