@@ -25,6 +25,8 @@ T = TypeVar("T")
 SOCKET_VARIABLE = "PCSCLITE_CSOCK_NAME"
 RUN_FOLDER = Path("/run/pcscd")
 
+_PID_FILE = RUN_FOLDER / "pcscd.pid"
+_RUN_FILES = (_PID_FILE, RUN_FOLDER / "pcscd.comm")
 # As systemd does it: the socket is descriptor 3, and LISTEN_PID names pcscd itself.
 _ACTIVATE = 'exec 3<&0 </dev/null; LISTEN_PID=$$ LISTEN_FDS=1 exec "$@"'
 _OWN_RUN = 'mount -n -t tmpfs none /run && exec "$@"'
@@ -85,7 +87,7 @@ class PrivatePcscd:
         for path in (config, config / "ifdbridge"):
             os.chown(path, self.uid, -1)
         command = self._command(config)
-        self._not_there_before = [path for path in _run_files() if not os.path.lexists(path)]
+        self._not_there_before = [path for path in _RUN_FILES if not os.path.lexists(path)]
         self.log_path.touch(mode=0o600)
         self.socket_path.unlink(missing_ok=True)
         other_user = self.uid if self.uid != os.geteuid() else None
@@ -162,7 +164,7 @@ class PrivatePcscd:
     def _clear_run_folder(self, pid: int) -> None:
         """Where it may write there, it leaves a pid file; without libsystemd, also a socket."""
         with suppress(OSError):
-            if _run_files()[0].read_bytes().strip(b"\0\n") == b"%d" % pid:
+            if _PID_FILE.read_bytes().strip(b"\0\n") == b"%d" % pid:
                 for path in self._not_there_before:
                     path.unlink(missing_ok=True)
 
@@ -171,10 +173,6 @@ class PrivatePcscd:
         if b"--disable-polkit" in _run([self._program, "--help"]).stdout:
             command.append("--disable-polkit")
         return _dying_with_us([*_run_folder_prefix(), *command])
-
-
-def _run_files() -> tuple[Path, Path]:
-    return RUN_FOLDER / "pcscd.pid", RUN_FOLDER / "pcscd.comm"
 
 
 def _may_hold_code(path: Path) -> bool:

@@ -27,9 +27,8 @@ def to_iso15693(dump: Dump) -> Slix:
     if dump.ic_reference is not None:
         card.ic_reference = dump.ic_reference
     card.locked = {block for block in dump.locked_blocks or () if block < blocks}
-    card.locked |= {
-        name for name, on in (("dsfid", dump.dsfid_locked), ("afi", dump.afi_locked)) if on
-    }
+    settings = {"dsfid": dump.dsfid_locked, "afi": dump.afi_locked}
+    card.locked |= {name for name, is_locked in settings.items() if is_locked}
     stand_ins = {
         "DSFID 00": dump.dsfid,
         "AFI 00": dump.afi,

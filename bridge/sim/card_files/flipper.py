@@ -19,8 +19,8 @@ _CLASSIC_TYPES = {20: "MINI", 64: "1K", 256: "4K"}
 _ISO15693_DEVICES = ("ISO15693-3", "ISO15693", "SLIX")
 _ST25TB_TYPE, _SYSTEM_BLOCK = "ST25TB Type", "System OTP Block"
 _ST25TB_TYPES = {"512AC": 16, "512AT": 16, "X512": 16, "2K": 64, "4K": 128, "X4K": 128}
-# In the firmware's order: the size of each value, or the words that it may be.
 _BOOLEAN = ("true", "false")
+# In the firmware's order: the size of each value, or the words that it may be.
 _SLIX_LINES: dict[str, int | tuple[str, ...]] = {
     "Capabilities": ("Default", "AcceptAllPasswords"),
     **{f"Password {use}": 4 for use in ("Read", "Write", "Privacy", "Destroy", "EAS")},
@@ -244,9 +244,8 @@ def _st25tb(fields: Fields) -> Dump:
     line = fields.get(_SYSTEM_BLOCK)
     system = line.cells(_SYSTEM_BLOCK, PAGE) if line else unknown(PAGE)
     kept = {_ST25TB_TYPE: kind} if kind and _ST25TB_TYPES[kind] == blocks else {}
-    dump = Dump(
-        Kind.ST25TB, sized(cells, PAGE * blocks) + system, uid=_reversed_uid(fields), kept=kept
-    )
+    cells = sized(cells, PAGE * blocks) + system
+    dump = Dump(Kind.ST25TB, cells, uid=_reversed_uid(fields), kept=kept)
     return dump if kept else dump.noting(f"a tag of {blocks} blocks is assumed")
 
 

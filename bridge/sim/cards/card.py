@@ -1,8 +1,8 @@
 """What every card is to a module: something in the field that may answer a frame."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container
-from random import Random
+from collections.abc import Callable, Container
+from random import Random, randbytes
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -34,6 +34,8 @@ class Card(ABC):
     slowness = 0.0
     #: A field puts its own here, so that a seeded run repeats.
     random = Random()
+    #: The source of challenges, which a test may replace.
+    random_bytes: Callable[[int], bytes] = randbytes
     #: Set if the card came from a file.
     origin: "Origin | None" = None
 

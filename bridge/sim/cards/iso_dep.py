@@ -24,10 +24,8 @@ _MAX_CHAIN = 65545
 class IsoDep(Processor):
     def __init__(self, uid: bytes, memory: bytes) -> None:
         super().__init__(uid, memory)
-        self.in_protocol = False
-        self._number = 1
-        self._last_block = self._chain = self._unsent = self._cid = b""
-        self._block_size = 0
+        self._cid, self._block_size = b"", 0
+        self._leave_protocol()
 
     @abstractmethod
     def _halt(self) -> None:

@@ -5,7 +5,6 @@ The last eight pages are more lock bits, the counter, AUTH0, AUTH1 and the key. 
 is a rotation by one byte, and all three are one CBC chain.
 """
 
-import random
 from collections.abc import Callable, Container
 
 from bridge.sim.cards.card import Nak
@@ -61,8 +60,6 @@ class UltralightC(Ultralight):
     def __init__(self, uid: bytes) -> None:
         super().__init__(uid, bytes(4 * (_LOCK - 3)) + _FROM_PAGE_40)
         self.logged_in = False
-        #: The source of challenges, which a test may replace.
-        self.random_bytes: Callable[[int], bytes] = random.randbytes
         self._challenge = b""
         # What pages held before a write that is stored, but not yet in force.
         self._former: dict[int, bytes] = {}
