@@ -4,32 +4,27 @@ import re
 from dataclasses import replace
 
 from bridge.sim.card_files import raw
-from bridge.sim.card_files.dump import BLOCK, ISO15693, PAGE, TYPE_A, Dump, Rendering
+from bridge.sim.card_files.dump import BLOCK, PAGE, Dump, Kind, Rendering, joined
 from bridge.sim.card_files.text import Line
 
-_START = re.compile(r"(?:[0-9a-f?-]{2}[\s:]*){4}", re.IGNORECASE)
-
-
-def recognises(lines: list[Line]) -> bool:
-    # The second line counts too, so that a slip in the first is reported as such.
-    return any(_START.match(line.text) for line in lines[:2])
+ROW = re.compile(r"(?:[0-9a-f?-]{2}[\s:]*){4}", re.IGNORECASE)
 
 
 def parse(lines: list[Line]) -> Dump:
     unit = len(lines[0].cells("the block or page", BLOCK, PAGE))
     what = "the block" if unit == BLOCK else "the page"
-    cells = tuple(cell for line in lines for cell in line.cells(what, unit))
+    cells = joined(line.cells(what, unit) for line in lines)
     if unit == BLOCK:
-        return Dump(BLOCK, cells)
+        return Dump(Kind.CLASSIC, cells)
     if dump := raw.tag_dump(cells):
         return dump
     raise ValueError(f"its {len(lines)} pages start with no UID, and are not the size of a dump")
 
 
 def render(dump: Dump) -> Rendering:
-    if dump.family == ISO15693:
+    if dump.kind is Kind.ISO15693:
         raise ValueError("an .eml file would lose an ISO 15693 tag's UID: use .nfc, .json or .bin")
     plain = raw.render(dump)
-    data = (raw.header(dump) if (dump.family, dump.unit) == (TYPE_A, PAGE) else b"") + plain.data
+    data = (raw.header(dump) if dump.kind is Kind.TYPE_2 else b"") + plain.data
     text = data.hex("\n", -dump.unit).upper() + "\n"
     return replace(plain, data=text.encode())
