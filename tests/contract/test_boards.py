@@ -8,22 +8,24 @@ from bridge.sim.boards import BOARDS, UART
 from tests.cards import COUNT, SELECT_APPLET, echo, get, ok, read, write
 from tests.rig import VirtualRig
 
-on_each_board = pytest.mark.parametrize(
-    ("firmware", "board"),
-    [
-        (board.module if wire == UART else f"{board.module}-{wire}", board.name)
-        for board in BOARDS
-        for wire in board.wires
-        if board.name != "rst-low"
-    ],
-)
+
+def on_each_board_but(*names):
+    return pytest.mark.parametrize(
+        ("firmware", "board"),
+        [
+            (board.module if wire == UART else f"{board.module}-{wire}", board.name)
+            for board in BOARDS
+            for wire in board.wires
+            if board.name not in names
+        ],
+    )
 
 
 def rig_on(firmware, board, kind):
     return VirtualRig(f"{firmware}/{kind}", board=board, gain=48 if board == "faint" else None)
 
 
-@on_each_board
+@on_each_board_but("rst-low")
 def test_a_classic_is_written_and_read_rests_and_leaves(firmware, board):
     rig = rig_on(firmware, board, "classic1k")
     rig.rest(2)
@@ -36,7 +38,7 @@ def test_a_classic_is_written_and_read_rests_and_leaves(firmware, board):
     assert (rig.session.gone, rig.card.writes) == (True, 1)
 
 
-@on_each_board
+@on_each_board_but("rst-low", "yw202")  # A YW-202 has no commands for smart cards.
 def test_a_smart_card_is_served_through_a_pause_and_a_reset(firmware, board):
     rig = rig_on(firmware, board, "javacard")
     for count in (1, 2):
