@@ -1,6 +1,7 @@
-"""PyPI's `mfrc522` with a Classic 1K: 16 logins and 64 reads. Prints the seconds, then the data.
+"""PyPI's `mfrc522` with a Classic 1K: logs in and reads. Prints the seconds, then the data.
 
-Given a block and 16 bytes in hex, it writes those first. Run it by `running.read_classic`.
+It takes how many blocks to read, and the SPI clock, which may be empty.
+Given a block and 16 bytes in hex too, it writes those first. Run it by `running.read_classic`.
 """
 
 import os
@@ -31,14 +32,14 @@ def log_in(reader, uid, block):
     check(reader.MFRC522_Auth(reader.PICC_AUTHENT1A, block, KEY, uid), f"the login for {block}")
 
 
-def main(block=None, data=""):
-    reader = MFRC522()
+def main(blocks, hertz, block=None, data=""):
+    reader = MFRC522(spd=int(hertz)) if hertz else MFRC522()
     uid = select(reader)
     if block:
         log_in(reader, uid, int(block))
         reader.MFRC522_Write(int(block), list(bytes.fromhex(data)))
     memory, start = b"", time.perf_counter()
-    for number in range(64):
+    for number in range(int(blocks)):
         if number % 4 == 0:
             log_in(reader, uid, number)
         memory += bytes(reader.MFRC522_Read(number))

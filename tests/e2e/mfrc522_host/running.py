@@ -14,9 +14,15 @@ from tests.device_node import DeviceNodes
 _SCRIPT = Path(__file__).with_name("classic.py")
 
 
-def read_classic(line: Line, write: tuple[int, bytes] | None = None) -> tuple[float, bytes]:
-    """The seconds that 16 logins and 64 reads took, and what they gave."""
-    arguments = [str(write[0]), write[1].hex()] if write else []
+def read_classic(
+    line: Line, write: tuple[int, bytes] | None = None, blocks: int = 64, hertz: int | None = None
+) -> tuple[float, bytes]:
+    """The seconds that reading the first blocks took, with their logins, and what they gave.
+
+    Without `hertz` the library has its own clock.
+    """
+    arguments = [str(blocks), str(hertz or "")]
+    arguments += [str(write[0]), write[1].hex()] if write else []
     with DeviceNodes({"/dev/spidev0.0": connect(line, "spi", SystemClock())}) as nodes:
         result = subprocess.run(
             [*nodes.prefix, sys.executable, _SCRIPT, *arguments],
