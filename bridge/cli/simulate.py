@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bridge.cli import options
 from bridge.jobs.simulation import load, simulation
+from bridge.sim.boards import I2C, SPI
 from bridge.sim.console import obey
 from bridge.sim.input_lines import answers
 
@@ -20,7 +21,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--link", metavar="PATH", type=Path, help="Make this a symlink to the port."
     )
+    add_board_and_bus(parser)
     options.add_save(parser)
+
+
+def add_board_and_bus(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--board", metavar="NAME", help="Simulate a weak board of the module, such as long-wires."
+    )
+    parser.add_argument(
+        "--bus",
+        metavar=f"{SPI}|{I2C}",
+        type=str.lower,
+        choices=(SPI, I2C),
+        help="Put the simulated module on this bus, and not on a serial port.",
+    )
 
 
 def run(arguments: Namespace) -> None:
@@ -35,14 +50,19 @@ def run(arguments: Namespace) -> None:
 
     with (
         simulation(
-            module, load(card) if card else None, arguments.link, arguments.save
-        ) as terminal,
+            module,
+            load(card) if card else None,
+            arguments.link,
+            arguments.save,
+            arguments.board,
+            arguments.bus,
+        ) as outlet,
         suppress(KeyboardInterrupt),
     ):
         for number in endings:
             signal.signal(number, end)
-        print(f"Simulated {module} on {terminal.path}", flush=True)
-        for answer in answers(sys.stdin.buffer, partial(obey, terminal)) if sys.stdin else ():
+        print(f"Simulated {module} on {outlet.path}", flush=True)
+        for answer in answers(sys.stdin.buffer, partial(obey, outlet)) if sys.stdin else ():
             if answer.refused:
                 print(f"ifdbridge: {answer.text}", file=sys.stderr, flush=True)
             else:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,12 +14,15 @@ from bridge.jobs.steering import steering
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.driver import Driver
 from bridge.modules.wiring import Wiring
+from bridge.sim.boards import UART
+from bridge.sim.bus_socket import BusSocket
 from bridge.sim.card_files.messages import shown
 from bridge.sim.card_files.reading import assumptions, card_from
 from bridge.sim.card_files.writing import check_can_save, save_card
 from bridge.sim.cards.card import Card
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
+from bridge.sim.outlet import Outlet
 from bridge.sim.terminal import Terminal
 from bridge.station import Station
 from ifd.settings import Settings
@@ -37,22 +40,30 @@ def simulation(
     card: Card | None,
     link: Path | None = None,
     save: Path | None = None,
+    board: str | None = None,
+    bus: str | None = None,
     **variant: object,
-) -> Iterator[Terminal]:
-    """Run a simulated module. At the end, write its last card to `save`. Raises BridgeError."""
-    with _as_bridge_error():
-        terminal = Terminal(Line(make_module(module, **variant)), link)
-        if save:
-            check_can_save(card, save)
-        if card:
-            terminal.line.module.place(card)
-        terminal.plug()
-    try:
-        yield terminal
-    finally:
-        terminal.unplug()
+) -> Iterator[Outlet]:
+    """Run a simulated module. At the end, write its last card to `save`. Raises BridgeError.
+
+    Without `bus` it is on a pseudo-terminal, unless its board needs a bus.
+    """
+    with ExitStack() as stack:
+        with _as_bridge_error():
+            line = Line(make_module(module, board=board, **variant))
+            outlet: Outlet
+            if (wire := bus or line.module.board.wires[0]) == UART:
+                outlet = Terminal(line, link)
+            else:
+                outlet = BusSocket(line, wire, stack.enter_context(private_folder()), link)
+            if save:
+                check_can_save(card, save)
+            if card:
+                line.module.place(card)
+            stack.enter_context(outlet)
+        yield outlet
     if save:
-        if (last := terminal.line.module.field.last_card) is None:
+        if (last := line.module.field.last_card) is None:
             raise BridgeError(f"No card was placed, so {save} was not written.")
         with _as_bridge_error():
             if remark := save_card(last, save):
@@ -61,7 +72,12 @@ def simulation(
 
 @contextmanager
 def simulated_station(
-    kind_or_file: str, wiring: Wiring, settings: Settings, save: Path | None = None
+    kind_or_file: str,
+    wiring: Wiring,
+    settings: Settings,
+    save: Path | None = None,
+    board: str | None = None,
+    bus: str | None = None,
 ) -> Iterator[Station]:
     """Yield a station on a simulated module that suits this card. Raises BridgeError.
 
@@ -81,10 +97,10 @@ def simulated_station(
     with (
         private_folder() as folder,
         # Through a link, the station finds the module again after `unplug` and `plug`.
-        simulation(name, card, folder / "tty", save, **variant) as terminal,
-        steering(terminal, folder),
+        simulation(name, card, folder / "port", save, board, bus, **variant) as outlet,
+        steering(outlet, folder),
     ):
-        yield Station(replace(wiring, port=terminal.path, module=name), settings, SystemClock())
+        yield Station(replace(wiring, port=outlet.path, module=name), settings, SystemClock())
 
 
 def load(kind_or_file: str) -> Card | None:

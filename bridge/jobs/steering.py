@@ -9,16 +9,16 @@ from pathlib import Path
 from bridge.errors import BridgeError
 from bridge.sim.console import obey
 from bridge.sim.input_socket import InputSocket
-from bridge.sim.terminal import Terminal
+from bridge.sim.outlet import Outlet
 
 VARIABLE = "IFDBRIDGE_SIMULATOR"
 
 
 @contextmanager
-def steering(terminal: Terminal, folder: Path) -> Iterator[None]:
+def steering(outlet: Outlet, folder: Path) -> Iterator[None]:
     path, before = folder / "input.sock", os.environ.get(VARIABLE)
     try:
-        server = InputSocket(path, partial(obey, terminal))
+        server = InputSocket(path, partial(obey, outlet))
     except OSError as error:
         raise BridgeError(f"Cannot make the socket {path}: {error}. Set TMPDIR.") from error
     with closing(server):

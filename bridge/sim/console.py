@@ -13,6 +13,7 @@ from bridge.sim.modules.enetpad import ENetPad
 from bridge.sim.modules.field import Pull
 from bridge.sim.modules.m102 import M102
 from bridge.sim.modules.module import SimModule
+from bridge.sim.outlet import Outlet
 from bridge.sim.terminal import Terminal
 
 _NEW_CARD = "KIND [UID] [atqa=HHHH] [sak=HH] [ats=HEX]"
@@ -43,27 +44,32 @@ HELP = (
 )
 
 
-def obey(terminal: Terminal, text: str) -> str:
+def obey(outlet: Outlet, text: str) -> str:
     """Carry out one line, and confirm it in one. Raises ValueError for a bad line."""
     match words := text.lower().split():
         case ["unplug"]:
-            terminal.unplug()
-            terminal.line.brown_out()  # The adapter powers the module.
+            outlet.unplug()
+            outlet.line.brown_out()  # The adapter powers the module.
             return "unplugged"
         case ["plug"]:
             try:
-                terminal.plug()
+                outlet.plug()
             except OSError as error:
                 raise ValueError(str(error)) from error
-            return f"plugged in as {terminal.path}"
+            return f"plugged in as {outlet.path}"
+        case ["brownout"]:
+            with outlet.lock:
+                outlet.line.brown_out()
+                rate = f" at {outlet.line.module.baud} baud" if isinstance(outlet, Terminal) else ""
+            return f"restarted{rate}, with the antenna off"
         case ["place" | "add" as verb, _, *_]:
             # Outside the lock, so that a slow disk does not silence the module.
             card = _described(text.split(maxsplit=1)[1].strip())
-            with terminal.lock:
-                done = (_place if verb == "place" else _add)(terminal.line, card)
+            with outlet.lock:
+                done = (_place if verb == "place" else _add)(outlet.line, card)
             return f"{done} ({assumed})" if (assumed := assumptions(card)) else done
-    with terminal.lock:
-        return _on_the_line(terminal.line, words)
+    with outlet.lock:
+        return _on_the_line(outlet.line, words)
 
 
 def _on_the_line(line: Line, words: list[str]) -> str:
@@ -101,9 +107,6 @@ def _on_the_line(line: Line, words: list[str]) -> str:
         case ["pull", "before" | "after" as moment]:
             module.field.pull = Pull(moment)
             return f"the card will be pulled {moment} it commits its next write"
-        case ["brownout"]:
-            line.brown_out()
-            return f"restarted at {module.baud} baud, with the antenna off"
         case ["help"] | []:
             return HELP
     if words[0] in _USAGE:

@@ -3,18 +3,16 @@
 import fcntl
 import math
 import os
-import secrets
 import select
 import struct
 import termios
-import threading
 import time
 import tty
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Self
 
 from bridge.sim.line import Line
+from bridge.sim.outlet import Outlet
 
 # Linux's termios2 gives the rate as a number, and so also those without a B constant.
 _TCGETS2 = 0x802C542A
@@ -26,56 +24,22 @@ _TIOCGEXCL = 0x80045440
 _RELEASE_INTERVAL = 0.05
 
 
-class Terminal:
-    """Serves `line` on a thread while entered. Take `lock` to touch the module meanwhile."""
+class Terminal(Outlet):
+    """Each plug makes a new pseudo-terminal, as an adapter may come back under a new name."""
 
     def __init__(self, line: Line, link: Path | None = None) -> None:
-        self.line = line
+        super().__init__(line, link)
         line.module.field.clock = time.monotonic
-        self.lock = threading.RLock()
-        self.path = ""
-        self._link = link
-        self._cleanup: ExitStack | None = None
 
-    def __enter__(self) -> Self:
-        self.plug()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.unplug()
-
-    def plug(self) -> None:
-        """On a new pseudo-terminal, as an adapter may come back under a new name."""
-        if self._cleanup:
-            return
-        with ExitStack() as stack:
-            # Our own hold on the slave side keeps the master from hanging up between hosts.
-            master, slave = os.openpty()
-            stack.callback(os.close, master)
-            stack.callback(os.close, slave)
-            tty.setraw(slave)
-            os.set_blocking(master, False)
-            self.path = os.ttyname(slave)
-            if self._link is not None:
-                _make_link(self._link, self.path)
-                stack.callback(_remove_link, self._link.absolute(), self.path)
-                self.path = str(self._link)
-
-            stop = os.eventfd(0)
-            stack.callback(os.close, stop)
-            thread = threading.Thread(
-                target=self._serve, args=(master, slave, stop), name="simulator", daemon=True
-            )
-            thread.start()
-            stack.callback(thread.join)
-            stack.callback(os.eventfd_write, stop, 1)
-            self._cleanup = stack.pop_all()
-
-    def unplug(self) -> None:
-        """Call without `lock`. The module keeps its power."""
-        if self._cleanup:
-            self._cleanup.close()
-            self._cleanup = None
+    def _open(self, stack: ExitStack) -> str:
+        # Our own hold on the slave side keeps the master from hanging up between hosts.
+        master, slave = os.openpty()
+        stack.callback(os.close, master)
+        stack.callback(os.close, slave)
+        tty.setraw(slave)
+        os.set_blocking(master, False)
+        self._run(stack, lambda stop: self._serve(master, slave, stop))
+        return os.ttyname(slave)
 
     def _serve(self, master: int, slave: int, stop: int) -> None:
         arrival, release = None, time.monotonic() + _RELEASE_INTERVAL
@@ -130,23 +94,3 @@ def _release_if_abandoned(terminal: int) -> None:
                 fcntl.ioctl(terminal, termios.TIOCNXCL)
             finally:
                 fcntl.flock(terminal, fcntl.LOCK_UN)
-
-
-def _make_link(link: Path, device: str) -> None:
-    if link.exists() and not link.is_symlink():
-        raise FileExistsError(f"{link} exists and is not a symlink: remove it or use another path")
-    staged = link.with_name(f".{secrets.token_hex(8)}")
-    try:
-        staged.symlink_to(device)
-        staged.replace(link)
-    except OSError as error:
-        with suppress(OSError):
-            staged.unlink()
-        raise type(error)(f"cannot create the link {link}: {error.strerror}") from None
-
-
-def _remove_link(link: Path, device: str) -> None:
-    with suppress(OSError):
-        # A later simulator may have taken the name over.
-        if link.readlink() == Path(device):
-            link.unlink()

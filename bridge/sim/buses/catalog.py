@@ -30,7 +30,7 @@ def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiB
     Any other variant is the port's. Raises ValueError.
     """
     kind, board = type(line.module), line.module.board
-    if kind not in {"i2c": I2C_PORTS, "spi": SPI_PORTS}.get(bus, ()):
+    if not ((bus == "i2c" and kind in I2C_PORTS) or (bus == "spi" and kind in SPI_PORTS)):
         raise ValueError(f"the simulated {kind.__name__} has no port for {bus!r}")
     board.require_wire(bus)
     line.module.field.clock = clock.now

@@ -51,6 +51,8 @@ class Rc522(SimModule):
     """
 
     bytewise = True
+    _exchanging: bool
+    _start_spent: bool
 
     def __init__(
         self,
@@ -156,9 +158,10 @@ class Rc522(SimModule):
         self._registers = bytearray(r.RESET_VALUES)
         self._registers[r.VERSION] = self._version
         self._fifo = bytearray()
-        self._command, self._start_spent = r.IDLE, False
+        self._command = r.IDLE
         # From the start of a frame until an answer is in, however long that takes.
         self._exchanging = False
+        self._start_spent = False
         self._events: deque[tuple[float, Callable[[], None]]] = deque()
         self._timer_due = math.inf
         self._uart_register = None

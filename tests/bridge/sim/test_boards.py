@@ -2,6 +2,7 @@
 
 import errno
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -109,6 +110,14 @@ def test_a_rig_takes_each_board_on_each_of_its_wires(board, wire):
 def test_a_board_that_would_not_show_is_refused(firmware, board, message):
     with pytest.raises(ValueError, match=message):
         VirtualRig(firmware, board=board, connected=False)
+
+
+def test_the_docs_have_a_row_for_each_board():
+    page = (Path(__file__).parents[3] / "docs/simulated-boards.md").read_text()
+    rows = (
+        f"| {b.module} | `{b.name}` | {', '.join(b.wires).upper()} | {b.meaning} |" for b in BOARDS
+    )
+    assert [row for row in rows if row not in page] == []
 
 
 LIMITS = [("long-wires", 1_000_000), ("very-long-wires", 100_000)]
