@@ -65,6 +65,10 @@ class Effort:
     type_b_rounds: int = 7
     """Of dropping the field and looking, since a lost ATTRIB leaves the card deaf. 3 s."""
 
+    # Failures of what cannot fail on a sound module, before the module gets the blame.
+    proofs: int = 4
+    """In a row, each on a card just activated, of a step that has tries of its own. 1 s, once."""
+
     # Failures of RATS or the like, before a card is taken to lack it.
     trials: Tries = (8, 50)
     """Where RATS comes with a whole activation, so that most tries fail in a weak field. 3 s."""

@@ -9,11 +9,17 @@ Each may raise, from `ifd.errors`:
     WrongLength, Unsupported  only if nothing was sent to the card
 """
 
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import ClassVar, Protocol, runtime_checkable
 
 from atr.card import Card, Family
 from ifd.effort import Patience
 from ifd.formats.trailer import Key
+
+log = logging.getLogger("ifdbridge")
 
 
 class Clock(Protocol):
@@ -78,6 +84,42 @@ class Module(Protocol):
 
     def native(self, command: int, data: bytes) -> bytes:
         """Send any command of the module's own protocol, and return its status and its data."""
+
+
+@dataclass(slots=True)
+class Assumption:
+    """What a driver takes on trust, and what this module has shown of it so far."""
+
+    claim: str
+    """As `verify` words it."""
+    holds: bool | None = None
+
+    def give_up(self, loss: str) -> None:
+        """It is broken, and there is no other way. The log says so once."""
+        if self.holds is not False:
+            log.warning(
+                '%s: this module seems to break the assumption "%s" Run `ifdbridge verify`.',
+                loss,
+                self.claim,
+            )
+        self.holds = False
+
+
+class Step(Enum):
+    """What a session may ask of a module that rests on an `Assumption`."""
+
+    TYPE_B_APDU = auto()
+    SECTOR_SELECT = auto()
+    PRESENCE_CHECK = auto()
+
+
+@runtime_checkable
+class AssumingModule(Protocol):
+    """Has steps that may not work on every module of its kind."""
+
+    @property
+    def assumptions(self) -> Mapping[Step, Assumption]:
+        """What each such step rests on. Driver and sessions both note there what they learn."""
 
 
 @runtime_checkable
@@ -224,6 +266,18 @@ class IsoDepModule(Module, Protocol):
 
         After a failure, no further APDU may follow until the card has been woken.
         """
+
+
+@runtime_checkable
+class LateRatsModule(IsoDepModule, Protocol):
+    """Has no true SAK, so that what it has found as a Classic may be a smart card."""
+
+    @property
+    def doubts_sak(self) -> bool:
+        """False once the module has told a smart card rightly."""
+
+    def offer_rats(self, card: Card) -> Card | None:
+        """Return the selected card as a smart card, or else selected anew. None if it has left."""
 
 
 @runtime_checkable

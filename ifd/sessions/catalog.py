@@ -7,6 +7,7 @@ from ifd import module as abilities
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.felica import FelicaSession
 from ifd.sessions.iso_dep import IsoDepSession
+from ifd.sessions.maybe_smart import MaybeSmartSession
 from ifd.sessions.session import Session
 from ifd.sessions.sr import SrSession
 from ifd.sessions.topaz import TopazSession
@@ -27,6 +28,8 @@ _SESSIONS: dict[Kind, tuple[type, type[Session[Any]]]] = {
 
 
 def session_type(card: Card, module: abilities.Module) -> type[Session[Any]]:
+    if card.kind in CLASSIC_KINDS and isinstance(module, abilities.LateRatsModule):
+        return MaybeSmartSession
     ability, session = _SESSIONS.get(card.kind, (object, Session))
     return session if isinstance(module, ability) else Session
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 
 from ifd.errors import BadData, Refused, Unsupported
 from ifd.formats.geometry import is_trailer
@@ -37,7 +38,9 @@ class ClassicSession(ClassicBlocks):
             raise Refused
         module, inspect = self._module, partial(self._inspect_value, target, None, original)
         if isinstance(module, ValueTransfer):
-            self._commit(partial(module.transfer_value, Mifare.RESTORE, source, 0, target), inspect)
+            # Not every module passes RESTORE on. Subtracting 0 does the same, by the same right.
+            ways = cycle((Mifare.RESTORE, Mifare.DECREMENT))
+            self._commit(lambda: module.transfer_value(next(ways), source, 0, target), inspect)
         elif isinstance(module, ValueCopy):
             self._commit(partial(module.copy_value, source, target), inspect)
         else:

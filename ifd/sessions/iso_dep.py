@@ -16,9 +16,9 @@ from functools import cached_property, partial
 
 from atr.card import Card, Family
 from ifd.apdu import is_well_formed
-from ifd.effort import retry
+from ifd.effort import EFFORT, retry
 from ifd.errors import CardGone, ExchangeInDoubt, Refused, ReplyLost, StateLost, WrongLength
-from ifd.module import IsoDepModule, PresenceModule
+from ifd.module import IsoDepModule, PresenceModule, Step
 from ifd.outcome import Change
 from ifd.sessions.session import Session
 from ifd.sessions.states import Event
@@ -120,7 +120,7 @@ class IsoDepSession(Session[IsoDepModule]):
         self._has_lost_state = False
         with Change(ExchangeInDoubt) as change:
             try:
-                reply = change.send(partial(self._module.exchange_apdu, apdu, timeout))
+                reply = change.send(partial(self._send, apdu, timeout))
                 self._fragile = self._fragile or looks_fragile(apdu, reply)
                 self.last_contact = self._last_apdu = self._clock.now()
                 return with_status_word(apdu, reply)
@@ -143,7 +143,7 @@ class IsoDepSession(Session[IsoDepModule]):
         with suppress(ReplyLost):
             if (found := self._module.poll(self.card.family, True)) is None:
                 return
-            if found.uid == self._last_seen.uid:
+            if found.uid == self._last_seen.uid and not self._may_lack_attrib:
                 self.end()
         self._drop_field()  # Or the next APDU would also reach the card that was found.
 
@@ -185,17 +185,43 @@ class IsoDepSession(Session[IsoDepModule]):
         self._in_protocol = True
         self._is_out_of_step = self._needs_same_uid = False
 
+    def _send(self, apdu: bytes, timeout: float) -> bytes:
+        reply = self._module.exchange_apdu(apdu, timeout)
+        if self.card.family is Family.B:
+            self._note_that_it_works(Step.TYPE_B_APDU)
+        return reply
+
     def _probe(self) -> None:
         # A probe does no harm if it runs twice, and one that is answered restores the step.
-        by_apdu = partial(self._module.exchange_apdu, PROBE, PROBE_TIMEOUT)
+        by_apdu = partial(self._send, PROBE, PROBE_TIMEOUT)
         if self._checker:
             is_there = self._answers(self._checker.check_presence)
         else:
             is_there = self._answers(by_apdu, 1) or self._answers(by_apdu, within=PROBE_AGAIN_FOR)
-        if not is_there:
+        if not (is_there or self._is_there_but_mute()):
             # Even if it still lies there, it has lost its state, and the application must know.
             self.end()
             raise CardGone
+
+    def _is_there_but_mute(self) -> bool:
+        """Whether the module finds this type B card time and again, and gets no APDU to it."""
+        assumption = self._untried(Step.TYPE_B_APDU)
+        if not (assumption and self.card.family is Family.B):
+            return False
+        for _ in range(EFFORT.proofs):
+            self._drop_field()
+            found = retry(partial(self._module.poll, Family.B, True))
+            is_found = found and found.uid == self._last_seen.uid
+            if not is_found or self._answers(partial(self._send, PROBE, PROBE_TIMEOUT), 1):
+                return False
+        assumption.give_up("Type B cards give only their PUPI")
+        return True
+
+    @property
+    def _may_lack_attrib(self) -> bool:
+        """Without it a type B card is not in ISO 14443-4, and answers every poll."""
+        assumption = self._assumptions.get(Step.TYPE_B_APDU)
+        return bool(self.card.family is Family.B and assumption and not assumption.holds)
 
     @property
     def _may_have_random_uid(self) -> bool:
@@ -203,6 +229,8 @@ class IsoDepSession(Session[IsoDepModule]):
 
     @property
     def _may_probe(self) -> bool:
+        if self._may_lack_attrib and self._is_broken(Step.TYPE_B_APDU):
+            return False
         return self._settings.probe_smart_cards or self._checker is not None
 
     def _forget(self) -> None:
@@ -210,4 +238,6 @@ class IsoDepSession(Session[IsoDepModule]):
 
     @cached_property
     def _checker(self) -> PresenceModule | None:
-        return self._module if isinstance(self._module, PresenceModule) else None
+        if self._is_broken(Step.PRESENCE_CHECK) or not isinstance(self._module, PresenceModule):
+            return None
+        return self._module

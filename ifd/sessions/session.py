@@ -5,10 +5,10 @@ The only way from an idle card to a card command leads through `_wake`, which co
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 from atr.build import atr_of
@@ -16,7 +16,7 @@ from atr.card import Card
 from ifd.apdu import Rejected, Status
 from ifd.effort import EFFORT, retry
 from ifd.errors import CardGone, Refused, ReplyLost, Unsupported
-from ifd.module import Clock, Module
+from ifd.module import AssumingModule, Assumption, Clock, Module, Step
 from ifd.outcome import Change, Outcome
 from ifd.sessions.states import Event, State
 from ifd.settings import Settings
@@ -137,6 +137,22 @@ class Session(Generic[M]):
 
     def _move(self, event: Event) -> None:
         self._state = self._state.after(event)
+
+    @cached_property
+    def _assumptions(self) -> Mapping[Step, Assumption]:
+        return self._module.assumptions if isinstance(self._module, AssumingModule) else {}
+
+    def _untried(self, step: Step) -> Assumption | None:
+        """What this step rests on, if the module has yet to show whether that holds."""
+        assumption = self._assumptions.get(step)
+        return assumption if assumption and assumption.holds is None else None
+
+    def _is_broken(self, step: Step) -> bool:
+        return step in self._assumptions and self._assumptions[step].holds is False
+
+    def _note_that_it_works(self, step: Step) -> None:
+        if step in self._assumptions:
+            self._assumptions[step].holds = True
 
     def _forget(self) -> None:
         """Drop what `_restore` would give back."""

@@ -7,12 +7,14 @@ from functools import partial
 from ifd.effort import EFFORT, retry
 from ifd.errors import Refused, ReplyLost, Unsupported
 from ifd.formats.type2 import ULTRALIGHT_C_READABLE_PAGES, NtagCommand
-from ifd.module import FrameModule, NtagModule, Type2Module
+from ifd.module import FrameModule, NtagModule, Step, Type2Module
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 from ifd.sessions.states import Event, State
 
 _PAGES_A_READ, _MAX_FAST_READ = 4, 15
 _READ_SIGNATURE = bytes([NtagCommand.READ_SIG, 0x00])
+_NTAG_I2C = b"\x04\x04\x05"
+"""Vendor, type and subtype in its version."""
 LOGIN_PAUSE = 15.0
 """How long an Ultralight C is left alone between the two steps of its login."""
 
@@ -92,15 +94,31 @@ class Type2Pages(PagedSession[Type2Module]):
         super().note_native_command(activating)
 
     def select_sector(self, sector: int) -> None:
-        def attempt() -> None:
-            try:
-                self._ntag.select_sector(sector)
-            except ReplyLost:
-                self._move(Event.REFUSAL)  # It may be in either sector, or between the two packets.
-                raise
+        try:
+            self._repeatable(partial(self._enter_sector, sector))
+        except Refused:
+            self._try_sector_select()
+            raise
 
-        self._repeatable(attempt)
+    def _enter_sector(self, sector: int) -> None:
+        try:
+            self._ntag.select_sector(sector)
+        except ReplyLost:
+            self._move(Event.REFUSAL)  # It may be in either sector, or between the two packets.
+            raise
         self._sector = sector
+        self._note_that_it_works(Step.SECTOR_SELECT)
+
+    def _try_sector_select(self) -> None:
+        """Whether tag or module has refused shows at sector 0, which every NTAG I2C has."""
+        assumption = self._untried(Step.SECTOR_SELECT)
+        if assumption and self.query(bytes([NtagCommand.GET_VERSION]))[1:4] == _NTAG_I2C:
+            try:
+                self._insist(partial(self._enter_sector, 0))
+            except Refused:
+                self.activate()  # Or it has left.
+                if not self._module.field_is_weak:
+                    assumption.give_up("An NTAG I2C stays in sector 0")
 
     @property
     def _ntag(self) -> NtagModule:

@@ -85,11 +85,13 @@ class CardFinder:
         ats = self.request_ats(card)
         return None if ats is None else replace(card, kind=Kind.ISO_DEP_A, ats=ats)
 
-    def examine(self, card: Card, trials: Sequence[Trial]) -> Card | None:
+    def examine(
+        self, card: Card, trials: Sequence[Trial], rounds: Tries | None = None
+    ) -> Card | None:
         """What the first trial to succeed makes of the card; else the card, selected again."""
         failures = 0
         with self.patience:
-            while failures < self.trials[self.field_is_weak]:
+            while failures < (rounds or self.trials)[self.field_is_weak]:
                 for trial in trials:
                     if proved := trial(card):
                         return proved

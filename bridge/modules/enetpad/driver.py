@@ -1,6 +1,8 @@
 """The eNetPad: Classic, Ultralight and NTAG, ISO 14443-4 A and B, FeliCa."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 from atr.card import Card, Family
@@ -9,8 +11,16 @@ from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.mifare import RenumberedMifare
 from bridge.modules.driver import Driver, DriverOptions
-from bridge.modules.enetpad.protocol import ACTIVATING, POLLING, Command, ENetPadFraming
+from bridge.modules.enetpad.protocol import (
+    ACTIVATING,
+    AUTHENTICATION_FAILED,
+    POLLING,
+    Command,
+    ENetPadFraming,
+)
 from bridge.modules.framing.pn53x import BAUD_CODES
+from bridge.modules.iso14443.front_end import Answer
+from bridge.modules.iso14443.iso_dep import IsoDep
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.link import MEMORY_TIMEOUT, Link
 from bridge.wire.message import Request
@@ -18,13 +28,31 @@ from bridge.wire.port import Port
 from bridge.wire.trace import SECRET, Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Refused
+from ifd.formats.crc import with_crc_a
 from ifd.formats.opcodes import Mifare
+from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand
 from ifd.formats.value import amount_bytes
 from ifd.module import Clock
 
 _SHORTEST_WAIT = 1
 """Seconds. 0 would mean 15."""
+_TARGET = 0x01
+_FRAME_SIZE = 64
+"""A PN53x's FIFO."""
+
+
+@dataclass(frozen=True, slots=True)
+class _BareFrames:
+    """Data exchange as a `FrontEnd` for whole frames. The chip has a CRC of its own."""
+
+    exchange: Callable[..., bytes]
+
+    def transceive(
+        self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0
+    ) -> Answer:
+        reply = self.exchange(frame[:-2], timeout=timeout + MEMORY_TIMEOUT, host_chains=True)
+        return Answer(with_crc_a(reply))
 
 
 class ENetPad(Driver):
@@ -39,8 +67,14 @@ class ENetPad(Driver):
     max_apdu = 261
     link: Link
 
+    _uid = b""
+    _tcl_polling_works = _host_sends_rats = False
+    _host_chains = False
+    """Whether the active card has had its RATS from the host."""
+
     def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
         self.wire, self.link = wire, Link(wire, clock, ENetPadFraming(wire))
+        self._iso_dep = IsoDep(_BareFrames(self._exchange), clock, _FRAME_SIZE)
         self.speed = LineSpeed(self.link, clock, self._request_rate)
         self.antenna = Antenna(self._switch_field, clock)
         self.finder = CardFinder(
@@ -60,7 +94,6 @@ class ENetPad(Driver):
             Command.WRITE_BLOCK,
             Command.WRITE_4BYTE_BLOCK,
         )
-        self.authenticate = mifare.authenticate
         self.read_block, self.write_block = mifare.read_block, mifare.write_block
         self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
         self.exchange_frame = self.exchange_felica = self._exchange
@@ -76,23 +109,45 @@ class ENetPad(Driver):
             self.link.attempt(Command.RF_OFF)
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
-        return pn53x_targets.type_a(self.link.attempt(Command.SELECT_SINGLE_TAG) or b"")
+        card = pn53x_targets.type_a(self.link.attempt(Command.SELECT_SINGLE_TAG) or b"")
+        self._uid = card.uid if card else b""
+        return card
 
     def _request_ats(self, card: Card) -> bytes | None:
+        """Until DE has found a card, each failure passes the turn between it and the host."""
+        ats = self._send_rats() if self._host_sends_rats else self._poll_for_ats(card)
+        if ats is None:
+            self._host_sends_rats = not (self._host_sends_rats or self._tcl_polling_works)
+            self.antenna.cycle()  # Some card may have taken RATS.
+        return ats
+
+    def _send_rats(self) -> bytes | None:
+        self._host_chains = True
+        with suppress(Refused):
+            return self._iso_dep.activate()
+        return None
+
+    def _poll_for_ats(self, card: Card) -> bytes | None:
         # The command polls by itself. A select before it sends this card to idle, so that it
         # answers that poll's first request, as no card that the select has woken does.
         self.link.attempt(Command.SELECT_SINGLE_TAG)
         found = self._wait_for(Family.A)
-        if found and found.uid == card.uid:
-            return found.ats
-        self.antenna.cycle()  # Another card may have taken RATS.
-        return None
+        self._tcl_polling_works |= found is not None
+        return found.ats if found and found.uid == card.uid else None
 
     def _wait_for(self, family: Family) -> Card | None:
         """Blocks for its whole second if nobody is there."""
-        timeout = _SHORTEST_WAIT + MEMORY_TIMEOUT
+        self._host_chains, timeout = False, _SHORTEST_WAIT + MEMORY_TIMEOUT
         listing = self.link.attempt(POLLING[family], bytes([_SHORTEST_WAIT]), timeout)
         return pn53x_targets.first_listed(family, listing or b"")
+
+    def authenticate(self, block: int, key: Key) -> None:
+        frame, shown = bytes([key.type, block]) + key.secret, secrecy.COMMAND_AND_ADDRESS
+        result = self.link.exchange(Request(Command.AUTHENTICATION, frame), shown).status
+        if result == AUTHENTICATION_FAILED:
+            raise Refused("a wrong key")
+        if result:  # It is the module that has refused, so ask the chip inside.
+            self._exchange(frame + self._uid[-4:], shown)
 
     def increment(self, block: int, amount: int) -> None:
         self.link.ask(Command.ADJUST_VALUE, bytes([Mifare.INCREMENT, block]) + amount_bytes(amount))
@@ -110,13 +165,18 @@ class ENetPad(Driver):
         self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
+        if self._host_chains:
+            return self._iso_dep.exchange(apdu, timeout)
         return self._exchange(apdu, timeout=timeout)
 
     def _exchange(
-        self, frame: bytes, shown: Secrecy = SECRET, timeout: float = MEMORY_TIMEOUT
+        self,
+        frame: bytes,
+        shown: Secrecy = SECRET,
+        timeout: float = MEMORY_TIMEOUT,
+        host_chains: bool = False,
     ) -> bytes:
-        reader_chains, target = 0x00, 0x01
-        data = bytes([reader_chains, target]) + frame
+        data = bytes([host_chains, _TARGET]) + frame
         reply = self.link.ask(
             Command.DATA_EXCHANGE, data, secrecy=shown.shifted(2, 1), timeout=timeout
         )

@@ -39,6 +39,8 @@ POLLING = {
 ACTIVATING = frozenset(POLLING.values()).union(
     {Command.SELECT_SINGLE_TAG, Command.SELECT_WITH_POLLING, Command.HALT, Command.RF_OFF}
 )
+AUTHENTICATION_FAILED = 33
+"""A result code (7.4)."""
 _NO_SUCH_RATE = 0xFF
 
 

@@ -45,6 +45,11 @@ def exchange_plain(
     return answer
 
 
+def _is_ack(answer: Answer) -> bool:
+    # The rest of its byte is whatever the front end had there.
+    return answer.last_bits == 4 and bytes(byte & 0x0F for byte in answer.data) == ACK
+
+
 def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy = SECRET) -> bytes:
     """The answer without its CRC; empty for an ACK of four bits.
 
@@ -52,7 +57,7 @@ def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy
     """
     trace_air(">", frame, secrecy.request)
     answer = front_end.transceive(with_crc_a(frame), timeout)
-    data = b"" if answer == Answer(ACK, 4) else without_crc_a(answer.data)
+    data = b"" if _is_ack(answer) else without_crc_a(answer.data)
     if data is None or answer.collision or (data and answer.last_bits):
         raise Refused("a NAK, or a damaged answer")
     trace_air("<", data or ACK, secrecy.reply if data else len(ACK))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 
-from atr.card import SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
+from atr.card import CLASSIC_KINDS, SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
 from atr.contact import trimmed
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
@@ -32,6 +32,8 @@ from ifd.module import Clock
 
 _RUN = 3
 _ATQA_4K_BIT, _CAPACITY_4K, _SAK_4K = 0x0002, 0x20, 0x18
+_CLASSIC_ATQAS = (0x0002, 0x0004, 0x0042, 0x0044)
+"""NXP's AN10833."""
 _SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
 _SAM_RESET_TIMEOUT = 2.0
 _SAM_ATR_SIZES = range(35)
@@ -54,6 +56,8 @@ class M102(Driver):
     activating_commands = ACTIVATING
     proves_keys = True
     link: Link
+
+    _capacity_shows_rats: bool | None = None
 
     def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
         self._framing, self._old_sam_commands = M102Framing(options.address), False
@@ -138,11 +142,31 @@ class M102(Driver):
             return None
         if card.sak is None:
             return self._identify_without_sak(card)
+        if prefer_iso_dep and self._may_hide_rats(card):
+            return self.offer_rats(card)
         found = self.finder.identify(card, prefer_iso_dep)
+        if found and found.kind is Kind.ISO_DEP_A and self._capacity_shows_rats is None:
+            self._capacity_shows_rats = True
         # Select answers a capacity code, not the SAK: 20 without RATS is a Classic 4K here.
         if found and found.kind is Kind.OTHER_A and found.sak == _CAPACITY_4K:
             return replace(found, kind=Kind.CLASSIC_4K, sak=_SAK_4K)
         return found
+
+    def _may_hide_rats(self, card: Card) -> bool:
+        is_suspect = self._capacity_shows_rats is False or card.atqa not in _CLASSIC_ATQAS
+        is_plain_classic = card.kind in CLASSIC_KINDS and not card.claims_iso_dep
+        return is_plain_classic and is_suspect and self.doubts_sak
+
+    @property
+    def doubts_sak(self) -> bool:
+        return not self._capacity_shows_rats
+
+    def offer_rats(self, card: Card) -> Card | None:
+        found = self.finder.examine(card, [self.finder.as_smart_card], EFFORT.blind_trials)
+        if not (found and found.kind is Kind.ISO_DEP_A):
+            return found
+        self._capacity_shows_rats = False
+        return replace(found, sak=(found.sak or 0) | SAK_ISO_DEP)
 
     def _identify_without_sak(self, card: Card) -> Card | None:
         def as_type_2(command: int, data: bytes, seen: Card) -> Card | None:

@@ -1,9 +1,10 @@
 """The PN532: Classic, Ultralight and NTAG, ISO 14443-4 A and B at any length, FeliCa, Topaz."""
 
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
-from atr.card import Card, Family
+from atr.card import ISO_DEP_KINDS, Card, Family
 from bridge.modules.cards import pn53x_targets, secrecy
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
@@ -14,17 +15,18 @@ from bridge.modules.pn532.buses import ADDRESS, Pn532Bus, port_over
 from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, TO_THE_CARD, Command, Pn532Framing
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus
-from bridge.wire.link import PROBE_TIMEOUT, Link
+from bridge.wire.link import MEMORY_TIMEOUT, PROBE_TIMEOUT, Link
 from bridge.wire.message import Request
 from bridge.wire.opening import Wire
 from bridge.wire.trace import OPEN, SECRET, Secrecy
+from ifd.effort import EFFORT
 from ifd.errors import Refused, Unsupported
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand
 from ifd.formats.value import amount_bytes
-from ifd.module import Clock
+from ifd.module import Assumption, Clock, Step
 
 _WAKE_UP = b"\x55\x55" + bytes(14)
 _NORMAL_MODE = b"\x01"
@@ -42,8 +44,8 @@ _LINE_TEST = bytes(range(0, 0x100, 2))
 
 # The items of RFConfiguration (7.3.1).
 _FIELD = 0x01
-_RETRIES = bytes.fromhex("05 00 01 01")
-"""One retry, since an active card takes the first request as its cue to go idle."""
+_RETRIES = bytes.fromhex("05 00 01 02")
+"""Two retries, as libnfc gives: a card that is still selected is not found at once."""
 _TIMINGS, _SHORT_WAIT, _USUAL_WAIT = bytes.fromhex("02 00 0B"), 0x08, 0x0A
 """For a silent card: 12.8 ms, as MIFARE's data sheets give a write 10 ms; or the usual 51."""
 
@@ -90,7 +92,7 @@ class Pn532(Driver):
             deselect=self._deselect,
             poll_other=lambda family, _: self._list(family),
             selects_by_uid=True,
-            tries_per_select=2,
+            tries_per_select=3,
         )
 
     def answers(self) -> bool:
@@ -182,6 +184,50 @@ class Pn532(Driver):
             self._set_wait(_SHORT_WAIT if family is Family.A and not rats else _USUAL_WAIT)
         return card
 
+    @cached_property
+    def assumptions(self) -> dict[Step, Assumption]:
+        return {
+            Step.PRESENCE_CHECK: Assumption(
+                "R(NAK) through `42` leaves the chip's block numbering alone."
+            ),
+            Step.SECTOR_SELECT: Assumption(
+                "The two packets of an NTAG's sector select arrive as raw frames."
+            ),
+        }
+
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        card = self.finder.poll(family, prefer_iso_dep)
+        assumption = self.assumptions[Step.PRESENCE_CHECK]
+        if card is None or card.kind not in ISO_DEP_KINDS or assumption.holds is not None:
+            return card
+        # The first smart card shows it, before a program's APDU could pay for finding out.
+        for _ in range(EFFORT.proofs):
+            holds = self._check_keeps_numbering()
+            # Waking a type B card drops the field, after which it may have another PUPI.
+            if (
+                found := self.finder.wake(replace(card, uid_may_change=family is Family.B))
+            ) is None:
+                return None
+            card = card.seen_as(found)
+            if holds is not False:
+                break
+        assumption.holds = holds
+        return card
+
+    def _check_keeps_numbering(self) -> bool | None:
+        """Try it with the start of a chain, which is no APDU. None if the card does not join in."""
+        send_block = partial(self._exchange, _TARGET | _MORE, b"\0", MEMORY_TIMEOUT)
+        with suppress(Refused):
+            send_block()
+            for _ in range(2):  # At each of the two numbers.
+                self.check_presence()
+                try:
+                    send_block()
+                except Refused:
+                    return False
+            return True
+        return None
+
     def authenticate(self, block: int, key: Key) -> None:
         self._to_card(bytes([key.type, block]) + key.secret + self._uid[-4:], COMMAND_AND_ADDRESS)
 
@@ -216,13 +262,18 @@ class Pn532(Driver):
         return self._raw(frame)
 
     def read_topaz(self) -> bytes:
-        data = self._to_card(bytes([_TOPAZ_READ_ALL]), Secrecy(1), size=None)
+        data = self._to_topaz(_TOPAZ_READ_ALL, 0, 0)
         if len(data) < _TOPAZ_SIZE:
             raise Refused(f"{len(data)} bytes are no Topaz")
         return data[-_TOPAZ_SIZE:]  # After its two header bytes.
 
     def write_topaz(self, address: int, value: int) -> None:
-        self._to_card(bytes([_TOPAZ_WRITE, address, value]), COMMAND_AND_ADDRESS, size=None)
+        self._to_topaz(_TOPAZ_WRITE, address, value)
+
+    def _to_topaz(self, command: int, address: int, value: int) -> bytes:
+        # The whole frame, as nfcpy sends it, so that the chip need not add the UID.
+        frame = bytes([command, address, value]) + self._uid
+        return self._to_card(frame, COMMAND_AND_ADDRESS, size=None)
 
     def exchange_felica(self, frame: bytes) -> bytes:
         return self._to_card(frame, size=None)

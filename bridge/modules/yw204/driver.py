@@ -8,6 +8,7 @@ from functools import partial
 from atr.card import UID_SIZES, Card, Family, Kind
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
+from bridge.modules.cards.pn53x_targets import CASCADE_TAG
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.speed.baud import LineSpeed
 from bridge.modules.yw204 import codec
@@ -18,15 +19,17 @@ from bridge.wire.link import Link
 from bridge.wire.message import Reply, Request
 from bridge.wire.port import Port
 from bridge.wire.trace import Secrecy
-from ifd.effort import EFFORT
-from ifd.errors import Refused
+from ifd.effort import EFFORT, retry
+from ifd.errors import Refused, ReplyLost
 from ifd.formats.geometry import BLOCK_SIZE, is_trailer, sector_of
 from ifd.formats.iso15693 import Vicinity
 from ifd.formats.trailer import Key, KeyType
 from ifd.formats.value import amount_bytes
-from ifd.module import Clock
+from ifd.module import Assumption, Clock, Step
 
 _WUPB, _ADDRESSED = b"\x01", b"\x02"
+_ATQB, _ATQB_SIZE = b"\x50", 12
+_TAG_BLOCK_SIZE, _NO_FLAGS = 4, b"\x00"
 _MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"}
 
 
@@ -42,11 +45,18 @@ class Yw204(Driver):
 
     _mode: Family | None = None
     _in_iso_dep = False
+    is_sibling = False
+    """Whether 1D last answered as no YW-204 does. On a YW-202, 1C writes the EEPROM."""
     _key = Key(KeyType.A, bytes(6))
     _subtract, _add = Command.DECREASE_PURSE, Command.INCREASE_PURSE
 
     def __init__(self, wire: Port | I2cDevice, clock: Clock, options: DriverOptions) -> None:
         self._classic = Kind.CLASSIC_4K if options.classic_4k else Kind.CLASSIC_1K
+        self._bare_rats = Assumption("A bare 1B fails while no card is selected, also on a YW-201.")
+        self.whole_uids = Assumption("A UID of seven bytes arrives whole.")
+        self._type_b = Assumption("Type B activation (1D) returns the ATQB, and has sent ATTRIB.")
+        self._long_reads = Assumption("On I2C, reading past the end of a frame does no harm.")
+        self.assumptions = {Step.TYPE_B_APDU: self._type_b}
         port = Yw204I2c(wire, clock) if isinstance(wire, I2cDevice) else wire
         self.wire, self.link = wire, Link(port, clock, Yw204Framing(bare=port is not wire))
         self.speed = LineSpeed(self.link, clock)
@@ -69,6 +79,37 @@ class Yw204(Driver):
         # A port that echoes gives the request back, which also reads as a reply.
         return reply is not None and reply != Reply(Command.REQUEST_CARD, IDLE_ONLY[0])
 
+    def start(self) -> None:
+        super().start()
+        # No card is selected now. If this succeeds, every card would pass for a smart card.
+        if retry(partial(self.link.attempt, Command.TYPE_A_RESET)) is not None:
+            self._bare_rats.give_up("Type A smart cards give only their UID")
+
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        card = self.finder.look(family)
+        if card is None or family is not Family.A:
+            return card
+        if len(card.uid) == 4 and card.uid[0] == CASCADE_TAG:
+            if self._is_half_selected(card):
+                # Many cards share these bytes, so one would pass for another.
+                self.whole_uids.give_up("Cards with a long UID are left out")
+                return None
+            card = self.finder.wake(card)
+        may_send_rats = self._bare_rats.holds is not False and not self.is_sibling
+        return self.finder.identify(card, prefer_iso_dep) if card and may_send_rats else card
+
+    def _is_half_selected(self, card: Card) -> bool:
+        """Some whole UIDs begin with the cascade tag too. Only a selected card can be halted."""
+        for _ in range(EFFORT.refusals):
+            self._halt_until_woken()
+            if not any(self._request(IDLE_ONLY) == card.uid for _ in range(EFFORT.short_frames)):
+                return False
+        return True
+
+    def _halt_until_woken(self) -> None:
+        self.antenna.cards_are_disturbed = True  # Or it would stay halted beside a second card.
+        self.link.attempt(Command.HALT)
+
     def native(self, command: int, data: bytes) -> bytes:
         if command == Command.WORK_MODE:
             self._mode = None
@@ -80,13 +121,27 @@ class Yw204(Driver):
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
         self._enter(Family.A)
-        uid = self.link.attempt(
-            Command.REQUEST_CARD, WAKE_ALL if wake else IDLE_ONLY, sizes=UID_SIZES
-        )
+        uid = retry(self._request_any) if wake else self._request(IDLE_ONLY)
         return Card(self._classic, uid) if uid else None
 
+    def _request(self, which: bytes) -> bytes | None:
+        return self.link.attempt(Command.REQUEST_CARD, which, sizes=UID_SIZES)
+
+    def _request_any(self) -> bytes | None:
+        try:
+            return self._request(WAKE_ALL)
+        except ReplyLost:
+            self._halt_until_woken()  # A card that was selected unseen would not answer the next.
+            raise
+
     def _request_ats(self, card: Card) -> bytes | None:
-        self._in_iso_dep = self.link.attempt(Command.TYPE_A_RESET) is not None
+        try:
+            self._in_iso_dep = self.link.attempt(Command.TYPE_A_RESET) is not None
+        except ReplyLost:
+            if self.serial_port or self.speed.holds():
+                raise
+            # To start anew at each lost reply would never end, and a Classic needs no RATS.
+            self._long_reads.give_up("Too many replies are damaged for smart cards")
         return b"" if self._in_iso_dep else None
 
     def _poll_other(self, family: Family, wanted: Card | None) -> Card | None:
@@ -119,9 +174,15 @@ class Yw204(Driver):
         return family in (self._mode, Family.A)
 
     def _poll_b(self) -> Card | None:
-        atqb = self.link.attempt(Command.TYPE_B_RESET, _WUPB) or b""
-        self._in_iso_dep = len(atqb) >= 12
-        return Card(Kind.ISO_DEP_B, atqb[1:5], answer=atqb[:12]) if self._in_iso_dep else None
+        if (atqb := self.link.attempt(Command.TYPE_B_RESET, _WUPB)) is None:
+            return None
+        self.is_sibling = not atqb.startswith(_ATQB)
+        if self.is_sibling:
+            self._type_b.give_up("No smart card gets an APDU")
+        if self.is_sibling or len(atqb) < _ATQB_SIZE:
+            return None
+        self._in_iso_dep = True
+        return Card(Kind.ISO_DEP_B, atqb[1:5], answer=atqb[:_ATQB_SIZE])
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         if not self._in_iso_dep:
@@ -181,10 +242,25 @@ class Yw204(Driver):
             case Vicinity.READ_MULTIPLE_BLOCKS | Vicinity.GET_SECURITY_STATUS:
                 # The standard counts from 0, the module from 1.
                 parameters = bytes([parameters[0], min(parameters[1] + 1, 0xFF)])
-        return self.link.ask(Command[Vicinity(command).name], _ADDRESSED + uid + parameters)
+        reply = self.link.ask(Command[Vicinity(command).name], _ADDRESSED + uid + parameters)
+        return (
+            reply.removeprefix(_NO_FLAGS) if _has_flags(reply, uid, command, parameters) else reply
+        )
 
     def read_sr_block(self, block: int) -> bytes:
         return self.link.ask(Command.SR512_READ_BLOCK, bytes([block]), sizes=[4])
 
     def write_sr_block(self, block: int, data: bytes) -> None:
         self.link.ask(Command.SR512_WRITE_BLOCK, bytes([block]) + data)
+
+
+def _has_flags(reply: bytes, uid: bytes, command: int, parameters: bytes) -> bool:
+    """Whether the module has left the tag's byte of flags before an ISO 15693 reply."""
+    match command:
+        case Vicinity.READ_MULTIPLE_BLOCKS:
+            return len(reply) == 1 + _TAG_BLOCK_SIZE * parameters[1]
+        case Vicinity.GET_SECURITY_STATUS:
+            return len(reply) == 1 + parameters[1]
+        case Vicinity.GET_SYSTEM_INFORMATION:
+            return reply[2:].startswith(uid)
+    return len(reply) == 1

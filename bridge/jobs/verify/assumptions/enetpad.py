@@ -7,12 +7,10 @@ from bridge.jobs.verify.assumptions.shared import NEW_RATE, leaves_the_card_alon
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
 from bridge.jobs.verify.trial import Trial
 from bridge.modules.enetpad.driver import ENetPad
-from bridge.modules.enetpad.protocol import Command
+from bridge.modules.enetpad.protocol import AUTHENTICATION_FAILED, Command
 from bridge.wire.message import Request
 from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
-
-_AUTHENTICATION_FAILED = 33
 
 
 def _passes_tag_commands(subject: Subject) -> bool:
@@ -42,7 +40,7 @@ def _takes_ten_bytes(subject: Subject) -> bool:
     subject.classic()
     subject.active()
     request = Request(Command.AUTHENTICATION, bytes([FACTORY_KEY.type, 4]) + FACTORY_KEY.secret)
-    return subject.link.exchange(request, Secrecy(2)).status in (0, _AUTHENTICATION_FAILED)
+    return subject.link.exchange(request, Secrecy(2)).status in (0, AUTHENTICATION_FAILED)
 
 
 def _gives_atqa_high_first(subject: Subject) -> bool:

@@ -32,7 +32,9 @@ def _halts(subject: Subject) -> bool:
 
 def _reads_topaz(subject: Subject) -> bool:
     uid = subject.of_kind("a Topaz, and --poll topaz", Kind.TOPAZ).uid
-    return subject.as_driver(Pn532).read_topaz().startswith(uid)
+    read_all = Request(Command.IN_DATA_EXCHANGE, bytes.fromhex("01 00"))
+    reply = subject.link.exchange(read_all).data
+    return reply[:1] == b"\0" and uid in reply
 
 
 def _resends(subject: Subject) -> bool:

@@ -4,11 +4,14 @@ from bridge.jobs.verify.assumptions.shared import NEW_RATE
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject
 from bridge.jobs.verify.trial import Trial
 from bridge.jobs.verify.writing import scratch_block
-from bridge.modules.iso14443.front_end import Silence
+from bridge.modules.iso14443.front_end import ACK, Silence
+from bridge.modules.iso14443.mifare import WRITE_TIMEOUT
 from bridge.modules.rc522.driver import Rc522
 from bridge.modules.rc522.registers import SETTINGS, Command, Reg
 from ifd.errors import ReplyLost
+from ifd.formats.crc import with_crc_a
 from ifd.formats.geometry import BLOCK_SIZE
+from ifd.formats.opcodes import Mifare
 
 _TIMED = 0.1
 
@@ -45,8 +48,11 @@ def _nests(subject: Subject) -> bool:
 
 def _acknowledges(subject: Subject) -> bool:
     with scratch_block(subject) as (_, block):
-        subject.as_driver(Rc522).write_block(block, bytes(BLOCK_SIZE))
-        return True
+        chip, steps = (
+            subject.as_driver(Rc522).link,
+            (bytes([Mifare.WRITE, block]), bytes(BLOCK_SIZE)),
+        )
+        return all(chip.transceive(with_crc_a(each), WRITE_TIMEOUT).data == ACK for each in steps)
 
 
 ASSUMED = (

@@ -10,19 +10,18 @@ from bridge.jobs.verify.assumptions.shared import (
 )
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
 from bridge.jobs.verify.trial import Trial
-from bridge.modules.cards.pn53x_targets import CASCADE_TAG
 from bridge.modules.yw204.driver import Yw204
 from bridge.modules.yw204.protocol import IDLE_ONLY, WAKE_ALL, Command
 from ifd.errors import Refused
-from ifd.formats.iso15693 import Vicinity
 
-_ATQB = 0x50
 _LAST_UID_BYTE = {Kind.ISO15693: 0xE0, Kind.SR: 0xD0}
 
 
 def _activates_type_b(subject: Subject) -> bool:
-    card = subject.of_kind("a type B card", Kind.ISO_DEP_B)
-    return card.answer[0] == _ATQB and bool(probe(subject))
+    if subject.as_driver(Yw204).is_sibling:
+        return False
+    subject.of_kind("a type B card", Kind.ISO_DEP_B)
+    return bool(probe(subject))
 
 
 def _keeps_uid_order(subject: Subject) -> bool:
@@ -32,9 +31,9 @@ def _keeps_uid_order(subject: Subject) -> bool:
 
 def _counts_from_one(subject: Subject) -> bool:
     uid = subject.of_kind("an ISO 15693 tag", Kind.ISO15693).uid
-    return (
-        len(subject.as_driver(Yw204).vicinity_command(uid, Vicinity.READ_SINGLE_BLOCK, b"\0")) == 4
-    )
+    addressed, first_and_count = b"\x02", b"\x00\x01"
+    reply = subject.send(Command.READ_MULTIPLE_BLOCKS, addressed + uid + first_and_count)
+    return len(reply or b"") == 4
 
 
 def _refuses_bare_rats(subject: Subject) -> bool:
@@ -62,9 +61,10 @@ def _markers_are_harmless(subject: Subject) -> bool:
 
 
 def _gives_whole_uids(subject: Subject) -> bool:
-    uid = subject.steady_type_a().uid
-    needs(len(uid) > 4 or uid[0] == CASCADE_TAG, "a card with a UID of seven bytes")
-    return len(uid) > 4
+    if subject.as_driver(Yw204).whole_uids.holds is False:
+        return False  # The driver has tried it on a card that it then left out.
+    needs(len(subject.steady_type_a().uid) > 4, "a card with a UID of seven bytes")
+    return True
 
 
 def _leaves_halted_cards(subject: Subject) -> bool:

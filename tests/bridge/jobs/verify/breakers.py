@@ -3,6 +3,9 @@
 from dataclasses import replace
 
 from bridge.modules.framing import pn53x
+from bridge.sim.cards.card import NoAnswer
+from bridge.sim.cards.type_a import SEL, SELECT, anticollision_frame
+from bridge.sim.cards.type_b import WUPB
 from bridge.sim.modules.module import Answer, CommandFailed
 
 
@@ -49,13 +52,13 @@ def wrapped(name, change):
     return apply
 
 
-def slow_to_change_rate(rig):
+def slow_to_change_rate(rig, deaf_for=0.05):
     honest = rig.line.send
     changed_at = [-1.0]
 
     def send(data, baud, now):
         before = rig.module.baud
-        if now > changed_at[0] + 0.05:
+        if now > changed_at[0] + deaf_for:
             honest(data, baud, now)
         if rig.module.baud != before:
             changed_at[0] = now
@@ -82,6 +85,29 @@ def selects_first(module, run, data):
     module.field.switch(True)
     module.type_a.activate(wake=True)
     return run(data)
+
+
+def sends_no_attrib(module, run, data):
+    return module.field.transceive("b", WUPB)
+
+
+def knows_one_cascade_level(module, run, data):
+    """A card with a longer UID is left waiting for the next."""
+    air = module.type_a
+    air.request(wake=data == b"\0")
+    part = air.transceive(anticollision_frame(0, b"", 0))
+    air.transceive(bytes([SEL[0], SELECT]) + part)
+    air.uid = part[:4]
+    return air.uid
+
+
+def passes_topaz_frames_as_they_are(module, run, data):
+    if module.field.family != "topaz":
+        return run(data)
+    try:
+        return b"\0" + module.field.transceive("topaz", data[1:])
+    except NoAnswer:
+        return b"\x01"
 
 
 def old_reply_while_busy(rig, honest, frame):
@@ -122,6 +148,10 @@ def fast_timer(rig, honest, address, value, now):
     return honest(address, value & 0xF3 if address == 0x2A else value, now)
 
 
+def fixed_mode(rig, honest, address, value, now):
+    return None if address == 0x11 else honest(address, value, now)
+
+
 def no_nesting(rig, honest, address, value, now):
     is_nested = (address, value) == (0x01, 0x0E) and rig.module.read(0x08, now) & 0x08
     if is_nested:
@@ -155,13 +185,13 @@ BREAKERS = {
         NEW_RATE: ("enetpad/classic1k", slow_to_change_rate),
     },
     "yw204": {
-        "Type B": ("yw204/typeb", refuses(0x1C)),
+        "Type B": ("yw204/typeb", rewired(0x1D, sends_no_attrib)),
         "ISO 15693 and SR512": ("yw204/sr512", answers(0x24, lambda uid: uid[::-1])),
         "ISO 15693 block": ("yw204/iso15693", answers(0x54, lambda data: b"\0" + data)),
         "A bare 1B": ("yw204/classic1k", rewired(0x1B, lambda *_: b"")),
         "A card command": ("yw204/classic1k", rewired(0x11, selects_first)),
         "Neither reading": ("yw204/classic1k", drops_the_field(0x03)),
-        "A UID of seven": ("yw204/ntag213", answers(0x10, lambda uid: b"\x88" + uid[:3])),
+        "A UID of seven": ("yw204/ntag213", rewired(0x10, knows_one_cascade_level)),
         "Request 01": ("yw204/classic1k", rewired(0x10, lambda _, run, data: run(b"\0"))),
         "On I2C": ("yw204-i2c/classic1k", spoils_every_third_read),
     },
@@ -171,7 +201,7 @@ BREAKERS = {
             rewired(0x4A, lambda _, run, data: run(data[:2] if data[1] == 0 else data)),
         ),
         "`44`": ("pn532/classic1k", rewired(0x44, lambda *_: b"\0")),
-        "`40`": ("pn532/topaz", rewired(0x40, lambda *_: b"\x01")),
+        "`40`": ("pn532/topaz", rewired(0x40, passes_topaz_frames_as_they_are)),
         "NACK brings the": (
             "pn532/classic1k",
             wrapped(
@@ -190,7 +220,7 @@ BREAKERS = {
         NEW_RATE: ("pn532/classic1k", slow_to_change_rate),
     },
     "rc522": {
-        "Its settings": ("rc522-spi/classic1k", register(0x26, lambda value: value & 0x70)),
+        "Its settings": ("rc522-spi/classic1k", wrapped("write", fixed_mode)),
         "It stays": ("rc522-spi/classic1k", register(0x01, lambda value: value & 0xF0)),
         "Its timer": ("rc522-spi/classic1k", wrapped("write", fast_timer)),
         "A second": ("rc522-spi/classic1k", wrapped("write", no_nesting)),

@@ -1,0 +1,77 @@
+"""A Classic by the word of a module that has no true SAK. The card decides.
+
+RATS at every tap would slow every Classic down. So the card gets it when a program first sends it
+a smart card's APDU, and is from then on whichever of the two the last command was for.
+"""
+
+from functools import partial
+
+from atr.card import Card, Kind
+from ifd.effort import retry
+from ifd.errors import ReplyLost
+from ifd.module import LateRatsModule
+from ifd.sessions.classic import ClassicSession
+from ifd.sessions.iso_dep import IsoDepSession
+from ifd.sessions.states import Event
+
+
+class MaybeSmartSession(ClassicSession):
+    _smart: IsoDepSession | None = None
+    """The card in ISO 14443-4. Meanwhile the Classic counts as idle."""
+    _refuses_rats = False
+
+    @property
+    def gone(self) -> bool:
+        return super().gone or bool(self._smart and self._smart.gone)
+
+    def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        self._smart = self._smart or self._as_smart_card()
+        return (
+            self._smart.exchange(apdu, timeout) if self._smart else super().exchange(apdu, timeout)
+        )
+
+    def reset(self) -> None:
+        super().reset()
+        if self._smart:
+            self._smart.reset()
+
+    def invalidate(self) -> None:
+        super().invalidate()
+        if self._smart:
+            self._smart.invalidate()
+
+    def next_watch(self, interval: float) -> float:
+        return self._smart.next_watch(interval) if self._smart else super().next_watch(interval)
+
+    def watch(self) -> None:
+        if self._smart:
+            self._smart.watch()
+        else:
+            super().watch()
+
+    def _as_smart_card(self) -> IsoDepSession | None:
+        module = self._module
+        if self._refuses_rats or self.card.claims_iso_dep:
+            return None
+        if not (isinstance(module, LateRatsModule) and module.doubts_sak):
+            return None
+        found = retry(partial(self._offer_rats, module))
+        if found and found.kind is Kind.ISO_DEP_A:
+            return IsoDepSession(found, module, self._clock, self._settings)
+        self._refuses_rats = True
+        return None
+
+    def _offer_rats(self, module: LateRatsModule) -> Card | None:
+        self._wake()
+        self._move(Event.REFUSAL)
+        try:
+            return module.offer_rats(self._last_seen)
+        except ReplyLost:
+            self._drop_field()  # It may have taken RATS unseen.
+            raise
+
+    def _wake(self) -> None:
+        if self._smart:
+            self._smart = None
+            self._drop_field()
+        super()._wake()
