@@ -1,12 +1,16 @@
 """Trials that several modules have in common."""
 
 from collections.abc import Callable
+from functools import partial
 
-from atr.card import ISO_DEP_KINDS
-from bridge.jobs.verify.subject import Needs, Subject, needs
+from atr.card import ISO_DEP_KINDS, Kind
+from bridge.jobs.verify.subject import FACTORY_KEY, Needs, Subject, needs
 from bridge.jobs.verify.trial import Trial
 from bridge.modules.speed import baud
-from ifd.module import IsoDepModule
+from ifd.errors import Refused
+from ifd.formats.geometry import trailer_of
+from ifd.formats.type2 import NtagCommand
+from ifd.module import ClassicModule, IsoDepModule, NtagModule, Type2Module
 from ifd.sessions.iso_dep import PROBE, PROBE_TIMEOUT
 
 
@@ -20,13 +24,46 @@ def probe(subject: Subject) -> bytes:
 def leaves_the_card_alone(
     subject: Subject, action: Callable[[], object], request: Callable[[], object]
 ) -> bool:
-    """A card that is still selected takes a request as its cue to go idle, and is silent."""
+    """A card that is still selected takes a request as its cue to go idle, and is silent.
+
+    That does not show on a module whose request tries again. There the card gets a command.
+    """
     if subject.active().card.kind in ISO_DEP_KINDS:
         action()
         return bool(probe(subject))
     subject.storage_card()
+    question = _command_for_a_selected_card(subject) if request() else None
+    subject.active()
     action()
-    return not request() and bool(request())
+    return bool(question()) if question else not request() and bool(request())
+
+
+def _command_for_a_selected_card(subject: Subject) -> Callable[[], bytes]:
+    """One that changes nothing. It raises Refused if the card is idle."""
+    if subject.active().card.kind is Kind.TYPE_2:
+        return _tag_command(subject)
+    block, driver = subject.open_block(), subject.driver
+    if not isinstance(driver, ClassicModule):
+        raise Needs("a module for Classics")
+
+    def read_trailer() -> bytes:
+        driver.authenticate(block, FACTORY_KEY)
+        return driver.read_block(trailer_of(block))
+
+    return read_trailer
+
+
+def _tag_command(subject: Subject) -> Callable[[], bytes]:
+    driver = subject.driver
+    if not (isinstance(driver, NtagModule) and isinstance(driver, Type2Module)):
+        raise Needs("a module for tags")
+    read_signature = partial(driver.ntag_command, bytes([NtagCommand.READ_SIG, 0x00]))
+    try:
+        read_signature()
+    except Refused:
+        # A tag without a signature has no counter that a read would raise.
+        return partial(driver.read_pages, 0)
+    return read_signature
 
 
 def bus_gives_sound_frames(subject: Subject) -> bool:

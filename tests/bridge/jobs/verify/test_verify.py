@@ -14,12 +14,13 @@ from bridge.jobs.verify.run import verify
 from bridge.jobs.verify.trial import Verdict
 from bridge.modules.catalog import DRIVERS
 from bridge.modules.framing import pn53x
+from bridge.sim.cards.card import CardError
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import Fault, Faults
 from bridge.sim.line import Line
 from bridge.sim.modules.field import Pull
 from bridge.sim.terminal import Terminal
-from tests.bridge.jobs.verify.breakers import BREAKERS
+from tests.bridge.jobs.verify.breakers import BREAKERS, drops_the_field, rewired
 from tests.cards import KEY_B, put, trailer
 from tests.e2e.stack import IFDBRIDGE, run_cli
 from tests.pairs import holders, pairs
@@ -93,6 +94,39 @@ def test_each_assumption_holds_and_is_caught_when_broken(module, claim):
     breaker(rig)
     assert claim in claims(verify(rig.station, may_write=True), Verdict.DIFFERS)
     assert rig.card.memory == memory
+
+
+def tries_again(module, run, data):
+    try:
+        return run(data)
+    except CardError:
+        return run(data)
+
+
+@pytest.mark.parametrize(
+    ("setup", "request_code", "marker", "claim"),
+    [
+        ("enetpad/classic1k", 0xD0, 0x28, "Setting the baud"),
+        ("enetpad/ntag213", 0xD0, 0x28, "Setting the baud"),
+        ("enetpad/ultralight", 0xD0, 0x28, "Setting the baud"),
+        ("m102/classic1k", 0x46, 0x14, "Asking for"),
+        ("m102/ntag213", 0x46, 0x14, "Asking for"),
+        ("yw204/classic1k", 0x10, 0x03, "Neither reading"),
+    ],
+)
+def test_a_request_that_retries_raises_no_alarm_and_hides_none(setup, request_code, marker, claim):
+    def differences(*breakers):
+        rig = unconnected(setup)
+        if rig.kind == "ntag213":
+            put(rig.card, 42, b"\x10", size=4)
+        for breaker in (rewired(request_code, tries_again), *breakers):
+            breaker(rig)
+        found = claims(verify(rig.station), Verdict.DIFFERS)
+        assert getattr(rig.card, "counter", 0) == 0
+        return found
+
+    assert differences() == []
+    assert any(each.startswith(claim) for each in differences(drops_the_field(marker)))
 
 
 def test_a_module_that_adds_when_told_to_subtract():
