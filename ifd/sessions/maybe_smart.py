@@ -1,7 +1,7 @@
 """A Classic by the word of a module that has no true SAK. The card decides.
 
-RATS at every tap would slow every Classic down. So the card gets it when a program first sends it
-a smart card's APDU, and is from then on whichever of the two the last command was for.
+RATS at every tap would slow every Classic down. So the card gets it when a program first selects
+a file or an application, and is from then on whichever of the two the last command was for.
 """
 
 from functools import partial
@@ -14,6 +14,8 @@ from ifd.sessions.classic import ClassicSession
 from ifd.sessions.iso_dep import IsoDepSession
 from ifd.sessions.states import Event
 
+_SELECT, _HEADER_AND_LENGTH = b"\xa4", 5
+
 
 class MaybeSmartSession(ClassicSession):
     _smart: IsoDepSession | None = None
@@ -25,7 +27,8 @@ class MaybeSmartSession(ClassicSession):
         return super().gone or bool(self._smart and self._smart.gone)
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
-        self._smart = self._smart or self._as_smart_card()
+        if not self._smart and apdu[1:2] == _SELECT and apdu[_HEADER_AND_LENGTH:]:
+            self._smart = self._as_smart_card()
         return (
             self._smart.exchange(apdu, timeout) if self._smart else super().exchange(apdu, timeout)
         )
