@@ -34,6 +34,8 @@ class Dialect:
     tolerates_wrong_lc: bool = False
     """In direct transmit."""
     field_returns_after_release: bool = False
+    handle_outlives_card: bool = False
+    """That of a program which has turned polling off, and lists cards itself."""
     atr_names: Mapping[Kind, tuple[int, int]] = field(default_factory=dict)
     """A storage card's standard and name, where they differ."""
 
@@ -82,6 +84,7 @@ DIALECTS = {
         tolerates_wrong_lc=True,
         # libnfc leaves so, and no other program would see a card again.
         field_returns_after_release=True,
+        handle_outlives_card=True,
         atr_names={Kind.FELICA: (0x03, 0xF011)},
     ),
     "omnikey": Dialect(

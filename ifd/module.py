@@ -241,6 +241,9 @@ class ChipModule(Protocol):
     def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
         """Send a PN532 command, and return its reply's data. `activating_commands` applies."""
 
+    def restore_chip(self) -> None:
+        """Undo what such commands have set in the chip. Its own commands do so first, too."""
+
 
 @runtime_checkable
 class FelicaModule(Module, Protocol):

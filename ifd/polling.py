@@ -65,17 +65,28 @@ class Polling:
         self._wanted, self._turn = [], 0
         return True
 
+    @property
+    def is_off(self) -> bool:
+        """Whether a program has stopped the search for the owner's first family."""
+        return not self._is_on(self._chosen[0])
+
+    def turn_on(self) -> None:
+        self._parameters.operating |= Operating.POLLING | Operating.TYPE_A | Operating.TYPE_B
+
     def families(self) -> list[Family]:
-        operating = self._parameters.operating
         if not self._parameters.field_on:
             return []
         if self._filter:
             return list(dict.fromkeys(each.family for each in self._filter))
-        return [
-            family
-            for family in self._settings.families or self._module.quick_families
-            if operating & Operating.POLLING and operating & _SWITCH_OF.get(family, 0xFF)
-        ]
+        return list(filter(self._is_on, self._chosen))
+
+    @property
+    def _chosen(self) -> tuple[Family, ...]:
+        return self._settings.families or self._module.quick_families
+
+    def _is_on(self, family: Family) -> bool:
+        operating = self._parameters.operating
+        return bool(operating & Operating.POLLING and operating & _SWITCH_OF.get(family, 0xFF))
 
     def next_round(self) -> list[Family]:
         """The first family, and one of the others in turn."""

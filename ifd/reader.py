@@ -12,9 +12,11 @@ from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach
 from ifd.commands.dispatch import Dispatcher
 from ifd.keys import KeySlots
 from ifd.module import Clock, Module, SamModule
+from ifd.own_polling import lists_cards
 from ifd.sam import SamSession, SamSlot
 from ifd.sessions.session import CardSession
-from ifd.settings import Parameters, Settings
+from ifd.settings import Counts, Parameters, Settings
+from ifd.sight import Sight
 from ifd.slot import Slot
 
 log = logging.getLogger("ifdbridge")
@@ -42,7 +44,7 @@ class Reader:
         """Why the reader let go of its module."""
         self._clock = clock
         self._keys = KeySlots(settings.dialect.key_at_start)
-        self._parameters = Parameters(card_timeout=settings.card_timeout)
+        self._parameters = Parameters()
         self._dispatcher: Dispatcher | None = None
         self._sam: SamSlot | None = None
 
@@ -59,6 +61,15 @@ class Reader:
         return self._dispatcher is not None
 
     @property
+    def blindness(self) -> str:
+        """Why the reader, though it has its module, would see no card; empty if it would."""
+        return self._dispatcher.sight.blindness if self._dispatcher else ""
+
+    @property
+    def counts(self) -> Counts:
+        return self._parameters.counts
+
+    @property
     def slot_count(self) -> int:
         return 2 if self.settings.sam else 1
 
@@ -68,21 +79,21 @@ class Reader:
         return self._dispatcher.slot.session if self._dispatcher else None
 
     def session_in(self, slot: int) -> AnySession | None:
-        """The card in the slot CONTACTLESS or SAM, if there is one."""
+        """The card to announce in the slot CONTACTLESS or SAM, if there is one."""
         if slot == CONTACTLESS:
-            return self.session
+            return (self._dispatcher and self._dispatcher.own_polling.handle) or self.session
         return self._sam.session if self._sam else None
 
     @property
     def due(self) -> float:
         """When `tick` has work to do."""
-        return min([slot.due for slot in self._slots()], default=math.inf)
+        return min([each.due for each in self._workers()], default=math.inf)
 
     def tick(self) -> None:
         """Do one short step of polling for a card, or of watching one."""
-        if slots := self._slots():
+        if workers := self._workers():
             with self._detaching_if_down():
-                min(slots, key=lambda slot: slot.due).tick()
+                min(workers, key=lambda each: each.due).tick()
 
     def poll_now(self) -> CardSession | None:
         """Poll or check now, and return the card that is on the antenna."""
@@ -108,7 +119,7 @@ class Reader:
     def _reset(self, session: AnySession) -> Slot | None:
         """Returns the contactless slot, if the card is in that."""
         session.reset()
-        if self._dispatcher is None or session is not self.session:
+        if self._dispatcher is None or session not in (self.session, self.session_in(CONTACTLESS)):
             return None
         self._dispatcher.reset()
         return self._dispatcher.slot
@@ -117,8 +128,13 @@ class Reader:
         """Answer an APDU for this card. A failure becomes a status word, and is not raised."""
 
         def handle(dispatcher: Dispatcher) -> Response:
+            own_polling = dispatcher.own_polling
+            if session.gone and session is own_polling.handle and own_polling.allows(apdu):
+                return dispatcher.escape(apdu)
             if session.gone:
                 raise errors.CardGone
+            if session is self.session and lists_cards(apdu):
+                own_polling.note_listing(session)
             return dispatcher.transmit(session, apdu)
 
         return self._answer(apdu, handle)
@@ -132,10 +148,16 @@ class Reader:
 
         An `outdated` caller still believes in a card that has left, and must not reach the next.
         """
-        if outdated and may_reach_a_card(code, data):
+        is_allowed = (
+            code in ESCAPES and self._dispatcher and self._dispatcher.own_polling.allows(data)
+        )
+        if outdated and may_reach_a_card(code, data) and not is_allowed:
             raise errors.CardGone
         if code not in ESCAPES:
-            return self._ask(lambda controls: controls.control(code, data))
+            try:
+                return self._ask(lambda controls: controls.control(code, data))
+            finally:
+                self._note_command(b"")
         answer = self.escape(data)
         if answer.failure in (errors.ExchangeInDoubt, errors.ReplyLost) or not self._dispatcher:
             raise errors.ExchangeInDoubt
@@ -153,7 +175,7 @@ class Reader:
         try:
             return question(self._dispatcher.controls)
         except errors.ReaderError as error:
-            self._detach_if_down(error)
+            self._note_failure(error)
             raise
 
     def _answer(self, apdu: bytes, handle: Callable[[Dispatcher], Response]) -> Answer:
@@ -167,8 +189,9 @@ class Reader:
         except Rejected as error:
             answer = self._failure(apdu, error.status, error)
         except errors.ReaderError as error:
-            self._detach_if_down(error)
+            self._note_failure(error)
             answer = self._failure(apdu, STATUS_OF[errors.kind_of(error)], error)
+        self._note_command(apdu)
         if tracing:
             trace.debug(
                 "< %s", secrecy.show_response(apdu, answer.data, kind, bool(answer.failure))
@@ -186,6 +209,17 @@ class Reader:
             status = Status.NOT_DONE
         reply = error.reply if isinstance(error, errors.Unconfirmed) else b""
         return Answer(reply + status.to_bytes(2), errors.kind_of(error))
+
+    def _note_command(self, apdu: bytes) -> None:
+        if self._dispatcher:
+            self._dispatcher.sight.note_command(lists_cards(apdu))
+
+    def _note_failure(self, error: errors.ReaderError) -> None:
+        self.counts.writes_in_doubt += isinstance(error, errors.InDoubt)
+        self._detach_if_down(error)
+
+    def _workers(self) -> list[Slot | SamSlot | Sight]:
+        return [*self._slots(), self._dispatcher.sight] if self._dispatcher else []
 
     def _slots(self) -> list[Slot | SamSlot]:
         contactless = self._dispatcher.slot if self._dispatcher else None

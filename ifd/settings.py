@@ -22,6 +22,8 @@ class Settings:
     allow_native: bool = False
     dialect: Dialect = DEFAULT
     card_timeout: float = DEFAULT_CARD_TIMEOUT
+    restore_after: float | None = None
+    """Seconds of silence after which a field and a polling that are off come back."""
 
 
 class Operating(IntEnum):
@@ -35,14 +37,21 @@ class Operating(IntEnum):
 
 
 @dataclass(slots=True)
+class Counts:
+    """Since the reader began."""
+
+    taps: int = 0
+    writes_in_doubt: int = 0
+    """Also commands for a smart card."""
+
+
+@dataclass(slots=True)
 class Parameters:
-    """These outlast the connection to the module."""
+    """These outlast a program, and the connection to the module. A `Setup` has the rest."""
 
     operating: int = 0xFF
-    card_timeout: float = DEFAULT_CARD_TIMEOUT
-    chip_timeout: float = 5.0
-    """For a command that an application sends a PN532, which may wait for a card for ever."""
     beep_on_detection: bool = True
     field_on: bool = True
     leds: int = 0
     warned_of: set[int] = field(default_factory=set)
+    counts: Counts = field(default_factory=Counts)

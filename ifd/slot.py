@@ -15,6 +15,7 @@ from functools import partial
 from atr.card import Card, Family
 from ifd import signals
 from ifd.effort import retry
+from ifd.emulated_pn532.setup import Setup
 from ifd.errors import CardGone, Refused, ReplyLost
 from ifd.module import Clock, Module, SignalModule
 from ifd.polling import Polling
@@ -43,6 +44,7 @@ class Slot:
         self.clock = clock
         self.settings = settings
         self.parameters = parameters
+        self.setup = Setup(settings.card_timeout)
         self._session: CardSession | None = None
         self._round: list[Family] = []
         self._next_poll = self._next_round = clock.now()
@@ -102,6 +104,7 @@ class Slot:
         """The application has lost its hold on the module, and the card awaits its reset."""
         self._paused_until = self._driven_until = -math.inf
         self._reset_is_due = True
+        self.setup = Setup(self.settings.card_timeout)
         self.release()
 
     def pause(self) -> None:
@@ -188,6 +191,7 @@ class Slot:
             self._session = session_type(card, self.module)(
                 card, self.module, self.clock, self.settings
             )
+            self.parameters.counts.taps += 1
             if self.parameters.beep_on_detection and isinstance(self.module, SignalModule):
                 self._beep_at = self.clock.now() + BEEP_DELAY
         self._next_poll = now = self.clock.now()

@@ -73,6 +73,12 @@ def add_bridge_options(parser: ArgumentParser) -> None:
         default=DEFAULT_CARD_TIMEOUT,
         help="How long a smart card may take. The default is %(default)g.",
     )
+    add(
+        "--restore-after",
+        metavar="SECONDS",
+        type=_number(float, 1, 86_400),
+        help="After this much silence, turn on a field and a polling that a program left off.",
+    )
     add("--address", metavar="HEX", help="The module's address on I2C, or on RS-485.")
     add("--reset-pin", metavar="LINE", help="The GPIO line to its reset pin, such as GPIO25.")
     add_flag(parser, "--sam", "M102: offer the SAM as a second slot.")
@@ -137,6 +143,7 @@ def settings(arguments: Namespace) -> Settings:
         allow_native=arguments.allow_native,
         dialect=dialect_named(arguments.as_),
         card_timeout=arguments.card_timeout,
+        restore_after=arguments.restore_after,
     )
 
 

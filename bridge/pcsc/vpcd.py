@@ -113,7 +113,7 @@ class VpcdSlot:
 
     def _answer(self, message: bytes) -> bytes | None:
         session, self._stalled_at = self._announced, math.inf
-        if session is None or (message == GET_ATR and session.gone):
+        if session is None or (message == GET_ATR and session is not self._present()):
             self._hang_up()
             return None
         if message == GET_ATR:

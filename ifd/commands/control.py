@@ -112,7 +112,7 @@ class Controls:
             raise Unsupported
         if not frame or not self._slot.parameters.field_on:
             raise Refused
-        return session.exchange(frame, self._slot.parameters.card_timeout)
+        return session.exchange(frame, self._slot.setup.card_timeout)
 
 
 def _max_apdu(module: Module) -> int:

@@ -11,8 +11,10 @@ from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.opcodes import TO_CHIP
 from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.keys import KeySlots
+from ifd.own_polling import OwnPolling
 from ifd.sam import SamSession
 from ifd.sessions.session import CardSession, Session
+from ifd.sight import Sight
 from ifd.slot import Slot
 
 log = logging.getLogger("ifdbridge")
@@ -25,6 +27,7 @@ _READ_BINARY = bytes([READER_CLASS, Instruction.READ_BINARY])
 class Dispatcher:
     def __init__(self, slot: Slot, keys: KeySlots) -> None:
         self.slot = slot
+        self.sight, self.own_polling = Sight(slot), OwnPolling(slot)
         self._keys = keys
         self._dialect = slot.settings.dialect
         self._chip = Chip(slot)
@@ -39,7 +42,7 @@ class Dispatcher:
             raise WrongLength
         if apdu[0] != READER_CLASS:
             self._require_field(session)
-            return Response(session.exchange(apdu, self.slot.parameters.card_timeout), None)
+            return Response(session.exchange(apdu, self.slot.setup.card_timeout), None)
         command = self._parse(apdu)
         self._warn_once(command.ins)
         if isinstance(session, SamSession) and command.ins == Instruction.TRANSPARENT_SESSION:
@@ -52,8 +55,9 @@ class Dispatcher:
 
     def reset(self) -> None:
         """The card was reset or powered down, which is also what follows a program's death."""
-        self._chip.reset()
+        self.own_polling.end()
         self.slot.note_reset()
+        self._chip.reset()
 
     def escape(self, apdu: bytes) -> Response:
         """A reader command or a key load, with or without a card."""
@@ -104,7 +108,7 @@ class Dispatcher:
         if command.data[0] == TO_CHIP:
             return Response(self._chip.command(command.data))
         session = self.slot.powered_session()
-        return Response(session.tag_frame(command.data, self.slot.parameters.card_timeout))
+        return Response(session.tag_frame(command.data, self.slot.setup.card_timeout))
 
     def _require_field(self, session: CardSession | SamSession) -> None:
         if isinstance(session, Session) and not self.slot.parameters.field_on:

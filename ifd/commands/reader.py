@@ -32,8 +32,7 @@ def answer(slot: Slot, command: Command) -> Response:
             slot.set_operating(value)
             return Response(status=Status.OK | value)
         case ReaderCommand.SET_TIMEOUT:
-            seconds = value * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT
-            parameters.card_timeout = parameters.chip_timeout = seconds
+            slot.setup.set_timeout(value * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT)
         case ReaderCommand.SET_DETECTION_BUZZER if value in (0x00, 0xFF):
             parameters.beep_on_detection = bool(value)
         case _:

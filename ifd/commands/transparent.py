@@ -75,7 +75,7 @@ class TransparentSession:
         self._slot = slot
         self._chip = chip
         self._flags = self._last_bits = 0
-        self._pause = 0.0
+        self._pause = self._paused = 0.0
 
     def command(self, command: Command) -> Response:
         """The objects run in order, until one fails."""
@@ -83,7 +83,7 @@ class TransparentSession:
             raise Rejected(Status.WRONG_PARAMETERS)
         if not self._slot.is_held:
             self._flags = 0
-        self._last_bits, self._pause = 0, 0.0
+        self._last_bits, self._pause, self._paused = 0, 0.0, 0.0
         replies, number, status = b"", 1, int(Status.OK)
         with Change() as change:
             try:
@@ -97,6 +97,7 @@ class TransparentSession:
             except errors.ReaderError as error:
                 if errors.link_failure_behind(error):
                     raise  # Its status word speaks for all the objects.
+                self._slot.parameters.counts.writes_in_doubt += isinstance(error, errors.InDoubt)
                 status = _STATUS_OF.get(errors.kind_of(error), Status.WRONG_DATA)
             finally:
                 if self._slot.is_held:
@@ -144,8 +145,9 @@ class TransparentSession:
         return b""
 
     def _wait(self) -> None:
-        self._slot.clock.sleep(self._pause)
-        self._pause = 0.0
+        pause = min(self._pause, LONGEST_SILENCE - self._paused)  # An APDU can hold thousands.
+        self._slot.clock.sleep(max(pause, 0))
+        self._pause, self._paused = 0.0, self._paused + pause
 
     def _transceive(self, frame: bytes) -> bytes:
         answer = self._exchange(self._slot.powered_session(), frame)
@@ -156,7 +158,7 @@ class TransparentSession:
         )
 
     def _exchange(self, session: CardSession, frame: bytes) -> RawAnswer:
-        flags, timeout = self._flags, self._slot.parameters.card_timeout
+        flags, timeout = self._flags, self._slot.setup.card_timeout
         framing = Framing(not flags & _NO_TX_CRC, not flags & _NO_RX_CRC, not flags & _NO_PARITY)
         framing = replace(framing, last_bits=self._last_bits)
         takes_apdus = (
@@ -181,7 +183,7 @@ class TransparentSession:
         if session.card.family is not family or (layer == _LAYER_4 and not is_smart):
             raise errors.Refused
         session.reactivate()
-        self._chip.reset()
+        self._chip.retune()
         self._chip.target.select(session, with_rats=layer == _LAYER_4)
         if layer == _LAYER_4:
             return tlv.encode(Tag.ATR, session.atr)

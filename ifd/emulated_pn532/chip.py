@@ -29,14 +29,21 @@ class Chip:
     def __init__(self, slot: Slot) -> None:
         self.target = Target(slot)
         self._slot = slot
-        self._setup = Setup()
         self._real = RealChip(slot.module, slot) if isinstance(slot.module, ChipModule) else None
-        self._real_registers: set[int] = set()
-        self._real_has_answered = False
         self._session: CardSession | None = None
 
+    @property
+    def _setup(self) -> Setup:
+        return self._slot.setup
+
     def reset(self) -> None:
-        """The next program must not find the last one's target released, or its CRC off."""
+        """The slot has a new `Setup`. A real chip must forget the old one too."""
+        self.retune()
+        if self._real:
+            self._real.restore()
+
+    def retune(self) -> None:
+        """As after a listing: the slot's card is the target, with its usual framing."""
         self._session = self._slot.session
         self._setup.tune(self._session.card.family if self._session else Family.A)
         self.target.leave(Selection.SELECTED)
@@ -75,7 +82,7 @@ class Chip:
 
     def _follow_the_card(self) -> None:
         if self._slot.session is not self._session:
-            self.reset()
+            self.retune()
 
     def _pass_on(self, command: int, data: bytes, registers: Mapping[int, int]) -> bytes:
         if self._real is None:
@@ -86,13 +93,13 @@ class Chip:
         if command not in TO_THE_CARD:
             return self._real.command(command, data, {}, b"")
         # A register that was changed for the last frame may have to go back for this one.
-        earlier = self._real_registers if self._slot.is_driven else set()
+        earlier = self._setup.real_registers if self._slot.is_driven else set()
         family = self._session.card.family if self._session else Family.A
         usual = Framing().registers(family)
         registers = {at: usual[at] for at in earlier & set(usual)} | dict(registers)
         # Setting the chip up costs the card its state, so a plain frame gets the usual time-out.
         timings = self._setup.timings if registers else b""
-        self._real_registers, self._real_has_answered = set(registers), True
+        self._setup.real_registers, self._setup.real_has_answered = set(registers), True
         return self._real.command(command, data, registers, timings)
 
     def _serve(self, command: int, data: bytes) -> bytes:
@@ -151,7 +158,7 @@ class Chip:
     def _read_register(self, address: int) -> int:
         # The bits of the last answer are known to whoever received it.
         is_ours = address in SETTINGS and address in self._setup.registers
-        is_ours = is_ours or (address == Register.CONTROL and not self._real_has_answered)
+        is_ours = is_ours or (address == Register.CONTROL and not self._setup.real_has_answered)
         if self._real is None or is_ours or address in Framing().registers(Family.A):
             return self._setup.read(address)
         return (self._real.ask(ChipCommand.READ_REGISTER, address.to_bytes(2)) or b"\0")[0]
@@ -191,7 +198,7 @@ class Chip:
             # An AFI, a system code or another UID may mean another card than the announced.
             is_announced = card and family is Family.A and listing.names(wanted, card)
             if not is_announced and (card or family is not Family.A):
-                self.reset()
+                self.retune()
                 raise Unsupported
         retries = self._setup.activation_retries
         session = self._find(
@@ -223,15 +230,17 @@ class Chip:
         slot, clock, found = self._slot, self._slot.clock, None
         if not slot.parameters.field_on:
             slot.set_field(True)
-        give_up = clock.now() + min(seconds, slot.parameters.chip_timeout)
-        polled = [family for family in families if family in slot.module.families]
+        give_up = clock.now() + min(seconds, slot.setup.chip_timeout)
+        # Any other card ends the wait too, so that no tap goes unseen.
+        asked = [family for family in families if family in slot.module.families]
+        polled = list(dict.fromkeys(asked + slot.polling.families()))
         while (session := slot.session or slot.poll_now(polled)) is None and clock.now() < give_up:
             clock.sleep(_SEARCH_PAUSE)
         if session and session.card.family in families and fits(session.card):
             with suppress(CardGone):
                 session.reactivate()
                 found = session
-        self.reset()
+        self.retune()
         if found:
             self.target.select(found, self._setup.automatic_rats)
         return found
@@ -276,7 +285,7 @@ class Chip:
             answer = self.target.transceive(frame, framing)
         except (Refused, CardGone) as error:
             return _failure(frame, error)
-        self._real_has_answered = False
+        self._setup.real_has_answered = False
         # With the CRC on, the chip cannot pass on an ACK of four bits.
         is_dropped = answer.last_bits and framing.checks_crc
         self._setup.received_bits = 0 if is_dropped else answer.last_bits

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from atr.card import Family
+from atr.card import ISO_DEP_KINDS, Family
 from ifd.effort import retry
 from ifd.emulated_pn532.opcodes import ERROR, CfgItem, ChipCommand
+from ifd.emulated_pn532.setup import LONGEST_WAIT
 from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
@@ -25,7 +26,7 @@ class RealChip:
         """A question, which no card notices."""
         if self._slot.is_paused:
             self._slot.pause()
-        timeout = self._slot.parameters.chip_timeout
+        timeout = self._slot.setup.chip_timeout
         return retry(partial(self._module.chip_command, command, data, timeout))
 
     def command(
@@ -36,12 +37,11 @@ class RealChip:
         if session and command in TO_THE_CARD and parameters.field_on and not slot.is_driven:
             session.activate()
         slot.pause_for(command)
-        timeout = parameters.card_timeout if command in TO_THE_CARD else parameters.chip_timeout
         if timings:
             self._set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
         if writes := b"".join(at.to_bytes(2) + bytes([value]) for at, value in registers.items()):
             self._set_up(ChipCommand.WRITE_REGISTER, writes)
-        send = partial(self._module.chip_command, command, data, timeout)
+        send = partial(self._module.chip_command, command, data, self._timeout(command))
         is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
         family = session.card.family if session else Family.A
         if command in TO_THE_CARD and not is_harmless(data if is_raw else data[1:], family):
@@ -53,6 +53,19 @@ class RealChip:
                 slot.drop()
                 raise CardGone
         return reply
+
+    def restore(self) -> None:
+        retry(self._module.restore_chip)
+
+    def _timeout(self, command: int) -> float:
+        """Only a smart card that keeps asking for time may hold the chip for long."""
+        setup, session = self._slot.setup, self._slot.session
+        is_smart = session is not None and session.card.kind in ISO_DEP_KINDS
+        if command == ChipCommand.IN_DATA_EXCHANGE and is_smart:
+            return setup.card_timeout
+        return (
+            min(setup.card_timeout, LONGEST_WAIT) if command in TO_THE_CARD else setup.chip_timeout
+        )
 
     def _change_the_card(self, send: Callable[[], bytes], is_raw: bool) -> bytes:
         """Raises Unconfirmed for any error: the chip takes even a tag's ACK for one."""

@@ -1,5 +1,6 @@
 """What an application has set up in the chip: registers, time-outs, retries and flags.
 
+A reset or a power-down replaces it whole, so whatever a program can set belongs here.
 None of it touches the module, whose driver has its own needs. It shapes what the application
 asks for, and a real chip gets it just before a command that is passed on to it.
 """
@@ -10,6 +11,8 @@ from atr.card import Family
 from ifd.emulated_pn532.opcodes import Register
 
 FOR_EVER = 0xFF
+USUAL_WAIT, LONGEST_WAIT = 5.0, 30.0
+"""Seconds that the chip may wait for a card. The program that asked may have died meanwhile."""
 
 _CRC, _NO_PARITY, _LAST_BITS, _FRAMING, _INITIATOR = 0x80, 0x10, 0x07, 0x03, 0x10
 _MODE_OF = {Family.FELICA: 0x92, Family.B: 0x83}
@@ -40,13 +43,21 @@ class Framing:
 
 
 class Setup:
-    def __init__(self) -> None:
+    def __init__(self, card_timeout: float) -> None:
+        self.card_timeout = card_timeout
+        self.chip_timeout = USUAL_WAIT
         self.registers: dict[int, int] = {}
+        self.real_registers: set[int] = set()
+        """Those that a real chip got for the last frame."""
+        self.real_has_answered = False
         self.timings = b""
         self.activation_retries = 1
         self.automatic_rats = True
         self.received_bits = 0
         self._family = Family.A
+
+    def set_timeout(self, seconds: float) -> None:
+        self.card_timeout, self.chip_timeout = seconds, min(seconds, LONGEST_WAIT)
 
     def tune(self, family: Family) -> None:
         """As the chip does when it activates a card."""

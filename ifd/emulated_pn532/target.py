@@ -65,7 +65,7 @@ class Target:
                 raise Refused("the card waits for RATS")
             self.selection = Selection.SELECTED
             return ats_of(session.card)
-        return self._commands.send(frame, raw, self._slot.parameters.card_timeout)
+        return self._commands.send(frame, raw, self._slot.setup.card_timeout)
 
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
         """As `exchange`, for a frame as it goes over the air."""

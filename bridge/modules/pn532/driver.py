@@ -13,6 +13,7 @@ from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.framing import pn53x
 from bridge.modules.pn532.buses import ADDRESS, I2C_PAUSE, Pn532Bus, port_over
 from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, TO_THE_CARD, Command, Pn532Framing
+from bridge.modules.pn532.undo import Undo
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus
 from bridge.wire.link import PROBE_TIMEOUT, Link
@@ -29,6 +30,7 @@ from ifd.module import Clock
 
 _WAKE_UP = b"\x55\x55" + bytes(14)
 _NORMAL_MODE = b"\x01"
+_WAKE_ON_ANY_BUS = 0xB0
 _PN532 = b"\x32"
 _TARGET, _MORE, _ERROR = 0x01, 0x40, 0x3F
 _AUTOMATIC_RATS = 0x10
@@ -88,6 +90,7 @@ class Pn532(Driver):
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
         self._clock = clock
         self.wire, self.link = wire, Link(port_over(wire, clock), clock, Pn532Framing())
+        self._undo = Undo(self.link)
         line_test = partial(self.link.attempt, Command.DIAGNOSE, _LINE_TEST)
         self.speed = LineSpeed(self.link, clock, self._request_rate, line_test)
         self.antenna = Antenna(self._switch_field, clock)
@@ -115,7 +118,7 @@ class Pn532(Driver):
         self.gain, self._configured = decibels, False
 
     def native(self, command: int, data: bytes) -> bytes:
-        self._configured &= command in KEEPING_THE_SET_UP
+        self._lend(command, data)
         return super().native(command, data)
 
     def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
@@ -123,12 +126,22 @@ class Pn532(Driver):
             raise Unsupported
         if command in TO_THE_CARD and self._configured:
             self._set_wait(_USUAL_WAIT)  # An application's frame may be anything.
-        self._configured &= command in KEEPING_THE_SET_UP
+        if command == Command.POWER_DOWN and data:
+            data = bytes([data[0] | _WAKE_ON_ANY_BUS]) + data[1:]  # Else only a power cycle would.
+        self._lend(command, data)
         self.antenna.cards_are_disturbed |= command not in KEEPING_THE_SET_UP
         reply = self.link.exchange(Request(command, data), SECRET, timeout)
         if reply.status:
             raise Unsupported
         return reply.data
+
+    def restore_chip(self) -> None:
+        self._configure()
+
+    def _lend(self, command: int, data: bytes) -> None:
+        """The chip is about to get this command of an application's."""
+        self._configured &= command in KEEPING_THE_SET_UP
+        self._undo.note(command, data)
 
     def _request_rate(self, rate: int) -> bool:
         agreed = self.link.request_rate(Command.SET_SERIAL_BAUD_RATE, pn53x.BAUD_CODES[rate])
@@ -146,6 +159,7 @@ class Pn532(Driver):
         if not self._configured:
             self._wake_up()
             self.link.attempt(Command.SAM_CONFIGURATION, _NORMAL_MODE)
+            self._undo.run()
             self.link.attempt(Command.RF_CONFIGURATION, _RETRIES)
             for item, rf_cfg, *rest in _ANALOG_SETTINGS:
                 # FeliCa's is usually a step higher, and stays so unless a gain is given.

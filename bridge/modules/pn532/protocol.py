@@ -22,6 +22,7 @@ class Command(IntEnum):
     SET_SERIAL_BAUD_RATE = 0x10  # 7.2.8
     SET_PARAMETERS = 0x12  # 7.2.9
     SAM_CONFIGURATION = 0x14  # 7.2.10
+    POWER_DOWN = 0x16  # 7.2.11
     RF_CONFIGURATION = 0x32  # 7.3.1
     IN_LIST_PASSIVE_TARGET = 0x4A  # 7.3.5
     IN_DATA_EXCHANGE = 0x40  # 7.3.8
