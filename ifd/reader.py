@@ -129,13 +129,18 @@ class Reader:
 
         def handle(dispatcher: Dispatcher) -> Response:
             own_polling = dispatcher.own_polling
-            if session.gone and session is own_polling.handle and own_polling.allows(apdu):
-                return dispatcher.escape(apdu)
-            if session.gone:
-                raise errors.CardGone
             if session is self.session and lists_cards(apdu):
                 own_polling.note_listing(session)
-            return dispatcher.transmit(session, apdu)
+            try:
+                if not session.gone:
+                    return dispatcher.transmit(session, apdu)
+                if session is own_polling.handle and own_polling.allows(apdu):
+                    return dispatcher.escape(apdu)
+                raise errors.CardGone
+            except errors.CardGone as error:
+                if session is own_polling.handle:  # pcscd would take that for a removal.
+                    raise errors.Refused from error
+                raise
 
         return self._answer(apdu, handle)
 
