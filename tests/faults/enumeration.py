@@ -14,6 +14,8 @@ _BAUD = {"pn532": 460800}
 """The rate that the bridge would find. Trying the line each time would take most of a run."""
 _WIRE_FOR_PAIRED_REFUSALS = "m102"
 """A refusal takes so many steps that its pairs, on each wire, would outlast all the others."""
+_BUSY_WIRES, _PAIRED_THERE = ("rc522-i2c", "rc522-spi"), ("block", "subtract", "password", "APDU")
+"""There the driver polls a register, so one silence of a card is hundreds of transfers."""
 
 
 @dataclass
@@ -80,6 +82,8 @@ def single_faults(wire, name):
 def paired_faults(wire, name):
     tally = Tally()
     if COMMANDS[name].is_refused and wire != _WIRE_FOR_PAIRED_REFUSALS:
+        return tally
+    if wire in _BUSY_WIRES and name not in _PAIRED_THERE:
         return tally
     for at, first in _faults_for_pairs(_steps_without_a_fault(wire, name, Tally()), start=0):
         steps = run(wire, name, {at: first}, Tally())[1]
