@@ -2,9 +2,11 @@
 
 import pytest
 
+from atr.card import Family
 from bridge.errors import NotThereYet
 from bridge.jobs.verify.run import verify
 from bridge.sim.boards import BOARDS, UART
+from bridge.sim.catalog import make_card
 from tests.cards import COUNT, SELECT_APPLET, echo, get, ok, read, write
 from tests.rig import VirtualRig
 
@@ -47,6 +49,19 @@ def test_a_smart_card_is_served_through_a_pause_and_a_reset(firmware, board):
         rig.expect(echo(bytes(range(240))), ok(bytes(range(240))))
         rig.expect(COUNT, ok(count.to_bytes(2)))
         rig.reader.power_up(rig.session)
+
+
+@pytest.mark.parametrize("kind", ["classic1k", "javacard", "typeb"])
+def test_a_yw202_shows_no_phantom_card_and_keeps_its_eeprom(kind):
+    rig = VirtualRig("yw204", board="yw202", families=(Family.A, Family.B))
+    rig.rest(3)
+    assert rig.reader.session is None
+    rig.place(make_card(kind))
+    rig.rest(3)
+    if rig.reader.session:
+        rig.reader.transmit(rig.reader.session, SELECT_APPLET)
+    rig.rest(2)
+    assert rig.module.eeprom_writes == 0
 
 
 def test_a_low_reset_pin_is_named():

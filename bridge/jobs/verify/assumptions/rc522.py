@@ -7,7 +7,7 @@ from bridge.jobs.verify.writing import scratch_block
 from bridge.modules.iso14443.front_end import ACK, Silence
 from bridge.modules.iso14443.mifare import WRITE_TIMEOUT
 from bridge.modules.rc522.driver import Rc522
-from bridge.modules.rc522.registers import Command, Reg
+from bridge.modules.rc522.registers import Reg
 from ifd.errors import ReplyLost
 from ifd.formats.crc import with_crc_a
 from ifd.formats.geometry import BLOCK_SIZE
@@ -23,10 +23,10 @@ def _keeps_settings(subject: Subject) -> bool:
     return subject.as_driver(Rc522).link.access([], bytes(settings)) == bytes(settings.values())
 
 
-def _stays_in_transceive(subject: Subject) -> bool:
-    subject.active()
-    command = subject.as_driver(Rc522).link.access([], bytes([Reg.COMMAND]))
-    return command == bytes([Command.TRANSCEIVE])
+def _empties_the_fifo(subject: Subject) -> bool:
+    driver = subject.as_driver(Rc522)
+    driver.authenticate(subject.open_block(), FACTORY_KEY)
+    return driver.link.access([], bytes([Reg.FIFO_LEVEL])) == b"\0"
 
 
 def _keeps_time(subject: Subject) -> bool:
@@ -59,7 +59,7 @@ def _acknowledges(subject: Subject) -> bool:
 
 ASSUMED = (
     Trial("Its settings read back as they were written.", _keeps_settings),
-    Trial("It stays in Transceive after an answer.", _stays_in_transceive),
+    Trial("An authentication takes its bytes out of the FIFO.", _empties_the_fifo),
     Trial("Its timer ticks as the data sheet says.", _keeps_time),
     Trial("A second authentication works while the first is in force.", _nests),
     Trial("A card's ACK arrives as the byte 0A.", _acknowledges, repeatable=False),

@@ -136,12 +136,10 @@ def miscounts(rig):
     rig.module.commands[0x40] = replace(rows[0x40], run=exchange)
 
 
-def register(address, change):
-    def read(rig, honest, asked, now):
-        value = honest(asked, now)
-        return change(value) if asked == address else value
-
-    return wrapped("read", read)
+def leaves_a_byte(rig, honest, address, value, now):
+    if (address, value) == (0x01, 0x0E):
+        honest(0x09, 0, now)
+    return honest(address, value, now)
 
 
 def fast_timer(rig, honest, address, value, now):
@@ -221,7 +219,7 @@ BREAKERS = {
     },
     "rc522": {
         "Its settings": ("rc522-spi/classic1k", wrapped("write", fixed_mode)),
-        "It stays": ("rc522-spi/classic1k", register(0x01, lambda value: value & 0xF0)),
+        "An authentication": ("rc522-spi/classic1k", wrapped("write", leaves_a_byte)),
         "Its timer": ("rc522-spi/classic1k", wrapped("write", fast_timer)),
         "A second": ("rc522-spi/classic1k", wrapped("write", no_nesting)),
         "A card's ACK": ("rc522-spi/classic1k", wrapped("read", odd_ack)),
