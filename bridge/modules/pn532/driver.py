@@ -249,7 +249,7 @@ class Pn532(Driver):
 
     def _check_keeps_numbering(self) -> bool | None:
         """Try it with the start of a chain, which is no APDU. None if the card does not join in."""
-        send_block = partial(self._exchange, _TARGET | _MORE, b"\0", MEMORY_TIMEOUT)
+        send_block = partial(self._exchange, _TARGET | _MORE, b"\0", MEMORY_TIMEOUT, Secrecy(2, 1))
         with suppress(Refused):
             send_block()
             for _ in range(2):  # At each of the two numbers.
@@ -346,9 +346,12 @@ class Pn532(Driver):
             self.link.ask(Command.IN_DATA_EXCHANGE, data, sizes=sizes, secrecy=shown)
         )
 
-    def _exchange(self, target: int, frame: bytes, timeout: float) -> tuple[bool, bytes]:
+    def _exchange(
+        self, target: int, frame: bytes, timeout: float, shown: Secrecy | None = None
+    ) -> tuple[bool, bytes]:
         """Whether more follows, and the card's reply."""
-        reply = self.link.ask(Command.IN_DATA_EXCHANGE, bytes([target]) + frame, timeout=timeout)
+        request = bytes([target]) + frame
+        reply = self.link.ask(Command.IN_DATA_EXCHANGE, request, timeout, secrecy=shown)
         data = _after_status(reply)
         return bool(reply[0] & _MORE), data
 
