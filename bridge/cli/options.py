@@ -9,6 +9,7 @@ from pathlib import Path
 from atr.card import Family
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
+from bridge.log_limit import LimitedHandler
 from bridge.modules.catalog import AUTO, DRIVERS, module_named
 from bridge.modules.driver import DriverOptions
 from bridge.modules.wiring import Wiring
@@ -163,7 +164,9 @@ def start_logging(arguments: Namespace, level: int = logging.WARNING) -> None:
         layout = "%(asctime)s.%(msecs)03d %(name)-22s %(message)s"
         logging.basicConfig(level=logging.DEBUG, format=layout, datefmt="%H:%M:%S")
     else:
-        logging.basicConfig(level=level, format="ifdbridge: %(message)s")
+        logging.basicConfig(
+            level=level, format="ifdbridge: %(message)s", handlers=[LimitedHandler()]
+        )
 
 
 def _families(typed: str) -> tuple[Family, ...]:

@@ -1,0 +1,66 @@
+"""A log that nothing can flood.
+
+Each place in the code has its own allowance, so a flood from one silences no other. One text
+gets only a part of that, which leaves room for other news from the same place.
+"""
+
+import logging
+import threading
+import time
+from collections import Counter, defaultdict
+from typing import TextIO
+
+PERIOD = 60.0
+LINES_PER_PLACE, LINES_PER_TEXT = 10, 5
+
+_Place = tuple[str, int]
+
+
+class LimitedHandler(logging.StreamHandler[TextIO]):
+    """At a period's end, and at exit, it gives each place's last omitted line and their count."""
+
+    def __init__(self, stream: TextIO | None = None, period: float = PERIOD) -> None:
+        super().__init__(stream)
+        self._period = period
+        self._period_end = 0.0
+        self._shown: defaultdict[_Place, Counter[str]] = defaultdict(Counter)
+        self._left_out: dict[_Place, tuple[int, str]] = {}
+        self._timer: threading.Timer | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        place, text = (record.pathname, record.lineno), record.getMessage()
+        if (now := time.monotonic()) >= self._period_end:
+            self._sum_up()
+            self._shown.clear()
+            self._period_end = now + self._period
+        shown = self._shown[place]
+        if shown.total() < LINES_PER_PLACE and shown[text] < LINES_PER_TEXT:
+            shown[text] += 1
+            super().emit(record)
+            return
+        # It goes to the end, so that the last line of the summary is the latest news.
+        count, _ = self._left_out.pop(place, (0, ""))
+        self._left_out[place] = count + 1, text
+        if self._timer is None:
+            self._timer = threading.Timer(self._period_end - now, self._sum_up_in_turn)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def close(self) -> None:
+        self._sum_up_in_turn()
+        super().close()
+
+    def _sum_up_in_turn(self) -> None:
+        self.acquire()  # As logging does around `emit`.
+        try:
+            self._sum_up()
+        finally:
+            self.release()
+
+    def _sum_up(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        left_out, self._left_out, self._timer = self._left_out, {}, None
+        for count, text in left_out.values():
+            summary = f"Left out {count} of these lines. The last: {text}"
+            super().emit(logging.makeLogRecord({"msg": summary}))
