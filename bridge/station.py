@@ -4,10 +4,12 @@ import logging
 from collections.abc import Callable
 
 from bridge.errors import BridgeError, NotThereYet
+from bridge.health import Health, State
 from bridge.modules.catalog import AUTO, DRIVERS
 from bridge.modules.connecting.bus_search import candidates
 from bridge.modules.connecting.connector import Connection, Connector
 from bridge.modules.driver import Driver
+from bridge.modules.speed.baud import Line
 from bridge.modules.speed.choice import no_such_rate, rates_of
 from bridge.modules.wiring import Wiring
 from bridge.wire import opening, reset_pin
@@ -42,8 +44,10 @@ class Station:
         self._connector = Connector(wiring, clock, open_port, open_pin)
         self._next_try = clock.now()
         self._ever_tried = False
-        self._ever_connected = False
         self._complaint = ""
+        self._line: Line | None = None
+        """That of the present module, or of the last."""
+        self._faults_of_earlier_lines = self._link_drops = 0
 
     def connect(self) -> Connection:
         """Find the module, and attach the reader. Raises BridgeError if it cannot be had now."""
@@ -54,7 +58,8 @@ class Station:
             raise BridgeError(lack)
         self.connection = connection
         self.reader.attach(self.connection.driver)
-        self._ever_connected = True
+        self._faults_of_earlier_lines += self._line.faults if self._line else 0
+        self._line = connection.driver.link
         why = f" ({self._connector.spi_clock.reason})" if connection.spi_clock else ""
         title, port = connection.driver.title, self._wiring.port
         log.info("%s on %s is ready, %s%s.", title, port, connection.pace, why)
@@ -72,6 +77,25 @@ class Station:
         """Whether the line did not hold a raised baud rate."""
         return self._connector.rate.has_fallen_back
 
+    def health(self) -> Health:
+        """From memory: the module is not asked."""
+        reader, line = self.reader, self._line
+        if not reader.is_attached:
+            state, cause = State.NO_MODULE, str(reader.link_failure or self._complaint)
+        elif cause := reader.blindness:
+            state = State.BLIND
+        else:
+            state = State.CARD if reader.session else State.READY
+        return Health(
+            state,
+            cause,
+            self.clock.now() - line.last_answer if line else None,
+            reader.counts.taps,
+            self._faults_of_earlier_lines + (line.faults if line else 0),
+            self._link_drops,
+            reader.counts.writes_in_doubt,
+        )
+
     def tick(self) -> None:
         """Work the reader, or look for the module. Raises BridgeError only at the first try."""
         if self.connection is None:
@@ -81,6 +105,7 @@ class Station:
             self.reader.tick()
         else:
             log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
+            self._link_drops += 1
             self._connector.release()
             self.connection = None
 
@@ -98,7 +123,7 @@ class Station:
             # Later on even a denied port may pass: udev sets permissions after a replug.
             if first_try and not isinstance(error, NotThereYet):
                 raise
-            if not self._ever_connected and str(error) != self._complaint:
+            if self._line is None and str(error) != self._complaint:
                 log.warning("%s Waiting.", error)
             self._complaint = str(error)
             self._next_try = self.clock.now() + RECONNECT_INTERVAL

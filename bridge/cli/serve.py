@@ -1,14 +1,20 @@
 import logging
+import os
 import signal
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from bridge.cli import options
+from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.pcsc.ifdhandler.listener import Listener, uid_of
 from bridge.pcsc.ifdhandler.server import DriverServer
+from bridge.pcsc.transport import Transport
 from bridge.pcsc.vpcd import DEFAULT_ADDRESS, vpcd_slots
 from bridge.service import Service
+from bridge.station import Station
+from bridge.systemd import StatusLine, Systemd, WatchedClock
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,19 +33,25 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     options.start_logging(arguments, logging.INFO)
-    station = options.station(arguments)
+    systemd = Systemd(os.environ)
+    clock = WatchedClock(SystemClock(), systemd)
+    station = Station(options.wiring(arguments, arguments.port), options.settings(arguments), clock)
+    transports = _transports(arguments, station)
+    service = Service(station, [*transports, StatusLine(systemd, clock, station.health)])
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: service.stop())
+    service.run()
+
+
+def _transports(arguments: Namespace, station: Station) -> Sequence[Transport]:
     if arguments.socket and arguments.vpcd:
         raise BridgeError("Give --vpcd or --socket, not both.")
     if arguments.socket:
         guest = uid_of(arguments.socket_user) if arguments.socket_user else None
         listener = Listener(arguments.socket, guest)
-        service = Service(station, [DriverServer(listener, station.reader, station.clock)])
-    else:
-        address = _address(arguments.vpcd) if arguments.vpcd else DEFAULT_ADDRESS
-        service = Service(station, vpcd_slots(address, station.reader, station.clock))
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: service.stop())
-    service.run()
+        return [DriverServer(listener, station.reader, station.clock, station.health)]
+    address = _address(arguments.vpcd) if arguments.vpcd else DEFAULT_ADDRESS
+    return vpcd_slots(address, station.reader, station.clock)
 
 
 def _address(text: str) -> tuple[str, int]:

@@ -73,7 +73,8 @@ class Installation:
             chip = "/dev/gpiochip0" if pin == ANY_GPIO_CHIP else pin
             devices = [each for each in (port, chip) if each and "://" not in each]
             groups = list(dict.fromkeys(map(self._group, devices)))
-            unit = unit_text(self._name, command, self._socket, port, groups, pin)
+            notifies = program is None or reach.is_own_program(program)
+            unit = unit_text(self._name, command, self._socket, port, groups, pin, notifies)
             rule = polkit.rule_text(self._name, allowed) if allowed else ""
             earlier = self._own_records()
             record = self._record(port, [*options, *allowed.arguments()], bool(rule))

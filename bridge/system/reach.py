@@ -25,6 +25,12 @@ def own_program() -> Path:
     raise BridgeError("Cannot find the ifdbridge program. Name it with --program.")
 
 
+def is_own_program(program: Path) -> bool:
+    with suppress(BridgeError):
+        return program.resolve() == own_program()
+    return False
+
+
 def own_parts() -> list[Path]:
     """What this very program needs besides itself."""
     return [Path(sys.executable), Path(bridge.__file__).parent]

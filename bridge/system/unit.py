@@ -13,6 +13,14 @@ _SERIAL_MODULES = "modprobe@usbserial.service modprobe@cdc_acm.service"
 _BUS_MODULES = {Bus.I2C: "modprobe@i2c_dev.service", Bus.SPI: "modprobe@spidev.service"}
 _PLAIN_WORD = re.compile(r"[A-Za-z0-9/._:,@=+-]+")
 
+_WATCHDOG_SECONDS = 30
+_NOTIFYING = f"Type=notify\nWatchdogSec={_WATCHDOG_SECONDS}"
+# An older program would never say that it is ready. A newer one starts the watchdog itself.
+_PERHAPS_NOTIFYING = (
+    f"Type=exec\nNotifyAccess=main\nEnvironment=WATCHDOG_USEC={_WATCHDOG_SECONDS}000000"
+)
+
+# The watchdog's usual SIGABRT hands the memory, with its keys, to any collector of cores.
 _UNIT = """\
 [Unit]
 Description=ifdbridge reader {name}
@@ -21,7 +29,8 @@ After={wants}
 StartLimitIntervalSec=0
 
 [Service]
-Type=exec
+{supervision}
+WatchdogSignal=SIGKILL
 ExecStart={command}
 Restart=always
 RestartSec=2
@@ -56,9 +65,15 @@ WantedBy=multi-user.target
 
 
 def unit_text(
-    name: str, command: Sequence[str], socket: Path, port: str, groups: Sequence[str], pin: str = ""
+    name: str,
+    command: Sequence[str],
+    socket: Path,
+    port: str,
+    groups: Sequence[str],
+    pin: str = "",
+    notifies: bool = True,
 ) -> str:
-    """`pin` is the GPIO chip of a reset pin."""
+    """`pin` is the GPIO chip of a reset pin. `notifies`: the program is known to tell systemd."""
     if "://" in port:
         policy = "DevicePolicy=closed" if pin else "PrivateDevices=yes"
         wants = "network-online.target"
@@ -78,6 +93,7 @@ def unit_text(
     return _UNIT.format(
         name=name.replace("%", "%%"),
         wants=wants,
+        supervision=_NOTIFYING if notifies else _PERHAPS_NOTIFYING,
         command=" ".join(_quoted(word.replace("$", "$$")) for word in command),
         runtime_folder=socket.parent.relative_to("/run"),
         access="\n".join(access),

@@ -20,6 +20,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
 
+from bridge.clock import LONGEST_WAIT
 from bridge.wire.message import FrameError, Reply, Request
 from bridge.wire.polled import PolledPort
 from bridge.wire.port import Port
@@ -107,6 +108,7 @@ class Link:
     def __init__(self, port: Port, clock: Clock, framing: Framing) -> None:
         self.port = port
         self.faults = 0
+        self.last_answer = clock.now()
         self._clock = clock
         self.framing = framing
         self._splitter = framing.splitter()
@@ -270,7 +272,7 @@ class Link:
         unframed = 0
         while (left := min(deadline, unheard) - self._clock.now()) > 0:
             found = None
-            if data := self.port.read(left):
+            if data := self.port.read(min(left, LONGEST_WAIT)):
                 self._last_heard = self._clock.now()
             frames = self._splitter.feed(data)
             unframed = max(0, unframed + len(data) - sum(map(len, frames)))
@@ -310,6 +312,7 @@ class Link:
         # What comes unasked, or with a failure, may be left over from any command.
         self._trace("<", frame, reply, visible if expected and not reply.status else 0)
         if expected:
+            self.last_answer = self._last_heard
             self._repeating = reply.command if self.framing.repeats_replies else None
             del self._unanswered[: self._unanswered.index(reply.command) + 1]
         return awaited

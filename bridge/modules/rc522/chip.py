@@ -52,7 +52,7 @@ class Mfrc522:
         self._reload: int | None = None
         self._is_ciphering = True
         self._failures = self._stalls = self.faults = 0
-        self.last_fault = -math.inf
+        self.last_fault, self.last_answer = -math.inf, clock.now()
         self._nonce = random.randrange(256)
 
     @property
@@ -213,6 +213,7 @@ class Mfrc522:
         """Registers that can be read again, so that one misreading costs no command."""
         values = self._guarded([], reads + bytes([Reg.TX_CONTROL]))
         if values[-1] == self._tx_control:
+            self.last_answer = self._clock.now()
             return values[:-1]
         self.faults, self.last_fault = self.faults + 1, self._clock.now()
         return self._checked([], reads)
@@ -251,6 +252,7 @@ class Mfrc522:
         if values[-1] != self._tx_control:
             self._recover()
             raise ReplyLost("the chip had lost its settings")
+        self.last_answer = self._clock.now()
         return values[:-1]
 
     def _guarded(self, writes: Writes, reads: bytes) -> bytes:

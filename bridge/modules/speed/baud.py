@@ -22,6 +22,8 @@ class Line(Protocol):
 
     faults: int
     """How often a frame to or from the module was lost, damaged or late."""
+    last_answer: float
+    """When the module last gave a sound answer."""
 
     def is_heard(self) -> bool:
         """Whether the module answers once at the port's rate, with no attempt at recovery."""

@@ -11,9 +11,11 @@ import random
 import socket
 import threading
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from bridge.health import HEALTH_ATTRIBUTE, Health
 from bridge.pcsc.ifdhandler.frames import Frame, Outcome, ProtocolError, Type
 from bridge.pcsc.ifdhandler.listener import Listener
 from bridge.pcsc.ifdhandler.peer import Peer
@@ -48,10 +50,17 @@ class _Announced:
 class DriverServer:
     """The `Transport` that serves a reader to our driver's connections."""
 
-    def __init__(self, listener: Listener, reader: Reader, clock: Clock) -> None:
+    def __init__(
+        self,
+        listener: Listener,
+        reader: Reader,
+        clock: Clock,
+        health: Callable[[], Health] | None = None,
+    ) -> None:
         self._listener = listener
         self._reader = reader
         self._clock = clock
+        self._health = health
         self._peers: dict[socket.socket, Peer] = {}
         self._announced: dict[int, _Announced] = defaultdict(_Announced)
         self._overdue = clock.now() + _PCSCD_OVERDUE
@@ -139,6 +148,8 @@ class DriverServer:
                 case Type.CONTROL:
                     outdated = bool(call.card) and (session is None or session.gone)
                     return Outcome.DONE, self._reader.control(call.argument, call.payload, outdated)
+                case Type.ATTRIBUTE if call.argument == HEALTH_ATTRIBUTE and self._health:
+                    return Outcome.DONE, bytes(self._health())
                 case Type.ATTRIBUTE:
                     return Outcome.DONE, self._reader.attribute(call.argument)
             raise errors.Unsupported

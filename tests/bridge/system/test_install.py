@@ -46,6 +46,24 @@ def test_systemd_passes_the_unit(tmp_path, port):
     assert subprocess.run(rating, capture_output=True).returncode == 0
 
 
+@pytest.mark.parametrize(
+    ("own", "lines"),
+    [
+        ("/usr/bin/env", {"Type=notify", "WatchdogSec=30"}),
+        ("/usr/bin/true", {"Type=exec", "NotifyAccess=main", "Environment=WATCHDOG_USEC=30000000"}),
+    ],
+)
+def test_only_this_very_program_is_trusted_to_notify(tmp_path, monkeypatch, own, lines):
+    monkeypatch.setattr(reach, "own_program", lambda: Path(own))
+    cli("install", tmp_path, "--port", "/dev/ttyUSB9")
+    found = re.findall(
+        r"(?im)^(?:Type|Notify|Environment|Watchdog).*", (tmp_path / UNIT).read_text()
+    )
+    assert set(found) == {*lines, "WatchdogSignal=SIGKILL"}
+    done = subprocess.run(["systemd-analyze", "verify", tmp_path / UNIT], capture_output=True)
+    assert (done.returncode, done.stdout + done.stderr) == (0, b"")
+
+
 def test_pcscd_loads_the_entry_and_the_units_command_serves_it(driver_stack):
     bridge, root = driver_stack.add("m102", variant={"sam": "new"}), driver_stack.folder
     cli("install", root, "--port", bridge.port, "--sam")

@@ -1,0 +1,106 @@
+"""systemd's notify protocol (sd_notify(3)): readiness, the status line and the watchdog.
+
+Every wait with a deadline reads the clock, and a thread that hangs in a call does not. So the
+serving thread pets the watchdog by reading its clock, wherever it is. No single wait may then
+be longer than `LONGEST_WAIT`.
+"""
+
+import math
+import os
+import socket
+from collections.abc import Callable, Mapping
+
+from bridge.clock import LONGEST_WAIT
+from bridge.health import Health
+from ifd.module import Clock
+from ifd.settings import LONGEST_CARD_TIMEOUT
+
+_PETS_PER_PERIOD = 4
+_LONGEST_STEP = 2 * LONGEST_CARD_TIMEOUT
+"""A thread that is not back in the serving loop by then goes round in circles."""
+
+
+class Systemd:
+    """The service manager that the environment names. With none, all that is told is dropped."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        path = environment.get("NOTIFY_SOCKET", "")
+        self._address = {"/": path, "@": f"\0{path[1:]}"}.get(path[:1])
+        period = environment.get("WATCHDOG_USEC", "")
+        is_ours = environment.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self.watchdog_microseconds = int(period) if is_ours and period.isdecimal() else 0
+
+    def tell(self, *lines: str) -> bool:
+        """Never blocks. False if it was not delivered."""
+        if self._address is None:
+            return False
+        message = "\n".join(line.replace("\n", " ") for line in lines).encode(errors="replace")
+        try:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+                sender.sendto(message, socket.MSG_DONTWAIT, self._address)
+        except OSError:
+            return False
+        return True
+
+
+class WatchedClock:
+    """The serving thread's `Clock`. Its use pets the watchdog."""
+
+    def __init__(self, clock: Clock, systemd: Systemd) -> None:
+        self._clock = clock
+        self._systemd = systemd
+        self._interval = systemd.watchdog_microseconds / 1e6 / _PETS_PER_PERIOD or math.inf
+        self.next_pet = clock.now() + self._interval
+        self.start_step()
+
+    def start_step(self) -> None:
+        self._trusted_until = self._clock.now() + _LONGEST_STEP
+
+    def now(self) -> float:
+        now = self._clock.now()
+        if now >= self.next_pet:
+            self.next_pet = now + self._interval
+            if now < self._trusted_until:
+                self._systemd.tell("WATCHDOG=1")
+        return now
+
+    def sleep(self, seconds: float, /) -> None:
+        while seconds > 0:
+            self._clock.sleep(min(seconds, LONGEST_WAIT))
+            seconds -= LONGEST_WAIT
+            self.now()
+
+
+class StatusLine:
+    """Tells systemd how the bridge is. The serving loop takes it for one more `Transport`."""
+
+    def __init__(self, systemd: Systemd, clock: WatchedClock, health: Callable[[], Health]) -> None:
+        self._systemd = systemd
+        self._clock = clock
+        self._health = health
+        self._told = ""
+        self._greeting = ["READY=1"]
+        if systemd.watchdog_microseconds:
+            # This starts the watchdog in a unit that must suit older programs too.
+            self._greeting.append(f"WATCHDOG_USEC={systemd.watchdog_microseconds}")
+        self.refresh()  # Before any search for the module, which would delay the boot.
+
+    @property
+    def sockets(self) -> list[socket.socket]:
+        return []
+
+    @property
+    def due(self) -> float:
+        return self._clock.next_pet
+
+    def refresh(self) -> None:
+        self._clock.start_step()
+        status = self._health().summary
+        if status != self._told and self._systemd.tell(*self._greeting, f"STATUS={status}"):
+            self._told, self._greeting = status, []
+
+    def serve(self, ready: socket.socket) -> None:
+        """systemd sends nothing."""
+
+    def close(self) -> None:
+        """Nothing is kept open."""
