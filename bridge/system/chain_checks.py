@@ -11,7 +11,9 @@ from pathlib import Path
 
 from smartcard import scard
 
+from bridge.health import HEALTH_ATTRIBUTE, Health, State
 from bridge.pcsc.client import Client, PcscError, check
+from bridge.pcsc.ifdhandler.asking import ask_attribute
 from bridge.system.configured import Entry
 from bridge.system.finding import Finding, Level
 from ifd.commands.control import Attribute
@@ -23,15 +25,19 @@ _SETTLING_TIME, _PAUSE = 2.0, 0.1
 _RESTART = "sudo systemctl restart pcscd.socket pcscd; if it fails, see `journalctl -u pcscd`."
 _REFUSED = 0x8010006A
 """SCARD_W_SECURITY_VIOLATION"""
+_RESTORE = "Let the program switch it on again, or run the bridge with --restore-after SECONDS."
+
+Answers = dict[Entry, Health | None]
+"""What each bridge has said of itself. One from an earlier release says nothing."""
 
 
-def check_chains(configured: Sequence[Entry], working: set[Entry]) -> Iterator[Finding]:
-    """Adds to `working` the entries whose bridge answers."""
+def check_chains(configured: Sequence[Entry], answers: Answers) -> Iterator[Finding]:
+    """Adds to `answers` the entries whose bridge answers."""
     findings: queue.SimpleQueue[Finding | None] = queue.SimpleQueue()
 
     def ask() -> None:
         try:
-            for finding in _ask_pcscd(configured, working):
+            for finding in _ask_pcscd(configured, answers):
                 findings.put(finding)
         finally:
             findings.put(None)
@@ -45,7 +51,7 @@ def check_chains(configured: Sequence[Entry], working: set[Entry]) -> Iterator[F
         yield Finding(Level.PROBLEM, "pcscd", "It does not answer", fix)
 
 
-def _ask_pcscd(configured: Sequence[Entry], working: set[Entry]) -> Iterator[Finding]:
+def _ask_pcscd(configured: Sequence[Entry], answers: Answers) -> Iterator[Finding]:
     ours = [entry for entry in configured if entry.socket or entry.is_vpcd]
     try:
         with Client() as client:
@@ -56,7 +62,7 @@ def _ask_pcscd(configured: Sequence[Entry], working: set[Entry]) -> Iterator[Fin
                 yield Finding(Level.WARNING, "pcscd", "No readers", "`ifdbridge install` adds one.")
             for entry in ours:
                 if reader := entry.first_slot_among(readers):
-                    yield from _check_reader(client, entry, reader, working)
+                    yield from _check_reader(client, entry, reader, answers)
                 else:
                     fix = f"Mend any entry named below. Then: {_RESTART}"
                     yield Finding(Level.PROBLEM, "reader", f"pcscd does not list {entry}", fix)
@@ -77,24 +83,27 @@ def _readers(client: Client) -> list[str]:
         return []
 
 
-def _check_reader(client: Client, entry: Entry, reader: str, working: set[Entry]) -> list[Finding]:
+def _check_reader(client: Client, entry: Entry, reader: str, answers: Answers) -> list[Finding]:
     if not reader.isascii() or (entry.socket and not os.path.lexists(entry.socket)):
         return []  # The entry's own check says why.
     give_up = time.monotonic() + _SETTLING_TIME
     while True:
-        findings = list(_follow(client, entry, reader, working))
+        findings = list(_follow(client, entry, reader, answers))
         if findings[-1].level is not Level.PROBLEM or time.monotonic() >= give_up:
             return findings
         time.sleep(_PAUSE)
 
 
-def _follow(client: Client, entry: Entry, reader: str, working: set[Entry]) -> Iterator[Finding]:
+def _follow(client: Client, entry: Entry, reader: str, answers: Answers) -> Iterator[Finding]:
     code, handle, _ = scard.SCardConnect(client.context, reader, scard.SCARD_SHARE_DIRECT, 0)
     if code == _REFUSED:
         yield _refusal(entry)
     elif code == scard.SCARD_E_SHARING_VIOLATION:
         text = f"{entry.name!r} is in a program's exclusive use"
         yield Finding(Level.UNKNOWN, "reader", text, "Repeat this when that has let go.")
+        if entry.socket and (health := Health.parse(ask_attribute(entry.socket, HEALTH_ATTRIBUTE))):
+            answers[entry] = health
+            yield from _check_health(entry, health)
     elif code != scard.SCARD_S_SUCCESS:
         text = f"pcscd cannot open {entry.name!r}. {PcscError(code)}"
         yield Finding(Level.PROBLEM, "reader", text, _RESTART)
@@ -103,7 +112,7 @@ def _follow(client: Client, entry: Entry, reader: str, working: set[Entry]) -> I
             if entry.is_vpcd:
                 yield _through_vpcd(client, entry, reader)
             else:
-                yield from _through_our_driver(client, entry, reader, handle, working)
+                yield from _through_our_driver(client, entry, reader, handle, answers)
         finally:
             scard.SCardDisconnect(handle, scard.SCARD_LEAVE_CARD)
 
@@ -116,7 +125,7 @@ def _through_vpcd(client: Client, entry: Entry, reader: str) -> Finding:
 
 
 def _through_our_driver(
-    client: Client, entry: Entry, reader: str, handle: int, working: set[Entry]
+    client: Client, entry: Entry, reader: str, handle: int, answers: Answers
 ) -> Iterator[Finding]:
     name = repr(entry.name)
     if _attribute(handle, Attribute.VENDOR_NAME) is None:
@@ -125,7 +134,14 @@ def _through_our_driver(
         text = f"pcscd cannot reach the bridge of {name} at {entry.socket}"
         yield Finding(Level.PROBLEM, "reader", text, f"{step}; {entry.log_advice}.")
         return
-    working.add(entry)
+    health = answers[entry] = Health.parse(_attribute(handle, HEALTH_ATTRIBUTE) or b"")
+    if health is None:
+        text = f"The bridge of {name} does not say how it is"
+        yield Finding(Level.UNKNOWN, "bridge", text, "Repeat this once it runs this version.")
+    else:
+        yield from _check_health(entry, health)
+        if not health.state.can_see:
+            return
     if (model := _attribute(handle, Attribute.MODEL)) is None:
         yield _no_module(entry)
         return
@@ -143,6 +159,22 @@ def _through_our_driver(
     else:
         fix = "Put one on the antenna. For a family that is not polled unasked, add --poll."
         yield Finding(Level.WARNING, "card", f"There is none on {name}", fix)
+
+
+def _check_health(entry: Entry, health: Health) -> Iterator[Finding]:
+    seconds = health.seconds_since_answer
+    heard = "has never answered" if seconds is None else f"last answered {seconds:.1f} s ago"
+    text = (
+        f"{entry.name!r}: {health.summary.rstrip('.')}. Its module {heard}. Taps: {health.taps}, "
+        f"lost frames: {health.lost_frames}, link drops: {health.link_drops}, "
+        f"writes in doubt: {health.writes_in_doubt}"
+    )
+    yield Finding(Level.OK if health.state.can_see else Level.WARNING, "bridge", text)
+    if health.state is State.NO_MODULE:
+        yield _no_module(entry)
+    elif health.state is State.BLIND:
+        text = f"{entry.name!r} can see no card: {health.cause}"
+        yield Finding(Level.PROBLEM, "reader", text, _RESTORE)
 
 
 def _no_module(entry: Entry) -> Finding:
@@ -167,7 +199,7 @@ def _refusal(entry: Entry | None) -> Finding:
     return Finding(Level.PROBLEM, "polkit", f"{text}: it admits only local logins unasked", fix)
 
 
-def _attribute(handle: int, tag: Attribute) -> bytes | None:
+def _attribute(handle: int, tag: int) -> bytes | None:
     code, value = scard.SCardGetAttrib(handle, int(tag))
     return bytes(value) if code == scard.SCARD_S_SUCCESS else None
 

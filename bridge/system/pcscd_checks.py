@@ -8,7 +8,7 @@ from bridge.errors import BridgeError
 from bridge.pcsc import entries
 from bridge.pcsc.daemon import find_pcscd
 from bridge.system import reach
-from bridge.system.chain_checks import PATIENCE, check_chains
+from bridge.system.chain_checks import PATIENCE, Answers, check_chains
 from bridge.system.configured import Entry, configured_readers
 from bridge.system.finding import Finding, Level
 from bridge.system.processes import processes
@@ -24,14 +24,14 @@ _KEEP_PCSCD_RUNNING = (
 def check_pcscd() -> Iterator[Finding]:
     """Yield the findings on pcscd, our driver and each configured reader."""
     configured, unreadable = configured_readers()
-    working: set[Entry] = set()
+    answers: Answers = {}
     try:
         program = find_pcscd()
     except BridgeError:
         yield Finding(Level.PROBLEM, "pcscd", "It is not installed", "sudo apt install pcscd")
     else:
         yield _version(program)
-        yield from check_chains(configured, working)
+        yield from check_chains(configured, answers)
     if entries.DRIVER.is_file():
         yield Finding(Level.OK, "driver", f"Built: {entries.DRIVER}")
     else:
@@ -40,8 +40,8 @@ def check_pcscd() -> Iterator[Finding]:
     for path in unreadable:
         yield Finding(Level.UNKNOWN, "entry", f"You may not read {path}", "Run this with sudo.")
     for entry in configured:
-        yield from _check_files(entry, entry in working)
-        yield from _check_entry(entry)
+        yield from _check_files(entry, entry in answers)
+        yield from check_entry(entry)
 
 
 def _version(program: str) -> Finding:
@@ -71,7 +71,8 @@ def _check_files(entry: Entry, works: bool) -> Iterator[Finding]:
         yield Finding(level, "entry", f"{entry} is out of the reach of {when}: {cause}", fix)
 
 
-def _check_entry(entry: Entry) -> Iterator[Finding]:
+def check_entry(entry: Entry) -> Iterator[Finding]:
+    """Yield what is amiss with it, without asking pcscd."""
     if not entry.name.isascii():
         text = f"{entry} is not in ASCII, so pyscard cannot use it"
         yield Finding(Level.PROBLEM, "entry", text, "Uninstall it, and give it another name.")

@@ -38,6 +38,7 @@ def silent_port():
         ("probe --module m102 --port nonsense://x", "no port that can be opened"),
         ("probe --module m103 --port /dev/null", "Choose from"),
         ("serve --module m102", "--port"),
+        ("doctor --json --port /dev/null", "Leave --port out"),
         ("serve --module m102 --port x --vpcd 35963", "HOST:PORT"),
         ("serve --module m102 --port x --baud fast", "--baud"),
         ("serve --module m102 --port x --vpcd a:1 --socket s", "not both"),

@@ -1,16 +1,25 @@
+import json
 import os
 import shutil
 import signal
 import subprocess
+import threading
 
 import pytest
 from smartcard import scard
 
+from bridge.cli.main import run
+from bridge.clock import SystemClock
 from bridge.modules.wiring import Wiring
 from bridge.pcsc import entries
+from bridge.pcsc.ifdhandler.listener import Listener
+from bridge.pcsc.ifdhandler.server import DriverServer
+from bridge.service import Service
+from bridge.station import Station
 from bridge.system import bus_checks, chain_checks, pcscd_checks, port_checks, processes
 from bridge.system.finding import Level
 from ifd.settings import Settings
+from tests.cards import direct
 from tests.e2e.stack import IFDBRIDGE, eventually, run_cli
 
 
@@ -89,7 +98,8 @@ def test_another_user_is_not_told_to_stop_the_bridge(bridge):
 
 def chain():
     """What is said of the way from pcscd to the card."""
-    found = [each for each in pcscd_checks.check_pcscd() if each.topic not in ("entry", "driver")]
+    apart = ("entry", "driver", "bridge")
+    found = [each for each in pcscd_checks.check_pcscd() if each.topic not in apart]
     assert all(each.fix for each in found if each.level is not Level.OK)
     return [f"{each.level} {each.topic}: {each.text}" for each in found[2:]]
 
@@ -111,6 +121,69 @@ def test_the_chain_is_followed_to_the_card_without_disturbing_it(bridge):
     assert chain() == ["PROBLEM module: The bridge of 'reader0' has no module"]
 
 
+@pytest.fixture
+def monitor(capsys, monkeypatch):
+    """Gives the exit status of `doctor --json`, and what it says of the one reader."""
+    monkeypatch.setattr(chain_checks, "_SETTLING_TIME", 0)
+
+    def ask():
+        status = run(["doctor", "--json"])
+        report = json.loads(capsys.readouterr().out)
+        assert report.keys() == {"format", "readers"} and report["format"] == 1
+        return status, *report["readers"]
+
+    return ask
+
+
+def test_a_monitor_learns_whether_the_reader_can_see(bridge, monitor):
+    def verdict():
+        status, reader = monitor()
+        return status, reader["state"], reader["link_drops"]
+
+    assert verdict() == (1, "unreachable", None)
+    bridge.start()
+    bridge.wait_for(present=True)
+    status, reader = monitor()
+    assert (status, reader.pop("seconds_since_answer") >= 0) == (0, True)
+    assert reader.pop("lost_frames") >= 0
+    counts = {"taps": 1, "link_drops": 0, "writes_in_doubt": 0}
+    assert reader == {"name": "reader0", "state": "card", "cause": "", **counts}
+    bridge.remove()
+    bridge.wait_for(present=False)
+    assert verdict() == (0, "ready", 0)
+    bridge.direct().control(3500, direct("D4 32 01 00"))
+    assert verdict() == (1, "blind", 0)
+    assert chain() == [
+        "PROBLEM reader: 'reader0' can see no card: a program has switched the field off"
+    ]
+    bridge.direct().control(3500, direct("D4 32 01 01"))
+    bridge.terminal.unplug()
+    eventually(lambda: "Lost" in bridge.log)
+    assert verdict() == (1, "no-module", 1)
+    (entries.FOLDER / "door").unlink()
+    assert monitor() == (1,)
+
+
+def test_a_bridge_that_does_not_say_how_it_is(bridge, monitor):
+    """As one from an earlier release, it does not know the attribute."""
+    station = Station(Wiring(str(bridge.port), "m102"), Settings(), SystemClock())
+    listener = Listener(bridge.socket, bridge.stack.pcscd.uid)
+    service = Service(station, [DriverServer(listener, station.reader, station.clock)])
+    (serving := threading.Thread(target=service.run)).start()
+    try:
+        bridge.wait_for(present=True)
+        status, reader = monitor()
+        assert (status, reader["state"], reader["taps"]) == (3, "unknown", None)
+        assert [line[:2] for line in chain()] == ["ok", "ok"]
+        bridge.terminal.unplug()
+        bridge.wait_for(present=False)
+        status, reader = monitor()
+        assert (status, reader["state"]) == (1, "no-module")
+    finally:
+        service.stop()
+        serving.join()
+
+
 def test_a_bridge_that_does_not_admit_pcscd(bridge):
     if os.geteuid() != 0:
         pytest.skip("pcscd is the bridge's own user")
@@ -120,12 +193,14 @@ def test_a_bridge_that_does_not_admit_pcscd(bridge):
     assert chain()[0].startswith("PROBLEM reader: pcscd cannot reach the bridge")
 
 
-def test_a_reader_in_exclusive_use_is_not_called_ok(bridge):
+def test_a_reader_in_exclusive_use_is_asked_over_its_socket(bridge, monitor):
     bridge.start()
     bridge.wait_for(present=True)
     context = bridge.stack.client.context
     scard.SCardConnect(context, bridge.reader, scard.SCARD_SHARE_EXCLUSIVE, scard.SCARD_PROTOCOL_T1)
     assert chain() == ["unknown reader: 'reader0' is in a program's exclusive use"]
+    status, reader = monitor()
+    assert (status, reader["state"], reader["taps"]) == (0, "card", 1)
 
 
 def test_an_entry_that_pcscd_has_not_loaded(bridge):

@@ -1,0 +1,25 @@
+"""Asking a bridge as our driver does, for when a program keeps everybody else out of pcscd."""
+
+import socket
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from bridge.pcsc.ifdhandler.frames import Frame, Outcome, ProtocolError, Splitter, Type
+
+_PATIENCE = 5.0
+_CHUNK = 4096
+
+
+def ask_attribute(path: Path, tag: int) -> bytes:
+    """Empty if the bridge does not admit this user, does not know the tag, or stays busy."""
+    splitter, give_up = Splitter(), time.monotonic() + _PATIENCE
+    with suppress(OSError, ProtocolError), socket.socket(socket.AF_UNIX) as bridge:
+        bridge.settimeout(_PATIENCE)
+        bridge.connect(str(path))
+        bridge.sendall(bytes(Frame(Type.ATTRIBUTE, argument=tag)))
+        while time.monotonic() < give_up and (data := bridge.recv(_CHUNK)):
+            for frame in splitter.feed(data):
+                if frame.type == Type.RESULT:
+                    return frame.payload if frame.argument == Outcome.DONE else b""
+    return b""

@@ -1,0 +1,53 @@
+"""The report of `doctor --json`: whether each reader can see a card."""
+
+from dataclasses import asdict, fields
+from enum import IntEnum
+
+from bridge.health import Health, State
+from bridge.system.chain_checks import Answers, check_chains
+from bridge.system.configured import Entry, configured_readers
+from bridge.system.finding import Level
+from bridge.system.pcscd_checks import check_entry
+
+FORMAT = 1
+_UNREACHABLE, _UNKNOWN = "unreachable", "unknown"
+
+
+class Verdict(IntEnum):
+    """The exit status. 2 is taken by a mistyped command."""
+
+    CAN_SEE = 0
+    CANNOT_SEE = 1
+    UNKNOWN = 3
+
+
+def survey() -> tuple[dict[str, object], Verdict]:
+    """Ask each reader that has an entry for our driver."""
+    configured, unreadable = configured_readers()
+    readers = [_report(entry) for entry in configured if entry.socket]
+    states = {reader["state"] for reader in readers} | ({_UNKNOWN} if unreadable else set())
+    if not states or states - {State.READY, State.CARD, _UNKNOWN}:
+        verdict = Verdict.CANNOT_SEE
+    else:
+        verdict = Verdict.UNKNOWN if _UNKNOWN in states else Verdict.CAN_SEE
+    return {"format": FORMAT, "readers": readers}, verdict
+
+
+def _report(entry: Entry) -> dict[str, object]:
+    answers: Answers = {}
+    findings = list(check_chains([entry], answers))
+    if entry not in answers:
+        findings += check_entry(entry)
+    health = answers.get(entry)
+    report: dict[str, object] = {"name": entry.name}
+    report |= asdict(health) if health else {field.name: None for field in fields(Health)}
+    if health and not health.state.can_see:
+        return report
+    # What the bridge sees is of no use unless it reaches the programs.
+    if problem := next((each for each in findings if each.level is Level.PROBLEM), None):
+        state = State.NO_MODULE if problem.topic == "module" else _UNREACHABLE
+        return report | {"state": state, "cause": problem.text}
+    if health is None:
+        doubts = (each.text for each in findings if each.level is Level.UNKNOWN)
+        return report | {"state": _UNKNOWN, "cause": next(doubts, "")}
+    return report
