@@ -26,6 +26,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="./dev distro", epilog=f"steps: {', '.join(names)}")
     parser.add_argument("--until", metavar="STEP", choices=names, help="stop after this step")
     parser.add_argument("--rebuild", action="store_true", help="build the image anew")
+    parser.add_argument("--no-kvm", action="store_true", help="emulate, and leave /dev/kvm alone")
     parser.add_argument("--mirror", metavar="URL", help="of Debian, by default this machine's")
     return parser.parse_args()
 
@@ -41,13 +42,15 @@ def timed(title: str) -> Iterator[None]:
         print(f"{verdict:6} {time.monotonic() - start:4.0f} s", flush=True)
 
 
-def boot(image: Path, stack: ExitStack) -> Site:
+def boot(image: Path, try_kvm: bool, stack: ExitStack) -> Site:
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ifdbridge-distro-")))
     sources.pack(folder / "sources.tar")
     # Of one kind, so that only the UID tells when a reader has the wrong one.
     door = stack.enter_context(Module("door", "pn532", "D00A0001", folder))
     gate = stack.enter_context(Module("gate", "pn532", "6A7E0002", folder))
-    machine = stack.enter_context(Machine(image, folder / "sources.tar", CACHE / "console.log"))
+    machine = stack.enter_context(
+        Machine(image, folder / "sources.tar", CACHE / "console.log", try_kvm)
+    )
     machine.start()
     shell = Shell(machine, stack.enter_context(TRANSCRIPT.open("w")))
     shell.run(f"tar -x -m -f /dev/vdb -C / && chown -R {OWNER}: /home/{OWNER}")
@@ -85,7 +88,7 @@ def main() -> int:
     print(f"Each command and its output go to {TRANSCRIPT}")
     with ExitStack() as stack:
         with timed("boot"):
-            site = boot(image, stack)
+            site = boot(image, not arguments.no_kvm, stack)
         passed = take_steps(site, arguments.until)
         print(versions(site))
     print(f"{revision} {'passed' if passed else 'FAILED'} in {time.monotonic() - start:.0f} s")

@@ -31,13 +31,13 @@ def accelerator(image: Path) -> str:
 class Machine(ExitStack):
     """Never changes `image`. The guest has `archive` as /dev/vdb."""
 
-    def __init__(self, image: Path, archive: Path, console_log: Path) -> None:
+    def __init__(self, image: Path, archive: Path, console_log: Path, try_kvm: bool) -> None:
         super().__init__()
         self._image, self._archive, self._console_log = image, archive, console_log
         self._monitor, self._agent = Channel(), Channel()
         self.callback(self._monitor.close)
         self.callback(self._agent.close)
-        self.accelerator = accelerator(image)
+        self.accelerator = accelerator(image) if try_kvm else "tcg"
 
     def start(self) -> None:
         ends = [self._monitor.far_end, self._agent.far_end]

@@ -15,7 +15,6 @@ class Module:
     def __init__(self, name: str, kind: str, uid: str, folder: Path) -> None:
         self.name, self.kind, self.uid = name, kind, uid
         self.terminal = folder / f"{name}.tty"
-        self.block = "00" * 16  # What block 4 should hold.
 
     def __enter__(self) -> Self:
         command = [sys.executable, "-m", "bridge", "simulate", "--module", self.kind]
@@ -28,7 +27,7 @@ class Module:
         )
         try:
             self._hear()
-            self.tell(f"place classic1k {self.uid}")
+            self.place_new_card()
         except BaseException:
             self.__exit__()
             raise
@@ -37,6 +36,10 @@ class Module:
     def __exit__(self, *_: object) -> None:
         self._process.kill()
         self._process.communicate(timeout=30)
+
+    def place_new_card(self) -> None:
+        self.tell(f"place classic1k {self.uid}")
+        self.block = "00" * 16  # What block 4 should hold.
 
     def tell(self, line: str) -> None:
         self._process.stdin.write(f"{line}\n".encode())

@@ -47,8 +47,16 @@ class Site:
     def dev_install(self, options: str = "") -> Result:
         return self.shell.run(f"cd {NEW} && sudo ./dev install {options}", OWNER, INSTALL_SECONDS)
 
+    def property(self, module: Module, name: str) -> str:
+        """Of its service."""
+        return self.shell.value(f"systemctl show -P {name} ifdbridge-{module.name}")
+
     def bridge_pid(self, module: Module) -> int:
-        return int(self.shell.value(f"systemctl show -P MainPID ifdbridge-{module.name}"))
+        return int(self.property(module, "MainPID"))
+
+    def await_status(self, module: Module, start: str) -> None:
+        status = f"systemctl show -P StatusText ifdbridge-{module.name}"
+        self.shell.wait_until(f"{status} | grep '^{start}'")
 
     def await_card(self, module: Module) -> None:
         self.shell.wait_until(f"{USE_CARD} '{module.name}'")

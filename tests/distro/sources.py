@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.distro import CHECKOUT, HERE
 
-OLD_RELEASE = "d687cb7"
+OLD_RELEASE = "b87e5b8"
 NEW, OLD = "/home/owner/ifdbridge", "/home/owner/ifdbridge-old"
 SCRIPTS = "/srv/scripts"
 

@@ -1,6 +1,16 @@
 """The steps in their order. Each starts from what the one before has left."""
 
-from tests.distro.steps import access, adapters, demo, pcscd, removal, setup, upgrade, vpcd
+from tests.distro.steps import (
+    access,
+    adapters,
+    demo,
+    pcscd,
+    removal,
+    setup,
+    upgrade,
+    vpcd,
+    watchdog,
+)
 
 STEPS = [
     setup.install,
@@ -11,6 +21,8 @@ STEPS = [
     access.stranger_cannot_use_the_socket,
     setup.doctor_is_content,
     setup.doctor_sees_a_stopped_service,
+    watchdog.stopped_bridge_is_restarted,
+    watchdog.monitor_is_told_what_systemd_is,
     pcscd.first_program_after_pcscd_has_left,
     pcscd.pcscd_gets_a_user_of_its_own,
     adapters.replug,
@@ -24,6 +36,7 @@ STEPS = [
     upgrade.upgraded_reader_is_installed_again,
     adapters.own_serial_number_is_followed,
     adapters.twin_of_a_reader_named_by_serial_number,
+    watchdog.program_of_unknown_age_starts_its_own_watchdog,
     upgrade.upgraded_reader_is_uninstalled,
     demo.demo_leaves_the_system_alone,
     vpcd.doctors_fix_keeps_pcscd_for_vpcd,

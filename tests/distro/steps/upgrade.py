@@ -13,16 +13,18 @@ def old_release_is_upgraded(site: Site) -> None:
     site.shell.run("rm -r /opt/ifdbridge /usr/local/bin/ifdbridge")
     site.unplug_all()
     tty = site.plug(site.door, usb_socket=3, serial_number=PLAUSIBLE_SERIAL)
-    for command in _old_instructions(site):
-        site.shell.run(f"cd {OLD} && yes | {command}", OWNER, INSTALL_SECONDS)
-    site.shell.run(f"sudo ifdbridge install --name door --port /dev/{tty}", OWNER)
-    site.shell.wait_until("journalctl -I -u ifdbridge-door | grep 'is ready'")
-    pid = site.bridge_pid(site.door)
+    old_install = f"cd {OLD} && sudo ./dev install --name door --port {tty}"
+    site.shell.run(old_install, OWNER, INSTALL_SECONDS)
+    site.assert_works(site.door)
+    pid, unit = site.bridge_pid(site.door), site.shell.value(f"cat {_UNIT}")
 
     site.dev_install()
     assert site.bridge_pid(site.door) not in (0, pid), "the old bridge still runs"
+    assert site.shell.value(f"cat {_UNIT}") == unit and "Type=exec" in unit
     site.assert_works(site.door)
-    site.doctor_is_content()
+    said = site.doctor_is_content()
+    assert any("Taps: 1," in line for line in said.lines("ok")), said.output  # By the old driver.
+    assert site.property(site.door, "NRestarts") == "0"
     site.assert_refused(site.door, "alice")  # An upgrade lets nobody in.
 
 
@@ -31,6 +33,9 @@ def upgraded_reader_is_installed_again(site: Site) -> None:
     said = site.shell.run(f"sudo ifdbridge install {options}", OWNER)
     assert "USB socket" not in said.output, "this serial number is the adapter's own"
     site.shell.run(f"grep '^ExecStart=.*/dev/serial/by-id/' {_UNIT}")
+    assert site.property(site.door, "Type") == "notify"
+    assert site.property(site.door, "WatchdogUSec") == "30s"
+    site.await_status(site.door, "card present")
     site.await_card(site.door)
     site.use_card(site.door, "alice")
 
@@ -38,11 +43,3 @@ def upgraded_reader_is_installed_again(site: Site) -> None:
 def upgraded_reader_is_uninstalled(site: Site) -> None:
     site.shell.run("sudo ifdbridge uninstall --name door", OWNER)
     traces.assert_no_reader_is_left(site.shell, site.files_at_first)
-
-
-def _old_instructions(site: Site) -> list[str]:
-    page = site.shell.value(f"cat {OLD}/docs/install.md")
-    section = page.partition("## The program")[2].partition("\n## ")[0]
-    commands = [line.strip() for line in section.splitlines() if line.startswith("    sudo ")]
-    assert commands, page
-    return commands
