@@ -57,7 +57,7 @@ class Health:
     def __bytes__(self) -> bytes:
         seconds = math.inf if self.seconds_since_answer is None else self.seconds_since_answer
         counts = self.taps, self.lost_frames, self.link_drops, self.writes_in_doubt
-        head = _HEAD.pack(_FORMAT, list(State).index(self.state), seconds, *counts)
+        head = _HEAD.pack(_FORMAT, list(State).index(self.state), round(seconds, 3), *counts)
         return (head + self.cause.encode(errors="replace"))[:_LONGEST_RECORD]
 
     @classmethod
