@@ -42,7 +42,7 @@ class Health:
 
     state: State
     cause: str
-    """Why it can see no card."""
+    """Why it can see no card. If it can: why pcscd is not told of the cards that come and go."""
     seconds_since_answer: float | None
     """None if no module has answered yet."""
     taps: int

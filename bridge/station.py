@@ -18,7 +18,7 @@ from bridge.wire.opening import Opened
 from bridge.wire.reset_pin import Pin, PinName
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
 from ifd.module import Clock, SamModule
-from ifd.reader import Reader
+from ifd.reader import CONTACTLESS, Reader
 from ifd.settings import Settings
 
 log = logging.getLogger("ifdbridge")
@@ -86,6 +86,8 @@ class Station:
             state = State.BLIND
         else:
             state = State.CARD if reader.session else State.READY
+            if reader.session_in(CONTACTLESS) is not reader.session:
+                cause = "a program asks for each card itself"
         return Health(
             state,
             cause,

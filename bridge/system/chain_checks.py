@@ -147,6 +147,8 @@ def _through_our_driver(
         return
     title = model.rstrip(b"\0").decode(errors="replace")
     yield Finding(Level.OK, "reader", f"pcscd reaches the bridge of {name} and its {title}")
+    if health and health.cause:
+        return  # pcscd is meant to show a card that may have left.
     presence = _attribute(handle, Attribute.ICC_PRESENCE)
     if presence is None:
         text = f"The bridge of {name} does not say whether it sees a card"

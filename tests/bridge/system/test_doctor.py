@@ -164,6 +164,20 @@ def test_a_monitor_learns_whether_the_reader_can_see(bridge, monitor):
     assert monitor() == (1,)
 
 
+def test_a_card_that_stays_announced_for_a_program_is_no_problem(bridge, monitor):
+    bridge.options += ["--as", "acr122u"]
+    bridge.start()
+    card = bridge.connect()
+    card.send(bytes.fromhex("FF 00 51 7F 00"))
+    card.send(direct("D4 4A 01 00"))
+    bridge.remove()
+    card.send(direct("D4 32 05 00 00 01"))
+    card.send(direct("D4 4A 01 00"))
+    eventually(lambda: monitor()[1]["state"] != "card")
+    status, reader = monitor()
+    assert (status, reader["cause"]) == (0, "a program asks for each card itself")
+
+
 def test_a_bridge_that_does_not_say_how_it_is(bridge, monitor):
     """As one from an earlier release, it does not know the attribute."""
     station = Station(Wiring(str(bridge.port), "m102"), Settings(), SystemClock())
