@@ -62,6 +62,7 @@ def test_libnfc_finds_a_smart_card_that_stays_selected(tmp_path):
         tmp_path / "dump",
     )
     module.place(card)
+    module.field.reset_time = 0.005  # So the card sits out libnfc's short gap in the field.
     listing, found_while_selected = module.commands[0x4A], []
 
     def list_and_watch(data):

@@ -45,7 +45,8 @@ class Tap:
             return f"Our own bytes came back: {wires}."
         if self._bus is Bus.SPI and self._is_late():
             return "Bits arrive one clock late: the wires are too long for this clock."
-        return "Bytes came that make no sense: another device, a wrong rate, or a loose wire."
+        causes = "another device, a wrong rate, or a loose wire"
+        return f"Bytes came that make no sense: {causes}. Check also {switches}."
 
     def _is_late(self) -> bool:
         """Both chips answer some question with 80, which then reads as 40."""
