@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.health import Health, State
-from bridge.modules.catalog import AUTO, DRIVERS
+from bridge.modules.catalog import AUTO, DRIVERS, carriers
 from bridge.modules.connecting.bus_search import candidates
 from bridge.modules.connecting.connector import Connection, Connector
 from bridge.modules.driver import Driver
@@ -37,7 +38,7 @@ class Station:
         open_port: Callable[[str], Opened] = opening.open_port,
         open_pin: Callable[[PinName], Pin] = reset_pin.open_pin,
     ) -> None:
-        self.reader = Reader(clock, settings)
+        self.reader = Reader(clock, replace(settings, carriers=carriers))
         self.connection: Connection | None = None
         self.clock = clock
         self._wiring = wiring

@@ -261,6 +261,10 @@ class IsoDepModule(Module, Protocol):
     def max_apdu(self) -> int:
         """The length of the longest APDU that it can send."""
 
+    @property
+    def max_reply(self) -> int:
+        """That of the longest reply, with its status word. A longer one is Refused."""
+
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         """Send one APDU, and return the reply that comes within `timeout` seconds.
 

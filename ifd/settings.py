@@ -1,5 +1,6 @@
 """What the owner of a reader chooses, and what applications may change while it runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -24,6 +25,8 @@ class Settings:
     card_timeout: float = DEFAULT_CARD_TIMEOUT
     restore_after: float | None = None
     """Seconds of silence after which a field and a polling that are off come back."""
+    carriers: Callable[[int, int], list[str]] = lambda apdu, reply: []
+    """Names, for the log, the modules that carry an APDU and a reply of these lengths."""
 
 
 class Operating(IntEnum):

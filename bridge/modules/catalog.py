@@ -37,6 +37,15 @@ def _plain(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).lower()
 
 
+def carriers(apdu: int, reply: int) -> list[str]:
+    """The titles of the modules that carry an APDU and a reply of these lengths."""
+    return [
+        driver.title
+        for driver in DRIVERS.values()
+        if apdu <= driver.max_apdu and reply <= driver.max_reply
+    ]
+
+
 def in_search_order(names: Iterable[str]) -> list[str]:
     """Otherwise the table's: an eNetPad has a PN53x inside, and might pass for one."""
     return sorted(names, key=lambda name: not DRIVERS[name].takes_any_byte)

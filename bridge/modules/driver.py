@@ -51,6 +51,8 @@ class Driver(ABC):
     families: tuple[Family, ...]
     quick_families: tuple[Family, ...]
     polls_are_short = False
+    max_apdu = max_reply = 0
+    """For a smart card. On the class, they are those of the usual firmware."""
 
     wire: Wire
     link: Line

@@ -9,19 +9,22 @@ could run twice or get this one's reply (ISO 14443-4, 7.5.3). So the card is act
 stays announced, but its APDUs fail until the program has reset it or selects an application.
 """
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property, partial
 
 from atr.card import Card, Family
-from ifd.apdu import is_well_formed
+from ifd.apdu import is_extended, is_well_formed, parse
 from ifd.effort import EFFORT, retry
 from ifd.errors import CardGone, ExchangeInDoubt, Refused, ReplyLost, StateLost, WrongLength
 from ifd.module import IsoDepModule, PresenceModule, Step
 from ifd.outcome import Change
 from ifd.sessions.session import Session
 from ifd.sessions.states import Event
+
+log = logging.getLogger("ifdbridge")
 
 PROBE = bytes.fromhex("00 CA 00 00 00")
 """GET DATA (ISO 7816-4) for a tag that does not exist. Any answer means present."""
@@ -97,6 +100,12 @@ def with_status_word(apdu: bytes, reply: bytes) -> bytes:
     return reply if len(reply) > 1 else reply + b"\x90\x00"
 
 
+def longest_reply(apdu: bytes) -> int:
+    """What its Le allows, with the status word. Many cards take no Le for a short 00."""
+    le = parse(apdu).le if is_well_formed(apdu) else None
+    return (le or (0x10000 if le == 0 and is_extended(apdu) else 0x100)) + 2
+
+
 class IsoDepSession(Session[IsoDepModule]):
     _fragile = False
     _last_apdu = 0.0
@@ -107,9 +116,13 @@ class IsoDepSession(Session[IsoDepModule]):
     _has_lost_state = False
     """Unknown to the application."""
     _needs_same_uid = False
+    _failed_reply = 0
+    """The longest reply that a failed APDU allowed, until the card has been looked for."""
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) > self._module.max_apdu:
+            cause = f"An APDU of {len(apdu)} bytes is too long"
+            self._warn_of_length(cause, self._module.max_apdu, len(apdu), 0)
             raise WrongLength
         if self._has_lost_state and not apdu.startswith(_SELECT_APPLICATION):
             raise StateLost
@@ -124,7 +137,8 @@ class IsoDepSession(Session[IsoDepModule]):
                 self._fragile = self._fragile or looks_fragile(apdu, reply)
                 self.last_contact = self._last_apdu = self._clock.now()
                 return with_status_word(apdu, reply)
-            except (Refused, ReplyLost):
+            except (Refused, ReplyLost) as error:
+                self._failed_reply = longest_reply(apdu) if isinstance(error, Refused) else 0
                 self.note_failed_exchange()
                 raise
 
@@ -179,11 +193,21 @@ class IsoDepSession(Session[IsoDepModule]):
     def _find(self, wanted: Card) -> None:
         self._in_protocol = False
         super()._find(wanted)
+        # A module reports a reply that it has no room for as it does a card that has left.
+        size, self._failed_reply = self._failed_reply, 0
+        if size > self._module.max_reply:
+            cause = f"An APDU failed, and its reply of up to {size} bytes may have been too long"
+            self._warn_of_length(cause, self._module.max_reply, 0, size)
         if self._needs_same_uid and self._last_seen.uid != wanted.uid:
             self.end()
             raise CardGone
         self._in_protocol = True
         self._is_out_of_step = self._needs_same_uid = False
+
+    def _warn_of_length(self, cause: str, limit: int, apdu: int, reply: int) -> None:
+        others = ", ".join(self._settings.carriers(apdu, reply))
+        advice = f" These modules carry it: {others}." if others else ""
+        log.warning("%s: the %s carries %d.%s", cause, self._module.title, limit, advice)
 
     def _send(self, apdu: bytes, timeout: float) -> bytes:
         reply = self._module.exchange_apdu(apdu, timeout)

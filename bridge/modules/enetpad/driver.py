@@ -64,7 +64,7 @@ class ENetPad(Driver):
     quick_families = (Family.A,)
     activating_commands = ACTIVATING
     proves_keys = True
-    max_apdu = 261
+    max_apdu, max_reply = 261, 258
     link: Link
 
     _uid = b""

@@ -55,6 +55,7 @@ class M102(Driver):
     families = quick_families = (Family.A,)
     activating_commands = ACTIVATING
     proves_keys = True
+    max_apdu = max_reply = codec.max_data()
     link: Link
 
     _capacity_shows_rats: bool | None = None
@@ -89,6 +90,7 @@ class M102(Driver):
         for size in (1, 2):
             self._framing.length_size = size
             if self.link.is_heard():
+                self.max_apdu = self.max_reply = codec.max_data(size)
                 return True
         return False
 
@@ -234,10 +236,6 @@ class M102(Driver):
 
     def select_sector(self, sector: int) -> None:
         self.link.ask(Command.NFC_SELECT_SECTOR, bytes([sector]))
-
-    @property
-    def max_apdu(self) -> int:
-        return codec.max_data(self._framing.length_size)
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         return self.link.ask(Command.COS_COMMAND, apdu, timeout=timeout)

@@ -39,7 +39,7 @@ _AUTOMATIC_RATS = 0x10
 _R_NAK, _R_NAK_FOR_CID_1, _S_DESELECT = b"\xb2", b"\xba\x01", b"\xc2"
 """Blocks of ISO 14443-4."""
 _TOPAZ_READ_ALL, _TOPAZ_WRITE, _TOPAZ_SIZE = 0x00, 0x53, 120
-_CHUNK, _MAX_RESPONSE = 262, 65538
+_CHUNK = 262
 _LISTING_SIZES = range(40)
 """Of one target without an ATS. On I2C a reply of unknown length takes 25 ms to read."""
 _BAUD_CHANGE_TIME = 0.002
@@ -81,7 +81,7 @@ class Pn532(Driver):
     quick_families = (Family.A, Family.B, Family.FELICA)
     polls_are_short = proves_keys = True
     activating_commands = frozenset(range(0x100)) - KEEPING_THE_SET_UP
-    max_apdu = 65544
+    max_apdu, max_reply = 65544, 65538
     link: Link
 
     _configured = False
@@ -327,7 +327,7 @@ class Pn532(Driver):
         while more:
             more, part = self._exchange(_TARGET, b"", timeout)
             response += part
-            if len(response) > _MAX_RESPONSE or (more and not part):
+            if len(response) > self.max_reply or (more and not part):
                 raise Refused("a response without end")
         return response
 

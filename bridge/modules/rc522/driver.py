@@ -11,7 +11,7 @@ from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.iso14443 import type_a
-from bridge.modules.iso14443.iso_dep import IsoDep
+from bridge.modules.iso14443.iso_dep import MAX_RESPONSE, IsoDep
 from bridge.modules.iso14443.mifare import TIMEOUT, MifareOnTheAir
 from bridge.modules.rc522.buses import ADDRESS, registers_on
 from bridge.modules.rc522.chip import Mfrc522
@@ -37,7 +37,7 @@ class Rc522(Driver):
     takes_any_byte = proves_keys = True
     families = quick_families = (Family.A,)
     activating_commands = frozenset(range(0x100))
-    max_apdu = 65544
+    max_apdu, max_reply = 65544, MAX_RESPONSE
     gain = USUAL_GAIN
     link: Mfrc522
 

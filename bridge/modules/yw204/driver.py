@@ -40,7 +40,7 @@ class Yw204(Driver):
     families = quick_families = tuple(_MODES)
     activating_commands = ACTIVATING
     proves_keys = False
-    max_apdu = codec.MAX_REQUEST_DATA
+    max_apdu, max_reply = codec.MAX_REQUEST_DATA, codec.MAX_REPLY_DATA
     link: Link
 
     _mode: Family | None = None
