@@ -16,7 +16,8 @@ _ABSENT, _PRESENT = b"\x00", b"\x02"
 _BASE = 0x42000000
 _PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13  # These four: PC/SC part 10.
 _FIRMWARE_PROPERTY, _MAX_APDU_PROPERTY = 0x08, 0x0A
-_SHORT_APDU, _MAX_PROPERTY_VALUE = 261, 0x10000
+_SHORT_APDU, _SHORT_REPLY, _SHORT_DATA = 261, 258, 255
+_AROUND_SHORT_DATA, _AROUND_EXTENDED_DATA, _STATUS_WORD = 6, 9, 2
 
 
 class Code(IntEnum):
@@ -66,7 +67,7 @@ class Controls:
                 properties = tlv.encode(_PROPERTIES_FEATURE, Code.PROPERTIES.to_bytes(4))
                 return properties + tlv.encode(_ESCAPE_FEATURE, Code.ACR122U_ESCAPE.to_bytes(4))
             case Code.PROPERTIES:
-                size = min(_max_apdu(self._slot.module), _MAX_PROPERTY_VALUE).to_bytes(4, "little")
+                size = _max_data(self._slot.module).to_bytes(4, "little")
                 firmware = tlv.encode(_FIRMWARE_PROPERTY, self._slot.settings.dialect.firmware)
                 return firmware + tlv.encode(_MAX_APDU_PROPERTY, size)
             case Code.CARD_TYPE:
@@ -89,7 +90,7 @@ class Controls:
             case Attribute.SERIAL_NUMBER:
                 return _c_string(retry(module.serial_number))
             case Attribute.MAX_INPUT:
-                return _max_apdu(module).to_bytes(4, "little")
+                return min(_longest(module)).to_bytes(4, "little")
         raise Unsupported
 
     def _card_type(self) -> bytes:
@@ -115,8 +116,18 @@ class Controls:
         return session.exchange(frame, self._slot.setup.card_timeout)
 
 
-def _max_apdu(module: Module) -> int:
-    return module.max_apdu if isinstance(module, IsoDepModule) else _SHORT_APDU
+def _longest(module: Module) -> tuple[int, int]:
+    """The APDU and the reply."""
+    if isinstance(module, IsoDepModule):
+        return module.max_apdu, module.max_reply
+    return _SHORT_APDU, _SHORT_REPLY
+
+
+def _max_data(module: Module) -> int:
+    """The most data that fits both ways."""
+    apdu, reply = _longest(module)
+    sent = max(min(apdu - _AROUND_SHORT_DATA, _SHORT_DATA), apdu - _AROUND_EXTENDED_DATA)
+    return min(sent, reply - _STATUS_WORD)
 
 
 def _c_string(text: str) -> bytes:

@@ -81,7 +81,7 @@ def test_control_codes_without_a_card(stack):
     assert bridge.module.leds == [True, False]
     assert reader.control(1, load_key(KEY_A, slot=3)) == "90 00"
     assert reader.control(3400) == "12 04 42 33 00 12 13 04 42 00 0D AC"
-    assert reader.control(0x330012).endswith("0A 04 FC 00 00 00")
+    assert reader.control(0x330012).endswith("0A 04 F6 00 00 00")
     assert reader.control(2300) == "00"
     assert reader.control(2200, "D4 4A 01 00") == "D5 4B 00"
     assert fails_with(scard.SCARD_E_NOT_TRANSACTED, reader.control, 2110, "02 04")
