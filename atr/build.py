@@ -22,21 +22,26 @@ _STANDARD_AND_NAME = {
 _ISO15693_NAME_BY_MAKER = {0x04: 0x0014, 0x07: 0x0012, 0x05: 0x000E, 0x02: 0x0013}
 
 
-def atr_of(card: Card, other_names: Mapping[Kind, tuple[int, int]] | None = None) -> bytes:
-    """Build a card's ATR. `other_names` overrides the standard and name of storage cards."""
+def atr_of(
+    card: Card, other_names: Mapping[Kind, tuple[int, int]] | None = None, whole_atqb: bool = False
+) -> bytes:
+    """Build a card's ATR. `other_names` overrides the standard and name of storage cards.
+
+    With `whole_atqb`, a type B card's historical bytes are its ATQB, as on an ACR122U.
+    """
     names = _STANDARD_AND_NAME | dict(other_names or {})
-    historical = _historical_bytes(card, names)[:_MAX_HISTORICAL]
+    historical = _historical_bytes(card, names, whole_atqb)[:_MAX_HISTORICAL]
     checked = bytes([0x80 | len(historical), 0x80, 0x01]) + historical
     return b"\x3b" + checked + bytes([reduce(xor, checked)])
 
 
-def _historical_bytes(card: Card, names: Mapping[Kind, tuple[int, int]]) -> bytes:
+def _historical_bytes(card: Card, names: Mapping[Kind, tuple[int, int]], whole_atqb: bool) -> bytes:
     if card.kind in names:
         return _of_storage_card(*names[card.kind])
     if card.kind is Kind.ISO_DEP_A:
         return _of_ats(card.ats)
     if card.kind is Kind.ISO_DEP_B:
-        return card.answer[5:12] + bytes([card.mbli << 4])
+        return card.answer if whole_atqb else card.answer[5:12] + bytes([card.mbli << 4])
     if card.kind is Kind.ISO15693:  # The UID ends with the maker's byte and E0.
         return _of_storage_card(0x0B, _ISO15693_NAME_BY_MAKER.get(card.uid[-2], 0x0000))
     return _of_storage_card(0x03, 0xFF00 | (card.sak or 0))

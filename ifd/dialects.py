@@ -15,6 +15,21 @@ class ValueCommand(Enum):
     SUBTRACT = auto()
 
 
+class Escape(Enum):
+    """What an escape command of class E0 reads or sets."""
+
+    FIRMWARE = auto()
+    SERIAL_NUMBER = auto()
+    CARD_TYPES = auto()
+    MORE_CARD_TYPES = auto()
+    SIGNALS = auto()
+    POLLING = auto()
+    AIR_RATE = auto()
+    ANTENNA = auto()
+    BUZZER = auto()
+    LEDS = auto()
+
+
 @dataclass(frozen=True, slots=True)
 class Dialect:
     """The name of a reader to act as, and how its answers differ from ours."""
@@ -38,6 +53,15 @@ class Dialect:
     """That of a program which has turned polling off, and lists cards itself."""
     atr_names: Mapping[Kind, tuple[int, int]] = field(default_factory=dict)
     """A storage card's standard and name, where they differ."""
+    atr_holds_atqb: bool = False
+    has_pn532: bool = True
+    """Without one, direct transmit gives every frame to the card."""
+    takes_any_short_reply: bool = False
+    """A smart card's reply of one byte, also to an APDU that is not a native command."""
+    escapes: Mapping[int, Escape] = field(default_factory=dict)
+    """By P1 and P2."""
+    at_start: Mapping[Escape, int] = field(default_factory=dict)
+    """The settings that are not 0 from the factory."""
 
 
 _FOR_A_BLOCK = {
@@ -50,6 +74,18 @@ _FOR_A_BLOCK = {
 }
 # The eNetPad's manual, 5.6 to 5.9.
 _ENETPADS = {0xB2: ValueCommand.READ, 0xD0: ValueCommand.STORE, 0xD2: ValueCommand.ADD}
+_ACS_ESCAPES = {  # The ACR1252U's API.
+    0x0018: Escape.FIRMWARE,
+    0x0020: Escape.CARD_TYPES,
+    0x0021: Escape.SIGNALS,
+    0x0023: Escape.POLLING,
+    0x0024: Escape.AIR_RATE,
+    0x0025: Escape.ANTENNA,
+    0x0028: Escape.BUZZER,
+    0x0029: Escape.LEDS,
+    0x0033: Escape.SERIAL_NUMBER,
+}
+_FACTORY_KEY = b"\xff" * 6
 
 DEFAULT = Dialect(
     reader_name="ifdbridge",
@@ -79,13 +115,32 @@ DIALECTS = {
             }
         ),
         not_done_if_unsupported=frozenset(_FOR_A_BLOCK),
-        key_at_start=b"\xff" * 6,
+        key_at_start=_FACTORY_KEY,
         fits_uid_to_le=True,
         tolerates_wrong_lc=True,
         # libnfc leaves so, and no other program would see a card again.
         field_returns_after_release=True,
         handle_outlives_card=True,
         atr_names={Kind.FELICA: (0x03, 0xF011)},
+        atr_holds_atqb=True,
+    ),
+    "acr1252u": Dialect(
+        reader_name="ACS ACR1252 Dual Reader PICC",
+        firmware=b"ACR1252U_V111.1",
+        key_at_start=_FACTORY_KEY,
+        has_pn532=False,
+        takes_any_short_reply=True,
+        escapes=_ACS_ESCAPES,
+        at_start={Escape.SIGNALS: 0x7F, Escape.POLLING: 0x8F},
+    ),
+    "acr1552u": Dialect(
+        reader_name="ACS ACR1552 1S CL Reader PICC",
+        firmware=b"ACR1552 R FW 1.06.02",
+        key_at_start=_FACTORY_KEY,
+        has_pn532=False,
+        takes_any_short_reply=True,
+        escapes={**_ACS_ESCAPES, 0x0120: Escape.MORE_CARD_TYPES},
+        at_start={Escape.SIGNALS: 0x6F, Escape.POLLING: 0x8B, Escape.MORE_CARD_TYPES: 0x0705},
     ),
     "omnikey": Dialect(
         reader_name="OMNIKEY CardMan 5x21-CL",

@@ -5,17 +5,16 @@ card has left, nothing that it sends can change a card.
 """
 
 from atr.card import ISO_DEP_KINDS
+from ifd.apdu import READER_CLASS, Command, Instruction, ReaderCommand
 from ifd.emulated_pn532.opcodes import TARGET, TO_CHIP, ChipCommand
 from ifd.formats.harmless import is_harmless
 from ifd.sessions.session import CardSession
 from ifd.settings import Operating
 from ifd.slot import Slot
 
-_DIRECT_TRANSMIT, _NATIVE = b"\xff\x00\x00\x00", b"\xff\x00\x4e"
-_FOR_THE_READER = (b"\xff\x00", b"\xff\x82")
-_LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
+LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
 _HARMLESS = (
-    *_LISTINGS,
+    *LISTINGS,
     ChipCommand.GET_FIRMWARE_VERSION,
     ChipCommand.GET_GENERAL_STATUS,
     ChipCommand.SET_PARAMETERS,
@@ -44,13 +43,19 @@ class OwnPolling:
     def end(self) -> None:
         self._handle = None
 
-    def allows(self, apdu: bytes) -> bool:
+    def allows(self, command: Command) -> bool:
         """Whether one who believes in a card that has left may send this."""
-        if not self._applies or not apdu.startswith(_FOR_THE_READER) or apdu.startswith(_NATIVE):
+        if not self._applies or command.cla != READER_CLASS:
             return False
-        if not apdu.startswith(_DIRECT_TRANSMIT):
-            return True
-        match _chip_command(apdu), self._slot.session:
+        match command.ins, command.p1, *command.data:
+            case [Instruction.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT, first, *rest]:
+                return first == TO_CHIP and self._is_harmless(rest)
+            case [Instruction.READER_COMMAND, p1, *_]:
+                return p1 != ReaderCommand.NATIVE
+        return command.ins == Instruction.LOAD_KEYS
+
+    def _is_harmless(self, chip_command: list[int]) -> bool:
+        match chip_command, self._slot.session:
             case [ChipCommand.IN_DATA_EXCHANGE, number, *frame], session if session:
                 is_storage = number == TARGET and session.card.kind not in ISO_DEP_KINDS
                 return is_storage and is_harmless(bytes(frame), session.card.family)
@@ -62,13 +67,3 @@ class OwnPolling:
     def _applies(self) -> bool:
         is_polling = self._slot.parameters.operating & Operating.POLLING
         return self._slot.settings.dialect.handle_outlives_card and not is_polling
-
-
-def lists_cards(apdu: bytes) -> bool:
-    return any(command in _LISTINGS for command in _chip_command(apdu)[:1])
-
-
-def _chip_command(apdu: bytes) -> list[int]:
-    """What follows D4 in a direct transmit with a short Lc; else nothing."""
-    is_short = apdu.startswith(_DIRECT_TRANSMIT) and any(apdu[4:5])
-    return list(apdu[6:]) if is_short and apdu[5:6] == bytes([TO_CHIP]) else []

@@ -72,6 +72,22 @@ class Polling:
 
     def turn_on(self) -> None:
         self._parameters.operating |= Operating.POLLING | Operating.TYPE_A | Operating.TYPE_B
+        self._parameters.skipped.clear()
+
+    def switch(self, family: Family, on: bool) -> None:
+        """Whether to poll this family, if the owner has chosen it."""
+        parameters = self._parameters
+        if bit := _SWITCH_OF.get(family):
+            parameters.operating = parameters.operating & ~bit | bit * on
+        elif on:
+            parameters.skipped.discard(family)
+        else:
+            parameters.skipped.add(family)
+
+    def is_switched_on(self, family: Family) -> bool:
+        if bit := _SWITCH_OF.get(family):
+            return bool(self._parameters.operating & bit)
+        return family not in self._parameters.skipped
 
     def families(self) -> list[Family]:
         if not self._parameters.field_on:
@@ -85,8 +101,7 @@ class Polling:
         return self._settings.families or self._module.quick_families
 
     def _is_on(self, family: Family) -> bool:
-        operating = self._parameters.operating
-        return bool(operating & Operating.POLLING and operating & _SWITCH_OF.get(family, 0xFF))
+        return bool(self._parameters.operating & Operating.POLLING) and self.is_switched_on(family)
 
     def next_round(self) -> list[Family]:
         """The first family, and one of the others in turn."""

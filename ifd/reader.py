@@ -10,9 +10,9 @@ from ifd import errors, secrecy
 from ifd.apdu import STATUS_OF, Rejected, Response, Status
 from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
+from ifd.hexdump import show
 from ifd.keys import KeySlots
 from ifd.module import Clock, Module, SamModule
-from ifd.own_polling import lists_cards
 from ifd.sam import SamSession, SamSlot
 from ifd.sessions.session import CardSession
 from ifd.settings import Counts, Parameters, Settings
@@ -129,12 +129,10 @@ class Reader:
 
         def handle(dispatcher: Dispatcher) -> Response:
             own_polling = dispatcher.own_polling
-            if session is self.session and lists_cards(apdu):
-                own_polling.note_listing(session)
             try:
                 if not session.gone:
                     return dispatcher.transmit(session, apdu)
-                if session is own_polling.handle and own_polling.allows(apdu):
+                if session is own_polling.handle and dispatcher.allows_outdated(apdu):
                     return dispatcher.escape(apdu)
                 raise errors.CardGone
             except errors.CardGone as error:
@@ -142,27 +140,24 @@ class Reader:
                     raise errors.Refused from error
                 raise
 
-        return self._answer(apdu, handle)
+        return self._answer(apdu, handle, is_escape=False)
 
     def escape(self, apdu: bytes) -> Answer:
         """Answer a reader command or a key load, which needs no card."""
-        return self._answer(apdu, lambda dispatcher: dispatcher.escape(apdu))
+        return self._answer(apdu, lambda dispatcher: dispatcher.escape(apdu), is_escape=True)
 
     def control(self, code: int, data: bytes, outdated: bool = False) -> bytes:
         """SCardControl. Raises ReaderError.
 
         An `outdated` caller still believes in a card that has left, and must not reach the next.
         """
-        is_allowed = (
-            code in ESCAPES and self._dispatcher and self._dispatcher.own_polling.allows(data)
-        )
-        if outdated and may_reach_a_card(code, data) and not is_allowed:
+        if outdated and may_reach_a_card(code, data) and not self._allows_outdated(code, data):
             raise errors.CardGone
         if code not in ESCAPES:
             try:
                 return self._ask(lambda controls: controls.control(code, data))
             finally:
-                self._note_command(b"")
+                self._note_command()
         answer = self.escape(data)
         if answer.failure in (errors.ExchangeInDoubt, errors.ReplyLost) or not self._dispatcher:
             raise errors.ExchangeInDoubt
@@ -174,6 +169,9 @@ class Reader:
             return VENDOR  # Also with no module, which tells that from having no bridge.
         return self._ask(lambda controls: controls.attribute(tag))
 
+    def _allows_outdated(self, code: int, data: bytes) -> bool:
+        return bool(code in ESCAPES and self._dispatcher and self._dispatcher.allows_outdated(data))
+
     def _ask(self, question: Callable[[Controls], bytes]) -> bytes:
         if self._dispatcher is None:
             raise errors.LinkDown("there is no module")
@@ -183,10 +181,13 @@ class Reader:
             self._note_failure(error)
             raise
 
-    def _answer(self, apdu: bytes, handle: Callable[[Dispatcher], Response]) -> Answer:
+    def _answer(
+        self, apdu: bytes, handle: Callable[[Dispatcher], Response], is_escape: bool
+    ) -> Answer:
         if tracing := trace.isEnabledFor(logging.DEBUG):
             kind = secrecy.certain_kind(self.session)  # The card may leave meanwhile.
-            trace.debug("> %s", secrecy.show_command(apdu, kind))
+            harmless = secrecy.harmless_in(apdu, kind, self.settings.dialect, is_escape)
+            trace.debug("> %s", show(apdu, harmless.command))
         try:
             if self._dispatcher is None:
                 raise errors.CardGone
@@ -196,11 +197,9 @@ class Reader:
         except errors.ReaderError as error:
             self._note_failure(error)
             answer = self._failure(apdu, STATUS_OF[errors.kind_of(error)], error)
-        self._note_command(apdu)
+        self._note_command()
         if tracing:
-            trace.debug(
-                "< %s", secrecy.show_response(apdu, answer.data, kind, bool(answer.failure))
-            )
+            trace.debug("< %s", harmless.show_response(answer.data, bool(answer.failure)))
         return answer
 
     def _failure(self, apdu: bytes, status: int, error: errors.ReaderError) -> Answer:
@@ -215,9 +214,9 @@ class Reader:
         reply = error.reply if isinstance(error, errors.Unconfirmed) else b""
         return Answer(reply + status.to_bytes(2), errors.kind_of(error))
 
-    def _note_command(self, apdu: bytes) -> None:
+    def _note_command(self) -> None:
         if self._dispatcher:
-            self._dispatcher.sight.note_command(lists_cards(apdu))
+            self._dispatcher.sight.note_command()
 
     def _note_failure(self, error: errors.ReaderError) -> None:
         self.counts.writes_in_doubt += isinstance(error, errors.InDoubt)

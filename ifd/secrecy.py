@@ -5,8 +5,9 @@ from typing import NamedTuple
 from atr.card import CLASSIC_KINDS, Kind
 from ifd.apdu import READER_CLASS, ReaderCommand, is_extended, is_well_formed, parse
 from ifd.apdu import Instruction as Ins
+from ifd.commands.escapes import ESCAPE_CLASS
 from ifd.commands.transparent import Tag
-from ifd.dialects import DIALECTS
+from ifd.dialects import DEFAULT, DIALECTS, Dialect
 from ifd.emulated_pn532.opcodes import TO_CHIP, ChipCommand, Register
 from ifd.formats.geometry import BLOCK_SIZE, chunks, is_trailer, trailer_of
 from ifd.formats.opcodes import Mifare
@@ -54,13 +55,41 @@ _MIFARE_FRAMES: dict[tuple[int, int], int] = {
 }
 
 
-class _Harmless(NamedTuple):
+class Harmless(NamedTuple):
     """How many bytes of a command, and of its response, a trace may show."""
 
     command: int
     response: int = 0
     has_status: bool = True
     """Whether the response ends in a status word. One to a native frame ends in data."""
+
+    def show_response(self, response: bytes, is_failure: bool) -> str:
+        """A failure is a status word of the reader's own."""
+        if is_failure:
+            return show(response)
+        data, status = response[:-2], response[-2:]
+        if self.has_status and len(status) == 2 and status[0] >> 4 in _FIRST_STATUS_DIGITS:
+            return f"{show(data, self.response)} {show(status)}".strip()
+        return show(response, self.response)
+
+
+def show_command(apdu: bytes, kind: Kind | None) -> str:
+    """An APDU of the default dialect in hex, with `**` for each byte that may be a secret."""
+    return show(apdu, harmless_in(apdu, kind, DEFAULT, is_escape=False).command)
+
+
+def harmless_in(apdu: bytes, kind: Kind | None, dialect: Dialect, is_escape: bool) -> Harmless:
+    """What may show of this APDU and its response, with this kind of card."""
+    if apdu[:1] == bytes([READER_CLASS]):
+        return _in_pseudo_apdu(apdu, kind, dialect)
+    # Only as an escape: transmitted, the same bytes are a card's.
+    is_setting = is_escape and apdu[:2] == bytes([ESCAPE_CLASS, 0]) and len(apdu) <= _HEADER + 2
+    if is_setting and int.from_bytes(apdu[2:4]) in dialect.escapes:
+        return Harmless(ALL, ALL, has_status=False)
+    # A FeliCa's frame begins with its length.
+    if is_well_formed(apdu) and apdu[0] in _ISO_CLASSES and apdu[0] != len(apdu):
+        return Harmless(_HEADER)
+    return Harmless(1, has_status=False)
 
 
 def certain_kind(session: CardSession | None) -> Kind | None:
@@ -72,79 +101,61 @@ def certain_kind(session: CardSession | None) -> Kind | None:
     return Kind.OTHER_A if session.card.kind in CLASSIC_KINDS else session.card.kind
 
 
-def show_command(apdu: bytes, kind: Kind | None) -> str:
-    """An APDU in hex, with `**` for each byte that may be a secret on this kind of card."""
-    return show(apdu, _in_apdu(apdu, kind).command)
-
-
-def show_response(apdu: bytes, response: bytes, kind: Kind | None, is_failure: bool) -> str:
-    """A failure is a status word of the reader's own."""
-    if is_failure:
-        return show(response)
-    harmless, data, status = _in_apdu(apdu, kind), response[:-2], response[-2:]
-    if harmless.has_status and len(status) == 2 and status[0] >> 4 in _FIRST_STATUS_DIGITS:
-        return f"{show(data, harmless.response)} {show(status)}".strip()
-    return show(response, harmless.response)
-
-
-def _in_apdu(apdu: bytes, kind: Kind | None) -> _Harmless:
-    if apdu[:1] == bytes([READER_CLASS]):
-        return _in_pseudo_apdu(apdu, kind)
-    # A FeliCa's frame begins with its length.
-    if is_well_formed(apdu) and apdu[0] in _ISO_CLASSES and apdu[0] != len(apdu):
-        return _Harmless(_HEADER)
-    return _Harmless(1, has_status=False)
-
-
-def _in_pseudo_apdu(apdu: bytes, kind: Kind | None) -> _Harmless:
+def _in_pseudo_apdu(apdu: bytes, kind: Kind | None, dialect: Dialect) -> Harmless:
     if len(apdu) == 6 and apdu[1] == Ins.AUTHENTICATE:  # It has no Lc.
-        return _Harmless(ALL)
+        return Harmless(ALL)
     if not is_well_formed(apdu):
-        return _Harmless(4)
+        return Harmless(4)
     command = parse(apdu)
     header, data = _HEADER + 2 * is_extended(apdu), command.data
     is_classic, is_blocks = kind in CLASSIC_KINDS, len(data) % BLOCK_SIZE == 0
     match command.ins, command.p1, command.p2, *data:
         case [Ins.GET_DATA, _, _] | [Ins.READER_COMMAND, ReaderCommand.GET_FIRMWARE_VERSION, _]:
-            return _Harmless(ALL, ALL)
+            return Harmless(ALL, ALL)
         case [Ins.GENERAL_AUTHENTICATE, 0, 0, 1, _, _, _, _]:
-            return _Harmless(ALL)
+            return Harmless(ALL)
         case [Ins.READER_COMMAND, ReaderCommand.LED_AND_BUZZER, _, _, _, _, _]:
-            return _Harmless(ALL)
+            return Harmless(ALL)
         case [Ins.READ_BINARY | Ins.UPDATE_BINARY, 0, block, *_] if is_classic and is_blocks:
             before_trailer = (trailer_of(block) - block) * BLOCK_SIZE
-            return _Harmless(header + before_trailer, before_trailer)
+            return Harmless(header + before_trailer, before_trailer)
         case [ins, 0, block, *_] if is_classic and ins in _VALUE_INSTRUCTIONS and len(data) <= 5:
-            return _Harmless(header) if is_trailer(block) else _Harmless(ALL, ALL)
+            return Harmless(header) if is_trailer(block) else Harmless(ALL, ALL)
         case [Ins.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT, 0, *_]:
-            payload = _in_direct_transmit(data, kind)
+            is_for_chip = dialect.has_pn532 and data[:1] == bytes([TO_CHIP])
+            payload = _in_chip_command(data, kind) if is_for_chip else _in_frame(data, kind)
             return payload._replace(command=header + payload.command)
         case [Ins.READER_COMMAND, ReaderCommand.NATIVE, *_]:  # Its command, and its status.
-            return _Harmless(header + 1, 1)
+            return Harmless(header + 1, 1)
         case [Ins.TRANSPARENT_SESSION, 0, 0, tag, 0] if tag in _SESSION_AND_FIELD:
-            return _Harmless(ALL, ALL)
+            return Harmless(ALL, ALL)
         case [Ins.TRANSPARENT_SESSION, 0, 2, Tag.SWITCH_PROTOCOL, 2, _, _]:
-            return _Harmless(ALL, ALL)
+            return Harmless(ALL, ALL)
         case [Ins.TRANSPARENT_SESSION, *_]:  # The first object's tag, and the status object.
-            return _Harmless(header + 1, 5)
-    return _Harmless(header)
+            return Harmless(header + 1, 5)
+    return Harmless(header)
 
 
-def _in_direct_transmit(payload: bytes, kind: Kind | None) -> _Harmless:
-    if payload[:1] != bytes([TO_CHIP]):  # The flags or the length, and then the command.
-        return _Harmless(2 if kind in (Kind.ISO15693, Kind.FELICA) else 0)
+def _in_frame(frame: bytes, kind: Kind | None) -> Harmless:
+    if kind in (Kind.ISO15693, Kind.FELICA):  # The flags or the length, and then the command.
+        return Harmless(2)
+    return Harmless(_in_mifare_frame(frame, kind))
+
+
+def _in_mifare_frame(frame: bytes, kind: Kind | None) -> int:
+    return _MIFARE_FRAMES.get((frame[0], len(frame)), 0) if frame and kind in _MIFARE_KINDS else 0
+
+
+def _in_chip_command(payload: bytes, kind: Kind | None) -> Harmless:
     match list(payload[1:]):
         case [command, *_] if command in _CHIP_SET_UP:
-            return _Harmless(ALL, ALL)
+            return Harmless(ALL, ALL)
         case [ChipCommand.WRITE_REGISTER, *_] if _writes_only_framing(payload[2:]):
-            return _Harmless(ALL, 2)
+            return Harmless(ALL, 2)
         case [ChipCommand.IN_DATA_EXCHANGE | ChipCommand.IN_COMMUNICATE_THRU as command, *_]:
             start = 3 if command == ChipCommand.IN_DATA_EXCHANGE else 2
-            frame = payload[start:]
-            is_mifare = frame and kind in _MIFARE_KINDS
-            known = _MIFARE_FRAMES.get((frame[0], len(frame)), 0) if is_mifare else 0
-            return _Harmless(start + known, 3)
-    return _Harmless(2, 2)
+            return Harmless(start + _in_mifare_frame(payload[start:], kind), 3)
+    return Harmless(2, 2)
 
 
 def _writes_only_framing(writes: bytes) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from atr.card import Family
-from ifd.dialects import DEFAULT, Dialect
+from ifd.dialects import DEFAULT, Dialect, Escape
 
 DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
 """Seconds. A lost request is never answered, so even "no time-out" has to end."""
@@ -53,6 +53,9 @@ class Parameters:
     """These outlast a program, and the connection to the module. A `Setup` has the rest."""
 
     operating: int = 0xFF
+    skipped: set[Family] = field(default_factory=set)
+    """Not polled. Only families that have no bit in `operating`."""
+    escape_values: dict[Escape, int] = field(default_factory=dict)
     beep_on_detection: bool = True
     field_on: bool = True
     leds: int = 0

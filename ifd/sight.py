@@ -32,11 +32,13 @@ class Sight:
         warning = math.inf if self._has_warned else LONG_SILENCE
         return self._last_command + min(warning, self._slot.settings.restore_after or math.inf)
 
-    def note_command(self, lists_cards: bool) -> None:
+    def note_listing(self) -> None:
+        """A program has just looked for cards itself."""
+        self._last_listing = self._slot.clock.now()
+
+    def note_command(self) -> None:
         """A program's command has just ended."""
         self._last_command = self._slot.clock.now()
-        if lists_cards:
-            self._last_listing = self._last_command
         self._has_warned &= bool(self._cause)
 
     def tick(self) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bridge.cli.parsers import COMMANDS, COMPLETION_VARIABLE, command_parser, top_parser
 from bridge.errors import BridgeError
+from ifd.dialects import DIALECTS
 
 _LINE = "_TYPER_COMPLETE_ARGS"
 _FISH = f"env {COMPLETION_VARIABLE}=complete_fish {_LINE}=(commandline -cp)"
@@ -98,6 +99,8 @@ def _fitting(before: list[str], start: str) -> list[str]:
     if start.startswith("-") and "--" not in before:
         parser = command_parser(before[0]) if before and before[0] in COMMANDS else top_parser()
         choices = [name for action in parser._actions for name in action.option_strings]
+    elif before[-1:] == ["--as"] and "--" not in before:
+        choices = list(DIALECTS)
     else:
         choices = [] if before else list(COMMANDS)
     return [each for each in choices if each.startswith(start)]

@@ -48,7 +48,7 @@ def add_name(parser: ArgumentParser) -> None:
 
 def add_as(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--as", dest="as_", metavar="READER", help=f"Act as {' or '.join(DIALECTS)}."
+        "--as", dest="as_", metavar="READER", help=f"Act as one of {', '.join(DIALECTS)}."
     )
 
 

@@ -4,14 +4,16 @@ import logging
 
 from ifd import apdu as iso
 from ifd.apdu import READER_CLASS, Command, Instruction, ReaderCommand, Rejected, Response, Status
-from ifd.commands import card, reader
+from ifd.commands import card, escapes, reader
 from ifd.commands.control import Controls
+from ifd.commands.frames import send_frame
 from ifd.commands.transparent import TransparentSession
 from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.opcodes import TO_CHIP
+from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.keys import KeySlots
-from ifd.own_polling import OwnPolling
+from ifd.own_polling import LISTINGS, OwnPolling
 from ifd.sam import SamSession
 from ifd.sessions.session import CardSession, Session
 from ifd.sight import Sight
@@ -42,13 +44,14 @@ class Dispatcher:
             raise WrongLength
         if apdu[0] != READER_CLASS:
             self._require_field(session)
-            return Response(session.exchange(apdu, self.slot.setup.card_timeout), None)
+            reply = session.exchange(apdu, self.slot.setup.card_timeout)
+            return Response(reply, Status.OK if len(reply) == 1 else None)  # PC/SC needs two bytes.
         command = self._parse(apdu)
         self._warn_once(command.ins)
         if isinstance(session, SamSession) and command.ins == Instruction.TRANSPARENT_SESSION:
             raise Unsupported
         if isinstance(session, SamSession) or command.ins not in self._card_handlers:
-            return self._for_the_reader(command)
+            return self._for_the_reader(command, session)
         self._require_field(session)
         commands = card.CardCommands(session, self._keys, self._dialect)
         return self._card_handlers[command.ins](commands, command)
@@ -63,9 +66,18 @@ class Dispatcher:
         """A reader command or a key load, with or without a card."""
         self.slot.drop_read_ahead()
         command = self._parse(apdu)
+        if command.cla == escapes.ESCAPE_CLASS and self._dialect.escapes:
+            return escapes.answer(self.slot, command)
         if command.cla != READER_CLASS:
             raise Rejected(Status.CLASS_NOT_SUPPORTED)
-        return self._for_the_reader(command)
+        return self._for_the_reader(command, None)
+
+    def allows_outdated(self, apdu: bytes) -> bool:
+        """Whether one who believes in a card that has left may send this."""
+        try:
+            return self.own_polling.allows(self._parse(apdu))
+        except WrongLength:
+            return False
 
     def _parse(self, apdu: bytes) -> Command:
         if len(apdu) == 6 and apdu[1] == Instruction.AUTHENTICATE:  # It has no Lc.
@@ -84,7 +96,9 @@ class Dispatcher:
             warned_of.add(instruction)
             log.warning("%s", self._dialect.warnings[instruction])
 
-    def _for_the_reader(self, command: Command) -> Response:
+    def _for_the_reader(
+        self, command: Command, sender: CardSession | SamSession | None
+    ) -> Response:
         match command.ins, command.p1:
             case Instruction.TRANSPARENT_SESSION, _:
                 return self._transparent.command(command)
@@ -94,21 +108,35 @@ class Dispatcher:
             case Instruction.LOAD_KEYS, _:
                 raise Rejected(Status.WRONG_PARAMETERS)
             case Instruction.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT:
-                return self._direct_transmit(command)
+                return self._direct_transmit(command, sender)
             case Instruction.READER_COMMAND, _:
                 return reader.answer(self.slot, command)
         raise Unsupported
 
-    def _direct_transmit(self, command: Command) -> Response:
+    def _direct_transmit(
+        self, command: Command, sender: CardSession | SamSession | None
+    ) -> Response:
         """FF 00 00 00: a PN532 command, or else a frame for the tag."""
         if command.p2:
             raise Rejected(Status.WRONG_PARAMETERS)
         if not command.data:
             raise WrongLength
+        if not self._dialect.has_pn532:
+            return Response(send_frame(self.slot, self._chip, command.data, Framing()).data)
         if command.data[0] == TO_CHIP:
-            return Response(self._chip.command(command.data))
+            return Response(self._for_the_chip(command.data, sender))
         session = self.slot.powered_session()
         return Response(session.tag_frame(command.data, self.slot.setup.card_timeout))
+
+    def _for_the_chip(self, payload: bytes, sender: CardSession | SamSession | None) -> bytes:
+        if len(payload) < 2 or payload[1] not in LISTINGS:
+            return self._chip.command(payload)
+        if isinstance(sender, Session):
+            self.own_polling.note_listing(sender)
+        try:
+            return self._chip.command(payload)
+        finally:
+            self.sight.note_listing()  # At its end, since it may have waited for long.
 
     def _require_field(self, session: CardSession | SamSession) -> None:
         if isinstance(session, Session) and not self.slot.parameters.field_on:

@@ -7,13 +7,12 @@ from atr.card import ISO_DEP_KINDS, Family
 from ifd import errors
 from ifd.apdu import STATUS_OF, Command, Rejected, Response, Status
 from ifd.commands import tlv
+from ifd.commands.frames import send_frame
 from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.listing import atqa_and_sak
 from ifd.emulated_pn532.setup import Framing
-from ifd.emulated_pn532.target import RawAnswer, Selection
 from ifd.outcome import Change, Outcome
 from ifd.sessions.classic import ClassicSession
-from ifd.sessions.session import CardSession
 from ifd.slot import Slot
 
 LONGEST_SILENCE = 10.0
@@ -150,26 +149,15 @@ class TransparentSession:
         self._pause, self._paused = 0.0, self._paused + pause
 
     def _transceive(self, frame: bytes) -> bytes:
-        answer = self._exchange(self._slot.powered_session(), frame)
+        flags = self._flags
+        framing = Framing(not flags & _NO_TX_CRC, not flags & _NO_RX_CRC, not flags & _NO_PARITY)
+        framing = replace(framing, last_bits=self._last_bits)
+        answer = send_frame(self._slot, self._chip, frame, framing, not flags & _NO_PROLOGUE)
         return (
             tlv.encode(Tag.BITS_RECEIVED, bytes([answer.last_bits]))
             + tlv.encode(Tag.RESPONSE_STATUS, bytes(2))
             + tlv.encode(Tag.RESPONSE, answer.data)
         )
-
-    def _exchange(self, session: CardSession, frame: bytes) -> RawAnswer:
-        flags, timeout = self._flags, self._slot.setup.card_timeout
-        framing = Framing(not flags & _NO_TX_CRC, not flags & _NO_RX_CRC, not flags & _NO_PARITY)
-        framing = replace(framing, last_bits=self._last_bits)
-        takes_apdus = (
-            session.card.kind in ISO_DEP_KINDS
-            and self._chip.target.selection is not Selection.BEFORE_RATS
-        )
-        if framing == Framing() and takes_apdus and not flags & _NO_PROLOGUE:
-            return RawAnswer(session.exchange(frame, timeout))
-        if framing == Framing() and session.card.family is Family.ISO15693:
-            return RawAnswer(session.tag_frame(frame, timeout))
-        return self._chip.transceive(frame, framing)
 
     def _switch_protocol(self, standard: int, layer: int) -> bytes:
         if (family := _FAMILIES.get(standard)) not in self._slot.module.families:
