@@ -92,12 +92,10 @@ def looks_fragile(apdu: bytes, reply: bytes) -> bool:
     return bool(cla & (chaining | secure_messaging))
 
 
-def with_status_word(apdu: bytes, reply: bytes) -> bytes:
-    """The reply as PC/SC needs it. Raises Refused if it lacks a status."""
+def has_status(apdu: bytes, reply: bytes, may_be_short: bool) -> bool:
+    """A status word; or one byte, which is the status of a native command."""
     is_native = apdu[0] & _NOT_OF_AN_ISO_CLASS or not is_well_formed(apdu)
-    if len(reply) < (1 if is_native else 2):
-        raise Refused("a reply without a status word")
-    return reply if len(reply) > 1 else reply + b"\x90\x00"
+    return len(reply) >= (1 if is_native or may_be_short else 2)
 
 
 def longest_reply(apdu: bytes) -> int:
@@ -136,7 +134,9 @@ class IsoDepSession(Session[IsoDepModule]):
                 reply = change.send(partial(self._send, apdu, timeout))
                 self._fragile = self._fragile or looks_fragile(apdu, reply)
                 self.last_contact = self._last_apdu = self._clock.now()
-                return with_status_word(apdu, reply)
+                if not has_status(apdu, reply, self._settings.dialect.takes_any_short_reply):
+                    raise Refused("a reply without a status word")
+                return reply
             except (Refused, ReplyLost) as error:
                 self._failed_reply = longest_reply(apdu) if isinstance(error, Refused) else 0
                 self.note_failed_exchange()

@@ -35,7 +35,7 @@ class Session(Generic[M]):
 
     def __init__(self, card: Card, module: M, clock: Clock, settings: Settings) -> None:
         self.card = card
-        self.atr = atr_of(card, settings.dialect.atr_names)
+        self.atr = atr_of(card, settings.dialect.atr_names, settings.dialect.atr_holds_atqb)
         self.last_contact = clock.now()
         self._module = module
         self._clock = clock
