@@ -14,7 +14,7 @@ from bridge.modules.m102 import codec as m102
 from bridge.sim.faults import Faults
 from bridge.wire.message import Reply
 from ifd.commands.control import Code
-from ifd.dialects import DIALECTS
+from ifd.dialects import DEFAULT, DIALECTS
 from ifd.errors import ReaderError
 from ifd.formats.crc import with_crc_a
 from ifd.reader import SAM
@@ -241,11 +241,18 @@ def mark_the_card(rig, mark, reply_size, status):
             put(card, 0x85, mark[:6], size=4)  # The password and its acknowledge.
 
 
-def log_of(caplog, setup, mark, ways, place, reply_size, status, noise):
+def log_of(caplog, setup, mark, ways, place, reply_size, status, noise, dialect=DEFAULT):
     random.seed(1)  # An SR512 draws a number, which both logs must share.
     has_sam = setup == "m102/javacard"
     variant = {"sam": "new"} if has_sam else None
-    rig = VirtualRig(setup, allow_native=True, faults=Faults(seed=4), variant=variant, sam=has_sam)
+    rig = VirtualRig(
+        setup,
+        allow_native=True,
+        faults=Faults(seed=4),
+        variant=variant,
+        sam=has_sam,
+        dialect=dialect,
+    )
     rig.rest(has_sam)
     caplog.clear()
     mark_the_card(rig, mark, reply_size, status)
@@ -260,7 +267,9 @@ def log_of(caplog, setup, mark, ways, place, reply_size, status, noise):
                     with suppress(ReaderError):
                         rig.reader.control(code, data)
             continue
-        if way in WRAPPINGS:
+        if way == "like a listing":  # Which is harmless only where there is a PN532 to take it.
+            apdus = [direct(b"\xd4\x4a" + mark)]
+        elif way in WRAPPINGS:
             apdus = [apdu for frame in frames for apdu in WRAPPINGS[way](frame[:200])]
         elif way == "plain":
             apdus = [frame for frame in frames if frame[0] not in mark]  # It has a command byte.
@@ -297,6 +306,25 @@ def test_no_way_in_shows_a_marked_byte(caplog, setup):
     ways = [(way, False) for way in WAYS[::-1]]
     case = {"place": 0, "reply_size": 8, "status": ok(), "noise": 0}
     assert_no_mark_shows(caplog, setup, ways=ways, **case)
+
+
+@pytest.mark.parametrize("setup", MARKED_SETUPS)
+def test_nor_does_a_bare_frame(caplog, setup):
+    ways = [("direct", False), ("direct", True), ("like a listing", False)]
+    case = {"place": 0, "reply_size": 8, "status": ok(), "noise": 0}
+    assert_no_mark_shows(caplog, setup, ways=ways, dialect=DIALECTS["acr1252u"], **case)
+
+
+def test_an_escape_shows_but_not_the_same_bytes_for_a_card(caplog):
+    rig = VirtualRig("m102/desfire", dialect=DIALECTS["acr1252u"])
+    rig.card._respond = lambda _: PIN
+    caplog.set_level(logging.DEBUG)
+    rig.reader.escape(h("E0 00 00 29 01 02"))
+    rig.reader.escape(h("E0 00 00 29 06") + PIN)
+    rig.expect("E0 00 00 29 01 02", PIN)
+    assert lines_of(caplog, "apdu")[:2] == ["> E0 00 00 29 01 02", "< E1 00 00 00 01 02"]
+    assert lines_of(caplog, "apdu")[4] == "> E0 ** ** ** ** **"
+    assert_hidden(caplog, PIN)
 
 
 @settings(max_examples=60)

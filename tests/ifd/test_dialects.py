@@ -1,10 +1,13 @@
 import pytest
 
+from atr.card import Family
 from bridge.api import BridgeError, open_reader
+from bridge.cli import completion
 from bridge.cli.main import run
+from bridge.sim.catalog import make_card
 from bridge.sim.faults import Fault
 from bridge.sim.modules.field import Pull
-from ifd.dialects import DIALECTS
+from ifd.dialects import DEFAULT, DIALECTS
 from tests.cards import authenticate, get, ok, put, read, value_block, write
 from tests.pairs import holders
 from tests.rig import VirtualRig
@@ -71,6 +74,23 @@ def test_an_acr122us_felica():
     assert VirtualRig("pn532/felica", dialect=ACR122U).session.atr[12:15].hex() == "03f011"
 
 
+@pytest.mark.parametrize("module", holders("typeb"))
+@pytest.mark.parametrize(
+    ("dialect", "atr"),
+    [
+        (ACR122U, "3B 8C 80 01 50 40 CE 59 5E 00 00 00 11 77 81 83 B0"),
+        (DEFAULT, "3B 88 80 01 00 00 00 11 77 81 83 00 6D"),
+        (DIALECTS["acr1252u"], "3B 88 80 01 00 00 00 11 77 81 83 00 6D"),
+    ],
+)
+def test_only_an_acr122u_puts_the_whole_atqb_into_the_atr(module, dialect, atr):
+    rig = VirtualRig(module, dialect=dialect, families=(Family.B,))
+    card = make_card("typeb", bytes.fromhex("40 CE 59 5E"))
+    card.application_data, card.protocol_info = b"\0\0\0\x11", b"\x77\x81\x83"
+    rig.insert(card)
+    assert rig.session.atr == bytes.fromhex(atr)
+
+
 @pytest.mark.parametrize("module", holders("classic1k"))
 @pytest.mark.parametrize(("instruction", "balance"), [("D4", 130), ("D8", 70)])
 def test_an_omnikey_adds_and_subtracts_once(module, instruction, balance, caplog):
@@ -95,7 +115,12 @@ def test_a_read_with_no_le_gives_16_bytes():
 
 @pytest.mark.parametrize(
     ("options", "name"),
-    [("--as ACR122U", "ACS ACR122U PICC Interface"), ("--as omnikey --name till", "till")],
+    [
+        ("--as ACR122U", "ACS ACR122U PICC Interface"),
+        ("--as acr1252u", "ACS ACR1252 Dual Reader PICC"),
+        ("--as acr1552u", "ACS ACR1552 1S CL Reader PICC"),
+        ("--as omnikey --name till", "till"),
+    ],
 )
 def test_the_readers_name(options, name, capsys, tmp_path):
     run(["reader-conf", "--socket", "/run/s", *options.split()])
@@ -106,6 +131,14 @@ def test_the_readers_name(options, name, capsys, tmp_path):
     assert f"socket {' '.join(options.split()[:2])}\n" in printed
 
 
+def test_the_names_are_completed(monkeypatch, capsys):
+    monkeypatch.setenv("COMP_WORDS", "ifdbridge serve --as acr1")
+    monkeypatch.setenv("COMP_CWORD", "3")
+    completion.answer("complete_bash")
+    assert capsys.readouterr().out.split() == ["acr122u", "acr1252u", "acr1552u"]
+
+
 def test_an_unknown_dialect():
-    with pytest.raises(BridgeError, match="acr122u, omnikey"), open_reader("x", dialect="sony"):
+    choices = "acr122u, acr1252u, acr1552u, omnikey"
+    with pytest.raises(BridgeError, match=choices), open_reader("x", dialect="sony"):
         pass

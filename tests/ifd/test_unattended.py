@@ -10,6 +10,7 @@ from ifd.dialects import DIALECTS
 from ifd.errors import CardGone, Refused
 from ifd.reader import Answer
 from tests.cards import FACTORY_KEY, authenticate, direct, get, load_key, ok, read, write
+from tests.pairs import holders
 from tests.rig import VirtualRig
 
 FIELD_OFF, POLLING_OFF = direct("D4 32 01 00"), bytes.fromhex("FF 00 51 7F 00")
@@ -101,6 +102,14 @@ def polling_for_itself(firmware="pn532", kind="ntag213", dialect="acr122u"):
     rig.rest(1)
     rig.place(make_card(kind))
     return rig
+
+
+@pytest.mark.parametrize("module", holders("classic1k"))
+def test_on_every_module_such_a_program_gets_a_second_card(module):
+    rig = polling_for_itself(module, kind="classic1k")
+    rig.place(second := make_card("classic1k", bytes.fromhex("01 02 03 04")))
+    assert second.uid in rig.send(NEXT_CARD)
+    assert rig.reader.session_in(0) is rig.session
 
 
 @pytest.mark.parametrize("firmware", ["pn532", "rc522-spi", "m102", "enetpad"])

@@ -1,7 +1,8 @@
-"""Runs other people's programs on a simulated module that acts as an ACR122U."""
+"""Runs other people's programs on a simulated module that acts as another reader."""
 
 import os
 import shlex
+from functools import partial
 from pathlib import Path
 
 from tests.e2e.stack import run_cli
@@ -21,11 +22,14 @@ def libnfc(*command):
     return ["env", *unset, f"LD_LIBRARY_PATH={LIBNFC}", *command]
 
 
-def as_acr122u(module, card, *commands, save=None, options=()):
+def run_as(dialect, module, card, *commands, save=None, options=()):
     """Each command's output, with single spaces. All must succeed, in turn, under one `exec`."""
     script = f" && echo {_BETWEEN} && ".join(shlex.join(map(str, each)) for each in commands)
-    reader = ["--as", "acr122u", "--module", module, "--simulate", card, *options]
+    reader = ["--as", dialect, "--module", module, "--simulate", card, *options]
     saving = ["--save", save] if save else []
     done = run_cli("exec", *reader, *saving, "--", "sh", "-c", script, input="", errors="replace")
     assert done.returncode == 0, done.stdout + done.stderr
     return [" ".join(output.split()) for output in done.stdout.split(_BETWEEN)]
+
+
+as_acr122u = partial(run_as, "acr122u")
