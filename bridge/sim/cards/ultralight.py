@@ -8,10 +8,12 @@ READ, WRITE, COMPATIBILITY_WRITE = 0x30, 0xA2, 0xA0
 _LOCK_PAGE, _OTP_PAGE = 2, 3
 # Lock bit n locks page n, but bits 0 to 2 freeze these groups of lock bits instead.
 _FROZEN_BY = (0x0008, 0x03F0, 0xFC00)
+# Page 4 is not empty on a new tag, and programs tell a blank one by that.
+_BLANK = bytes.fromhex("00000000 FFFFFFFF").ljust(52, b"\0")
 
 
 class Ultralight(TypeACard):
-    def __init__(self, uid: bytes, from_page_3: bytes = bytes(52)) -> None:
+    def __init__(self, uid: bytes, from_page_3: bytes = _BLANK) -> None:
         if len(uid) != 7:
             raise ValueError(f"an Ultralight or NTAG has a UID of 7 bytes, not {len(uid)}")
         serial = b"".join(cascade(uid))[1:]

@@ -14,7 +14,8 @@ from bridge.sim.cards.ultralight import Ultralight
 AUTHENTICATE, MORE = b"\x1a\x00", b"\xaf"
 
 _LOCK, _COUNTER, _AUTH0, _AUTH1, _KEY, _PAGES = 40, 41, 42, 43, 44, 48
-_FROM_PAGE_40 = bytes.fromhex("000000BD 00000000 30000000 00000000") + b"BREAKMEIFYOUCAN!"
+_FROM_PAGE_3 = bytes.fromhex("00000000 02000000")
+_FROM_PAGE_40 = bytes.fromhex("00000000 00000000 30000000 00000000") + b"BREAKMEIFYOUCAN!"
 _READS_ARE_FREE = 0x01
 # Of page 40, low byte first: the pages that each bit locks, and the bits that each freezes.
 _LOCKS = {
@@ -58,7 +59,7 @@ class _TripleDes:
 
 class UltralightC(Ultralight):
     def __init__(self, uid: bytes) -> None:
-        super().__init__(uid, bytes(4 * (_LOCK - 3)) + _FROM_PAGE_40)
+        super().__init__(uid, _FROM_PAGE_3.ljust(4 * (_LOCK - 3), b"\0") + _FROM_PAGE_40)
         self.logged_in = False
         self._challenge = b""
         # What pages held before a write that is stored, but not yet in force.

@@ -106,3 +106,12 @@ def test_the_counter_counts_only_the_first_read_in_a_field(selected, read):
     air.activate(wake=False)
     send(air, read)
     assert send(air, "39 02") == "FFFFFF"
+
+
+@pytest.mark.parametrize(
+    ("kind", "page", "recorded"),
+    [("ultralight", 4, "FFFFFFFF"), ("ultralightc", 4, "0200"), ("ultralightc", 40, "00000000")],
+)
+def test_a_blank_tag_reads_as_a_recorded_one(selected, kind, page, recorded):
+    _, air = selected(kind)
+    assert send(air, f"30 {page:02X}").startswith(recorded)

@@ -128,7 +128,7 @@ def test_lock_bits_can_be_frozen_but_not_cleared(tag):
     send(air, "A2 28 01010000")
     new_field(card, air)
     send(air, "A2 28 2E50FFFF")
-    assert send(air, "30 28")[:8] == "214100BD"
+    assert send(air, "30 28")[:8] == "21410000"
 
 
 def test_the_counter_is_set_once_then_added_to_and_shows_in_the_next_field(tag):
