@@ -23,19 +23,28 @@ _NTAG215, _PWD_AND_PACK, _SIGNATURE = 540, 8, 32
 def parse(data: bytes) -> Dump:
     cells, sizes = tuple(data), [BLOCK * blocks for blocks in MODELS]
     # A part of an NTAG can have the size of a Mini.
-    is_tag = type_2_dump.pages_by_cc(cells) * PAGE > len(cells) and has_check_bytes(cells)
+    is_tag = type_2_dump.pages_by_cc(cells) * PAGE > len(cells)
     is_sectors = classic_dump.is_whole_sectors(cells) and classic_dump.starts_with_a_sector(cells)
     if len(data) in sizes and (is_sectors or not is_tag):
         return Dump(Kind.CLASSIC, cells)
     if is_sectors and not has_check_bytes(cells):
         return Dump(Kind.CLASSIC, cells)
     if dump := proxmark_iso15693.unpacked(data) or tag_dump(cells):
+        if is_a_tag_by_size_alone(dump) and (classic_dump.model_named_in(cells) or not any(data)):
+            raise ValueError(
+                f"it has the size of a tag ({len(data)} bytes), but starts with zeros or like"
+                " a Classic, and the check bytes are wrong"
+            )
         return dump
     raise ValueError(
         f"{len(data)} bytes is not the size of a dump: a Classic has one of"
         f" {', '.join(map(str, sizes))}, and an Ultralight or NTAG one of"
         f" {', '.join(map(str, _TAG_SIZES))}. These are read: {FORMATS}"
     )
+
+
+def is_a_tag_by_size_alone(dump: Dump) -> bool:
+    return dump.kind is Kind.TYPE_2 and not starts_like_a_tag(dump.cells)
 
 
 def render(dump: Dump) -> Rendering:
@@ -53,7 +62,8 @@ def tag_dump(cells: Cells) -> Dump | None:
     may_have_header = len(cells) > _HEADER and head[0] == 0 and not len(cells) % PAGE
     is_counted = may_have_header and len(pages) == PAGE * (head[_LAST_PAGE] + 1)
     has_pages = len(pages) >= 3 * PAGE and starts_like_a_tag(pages)
-    if may_have_header and has_pages and (is_counted or not has_check_bytes(cells)):
+    is_whole = is_counted and len(pages) in _TAG_SIZES
+    if is_whole or (may_have_header and has_pages and (is_counted or not has_check_bytes(cells))):
         return Dump(Kind.TYPE_2, pages, version=head[:8], signature=head[12:44], counters=head[44:])
     if len(cells) in _TAG_SIZES:
         return Dump(Kind.TYPE_2, cells)

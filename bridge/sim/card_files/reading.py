@@ -61,7 +61,7 @@ def card_in(data: bytes, name: str = "") -> Card:
         # A tag that is full of text looks like a text file. A size alone is no sign of that.
         with suppress(ValueError):
             dump = raw.parse(data)
-            if dump.kind is not Kind.ST25TB:
+            if dump.kind is not Kind.ST25TB and not raw.is_a_tag_by_size_alone(dump):
                 return _card(dump, name)
         raise
 

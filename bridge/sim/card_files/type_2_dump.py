@@ -54,11 +54,10 @@ def has_check_bytes(cells: Cells) -> bool:
 
 
 def starts_like_a_tag(cells: Cells) -> bool:
-    """A clone or an edited dump may have wrong check bytes."""
+    """A clone or an edited dump may have wrong check bytes. Then two other signs will do."""
     start = sized(cells, 4 * PAGE)
-    return has_check_bytes(cells) or (
-        start[0] == _NXP and (start[9] == _INTERNAL or start[_CC] == _NDEF_MAGIC)
-    )
+    signs = start[0] == _NXP, start[9] == _INTERNAL, start[_CC] == _NDEF_MAGIC, pages_by_cc(cells)
+    return has_check_bytes(cells) or sum(map(bool, signs)) >= 2
 
 
 def pages_by_cc(cells: Cells) -> int:
@@ -135,11 +134,6 @@ def _with_uid(dump: Dump) -> Dump:
     if None in cells and len(stated or b"") != len(cells):
         note = f"it has no whole UID, so {_stand_in_uid(dump).hex().upper()} is used"
         return replace(dump.noting(note), uid=None)
-    if not stated and not starts_like_a_tag(dump.cells):
-        raise ValueError(
-            f"it has the size of a tag ({len(dump.cells)} bytes), but no UID in pages 0 to 2:"
-            " the check bytes are wrong"
-        )
     uid = filled(cells, stated if None in cells else None)
     if stated and uid != stated:
         dump = dump.noting(

@@ -52,8 +52,6 @@ class TypeACard(Card):
     family = "a"
 
     def __init__(self, uid: bytes, memory: bytes, atqa: int, sak: int) -> None:
-        if len(uid) > 4 and uid[-4] == CASCADE_TAG:
-            raise ValueError("a long UID's last four bytes cannot start with 88, the cascade tag")
         super().__init__(uid, memory)
         self.atqa = atqa
         self.sak = sak

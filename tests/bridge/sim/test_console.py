@@ -37,7 +37,6 @@ def test_a_file_is_placed(terminal, tmp_path, monkeypatch, name):
         ("place visa", "choose from classicmini"),
         ("place classic1k xyz", "hex"),
         ("place classic1k 112233", "4 or 7 bytes"),
-        ("place classic1k 04112288334455", "cascade tag"),
         ("place ntag213 11223344", "7 bytes"),
         ("place classic1k atqa=04", "ATQA has 4 hex digits, not 2"),
         ("place classic1k sak=", "SAK has 2 hex digits, not 0"),

@@ -221,6 +221,61 @@ def test_the_memory_is_the_truth_and_the_rest_is_said(assumed):
     assert KEY not in assumptions(card).replace(" ", "")
 
 
+def in_each_format(tag):
+    """Of an NTAG213's pages."""
+    pages, uid = rows(tag, 4), tag[:3] + tag[4:8]
+    nfc = flipper_tag(pages=pages)
+    return {
+        "raw": tag,
+        "raw with a header": HEADER + tag,
+        "raw with an old header": VERSION + bytes(8) + SIGNATURE + tag,
+        "eml": eml(pages),
+        "eml with a header": eml(rows(HEADER + tag, 4)),
+        "json": proxmark(pages, "mfu", UID=uid.hex()),
+        "json with no UID": proxmark(pages, "mfu"),
+        "nfc": nfc.replace("04 11 22 33 44 55 66", uid.hex(" ")),
+        "nfc with no UID": nfc.replace("UID:", "#"),
+    }
+
+
+@pytest.mark.parametrize("form", in_each_format(NTAG))
+def test_a_tags_fourth_uid_byte_may_be_the_cascade_tag(form):
+    tag = bytes.fromhex("041122BF 88445566 FF") + NTAG[9:]
+    card = load(in_each_format(tag)[form])
+    assert (card.uid.hex(), card.memory) == ("04112288445566", tag)
+    assert "UID" not in assumptions(card)
+
+
+def test_so_may_a_classics():
+    blocks = ["04112288445566084400" + "00" * 6, *BLOCKS[1:]]
+    for content in (eml(blocks), mct(blocks=blocks), proxmark(blocks), bytes.fromhex(eml(blocks))):
+        assert load(content).uid.hex() == "04112288445566"
+
+
+@pytest.mark.parametrize("form", in_each_format(NTAG))
+def test_a_tag_loads_with_wrong_check_bytes_and_no_other_sign_of_its_kind(form):
+    tag = bytes.fromhex("1D112200 33445566 00A30000 00000000") + NTAG[16:]
+    card = load(in_each_format(tag)[form])
+    assert (card.uid.hex(), card.memory) == ("1d112233445566", tag)
+    assert "a check byte is wrong, and the UID 1D112233445566 is assumed" in assumptions(card)
+
+
+@pytest.mark.parametrize("size", [100, 320, 532])
+def test_the_start_of_such_a_tag_is_known_by_its_capability_container(size):
+    tag = bytes.fromhex("1D112200 33445566 00A30000") + memory("ntag215")[12:]
+    assert load(tag[:size]).memory == tag
+
+
+@pytest.mark.parametrize("kind", ["ultralight", "ultralightc"])
+def test_a_file_keeps_its_own_bytes_where_a_blank_tag_has_others(kind):
+    saved = bytearray(memory(kind))
+    saved[16:20] = bytes(4)
+    if kind == "ultralightc":
+        saved[163] = 0xBD
+    assert load(bytes(saved)).memory == saved
+    assert load(eml([*rows(saved, 4)[:4], "????????", *rows(saved, 4)[5:]])).memory == saved
+
+
 def test_a_whole_file_needs_no_assumption():
     for content in (CLASSIC, *TEXTS.values(), *TAGS.values()):
         assert assumptions(load(content)) == ""
@@ -238,6 +293,8 @@ REFUSED = {
     "line 3: this type of card cannot": flipper().replace("Mifare Classic\n", f"{KEY}\n"),
     "line 74: Unknown is not a list": flipper() + "\n\nUnknown: 9-3",
     "its 68 bytes are no raw dump": "x" * 68,
+    "its 180 bytes are no raw dump": "x" * 180,
+    "starts with zeros": bytes(540),
     "63 blocks": eml(BLOCKS[:-1]),
     "line 1: no .eml": "Dear reader",
     "line 1: the block or page has 6 bytes": f"{KEY}\n{KEY}",
