@@ -1,9 +1,11 @@
 """Which module, in which firmware, holds which card. The contract suite runs over these.
 
-`./dev test` takes each bus with a test's first kind of card. `./dev matrix` takes everything.
+`./dev test` takes each bus with a test's first kind of card, and a part of other combinations.
+`./dev matrix` takes everything.
 """
 
 import os
+from itertools import product
 
 from bridge.modules.catalog import DRIVERS
 
@@ -87,6 +89,15 @@ def pairs(*kinds):
                 seen.add(wired)
                 found.append(f"{firmware}/{kind}")
     return found
+
+
+def crossed(first, second):
+    """Each value of both at least once; in the whole matrix, each with each."""
+    first, second = list(first), list(second)
+    if WHOLE_MATRIX:
+        return list(product(first, second))
+    turns = range(max(len(first), len(second)))
+    return [(first[turn % len(first)], second[turn % len(second)]) for turn in turns]
 
 
 def frames_per_command(module):

@@ -1,7 +1,7 @@
 """Each fault at each step of a command, in virtual time."""
 
 import logging
-from itertools import count, islice
+from itertools import count, islice, product
 
 import pytest
 
@@ -26,7 +26,7 @@ from tests.cards import (
     value_block,
     write,
 )
-from tests.pairs import holders, pairs
+from tests.pairs import BUSES, WHOLE_MATRIX, crossed, holders, pairs
 from tests.rig import VirtualRig
 
 LONGEST_CHECK = 6
@@ -45,14 +45,21 @@ def purse(setup, key=KEY_A, key_type=A, **options):
     return rig
 
 
-def at_each_step(fault, prepare, act):
+def stride_on(setup):
+    """An RC522 on a bus takes a hundred transfers where it takes ten frames on its UART."""
+    firmware = setup.partition("/")[0]
+    return 7 if firmware in BUSES and "rc522" in firmware and not WHOLE_MATRIX else 1
+
+
+def at_each_step(fault, prepare, act, stride=1):
     """Yields a rig and what `act` gave, for each of its exchanges that the fault can hit."""
-    for step in count():
+    first = list(Fault).index(fault) % stride
+    for step in count(first, stride):
         rig = prepare()
         rig.line.faults.plan(fault, after=step)
         outcome = act(rig)
         if not rig.line.faults.injected:
-            assert step, "the command never reached the line"
+            assert step > first, "the command never reached the line"
             return
         yield rig, outcome
 
@@ -65,7 +72,9 @@ def at_each_step(fault, prepare, act):
     ids=["subtract", "add"],
 )
 def test_money_moves_exactly_once(setup, fault, key, key_type, apdu, balance):
-    steps = at_each_step(fault, lambda: purse(setup, key, key_type), lambda rig: rig.send(apdu))
+    steps = at_each_step(
+        fault, lambda: purse(setup, key, key_type), lambda rig: rig.send(apdu), stride_on(setup)
+    )
     for rig, answer in steps:
         assert (answer, get(rig.card, 5), rig.card.writes) == (ok(), value_block(balance, 5), 1)
         rig.expect(read(6), ok(b"\x66" * 16))
@@ -78,14 +87,20 @@ def test_a_reply_belongs_to_its_request(setup, fault):
         rig.clock.sleep(0.3)  # Past any read-ahead.
         return [rig.send(read(block)) for block in (4, 6, 4)]
 
-    for rig, answers in at_each_step(fault, lambda: purse(setup), read_two):
+    for rig, answers in at_each_step(fault, lambda: purse(setup), read_two, stride_on(setup)):
         assert answers == [ok(b"\x44" * 16), ok(b"\x66" * 16), ok(b"\x44" * 16)]
         rig.rest(3)
         assert rig.reader.session is rig.session
 
 
-@pytest.mark.parametrize("setup", pairs("classic1k", "ntag213", "javacard", "typeb", "felica"))
-@each_fault
+KINDS = ("classic1k", "ntag213", "javacard", "typeb", "felica")
+EACH_MODULE = [f"{module}/{kind}" for kind in KINDS for module in holders(kind)]
+VARIANTS = [each for each in pairs("classic1k") if each not in EACH_MODULE]
+
+
+@pytest.mark.parametrize(
+    ("setup", "fault"), [*product(EACH_MODULE, Fault), *crossed(VARIANTS, Fault)]
+)
 def test_a_fault_at_rest_is_no_removal(setup, fault):
     steps = at_each_step(fault, lambda: VirtualRig(setup), lambda rig: rig.rest(1.2))
     for rig, _ in islice(steps, LONGEST_CHECK):

@@ -203,7 +203,7 @@ class Turnstile(RuleBasedStateMachine):
 
 def run(machine, setup, examples, steps):
     is_dear = "rc522" in setup or setup.partition("/")[0] in BUSES
-    examples = -(-examples // 6) if is_dear and not WHOLE_MATRIX else examples
+    examples = -(-examples // 3) if is_dear and not WHOLE_MATRIX else examples
     # Shrinking a failure takes minutes; add Phase.shrink when there is one to study.
     quick = settings(max_examples=examples, stateful_step_count=steps, phases=[Phase.generate])
     run_state_machine_as_test(machine, settings=quick)
@@ -211,7 +211,7 @@ def run(machine, setup, examples, steps):
 
 @pytest.mark.parametrize("setup", pairs("classic1k"))
 def test_no_money_is_lost_or_doubled(setup):
-    run(lambda: Kiosk(setup, weak=False), setup, 25, 30)
+    run(lambda: Kiosk(setup, weak=False), setup, 25 if WHOLE_MATRIX else 8, 30)
 
 
 @pytest.mark.parametrize("module", holders("classic1k"))

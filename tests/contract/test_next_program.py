@@ -112,7 +112,7 @@ def test_each_next_program_finds_the_reader_as_new(firmware, kind, dialect):
     rig, dice = VirtualRig(f"{firmware}/{kind}", **settings), random.Random(firmware + kind)
     rig.module.requests = list(rig.module.requests)  # All of them, from now on.
     new = as_found(rig, told := dict(FROM_THE_FACTORY))
-    for _ in range(100 if WHOLE_MATRIX else 6):
+    for _ in range(100 if WHOLE_MATRIX else 4):
         run_and_die(rig, dice, kind)
         rig.rest(RESTORE_AFTER + 3)
         if not rig.reader.session or dice.random() < 0.5:

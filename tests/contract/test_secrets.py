@@ -33,7 +33,7 @@ from tests.cards import (
     trailer,
     write,
 )
-from tests.pairs import frames_per_command, holders
+from tests.pairs import WHOLE_MATRIX, frames_per_command, holders
 from tests.rig import VirtualRig
 
 h = bytes.fromhex
@@ -289,10 +289,10 @@ def assert_no_mark_shows(caplog, setup, **case):
     """Not one byte. Any byte may be a checksum, but then it is one under the other mark too."""
     caplog.set_level(logging.DEBUG)
     logs = [log_of(caplog, setup, mark, **case) for mark in MARKS]
-    for mark, log, other_log in zip(MARKS, logs, reversed(logs), strict=True):
-        for byte in mark:
-            if lines := re.findall(rf"^.*\b{byte:02X}\b.*$", log, re.MULTILINE):
-                assert re.search(rf"\b{byte:02X}\b", other_log), lines[0]
+    words = [set(re.findall(r"\w+", log)) for log in logs]
+    for mark, log, own, other in zip(MARKS, logs, words, reversed(words), strict=True):
+        for byte in mark.hex(" ").upper().split():
+            assert byte not in own - other, re.search(rf".*\b{byte}\b.*", log)[0]
         for pair in (mark[at : at + 2] for at in range(len(mark) - 1)):
             for spelling in (pair.hex(" "), pair.hex(), repr(pair)[2:-1] * (pair[1] > 0x7F)):
                 assert not spelling or spelling.upper() not in log
@@ -327,7 +327,7 @@ def test_an_escape_shows_but_not_the_same_bytes_for_a_card(caplog):
     assert_hidden(caplog, PIN)
 
 
-@settings(max_examples=60)
+@settings(max_examples=60 if WHOLE_MATRIX else 20)
 @given(
     setup=st.sampled_from(
         [f"{module}/{kind}" for kind in MARKED_CARDS for module in holders(kind, each_wire=True)]

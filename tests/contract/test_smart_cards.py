@@ -3,6 +3,7 @@ import pytest
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, DESFIRE_VERSION, SELECT_APPLET, desfire_login, echo, ok
 from tests.pairs import SMART, holders, pairs
+from tests.rig import VirtualRig
 
 
 @pytest.fixture(params=pairs(*SMART))
@@ -10,9 +11,13 @@ def rig(request, make_rig):
     return make_rig(request.param)
 
 
+# A module takes its time to give up on a card that has left, so these are in virtual time.
+each_setup = pytest.mark.parametrize("setup", pairs(*SMART))
+
+
 @pytest.fixture(params=holders("desfire"))
-def desfire(request, make_rig):
-    return make_rig(f"{request.param}/desfire")
+def desfire(request):
+    return VirtualRig(f"{request.param}/desfire")
 
 
 def test_apdus_pass_unchanged(rig):
@@ -30,7 +35,9 @@ def test_an_apdu_beyond_the_frame_is_not_sent(rig):
     assert rig.card.apdus[-1] == too_long[:-1]
 
 
-def test_a_selection_survives_a_pause_and_the_removal_is_still_seen(rig):
+@each_setup
+def test_a_selection_survives_a_pause_and_the_removal_is_still_seen(setup):
+    rig = VirtualRig(setup)
     rig.expect(SELECT_APPLET)
     rig.rest(10)
     rig.expect(COUNT, "00 01 90 00")
@@ -45,7 +52,9 @@ def test_a_reset_ends_the_selection(rig):
     rig.expect(COUNT, "69 85")
 
 
-def test_a_card_that_lost_its_state_is_a_new_card(rig):
+@each_setup
+def test_a_card_that_lost_its_state_is_a_new_card(setup):
+    rig = VirtualRig(setup)
     rig.expect(SELECT_APPLET)
     rig.place(rig.card)
     rig.expect(COUNT, "6F 00")

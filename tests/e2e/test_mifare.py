@@ -11,9 +11,10 @@ from bridge.pcsc.client import PcscError
 from bridge.sim.catalog import make_card
 from tests.cards import KEY_A, authenticate, get, load_key, ok, read, write
 from tests.e2e.stack import eventually
+from tests.e2e.transports import transports_with
 from tests.pairs import modules_holding
 
-each_module = pytest.mark.parametrize("module", modules_holding("classic1k"))
+each_module = transports_with("module", modules_holding("classic1k"))
 
 ACR122U_SCRIPT = """
 from smartcard.System import readers
@@ -55,8 +56,8 @@ def test_a_card_is_used_rests_and_leaves(stack, module):
     bridge.wait_for(present=False, within=2)
 
 
-@pytest.mark.parametrize(
-    ("module", "kind"),
+@transports_with(
+    "module, kind",
     [(module, kind) for kind in ("classic1k", "ntag213") for module in modules_holding(kind)],
 )
 def test_a_swap_in_a_run_of_writes(stack, module, kind):

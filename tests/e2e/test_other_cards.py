@@ -12,6 +12,7 @@ from bridge.pcsc.client import check
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, DESFIRE_VERSION, SELECT_APPLET, desfire_login, direct, ok
 from tests.e2e.stack import Application
+from tests.e2e.transports import transports_with
 from tests.pairs import modules_holding
 
 CARD_LIST = Path("/usr/share/pcsc/smartcard_list.txt")
@@ -20,7 +21,10 @@ CARD_LIST = Path("/usr/share/pcsc/smartcard_list.txt")
 def described(atr):
     """What pcsc-tools' card list says of an ATR."""
     text = atr.hex(" ").upper()
-    entries = re.findall(r"^(3B .*)\n((?:\t.*\n)+)", CARD_LIST.read_text(errors="replace"), re.M)
+    listing = CARD_LIST.read_text(errors="replace")
+    # Each is a pattern, and to compile thousands of them takes long.
+    entries = re.findall(r"^(3B .*)\n((?:\t.*\n)+)", listing, re.M)
+    entries = [each for each in entries if text.startswith(re.match("[0-9A-F ]*", each[0])[0][:-1])]
     return "".join(names for pattern, names in entries if re.fullmatch(pattern, text))
 
 
@@ -39,7 +43,7 @@ def test_a_desfire_chain_with_pauses_on_every_module(stack):
     assert all(desfire.authenticated for desfire in desfires)
 
 
-@pytest.mark.parametrize("module", modules_holding("javacard"))
+@transports_with("module", modules_holding("javacard"))
 def test_a_kiosk_keeps_its_selection_and_sees_the_card_leave(stack, module):
     # A module waits three FWT for a card that has left. This ATS has the common FWI 8.
     bridge = stack.serve(module, make_card("javacard", ats=bytes.fromhex("05 78 77 81 02")))
@@ -87,7 +91,7 @@ KNOWN_AS = {
 }
 
 
-@pytest.mark.parametrize("module", sorted({module for module, _ in KNOWN_AS}))
+@transports_with("module", sorted({module for module, _ in KNOWN_AS}))
 def test_each_cards_atr_is_the_one_that_pcsc_tools_knows(stack, module):
     kinds = [kind for holder, kind in KNOWN_AS if holder == module]
     for kind in kinds:

@@ -9,10 +9,11 @@ from pathlib import Path
 import pytest
 
 from bridge.modules.catalog import DRIVERS
+from tests.pairs import WHOLE_MATRIX
 
 ROOT = Path(__file__).parents[2]
 UV = [sys.executable, "-m", "uv", "-q"]
-ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+ENVIRONMENT = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": ""}
 
 
 def run(*command, cwd):
@@ -46,7 +47,7 @@ def test_the_demo_passes_for_each_module(source, tmp_path, origin):
         requirement = next(source.glob("dist/*.whl"))
     ifdbridge = install(requirement, tmp_path)
     assert str(tmp_path) in run(ifdbridge, "reader-conf", "--socket", "/run/s", cwd=tmp_path)
-    for module in DRIVERS:
+    for module in DRIVERS if origin == "wheel" or WHOLE_MATRIX else ["pn532"]:
         assert "answers were right" in run(ifdbridge, "demo", "--module", module, cwd=tmp_path)
 
 
@@ -63,5 +64,7 @@ def test_without_a_compiler_it_still_installs_and_serves_vpcd(source, tmp_path):
     )
     ifdbridge = install(next(source.glob("dist/*-any.whl")), tmp_path)
     assert "answers were right" in run(ifdbridge, "demo", cwd=tmp_path)
-    refusal = subprocess.run([ifdbridge, "reader-conf", "--socket", "/s"], capture_output=True)
+    refusal = subprocess.run(
+        [ifdbridge, "reader-conf", "--socket", "/s"], env=ENVIRONMENT, capture_output=True
+    )
     assert b"no pcscd driver" in refusal.stderr

@@ -4,18 +4,18 @@ import signal
 import threading
 import time
 
-import pytest
-
 from bridge.modules.catalog import DRIVERS
 from bridge.pcsc.client import PcscError
 from bridge.sim.faults import Fault
 from tests.cards import add, get, ok, put, read, read_value, subtract, value_block
 from tests.e2e.stack import eventually, run_cli
-from tests.pairs import frames_per_command
+from tests.e2e.transports import transports_with
+from tests.pairs import WHOLE_MATRIX, frames_per_command
 
 
 def all_modules(stack):
-    for module in DRIVERS:
+    """The two transports share them out, but in the whole matrix."""
+    for module in DRIVERS if WHOLE_MATRIX else list(DRIVERS)[stack.transport == "vpcd" :: 2]:
         bridge = stack.add(module)
         bridge.card = bridge.place("classic1k")
     stack.start()
@@ -42,7 +42,7 @@ def lines_since(bridge, before):
     return bridge.log.removeprefix(before).splitlines()
 
 
-@pytest.mark.parametrize("module", DRIVERS)
+@transports_with("module", DRIVERS)
 def test_5_percent_damaged_frames_go_unnoticed(stack, module):
     bridge = stack.serve(module, "classic1k")
     card, faults = bridge.connect(), bridge.line.faults
@@ -110,8 +110,8 @@ def test_a_killed_bridge(stack):
         assert_back([bridge], time.monotonic())
 
 
-@pytest.mark.parametrize(
-    ("module", "number"),
+@transports_with(
+    "module, number",
     [(module, (signal.SIGTERM, signal.SIGINT)[n % 2]) for n, module in enumerate(DRIVERS)],
 )
 def test_a_signal_lets_the_command_in_flight_finish(stack, module, number):

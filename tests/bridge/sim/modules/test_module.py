@@ -4,6 +4,7 @@ import pytest
 
 from bridge.sim.catalog import CARD_KINDS, make_card
 from bridge.wire.message import Request
+from tests.pairs import WHOLE_MATRIX
 
 # The PN532 has no status for a bad command, and its own tests of the same.
 ACTIVATION = {
@@ -27,7 +28,9 @@ def test_unknown_commands_and_wrong_lengths_fail(connect, name):
 def test_any_data_gets_an_answer(connect, name, kind):
     host, dice = connect(name, kind), random.Random(0)
     for code, command in host.module.commands.items():
-        for size in [size for size in range(50) if size in command.sizes][:20] * 3:
+        for size in [size for size in range(50) if size in command.sizes][:20] * (
+            3 if WHOLE_MATRIX else 1
+        ):
             for request in ACTIVATION[name]:
                 host.ask(request)
             host.ask(bytes([code, *dice.choices([0, 1, 4, 0x30, 0x60, 0xFF], k=size)]).hex())

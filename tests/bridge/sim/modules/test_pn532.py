@@ -11,6 +11,7 @@ from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from bridge.wire.message import Request
+from tests.pairs import WHOLE_MATRIX
 from tests.vectors import dialogue
 
 WAKE_UP = b"\x55\x55" + bytes(14)
@@ -336,7 +337,7 @@ def test_auto_poll():
 def test_any_data_is_acknowledged(kind):
     host, dice = awake(kind), random.Random(0)
     for code in host.module.commands:
-        for size in [*range(8), 13, 19] * 4:
+        for size in [*range(8), 13, 19] * (4 if WHOLE_MATRIX else 1):
             host.line.brown_out()
             host.port.write(WAKE_UP + frame("14 01") + frame("32 05 00 01 00"))
             for listing in (LIST_A, LIST_B, LIST_FELICA):

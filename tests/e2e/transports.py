@@ -1,0 +1,13 @@
+"""Which tests run over which way into pcscd."""
+
+import pytest
+
+from tests.pairs import crossed
+
+
+def transports_with(names, cases):
+    """Parametrizes a test of what the transport hardly touches, so the two can take turns."""
+    names = ("stack", *names.split(", "))
+    cases = [case if isinstance(case, tuple) else (case,) for case in cases]
+    rows = [(transport, *case) for transport, case in crossed(("driver", "vpcd"), cases)]
+    return pytest.mark.parametrize(names, rows, indirect=["stack"])
