@@ -218,7 +218,10 @@ class NtagModule(Protocol):
         """
 
     def select_sector(self, sector: int) -> None:
-        """Switch an NTAG I2C to this sector, by both packets of SECTOR_SELECT."""
+        """Switch an NTAG I2C to this sector, by both packets of SECTOR_SELECT.
+
+        The tag confirms by silence, so success proves nothing.
+        """
 
 
 @runtime_checkable

@@ -14,7 +14,6 @@ from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import KeyType
 from ifd.formats.type2 import NtagCommand
 from ifd.hexdump import ALL, show
-from ifd.sessions.classic import ClassicSession
 from ifd.sessions.session import CardSession
 
 _HEADER = 5
@@ -96,7 +95,7 @@ def certain_kind(session: CardSession | None) -> Kind | None:
     """An ATQA or a SAK may mislead, so only a card that has taken a key counts as a Classic."""
     if session is None:
         return None
-    if isinstance(session, ClassicSession) and session.is_authenticated:
+    if (classic := session.as_classic) and classic.is_authenticated:
         return Kind.CLASSIC_4K  # The smaller ones have its layout.
     return Kind.OTHER_A if session.card.kind in CLASSIC_KINDS else session.card.kind
 

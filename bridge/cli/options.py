@@ -86,7 +86,13 @@ def add_bridge_options(parser: ArgumentParser) -> None:
     add_flag(parser, "--classic-4k", "YW-204: a Classic is a 4K.")
     add_flag(parser, "--no-probe", "Never send a smart card an APDU to see whether it is there.")
     add_flag(parser, "--allow-native", "Let applications send the module's own commands.")
-    add_flag(parser, "--allow-bad-trailers", "Write access bits that lock a sector for ever.")
+    add(
+        "--allow-bricking",
+        "--allow-bad-trailers",
+        dest="allow_bad_trailers",
+        action="store_true",
+        help="Write access bits that lock a sector for ever, or a UID that no reader can select.",
+    )
     add_flag(parser, "--trace", "Log APDUs and frames, without secrets.")
 
 

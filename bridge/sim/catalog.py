@@ -11,6 +11,7 @@ from bridge.sim.cards.desfire import Desfire
 from bridge.sim.cards.felica import Felica
 from bridge.sim.cards.iso15693 import Slix
 from bridge.sim.cards.iso_dep import IsoDepA
+from bridge.sim.cards.magic import MagicClassic
 from bridge.sim.cards.ntag import NTAG213, NTAG215, NTAG216, Ntag
 from bridge.sim.cards.ntag_i2c import NtagI2c
 from bridge.sim.cards.sr512 import Sr512
@@ -32,6 +33,7 @@ _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
     "classic1k": (partial(Classic, CLASSIC_1K), "42 0B C2 08"),
     "classic2k": (partial(Classic, CLASSIC_2K), "B3 58 0D 6F"),
     "classic4k": (partial(Classic, CLASSIC_4K), "D6 4E 91 2B"),
+    "magic1k": (MagicClassic, "01 23 45 67"),
     "ultralight": (Ultralight, "04 A1 5C 32 7B 19 80"),
     "ultralightc": (UltralightC, "04 8D 26 C1 5A 3B 80"),
     "ntag213": (partial(Ntag, NTAG213), "04 6E F0 BA E1 22 80"),

@@ -51,13 +51,13 @@ class CardCommands:
             raise Rejected(Status.WRONG_PARAMETERS)
         if version != 1:
             raise BadData
-        self._classic().authenticate(block_high << 8 | block, self.keys.key(slot, key_type))
+        self.session.authenticate(block_high << 8 | block, self.keys.key(slot, key_type))
         return Response()
 
     def authenticate(self, command: Command) -> Response:
         """FF 88: the same, in its older form."""
         key_type, slot = command.exactly(2)
-        self._classic().authenticate(command.block, self.keys.key(slot, key_type))
+        self.session.authenticate(command.block, self.keys.key(slot, key_type))
         return Response()
 
     def read_binary(self, command: Command) -> Response:
@@ -108,9 +108,9 @@ class CardCommands:
         return Response()
 
     def _classic(self) -> ClassicSession:
-        if not isinstance(self.session, ClassicSession):
+        if (classic := self.session.as_classic) is None:
             raise Unsupported
-        return self.session
+        return classic
 
 
 def handlers(dialect: Dialect) -> dict[int, Callable[[CardCommands, Command], Response]]:

@@ -12,7 +12,6 @@ from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.listing import atqa_and_sak
 from ifd.emulated_pn532.setup import Framing
 from ifd.outcome import Change, Outcome
-from ifd.sessions.classic import ClassicSession
 from ifd.slot import Slot
 
 LONGEST_SILENCE = 10.0
@@ -185,7 +184,7 @@ class TransparentSession:
             raise errors.WrongLength
         if len(parts) != 2 or (found := dict(parts)).keys() != _VALUE_SIZES.keys():
             raise errors.BadData
-        if not isinstance(session := self._slot.powered_session(), ClassicSession):
+        if (session := self._slot.powered_session().as_classic) is None:
             raise errors.Unsupported
         change = session.add if operation == Tag.INCREMENT else session.subtract
         change(found[_BLOCK][0], int.from_bytes(found[_AMOUNT], "little", signed=True))

@@ -4,7 +4,7 @@ They go through the card's session like any pseudo-APDU, so the same guards hold
 """
 
 from atr.card import ISO_DEP_KINDS
-from ifd.errors import Refused, Unsupported
+from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key, KeyType
@@ -15,27 +15,49 @@ from ifd.sessions.session import CardSession
 from ifd.sessions.type2 import Type2Session
 
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
+_LONGEST_APDU = 65544
 _TWO_STEPS = (Mifare.WRITE, Mifare.INCREMENT, Mifare.DECREMENT)
 _LOADS = (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE)
 _QUERIES = ([NtagCommand.GET_VERSION], [NtagCommand.READ_CNT, 2], [NtagCommand.READ_SIG, 0])
 
 
+def is_authentication(frame: bytes) -> bool:
+    return len(frame) == 12 and frame[0] in tuple(KeyType)
+
+
 class TargetCommands:
-    def __init__(self, session: CardSession) -> None:
+    def __init__(self, session: CardSession, with_rats: bool = True) -> None:
         self.session = session
+        self._takes_apdus = with_rats and session.card.kind in ISO_DEP_KINDS
         self._first_half = b""
         """Of a command in two parts. The card gets it only together with the second."""
 
     def send(self, frame: bytes, raw: bool, timeout: float) -> bytes:
         first_half, self._first_half = self._first_half, b""
         session = self.session
-        if isinstance(session, ClassicSession):
-            return self._classic(session, frame, first_half)
+        if isinstance(session, FelicaSession) or (self._takes_apdus and not raw):
+            return session.exchange(first_half + frame, timeout)
+        if self._takes_apdus:
+            raise Unsupported
+        if is_authentication(frame):
+            if frame[8:] not in (session.card.uid[-4:], session.card.uid[:4]):
+                raise Refused("another card's UID")
+            session.authenticate(frame[1], Key(KeyType(frame[0]), frame[2:8]))
+            return b""
+        if classic := session.as_classic:
+            return self._classic(classic, frame, first_half)
         if isinstance(session, Type2Session):
             return self._type2(session, frame, first_half)
-        if isinstance(session, FelicaSession) or (session.card.kind in ISO_DEP_KINDS and not raw):
-            return session.exchange(frame, timeout)
         raise Unsupported
+
+    def chain(self, part: bytes) -> None:
+        """Keep the start of an APDU until its end comes."""
+        if not self._takes_apdus:
+            raise Unsupported
+        if len(self._first_half) + len(part) > _LONGEST_APDU:
+            self._first_half = b""
+            raise WrongLength
+        self._first_half += part
 
     def _classic(self, card: ClassicSession, frame: bytes, first_half: bytes) -> bytes:
         if len(first_half) == 2 and len(frame) == (
@@ -50,11 +72,7 @@ class TargetCommands:
         command, block, data = frame[0], frame[1], frame[2:]
         if command == Mifare.READ and not data:
             return card.read(block, BLOCK_SIZE)
-        if command in tuple(KeyType) and len(data) == 10:
-            if data[6:] not in (card.card.uid[-4:], card.card.uid[:4]):
-                raise Refused("another card's UID")
-            card.authenticate(block, Key(KeyType(command), data[:6]))
-        elif command == Mifare.WRITE and len(data) == BLOCK_SIZE:
+        if command == Mifare.WRITE and len(data) == BLOCK_SIZE:
             card.write(block, data)
         elif (command in _LOADS and len(data) == 4) or (command == Mifare.RESTORE and not data):
             card.read_value(block)

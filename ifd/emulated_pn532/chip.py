@@ -6,14 +6,23 @@ from contextlib import suppress
 
 from atr.card import Card, Family
 from ifd.emulated_pn532 import listing, opcodes
-from ifd.emulated_pn532.opcodes import TARGET, CfgItem, ChipCommand, ChipStatus, NumTst, Register
-from ifd.emulated_pn532.real_chip import TO_THE_CARD, RealChip
+from ifd.emulated_pn532.opcodes import (
+    TARGET,
+    TO_THE_CARD,
+    CfgItem,
+    ChipCommand,
+    ChipStatus,
+    NumTst,
+    Register,
+)
+from ifd.emulated_pn532.real_chip import RealChip
 from ifd.emulated_pn532.setup import FOR_EVER, SETTINGS, Framing, Setup
 from ifd.emulated_pn532.target import RawAnswer, Selection, Target
 from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
 from ifd.formats.geometry import chunks
+from ifd.formats.harmless import is_harmless
 from ifd.formats.trailer import KeyType
-from ifd.module import ChipModule
+from ifd.module import ChipModule, FrontEndModule
 from ifd.outcome import Change, Outcome
 from ifd.sessions.session import CardSession
 from ifd.slot import Slot
@@ -35,6 +44,10 @@ class Chip:
     @property
     def _setup(self) -> Setup:
         return self._slot.setup
+
+    @property
+    def _sends_bits(self) -> bool:
+        return isinstance(self._slot.module, FrontEndModule)
 
     def reset(self) -> None:
         """The slot has a new `Setup`. A real chip must forget the old one too."""
@@ -58,7 +71,9 @@ class Chip:
         try:
             with suppress(Unsupported):
                 return head + self._serve(command, data)
-            return head + self._pass_on(command, data, self._setup.changed_settings())
+            return head + self._pass_on(
+                command, data, self._setup.framing, self._setup.changed_settings()
+            )
         except Unconfirmed as doubt:
             # For a frame that the reader knows, these two statuses mean "not done".
             reply = doubt.reply or ChipStatus.TIMEOUT
@@ -73,7 +88,7 @@ class Chip:
             return self.target.transceive(frame, framing)
         family = self._session.card.family if self._session else Family.A
         registers = {} if framing == Framing() else framing.registers(family)
-        reply = self._pass_on(ChipCommand.IN_COMMUNICATE_THRU, frame, registers)
+        reply = self._pass_on(ChipCommand.IN_COMMUNICATE_THRU, frame, framing, registers)
         if not reply or reply[0] & opcodes.ERROR:
             raise Refused("no answer")
         with Change() as change:
@@ -84,23 +99,29 @@ class Chip:
         if self._slot.session is not self._session:
             self.retune()
 
-    def _pass_on(self, command: int, data: bytes, registers: Mapping[int, int]) -> bytes:
+    def _pass_on(
+        self, command: int, data: bytes, framing: Framing, registers: Mapping[int, int]
+    ) -> bytes:
+        is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
         if self._real is None:
-            is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
             if is_raw and self._session and self._session.ignores(data):
                 return ChipStatus.TIMEOUT
             raise Unsupported
         if command not in TO_THE_CARD:
             return self._real.command(command, data, {}, b"")
+        is_disturbing = self.target.admit(data if is_raw else data[1:], framing)
         # A register that was changed for the last frame may have to go back for this one.
         earlier = self._setup.real_registers if self._slot.is_driven else set()
         family = self._session.card.family if self._session else Family.A
         usual = Framing().registers(family)
         registers = {at: usual[at] for at in earlier & set(usual)} | dict(registers)
-        # Setting the chip up costs the card its state, so a plain frame gets the usual time-out.
-        timings = self._setup.timings if registers else b""
+        if is_disturbing and is_raw and self._session and family is Family.A:
+            registers = usual | registers  # So the driver knows that it must start afresh.
+        # The driver can take a type A card's framing back, and leave the card its state.
+        is_gentle = family is Family.A and not is_disturbing and registers.keys() <= usual.keys()
+        timings = self._setup.timings if registers or is_gentle else b""
         self._setup.real_registers, self._setup.real_has_answered = set(registers), True
-        return self._real.command(command, data, registers, timings)
+        return self._real.command(command, data, registers, timings, is_gentle)
 
     def _serve(self, command: int, data: bytes) -> bytes:
         """Raises Unsupported for what a real chip must do, if there is one."""
@@ -129,8 +150,8 @@ class Chip:
                 return self._leave(number, release=command == ChipCommand.IN_RELEASE)
             case [ChipCommand.IN_SELECT, number]:
                 return self._select(number)
-            case [ChipCommand.IN_DATA_EXCHANGE, number, _, *_] if not number & _MORE:
-                return self._exchange(number, data[1:])
+            case [ChipCommand.IN_DATA_EXCHANGE, number, _, *_]:
+                return self._exchange(number & ~_MORE, data[1:], bool(number & _MORE))
             case [ChipCommand.IN_COMMUNICATE_THRU, _, *_]:
                 return self._communicate(data)
             case _:
@@ -194,12 +215,12 @@ class Chip:
         if family is None:
             raise Unsupported
         card = self._session.card if self._session else None
-        if self._real and wanted and (card is None or card.family is family):
-            # An AFI, a system code or another UID may mean another card than the announced.
-            is_announced = card and family is Family.A and listing.names(wanted, card)
-            if not is_announced and (card or family is not Family.A):
-                self.retune()
-                raise Unsupported
+        is_other_uid = (
+            card and card.family is family is Family.A and not listing.names(wanted, card)
+        )
+        if self._real and (is_other_uid or (family is Family.B and any(wanted[:1]))):
+            self.retune()  # That UID or AFI may mean another card than the announced.
+            raise Unsupported
         retries = self._setup.activation_retries
         session = self._find(
             [family],
@@ -207,6 +228,12 @@ class Chip:
             math.inf if retries == FOR_EVER else max(retries - 1, 0) * _TRY_TIME,
         )
         if session is None:
+            return _NO_TARGET
+        if family is Family.FELICA and wanted:  # The polling frame, which names a system.
+            with suppress(Refused, CardGone):
+                polling = bytes([len(wanted) + 1 & 0xFF]) + wanted
+                if is_harmless(polling, family):
+                    return bytes([1, TARGET]) + session.exchange(polling, self._setup.card_timeout)
             return _NO_TARGET
         return bytes([1, TARGET]) + listing.target_data(session.card, self._setup.automatic_rats)
 
@@ -261,26 +288,33 @@ class Chip:
             self.target.leave(Selection.SELECTED)
         return self._status(lambda session: session.activate())
 
-    def _exchange(self, number: int, frame: bytes) -> bytes:
+    def _exchange(self, number: int, frame: bytes, has_more: bool) -> bytes:
         if self._real and self._session is None:
             raise Unsupported  # The target is one that the application has listed itself.
-        if number != TARGET or self.target.selection in (Selection.RELEASED, Selection.BEFORE_RATS):
+        if self._session is None and not self._sends_bits:
+            return ChipStatus.TIMEOUT
+        if number != TARGET or not self.target.takes(frame):
             return ChipStatus.WRONG_CONTEXT
         if self.target.selection is Selection.DESELECTED:
             self.target.leave(Selection.SELECTED)  # As the chip does by itself.
         try:
+            if has_more:
+                self.target.chain(frame)
+                return ChipStatus.OK
             return ChipStatus.OK + self.target.exchange(frame)
         except (Refused, CardGone) as error:
             return _failure(frame, error)
 
     def _communicate(self, frame: bytes) -> bytes:
-        is_heard = self._session and self._setup.speaks(self._session.card.family)
-        if self._real and not is_heard:
+        framing, session = self._setup.framing, self._session
+        is_heard = self._setup.speaks(session.card.family if session else Family.A)
+        if self._real and not (session and is_heard):
             raise Unsupported
         is_left = self.target.selection in (Selection.DESELECTED, Selection.RELEASED)
-        if not self._real and (is_left or not is_heard):
+        activates = session is None or framing != Framing() or self.target.is_taken_over
+        is_reached = (session and not is_left) or (self._sends_bits and activates)
+        if not (self._real or (is_heard and is_reached)):
             return ChipStatus.TIMEOUT
-        framing = self._setup.framing
         try:
             answer = self.target.transceive(frame, framing)
         except (Refused, CardGone) as error:

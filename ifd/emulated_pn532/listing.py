@@ -1,18 +1,18 @@
 """Matching a card to what a host asks for, and describing it as the chip would."""
 
 from atr.card import SAK_ISO_DEP, Card, Family, Kind
+from ifd.formats.identity import CASCADE_TAG
 
 FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
 """By InListPassiveTarget's BrTy (UM0701-02, 7.3.5), also the low half of an InAutoPoll type."""
 
-_CASCADE_TAG = b"\x88"  # ISO 14443-3.
 _POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0  # UM0701-02, 7.3.13.
 _USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
 
 
 def names(data: bytes, card: Card) -> bool:
     """Whether a host means this card. It may give the UID with its cascade tags, or without."""
-    tagged = (_CASCADE_TAG + card.uid[at : at + 3] for at in range(0, len(card.uid) - 4, 3))
+    tagged = (CASCADE_TAG + card.uid[at : at + 3] for at in range(0, len(card.uid) - 4, 3))
     return data in (b"", card.uid, b"".join(tagged) + card.uid[-4:])
 
 

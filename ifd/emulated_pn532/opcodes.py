@@ -28,6 +28,10 @@ class ChipCommand(IntEnum):
     IN_AUTO_POLL = 0x60
 
 
+LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
+TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
+
+
 class ChipStatus(bytes, Enum):
     """The status byte with which a reply starts."""
 

@@ -5,16 +5,13 @@ from functools import partial
 
 from atr.card import ISO_DEP_KINDS, Family
 from ifd.effort import retry
-from ifd.emulated_pn532.opcodes import ERROR, CfgItem, ChipCommand
+from ifd.emulated_pn532.opcodes import ERROR, LISTINGS, TO_THE_CARD, CfgItem, ChipCommand
 from ifd.emulated_pn532.setup import LONGEST_WAIT
 from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
 from ifd.outcome import once
 from ifd.slot import Slot
-
-TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
-_LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
 
 
 class RealChip:
@@ -30,24 +27,30 @@ class RealChip:
         return retry(partial(self._module.chip_command, command, data, timeout))
 
     def command(
-        self, command: int, data: bytes, registers: Mapping[int, int], timings: bytes
+        self,
+        command: int,
+        data: bytes,
+        registers: Mapping[int, int],
+        timings: bytes,
+        is_gentle: bool = False,
     ) -> bytes:
-        """With these settings in force."""
+        """With these settings in force. Unless they are gentle, they cost the card its state."""
         slot, session, parameters = self._slot, self._slot.session, self._slot.parameters
         if session and command in TO_THE_CARD and parameters.field_on and not slot.is_driven:
             session.activate()
         slot.pause_for(command)
+        set_up = self.ask if is_gentle else self._set_up
         if timings:
-            self._set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
+            set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
         if writes := b"".join(at.to_bytes(2) + bytes([value]) for at, value in registers.items()):
-            self._set_up(ChipCommand.WRITE_REGISTER, writes)
+            set_up(ChipCommand.WRITE_REGISTER, writes)
         send = partial(self._module.chip_command, command, data, self._timeout(command))
         is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
         family = session.card.family if session else Family.A
         if command in TO_THE_CARD and not is_harmless(data if is_raw else data[1:], family):
             return once(partial(self._change_the_card, send, is_raw), ExchangeInDoubt)
         reply = once(send, ExchangeInDoubt)
-        if command in _LISTINGS:
+        if command in LISTINGS:
             parameters.field_on = True
             if session and any(reply[:1]) and not session.is_among(reply):
                 slot.drop()
@@ -80,6 +83,6 @@ class RealChip:
             raise
         return reply
 
-    def _set_up(self, command: int, data: bytes) -> None:
+    def _set_up(self, command: int, data: bytes) -> bytes:
         self._slot.pause_for(command)
-        self.ask(command, data)
+        return self.ask(command, data)

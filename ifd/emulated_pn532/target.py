@@ -4,25 +4,27 @@ What the reader understands goes through the card's session, so that its guards 
 goes to the card as it is, where the module can send it.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 
-from atr.card import Family, Kind
-from ifd.emulated_pn532.card_commands import TargetCommands
+from atr.card import ISO_DEP_KINDS, Family, Kind
+from ifd.emulated_pn532.card_commands import TargetCommands, is_authentication
 from ifd.emulated_pn532.listing import ats_of
+from ifd.emulated_pn532.raw_frames import IdentityGuard, command_in, disturbs
 from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unconfirmed, Unsupported
 from ifd.formats.crc import with_crc_a, without_crc_a
+from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.harmless import is_harmless
-from ifd.formats.opcodes import TypeA
-from ifd.module import FrontEndModule
+from ifd.formats.opcodes import Mifare, TypeA
+from ifd.module import ChipModule, FrameModule, FrontEndModule, Module
 from ifd.outcome import once
 from ifd.sessions.session import CardSession
 from ifd.slot import Slot
 
 ACK = b"\x0a"  # Four bits (MF1S50YYX_V1, 9.3).
-_HALT = bytes([TypeA.HLTA, 0])
 
 
 class Selection(Enum):
@@ -45,66 +47,129 @@ class Target:
         self.selection = Selection.SELECTED
         self._slot = slot
         self._commands: TargetCommands | None = None
+        self._guard = IdentityGuard()
+        self._is_taken_over = False
+
+    @property
+    def is_taken_over(self) -> bool:
+        """Whether the application is activating the card by frames of its own."""
+        return self._is_taken_over and self._slot.is_driven
 
     def select(self, session: CardSession, with_rats: bool = True) -> None:
         """It has just been activated anew."""
-        self._commands = TargetCommands(session)
         lacks_rats = session.card.kind is Kind.ISO_DEP_A and not with_rats
-        self.selection = Selection.BEFORE_RATS if lacks_rats else Selection.SELECTED
+        self.leave(Selection.BEFORE_RATS if lacks_rats else Selection.SELECTED)
 
     def leave(self, selection: Selection) -> None:
-        self._commands, self.selection = None, selection
+        self._commands, self._is_taken_over, self.selection = None, False, selection
 
-    def exchange(self, frame: bytes, raw: bool = False) -> bytes:
-        """Raises Unsupported for a frame that was not understood, and so not sent."""
-        session = self._slot.powered_session()
-        if self._commands is None or self._commands.session is not session:
-            self._commands = TargetCommands(session)
-        if self.selection is Selection.BEFORE_RATS:
-            if not (raw and len(frame) == 2 and frame[0] == TypeA.RATS):
-                raise Refused("the card waits for RATS")
-            self.selection = Selection.SELECTED
-            return ats_of(session.card)
-        return self._commands.send(frame, raw, self._slot.setup.card_timeout)
+    def takes(self, frame: bytes) -> bool:
+        """Whether InDataExchange can carry this. Before RATS it serves only a Classic."""
+        if self.selection is Selection.BEFORE_RATS and (session := self._slot.session):
+            is_key = is_authentication(frame) and session.card.may_be_dual
+            return is_key or session.as_classic is not None
+        return self.selection not in (Selection.RELEASED, Selection.BEFORE_RATS)
+
+    def chain(self, part: bytes) -> None:
+        self._commands_for(self._slot.powered_session()).chain(part)
+
+    def exchange(self, frame: bytes) -> bytes:
+        """As InDataExchange. Raises Unsupported for a frame that was not sent."""
+        try:
+            return self._understand(frame, raw=False)
+        except Unsupported:
+            card = self._slot.session and self._slot.session.card
+            if card and card.kind in ISO_DEP_KINDS:
+                raise
+        if is_authentication(frame):  # Only the module knows Crypto1.
+            raise Unsupported
+        is_write = frame[0] == Mifare.WRITE and len(frame) == 2 + BLOCK_SIZE
+        if is_write and isinstance(self._slot.module, FrontEndModule):
+            self.admit(frame, Framing())  # Before the card awaits the data.
+            self._send(frame[:2], Framing())
+            frame = frame[2:]
+        answer = self._send(frame, Framing())
+        return b"" if answer.last_bits else answer.data
 
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
         """As `exchange`, for a frame as it goes over the air."""
-        try:
-            return self._understand(frame, framing)
-        except Unsupported:
-            if not isinstance(module := self._slot.module, FrontEndModule):
-                raise
-        return self._send_bits(module, frame, framing)
-
-    def _send_bits(self, module: FrontEndModule, frame: bytes, framing: Framing) -> RawAnswer:
-        session = self._slot.session
-        if session is None or not self._slot.parameters.field_on:
-            raise Refused("no card, or no field")
-        if not self._slot.is_driven:
-            session.activate()
-        # A block would put the module's own block numbers out of step.
-        disturbs = framing != Framing() or session.card.kind is Kind.ISO_DEP_A or frame == _HALT
-        self._slot.yield_to_application(activating=disturbs)
-        send = partial(_exchange_bits, module, frame, framing, disturbs)
-        return once(send, Unconfirmed, framing.parity and is_harmless(frame, Family.A))
-
-    def _understand(self, frame: bytes, framing: Framing) -> RawAnswer:
         is_type_a = self._slot.session and self._slot.session.card.family is Family.A
-        if framing != Framing() and not (is_type_a and framing.parity and not framing.last_bits):
+        if (is_type_a or framing == Framing()) and (command := command_in(frame, framing)):
+            with suppress(Unsupported):
+                if not (answer := self._understand(command, raw=True)):
+                    return RawAnswer(ACK, last_bits=4)
+                return RawAnswer(answer if framing.checks_crc else with_crc_a(answer))
+        return self._send(frame, framing)
+
+    def admit(self, frame: bytes, framing: Framing) -> bool:
+        """This frame is about to go past the session. Returns whether it `disturbs`.
+
+        Raises BadData if it must not.
+        """
+        card = self._slot.session.card if self._slot.session else None
+        is_storage_a = card is None or (card.family is Family.A and card.kind not in ISO_DEP_KINDS)
+        if is_storage_a and not self._slot.settings.allow_bad_trailers:
+            self._guard.check(command_in(frame, framing) or b"", len(card.uid) if card else None)
+        is_disturbing = disturbs(frame, framing, card)
+        self._is_taken_over |= is_disturbing
+        return is_disturbing
+
+    def _understand(self, frame: bytes, raw: bool) -> bytes:
+        if (session := self._slot.session) is None:
             raise Unsupported
-        if (plain := frame if framing.adds_crc else without_crc_a(frame)) is None:
+        self._slot.powered_session()
+        classic = session.as_classic
+        lacks_key = classic and not (classic.is_authenticated or is_authentication(frame))
+        if lacks_key and self.is_taken_over:
+            raise Unsupported  # The session would refuse it, but a "magic" card may stand open.
+        if self.selection is Selection.BEFORE_RATS:
+            if raw and len(frame) == 2 and frame[0] == TypeA.RATS:
+                if classic:
+                    session.reactivate()
+                self.leave(Selection.SELECTED)
+                return ats_of(session.card)
+            if not self.takes(frame):
+                raise Refused("the card waits for RATS")
+        return self._commands_for(session).send(frame, raw, self._slot.setup.card_timeout)
+
+    def _commands_for(self, session: CardSession) -> TargetCommands:
+        if self._commands is None or self._commands.session is not session:
+            self._commands = TargetCommands(session, self.selection is not Selection.BEFORE_RATS)
+        return self._commands
+
+    def _send(self, frame: bytes, framing: Framing) -> RawAnswer:
+        slot, module, session = self._slot, self._slot.module, self._slot.session
+        if not (isinstance(module, FrontEndModule) or self._fits_a_plain_module(frame, framing)):
             raise Unsupported
-        answer = self.exchange(plain, raw=True)
-        if not answer:
-            return RawAnswer(ACK, last_bits=4)
-        return RawAnswer(answer if framing.checks_crc else with_crc_a(answer))
+        if not slot.parameters.field_on:
+            raise Refused("the field is off")
+        is_disturbing = self.admit(frame, framing)
+        if session and not slot.is_driven:
+            session.activate()
+        slot.yield_to_application(activating=is_disturbing)
+        harmless = framing.parity and is_harmless(frame, Family.A)
+        if session and not harmless:
+            session.note_raw_frame()
+        return once(
+            partial(_exchange, module, frame, framing, is_disturbing), Unconfirmed, harmless
+        )
+
+    def _fits_a_plain_module(self, frame: bytes, framing: Framing) -> bool:
+        """One that sends whole frames to a storage card. A real chip can do better."""
+        module, session = self._slot.module, self._slot.session
+        if session is None or not isinstance(module, FrameModule) or isinstance(module, ChipModule):
+            return False
+        is_plain = framing == Framing() and not disturbs(frame, framing, session.card)
+        return is_plain and session.card.kind is Kind.TYPE_2
 
 
-def _exchange_bits(
-    module: FrontEndModule, frame: bytes, framing: Framing, disturbs: bool
-) -> RawAnswer:
+def _exchange(module: Module, frame: bytes, framing: Framing, is_disturbing: bool) -> RawAnswer:
+    if not isinstance(module, FrontEndModule):
+        assert isinstance(module, FrameModule)
+        data = module.exchange_frame(frame)
+        return RawAnswer(data) if data else RawAnswer(ACK, last_bits=4)
     sent = with_crc_a(frame) if framing.adds_crc else frame
-    data, last_bits = module.exchange_bits(sent, framing.last_bits, framing.parity, disturbs)
+    data, last_bits = module.exchange_bits(sent, framing.last_bits, framing.parity, is_disturbing)
     if not framing.checks_crc or (data, last_bits) == (ACK, 4):
         return RawAnswer(data, last_bits)
     if (plain := without_crc_a(data)) is None:

@@ -7,6 +7,9 @@ COUNTER_PAGE = 41
 """An Ultralight C or an NTAG203 adds to it what is written. Other tags have a plain page there."""
 ULTRALIGHT_C_READABLE_PAGES = 44
 """No tag with that counter has a readable page beyond these."""
+ULTRALIGHT_C_KEY = range(44, 48)
+REGISTER_SECTOR, SESSION_REGISTERS = 3, 0xF8
+"""That sector of an NTAG I2C has no other page."""
 
 CONFIGURATIONS = (
     range(16, 20),  # Ultralight EV1 of 48 bytes, NTAG210

@@ -7,17 +7,17 @@ from ifd import module as abilities
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.felica import FelicaSession
 from ifd.sessions.iso_dep import IsoDepSession
+from ifd.sessions.maybe_classic import DualSession, Sak00Session
 from ifd.sessions.maybe_smart import MaybeSmartSession
 from ifd.sessions.session import Session
 from ifd.sessions.sr import SrSession
 from ifd.sessions.topaz import TopazSession
-from ifd.sessions.type2 import Type2Session
 from ifd.sessions.vicinity import VicinitySession
 
 _SESSIONS: dict[Kind, tuple[type, type[Session[Any]]]] = {
     **dict.fromkeys(CLASSIC_KINDS, (abilities.ClassicModule, ClassicSession)),
     Kind.OTHER_A: (abilities.ClassicModule, ClassicSession),  # The card decides.
-    Kind.TYPE_2: (abilities.Type2Module, Type2Session),
+    Kind.TYPE_2: (abilities.Type2Module, Sak00Session),
     Kind.ISO_DEP_A: (abilities.IsoDepModule, IsoDepSession),
     Kind.ISO_DEP_B: (abilities.IsoDepModule, IsoDepSession),
     Kind.FELICA: (abilities.FelicaModule, FelicaSession),
@@ -31,6 +31,8 @@ def session_type(card: Card, module: abilities.Module) -> type[Session[Any]]:
     if card.kind in CLASSIC_KINDS and isinstance(module, abilities.LateRatsModule):
         return MaybeSmartSession
     ability, session = _SESSIONS.get(card.kind, (object, Session))
+    if card.kind is Kind.ISO_DEP_A and card.may_be_dual:
+        session = DualSession
     return session if isinstance(module, ability) else Session
 
 

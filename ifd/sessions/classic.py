@@ -16,6 +16,10 @@ from ifd.sessions.classic_blocks import ClassicBlocks
 class ClassicSession(ClassicBlocks):
     """A Classic on the antenna. A change raises WriteInDoubt, or another error if not made."""
 
+    @property
+    def as_classic(self) -> "ClassicSession":
+        return self
+
     def read_value(self, block: int) -> int:
         self._require_value_blocks(block)
         return ValueBlock.decode(self._read(block)).value

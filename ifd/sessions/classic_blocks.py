@@ -15,6 +15,7 @@ from ifd.formats.geometry import (
     trailer_of,
     usual_block_count,
 )
+from ifd.formats.identity import check_first_block
 from ifd.formats.opcodes import TypeA
 from ifd.formats.trailer import Key, KeyType, Trailer
 from ifd.formats.type2 import NtagCommand
@@ -65,6 +66,8 @@ class ClassicBlocks(Session[ClassicModule]):
     def write(self, block: int, data: bytes) -> None:
         if not data or len(data) % BLOCK_SIZE:
             raise WrongLength
+        if block == 0 and not self._settings.allow_bad_trailers:
+            check_first_block(data, len(self.card.uid))
         count = len(data) // BLOCK_SIZE
         if count > 1:
             self._write_run(block, chunks(data, BLOCK_SIZE))

@@ -9,17 +9,21 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from atr.build import atr_of
 from atr.card import Card
 from ifd.apdu import Rejected, Status
 from ifd.effort import EFFORT, retry
 from ifd.errors import CardGone, Refused, ReplyLost, Unsupported
+from ifd.formats.trailer import Key
 from ifd.module import AssumingModule, Assumption, Clock, Module, Step
 from ifd.outcome import Change, Outcome
 from ifd.sessions.states import Event, State
 from ifd.settings import Settings
+
+if TYPE_CHECKING:
+    from ifd.sessions.classic import ClassicSession
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Module, covariant=True)
@@ -120,6 +124,14 @@ class Session(Generic[M]):
         raise Rejected(Status.CLASS_NOT_SUPPORTED)
 
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
+        raise Unsupported
+
+    @property
+    def as_classic(self) -> "ClassicSession | None":
+        """The card as a Classic, if it is one now."""
+        return None
+
+    def authenticate(self, block: int, key: Key) -> None:
         raise Unsupported
 
     def read(self, block: int, length: int) -> bytes:

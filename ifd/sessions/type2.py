@@ -5,16 +5,19 @@ from functools import partial
 
 from ifd.effort import EFFORT
 from ifd.errors import BadData, Refused, WriteInDoubt
+from ifd.formats.geometry import chunks
+from ifd.formats.identity import bcc, check_first_page
 from ifd.formats.type2 import (
     CONFIGURATIONS,
     COUNTER_PAGE,
     PASSWORD_PAGES,
     SECRET_PAGES,
     STATIC_LOCK_PAGE,
+    ULTRALIGHT_C_KEY,
     ULTRALIGHT_C_READABLE_PAGES,
     may_guard_the_tag,
 )
-from ifd.outcome import Outcome
+from ifd.outcome import Outcome, in_turn
 from ifd.sessions.paged import PAGE_SIZE
 from ifd.sessions.type2_pages import Type2Pages
 
@@ -27,11 +30,31 @@ class Type2Session(Type2Pages):
     _counted_in_field: int | None = None
     """The last field in which the counter was written, or may have been."""
 
+    _new_bcc: int | None = None
+    """That of the UID's second page, once that has been written. Only a "magic" tag takes it."""
+
     def write(self, block: int, data: bytes) -> None:
         # The tag's own 16-byte write stores one page, and so some programs pad a page.
         if data[PAGE_SIZE:] == _PADDING and self._holds_settings(range(block + 1, block + 4)):
             raise BadData("the padding would overwrite lock or configuration pages")
+        if block <= STATIC_LOCK_PAGE and not (self._sector or self._settings.allow_bad_trailers):
+            data = self._with_sound_uid(block, data)
         super().write(block, data)
+
+    def _with_sound_uid(self, first: int, data: bytes) -> bytes:
+        """Raises BadData for a wrong BCC. Page 1 has its own on page 2, so alone it passes."""
+        pages = dict(enumerate(chunks(data, PAGE_SIZE), first))
+        if len(data) % PAGE_SIZE:
+            return data
+        if 0 in pages:
+            check_first_page(pages[0])
+        if lock := pages.get(STATIC_LOCK_PAGE):
+            right = bcc(pages[1]) if 1 in pages else self._new_bcc
+            if right is None:  # Programs that set lock bits send any, since a true tag ignores it.
+                return bytes([bcc(self.card.uid[-4:])]) + data[1:]
+            if lock[0] != right:
+                raise BadData(f"page 2 must begin with {right:02X}, the XOR of page 1")
+        return data
 
     def _holds_settings(self, pages: range) -> bool:
         if self._sector:
@@ -65,6 +88,21 @@ class Type2Session(Type2Pages):
             self._password, self._has_unknown_state = None, True
         inspect = partial(self._inspect_under, self._login, page, data, before)
         self._commit(partial(self._store, page, data), inspect)
+        if page == 1 and not self._sector:
+            self._new_bcc = bcc(data)
+
+    def _write_run(self, first: int, data: bytes) -> None:
+        pages = range(first, first + len(data) // PAGE_SIZE)
+        if pages[-1] in ULTRALIGHT_C_KEY and self._hides_its_key():
+            # It cannot be read beforehand, and so not be put back.
+            parts = zip(pages, chunks(data, PAGE_SIZE), strict=True)
+            in_turn(partial(self._write_page, *part) for part in parts)
+        else:
+            super()._write_run(first, data)
+
+    def _hides_its_key(self) -> bool:
+        last = ULTRALIGHT_C_KEY.start - 1
+        return self._in_3des_session or (self._has_page(last) and not self._has_page(last + 1))
 
     @property
     def _login(self) -> object:

@@ -6,7 +6,12 @@ from functools import partial
 
 from ifd.effort import EFFORT, retry
 from ifd.errors import Refused, ReplyLost, Unsupported
-from ifd.formats.type2 import ULTRALIGHT_C_READABLE_PAGES, NtagCommand
+from ifd.formats.type2 import (
+    REGISTER_SECTOR,
+    SESSION_REGISTERS,
+    ULTRALIGHT_C_READABLE_PAGES,
+    NtagCommand,
+)
 from ifd.module import FrameModule, NtagModule, Step, Type2Module
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 from ifd.sessions.states import Event, State
@@ -102,12 +107,19 @@ class Type2Pages(PagedSession[Type2Module]):
 
     def _enter_sector(self, sector: int) -> None:
         try:
-            self._ntag.select_sector(sector)
+            self._switch_sector(sector)
         except ReplyLost:
             self._move(Event.REFUSAL)  # It may be in either sector, or between the two packets.
             raise
         self._sector = sector
         self._note_that_it_works(Step.SECTOR_SELECT)
+
+    def _switch_sector(self, sector: int) -> None:
+        self._ntag.select_sector(sector)
+        self._read_in(sector)  # If it refused, or missed a packet, it takes this amiss.
+
+    def _read_in(self, sector: int) -> None:
+        self._module.read_pages(SESSION_REGISTERS if sector == REGISTER_SECTOR else 0)
 
     def _try_sector_select(self) -> None:
         """Whether tag or module has refused shows at sector 0, which every NTAG I2C has."""
@@ -191,7 +203,7 @@ class Type2Pages(PagedSession[Type2Module]):
         return False
 
     def _ping_card(self) -> None:
-        self._module.read_pages(0)
+        self._read_in(self._sector)
 
     def _restore(self) -> None:
         if password := self._password:
@@ -202,4 +214,4 @@ class Type2Pages(PagedSession[Type2Module]):
                     self._password = None
                 raise
         if self._sector:
-            self._ntag.select_sector(self._sector)
+            self._switch_sector(self._sector)

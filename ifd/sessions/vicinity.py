@@ -15,6 +15,7 @@ _PARAMETER_SIZES: dict[int, int] = {
     Vicinity.WRITE_SINGLE_BLOCK: 1 + PAGE_SIZE,
     Vicinity.LOCK_BLOCK: 1,
     Vicinity.READ_MULTIPLE_BLOCKS: 2,
+    Vicinity.WRITE_MULTIPLE_BLOCKS: 2,
     Vicinity.WRITE_AFI: 1,
     Vicinity.WRITE_DSFID: 1,
     Vicinity.GET_SECURITY_STATUS: 2,
@@ -26,10 +27,24 @@ _WRITE_OF: dict[int, int] = {
 }
 _ADDRESS_FLAG, _OPTION_FLAG = 0x20, 0x40  # ISO 15693-3.
 _NO_ERROR = b"\x00"
-_MAX_BLOCKS_A_READ = 16
+_READ_SIZES = (16, 4, 1)
 
 
 class VicinitySession(PagedSession[VicinityModule]):
+    _blocks_a_read = _READ_SIZES[0]
+
+    def read(self, block: int, length: int) -> bytes:
+        """Some tags give fewer blocks at once, or one, or none from two of their sectors."""
+        usual = self._blocks_a_read
+        for size in _READ_SIZES[_READ_SIZES.index(usual) :]:
+            self._blocks_a_read = size
+            with suppress(Refused):
+                return super().read(block, length)
+            if length <= PAGE_SIZE:
+                break
+        self._blocks_a_read = usual  # Then it was not the size.
+        raise Refused
+
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
         """Flags, command, the UID if the flags say so, parameters."""
         if len(frame) < 2:
@@ -42,7 +57,10 @@ class VicinitySession(PagedSession[VicinityModule]):
         uid = self.card.uid
         if flags & _ADDRESS_FLAG:
             uid, parameters = parameters[:8], parameters[8:]
-        if len(uid) != 8 or len(parameters) != _PARAMETER_SIZES[command]:
+        size = _PARAMETER_SIZES[command]
+        if command == Vicinity.WRITE_MULTIPLE_BLOCKS:
+            size += PAGE_SIZE * (int.from_bytes(parameters[1:2]) + 1)
+        if len(uid) != 8 or len(parameters) != size:
             raise WrongLength
         if uid != self.card.uid:
             raise Refused("another tag's UID")
@@ -52,8 +70,12 @@ class VicinitySession(PagedSession[VicinityModule]):
 
     def _carry_out(self, command: int, parameters: bytes) -> bytes:
         send = partial(self._send, command, parameters)
+        if command == Vicinity.READ_MULTIPLE_BLOCKS:
+            return self.read(parameters[0], PAGE_SIZE * (parameters[1] + 1))
         if command == Vicinity.WRITE_SINGLE_BLOCK:
             self.write(parameters[0], parameters[1:])
+        elif command == Vicinity.WRITE_MULTIPLE_BLOCKS:  # Few tags have it.
+            self.write(parameters[0], parameters[2:])
         elif command in (Vicinity.WRITE_AFI, Vicinity.WRITE_DSFID):
             before = self._byte(command)
             self._commit(send, partial(self._inspect_byte, command, parameters, before))
@@ -113,8 +135,11 @@ class VicinitySession(PagedSession[VicinityModule]):
         return self._module.vicinity_command(self.card.uid, command, parameters)
 
     def _fetch(self, first: int, count: int) -> bytes:
-        count = min(count, _MAX_BLOCKS_A_READ)
-        data = self._send(Vicinity.READ_MULTIPLE_BLOCKS, bytes([first, count - 1]))
+        count = min(count, self._blocks_a_read - first % self._blocks_a_read)
+        if count == 1:
+            data = self._send(Vicinity.READ_SINGLE_BLOCK, bytes([first]))
+        else:
+            data = self._send(Vicinity.READ_MULTIPLE_BLOCKS, bytes([first, count - 1]))
         if len(data) != count * PAGE_SIZE:
             raise Unsupported("blocks of another size")
         return data

@@ -162,7 +162,6 @@ class ENetPad(Driver):
         self._exchange(bytes([NtagCommand.SECTOR_SELECT, 0xFF]), Secrecy(2))
         with suppress(Refused):  # The tag confirms by silence.
             self._exchange(bytes([sector, 0, 0, 0]), Secrecy(4))
-        self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         if self._host_chains:

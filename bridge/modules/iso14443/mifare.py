@@ -49,7 +49,6 @@ class MifareOnTheAir:
     def select_sector(self, sector: int) -> None:
         self._acknowledged(bytes([NtagCommand.SECTOR_SELECT, 0xFF]))
         self._unanswered(bytes([sector, 0, 0, 0]))
-        self.read_pages(0)  # If the second packet was lost, the tag takes this amiss.
 
     def exchange_frame(self, frame: bytes) -> bytes:
         return exchange(self._front_end, frame, WRITE_TIMEOUT)

@@ -170,6 +170,12 @@ class Pn532(Driver):
             self.link.attempt(Command.WRITE_REGISTER, _REGISTERS)
             self._configured, self._sends_rats, self._wait = True, None, None
 
+    def _take_back(self) -> None:
+        """An application may have set the chip up for frames of its own to the active card."""
+        if not self._configured:
+            self._configure()
+            self._set_wait(_USUAL_WAIT)
+
     def _set_wait(self, code: int) -> None:
         if code != self._wait:
             self._wait = None
@@ -289,7 +295,6 @@ class Pn532(Driver):
         for packet in (bytes([NtagCommand.SECTOR_SELECT, 0xFF]), bytes([sector, 0, 0, 0])):
             with suppress(Refused):
                 self._raw(packet, Secrecy(len(packet)))
-        self.read_pages(0)  # If it refused the sector, it is idle and refuses this too.
 
     def exchange_frame(self, frame: bytes) -> bytes:
         return self._raw(frame)
@@ -342,6 +347,7 @@ class Pn532(Driver):
         sizes = None if size is None else range(1, size + 2)
         data = bytes([_TARGET]) + frame
         shown = shown.shifted(1, 1)
+        self._take_back()
         return _after_status(
             self.link.ask(Command.IN_DATA_EXCHANGE, data, sizes=sizes, secrecy=shown)
         )
@@ -351,11 +357,13 @@ class Pn532(Driver):
     ) -> tuple[bool, bytes]:
         """Whether more follows, and the card's reply."""
         request = bytes([target]) + frame
+        self._take_back()
         reply = self.link.ask(Command.IN_DATA_EXCHANGE, request, timeout, secrecy=shown)
         data = _after_status(reply)
         return bool(reply[0] & _MORE), data
 
     def _raw(self, frame: bytes, shown: Secrecy = SECRET) -> bytes:
+        self._take_back()
         return _after_status(
             self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=shown.shifted(0, 1))
         )

@@ -1,4 +1,4 @@
-"""NTAG I2C 2K, as two full sectors of 256 pages without its registers.
+"""NTAG I2C 2K, as two full sectors of 256 pages, and its session registers in sector 3.
 
 SECTOR_SELECT is `C2 FF`, then `sector 00 00 00`, to which silence means success. For a module
 that does both steps itself it is also the one frame `C2 FF sector`.
@@ -7,17 +7,29 @@ that does both steps itself it is also the one frame `C2 FF sector`.
 from bridge.sim.cards.card import Nak, NoAnswer
 from bridge.sim.cards.ntag import FAST_READ, GET_VERSION
 from bridge.sim.cards.type_a import State
-from bridge.sim.cards.ultralight import Ultralight
+from bridge.sim.cards.ultralight import READ, Ultralight
 
 SECTOR_SELECT = b"\xc2\xff"
 
 _SECTORS, _PAGES = 2, 256
+_REGISTER_SECTOR, _REGISTER_PAGES = 3, (0xF8, 0xF9)
+_SESSION_REGISTERS = bytes.fromhex("01 00 F8 48 08 01 01 00")
 _VERSION = bytes.fromhex("00 04 04 05 02 01 15 03")
 _FROM_PAGE_3 = bytes.fromhex("E110EA00 0300FE00")
 
 
 class _SectorSelected(Exception):
     """Silence which, unlike a CardError, leaves the tag active."""
+
+
+def _read_registers(frame: bytes) -> bytes:
+    """A read must start at a page that exists, and gives zeros for those that do not."""
+    if (frame[0], len(frame)) not in ((READ, 2), (FAST_READ, 3)) or frame[1] not in _REGISTER_PAGES:
+        raise Nak
+    size = 4 * (frame[2] - frame[1] + 1 if frame[2:] else 4)
+    if size <= 0:
+        raise Nak
+    return _SESSION_REGISTERS[4 * _REGISTER_PAGES.index(frame[1]) :].ljust(size, b"\0")[:size]
 
 
 class NtagI2c(Ultralight):
@@ -54,6 +66,8 @@ class NtagI2c(Ultralight):
             return b""
         if frame == GET_VERSION:
             return _VERSION
+        if self.sector == _REGISTER_SECTOR:
+            return _read_registers(frame)
         if frame[0] == FAST_READ and len(frame) == 3:
             if frame[1] > frame[2]:
                 raise Nak
@@ -61,7 +75,7 @@ class NtagI2c(Ultralight):
         return super()._execute(frame)
 
     def _select_sector(self, sector: int) -> None:
-        if sector >= _SECTORS:
+        if sector >= _SECTORS and sector != _REGISTER_SECTOR:
             raise Nak
         self.sector, self._awaits_sector = sector, False
 
@@ -69,7 +83,7 @@ class NtagI2c(Ultralight):
         return 4 * (_PAGES * self.sector + page)
 
     def _writable(self, page: int) -> bool:
-        return self.sector > 0 or super()._writable(page)
+        return 0 < self.sector < _SECTORS or super()._writable(page)
 
     def _merged(self, page: int, data: bytes) -> bytes:
         return data if self.sector else super()._merged(page, data)

@@ -92,6 +92,8 @@ class Picc:
                 self._misunderstand()
             block, seconds = self._protocol.answer(frame.command)
             return Response(with_crc(block), max(seconds, FRAME_DELAY))
+        if card.takes_bare(frame.data, frame.last_bits):
+            return self._run(frame.data)
         if card.state is not State.ACTIVE:
             return self._activate(frame)
         if frame.command is None:

@@ -86,6 +86,13 @@ class TypeACard(Card):
         """Whether `frame` is a command that only exists in two steps on the air."""
         return False
 
+    def takes_bare(self, frame: bytes, last_bits: int) -> bool:
+        """Whether this is a command of its own that has no CRC."""
+        return False
+
+    def _parts(self) -> list[bytes]:
+        return cascade(self.uid)
+
     def _execute(self, frame: bytes) -> bytes:
         """Answer a frame in the ACTIVE state."""
         raise NoAnswer
@@ -102,7 +109,7 @@ class TypeACard(Card):
         return self.atqa.to_bytes(2, "little")
 
     def _select(self, frame: bytes) -> bytes:
-        parts = cascade(self.uid)
+        parts = self._parts()
         if (bits := known_bits(frame)) is not None and frame[0] == SEL[self._level]:
             return _rest_of(parts[self._level], frame[2:], bits)
         if frame != bytes([SEL[self._level], SELECT]) + parts[self._level]:

@@ -8,7 +8,7 @@ from bridge.sim.cards import classic
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.crc import crc as crc_16
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
-from bridge.sim.cards.type_a import REQA, WUPA, known_bits
+from bridge.sim.cards.type_a import REQA, WUPA, TypeACard, known_bits
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.front_end import TypeAFrontEnd, is_ciphered
 
@@ -129,6 +129,9 @@ class Ciu:
         if self._registers[TX_MODE] & _CRC:
             frame += crc(family, frame)
         if family == "a" and _goes_bare(frame) and bits == (7 if len(frame) == 1 else frame[1] & 7):
+            return frame, True
+        cards = [card for card in self._field.cards if isinstance(card, TypeACard)]
+        if family == "a" and any(card.takes_bare(frame, bits) for card in cards):
             return frame, True
         frame, checksum = frame[:-2], frame[-2:]
         if bits or not frame or checksum != crc(family, frame):

@@ -79,6 +79,7 @@ def _selects_sectors(subject: Subject) -> bool:
     except Refused:
         raise Needs("an NTAG I2C") from None
     driver.select_sector(0)
+    driver.read_pages(0)
     return True
 
 

@@ -1,0 +1,76 @@
+"""A "magic" Classic 1K, whose block 0 can be written and becomes its identity.
+
+No maker documents these. This one has both ways in that libnfc's tools use: a plain write, and the
+back door `40` (seven bits) and `43`, behind which no key is needed.
+"""
+
+from bridge.sim.cards.card import Nak, NoAnswer
+from bridge.sim.cards.classic import CLASSIC_1K, READ, WRITE, Classic
+from bridge.sim.cards.type_a import State
+
+KNOCK, OPEN = b"\x40", b"\x43"
+
+
+class MagicClassic(Classic):
+    def __init__(self, uid: bytes) -> None:
+        if len(uid) != 4:
+            raise ValueError(f"a magic Classic has a UID of 4 bytes, not {len(uid)}")
+        super().__init__(CLASSIC_1K, uid)
+        self._knocks = 0
+        self._awaited_block: int | None = None
+
+    def takes_bare(self, frame: bytes, last_bits: int) -> bool:
+        is_asleep = self.state in (State.IDLE, State.HALT)
+        return (frame, last_bits) == ((KNOCK, 7) if is_asleep else (OPEN, 0) * self._knocks)
+
+    def transceive(self, frame: bytes) -> bytes:
+        if frame == KNOCK and self.state in (State.IDLE, State.HALT):
+            self.state, self._knocks = State.ACTIVE, 1
+            return b""
+        return super().transceive(frame)
+
+    def second_step(self, frame: bytes) -> int:
+        return 0 if self._knocks else super().second_step(frame)
+
+    def joins_steps(self, frame: bytes) -> bool:
+        return self._awaited_block is None and super().joins_steps(frame)
+
+    def _parts(self) -> list[bytes]:
+        return [bytes(self.memory[:5])]
+
+    def _rest(self, state: State) -> None:
+        super()._rest(state)
+        self._knocks, self._awaited_block = 0, None
+
+    def _wake(self, frame: bytes) -> bytes:
+        self.uid, self.sak = bytes(self.memory[:4]), self.memory[5]
+        self.atqa = int.from_bytes(self.memory[6:8], "little")
+        return super()._wake(frame)
+
+    def _execute(self, frame: bytes) -> bytes:
+        if not self._knocks:
+            return super()._execute(frame)
+        if self._knocks == 1:
+            if frame != OPEN:
+                raise NoAnswer
+            self._knocks = 2
+            return b""
+        if (block := self._awaited_block) is not None:
+            frame, self._awaited_block = bytes([WRITE, block]) + frame, None
+        if len(frame) < 2 or frame[1] >= CLASSIC_1K.blocks:
+            raise Nak
+        shape = frame[0], len(frame)
+        if shape == (READ, 2):
+            return self._block(frame[1])
+        if shape == (WRITE, 2):
+            self._awaited_block = frame[1]
+        elif shape == (WRITE, 18):
+            self.commit(16 * frame[1], frame[2:])
+        else:
+            raise Nak
+        return b""
+
+    def _keys_for(self, command: int, block: int) -> str:
+        if (command, block) == (WRITE, 0):
+            return self._data_rights(block).write
+        return super()._keys_for(command, block)

@@ -1,0 +1,44 @@
+"""What can be told about a frame that goes to the card past its session."""
+
+from atr.card import ISO_DEP_KINDS, Card, Family
+from ifd.emulated_pn532.setup import Framing
+from ifd.formats.crc import without_crc_a
+from ifd.formats.geometry import BLOCK_SIZE
+from ifd.formats.identity import check_first_block, check_first_page
+from ifd.formats.opcodes import Mifare, TypeA
+
+_ACTIVATION = (TypeA.HLTA, TypeA.RATS, TypeA.SEL_CL1, TypeA.SEL_CL2, TypeA.SEL_CL3)
+_DESELECT_AND_PPS = (0xC2, 0xCA, 0xD0)  # ISO 14443-4.
+
+
+def command_in(frame: bytes, framing: Framing) -> bytes | None:
+    """The whole bytes that a type A card would read, less their CRC; None if there are none."""
+    if framing.last_bits or not framing.parity:
+        return None
+    return frame if framing.adds_crc else without_crc_a(frame)
+
+
+def disturbs(frame: bytes, framing: Framing, card: Card | None) -> bool:
+    """Whether afterwards any card may be selected, or none."""
+    if card is None or card.family is not Family.A:
+        return card is None or framing != Framing()
+    if not (command := command_in(frame, framing)):
+        return bool(frame)
+    return command[0] in _ACTIVATION + _DESELECT_AND_PPS * (card.kind in ISO_DEP_KINDS)
+
+
+class IdentityGuard:
+    """Sees each such frame, since a write may come in two."""
+
+    def __init__(self) -> None:
+        self._last = b""
+
+    def check(self, command: bytes, uid_size: int | None) -> None:
+        """Raises BadData for a write that would give the card an identity that cannot work."""
+        whole = self._last + command if len(command) == BLOCK_SIZE else command
+        match list(whole[:2]), len(data := whole[2:]):
+            case [Mifare.WRITE, 0], 16:
+                check_first_block(data, uid_size)
+            case [Mifare.WRITE_PAGE, 0], 4:
+                check_first_page(data)
+        self._last = command if len(command) == 2 else b""
