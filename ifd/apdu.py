@@ -36,6 +36,11 @@ class ReaderCommand(IntEnum):
     SET_DETECTION_BUZZER = 0x52
 
 
+DIRECT_TRANSMIT = bytes(
+    [READER_CLASS, Instruction.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT, 0]
+)
+
+
 class Status(IntEnum):
     """Status words (ISO 7816-4, 5.6). Those about keys are from PC/SC part 3, 3.2.2.1."""
 

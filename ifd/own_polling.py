@@ -6,13 +6,12 @@ card has left, nothing that it sends can change a card.
 
 from atr.card import ISO_DEP_KINDS
 from ifd.apdu import READER_CLASS, Command, Instruction, ReaderCommand
-from ifd.emulated_pn532.opcodes import TARGET, TO_CHIP, ChipCommand
+from ifd.emulated_pn532.opcodes import LISTINGS, TARGET, TO_CHIP, ChipCommand
 from ifd.formats.harmless import is_harmless
 from ifd.sessions.session import CardSession
 from ifd.settings import Operating
 from ifd.slot import Slot
 
-LISTINGS = (ChipCommand.IN_LIST_PASSIVE_TARGET, ChipCommand.IN_AUTO_POLL)
 _HARMLESS = (
     *LISTINGS,
     ChipCommand.GET_FIRMWARE_VERSION,

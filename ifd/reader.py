@@ -7,7 +7,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from ifd import errors, secrecy
-from ifd.apdu import STATUS_OF, Rejected, Response, Status
+from ifd.apdu import (
+    DIRECT_TRANSMIT,
+    STATUS_OF,
+    Rejected,
+    Response,
+    Status,
+)
 from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
 from ifd.commands.dispatch import Dispatcher
 from ifd.hexdump import show
@@ -212,7 +218,10 @@ class Reader:
             log.warning("%s got 63 00 for %04X, %s%s.", command, status, cause, detail)
             status = Status.NOT_DONE
         reply = error.reply if isinstance(error, errors.Unconfirmed) else b""
-        return Answer(reply + status.to_bytes(2), errors.kind_of(error))
+        # A program that drives the chip looks for a status word, and gives up at a failed call.
+        is_direct = apdu.startswith(DIRECT_TRANSMIT) and status == Status.NO_DIAGNOSIS
+        failure = errors.InDoubt if is_direct else errors.kind_of(error)
+        return Answer(reply + status.to_bytes(2), failure)
 
     def _note_command(self) -> None:
         if self._dispatcher:

@@ -3,17 +3,26 @@
 import logging
 
 from ifd import apdu as iso
-from ifd.apdu import READER_CLASS, Command, Instruction, ReaderCommand, Rejected, Response, Status
+from ifd.apdu import (
+    DIRECT_TRANSMIT,
+    READER_CLASS,
+    Command,
+    Instruction,
+    ReaderCommand,
+    Rejected,
+    Response,
+    Status,
+)
 from ifd.commands import card, escapes, reader
 from ifd.commands.control import Controls
 from ifd.commands.frames import send_frame
 from ifd.commands.transparent import TransparentSession
 from ifd.emulated_pn532.chip import Chip
-from ifd.emulated_pn532.opcodes import TO_CHIP
+from ifd.emulated_pn532.opcodes import LISTINGS, TO_CHIP
 from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.keys import KeySlots
-from ifd.own_polling import LISTINGS, OwnPolling
+from ifd.own_polling import OwnPolling
 from ifd.sam import SamSession
 from ifd.sessions.session import CardSession, Session
 from ifd.sight import Sight
@@ -21,7 +30,6 @@ from ifd.slot import Slot
 
 log = logging.getLogger("ifdbridge")
 
-_DIRECT_TRANSMIT = bytes([READER_CLASS, Instruction.READER_COMMAND, 0, 0])
 _LEDS = bytes([Instruction.READER_COMMAND, ReaderCommand.LED_AND_BUZZER])
 _READ_BINARY = bytes([READER_CLASS, Instruction.READ_BINARY])
 
@@ -84,7 +92,7 @@ class Dispatcher:
             return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[4:])
         # py122u gives this command's length a minus sign.
         is_negative = len(apdu) == 9 and apdu[1:3] == _LEDS and apdu[4] == -4 & 0xFF
-        is_direct = len(apdu) > 5 and apdu[:4] == _DIRECT_TRANSMIT
+        is_direct = len(apdu) > 5 and apdu.startswith(DIRECT_TRANSMIT)
         is_tolerated = is_direct and self._dialect.tolerates_wrong_lc
         if is_negative or (is_tolerated and not iso.is_well_formed(apdu)):
             return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[5:])

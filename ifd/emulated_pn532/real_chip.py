@@ -6,7 +6,7 @@ from functools import partial
 from atr.card import ISO_DEP_KINDS, Family
 from ifd.effort import retry
 from ifd.emulated_pn532.opcodes import ERROR, LISTINGS, TO_THE_CARD, CfgItem, ChipCommand
-from ifd.emulated_pn532.setup import LONGEST_WAIT
+from ifd.emulated_pn532.setup import LONGEST_SEARCH
 from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.module import ChipModule
@@ -67,7 +67,9 @@ class RealChip:
         if command == ChipCommand.IN_DATA_EXCHANGE and is_smart:
             return setup.card_timeout
         return (
-            min(setup.card_timeout, LONGEST_WAIT) if command in TO_THE_CARD else setup.chip_timeout
+            min(setup.card_timeout, LONGEST_SEARCH)
+            if command in TO_THE_CARD
+            else setup.chip_timeout
         )
 
     def _change_the_card(self, send: Callable[[], bytes], is_raw: bool) -> bytes:

@@ -11,7 +11,7 @@ from atr.card import Family
 from ifd.emulated_pn532.opcodes import Register
 
 FOR_EVER = 0xFF
-USUAL_WAIT, LONGEST_WAIT = 5.0, 30.0
+USUAL_SEARCH, LONGEST_SEARCH = 5.0, 30.0
 """Seconds that the chip may wait for a card. The program that asked may have died meanwhile."""
 
 _CRC, _NO_PARITY, _LAST_BITS, _FRAMING, _INITIATOR = 0x80, 0x10, 0x07, 0x03, 0x10
@@ -45,7 +45,7 @@ class Framing:
 class Setup:
     def __init__(self, card_timeout: float) -> None:
         self.card_timeout = card_timeout
-        self.chip_timeout = USUAL_WAIT
+        self.chip_timeout = USUAL_SEARCH
         self.registers: dict[int, int] = {}
         self.real_registers: set[int] = set()
         """Those that a real chip got for the last frame."""
@@ -57,7 +57,7 @@ class Setup:
         self._family = Family.A
 
     def set_timeout(self, seconds: float) -> None:
-        self.card_timeout, self.chip_timeout = seconds, min(seconds, LONGEST_WAIT)
+        self.card_timeout, self.chip_timeout = seconds, min(seconds, LONGEST_SEARCH)
 
     def tune(self, family: Family) -> None:
         """As the chip does when it activates a card."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 from atr.card import CLASSIC_KINDS, Kind, kind_of_sak
 from ifd.errors import NoSuchBlock, Refused, Unsupported
 from ifd.formats.trailer import Key
-from ifd.module import ClassicModule
+from ifd.module import ClassicModule, IsoDepModule, Type2Module
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.iso_dep import IsoDepSession
 from ifd.sessions.session import M, T
@@ -58,7 +58,7 @@ class _MaybeClassic(TwoSided[M]):
         return classic
 
 
-class Sak00Session(_MaybeClassic, Type2Session):  # type: ignore[type-arg]
+class Sak00Session(_MaybeClassic[Type2Module], Type2Session):
     """A Type 2 tag, or a Classic's clone. The first command that it takes settles which."""
 
     _is_type_2 = False
@@ -86,7 +86,7 @@ class Sak00Session(_MaybeClassic, Type2Session):  # type: ignore[type-arg]
         return result
 
 
-class DualSession(_MaybeClassic, IsoDepSession):  # type: ignore[type-arg]
+class DualSession(_MaybeClassic[IsoDepModule], IsoDepSession):
     """A smart card that holds a Classic. It is that from a key until an APDU or a reset."""
 
     def authenticate(self, block: int, key: Key) -> None:

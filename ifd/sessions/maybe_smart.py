@@ -9,48 +9,24 @@ from functools import partial
 from atr.card import Card, Kind
 from ifd.effort import retry
 from ifd.errors import ReplyLost
-from ifd.module import LateRatsModule
+from ifd.module import ClassicModule, LateRatsModule
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.iso_dep import IsoDepSession
 from ifd.sessions.states import Event
+from ifd.sessions.two_sided import TwoSided
 
 _SELECT, _HEADER_AND_LENGTH = b"\xa4", 5
 
 
-class MaybeSmartSession(ClassicSession):
-    _smart: IsoDepSession | None = None
-    """The card in ISO 14443-4. Meanwhile the Classic counts as idle."""
+class MaybeSmartSession(TwoSided[ClassicModule], ClassicSession):
     _refuses_rats = False
 
-    @property
-    def gone(self) -> bool:
-        return super().gone or bool(self._smart and self._smart.gone)
-
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
-        if not self._smart and apdu[1:2] == _SELECT and apdu[_HEADER_AND_LENGTH:]:
-            self._smart = self._as_smart_card()
+        if not self._other and apdu[1:2] == _SELECT and apdu[_HEADER_AND_LENGTH:]:
+            self._other = self._as_smart_card()
         return (
-            self._smart.exchange(apdu, timeout) if self._smart else super().exchange(apdu, timeout)
+            self._other.exchange(apdu, timeout) if self._other else super().exchange(apdu, timeout)
         )
-
-    def reset(self) -> None:
-        super().reset()
-        if self._smart:
-            self._smart.reset()
-
-    def invalidate(self) -> None:
-        super().invalidate()
-        if self._smart:
-            self._smart.invalidate()
-
-    def next_watch(self, interval: float) -> float:
-        return self._smart.next_watch(interval) if self._smart else super().next_watch(interval)
-
-    def watch(self) -> None:
-        if self._smart:
-            self._smart.watch()
-        else:
-            super().watch()
 
     def _as_smart_card(self) -> IsoDepSession | None:
         module = self._module
@@ -74,7 +50,7 @@ class MaybeSmartSession(ClassicSession):
             raise
 
     def _wake(self) -> None:
-        if self._smart:
-            self._smart = None
+        if self._other:
+            self._turn_back()
             self._drop_field()
         super()._wake()

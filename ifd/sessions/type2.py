@@ -6,7 +6,7 @@ from functools import partial
 from ifd.effort import EFFORT
 from ifd.errors import BadData, Refused, WriteInDoubt
 from ifd.formats.geometry import chunks
-from ifd.formats.identity import bcc, check_first_page
+from ifd.formats.identity import CASCADE_TAG, bcc, check_first_page
 from ifd.formats.type2 import (
     CONFIGURATIONS,
     COUNTER_PAGE,
@@ -44,10 +44,16 @@ class Type2Session(Type2Pages):
     def _with_sound_uid(self, first: int, data: bytes) -> bytes:
         """Raises BadData for a wrong BCC. Page 1 has its own on page 2, so alone it passes."""
         pages = dict(enumerate(chunks(data, PAGE_SIZE), first))
-        if len(data) % PAGE_SIZE:
+        if len(data) % PAGE_SIZE or len(self.card.uid) != 7:
             return data
         if 0 in pages:
-            check_first_page(pages[0])
+            try:
+                check_first_page(pages[0])
+            except BadData:
+                # A true tag takes nothing there, not even what it holds, and so refuses this too.
+                own = self.card.uid[:3] + bytes([bcc(CASCADE_TAG + self.card.uid[:3])])
+                self._repeatable(partial(self._module.write_page, 0, own))
+                raise
         if lock := pages.get(STATIC_LOCK_PAGE):
             right = bcc(pages[1]) if 1 in pages else self._new_bcc
             if right is None:  # Programs that set lock bits send any, since a true tag ignores it.

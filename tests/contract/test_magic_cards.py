@@ -129,10 +129,11 @@ def tag(request):
 
 
 def test_a_type_2_tags_check_bytes(tag):
+    before = bytes(tag.card.memory)
     tag.expect(write(0, h("01 02 03 00")), "6A 80")
     tag.expect(direct("D4 42 A2 00 01 02 03 00"), "6A 80")
     tag.expect(write(0, h("01 02 03 88  01 02 04 08  00 48 00 00")), "6A 80")
-    assert tag.card.writes == 0
+    assert tag.card.memory == before
     tag.expect(write(0, h("01 02 03 88")))
     tag.expect(write(1, h("01 02 04 08")))
     tag.expect(write(2, h("00 48 00 00")), "6A 80")

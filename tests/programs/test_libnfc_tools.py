@@ -112,3 +112,12 @@ def test_a_desfire_is_listed_and_shows_its_version(module):
     lines = ["UID: 0x042a5d7ace2280", "Version: 1.0", "Version: 1.3", "Free memory: 4096 bytes"]
     assert [line for line in lines if line not in info] == [], info
     assert uid == "042a5d7ace22809000"
+
+
+def test_a_magic_classic_gets_a_new_uid_by_its_back_door(module, tmp_path):
+    saved = tmp_path / "saved.mfd"
+    set_uid = ["sh", "-c", '"$@" || echo refused', "sh", *libnfc("nfc-mfsetuid", "deadbeef")]
+    (output,) = as_acr122u(module, "magic1k", set_uid, save=saved)
+    has_raw_frames = module != "m102"
+    assert ("Card unlocked" in output) == has_raw_frames, output
+    assert saved.read_bytes()[:5].hex() == ("deadbeef22" if has_raw_frames else "0123456700")

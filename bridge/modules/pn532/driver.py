@@ -84,7 +84,7 @@ class Pn532(Driver):
     max_apdu, max_reply = 65544, 65538
     link: Link
 
-    _configured = False
+    _configured = _may_sleep = False
     _sends_rats: bool | None = None
     _wait: int | None = None
     _family, _uid = Family.A, b""
@@ -126,6 +126,9 @@ class Pn532(Driver):
     def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
         if command == Command.SET_SERIAL_BAUD_RATE:
             raise Unsupported
+        if self._may_sleep:
+            self._wake_up()
+        self._may_sleep = command == Command.POWER_DOWN
         if command in TO_THE_CARD and self._configured:
             self._set_wait(_USUAL_WAIT)  # An application's frame may be anything.
         if command == Command.POWER_DOWN and data:

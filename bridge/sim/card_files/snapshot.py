@@ -6,6 +6,7 @@ from bridge.sim.card_files.dump import Dump, Kind
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.classic import Classic
 from bridge.sim.cards.iso15693 import Slix
+from bridge.sim.cards.magic import MagicClassic
 from bridge.sim.cards.ntag import Ntag
 from bridge.sim.cards.sr512 import Sr512
 from bridge.sim.cards.type_a import TypeACard
@@ -14,7 +15,7 @@ from bridge.sim.cards.ultralight_c import UltralightC
 
 # Their subclasses have more to them than these formats can say.
 _KINDS: dict[type[Card], Kind] = {
-    Classic: Kind.CLASSIC,
+    **dict.fromkeys((Classic, MagicClassic), Kind.CLASSIC),
     **dict.fromkeys((Ultralight, UltralightC, Ntag), Kind.TYPE_2),
     Slix: Kind.ISO15693,
     Sr512: Kind.ST25TB,

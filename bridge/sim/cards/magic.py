@@ -6,7 +6,7 @@ back door `40` (seven bits) and `43`, behind which no key is needed.
 
 from bridge.sim.cards.card import Nak, NoAnswer
 from bridge.sim.cards.classic import CLASSIC_1K, READ, WRITE, Classic
-from bridge.sim.cards.type_a import State
+from bridge.sim.cards.type_a import State, cascade
 
 KNOCK, OPEN = b"\x40", b"\x43"
 
@@ -16,6 +16,7 @@ class MagicClassic(Classic):
         if len(uid) != 4:
             raise ValueError(f"a magic Classic has a UID of 4 bytes, not {len(uid)}")
         super().__init__(CLASSIC_1K, uid)
+        self._identity, self._bcc_error = self._block(0), 0
         self._knocks = 0
         self._awaited_block: int | None = None
 
@@ -36,15 +37,17 @@ class MagicClassic(Classic):
         return self._awaited_block is None and super().joins_steps(frame)
 
     def _parts(self) -> list[bytes]:
-        return [bytes(self.memory[:5])]
+        return [self.uid + bytes([cascade(self.uid)[0][4] ^ self._bcc_error])]
 
     def _rest(self, state: State) -> None:
         super()._rest(state)
         self._knocks, self._awaited_block = 0, None
 
     def _wake(self, frame: bytes) -> bytes:
-        self.uid, self.sak = bytes(self.memory[:4]), self.memory[5]
-        self.atqa = int.from_bytes(self.memory[6:8], "little")
+        if (block := self._block(0)) != self._identity:
+            self._identity, self.uid, self.sak = block, block[:4], block[5]
+            self._bcc_error = cascade(self.uid)[0][4] ^ block[4]
+            self.atqa = int.from_bytes(block[6:8], "little")
         return super()._wake(frame)
 
     def _execute(self, frame: bytes) -> bytes:

@@ -102,3 +102,44 @@ def test_automatic_polling(module):
     rig.await_card()
     rig.login(4)
     assert len(rig.send(read(4))) == 18
+
+
+@pytest.mark.parametrize("module", holders("felica"))
+def test_a_felica_is_listed_by_its_system_code(module):
+    rig = VirtualRig(f"{module}/felica")
+    idm = rig.card.uid.hex(" ").upper()
+    with_code = chip(rig, "4A 01 01 00 FF FF 01 00")
+    assert with_code.startswith(f"01 01 14 01 {idm}")
+    assert chip(rig, f"4A 01 01 00 {with_code[-5:]} 00 00").startswith(f"01 01 12 01 {idm}")
+    assert chip(rig, "4A 01 01 00 77 77 00 00") == "00"
+    rig.rest(2)
+    assert not rig.session.gone
+
+
+@pytest.mark.parametrize(
+    ("kind", "command"),
+    [("typeb", "4A 01 03 00"), ("felica", "4A 01 01 00 FF FF 01 00")],
+)
+@pytest.mark.parametrize("module", ["pn532", "enetpad"])
+def test_a_listing_waits_for_any_family(module, kind, command):
+    rig, card = VirtualRig(module), make_card(kind)
+    chip(rig, "32 05 FF 01 FF")
+    rig.at(rig.clock.now() + 2, lambda: rig.place(card))
+    assert card.uid.hex(" ").upper() in chip(rig, command)
+    assert rig.reader.session.card.uid == card.uid
+
+
+@on_each_module
+@pytest.mark.parametrize("kind", ["", "classic1k", "javacard"])
+def test_every_command_of_the_chip_gets_a_status_word(module, kind):
+    rig = VirtualRig(f"{module}/{kind}")
+    for command in range(0, 0x96, 2):
+        for data in ("", "01", "00 00", "01 02 03", "00" * 37):
+            payload = direct(bytes([0xD4, command]) + bytes.fromhex(data))
+            answer = rig.reader.control(0x42000001, payload)
+            assert answer[-2:].hex() in ("9000", "6300", "6581", "6700", "6a81", "6f00"), payload
+            assert rig.reader.is_attached, payload
+    rig.expect_reader(direct("D4 32 01 01"), "D5 33 90 00")
+    rig.place(make_card("classic4k"))
+    rig.await_card()
+    rig.login(4)
