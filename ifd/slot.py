@@ -126,6 +126,12 @@ class Slot:
             self.pause()
             self._driven_until = max(self._paused_until, self._held_until)
 
+    def hand_over(self) -> None:
+        """An application begins to activate a card itself. Polls and checks may have woken it."""
+        self._reset_is_due = False
+        self.yield_to_application(activating=True)
+        self._reset_field()
+
     def tick(self) -> None:
         """One short step of polling or watching."""
         self.release()

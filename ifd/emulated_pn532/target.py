@@ -110,6 +110,8 @@ class Target:
         is_storage_a = card is None or (card.family is Family.A and card.kind not in ISO_DEP_KINDS)
         if is_storage_a and not self._slot.settings.allow_bad_trailers:
             self._guard.check(command_in(frame, framing) or b"", len(card.uid) if card else None)
+        if len(frame) == 1 and framing.last_bits and not self.is_taken_over:  # Such as REQA.
+            self._slot.hand_over()
         is_disturbing = disturbs(frame, framing, card)
         self._is_taken_over |= is_disturbing
         return is_disturbing
