@@ -43,7 +43,7 @@ BUSES = {
     "yw204-i2c-00": ("i2c", {"busy": "00"}),
     "yw204-i2c-ff-repeats": ("i2c", {"busy": "ff", "repeats": True}),
 }
-_MINOR_VARIANTS = ("m102-short-select", "enetpad-cascade-tag", "yw204-i2c-00")
+_MINOR_VARIANTS = ("m102-115200", "m102-short-select", "enetpad-cascade-tag", "yw204-i2c-00")
 SERIAL_FIRMWARES = [each for each in FIRMWARES if each not in BUSES]
 
 CLASSIC = ("classicmini", "classic1k", "classic4k")

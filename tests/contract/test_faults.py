@@ -31,6 +31,7 @@ from tests.rig import VirtualRig
 
 LONGEST_CHECK = 6
 """Exchanges. After that a presence check repeats itself."""
+MOVES = {"subtract": (KEY_A, A, subtract(5, 7), 993), "add": (KEY_B, B, add(5, 7), 1007)}
 
 each_firmware = pytest.mark.parametrize("setup", pairs("classic1k"))
 each_fault = pytest.mark.parametrize("fault", Fault)
@@ -65,13 +66,9 @@ def at_each_step(fault, prepare, act, stride=1):
 
 
 @each_firmware
-@each_fault
-@pytest.mark.parametrize(
-    ("key", "key_type", "apdu", "balance"),
-    [(KEY_A, A, subtract(5, 7), 993), (KEY_B, B, add(5, 7), 1007)],
-    ids=["subtract", "add"],
-)
-def test_money_moves_exactly_once(setup, fault, key, key_type, apdu, balance):
+@pytest.mark.parametrize(("fault", "move"), crossed(Fault, MOVES))
+def test_money_moves_exactly_once(setup, fault, move):
+    key, key_type, apdu, balance = MOVES[move]
     steps = at_each_step(
         fault, lambda: purse(setup, key, key_type), lambda rig: rig.send(apdu), stride_on(setup)
     )

@@ -12,7 +12,7 @@ from bridge.pcsc.client import check
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, DESFIRE_VERSION, SELECT_APPLET, desfire_login, direct, ok
 from tests.e2e.stack import Application
-from tests.e2e.transports import transports_with
+from tests.e2e.transports import share_of, transports_with
 from tests.pairs import modules_holding
 
 CARD_LIST = Path("/usr/share/pcsc/smartcard_list.txt")
@@ -29,7 +29,7 @@ def described(atr):
 
 
 def test_a_desfire_chain_with_pauses_on_every_module(stack):
-    bridges = [stack.add(module) for module in modules_holding("desfire")]
+    bridges = [stack.add(module) for module in share_of(stack, modules_holding("desfire"))]
     desfires = [bridge.place("desfire") for bridge in bridges]
     stack.start()
     cards = [bridge.connect() for bridge in bridges]
@@ -110,7 +110,7 @@ def test_the_other_iso15693_makers(maker, name):
 
 
 def test_a_kiosk_charges_a_resting_phone_once(stack):
-    for module in DRIVERS:
+    for module in share_of(stack, DRIVERS):
         bridge = stack.add(module)
         bridge.card = bridge.place("phone")
     stack.start()

@@ -9,13 +9,12 @@ from bridge.pcsc.client import PcscError
 from bridge.sim.faults import Fault
 from tests.cards import add, get, ok, put, read, read_value, subtract, value_block
 from tests.e2e.stack import eventually, run_cli
-from tests.e2e.transports import transports_with
-from tests.pairs import WHOLE_MATRIX, frames_per_command
+from tests.e2e.transports import share_of, transports_with
+from tests.pairs import frames_per_command
 
 
 def all_modules(stack):
-    """The two transports share them out, but in the whole matrix."""
-    for module in DRIVERS if WHOLE_MATRIX else list(DRIVERS)[stack.transport == "vpcd" :: 2]:
+    for module in share_of(stack, DRIVERS):
         bridge = stack.add(module)
         bridge.card = bridge.place("classic1k")
     stack.start()

@@ -1,13 +1,15 @@
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.cards import SELECT_APPLET, direct
+from tests.pairs import WHOLE_MATRIX
 from tests.rig import VirtualRig
 
 frames = st.binary(min_size=3, max_size=18)
 apdus = frames | frames.map(direct) | frames.map(lambda frame: direct(b"\xd4\x40\x01" + frame))
 
 
+@settings(max_examples=100 if WHOLE_MATRIX else 40)
 @given(st.sampled_from(["classic1k", "desfire", "fm1208"]), st.lists(apdus, max_size=5))
 def test_nothing_writes_the_eeprom_of_a_yw201(kind, sent):
     rig = VirtualRig(f"yw204/{kind}", variant={"yw201": True})
