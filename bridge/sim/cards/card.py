@@ -23,6 +23,10 @@ class Nak(CardError):
     """The card said no."""
 
 
+class Garbled(CardError):
+    """An answer came, with a parity error; or, where frames have no parity, a wrong CRC."""
+
+
 class Card(ABC):
     """A simulated card: its UID, its memory, and its answers to frames."""
 
@@ -30,6 +34,8 @@ class Card(ABC):
     family: str
     #: After each power-up the card is deaf until this many seconds after it was first polled.
     startup_time = 0.0
+    #: How many leading bytes of its UID outlast the field. None is all, but for a UID 08 XX XX XX.
+    steady_bytes: int | None = None
     #: Seconds that a smart card or SAM takes for each APDU.
     slowness = 0.0
     #: A field puts its own here, so that a seeded run repeats.
@@ -56,10 +62,12 @@ class Card(ABC):
 
     def lose_field(self) -> None:
         self.reset()
-        if len(self.uid) == 4 and self.uid[0] == _RANDOM_UID:
+        usual = 1 if len(self.uid) == 4 and self.uid[0] == _RANDOM_UID else len(self.uid)
+        steady = usual if self.steady_bytes is None else self.steady_bytes
+        if size := len(self.uid) - steady:
             # A step that is never zero, so that the UID is sure to differ.
-            number = int.from_bytes(self.uid[1:]) + self.random.randrange(1, 1 << 24)
-            self.uid = self.uid[:1] + (number & 0xFFFFFF).to_bytes(3)
+            number = int.from_bytes(self.uid[steady:]) + self.random.randrange(1, 256**size)
+            self.uid = self.uid[:steady] + (number % 256**size).to_bytes(size)
 
     def take_time_owed(self) -> float:
         seconds, self.time_owed = self.time_owed, 0.0

@@ -38,6 +38,7 @@ class Desfire(IsoDepA):
     """`selected` is the application's AID, or None at the card's own level."""
 
     ats = bytes.fromhex("06 75 77 81 02 80")
+    leading_sak = b"\x24"
 
     def __init__(self, uid: bytes) -> None:
         if len(uid) not in (4, 7):
@@ -45,6 +46,8 @@ class Desfire(IsoDepA):
         super().__init__(uid, b"", atqa=0x0344 if len(uid) == 7 else 0x0304, sak=SAK_ISO_DEP)
         # A card that shows a short UID still has a lasting one of seven bytes.
         self._serial = uid if len(uid) == 7 else b"\x04" + uid + b"\x22\x80"
+        # The short one is its random ID, which on some starts with 80.
+        self.steady_bytes = 1 if len(uid) == 4 else None
 
     def _end_session(self) -> None:
         self.selected: bytes | None = None

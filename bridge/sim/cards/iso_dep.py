@@ -1,4 +1,4 @@
-"""ISO 14443-4, the card's side: blocks without NAD, and with a CID only if that is not 0.
+"""ISO 14443-4, the card's side: blocks without NAD. A CID of 0 may be left out, and is echoed if not.
 
 A command may be chained. A response is chained to fit the reader's frames, and needs no extra
 waiting time.
@@ -24,17 +24,17 @@ _MAX_CHAIN = 65545
 class IsoDep(Processor):
     def __init__(self, uid: bytes, memory: bytes) -> None:
         super().__init__(uid, memory)
-        self._cid, self._block_size = b"", 0
+        self._cid, self._frame_size = b"", 0
         self._leave_protocol()
 
     @abstractmethod
     def _halt(self) -> None:
         """Leave the protocol for the HALT state."""
 
-    def _enter_protocol(self, fsdi: int, cid: int = 0) -> None:
-        self.in_protocol, self._cid = True, bytes([cid]) if cid else b""
-        # Less PCB, CID and CRC.
-        self._block_size = FRAME_SIZES[min(fsdi, 8)] - 3 - len(self._cid)
+    def _enter_protocol(self, fsdi: int, cid: int | None) -> None:
+        """`cid` is None for a card that takes none."""
+        self.in_protocol, self._cid = True, b"" if cid is None else bytes([cid])
+        self._frame_size = FRAME_SIZES[min(fsdi, 8)]
 
     def _leave_protocol(self) -> None:
         self.in_protocol, self._number = False, 1
@@ -43,9 +43,11 @@ class IsoDep(Processor):
 
     def _answer_block(self, frame: bytes) -> bytes:
         """What is not a block, a request or HLTA included, is ignored and changes nothing."""
-        if not self._cid:
+        has_cid = bool(frame and frame[0] & CID_FOLLOWS)
+        self._block_size = self._frame_size - 3 - has_cid  # Less PCB, CRC and CID.
+        if not (has_cid or any(self._cid)):
             return self._answer_own_block(frame)
-        if frame[1:2] != self._cid or not frame[0] & CID_FOLLOWS:
+        if not (has_cid and self._cid and frame[1:2] == self._cid):
             raise NoAnswer
         block = self._answer_own_block(bytes([frame[0] ^ CID_FOLLOWS]) + frame[2:])
         return bytes([block[0] | CID_FOLLOWS]) + self._cid + block[1:]
@@ -90,14 +92,20 @@ class IsoDepA(TypeACard, IsoDep):
     def transceive(self, frame: bytes) -> bytes:
         if self.in_protocol:
             takes_pps, self._takes_pps = self._takes_pps, False
-            if takes_pps and len(frame) == 3 and frame[:2] == bytes([PPS, 0x11]):
+            if takes_pps and len(frame) == 3 and frame[:2] == bytes([PPS | sum(self._cid), 0x11]):
                 return frame[:1]
             return self._answer_block(frame)
         if len(frame) == 2 and frame[0] == RATS and self._takes_rats():
-            self._enter_protocol(fsdi=frame[1] >> 4)
+            self._enter_protocol(frame[1] >> 4, frame[1] & 0x0F if self._takes_cid() else None)
             self._takes_pps = True
             return self.ats
         return super().transceive(frame)
+
+    def _takes_cid(self) -> bool:
+        """By TC(1) of its ATS. Without one it does."""
+        t0 = sum(self.ats[1:2])
+        tc = self.ats[2 + (t0 & 0x30).bit_count() :][:1] if t0 & 0x40 else b""
+        return not tc or bool(tc[0] & 0x02)
 
     def _takes_rats(self) -> bool:
         return self.state is State.ACTIVE

@@ -50,6 +50,8 @@ def known_bits(frame: bytes) -> int | None:
 
 class TypeACard(Card):
     family = "a"
+    #: The SAK of each cascade level but the last.
+    leading_sak = UID_INCOMPLETE
 
     def __init__(self, uid: bytes, memory: bytes, atqa: int, sak: int) -> None:
         super().__init__(uid, memory)
@@ -116,7 +118,7 @@ class TypeACard(Card):
             raise NoAnswer
         self._level += 1
         if self._level < len(parts):
-            return UID_INCOMPLETE
+            return self.leading_sak
         self.state = State.ACTIVE
         return bytes([self.sak])
 

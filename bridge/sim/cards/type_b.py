@@ -7,7 +7,7 @@ from bridge.sim.cards.type_a import State
 REQB, WUPB = b"\x05\x00\x00", b"\x05\x00\x08"
 ATQB, ATTRIB, HLTB = b"\x50", b"\x1d", b"\x50"
 
-_TAKES_CID = 0x01
+_TAKES_CID = _TAKES_BLOCKS = 0x01
 # In a request's last byte. The code n offers 2**n time slots.
 _WAKES, _SLOT_CODE = 0x08, 0x07
 
@@ -42,6 +42,8 @@ class TypeBCard(IsoDep):
             return b"\x00"
         if self.in_protocol:
             return self._answer_block(frame)
+        if self.state is State.ACTIVE:
+            raise NoAnswer  # It has a protocol of its own.
         if frame[:-1] == REQB[:-1] and (frame[2] & _WAKES or self.state is not State.HALT):
             slot = self.random.randrange(1 << min(frame[2] & _SLOT_CODE, 4))
             if not slot:
@@ -50,10 +52,11 @@ class TypeBCard(IsoDep):
         if frame == self._awaited_marker:
             return self._declare()
         if self.state is State.READY and frame[:5] == ATTRIB + self.uid and len(frame) >= 9:
-            cid = frame[8] & 0x0F if self.protocol_info[2] & _TAKES_CID else 0
+            cid = frame[8] & 0x0F if self.protocol_info[2] & _TAKES_CID else None
             self.state = State.ACTIVE
-            self._enter_protocol(fsdi=frame[6] & 0x0F, cid=cid)
-            return bytes([self.mbli << 4 | cid])
+            if self.protocol_info[1] & _TAKES_BLOCKS:
+                self._enter_protocol(fsdi=frame[6] & 0x0F, cid=cid)
+            return bytes([self.mbli << 4 | (cid or 0)])
         raise NoAnswer
 
     def _declare(self) -> bytes:

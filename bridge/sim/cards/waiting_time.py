@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from bridge.sim.cards.card import NoAnswer
-from bridge.sim.cards.iso_dep import FRAME_SIZES, R_ACK, R_NAK, IsoDepA
+from bridge.sim.cards.iso_dep import CID_FOLLOWS, FRAME_SIZES, R_ACK, R_NAK, IsoDepA
 from bridge.sim.cards.type_b import TypeBCard
 
 WTX = 0xF2
@@ -83,12 +83,14 @@ class TimedProtocol:
     def answer(self, block: bytes) -> tuple[bytes, float]:
         """The card's block, and the seconds before it."""
         if self._request:
+            cid_flag = block[0] & CID_FOLLOWS if block else 0
+            kind = block[0] & ~1 ^ cid_flag if len(block) == 1 + bool(cid_flag) else None
             if block == self._request:
-                return self._work(self._time.fwt * block[1])
-            if len(block) == 1 and block[0] & ~1 in (R_ACK, R_NAK):
+                return self._work(self._time.fwt * block[-1])
+            if kind in (R_ACK, R_NAK):
                 if block[0] & 1 == self._held[0] & 1:
                     return self._request, 0.0
-                if block[0] & ~1 == R_ACK:
+                if kind == R_ACK:
                     raise NoAnswer
                 return self._card.transceive(block), 0.0
         self._held = self._card.transceive(block)
@@ -99,5 +101,6 @@ class TimedProtocol:
         seconds = min(self._left, _SHARE * granted)
         self._left -= seconds
         wtxm = self._time.wtxm(self._left)
-        self._request = bytes([WTX, wtxm]) if wtxm else b""
+        head = [WTX | CID_FOLLOWS, self._held[1]] if self._held[0] & CID_FOLLOWS else [WTX]
+        self._request = bytes([*head, wtxm]) if wtxm else b""
         return self._request or self._held, seconds

@@ -8,7 +8,7 @@ from functools import partial
 
 from bridge.modules.framing import pn53x
 from bridge.sim.cards import value_block
-from bridge.sim.cards.card import CardError, Nak, NoAnswer
+from bridge.sim.cards.card import CardError, Garbled, Nak, NoAnswer
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT, TRANSFER
 from bridge.sim.cards.iso_dep import SAK_ISO_DEP
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
@@ -16,7 +16,7 @@ from bridge.sim.cards.type_a import CASCADE_TAG
 from bridge.sim.modules.field import Collision
 from bridge.sim.modules.front_end import NotAValueBlock
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
-from bridge.sim.modules.pn532_initiator import Status
+from bridge.sim.modules.pn532_initiator import Status, status_of_noise
 from bridge.wire.message import FrameError, Reply, Request
 
 _SET_BAUD, _READ_VALUE, _EXCHANGE = 0x28, 0xE4, 0xEC
@@ -264,6 +264,8 @@ class ENetPad(SimModule):
                 response = self.type_a.transceive(frame)
             else:
                 response = self.field.transceive(self.field.family, frame)
+        except Garbled:
+            return bytes([status_of_noise(self.field.family)])
         except Collision:
             return bytes([Status.COLLISION])
         except CardError as error:

@@ -1,5 +1,6 @@
 """A module's antenna, the cards that lie on it, and what the air does to their frames."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
@@ -7,7 +8,7 @@ from functools import partial, reduce
 from operator import and_, or_
 from random import Random
 
-from bridge.sim.cards.card import Card, CardError, Nak, NoAnswer
+from bridge.sim.cards.card import Card, CardError, Garbled, Nak, NoAnswer
 from bridge.sim.cards.iso_dep import IsoDepA
 from bridge.sim.cards.type_b import TypeBCard
 from bridge.sim.cards.waiting_time import WaitingTime
@@ -67,6 +68,7 @@ class Field:
         self.reset_time = 0.0
         #: Tells when a card is moved, which may be in the middle of that wait. The wire sets it.
         self.clock: Callable[[], float] = lambda: self.now
+        self._noisy_until = -math.inf
         self._waited = 0.0
         self._waits: list[Wait] = []
         self._pending: list[Pending] = []
@@ -123,6 +125,10 @@ class Field:
     def lose_next(self, predicate: Callable[[bytes], object], answer: bool = False) -> None:
         """Lose the next frame to the cards for which `predicate` holds, or else its answer."""
         self._planned_losses.append((predicate, answer))
+
+    def garble(self, seconds: float) -> None:
+        """A burst of noise: for so long the cards hear well, and every answer is damaged."""
+        self._noisy_until = self.clock() + seconds
 
     def wait(self, seconds: float) -> None:
         self.now += seconds
@@ -225,7 +231,12 @@ class Field:
                 answers.append(None)
             except NoAnswer:
                 pass
-        return [] if answers and self._lost(planned=loses_answer is True) else answers
+        if not answers or self._lost(planned=loses_answer is True):
+            return []
+        if self.now < self._noisy_until:
+            self._mishaps += 1
+            raise Garbled
+        return answers
 
     def _planned_loss(self, frame: bytes) -> bool | None:
         for index, (predicate, answer) in enumerate(self._planned_losses):

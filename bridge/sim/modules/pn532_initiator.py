@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from bridge.sim.cards import classic, topaz, ultralight
-from bridge.sim.cards.card import CardError, Nak, NoAnswer
+from bridge.sim.cards.card import CardError, Garbled, Nak, NoAnswer
 from bridge.sim.cards.iso_dep import SAK_ISO_DEP
 from bridge.sim.cards.type_a import CASCADE_TAG, REQA
 from bridge.sim.cards.type_b import WUPB
@@ -41,6 +41,7 @@ class Status(IntEnum):
     OK = 0x00
     TIMEOUT = 0x01
     CRC_ERROR = 0x02
+    PARITY_ERROR = 0x03
     COLLISION = 0x06
     OVERFLOW = 0x0E
     BAD_FORMAT = 0x13
@@ -48,6 +49,11 @@ class Status(IntEnum):
     WRONG_CONTEXT = 0x27
     CARD_EXCHANGED = 0x2A
     CARD_GONE = 0x2B
+
+
+def status_of_noise(family: str) -> Status:
+    """Only type A frames have parity bits."""
+    return Status.PARITY_ERROR if family == "a" else Status.CRC_ERROR
 
 
 class Failure(Exception):
@@ -142,8 +148,8 @@ class Initiator:
     def check_presence(self) -> None:
         if not (self.target and self.target.iso_dep):
             raise Failure(Status.WRONG_CONTEXT)
-        _with_status(self.ciu.require_tuned)
-        _with_status(self._iso_dep.check_presence)
+        self._with_status(self.ciu.require_tuned)
+        self._with_status(self._iso_dep.check_presence)
 
     def exchange(self, number: int, data: bytes) -> bytes:
         """InDataExchange: the status and the data."""
@@ -151,14 +157,14 @@ class Initiator:
         self.select(number & ~MORE)
         target = self._listed(number & ~MORE)
         if target.iso_dep:
-            return _with_status(lambda: self._exchange_blocks(data, chained))
+            return self._with_status(lambda: self._exchange_blocks(data, chained))
         if chained:
             raise Failure(Status.WRONG_CONTEXT)
         if target.mode == TYPE_A:
             return bytes([Status.OK]) + self._exchange_mifare(data)
-        _with_status(self.ciu.require_tuned)
+        self._with_status(self.ciu.require_tuned)
         if target.mode == JEWEL:
-            return bytes([Status.OK]) + _with_status(lambda: self._exchange_topaz(target.uid, data))
+            return bytes([Status.OK]) + self._with_status(lambda: self._exchange_topaz(target.uid, data))
         return self.communicate(data)
 
     def abandon_exchange(self) -> None:
@@ -167,7 +173,7 @@ class Initiator:
 
     def communicate(self, frame: bytes) -> bytes:
         """InCommunicateThru, which needs no target: the status and the data."""
-        answer = _with_status(lambda: self.ciu.transceive(frame))
+        answer = self._with_status(lambda: self.ciu.transceive(frame))
         if len(answer) > MAX_DATA:
             raise Failure(Status.OVERFLOW)
         return bytes([Status.OK]) + answer
@@ -240,8 +246,8 @@ class Initiator:
         if frame[0] == classic.TRANSFER and len(frame) == 6:
             # libnfc sends a value with it, for which the card has no use.
             frame = frame[:2]
-        _with_status(self.ciu.require_tuned)
-        return _with_status(lambda: self._type_a.transceive(frame))
+        self._with_status(self.ciu.require_tuned)
+        return self._with_status(lambda: self._type_a.transceive(frame))
 
     def _authenticate(self, frame: bytes) -> None:
         try:
@@ -253,20 +259,21 @@ class Initiator:
             raise Failure(Status.AUTHENTICATION_FAILED, silent=silent) from None
         self.ciu.set_crypto1(True)
 
-
-def _with_status(exchange: Callable[[], bytes | None]) -> bytes:
-    try:
-        return exchange() or b""
-    except CrcError:
-        raise Failure(Status.CRC_ERROR) from None
-    except Collision:
-        raise Failure(Status.COLLISION) from None
-    except Nak:
-        raise Failure(Status.BAD_FORMAT) from None
-    except GivenUp:
-        raise Failure(Status.TIMEOUT) from None
-    except NoAnswer:
-        raise Failure(Status.TIMEOUT, silent=True) from None
+    def _with_status(self, exchange: Callable[[], bytes | None]) -> bytes:
+        try:
+            return exchange() or b""
+        except CrcError:
+            raise Failure(Status.CRC_ERROR) from None
+        except Garbled:
+            raise Failure(status_of_noise(self._field.family)) from None
+        except Collision:
+            raise Failure(Status.COLLISION) from None
+        except Nak:
+            raise Failure(Status.BAD_FORMAT) from None
+        except GivenUp:
+            raise Failure(Status.TIMEOUT) from None
+        except NoAnswer:
+            raise Failure(Status.TIMEOUT, silent=True) from None
 
 
 def is_cascaded_uid(data: bytes) -> bool:

@@ -325,12 +325,12 @@ class Rc522(SimModule):
             self._timer_due = math.inf
 
     def _end_authentication(self, heard: Reception) -> None:
-        self._air.in_step = heard.response == AUTHENTICATED
+        self._air.in_step = heard.response == AUTHENTICATED and not heard.garbled
         if self._air.in_step:
             self._registers[r.STATUS_2] |= r.CRYPTO1_ON
         else:
             self._registers[r.STATUS_2] &= ~r.CRYPTO1_ON
-            self._fail(r.PROTOCOL_ERROR)
+            self._fail(r.PARITY_ERROR if heard.garbled else r.PROTOCOL_ERROR)
         self._finish()
 
     def _receive(self, heard: Reception) -> None:
@@ -339,6 +339,10 @@ class Rc522(SimModule):
         number, bits = int.from_bytes(response.data, "little"), align + response.bits
         # The parity bits are then looked for in the wrong places.
         errors = r.PARITY_ERROR if align != response.skipped and bits >= 8 else 0
+        if heard.garbled:
+            # An answer of four bits has no parity, so there the flipped bit is all that shows.
+            number ^= 1 << response.skipped
+            errors |= r.PARITY_ERROR if bits >= 8 else 0
         position = 0
         if heard.collision is not None:
             errors |= r.COLLISION

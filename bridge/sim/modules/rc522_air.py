@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bridge.sim.cards.card import Card, NoAnswer
+from bridge.sim.cards.card import Card, Garbled, NoAnswer
 from bridge.sim.cards.picc import Frame, Picc, Response
 from bridge.sim.cards.type_a import TypeACard
 from bridge.sim.modules.field import Field
@@ -13,6 +13,7 @@ class Reception(NamedTuple):
     #: The first bit of `response.data` in which cards differed.
     collision: int | None
     cards: list[Card]
+    garbled: bool = False
 
 
 class Air:
@@ -36,6 +37,9 @@ class Air:
 
         try:
             overlay = self._field.overlay((frame.command or frame.data) + frame.secret, deliver)
+        except Garbled:
+            self.in_step = False
+            return Reception(next(iter(responses.values())), None, list(responses), garbled=True)
         except NoAnswer:
             self.in_step &= arrived and not responses and not frame.secret
             return None
