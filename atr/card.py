@@ -53,7 +53,8 @@ _KIND_OF_SAK = {
     0x19: Kind.CLASSIC_1K,  # A 2K, for which PC/SC has no name.
 }
 _SAK_CLASSIC, _SAK_4K = 0x08, 0x10  # NXP's AN10833.
-_RANDOM_UID = 0x08  # These three: ISO 14443-3.
+_RANDOM_UID = 0x08  # These four: ISO 14443-3.
+_ATQB_ISO_DEP = 0x01
 SAK_ISO_DEP = 0x20
 UID_SIZES = (4, 7, 10)
 
@@ -73,21 +74,31 @@ class Card:
     mbli: int = 0
     field: int = dataclasses.field(default=0, compare=False)
     """How often the module had dropped its field when the card gave this UID."""
-    uid_may_change: bool = dataclasses.field(default=False, compare=False)
-    """A random PUPI has no mark, so only the caller can say."""
+    steady_bytes: int | None = dataclasses.field(default=None, compare=False)
+    """How many leading bytes of its UID it keeps in a new field, once it has shown that."""
+    ignores_r_nak: bool = dataclasses.field(default=False, compare=False)
 
     @property
     def family(self) -> Family:
         return self.kind.family
 
     @property
-    def has_random_uid(self) -> bool:
-        is_marked = self.family is Family.A and len(self.uid) == 4 and self.uid[0] == _RANDOM_UID
-        return is_marked or self.uid_may_change
+    def may_have_random_uid(self) -> bool:
+        """Until the card has shown it, only the sort of its UID can rule that out."""
+        if self.steady_bytes is not None:
+            return self.steady_bytes < len(self.uid)
+        is_short = self.family is Family.A and len(self.uid) == 4
+        return is_short or self.family in (Family.B, Family.FELICA)
+
+    @property
+    def claims_random_uid(self) -> bool:
+        return self.family is Family.A and len(self.uid) == 4 and self.uid[0] == _RANDOM_UID
 
     @property
     def claims_iso_dep(self) -> bool:
-        """Whether its SAK offers ISO 14443-4, or the module reports no SAK."""
+        """Whether its ATQB or its SAK offers ISO 14443-4, or the module reports no SAK."""
+        if self.family is Family.B:
+            return bool(sum(self.answer[10:11]) & _ATQB_ISO_DEP)
         return self.sak is None or bool(self.sak & SAK_ISO_DEP)
 
     @property
@@ -98,19 +109,30 @@ class Card:
 
     def keeps_uid_in(self, field: int) -> bool:
         """Whether it still has this UID when the count of field resets is `field`."""
-        return not self.has_random_uid or field == self.field
+        return not self.may_have_random_uid or field == self.field
 
     def is_same(self, found: "Card") -> bool:
         """Whether `found` is this card: by its UID, or by other traits if that is new by now."""
-        if self.keeps_uid_in(found.field):
+        steady = self.seen_as(found).steady_bytes
+        if self.keeps_uid_in(found.field) or steady is None:
             return found.uid == self.uid
-        if self.family is Family.B:
-            return found.answer[5:] == self.answer[5:]
-        return found.has_random_uid and found.sak in (self.sak, None)
+        return found.uid == self.uid or (
+            self.is_like(found) and found.uid[:steady] == self.uid[:steady]
+        )
+
+    def is_like(self, found: "Card") -> bool:
+        """Whether nothing but the UID tells the two apart."""
+        after_uid = 5 if self.family is Family.B else 10
+        return (
+            len(found.uid) == len(self.uid)
+            and found.sak in (self.sak, None)
+            and found.answer[after_uid:] == self.answer[after_uid:]
+        )
 
     def seen_as(self, found: "Card") -> "Card":
         """This card, with the UID that it has given as `found`."""
-        return replace(self, uid=found.uid, field=found.field)
+        steady = self.steady_bytes if found.steady_bytes is None else found.steady_bytes
+        return replace(self, uid=found.uid, field=found.field, steady_bytes=steady)
 
 
 def kind_of_sak(sak: int) -> Kind:

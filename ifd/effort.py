@@ -39,6 +39,14 @@ class Effort:
     bus_refusals: Tries = (2, 7)
     """Further tries of a refused command, where a fault of the bus can pass for that. 0.3 s."""
 
+    # Noise on the air.
+    noise: float = 1.5
+    """Seconds for which garbled answers start a count of tries anew. Then they count as none."""
+    burst: float = 0.5
+    """Seconds for which a card in use is looked for, where noise cannot be told from silence."""
+    probes: int = 200
+    """More probing APDUs than fit into that time. A driver may refuse them without taking any."""
+
     # Commands for a card.
     refusals: int = 12
     """In a row, before a card in a weak field is believed. 0.6 s, with waking it each time."""

@@ -9,6 +9,10 @@ class Refused(ReaderError):
     """The card said no, or nothing. Modules do not tell the two apart."""
 
 
+class Garbled(Refused):
+    """An answer came, damaged on the air. So some card is there, and it may have acted."""
+
+
 class CardGone(ReaderError):
     """The announced card has left, and this command did not reach it."""
 
@@ -69,4 +73,5 @@ def link_failure_behind(error: BaseException | None) -> LinkDown | None:
 
 def kind_of(error: ReaderError) -> type[ReaderError]:
     """Which of the classes here it is. A driver may have finer ones."""
-    return next(each for each in type(error).__mro__ if each.__module__ == __name__)
+    kind = next(each for each in type(error).__mro__ if each.__module__ == __name__)
+    return Refused if kind is Garbled else kind

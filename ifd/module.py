@@ -4,6 +4,7 @@ A method makes one attempt, and never repeats a card command; only `poll` and `w
 Each may raise, from `ifd.errors`:
 
     Refused                   the card said no, or nothing; it is then taken to be idle
+    Garbled                   a Refused, where the module has heard a damaged answer
     ReplyLost                 a frame to or from the module was lost; the card may have acted
     LinkDown                  the module or its port is gone
     WrongLength, Unsupported  only if nothing was sent to the card
@@ -39,6 +40,8 @@ class Module(Protocol):
     """All the families that it can poll."""
     quick_families: tuple[Family, ...]
     """Those that it polls without blocking."""
+    hears_noise_in: tuple[Family, ...]
+    """Those in which `wake` can tell a garbled answer from none, and so waits for noise to end."""
     polls_are_short: bool
     """Whether polling one family more often gains more than it takes from the others."""
     activating_commands: frozenset[int]
@@ -66,11 +69,12 @@ class Module(Protocol):
         A card that is both a Classic and a smart card gets RATS only with `prefer_iso_dep`.
         """
 
-    def wake(self, card: Card) -> Card | None:
+    def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
         """Find this card among any others, whatever its state, and activate it anew.
 
-        None means that it has left. The card loses its state. The field stays on where the module
-        allows; where it does not, a random UID changes.
+        None means that it has left, and comes only after `at_least` seconds. The card loses its
+        state. The field stays on where the module allows; where it does not, a random UID changes,
+        and the result's `steady_bytes` say how.
         """
 
     def set_field(self, on: bool) -> None:

@@ -50,6 +50,7 @@ class Driver(ABC):
     activating_commands: frozenset[int]
     families: tuple[Family, ...]
     quick_families: tuple[Family, ...]
+    hears_noise_in: tuple[Family, ...] = ()
     polls_are_short = False
     max_apdu = max_reply = 0
     """For a smart card. On the class, they are those of the usual firmware."""
@@ -102,8 +103,8 @@ class Driver(ABC):
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
         return self.finder.poll(family, prefer_iso_dep)
 
-    def wake(self, card: Card) -> Card | None:
-        return self.finder.wake(card)
+    def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
+        return self.finder.wake(card, at_least)
 
     def ping(self) -> None:
         self.link.ping()

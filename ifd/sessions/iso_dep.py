@@ -11,7 +11,6 @@ stays announced, but its APDUs fail until the program has reset it or selects an
 
 import logging
 from contextlib import suppress
-from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property, partial
 
@@ -31,8 +30,6 @@ PROBE = bytes.fromhex("00 CA 00 00 00")
 PROBE_AFTER = 1.0
 PROBE_TIMEOUT = 2.5
 """A module waits three FWT for a card that has left: 1.9 s at FWI 11, which is a slow card's."""
-PROBE_AGAIN_FOR = 0.4
-"""After a probe has failed, further ones start for so long."""
 FRAGILE_FOR = 60.0
 
 _SELECT_APPLICATION = (b"\x00\xa4\x04", b"\x90\x5a", b"\x5a")
@@ -157,7 +154,7 @@ class IsoDepSession(Session[IsoDepModule]):
         with suppress(ReplyLost):
             if (found := self._module.poll(self.card.family, True)) is None:
                 return
-            if found.uid == self._last_seen.uid and not self._may_lack_attrib:
+            if found.uid == self._last_seen.uid and self._has_answered:
                 self.end()
         self._drop_field()  # Or the next APDU would also reach the card that was found.
 
@@ -179,26 +176,30 @@ class IsoDepSession(Session[IsoDepModule]):
 
     def _may_be_woken(self) -> bool:
         # Waking may take a field reset, and behind one a card with a random UID could be swapped.
-        spare_it = self._state.is_selected and self._may_have_random_uid and self._may_probe
+        # For a type B card it takes several.
+        is_costly = self._last_seen.may_have_random_uid or self.card.family is Family.B
+        spare_it = self._state.is_selected and is_costly and self._may_probe
         return not (self._state.is_used or spare_it)
 
     def _wake(self) -> None:
-        wanted = self._last_seen
-        is_reachable = self._in_protocol and wanted.field == self._module.field_resets
-        if is_reachable and self._may_have_random_uid and self._may_probe:
+        is_reachable = self._in_protocol and self._last_seen.field == self._module.field_resets
+        if is_reachable and self._last_seen.may_have_random_uid and self._may_probe:
             self._probe()  # So whichever card answers a moment later is still this one.
-            wanted = replace(wanted, uid_may_change=True)
-        self._find(wanted)
+        self._find(self._last_seen)
 
     def _find(self, wanted: Card) -> None:
         self._in_protocol = False
         super()._find(wanted)
         # A module reports a reply that it has no room for as it does a card that has left.
         size, self._failed_reply = self._failed_reply, 0
-        if size > self._module.max_reply:
+        if size > self._module.max_reply and self._takes_blocks is not False:
             cause = f"An APDU failed, and its reply of up to {size} bytes may have been too long"
             self._warn_of_length(cause, self._module.max_reply, 0, size)
-        if self._needs_same_uid and self._last_seen.uid != wanted.uid:
+        if (
+            self._needs_same_uid
+            and self._last_seen.uid != wanted.uid
+            and not self._is_there_but_mute()
+        ):
             self.end()
             raise CardGone
         self._in_protocol = True
@@ -211,57 +212,62 @@ class IsoDepSession(Session[IsoDepModule]):
 
     def _send(self, apdu: bytes, timeout: float) -> bytes:
         reply = self._module.exchange_apdu(apdu, timeout)
+        self._takes_blocks = True
         if self.card.family is Family.B:
             self._note_that_it_works(Step.TYPE_B_APDU)
         return reply
 
     def _probe(self) -> None:
-        # A probe does no harm if it runs twice, and one that is answered restores the step.
-        by_apdu = partial(self._send, PROBE, PROBE_TIMEOUT)
-        if self._checker:
-            is_there = self._answers(self._checker.check_presence)
-        else:
-            is_there = self._answers(by_apdu, 1) or self._answers(by_apdu, within=PROBE_AGAIN_FOR)
-        if not (is_there or self._is_there_but_mute()):
+        if not (self._answers_a_probe() or self._is_there_but_mute()):
             # Even if it still lies there, it has lost its state, and the application must know.
             self.end()
             raise CardGone
 
+    def _answers_a_probe(self) -> bool:
+        if self._checker:
+            return self._answers(self._checker.check_presence)
+        # A probe does no harm if it runs twice, and one that is answered restores the step.
+        by_apdu = partial(self._send, PROBE, PROBE_TIMEOUT)
+        return self._answers(by_apdu, 1) or self._answers(by_apdu, EFFORT.probes, EFFORT.burst)
+
     def _is_there_but_mute(self) -> bool:
-        """Whether the module finds this type B card time and again, and gets no APDU to it."""
-        assumption = self._untried(Step.TYPE_B_APDU)
-        if not (assumption and self.card.family is Family.B):
-            return False
+        """Whether the card can be activated time and again, and has never answered a block.
+
+        It then has no state to lose, and is watched by activating it. Raises CardGone.
+        """
+        if self._has_answered or not self._may_probe:
+            return self._takes_blocks is False
         for _ in range(EFFORT.proofs):
-            self._drop_field()
-            found = retry(partial(self._module.poll, Family.B, True))
-            is_found = found and found.uid == self._last_seen.uid
-            if not is_found or self._answers(partial(self._send, PROBE, PROBE_TIMEOUT), 1):
+            self.invalidate()
+            super()._find(self._last_seen)
+            if self._answers(partial(self._send, PROBE, PROBE_TIMEOUT), 1):
                 return False
-        assumption.give_up("Type B cards give only their PUPI")
+        self._takes_blocks = False
+        if self.card.family is Family.B and (assumption := self._untried(Step.TYPE_B_APDU)):
+            assumption.give_up("Type B cards give only their PUPI")
         return True
 
     @property
-    def _may_lack_attrib(self) -> bool:
-        """Without it a type B card is not in ISO 14443-4, and answers every poll."""
-        assumption = self._assumptions.get(Step.TYPE_B_APDU)
-        return bool(self.card.family is Family.B and assumption and not assumption.holds)
-
-    @property
-    def _may_have_random_uid(self) -> bool:
-        return self.card.has_random_uid or self.card.family is Family.B
+    def _has_answered(self) -> bool:
+        # A card that has a checker has passed its first check before it was announced.
+        return bool(self._takes_blocks or self._checker)
 
     @property
     def _may_probe(self) -> bool:
-        if self._may_lack_attrib and self._is_broken(Step.TYPE_B_APDU):
+        is_cut_off = self.card.family is Family.B and self._is_broken(Step.TYPE_B_APDU)
+        if is_cut_off or self._takes_blocks is False:
             return False
         return self._settings.probe_smart_cards or self._checker is not None
+
+    @cached_property
+    def _takes_blocks(self) -> bool | None:
+        """None until the card has shown it. An ATQB that does not claim it is believed so far."""
+        return False if self.card.family is Family.B and not self.card.claims_iso_dep else None
 
     def _forget(self) -> None:
         self._fragile = self._has_lost_state = False
 
     @cached_property
     def _checker(self) -> PresenceModule | None:
-        if self._is_broken(Step.PRESENCE_CHECK) or not isinstance(self._module, PresenceModule):
-            return None
-        return self._module
+        works = not (self._is_broken(Step.PRESENCE_CHECK) or self.card.ignores_r_nak)
+        return self._module if works and isinstance(self._module, PresenceModule) else None

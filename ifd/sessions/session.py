@@ -7,7 +7,6 @@ The only way from an idle card to a card command leads through `_wake`, which co
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -15,7 +14,7 @@ from atr.build import atr_of
 from atr.card import Card
 from ifd.apdu import Rejected, Status
 from ifd.effort import EFFORT, retry
-from ifd.errors import CardGone, Refused, ReplyLost, Unsupported
+from ifd.errors import CardGone, Garbled, Refused, ReplyLost, Unsupported
 from ifd.formats.trailer import Key
 from ifd.module import AssumingModule, Assumption, Clock, Module, Step
 from ifd.outcome import Change, Outcome
@@ -64,12 +63,12 @@ class Session(Generic[M]):
     def cycle_power(self) -> None:
         """Reset the card by taking its power. Raises CardGone if a random UID does not return."""
         self.reset()
-        if self._may_have_random_uid:
+        if may_change := self._last_seen.may_have_random_uid:
             self._wake()  # So whichever like card answers a moment later is still this one.
         self.invalidate()
         self._drop_field()
-        if self._may_have_random_uid:
-            self._find(replace(self._last_seen, uid_may_change=True))
+        if may_change:
+            self._find(self._last_seen)
 
     def invalidate(self) -> None:
         """Note that the card has lost its state, and that another may be active instead."""
@@ -189,10 +188,6 @@ class Session(Generic[M]):
         """Whether the card holds a state that waking it would end for good."""
         return False
 
-    @property
-    def _may_have_random_uid(self) -> bool:
-        return self.card.has_random_uid
-
     def _drop_field(self) -> None:
         retry(partial(self._module.set_field, False))
         self._clock.sleep(POWER_OFF_TIME)
@@ -204,8 +199,9 @@ class Session(Generic[M]):
 
     def _find(self, wanted: Card) -> None:
         self._move(Event.REFUSAL)
+        may_be_noise = self._state.is_used and wanted.family not in self._module.hears_noise_in
         with self._module.patience:
-            found = retry(lambda: self._module.wake(wanted))
+            found = retry(lambda: self._module.wake(wanted, EFFORT.burst * may_be_noise))
         if found is None or not wanted.is_same(found):
             self.end()
             raise CardGone
@@ -236,17 +232,27 @@ class Session(Generic[M]):
         return is_recent and self._answers_in_a_row >= _PROOF_OF_A_GOOD_FIELD
 
     def _answers(
-        self, question: Callable[[], object], tries: int = EFFORT.refusals, within: float = math.inf
+        self,
+        question: Callable[[], object],
+        tries: int = EFFORT.refusals,
+        within: float = math.inf,
     ) -> bool:
         """Whether the card answers, without being woken, in so many tries and seconds."""
-        give_up = self._clock.now() + within
+        start, failures = self._clock.now(), 0
         with self._module.patience:
-            for _ in range(tries):
-                with suppress(Refused), self._module.patience:
-                    retry(question)
+            while failures < tries:
+                try:
+                    with self._module.patience:
+                        retry(question)
                     return True
-                if self._clock.now() >= give_up:
-                    break
+                except Refused as error:
+                    spent = self._clock.now() - start
+                    if isinstance(error, Garbled) and spent < EFFORT.noise:
+                        failures = 0
+                    elif spent >= within:
+                        break
+                    else:
+                        failures += 1
         return False
 
     def _repeatable(self, action: Callable[[], T], refusal_is_likely: bool = False) -> T:
@@ -269,9 +275,9 @@ class Session(Generic[M]):
             for refusals in range(1, EFFORT.refusals):
                 try:
                     result = action()
-                except Refused:
+                except Refused as error:
                     is_enough = refusals >= tries + self._module.spare_tries
-                    if is_enough and not self._refusal_may_be_noise:
+                    if is_enough and not (self._refusal_may_be_noise or isinstance(error, Garbled)):
                         raise
                 else:
                     self._answers_in_a_row *= refusals == 1  # Else a frame was lost.

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from ifd.effort import EFFORT, retry
-from ifd.errors import Refused, ReplyLost, Unsupported
+from ifd.errors import Garbled, Refused, ReplyLost, Unsupported
 from ifd.formats.type2 import (
     REGISTER_SECTOR,
     SESSION_REGISTERS,
@@ -209,8 +209,9 @@ class Type2Pages(PagedSession[Type2Module]):
         if password := self._password:
             try:
                 self._send_password(password)
-            except Refused:
-                if not (self._module.field_is_weak or self._module.spare_tries):
+            except Refused as error:
+                may_be_noise = isinstance(error, Garbled) or self._module.field_is_weak
+                if not (may_be_noise or self._module.spare_tries):
                     self._password = None
                 raise
         if self._sector:

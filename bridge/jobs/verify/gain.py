@@ -16,7 +16,7 @@ def advise_gain(subject: Subject) -> str:
     if not (present := driver.gain):
         return ""
     card = subject.session.card if subject.session else None
-    if card and (card.family is not Family.A or card.has_random_uid):
+    if card and (card.family is not Family.A or card.claims_random_uid):
         return f"{present} dB; to try others, use a type A card that is no phone"
     heard = {present: _times_heard(subject, present)}
     if heard[present] < _GOOD_ENOUGH:

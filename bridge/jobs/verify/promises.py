@@ -39,7 +39,7 @@ def _sees_the_card_move(subject: Subject) -> bool:
         if not subject.rest(_TIME_TO_MOVE_THE_CARD, done):
             return False
     subject.session = reader.session
-    return subject.card.uid == session.card.uid or session.card.has_random_uid
+    return subject.card.uid == session.card.uid or session.card.claims_random_uid
 
 
 CARD_IS_FOUND = Trial("A card is found.", lambda subject: subject.session is not None)

@@ -79,7 +79,9 @@ class Subject:
         return self.session
 
     def steady_type_a(self, what: str = "a type A card that is no phone") -> Card:
-        needs(self.session and self.card.family is Family.A and not self.card.has_random_uid, what)
+        needs(
+            self.session and self.card.family is Family.A and not self.card.claims_random_uid, what
+        )
         return self.card
 
     def storage_card(self) -> Card:

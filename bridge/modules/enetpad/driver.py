@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from atr.card import Card, Family
-from bridge.modules.cards import pn53x_targets, secrecy
+from bridge.modules.cards import pn53x_status, pn53x_targets, secrecy
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.mifare import RenumberedMifare
@@ -67,7 +67,7 @@ class ENetPad(Driver):
     max_apdu, max_reply = 261, 258
     link: Link
 
-    _uid = b""
+    _family, _uid = Family.A, b""
     _tcl_polling_works = _host_sends_rats = False
     _host_chains = False
     """Whether the active card has had its RATS from the host."""
@@ -110,7 +110,7 @@ class ENetPad(Driver):
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
         card = pn53x_targets.type_a(self.link.attempt(Command.SELECT_SINGLE_TAG) or b"")
-        self._uid = card.uid if card else b""
+        self._family, self._uid = Family.A, card.uid if card else b""
         return card
 
     def _request_ats(self, card: Card) -> bytes | None:
@@ -137,6 +137,7 @@ class ENetPad(Driver):
 
     def _wait_for(self, family: Family) -> Card | None:
         """Blocks for its whole second if nobody is there."""
+        self._family = family
         self._host_chains, timeout = False, _SHORTEST_WAIT + MEMORY_TIMEOUT
         listing = self.link.attempt(POLLING[family], bytes([_SHORTEST_WAIT]), timeout)
         return pn53x_targets.first_listed(family, listing or b"")
@@ -180,5 +181,5 @@ class ENetPad(Driver):
             Command.DATA_EXCHANGE, data, secrecy=shown.shifted(2, 1), timeout=timeout
         )
         if reply[:1] != b"\0":
-            raise Refused(f"the chip's status is {reply[:1].hex()}")
+            raise pn53x_status.failure(reply[:1], self._family)
         return reply[1:]

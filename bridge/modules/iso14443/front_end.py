@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bridge.wire.trace import SECRET, Secrecy, trace_air
-from ifd.errors import Refused
+from ifd.errors import Garbled, Refused
 from ifd.formats.crc import with_crc_a, without_crc_a
 
 ACK = b"\x0a"
@@ -30,7 +30,7 @@ class FrontEnd(Protocol):
     ) -> Answer:
         """Send these very bits. The answer starts at bit `align` of its first byte.
 
-        Raises Silence, Refused for a garbled answer, and ReplyLost if it may not have been sent.
+        Raises Silence, Garbled, another Refused, and ReplyLost if it may not have been sent.
         """
 
 
@@ -58,6 +58,8 @@ def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy
     trace_air(">", frame, secrecy.request)
     answer = front_end.transceive(with_crc_a(frame), timeout)
     data = b"" if _is_ack(answer) else without_crc_a(answer.data)
+    if data is None and not (answer.collision or answer.last_bits):
+        raise Garbled("a wrong CRC")
     if data is None or answer.collision or (data and answer.last_bits):
         raise Refused("a NAK, or a damaged answer")
     trace_air("<", data or ACK, secrecy.reply if data else len(ACK))

@@ -4,14 +4,15 @@ A block that is lost or damaged is asked about with an R-block. An I-block goes 
 after the card has said, by its block number, that it never had it. So no APDU runs twice.
 """
 
-from contextlib import suppress
+import math
 from dataclasses import dataclass
 from typing import Self
 
+from atr.card import Card, Family
 from bridge.modules.iso14443.front_end import FrontEnd, exchange
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.effort import EFFORT
-from ifd.errors import Refused, ReplyLost
+from ifd.errors import Garbled, Refused, ReplyLost
 from ifd.module import Clock
 
 FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
@@ -42,9 +43,20 @@ class Parameters:
         fwi, sfgi = divmod(ats[place], 16) if format_byte & 0x20 and ats[place:] else (15, 0)
         return cls(
             FRAME_SIZES[min(format_byte & 0x0F, len(FRAME_SIZES) - 1)],
-            _TIME_UNIT * 2 ** (fwi if fwi <= _MAX_FWI else _DEFAULT_FWI),
+            _fwt(fwi),
             _TIME_UNIT * 2**sfgi if 0 < sfgi <= _MAX_FWI else 0.0,
         )
+
+
+def waiting_time(card: Card) -> float:
+    """The FWT of its ATQB or its ATS."""
+    if card.family is Family.B:
+        return _fwt(card.answer[-1] >> 4)
+    return Parameters.of(card.ats).waiting_time
+
+
+def _fwt(fwi: int) -> float:
+    return _TIME_UNIT * (1 << (fwi if fwi <= _MAX_FWI else _DEFAULT_FWI))
 
 
 class IsoDep:
@@ -56,6 +68,7 @@ class IsoDep:
         self._own_frame_size = frame_size
         self._card = Parameters.of(b"")
         self._number = 0
+        self._was_garbled = False
         self._in_step = False
         """False once an exchange has broken off: its rest would run into the next."""
 
@@ -81,7 +94,7 @@ class IsoDep:
         self._require_step()
         wait = min(self._card.waiting_time, _PRESENCE_WAIT)
         if not self._send(bytes([_R_NAK | self._number]), wait):
-            raise Refused("no answer")
+            raise Garbled if self._was_garbled else Refused("no answer")
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         self._require_step()
@@ -107,11 +120,15 @@ class IsoDep:
         # While the card chains, asking again is the same R(ACK).
         ask_again = bytes([_R_NAK | self._number]) if is_i_block else block
         sent, wait, failures = block, self._card.waiting_time, 0
+        noise_ends = math.inf
         while failures < EFFORT.blocks and self._clock.now() < deadline:
             answer = self._send(sent, wait)
+            if self._was_garbled:
+                noise_ends = min(noise_ends, self._clock.now() + EFFORT.noise)
+                failures *= self._clock.now() >= noise_ends
             pcb, wait = answer[0] if answer else None, self._card.waiting_time
             if pcb == _WTX and len(answer) == 2 and (multiplier := answer[1] & 0x3F):
-                sent, failures = bytes([_WTX, multiplier]), 0
+                sent, failures, noise_ends = bytes([_WTX, multiplier]), 0, math.inf
                 wait = min(wait * multiplier, _TIME_UNIT * 2**_MAX_FWI)
                 continue
             if pcb is not None and self._moves_on(answer, bool(awaits_ack)):
@@ -132,9 +149,12 @@ class IsoDep:
 
     def _send(self, block: bytes, wait: float) -> bytes:
         """Empty if no sound block came. A fault of the bus is mended like one of the air."""
-        with suppress(Refused, ReplyLost):
+        self._was_garbled = False
+        try:
             return exchange(self._front_end, block, wait + _ALLOWANCE, _ONLY_THE_PCB)
-        return b""
+        except (Refused, ReplyLost) as error:
+            self._was_garbled = isinstance(error, Garbled)
+            return b""
 
     def _require_step(self) -> None:
         if not self._in_step:

@@ -5,13 +5,14 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from atr.card import ISO_DEP_KINDS, Card, Family
-from bridge.modules.cards import pn53x_targets, secrecy
+from bridge.modules.cards import pn53x_status, pn53x_targets, secrecy
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.gain import with_gain
 from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.framing import pn53x
+from bridge.modules.iso14443.iso_dep import waiting_time
 from bridge.modules.pn532.buses import ADDRESS, I2C_PAUSE, Pn532Bus, port_over
 from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, TO_THE_CARD, Command, Pn532Framing
 from bridge.modules.pn532.undo import Undo
@@ -22,7 +23,7 @@ from bridge.wire.message import Request
 from bridge.wire.opening import Wire
 from bridge.wire.trace import OPEN, SECRET, Secrecy
 from ifd.effort import EFFORT
-from ifd.errors import Refused, Unsupported
+from ifd.errors import Garbled, Refused, Unsupported
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
@@ -39,7 +40,7 @@ _AUTOMATIC_RATS = 0x10
 _R_NAK, _R_NAK_FOR_CID_1, _S_DESELECT = b"\xb2", b"\xba\x01", b"\xc2"
 """Blocks of ISO 14443-4."""
 _TOPAZ_READ_ALL, _TOPAZ_WRITE, _TOPAZ_SIZE = 0x00, 0x53, 120
-_CHUNK = 262
+_CHUNK, _TRIES_FOR_A_BLOCK = 262, 3
 _LISTING_SIZES = range(40)
 """Of one target without an ATS. On I2C a reply of unknown length takes 25 ms to read."""
 _BAUD_CHANGE_TIME = 0.002
@@ -61,6 +62,14 @@ _ANALOG_SETTINGS = (
 
 _REGISTERS = bytes.fromhex("6302 80  6303 80  630D 00  633D 00")
 """TxMode, RxMode, ManualRCV, BitFraming: CRC both ways, parity, and whole bytes."""
+_SHORT_FRAMES = bytes.fromhex("6302 00  6303 00  633D 07")
+"""No CRC, and seven bits."""
+_REQUESTS = {
+    Family.A: b"\x52",
+    Family.B: bytes.fromhex("05 00 08"),
+    Family.FELICA: bytes.fromhex("06 00 FF FF 00 00"),
+}
+"""WUPA, WUPB and Polling, as raw frames."""
 _POLLS = {  # MaxTg, BrTy and InitiatorData (7.3.5).
     Family.A: bytes.fromhex("01 00"),
     Family.B: bytes.fromhex("01 03 00"),
@@ -79,12 +88,15 @@ class Pn532(Driver):
     gain = 38
     families = tuple(_POLLS)
     quick_families = (Family.A, Family.B, Family.FELICA)
+    hears_noise_in = tuple(_REQUESTS)
     polls_are_short = proves_keys = True
     activating_commands = frozenset(range(0x100)) - KEEPING_THE_SET_UP
     max_apdu, max_reply = 65544, 65538
     link: Link
 
     _configured = _may_sleep = False
+    _has_heard = False
+    """Whether anything has answered since the chip last listened for noise."""
     _sends_rats: bool | None = None
     _wait: int | None = None
     _family, _uid = Family.A, b""
@@ -103,7 +115,8 @@ class Pn532(Driver):
             halt=partial(self.link.attempt, Command.IN_DESELECT, bytes([_TARGET])),
             request_ats=self._request_ats,
             deselect=self._deselect,
-            poll_other=lambda family, _: self._list(family),
+            poll_other=self._look,
+            checks_presence=True,
             selects_by_uid=True,
             tries_per_select=3,
         )
@@ -190,8 +203,35 @@ class Pn532(Driver):
         self.link.attempt(Command.RF_CONFIGURATION, bytes([_FIELD, on]))
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
-        is_known = wanted and wanted.keeps_uid_in(self.field_resets)
-        return self._list(Family.A, wanted.uid if wanted and is_known else b"")
+        return self._look(Family.A, wanted)
+
+    def _look(self, family: Family, wanted: Card | None) -> Card | None:
+        is_known = wanted and family is Family.A and wanted.keeps_uid_in(self.field_resets)
+        card = self._list(family, wanted.uid if wanted and is_known else b"")
+        if card:
+            self._has_heard = True
+        elif wanted and self._has_heard and family in _REQUESTS:
+            self._has_heard = self._hears_noise(family)
+            if self._has_heard:
+                raise Garbled
+        return card
+
+    def _hears_noise(self, family: Family) -> bool:
+        """An empty listing does not say why it is empty. A raw request's status does."""
+        self._set_wait(_SHORT_WAIT)
+        if family is not Family.A:
+            return self._is_garbled(_REQUESTS[family])
+        was_configured, self._configured = self._configured, False
+        self.link.attempt(Command.WRITE_REGISTER, _SHORT_FRAMES)
+        # A card that is ready takes the first as its cue to go idle.
+        is_noisy = any(self._is_garbled(_REQUESTS[family]) for _ in range(2))
+        self.link.attempt(Command.WRITE_REGISTER, _REGISTERS)
+        self._configured = was_configured
+        return is_noisy
+
+    def _is_garbled(self, request: bytes) -> bool:
+        reply = self.link.attempt(Command.IN_COMMUNICATE_THRU, request) or b""
+        return isinstance(pn53x_status.failure(reply[:1], self._family), Garbled)
 
     def _request_ats(self, card: Card) -> bytes | None:
         # By its UID, so that no other card of a wallet gets RATS.
@@ -239,16 +279,22 @@ class Pn532(Driver):
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
         card = self.finder.poll(family, prefer_iso_dep)
-        assumption = self.assumptions[Step.PRESENCE_CHECK]
-        if card is None or card.kind not in ISO_DEP_KINDS or assumption.holds is not None:
+        if card is None or card.kind not in ISO_DEP_KINDS:
             return card
-        # The first smart card shows it, before a program's APDU could pay for finding out.
+        if not card.claims_iso_dep:
+            return replace(card, ignores_r_nak=True)
+        assumption = self.assumptions[Step.PRESENCE_CHECK]
+        if assumption.holds is None:
+            card = self._try_assumption(assumption, card)
+        if card is None or assumption.holds is False:
+            return card
+        return self.finder.try_r_nak(card, self.check_presence)
+
+    def _try_assumption(self, assumption: Assumption, card: Card) -> Card | None:
+        """The first smart card shows it, before a program's APDU could pay for finding out."""
         for _ in range(EFFORT.proofs):
-            holds = self._check_keeps_numbering()
-            # Waking a type B card drops the field, after which it may have another PUPI.
-            if (
-                found := self.finder.wake(replace(card, uid_may_change=family is Family.B))
-            ) is None:
+            holds = self._check_keeps_numbering(card)
+            if (found := self.finder.wake(card)) is None:
                 return None
             card = card.seen_as(found)
             if holds is not False:
@@ -256,9 +302,10 @@ class Pn532(Driver):
         assumption.holds = holds
         return card
 
-    def _check_keeps_numbering(self) -> bool | None:
+    def _check_keeps_numbering(self, card: Card) -> bool | None:
         """Try it with the start of a chain, which is no APDU. None if the card does not join in."""
-        send_block = partial(self._exchange, _TARGET | _MORE, b"\0", MEMORY_TIMEOUT, Secrecy(2, 1))
+        timeout = _TRIES_FOR_A_BLOCK * waiting_time(card) + MEMORY_TIMEOUT
+        send_block = partial(self._exchange, _TARGET | _MORE, b"\0", timeout, Secrecy(2, 1))
         with suppress(Refused):
             send_block()
             for _ in range(2):  # At each of the two numbers.
@@ -322,9 +369,13 @@ class Pn532(Driver):
     def check_presence(self) -> None:
         shown = Secrecy(2)  # Not the reply: the card may send its last block again.
         if self._family is Family.B:
-            with suppress(Refused):  # The chip gives it CID 1, if it takes one.
-                self._raw(_R_NAK_FOR_CID_1, shown)
+            try:
+                self._raw(_R_NAK_FOR_CID_1, shown)  # The chip gives it CID 1, if it takes one.
                 return
+            except Garbled:
+                raise
+            except Refused:
+                pass
         self._raw(_R_NAK, shown)
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
@@ -351,7 +402,7 @@ class Pn532(Driver):
         data = bytes([_TARGET]) + frame
         shown = shown.shifted(1, 1)
         self._take_back()
-        return _after_status(
+        return self._after_status(
             self.link.ask(Command.IN_DATA_EXCHANGE, data, sizes=sizes, secrecy=shown)
         )
 
@@ -362,17 +413,16 @@ class Pn532(Driver):
         request = bytes([target]) + frame
         self._take_back()
         reply = self.link.ask(Command.IN_DATA_EXCHANGE, request, timeout, secrecy=shown)
-        data = _after_status(reply)
+        data = self._after_status(reply)
         return bool(reply[0] & _MORE), data
 
     def _raw(self, frame: bytes, shown: Secrecy = SECRET) -> bytes:
         self._take_back()
-        return _after_status(
+        return self._after_status(
             self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=shown.shifted(0, 1))
         )
 
-
-def _after_status(reply: bytes) -> bytes:
-    if not reply or reply[0] & _ERROR:
-        raise Refused(f"the chip's status is {reply[:1].hex()}")
-    return reply[1:]
+    def _after_status(self, reply: bytes) -> bytes:
+        if not reply or reply[0] & _ERROR:
+            raise pn53x_status.failure(reply[:1], self._family)
+        return reply[1:]

@@ -25,7 +25,7 @@ from bridge.modules.rc522.registers import (
 )
 from bridge.wire.port import Port
 from ifd.effort import EFFORT
-from ifd.errors import LinkDown, Refused, ReplyLost
+from ifd.errors import Garbled, LinkDown, Refused, ReplyLost
 from ifd.module import Clock
 
 log = logging.getLogger("ifdbridge")
@@ -167,8 +167,10 @@ class Mfrc522:
     def _receive(self, writes: Writes, size: int, timeout: float) -> Answer:
         status = bytes([Reg.ERROR, Reg.FIFO_LEVEL, Reg.CONTROL])
         error, level, control = self._run(writes, _RECEIVED, size + 4, timeout, status)
-        if not 0 < level <= FIFO_SIZE or (error & _GARBLED and not error & _COLLIDED):
-            raise Refused("a garbled answer")
+        if not 0 < level <= FIFO_SIZE:
+            raise Refused("no answer in the FIFO")
+        if error & _GARBLED and not error & _COLLIDED:
+            raise Garbled("a garbled answer")
         collided = bytes([Reg.COLL]) if error & _COLLIDED else b""
         # The CRC cannot vouch for the length: a frame with zeros after it passes too.
         before, *rest, after = self._checked(

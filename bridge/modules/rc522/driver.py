@@ -6,7 +6,7 @@ It is a bare front end, so the host does what the other modules do inside.
 from contextlib import suppress
 from functools import partial
 
-from atr.card import Card, Family, kind_of_sak
+from atr.card import Card, Family, Kind, kind_of_sak
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.driver import Driver, DriverOptions
@@ -21,7 +21,7 @@ from bridge.wire.bus import Bus
 from bridge.wire.opening import Wire, serial_port
 from bridge.wire.trace import trace
 from ifd.effort import EFFORT
-from ifd.errors import Refused, WrongLength
+from ifd.errors import Garbled, Refused, WrongLength
 from ifd.formats.trailer import Key
 from ifd.module import Clock
 
@@ -35,7 +35,7 @@ class Rc522(Driver):
     raised_rates = (115200,)
     buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
     takes_any_byte = proves_keys = True
-    families = quick_families = (Family.A,)
+    families = quick_families = hears_noise_in = (Family.A,)
     activating_commands = frozenset(range(0x100))
     max_apdu, max_reply = 65544, MAX_RESPONSE
     gain = USUAL_GAIN
@@ -56,6 +56,7 @@ class Rc522(Driver):
             deselect=iso_dep.deselect,
             trials=EFFORT.bare_trials,
             selects_by_uid=True,
+            checks_presence=True,
             dark_after_restart=self.title,
         )
         mifare = MifareOnTheAir(chip)
@@ -75,16 +76,25 @@ class Rc522(Driver):
     def set_gain(self, decibels: int) -> None:
         self.gain = self.link.gain = decibels
 
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        card = self.finder.poll(family, prefer_iso_dep)
+        if card and card.kind is Kind.ISO_DEP_A:
+            return self.finder.try_r_nak(card, self.check_presence)
+        return card
+
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
         self.link.end_cipher()
-        with suppress(Refused):
+        try:
             atqa = type_a.request(self.link, wake)
             if wanted and wanted.keeps_uid_in(self.field_resets):
                 self._uid, sak = wanted.uid, self._select_by_uid(wanted.uid)
             else:
                 self._uid, sak = type_a.select_any(self.link)
             return Card(kind_of_sak(sak), self._uid, atqa, sak)
-        return None
+        except Garbled:
+            raise
+        except Refused:
+            return None
 
     def _select_by_uid(self, uid: bytes) -> int:
         try:

@@ -1,4 +1,4 @@
-"""ISO 14443-4, the card's side: blocks without NAD. A CID of 0 may be left out, and is echoed if not.
+"""ISO 14443-4, the card's side: blocks without NAD. A CID of 0 may be left out, or is echoed.
 
 A command may be chained. A response is chained to fit the reader's frames, and needs no extra
 waiting time.

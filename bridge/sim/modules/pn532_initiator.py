@@ -164,7 +164,9 @@ class Initiator:
             return bytes([Status.OK]) + self._exchange_mifare(data)
         self._with_status(self.ciu.require_tuned)
         if target.mode == JEWEL:
-            return bytes([Status.OK]) + self._with_status(lambda: self._exchange_topaz(target.uid, data))
+            return bytes([Status.OK]) + self._with_status(
+                lambda: self._exchange_topaz(target.uid, data)
+            )
         return self.communicate(data)
 
     def abandon_exchange(self) -> None:

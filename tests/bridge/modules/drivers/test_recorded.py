@@ -118,7 +118,11 @@ def test_m102_three_blocks():
 def test_m102_activation_of_smart_cards(sample, atqa, uid, sak, atr):
     steps = [(0x46, "52", atqa), (0x47, "04", uid), (0x48, uid, sak), (0x46, "52", "", 1)]
     recorded = exchanges("m102", "ISO 14443-4")[sample]
-    card = played(M102, [*(m102_exchange(*step) for step in steps), recorded]).poll(Family.A, True)
+    activation = [*(m102_exchange(*step) for step in steps), recorded]
+    if len(h(uid)) == 4:  # A new field shows whether it is random.
+        new_field = [(0x05, "00", ""), (0x3A, "41", ""), (0x05, "01", "")]
+        activation += [*(m102_exchange(*step) for step in new_field), *activation]
+    card = played(M102, activation).poll(Family.A, True)
     assert (card.uid, atr_of(card)) == (h(uid), h(atr))
 
 
