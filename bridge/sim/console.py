@@ -24,6 +24,7 @@ _USAGE = {
     "add": f"add {_NEW_CARD} or add FILE",
     "remove": "remove UID, or remove alone for all cards",
     "weak": "weak PERCENT or weak off",
+    "noise": "noise SECONDS",
     "slow": "slow SECONDS or slow off",
     "quirk": "quirk short-select or quirk cascade-tag, with off after it to end it",
     "sam": "sam in or sam out",
@@ -37,7 +38,7 @@ _USAGE = {
 }
 HELP = (
     f"place [{_NEW_CARD} / FILE] | add KIND ... / FILE | remove [UID]"
-    " | weak PERCENT/off | slow SECONDS/off | quirk short-select/cascade-tag [off]"
+    " | weak PERCENT/off | noise SECONDS | slow SECONDS/off | quirk short-select/cascade-tag [off]"
     " | sam in/out | fault NAME [after N / on write]"
     " | faults PERCENT | pull before/after | brownout | unplug | plug;"
     f" kinds: {', '.join(CARD_KINDS)}; faults: {', '.join(Fault)}"
@@ -87,6 +88,9 @@ def _on_the_line(line: Line, words: list[str]) -> str:
         case ["weak", share]:
             module.field.loss = _share("weak", share)
             return f"{share.removesuffix('%')}% of frames lost on the air"
+        case ["noise", seconds] if _is_number(seconds, _LONGEST_WAIT):
+            module.field.garble(float(seconds))
+            return f"every answer is garbled for {seconds} s"
         case ["slow", seconds]:
             return _slow_down(module, seconds)
         case ["quirk", name, *end] if name in _QUIRKS and end in ([], ["off"]):

@@ -1,5 +1,6 @@
 import pytest
 
+from bridge.sim.cards.card import Garbled
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.console import obey
 from bridge.sim.line import Line
@@ -51,6 +52,7 @@ def test_a_file_is_placed(terminal, tmp_path, monkeypatch, name):
         ("add visa", "choose from classicmini"),
         ("remove it", "UID 'it' is not pairs of hex digits"),
         ("weak", "weak PERCENT"),
+        ("noise long", "noise SECONDS"),
         ("weak 101", "0 to 100"),
         ("slow -1", "0 to 3600"),
         ("slow inf", "0 to 3600"),
@@ -112,6 +114,15 @@ def test_the_field_is_weakened(terminal):
     field = terminal.line.module.field
     assert (obey(terminal, "weak 10%"), field.loss) == ("10% of frames lost on the air", 0.1)
     assert (obey(terminal, "weak off"), field.loss) == ("no frames lost on the air", 0)
+
+
+def test_noise_garbles_the_answers(terminal):
+    field = terminal.line.module.field
+    obey(terminal, "place classic1k")
+    field.switch(True)
+    assert obey(terminal, "noise 60") == "every answer is garbled for 60 s"
+    with pytest.raises(Garbled):
+        field.overlay(b"\x26")
 
 
 def test_a_smart_card_is_slowed(terminal):
