@@ -159,7 +159,9 @@ class IsoDepSession(Session[IsoDepModule]):
         self._drop_field()  # Or the next APDU would also reach the card that was found.
 
     def next_watch(self, interval: float) -> float:
-        is_harmless = self._checker or self._may_be_woken()
+        # Until a type B card has answered a block, its removal takes seconds to be sure of.
+        is_new = self.card.family is Family.B and not (self._has_answered or self._state.is_used)
+        is_harmless = self._checker or is_new or self._may_be_woken()
         return super().next_watch(interval if is_harmless else PROBE_AFTER)
 
     def _check_presence(self) -> None:

@@ -54,6 +54,8 @@ _RETRIES = bytes.fromhex("05 00 01 02")
 """Two retries, as libnfc gives: a card that is still selected is not found at once."""
 _TIMINGS, _SHORT_WAIT, _USUAL_WAIT = bytes.fromhex("02 00 0B"), 0x08, 0x0A
 """For a silent card: 12.8 ms, as MIFARE's data sheets give a write 10 ms; or the usual 51."""
+_ATQA_WAIT = 0x05
+"""1.6 ms."""
 _ANALOG_SETTINGS = (
     bytes.fromhex("0A  59 F4 3F 11 4D 85 61 6F 26 62 87"),
     bytes.fromhex("0B  69 FF 3F 11 41 85 61 6F"),
@@ -218,7 +220,7 @@ class Pn532(Driver):
 
     def _hears_noise(self, family: Family) -> bool:
         """An empty listing does not say why it is empty. A raw request's status does."""
-        self._set_wait(_SHORT_WAIT)
+        self._set_wait(_ATQA_WAIT if family is Family.A else _SHORT_WAIT)
         if family is not Family.A:
             return self._is_garbled(_REQUESTS[family])
         was_configured, self._configured = self._configured, False
@@ -227,6 +229,7 @@ class Pn532(Driver):
         is_noisy = any(self._is_garbled(_REQUESTS[family]) for _ in range(2))
         self.link.attempt(Command.WRITE_REGISTER, _REGISTERS)
         self._configured = was_configured
+        self._set_wait(_SHORT_WAIT)  # Or the next tap would pay for it.
         return is_noisy
 
     def _is_garbled(self, request: bytes) -> bool:
