@@ -56,7 +56,7 @@ class Line:
         self.faults.dead_above = min(self.faults.dead_above, module.board.dead_above)
         self._bursts: deque[_Burst] = deque()
         self._turns: deque[_Turn] = deque()
-        self._next_news: float | None = None
+        self._next_news = math.inf
         self._host_done = self._module_done = self._deaf_until = -math.inf
         # Until when the last command can be aborted, and when the bytes before its reply end.
         self._working_until = self._before_reply = -math.inf
@@ -66,6 +66,7 @@ class Line:
         if baud <= 0:
             return
         self._host_done, self.module.field.timed = max(self._host_done, now), self.wire_time
+        self.module.spent.wire += self._duration(len(data), baud)
         fault = self.faults.of_request(baud)
         if fault is Fault.SILENCE:
             self._deaf_until = now + SILENCE
@@ -92,7 +93,7 @@ class Line:
         """When `receive` is next worth calling; None if nothing is on its way."""
         if self._bursts:
             return self._bursts[0].arrival
-        return self._next_news if self._turns else None
+        return self._next_news if self._turns and self._next_news < math.inf else None
 
     def receive(self, baud: int, now: float) -> bytes:
         """What has reached the host since the last call. Bytes at another rate are lost."""
@@ -159,6 +160,7 @@ class Line:
             self._turns.popleft()
             if answer.reply:
                 work = self.work_time + answer.delay
+                self.module.spent.work += self.work_time
                 if answer.ack or self.module.searching:
                     self._before_reply, self._working_until = self._module_done, turn.heard + work
                 self._reply(answer.reply, turn.fault, baud, turn.start + work)
@@ -187,6 +189,7 @@ class Line:
 
     def _transmit(self, data: bytes, baud: int, earliest: float) -> None:
         self._module_done = max(self._module_done, earliest)
+        self.module.spent.wire += self._duration(len(data), baud)
         for start in range(0, len(data), _BURST_SIZE):
             piece = data[start : start + _BURST_SIZE]
             self._module_done += self._duration(len(piece), baud)

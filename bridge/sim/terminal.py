@@ -1,7 +1,6 @@
 """A simulated module behind a pseudo-terminal, in real time."""
 
 import fcntl
-import math
 import os
 import select
 import struct
@@ -9,6 +8,7 @@ import termios
 import time
 import tty
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 from bridge.sim.line import Line
@@ -17,10 +17,8 @@ from bridge.sim.outlet import Outlet
 # Linux's termios2 gives the rate as a number, and so also those without a B constant.
 _TCGETS2 = 0x802C542A
 _TERMIOS2 = struct.Struct("40xI")  # all but c_ospeed is skipped
-# Nothing wakes the thread when a card is placed.
-_SEARCH_INTERVAL = 0.01
 _TIOCGEXCL = 0x80045440
-# Nor when a host is killed.
+# Nothing wakes the thread when a host is killed.
 _RELEASE_INTERVAL = 0.05
 
 
@@ -38,19 +36,27 @@ class Terminal(Outlet):
         stack.callback(os.close, slave)
         tty.setraw(slave)
         os.set_blocking(master, False)
-        self._run(stack, lambda stop: self._serve(master, slave, stop))
+        moved = os.eventfd(0)
+        stack.callback(os.close, moved)
+        watchers, wake = self.line.module.field.watchers, partial(os.eventfd_write, moved, 1)
+        watchers.append(wake)
+        stack.callback(watchers.remove, wake)
+        self._run(stack, partial(self._serve, master, slave, moved))
         return os.ttyname(slave)
 
-    def _serve(self, master: int, slave: int, stop: int) -> None:
+    def _serve(self, master: int, slave: int, moved: int, stop: int) -> None:
         arrival, release = None, time.monotonic() + _RELEASE_INTERVAL
         while True:
             due = release if arrival is None else min(arrival, release)
             timeout = max(0.0, due - time.monotonic())
             # Not poll or epoll, which round a time-out up to the millisecond.
-            ready, _, _ = select.select([master, stop], [], [], timeout)
+            ready, _, _ = select.select([master, moved, stop], [], [], timeout)
             now = time.monotonic()
             if stop in ready:
                 return
+            if moved in ready:
+                os.eventfd_read(moved)
+                ready.remove(moved)
             if ready or now >= release:
                 release = now + _RELEASE_INTERVAL
                 if not ready:
@@ -63,8 +69,6 @@ class Terminal(Outlet):
                         self._send(os.read(master, 4096), baud, now)
                 data = self.line.receive(baud, time.monotonic())
                 arrival = self.line.next_arrival()
-                if self.line.module.searching:
-                    arrival = min(arrival or math.inf, now + _SEARCH_INTERVAL)
             if data:
                 # As on a real line, what the host has no room for is lost.
                 with suppress(BlockingIOError):

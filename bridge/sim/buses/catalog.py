@@ -55,6 +55,7 @@ def _on_i2c(
         pause=pause,
         wedges=wedges,
         power_cycles=lambda: line.module.restarts,
+        spent=line.module.spent,
     )
     bus.attach(usual_address if address is None else address, port(line, **variant))
     return bus
@@ -62,4 +63,6 @@ def _on_i2c(
 
 def _on_spi(line: Line, clock: Clock, late_above: float = math.inf, **variant: Any) -> SpiBus:
     port = SPI_PORTS[type(line.module)](line, **variant)
-    return SpiBus(clock, port, wire_time=line.wire_time, late_above=late_above)
+    return SpiBus(
+        clock, port, wire_time=line.wire_time, late_above=late_above, spent=line.module.spent
+    )

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from bridge.sim.buses.timing import Clock, sleep_until, too_soon
+from bridge.sim.modules.spent import Spent
 
 # With the acknowledge.
 _BITS_PER_BYTE = 9
@@ -40,6 +41,7 @@ class I2cBus:
         pause: float = 0.0,
         wedges: bool = False,
         power_cycles: Callable[[], int] = lambda: 0,
+        spent: Spent | None = None,
     ) -> None:
         self.clock = clock
         self.hertz = hertz
@@ -48,6 +50,7 @@ class I2cBus:
         #: How many transfers have come within the pause.
         self.hasty_transfers = 0
         self._pause, self._wedges, self._power_cycles = pause, wedges, power_cycles
+        self._spent = spent or Spent()
         self._ends: dict[int, float] = {}
         self._wedged_in_cycle: int | None = None
 
@@ -80,25 +83,25 @@ class I2cBus:
         if hasty and self._wedges:
             self._wedged_in_cycle = self._power_cycles()
         if self.wedged or hasty:
-            self._end(address, now + self._duration(1))
+            self._end(address, now + self._carry(1))
             raise _failure(errno.ETIMEDOUT if self.wedged else errno.EREMOTEIO)
 
     def _write(self, address: int, data: bytes) -> None:
         device, start = self._address(address, reading=False)
-        end = start + self._duration(len(data))
+        end = start + self._carry(len(data))
         device.write(bytes(data), end)
         self._end(address, end)
 
     def _read(self, address: int, count: int) -> bytes:
         device, start = self._address(address, reading=True)
-        end = start + self._duration(count)
+        end = start + self._carry(count)
         data = device.read(count, start, end)
         self._end(address, end)
         return data
 
     def _address(self, address: int, *, reading: bool) -> tuple[I2cDevice, float]:
         """Who answers, and when the data can begin."""
-        now = self.clock.now() + self._duration(1)
+        now = self.clock.now() + self._carry(1)
         device = self.devices.get(address)
         if device is None or (stretch := device.acknowledge(reading, now)) is None:
             self._end(address, now)
@@ -109,8 +112,11 @@ class I2cBus:
         sleep_until(self.clock, moment)
         self._ends[address] = self.clock.now()
 
-    def _duration(self, size: int) -> float:
-        return size * _BITS_PER_BYTE / self.hertz if self.wire_time else 0.0
+    def _carry(self, size: int) -> float:
+        """The seconds that so many bytes take, which count as spent."""
+        seconds = size * _BITS_PER_BYTE / self.hertz if self.wire_time else 0.0
+        self._spent.wire += seconds
+        return seconds
 
 
 def _failure(number: int) -> OSError:

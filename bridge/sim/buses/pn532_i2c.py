@@ -42,6 +42,6 @@ class Pn532I2c(Pn532Port):
         if count > 1:
             # However little of it was read.
             self._offers.popleft()
-            if self._rests_often or not (self._offers or self._awaited or self._chip.searching):
+            if self._rests_often or not (self._offers or self._awaited):
                 self._resting_until = end + REST
         return (READY + offer.peek(count))[:count]

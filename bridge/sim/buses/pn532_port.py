@@ -44,15 +44,9 @@ class Pn532Port(Port):
             self._offers.append(Offer(answer.ack, now + ACK_TIME))
         if answer.reply:
             start = now + ACK_TIME + self._line.work_time
+            self._chip.spent.work += start - now
             self._offer(answer, start, wrote=self._chip.field.writes != writes)
 
     def _drop_answers(self) -> None:
         self._offers.clear()
         self._awaited, self._working_until = None, -math.inf
-
-    def _ready(self, now: float) -> Offer | None:
-        if self._chip.searching:
-            self._chip.field.now = now
-            if answer := self._chip.resume():
-                self._offer(answer, now)
-        return super()._ready(now)

@@ -4,6 +4,7 @@ import math
 from typing import Protocol
 
 from bridge.sim.buses.timing import Clock, sleep_until
+from bridge.sim.modules.spent import Spent
 
 
 class SpiDevice(Protocol):
@@ -24,16 +25,19 @@ class SpiBus:
         *,
         wire_time: bool = True,
         late_above: float = math.inf,
+        spent: Spent | None = None,
     ) -> None:
         self.clock = clock
         self.device = device
         self.wire_time = wire_time
         self.late_above = late_above
+        self._spent = spent or Spent()
 
     def transfer(self, data: bytes, hertz: int) -> bytes:
         """One select period."""
         start = self.clock.now()
         end = start + (8 * len(data) / hertz if self.wire_time else 0.0)
+        self._spent.wire += end - start
         received = b"\xff" * len(data)
         if self.device and data:
             received = self.device.transfer(bytes(data), hertz, start, end)

@@ -47,6 +47,7 @@ class Yw204I2c(Port):
             failure = answer.failure and stx.unwrap(answer.failure)
             answer = replace(answer, reply=stx.unwrap(answer.reply), failure=failure)
             start = end + max(LEAST_WORK, self._line.work_time)
+            module.spent.work += start - end
             self._offer(answer, start, wrote=module.field.writes != writes)
 
     def read(self, count: int, start: float, end: float) -> bytes:

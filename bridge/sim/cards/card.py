@@ -36,6 +36,8 @@ class Card(ABC):
     startup_time = 0.0
     #: How many leading bytes of its UID outlast the field. None is all, but for a UID 08 XX XX XX.
     steady_bytes: int | None = None
+    #: Seconds from a command that writes to its answer.
+    write_time = 0.0041
     #: Seconds that a smart card or SAM takes for each APDU.
     slowness = 0.0
     #: A field puts its own here, so that a seeded run repeats.

@@ -42,6 +42,8 @@ def trailer_of(block: int) -> int:
 
 
 class Classic(TypeACard):
+    write_time = 0.005
+
     def __init__(self, model: Model, uid: bytes) -> None:
         if len(uid) not in (4, 7):
             raise ValueError(f"a MIFARE Classic has a UID of 4 or 7 bytes, not {len(uid)}")

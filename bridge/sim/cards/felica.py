@@ -22,6 +22,7 @@ class Felica(Card):
     """`uid` is the IDm."""
 
     family = "felica"
+    write_time = 0.01
 
     def __init__(self, uid: bytes) -> None:
         if len(uid) != 8:

@@ -24,6 +24,7 @@ class Slix(Card):
     """`uid` is low byte first, as on the air. `locked` holds block numbers, "afi" and "dsfid"."""
 
     family = "iso15693"
+    write_time = 0.006
 
     def __init__(self, uid: bytes, blocks: int = 28, block_size: int = 4) -> None:
         if len(uid) != 8 or uid[-1] != 0xE0:

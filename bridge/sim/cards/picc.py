@@ -7,6 +7,7 @@ import math
 from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
+from bridge.sim.cards.air_time import AUTHENTICATION_TIME, FRAME_DELAY, type_a_time
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, WRITE, Classic
 from bridge.sim.cards.crc import with_crc
@@ -14,20 +15,9 @@ from bridge.sim.cards.iso_dep import IsoDepA
 from bridge.sim.cards.type_a import REQA, WUPA, State, TypeACard, known_bits
 from bridge.sim.cards.waiting_time import TimedProtocol
 
-BIT_TIME = 128 / 13.56e6
-FRAME_DELAY = 1236 / 13.56e6
-WRITE_TIME = 0.004
-# The three frames that follow the command, with their delays.
-AUTHENTICATION_TIME = 0.0016
-
 _ACK, _NAK_REFUSED, _NAK_CRC = 0xA, 0x0, 0x1
 # A Classic adds this while its transfer buffer is not valid, and a NAK always ends that.
 _NAK_CLASSIC = 0x4
-
-
-def air_time(bits: int) -> float:
-    """With start, parity and end."""
-    return (bits + bits // 8 + 2) * BIT_TIME
 
 
 class Frame(NamedTuple):
@@ -80,7 +70,7 @@ class Picc:
         response = self._respond(frame)
         if now is not None:
             guard = self._protocol.sfgt if self._protocol and not had_protocol else 0.0
-            self._busy_until = now + response.delay + air_time(response.bits) + guard
+            self._busy_until = now + response.delay + type_a_time(response.bits) + guard
         return response
 
     def _respond(self, frame: Frame) -> Response:
@@ -144,9 +134,9 @@ class Picc:
         data = card.transceive(command)
         if isinstance(card, IsoDepA) and card.in_protocol:
             self._protocol = TimedProtocol(card)
+        delay = FRAME_DELAY + card.write_time * (card.writes != writes)
         if data:
-            return Response(with_crc(data))
-        delay = FRAME_DELAY if card.writes == writes else WRITE_TIME
+            return Response(with_crc(data), delay)
         return Response(bytes([_ACK]), delay, last_bits=4)
 
     def _has_only_iso_dep(self) -> bool:

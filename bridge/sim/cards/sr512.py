@@ -28,6 +28,7 @@ class Sr512(Card):
     """`uid` is low byte first. The system block follows the last block in `memory`."""
 
     family = "sr"
+    write_time = 0.007
 
     def __init__(self, uid: bytes, blocks: int = _BLOCKS) -> None:
         if len(uid) != 8:

@@ -21,6 +21,7 @@ class Topaz(Card):
     """`uid` is the four bytes that RID gives, of the seven in block 0."""
 
     family = "topaz"
+    write_time = 0.0053
 
     def __init__(self, uid: bytes) -> None:
         if len(uid) != 4:

@@ -59,6 +59,17 @@ class WaitingTime(NamedTuple):
         return self.runs_out(work, silent_from) + RETRIES * self.fwt
 
 
+def frame_size(ats: bytes) -> int:
+    """The FSC."""
+    return FRAME_SIZES[min(_format_and_times(ats)[0] & 0x0F, 8)]
+
+
+def start_up_guard(ats: bytes) -> float:
+    """The SFGT: for how long the card is deaf after its ATS."""
+    sfgi = _format_and_times(ats)[1] & 0x0F
+    return _UNIT * (1 << sfgi) if 0 < sfgi < 15 else 0.0
+
+
 def _format_and_times(ats: bytes) -> tuple[int, int]:
     """T0 and TB(1), or their defaults."""
     ats = ats[: ats[0]] if ats else b""
@@ -72,11 +83,8 @@ class TimedProtocol:
 
     def __init__(self, card: IsoDepA) -> None:
         self._card = card
-        t0, tb = _format_and_times(card.ats)
-        self.fsc = FRAME_SIZES[min(t0 & 0x0F, 8)]
-        self._time, sfgi = WaitingTime(tb >> 4), tb & 0x0F
-        #: For how long the card is deaf after its ATS.
-        self.sfgt = _UNIT * 2**sfgi if 0 < sfgi < 15 else 0.0
+        self.fsc, self.sfgt = frame_size(card.ats), start_up_guard(card.ats)
+        self._time = WaitingTime.of_ats(card.ats)
         # While it works: the block that will answer, the seconds left, and its S(WTX).
         self._held, self._left, self._request = b"", 0.0, b""
 

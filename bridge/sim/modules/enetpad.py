@@ -1,8 +1,9 @@
 """The RS232 eNetPad: a firmware of its own in front of a PN53x, in that chip's framing."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from functools import partial
 
@@ -17,6 +18,7 @@ from bridge.sim.modules.field import Collision
 from bridge.sim.modules.front_end import NotAValueBlock
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
 from bridge.sim.modules.pn532_initiator import Status, status_of_noise
+from bridge.sim.modules.search import Search
 from bridge.wire.message import FrameError, Reply, Request
 
 _SET_BAUD, _READ_VALUE, _EXCHANGE = 0x28, 0xE4, 0xEC
@@ -29,6 +31,8 @@ _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 128800
 _BAUD_REFUSED = 0x23
 _DEFAULT_POLLING_SECONDS = 15
 _TRY_TIME = 0.005
+# A PN53x's own, from power-up.
+_TIMEOUT = 0.0512
 
 
 class Result(IntEnum):
@@ -83,6 +87,7 @@ class ENetPad(SimModule):
         if e4_reply not in (0xE3, 0xE5):
             raise ValueError(f"e4_reply is 0xE5 or 0xE3, not {e4_reply!r}")
         super().__init__(9600, pn53x.Splitter())
+        self.field.timeout = _TIMEOUT
         self.acks = acks
         self.e4_reply = e4_reply
         self.wakes_halted = wakes_halted
@@ -90,6 +95,8 @@ class ENetPad(SimModule):
         self.cascade_tag = cascade_tag
         self._target: Target | None = None
         self._waiting: _Poll | None = None
+        # For how long the command in hand has searched.
+        self._searched = 0.0
         air = self.type_a
         self.commands = {
             _SET_BAUD: Command({1}, self._set_baud),
@@ -127,7 +134,7 @@ class ENetPad(SimModule):
             self._waiting = None
         elif poll.arrivals != self.field.arrivals and (found := self._search(poll)):
             reply = self._encode(Reply(poll.command, 0, found[: self.max_reply]))
-            return Answer(reply, delay=self.field.take_waits()[0], aborts=True)
+            return Answer(reply, delay=self._searched, aborts=True)
         return None
 
     def answer(self, frame: bytes) -> Answer | None:
@@ -138,13 +145,21 @@ class ENetPad(SimModule):
         if len(payload) < 2 or payload[0] != pn53x.TO_MODULE:
             return None
         request, self._waiting = Request(payload[1], payload[2:]), None
+        self._searched = 0.0
         if pn53x.is_extended(frame) == (request.command == _EXCHANGE):
             reply = self._execute(request)
         else:
             self.requests.append(request)
             reply = Reply(request.command, self.failure)
-        failure = self._encode(Reply(_EXCHANGE, 0, bytes([Status.TIMEOUT])))
-        return self._after_waiting(self._encode(reply), failure, pn53x.ACK if self.acks else b"")
+        failure = self._encode(self._card_failure(request.command))
+        answer = self._after_waiting(self._encode(reply), failure, pn53x.ACK if self.acks else b"")
+        return replace(answer, delay=answer.delay + self._searched)
+
+    def _card_failure(self, code: int) -> Reply:
+        if code == _EXCHANGE:
+            return Reply(code, 0, bytes([Status.TIMEOUT]))
+        command = self.commands.get(code)
+        return Reply(code, (command and command.card_failure) or self.failure)
 
     def _encode(self, reply: Reply) -> bytes:
         code = self.e4_reply if reply.command == _READ_VALUE else (reply.command + 1) & 0xFF
@@ -161,7 +176,7 @@ class ENetPad(SimModule):
 
     def _start_search(self, family: str) -> None:
         self.field.drive(True)
-        self.field.family = family
+        self.field.family, self.field.rates = family, (1, 1) if family == "felica" else (0, 0)
         self._target, self.type_a.uid = None, b""
 
     def _select(self) -> bytes:
@@ -203,8 +218,8 @@ class ENetPad(SimModule):
         seconds = data[0] or _DEFAULT_POLLING_SECONDS
         if found := self._search(_Poll(command, select, self.field.now + seconds, 0)):
             return found
-        self.field.wait(seconds)
-        raise NoAnswer
+        self._searched = seconds
+        raise CommandFailed(Result.NO_TAG)
 
     def _search(self, poll: _Poll) -> bytes | None:
         def attempt() -> bytes | None:
@@ -212,7 +227,10 @@ class ENetPad(SimModule):
                 return poll.select()
             return None
 
-        found = self.field.search(attempt, (poll.deadline - self.field.now) / _TRY_TIME, _TRY_TIME)
+        tries = math.ceil((poll.deadline - self.field.now) / _TRY_TIME)
+        search = Search(self.field, attempt, tries, _TRY_TIME)
+        search.advance(poll.deadline)
+        found, self._searched = search.found, search.elapsed
         poll.arrivals, self._waiting = self.field.arrivals, None if found else poll
         return found
 
@@ -269,6 +287,7 @@ class ENetPad(SimModule):
         except Collision:
             return bytes([Status.COLLISION])
         except CardError as error:
+            self._wait_out(error)
             refused = authenticating or isinstance(error, Nak)
             return bytes([Status.AUTHENTICATION_FAILED if refused else Status.TIMEOUT])
         # A FAST_READ or an APDU can ask for more than a frame holds.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial, reduce
-from operator import and_, or_
+from operator import add, and_, or_
 from random import Random
 
 from bridge.sim.cards.card import Card, CardError, Garbled, Nak, NoAnswer
@@ -13,11 +13,8 @@ from bridge.sim.cards.iso_dep import IsoDepA
 from bridge.sim.cards.type_b import TypeBCard
 from bridge.sim.cards.waiting_time import WaitingTime
 from bridge.sim.modules.pending import Pending, Wait
-
-# A request wakes some cards and sends the others to idle, so they repeat themselves soon.
-_TRIES_TO_SETTLE = 4
-_MOST_TRIES = 3000
-
+from bridge.sim.modules.spent import Spent
+from bridge.sim.modules.whole_frames import answer_time, request_time
 
 #: Gives a frame to one card in the caller's own way, and returns the card's answer.
 Delivery = Callable[[Card], bytes]
@@ -47,6 +44,8 @@ class Field:
     def __init__(self) -> None:
         self.on = False
         self.family = "a"
+        #: The module's bit rates, to the cards and from them, as `air_time` has them.
+        self.rates = (0, 0)
         self.cards: list[Card] = []
         self.last_card: Card | None = None
         #: How often a card has been put here.
@@ -68,6 +67,15 @@ class Field:
         self.reset_time = 0.0
         #: Tells when a card is moved, which may be in the middle of that wait. The wire sets it.
         self.clock: Callable[[], float] = lambda: self.now
+        #: Each is called just before a card is moved.
+        self.watchers: list[Callable[[], None]] = []
+        #: For how long the module's firmware waits for a silent card, outside ISO 14443-4.
+        self.timeout = 0.025
+        #: The seconds for which a smart card has worked on the last frame.
+        self.last_work = 0.0
+        #: Counts what may go otherwise at another try.
+        self.mishaps = 0
+        self.spent = Spent()
         self._noisy_until = -math.inf
         self._waited = 0.0
         self._waits: list[Wait] = []
@@ -77,8 +85,6 @@ class Field:
         self._off_since = 0.0
         self._first_polled: dict[Card, float] = {}
         self._planned_losses: list[tuple[Callable[[bytes], object], bool]] = []
-        # Counts what may go otherwise at another try.
-        self._mishaps = 0
 
     @property
     def card(self) -> Card | None:
@@ -118,9 +124,10 @@ class Field:
 
     def remove(self, card: Card | None = None) -> None:
         """That card, or all."""
+        for watcher in self.watchers:
+            watcher()
         for each in [each for each in self.cards if card is None or each is card]:
-            self._power_down(each)
-            self.cards.remove(each)
+            self._take_away(each)
 
     def lose_next(self, predicate: Callable[[bytes], object], answer: bool = False) -> None:
         """Lose the next frame to the cards for which `predicate` holds, or else its answer."""
@@ -133,6 +140,12 @@ class Field:
     def wait(self, seconds: float) -> None:
         self.now += seconds
         self._waited += seconds
+        self.spent.air += seconds
+
+    def occupy(self, seconds: float) -> None:
+        """Wait for one of the air's own times, if those count."""
+        if self.timed:
+            self.wait(seconds)
 
     def wait_for(self, card: Card, seconds: float, patience: Callable[[float], float]) -> None:
         """For an answer that comes only if the card keeps its power."""
@@ -148,6 +161,10 @@ class Field:
         self._waited, self._waits = 0.0, []
         return taken
 
+    def forget_answers(self) -> None:
+        """The command in hand no longer rests on those that it has had."""
+        self._waits = []
+
     def watch(self, pending: Pending) -> None:
         now = self.clock()
         self._pending = [each for each in self._pending if each.due > now] + [pending]
@@ -158,25 +175,6 @@ class Field:
         for pending in self._pending:
             if pending.card is card and pending.cut is None and now < pending.due:
                 pending.cut = now
-
-    def search(
-        self, attempt: Callable[[], bytes | None], tries: float, each: float
-    ) -> bytes | None:
-        """Repeat a poll that takes `each` seconds when it fails. The caller waits out a failure.
-
-        Tries that are sure to fail like those before them are left out.
-        """
-        start, waited, alike = self.now, self._waited, 0
-        for _ in range(int(min(tries, _MOST_TRIES))):
-            mishaps = self._mishaps
-            if found := attempt():
-                return found
-            self.wait(each)
-            alike = alike + 1 if self._mishaps == mishaps else 0
-            if alike == _TRIES_TO_SETTLE:
-                break
-        self.now, self._waited = start, waited
-        return None
 
     def transceive(self, family: str, frame: bytes) -> bytes:
         """The one answer to a frame, which only a module and cards of its family can exchange."""
@@ -205,7 +203,7 @@ class Field:
         if not answers:
             raise NoAnswer
         if len(set(answers)) > 1:
-            self._mishaps += 1
+            self.mishaps += 1
             raise Collision
         if answers[0] is None:
             raise Nak
@@ -215,28 +213,48 @@ class Field:
         self, family: str, frame: bytes, via: Delivery | None = None
     ) -> list[bytes | None]:
         """What reaches the module from each card that answers. None is a NAK."""
+        self.last_work = 0.0
         if not (self.on and self.family == family):
             return []
+        # A front end that delivers its own frames also keeps their time.
+        timed = self.timed and via is None and bool(family)
+        if timed:
+            self.wait(request_time(family, frame, self.rates[0]))
         cards = [card for card in self.cards if card.family == family]
         if not cards:
             return []
         loses_answer = self._planned_loss(frame)
         if self._lost(planned=loses_answer is False):
             return []
-        answers: list[bytes | None] = []
+        answers: dict[Card, bytes | None] = {}
         for card in filter(self._has_started, cards):
             try:
-                answers.append(self._deliver(card, frame, via))
+                answers[card] = self._deliver(card, frame, via)
             except Nak:
-                answers.append(None)
+                answers[card] = None
             except NoAnswer:
                 pass
         if not answers or self._lost(planned=loses_answer is True):
             return []
+        if timed:
+            self._receive(frame, answers)
         if self.now < self._noisy_until:
-            self._mishaps += 1
+            self.mishaps += 1
             raise Garbled
-        return answers
+        return list(answers.values())
+
+    def _receive(self, frame: bytes, answers: dict[Card, bytes | None]) -> None:
+        """Wait while the answers are on the air. A card that answers alone must stay so long."""
+        card, answer = next(iter(answers.items()))
+        seconds = answer_time(self.family, frame, answer, self.rates[1])
+        if len(answers) > 1:
+            self.wait(seconds)
+        elif self._waits and self._waits[-1].card is card and self._waits[-1].due == self.now:
+            # The card has just worked on this answer.
+            self.wait(seconds)
+            self._waits[-1].due = self.now
+        else:
+            self.wait_for(card, seconds, partial(add, self.timeout))
 
     def _planned_loss(self, frame: bytes) -> bool | None:
         for index, (predicate, answer) in enumerate(self._planned_losses):
@@ -248,14 +266,14 @@ class Field:
 
     def _lost(self, *, planned: bool) -> bool:
         lost = planned or (self.loss > 0 and self.random.random() < self.loss)
-        self._mishaps += lost
+        self.mishaps += lost
         return lost
 
     def _has_started(self, card: Card) -> bool:
         if not card.startup_time:
             return True
         started = self.now >= self._first_polled.setdefault(card, self.now) + card.startup_time
-        self._mishaps += not started
+        self.mishaps += not started
         return started
 
     def _deliver(self, card: Card, frame: bytes, via: Delivery | None) -> bytes:
@@ -270,16 +288,25 @@ class Field:
                     card.memory[:], card.writes = memory, writes
                 if self.pull:
                     self.pull = None
-                    self.remove(card)
+                    self._take_away(card)
                     raise NoAnswer
 
     def _await_answer(self, card: Card, frame: bytes) -> bytes:
         if not (isinstance(card, IsoDepA | TypeBCard) and card.in_protocol):
-            return card.transceive(frame)
+            writes = card.writes
+            try:
+                return card.transceive(frame)
+            finally:
+                self.occupy(card.write_time * (card.writes != writes))
         answer, work = card.transceive(frame), card.take_time_owed()
+        self.last_work = work
         if work or self._waited:
             self.wait_for(card, work, partial(WaitingTime.of_card(card).patience, work))
         return answer
+
+    def _take_away(self, card: Card) -> None:
+        self._power_down(card)
+        self.cards.remove(card)
 
     def _power_down(self, card: Card) -> None:
         self.cut_short(card)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from bridge.sim.cards import classic, ultralight, value_block
+from bridge.sim.cards.air_time import HALT_SILENCE
 from bridge.sim.cards.card import CardError, NoAnswer
 from bridge.sim.cards.type_a import (
     CASCADE_TAG,
@@ -88,6 +89,7 @@ class TypeAFrontEnd:
         # A card confirms by silence, so a reader cannot tell whether there was one.
         with suppress(NoAnswer):
             self.transceive(HLTA)
+        self._field.occupy(HALT_SILENCE)
 
     def authenticate(self, command: int, block: int, key: bytes) -> None:
         self.transceive(bytes([command, block]) + key + self.uid[-4:].rjust(4, b"\0"))

@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 
+from bridge.sim.cards.air_time import CRC_SIZE, TIMINGS
 from bridge.sim.cards.card import CardError, NoAnswer
 from bridge.sim.cards.iso_dep import (
     CHAINING,
     CID_FOLLOWS,
     DESELECT,
+    FRAME_SIZES,
     I_BLOCK,
     PPS,
     R_ACK,
@@ -14,12 +16,14 @@ from bridge.sim.cards.iso_dep import (
     RATS,
 )
 from bridge.sim.cards.type_b import ATTRIB, HLTB, REQB, WUPB, slot_marker
-from bridge.sim.cards.waiting_time import RETRIES, WaitingTime
+from bridge.sim.cards.waiting_time import RETRIES, WaitingTime, frame_size, start_up_guard
 from bridge.sim.modules.field import Collision, Field
 
 _TRIES = 1 + RETRIES
 # Eight time slots.
 _SLOT_CODE = 3
+# ISO 14443-4 gives a card the default FWT for S(DESELECT), whatever its own.
+_DESELECT_TIME = WaitingTime().fwt
 
 
 class GivenUp(NoAnswer):
@@ -35,14 +39,15 @@ class IsoDepFrontEnd:
         self._attrib_parameters = bytes([0x00, fsdi, 0x01, type_b_cid])
         self._family = "a"
         self._number = self._number_sent = self._cid = 0
-        self._time = WaitingTime()
+        self._time, self._fsc = WaitingTime(), FRAME_SIZES[-1]
         #: The card has more of its response to give.
         self.more = False
 
     def rats(self) -> bytes:
         ats = self._field.transceive("a", self._rats)
         self._begin("a", cid=0)
-        self._time = WaitingTime.of_ats(ats)
+        self._time, self._fsc = WaitingTime.of_ats(ats), frame_size(ats)
+        self._field.occupy(start_up_guard(ats))
         return ats
 
     def activate_b(self, *, wake: bool, afi: int = 0, slots: bool = False) -> tuple[bytes, bytes]:
@@ -56,6 +61,7 @@ class IsoDepFrontEnd:
             atqb = self._first_in_slots(request)
         answer = self.attrib(atqb[1:5])
         self._time = WaitingTime.of_protocol_info(atqb[9:])
+        self._fsc = FRAME_SIZES[min(sum(atqb[10:11]) >> 4, 8)]
         return atqb, answer
 
     def attrib(self, pupi: bytes) -> bytes:
@@ -78,6 +84,7 @@ class IsoDepFrontEnd:
     def send(self, data: bytes, *, chained: bool = False) -> bytes:
         """One I-block, and the first part of the response."""
         self._number_sent = self._number
+        self._field.occupy(self._chaining_time(len(data)))
         return self._step(I_BLOCK | (CHAINING if chained else 0), data)
 
     def fetch(self) -> bytes:
@@ -89,10 +96,11 @@ class IsoDepFrontEnd:
         self._number, self.more = self._number_sent, False
 
     def check_presence(self) -> None:
-        self._repeat(R_NAK | self._number)
+        # libnfc allows 0.7 s for a card that has left, which fits one FWT in all.
+        self._repeat(R_NAK | self._number, self._time.fwt / _TRIES)
 
     def deselect(self) -> None:
-        self._repeat(DESELECT[0])
+        self._repeat(DESELECT[0], _DESELECT_TIME)
 
     def _begin(self, family: str, cid: int) -> None:
         self._family, self._cid = family, cid
@@ -105,12 +113,22 @@ class IsoDepFrontEnd:
                 return self._field.transceive("b", frame)
         raise Collision
 
-    def _repeat(self, pcb: int) -> None:
-        for _ in range(_TRIES - 1):
-            with suppress(CardError):
+    def _chaining_time(self, size: int) -> float:
+        """The cards take a command in one block. This is what cutting it to their FSC adds."""
+        frame = 1 + bool(self._cid) + CRC_SIZE
+        timing, (out, back) = TIMINGS[self._family], self._field.rates
+        cuts = max(size - 1, 0) // (self._fsc - frame)
+        return cuts * (timing.request(frame, out) + timing.answer(frame, back))
+
+    def _repeat(self, pcb: int, timeout: float) -> None:
+        for left in reversed(range(_TRIES)):
+            try:
                 self._block(pcb)
                 return
-        self._block(pcb)
+            except CardError as error:
+                self._field.occupy(timeout * isinstance(error, NoAnswer))
+                if not left:
+                    raise
 
     def _step(self, pcb: int, data: bytes = b"") -> bytes:
         self.more = False
@@ -146,11 +164,10 @@ class IsoDepFrontEnd:
         raise GivenUp
 
     def _timed_block(self, pcb: int, data: bytes) -> tuple[int, bytes]:
-        start = self._field.now
         try:
             return self._block(pcb, data)
         except NoAnswer:
-            work = self._field.now - start
+            work = self._field.last_work
             self._field.wait(self._time.runs_out(work, silent_from=work) - work)
             raise
 

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from bridge.sim.boards import SOUND
-from bridge.sim.cards.card import Card, CardError
+from bridge.sim.cards.card import Card, CardError, NoAnswer
 from bridge.sim.cards.classic import AUTH_A, AUTH_B
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
-from bridge.sim.modules.iso_dep import IsoDepFrontEnd
+from bridge.sim.modules.iso_dep import GivenUp, IsoDepFrontEnd
 from bridge.sim.modules.pending import Wait
+from bridge.sim.modules.search import Search
+from bridge.sim.modules.spent import Spent
 from bridge.wire.message import Reply, Request
 
 HISTORY = 10_000
@@ -58,9 +60,16 @@ class Answer:
     #: The cards' answers on which `reply` rests, and the reply if one of those is cut short.
     waits: tuple[Wait, ...] = ()
     failure: bytes = b""
+    #: One that is still going on. What it finds takes the place of `reply`.
+    search: Search | None = None
 
     def outcome(self, now: float) -> "Answer | None":
         """What the module will say, and when. None while that still depends on a card."""
+        if search := self.search:
+            if not search.is_over(now):
+                return None
+            reply = search.found or self.reply
+            return replace(self, reply=reply, delay=search.elapsed, search=None)
         for wait in self.waits:
             if wait.cut is not None:
                 delay = wait.earlier + wait.given_up(wait.cut) - wait.start
@@ -69,7 +78,10 @@ class Answer:
 
     def next_news(self, now: float) -> float:
         """While there is no outcome: the module says nothing before this, whatever happens."""
-        return min(min(wait.due, wait.given_up(now)) for wait in self.waits if now < wait.due)
+        if self.search:
+            return self.search.next_news()
+        first = next(wait for wait in self.waits if now < wait.due)
+        return min(self.waits[-1].due, first.given_up(now))
 
 
 class SimModule(ABC):
@@ -103,6 +115,10 @@ class SimModule(ABC):
     def field_on(self) -> bool:
         return self.field.on
 
+    @property
+    def spent(self) -> Spent:
+        return self.field.spent
+
     def place(self, card: Card) -> None:
         self.field.place(card)
 
@@ -125,7 +141,7 @@ class SimModule(ABC):
 
     @property
     def searching(self) -> bool:
-        """Whether a command is waiting for a card to come."""
+        """Whether a card that comes would change a reply that is already on its way."""
         return False
 
     def resume(self) -> Answer | None:
@@ -159,8 +175,14 @@ class SimModule(ABC):
             return Reply(request.command, 0, data)
         except CommandFailed as error:
             return Reply(request.command, error.status or self.failure)
-        except CardError:
+        except CardError as error:
+            self._wait_out(error)
             return Reply(request.command, command.card_failure or self.failure)
+
+    def _wait_out(self, error: CardError) -> None:
+        """Only silence takes time, unless ISO 14443-4's recovery has already spent that."""
+        if isinstance(error, NoAnswer) and not isinstance(error, GivenUp):
+            self.field.occupy(self.field.timeout)
 
     def _after_waiting(self, reply: bytes, failure: bytes, ack: bytes = b"") -> Answer:
         """The last command's reply, as late as the cards make it, or `failure` if one leaves."""

@@ -25,10 +25,11 @@ from bridge.sim.modules.pn532_initiator import (
     Status,
     is_cascaded_uid,
 )
+from bridge.sim.modules.search import Search
 from bridge.wire.message import FrameError, Request
 
 _DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION = 0x00, 0x02, 0x14
-_IN_DATA_EXCHANGE = 0x40
+_IN_DATA_EXCHANGE, _IN_DESELECT, _IN_RELEASE = 0x40, 0x44, 0x52
 _IN_LOW_VBAT = (_DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION)
 _FIRMWARE = bytes.fromhex("32 01 06 07")
 _LINE_TEST, _ATTENTION_TEST = 0x00, b"\x06"
@@ -39,7 +40,7 @@ _BAUD_RATES = tuple(pn53x.BAUD_CODES)
 _FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
 _ITEM_SIZES = {0x01: 1, 0x02: 3, 0x04: 1, 0x05: 3, 0x0A: 11, 0x0B: 8, 0x0C: 3, 0x0D: 9}
 _FOR_EVER, _LONGEST_TIMEOUT = 0xFF, 0x10
-_TRY_TIME, _POLL_PERIOD = 0.001, 0.15
+_TRY_TIME, _POLL_PERIOD = 0.005, 0.15
 # libnfc's two retries are known to be enough, so the worst case is that both are needed.
 _TRIES_TO_UNSELECT = 2
 
@@ -64,6 +65,7 @@ class Pn532(SimModule):
         super().__init__(115200, pn53x.Splitter())
         self._honours_nack, self._stays_selected = honours_nack, stays_selected
         self._power_up()
+        self.field.watchers.append(self._catch_up)
         self.commands = {
             _DIAGNOSE: Command(range(1, MAX_DATA + 2), self._diagnose),
             _GET_FIRMWARE_VERSION: Command({0}, lambda _: _FIRMWARE),
@@ -77,10 +79,10 @@ class Pn532(SimModule):
             0x32: Command(range(2, 13), self._configure_rf),
             _IN_DATA_EXCHANGE: Command(range(1, MAX_DATA + 2), self._exchange),
             0x42: Command(range(MAX_DATA + 2), self._communicate),
-            0x44: Command({1}, lambda data: self._status(partial(self._rf.deselect, data[0]))),
+            _IN_DESELECT: Command({1}, lambda data: self._on_target(self._rf.deselect, data)),
             0x4A: Command(range(2, 15), self._list_targets),
-            0x52: Command({1}, lambda data: self._status(partial(self._rf.release, data[0]))),
-            0x54: Command({1}, lambda data: self._status(partial(self._rf.select, data[0]))),
+            _IN_RELEASE: Command({1}, lambda data: self._on_target(self._rf.release, data)),
+            0x54: Command({1}, lambda data: self._on_target(self._rf.select, data)),
             0x60: Command(range(3, 18), self._auto_poll),
         }
 
@@ -93,14 +95,15 @@ class Pn532(SimModule):
         self._hsu = Hsu()
         self._wake_sources = WAKE_ON_ANY
         self._rf = Initiator(self.field)
-        self._timeout_code, self._exchange_retries = 0x0A, 0
+        self._set_timeout(0x0A)
+        self._exchange_retries = 0
         self._activation_retries = _FOR_EVER
         self._last_error = Status.OK
         self._last_answer = Answer(b"")
         self._next_baud: int | None = None
-        self._search: Callable[[], bytes | None] | None = None
-        # Of the command in hand. An endless delay is no reply.
-        self._command, self._delay = 0, 0.0
+        self._search: Search | None = None
+        # Of the command in hand. One that is endless has no reply.
+        self._command, self._endless = 0, False
 
     @property
     def asleep(self) -> bool:
@@ -111,22 +114,11 @@ class Pn532(SimModule):
         if source & self._wake_sources:
             self._hsu.asleep = False
 
-    @property
-    def searching(self) -> bool:
-        return self._search is not None
-
     def hear(self, byte: int, moment: float) -> list[bytes]:
         return self._hsu.hear(byte, moment, self.baud)
 
     def baud_confirmation(self, baud: int) -> bytes:
         return pn53x.ACK if baud == self._next_baud != self.baud else b""
-
-    def resume(self) -> Answer | None:
-        if not (self._search and (found := self._search())):
-            return None
-        self._search = None
-        self._last_answer = Answer(self._encode(found), delay=self.field.take_waits()[0])
-        return self._last_answer
 
     def answer(self, frame: bytes) -> Answer | None:
         if frame == pn53x.NACK:
@@ -147,11 +139,13 @@ class Pn532(SimModule):
             reply = pn53x.SYNTAX_ERROR
         if self.low_vbat:
             self._hsu.sleep()
-        answer = self._after_waiting(reply, self._encode(bytes([Status.TIMEOUT])), pn53x.ACK)
-        if self._delay == math.inf:
-            answer = Answer(b"", pn53x.ACK, aborts=True)
-        else:
-            answer = replace(answer, delay=answer.delay + self._delay, aborts=True)
+        # Whether the card hears these two makes no difference.
+        careless = self._command in (_IN_DESELECT, _IN_RELEASE)
+        failure = reply if careless else self._encode(bytes([Status.TIMEOUT]))
+        answer = self._after_waiting(reply, failure, pn53x.ACK)
+        if self._endless:
+            answer = Answer(b"", pn53x.ACK)
+        answer = replace(answer, aborts=True, search=self._search)
         self._last_answer = answer
         return answer
 
@@ -160,7 +154,13 @@ class Pn532(SimModule):
         last, self._last_answer = self._last_answer, Answer(b"")
         if self._command == _IN_DATA_EXCHANGE and last.outcome(self.field.now) is not last:
             self._rf.abandon_exchange()
-        self._next_baud, self._search, self._delay = None, None, 0.0
+        if self._search:
+            self._search.stop(self.field.now)
+        self._next_baud, self._search, self._endless = None, None, False
+
+    def _catch_up(self) -> None:
+        if self._search:
+            self._search.advance(self.field.clock())
 
     def _run(self, payload: bytes) -> bytes:
         require(len(payload) >= 2 and payload[0] == pn53x.TO_MODULE)
@@ -223,11 +223,18 @@ class Pn532(SimModule):
             self.field.drive(bool(values[0] & 1))
         elif item == _TIMINGS:
             require(max(values[1:]) <= _LONGEST_TIMEOUT)
-            self._timeout_code = values[2]
+            self._set_timeout(values[2])
         elif item == _EXCHANGE_RETRIES:
             self._exchange_retries = values[0]
         elif item == _ACTIVATION_RETRIES:
             self._activation_retries = values[2]
+
+    def _set_timeout(self, code: int) -> None:
+        self._times_out = bool(code)
+        self.field.timeout = 50e-6 * 2 ** (code or _LONGEST_TIMEOUT)
+
+    def _on_target(self, action: Callable[[int], None], data: bytes) -> bytes:
+        return self._status(partial(action, data[0]))
 
     def _exchange(self, data: bytes) -> bytes:
         # ISO 14443-4 has its own recovery, by R-blocks.
@@ -240,19 +247,18 @@ class Pn532(SimModule):
 
     def _status(self, action: Callable[[], bytes | None], retries: int = 0) -> bytes:
         """The reply of a command that starts with a status, and the time that silence costs."""
-        timeout = 50e-6 * 2**self._timeout_code if self._timeout_code else math.inf
         for _ in range(retries + 1):
             try:
                 return action() or bytes([Status.OK])
             except Failure as failure:
                 self._last_error = failure.status
                 if failure.silent:
-                    self._delay += timeout
+                    self.field.wait(self.field.timeout)
+                    self._endless |= not self._times_out
                 if failure.status is not Status.TIMEOUT:
                     break
         else:
-            if retries == _FOR_EVER:
-                self._delay = math.inf
+            self._endless |= retries == _FOR_EVER
         return bytes([self._last_error])
 
     def _list_targets(self, data: bytes) -> bytes:
@@ -304,6 +310,7 @@ class Pn532(SimModule):
         return self._repeat(search, tries, len(kinds) * period * _POLL_PERIOD)
 
     def _poll(self, kind: int) -> bytes | None:
+        self.field.forget_answers()
         self.field.switch(False)
         if kind in _DEP_TYPES:
             return None
@@ -317,9 +324,12 @@ class Pn532(SimModule):
         return bytes([1, kind, len(target.description) + 1, TARGET]) + target.description
 
     def _repeat(self, attempt: Callable[[], bytes | None], tries: float, each: float) -> bytes:
-        search = partial(self.field.search, attempt, tries, each)
-        if found := search():
-            return found
-        self._delay = tries * each
-        self._search = search if tries == math.inf else None
+        """The reply if no card comes. `Answer.outcome` has the one that counts."""
+
+        def reply() -> bytes | None:
+            found = attempt()
+            return found and self._encode(found)
+
+        self._search = Search(self.field, reply, tries, each)
+        self._search.advance(self.field.now)
         return b"\x00"

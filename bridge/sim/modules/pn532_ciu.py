@@ -76,6 +76,7 @@ class Ciu:
         registers[MANUAL_RCV] = registers[STATUS_2] = registers[BIT_FRAMING] = 0
         registers[CONTROL] = _INITIATOR
         self._mode, self._field.family = mode, _FIRMWARE_FAMILIES[mode]
+        self._field.rates = (mode >> 4, mode >> 4)
 
     def set_crypto1(self, on: bool) -> None:
         self._registers[STATUS_2] = _CRYPTO1 if on else 0

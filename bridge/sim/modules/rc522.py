@@ -11,8 +11,9 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
+from bridge.sim.cards.air_time import BIT_TIME, type_a_time
 from bridge.sim.cards.crc import crc, with_crc, without_crc
-from bridge.sim.cards.picc import AUTHENTICATED, BIT_TIME, Frame, air_time
+from bridge.sim.cards.picc import AUTHENTICATED, Frame
 from bridge.sim.cards.type_a import known_bits
 from bridge.sim.modules import rc522_registers as r
 from bridge.sim.modules.module import Answer, SimModule
@@ -73,7 +74,7 @@ class Rc522(SimModule):
         self._air = Air(self.field)
         self._last_sent = b""
         self._uart_register: int | None = None
-        self._now = self._field_since = -math.inf
+        self._now = self._field_since = self._counted_until = -math.inf
         self._unread_write = self._write_was_read = False
         self._reset()
 
@@ -174,7 +175,9 @@ class Rc522(SimModule):
             due = min(events[0][0], self._timer_due) if events else self._timer_due
             if due > until:
                 break
-            self._now = due
+            if self._exchanging and self.field.timed:
+                self.spent.air += due - self._counted_until
+            self._now = self._counted_until = due
             if due < self._timer_due:
                 events.popleft()[1]()
                 continue
@@ -274,8 +277,8 @@ class Rc522(SimModule):
     def _send(self, data: bytes, last_bits: int, secret: bytes = b"") -> None:
         registers = self._registers
         registers[r.ERROR] &= r.OVERFLOW | r.WRITE_ERROR
-        self._exchanging, self._last_sent = True, data
-        end = self._now + air_time(8 * len(data) - -last_bits % 8)
+        self._exchanging, self._last_sent, self._counted_until = True, data, self._now
+        end = self._now + type_a_time(8 * len(data) - -last_bits % 8)
         self._events.append((end, self._sent))
         if not data:
             return
@@ -295,7 +298,7 @@ class Rc522(SimModule):
             take = partial(self._end_authentication if secret else self._receive, heard)
             for moment, event in (
                 (first_bits + 5 * BIT_TIME, self._answer_begins),
-                (start + air_time(heard.response.bits), take),
+                (start + type_a_time(heard.response.bits), take),
             ):
                 self._events.append((moment, partial(_unless_cut, pending, event)))
 

@@ -177,14 +177,14 @@ def test_a_terminal_takes_an_overtaken_ack_and_ends_a_search_when_a_card_comes()
 
 def test_an_active_card_needs_a_second_try_and_a_halted_one_its_uid():
     host = awake("ntag213", LIST_A, retries="00")
-    host.expect(LIST_A, "00", after=0.001)
+    host.expect(LIST_A, "00", after=0.005)
     host.expect("40 01 30 00", "27")
     host.expect("32 05 00 01 02")
     host.expect(LIST_A, NTAG)
-    host.expect(LIST_A, NTAG, after=0.001)
+    host.expect(LIST_A, NTAG, after=0.005)
     host.expect("52 00", "00")
-    host.expect(LIST_A, "00", after=0.003)
-    host.expect(LIST_A + "88046EF0 BAE12281", "00", after=0.003)
+    host.expect(LIST_A, "00", after=0.015)
+    host.expect(LIST_A + "88046EF0 BAE12281", "00", after=0.015)
     host.expect(LIST_A + "88046EF0 BAE12280", NTAG)
 
 
@@ -303,7 +303,7 @@ def test_a_card_in_the_protocol_is_not_found_again_until_the_field_drops(kind, l
     host.expect("44 00", "00")
     host.expect("54 01", "00")
     host.expect(SELECT_APPLET, "00 9000")
-    host.expect(listing, "00", after=0.002)
+    host.expect(listing, "00", after=0.01)
     host.expect("32 01 00")
     assert host.ask(listing)[0] == 1
 
@@ -322,7 +322,7 @@ def test_felica():
     host.expect(LIST_FELICA, f"01 01 14 01 {idm} 0120220427674EFF 12FC")
     for command in ("40 01", "42"):
         host.expect(f"{command} 0A 04 {idm}", f"00 0B 05 {idm} 00")
-    host.expect(LIST_A, "00", after=0.002)
+    host.expect(LIST_A, "00", after=0.01)
     host.expect(f"42 0A 04 {idm}", "01", after=0.0512)
 
 
@@ -376,7 +376,7 @@ def test_the_recorded_smart_cards():
 
 def test_activation_is_tried_as_often_as_set():
     host = awake("classic1k", retries="05")
-    for lost, reply, after in ((6, "00", 0.006), (5, CLASSIC, 0.005)):
+    for lost, reply, after in ((6, "00", 0.03), (5, CLASSIC, 0.025)):
         for _ in range(lost):
             host.module.field.lose_next(lambda frame: frame == b"\x26")
         host.expect(LIST_A, reply, after)
@@ -435,7 +435,7 @@ def test_a_card_that_would_lose_can_be_asked_for():
     host = awake("ntag213")
     host.module.add(make_card("classic1k"))
     host.expect(LIST_A + "88046EF0 BAE12280", NTAG)
-    host.expect(LIST_A + "88046EF0", "00", after=0.002)
+    host.expect(LIST_A + "88046EF0", "00", after=0.01)
 
 
 def test_time_slots_part_two_cards():
@@ -460,14 +460,14 @@ def test_any_ats_is_passed_on_as_far_as_it_fits(ats):
 def test_a_card_that_refuses_rats_is_listed_only_without_it():
     host = awake("classic1k")
     host.card.sak = 0x28
-    host.expect(LIST_A, "00", after=0.002)
+    host.expect(LIST_A, "00", after=0.01)
     host.expect("12 00")
     host.expect(LIST_A, "01 01 0004 28 04 420BC208")
 
 
 def test_topaz():
     host = awake("topaz", uid="11223344")
-    host.expect(LIST_A, "00", after=0.002)
+    host.expect(LIST_A, "00", after=0.01)
     host.expect("4A 01 04", "01 01 0C00 11223344")
     host.expect("40 01 78 0000 00000000", "00 1148 11223344")
     host.expect("40 01 53 10 5A", "00 5A")

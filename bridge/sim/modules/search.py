@@ -1,0 +1,79 @@
+"""A firmware's tries to find a card, each made when its time has come."""
+
+from collections.abc import Callable
+
+from bridge.sim.modules.field import Field
+from bridge.sim.modules.pending import Wait
+
+# A request wakes some cards and sends the others to idle, so they repeat themselves soon.
+_TRIES_TO_SETTLE = 4
+
+
+class Search:
+    """Begins at the field's `now`. A try that fails takes `each` seconds, or its frames' time.
+
+    Tries that are sure to fail like those before them are only counted.
+    """
+
+    def __init__(
+        self, field: Field, attempt: Callable[[], bytes | None], tries: float, each: float
+    ) -> None:
+        self._field, self._attempt, self._left, self._each = field, attempt, tries, each
+        self._start = self._next = field.now
+        self._arrivals, self._alike = field.arrivals, 0
+        self._waits: tuple[Wait, ...] = ()
+        self._stopped = False
+        self.found: bytes | None = None
+
+    @property
+    def elapsed(self) -> float:
+        """Up to the end of the last try that has begun."""
+        return self._next - self._start
+
+    def advance(self, now: float) -> None:
+        """Make the tries that begin by `now`. Call it before any card is moved."""
+        if any(wait.cut is not None for wait in self._waits):
+            # The card has left before the try was over.
+            self.found, self._waits = None, ()
+        while self._left > 0 and self._next <= now and not (self.found or self._stopped):
+            if self._is_settled():
+                tries = min(self._left, (now - self._next) // self._each + 1)
+                self._left, self._next = self._left - tries, self._next + tries * self._each
+                self._field.spent.air += tries * self._each
+            else:
+                self._try()
+
+    def stop(self, now: float) -> None:
+        self.advance(now)
+        self._stopped = True
+
+    def is_over(self, now: float) -> bool:
+        self.advance(now)
+        if self.found:
+            return all(wait.due <= now for wait in self._waits)
+        return self._left <= 0
+
+    def next_news(self) -> float:
+        """Nothing ends it before this, unless a card comes."""
+        if self.found:
+            return max(wait.due for wait in self._waits)
+        return self._next + (self._left * self._each if self._is_settled() else 0.0)
+
+    def _is_settled(self) -> bool:
+        return self._alike >= _TRIES_TO_SETTLE and self._arrivals == self._field.arrivals
+
+    def _try(self) -> None:
+        field = self._field
+        if self._arrivals != field.arrivals:
+            self._arrivals, self._alike = field.arrivals, 0
+        now, field.now, mishaps = field.now, self._next, field.mishaps
+        self.found = self._attempt()
+        seconds, waits = field.take_waits()
+        if self.found:
+            self._waits = waits
+        else:
+            field.spent.air += max(0.0, self._each - seconds)
+            seconds = max(seconds, self._each)
+            step = 1 if field.cards else _TRIES_TO_SETTLE
+            self._alike = self._alike + step if field.mishaps == mishaps else 0
+        self._left, self._next, field.now = self._left - 1, self._next + seconds, now
