@@ -5,7 +5,8 @@ from atr.card import Card, Kind
 BLOCK_SIZE = 16
 _FIRST_LARGE_BLOCK = 128
 MAX_BLOCKS = 256
-_BLOCKS = {Kind.CLASSIC_MINI: 20, Kind.CLASSIC_1K: 64, Kind.CLASSIC_4K: MAX_BLOCKS}
+_BLOCKS = {Kind.CLASSIC_MINI: 20, Kind.CLASSIC_1K: 64, Kind.CLASSIC_4K: MAX_BLOCKS, Kind.TYPE_2: 64}
+"""A Classic with a Type 2 tag's SAK is a clone of the 1K."""
 
 
 def usual_block_count(card: Card) -> int:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from atr.card import CLASSIC_KINDS, Card, Kind
+from atr.card import CLASSIC_KINDS, Card, Family, Kind
 from ifd import module as abilities
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.felica import FelicaSession
@@ -16,7 +16,6 @@ from ifd.sessions.vicinity import VicinitySession
 
 _SESSIONS: dict[Kind, tuple[type, type[Session[Any]]]] = {
     **dict.fromkeys(CLASSIC_KINDS, (abilities.ClassicModule, ClassicSession)),
-    Kind.OTHER_A: (abilities.ClassicModule, ClassicSession),  # The card decides.
     Kind.TYPE_2: (abilities.Type2Module, Sak00Session),
     Kind.ISO_DEP_A: (abilities.IsoDepModule, IsoDepSession),
     Kind.ISO_DEP_B: (abilities.IsoDepModule, IsoDepSession),
@@ -30,10 +29,12 @@ _SESSIONS: dict[Kind, tuple[type, type[Session[Any]]]] = {
 def session_type(card: Card, module: abilities.Module) -> type[Session[Any]]:
     if card.kind in CLASSIC_KINDS and isinstance(module, abilities.LateRatsModule):
         return MaybeSmartSession
-    ability, session = _SESSIONS.get(card.kind, (object, Session))
-    if card.kind is Kind.ISO_DEP_A and card.may_be_dual:
-        session = DualSession
-    return session if isinstance(module, ability) else Session
+    if card.kind in _SESSIONS and isinstance(module, _SESSIONS[card.kind][0]):
+        is_dual = card.kind is Kind.ISO_DEP_A and card.may_be_dual
+        return DualSession if is_dual else _SESSIONS[card.kind][1]
+    if card.family is Family.A and isinstance(module, abilities.ClassicModule):
+        return ClassicSession  # Whatever its SAK says, the card decides.
+    return Session
 
 
 def served_kinds(module: abilities.Module) -> list[Kind]:
@@ -41,7 +42,5 @@ def served_kinds(module: abilities.Module) -> list[Kind]:
     return [
         kind
         for kind, (ability, _) in _SESSIONS.items()
-        if isinstance(module, ability)
-        and kind.family in module.families
-        and kind is not Kind.OTHER_A
+        if isinstance(module, ability) and kind.family in module.families
     ]

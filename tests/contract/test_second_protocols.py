@@ -27,7 +27,7 @@ from tests.rig import VirtualRig
 
 h = bytes.fromhex
 BLOCK = bytes(range(16))
-on_each_module = pytest.mark.parametrize("module", holders("classic1k"))
+with_smart_cards = pytest.mark.parametrize("module", holders("fm1208"))
 
 
 def holding(module, card):
@@ -58,7 +58,7 @@ def assert_rests_and_leaves(rig, still_works):
     assert seconds_until_gone(rig) < 0.7
 
 
-@on_each_module
+@pytest.mark.parametrize("module", holders("classic1k"))
 @pytest.mark.parametrize(("atqa", "uid"), [(4, None), (0, None), (0x44, h("04 11 22 33 44 55 66"))])
 def test_a_classic_with_sak_00(module, atqa, uid):
     rig = holding(module, make_card("classic1k", uid, atqa=atqa, sak=0))
@@ -87,7 +87,7 @@ def test_an_ntag_refuses_a_classics_key_at_no_cost(module):
     rig.expect(read(8, 4), ok(bytes(4)))
 
 
-@on_each_module
+@with_smart_cards
 def test_the_classic_inside_a_smart_card_by_direct_transmit(module):
     rig = VirtualRig(f"{module}/fm1208")
     login = h("40 01 60 04") + FACTORY_KEY + rig.card.uid
@@ -108,7 +108,7 @@ def test_the_classic_inside_a_smart_card_by_direct_transmit(module):
     assert_rests_and_leaves(rig, lambda: rig.expect(read(4), ok(BLOCK)))
 
 
-@on_each_module
+@with_smart_cards
 def test_a_key_turns_a_dual_card_into_a_classic_unless_that_would_cost_its_state(module):
     rig = VirtualRig(f"{module}/fm1208")
     rig.login(4)
@@ -121,7 +121,7 @@ def test_a_key_turns_a_dual_card_into_a_classic_unless_that_would_cost_its_state
     rig.expect(read(4), ok(BLOCK))
 
 
-@on_each_module
+@with_smart_cards
 def test_a_smart_card_without_a_classic_is_none_the_worse_for_a_key(module):
     rig = VirtualRig(f"{module}/javacard")
     rig.expect(load_key(FACTORY_KEY))
