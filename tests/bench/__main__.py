@@ -5,26 +5,33 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.bench import apdus, events, idle, keys, load, whole_cards
+from tests.bench import apdus, events, families, idle, keys, load, whole_cards
 from tests.bench.timing import Effort
+from tests.bench.versions import NoBaseline
 
-MEASURES = {
-    each.__name__: each
-    for each in (
-        whole_cards.libnfc_uart,
-        whole_cards.libnfc_buses,
-        whole_cards.nfcpy,
-        whole_cards.mfrc522,
-        whole_cards.pyserial,
-        apdus.long_apdu,
-        apdus.overhead,
-        keys.wrong_key,
-        events.events,
-        events.families,
-        idle.idle,
-        load.ten_readers,
-    )
-}
+# A measure is a function that takes an Effort and prints its figures.
+WITH_TARGETS = (
+    whole_cards.classic_1k,
+    events.classic_events,
+    events.smart_card_removal,
+    idle.idle_pn532,
+    apdus.long_apdu,
+    apdus.long_apdu_424,
+)
+OTHERS = (
+    whole_cards.libnfc_uart,
+    whole_cards.libnfc_buses,
+    whole_cards.nfcpy,
+    whole_cards.mfrc522,
+    whole_cards.pyserial,
+    apdus.overhead,
+    keys.wrong_key,
+    events.vpcd_events,
+    families.families,
+    idle.idle,
+    load.ten_readers,
+)
+CHOICES = {"targets": WITH_TARGETS} | {each.__name__: (each,) for each in WITH_TARGETS + OTHERS}
 
 
 def busy_and_stolen_ticks():
@@ -32,10 +39,14 @@ def busy_and_stolen_ticks():
     return user + nice + system, stolen
 
 
-def run(name, effort):
-    print(name, flush=True)
+def run(measure, effort):
+    print(measure.__name__, flush=True)
     began, before = time.monotonic(), busy_and_stolen_ticks()
-    MEASURES[name](effort)
+    try:
+        measure(effort)
+    except NoBaseline as reason:
+        print(f"  SKIPPED: {reason}", flush=True)
+        return
     busy, stolen = (now - then for now, then in zip(busy_and_stolen_ticks(), before, strict=True))
     print(
         f"  ({time.monotonic() - began:.0f} s;"
@@ -45,18 +56,19 @@ def run(name, effort):
 
 def main():
     parser = argparse.ArgumentParser(prog="./dev bench")
-    parser.add_argument("names", nargs="*", metavar="name", help=", ".join(MEASURES))
+    parser.add_argument("names", nargs="*", metavar="name", help=", ".join(CHOICES))
     parser.add_argument("--quick", action="store_true", help="only see that the measures work")
     options = parser.parse_args()
-    if unknown := set(options.names) - set(MEASURES):
-        parser.error(f"There is no measure {unknown.pop()}. Choose from {', '.join(MEASURES)}.")
+    if unknown := set(options.names) - set(CHOICES):
+        parser.error(f"There is no measure {unknown.pop()}. Choose from {', '.join(CHOICES)}.")
     # Where `./dev` unpacks it.
     os.environ.setdefault("IFDBRIDGE_VPCD", str(Path(sys.prefix, "vpcd/libifdvpcd.so")))
     with tempfile.TemporaryDirectory() as state:
         # What the user's own bridges remember of their lines must not slow these.
         os.environ["XDG_STATE_HOME"] = state
-        for name in options.names or MEASURES:
-            run(name, Effort(options.quick))
+        chosen = [measure for name in options.names for measure in CHOICES[name]]
+        for measure in chosen or WITH_TARGETS + OTHERS:
+            run(measure, Effort(options.quick))
 
 
 main()

@@ -10,11 +10,11 @@ import serial
 from bridge.modules.framing import pn53x
 from bridge.modules.m102 import codec as m102
 from bridge.modules.yw204 import codec as yw204
-from bridge.sim.catalog import make_card, make_module
-from bridge.sim.line import Line
+from bridge.sim.catalog import make_card
 from bridge.sim.terminal import Terminal
 from bridge.wire.message import Request
-from tests.bench.timing import WORK_TIME
+from tests.bench.readers import line_to
+from tests.bench.timing import reading
 from tests.cards import FACTORY_KEY as KEY
 
 UID = make_card("classic1k").uid
@@ -44,22 +44,22 @@ def frames(module):
     ]
 
 
-def seconds_to_read_a_1k(module_name, repeats):
+def timings_of_a_1k(module_name, repeats):
     start, exchanges = frames(module_name)
-    module = make_module(module_name)
-    module.place(make_card("classic1k"))
+    line = line_to(module_name, "classic1k")
+    module = line.module
     with (
-        Terminal(Line(module, work_time=WORK_TIME)) as terminal,
+        Terminal(line) as terminal,
         serial.Serial(terminal.path, module.baud, timeout=1) as port,
     ):
         lengths = [_reply_length(port, frame) for frame in start + exchanges][len(start) :]
         assert sum(length > 16 + 4 for length in lengths) == 64, "the card refused"
         for _ in range(repeats):
-            began = time.perf_counter()
+            before = reading(module)
             for frame, length in zip(exchanges, lengths, strict=True):
                 port.write(frame)
                 assert len(port.read(length)) == length
-            yield time.perf_counter() - began
+            yield reading(module).minus(before)
 
 
 def _reply_length(port, frame):

@@ -1,50 +1,130 @@
-"""From a card's coming or going until SCardGetStatusChange returns, or the reader knows."""
+"""From a card's coming or going until SCardGetStatusChange returns."""
 
+import math
+import multiprocessing
 import random
+import statistics
 import time
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 
-from bridge.modules.catalog import DRIVERS
+from smartcard import scard
+
+from bridge.pcsc.client import check
 from bridge.sim.catalog import make_card
-from tests.bench.readers import serving
-from tests.bench.timing import in_turns, ms, report
-from tests.pairs import modules_holding
-from tests.rig import VirtualRig
+from tests.bench import versions
+from tests.bench.figures import compare, ms, report, with_limit
+from tests.bench.moments import BEFORE_A_REMOVAL, BEFORE_A_TAP, Window
+from tests.bench.readers import add_reader, stack_for, start_ready
+from tests.bench.timing import mean, timed
+from tests.cards import SELECT_APPLET
 
-KINDS = ("classic1k", "ntag213", "javacard", "typeb", "felica", "iso15693", "sr512")
-
-
-def delay(bridge, dice, present):
-    # Past any pause after the last event, and at any phase of the polling.
-    time.sleep(dice.uniform(0.7, 1.1))
-    began = time.perf_counter()
-    bridge.place("classic1k") if present else bridge.remove()
-    bridge.wait_for(present=present)
-    return time.perf_counter() - began
+# A sample is seconds of waiting, so several pcscds gather them at once.
+LANES = 5
+# Where only the removals count.
+AT_ONCE = Window(0.1, 0.1)
 
 
-def events(effort):
-    for transport, taps in (("driver", 25), ("vpcd", 9)):
-        with serving("pn532", transport=transport) as bridge:
-            change = partial(delay, bridge, random.Random(1))
-            tap, removal = in_turns(effort(taps), partial(change, True), partial(change, False))
-        report(f"pn532, {transport}", f"tap {ms(tap)}, removal {ms(removal)}")
+@dataclass(frozen=True)
+class Visits:
+    """A card's visits to one reader for each of `programs`."""
+
+    module: str
+    kind: str
+    programs: tuple
+    transport: str = "driver"
+    before_a_tap: Window = BEFORE_A_TAP
+    #: Sent after the tap, over a connection that lasts until the card has gone.
+    apdu: bytes | None = None
 
 
-def virtual_delay(rig, dice, kind):
-    rig.rest(dice.uniform(0.7, 1.3))
-    began = rig.clock.now()
-    rig.place(make_card(kind)) if kind else rig.remove()
-    while bool(rig.reader.session) != bool(kind):
-        rig.rest(0.001)
-    return rig.clock.now() - began
+def tap(bridge, card):
+    bridge.place(card)
+    bridge.wait_for(present=True)
 
 
-def families(effort):
-    """In virtual time and without pcscd, so that every module and card can be had."""
-    for kind in KINDS:
-        for module in modules_holding(kind):
-            if make_card(kind).family in DRIVERS[module].quick_families:
-                change = partial(virtual_delay, VirtualRig(module), random.Random(1))
-                tap, removal = in_turns(effort(200), partial(change, kind), partial(change, None))
-                report(f"{module}, {kind}", f"tap {ms(tap)}, removal {ms(removal)}")
+def pull(bridge):
+    bridge.remove()
+    bridge.wait_for(present=False)
+
+
+def run_lane(visits, moments, everyone_ready):
+    """Each reader's taps, and each reader's removals."""
+    with stack_for(visits.transport) as stack:
+        for program in visits.programs:
+            add_reader(stack, visits.module, program=program)
+        start_ready(stack)
+        taps, removals = ({bridge: [] for bridge in stack.bridges} for _ in range(2))
+        order = stack.bridges.copy()
+        everyone_ready.wait(timeout=60)
+        for until_tap, until_removal in moments:
+            time.sleep(until_tap)
+            connections = []
+            for bridge in order:
+                taps[bridge].append(timed(bridge.module, tap, bridge, make_card(visits.kind)))
+                if visits.apdu:
+                    connections.append(bridge.connect())
+                    connections[-1].expect(visits.apdu)
+            time.sleep(until_removal)
+            for bridge in order:
+                removals[bridge].append(timed(bridge.module, pull, bridge))
+            for connection in connections:
+                check(scard.SCardDisconnect(connection.handle, scard.SCARD_LEAVE_CARD))
+            order.reverse()  # Whoever is second has waited for the first.
+        for bridge in stack.bridges:
+            assert bridge.events == 2 * len(moments), f"a false event:\n{bridge.log}"
+    return list(taps.values()), list(removals.values())
+
+
+def sample(visits, rounds):
+    """Each program's taps, and each program's removals, from all lanes."""
+    dice, count = random.Random(1), LANES * rounds
+    windows = visits.before_a_tap, BEFORE_A_REMOVAL
+    moments = list(zip(*(window.moments(count, dice) for window in windows), strict=True))
+    # Not forks: libpcsclite keeps the first pcscd's path for the life of a process.
+    spawn = multiprocessing.get_context("spawn")
+    with spawn.Manager() as shared, ProcessPoolExecutor(LANES, spawn) as pool:
+        ready = shared.Barrier(LANES)
+        jobs = [pool.submit(run_lane, visits, moments[at::LANES], ready) for at in range(LANES)]
+        taps, removals = zip(*(job.result() for job in jobs), strict=True)
+    return _joined(taps), _joined(removals)
+
+
+def _joined(lanes):
+    return [[each for lane in side for each in lane] for side in zip(*lanes, strict=True)]
+
+
+def standard_error(timings):
+    return statistics.stdev(each.seconds for each in timings) / math.sqrt(len(timings))
+
+
+def over_baseline(subject, ours, theirs, target):
+    compare(f"{subject}, over {versions.BASELINE}", mean(ours), mean(theirs), target)
+    errors = f"{ms(standard_error(ours))} and {ms(standard_error(theirs))}"
+    report(f"  means of {len(ours)}", f"standard errors {errors}")
+
+
+def both_versions():
+    return versions.current(), versions.baseline()
+
+
+def classic_events(effort):
+    taps, removals = sample(Visits("pn532", "classic1k", both_versions()), effort(30))
+    over_baseline("a Classic's tap, pn532", *taps, target=0.70)
+    over_baseline("a Classic's removal, pn532", *removals, target=0.70)
+
+
+def smart_card_removal(effort):
+    for module in ("pn532", "rc522"):
+        visits = Visits(
+            module, "javacard", both_versions(), before_a_tap=AT_ONCE, apdu=SELECT_APPLET
+        )
+        _, removals = sample(visits, effort(10))
+        over_baseline(f"a smart card's removal, {module}", *removals, target=0.40)
+
+
+def vpcd_events(effort):
+    visits = Visits("pn532", "classic1k", (versions.current(),), "vpcd")
+    (taps,), (removals,) = sample(visits, effort(6))
+    report("a Classic's tap, pn532, vpcd", with_limit(mean(taps)))
+    report("a Classic's removal, pn532, vpcd", with_limit(mean(removals)))

@@ -5,11 +5,12 @@ import pickle
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 from bridge.modules.catalog import DRIVERS
-from tests.bench.readers import NODES, serving
-from tests.bench.timing import cpu_seconds, report
+from tests.bench import versions
+from tests.bench.figures import ratio, report
+from tests.bench.readers import NODES, add_reader, serving, stack_for, start_ready
+from tests.bench.usage import resident_mib, watch
 
 ON_BUSES = (
     ("pn532", "i2c"),
@@ -21,18 +22,8 @@ ON_BUSES = (
 SECONDS = 4
 # The end of the start is not idling.
 SETTLING = 0.3
-
-
-def watch(bridge, seconds):
-    """The CPU time spent, and the time that passed."""
-    began, before = time.perf_counter(), cpu_seconds(bridge.process)
-    time.sleep(seconds)
-    return cpu_seconds(bridge.process) - before, time.perf_counter() - began
-
-
-def resident_mib(process):
-    pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGESIZE") / 2**20
+# Whole polling cycles, as near as may be.
+SECONDS_A_TURN = 2
 
 
 def cost_of_umockdev(nodes, bus, transfers):
@@ -46,7 +37,7 @@ def cost_of_umockdev(nodes, bus, transfers):
 def on_uart(module, seconds):
     with serving(module) as bridge:
         time.sleep(SETTLING)
-        spent, passed = watch(bridge, seconds)
+        spent, passed = watch(bridge.process, seconds)
         mib = resident_mib(bridge.process)
     report(f"{module}, uart", f"{spent / passed:.2%} of a core, {mib:.1f} MiB resident")
 
@@ -55,7 +46,7 @@ def on_bus(module, bus, seconds):
     with serving(module, bus=bus) as bridge:
         time.sleep(SETTLING)
         bridge.nodes.transfers.clear()
-        spent, passed = watch(bridge, seconds)
+        spent, passed = watch(bridge.process, seconds)
         transfers = bridge.nodes.transfers.copy()
         bridge.process.terminate()  # umockdev complains of a kill in mid-transfer.
         bridge.process.wait()
@@ -65,6 +56,31 @@ def on_bus(module, bus, seconds):
         f"{spent / passed:.2%} of a core as measured, {len(transfers) / passed:.0f} transfers/s;"
         f" {(spent - cost) / passed:.2%} without umockdev's {1e6 * cost / len(transfers):.0f} us"
         " a transfer",
+    )
+
+
+def share_of_a_core(watches):
+    spent, passed = map(sum, zip(*watches, strict=True))
+    return spent / passed
+
+
+def idle_pn532(effort):
+    with stack_for() as stack:
+        for program in (versions.current(), versions.baseline()):
+            add_reader(stack, "pn532", program=program)
+        start_ready(stack)
+        time.sleep(SETTLING)
+        processes = [bridge.process for bridge in stack.bridges]
+        turns = [[watch(each, SECONDS_A_TURN) for each in processes] for _ in range(effort(5))]
+        our_mib, their_mib = map(resident_mib, processes)
+    ours, theirs = map(share_of_a_core, zip(*turns, strict=True))
+    report(
+        f"idle processor time, pn532, over {versions.BASELINE}",
+        f"{ours:.3%} of a core against {theirs:.3%}: {ratio(ours, theirs, target=0.50)}",
+    )
+    report(
+        f"resident memory, pn532, over {versions.BASELINE}",
+        f"{our_mib:.2f} MiB against {their_mib:.2f} MiB: {ratio(our_mib, their_mib, target=1.05)}",
     )
 
 

@@ -2,8 +2,9 @@
 
 from functools import partial
 
+from tests.bench.figures import compare
 from tests.bench.readers import serving
-from tests.bench.timing import compare, in_turns, timed
+from tests.bench.timing import in_turns, timed
 from tests.cards import FACTORY_KEY, authenticate, load_key, ok
 
 WRONG_KEYS = [bytes([number]) * len(FACTORY_KEY) for number in range(8)]
@@ -35,8 +36,9 @@ def wrong_key(effort):
     for module in ("pn532", "m102"):
         with serving(module, "classic1k") as bridge:
             card = bridge.connect()
-            sides = [partial(timed, job, card) for job in (wrong_then_right, all_right, only_loads)]
+            jobs = wrong_then_right, all_right, only_loads
+            sides = [partial(timed, bridge.module, job, card) for job in jobs]
             mixed, rights, loads = in_turns(effort(7), *sides)
-        right = (rights - loads) / len(BLOCKS)
-        wrong = (mixed - loads - right) / len(WRONG_KEYS)
+        right = rights.minus(loads).per(len(BLOCKS))
+        wrong = mixed.minus(loads).minus(right).per(len(WRONG_KEYS))
         compare(f"a wrong key over a right one, {module}", wrong, right)

@@ -2,11 +2,14 @@
 
 import multiprocessing
 import time
+from functools import partial
 
 from bridge.pcsc.client import Client
 from tests.bench.apdus import exchange
-from tests.bench.readers import stack_for
-from tests.bench.timing import WORK_TIME, cpu_seconds, ms, report
+from tests.bench.figures import ms, report
+from tests.bench.readers import add_reader, serving, stack_for
+from tests.bench.timing import in_turns, timed
+from tests.bench.usage import cpu_seconds
 from tests.cards import SELECT_APPLET
 
 PAYLOAD = bytes(range(32))
@@ -42,7 +45,7 @@ def slowest_of(count, apdus):
 
         parts = {"simulators": [], "clients": []}
         for _ in range(count):
-            bridge = stack.add("pn532", work_time=WORK_TIME)
+            bridge = add_reader(stack, "pn532")
             bridge.place("javacard")
             bridge.terminal.unplug()
             parts["simulators"].append(spawn(simulate_for_ever, bridge.terminal))
@@ -64,6 +67,16 @@ def slowest_of(count, apdus):
     return slowest
 
 
+def limit_of_an_apdu():
+    """On a reader of its own, since the busy simulators keep their totals in other processes."""
+    with serving("pn532", "javacard") as bridge:
+        card = bridge.connect()
+        card.expect(SELECT_APPLET)
+        (timing,) = in_turns(9, partial(timed, bridge.module, exchange, card.send, PAYLOAD))
+    return timing.limit
+
+
 def ten_readers(effort):
-    one, ten = (slowest_of(count, effort(500)) for count in (1, 10))
+    report("an APDU's limit", ms(limit_of_an_apdu()))
+    one, ten = (slowest_of(count, effort(300)) for count in (1, 10))
     report("the slowest of ten", f"keeps {one / ten:.2f} of its rate")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bridge.sim.terminal import Terminal
 from tests.bench.readers import NODES, UART, RecordingNodes
+from tests.bench.timing import Timing, reading
 
 
 def output_of(*command, environment=None):
@@ -18,6 +19,35 @@ def output_of(*command, environment=None):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
+
+
+def _only_device(bus, port):
+    return {"LIBNFC_DEVICE": f"pn532_{bus}:{port}", "LIBNFC_AUTO_SCAN": "false"}
+
+
+@contextmanager
+def libnfc_with_smart_card(line):
+    """Gives a function that sends an APDU some times, checks the replies, and times that."""
+    script = Path(__file__).with_name("libnfc_host.py")
+    with (
+        Terminal(line) as terminal,
+        subprocess.Popen(
+            [sys.executable, "-P", script, terminal.path],
+            env=os.environ | _only_device(UART, terminal.path),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as host,
+    ):
+
+        def exchange(apdu, reply, times=1):
+            before = reading(line.module)
+            print(times, apdu.hex(), file=host.stdin, flush=True)
+            seconds, *replies = host.stdout.readline().split()
+            assert replies == [reply.hex()] * times, replies
+            return Timing(float(seconds), reading(line.module).minus(before).limit)
+
+        yield exchange
 
 
 @contextmanager
@@ -30,7 +60,7 @@ def nfc_mfclassic(line, bus, **variant):
         else:
             nodes = stack.enter_context(RecordingNodes(line, bus, **variant))
             port, prefix, settings = NODES[bus], nodes.prefix, nodes.environment
-        settings = settings | {"LIBNFC_DEVICE": f"pn532_{bus}:{port}", "LIBNFC_AUTO_SCAN": "false"}
+        settings = settings | _only_device(bus, port)
 
         def read_all():
             dump.unlink(missing_ok=True)

@@ -9,9 +9,10 @@ from bridge.pcsc.entries import find_driver
 from bridge.sim.buses.catalog import connect
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
-from tests.bench.timing import WORK_TIME
+from tests.bench import versions
+from tests.bench.timing import WORK_TIME, discount_acks
 from tests.device_node import DeviceNodes
-from tests.e2e.stack import IFDBRIDGE, Stack
+from tests.e2e.stack import Stack, eventually
 
 UART = "uart"
 NODES = {"i2c": "/dev/i2c-1", "spi": "/dev/spidev0.0"}
@@ -37,24 +38,46 @@ def stack_for(transport="driver"):
     return Stack(transport, find_driver())
 
 
-def line_to(module_name, kind):
+def line_to(module_name, kind, bus=UART):
     module = make_module(module_name)
     module.place(make_card(kind))
+    if bus == UART:
+        discount_acks(module)
     return Line(module, work_time=WORK_TIME)
 
 
+def add_reader(stack, module, *options, bus=UART, program=None):
+    """Whichever version `program` is, it gets today's simulator and pcscd driver."""
+    bridge = stack.add(module, *options, work_time=WORK_TIME)
+    bridge.program = program or versions.current()
+    if bus == UART:
+        discount_acks(bridge.module)
+    return bridge
+
+
+def start_ready(stack):
+    stack.start()
+    for bridge in stack.bridges:
+        _await_ready(bridge)
+
+
 @contextmanager
-def serving(module, kind=None, bus=UART, transport="driver", **variant):
+def serving(module, kind=None, bus=UART, **variant):
     """A ready bridge with default options. On a bus it has `nodes`, and `variant` is the bus's."""
-    with stack_for(transport) as stack:
-        bridge = stack.add(module, work_time=WORK_TIME)
+    with stack_for() as stack:
+        bridge = add_reader(stack, module, bus=bus)
         bridge.card = kind and bridge.place(kind)
         if bus == UART:
             stack.start()
         else:
             _start_on_bus(stack, bridge, bus, variant)
-        bridge.await_ready()
+        _await_ready(bridge)
         yield bridge
+
+
+def _await_ready(bridge):
+    eventually(lambda: "is ready" in bridge.log or bridge.process.poll() is not None, within=30)
+    assert bridge.process.poll() is None, bridge.log
 
 
 def _start_on_bus(stack, bridge, bus, variant):
@@ -62,6 +85,6 @@ def _start_on_bus(stack, bridge, bus, variant):
     bridge.nodes = nodes = stack.enter_context(RecordingNodes(bridge.line, bus, **variant))
     stack.callback(bridge.kill)  # Before its node goes.
     stack.start_pcscd()
-    command = [*nodes.prefix, *IFDBRIDGE, "serve", "--port", NODES[bus], *bridge.options]
+    command = [*nodes.prefix, *bridge.program, "serve", "--port", NODES[bus], *bridge.options]
     with bridge.log_path.open("ab") as log:
         bridge.process = subprocess.Popen(command, env=os.environ | nodes.environment, stderr=log)

@@ -1,12 +1,14 @@
-"""Clocks, repeats and the form of a figure."""
+"""Clocks and repeats."""
 
+import math
 import statistics
 import time
 from dataclasses import dataclass
-from pathlib import Path
+from typing import NamedTuple
 
 WORK_TIME = 0.002
 _QUICK_SHARE = 10
+_BITS_PER_BYTE = 10
 
 
 @dataclass(frozen=True)
@@ -18,30 +20,55 @@ class Effort:
         return max(1, full // _QUICK_SHARE) if self.quick else full
 
 
-def timed(action, *arguments):
-    began = time.perf_counter()
+class Timing(NamedTuple):
+    """The limit is the part that the wire, the air and the module's own work took."""
+
+    seconds: float
+    #: Unknown where a peer times itself, apart from its start.
+    limit: float = math.nan
+
+    def minus(self, other):
+        return Timing(self.seconds - other.seconds, self.limit - other.limit)
+
+    def per(self, count):
+        return Timing(self.seconds / count, self.limit / count)
+
+
+def discount_acks(module):
+    """On a UART an ACK passes while the module works. Counting both would raise the limit."""
+    answer = module.answer
+
+    def answer_and_discount(frame):
+        byte_time = _BITS_PER_BYTE / module.baud
+        if result := answer(frame):
+            module.spent.wire -= min(len(result.ack) * byte_time, WORK_TIME + result.delay)
+        return result
+
+    module.answer = answer_and_discount
+
+
+def reading(module, now=time.perf_counter):
+    """The clock and a simulated module's total. Two readings differ by a job's timing."""
+    # The host polls a bare front end while the card answers, so there only the air is sure.
+    wire = 0.0 if module.bytewise else module.spent.wire
+    return Timing(now(), wire + module.spent.air + module.spent.work)
+
+
+def timed(module, action, *arguments):
+    before = reading(module)
     action(*arguments)
-    return time.perf_counter() - began
+    return reading(module).minus(before)
 
 
-def in_turns(turns, *sides):
-    """The median of each side. In turns, so that a busy spell of the machine hits all alike."""
+def median(timings):
+    return Timing(*map(statistics.median, zip(*timings, strict=True)))
+
+
+def mean(timings):
+    return Timing(*map(statistics.fmean, zip(*timings, strict=True)))
+
+
+def in_turns(turns, *sides, average=median):
+    """Each side's timing. In turns, so that a busy spell of the machine hits all alike."""
     rows = [[side() for side in sides] for _ in range(turns)]
-    return [statistics.median(column) for column in zip(*rows, strict=True)]
-
-
-def cpu_seconds(*processes):
-    tasks = [task for each in processes for task in Path(f"/proc/{each.pid}/task").iterdir()]
-    return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
-
-
-def report(subject, figures):
-    print(f"  {subject:38} {figures}", flush=True)
-
-
-def ms(seconds):
-    return f"{1000 * seconds:.2f} ms"
-
-
-def compare(subject, seconds, baseline):
-    report(subject, f"{ms(seconds)} against {ms(baseline)}: {seconds / baseline:.2f}")
+    return [average(column) for column in zip(*rows, strict=True)]

@@ -1,12 +1,13 @@
-"""A whole card through pcscd, over the same job by a peer on a like module."""
+"""A whole card through pcscd, over its limit or over a peer's time on a like module."""
 
 from functools import partial
 
 from bridge.sim.terminal import Terminal
-from tests.bench.bare import seconds_to_read_a_1k
+from tests.bench.bare import timings_of_a_1k
+from tests.bench.figures import compare, compare_with_limit, report
 from tests.bench.peers import nfc_mfclassic, read_with_nfcpy
 from tests.bench.readers import UART, line_to, serving
-from tests.bench.timing import compare, in_turns, report, timed
+from tests.bench.timing import Timing, in_turns, timed
 from tests.bench.witness import Witness
 from tests.cards import FACTORY_KEY, authenticate, load_key, ok, read
 from tests.e2e.mfrc522_host.running import read_classic
@@ -29,8 +30,18 @@ def classic_job(bridge):
     return read_all
 
 
+def timed_classic_job(bridge):
+    return partial(timed, bridge.module, classic_job(bridge))
+
+
+def classic_1k(effort):
+    with serving("pn532", "classic1k") as bridge:
+        (timing,) = in_turns(effort(15), timed_classic_job(bridge))
+    compare_with_limit("1K, pn532, over its limit", timing, target=1.06)
+
+
 def against_libnfc(turns, bus, **variant):
-    line = line_to("pn532", "classic1k")
+    line = line_to("pn532", "classic1k", bus)
     with (
         serving("pn532", "classic1k", bus, **variant) as bridge,
         nfc_mfclassic(line, bus, **variant) as dump,
@@ -63,14 +74,14 @@ def nfcpy(effort):
 
         def ours():
             bridge.module.requests.clear()
-            seconds = timed(read_all)
+            timing = timed(bridge.module, read_all)
             commands["ours"] = len(bridge.module.requests)
-            return seconds
+            return timing
 
         def theirs():
             line.module.requests.clear()
             peer.update(read_with_nfcpy(terminal.path, pages))
-            return peer["seconds"]
+            return Timing(peer["seconds"])
 
         figures = in_turns(effort(7), ours, theirs)
         assert all(answer.endswith(ok()) for answer in answers), answers
@@ -83,18 +94,18 @@ def nfcpy(effort):
 
 def mfrc522(effort):
     def theirs():
-        return read_classic(line_to("rc522", "classic1k"))[0]
+        return Timing(read_classic(line_to("rc522", "classic1k", "spi"))[0])
 
     with serving("rc522", "classic1k", "spi") as bridge:
-        figures = in_turns(effort(3), partial(timed, classic_job(bridge)), theirs)
+        figures = in_turns(effort(3), timed_classic_job(bridge), theirs)
     compare("1K, rc522, spi, over mfrc522", *figures)
 
 
 def pyserial(effort):
     turns = effort(3)
     for module in ("m102", "enetpad", "yw204"):
-        bare = seconds_to_read_a_1k(module, turns)
+        bare = timings_of_a_1k(module, turns)
         with serving(module, "classic1k") as bridge:
-            figures = in_turns(turns, partial(timed, classic_job(bridge)), partial(next, bare))
+            figures = in_turns(turns, timed_classic_job(bridge), partial(next, bare))
         bare.close()
         compare(f"1K, {module}, over bare pyserial", *figures)

@@ -73,7 +73,7 @@ class Bridge:
         self.log_path = stack.folder / f"{name}.log"
         self.terminal = stack.enter_context(Terminal(self.line, self.port))
         self.reader = f"{name} 00 00"
-        self.process = None
+        self.program, self.process = IFDBRIDGE, None
         if stack.transport == "vpcd":
             vpcd_port = free_vpcd_port()
             # vpcd keeps its sockets in globals, so each reader needs its own copy.
@@ -88,7 +88,7 @@ class Bridge:
 
     def start(self):
         with self.log_path.open("ab") as log:
-            command = [*IFDBRIDGE, "serve", "--port", self.port, *self.options]
+            command = [*self.program, "serve", "--port", self.port, *self.options]
             self.process = subprocess.Popen(command, stderr=log)
 
     def kill(self):
