@@ -4,6 +4,7 @@ import select
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
+from typing import Any
 
 from bridge.pcsc.transport import Transport
 from bridge.station import Station
@@ -38,16 +39,20 @@ class Service:
     def _step(self) -> bool:
         station, now = self._station, self._station.clock.now
         owners = {each: transport for transport in self._transports for each in transport.sockets}
-        station_due = station.due
+        alarm = station.alarm
+        station_due = alarm.deadline if alarm else station.due
+        waited_on: list[Any] = [self._stop_reader, *owners, *([alarm.descriptor] if alarm else [])]
         due = min([station_due, *[transport.due for transport in self._transports]])
         wait = min(max(due - now(), 0), _LONGEST_WAIT)
-        ready = select.select([self._stop_reader, *owners], [], [], wait)[0]
+        ready = select.select(waited_on, [], [], wait)[0]
         if self._stop_reader in ready:
             return False
-        for each in ready:
+        callers = [each for each in ready if each in owners]
+        for each in callers:
             owners[each].serve(each)
+        is_due = now() >= station_due or len(ready) > len(callers)
         # Serving may have put it off.
-        if now() >= station_due and now() >= station.due + (_MAX_POSTPONEMENT if ready else 0):
+        if is_due and (not callers or now() >= station.due + _MAX_POSTPONEMENT):
             station.tick()
         for transport in self._transports:
             transport.refresh()

@@ -15,16 +15,19 @@ from bridge.modules.speed.choice import no_such_rate, rates_of
 from bridge.modules.wiring import Wiring
 from bridge.wire import opening, reset_pin
 from bridge.wire.bus import bus_of
+from bridge.wire.link import Alarm
 from bridge.wire.opening import Opened
 from bridge.wire.reset_pin import Pin, PinName
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
-from ifd.module import Clock, SamModule
+from ifd.module import BASE_RATE, Clock, SamModule
 from ifd.reader import CONTACTLESS, Reader
 from ifd.settings import Settings
 
 log = logging.getLogger("ifdbridge")
 
 RECONNECT_INTERVAL = 0.25
+GLANCE_INTERVAL = 0.02
+"""Between looks at a module that waits for a card by itself."""
 
 
 class Station:
@@ -43,7 +46,7 @@ class Station:
         self.clock = clock
         self._wiring = wiring
         self._connector = Connector(wiring, clock, open_port, open_pin)
-        self._next_try = clock.now()
+        self._next_try = self._next_glance = clock.now()
         self._ever_tried = False
         self._complaint = ""
         self._line: Line | None = None
@@ -71,7 +74,18 @@ class Station:
         """When `tick` has work to do."""
         if self.connection is None:
             return self._next_try
-        return self.reader.due if self.reader.is_attached else 0.0
+        if not self.reader.is_attached:
+            return 0.0
+        due = self.reader.due
+        return max(due, self._next_glance) if self.connection.driver.alarm else due
+
+    @property
+    def alarm(self) -> Alarm | None:
+        """If `tick` would only glance at the module, a caller may sleep until this instead."""
+        alarm = self.connection and self.connection.driver.alarm
+        if alarm and alarm.descriptor is not None and self.reader.due <= self.clock.now():
+            return alarm
+        return None
 
     @property
     def has_fallen_back(self) -> bool:
@@ -106,6 +120,7 @@ class Station:
         elif self.reader.is_attached:
             self._connector.review(self.connection)
             self.reader.tick()
+            self._next_glance = self.clock.now() + GLANCE_INTERVAL
         else:
             log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
             self._link_drops += 1
@@ -152,6 +167,8 @@ def check_options(wiring: Wiring, settings: Settings) -> None:
 def _what_it_lacks(driver: type[Driver], wiring: Wiring, settings: Settings) -> str | None:
     if wiring.gain and not driver.gain:
         return f"The {driver.title} has no gain to set. Leave --gain out."
+    if wiring.options.air_rate > BASE_RATE and not driver.raises_air_rate:
+        return f"The {driver.title} stays at {BASE_RATE} kbit/s. Leave --air-rate out."
     if settings.sam and not issubclass(driver, SamModule):
         return f"The {driver.title} has no SAM slot. Leave --sam out."
     for family in settings.families or ():

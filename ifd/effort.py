@@ -64,6 +64,8 @@ class Effort:
     # Finding a card again. This is how long a removal takes.
     startup_time: float = 0.25
     """Seconds in a new field in which misses do not count. A phone needs 100 ms."""
+    requests: int = 8
+    """Bare ones, after a failed activation. In a good field they prove as much as `selects`."""
     most_selects: int = 130
     """In a field that has lost frames, or holds other cards that can fail too. 2 s."""
     strangers: int = 8
@@ -76,6 +78,9 @@ class Effort:
     # Failures of what cannot fail on a sound module, before the module gets the blame.
     proofs: int = 4
     """In a row, each on a card just activated, of a step that has tries of its own. 1 s, once."""
+
+    rate_trials: int = 8
+    """Presence checks, all of which a card must answer at a raised rate. 40 ms a tap."""
 
     # Failures of RATS or the like, before a card is taken to lack it.
     trials: Tries = (8, 50)

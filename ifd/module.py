@@ -22,6 +22,10 @@ from ifd.formats.trailer import Key
 
 log = logging.getLogger("ifdbridge")
 
+BASE_RATE = 106
+AIR_RATES = (BASE_RATE, 212, 424)
+"""In kbit/s. ISO 14443 codes each by its place here."""
+
 
 class Clock(Protocol):
     """Time is handed in, to drivers too, so that tests and simulations can own it."""
@@ -63,6 +67,14 @@ class Module(Protocol):
     def field_is_weak(self) -> bool:
         """Whether a card has lately missed frames, so that a refusal may be a lost frame."""
 
+    @property
+    def air_rate(self) -> int:
+        """That of the active smart card, in kbit/s."""
+
+    @property
+    def air_rate_has_failed(self) -> bool:
+        """Whether a raised rate has lost a frame, so that `wake` would go back to the base rate."""
+
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
         """Look once for an idle or halted card of this family, and activate it; or return None.
 
@@ -88,6 +100,19 @@ class Module(Protocol):
 
     def native(self, command: int, data: bytes) -> bytes:
         """Send any command of the module's own protocol, and return its status and its data."""
+
+
+@runtime_checkable
+class WaitingModule(Protocol):
+    """Looks for a card by itself, while the host sleeps."""
+
+    waits_for: tuple[Family, ...]
+
+    def keep_waiting(self, family: Family) -> bool:
+        """Begin a wait of a moment, or see how it stands. Returns at once whether it goes on.
+
+        Once it has ended, `poll` gives what it has found. Any other call ends it too.
+        """
 
 
 @dataclass(slots=True)

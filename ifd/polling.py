@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from atr.card import Card, Family, Kind
 from ifd.errors import Unsupported
-from ifd.module import Clock, Module
+from ifd.module import Clock, Module, WaitingModule
 from ifd.settings import Operating, Parameters, Settings
 
 FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
@@ -49,6 +49,7 @@ class Polling:
         self._wanted: list[CardType] = []
         self._filter_ends = -math.inf
         self._turn = 0
+        self._waits_for = module.waits_for if isinstance(module, WaitingModule) else ()
 
     def restrict(self, types: Sequence[CardType]) -> None:
         """Look for these only, until one is found or a minute has passed."""
@@ -63,6 +64,8 @@ class Polling:
         if self._filter and CardType.of(card) not in self._filter:
             return False
         self._wanted, self._turn = [], 0
+        if card.family is not self._chosen[0]:
+            self._waits_for = ()  # Such cards are in use here, and must get their turns.
         return True
 
     @property
@@ -104,14 +107,21 @@ class Polling:
         return bool(self._parameters.operating & Operating.POLLING) and self.is_switched_on(family)
 
     def next_round(self) -> list[Family]:
-        """The first family, and one of the others in turn."""
+        """The first family, and one of the others in turn; or all, after a wait for the first."""
         families = self.families()
-        if len(families) < 2:
+        if len(families) < 2 or self.awaited:
             return families
         self._turn += 1
         turn, sits_out = divmod(self._turn - 1, 2 if self._favours_the_first else 1)
         first, *others = families
         return [first] if sits_out else [first, others[turn % len(others)]]
+
+    @property
+    def awaited(self) -> Family | None:
+        """The family for which the module is to wait by itself, if any."""
+        first = self._chosen[0]
+        is_usual = self._is_fast and self._parameters.field_on and not self._filter
+        return first if first in self._waits_for and is_usual and self._is_on(first) else None
 
     @property
     def prefers_iso_dep(self) -> bool:
@@ -124,7 +134,7 @@ class Polling:
     def interval(self) -> float:
         if not self._is_fast:
             return SLOW_INTERVAL
-        if len(self.families()) < 2:
+        if len(self.families()) < 2 or self.awaited:
             return FAST_INTERVAL
         return UNEVEN_INTERVAL if self._favours_the_first else 2 * FAST_INTERVAL
 

@@ -17,14 +17,14 @@ from ifd import signals
 from ifd.effort import retry
 from ifd.emulated_pn532.setup import Setup
 from ifd.errors import CardGone, Refused, ReplyLost
-from ifd.module import Clock, Module, SignalModule
+from ifd.module import Clock, Module, SignalModule, WaitingModule
 from ifd.polling import Polling
 from ifd.sessions.catalog import session_type
 from ifd.sessions.session import CardSession
 from ifd.settings import Operating, Parameters, Settings
 
 MIN_PAUSE = 0.02
-"""Between rounds of polling, however long a round takes."""
+"""Between rounds of polling, however long a round takes; unless the module waits by itself."""
 FIELD_RESET_INTERVAL = 2.0
 """Frees a card that hangs in mid-activation, and restores an antenna after a power dip."""
 MIN_WATCH_INTERVAL, MAX_WATCH_INTERVAL = 0.08, 0.5
@@ -45,6 +45,7 @@ class Slot:
         self.settings = settings
         self.parameters = parameters
         self.setup = Setup(settings.card_timeout)
+        self._waiter = module if isinstance(module, WaitingModule) else None
         self._session: CardSession | None = None
         self._round: list[Family] = []
         self._next_poll = self._next_round = clock.now()
@@ -137,7 +138,9 @@ class Slot:
         self.release()
         self._driven_until = -math.inf
         if self._session is None:
-            self._poll_next_family()
+            # A program may have switched some off since the round began.
+            self._round = [each for each in self._round if each in self.polling.families()]
+            self._poll_next_family(may_wait=True)
         elif self._session.gone:
             self._empty()
         elif self.clock.now() >= self._beep_at and isinstance(self.module, SignalModule):
@@ -187,12 +190,15 @@ class Slot:
         if card is None or card.kind is not session.card.kind:
             self.drop()
 
-    def _poll_next_family(self) -> None:
+    def _poll_next_family(self, may_wait: bool = False) -> None:
         if not self._round:
             self._round = self.polling.next_round()
             self._next_round = self.clock.now() + self.polling.interval
             if self.clock.now() >= self._next_field_reset:
                 self._reset_field()
+        if may_wait and self._round and self._keeps_waiting(self._round[0]):
+            self._next_poll = self.clock.now()
+            return
         if self._round and (card := self._poll(self._round.pop(0))) and self.polling.takes(card):
             self._session = session_type(card, self.module)(
                 card, self.module, self.clock, self.settings
@@ -202,7 +208,12 @@ class Slot:
                 self._beep_at = self.clock.now() + BEEP_DELAY
         self._next_poll = now = self.clock.now()
         if not self._round:
-            self._next_poll = max(self._next_round, now + MIN_PAUSE)
+            self._next_poll = max(self._next_round, now + MIN_PAUSE * (not self.polling.awaited))
+
+    def _keeps_waiting(self, family: Family) -> bool:
+        if self._waiter is None or family is not self.polling.awaited:
+            return False
+        return retry(partial(self._waiter.keep_waiting, family))
 
     def _poll(self, family: Family) -> Card | None:
         def attempt() -> Card | None:

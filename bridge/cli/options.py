@@ -18,6 +18,7 @@ from bridge.wire.bus import Bus, bus_of
 from bridge.wire.ports import port_named
 from bridge.wire.reset_pin import PinName
 from ifd.dialects import DIALECTS
+from ifd.module import AIR_RATES, BASE_RATE
 from ifd.settings import DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT, Settings
 
 
@@ -66,6 +67,14 @@ def add_bridge_options(parser: ArgumentParser) -> None:
     add("--spi-clock", metavar="HZ", type=_spi_clock, help="Stay at this clock on SPI.")
     add("--i2c-pause", metavar="MS", type=_i2c_pause, help="The least time between I2C transfers.")
     add("--gain", metavar="DB", type=_gain, help="PN532, RC522: the receiver's gain, 18 to 48.")
+    add(
+        "--air-rate",
+        metavar="KBIT",
+        type=int,
+        choices=AIR_RATES,
+        default=BASE_RATE,
+        help="The highest rate to agree on with a smart card: 106 (the default), 212 or 424.",
+    )
     add("--poll", metavar="LIST", help=f"The families to poll, in order, from {families}.")
     add(
         "--card-timeout",
@@ -119,7 +128,7 @@ def station(arguments: Namespace) -> Station:
 
 
 def wiring(arguments: Namespace, port: str) -> Wiring:
-    options = DriverOptions(arguments.classic_4k, _address(arguments.address))
+    options = DriverOptions(arguments.classic_4k, _address(arguments.address), arguments.air_rate)
     pin = None if arguments.reset_pin is None else PinName.parse(arguments.reset_pin)
     if port and arguments.spi_clock and bus_of(port) is not Bus.SPI:
         raise BridgeError(f"{port} is no SPI bus. Leave --spi-clock out.")

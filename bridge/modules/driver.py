@@ -8,13 +8,15 @@ from typing import ClassVar
 from atr.card import Card, Family
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
+from bridge.modules.iso14443.air_rate import AirRate
 from bridge.modules.speed.baud import Line, LineSpeed
 from bridge.wire.bus import Bus
+from bridge.wire.link import Alarm
 from bridge.wire.opening import Wire, serial_port
 from bridge.wire.port import Port
 from ifd.effort import Patience
 from ifd.errors import Unsupported
-from ifd.module import Clock
+from ifd.module import BASE_RATE, Clock
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,8 @@ class DriverOptions:
     """The size to announce where the module cannot tell."""
     address: int = 0
     """On RS-485, where 0 reaches any module; or on I2C, where 0 stands for the usual one."""
+    air_rate: int = BASE_RATE
+    """The highest to agree on with a smart card, in kbit/s."""
 
 
 class Driver(ABC):
@@ -45,6 +49,7 @@ class Driver(ABC):
     """The least time that it wants between two transfers."""
     gain = 0
     """The receiver's, in dB; 0 if it cannot be set."""
+    raises_air_rate = False
     takes_any_byte = False
     """Having no frames, it would act on another module's. So it is looked for first."""
     activating_commands: frozenset[int]
@@ -60,6 +65,7 @@ class Driver(ABC):
     speed: LineSpeed
     antenna: Antenna
     finder: CardFinder
+    air: AirRate | None = None
 
     @abstractmethod
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
@@ -72,6 +78,19 @@ class Driver(ABC):
     @property
     def serial_port(self) -> Port | None:
         return serial_port(self.wire)
+
+    @property
+    def alarm(self) -> Alarm | None:
+        """While the module waits for a card by itself."""
+        return None
+
+    @property
+    def air_rate(self) -> int:
+        return self.air.present if self.air else BASE_RATE
+
+    @property
+    def air_rate_has_failed(self) -> bool:
+        return bool(self.air and self.air.present > self.air.wanted)
 
     @property
     def spare_tries(self) -> int:

@@ -25,6 +25,7 @@ class VirtualPort:
     name = "virtual"
     sets_baud = True
     latency = 0.0
+    descriptor: int | None = None
     max_baud = math.inf
     """Like many an adapter, it ignores a rate beyond its own."""
 

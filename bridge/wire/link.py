@@ -61,6 +61,8 @@ class Framing(ABC):
     """Whether the module confirms a request at once, however long its reply takes."""
     resend_request = b""
     """What makes the module send its last reply again; empty if nothing does."""
+    abort_request = b""
+    """What makes it give up the command that it is working on."""
     repeats_replies = False
     """Whether an old reply can be read again, and so pass for that of the next such command."""
 
@@ -102,6 +104,15 @@ class Traffic:
     framing: Framing
 
 
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """One who awaits a reply may sleep until `descriptor` can be read, or until `deadline`."""
+
+    descriptor: int | None
+    """None where the port must be asked."""
+    deadline: float
+
+
 class Link:
     """Each way of asking raises ReplyLost and LinkDown, and WrongLength if nothing was sent."""
 
@@ -117,6 +128,8 @@ class Link:
         self._repeating: int | None = None
         """The command whose reply may come again."""
         self._was_taken = self._heard_damage = False
+        self.alarm: Alarm | None = None
+        """While a request that was begun is still open."""
 
     def ask(
         self,
@@ -168,10 +181,33 @@ class Link:
         self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
         """The reply, whatever its status."""
-        while self._may_be_answered(request.command):
-            markers = self._markers_other_than(request.command)
-            self._ask(min(markers, key=lambda marker: self._may_be_answered(marker.command)))
+        self._settle_earlier(request.command)
         return self._ask(request, secrecy, timeout)
+
+    def begin(self, request: Request, timeout: float) -> None:
+        """Send a request, and leave its reply to `collect`. Any other request aborts it."""
+        self._settle_earlier(request.command)
+        travel = self._send(request, self.secrecy_of(request.command))
+        self.alarm = Alarm(self.port.descriptor, self._clock.now() + timeout + travel)
+
+    def collect(self, command: int) -> Reply | None:
+        """The reply to the request that was begun, or None if it may yet come. Does not wait."""
+        if self.alarm is None or self._clock.now() >= self.alarm.deadline:
+            raise ReplyLost
+        reply = self._receive(command, self.secrecy_of(command), self._clock.now(), 0)
+        if reply:
+            self.alarm = None
+        elif self._heard_damage:
+            self.faults += 1
+            raise ReplyLost
+        return reply
+
+    def abort(self) -> None:
+        """End the request that was begun, if there is one. Its reply may still come."""
+        if self.alarm:
+            self.alarm = None
+            self.port.write(self.framing.abort_request)
+            self._trace(">", self.framing.abort_request)
 
     def probe(self, request: Request, timeout: float = PROBE_TIMEOUT) -> Reply | None:
         """Ask where nobody may be listening, with no attempt at recovery."""
@@ -192,6 +228,11 @@ class Link:
 
     def secrecy_of(self, command: int) -> Secrecy:
         return self.framing.harmless.get(command, SECRET)
+
+    def _settle_earlier(self, command: int) -> None:
+        while self._may_be_answered(command):
+            markers = self._markers_other_than(command)
+            self._ask(min(markers, key=lambda marker: self._may_be_answered(marker.command)))
 
     def _may_be_answered(self, command: int) -> bool:
         """Whether an old reply, or a second one, could pass for that to a new request."""
@@ -221,6 +262,7 @@ class Link:
             frame = self.framing.encode(request)
         except FrameError as error:
             raise WrongLength from error
+        self.abort()
         if isinstance(self.port, PolledPort):
             self.port.expect(self.framing.reply_sizes.get(request.command, request.longest_reply))
         self.port.write(frame)
@@ -269,8 +311,8 @@ class Link:
 
         Raises ReplyLost once it cannot come.
         """
-        unframed = 0
-        while (left := min(deadline, unheard) - self._clock.now()) > 0:
+        unframed, left = 0, max(min(deadline, unheard) - self._clock.now(), 0)
+        while True:
             found = None
             if data := self.port.read(min(left, LONGEST_WAIT)):
                 self._last_heard = self._clock.now()
@@ -302,7 +344,8 @@ class Link:
                 return found
             if command not in self._unanswered:
                 raise ReplyLost
-        return None
+            if (left := min(deadline, unheard) - self._clock.now()) <= 0:
+                return None
 
     def _settles(self, reply: Reply, frame: bytes, command: int, secrecy: Secrecy) -> bool:
         """Strike off what this reply settles, and say if it is the one for `command`."""

@@ -16,6 +16,7 @@ class PolledPort(ABC):
 
     sets_baud = False
     latency = 0.0
+    descriptor: int | None = None
     baud = 100_000
     """For time-outs alone."""
     empty_frame: int

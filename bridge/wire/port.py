@@ -33,6 +33,8 @@ class Port(Protocol):
     """False where the rate is fixed at the far end of a network, and `baud` is a guess."""
     latency: float
     """Seconds to allow for the way to the module and back."""
+    descriptor: int | None
+    """For `select`, if that can tell when `read` has something."""
 
     def write(self, data: bytes, /) -> None: ...
 
@@ -58,11 +60,11 @@ class SerialPort:
         self.name = name
         self.sets_baud = not name.lower().startswith("socket://")
         self.latency = _NETWORK_LATENCY if "://" in name else 0.0
-        self._descriptor: int | None = None
+        self.descriptor: int | None = None
         with suppress(OSError):  # rfc2217:// has none.
-            self._descriptor = self._serial.fileno()
+            self.descriptor = self._serial.fileno()
             if not self.sets_baud:
-                with socket.socket(fileno=os.dup(self._descriptor)) as connection:
+                with socket.socket(fileno=os.dup(self.descriptor)) as connection:
                     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     @property
@@ -79,24 +81,24 @@ class SerialPort:
 
     def write(self, data: bytes, /) -> None:
         with _as_link_down:
-            if self._descriptor is None:
+            if self.descriptor is None:
                 self._serial.write(data)
                 return
             while data:
                 try:
-                    data = data[os.write(self._descriptor, data) :]
+                    data = data[os.write(self.descriptor, data) :]
                 except BlockingIOError:
-                    if not select.select([], [self._descriptor], [], _WRITE_TIMEOUT)[1]:
+                    if not select.select([], [self.descriptor], [], _WRITE_TIMEOUT)[1]:
                         raise LinkDown("the port takes no more data") from None
 
     def read(self, timeout: float, /) -> bytes:
         with _as_link_down:
-            if self._descriptor is None:
+            if self.descriptor is None:
                 return self._serial.read(min(self._serial.in_waiting, _CHUNK) or 1)
             # pyserial's read wants a byte count, and reconfigures the port for each time-out.
-            if not select.select([self._descriptor], [], [], timeout)[0]:
+            if not select.select([self.descriptor], [], [], timeout)[0]:
                 return b""
-            if data := os.read(self._descriptor, _CHUNK):
+            if data := os.read(self.descriptor, _CHUNK):
                 return data
             raise LinkDown("the port was unplugged or closed")
 

@@ -11,7 +11,7 @@ from ifd.apdu import Command, Response
 from ifd.dialects import Escape
 from ifd.effort import retry
 from ifd.errors import BadData, Unsupported, WrongLength
-from ifd.module import SignalModule
+from ifd.module import AIR_RATES, SignalModule
 from ifd.settings import Operating
 from ifd.slot import Slot
 
@@ -19,7 +19,7 @@ ESCAPE_CLASS = 0xE0
 _REPLY = bytes.fromhex("E1 00 00 00")
 _BEEP_ON_A_TAP = 0x08
 _BUZZER_UNIT = 0.01
-_RATE_106, _RATE_848 = 0x00, 0x03
+_RATE_848 = 0x03
 _OPERATING_BITS = {0x01: Operating.POLLING, 0x80: Operating.AUTOMATIC_ATS}
 _TYPE_BITS: dict[Escape, Mapping[Family, int]] = {
     Escape.CARD_TYPES: {Family.A: 0x01, Family.B: 0x02, Family.FELICA: 0x0C, Family.TOPAZ: 0x10},
@@ -54,7 +54,7 @@ def answer(slot: Slot, command: Command) -> Response:
         case Escape.BUZZER:
             data = command.data or b"\0"
         case Escape.AIR_RATE:
-            data = bytes([_get(slot, escape), _RATE_106])
+            data = bytes([_get(slot, escape), AIR_RATES.index(slot.module.air_rate)])
         case _:
             data = _get(slot, escape).to_bytes(size)
     return Response(_REPLY + bytes([len(data)]) + data, status=None)

@@ -167,7 +167,9 @@ class IsoDepSession(Session[IsoDepModule]):
     def _check_presence(self) -> None:
         if self._clock.now() >= self._last_apdu + FRAGILE_FOR:
             self._fragile = False
-        if self._checker and self._state.is_selected:
+        if self._module.air_rate_has_failed and not self._state.is_used:
+            self._wake()
+        elif self._checker and self._state.is_selected:
             self._probe()
         elif self._may_be_woken():
             self._wake()
@@ -220,7 +222,14 @@ class IsoDepSession(Session[IsoDepModule]):
         return reply
 
     def _probe(self) -> None:
-        if not (self._answers_a_probe() or self._is_there_but_mute()):
+        if self._answers_a_probe() or self._is_there_but_mute():
+            return
+        if self._module.air_rate_has_failed:  # It may still answer at the base rate.
+            was_unused = not (self._state.is_used or self._has_lost_state)
+            self.note_failed_exchange()
+            self._has_lost_state = not was_unused
+            self.activate()
+        else:
             # Even if it still lies there, it has lost its state, and the application must know.
             self.end()
             raise CardGone

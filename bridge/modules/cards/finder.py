@@ -42,6 +42,8 @@ class CardFinder:
     """Whether a card has confirmed that it left ISO 14443-4, so that `select` can wake it."""
     poll_other: Callable[[Family, Card | None], Card | None] = lambda family, wanted: None
     """One try at a card that is not of type A."""
+    field_is_empty: Callable[[Family], bool] = lambda family: False
+    """Whether a try that has just failed has also shown that no card of the family is there."""
     trials: Tries = EFFORT.trials
     selects_by_uid: bool = False
     checks_presence: bool = False
@@ -210,6 +212,8 @@ class CardFinder:
                 self.antenna.cycle()
                 return self._seek(card)
             failures += self.clock.now() >= started
+            if not found and self._is_surely_gone(card, max(started, self._searches_until)):
+                break
             if self.clock.now() < self._searches_until:
                 # The last tries are kept for later. One may only send a ready card to idle.
                 failures = max(min(failures, tries - EFFORT.short_frames), 0)
@@ -228,6 +232,10 @@ class CardFinder:
                 self.antenna.set(True)
                 was_dark = True
         return None
+
+    def _is_surely_gone(self, card: Card, earliest: float) -> bool:
+        is_early = self.clock.now() < earliest
+        return not (is_early or self.needs_most_tries) and self.field_is_empty(card.family)
 
     def _try_once(self, family: Family, wanted: Card | None, wake: bool) -> Card | None:
         with self.patience:

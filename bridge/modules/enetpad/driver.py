@@ -33,7 +33,7 @@ from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand
 from ifd.formats.value import amount_bytes
-from ifd.module import Clock
+from ifd.module import BASE_RATE, Clock
 
 _SHORTEST_WAIT = 1
 """Seconds. 0 would mean 15."""
@@ -42,11 +42,12 @@ _FRAME_SIZE = 64
 """A PN53x's FIFO."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _BareFrames:
     """Data exchange as a `FrontEnd` for whole frames. The chip has a CRC of its own."""
 
     exchange: Callable[..., bytes]
+    rate: int = BASE_RATE
 
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0
@@ -115,17 +116,15 @@ class ENetPad(Driver):
 
     def _request_ats(self, card: Card) -> bytes | None:
         """Until DE has found a card, each failure passes the turn between it and the host."""
-        ats = self._send_rats() if self._host_sends_rats else self._poll_for_ats(card)
+        ats = self._send_rats(card) if self._host_sends_rats else self._poll_for_ats(card)
         if ats is None:
             self._host_sends_rats = not (self._host_sends_rats or self._tcl_polling_works)
             self.antenna.cycle()  # Some card may have taken RATS.
         return ats
 
-    def _send_rats(self) -> bytes | None:
+    def _send_rats(self, card: Card) -> bytes | None:
         self._host_chains = True
-        with suppress(Refused):
-            return self._iso_dep.activate()
-        return None
+        return self._iso_dep.request_ats(card)
 
     def _poll_for_ats(self, card: Card) -> bytes | None:
         # The command polls by itself. A select before it sends this card to idle, so that it

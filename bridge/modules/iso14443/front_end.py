@@ -25,6 +25,9 @@ class Answer:
 
 
 class FrontEnd(Protocol):
+    rate: int
+    """In kbit/s. It goes back to the base rate with the field, and with any frame of odd bits."""
+
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0
     ) -> Answer:

@@ -1,31 +1,36 @@
-"""ISO 14443-4, the reader's side: blocks without CID or NAD, at 106 kbit/s.
+"""ISO 14443-4, the reader's side: blocks without CID or NAD.
 
 A block that is lost or damaged is asked about with an R-block. An I-block goes a second time only
 after the card has said, by its block number, that it never had it. So no APDU runs twice.
 """
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Self
 
 from atr.card import Card, Family
+from bridge.modules.iso14443.air_rate import AirRate
 from bridge.modules.iso14443.front_end import FrontEnd, exchange
+from bridge.modules.iso14443.presence import PresenceCheck
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Garbled, Refused, ReplyLost
-from ifd.module import Clock
+from ifd.module import AIR_RATES, BASE_RATE, Clock
 
 FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
 MAX_RESPONSE = 65538
 
 _I_BLOCK, _CHAINING, _R_ACK, _R_NAK = 0x02, 0x10, 0xA2, 0xB2
 _DESELECT, _WTX, _RATS = b"\xc2", 0xF2, 0xE0
+_PPS = b"\xd0\x11"
 _PCB_AND_CRC = 3
 _TIME_UNIT = 4096 / 13.56e6
 _DEFAULT_FSCI, _DEFAULT_FWI, _MAX_FWI = 2, 4, 14
 _ALLOWANCE = 0.004
 """The standard's delta FWT."""
 _PRESENCE_WAIT = 0.04
+_ACTIVATION_WAIT = _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE
 _ONLY_THE_PCB = Secrecy(1, 1)
 
 
@@ -62,7 +67,11 @@ def _fwt(fwi: int) -> float:
 class IsoDep:
     """One activation of one card. `frame_size` is the most that the front end holds."""
 
-    def __init__(self, front_end: FrontEnd, clock: Clock, frame_size: int) -> None:
+    def __init__(
+        self, front_end: FrontEnd, clock: Clock, frame_size: int, air_rate: int = BASE_RATE
+    ) -> None:
+        self.air = AirRate(air_rate, self, (Family.A,))
+        self._presence = PresenceCheck(clock)
         self._front_end = front_end
         self._clock = clock
         self._own_frame_size = frame_size
@@ -72,27 +81,44 @@ class IsoDep:
         self._in_step = False
         """False once an exchange has broken off: its rest would run into the next."""
 
-    def activate(self) -> bytes:
-        """RATS, for a card that has just been selected. Returns the ATS."""
+    @property
+    def rate(self) -> int:
+        return self._front_end.rate
+
+    def request_ats(self, card: Card) -> bytes | None:
+        """RATS and perhaps PPS, for a card that has just been selected."""
         self._in_step = False
         rats = bytes([_RATS, FRAME_SIZES.index(self._own_frame_size) << 4])
-        ats = exchange(self._front_end, rats, _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE, OPEN)
-        if not ats:
-            raise Refused("no ATS")
-        self._card, self._number, self._in_step = Parameters.of(ats), 0, True
-        self._clock.sleep(self._card.guard_time)
-        return ats
+        with suppress(Refused):
+            if ats := exchange(self._front_end, rats, _ACTIVATION_WAIT, OPEN):
+                self._card, self._number = Parameters.of(ats), 0
+                self._presence.restart()
+                self._clock.sleep(self._card.guard_time)
+                self._in_step = self.air.agree(replace(card, ats=ats))
+        return ats if self._in_step else None
+
+    def change_rate(self, rate: int) -> None:
+        """PPS (5.3), with the same rate both ways."""
+        code = AIR_RATES.index(rate)
+        pps = _PPS + bytes([code << 2 | code])
+        if exchange(self._front_end, pps, _ACTIVATION_WAIT, OPEN) != _PPS[:1]:
+            raise Refused("no answer to PPS")
+        self._front_end.rate = rate
 
     def deselect(self) -> bool:
         self._in_step = False
         return any(
-            self._send(_DESELECT, _PRESENCE_WAIT) == _DESELECT for _ in range(EFFORT.short_frames)
+            self._send(_DESELECT, _PRESENCE_WAIT + _ALLOWANCE) == _DESELECT
+            for _ in range(EFFORT.short_frames)
         )
 
     def check_presence(self) -> None:
         """R(NAK) with a number that the card has not had is answered, and changes nothing."""
         self._require_step()
-        wait = min(self._card.waiting_time, _PRESENCE_WAIT)
+        usual = min(self._card.waiting_time, _PRESENCE_WAIT) + _ALLOWANCE
+        self._presence.run(self._send_r_nak, usual)
+
+    def _send_r_nak(self, wait: float) -> None:
         if not self._send(bytes([_R_NAK | self._number]), wait):
             raise Garbled if self._was_garbled else Refused("no answer")
 
@@ -122,7 +148,7 @@ class IsoDep:
         sent, wait, failures = block, self._card.waiting_time, 0
         noise_ends = math.inf
         while failures < EFFORT.blocks and self._clock.now() < deadline:
-            answer = self._send(sent, wait)
+            answer = self._send(sent, wait + _ALLOWANCE)
             if self._was_garbled:
                 noise_ends = min(noise_ends, self._clock.now() + EFFORT.noise)
                 failures *= self._clock.now() >= noise_ends
@@ -151,9 +177,10 @@ class IsoDep:
         """Empty if no sound block came. A fault of the bus is mended like one of the air."""
         self._was_garbled = False
         try:
-            return exchange(self._front_end, block, wait + _ALLOWANCE, _ONLY_THE_PCB)
+            return exchange(self._front_end, block, wait, _ONLY_THE_PCB)
         except (Refused, ReplyLost) as error:
             self._was_garbled = isinstance(error, Garbled)
+            self.air.fall_back()
             return b""
 
     def _require_step(self) -> None:

@@ -25,6 +25,7 @@ class Command(IntEnum):
     POWER_DOWN = 0x16  # 7.2.11
     RF_CONFIGURATION = 0x32  # 7.3.1
     IN_LIST_PASSIVE_TARGET = 0x4A  # 7.3.5
+    IN_PSL = 0x4E  # 7.3.7
     IN_DATA_EXCHANGE = 0x40  # 7.3.8
     IN_COMMUNICATE_THRU = 0x42  # 7.3.9
     IN_DESELECT = 0x44  # 7.3.10
@@ -40,6 +41,7 @@ _SYNTAX_ERROR = 0x7F
 _REPLY_SIZES: dict[int, int] = {
     Command.GET_FIRMWARE_VERSION: 4,
     Command.IN_DESELECT: 1,
+    Command.IN_PSL: 1,
     Command.SET_PARAMETERS: 0,
     Command.SAM_CONFIGURATION: 0,
     Command.RF_CONFIGURATION: 0,
@@ -51,7 +53,7 @@ _WITH_SECRETS = {Command.READ_REGISTER, Command.READ_GPIO, Command.WRITE_GPIO, *
 
 class Pn532Framing(Framing):
     acknowledges = True
-    resend_request = pn53x.NACK
+    resend_request, abort_request = pn53x.NACK, pn53x.ACK
     reply_sizes = _REPLY_SIZES
     harmless = MappingProxyType(
         {

@@ -9,6 +9,7 @@ import logging
 import math
 import random
 from contextlib import suppress
+from dataclasses import replace
 
 from bridge.modules.cards.gain import with_gain
 from bridge.modules.iso14443.front_end import Answer, Silence
@@ -17,6 +18,7 @@ from bridge.modules.rc522.registers import (
     BAUD_CODES,
     FACTORY_RATE,
     FIFO_SIZE,
+    RATE_SETTINGS,
     REGISTER_COUNT,
     SETTINGS,
     USUAL_GAIN,
@@ -26,13 +28,14 @@ from bridge.modules.rc522.registers import (
 from bridge.wire.port import Port
 from ifd.effort import EFFORT
 from ifd.errors import Garbled, LinkDown, Refused, ReplyLost
-from ifd.module import Clock
+from ifd.formats.crc import with_crc_a, without_crc_a
+from ifd.module import BASE_RATE, Clock
 
 log = logging.getLogger("ifdbridge")
 
 _CLEAR_FLAGS, _FLUSH, _START_SEND = b"\x7f", b"\x80", 0x80
 _RECEIVED, _DONE, _TIMER = 0x20, 0x10, 0x01
-_GARBLED, _COLLIDED, _NO_POSITION = 0x13, 0x08, 0x20
+_GARBLED, _COLLIDED, _NO_POSITION = 0x17, 0x08, 0x20
 _CRYPTO1_ON, _NO_PARITY = 0x08, 0x10
 _FIELD_OFF, _FIELD_ON = 0x80, 0x83
 _TICK = 4095 / 13.56e6
@@ -47,6 +50,7 @@ class Mfrc522:
         self._uart = uart
         self._clock = clock
         self.gain = USUAL_GAIN
+        self.rate = self._set_up_rate = BASE_RATE
         self._tx_control = _FIELD_OFF
         self._is_set_up = False
         self._reload: int | None = None
@@ -57,7 +61,8 @@ class Mfrc522:
 
     @property
     def settings(self) -> dict[Reg, int]:
-        return {**SETTINGS, Reg.RF_CFG: with_gain(SETTINGS[Reg.RF_CFG], self.gain)}
+        gain = with_gain(SETTINGS[Reg.RF_CFG], self.gain)
+        return {**SETTINGS, **RATE_SETTINGS[self.rate], Reg.RF_CFG: gain}
 
     def is_there(self) -> bool:
         """It writes only to something that reads like the chip. Versions differ among clones."""
@@ -105,6 +110,7 @@ class Mfrc522:
 
     def set_field(self, on: bool) -> None:
         self._tx_control, self._is_set_up = _FIELD_ON if on else _FIELD_OFF, False
+        self.rate = self.rate if on else BASE_RATE
         self.access([], b"")
 
     def access(self, writes: Writes, reads: bytes) -> bytes:
@@ -143,6 +149,11 @@ class Mfrc522:
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
     ) -> Answer:
+        # Above the base rate the chip insists on making and checking the CRC itself.
+        if self.rate != BASE_RATE and not last_bits and (bare := without_crc_a(frame)):
+            frame = bare
+        else:
+            self.rate = BASE_RATE
         writes = self._load(frame, timeout, Command.TRANSCEIVE)
         writes += [] if parity else [(Reg.MF_RX, bytes([_NO_PARITY]))]
         writes += [(Reg.BIT_FRAMING, bytes([_START_SEND | align << 4 | last_bits]))]
@@ -156,7 +167,7 @@ class Mfrc522:
             raise
         finally:
             self._is_set_up &= parity
-        return answer
+        return answer if self.rate == BASE_RATE else replace(answer, data=with_crc_a(answer.data))
 
     def _note_failure(self) -> None:
         """It may come of a changed setting. One alone is too common to set the chip up for."""
@@ -221,12 +232,14 @@ class Mfrc522:
         return self._checked([], reads)
 
     def _preparation(self, timeout: float | None = None) -> Writes:
-        writes: list[tuple[int, bytes]] = []
         if not self._is_set_up:
             self._is_set_up, self._reload = True, None
             self._is_ciphering = True  # For all that is known.
             settings = {**self.settings, Reg.TX_CONTROL: self._tx_control}
-            writes += [(register, bytes([value])) for register, value in settings.items()]
+        else:
+            settings = RATE_SETTINGS[self.rate] if self.rate != self._set_up_rate else {}
+        self._set_up_rate = self.rate
+        writes = [(int(register), bytes([value])) for register, value in settings.items()]
         if (
             timeout is not None
             and (reload := min(math.ceil(timeout / _TICK), 0xFFFF)) != self._reload

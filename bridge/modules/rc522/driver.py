@@ -3,7 +3,7 @@
 It is a bare front end, so the host does what the other modules do inside.
 """
 
-from contextlib import suppress
+import math
 from functools import partial
 
 from atr.card import Card, Family, Kind, kind_of_sak
@@ -11,6 +11,7 @@ from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.iso14443 import type_a
+from bridge.modules.iso14443.air_rate import AirRate
 from bridge.modules.iso14443.iso_dep import MAX_RESPONSE, IsoDep
 from bridge.modules.iso14443.mifare import TIMEOUT, MifareOnTheAir
 from bridge.modules.rc522.buses import ADDRESS, registers_on
@@ -34,17 +35,19 @@ class Rc522(Driver):
     baud_codes = BAUD_CODES
     raised_rates = (115200,)
     buses, i2c_address = (Bus.I2C, Bus.SPI), ADDRESS
-    takes_any_byte = proves_keys = True
+    takes_any_byte = proves_keys = raises_air_rate = True
     families = quick_families = hears_noise_in = (Family.A,)
     activating_commands = frozenset(range(0x100))
     max_apdu, max_reply = 65544, MAX_RESPONSE
     gain = USUAL_GAIN
     link: Mfrc522
+    air: AirRate
 
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
         self.wire, self._clock, self._uid = wire, clock, b""
         self.link = chip = Mfrc522(registers_on(wire, clock), serial_port(wire), clock)
-        self._iso_dep = iso_dep = IsoDep(chip, clock, FIFO_SIZE)
+        iso_dep = IsoDep(chip, clock, FIFO_SIZE, options.air_rate)
+        self.air = iso_dep.air
         self.speed = LineSpeed(chip, clock, chip.request_rate)
         self.antenna = Antenna(chip.set_field, clock)
         self.finder = CardFinder(
@@ -52,7 +55,7 @@ class Rc522(Driver):
             clock,
             select=self._select,
             halt=partial(type_a.halt, chip),
-            request_ats=self._request_ats,
+            request_ats=iso_dep.request_ats,
             deselect=iso_dep.deselect,
             trials=EFFORT.bare_trials,
             selects_by_uid=True,
@@ -77,9 +80,14 @@ class Rc522(Driver):
         self.gain = self.link.gain = decibels
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        self.air.fall_back()
         card = self.finder.poll(family, prefer_iso_dep)
-        if card and card.kind is Kind.ISO_DEP_A:
-            return self.finder.try_r_nak(card, self.check_presence)
+        if card is None or card.kind is not Kind.ISO_DEP_A:
+            return card
+        card = self.finder.try_r_nak(card, self.check_presence)
+        # Above the base rate the chip makes the CRC, which then no longer covers the bus.
+        if card and self.link.last_fault == -math.inf:
+            return self.air.try_on(card, self.wake, self.check_presence)
         return card
 
     def _select(self, wanted: Card | None, wake: bool) -> Card | None:
@@ -102,11 +110,6 @@ class Rc522(Driver):
         except Refused:
             self.finder.needs_most_tries = True  # Some card has answered the request.
             raise
-
-    def _request_ats(self, card: Card) -> bytes | None:
-        with suppress(Refused):
-            return self._iso_dep.activate()
-        return None
 
     def authenticate(self, block: int, key: Key) -> None:
         trace.debug("> %02X %02X ** ** ** ** ** **", key.type, block)

@@ -82,3 +82,9 @@ SETTINGS = {
     Reg.CW_GS_P: 0x20,
     Reg.MOD_GS_P: 0x20,
 }
+RATE_SETTINGS = {
+    106: {register: SETTINGS[register] for register in (Reg.TX_MODE, Reg.RX_MODE, Reg.MOD_WIDTH)},
+    212: {Reg.TX_MODE: 0x90, Reg.RX_MODE: 0x90, Reg.MOD_WIDTH: 0x15},
+    424: {Reg.TX_MODE: 0xA0, Reg.RX_MODE: 0xA0, Reg.MOD_WIDTH: 0x0A},
+}
+"""For each rate on the air, in kbit/s. The higher ones have the chip's CRC on."""

@@ -2,6 +2,7 @@
 
 import pytest
 
+from atr.card import Card, Kind
 from bridge.modules.iso14443.front_end import Answer, Silence
 from bridge.modules.iso14443.iso_dep import IsoDep, Parameters
 from bridge.sim.virtual import VirtualClock
@@ -32,7 +33,7 @@ class Script:
 def activated(*lines):
     script = Script(lines)
     iso_dep = IsoDep(script, script.clock, 64)
-    iso_dep.activate()
+    assert iso_dep.request_ats(Card(Kind.OTHER_A, bytes(4)))
     return iso_dep, script
 
 

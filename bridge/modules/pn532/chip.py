@@ -1,0 +1,175 @@
+"""The PN532's set-up, and its exchanges with the card that it has activated.
+
+Whatever may have changed the set-up clears `is_set_up`, and the next command writes it anew.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from atr.card import Family
+from bridge.modules.cards import pn53x_status
+from bridge.modules.cards.gain import with_gain
+from bridge.modules.pn532.buses import Pn532Bus
+from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, Command
+from bridge.modules.pn532.undo import Undo
+from bridge.wire.link import Link
+from bridge.wire.trace import SECRET, Secrecy
+from ifd.errors import Refused
+from ifd.module import AIR_RATES, BASE_RATE
+
+USUAL_GAIN = 38
+NORMAL_MODE = b"\x01"
+TARGET, MORE = 0x01, 0x40
+USUAL_RETRIES = 2
+"""As libnfc gives a listing: a card that is still selected is not found at once."""
+USUAL_WAIT = 0.05
+"""For a silent card, as from the factory."""
+
+_ERROR = 0x3F
+_WAKE_UP = b"\x55\x55" + bytes(14)
+_AUTOMATIC_RATS = 0x10
+_SHORTEST_WAIT, _WAIT_CODES = 0.0001, range(0x01, 0x11)
+"""Each code doubles the wait (7.3.1)."""
+
+# The items of RFConfiguration (7.3.1), up to the value that changes.
+_FIELD, _TIMINGS, _RETRIES = b"\x01", b"\x02\x00\x0b", b"\x05\x00\x01"
+_ANALOG_SETTINGS = (
+    bytes.fromhex("0A  59 F4 3F 11 4D 85 61 6F 26 62 87"),
+    bytes.fromhex("0B  69 FF 3F 11 41 85 61 6F"),
+)
+"""For type A and for FeliCa, as from the factory. The first value is RFCfg."""
+
+_TX_MODE, _RX_MODE, _MANUAL_RCV, _BIT_FRAMING = 0x6302, 0x6303, 0x630D, 0x633D
+_WITH_CRC, _SEVEN_BITS = 0x80, 0x07
+
+
+class Chip:
+    """Each method raises ReplyLost and LinkDown; those that reach the card raise Refused too."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self.gain = USUAL_GAIN
+        self.is_set_up = False
+        self.family, self.uid, self.rate = Family.A, b"", BASE_RATE
+        """Those of the active card."""
+        self._undo = Undo(link)
+        self._settings: dict[tuple[Command, bytes], int] = {}
+
+    def wake_up(self) -> None:
+        self.link.abort()
+        if isinstance(self.link.port, Pn532Bus):
+            self.link.port.wake_up()
+        else:
+            self.link.port.write(_WAKE_UP)
+
+    def set_up(self) -> None:
+        if self.is_set_up:
+            return
+        self.wake_up()
+        self.link.attempt(Command.SAM_CONFIGURATION, NORMAL_MODE)
+        self._undo.run()
+        self._settings = {}
+        self.set_retries(USUAL_RETRIES)
+        for item, rf_cfg, *rest in _ANALOG_SETTINGS:
+            # FeliCa's is usually a step higher, and stays so unless a gain is given.
+            rf_cfg = rf_cfg if self.gain == USUAL_GAIN else with_gain(rf_cfg, self.gain)
+            self.link.attempt(Command.RF_CONFIGURATION, bytes([item, rf_cfg, *rest]))
+        self._write_usual_framing()
+        self.is_set_up = True
+
+    def lend(self, command: int, data: bytes) -> None:
+        """The chip is about to get this command of an application's."""
+        if self.is_set_up:
+            self.set_retries(USUAL_RETRIES)
+        self.is_set_up &= command in KEEPING_THE_SET_UP
+        self._undo.note(command, data)
+
+    def take_back(self) -> None:
+        """An application may have set the chip up for frames of its own to the active card."""
+        if not self.is_set_up:
+            self.set_up()
+            self.set_wait(USUAL_WAIT)
+
+    def switch_field(self, on: bool) -> None:
+        self.rate = self.rate if on else BASE_RATE
+        self.set_up()
+        self.link.attempt(Command.RF_CONFIGURATION, _FIELD + bytes([on]))
+
+    def set_wait(self, seconds: float) -> None:
+        """Have the chip wait at least so long for a silent card."""
+        enough = (code for code in _WAIT_CODES if _SHORTEST_WAIT * 2 ** (code - 1) >= seconds)
+        self._set(Command.RF_CONFIGURATION, _TIMINGS, next(enough, _WAIT_CODES[-1]))
+
+    def set_retries(self, count: int) -> None:
+        self._set(Command.RF_CONFIGURATION, _RETRIES, count)
+
+    def set_automatic_rats(self, on: bool) -> None:
+        self._set(Command.SET_PARAMETERS, b"", _AUTOMATIC_RATS * on)
+
+    def change_rate(self, rate: int) -> None:
+        """PPS, for a smart card that has just given its ATS."""
+        code = AIR_RATES.index(rate)
+        self._after_status(self.link.ask(Command.IN_PSL, bytes([TARGET, code, code])))
+        self.rate = rate
+
+    def send_request(self, frame: bytes) -> Refused | None:
+        """A raw frame, with the set-up as it stands. Returns its failure, if any."""
+        try:
+            self._after_status(self.link.ask(Command.IN_COMMUNICATE_THRU, frame))
+        except Refused as failure:
+            return failure
+        return None
+
+    @contextmanager
+    def short_frames(self) -> Iterator[None]:
+        """Within this, a request has seven bits and no CRC."""
+        was_set_up, self.is_set_up = self.is_set_up, False
+        self._write_registers({_TX_MODE: 0, _RX_MODE: 0, _BIT_FRAMING: _SEVEN_BITS})
+        yield
+        self._write_usual_framing()
+        self.is_set_up = was_set_up
+
+    def to_card(self, frame: bytes, shown: Secrecy = SECRET, size: int | None = 0) -> bytes:
+        """By the chip's own protocol. `size` is that of the card's answer, if it is known."""
+        sizes = None if size is None else range(1, size + 2)
+        data, shown = bytes([TARGET]) + frame, shown.shifted(1, 1)
+        self.take_back()
+        return self._after_status(
+            self.link.ask(Command.IN_DATA_EXCHANGE, data, sizes=sizes, secrecy=shown)
+        )
+
+    def exchange_part(
+        self, part: bytes, timeout: float, more: bool = False, shown: Secrecy | None = None
+    ) -> tuple[bool, bytes]:
+        """Of an APDU. Returns whether more of the reply follows, and this part of it."""
+        request = bytes([TARGET | MORE * more]) + part
+        self.take_back()
+        reply = self.link.ask(Command.IN_DATA_EXCHANGE, request, timeout, secrecy=shown)
+        data = self._after_status(reply)
+        return bool(reply[0] & MORE), data
+
+    def raw(self, frame: bytes, shown: Secrecy = SECRET) -> bytes:
+        self.take_back()
+        return self._after_status(
+            self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=shown.shifted(0, 1))
+        )
+
+    def _after_status(self, reply: bytes) -> bytes:
+        if not reply or reply[0] & _ERROR:
+            raise pn53x_status.failure(reply[:1], self.family)
+        return reply[1:]
+
+    def _set(self, command: Command, item: bytes, value: int) -> None:
+        if self._settings.get((command, item)) != value:
+            self._settings.pop((command, item), None)  # The reply may get lost.
+            self.link.attempt(command, item + bytes([value]))
+            self._settings[command, item] = value
+
+    def _write_usual_framing(self) -> None:
+        """CRC both ways, parity, and whole bytes."""
+        mode = _WITH_CRC | AIR_RATES.index(self.rate) << 4
+        self._write_registers({_TX_MODE: mode, _RX_MODE: mode, _MANUAL_RCV: 0, _BIT_FRAMING: 0})
+
+    def _write_registers(self, values: dict[int, int]) -> None:
+        writes = (address.to_bytes(2) + bytes([value]) for address, value in values.items())
+        self.link.attempt(Command.WRITE_REGISTER, b"".join(writes))

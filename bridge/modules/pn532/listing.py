@@ -1,0 +1,139 @@
+"""Looking for cards with InListPassiveTarget (7.3.5), at once or for a while."""
+
+from contextlib import nullcontext
+
+from atr.card import Card, Family
+from bridge.modules.cards import pn53x_targets
+from bridge.modules.pn532.chip import USUAL_RETRIES, USUAL_WAIT, Chip
+from bridge.modules.pn532.protocol import Command
+from bridge.wire.message import Request
+from ifd.effort import EFFORT
+from ifd.errors import Garbled, Refused, ReplyLost
+from ifd.module import BASE_RATE, Assumption, Clock
+
+POLLS = {  # MaxTg, BrTy and InitiatorData.
+    Family.A: bytes.fromhex("01 00"),
+    Family.B: bytes.fromhex("01 03 00"),
+    Family.FELICA: bytes.fromhex("01 01 00 FF FF 01 03"),  # Four time slots, for a wallet.
+    Family.TOPAZ: bytes.fromhex("01 04"),
+}
+REQUESTS = {
+    Family.A: b"\x52",
+    Family.B: bytes.fromhex("05 00 08"),
+    Family.FELICA: bytes.fromhex("06 00 FF FF 00 00"),
+}
+"""WUPA, WUPB and Polling, as raw frames."""
+
+_SIZES = range(40)
+"""Of one target without an ATS. On I2C a reply of unknown length takes 25 ms to read."""
+_ATQA_WAIT, _WRITE_WAIT = 0.001, 0.01
+"""MIFARE's data sheets give a write 10 ms."""
+_WAIT = 0.4
+"""How long the chip waits for a card by itself. The other families then get their turn."""
+_FIRST_RETRIES, _MOST_RETRIES = 80, 0xFE
+"""With FF a chip that waits could not be told from one that has restarted."""
+
+
+class Listing:
+    """Each method raises ReplyLost and LinkDown."""
+
+    def __init__(self, chip: Chip, clock: Clock) -> None:
+        self.raw_requests = Assumption("A card answers WUPA through `42`.")
+        self._chip, self._link = chip, chip.link
+        self._clock = clock
+        self._retries = _FIRST_RETRIES
+        self._waits_since: float | None = None
+        self._awaited: bytes | None = None
+        """The reply that has ended a wait, for the next listing."""
+        self._has_heard = False
+        """Whether anything has answered since the chip last listened for noise."""
+        self._was_silent = False
+
+    def keep_waiting(self, family: Family) -> bool:
+        if self._waits_since is None:
+            self._prepare(family, self._retries, rats=False)
+            request = Request(Command.IN_LIST_PASSIVE_TARGET, POLLS[family], max(_SIZES))
+            self._link.begin(request, 2 * _WAIT)
+            self._waits_since = self._clock.now()
+            return True
+        was_aborted = self._link.alarm is None
+        try:
+            if (reply := self._link.collect(Command.IN_LIST_PASSIVE_TARGET)) is None:
+                return True
+            self._awaited = None if reply.status else reply.data
+            self._chip.is_set_up &= not reply.status
+        except ReplyLost:
+            self._chip.is_set_up &= was_aborted  # Else it may have restarted.
+        spent, self._waits_since = self._clock.now() - self._waits_since, None
+        is_off = not _WAIT * 3 / 4 < spent < _WAIT * 4 / 3
+        if is_off and not (was_aborted or any(self._awaited or b"")):
+            # No document gives the time of a try.
+            fitting = round(self._retries * _WAIT / min(max(spent, _WAIT / 4), 2 * _WAIT))
+            self._retries = min(max(fitting, USUAL_RETRIES), _MOST_RETRIES)
+        return False
+
+    def first(self, family: Family, uid: bytes = b"", rats: bool = False) -> Card | None:
+        """The first card that answers, activated. Only `uid` does, if that is given."""
+        chip, listing = self._chip, self._awaited
+        self._awaited = self._waits_since = None
+        if listing is None:
+            self._prepare(family, USUAL_RETRIES, rats)
+            # A chip that has restarted unseen tries for ever, and so never answers.
+            chip.is_set_up = False
+            listing = self._link.attempt(
+                Command.IN_LIST_PASSIVE_TARGET,
+                POLLS[family] + pn53x_targets.cascaded(uid),
+                sizes=None if rats else _SIZES,
+            )
+            chip.is_set_up = listing is not None
+        card = pn53x_targets.first_listed(family, listing or b"")
+        chip.family, chip.uid = family, card.uid if card else b""
+        if card:
+            self._has_heard, self._was_silent = True, False
+            chip.set_wait(_WRITE_WAIT if family is Family.A and not rats else USUAL_WAIT)
+        return card
+
+    def find(self, family: Family, uid: bytes) -> Card | None:
+        """As `first`, for a card that was there. Raises Garbled."""
+        self._was_silent = False
+        card = self.first(family, uid)
+        if card is None and self._has_heard and family in REQUESTS:
+            # An empty listing does not say why it is empty. A raw request's status does.
+            self._was_silent = not self._is_answered(family)
+            self._has_heard = False
+        return card
+
+    def field_is_empty(self, family: Family) -> bool:
+        """Whether the last `find` has proved it."""
+        return self._was_silent and family is Family.A and bool(self.raw_requests.holds)
+
+    def hears(self, card: Card) -> bool | None:
+        """Whether this card answers a raw request. None in noise."""
+        try:
+            return self._is_answered(card.family)
+        except Garbled:
+            return None
+
+    def _prepare(self, family: Family, retries: int, rats: bool) -> None:
+        self._chip.rate = BASE_RATE
+        self._chip.set_up()
+        self._chip.set_retries(retries)
+        if rats:
+            self._chip.set_wait(USUAL_WAIT)
+        if family is Family.A:
+            self._chip.set_automatic_rats(rats)
+
+    def _is_answered(self, family: Family) -> bool:
+        """Raises Garbled."""
+        is_type_a = family is Family.A
+        self._chip.set_wait(_ATQA_WAIT if is_type_a else _WRITE_WAIT)
+        failure: Refused | None = None
+        with self._chip.short_frames() if is_type_a else nullcontext():
+            for _ in range(EFFORT.requests if is_type_a else 1):
+                failure = self._chip.send_request(REQUESTS[family])
+                if failure is None or isinstance(failure, Garbled):
+                    break
+        self._chip.set_wait(_WRITE_WAIT)  # Or the next tap would pay for it.
+        if isinstance(failure, Garbled):
+            raise failure
+        return failure is None
