@@ -64,7 +64,7 @@ class Effort:
     # Finding a card again. This is how long a removal takes.
     startup_time: float = 0.25
     """Seconds in a new field in which misses do not count. A phone needs 100 ms."""
-    requests: int = 8
+    requests: int = 10
     """Bare ones, after a failed activation. In a good field they prove as much as `selects`."""
     most_selects: int = 130
     """In a field that has lost frames, or holds other cards that can fail too. 2 s."""

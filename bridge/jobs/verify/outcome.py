@@ -14,6 +14,7 @@ class Outcome:
     line: str
     """The time of a command, and the share of lost frames."""
     gain: str = ""
+    air_rate: str = ""
 
     @property
     def differs(self) -> bool:
@@ -25,6 +26,7 @@ class Outcome:
             f"Card       {self.card.kind if self.card else 'none'}",
         ]
         rows += [f"Gain       {self.gain}"] if self.gain else []
+        rows += [f"Air rate   {self.air_rate}"] if self.air_rate else []
         rows += [f"Line       {self.line}", ""]
         for each in self.findings:
             rows.append(f"{each.verdict:10} {each.claim}")

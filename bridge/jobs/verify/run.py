@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from bridge.jobs.verify import promises, report
+from bridge.jobs.verify.air_rate import advise_air_rate
 from bridge.jobs.verify.assumptions.catalog import ASSUMPTIONS
 from bridge.jobs.verify.gain import advise_gain
 from bridge.jobs.verify.outcome import Outcome
@@ -43,9 +44,11 @@ def verify(
         recorder.section("Timing")
         line = _measure(subject)
         recorder.section("Gain")
-        gain = ""
+        gain = air_rate = ""
         with suppress(LinkDown):
             gain = advise_gain(subject)
+            recorder.section("Air rate")
+            air_rate = advise_air_rate(subject)
         trials = [promises.CARD_IS_FOUND, *ASSUMPTIONS[connection.name], *promises.PROMISES]
         trials += [*WRITES, promises.CARD_MOVES]
         findings = []
@@ -56,7 +59,7 @@ def verify(
             findings.append(trial.run(subject))
         module = f"{connection.driver.title} on {connection.driver.wire.name} {connection.pace}"
         recorder.section("Leaving")
-    outcome = Outcome(module, card, tuple(findings), line, gain)
+    outcome = Outcome(module, card, tuple(findings), line, gain, air_rate)
     if report_to:
         report.write_report(report_to, outcome, recorder.lines)
     return outcome

@@ -40,6 +40,8 @@ _ANALOG_SETTINGS = (
 """For type A and for FeliCa, as from the factory. The first value is RFCfg."""
 
 _TX_MODE, _RX_MODE, _MANUAL_RCV, _BIT_FRAMING = 0x6302, 0x6303, 0x630D, 0x633D
+_REQUEST = Secrecy(6, 3)
+"""The longest request; and the status with an ATQA."""
 _WITH_CRC, _SEVEN_BITS = 0x80, 0x07
 
 
@@ -115,7 +117,7 @@ class Chip:
     def send_request(self, frame: bytes) -> Refused | None:
         """A raw frame, with the set-up as it stands. Returns its failure, if any."""
         try:
-            self._after_status(self.link.ask(Command.IN_COMMUNICATE_THRU, frame))
+            self._after_status(self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=_REQUEST))
         except Refused as failure:
             return failure
         return None

@@ -1,6 +1,6 @@
 """Looking for cards with InListPassiveTarget (7.3.5), at once or for a while."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 
 from atr.card import Card, Family
 from bridge.modules.cards import pn53x_targets
@@ -109,10 +109,12 @@ class Listing:
 
     def hears(self, card: Card) -> bool | None:
         """Whether this card answers a raw request. None in noise."""
-        try:
-            return self._is_answered(card.family)
-        except Garbled:
-            return None
+        with suppress(Garbled):
+            is_answered = self._is_answered(card.family)
+            # This clears the chip's last error, which a program would take for its own.
+            self._link.attempt(Command.GET_GENERAL_STATUS)
+            return is_answered
+        return None
 
     def _prepare(self, family: Family, retries: int, rats: bool) -> None:
         self._chip.rate = BASE_RATE
