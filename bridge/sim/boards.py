@@ -27,6 +27,8 @@ class Board:
     dead_above: float = math.inf
     #: The chance that a frame is lost on the air.
     air_loss: float = 0.0
+    #: The same above 106 kbit/s.
+    fast_loss: float = 0.0
 
     def require_wire(self, wire: str) -> None:
         """Raises ValueError if the board would be as good as any on this wire."""
@@ -53,6 +55,10 @@ def _long_wires(module: str) -> tuple[Board, ...]:
             ("very-long-wires", "100 kHz", 100_000),
         )
     )
+
+
+def _only_106(module: str) -> Board:
+    return Board(module, "only-106", "Above 106 kbit/s every frame is lost on the air", fast_loss=1)
 
 
 BOARDS = (
@@ -93,6 +99,7 @@ BOARDS = (
         dead_above=460_800,
     ),
     Board("pn532", "weak-field", "One frame in ten is lost on the air", air_loss=0.1),
+    _only_106("pn532"),
     *_long_wires("rc522"),
     Board(
         "rc522",
@@ -120,6 +127,7 @@ BOARDS = (
         (SPI,),
         module_variant={"rst_low": True},
     ),
+    _only_106("rc522"),
     Board(
         "m102",
         "m104dpcs",

@@ -5,6 +5,7 @@ from functools import partial
 
 from bridge.sim.boards import board_named
 from bridge.sim.cards.applet_cards import Fm1208, JavaCard, Phone, TypeBJavaCard
+from bridge.sim.cards.bit_rates import ats_listing
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.classic import CLASSIC_1K, CLASSIC_2K, CLASSIC_4K, MINI, Classic
 from bridge.sim.cards.desfire import Desfire
@@ -73,18 +74,37 @@ def make_card(
     atqa: int | None = None,
     sak: int | None = None,
     ats: bytes | None = None,
+    rates: int | None = None,
 ) -> Card:
     """A card as it leaves the factory.
 
     An ATQA, SAK or ATS (with its length byte) changes what the card says, and not what it can do.
-    None of them has to make sense.
+    None of them has to make sense. But a smart card has the bit rates that it lists, and `rates`
+    replaces that byte of its ATS or ATQB.
     """
     if kind not in _CARDS:
         raise ValueError(f"unknown card kind {kind!r}: choose from {', '.join(CARD_KINDS)}")
     make, default_uid = _CARDS[kind]
     card = make(bytes.fromhex(default_uid) if uid is None else bytes(uid))
-    if (atqa, sak, ats) == (None, None, None):
-        return card
+    if (atqa, sak, ats) != (None, None, None):
+        _set_identity(card, kind, atqa, sak, ats)
+    if rates is not None:
+        _list_rates(card, kind, rates)
+    return card
+
+
+def _list_rates(card: Card, kind: str, rates: int) -> None:
+    if isinstance(card, IsoDepA):
+        card.ats = ats_listing(card.ats, rates)[:_LONGEST_ATS]
+    elif isinstance(card, TypeBJavaCard):
+        card.protocol_info = bytes([rates]) + card.protocol_info[1:]
+    else:
+        raise ValueError(f"{kind} lists no bit rates: try javacard or typeb")
+
+
+def _set_identity(
+    card: Card, kind: str, atqa: int | None, sak: int | None, ats: bytes | None
+) -> None:
     if not isinstance(card, TypeACard):
         raise ValueError(f"{kind} takes no ATQA, SAK or ATS: only an ISO 14443 type A card does")
     card.atqa = card.atqa if atqa is None else atqa
@@ -97,7 +117,6 @@ def make_card(
         if not 0 < len(ats) <= _LONGEST_ATS:
             raise ValueError(f"an ATS has 1 to {_LONGEST_ATS} bytes, not {len(ats)}")
         card.ats = bytes(ats)
-    return card
 
 
 def make_module(name: str, *, board: str | None = None, **variant: object) -> SimModule:
@@ -113,4 +132,5 @@ def make_module(name: str, *, board: str | None = None, **variant: object) -> Si
     except TypeError as error:
         raise ValueError(f"{name} has no such variant: {error}") from None
     module.board, module.field.loss = chosen, chosen.air_loss
+    module.field.fast_loss = chosen.fast_loss
     return module

@@ -16,14 +16,14 @@ from bridge.sim.modules.module import SimModule
 from bridge.sim.outlet import Outlet
 from bridge.sim.terminal import Terminal
 
-_NEW_CARD = "KIND [UID] [atqa=HHHH] [sak=HH] [ats=HEX]"
+_NEW_CARD = "KIND [UID] [atqa=HHHH] [sak=HH] [ats=HEX] [rates=HH]"
 _LONGEST_WAIT = 3600
 _QUIRKS = {"short-select": ("m102", M102), "cascade-tag": ("enetpad", ENetPad)}
 _USAGE = {
     "place": f"place {_NEW_CARD}, place FILE, or place alone for the last card again",
     "add": f"add {_NEW_CARD} or add FILE",
     "remove": "remove UID, or remove alone for all cards",
-    "weak": "weak PERCENT or weak off",
+    "weak": "weak PERCENT, weak PERCENT above 106, weak PERCENT above 212 or weak off",
     "noise": "noise SECONDS",
     "slow": "slow SECONDS or slow off",
     "quirk": "quirk short-select or quirk cascade-tag, with off after it to end it",
@@ -38,7 +38,8 @@ _USAGE = {
 }
 HELP = (
     f"place [{_NEW_CARD} / FILE] | add KIND ... / FILE | remove [UID]"
-    " | weak PERCENT/off | noise SECONDS | slow SECONDS/off | quirk short-select/cascade-tag [off]"
+    " | weak PERCENT [above 106/212]/off | noise SECONDS | slow SECONDS/off"
+    " | quirk short-select/cascade-tag [off]"
     " | sam in/out | fault NAME [after N / on write]"
     " | faults PERCENT | pull before/after | brownout | unplug | plug;"
     f" kinds: {', '.join(CARD_KINDS)}; faults: {', '.join(Fault)}"
@@ -83,11 +84,15 @@ def _on_the_line(line: Line, words: list[str]) -> str:
         case ["remove", *uid]:
             return _remove(module, _hex("UID", "".join(uid)) if uid else None)
         case ["weak", "off"]:
-            module.field.loss = 0.0
+            module.field.loss = module.field.fast_loss = module.field.loss_above_212 = 0.0
             return "no frames lost on the air"
         case ["weak", share]:
             module.field.loss = _share("weak", share)
             return f"{share.removesuffix('%')}% of frames lost on the air"
+        case ["weak", share, "above", "106" | "212" as rate]:
+            setting = "fast_loss" if rate == "106" else "loss_above_212"
+            setattr(module.field, setting, _share("weak", share))
+            return f"{share.removesuffix('%')}% of frames above {rate} kbit/s lost on the air"
         case ["noise", seconds] if _is_number(seconds, _LONGEST_WAIT):
             module.field.garble(float(seconds))
             return f"every answer is garbled for {seconds} s"
@@ -186,8 +191,8 @@ def _described(text: str) -> Card:
     uid, *named = re.split(r"(\S*?)=", " ".join(rest))
     identity: dict[str, bytes] = {}
     for key, digits in zip(named[::2], named[1::2], strict=True):
-        if key not in ("atqa", "sak", "ats"):
-            raise ValueError(f"unknown setting {key!r}: choose from atqa=, sak=, ats=")
+        if key not in ("atqa", "sak", "ats", "rates"):
+            raise ValueError(f"unknown setting {key!r}: choose from atqa=, sak=, ats=, rates=")
         if key in identity:
             raise ValueError(f"{key}= is given twice")
         identity[key] = _hex(key.upper(), digits)
@@ -197,6 +202,7 @@ def _described(text: str) -> Card:
         atqa=_number("ATQA", identity.get("atqa"), size=2),
         sak=_number("SAK", identity.get("sak"), size=1),
         ats=identity.get("ats"),
+        rates=_number("RATES", identity.get("rates"), size=1),
     )
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Container
 from random import Random, randbytes
 from typing import TYPE_CHECKING
 
+from bridge.sim.cards.bit_rates import SLOWEST, Rates
+
 if TYPE_CHECKING:
     from bridge.sim.card_files.dump import Origin
 
@@ -36,6 +38,8 @@ class Card(ABC):
     startup_time = 0.0
     #: How many leading bytes of its UID outlast the field. None is all, but for a UID 08 XX XX XX.
     steady_bytes: int | None = None
+    #: Those at which it hears and answers now. None is any.
+    rates: Rates | None = SLOWEST
     #: Seconds from a command that writes to its answer.
     write_time = 0.0041
     #: Seconds that a smart card or SAM takes for each APDU.

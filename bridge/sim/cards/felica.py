@@ -22,6 +22,7 @@ class Felica(Card):
     """`uid` is the IDm."""
 
     family = "felica"
+    rates = None
     write_time = 0.01
 
     def __init__(self, uid: bytes) -> None:

@@ -6,6 +6,7 @@ waiting time.
 
 from abc import abstractmethod
 
+from bridge.sim.cards.bit_rates import SLOWEST, listed_in, offers
 from bridge.sim.cards.card import NoAnswer
 from bridge.sim.cards.processor import Processor
 from bridge.sim.cards.type_a import State, TypeACard
@@ -37,7 +38,7 @@ class IsoDep(Processor):
         self._frame_size = FRAME_SIZES[min(fsdi, 8)]
 
     def _leave_protocol(self) -> None:
-        self.in_protocol, self._number = False, 1
+        self.in_protocol, self._number, self.rates = False, 1, SLOWEST
         self._last_block = self._chain = self._unsent = b""
         self._end_session()
 
@@ -92,7 +93,8 @@ class IsoDepA(TypeACard, IsoDep):
     def transceive(self, frame: bytes) -> bytes:
         if self.in_protocol:
             takes_pps, self._takes_pps = self._takes_pps, False
-            if takes_pps and len(frame) == 3 and frame[:2] == bytes([PPS | sum(self._cid), 0x11]):
+            if takes_pps and frame[:1] == bytes([PPS | sum(self._cid)]):
+                self._change_rates(frame[1:])
                 return frame[:1]
             return self._answer_block(frame)
         if len(frame) == 2 and frame[0] == RATS and self._takes_rats():
@@ -100,6 +102,17 @@ class IsoDepA(TypeACard, IsoDep):
             self._takes_pps = True
             return self.ats
         return super().transceive(frame)
+
+    def _change_rates(self, parameters: bytes) -> None:
+        """PPS0 and any PPS1. The card ignores a request for rates that it has not listed."""
+        if parameters == b"\x01":
+            return
+        if len(parameters) != 2 or parameters[0] != 0x11 or parameters[1] & 0xF0:
+            raise NoAnswer
+        rates = parameters[1] & 3, parameters[1] >> 2
+        if not offers(listed_in(self.ats), rates):
+            raise NoAnswer
+        self.rates = rates
 
     def _takes_cid(self) -> bool:
         """By TC(1) of its ATS. Without one it does."""

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
 from bridge.sim.cards.air_time import AUTHENTICATION_TIME, FRAME_DELAY, type_a_time
+from bridge.sim.cards.bit_rates import SLOWEST
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, WRITE, Classic
 from bridge.sim.cards.crc import with_crc
@@ -66,11 +67,11 @@ class Picc:
             self._forget()
         if now is not None and now < self._busy_until:
             raise NoAnswer
-        had_protocol = self._protocol
+        had_protocol, (_, rate) = self._protocol, self._card.rates or SLOWEST
         response = self._respond(frame)
         if now is not None:
             guard = self._protocol.sfgt if self._protocol and not had_protocol else 0.0
-            self._busy_until = now + response.delay + type_a_time(response.bits) + guard
+            self._busy_until = now + response.delay + type_a_time(response.bits, rate) + guard
         return response
 
     def _respond(self, frame: Frame) -> Response:

@@ -1,5 +1,6 @@
 """ISO 14443 type B. Unlike type A, a card that has answered a request answers the next too."""
 
+from bridge.sim.cards.bit_rates import offers
 from bridge.sim.cards.card import NoAnswer
 from bridge.sim.cards.iso_dep import IsoDep
 from bridge.sim.cards.type_a import State
@@ -53,7 +54,10 @@ class TypeBCard(IsoDep):
             return self._declare()
         if self.state is State.READY and frame[:5] == ATTRIB + self.uid and len(frame) >= 9:
             cid = frame[8] & 0x0F if self.protocol_info[2] & _TAKES_CID else None
-            self.state = State.ACTIVE
+            rates = frame[6] >> 4 & 3, frame[6] >> 6
+            if not offers(self.protocol_info[0], rates):
+                raise NoAnswer
+            self.state, self.rates = State.ACTIVE, rates
             if self.protocol_info[1] & _TAKES_BLOCKS:
                 self._enter_protocol(fsdi=frame[6] & 0x0F, cid=cid)
             return bytes([self.mbli << 4 | (cid or 0)])

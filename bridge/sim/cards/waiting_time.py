@@ -109,6 +109,6 @@ class TimedProtocol:
         seconds = min(self._left, _SHARE * granted)
         self._left -= seconds
         wtxm = self._time.wtxm(self._left)
-        head = [WTX | CID_FOLLOWS, self._held[1]] if self._held[0] & CID_FOLLOWS else [WTX]
+        head = [WTX | CID_FOLLOWS, *self._held[1:2]] if self._held[0] & CID_FOLLOWS else [WTX]
         self._request = bytes([*head, wtxm]) if wtxm else b""
         return self._request or self._held, seconds

@@ -100,7 +100,7 @@ class ENetPad(SimModule):
         air = self.type_a
         self.commands = {
             _SET_BAUD: Command({1}, self._set_baud),
-            0xD0: Command({0}, lambda _: self._select(), Result.NO_TAG),
+            0xD0: Command({0}, self._try_once, Result.NO_TAG),
             0xD4: Command({8}, self._authenticate_classic, Result.AUTHENTICATION_FAILED),
             0xD6: Command({0}, self._halt, Result.DESELECT_FAILED),
             0xD8: Command({0}, self._switch_off),
@@ -187,6 +187,15 @@ class ENetPad(SimModule):
         if self.cascade_tag and len(uid) == 7:
             uid = bytes([CASCADE_TAG]) + uid
         return atqa[::-1] + bytes([sak, len(uid)]) + uid
+
+    def _try_once(self, _: bytes) -> bytes:
+        """A listing of the PN53x, which has a time of its own for silence."""
+        start = self.field.now
+        try:
+            return self._select()
+        except CardError:
+            self.field.occupy(max(0.0, start + _TRY_TIME - self.field.now))
+            raise CommandFailed(Result.NO_TAG) from None
 
     def _select_iso_dep(self) -> bytes:
         found = self._select()

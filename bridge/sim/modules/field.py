@@ -1,13 +1,15 @@
 """A module's antenna, the cards that lie on it, and what the air does to their frames."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial, reduce
 from operator import add, and_, or_
 from random import Random
 
+from bridge.sim.cards.bit_rates import SLOWEST
 from bridge.sim.cards.card import Card, CardError, Garbled, Nak, NoAnswer
 from bridge.sim.cards.iso_dep import IsoDepA
 from bridge.sim.cards.type_b import TypeBCard
@@ -44,8 +46,8 @@ class Field:
     def __init__(self) -> None:
         self.on = False
         self.family = "a"
-        #: The module's bit rates, to the cards and from them, as `air_time` has them.
-        self.rates = (0, 0)
+        #: Those at which the module sends and listens.
+        self.rates = SLOWEST
         self.cards: list[Card] = []
         self.last_card: Card | None = None
         #: How often a card has been put here.
@@ -56,6 +58,8 @@ class Field:
         self.pull: Pull | None = None
         #: The chance that a frame is lost, in each direction.
         self.loss = 0.0
+        #: The same for a type A or B frame above 106 kbit/s, and for one above 212.
+        self.fast_loss = self.loss_above_212 = 0.0
         #: Decides losses, time slots and random UIDs.
         self.random = Random(0)
         #: The line's time, and whatever the command in hand has waited since.
@@ -224,17 +228,10 @@ class Field:
         if not cards:
             return []
         loses_answer = self._planned_loss(frame)
-        if self._lost(planned=loses_answer is False):
+        if self._lost(self.rates[0], planned=loses_answer is False):
             return []
-        answers: dict[Card, bytes | None] = {}
-        for card in filter(self._has_started, cards):
-            try:
-                answers[card] = self._deliver(card, frame, via)
-            except Nak:
-                answers[card] = None
-            except NoAnswer:
-                pass
-        if not answers or self._lost(planned=loses_answer is True):
+        answers = self._collect(filter(self._has_started, cards), frame, via)
+        if not answers or self._lost(self.rates[1], planned=loses_answer is True):
             return []
         if timed:
             self._receive(frame, answers)
@@ -242,6 +239,27 @@ class Field:
             self.mishaps += 1
             raise Garbled
         return list(answers.values())
+
+    def _collect(
+        self, cards: Iterable[Card], frame: bytes, via: Delivery | None
+    ) -> dict[Card, bytes | None]:
+        answers: dict[Card, bytes | None] = {}
+        for card in cards:
+            # A frame that changes the rates is still answered at the old ones.
+            hears, says = card.rates or self.rates
+            if hears != self.rates[0]:
+                with suppress(CardError):
+                    card.transceive(b"")
+                continue
+            try:
+                answers[card] = self._deliver(card, frame, via)
+            except Nak:
+                answers[card] = None
+            except NoAnswer:
+                continue
+            if says != self.rates[1]:
+                del answers[card]
+        return answers
 
     def _receive(self, frame: bytes, answers: dict[Card, bytes | None]) -> None:
         """Wait while the answers are on the air. A card that answers alone must stay so long."""
@@ -264,8 +282,11 @@ class Field:
                 return bool(answer)
         return None
 
-    def _lost(self, *, planned: bool) -> bool:
-        lost = planned or (self.loss > 0 and self.random.random() < self.loss)
+    def _lost(self, rate: int, *, planned: bool) -> bool:
+        loss = self.loss
+        if rate and self.family in ("a", "b"):
+            loss = max(loss, self.fast_loss, self.loss_above_212 if rate > 1 else 0.0)
+        lost = planned or (loss > 0 and self.random.random() < loss)
         self.mishaps += lost
         return lost
 

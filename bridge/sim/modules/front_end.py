@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from bridge.sim.cards import classic, ultralight, value_block
 from bridge.sim.cards.air_time import HALT_SILENCE
+from bridge.sim.cards.bit_rates import SLOWEST
 from bridge.sim.cards.card import CardError, NoAnswer
 from bridge.sim.cards.type_a import (
     CASCADE_TAG,
@@ -58,6 +59,7 @@ class TypeAFrontEnd:
     def request(self, *, wake: bool) -> bytes:
         """One REQA or WUPA, never repeated. The ATQAs of all that answer, ORed, low byte first."""
         self._levels_passed, self._selected_early, self.collided = [], None, False
+        self._field.rates = SLOWEST
         return self._field.overlay(WUPA if wake else REQA).data
 
     def anticollision(self) -> bytes:

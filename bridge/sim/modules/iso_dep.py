@@ -1,8 +1,10 @@
 """The reader's side of ISO 14443-4, and of the type B activation that leads to it."""
 
+import math
 from contextlib import suppress
 
 from bridge.sim.cards.air_time import CRC_SIZE, TIMINGS
+from bridge.sim.cards.bit_rates import Rates
 from bridge.sim.cards.card import CardError, NoAnswer
 from bridge.sim.cards.iso_dep import (
     CHAINING,
@@ -40,6 +42,7 @@ class IsoDepFrontEnd:
         self._family = "a"
         self._number = self._number_sent = self._cid = 0
         self._time, self._fsc = WaitingTime(), FRAME_SIZES[-1]
+        self._guard_ends = -math.inf
         #: The card has more of its response to give.
         self.more = False
 
@@ -47,7 +50,7 @@ class IsoDepFrontEnd:
         ats = self._field.transceive("a", self._rats)
         self._begin("a", cid=0)
         self._time, self._fsc = WaitingTime.of_ats(ats), frame_size(ats)
-        self._field.occupy(start_up_guard(ats))
+        self._guard_ends = self._field.now + start_up_guard(ats)
         return ats
 
     def activate_b(self, *, wake: bool, afi: int = 0, slots: bool = False) -> tuple[bytes, bytes]:
@@ -72,8 +75,9 @@ class IsoDepFrontEnd:
     def halt_b(self, pupi: bytes) -> None:
         self._field.transceive("b", HLTB + pupi)
 
-    def pps(self, cid: int, rate: int) -> None:
-        self._field.transceive("a", bytes([PPS | cid, 0x11, rate << 2 | rate]))
+    def pps(self, cid: int, rates: Rates) -> None:
+        self._transceive(bytes([PPS | cid, 0x11, rates[1] << 2 | rates[0]]))
+        self._field.rates = rates
 
     def exchange(self, apdu: bytes) -> bytes:
         response = self.send(apdu)
@@ -103,7 +107,7 @@ class IsoDepFrontEnd:
         self._repeat(DESELECT[0], _DESELECT_TIME)
 
     def _begin(self, family: str, cid: int) -> None:
-        self._family, self._cid = family, cid
+        self._family, self._cid, self._guard_ends = family, cid, -math.inf
         self._number, self.more = 0, False
 
     def _first_in_slots(self, request: bytes) -> bytes:
@@ -171,9 +175,14 @@ class IsoDepFrontEnd:
             self._field.wait(self._time.runs_out(work, silent_from=work) - work)
             raise
 
+    def _transceive(self, frame: bytes) -> bytes:
+        if self._field.now < self._guard_ends:
+            self._field.occupy(self._guard_ends - self._field.now)
+        return self._field.transceive(self._family, frame)
+
     def _block(self, pcb: int, data: bytes = b"") -> tuple[int, bytes]:
         head = bytes([pcb | CID_FOLLOWS, self._cid] if self._cid else [pcb])
-        answer = self._field.transceive(self._family, head + data)
+        answer = self._transceive(head + data)
         if not answer:
             raise NoAnswer
         return answer[0] & ~CID_FOLLOWS, answer[len(head) :]

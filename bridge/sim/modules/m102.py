@@ -187,7 +187,7 @@ class M102(SimModule):
 
     def _pps(self, data: bytes) -> None:
         require(data[0] < 15 and data[1] <= 3)
-        self.iso_dep.pps(cid=data[0], rate=data[1])
+        self.iso_dep.pps(cid=data[0], rates=(data[1], data[1]))
 
     def _read_three(self, data: bytes) -> bytes:
         first = data[0]

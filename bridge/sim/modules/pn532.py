@@ -40,6 +40,7 @@ _BAUD_RATES = tuple(pn53x.BAUD_CODES)
 _FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
 _ITEM_SIZES = {0x01: 1, 0x02: 3, 0x04: 1, 0x05: 3, 0x0A: 11, 0x0B: 8, 0x0C: 3, 0x0D: 9}
 _FOR_EVER, _LONGEST_TIMEOUT = 0xFF, 0x10
+_RATE_424 = 2
 _TRY_TIME, _POLL_PERIOD = 0.005, 0.15
 # libnfc's two retries are known to be enough, so the worst case is that both are needed.
 _TRIES_TO_UNSELECT = 2
@@ -81,6 +82,7 @@ class Pn532(SimModule):
             0x42: Command(range(MAX_DATA + 2), self._communicate),
             _IN_DESELECT: Command({1}, lambda data: self._on_target(self._rf.deselect, data)),
             0x4A: Command(range(2, 15), self._list_targets),
+            0x4E: Command({3}, self._change_rates),
             _IN_RELEASE: Command({1}, lambda data: self._on_target(self._rf.release, data)),
             0x54: Command({1}, lambda data: self._on_target(self._rf.select, data)),
             0x60: Command(range(3, 18), self._auto_poll),
@@ -97,7 +99,7 @@ class Pn532(SimModule):
         self._rf = Initiator(self.field)
         self._set_timeout(0x0A)
         self._exchange_retries = 0
-        self._activation_retries = _FOR_EVER
+        self._psl_retries, self._activation_retries = 1, _FOR_EVER
         self._last_error = Status.OK
         self._last_answer = Answer(b"")
         self._next_baud: int | None = None
@@ -183,7 +185,7 @@ class Pn532(SimModule):
     def _general_status(self, _: bytes) -> bytes:
         error, self._last_error = self._last_error, Status.OK
         targets = [
-            bytes([number, target.mode >> 4, target.mode >> 4, _MODULATIONS.get(target.mode, 0)])
+            bytes([number, *target.speeds, _MODULATIONS.get(target.mode, 0)])
             for number, target in enumerate(self._rf.targets, TARGET)
             if not target.released
         ]
@@ -227,7 +229,7 @@ class Pn532(SimModule):
         elif item == _EXCHANGE_RETRIES:
             self._exchange_retries = values[0]
         elif item == _ACTIVATION_RETRIES:
-            self._activation_retries = values[2]
+            self._psl_retries, self._activation_retries = values[1:]
 
     def _set_timeout(self, code: int) -> None:
         self._times_out = bool(code)
@@ -241,6 +243,11 @@ class Pn532(SimModule):
         iso_dep = any(target.iso_dep for target in self._rf.targets)
         retries = 0 if iso_dep else self._exchange_retries
         return self._status(partial(self._rf.exchange, data[0], data[1:]), retries)
+
+    def _change_rates(self, data: bytes) -> bytes:
+        number, out, back = data
+        require(max(out, back) <= _RATE_424)
+        return self._status(partial(self._rf.change_rates, number, (out, back)), self._psl_retries)
 
     def _communicate(self, data: bytes) -> bytes:
         return self._status(partial(self._rf.communicate, data), self._exchange_retries)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from bridge.sim.cards import classic
+from bridge.sim.cards.bit_rates import Rates
 from bridge.sim.cards.card import CardError, Nak, NoAnswer
 from bridge.sim.cards.crc import crc as crc_16
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
@@ -15,10 +16,15 @@ from bridge.sim.modules.front_end import TypeAFrontEnd, is_ciphered
 TX_MODE, RX_MODE, TX_CONTROL, MANUAL_RCV = 0x6302, 0x6303, 0x6304, 0x630D
 STATUS_2, CONTROL, BIT_FRAMING = 0x6338, 0x633C, 0x633D
 
-_CRC, _SPEED_AND_FRAMING, _DRIVERS, _NO_PARITY = 0x80, 0x73, 0x03, 0x10
+_CRC, _SPEED, _FRAMING, _DRIVERS, _NO_PARITY = 0x80, 0x70, 0x03, 0x03, 0x10
 _CRYPTO1, _INITIATOR, _LAST_BITS = 0x08, 0x10, 0x07
 TYPE_A, TYPE_B, FELICA_212, FELICA_424, JEWEL = 0x00, 0x03, 0x12, 0x22, 0x01
-_FAMILIES = {TYPE_A: "a", TYPE_B: "b", FELICA_212: "felica", FELICA_424: "felica"}
+_FAMILIES = {
+    **{rate << 4 | TYPE_A: "a" for rate in range(4)},
+    **{rate << 4 | TYPE_B: "b" for rate in range(4)},
+    FELICA_212: "felica",
+    FELICA_424: "felica",
+}
 # A Topaz takes each byte as a frame of its own, which only the firmware does.
 _FIRMWARE_FAMILIES = {**_FAMILIES, JEWEL: "topaz"}
 
@@ -68,6 +74,7 @@ class Ciu:
             # Only an authentication sets this bit.
             value &= self._registers[address] | ~_CRYPTO1
         self._registers[address] = value
+        self._follow_speeds()
 
     def tune(self, mode: int) -> None:
         """Set everything as the firmware does before it looks for a card."""
@@ -76,7 +83,11 @@ class Ciu:
         registers[MANUAL_RCV] = registers[STATUS_2] = registers[BIT_FRAMING] = 0
         registers[CONTROL] = _INITIATOR
         self._mode, self._field.family = mode, _FIRMWARE_FAMILIES[mode]
-        self._field.rates = (mode >> 4, mode >> 4)
+        self._follow_speeds()
+
+    def set_rates(self, rates: Rates) -> None:
+        for address, rate in zip((TX_MODE, RX_MODE), rates, strict=True):
+            self.write(address, self._registers[address] & ~_SPEED | rate << 4)
 
     def set_crypto1(self, on: bool) -> None:
         self._registers[STATUS_2] = _CRYPTO1 if on else 0
@@ -85,14 +96,16 @@ class Ciu:
         """The firmware's own exchanges do not undo what the host has done to the registers."""
         registers = self._registers
         self._field.family = _FIRMWARE_FAMILIES[self._mode]
-        modes = {registers[mode] & (_CRC | _SPEED_AND_FRAMING) for mode in (TX_MODE, RX_MODE)}
+        # A type A or B card decides by its own rates whether the speeds are right.
+        fixed = _CRC | _FRAMING | (0 if self._mode in (TYPE_A, TYPE_B) else _SPEED)
+        modes = {registers[mode] & fixed for mode in (TX_MODE, RX_MODE)}
         if modes != {_CRC | self._mode} or registers[BIT_FRAMING] & _LAST_BITS or self._garbles():
             self._send_noise()
 
     def transceive(self, frame: bytes) -> bytes:
         """A frame as the host gave it, and the answer as the receiver leaves it."""
         registers, field = self._registers, self._field
-        family = _FAMILIES.get(registers[TX_MODE] & _SPEED_AND_FRAMING, "")
+        family = _FAMILIES.get(registers[TX_MODE] & (_SPEED | _FRAMING), "")
         # ST's tags have type B's modulation, and a protocol of their own.
         present = {card.family for card in field.cards}
         is_sr = family == "b" and "sr" in present and "b" not in present
@@ -111,7 +124,8 @@ class Ciu:
             nibble = b"" if answer else _ACK
         except Nak:
             answer, nibble = b"", _NAK
-        if (registers[TX_MODE] ^ registers[RX_MODE]) & _SPEED_AND_FRAMING:
+        alike = _FRAMING | (_SPEED if family == "felica" else 0)
+        if (registers[TX_MODE] ^ registers[RX_MODE]) & alike or self._lacks_crc(RX_MODE):
             raise NoAnswer
         if registers[RX_MODE] & _CRC:
             if nibble or bare:
@@ -125,7 +139,7 @@ class Ciu:
     def _as_heard(self, family: str, frame: bytes) -> tuple[bytes, bool]:
         """What the card makes of a frame, and whether it and its answer go without a CRC."""
         bits = self._registers[BIT_FRAMING] & _LAST_BITS
-        if self._garbles():
+        if self._garbles() or self._lacks_crc(TX_MODE):
             self._send_noise()
         if self._registers[TX_MODE] & _CRC:
             frame += crc(family, frame)
@@ -140,6 +154,14 @@ class Ciu:
         if family == "a" and (_goes_bare(frame) or (frame[0], len(frame)) in _TWO_STEP):
             self._send_noise()
         return frame, False
+
+    def _follow_speeds(self) -> None:
+        self._field.rates = self._registers[TX_MODE] >> 4 & 7, self._registers[RX_MODE] >> 4 & 7
+
+    def _lacks_crc(self, address: int) -> bool:
+        """Above 106 kbit/s, type A and B need the chip's own."""
+        mode = self._registers[address]
+        return bool(mode & _SPEED) and not mode & _CRC and self._field.family != "felica"
 
     def _garbles(self) -> bool:
         ciphered = is_ciphered(self._field)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from bridge.sim.cards import classic, topaz, ultralight
+from bridge.sim.cards.bit_rates import Rates
 from bridge.sim.cards.card import CardError, Garbled, Nak, NoAnswer
 from bridge.sim.cards.iso_dep import SAK_ISO_DEP
 from bridge.sim.cards.type_a import CASCADE_TAG, REQA
@@ -76,6 +77,13 @@ class Target:
     description: bytes
     selected: bool = True
     released: bool = False
+    #: Those of an InPSL.
+    rates: Rates | None = None
+
+    @property
+    def speeds(self) -> bytes:
+        """As GetGeneralStatus has them: from the card, and to it."""
+        return bytes(reversed(self.rates or (self.mode >> 4, self.mode >> 4)))
 
 
 class Initiator:
@@ -131,7 +139,7 @@ class Initiator:
         target = self._listed(number) if number else self.target
         if target is None or not target.selected:
             return
-        target.selected, self._response = False, b""
+        target.selected, target.rates, self._response = False, None, b""
         with suppress(CardError):
             self.ciu.require_tuned()
             if target.iso_dep:
@@ -144,6 +152,16 @@ class Initiator:
         self.deselect(number)
         for target in [self._listed(number)] if number else self.targets:
             target.released = True
+
+    def change_rates(self, number: int, rates: Rates) -> None:
+        """InPSL sends a PPS, which only type A has. Type B stays at the 106 of its ATTRIB."""
+        target = self._listed(number)
+        if not (target.selected and target.iso_dep and target.mode == TYPE_A):
+            raise Failure(Status.WRONG_CONTEXT)
+        self._with_status(self.ciu.require_tuned)
+        self._with_status(lambda: self._iso_dep.pps(0, rates))
+        self.ciu.set_rates(rates)
+        target.rates = rates
 
     def check_presence(self) -> None:
         if not (self.target and self.target.iso_dep):

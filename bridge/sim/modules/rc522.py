@@ -278,7 +278,8 @@ class Rc522(SimModule):
         registers = self._registers
         registers[r.ERROR] &= r.OVERFLOW | r.WRITE_ERROR
         self._exchanging, self._last_sent, self._counted_until = True, data, self._now
-        end = self._now + type_a_time(8 * len(data) - -last_bits % 8)
+        out, back = self.field.rates = registers[r.TX_MODE] >> 4 & 7, registers[r.RX_MODE] >> 4 & 7
+        end = self._now + type_a_time(8 * len(data) - -last_bits % 8, out)
         self._events.append((end, self._sent))
         if not data:
             return
@@ -286,21 +287,32 @@ class Rc522(SimModule):
         self.requests.append(Request(data[0], (command or data)[1:] + secret))
         ciphered = bool(registers[r.STATUS_2] & r.CRYPTO1_ON)
         heard = self._radiate(Frame(data, last_bits, command, ciphered, secret), end)
-        deaf = registers[r.COMMAND] & r.RECEIVER_OFF or registers[r.RX_MODE] & r.RATE
+        deaf = registers[r.COMMAND] & r.RECEIVER_OFF or r.lacks_crc(registers[r.RX_MODE])
         faint = r.GAINS[registers[r.RF_CFG] >> 4 & 0x07] < self._least_gain
         if heard and not (deaf or faint) and self._command != r.TRANSMIT:
             start = end + heard.response.delay
             # In an authentication the timer watches each of the card's frames, and all are quick.
             first_bits = end if secret else start
-            pending = [Pending(card, due=first_bits) for card in heard.cards]
-            for each in pending:
-                self.field.watch(each)
-            take = partial(self._end_authentication if secret else self._receive, heard)
+            last_bit = start + type_a_time(heard.response.bits, back)
+            begun, ended = self._watch(heard, first_bits), self._watch(heard, last_bit)
+
+            def take() -> None:
+                # An answer that breaks off is a damaged one.
+                whole = any(each.cut is None for each in ended)
+                receive = self._end_authentication if secret else self._receive
+                receive(heard if whole else heard._replace(garbled=True))
+
             for moment, event in (
-                (first_bits + 5 * BIT_TIME, self._answer_begins),
-                (start + type_a_time(heard.response.bits), take),
+                (first_bits + 5 * BIT_TIME / (1 << back), self._answer_begins),
+                (last_bit, take),
             ):
-                self._events.append((moment, partial(_unless_cut, pending, event)))
+                self._events.append((moment, partial(_unless_cut, begun, event)))
+
+    def _watch(self, heard: Reception, due: float) -> list[Pending]:
+        pending = [Pending(card, due) for card in heard.cards]
+        for each in pending:
+            self.field.watch(each)
+        return pending
 
     def _radiate(self, frame: Frame, end: float) -> Reception | None:
         registers, field = self._registers, self.field
@@ -308,7 +320,9 @@ class Rc522(SimModule):
             return None
         if self.field.timed and self._now < self._field_since + POWER_UP_TIME:
             return None
-        if registers[r.TX_MODE] & (r.RATE | r.INVERTED) or registers[r.MF_RX] & r.NO_PARITY:
+        mode, width = registers[r.TX_MODE], r.MOD_WIDTHS.get(field.rates[0])
+        misshapen = mode & r.INVERTED or registers[r.MOD_WIDTH] != width
+        if misshapen or r.lacks_crc(mode) or registers[r.MF_RX] & r.NO_PARITY:
             frame = Frame(b"")
         field.now, writes = self._now, field.writes
         heard = self._air.exchange(frame, end if self.field.timed else None)

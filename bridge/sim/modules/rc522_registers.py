@@ -4,7 +4,7 @@ COMMAND, COM_IRQ, DIV_IRQ, ERROR, STATUS_1, STATUS_2 = 0x01, 0x04, 0x05, 0x06, 0
 FIFO_DATA, FIFO_LEVEL, WATER_LEVEL, CONTROL, BIT_FRAMING, COLL = range(0x09, 0x0F)
 MODE, TX_MODE, RX_MODE, TX_CONTROL, TX_ASK = range(0x11, 0x16)
 MF_RX, SERIAL_SPEED, CRC_HIGH, CRC_LOW, VERSION = 0x1D, 0x1F, 0x21, 0x22, 0x37
-RF_CFG = 0x26
+MOD_WIDTH, RF_CFG = 0x24, 0x26
 T_MODE, T_PRESCALER, T_RELOAD_HIGH, T_RELOAD_LOW, T_COUNTER_HIGH, T_COUNTER_LOW = range(0x2A, 0x30)
 
 IDLE, CALC_CRC, TRANSMIT, NO_CHANGE, RECEIVE = 0x0, 0x3, 0x4, 0x7, 0x8
@@ -25,6 +25,8 @@ NO_PARITY, T_AUTO = 0x10, 0x80
 FIFO_SIZE = 64
 #: In dB, by bits 4 to 6 of RFCfgReg.
 GAINS = (18, 23, 18, 23, 33, 38, 43, 48)
+#: What ModWidthReg must hold, by the rate that the chip sends at.
+MOD_WIDTHS = {0: 0x26, 1: 0x15, 2: 0x0A, 3: 0x05}
 CRC_PRESETS = (0x0000, 0x6363, 0xA671, 0xFFFF)
 
 RESET_VALUES = bytes.fromhex(
@@ -44,6 +46,11 @@ WRITABLE = bytes.fromhex(
 _USUAL_RATES = (7200, 9600, 14400, 19200, 38400, 57600, 115200, 128000)
 _HIGH_RATES = (230400, 460800, 921600, 1228800)
 _TOLERANCE = 0.02
+
+
+def lacks_crc(mode: int) -> bool:
+    """Whether TxModeReg or RxModeReg has the CRC off at a rate that needs it."""
+    return bool(mode & RATE) and not mode & WITH_CRC
 
 
 def baud_of(serial_speed: int) -> int:

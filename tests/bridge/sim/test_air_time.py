@@ -50,9 +50,16 @@ def test_a_byte(family, rate, microseconds):
 )
 def test_a_pn532s_commands(kind, before, command, air):
     host = Host(kind).listed()
+    host.clock.sleep(0.01)
     for each in before:
         host.ask(each)
     assert host.air_time(command) == milliseconds(air)
+
+
+def test_the_frame_after_an_ats_waits_for_the_guard_time():
+    host = Host("javacard", ats=bytes.fromhex("05 78 80 78 02")).listed()
+    assert 0.07 < host.air_time("40 01 00") < 0.079
+    assert host.air_time("40 01 00") < 0.002
 
 
 def test_the_totals_are_the_time_that_has_passed(connect):
@@ -66,13 +73,13 @@ def test_the_totals_are_the_time_that_has_passed(connect):
 
 
 @pytest.mark.parametrize(
-    ("name", "command", "air"), [("yw204", "10 00", 25), ("enetpad", "D0", 51.2)]
+    ("name", "command", "air"), [("yw204", "10 00", 25.085), ("enetpad", "D0", 5)]
 )
 def test_silence_is_waited_out(connect, name, command, air):
     host = connect(name)
     host.module.field.switch(True)
     assert host.ask(command)[0]
-    assert host.module.spent.air == milliseconds(air + 0.085)
+    assert host.module.spent.air == milliseconds(air)
 
 
 @pytest.mark.parametrize("bus", rc522_host.BUSES)
@@ -91,6 +98,15 @@ def test_a_card_that_leaves_in_the_middle_of_its_answer():
     host.clock.sleep(0.01)
     host.module.remove()
     assert host.drain() == ACK + pn53x.wrap(bytes.fromhex("D5 43 01"))
+
+
+def test_on_an_rc522_that_is_a_damaged_answer():
+    host = rc522_host.Host("ntag213").select()
+    host.start("30 04+")
+    host.clock.sleep(0.001)
+    host.module.remove()
+    assert not host.answer().endswith("+")
+    assert host.read(0x06) & 0x02
 
 
 def waiting(retries):

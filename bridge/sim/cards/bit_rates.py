@@ -1,0 +1,27 @@
+"""The byte in which a smart card lists its bit rates: TA(1) of its ATS, or one of its ATQB."""
+
+#: To the card and from it. 0, 1, 2 and 3 are 106, 212, 424 and 848 kbit/s.
+Rates = tuple[int, int]
+SLOWEST: Rates = (0, 0)
+
+ONLY_106, UP_TO_212, SAME_BOTH_WAYS = 0x00, 0x11, 0x80
+_RESERVED, _HAS_TA = 0x08, 0x10
+
+
+def offers(listed: int, rates: Rates) -> bool:
+    out, back = rates
+    wanted = (1 << out >> 1) | (1 << back >> 1) << 4
+    if wanted and listed & _RESERVED:
+        return False
+    return listed & wanted == wanted and (out == back or not listed & SAME_BOTH_WAYS)
+
+
+def listed_in(ats: bytes) -> int:
+    return ats[2] if len(ats) > 2 and ats[1] & _HAS_TA else ONLY_106
+
+
+def ats_listing(ats: bytes, listed: int) -> bytes:
+    """The same ATS with this TA(1)."""
+    t0 = ats[1] if len(ats) > 1 else 0x02
+    body = bytes([t0 | _HAS_TA, listed]) + ats[3 if t0 & _HAS_TA else 2 :]
+    return bytes([1 + len(body)]) + body
