@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-from dataclasses import replace
 
 import pytest
 
@@ -63,18 +62,18 @@ def test_libnfc_finds_a_smart_card_that_stays_selected(tmp_path):
     )
     module.place(card)
     module.field.reset_time = 0.005  # So the card sits out libnfc's short gap in the field.
-    listing, found_while_selected = module.commands[0x4A], []
+    honest, listings_while_selected = module.answer, []
 
-    def list_and_watch(data):
-        was_selected, answer = card.state is State.ACTIVE, listing.run(data)
-        if was_selected:
-            found_while_selected.append(answer[0] == 1)
+    def answer_and_watch(frame):
+        was_selected, answer = card.state is State.ACTIVE, honest(frame)
+        if was_selected and answer and answer.search:
+            listings_while_selected.append(answer.search)
         return answer
 
-    module.commands[0x4A] = replace(listing, run=list_and_watch)
+    module.answer = answer_and_watch
     with Terminal(Line(module)) as terminal:
         libnfc(terminal.path, "nfc-mfclassic", "r", "a", "u", dump)
-    assert found_while_selected == [True]
+    assert [bool(listing.found) for listing in listings_while_selected] == [True]
     assert dump.read_bytes()[:48] == card.memory[:48]
 
 

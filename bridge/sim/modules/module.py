@@ -141,11 +141,11 @@ class SimModule(ABC):
 
     @property
     def searching(self) -> bool:
-        """Whether a card that comes would change a reply that is already on its way."""
+        """Whether a command is waiting for a card to come."""
         return False
 
     def resume(self) -> Answer | None:
-        """While `searching`: look again, and answer if the card has come."""
+        """While `searching` with its failure already on the line: answer if a card has come."""
         return None
 
     def baud_confirmation(self, baud: int) -> bytes:

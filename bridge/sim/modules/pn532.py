@@ -116,6 +116,10 @@ class Pn532(SimModule):
         if source & self._wake_sources:
             self._hsu.asleep = False
 
+    @property
+    def searching(self) -> bool:
+        return self._search is not None and not self._search.is_over(self.field.now)
+
     def hear(self, byte: int, moment: float) -> list[bytes]:
         return self._hsu.hear(byte, moment, self.baud)
 
