@@ -112,7 +112,7 @@ def passes_topaz_frames_as_they_are(module, run, data):
 
 def old_reply_while_busy(rig, honest, frame):
     if frame == pn53x.NACK and rig.module.searching:
-        return Answer(pn53x.wrap(bytes.fromhex("D5 03 32 01 06 07")))
+        return Answer(pn53x.wrap(bytes.fromhex("D5 03 32 01 06 07")), aborts=True)
     return honest(frame)
 
 
