@@ -37,6 +37,7 @@ def test_an_activation_with_one_such_reply_gives_a_sound_card(module, kind, keep
             return replace(real, reply=reframed(module, real.reply, tail, keep))
 
         rig.module.answer = answer
-        rig.insert(make_card(kind))
+        rig.place(make_card(kind))
+        rig.await_card(within=15)  # A card with a false UID is looked for at length.
         assert len(rig.session.card.uid) in (4, 7, 10)
         assert len(rig.send(direct("D4 4A 01 00"))) >= 2

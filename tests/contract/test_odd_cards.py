@@ -163,7 +163,9 @@ def test_an_enetpad_that_gives_the_cascade_tag():
 @pytest.mark.parametrize("module", holders("javacard"))
 @pytest.mark.parametrize("ats", [b"\x01", b"\x20\x78", b"\x02\x7f", b"\xfe" * 254])
 def test_no_ats_takes_the_link_down(module, ats):
-    rig = holding(module, make_card("javacard", ats=ats))
+    rig = VirtualRig(module)
+    rig.place(make_card("javacard", ats=ats))
+    rig.await_card(within=20)  # The last asks for 5 s of rest after each activation.
     assert_rests(rig)
     rig.expect("FF CA 00 00 00", ok(rig.card.uid))
 

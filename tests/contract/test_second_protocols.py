@@ -55,7 +55,10 @@ def assert_rests_and_leaves(rig, still_works):
     assert rig.reader.session is rig.session
     still_works()
     rig.rest(1.5)
-    assert seconds_until_gone(rig) < 0.7
+    plain = holding(rig.firmware, make_card("classic1k", bytes(range(1, 1 + len(rig.card.uid)))))
+    plain.login(4)
+    plain.rest(1)
+    assert seconds_until_gone(rig) < max(0.7, seconds_until_gone(plain) + 0.3)
 
 
 @pytest.mark.parametrize("module", holders("classic1k"))

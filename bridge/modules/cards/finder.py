@@ -16,6 +16,7 @@ from functools import partial
 from atr.card import Card, Family, Kind
 from bridge.modules.cards import random_uid
 from bridge.modules.cards.antenna import Antenna
+from bridge.modules.iso14443.iso_dep import Parameters
 from ifd.effort import EFFORT, Patience, Tries, retry
 from ifd.errors import Garbled, Refused
 from ifd.module import Clock
@@ -124,8 +125,13 @@ class CardFinder:
         return self.examine(replace(found, steady_bytes=steady), [self.as_smart_card])
 
     def as_smart_card(self, card: Card) -> Card | None:
-        ats = self.request_ats(card)
+        ats = self._ats_of(card)
         return None if ats is None else replace(card, kind=Kind.ISO_DEP_A, ats=ats)
+
+    def _ats_of(self, card: Card) -> bytes | None:
+        if ats := self.request_ats(card):
+            self.clock.sleep(Parameters.of(ats).guard_time)  # Or a module would seem to hang.
+        return ats
 
     def examine(
         self, card: Card, trials: Sequence[Trial], rounds: Tries | None = None
@@ -154,7 +160,7 @@ class CardFinder:
                 self.antenna.cycle()
             if (found := self._seek(card, is_halted)) is None:
                 return None
-            ats, card = self.request_ats(found), card.seen_as(found)
+            ats, card = self._ats_of(found), card.seen_as(found)
             if ats is not None and (ats == card.ats or card.uid == uid):
                 return card
         return None
@@ -251,6 +257,8 @@ class CardFinder:
         exchanges = 1 + levels * (1 if self.selects_by_uid else 2)
         is_thorough = self.field_is_weak if is_brief else self.needs_most_tries
         tries = EFFORT.most_selects if is_thorough else EFFORT.selects(exchanges)
+        if card.kind is Kind.ISO_DEP_B:  # Its rounds share them.
+            tries = max(tries // EFFORT.type_b_rounds, EFFORT.selects(1))
         return tries // self.tries_per_select
 
     def _note_success(self, failures: int, was_dark: bool) -> None:

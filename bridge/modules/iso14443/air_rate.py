@@ -57,6 +57,10 @@ class AirRate:
     def fall_back(self) -> None:
         self.wanted = BASE_RATE
 
+    def note_loss(self) -> None:
+        if self.present > BASE_RATE:
+            self.fall_back()
+
     def agree(self, card: Card) -> bool:
         """A step of each activation. After False, the card is at an unknown rate."""
         if self.wanted == BASE_RATE or self.wanted not in rates_of(card):

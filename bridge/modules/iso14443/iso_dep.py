@@ -86,19 +86,19 @@ class IsoDep:
         return self._front_end.rate
 
     def request_ats(self, card: Card) -> bytes | None:
-        """RATS and perhaps PPS, for a card that has just been selected."""
+        """RATS and perhaps PPS, for a card that has just been selected. Its SFGT follows."""
         self._in_step = False
         rats = bytes([_RATS, FRAME_SIZES.index(self._own_frame_size) << 4])
         with suppress(Refused):
             if ats := exchange(self._front_end, rats, _ACTIVATION_WAIT, OPEN):
                 self._card, self._number = Parameters.of(ats), 0
                 self._presence.restart()
-                self._clock.sleep(self._card.guard_time)
                 self._in_step = self.air.agree(replace(card, ats=ats))
         return ats if self._in_step else None
 
     def change_rate(self, rate: int) -> None:
         """PPS (5.3), with the same rate both ways."""
+        self._clock.sleep(self._card.guard_time)
         code = AIR_RATES.index(rate)
         pps = _PPS + bytes([code << 2 | code])
         if exchange(self._front_end, pps, _ACTIVATION_WAIT, OPEN) != _PPS[:1]:
@@ -180,7 +180,7 @@ class IsoDep:
             return exchange(self._front_end, block, wait, _ONLY_THE_PCB)
         except (Refused, ReplyLost) as error:
             self._was_garbled = isinstance(error, Garbled)
-            self.air.fall_back()
+            self.air.note_loss()
             return b""
 
     def _require_step(self) -> None:

@@ -273,7 +273,7 @@ class Pn532(Driver):
         try:
             self._presence.run(self._send_r_nak, USUAL_WAIT)
         except Refused:
-            self.air.fall_back()
+            self.air.note_loss()
             raise
 
     def _send_r_nak(self, wait: float) -> None:

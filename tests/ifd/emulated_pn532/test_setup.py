@@ -141,5 +141,5 @@ def test_every_command_of_the_chip_gets_a_status_word(module, kind):
             assert rig.reader.is_attached, payload
     rig.expect_reader(direct("D4 32 01 01"), "D5 33 90 00")
     rig.place(make_card("classic4k"))
-    rig.await_card()
+    rig.await_card(within=10)  # A swap takes a YW-204 over 5 s.
     rig.login(4)
