@@ -16,6 +16,8 @@ SHORT, THIRTEEN = "AA", "AA" * 13
 class Script:
     """A card of 16-byte frames. An answer may be `lost`, `damaged`, or `bus` for a fault there."""
 
+    rate = 106
+
     def __init__(self, lines):
         self.steps = [line.split("<") for line in ["E0 50 < 03 20 80", *lines]]
         self.timeouts, self.clock = [], VirtualClock()
