@@ -3,9 +3,6 @@
 Whatever may have changed the set-up clears `is_set_up`, and the next command writes it anew.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from atr.card import Family
 from bridge.modules.cards import pn53x_status
 from bridge.modules.cards.gain import with_gain
@@ -14,7 +11,6 @@ from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, Command
 from bridge.modules.pn532.undo import Undo
 from bridge.wire.link import Link
 from bridge.wire.trace import SECRET, Secrecy
-from ifd.errors import Refused
 from ifd.module import AIR_RATES, BASE_RATE
 
 USUAL_GAIN = 38
@@ -55,6 +51,7 @@ class Chip:
         self.family, self.uid, self.rate = Family.A, b"", BASE_RATE
         """Those of the active card."""
         self._undo = Undo(link)
+        self._has_short_frames = False
         self._settings: dict[tuple[Command, bytes], int] = {}
 
     def wake_up(self) -> None:
@@ -65,8 +62,12 @@ class Chip:
             self.link.port.write(_WAKE_UP)
 
     def set_up(self) -> None:
-        if self.is_set_up:
-            return
+        if not self.is_set_up:
+            self._write_everything()
+        elif self._has_short_frames:
+            self._write_usual_framing()
+
+    def _write_everything(self) -> None:
         self.wake_up()
         self.link.attempt(Command.SAM_CONFIGURATION, NORMAL_MODE)
         self._undo.run()
@@ -82,13 +83,14 @@ class Chip:
     def lend(self, command: int, data: bytes) -> None:
         """The chip is about to get this command of an application's."""
         if self.is_set_up:
+            self.set_up()
             self.set_retries(USUAL_RETRIES)
         self.is_set_up &= command in KEEPING_THE_SET_UP
         self._undo.note(command, data)
 
     def take_back(self) -> None:
         """An application may have set the chip up for frames of its own to the active card."""
-        if not self.is_set_up:
+        if not self.is_set_up or self._has_short_frames:
             self.set_up()
             self.set_wait(USUAL_WAIT)
 
@@ -114,22 +116,14 @@ class Chip:
         self._after_status(self.link.ask(Command.IN_PSL, bytes([TARGET, code, code])))
         self.rate = rate
 
-    def send_request(self, frame: bytes) -> Refused | None:
-        """A raw frame, with the set-up as it stands. Returns its failure, if any."""
-        try:
-            self._after_status(self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=_REQUEST))
-        except Refused as failure:
-            return failure
-        return None
+    def send_request(self, frame: bytes) -> None:
+        """A raw frame, with the set-up as it stands."""
+        self._after_status(self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=_REQUEST))
 
-    @contextmanager
-    def short_frames(self) -> Iterator[None]:
-        """Within this, a request has seven bits and no CRC."""
-        was_set_up, self.is_set_up = self.is_set_up, False
+    def use_short_frames(self) -> None:
+        """Until `set_up`, a request has seven bits and no CRC."""
+        self._has_short_frames = True
         self._write_registers({_TX_MODE: 0, _RX_MODE: 0, _BIT_FRAMING: _SEVEN_BITS})
-        yield
-        self._write_usual_framing()
-        self.is_set_up = was_set_up
 
     def to_card(self, frame: bytes, shown: Secrecy = SECRET, size: int | None = 0) -> bytes:
         """By the chip's own protocol. `size` is that of the card's answer, if it is known."""
@@ -171,6 +165,7 @@ class Chip:
         """CRC both ways, parity, and whole bytes."""
         mode = _WITH_CRC | AIR_RATES.index(self.rate) << 4
         self._write_registers({_TX_MODE: mode, _RX_MODE: mode, _MANUAL_RCV: 0, _BIT_FRAMING: 0})
+        self._has_short_frames = False
 
     def _write_registers(self, values: dict[int, int]) -> None:
         writes = (address.to_bytes(2) + bytes([value]) for address, value in values.items())

@@ -1,6 +1,6 @@
 """Looking for cards with InListPassiveTarget (7.3.5), at once or for a while."""
 
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 
 from atr.card import Card, Family
 from bridge.modules.cards import pn53x_targets
@@ -90,7 +90,8 @@ class Listing:
         chip.family, chip.uid = family, card.uid if card else b""
         if card:
             self._has_heard, self._was_silent = True, False
-            chip.set_wait(_WRITE_WAIT if family is Family.A and not rats else USUAL_WAIT)
+            if family is not Family.A:
+                chip.set_wait(USUAL_WAIT)
         return card
 
     def find(self, family: Family, uid: bytes) -> Card | None:
@@ -120,22 +121,22 @@ class Listing:
         self._chip.rate = BASE_RATE
         self._chip.set_up()
         self._chip.set_retries(retries)
-        if rats:
-            self._chip.set_wait(USUAL_WAIT)
         if family is Family.A:
+            self._chip.set_wait(USUAL_WAIT if rats else _WRITE_WAIT)
             self._chip.set_automatic_rats(rats)
 
     def _is_answered(self, family: Family) -> bool:
         """Raises Garbled."""
         is_type_a = family is Family.A
         self._chip.set_wait(_ATQA_WAIT if is_type_a else _WRITE_WAIT)
-        failure: Refused | None = None
-        with self._chip.short_frames() if is_type_a else nullcontext():
-            for _ in range(EFFORT.requests if is_type_a else 1):
-                failure = self._chip.send_request(REQUESTS[family])
-                if failure is None or isinstance(failure, Garbled):
-                    break
-        self._chip.set_wait(_WRITE_WAIT)  # Or the next tap would pay for it.
-        if isinstance(failure, Garbled):
-            raise failure
-        return failure is None
+        if is_type_a:
+            self._chip.use_short_frames()
+        for _ in range(EFFORT.requests if is_type_a else 1):
+            try:
+                self._chip.send_request(REQUESTS[family])
+                return True
+            except Garbled:
+                raise
+            except Refused:
+                pass
+        return False

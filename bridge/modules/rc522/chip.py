@@ -7,7 +7,7 @@ is known, which shows a chip that has reset or gone.
 
 import logging
 import math
-import random
+import os
 from contextlib import suppress
 from dataclasses import replace
 
@@ -57,7 +57,7 @@ class Mfrc522:
         self._is_ciphering = True
         self._failures = self._stalls = self.faults = 0
         self.last_fault, self.last_answer = -math.inf, clock.now()
-        self._nonce = random.randrange(256)
+        self._nonce = os.urandom(1)[0]
 
     @property
     def settings(self) -> dict[Reg, int]:

@@ -7,7 +7,6 @@ So a call meant for one card cannot reach the next, even across a restart of the
 import logging
 import math
 import os
-import random
 import socket
 import threading
 from collections import defaultdict
@@ -85,9 +84,7 @@ class DriverServer:
             if before and session is not before:
                 self._announce(slot, _Announced())
             if session and session is not before:
-                self._announce(
-                    slot, _Announced(random.SystemRandom().randint(1, 0xFFFFFFFF), session)
-                )
+                self._announce(slot, _Announced(int.from_bytes(os.urandom(4)) or 1, session))
         if not self._peers and self._clock.now() >= self._next_access_update:
             self._next_access_update = self._clock.now() + _ACCESS_INTERVAL
             self._listener.update_access()
