@@ -3,6 +3,7 @@
 import pytest
 
 from bridge.errors import BridgeError
+from bridge.jobs.verify.run import verify
 from bridge.modules.catalog import DRIVERS
 from bridge.modules.driver import DriverOptions
 from bridge.sim.cards.bit_rates import ONLY_106, UP_TO_212
@@ -144,6 +145,24 @@ def test_a_programs_own_commands_leave_the_rate_alone(module):
 def test_the_escape_gives_the_present_rate(module):
     rig = holding(module, dialect=DIALECTS["acr1252u"])
     assert rig.reader.escape(bytes.fromhex("E0 00 00 24 00")).data[-1] == 2
+
+
+@on_fast_modules
+@pytest.mark.parametrize(
+    ("kind", "weakness", "advice"),
+    [
+        ("javacard", {}, "424 kbit/s lost none of 50 frames, so you can use --air-rate 424"),
+        ("javacard", {"fast_loss": 1}, "212 kbit/s loses frames, so leave --air-rate out"),
+        ("javacard", {"fast_loss": 0.1}, "212 kbit/s loses frames, so leave --air-rate out"),
+        ("javacard", {"loss_above_212": 1}, "424 kbit/s loses frames; 212 kbit/s lost none"),
+        ("classic1k", {}, "not tried; that takes a smart card"),
+    ],
+)
+def test_verify_advises(module, kind, weakness, advice):
+    rig = VirtualRig(f"{module}/{kind}", connected=False)
+    vars(rig.module.field).update(weakness)
+    outcome = verify(rig.station)
+    assert (outcome.air_rate[: len(advice)], outcome.differs) == (advice, False)
 
 
 @pytest.mark.parametrize("module", [name for name in DRIVERS if name not in FAST])

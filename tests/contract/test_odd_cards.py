@@ -44,7 +44,7 @@ def test_when_the_announced_card_of_a_wallet_leaves_the_next_is_announced(firmwa
     for card in cards.values():
         rig.add(card)
     while cards:
-        rig.await_card()
+        rig.await_card(within=8)  # The most tries take 6 s at 9600 baud.
         assert_rests(rig)
         card = cards.pop(rig.session.card.uid)
         rig.session.reset()

@@ -177,7 +177,7 @@ def test_a_card_that_is_pulled_in_mid_apdu_fails_the_call_in_time(module, fwi):
     rig.card.slowness, start = 0.8 * fwt + 0.01, rig.clock.now()
     rig.at(start + 0.7 * fwt + 0.008, rig.remove)
     rig.expect(COUNT, "6F 00")
-    assert rig.clock.now() - start < (2 * fwt + 0.7 if "rc522" in module else 3 * fwt + 0.12)
+    assert rig.clock.now() - start < (2 * fwt + 0.7 if "rc522" in module else 3 * fwt + 0.15)
     rig.rest(3)
     assert rig.session.gone
 

@@ -31,6 +31,7 @@ def advise_air_rate(subject: Subject) -> str:
 
 def _holds(subject: Subject, air: AirRate, module: PresenceModule, rate: int) -> bool:
     subject.interrupt()
+    subject.tidy()  # A frame that is lost at the last rate must not count against this one.
     air.wanted = rate
     with suppress(Refused, ReplyLost, CardGone):
         subject.active()

@@ -198,7 +198,8 @@ class M102(Driver):
         # The reply does not say where the UID ends and the ATS begins.
         if found.startswith(card.uid):
             return found[len(card.uid) :]
-        if self._deselect():  # Some card took RATS after all.
+        # Some card may have taken RATS after all, and a deselect would wait for its SFGT.
+        if (card.sak or 0) & SAK_ISO_DEP or self._deselect():
             self.antenna.cycle()
         return None
 

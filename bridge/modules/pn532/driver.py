@@ -68,7 +68,7 @@ class Pn532(Driver):
         self._clock = clock
         self.wire, self.link = wire, Link(port_over(wire, clock), clock, Pn532Framing())
         self._chip = Chip(self.link)
-        self._listing = Listing(self._chip, clock)
+        self.listing = Listing(self._chip, clock)
         self._presence = PresenceCheck(clock)
         self._may_sleep = False
         self._r_naks: tuple[bytes, ...] = ()
@@ -85,12 +85,12 @@ class Pn532(Driver):
             request_ats=self._request_ats,
             deselect=self._deselect,
             poll_other=self._look,
-            field_is_empty=self._listing.field_is_empty,
+            field_is_empty=self.listing.field_is_empty,
             checks_presence=True,
             selects_by_uid=True,
             tries_per_select=3,
         )
-        self.keep_waiting = self._listing.keep_waiting
+        self.keep_waiting = self.listing.keep_waiting
 
     def answers(self) -> bool:
         self._chip.wake_up()
@@ -144,12 +144,12 @@ class Pn532(Driver):
         self._r_naks = (_R_NAK_FOR_CID_1, _R_NAK) if family is Family.B else (_R_NAK,)
         self._presence.restart()
         if wanted is None:
-            return self._listing.first(family)
-        return self._listing.find(family, wanted.uid if is_known else b"")
+            return self.listing.first(family)
+        return self.listing.find(family, wanted.uid if is_known else b"")
 
     def _request_ats(self, card: Card) -> bytes | None:
         # By its UID, so that no other card of a wallet gets RATS.
-        found = self._listing.first(Family.A, card.uid, rats=True)
+        found = self.listing.first(Family.A, card.uid, rats=True)
         if found and found.uid == card.uid and found.ats and self.air.agree(found):
             return found.ats
         return None
@@ -175,7 +175,7 @@ class Pn532(Driver):
         self.air.fall_back()
         card = self.finder.poll(family, prefer_iso_dep)
         if card and card.family is Family.A and card.kind not in ISO_DEP_KINDS:
-            return self._try_once(self._listing.raw_requests, self._listing.hears, card)
+            return self._try_once(self.listing.raw_requests, self.listing.hears, card)
         if card is None or card.kind not in ISO_DEP_KINDS:
             return card
         if not card.claims_iso_dep:

@@ -30,6 +30,11 @@ def _halts(subject: Subject) -> bool:
     return uid not in (subject.send(Command.IN_LIST_PASSIVE_TARGET, "01 00") or b"")
 
 
+def _answers_a_raw_request(subject: Subject) -> bool:
+    card = subject.storage_card()
+    return bool(subject.as_driver(Pn532).listing.hears(card))
+
+
 def _reads_topaz(subject: Subject) -> bool:
     uid = subject.of_kind("a Topaz, and --poll topaz", Kind.TOPAZ).uid
     read_all = Request(Command.IN_DATA_EXCHANGE, bytes.fromhex("01 00"))
@@ -86,6 +91,7 @@ def _selects_sectors(subject: Subject) -> bool:
 ASSUMED = (
     Trial("`4A` with a UID wakes that card even if it is halted.", _wakes_by_uid),
     Trial("`44` halts a card that has not had RATS.", _halts),
+    Trial("A card answers WUPA through `42`.", _answers_a_raw_request),
     Trial("`40` adds a Topaz's UID to its commands.", _reads_topaz),
     Trial("NACK brings the last reply again.", _resends),
     Trial("NACK brings no older reply while a command runs.", _resends_nothing_while_busy),

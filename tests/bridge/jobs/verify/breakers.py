@@ -199,6 +199,10 @@ BREAKERS = {
             rewired(0x4A, lambda _, run, data: run(data[:2] if data[1] == 0 else data)),
         ),
         "`44`": ("pn532/classic1k", rewired(0x44, lambda *_: b"\0")),
+        "A card answers": (
+            "pn532/classic1k",
+            rewired(0x42, lambda _, run, data: b"\x01" if data == b"\x52" else run(data)),
+        ),
         "`40`": ("pn532/topaz", rewired(0x40, passes_topaz_frames_as_they_are)),
         "NACK brings the": (
             "pn532/classic1k",
