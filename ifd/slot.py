@@ -27,7 +27,7 @@ MIN_PAUSE = 0.02
 """Between rounds of polling, however long a round takes; unless the module waits by itself."""
 FIELD_RESET_INTERVAL = 2.0
 """Frees a card that hangs in mid-activation, and restores an antenna after a power dip."""
-MIN_WATCH_INTERVAL, MAX_WATCH_INTERVAL = 0.07, 0.5
+MIN_WATCH_INTERVAL, MAX_WATCH_INTERVAL = 0.06, 0.5
 WATCH_SHARE = 1 / 4
 """Of the line's time, at most, so that an APDU seldom finds a check in its way."""
 NATIVE_PAUSE = 1.0
