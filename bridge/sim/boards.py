@@ -31,14 +31,18 @@ class Board:
     fast_loss: float = 0.0
 
     def require_wire(self, wire: str) -> None:
-        """Raises ValueError if the board would be as good as any on this wire."""
-        if self.name and wire not in self.wires:
-            wires = " or ".join(self.wires).upper()
+        """Raises ValueError if the module lacks this wire, or the board is as good as any on it."""
+        if wire in self.wires:
+            return
+        wires = " or ".join(self.wires).upper()
+        if self.name:
             raise ValueError(f"the board {self.name} shows only on {wires}, not on {wire.upper()}")
+        raise ValueError(f"the {self.module} has only {wires}, and no {wire.upper()}")
 
 
 #: Any module without a weakness.
 SOUND = Board("", "", "")
+SOUND_PN5180 = Board("pn5180", "", "", (SPI,))
 
 
 def _long_wires(module: str) -> tuple[Board, ...]:
@@ -148,7 +152,7 @@ BOARDS = (
 def board_named(module: str, name: str | None) -> Board:
     """That board of this module, or a sound one for None. Raises ValueError."""
     if name is None:
-        return SOUND
+        return SOUND_PN5180 if module == SOUND_PN5180.module else SOUND
     boards = {board.name: board for board in BOARDS if board.module == module}
     if name not in boards:
         choice = f"choose from {', '.join(boards)}" if boards else "it has no boards"

@@ -15,7 +15,10 @@ from bridge.sim.cards.iso_dep import IsoDepA
 from bridge.sim.cards.magic import MagicClassic
 from bridge.sim.cards.ntag import NTAG213, NTAG215, NTAG216, Ntag
 from bridge.sim.cards.ntag_i2c import NtagI2c
+from bridge.sim.cards.slix2 import Slix2
 from bridge.sim.cards.sr512 import Sr512
+from bridge.sim.cards.st25dv import St25dv
+from bridge.sim.cards.tag_it import TagIt
 from bridge.sim.cards.topaz import Topaz
 from bridge.sim.cards.type_4 import Type4Tag
 from bridge.sim.cards.type_a import TypeACard
@@ -25,6 +28,7 @@ from bridge.sim.modules.enetpad import ENetPad
 from bridge.sim.modules.m102 import M102
 from bridge.sim.modules.module import SimModule
 from bridge.sim.modules.pn532 import Pn532
+from bridge.sim.modules.pn5180 import Pn5180
 from bridge.sim.modules.rc522 import Rc522
 from bridge.sim.modules.yw204 import Yw204
 
@@ -49,6 +53,9 @@ _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
     "typeb": (TypeBJavaCard, "7C 15 E9 46"),
     "felica": (Felica, "01 2E 4C D8 A3 17 5B 90"),
     "iso15693": (Slix, "6D 3A 92 15 50 01 04 E0"),
+    "slix2": (Slix2, "A7 51 C3 2E 08 01 04 E0"),
+    "tagit": (TagIt, "34 9B 62 1D 00 00 07 E0"),
+    "st25dv": (St25dv, "C2 78 0F 45 03 26 02 E0"),
     "sr512": (Sr512, "9E 47 B1 2C 65 18 02 D0"),
     "topaz": (Topaz, "B7 4C 29 03"),
 }
@@ -58,6 +65,7 @@ _MODULES: dict[str, Callable[..., SimModule]] = {
     "enetpad": ENetPad,
     "pn532": Pn532,
     "rc522": Rc522,
+    "pn5180": Pn5180,
 }
 
 CARD_KINDS = tuple(_CARDS)

@@ -7,10 +7,12 @@ from typing import Any
 from bridge.sim.buses import pn532_i2c, rc522_ports, yw204_i2c
 from bridge.sim.buses.i2c import I2cBus, I2cDevice
 from bridge.sim.buses.pn532_spi import Pn532Spi
+from bridge.sim.buses.pn5180_spi import Pn5180Spi
 from bridge.sim.buses.spi import SpiBus, SpiDevice
 from bridge.sim.buses.timing import Clock
 from bridge.sim.line import Line
 from bridge.sim.modules.pn532 import Pn532
+from bridge.sim.modules.pn5180 import Pn5180
 from bridge.sim.modules.rc522 import Rc522
 from bridge.sim.modules.yw204 import Yw204
 
@@ -20,7 +22,11 @@ I2C_PORTS: dict[type, tuple[int, Callable[..., I2cDevice]]] = {
     Rc522: (rc522_ports.ADDRESS, rc522_ports.Rc522I2c),
     Yw204: (yw204_i2c.ADDRESS, yw204_i2c.Yw204I2c),
 }
-SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {Pn532: Pn532Spi, Rc522: rc522_ports.Rc522Spi}
+SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {
+    Pn532: Pn532Spi,
+    Pn5180: Pn5180Spi,
+    Rc522: rc522_ports.Rc522Spi,
+}
 
 
 def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiBus:
@@ -31,7 +37,8 @@ def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiB
     """
     kind, board = type(line.module), line.module.board
     if not ((bus == "i2c" and kind in I2C_PORTS) or (bus == "spi" and kind in SPI_PORTS)):
-        raise ValueError(f"the simulated {kind.__name__} has no port for {bus!r}")
+        only = ": it has only SPI" if kind is Pn5180 else ""
+        raise ValueError(f"the simulated {kind.__name__} has no port for {bus!r}{only}")
     board.require_wire(bus)
     line.module.field.clock = clock.now
     variant = {**board.bus_variant, **variant}

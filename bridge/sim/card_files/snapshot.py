@@ -23,6 +23,11 @@ _KINDS: dict[type[Card], Kind] = {
 
 
 def dump_of(card: Card) -> Dump:
+    if isinstance(card, Slix) and type(card) is not Slix:
+        raise ValueError(
+            "of the ISO 15693 tags only the kind iso15693 can be saved:"
+            " a file would lose this one's own commands and settings"
+        )
     if type(card) not in _KINDS:
         raise ValueError(
             "only a Classic, an Ultralight, an NTAG21x, an ISO 15693 tag or an ST25TB can be saved"

@@ -55,6 +55,8 @@ TIMINGS = {
     "iso15693": Timing(Coding(32, 12), Coding(32, 32), 4384 / CARRIER, 4192 / CARRIER),
 }
 
+#: From one of a polling's time slots to the next.
+FELICA_SLOT = 256 * 64 / CARRIER
 #: In bytes: a request of seven bits, and an ACK or a NAK of four.
 SHORT_FRAME, NIBBLE = 7 / 9, 4 / 9
 #: After a Classic's authentication command: its challenge, and the reader's answer.

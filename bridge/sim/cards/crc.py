@@ -1,4 +1,4 @@
-"""ISO 14443's CRC_A."""
+"""ISO 14443's CRC_A, and its CRC_B, which is also ISO 15693's."""
 
 from functools import reduce
 
@@ -18,6 +18,10 @@ def crc(data: bytes | bytearray, value: int = PRESET) -> int:
 
 def with_crc(data: bytes) -> bytes:
     return data + crc(data).to_bytes(2, "little")
+
+
+def with_crc_b(data: bytes) -> bytes:
+    return data + (crc(data, 0xFFFF) ^ 0xFFFF).to_bytes(2, "little")
 
 
 def without_crc(frame: bytes) -> bytes | None:

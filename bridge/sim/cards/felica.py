@@ -12,6 +12,11 @@ _BAD_SERVICE_COUNT, _BAD_BLOCK_COUNT, _BAD_SERVICE_ORDER = 0xA1, 0xA2, 0xA3
 _DENIED, _BAD_SERVICE, _BAD_BLOCK = 0xA5, 0xA6, 0xA8
 
 
+def slots_offered(frame: bytes) -> int:
+    """In how many time slots a card may answer. Only a polling has more than one."""
+    return (frame[5] & 0x0F) + 1 if len(frame) == 6 and frame[1] == POLLING else 1
+
+
 class _Refused(Exception):
     def __init__(self, reason: int) -> None:
         super().__init__(reason)

@@ -1,17 +1,23 @@
 """ICODE SLIX, an ISO 15693 tag. A frame is `flags command [UID] data`, a reply `flags data`."""
 
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 
 from bridge.sim.cards.card import Card, Nak, NoAnswer
 
-HIGH_RATE, INVENTORY_FLAG, SELECT_FLAG, ADDRESS_FLAG = 0x02, 0x04, 0x10, 0x20
-# With the inventory flag, the two bits above mean other things.
+TWO_SUBCARRIERS, HIGH_RATE, INVENTORY_FLAG, EXTENSION_FLAG = 0x01, 0x02, 0x04, 0x08
+SELECT_FLAG, ADDRESS_FLAG, OPTION_FLAG = 0x10, 0x20, 0x40
+# With the inventory flag, two of the bits above mean other things.
 AFI_FLAG, ONE_SLOT = 0x10, 0x20
 
 INVENTORY, STAY_QUIET, SELECT, RESET_TO_READY = 0x01, 0x02, 0x25, 0x26
-READ_BLOCK, WRITE_BLOCK, LOCK_BLOCK, READ_BLOCKS = 0x20, 0x21, 0x22, 0x23
+READ_BLOCK, WRITE_BLOCK, LOCK_BLOCK, READ_BLOCKS, WRITE_BLOCKS = 0x20, 0x21, 0x22, 0x23, 0x24
 WRITE_AFI, LOCK_AFI, WRITE_DSFID, LOCK_DSFID = 0x27, 0x28, 0x29, 0x2A
 SYSTEM_INFORMATION, SECURITY_STATUS = 0x2B, 0x2C
+#: These have the maker's code before the UID.
+CUSTOM_COMMANDS = range(0xA0, 0xE0)
+
+_ERROR_FLAG = 0x01
+_UID_BITS, _SLOT_BITS = 64, 4
 
 
 class State(Enum):
@@ -20,11 +26,43 @@ class State(Enum):
     SELECTED = auto()
 
 
+class Error(IntEnum):
+    """ISO 15693-3's error codes."""
+
+    NOT_SUPPORTED = 0x01
+    NOT_RECOGNIZED = 0x02
+    OPTION_NOT_SUPPORTED = 0x03
+    UNSPECIFIED = 0x0F
+    NO_SUCH_BLOCK = 0x10
+    ALREADY_LOCKED = 0x11
+    LOCKED = 0x12
+
+
+class Refusal(Nak):
+    def __init__(self, code: Error = Error.UNSPECIFIED) -> None:
+        super().__init__(code)
+        self.code = code
+
+
+def error_reply(refusal: Nak) -> bytes:
+    """A refusal as it goes over the air."""
+    return bytes([_ERROR_FLAG, refusal.code if isinstance(refusal, Refusal) else Error.UNSPECIFIED])
+
+
 class Slix(Card):
-    """`uid` is low byte first, as on the air. `locked` holds block numbers, "afi" and "dsfid"."""
+    """`uid` is low byte first, as on the air. `locked` holds block numbers, "afi" and "dsfid".
+
+    After each frame, `time_owed` is for how long it writes.
+    """
 
     family = "iso15693"
     write_time = 0.006
+    #: NXP's tags have one error code, and give it only when addressed or selected.
+    explains_errors = False
+    #: With the option flag, these are answered after the next EOF.
+    writing_commands = frozenset(
+        {WRITE_BLOCK, LOCK_BLOCK, WRITE_AFI, LOCK_AFI, WRITE_DSFID, LOCK_DSFID}
+    )
 
     def __init__(self, uid: bytes, blocks: int = 28, block_size: int = 4) -> None:
         if len(uid) != 8 or uid[-1] != 0xE0:
@@ -35,50 +73,102 @@ class Slix(Card):
         self.afi = self.dsfid = 0
         self.locked: set[int | str] = set()
         self.state = State.READY
+        # Those of the request in hand.
+        self._flags = 0
+        # An answer that waits, and for how many EOFs.
+        self._held: bytes | Nak = b""
+        self._eofs_left = 0
 
     def reset(self) -> None:
-        self.state = State.READY
+        self.state, self._eofs_left = State.READY, 0
 
     def transceive(self, frame: bytes) -> bytes:
-        if len(frame) < 2:
+        self._eofs_left, self.time_owed = 0, 0.0
+        if len(frame) < 2 or frame[0] & EXTENSION_FLAG or not self._listens_to(frame[1]):
             raise NoAnswer
-        flags, command, data = frame[0], frame[1], frame[2:]
-        if flags & INVENTORY_FLAG:
-            return b"\x00" + self._inventory(flags, command, data)
-        if flags & ADDRESS_FLAG:
-            if flags & SELECT_FLAG:
+        self._flags, command, data = frame[0], frame[1], frame[2:]
+        if self._flags & INVENTORY_FLAG:
+            slot = self._inventory_slot(command, data)
+            return self._answer_after(slot, bytes([0, self.dsfid]) + self.uid)
+        data = self._own_parameters(command, data)
+        writes = command in self.writing_commands
+        outcome: bytes | Nak
+        try:
+            outcome = b"\x00" + self._execute(command, data)
+            self.time_owed = self.write_time * writes
+        except Nak as refusal:
+            if not (self.explains_errors or self._is_singled_out()):
+                raise NoAnswer from None
+            outcome = refusal if self.explains_errors else Refusal()
+        return self._answer_after(int(writes and self._has_option()), outcome)
+
+    def hear_eof(self) -> bytes:
+        """An EOF alone opens an inventory's next slot, or fetches a write's answer."""
+        self.time_owed = 0.0
+        if not self._eofs_left:
+            raise NoAnswer
+        return self._answer_after(self._eofs_left - 1, self._held)
+
+    def _answer_after(self, eofs: int, outcome: bytes | Nak) -> bytes:
+        self._eofs_left, self._held = eofs, outcome
+        if eofs:
+            raise NoAnswer
+        if isinstance(outcome, Nak):
+            raise outcome
+        return outcome
+
+    def _listens_to(self, command: int) -> bool:
+        return True
+
+    def _has_option(self) -> bool:
+        return bool(self._flags & OPTION_FLAG)
+
+    def _is_singled_out(self) -> bool:
+        return bool(self._flags & (ADDRESS_FLAG | SELECT_FLAG))
+
+    def _inventory_slot(self, command: int, data: bytes) -> int:
+        """Raises NoAnswer unless the request is for this tag."""
+        afi, data = (data[:1], data[1:]) if self._flags & AFI_FLAG else (b"\x00", data)
+        if command != INVENTORY or not data or self.state is State.QUIET:
+            raise NoAnswer
+        bits, mask, slot_bits = data[0], data[1:], 0 if self._flags & ONE_SLOT else _SLOT_BITS
+        if bits + slot_bits > _UID_BITS or len(mask) != -(-bits // 8):
+            raise NoAnswer
+        rest, masked = divmod(int.from_bytes(self.uid, "little"), 1 << bits)
+        if masked != int.from_bytes(mask, "little") or afi[0] not in (0, self.afi, self.afi & 0xF0):
+            raise NoAnswer
+        return rest % (1 << slot_bits)
+
+    def _own_parameters(self, command: int, data: bytes) -> bytes:
+        """Without the maker's code and the UID. Raises NoAnswer if they are another tag's."""
+        if command in CUSTOM_COMMANDS:
+            if data[:1] != self.uid[6:7]:
+                raise NoAnswer
+            data = data[1:]
+        if self._flags & ADDRESS_FLAG:
+            if self._flags & SELECT_FLAG:
                 raise NoAnswer
             if data[:8] != self.uid:
                 if command == SELECT and self.state is State.SELECTED:
                     self.state = State.READY
                 raise NoAnswer
-            data = data[8:]
-        elif (
+            return data[8:]
+        if (
             command in (STAY_QUIET, SELECT)
             or self.state is State.QUIET
-            or (flags & SELECT_FLAG and self.state is not State.SELECTED)
+            or (self._flags & SELECT_FLAG and self.state is not State.SELECTED)
         ):
             raise NoAnswer
-        return b"\x00" + self._execute(command, data)
-
-    def _inventory(self, flags: int, command: int, data: bytes) -> bytes:
-        afi, mask = (data[:1], data[1:]) if flags & AFI_FLAG else (b"\x00", data)
-        if command != INVENTORY or mask != b"\x00" or self.state is State.QUIET:
-            raise NoAnswer
-        if afi[0] not in (0, self.afi, self.afi & 0xF0):
-            raise NoAnswer
-        return bytes([self.dsfid]) + self.uid
+        return data
 
     def _execute(self, command: int, data: bytes) -> bytes:
         shape, size = (command, len(data)), self.block_size
         if shape in ((READ_BLOCK, 1), (READ_BLOCKS, 2)):
-            blocks = self._blocks(*data)
-            return bytes(self.memory[size * blocks.start : size * blocks.stop])
+            return self._read(*data)
         if shape == (SECURITY_STATUS, 2):
-            return bytes(block in self.locked for block in self._blocks(*data))
+            return self._security_status(*data)
         if shape == (SYSTEM_INFORMATION, 0):
-            facts = self.dsfid, self.afi, self.blocks - 1, size - 1, self.ic_reference
-            return b"\x0f" + self.uid + bytes(facts)
+            return self._system_information()
         if shape == (STAY_QUIET, 0):
             self.state = State.QUIET
             raise NoAnswer
@@ -87,8 +177,7 @@ class Slix(Card):
         elif shape == (RESET_TO_READY, 0):
             self.state = State.READY
         elif shape == (WRITE_BLOCK, 1 + size):
-            self._require_unlocked(self._blocks(data[0]).start)
-            self.commit(size * data[0], data[1:])
+            self._write(data[0], data[1:])
         elif shape == (WRITE_AFI, 1):
             self._require_unlocked("afi")
             self.afi = data[0]
@@ -96,22 +185,46 @@ class Slix(Card):
             self._require_unlocked("dsfid")
             self.dsfid = data[0]
         elif shape == (LOCK_BLOCK, 1):
-            self._lock(self._blocks(data[0]).start)
+            self._lock_block(data[0])
         elif shape in ((LOCK_AFI, 0), (LOCK_DSFID, 0)):
             self._lock("afi" if command == LOCK_AFI else "dsfid")
         else:
-            raise Nak
+            raise Refusal(Error.NOT_SUPPORTED)
         return b""
+
+    def _system_information(self) -> bytes:
+        facts = self.dsfid, self.afi, self.blocks - 1, self.block_size - 1, self.ic_reference
+        return b"\x0f" + self.uid + bytes(facts)
+
+    def _security_status(self, first: int, more: int) -> bytes:
+        return bytes(block in self.locked for block in self._blocks(first, more))
+
+    def _read(self, first: int, more: int = 0) -> bytes:
+        size, reply = self.block_size, bytearray()
+        for block in self._blocks(first, more):
+            if self._has_option():
+                reply.append(block in self.locked)
+            reply += self.memory[size * block : size * (block + 1)]
+        return bytes(reply)
+
+    def _write(self, first: int, data: bytes) -> None:
+        for block in self._blocks(first, len(data) // self.block_size - 1):
+            self._require_unlocked(block)
+        self.commit(self.block_size * first, data)
+
+    def _lock_block(self, block: int) -> None:
+        self._lock(self._blocks(block).start)
 
     def _blocks(self, first: int, more: int = 0) -> range:
         if first + more >= self.blocks:
-            raise Nak
+            raise Refusal(Error.NO_SUCH_BLOCK)
         return range(first, first + more + 1)
 
     def _require_unlocked(self, item: int | str) -> None:
         if item in self.locked:
-            raise Nak
+            raise Refusal(Error.LOCKED)
 
     def _lock(self, item: int | str) -> None:
-        self._require_unlocked(item)
+        if item in self.locked:
+            raise Refusal(Error.ALREADY_LOCKED)
         self.locked.add(item)

@@ -79,12 +79,15 @@ def _format_and_times(ats: bytes) -> tuple[int, int]:
 
 
 class TimedProtocol:
-    """From a card's ATS until it leaves the protocol."""
+    """From a card's ATS, or its answer to ATTRIB, until it leaves the protocol."""
 
-    def __init__(self, card: IsoDepA) -> None:
+    def __init__(self, card: IsoDepA | TypeBCard) -> None:
         self._card = card
-        self.fsc, self.sfgt = frame_size(card.ats), start_up_guard(card.ats)
-        self._time = WaitingTime.of_ats(card.ats)
+        if isinstance(card, TypeBCard):
+            self.fsc, self.sfgt = FRAME_SIZES[min(card.protocol_info[1] >> 4, 8)], 0.0
+        else:
+            self.fsc, self.sfgt = frame_size(card.ats), start_up_guard(card.ats)
+        self._time = WaitingTime.of_card(card)
         # While it works: the block that will answer, the seconds left, and its S(WTX).
         self._held, self._left, self._request = b"", 0.0, b""
 

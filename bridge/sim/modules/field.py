@@ -35,11 +35,19 @@ class Collision(CardError):
 
 @dataclass(frozen=True, slots=True)
 class Overlay:
-    """Type A answers on top of each other: `data` has a 1 wherever any of them has."""
+    """Answers on top of each other: `data` has a 1 wherever any of them has."""
 
     data: bytes
     #: The first bit in which they differ, counted from the first byte's lowest.
     collision: int | None
+
+
+def overlaid(answers: list[bytes]) -> Overlay:
+    numbers = [int.from_bytes(answer, "little") for answer in answers]
+    ones = reduce(or_, numbers)
+    differing = ones ^ reduce(and_, numbers)
+    first = (differing & -differing).bit_length() - 1 if differing else None
+    return Overlay(ones.to_bytes(max(map(len, answers)), "little"), first)
 
 
 class Field:
@@ -189,12 +197,11 @@ class Field:
         answers = self._answers("a", frame, via)
         if not answers:
             raise NoAnswer
-        size = max(len(answer or b"") for answer in answers)
-        numbers = [int.from_bytes(answer or b"", "little") for answer in answers]
-        ones = reduce(or_, numbers)
-        differing = ones ^ reduce(and_, numbers)
-        first = (differing & -differing).bit_length() - 1 if differing else None
-        return Overlay(ones.to_bytes(size, "little"), first)
+        return overlaid([answer or b"" for answer in answers])
+
+    def each_answer(self, frame: bytes, via: Delivery) -> list[bytes]:
+        """For a front end that sorts out the answers of the present family by itself."""
+        return [answer or b"" for answer in self._answers(self.family, frame, via)]
 
     def first_in_slots(self, family: str, frame: bytes, slots: int) -> bytes:
         """Each card answers in a time slot of its choice. The first that has one to itself."""

@@ -1,0 +1,68 @@
+"""The PN5180 on SPI.
+
+A select period that takes a reply meets a reply's faults, and any other those of a request:
+
+    lost reply          the reply is taken, but the data line floats
+    flipped, noisy      as on the UART; noise pushes the last bytes out
+    pieces              the reply breaks off, and the rest reads FF
+    late                the flags that end an exchange stay hidden for a while
+"""
+
+from bridge.sim.buses.port import NO_BAUD, Port
+from bridge.sim.faults import LATENESS, Fault
+from bridge.sim.line import Line
+from bridge.sim.modules import pn5180_registers as r
+from bridge.sim.modules.pn5180 import Pn5180
+
+MAX_HERTZ = 7_000_000
+
+_ENDINGS = r.RX_IRQ | r.RX_START_IRQ | r.TIMER1_IRQ
+_NOTHING = b"\xff"
+
+
+class Pn5180Spi(Port):
+    """`floating` is what MISO reads without the chip. Otherwise that changes with each fault."""
+
+    def __init__(self, line: Line, *, floating: int | None = None) -> None:
+        if not isinstance(line.module, Pn5180):
+            raise ValueError("the module is not a PN5180")
+        if floating not in (None, 0x00, 0xFF):
+            raise ValueError(f"a floating line reads 0x00 or 0xFF, not {floating!r}")
+        super().__init__(line)
+        self._chip, self._level = line.module, floating
+        # BUSY and RESET may be used before the first transfer.
+        line.module.field.timed = line.wire_time
+
+    def transfer(self, data: bytes, hertz: int, start: float, end: float) -> bytes:
+        size, chip = len(data), self._chip
+        if not self._present(start) or hertz > MAX_HERTZ:
+            return self._floating() * size
+        if chip.has_reply(start):
+            return self._carry(chip.select(data, start, end).ljust(size, _NOTHING), start)
+        if not (data := self._hear(data, start)):
+            return self._floating() * size
+        chip.select(data, start, end)
+        return _NOTHING * size
+
+    def _floating(self) -> bytes:
+        if self._level is not None:
+            return bytes([self._level])
+        return b"\xff" if self._line.faults.injected.total() % 2 else b"\x00"
+
+    def _carry(self, reply: bytes, now: float) -> bytes:
+        faults = self._line.faults
+        fault = faults.of_reply(NO_BAUD, self._chip.take_write_report())
+        if fault is Fault.LATE:
+            self._working_until = now + LATENESS
+        if now < self._working_until:
+            reply = self._without_endings(reply)
+        if fault is Fault.PIECES:
+            return faults.cut(reply)
+        return faults.damage(reply, fault)[: len(reply)] or self._floating() * len(reply)
+
+    def _without_endings(self, reply: bytes) -> bytes:
+        number = int.from_bytes(reply, "little")
+        for index, register in enumerate(self._chip.replying_registers):
+            if register == r.IRQ_STATUS:
+                number &= ~(_ENDINGS << 32 * index)
+        return number.to_bytes(len(reply), "little")
