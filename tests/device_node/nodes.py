@@ -1,6 +1,7 @@
 """The test's side: it keeps the buses, and makes the transfers that the relay asks for."""
 
 import subprocess
+import tempfile
 import threading
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -13,27 +14,35 @@ from bridge.clock import SystemClock
 from bridge.sim.boards import UART
 from bridge.sim.buses.catalog import NODE_NAMES, connect
 from bridge.sim.buses.i2c import I2cBus
+from bridge.sim.buses.pn5180_spi import Pn5180Spi
 from bridge.sim.buses.spi import SpiBus
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
 
 # Only Debian's own Python has `gi`.
 _RELAY = ["/usr/bin/python3", "-B", "-E", str(Path(__file__).with_name("relay.py"))]
+_LINE_DESCRIPTOR = Path(__file__).with_name("line_descriptor.c")
+
+GPIO_CHIP, BUSY_LINE, RESET_LINE = "/dev/gpiochip0", 24, 25
 
 
 class DeviceNodes:
     """Run a command after `prefix`, with `environment` added to its own.
 
     The buses need the real clock. Hold `lock` while touching them, or their modules.
+    A PN5180 on one of them brings `GPIO_CHIP`, with its BUSY and RESET lines.
     """
 
-    prefix = ("umockdev-wrapper",)
+    prefix: tuple[str, ...] = ("umockdev-wrapper",)
 
     def __init__(self, buses: Mapping[str, I2cBus | SpiBus]) -> None:
         self.buses = dict(buses)
         self.lock = threading.RLock()
         self.environment: dict[str, str] = {}
         self._claimed: set[tuple[str, int]] = set()
+        devices = (bus.device for bus in buses.values() if isinstance(bus, SpiBus))
+        self._pn5180 = next((each.chip for each in devices if isinstance(each, Pn5180Spi)), None)
+        self._driven = {RESET_LINE: True}
 
     def __enter__(self) -> Self:
         ours, theirs = Pipe()
@@ -42,7 +51,7 @@ class DeviceNodes:
             with theirs:
                 # It ends when its input does. Its own session spares it the signals of a test.
                 relay = subprocess.Popen(
-                    [*self.prefix, *_RELAY, str(theirs.fileno())],
+                    [*DeviceNodes.prefix, *_RELAY, str(theirs.fileno())],
                     stdin=subprocess.PIPE,
                     pass_fds=[theirs.fileno()],
                     start_new_session=True,
@@ -51,6 +60,9 @@ class DeviceNodes:
             stack.callback(lambda: server.is_alive() and server.join())
             stack.enter_context(relay)
             kinds = {p: "i2c" if isinstance(b, I2cBus) else "spi" for p, b in self.buses.items()}
+            if self._pn5180:
+                kinds[GPIO_CHIP] = "gpio"
+                self._preload_line_descriptor(stack.enter_context(tempfile.TemporaryDirectory()))
             try:
                 ours.send(kinds)
                 self.environment = {"UMOCKDEV_DIR": ours.recv()}
@@ -67,8 +79,25 @@ class DeviceNodes:
         """I2C_SLAVE now gives EBUSY. As in Linux, I2C_RDWR does not look."""
         self._claimed.add((path, address))
 
+    def _preload_line_descriptor(self, folder: str) -> None:
+        library = Path(folder, "line_descriptor.so")
+        subprocess.run(["gcc", "-shared", "-fPIC", "-o", library, _LINE_DESCRIPTOR], check=True)
+        self.prefix = ("env", f"LD_PRELOAD={library}:libumockdev-preload.so.0")
+
+    def _level(self, path: str, line: int) -> bool:
+        """A line with nothing on it is pulled down."""
+        if line == BUSY_LINE:
+            return self._pn5180.is_busy(self._pn5180.field.clock())
+        return self._driven.get(line, False)
+
+    def _drive(self, path: str, line: int, high: bool) -> None:
+        self._driven[line] = high
+        if line == RESET_LINE:
+            self._pn5180.drive_reset(high, self._pn5180.field.clock())
+
     def _serve(self, relay: Connection) -> None:
         calls = {"claimed": self._is_claimed, "i2c": self._i2c, "spi": self._spi}
+        calls |= {"level": self._level, "drive": self._drive}
         with relay, suppress(EOFError, ConnectionError):
             while True:
                 name, *arguments = relay.recv()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import gi
+from gpiochip import Gpiochip
 from i2c_dev import I2cDev
 from spidev import Spidev
 
@@ -16,7 +17,7 @@ gi.require_version("UMockdev", "1.0")
 
 from gi.repository import GLib, UMockdev  # noqa: E402
 
-_DRIVERS = {"i2c": I2cDev, "spi": Spidev}
+_DRIVERS = {"i2c": I2cDev, "spi": Spidev, "gpio": Gpiochip}
 
 
 def ask(test: Connection, path: str, name: str, *arguments: object) -> Any:

@@ -29,12 +29,12 @@ class Pn5180Spi(Port):
         if floating not in (None, 0x00, 0xFF):
             raise ValueError(f"a floating line reads 0x00 or 0xFF, not {floating!r}")
         super().__init__(line)
-        self._chip, self._level = line.module, floating
+        self.chip, self._level = line.module, floating
         # BUSY and RESET may be used before the first transfer.
         line.module.field.timed = line.wire_time
 
     def transfer(self, data: bytes, hertz: int, start: float, end: float) -> bytes:
-        size, chip = len(data), self._chip
+        size, chip = len(data), self.chip
         if not self._present(start) or hertz > MAX_HERTZ:
             return self._floating() * size
         if chip.has_reply(start):
@@ -51,7 +51,7 @@ class Pn5180Spi(Port):
 
     def _carry(self, reply: bytes, now: float) -> bytes:
         faults = self._line.faults
-        fault = faults.of_reply(NO_BAUD, self._chip.take_write_report())
+        fault = faults.of_reply(NO_BAUD, self.chip.take_write_report())
         if fault is Fault.LATE:
             self._working_until = now + LATENESS
         if now < self._working_until:
@@ -62,7 +62,7 @@ class Pn5180Spi(Port):
 
     def _without_endings(self, reply: bytes) -> bytes:
         number = int.from_bytes(reply, "little")
-        for index, register in enumerate(self._chip.replying_registers):
+        for index, register in enumerate(self.chip.replying_registers):
             if register == r.IRQ_STATUS:
                 number &= ~(_ENDINGS << 32 * index)
         return number.to_bytes(len(reply), "little")
