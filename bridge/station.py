@@ -9,15 +9,16 @@ from bridge.health import Health, State
 from bridge.modules.catalog import AUTO, DRIVERS, carriers
 from bridge.modules.connecting.bus_search import candidates
 from bridge.modules.connecting.connector import Connection, Connector
+from bridge.modules.connecting.serial_search import serial_candidates
 from bridge.modules.driver import Driver
 from bridge.modules.speed.baud import Line
 from bridge.modules.speed.choice import no_such_rate, rates_of
 from bridge.modules.wiring import Wiring
-from bridge.wire import opening, reset_pin
+from bridge.wire import opening, pins
 from bridge.wire.bus import bus_of
 from bridge.wire.link import Alarm
 from bridge.wire.opening import Opened
-from bridge.wire.reset_pin import Pin, PinName
+from bridge.wire.pins import Pin, PinName
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
 from ifd.module import BASE_RATE, Clock, SamModule
 from ifd.reader import CONTACTLESS, Reader
@@ -39,7 +40,7 @@ class Station:
         settings: Settings,
         clock: Clock,
         open_port: Callable[[str], Opened] = opening.open_port,
-        open_pin: Callable[[PinName], Pin] = reset_pin.open_pin,
+        open_pin: Callable[[PinName], Pin] = pins.open_pin,
     ) -> None:
         self.reader = Reader(clock, replace(settings, carriers=carriers))
         self.connection: Connection | None = None
@@ -156,7 +157,11 @@ def check_options(wiring: Wiring, settings: Settings) -> None:
             return no_such_rate(driver, wiring.baud or 0)
         return _what_it_lacks(driver, wiring, settings)
 
-    names = candidates(wiring, bus) if (bus := bus_of(wiring.port)) else list(DRIVERS)
+    names = (
+        candidates(wiring, bus)
+        if (bus := bus_of(wiring.port))
+        else serial_candidates(wiring.module)
+    )
     if wiring.module != AUTO:
         if cause := objection(DRIVERS[wiring.module]):
             raise BridgeError(cause)
@@ -169,6 +174,8 @@ def _what_it_lacks(driver: type[Driver], wiring: Wiring, settings: Settings) -> 
         return f"The {driver.title} has no gain to set. Leave --gain out."
     if wiring.options.air_rate > BASE_RATE and not driver.raises_air_rate:
         return f"The {driver.title} stays at {BASE_RATE} kbit/s. Leave --air-rate out."
+    if wiring.busy_pin and not driver.has_busy_line:
+        return f"The {driver.title} has no BUSY line. Leave --busy-pin out."
     if settings.sam and not issubclass(driver, SamModule):
         return f"The {driver.title} has no SAM slot. Leave --sam out."
     for family in settings.families or ():

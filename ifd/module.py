@@ -263,10 +263,10 @@ class FrameModule(Protocol):
 
 @runtime_checkable
 class FrontEndModule(Protocol):
-    """Sends type A frames bit for bit."""
+    """Sends frames bit for bit."""
 
     def exchange_bits(
-        self, frame: bytes, last_bits: int, parity: bool, disturbs: bool
+        self, family: Family, frame: bytes, last_bits: int, parity: bool, disturbs: bool
     ) -> tuple[bytes, int]:
         """Send these bits, adding no CRC. Return the answer, and the bits of its last byte.
 
@@ -349,6 +349,14 @@ class VicinityModule(Module, Protocol):
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
         """Send a `Vicinity` command to the tag with this UID. Return the reply after its flags."""
+
+
+@runtime_checkable
+class VicinityFrameModule(Protocol):
+    """Sends them any frame, and so any command, for blocks of any size."""
+
+    def exchange_vicinity(self, frame: bytes) -> bytes:
+        """Return the reply with its flags, even if that is an error. Neither has a CRC."""
 
 
 @runtime_checkable

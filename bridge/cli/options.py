@@ -15,8 +15,8 @@ from bridge.modules.driver import DriverOptions
 from bridge.modules.wiring import Wiring
 from bridge.station import Station, dialect_named
 from bridge.wire.bus import Bus, bus_of
+from bridge.wire.pins import PinName
 from bridge.wire.ports import port_named
-from bridge.wire.reset_pin import PinName
 from ifd.dialects import DIALECTS
 from ifd.module import AIR_RATES, BASE_RATE
 from ifd.settings import DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT, Settings
@@ -91,6 +91,7 @@ def add_bridge_options(parser: ArgumentParser) -> None:
     )
     add("--address", metavar="HEX", help="The module's address on I2C, or on RS-485.")
     add("--reset-pin", metavar="LINE", help="The GPIO line to its reset pin, such as GPIO25.")
+    add("--busy-pin", metavar="LINE", help="PN5180: the GPIO line from its BUSY pin.")
     add_flag(parser, "--sam", "M102: offer the SAM as a second slot.")
     add_flag(parser, "--classic-4k", "YW-204: a Classic is a 4K.")
     add_flag(parser, "--no-probe", "Never send a smart card an APDU to see whether it is there.")
@@ -130,6 +131,10 @@ def station(arguments: Namespace) -> Station:
 def wiring(arguments: Namespace, port: str) -> Wiring:
     options = DriverOptions(arguments.classic_4k, _address(arguments.address), arguments.air_rate)
     pin = None if arguments.reset_pin is None else PinName.parse(arguments.reset_pin)
+    busy = arguments.busy_pin
+    busy = None if busy is None else PinName.parse(busy, "--busy-pin", is_input=True)
+    if pin and busy and (pin.chip, pin.line) == (busy.chip, busy.line):
+        raise BridgeError("--reset-pin and --busy-pin name the same line. Give each its own.")
     if port and arguments.spi_clock and bus_of(port) is not Bus.SPI:
         raise BridgeError(f"{port} is no SPI bus. Leave --spi-clock out.")
     if port and arguments.i2c_pause is not None and bus_of(port) is not Bus.I2C:
@@ -143,6 +148,7 @@ def wiring(arguments: Namespace, port: str) -> Wiring:
         spi_clock=arguments.spi_clock,
         i2c_pause=arguments.i2c_pause and arguments.i2c_pause / 1000,
         gain=arguments.gain,
+        busy_pin=busy,
     )
 
 

@@ -30,7 +30,7 @@ from ifd.settings import Settings
 log = logging.getLogger("ifdbridge")
 
 _NO_CARD = "none"
-_MOST_ABLE_FIRST = ("pn532", "yw204")
+_MOST_ABLE_FIRST = ("pn532", "pn5180", "yw204")
 _HAS_A_SAM = "m102"
 
 

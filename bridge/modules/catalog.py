@@ -8,6 +8,7 @@ from bridge.modules.driver import Driver
 from bridge.modules.enetpad.driver import ENetPad
 from bridge.modules.m102.driver import M102
 from bridge.modules.pn532.driver import Pn532
+from bridge.modules.pn5180.driver import Pn5180
 from bridge.modules.rc522.driver import Rc522
 from bridge.modules.yw204.driver import Yw204
 
@@ -17,6 +18,7 @@ DRIVERS: dict[str, type[Driver]] = {
     "enetpad": ENetPad,
     "pn532": Pn532,
     "rc522": Rc522,
+    "pn5180": Pn5180,
 }
 
 AUTO = "auto"
@@ -48,4 +50,16 @@ def carriers(apdu: int, reply: int) -> list[str]:
 
 def in_search_order(names: Iterable[str]) -> list[str]:
     """Otherwise the table's: an eNetPad has a PN53x inside, and might pass for one."""
-    return sorted(names, key=lambda name: not DRIVERS[name].takes_any_byte)
+
+    def rank(name: str) -> tuple[bool, bool]:
+        return not DRIVERS[name].must_be_ruled_out, not DRIVERS[name].takes_any_byte
+
+    return sorted(names, key=rank)
+
+
+def mistaken(port: str, named: str, found: str) -> BridgeError:
+    """The error for a module that is not the one that the owner has named."""
+    return BridgeError(
+        f"The module on {port} is no {DRIVERS[named].title}: "
+        f"it answers as {DRIVERS[found].title}. Use --module {found}."
+    )

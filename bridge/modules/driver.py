@@ -1,4 +1,4 @@
-"""The one base class of the drivers. It only hands calls on to the parts that they hold."""
+"""The base class of the drivers. It only hands calls on to the parts that they hold."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -36,6 +36,7 @@ class Driver(ABC):
 
     title: ClassVar[str]
     factory_rates: ClassVar[tuple[int, ...]]
+    """Empty if it has no UART."""
     baud_codes: ClassVar[Mapping[int, int]] = {}
     """The rates that it can be set to, and what it calls them."""
     raised_rates: ClassVar[tuple[int, ...]] = ()
@@ -49,9 +50,11 @@ class Driver(ABC):
     """The least time that it wants between two transfers."""
     gain = 0
     """The receiver's, in dB; 0 if it cannot be set."""
-    raises_air_rate = False
+    raises_air_rate = has_busy_line = False
     takes_any_byte = False
     """Having no frames, it would act on another module's. So it is looked for first."""
+    must_be_ruled_out = False
+    """Another module's frames could harm it for good. So it is looked for before any other."""
     activating_commands: frozenset[int]
     families: tuple[Family, ...]
     quick_families: tuple[Family, ...]

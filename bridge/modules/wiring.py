@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from bridge.modules.catalog import AUTO
 from bridge.modules.driver import DriverOptions
-from bridge.wire.reset_pin import PinName
+from bridge.wire.pins import PinName
 
 FIRST_REPLY_DELAY = 1.6
 """A USB adapter on a Raspberry Pi can hold its first reply for over a second."""
@@ -25,3 +25,8 @@ class Wiring:
     i2c_pause: float | None = None
     """In seconds."""
     gain: int | None = None
+    busy_pin: PinName | None = None
+
+    @property
+    def pins(self) -> list[PinName]:
+        return [pin for pin in (self.reset_pin, self.busy_pin) if pin]

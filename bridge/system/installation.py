@@ -69,12 +69,12 @@ class Installation:
             command += ["--socket", str(self._socket), *options]
             if not all(word.isprintable() for word in command):
                 raise BridgeError("A path or an option has a control character in it.")
-            pin = (wiring.reset_pin.chip or ANY_GPIO_CHIP) if wiring.reset_pin else ""
-            chip = "/dev/gpiochip0" if pin == ANY_GPIO_CHIP else pin
-            devices = [each for each in (port, chip) if each and "://" not in each]
+            pins = list(dict.fromkeys(pin.chip or ANY_GPIO_CHIP for pin in wiring.pins))
+            chips = ("/dev/gpiochip0" if pin == ANY_GPIO_CHIP else pin for pin in pins)
+            devices = [each for each in (port, *chips) if each and "://" not in each]
             groups = list(dict.fromkeys(map(self._group, devices)))
             notifies = program is None or reach.is_own_program(program)
-            unit = unit_text(self._name, command, self._socket, port, groups, pin, notifies)
+            unit = unit_text(self._name, command, self._socket, port, groups, pins, notifies)
             rule = polkit.rule_text(self._name, allowed) if allowed else ""
             earlier = self._own_records()
             record = self._record(port, [*options, *allowed.arguments()], bool(rule))

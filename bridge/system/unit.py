@@ -70,12 +70,12 @@ def unit_text(
     socket: Path,
     port: str,
     groups: Sequence[str],
-    pin: str = "",
+    pins: Sequence[str] = (),
     notifies: bool = True,
 ) -> str:
-    """`pin` is the GPIO chip of a reset pin. `notifies`: the program is known to tell systemd."""
+    """`pins` are the GPIO chips that it needs. `notifies`: the program is known to tell systemd."""
     if "://" in port:
-        policy = "DevicePolicy=closed" if pin else "PrivateDevices=yes"
+        policy = "DevicePolicy=closed" if pins else "PrivateDevices=yes"
         wants = "network-online.target"
         access = [policy, "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6"]
     elif bus := bus_of(port):
@@ -86,8 +86,7 @@ def unit_text(
         # By class as well, since a replugged adapter may get another device number.
         named = [_quoted(port)] if port.startswith("/dev/") else []
         wants, access = _SERIAL_MODULES, _device_access([*_SERIAL_CLASSES, *named])
-    if pin:
-        access.append(f"DeviceAllow={pin} rw")
+    access += [f"DeviceAllow={chip} rw" for chip in pins]
     if groups:
         access.insert(0, f"SupplementaryGroups={' '.join(groups)}")
     return _UNIT.format(

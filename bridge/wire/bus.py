@@ -113,11 +113,12 @@ class I2cDevice:
 
 
 class SpiDevice:
-    """One chip on SPI. Raises LinkDown if the bus fails."""
+    """One chip on SPI. Raises LinkDown if the bus fails. `is_busy` reads its BUSY line."""
 
-    def __init__(self, bus: SpiBus, hertz: int) -> None:
+    def __init__(self, bus: SpiBus, hertz: int, is_busy: Callable[[], bool] | None = None) -> None:
         self.name = bus.name
         self.hertz = hertz
+        self.is_busy = is_busy
         self._bus = bus
 
     def transfer(self, data: bytes, hertz: int | None = None) -> bytes:

@@ -11,6 +11,7 @@ from periphery import GPIO, I2C, SPI
 from bridge.errors import BridgeError, NotThereYet
 from bridge.wire.bus import DEV, Bus, how_to_enable
 from bridge.wire.port import denied, in_use
+from ifd.errors import LinkDown
 
 _I2C_SLAVE = 0x0703
 _RANGE_LOCK = struct.Struct("hhqqi4x")
@@ -86,13 +87,13 @@ class LinuxSpi:
 
 
 class LinuxPin:
-    """An output, high from the start."""
+    """An input; or an output, high from the start."""
 
-    def __init__(self, chip: str, line: int | str) -> None:
+    def __init__(self, chip: str, line: int | str, is_input: bool) -> None:
         # A Raspberry Pi 5's header is on another chip from one kernel to the next.
         for path in [chip] if chip else sorted(map(str, DEV.glob("gpiochip*"))):
             try:
-                self._gpio = GPIO(path, line, "high", label="ifdbridge")
+                self._gpio = GPIO(path, line, "in" if is_input else "high", label="ifdbridge")
                 return
             except LookupError:
                 continue
@@ -110,6 +111,12 @@ class LinuxPin:
             self._gpio.write(high)
         except OSError as error:
             raise BridgeError(f"The reset pin failed: {error}. See `gpioinfo`.") from error
+
+    def read(self) -> bool:
+        try:
+            return bool(self._gpio.read())
+        except OSError as error:
+            raise LinkDown(f"the busy pin failed: {error}") from error
 
     def close(self) -> None:
         with suppress(OSError):

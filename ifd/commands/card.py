@@ -65,11 +65,11 @@ class CardCommands:
         command.exactly(0)
         if (command.le or 0) > _MAX_READ:
             raise WrongLength
-        return Response(self.session.read(command.block, command.le or _DEFAULT_READ))
+        return Response(self.session.read(self._block(command), command.le or _DEFAULT_READ))
 
     def update_binary(self, command: Command) -> Response:
         """FF D6: whole blocks."""
-        self.session.write(command.block, command.data)
+        self.session.write(self._block(command), command.data)
         return Response()
 
     def value_operation(self, command: Command) -> Response:
@@ -106,6 +106,9 @@ class CardCommands:
         else:
             classic.subtract(block, value)
         return Response()
+
+    def _block(self, command: Command) -> int:
+        return command.p1 << 8 | command.p2 if self.session.has_high_blocks else command.block
 
     def _classic(self) -> ClassicSession:
         if (classic := self.session.as_classic) is None:

@@ -159,12 +159,16 @@ class TransparentSession:
         )
 
     def _switch_protocol(self, standard: int, layer: int) -> bytes:
-        if (family := _FAMILIES.get(standard)) not in self._slot.module.families:
+        if (family := _FAMILIES.get(standard)) is None or family not in self._slot.module.families:
             raise errors.Unsupported
         if layer > _LAYER_4:
             raise errors.BadData
         if not self._slot.parameters.field_on:
             self._slot.set_field(True)
+        if self._slot.session is None and layer < _LAYER_3:
+            self._chip.retune()
+            self._slot.setup.tune(family)
+            return b""
         session = self._slot.powered_session()
         is_smart = session.card.kind in ISO_DEP_KINDS
         if session.card.family is not family or (layer == _LAYER_4 and not is_smart):

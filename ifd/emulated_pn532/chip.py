@@ -307,7 +307,7 @@ class Chip:
 
     def _communicate(self, frame: bytes) -> bytes:
         framing, session = self._setup.framing, self._session
-        is_heard = self._setup.speaks(session.card.family if session else Family.A)
+        is_heard = self._setup.speaks(session.card.family) if session else self._sends_bits
         if self._real and not (session and is_heard):
             raise Unsupported
         is_left = self.target.selection in (Selection.DESELECTED, Selection.RELEASED)

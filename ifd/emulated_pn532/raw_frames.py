@@ -2,7 +2,7 @@
 
 from atr.card import ISO_DEP_KINDS, Card, Family
 from ifd.emulated_pn532.setup import Framing
-from ifd.formats.crc import without_crc_a
+from ifd.formats.crc import without_crc
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.identity import check_first_block, check_first_page
 from ifd.formats.opcodes import Mifare, TypeA
@@ -15,7 +15,7 @@ def command_in(frame: bytes, framing: Framing) -> bytes | None:
     """The whole bytes that a type A card would read, less their CRC; None if there are none."""
     if framing.last_bits or not framing.parity:
         return None
-    return frame if framing.adds_crc else without_crc_a(frame)
+    return frame if framing.adds_crc else without_crc(frame)
 
 
 def disturbs(frame: bytes, framing: Framing, card: Card | None) -> bool:

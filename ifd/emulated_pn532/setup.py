@@ -85,6 +85,11 @@ class Setup:
             return True
         return self.read(Register.TX_MODE) & _FRAMING == _MODE_OF.get(family, 0) & _FRAMING
 
+    @property
+    def family(self) -> Family:
+        """That of a raw frame."""
+        return next(filter(self.speaks, (self._family, *_MODE_OF)), Family.A)
+
     def changed_settings(self) -> dict[int, int]:
         usual = Framing().registers(self._family)
         changed = self.registers.items()

@@ -15,7 +15,7 @@ from ifd.emulated_pn532.listing import ats_of
 from ifd.emulated_pn532.raw_frames import IdentityGuard, command_in, disturbs
 from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unconfirmed, Unsupported
-from ifd.formats.crc import with_crc_a, without_crc_a
+from ifd.formats.crc import with_crc, without_crc
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.harmless import is_harmless
 from ifd.formats.opcodes import Mifare, TypeA
@@ -98,7 +98,7 @@ class Target:
             with suppress(Unsupported):
                 if not (answer := self._understand(command, raw=True)):
                     return RawAnswer(ACK, last_bits=4)
-                return RawAnswer(answer if framing.checks_crc else with_crc_a(answer))
+                return RawAnswer(answer if framing.checks_crc else with_crc(answer))
         return self._send(frame, framing)
 
     def admit(self, frame: bytes, framing: Framing) -> bool:
@@ -145,16 +145,18 @@ class Target:
             raise Unsupported
         if not slot.parameters.field_on:
             raise Refused("the field is off")
+        family = session.card.family if session else slot.setup.family
+        if family not in module.families:
+            raise Refused("the module cannot speak to such a card")
         is_disturbing = self.admit(frame, framing)
         if session and not slot.is_driven:
             session.activate()
         slot.yield_to_application(activating=is_disturbing)
-        harmless = framing.parity and is_harmless(frame, Family.A)
+        harmless = framing.parity and is_harmless(frame, family)
         if session and not harmless:
             session.note_raw_frame()
-        return once(
-            partial(_exchange, module, frame, framing, is_disturbing), Unconfirmed, harmless
-        )
+        exchange = partial(_exchange, module, family, frame, framing, is_disturbing)
+        return once(exchange, Unconfirmed, harmless)
 
     def _fits_a_plain_module(self, frame: bytes, framing: Framing) -> bool:
         """One that sends whole frames to a storage card. A real chip can do better."""
@@ -165,15 +167,19 @@ class Target:
         return is_plain and session.card.kind is Kind.TYPE_2
 
 
-def _exchange(module: Module, frame: bytes, framing: Framing, is_disturbing: bool) -> RawAnswer:
+def _exchange(
+    module: Module, family: Family, frame: bytes, framing: Framing, is_disturbing: bool
+) -> RawAnswer:
     if not isinstance(module, FrontEndModule):
         assert isinstance(module, FrameModule)
         data = module.exchange_frame(frame)
         return RawAnswer(data) if data else RawAnswer(ACK, last_bits=4)
-    sent = with_crc_a(frame) if framing.adds_crc else frame
-    data, last_bits = module.exchange_bits(sent, framing.last_bits, framing.parity, is_disturbing)
+    sent = with_crc(frame, family) if framing.adds_crc else frame
+    data, last_bits = module.exchange_bits(
+        family, sent, framing.last_bits, framing.parity, is_disturbing
+    )
     if not framing.checks_crc or (data, last_bits) == (ACK, 4):
         return RawAnswer(data, last_bits)
-    if (plain := without_crc_a(data)) is None:
+    if (plain := without_crc(data, family)) is None:
         raise Refused("a NAK, or a damaged answer")
     return RawAnswer(plain)

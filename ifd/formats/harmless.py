@@ -1,6 +1,7 @@
 """The frames that are known to leave a card's memory alone. Any other may change it."""
 
 from atr.card import Family
+from ifd.formats.iso15693 import Vicinity
 from ifd.formats.opcodes import FelicaQuery, Mifare, TopazQuery, TypeA, TypeB
 from ifd.formats.trailer import KeyType
 from ifd.formats.type2 import NtagCommand
@@ -24,6 +25,17 @@ _LONGEST: dict[Family, dict[int, int]] = {
     Family.B: {**_R_BLOCKS_AND_DESELECT, TypeB.REQB: 3, TypeB.ATTRIB: 9, TypeB.HLTB: 5},
     Family.TOPAZ: dict.fromkeys(TopazQuery, 14),
 }
+_VICINITY_CHANGES = {
+    Vicinity.WRITE_SINGLE_BLOCK,
+    Vicinity.WRITE_MULTIPLE_BLOCKS,
+    Vicinity.EXTENDED_WRITE_SINGLE_BLOCK,
+    Vicinity.WRITE_AFI,
+    Vicinity.WRITE_DSFID,
+    Vicinity.LOCK_BLOCK,
+    Vicinity.LOCK_AFI,
+    Vicinity.LOCK_DSFID,
+}
+_VICINITY_QUERIES = set(Vicinity) - _VICINITY_CHANGES
 
 
 def is_harmless(frame: bytes, family: Family) -> bool:
@@ -32,5 +44,7 @@ def is_harmless(frame: bytes, family: Family) -> bool:
         return True
     if family is Family.FELICA:
         return len(frame) > 1 and frame[1] in tuple(FelicaQuery)
+    if family is Family.ISO15693:
+        return len(frame) > 1 and frame[1] in _VICINITY_QUERIES
     longest = _LONGEST.get(family, {}).get(frame[0])
     return longest is not None and len(frame) <= longest + _CRC_SIZE

@@ -1,6 +1,24 @@
-"""The commands of ISO 15693."""
+"""The frames of ISO 15693-3. A request is flags, command, perhaps the UID, and parameters."""
 
+from dataclasses import dataclass
 from enum import IntEnum
+
+UID_SIZE = 8
+ERROR = 0x01
+"""In a reply's flags."""
+_MAKERS_COMMANDS = range(0xA0, 0xE0)
+_DSFID, _AFI, _SIZE = 0x01, 0x02, 0x04
+
+
+class Flag(IntEnum):
+    """Of a request."""
+
+    TWO_SUBCARRIERS = 0x01
+    HIGH_RATE = 0x02
+    INVENTORY = 0x04
+    SELECT = 0x10
+    ADDRESS = ONE_SLOT = 0x20
+    OPTION = 0x40
 
 
 class Vicinity(IntEnum):
@@ -21,3 +39,52 @@ class Vicinity(IntEnum):
     LOCK_DSFID = 0x2A
     GET_SYSTEM_INFORMATION = 0x2B
     GET_SECURITY_STATUS = 0x2C
+    EXTENDED_READ_SINGLE_BLOCK = 0x30
+    EXTENDED_WRITE_SINGLE_BLOCK = 0x31
+    EXTENDED_READ_MULTIPLE_BLOCKS = 0x33
+    EXTENDED_GET_SYSTEM_INFORMATION = 0x3B
+    EXTENDED_GET_SECURITY_STATUS = 0x3C
+
+
+EXTENDED = 0x10
+"""Added to a command, it gives the one whose block numbers and counts have two bytes."""
+ASK_FOR_THE_SIZE = bytes([_SIZE])
+
+
+def maker_of(uid: bytes) -> int:
+    return uid[6]
+
+
+def addressed(frame: bytes, uid: bytes) -> bytes:
+    """The same request for this tag alone. One that has a UID, or is an inventory, stays."""
+    flags, command = frame[:2]
+    if flags & (Flag.ADDRESS | Flag.INVENTORY):
+        return frame
+    # A maker's code comes before the UID, and so does the choice of fields.
+    has_lead = command in _MAKERS_COMMANDS or command == Vicinity.EXTENDED_GET_SYSTEM_INFORMATION
+    head = bytes([flags & ~Flag.SELECT | Flag.ADDRESS]) + frame[1 : 2 + has_lead]
+    return head + uid + frame[len(head) :]
+
+
+@dataclass(frozen=True, slots=True)
+class SystemInformation:
+    """What the tag does not tell is empty or 0."""
+
+    dsfid: bytes = b""
+    afi: bytes = b""
+    blocks: int = 0
+    block_size: int = 0
+
+
+def system_information(reply: bytes, is_extended: bool = False) -> SystemInformation:
+    """From the reply after its flags."""
+    present, rest, fields = sum(reply[:1]), reply[1 + UID_SIZE :], []
+    for flag, size in ((_DSFID, 1), (_AFI, 1), (_SIZE, 2 + is_extended)):
+        size *= bool(present & flag) and len(rest) >= size
+        fields.append(rest[:size])
+        rest = rest[size:]
+    dsfid, afi, memory = fields
+    if not memory:
+        return SystemInformation(dsfid, afi)
+    blocks, block_size = int.from_bytes(memory[:-1], "little"), memory[-1] & 0x1F
+    return SystemInformation(dsfid, afi, blocks + 1, block_size + 1)

@@ -1,4 +1,4 @@
-"""Tags whose memory is a row of four-byte pages."""
+"""Tags whose memory is a row of pages, mostly of four bytes."""
 
 from abc import ABC, abstractmethod
 from functools import partial
@@ -14,6 +14,15 @@ _ADDRESSABLE_PAGES = 256
 
 
 class PagedSession(Session[M], ABC):
+    @property
+    def _page_size(self) -> int:
+        return PAGE_SIZE
+
+    @property
+    def _pages(self) -> int:
+        """At most."""
+        return _ADDRESSABLE_PAGES
+
     @abstractmethod
     def _fetch(self, first: int, count: int) -> bytes:
         """One attempt at as many of these pages as one command brings; it may be more."""
@@ -25,17 +34,17 @@ class PagedSession(Session[M], ABC):
     def read(self, block: int, length: int) -> bytes:
         data = b""
         while len(data) < length:
-            page = block + len(data) // PAGE_SIZE
-            if page >= _ADDRESSABLE_PAGES:
+            page = block + len(data) // self._page_size
+            if page >= self._pages:
                 raise NoSuchBlock
-            missing = -(-(length - len(data)) // PAGE_SIZE)
+            missing = -(-(length - len(data)) // self._page_size)
             data += self._repeatable(partial(self._fetch, page, missing))
         return data[:length]
 
     def write(self, block: int, data: bytes) -> None:
-        if not data or len(data) % PAGE_SIZE:
+        if not data or len(data) % self._page_size:
             raise WrongLength
-        if len(data) == PAGE_SIZE:
+        if len(data) == self._page_size:
             self._write_page(block, data)
         else:
             self._write_run(block, data)
@@ -62,27 +71,31 @@ class PagedSession(Session[M], ABC):
 
     def _content(self, page: int, tries: int = 1) -> bytes | None:
         try:
-            return self._insist(partial(self._fetch, page, 1), tries)[:PAGE_SIZE]
+            return self._insist(partial(self._fetch, page, 1), tries)[: self._page_size]
         except Refused:
             return None
 
     def _write_run(self, first: int, data: bytes) -> None:
         """All or nothing: if a page refuses, those before it get their content back."""
-        contents = chunks(data, PAGE_SIZE)
-        self.read(first + len(contents) - 1, PAGE_SIZE)  # Reads wrap around; prove the end exists.
+        contents = chunks(data, self._page_size)
+        self.read(
+            first + len(contents) - 1, self._page_size
+        )  # Reads wrap around; prove the end exists.
         before = self.read(first, len(data))
         with Change() as change:
             for page, content in enumerate(contents, first):
                 try:
                     self._write_page(page, content)
                 except Refused:
-                    if page > first and self._put_back(first, before[: (page - first) * PAGE_SIZE]):
+                    if page > first and self._put_back(
+                        first, before[: (page - first) * self._page_size]
+                    ):
                         change.outcome = Outcome.NOT_DONE
                     raise
                 change.outcome = Outcome.DONE
 
     def _put_back(self, first: int, data: bytes) -> bool:
         """Whether the pages are as they were. One-time bits do not go back."""
-        for page, content in enumerate(chunks(data, PAGE_SIZE), first):
+        for page, content in enumerate(chunks(data, self._page_size), first):
             self._write_page(page, content)
         return self.read(first, len(data)) == data

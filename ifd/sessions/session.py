@@ -130,6 +130,11 @@ class Session(Generic[M]):
         """The card as a Classic, if it is one now."""
         return None
 
+    @property
+    def has_high_blocks(self) -> bool:
+        """Whether its blocks may have numbers above 255."""
+        return False
+
     def authenticate(self, block: int, key: Key) -> None:
         raise Unsupported
 

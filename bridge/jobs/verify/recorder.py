@@ -9,8 +9,8 @@ from bridge.wire.link import Traffic
 from bridge.wire.message import Reply
 from bridge.wire.trace import SECRET, trace
 
-_ANSWERED_BY_IDENTITY = ("26", "52", "93", "95", "97", "E0", "C2")
-"""On the air: requests, anticollision and select, RATS, deselect."""
+_ANSWERED_BY_IDENTITY = ("26", "52", "93", "95", "97", "E0", "C2", "05", "1D")
+"""On the air: requests, anticollision and select, RATS, deselect, WUPB, ATTRIB."""
 
 
 class Recorder:

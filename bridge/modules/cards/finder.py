@@ -39,6 +39,8 @@ class CardFinder:
     halt: Callable[[], object]
     request_ats: Callable[[Card], bytes | None] = lambda card: None
     """Takes the card that was just selected, and leaves no other, in ISO 14443-4."""
+    attrib: Callable[[Card], Card | None] = lambda card: card
+    """The like for a type B card, where `poll_other` has not done that."""
     deselect: Callable[[], bool] = lambda: False
     """Whether a card has confirmed that it left ISO 14443-4, so that `select` can wake it."""
     poll_other: Callable[[Family, Card | None], Card | None] = lambda family, wanted: None
@@ -69,6 +71,8 @@ class CardFinder:
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
         card = self.look(family)
+        if card and family is Family.B:
+            return self.attrib(card) or self.wake(card)
         return self.identify(card, prefer_iso_dep) if card and family is Family.A else card
 
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
@@ -168,8 +172,8 @@ class CardFinder:
     def _wake_type_b(self, card: Card) -> Card | None:
         for _ in range(EFFORT.type_b_rounds):
             self.antenna.cycle()
-            if found := self._seek(card):
-                return found
+            if (found := self._seek(card)) and (active := self.attrib(found)):
+                return active
         return None
 
     def _seek(self, card: Card, is_halted: bool = False) -> Card | None:

@@ -1,11 +1,11 @@
 """Which module is on a bus. Other devices live there, so each chip is asked only at its address."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
+from bridge.modules.catalog import AUTO, DRIVERS, in_search_order, mistaken
 from bridge.modules.connecting.symptoms import Tap
 from bridge.modules.driver import Driver
 from bridge.modules.wiring import FIRST_REPLY_DELAY, Wiring
@@ -18,7 +18,11 @@ _PAUSE = 0.05
 
 
 def search_bus(
-    wiring: Wiring, bus: I2cBus | SpiBus, clock: Clock, spi_clocks: Sequence[int]
+    wiring: Wiring,
+    bus: I2cBus | SpiBus,
+    clock: Clock,
+    spi_clocks: Sequence[int],
+    is_busy: Callable[[], bool] | None = None,
 ) -> tuple[str, Driver]:
     """The module's name and its driver. Raises NotThereYet, or BridgeError if it is taken."""
     kind = Bus.I2C if isinstance(bus, I2cBus) else Bus.SPI
@@ -26,7 +30,7 @@ def search_bus(
     taken: dict[str, BridgeError] = {}
 
     def ask(name: str, through: Any, hertz: int) -> Driver | None:
-        wire: I2cDevice | SpiDevice = SpiDevice(through, hertz)
+        wire: I2cDevice | SpiDevice = SpiDevice(through, hertz, is_busy)
         if kind is Bus.I2C:
             try:
                 through.claim(address := address_of(wiring, name))
@@ -44,12 +48,15 @@ def search_bus(
             wire.pause = _pause_of(wiring, name)
         return driver
 
-    tries = list(product(spi_clocks if kind is Bus.SPI else [0], names))
+    at_risk = [name for name, it in DRIVERS.items() if it.must_be_ruled_out and kind in it.buses]
+    tries = list(product(spi_clocks if kind is Bus.SPI else [0], dict.fromkeys(at_risk + names)))
     last_start, is_last = clock.now() + FIRST_REPLY_DELAY, False
     while len(taken) < len(names) and not is_last:
         is_last = clock.now() >= last_start
         for hertz, name in tries:
             if driver := ask(name, bus, hertz):
+                if name not in names:
+                    raise mistaken(wiring.port, wiring.module, name)
                 return name, driver
         clock.sleep(_PAUSE)
     if taken:
@@ -79,7 +86,9 @@ def candidates(wiring: Wiring, bus: Bus) -> list[str]:
     elif bus in DRIVERS[wiring.module].buses:
         names = [wiring.module]
     else:
-        raise BridgeError(f"The {DRIVERS[wiring.module].title} has no {bus}. Give a serial port.")
+        driver = DRIVERS[wiring.module]
+        instead = "a serial port" if driver.factory_rates else f"its {driver.buses[0]} bus"
+        raise BridgeError(f"The {driver.title} has no {bus}. Give {instead}.")
     if address in _EEPROM_ADDRESSES and DRIVERS[names[0]].i2c_address not in _EEPROM_ADDRESSES:
         raise BridgeError(
             f"An EEPROM may be at address {address:02X}. For a YW-204, add --module yw204."

@@ -13,11 +13,11 @@ from bridge.modules.driver import Driver
 from bridge.modules.speed.choice import RateChoice
 from bridge.modules.speed.spi_clock import ClockChoice, in_words
 from bridge.modules.wiring import Wiring
-from bridge.wire import opening, reset_pin
+from bridge.wire import opening, pins
 from bridge.wire.bus import I2cBus, I2cDevice, SpiBus, SpiDevice
 from bridge.wire.opening import Opened
+from bridge.wire.pins import Pin, PinName
 from bridge.wire.ports import is_ambiguous
-from bridge.wire.reset_pin import Pin, PinName
 from ifd.effort import retry
 from ifd.errors import LinkDown
 from ifd.module import Clock
@@ -63,14 +63,14 @@ class Connector:
         wiring: Wiring,
         clock: Clock,
         open_port: Callable[[str], Opened] = opening.open_port,
-        open_pin: Callable[[PinName], Pin] = reset_pin.open_pin,
+        open_pin: Callable[[PinName], Pin] = pins.open_pin,
     ) -> None:
         self._open_pin = open_pin
         self._wiring = wiring
         self._clock = clock
         self._open_port = open_port
         self._port: Opened | None = None
-        self._pin: Pin | None = None
+        self._pins: dict[PinName, Pin] = {}
         self._last: tuple[str, int | None] | None = None
         self._tries = 0
         self.rate = RateChoice(wiring, clock)
@@ -85,8 +85,9 @@ class Connector:
                 "module. Use the name under /dev/serial/by-path; see `ifdbridge probe`."
             )
         self._port = port = self._open_port(self._wiring.port)
-        if self._wiring.reset_pin and self._pin is None:
-            self._pin = self._open_pin(self._wiring.reset_pin)
+        for name in self._wiring.pins:
+            if name not in self._pins:
+                self._pins[name] = self._open_pin(name)
         try:
             connection = Connection(*self._find_or_reset(port))
             self.rate.choose(connection.driver)
@@ -120,22 +121,22 @@ class Connector:
 
     def close(self) -> None:
         self.release()
-        if self._pin is not None:
-            self._pin.close()
-            self._pin = None
+        while self._pins:
+            self._pins.popitem()[1].close()
 
     def _find_or_reset(self, port: Opened) -> tuple[str, Driver]:
         try:
             return self._find(port)
         except NotThereYet:
-            if self._pin is None:
+            if self._wiring.reset_pin is None:
                 raise
-        reset_pin.pulse(self._pin, self._clock)
+        pins.pulse(self._pins[self._wiring.reset_pin], self._clock)
         return self._find(port)
 
     def _find(self, port: Opened) -> tuple[str, Driver]:
         if isinstance(port, (I2cBus, SpiBus)):
-            return search_bus(self._wiring, port, self._clock, self.spi_clock.clocks)
+            is_busy = self._pins[busy].read if (busy := self._wiring.busy_pin) else None
+            return search_bus(self._wiring, port, self._clock, self.spi_clock.clocks, is_busy)
         search = Search(self._wiring, port, self._clock)
         self._tries += 1
         if self._last and self._tries % _THOROUGH_EVERY:

@@ -4,13 +4,22 @@ from collections.abc import Iterable, Iterator
 from typing import cast
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.modules.catalog import AUTO, DRIVERS, in_search_order
+from bridge.modules.catalog import AUTO, DRIVERS, in_search_order, mistaken
 from bridge.modules.connecting.symptoms import Tap
 from bridge.modules.driver import Driver
 from bridge.modules.speed.baud import FAST, port_can_do
 from bridge.modules.wiring import FIRST_REPLY_DELAY, Wiring
 from bridge.wire.port import Port
 from ifd.module import Clock
+
+
+def serial_candidates(module: str) -> list[str]:
+    """Raises BridgeError for a module without a UART."""
+    names = [name for name, driver in DRIVERS.items() if driver.factory_rates]
+    if module not in (AUTO, *names):
+        title, buses = DRIVERS[module].title, " or ".join(DRIVERS[module].buses)
+        raise BridgeError(f"The {title} has no UART. Give the device of its {buses} bus.")
+    return names if module == AUTO else [module]
 
 
 class Search:
@@ -22,20 +31,13 @@ class Search:
     def thorough(self) -> tuple[str, Driver]:
         """The module's name and its driver, with the port at its rate."""
         name, port = self._wiring.module, self._wiring.port
-        if name == AUTO:
-            if found := self._first(self._rounds(in_search_order(DRIVERS), [])):
-                return found
-            raise self._silence(list(DRIVERS))
-        if found := self._first(self._rounds([name], self._unlikely(name))):
+        names, unlikely = serial_candidates(name), [] if name == AUTO else self._unlikely(name)
+        if found := self._first(self._rounds(in_search_order(names), unlikely)):
             return found
-        if other := self._first(
-            self._likely(each for each in in_search_order(DRIVERS) if each != name)
-        ):
-            raise BridgeError(
-                f"The module on {port} is no {DRIVERS[name].title}: "
-                f"it answers as {other[1].title}. Use --module {other[0]}."
-            )
-        raise self._silence([name])
+        others = (each for each in serial_candidates(AUTO) if each not in names)
+        if other := self._first(self._likely(in_search_order(others))):
+            raise mistaken(port, name, other[0])
+        raise self._silence(names)
 
     def quick(self, name: str, last_rate: int) -> tuple[str, Driver]:
         """For a module that was there before, and may have restarted."""

@@ -19,7 +19,7 @@ from bridge.modules.enetpad.protocol import (
     ENetPadFraming,
 )
 from bridge.modules.framing.pn53x import BAUD_CODES
-from bridge.modules.iso14443.front_end import Answer
+from bridge.modules.front_end.frames import Answer
 from bridge.modules.iso14443.iso_dep import IsoDep
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.link import MEMORY_TIMEOUT, Link
@@ -28,7 +28,7 @@ from bridge.wire.port import Port
 from bridge.wire.trace import SECRET, Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Refused
-from ifd.formats.crc import with_crc_a
+from ifd.formats.crc import with_crc
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand
@@ -47,13 +47,14 @@ class _BareFrames:
     """Data exchange as a `FrontEnd` for whole frames. The chip has a CRC of its own."""
 
     exchange: Callable[..., bytes]
+    family: Family = Family.A
     rate: int = BASE_RATE
 
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0
     ) -> Answer:
         reply = self.exchange(frame[:-2], timeout=timeout + MEMORY_TIMEOUT, host_chains=True)
-        return Answer(with_crc_a(reply))
+        return Answer(with_crc(reply))
 
 
 class ENetPad(Driver):

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from atr.card import Card, Family
-from bridge.modules.iso14443.air_rate import AirRate
-from bridge.modules.iso14443.front_end import FrontEnd, exchange
+from bridge.modules.front_end.frames import FrontEnd, exchange
+from bridge.modules.iso14443.air_rate import AirRate, rates_of
 from bridge.modules.iso14443.presence import PresenceCheck
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.effort import EFFORT
@@ -23,7 +23,7 @@ MAX_RESPONSE = 65538
 
 _I_BLOCK, _CHAINING, _R_ACK, _R_NAK = 0x02, 0x10, 0xA2, 0xB2
 _DESELECT, _WTX, _RATS = b"\xc2", 0xF2, 0xE0
-_PPS = b"\xd0\x11"
+_PPS, _ATTRIB = b"\xd0\x11", b"\x1d"
 _PCB_AND_CRC = 3
 _TIME_UNIT = 4096 / 13.56e6
 _DEFAULT_FSCI, _DEFAULT_FWI, _MAX_FWI = 2, 4, 14
@@ -47,7 +47,7 @@ class Parameters:
         place = 3 if format_byte & 0x10 else 2
         fwi, sfgi = divmod(ats[place], 16) if format_byte & 0x20 and ats[place:] else (15, 0)
         return cls(
-            FRAME_SIZES[min(format_byte & 0x0F, len(FRAME_SIZES) - 1)],
+            _frame_size(format_byte & 0x0F),
             _fwt(fwi),
             _TIME_UNIT * 2**sfgi if 0 < sfgi <= _MAX_FWI else 0.0,
         )
@@ -60,6 +60,10 @@ def waiting_time(card: Card) -> float:
     return Parameters.of(card.ats).waiting_time
 
 
+def _frame_size(code: int) -> int:
+    return FRAME_SIZES[min(code, len(FRAME_SIZES) - 1)]
+
+
 def _fwt(fwi: int) -> float:
     return _TIME_UNIT * (1 << (fwi if fwi <= _MAX_FWI else _DEFAULT_FWI))
 
@@ -70,7 +74,7 @@ class IsoDep:
     def __init__(
         self, front_end: FrontEnd, clock: Clock, frame_size: int, air_rate: int = BASE_RATE
     ) -> None:
-        self.air = AirRate(air_rate, self, (Family.A,))
+        self.air = AirRate(air_rate, self, (Family.A, Family.B))
         self._presence = PresenceCheck(clock)
         self._front_end = front_end
         self._clock = clock
@@ -95,6 +99,23 @@ class IsoDep:
                 self._presence.restart()
                 self._in_step = self.air.agree(replace(card, ats=ats))
         return ats if self._in_step else None
+
+    def attrib(self, card: Card) -> Card | None:
+        """The like for a type B card that has just answered (ISO 14443-3, 7.10)."""
+        self._in_step = False
+        rate = self.air.wanted if self.air.wanted in rates_of(card) else BASE_RATE
+        code, (frame_size, protocol) = AIR_RATES.index(rate), divmod(card.answer[10], 16)
+        own = code << 6 | code << 4 | FRAME_SIZES.index(self._own_frame_size)
+        self._card = Parameters(_frame_size(frame_size), waiting_time(card), 0.0)
+        frame = _ATTRIB + card.uid + bytes([0, own, protocol & 0x07, 0])
+        try:
+            answer = exchange(self._front_end, frame, self._card.waiting_time + _ALLOWANCE, OPEN)
+        except Refused:
+            self.air.fall_back()
+            return None
+        self._presence.restart()
+        self._front_end.rate, self._number, self._in_step = rate, 0, True
+        return replace(card, mbli=sum(answer[:1]) >> 4)
 
     def change_rate(self, rate: int) -> None:
         """PPS (5.3), with the same rate both ways."""

@@ -2,7 +2,7 @@
 
 from bridge.modules.cards import secrecy
 from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
-from bridge.modules.iso14443.front_end import FrontEnd, Silence, exchange
+from bridge.modules.front_end.frames import FrontEnd, Silence, exchange
 from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
 from ifd.formats.geometry import BLOCK_SIZE

@@ -5,7 +5,7 @@ from functools import reduce
 from operator import xor
 
 from bridge.modules.cards.pn53x_targets import cascaded
-from bridge.modules.iso14443.front_end import Answer, FrontEnd, Silence, exchange, exchange_plain
+from bridge.modules.front_end.frames import Answer, FrontEnd, Silence, exchange, exchange_plain
 from bridge.wire.trace import Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Refused

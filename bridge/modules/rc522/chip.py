@@ -1,4 +1,4 @@
-"""The MFRC522 as an `iso14443.front_end.FrontEnd`.
+"""The MFRC522 as a `front_end.driver.Chip`.
 
 Any bit on its bus may flip, in an address too. The host's CRC protects the frames. The settings
 are written anew after failures, and every look at the flags also reads a register whose value
@@ -11,8 +11,10 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 
+from atr.card import Family
 from bridge.modules.cards.gain import with_gain
-from bridge.modules.iso14443.front_end import Answer, Silence
+from bridge.modules.front_end.frames import Answer, Silence
+from bridge.modules.iso14443.mifare import TIMEOUT
 from bridge.modules.rc522.buses import OutOfStep, Registers, Writes
 from bridge.modules.rc522.registers import (
     BAUD_CODES,
@@ -28,7 +30,8 @@ from bridge.modules.rc522.registers import (
 from bridge.wire.port import Port
 from ifd.effort import EFFORT
 from ifd.errors import Garbled, LinkDown, Refused, ReplyLost
-from ifd.formats.crc import with_crc_a, without_crc_a
+from ifd.formats.crc import with_crc, without_crc
+from ifd.formats.trailer import Key
 from ifd.module import BASE_RATE, Clock
 
 log = logging.getLogger("ifdbridge")
@@ -45,6 +48,8 @@ _STALL_ALLOWANCE, _LONGEST_STALL = 0.05, 0.4
 
 
 class Mfrc522:
+    family, frame_size = Family.A, FIFO_SIZE
+
     def __init__(self, registers: Registers, uart: Port | None, clock: Clock) -> None:
         self._registers = registers
         self._uart = uart
@@ -121,22 +126,22 @@ class Mfrc522:
             self._is_set_up &= not writes
 
     def end_cipher(self) -> None:
-        """Until then no card understands a request."""
         if self._is_ciphering or not self._is_set_up:
             (status,) = self._checked(
                 [*self._preparation(), (Reg.STATUS_2, b"\0")], bytes([Reg.STATUS_2])
             )
             self._is_ciphering = bool(status & _CRYPTO1_ON)
 
-    def authenticate(self, frame: bytes, timeout: float) -> None:
-        writes = self._load(frame, timeout, Command.MF_AUTHENT)
+    def authenticate(self, block: int, key: Key, uid: bytes) -> None:
+        frame = bytes([key.type, block]) + key.secret + uid
+        writes = self._load(frame, TIMEOUT, Command.MF_AUTHENT)
         is_nested, self._is_ciphering = self._is_ciphering, True
         try:
             command, level, status = self._run(
                 writes,
                 _DONE,
                 2 * len(frame),
-                timeout,
+                TIMEOUT,
                 bytes([Reg.COMMAND, Reg.FIFO_LEVEL, Reg.STATUS_2]),
             )
             # Only an empty FIFO shows that it ran: Crypto1 may still be on from the last time.
@@ -150,7 +155,7 @@ class Mfrc522:
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
     ) -> Answer:
         # Above the base rate the chip insists on making and checking the CRC itself.
-        if self.rate != BASE_RATE and not last_bits and (bare := without_crc_a(frame)):
+        if self.rate != BASE_RATE and not last_bits and (bare := without_crc(frame)):
             frame = bare
         else:
             self.rate = BASE_RATE
@@ -167,7 +172,7 @@ class Mfrc522:
             raise
         finally:
             self._is_set_up &= parity
-        return answer if self.rate == BASE_RATE else replace(answer, data=with_crc_a(answer.data))
+        return answer if self.rate == BASE_RATE else replace(answer, data=with_crc(answer.data))
 
     def _note_failure(self) -> None:
         """It may come of a changed setting. One alone is too common to set the chip up for."""

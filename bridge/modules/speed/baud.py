@@ -20,10 +20,13 @@ _TOO_MANY_FAULTS, _WITHIN = 5, 10.0
 class Line(Protocol):
     """The way to a module: a `Link` for its frames, or a chip's registers."""
 
-    faults: int
-    """How often a frame to or from the module was lost, damaged or late."""
-    last_answer: float
-    """When the module last gave a sound answer."""
+    @property
+    def faults(self) -> int:
+        """How often a frame to or from the module was lost, damaged or late."""
+
+    @property
+    def last_answer(self) -> float:
+        """When the module last gave a sound answer."""
 
     def is_heard(self) -> bool:
         """Whether the module answers once at the port's rate, with no attempt at recovery."""

@@ -1,6 +1,6 @@
 """The assumptions, by module."""
 
-from bridge.jobs.verify.assumptions import enetpad, m102, pn532, rc522, yw204
+from bridge.jobs.verify.assumptions import enetpad, m102, pn532, pn5180, rc522, yw204
 
 ASSUMPTIONS = {
     "yw204": yw204.ASSUMED,
@@ -8,4 +8,5 @@ ASSUMPTIONS = {
     "enetpad": enetpad.ASSUMED,
     "pn532": pn532.ASSUMED,
     "rc522": rc522.ASSUMED,
+    "pn5180": pn5180.ASSUMED,
 }

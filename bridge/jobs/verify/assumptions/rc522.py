@@ -1,17 +1,12 @@
 """What is assumed of the RC522."""
 
-from bridge.jobs.verify.assumptions.shared import NEW_RATE
+from bridge.jobs.verify.assumptions.shared import ACKNOWLEDGES, NESTS, NEW_RATE
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject
 from bridge.jobs.verify.trial import Trial
-from bridge.jobs.verify.writing import scratch_block
-from bridge.modules.iso14443.front_end import ACK, Silence
-from bridge.modules.iso14443.mifare import WRITE_TIMEOUT
+from bridge.modules.front_end.frames import Silence
 from bridge.modules.rc522.driver import Rc522
 from bridge.modules.rc522.registers import Reg
 from ifd.errors import ReplyLost
-from ifd.formats.crc import with_crc_a
-from ifd.formats.geometry import BLOCK_SIZE
-from ifd.formats.opcodes import Mifare
 
 _TIMED = 0.1
 
@@ -41,27 +36,11 @@ def _keeps_time(subject: Subject) -> bool:
     return False
 
 
-def _nests(subject: Subject) -> bool:
-    block = subject.open_block()
-    for _ in range(2):
-        subject.as_driver(Rc522).authenticate(block, FACTORY_KEY)
-    return True
-
-
-def _acknowledges(subject: Subject) -> bool:
-    with scratch_block(subject) as (_, block):
-        chip, steps = (
-            subject.as_driver(Rc522).link,
-            (bytes([Mifare.WRITE, block]), bytes(BLOCK_SIZE)),
-        )
-        return all(chip.transceive(with_crc_a(each), WRITE_TIMEOUT).data == ACK for each in steps)
-
-
 ASSUMED = (
     Trial("Its settings read back as they were written.", _keeps_settings),
     Trial("An authentication takes its bytes out of the FIFO.", _empties_the_fifo),
     Trial("Its timer ticks as the data sheet says.", _keeps_time),
-    Trial("A second authentication works while the first is in force.", _nests),
-    Trial("A card's ACK arrives as the byte 0A.", _acknowledges, repeatable=False),
+    NESTS,
+    ACKNOWLEDGES,
     NEW_RATE,
 )

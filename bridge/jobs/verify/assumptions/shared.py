@@ -6,9 +6,15 @@ from functools import partial
 from atr.card import ISO_DEP_KINDS, Kind
 from bridge.jobs.verify.subject import FACTORY_KEY, Needs, Subject, needs
 from bridge.jobs.verify.trial import Trial
+from bridge.jobs.verify.writing import scratch_block
+from bridge.modules.front_end.driver import FrontEndDriver
+from bridge.modules.front_end.frames import ACK
+from bridge.modules.iso14443.mifare import WRITE_TIMEOUT
 from bridge.modules.speed import baud
 from ifd.errors import Refused
-from ifd.formats.geometry import trailer_of
+from ifd.formats.crc import with_crc
+from ifd.formats.geometry import BLOCK_SIZE, trailer_of
+from ifd.formats.opcodes import Mifare
 from ifd.formats.type2 import NtagCommand
 from ifd.module import ClassicModule, IsoDepModule, NtagModule, Type2Module
 from ifd.sessions.iso_dep import PROBE, PROBE_TIMEOUT
@@ -86,4 +92,22 @@ def _changes_rate_in_time(subject: Subject) -> bool:
     return driver.speed.move(port, present) and in_time
 
 
+def _nests(subject: Subject) -> bool:
+    block = subject.open_block()
+    for _ in range(2):
+        subject.as_driver(FrontEndDriver).authenticate(block, FACTORY_KEY)
+    return True
+
+
+def _acknowledges(subject: Subject) -> bool:
+    with scratch_block(subject) as (_, block):
+        chip, steps = (
+            subject.as_driver(FrontEndDriver).link,
+            (bytes([Mifare.WRITE, block]), bytes(BLOCK_SIZE)),
+        )
+        return all(chip.transceive(with_crc(each), WRITE_TIMEOUT).data == ACK for each in steps)
+
+
+NESTS = Trial("A second authentication works while the first is in force.", _nests)
+ACKNOWLEDGES = Trial("A card's ACK arrives as the byte 0A.", _acknowledges, repeatable=False)
 NEW_RATE = Trial("A new baud rate is in force 5 ms after its reply.", _changes_rate_in_time)

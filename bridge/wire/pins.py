@@ -1,4 +1,4 @@
-"""A GPIO line that holds a module's reset pin high, and pulses it to recover."""
+"""GPIO lines: one that holds a module's reset pin high and pulses it, and one that reads BUSY."""
 
 import re
 from dataclasses import dataclass
@@ -19,32 +19,37 @@ class PinName:
     chip: str
     """Empty for whichever has a line of this name."""
     line: int | str
+    is_input: bool = False
 
     @classmethod
-    def parse(cls, typed: str) -> Self:
+    def parse(cls, typed: str, option: str = "--reset-pin", is_input: bool = False) -> Self:
         if match := _ON_A_CHIP.fullmatch(typed.lower()):
-            return cls(f"/dev/{match[1]}", int(match[2]))
+            return cls(f"/dev/{match[1]}", int(match[2]), is_input)
         if _BY_NAME.fullmatch(typed):
-            return cls("", typed.upper() if re.fullmatch(r"gpio\d+", typed) else typed)
+            return cls("", typed.upper() if re.fullmatch(r"gpio\d+", typed) else typed, is_input)
         raise BridgeError(
-            f"--reset-pin takes a name such as GPIO25, or CHIP:LINE such as gpiochip0:25, "
+            f"{option} takes a name such as GPIO25, or CHIP:LINE such as gpiochip0:25, "
             f"not {typed!r}."
         )
 
 
 class Pin(Protocol):
-    """An open GPIO output. Raises BridgeError if it fails."""
+    """An open GPIO line."""
 
-    def write(self, high: bool) -> None: ...
+    def write(self, high: bool) -> None:
+        """Raises BridgeError."""
+
+    def read(self) -> bool:
+        """Raises LinkDown."""
 
     def close(self) -> None: ...
 
 
 def open_pin(name: PinName) -> Pin:
-    """Take the line as an output, set high. Raises BridgeError."""
+    """Take the line. An output starts high. Raises BridgeError."""
     from bridge.wire.linux_buses import LinuxPin
 
-    return LinuxPin(name.chip, name.line)
+    return LinuxPin(name.chip, name.line, name.is_input)
 
 
 def pulse(pin: Pin, clock: Clock) -> None:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from atr.card import Family
 from bridge.wire.trace import SECRET, Secrecy, trace_air
 from ifd.errors import Garbled, Refused
-from ifd.formats.crc import with_crc_a, without_crc_a
+from ifd.formats.crc import with_crc, without_crc
 
 ACK = b"\x0a"
 _UID_AND_BCC = 5
@@ -25,14 +26,16 @@ class Answer:
 
 
 class FrontEnd(Protocol):
+    family: Family
     rate: int
-    """In kbit/s. It goes back to the base rate with the field, and with any frame of odd bits."""
+    """For the next frames. A smart card's is in kbit/s, and goes back with the field."""
 
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0
     ) -> Answer:
-        """Send these very bits. The answer starts at bit `align` of its first byte.
+        """Send these very bits; none are ISO 15693's EOF.
 
+        The answer starts at bit `align` of its first byte.
         Raises Silence, Garbled, another Refused, and ReplyLost if it may not have been sent.
         """
 
@@ -58,9 +61,11 @@ def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy
 
     The CRC is made and checked here, in the host, so that it covers the bus as well as the air.
     """
-    trace_air(">", frame, secrecy.request)
-    answer = front_end.transceive(with_crc_a(frame), timeout)
-    data = b"" if _is_ack(answer) else without_crc_a(answer.data)
+    if frame:
+        trace_air(">", frame, secrecy.request)
+    family = front_end.family
+    answer = front_end.transceive(frame and with_crc(frame, family), timeout)
+    data = b"" if _is_ack(answer) else without_crc(answer.data, family)
     if data is None and not (answer.collision or answer.last_bits):
         raise Garbled("a wrong CRC")
     if data is None or answer.collision or (data and answer.last_bits):

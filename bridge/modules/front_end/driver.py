@@ -1,0 +1,156 @@
+"""A driver for any bare front end: Classic, Ultralight and NTAG, ISO 14443-4, and any bits."""
+
+from functools import partial
+from typing import Protocol
+
+from atr.card import ISO_DEP_KINDS, Card, Family, kind_of_sak
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.finder import CardFinder
+from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules.front_end import felica, iso15693
+from bridge.modules.front_end.frames import Answer, FrontEnd
+from bridge.modules.iso14443 import type_a, type_b
+from bridge.modules.iso14443.air_rate import AirRate
+from bridge.modules.iso14443.iso_dep import MAX_RESPONSE, IsoDep
+from bridge.modules.iso14443.mifare import MifareOnTheAir
+from bridge.modules.speed.baud import Line
+from bridge.wire.trace import trace
+from ifd.effort import EFFORT
+from ifd.errors import Garbled, Refused, WrongLength
+from ifd.formats.trailer import Key
+from ifd.module import BASE_RATE, Clock
+
+_RAW_TIMEOUT = 0.08
+_POLLS = {Family.B: type_b.find, Family.FELICA: felica.find, Family.ISO15693: iso15693.find}
+
+
+class Chip(FrontEnd, Line, Protocol):
+    """All that a bare front end must have of its own."""
+
+    frame_size: int
+    """The longest frame that it holds, of those that ISO 14443-4 names."""
+
+    @property
+    def last_fault(self) -> float:
+        """When its bus last failed."""
+
+    def is_there(self) -> bool:
+        """As `Driver.answers`."""
+
+    def set_field(self, on: bool) -> object: ...
+
+    def authenticate(self, block: int, key: Key, uid: bytes) -> None:
+        """Crypto1, which only the chip knows. `uid` has four bytes. Raises Refused."""
+
+    def end_cipher(self) -> None:
+        """Until then no card understands a request."""
+
+    def transceive(
+        self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
+    ) -> Answer: ...
+
+
+class FrontEndDriver(Driver):
+    takes_any_byte = proves_keys = raises_air_rate = True
+    activating_commands = frozenset(range(0x100))
+    max_apdu, max_reply = 65544, MAX_RESPONSE
+    link: Chip
+    air: AirRate
+
+    def __init__(self, chip: Chip, clock: Clock, options: DriverOptions) -> None:
+        self.link, self._clock, self._uid = chip, clock, b""
+        iso_dep = IsoDep(chip, clock, chip.frame_size, options.air_rate)
+        self.air = iso_dep.air
+        self.antenna = Antenna(chip.set_field, clock)
+        self.finder = CardFinder(
+            self.antenna,
+            clock,
+            select=lambda wanted, wake: self._look(Family.A, wanted, wake),
+            halt=partial(type_a.halt, chip),
+            request_ats=iso_dep.request_ats,
+            attrib=iso_dep.attrib,
+            deselect=iso_dep.deselect,
+            poll_other=self._look,
+            trials=EFFORT.bare_trials,
+            selects_by_uid=True,
+            checks_presence=True,
+            dark_after_restart=self.title,
+        )
+        mifare = MifareOnTheAir(chip)
+        self.read_block, self.write_block = mifare.read_block, mifare.write_block
+        self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
+        self.ntag_command, self.select_sector = mifare.ntag_command, mifare.select_sector
+        self.transfer_value, self.exchange_frame = mifare.transfer_value, mifare.exchange_frame
+        self.exchange_apdu, self.check_presence = iso_dep.exchange, iso_dep.check_presence
+        # These serve only a chip that has the family.
+        tags = iso15693.Tags(chip)
+        self.vicinity_command, self.exchange_vicinity = tags.command, tags.exchange
+        self.exchange_felica = partial(felica.exchange_felica, chip)
+
+    @property
+    def spare_tries(self) -> int:
+        return EFFORT.bus_refusals[self._clock.now() < self.link.last_fault + EFFORT.weak_for]
+
+    @property
+    def _may_raise_the_rate(self) -> bool:
+        return True
+
+    def answers(self) -> bool:
+        return self.link.is_there()
+
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        self.air.fall_back()
+        card = self.finder.poll(family, prefer_iso_dep)
+        if card is None or card.kind not in ISO_DEP_KINDS or card.ignores_r_nak:
+            return card
+        card = self.finder.try_r_nak(card, self.check_presence)
+        if card and self._may_raise_the_rate:
+            return self.air.try_on(card, self.wake, self.check_presence)
+        return card
+
+    def _look(self, family: Family, wanted: Card | None, wake: bool = True) -> Card | None:
+        self._start_afresh(family)
+        try:
+            if family is Family.A:
+                return self._select(wanted, wake)
+            return _POLLS[family](self.link, wanted)
+        except Garbled:
+            raise
+        except Refused:
+            return None
+
+    def _start_afresh(self, family: Family) -> None:
+        self.link.family, self.link.rate = family, BASE_RATE
+        self.link.end_cipher()
+
+    def _select(self, wanted: Card | None, wake: bool) -> Card:
+        atqa = type_a.request(self.link, wake)
+        if wanted and wanted.keeps_uid_in(self.field_resets):
+            self._uid, sak = wanted.uid, self._select_by_uid(wanted.uid)
+        else:
+            self._uid, sak = type_a.select_any(self.link)
+        return Card(kind_of_sak(sak), self._uid, atqa, sak)
+
+    def _select_by_uid(self, uid: bytes) -> int:
+        try:
+            return type_a.select(self.link, uid)
+        except Refused:
+            self.finder.needs_most_tries = True  # Some card has answered the request.
+            raise
+
+    def authenticate(self, block: int, key: Key) -> None:
+        trace.debug("> %02X %02X ** ** ** ** ** **", key.type, block)
+        self.link.authenticate(block, key, self._uid[-4:])
+
+    def exchange_bits(
+        self, family: Family, frame: bytes, last_bits: int, parity: bool, disturbs: bool
+    ) -> tuple[bytes, int]:
+        if len(frame) > self.link.frame_size:
+            raise WrongLength
+        self.antenna.cards_are_disturbed |= disturbs
+        if last_bits or family is not self.link.family:
+            self._start_afresh(family)
+        answer = self.link.transceive(frame, _RAW_TIMEOUT, last_bits, parity=parity)
+        if answer.collision and not last_bits:
+            raise Refused("several cards answered")
+        return answer.data, answer.last_bits

@@ -1,0 +1,35 @@
+"""ISO 14443-3 type B: the request, and its time slots. ATTRIB is in iso_dep.py."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from atr.card import Card, Kind
+from bridge.modules.front_end.frames import FrontEnd, exchange
+from bridge.wire.trace import OPEN
+from ifd.errors import Garbled, Refused
+
+_WUPB, _IN_FOUR_SLOTS = bytes.fromhex("05 00 08"), bytes.fromhex("05 00 0A")
+_SLOT_MARKERS = (b"\x15", b"\x25", b"\x35")
+_ATQB, _ATQB_SIZE = b"\x50", 12
+_TIMEOUT = 0.002
+
+
+def find(front_end: FrontEnd, wanted: Card | None) -> Card:
+    """A card that has answered, and of several the wanted one. Raises Refused."""
+    with suppress(Garbled):
+        return _ask(front_end, _WUPB)
+    cards = []
+    for frame in (_IN_FOUR_SLOTS, *_SLOT_MARKERS):
+        with suppress(Refused):
+            cards.append(_ask(front_end, frame))
+    if not cards:
+        raise Garbled("no card had a slot to itself")
+    return next((card for card in cards if wanted and card.uid == wanted.uid), cards[0])
+
+
+def _ask(front_end: FrontEnd, frame: bytes) -> Card:
+    atqb = exchange(front_end, frame, _TIMEOUT, OPEN)[:_ATQB_SIZE]
+    if len(atqb) < _ATQB_SIZE or not atqb.startswith(_ATQB):
+        raise Garbled("no ATQB")
+    card = Card(Kind.ISO_DEP_B, atqb[1:5], answer=atqb)
+    return replace(card, ignores_r_nak=not card.claims_iso_dep)

@@ -1,0 +1,273 @@
+"""The PN5180 as a `front_end.driver.Chip`. Its own CRC is off, so that the host's covers SPI."""
+
+import logging
+from collections.abc import Iterable
+
+from atr.card import Family
+from bridge.modules.cards.antenna import FIELD_RESET_TIME
+from bridge.modules.front_end.frames import Answer, Silence
+from bridge.modules.iso14443.mifare import TIMEOUT
+from bridge.modules.pn5180 import protocol as p
+from bridge.modules.pn5180.host_interface import HostInterface, Write
+from bridge.modules.pn5180.protocol import Action, Command, Irq, Reg
+from bridge.modules.pn5180.registers import TIMER_SET_UP, Registers
+from ifd.effort import EFFORT
+from ifd.errors import Garbled, Refused, ReplyLost
+from ifd.formats.trailer import Key
+from ifd.module import AIR_RATES, BASE_RATE, Clock
+
+log = logging.getLogger("ifdbridge")
+
+_CRCS = (Reg.CRC_TX_CONFIG, Reg.CRC_RX_CONFIG)
+_CLEARING: list[Write] = [(Reg.IRQ_CLEAR, Action.WRITE, p.ALL_IRQS & ~Irq.TEMPSENS_ERROR)] * 2
+"""Twice, since a flag that stayed would pass the last answer off as the next."""
+_WITHOUT_PARITY: list[Write] = [
+    (Reg.TX_CONFIG, Action.AND, ~p.TX_PARITY),
+    (Reg.CRC_RX_CONFIG, Action.AND, ~p.RX_PARITY),
+]
+_EOF_ALONE: list[Write] = [(Reg.TX_CONFIG, Action.AND, ~p.START_SYMBOL_AND_DATA)]
+_AUTHENTICATED, _REFUSED = b"\x00", (b"\x01", b"\x02")
+_FAILURES_FOR_TUNING = 3
+_FRAMING_TIME = 0.001
+"""What the chip and a frame's start and end add to the time of its bytes."""
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.0003, 0.01
+_LONGEST_STALL = 2.0
+
+
+class Pn5180Chip:
+    frame_size = 256
+
+    def __init__(self, host: HostInterface, clock: Clock) -> None:
+        self.family, self.rate = Family.A, BASE_RATE
+        self.host = host
+        self.registers = Registers(host, clock)
+        self.is_heard = self.registers.is_heard
+        self._clock = clock
+        self._field_is_on = self._is_ciphering = False
+        self._is_set_up = self._is_tuned = False
+        self._tuning = self.family, self.rate
+        self._failures = 0
+        self.has_timed_silence = False
+        """Until its timer has shown that it works, the host's clock alone ends a wait."""
+
+    @property
+    def faults(self) -> int:
+        return self.registers.faults
+
+    @property
+    def last_fault(self) -> float:
+        return self.registers.last_fault
+
+    @property
+    def last_answer(self) -> float:
+        return self.registers.last_answer
+
+    def is_there(self) -> bool:
+        """To an RC522 the first command is a write, which leaves a register as after a reset."""
+        for _ in range(2):  # A reply that a killed bridge has left swallows the first.
+            minor, major = self.host.command(Command.READ_EEPROM, bytes([p.PRODUCT_VERSION, 2]), 2)
+            if 0 < major < 0x10 and minor < 0x10 and self.is_heard():
+                return True
+        return False
+
+    def die_identifier(self) -> bytes:
+        """Raises ReplyLost."""
+        size = p.DIE_IDENTIFIER_SIZE
+        request = bytes([p.DIE_IDENTIFIER, size])
+        first, second = (self.host.command(Command.READ_EEPROM, request, size) for _ in range(2))
+        self.ping()
+        if first != second:
+            raise ReplyLost("a damaged reply")
+        return first
+
+    def reset(self) -> None:
+        self.host.reset()
+        self._field_is_on = self._is_set_up = False
+
+    def ping(self) -> None:
+        self._set_up()
+        self.registers.write([])
+        self._read()
+
+    def native(self, command: int, data: bytes) -> bytes:
+        """The status is 01 if the chip rejects it. The next frame finds the chip set up anew."""
+        self._set_up()
+        self.registers.write(_CLEARING)
+        reply = self.host.command(command, data, self._reply_size(command, data))
+        self._is_set_up = False
+        self.registers.write([TIMER_SET_UP])
+        (flags,) = self._read(Reg.IRQ_STATUS)
+        return b"\x01" if flags & Irq.GENERAL_ERROR else b"\x00" + reply
+
+    def _reply_size(self, command: int, data: bytes) -> int:
+        if command == Command.READ_DATA:
+            return self._read(Reg.RX_STATUS)[0] & p.BYTES
+        sizes: dict[int, int] = {
+            Command.READ_REGISTER: 4,
+            Command.READ_REGISTER_MULTIPLE: 4 * len(data),
+            Command.READ_EEPROM: sum(data[1:2]),
+            Command.MIFARE_AUTHENTICATE: 1,
+        }
+        return min(sizes.get(command, 0), p.LONGEST_ANSWER)
+
+    def set_field(self, on: bool) -> bool:
+        """Whether that has changed anything."""
+        self._field_is_on, self._is_tuned = on, False
+        self.rate = self.rate if on else BASE_RATE
+        return self._switch_field()
+
+    def end_cipher(self) -> None:
+        self._is_ciphering = False
+
+    def authenticate(self, block: int, key: Key, uid: bytes) -> None:
+        self._set_up()
+        # With the chip's CRC on, as the proven drivers have it.
+        self._start([(register, Action.OR, p.CRC_ENABLE) for register in _CRCS], TIMEOUT)
+        self._is_tuned = False
+        self._read()
+        # Crypto1 that was on before proves nothing, so then a misread result needs a second one.
+        tries, self._is_ciphering = 1 + self._is_ciphering, False
+        parameters = key.secret + bytes([key.type, block]) + uid
+        for _ in range(tries):
+            result = self.host.command(Command.MIFARE_AUTHENTICATE, parameters, 1)
+            if result != _AUTHENTICATED:
+                break
+        system, flags = self._take_the_crc_over(TIMER_SET_UP)
+        if result in _REFUSED:
+            raise Refused("no authentication")
+        if result != _AUTHENTICATED or not system & p.CRYPTO_ON or flags & Irq.GENERAL_ERROR:
+            self._is_set_up = False
+            self.registers.note_fault()
+            raise Refused("the authentication did not run")
+        self._is_ciphering = True
+
+    def transceive(
+        self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
+    ) -> Answer:
+        self._set_up()
+        unusual = _WITHOUT_PARITY * (not parity) + _EOF_ALONE * (not frame)
+        self._is_tuned = not unusual
+        self._start(
+            [
+                (Reg.CRC_RX_CONFIG, Action.AND, ~(7 << p.ALIGN_SHIFT)),
+                (Reg.CRC_RX_CONFIG, Action.OR, align << p.ALIGN_SHIFT),
+                *unusual,
+            ],
+            timeout,
+        )
+        self.host.command(Command.SEND_DATA, bytes([last_bits]) + frame)
+        try:
+            answer = self._fetch(self._await_answer(len(frame), timeout))
+        except Refused:
+            self._failures += 1  # They may come of a setting that the bus has changed.
+            self._is_tuned &= bool(self._failures % _FAILURES_FOR_TUNING)
+            raise
+        self._failures = 0
+        return answer
+
+    def _start(self, writes: Iterable[Write], timeout: float) -> None:
+        """Idle, then Transceive: after a silent card the chip is still listening."""
+        ending = p.COMMAND if self._is_ciphering else p.COMMAND | p.CRYPTO_ON
+        self.registers.write(
+            [
+                (Reg.SYSTEM_CONFIG, Action.AND, ~ending),
+                *writes,
+                (Reg.SYSTEM_CONFIG, Action.OR, p.TRANSCEIVE),
+                *_CLEARING,
+            ],
+            timeout,
+        )
+
+    def _await_answer(self, size: int, timeout: float) -> int:
+        """Its RX_STATUS. Silence needs both clocks: the chip's may still run for the last frame."""
+        byte_time = p.BYTE_TIMES[self.family] * BASE_RATE / self.rate
+        sent = self._clock.now() + size * byte_time
+        begins_by, pause = sent + _FRAMING_TIME + timeout, size * byte_time + _SHORTEST_PAUSE
+        while True:
+            self._clock.sleep(pause)
+            overdue = self._clock.now() - begins_by
+            flags, status = self._read(Reg.IRQ_STATUS, Reg.RX_STATUS)
+            if flags & Irq.RX:
+                return status
+            if flags & Irq.RX_SOF_DET:
+                if overdue > p.LONGEST_ANSWER * byte_time:
+                    raise Garbled("an answer without an end")
+            elif overdue >= 0:
+                self._end_the_wait(flags, overdue)
+            pause = min(max((self._clock.now() - sent) / 4, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+
+    def _end_the_wait(self, flags: int, overdue: float) -> None:
+        """Raises Silence or ReplyLost, unless the chip may only be slow."""
+        if flags & Irq.TEMPSENS_ERROR:
+            log.warning("The PN5180 is too hot, and has switched its field off.")
+        elif flags & Irq.TX:
+            self.has_timed_silence |= bool(flags & Irq.TIMER1)
+            if flags & Irq.TIMER1 or not self.has_timed_silence:
+                raise Silence
+            if overdue < _LONGEST_STALL:
+                return
+        self._is_set_up = False
+        self.registers.note_fault()
+        raise ReplyLost("the chip has not carried the frame out")
+
+    def _fetch(self, status: int) -> Answer:
+        size, last_bits = status & p.BYTES, status >> p.LAST_BITS_SHIFT & 7
+        collision = 1 + (status >> p.COLLISION_SHIFT & 0x7F) if status & p.COLLISION else None
+        if collision and self.family is Family.A:
+            size = max(size, 1)
+        elif collision or not size or (status & p.DAMAGED and (size, last_bits) != (1, 4)):
+            raise Garbled("a garbled answer")
+        data = self.host.command(Command.READ_DATA, b"\0", min(size, p.LONGEST_ANSWER))
+        return Answer(data, last_bits, collision)
+
+    def _set_up(self) -> None:
+        if not self._is_set_up and self._switch_field() and self._field_is_on:
+            log.warning("Lost the PN5180's field, as after a dip in its power.")
+            log.info("The PN5180 is ready again.")
+            self._clock.sleep(FIELD_RESET_TIME)
+        self._tune()
+
+    def _switch_field(self) -> bool:
+        """If no flag shows a change, the command may have been lost, and is repeated."""
+        if not self._is_set_up:
+            self._is_tuned = False
+            self.registers.write([TIMER_SET_UP, (Reg.IRQ_CLEAR, Action.WRITE, p.ALL_IRQS)])
+        self._tune()
+        self._is_set_up = False
+        on = self._field_is_on
+        for _ in range(EFFORT.short_frames):
+            self.registers.write(_CLEARING)
+            self.host.command(Command.RF_ON if on else Command.RF_OFF, b"\0")
+            (flags,) = self._read(Reg.IRQ_STATUS)
+            if has_changed := bool(flags & (Irq.TX_RFON if on else Irq.TX_RFOFF)):
+                break
+        self._is_set_up = True
+        return has_changed
+
+    def _tune(self) -> None:
+        if self._is_tuned and self._tuning == (self.family, self.rate):
+            return
+        is_new_family = self._tuning[0] is not self.family
+        self._is_tuned, self._tuning = False, (self.family, self.rate)
+        config = p.RF_CONFIGS[self.family] + AIR_RATES.index(self.rate)
+        self.host.command(Command.LOAD_RF_CONFIG, bytes([config, p.RECEIVER | config]))
+        self._take_the_crc_over()
+        if is_new_family:  # A card may need as long after another family's frame.
+            self._clock.sleep(FIELD_RESET_TIME)
+
+    def _take_the_crc_over(self, *writes: Write) -> tuple[int, int]:
+        """SYSTEM_CONFIG and IRQ_STATUS. A second CRC would pass for part of a card's command."""
+        self.registers.write([*writes, *((each, Action.AND, ~p.CRC_ENABLE) for each in _CRCS)])
+        system, flags, sending, receiving = self._read(Reg.SYSTEM_CONFIG, Reg.IRQ_STATUS, *_CRCS)
+        if (sending | receiving) & p.CRC_ENABLE:
+            self.registers.note_fault()
+            raise ReplyLost("the chip's CRC is still on")
+        self._is_tuned = True
+        return system, flags
+
+    def _read(self, *registers: Reg) -> tuple[int, ...]:
+        try:
+            return self.registers.read(*registers)
+        except ReplyLost:
+            self._is_set_up = False
+            raise

@@ -1,0 +1,35 @@
+"""The PN5180: a bare front end for type A and B, FeliCa and ISO 15693."""
+
+from atr.card import Family
+from bridge.modules.driver import DriverOptions
+from bridge.modules.front_end.driver import FrontEndDriver
+from bridge.modules.iso14443 import type_a
+from bridge.modules.pn5180.chip import Pn5180Chip
+from bridge.modules.pn5180.host_interface import HostInterface
+from bridge.modules.speed.baud import LineSpeed
+from bridge.wire.bus import Bus, SpiDevice
+from ifd.module import Clock
+
+
+class Pn5180(FrontEndDriver):
+    title = "PN5180"
+    factory_rates = ()
+    buses = (Bus.SPI,)
+    families = quick_families = (Family.A, Family.ISO15693, Family.B, Family.FELICA)
+    hears_noise_in = families
+    must_be_ruled_out = has_busy_line = True
+    wire: SpiDevice
+    link: Pn5180Chip
+
+    def __init__(self, wire: SpiDevice, clock: Clock, options: DriverOptions) -> None:
+        chip = Pn5180Chip(HostInterface(wire, clock), clock)
+        super().__init__(chip, clock, options)
+        self.wire, self.speed = wire, LineSpeed(chip, clock)
+
+    def start(self) -> None:
+        self.link.reset()
+        super().start()
+        type_a.halt(self.link)  # No card answers it, so it tries the chip's timer.
+
+    def serial_number(self) -> str:
+        return self.link.die_identifier().hex().upper()

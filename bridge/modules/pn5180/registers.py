@@ -1,0 +1,62 @@
+"""The PN5180's registers, over a bus on which any frame may be lost and any bit may flip.
+
+Timer 1 is the witness. Each write gives it a reload value that differs from the last by a tick.
+Each read must find that value twice, beside the timer's set-up, which a reset takes away.
+"""
+
+import math
+from collections.abc import Iterable
+
+from bridge.modules.pn5180.host_interface import HostInterface, Write
+from bridge.modules.pn5180.protocol import TICK, TIMING_SILENCE, Action, Reg
+from ifd.effort import EFFORT
+from ifd.errors import LinkDown, ReplyLost
+from ifd.module import Clock
+
+_NUMBERS = 16
+_READS = 3
+"""If a reply was not fetched, it swallows the second."""
+_RECOVERY_PAUSE = 0.02
+
+TIMER_SET_UP: Write = (Reg.TIMER1_CONFIG, Action.WRITE, TIMING_SILENCE)
+
+
+class Registers:
+    def __init__(self, host: HostInterface, clock: Clock) -> None:
+        self.faults = 0
+        self.last_fault, self.last_answer = -math.inf, clock.now()
+        self._host = host
+        self._clock = clock
+        self._reload = 0
+
+    def write(self, writes: Iterable[Write], timeout: float = 0.01) -> None:
+        """The next `read` shows whether they have arrived. `timeout` is for the next frame."""
+        number = (self._reload + 1) % _NUMBERS
+        self._reload = math.ceil(timeout / TICK / _NUMBERS) * _NUMBERS + number
+        self._host.write([*writes, (Reg.TIMER1_RELOAD, Action.WRITE, self._reload)])
+
+    def read(self, *registers: Reg) -> tuple[int, ...]:
+        """Raises ReplyLost if the last write was lost or the chip has reset, and LinkDown."""
+        asked = (*registers, Reg.TIMER1_CONFIG, Reg.TIMER1_RELOAD)
+        for _ in range(_READS):
+            values = self._host.read(asked * 2)
+            if values == (*values[: len(registers)], TIMING_SILENCE, self._reload) * 2:
+                self.last_answer = self._clock.now()
+                return values[: len(registers)]
+            self.note_fault()
+        self._await_answer()
+        raise ReplyLost("the chip has missed a write, or lost its settings")
+
+    def note_fault(self) -> None:
+        self.faults, self.last_fault = self.faults + 1, self._clock.now()
+
+    def is_heard(self) -> bool:
+        self.write([])
+        return self._host.read([Reg.TIMER1_RELOAD]) == (self._reload,)
+
+    def _await_answer(self) -> None:
+        give_up = self._clock.now() + EFFORT.silence
+        while not self.is_heard():
+            if self._clock.now() >= give_up:
+                raise LinkDown("the module stopped answering")
+            self._clock.sleep(_RECOVERY_PAUSE)
