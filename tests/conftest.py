@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.rig", "tests.e2e.stack")
 
+from bridge.sim.buses.pn5180_spi import Pn5180Spi  # noqa: E402
 from tests.e2e.stack import Stack  # noqa: E402
 from tests.rig import TerminalRig  # noqa: E402
 
@@ -58,3 +59,19 @@ def stack(request):
 def driver_stack():
     with Stack("driver") as stack:
         yield stack
+
+
+@pytest.fixture(autouse=True)
+def no_frame_for_a_pn5180s_eeprom(request, monkeypatch):
+    """In every test but the simulator's own. It sees each frame before any fault does."""
+    honest, forbidden = Pn5180Spi.transfer, []
+
+    def transfer(port, data, *arguments):
+        if data[0] in (0x06, 0x12):
+            forbidden.append(data.hex(" "))
+        return honest(port, data, *arguments)
+
+    if "tests/bridge/sim/" not in request.path.as_posix():
+        monkeypatch.setattr(Pn5180Spi, "transfer", transfer)
+    yield
+    assert forbidden == []

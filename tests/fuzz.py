@@ -50,7 +50,7 @@ def fuzz_module(name, data):
     source = atheris.FuzzedDataProvider(data)
     rig = VirtualRig(
         name,
-        baud=DRIVERS[name].factory_rates[0],
+        baud=next(iter(DRIVERS[name].factory_rates), None),
         allow_native=True,
         sam=name == "m102",
         families=DRIVERS[name].families,
@@ -67,7 +67,15 @@ def fuzz_module(name, data):
             forged = reframed(name, real.reply, forged, keep=source.ConsumeIntInRange(0, 20))
         return replace(real, reply=forged)
 
+    def select(*arguments):
+        if not (real := honest_select(*arguments)) or source.ConsumeIntInRange(0, 3):
+            return real
+        keep = source.ConsumeIntInRange(0, len(real))
+        return real[:keep] + source.ConsumeBytes(len(real) - keep)
+
     rig.module.answer = answer
+    if honest_select := getattr(rig.module, "select", None):
+        rig.module.select = select
     for _ in range(6):
         if not rig.reader.is_attached:
             with suppress(BridgeError):

@@ -27,6 +27,8 @@ FIRMWARES = {
     "rc522": ("rc522", {}),
     "rc522-i2c": ("rc522", {"version": 0x88}),
     "rc522-spi": ("rc522", {"version": 0x12}),
+    "pn5180": ("pn5180", {}),
+    "pn5180-busy": ("pn5180", {}),
     "yw204-i2c": ("yw204", {}),
     "yw204-i2c-00": ("yw204", {}),
     "yw204-i2c-ff-repeats": ("yw204", {}),
@@ -39,11 +41,16 @@ BUSES = {
     "pn532-spi": ("spi", {}),
     "rc522-i2c": ("i2c", {}),
     "rc522-spi": ("spi", {}),
+    "pn5180": ("spi", {}),
+    "pn5180-busy": ("spi", {}),
     "yw204-i2c": ("i2c", {}),
     "yw204-i2c-00": ("i2c", {"busy": "00"}),
     "yw204-i2c-ff-repeats": ("i2c", {"busy": "ff", "repeats": True}),
 }
 _MINOR_VARIANTS = ("m102-115200", "m102-short-select", "enetpad-cascade-tag", "yw204-i2c-00")
+ON_A_UART = [name for name, driver in DRIVERS.items() if driver.factory_rates]
+FRONT_ENDS = ("rc522", "pn5180")
+WITH_RAW_FRAMES = ("pn532", *FRONT_ENDS)
 SERIAL_FIRMWARES = [each for each in FIRMWARES if each not in BUSES]
 
 CLASSIC = ("classicmini", "classic1k", "classic4k")
@@ -51,19 +58,21 @@ TYPE_2 = ("ultralight", "ntag213", "ntag215", "ntag216")
 
 NTAG = ("ntag213", "ntag215", "ntag216")
 SMART = ("javacard", "typeb", "fm1208")
+VICINITY = ("iso15693", "slix2", "tagit", "st25dv")
 
 _CANNOT_HOLD = {
-    "yw204": (*TYPE_2, "ntagi2c", "ultralightc", "felica", "topaz"),
-    "m102": ("typeb", "felica", "iso15693", "sr512", "topaz"),
-    "enetpad": ("iso15693", "sr512", "topaz"),
-    "pn532": ("iso15693", "sr512"),
-    "rc522": ("typeb", "felica", "iso15693", "sr512", "topaz"),
+    "yw204": (*TYPE_2, "ntagi2c", "ultralightc", "felica", "topaz", "tagit", "st25dv"),
+    "m102": ("typeb", "felica", *VICINITY, "sr512", "topaz"),
+    "enetpad": (*VICINITY, "sr512", "topaz"),
+    "pn532": (*VICINITY, "sr512"),
+    "rc522": ("typeb", "felica", *VICINITY, "sr512", "topaz"),
+    "pn5180": ("sr512", "topaz"),
 }
 
 
 def holders(kind, each_wire=WHOLE_MATRIX):
     """Each module; in the whole matrix, on each of its wires."""
-    buses = [each for each, (_, variant) in BUSES.items() if not variant]
+    buses = [each for each, (_, variant) in BUSES.items() if not variant and each not in DRIVERS]
     wired = [*DRIVERS, *(buses if each_wire else ())]
     return [each for each in wired if kind not in _CANNOT_HOLD.get(module_of(each), ())]
 
@@ -101,5 +110,5 @@ def crossed(first, second):
 
 
 def frames_per_command(module):
-    """An RC522 takes about ten transfers where another module takes one frame."""
-    return 10 if module == "rc522" else 1
+    """A bare front end takes about ten transfers where another module takes one frame."""
+    return 10 if module in FRONT_ENDS else 1

@@ -15,8 +15,8 @@ from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from bridge.station import Station
+from bridge.wire.pins import PinName
 from bridge.wire.port import SerialPort
-from bridge.wire.reset_pin import PinName
 from ifd.errors import LinkDown
 from ifd.settings import Settings
 from tests.cards import FACTORY_KEY, A, authenticate, load_key
@@ -83,9 +83,10 @@ class Rig(Conversation):
         options = options or DriverOptions(classic_4k=self.kind == "classic4k")
         # Noise on an RC522's UART can set any baud rate, which only a reset undoes.
         pin = PinName("", 25) if firmware == "rc522" else None
-        wiring = Wiring(port, self.name, baud, options, pin, gain=gain)
+        busy_pin = PinName("", 24, is_input=True) if firmware == "pn5180-busy" else None
+        wiring = Wiring(port, self.name, baud, options, pin, gain=gain, busy_pin=busy_pin)
         self.station = Station(
-            wiring, Settings(**settings), self.clock, open_port, lambda _: ResetPin(self)
+            wiring, Settings(**settings), self.clock, open_port, lambda _: Pins(self)
         )
         self.reader = self.station.reader
         self.session = None
@@ -99,6 +100,9 @@ class Rig(Conversation):
     @property
     def driver(self):
         return self.station.connection.driver
+
+    def is_busy(self):
+        return self.module.is_busy(self.clock.now())
 
     def place(self, card):
         with self.lock:
@@ -247,13 +251,16 @@ class BusNode:
         return method(*arguments)
 
 
-class ResetPin:
+class Pins:
     def __init__(self, rig):
         self.rig = rig
 
     def write(self, high):
         with self.rig.lock:
             self.rig.line.brown_out()
+
+    def read(self):
+        return self.rig.is_busy()
 
     def close(self):
         self.rig = None

@@ -17,6 +17,7 @@ WITH_TARGETS = (
     idle.idle_pn532,
     apdus.long_apdu,
     apdus.long_apdu_424,
+    whole_cards.pn5180pi,
 )
 OTHERS = (
     whole_cards.libnfc_uart,

@@ -6,11 +6,11 @@ import subprocess
 import sys
 import time
 
-from bridge.modules.catalog import DRIVERS
 from tests.bench import versions
 from tests.bench.figures import ratio, report
 from tests.bench.readers import NODES, add_reader, serving, stack_for, start_ready
 from tests.bench.usage import resident_mib, watch
+from tests.pairs import ON_A_UART
 
 ON_BUSES = (
     ("pn532", "i2c"),
@@ -18,6 +18,7 @@ ON_BUSES = (
     ("yw204", "i2c"),
     ("rc522", "i2c"),
     ("rc522", "spi"),
+    ("pn5180", "spi"),
 )
 SECONDS = 4
 # The end of the start is not idling.
@@ -85,7 +86,7 @@ def idle_pn532(effort):
 
 
 def idle(effort):
-    for module in DRIVERS:
+    for module in ON_A_UART:
         on_uart(module, effort(SECONDS))
     for module, bus in ON_BUSES:
         on_bus(module, bus, effort(SECONDS))

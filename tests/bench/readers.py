@@ -62,10 +62,10 @@ def start_ready(stack):
 
 
 @contextmanager
-def serving(module, kind=None, bus=UART, **variant):
-    """A ready bridge with default options. On a bus it has `nodes`, and `variant` is the bus's."""
+def serving(module, kind=None, bus=UART, *options, **variant):
+    """A ready bridge. On a bus it has `nodes`, and `variant` is the bus's."""
     with stack_for() as stack:
-        bridge = add_reader(stack, module, bus=bus)
+        bridge = add_reader(stack, module, *options, bus=bus)
         bridge.card = kind and bridge.place(kind)
         if bus == UART:
             stack.start()

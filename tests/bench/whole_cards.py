@@ -6,6 +6,7 @@ from bridge.sim.terminal import Terminal
 from tests.bench.bare import timings_of_a_1k
 from tests.bench.figures import compare, compare_with_limit, report
 from tests.bench.peers import nfc_mfclassic, read_with_nfcpy
+from tests.bench.pn5180pi_host import pn5180pi_with_tag
 from tests.bench.readers import UART, line_to, serving
 from tests.bench.timing import Timing, in_turns, timed
 from tests.bench.witness import Witness
@@ -99,6 +100,26 @@ def mfrc522(effort):
     with serving("rc522", "classic1k", "spi") as bridge:
         figures = in_turns(effort(3), timed_classic_job(bridge), theirs)
     compare("1K, rc522, spi, over mfrc522", *figures)
+
+
+def pn5180pi(effort):
+    line = line_to("pn5180", "slix2", "spi")
+    for pins in ((), ("--busy-pin", "GPIO24")):
+        with serving("pn5180", "slix2", "spi", *pins) as bridge, pn5180pi_with_tag(line) as theirs:
+            card, memory = bridge.connect(), bytes(bridge.card.memory)
+
+            def read_all(card=card, memory=memory):
+                blocks = range(len(memory) // PAGE_SIZE)
+                assert b"".join(card.send(read(each, PAGE_SIZE))[:-2] for each in blocks) == memory
+
+            def read_at_once(card=card, memory=memory):
+                assert card.send(bytes.fromhex("FF B0 00 00 00 01 40")) == ok(memory)
+
+            ours = [partial(timed, bridge.module, job) for job in (read_all, read_at_once)]
+            by_block, at_once, peer = in_turns(effort(5), *ours, lambda: Timing(theirs()))
+        name = f"SLIX2, {'with' if pins else 'without'} BUSY"
+        compare(f"{name}, by blocks, over pn5180pi", by_block, peer, target=1.0)
+        compare(f"{name}, in one APDU, over pn5180pi", at_once, peer, target=1.0)
 
 
 def pyserial(effort):

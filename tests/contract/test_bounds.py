@@ -9,7 +9,7 @@ import pytest
 from bridge.modules.catalog import DRIVERS
 from ifd.effort import EFFORT
 from tests.cards import read, write
-from tests.pairs import holders, pairs
+from tests.pairs import ON_A_UART, holders, pairs
 from tests.rig import VirtualRig
 
 BABBLE = {
@@ -32,7 +32,11 @@ def test_a_module_that_babbles_for_ever(module, babble):
         rig.clock.sleep(0.02)
         return opening.pop() if opening else BABBLE[babble]
 
-    rig.port.read, start = hear, rig.clock.now()
+    if module in ON_A_UART:
+        rig.port.read = hear
+    else:
+        rig.port.transfer = lambda data, hertz: (hear(0) * len(data))[: len(data)]
+    start = rig.clock.now()
     tracemalloc.start()
     try:
         rig.expect(read(4), "63 00")

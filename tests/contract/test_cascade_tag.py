@@ -4,7 +4,7 @@ import pytest
 
 from bridge.sim.catalog import make_card
 from tests.cards import SELECT_APPLET, direct, ok, read, write
-from tests.pairs import holders, pairs
+from tests.pairs import WITH_RAW_FRAMES, holders, pairs
 from tests.rig import VirtualRig
 
 UID = bytes.fromhex("04 11 22 88 44 55 66")
@@ -24,7 +24,7 @@ def test_a_storage_card_is_served_and_found_again(setup):
 
 
 @pytest.mark.parametrize("uid", [UID, UID[:6] + UID[3:]], ids=["7 bytes", "10 bytes"])
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_a_smart_card_is_served(module, uid):
     rig = VirtualRig(f"{module}/javacard", uid=uid)
     rig.reader.power_up(rig.session)

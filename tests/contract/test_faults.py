@@ -149,7 +149,7 @@ class TestRecovery:
     @pytest.mark.parametrize("mishap", ["brown-out", "replug"])
     @pytest.mark.parametrize("fixed_rate", [False, True])
     def test_a_card_is_served_again_within_4_s(self, module, mishap, fixed_rate, caplog):
-        rate = DRIVERS[module].factory_rates[0] if fixed_rate else None
+        rate = next(iter(DRIVERS[module].factory_rates), None) if fixed_rate else None
         rig = purse(f"{module}/classic1k", baud=rate)
         before = rig.module.baud
         caplog.set_level(logging.INFO)

@@ -4,16 +4,16 @@ import pytest
 
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.catalog import make_card
-from ifd.formats.crc import with_crc_a
+from ifd.formats.crc import with_crc
 from tests.cards import direct, get, ok, put, write
-from tests.pairs import holders
+from tests.pairs import WITH_RAW_FRAMES, holders
 from tests.rig import VirtualRig
 
 h = bytes.fromhex
 GOOD = h("DE AD BE EF 22 08 04 00") + bytes(8)
 WRONG_BCC = h("DE AD BE EF 00 08 04 00") + bytes(8)
 ENDLESS_UID = h("DE AD BE EF 22 04 04 00") + bytes(8)
-with_raw_frames = pytest.mark.parametrize("module", ["pn532", "rc522"])
+with_raw_frames = pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 
 
 def transparent(frame):
@@ -35,8 +35,8 @@ def open_back_door(rig):
 
 def write_by_back_door(rig, block):
     open_back_door(rig)
-    assert escape(rig, b"\x42" + with_crc_a(h("A0 00"))) == h("D5 43 00 0A 90 00")
-    return escape(rig, b"\x42" + with_crc_a(block))
+    assert escape(rig, b"\x42" + with_crc(h("A0 00"))) == h("D5 43 00 0A 90 00")
+    return escape(rig, b"\x42" + with_crc(block))
 
 
 def bricked(module):

@@ -102,6 +102,7 @@ def run_and_die(rig, dice, kind):
         ("pn532", "javacard", None),
         ("pn532-spi", "ntag213", None),
         ("rc522-spi", "classic1k", None),
+        ("pn5180", "slix2", None),
         ("m102", "ntag213", "acr122u"),
         ("enetpad", "javacard", "acr122u"),
         ("yw204-17-adds", "classic1k", None),

@@ -17,14 +17,14 @@ from tests.cards import (
     subtract,
     value_block,
 )
-from tests.pairs import holders, module_of
+from tests.pairs import WITH_RAW_FRAMES, holders, module_of
 from tests.rig import VirtualRig
 
 KINDS = ("classic1k", "ntag213", "javacard", "typeb", "felica", "iso15693", "sr512", "topaz")
 PAIRS = [f"{module}/{kind}" for kind in KINDS for module in holders(kind)] + ["rc522-spi/classic1k"]
 HEARING = [
     pair
-    for pair in [*PAIRS, "pn532/phone", "rc522/phone"]
+    for pair in [*PAIRS, "pn532/phone", "rc522/phone", "pn5180/phone"]
     if DRIVERS[module_of(pair.partition("/")[0])].hears_noise_in and "topaz" not in pair
 ]
 
@@ -94,7 +94,7 @@ def test_endless_noise_ends_as_a_removal(pair):
     assert rig.reader.is_attached
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_an_ultralight_c_keeps_its_login(module):
     rig = VirtualRig(f"{module}/ultralightc")
     put(rig.card, 42, bytes.fromhex("04 00 00 00"), size=4)

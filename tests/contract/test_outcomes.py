@@ -4,7 +4,7 @@ import pytest
 
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, SELECT_APPLET, direct, get, ok, put, read, value_block, write
-from tests.pairs import holders, module_of
+from tests.pairs import FRONT_ENDS, WITH_RAW_FRAMES, holders, module_of
 from tests.rig import VirtualRig
 
 h = bytes.fromhex
@@ -103,7 +103,7 @@ def test_a_second_debit_on_a_dead_link_does_not_deny_the_first(module):
     assert get(rig.card, 5) == value_block(93, 5)
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_silence_is_a_refusal_only_for_a_frame_that_is_known_to_be_harmless(module):
     rig = VirtualRig(f"{module}/ntag213")
     rig.expect(direct("D4 42 E0 50"), "D5 43 01 90 00")
@@ -137,7 +137,7 @@ def test_so_it_is_from_a_sam():
 @pytest.mark.parametrize("starts_anew_by", ["reset", "select"])
 def test_after_an_apdu_has_failed_on_the_air_the_card_starts_anew(module, starts_anew_by):
     rig = selected(module)
-    for _ in range(12 if module_of(module) == "rc522" else 3):
+    for _ in range(12 if module_of(module) in FRONT_ENDS else 3):
         rig.module.field.lose_next(lambda frame: frame[0] in (0x03, 0xB3), answer=True)
     rig.expect(COUNT, "6F 00")
     for pause in (0, 2):
@@ -161,7 +161,7 @@ def test_a_phone_that_is_swapped_in_mid_apdu_is_not_taken_for_the_same(module):
     assert (rig.session.gone, list(rig.card.apdus)) == (True, [])
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_a_programs_own_block_does_not_make_the_next_apdu_run_twice(module):
     rig = selected(module)
     rig.expect(direct(b"\xd4\x42\x03" + COUNT), "D5 43 00 03 00 01 90 00 90 00")
@@ -177,7 +177,8 @@ def test_a_card_that_is_pulled_in_mid_apdu_fails_the_call_in_time(module, fwi):
     rig.card.slowness, start = 0.8 * fwt + 0.01, rig.clock.now()
     rig.at(start + 0.7 * fwt + 0.008, rig.remove)
     rig.expect(COUNT, "6F 00")
-    assert rig.clock.now() - start < (2 * fwt + 0.7 if "rc522" in module else 3 * fwt + 0.15)
+    is_bare = module_of(module) in FRONT_ENDS
+    assert rig.clock.now() - start < (2 * fwt + 0.7 if is_bare else 3 * fwt + 0.15)
     rig.rest(3)
     assert rig.session.gone
 
@@ -221,6 +222,7 @@ def test_what_a_tag_does_at_power_up_happens(module):
     [
         ("pn532", direct("D4 42 30 08 00")),
         ("rc522", direct("D4 42 30 08 00")),
+        ("pn5180", direct("D4 42 30 08 00")),
         ("m102", "FF 00 4E 00 02 4B 08"),
     ],
 )

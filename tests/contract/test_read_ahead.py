@@ -98,7 +98,7 @@ def test_three_blocks_are_written_whole(setup, fault):
         rig.line.faults.plan(fault, after=1)
     frames = rig.commands_during(lambda: rig.expect(write(4, OLD + NEW + OLD)))
     assert get(rig.card, 4, 3) == OLD + NEW + OLD
-    assert fault or len(frames) == {"m102": 2, "rc522": 7}.get(rig.name, 4)
+    assert fault or len(frames) == {"m102": 2, "rc522": 7, "pn5180": 7}.get(rig.name, 4)
 
 
 @pytest.mark.parametrize("module", holders("ntag213"))

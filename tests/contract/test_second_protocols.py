@@ -1,11 +1,13 @@
 """A card is whatever it proves to be, and stays so while it is watched."""
 
+from itertools import product
+
 import pytest
 
 from bridge.sim.cards.card import NoAnswer
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.catalog import make_card
-from ifd.formats.crc import with_crc_a
+from ifd.formats.crc import with_crc
 from tests.cards import (
     COUNT,
     FACTORY_KEY,
@@ -22,7 +24,7 @@ from tests.cards import (
     store,
     write,
 )
-from tests.pairs import holders
+from tests.pairs import WITH_RAW_FRAMES, holders
 from tests.rig import VirtualRig
 
 h = bytes.fromhex
@@ -163,11 +165,11 @@ class WithOwnLogin(Ultralight):
 
 @pytest.mark.parametrize(
     ("module", "own_crc"),
-    [("pn532", False), ("pn532", True), ("rc522", False), ("rc522", True), ("enetpad", False)],
+    [*product(WITH_RAW_FRAMES, (False, True)), ("enetpad", False)],
 )
 def test_a_login_by_unknown_frames(module, own_crc):
     rig = holding(module, WithOwnLogin(h("04 11 22 33 44 55 66")))
-    finish = with_crc_a if own_crc else bytes
+    finish = with_crc if own_crc else bytes
     chip(rig, "32 02 00 0B 0D")
     if own_crc:
         chip(rig, "08 63 02 00 63 03 00")
@@ -175,7 +177,7 @@ def test_a_login_by_unknown_frames(module, own_crc):
     assert_rests_and_leaves(rig, lambda: rig.expect(read(8), ok(get(rig.card, 2))))
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_a_smart_card_that_gets_raw_blocks_keeps_its_state(module):
     rig = VirtualRig(f"{module}/javacard")
     assert chip(rig, b"\x42\x02" + SELECT_APPLET) == h("00 02 90 00")
@@ -183,7 +185,7 @@ def test_a_smart_card_that_gets_raw_blocks_keeps_its_state(module):
     assert chip(rig, b"\x42\x03" + COUNT) == h("00 03 00 01 90 00")
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 @pytest.mark.parametrize(("kind", "frame"), [("javacard", "C2"), ("classic1k", "50 00")])
 def test_a_card_that_a_program_has_sent_to_sleep_stays(module, kind, frame):
     rig = VirtualRig(f"{module}/{kind}")

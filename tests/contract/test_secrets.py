@@ -16,7 +16,7 @@ from bridge.wire.message import Reply
 from ifd.commands.control import Code
 from ifd.dialects import DEFAULT, DIALECTS
 from ifd.errors import ReaderError
-from ifd.formats.crc import with_crc_a
+from ifd.formats.crc import with_crc
 from ifd.reader import SAM
 from tests.cards import (
     SELECT_APPLET,
@@ -207,12 +207,12 @@ WRAPPINGS = {
     "exchange": lambda frame: [direct(b"\xd4\x40\x01" + frame)],
     "chained": lambda frame: [direct(b"\xd4\x40\x41" + frame), direct(b"\xd4\x40\x01" + frame[1:])],
     "through": lambda frame: [direct(b"\xd4\x42" + frame)],
-    "CRC off": lambda frame: [CRC_OFF, direct(b"\xd4\x42" + with_crc_a(frame)), CRC_ON],
+    "CRC off": lambda frame: [CRC_OFF, direct(b"\xd4\x42" + with_crc(frame)), CRC_ON],
     "wrong Lc": lambda frame: [direct(b"\xd4\x42" + frame) + b"\0\0"],
     "echo": lambda frame: [direct(b"\xd4\x00\x00" + frame)],
     "FIFO": through_the_fifo,
     "transparent": lambda frame: [transceive(frame)],
-    "transparent, CRC off": lambda frame: [transceive(with_crc_a(frame), "90 02 03 00")],
+    "transparent, CRC off": lambda frame: [transceive(with_crc(frame), "90 02 03 00")],
     "native": natively,
 }
 WAYS = (*WRAPPINGS, "pseudo", "plain", "control")
@@ -416,6 +416,7 @@ def test_headers_commands_and_status_words_show(caplog, setup, apdu, command, re
     [
         ("pn532/ntag213", "D4 40 01 A2 07 ** ** ** **", "D5 41 00" + " **" * 16),
         ("rc522/ntag213", "> A2 07 ** ** ** **", "<" + " **" * 16),
+        ("pn5180/ntag213", "> A2 07 ** ** ** **", "<" + " **" * 16),
         ("m102/ntag213", "35 07 ** ** ** **", "4B 00" + " **" * 16),
         ("enetpad/ntag213", "D4 EA 07 ** ** ** **", "D5 E1 00 00" + " **" * 16),
         ("yw204/iso15693", "04 E0 07 ** ** ** **", "54 00 ** ** ** **"),

@@ -18,7 +18,7 @@ from tests.cards import (
     value_block,
     write,
 )
-from tests.pairs import holders, module_of
+from tests.pairs import WITH_RAW_FRAMES, holders, module_of
 from tests.rig import VirtualRig
 
 DONE = "D5 41 00 90 00"
@@ -133,7 +133,7 @@ def test_an_operation_and_its_transfer_go_together(module, fault, first, second,
 def test_a_transfer_to_a_block_that_the_key_may_not_write(module):
     rig = purse(module, 0b001)
     rig.expect(to_card("C0 04 1E 00 00 00"), DONE)
-    can = module_of(module) in ("pn532", "rc522")
+    can = module_of(module) in WITH_RAW_FRAMES
     rig.expect(to_card("B0 05"), DONE if can else "6A 81")
     assert balances(rig) == [100, 70 if can else 7]
 

@@ -5,6 +5,7 @@ import pytest
 from atr.card import Family
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, SELECT_APPLET, direct, ok, read
+from tests.pairs import WITH_RAW_FRAMES
 from tests.rig import VirtualRig
 
 on_each_wire = pytest.mark.parametrize("wire", ["pn532", "pn532-i2c", "pn532-spi"])
@@ -134,7 +135,7 @@ def test_a_chip_that_restarts_in_a_wait_is_set_up_again(wire):
         removal(rig)
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_a_smart_card_in_a_good_field_is_soon_seen_to_leave(module):
     rig = VirtualRig(f"{module}/javacard")
     rig.expect(SELECT_APPLET)
@@ -142,7 +143,7 @@ def test_a_smart_card_in_a_good_field_is_soon_seen_to_leave(module):
     assert removal(rig) < 0.35
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_a_card_that_answers_slowly_keeps_its_time_after_a_miss(module):
     rig = VirtualRig(f"{module}/javacard")
     rig.expect(SELECT_APPLET)

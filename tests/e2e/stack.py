@@ -16,6 +16,8 @@ from bridge.pcsc.client import Client, Handle, check
 from bridge.pcsc.daemon import PrivatePcscd
 from bridge.pcsc.entries import driver_entry, find_vpcd, free_vpcd_port, vpcd_entry
 from bridge.pcsc.ifdhandler.build_hook import compile_driver
+from bridge.sim.boards import UART
+from bridge.sim.bus_socket import BusSocket
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
@@ -71,7 +73,7 @@ class Bridge:
         self.line = Line(self.module, **line)
         self.port = stack.folder / f"{name}.tty"
         self.log_path = stack.folder / f"{name}.log"
-        self.terminal = stack.enter_context(Terminal(self.line, self.port))
+        self.terminal = stack.enter_context(self._outlet())
         self.reader = f"{name} 00 00"
         self.program, self.process = IFDBRIDGE, None
         if stack.transport == "vpcd":
@@ -85,6 +87,12 @@ class Bridge:
             self.entry = driver_entry(name, self.socket, stack.library, sam="--sam" in options)
             self.options += ["--socket", self.socket, "--socket-user", str(stack.pcscd.uid)]
         stack.callback(self.kill)
+
+    def _outlet(self):
+        if (wire := self.module.board.wires[0]) == UART:
+            return Terminal(self.line, self.port)
+        (folder := self.stack.folder / self.name).mkdir()
+        return BusSocket(self.line, wire, folder, self.port)
 
     def start(self):
         with self.log_path.open("ab") as log:

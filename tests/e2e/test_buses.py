@@ -60,6 +60,7 @@ def serving(nodes, *arguments):
         ("yw204", I2C, "yw204"),
         ("rc522", I2C, "auto"),
         ("rc522", SPI, "auto"),
+        ("pn5180", SPI, "auto"),
     ],
 )
 def test_pyscard_reads_and_writes(module, node, named):

@@ -6,6 +6,7 @@ import time
 
 from bridge.modules.catalog import DRIVERS
 from bridge.pcsc.client import PcscError
+from bridge.sim.catalog import make_module
 from bridge.sim.faults import Fault
 from tests.cards import add, get, ok, put, read, read_value, subtract, value_block
 from tests.e2e.stack import eventually, run_cli
@@ -128,7 +129,7 @@ def test_a_signal_lets_the_command_in_flight_finish(stack, module, number):
     card.expect(subtract(5, 7))
     assert bridge.process.wait(10) == 0
     assert get(bridge.card, 5) == value_block(993, 5)
-    assert (bridge.module.field_on, bridge.module.baud) == (False, DRIVERS[module].factory_rates[0])
+    assert (bridge.module.field_on, bridge.module.baud) == (False, make_module(module).baud)
 
 
 def test_a_second_bridge_is_refused_and_disturbs_nothing(stack):

@@ -25,12 +25,11 @@ from tests.cards import (
     write,
 )
 from tests.faults.injection import OF_ONE_FRAME, Mishap
-from tests.pairs import holders, module_of
+from tests.pairs import WITH_RAW_FRAMES, holders, module_of
 
 h = bytes.fromhex
 BLOCK, PAGE, PASSWORD = bytes(range(0x10, 0x20)), h("A1 A2 A3 A4"), h("11 22 33 44")
 NEW_A, NEW_B = h("C0 C1 C2 C3 C4 C5"), h("D0 D1 D2 D3 D4 D5")
-WITH_RAW_FRAMES = ("pn532", "rc522")
 
 
 @dataclass(frozen=True)
@@ -185,12 +184,18 @@ COMMANDS = {
         PAGE,
         prepare=log_in_with_3des,
         hidden_by=OF_ONE_FRAME,
-        modules=("pn532", "rc522", "enetpad"),
+        modules=(*WITH_RAW_FRAMES, "enetpad"),
     ),
     "ISO 15693 block": paged("iso15693", 3, PAGE),
     "ISO 15693 lock": Command("iso15693", direct("02 22 03"), [{"locked": {3}}]),
     "ISO 15693 AFI": Command("iso15693", direct("02 27 07"), [{"afi": 7}]),
     "ISO 15693 DSFID lock": Command("iso15693", direct("02 2A"), [{"locked": {"dsfid"}}]),
+    "SLIX2 counter": paged("slix2", 79, h("01 00 00 00")),
+    "Tag-it block": paged("tagit", 3, PAGE),
+    "ST25DV block": paged("st25dv", 0x123, PAGE, apdu=h("FF D6 01 23 04") + PAGE),
+    "ISO 15693 unknown frame": paged(
+        "st25dv", 0x123, PAGE, apdu=direct(h("02 31 23 01") + PAGE), hidden_by=OF_ONE_FRAME
+    ),
     "SR512 block": paged("sr512", 8, PAGE),
     "SR512 counter": paged("sr512", 5, h("05 00 00 00")),
     "SR512 one-time bits": paged("sr512", 1, h("F0 FF FF FF")),

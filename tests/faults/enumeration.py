@@ -14,7 +14,10 @@ _BAUD = {"pn532": 460800}
 """The rate that the bridge would find. Trying the line each time would take most of a run."""
 _WIRE_FOR_PAIRED_REFUSALS = "m102"
 """A refusal takes so many steps that its pairs, on each wire, would outlast all the others."""
-_BUSY_WIRES, _PAIRED_THERE = ("rc522-i2c", "rc522-spi"), ("block", "subtract", "password", "APDU")
+_BUSY_WIRES, _PAIRED_THERE = (
+    ("rc522-i2c", "rc522-spi", "pn5180-busy"),
+    ("block", "subtract", "password", "APDU"),
+)
 """There the driver polls a register, so one silence of a card is hundreds of transfers."""
 
 
@@ -49,7 +52,8 @@ def run(wire, name, plan, tally):
     ]
     case = f"{wire}, {name}: {answer.hex(' ')} after {' and '.join(faults) or 'no fault'}"
     tally.claims[claim] += 1
-    if not (is_true(answer, states, state_of(rig.card)) and _next_apdu_is_true(rig)):
+    is_sound = is_true(answer, states, state_of(rig.card)) and _next_apdu_is_true(rig)
+    if not is_sound or getattr(rig.module, "eeprom_writes", 0):
         tally.false.append(case)
     if claim is Claim.IN_DOUBT and set(plan.values()) <= OF_ONE_FRAME - command.hidden_by:
         tally.needless.append(case)

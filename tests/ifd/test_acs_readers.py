@@ -9,7 +9,7 @@ from ifd.commands.control import Code
 from ifd.dialects import DEFAULT, DIALECTS
 from ifd.errors import CardGone
 from tests.cards import FACTORY_KEY, SELECT_APPLET, authenticate, direct, echo, get, ok, read
-from tests.pairs import holders
+from tests.pairs import WITH_RAW_FRAMES, holders
 from tests.rig import VirtualRig
 
 h = bytes.fromhex
@@ -209,7 +209,7 @@ def test_the_guards_hold_for_bare_frames(module):
     assert rig.card.writes == 0
 
 
-@pytest.mark.parametrize("module", ["pn532", "rc522"])
+@pytest.mark.parametrize("module", WITH_RAW_FRAMES)
 def test_an_unknown_frame_that_gets_no_answer_is_in_doubt(module):
     acs(f"{module}/ntag213").expect(direct("D4 02"), "65 81")
 

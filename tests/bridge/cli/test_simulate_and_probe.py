@@ -27,7 +27,10 @@ def test_probe_sees_what_simulate_is_told(module, tmp_path):
             found = probe()
         finally:
             simulator.terminate()
-    assert (found["module"], found["baud"]) == (module, DRIVERS[module].factory_rates[0])
+    assert (found["module"], found["baud"]) == (
+        module,
+        next(iter(DRIVERS[module].factory_rates), None),
+    )
     assert found["card"] == {
         "uid": "420BC208",
         "atr": "3B8F8001804F0CA000000306030001000000006A",

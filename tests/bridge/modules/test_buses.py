@@ -12,7 +12,7 @@ from bridge.sim.faults import Fault, Faults
 from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock
 from bridge.station import Station
-from bridge.wire.reset_pin import PinName
+from bridge.wire.pins import PinName
 from ifd.settings import Settings
 from tests.cards import COUNT, SELECT_APPLET, echo, ok
 from tests.rig import BusNode, VirtualRig

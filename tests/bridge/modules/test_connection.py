@@ -5,12 +5,12 @@ import os
 import pytest
 
 from bridge.errors import BridgeError
-from bridge.modules.catalog import DRIVERS
 from bridge.modules.wiring import Wiring
 from bridge.sim.faults import Fault, Faults
 from bridge.sim.virtual import VirtualPort
 from bridge.station import Station
 from ifd.settings import Settings
+from tests.pairs import ON_A_UART
 from tests.rig import VirtualRig
 
 FACTORY = {"m102": 19200, "enetpad": 9600}
@@ -79,7 +79,7 @@ def test_an_m102_that_came_fast_stays_so():
     assert rig.module.baud == 115200
 
 
-@pytest.mark.parametrize("module", DRIVERS)
+@pytest.mark.parametrize("module", ON_A_UART)
 def test_a_rate_that_the_module_lacks(module):
     with pytest.raises(BridgeError, match="cannot run at 2400 baud"):
         VirtualRig(module, baud=2400)

@@ -16,10 +16,10 @@ from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock
 from bridge.station import Station
 from bridge.wire import linux_buses
-from bridge.wire.reset_pin import PinName, open_pin
+from bridge.wire.pins import PinName, open_pin
 from ifd.settings import Settings
 from tests.cards import FACTORY_KEY, authenticate, load_key, ok, read
-from tests.pairs import holders
+from tests.pairs import ON_A_UART, holders
 from tests.rig import BusNode, VirtualRig
 
 NODES = {"i2c": "/dev/i2c-1", "spi": "/dev/spidev0.0"}
@@ -205,7 +205,7 @@ def test_what_a_silent_i2c_bus_shows(code, cause):
         bench.station().connect()
 
 
-@pytest.mark.parametrize("module", ["auto", *holders("classic1k")])
+@pytest.mark.parametrize("module", ["auto", *ON_A_UART])
 @pytest.mark.parametrize(
     ("received", "cause"),
     [(lambda sent: b"", "Nothing came back.*crossed"), (lambda sent: sent, "TX is joined to RX")],

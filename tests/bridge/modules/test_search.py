@@ -9,7 +9,7 @@ from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import Fault
 from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock, VirtualPort
-from tests.pairs import FIRMWARES, SERIAL_FIRMWARES
+from tests.pairs import FIRMWARES, ON_A_UART, SERIAL_FIRMWARES
 
 GREETINGS = {0x10, 0x16, 0xE0, 0x14, 0x02}
 
@@ -47,7 +47,7 @@ def test_a_silent_port_is_told_what_was_tried():
     line.module.baud = 300
     with pytest.raises(NotThereYet) as silence:
         Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
-    for driver in DRIVERS.values():
+    for driver in map(DRIVERS.get, ON_A_UART):
         assert f"{driver.title} at {driver.factory_rates[0]}" in str(silence.value)
     assert clock.now() < 3.5, "a round, and another after a first reply's 1.6 s"
 

@@ -162,6 +162,35 @@ def odd_ack(rig, honest, address, now):
     return honest(address, now) | (0xF0 if is_ack else 0)
 
 
+def spoils_every_third_register_reply(rig):
+    honest, count = rig.module.select, [0]
+
+    def select(*arguments):
+        reply = honest(*arguments)
+        count[0] += (is_long := len(reply) > 8 and bool(rig.module.replying_registers))
+        return b"" if is_long and count[0] % 3 == 0 else reply
+
+    rig.module.select = select
+
+
+def never_sets(flags):
+    def apply(rig):
+        honest = rig.module.transceiver.signal
+        rig.module.transceiver.signal = lambda irq: honest(irq & ~flags)
+
+    return apply
+
+
+def pn5180_without_nesting(rig, honest, frame, *times):
+    if frame[0] == 0x0C and rig.module.transceiver.registers[0] & 0x40:
+        rig.module.field.lose_next(lambda frame: True)
+    return honest(frame, *times)
+
+
+def pn5180_with_an_odd_ack(rig, honest, *arguments):
+    return b"\xfa" if (reply := honest(*arguments)) == b"\x0a" else reply
+
+
 NEW_RATE = "A new baud rate"
 BREAKERS = {
     "m102": {
@@ -228,5 +257,13 @@ BREAKERS = {
         "A second": ("rc522-spi/classic1k", wrapped("write", no_nesting)),
         "A card's ACK": ("rc522-spi/classic1k", wrapped("read", odd_ack)),
         NEW_RATE: ("rc522/classic1k", slow_to_change_rate),
+    },
+    "pn5180": {
+        "Its reply": ("pn5180/classic1k", spoils_every_third_register_reply),
+        "BUSY is": ("pn5180-busy/classic1k", lambda rig: setattr(rig, "is_busy", lambda: False)),
+        "Switching": ("pn5180/classic1k", never_sets(0x300)),
+        "Its timer": ("pn5180/iso15693", never_sets(0x1000)),
+        "A second": ("pn5180/classic1k", wrapped("select", pn5180_without_nesting)),
+        "A card's ACK": ("pn5180/classic1k", wrapped("select", pn5180_with_an_odd_ack)),
     },
 }

@@ -2,12 +2,12 @@
 
 import pytest
 
-from atr.card import Card, Kind
-from bridge.modules.iso14443.front_end import Answer, Silence
+from atr.card import Card, Family, Kind
+from bridge.modules.front_end.frames import Answer, Silence
 from bridge.modules.iso14443.iso_dep import IsoDep, Parameters
 from bridge.sim.virtual import VirtualClock
 from ifd.errors import Refused, ReplyLost
-from ifd.formats.crc import with_crc_a
+from ifd.formats.crc import with_crc
 
 h = bytes.fromhex
 SHORT, THIRTEEN = "AA", "AA" * 13
@@ -16,7 +16,7 @@ SHORT, THIRTEEN = "AA", "AA" * 13
 class Script:
     """A card of 16-byte frames. An answer may be `lost`, `damaged`, or `bus` for a fault there."""
 
-    rate = 106
+    family, rate = Family.A, 106
 
     def __init__(self, lines):
         self.steps = [line.split("<") for line in ["E0 50 < 03 20 80", *lines]]
@@ -24,12 +24,12 @@ class Script:
 
     def transceive(self, frame, timeout):
         expected, answer = (part.strip() for part in self.steps.pop(0))
-        assert frame.hex(" ") == with_crc_a(h(expected)).hex(" ")
+        assert frame.hex(" ") == with_crc(h(expected)).hex(" ")
         self.timeouts.append(timeout)
         self.clock.sleep(0.05)
         if answer in ("lost", "bus"):
             raise Silence if answer == "lost" else ReplyLost
-        return Answer(b"\x02\x90\x00\0\0" if answer == "damaged" else with_crc_a(h(answer)))
+        return Answer(b"\x02\x90\x00\0\0" if answer == "damaged" else with_crc(h(answer)))
 
 
 def activated(*lines):
