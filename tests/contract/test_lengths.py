@@ -30,9 +30,9 @@ def test_the_stated_sizes_pass_both_ways(firmware):
 @pytest.mark.parametrize(
     ("module", "size", "limit", "others"),
     [
-        ("yw204", 256, "YW-204 carries 251", "eNetPad, PN532, RC522"),
-        ("m102", 256, "M102GPC carries 252", "eNetPad, PN532, RC522"),
-        ("enetpad", 300, "eNetPad carries 258", "PN532, RC522"),
+        ("yw204", 256, "YW-204 carries 251", "eNetPad, PN532, RC522, PN5180"),
+        ("m102", 256, "M102GPC carries 252", "eNetPad, PN532, RC522, PN5180"),
+        ("enetpad", 300, "eNetPad carries 258", "PN532, RC522, PN5180"),
     ],
 )
 def test_the_log_explains_a_reply_that_is_too_long(module, size, limit, others, caplog):

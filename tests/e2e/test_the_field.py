@@ -42,4 +42,4 @@ def test_the_log_names_the_modules_that_carry_a_long_reply(driver_stack):
     bridge = driver_stack.serve("m102", "javacard")
     with pytest.raises(BridgeError):
         bridge.connect().send(bytes.fromhex("00 84 00 00 00"))
-    eventually(lambda: "These modules carry it: eNetPad, PN532, RC522." in bridge.log)
+    eventually(lambda: "These modules carry it: eNetPad, PN532, RC522, PN5180." in bridge.log)

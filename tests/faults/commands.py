@@ -25,11 +25,13 @@ from tests.cards import (
     write,
 )
 from tests.faults.injection import OF_ONE_FRAME, Mishap
-from tests.pairs import WITH_RAW_FRAMES, holders, module_of
+from tests.pairs import holders, module_of
 
 h = bytes.fromhex
 BLOCK, PAGE, PASSWORD = bytes(range(0x10, 0x20)), h("A1 A2 A3 A4"), h("11 22 33 44")
 NEW_A, NEW_B = h("C0 C1 C2 C3 C4 C5"), h("D0 D1 D2 D3 D4 D5")
+WITH_RAW_FRAMES = ("pn532", "rc522", "pn5180")
+"""Not from tests.pairs, since this folder also runs on earlier releases."""
 
 
 @dataclass(frozen=True)

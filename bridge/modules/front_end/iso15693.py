@@ -1,6 +1,5 @@
 """ISO 15693-3, the reader's side, at the high rate and with one subcarrier."""
 
-
 from atr.card import Card, Family, Kind
 from bridge.modules.front_end.frames import FrontEnd, Silence, exchange
 from bridge.wire.trace import OPEN, Secrecy
