@@ -20,6 +20,9 @@ from bridge.sim.card_files.messages import shown
 from bridge.sim.card_files.reading import assumptions, card_from
 from bridge.sim.card_files.writing import check_can_save, save_card
 from bridge.sim.cards.card import Card
+from bridge.sim.cards.slix2 import Slix2
+from bridge.sim.cards.st25dv import St25dv
+from bridge.sim.cards.tag_it import TagIt
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
 from bridge.sim.outlet import Outlet
@@ -30,8 +33,8 @@ from ifd.settings import Settings
 log = logging.getLogger("ifdbridge")
 
 _NO_CARD = "none"
-_MOST_ABLE_FIRST = ("pn532", "pn5180", "yw204")
-_HAS_A_SAM = "m102"
+_MOST_ABLE_FIRST = ("pn532", "yw204")
+_HAS_A_SAM, _SENDS_ANY_FRAME = "m102", "pn5180"
 
 
 @contextmanager
@@ -87,6 +90,7 @@ def simulated_station(
     family, name = Family(card.family) if card else Family.A, wiring.module
     if name == AUTO:
         able = next(each for each in _MOST_ABLE_FIRST if family in DRIVERS[each].families)
+        able = _SENDS_ANY_FRAME if isinstance(card, Slix2 | St25dv | TagIt) else able
         name = _HAS_A_SAM if settings.sam else able
     driver = DRIVERS[name]
     if family not in driver.families:

@@ -7,6 +7,7 @@ import pytest
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, FACTORY_KEY, SELECT_APPLET, authenticate, load_key, read, write
 from tests.device_node import ModuleNode
+from tests.e2e.stack import run_cli
 from tests.e2e.test_buses import run
 
 h = bytes.fromhex
@@ -58,3 +59,9 @@ def test_the_reset_pin_wakes_a_chip_that_was_held_in_reset():
         node.module.drive_reset(False, 0)
         assert "No answer" in run(node, "probe", "--port", node.path).stderr
         assert "PN5180 (--module pn5180)" in run(node, "probe", "--port", node.path, *PINS).stdout
+
+
+@pytest.mark.parametrize(("kind", "answer"), [("st25dv", "000000009000"), ("iso15693", "6b00")])
+def test_exec_simulates_it_only_for_the_tags_that_need_it(kind, answer):
+    done = run_cli("exec", "--simulate", kind, sys.executable, "-c", PROGRAM, "FFB0010004")
+    assert done.stdout.strip() == answer

@@ -326,6 +326,11 @@ def test_a_dry_run_names_what_systemd_would_be_told(capsys):
             "spi gpio",
             ["/dev/spidev7.0", "/dev/gpiochip9"],
         ),
+        (
+            "--port spidev7.0 --module pn5180 --reset-pin gpiochip9:25 --busy-pin GPIO24",
+            "spi gpio",
+            ["/dev/spidev7.0", "/dev/gpiochip9", "char-gpiochip"],
+        ),
     ],
 )
 def test_a_service_on_a_bus_gets_that_device_and_no_more(tmp_path, arguments, groups, devices):
