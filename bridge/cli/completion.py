@@ -45,8 +45,8 @@ _SHELLS = {
 }
 
 
-def script() -> str:
-    return _SHELLS[_shell()][0]
+def script(shell: str = "") -> str:
+    return _SHELLS[shell or _shell()][0]
 
 
 def install() -> str:

@@ -11,14 +11,17 @@ from bridge.system.polkit import Allowed
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_port(parser, required=True)
     options.add_name(parser)
-    parser.add_argument(
-        "--program", metavar="PATH", type=Path, help="The ifdbridge that the service runs."
-    )
+    add_program(parser)
     for kind in ("user", "group"):
         meaning = f"Let this {kind} use the reader, also over ssh. Repeatable."
         parser.add_argument(f"--allow-{kind}", metavar="NAME", action="append", help=meaning)
     add_place(parser)
     options.add_bridge_options(parser)
+
+
+def add_program(parser: ArgumentParser) -> None:
+    meaning = "The ifdbridge that the service runs."
+    parser.add_argument("--program", metavar="PATH", type=Path, help=meaning)
 
 
 def add_place(parser: ArgumentParser) -> None:

@@ -15,6 +15,7 @@ COMMANDS = {
     "probe": "Show the module on a port, and the card on it. Without --port, list the ports.",
     "exec": "Run a PC/SC program on a real or simulated module, under a private pcscd.",
     "install": "Make a module a reader of the system's pcscd, as a systemd service.",
+    "reinstall": "Install each reader again with its options, so that it runs this ifdbridge.",
     "uninstall": "Undo `install`.",
     "doctor": "Check the way from the port to pcscd, and name the fix for what is amiss.",
     "verify": "Try a real module, with a card on it, against what the bridge assumes of it.",

@@ -19,7 +19,7 @@ from bridge.modules.wiring import Wiring
 from bridge.pcsc import entries
 from bridge.station import check_options
 from bridge.system import files, polkit, reach
-from bridge.system.record import UNITS, Record, installed_readers, record_in
+from bridge.system.record import UNITS, Record, installed_readers, not_installed, record_in
 from bridge.system.unit import ANY_GPIO_CHIP, unit_text
 from bridge.wire import ports
 from bridge.wire.bus import Bus, bus_of, how_to_enable
@@ -107,10 +107,7 @@ class Installation:
         with _explaining():
             records = self._own_records()
             if not records:
-                names = ", ".join(repr(record.name) for record in installed_readers(self._root))
-                raise BridgeError(
-                    f"No reader {self._name!r} is installed. There is: {names or 'none'}."
-                )
+                raise not_installed(self._name, self._root)
             self._require_power()
             if self._unit.exists():
                 self._systemctl("stop", self._service)
@@ -190,7 +187,7 @@ class Installation:
         if obstacle or program.is_dir():
             raise BridgeError(
                 f"The service could not run {program}: {obstacle or 'it is a folder'}.\n"
-                "Install ifdbridge under /opt with the system's Python, and run that one."
+                "Install the package, or under /opt with the system's Python, and run that one."
             )
         return program
 

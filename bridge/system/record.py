@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from bridge.errors import BridgeError
+
 UNITS = Path("/etc/systemd/system")
 _MARK = " ifdbridge install, format 1: "
 
@@ -42,6 +44,14 @@ def record_in(path: Path) -> Record | None:
         return None
 
 
+def unit_files(root: Path) -> list[Path]:
+    return sorted(filter(record_in, (root / UNITS.relative_to("/")).glob("ifdbridge-*.service")))
+
+
 def installed_readers(root: Path) -> list[Record]:
-    units = sorted((root / UNITS.relative_to("/")).glob("ifdbridge-*.service"))
-    return [record for record in map(record_in, units) if record]
+    return [record for record in map(record_in, unit_files(root)) if record]
+
+
+def not_installed(name: str, root: Path) -> BridgeError:
+    names = ", ".join(repr(record.name) for record in installed_readers(root))
+    return BridgeError(f"No reader {name!r} is installed. There is: {names or 'none'}.")

@@ -1,6 +1,7 @@
 """The systemd unit of one reader."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,6 +28,7 @@ Description=ifdbridge reader {name}
 Wants={wants}
 After={wants}
 StartLimitIntervalSec=0
+ConditionFileIsExecutable={program}
 
 [Service]
 {supervision}
@@ -92,11 +94,22 @@ def unit_text(
     return _UNIT.format(
         name=name.replace("%", "%%"),
         wants=wants,
+        program=command[0].replace("%", "%%"),
         supervision=_NOTIFYING if notifies else _PERHAPS_NOTIFYING,
         command=" ".join(_quoted(word.replace("$", "$$")) for word in command),
         runtime_folder=socket.parent.relative_to("/run"),
         access="\n".join(access),
     )
+
+
+def command_in(unit: str) -> list[str]:
+    """The words that `unit_text` was given. Empty if the unit has none that make sense."""
+    line = re.search(r"^ExecStart=(.*)", unit, re.M)
+    try:
+        words = shlex.split(line[1] if line else "")
+    except ValueError:
+        return []
+    return [word.replace("%%", "%").replace("$$", "$") for word in words]
 
 
 def _device_access(devices: Sequence[str]) -> list[str]:

@@ -1,0 +1,35 @@
+import sys
+from argparse import ArgumentParser, Namespace
+
+from bridge.cli import install
+from bridge.cli.parsers import command_parser
+from bridge.errors import BridgeError
+from bridge.system import succession
+from bridge.system.record import installed_readers, not_installed
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--name", help="Only this reader.")
+    install.add_program(parser)
+    install.add_place(parser)
+
+
+def run(arguments: Namespace) -> int:
+    readers = installed_readers(arguments.root)
+    chosen = [reader for reader in readers if arguments.name in (None, reader.name)]
+    if arguments.name is not None and not chosen:
+        raise not_installed(arguments.name, arguments.root)
+    has_failed = False
+    for reader in chosen:
+        try:
+            options = succession.options_of(reader, arguments.root)
+            words = [f"--name={reader.name}", f"--port={reader.port}", *options]
+            install.run(command_parser("install").parse_args(words, Namespace(**vars(arguments))))
+        except BridgeError as error:
+            print(f"ifdbridge: {reader.name}: {error}", file=sys.stderr)
+            has_failed = True
+    if not readers:
+        print("No reader is installed.")
+    if not (has_failed or arguments.dry_run):
+        succession.retire_the_old_command(arguments.root, arguments.program, print)
+    return int(has_failed)

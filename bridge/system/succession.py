@@ -1,0 +1,39 @@
+"""Taking readers over from another installation of ifdbridge, which may be an older one."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from bridge.errors import BridgeError
+from bridge.system import reach
+from bridge.system.record import Record, record_in, unit_files
+from bridge.system.unit import command_in
+
+_PACKAGED = Path("/usr/bin/ifdbridge")
+_OLD_PREFIX = Path("/opt/ifdbridge")
+_OLD_PROGRAM, _OLD_LINK = _OLD_PREFIX / "bin/ifdbridge", Path("/usr/local/bin/ifdbridge")
+
+
+def options_of(reader: Record, root: Path) -> list[str]:
+    """As given to `install`. A record of the first release lacks them, but its unit has them."""
+    if reader.options is not None:
+        return list(reader.options)
+    unit = next(path for path in unit_files(root) if record_in(path) == reader)
+    match command_in(unit.read_text()):
+        case [_, "serve", "--port", _, "--socket", _, *options]:
+            return options
+    raise BridgeError(f"{unit} has been edited. Run {reader.command()}.")
+
+
+def retire_the_old_command(root: Path, program: Path | None, say: Callable[[str], None]) -> None:
+    """The link of `./dev install` comes first in PATH, and would hide the package's command."""
+    link, old = root / _OLD_LINK.relative_to("/"), {str(_OLD_PROGRAM), str(_OLD_LINK)}
+    if not (link.is_symlink() and link.readlink() == _OLD_PROGRAM):
+        return
+    in_use = {word for path in unit_files(root) for word in command_in(path.read_text())[:1]}
+    if (program or reach.own_program()) != _PACKAGED or in_use & old:
+        return
+    if not os.access(link.parent, os.W_OK):
+        raise BridgeError(f"Removing {link} needs root. Run this with sudo.")
+    link.unlink()
+    say(f"Removed {link}. No reader needs {_OLD_PREFIX} now: `sudo rm -r {_OLD_PREFIX}`.")
