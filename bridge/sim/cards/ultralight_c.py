@@ -38,8 +38,8 @@ class _TripleDes:
             from cryptography.hazmat.primitives.ciphers import Cipher, modes
         except ImportError:
             raise ValueError(
-                "ultralightc needs cryptography 43 or later, the extra ifdbridge[ultralightc]:"
-                " install it with the pip of ifdbridge's environment"
+                "ultralightc needs cryptography 43 or later: Debian 13's python3-cryptography,"
+                " or the extra ifdbridge[ultralightc]"
             ) from None
         self._last = bytes(8)
         self._cipher: Callable[[], Cipher[modes.CBC]] = lambda: Cipher(

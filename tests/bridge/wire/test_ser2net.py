@@ -31,7 +31,7 @@ def test_a_module_behind_ser2net(driver_stack, tmp_path, module, scheme, rate_in
     config.write_text(re.sub(r"(?m)^    ", "", shown.replace(",2000", f",{number}")))
 
     def start_server():
-        server = subprocess.Popen(["/usr/sbin/ser2net", "-n", "-u", "-c", config])
+        server = subprocess.Popen(["ser2net", "-n", "-u", "-c", config])
         driver_stack.callback(server.wait)
         driver_stack.callback(server.kill)
         return server

@@ -1,0 +1,104 @@
+"""The package's own scripts, on the files of `install --root`. `./dev distro` tries the rest."""
+
+import os
+import re
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+
+from bridge.cli.parsers import COMMANDS, command_parser
+from bridge.pcsc.entries import find_driver
+from tests.bridge.system.test_install import cli, tree
+from tests.e2e.stack import run_cli
+
+ROOT = Path(__file__).parents[1]
+DEBIAN = ROOT / "debian"
+DRIVER = "usr/lib/ifdbridge/bridge/pcsc/ifdhandler/libifdbridge.so"
+
+
+def dpkg_runs(script, action, root):
+    text = (DEBIAN / script).read_text().replace("#READERS#", (DEBIAN / "readers.sh").read_text())
+    environment = os.environ | {"DPKG_ROOT": str(root)}
+    subprocess.run(["sh", "-c", text, script, action], env=environment, check=True)
+
+
+def entries(root):
+    return sorted(path.name for path in root.glob("etc/reader.conf.d/[!.]*"))
+
+
+@pytest.fixture
+def root(tmp_path):
+    """With the package unpacked, and a reader that runs another ifdbridge."""
+    for name, content in {"usr/bin/ifdbridge": b"", DRIVER: find_driver().read_bytes()}.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_bytes(content)
+        (tmp_path / name).chmod(0o755)
+    tmp_path.chmod(0o755)
+    cli("install", tmp_path, "--port", "/dev/ttyUSB7", "--allow-user", "pi", name="other")
+    return tmp_path
+
+
+def add_door(root):
+    options = ["--port", "/dev/ttyUSB8", "--allow-user", "pi", "--program", "/usr/bin/ifdbridge"]
+    cli("install", root, *options, name="Front door")
+
+
+def test_without_a_reader_of_its_own_it_touches_nothing(root):
+    before = tree(root)
+    for step in (("postinst", "configure"), ("prerm", "remove"), ("postrm", "purge")):
+        dpkg_runs(*step, root)
+        assert tree(root) == before
+
+
+def test_an_upgrade_renews_its_readers_driver(root):
+    add_door(root)
+    before = tree(root)
+    (root / DRIVER).write_bytes(b"newer")
+    for step in (("prerm", "upgrade"), ("postrm", "upgrade"), ("postinst", "configure")):
+        dpkg_runs(*step, root)
+    copy = root / "usr/local/lib/ifdbridge/libifdbridge-front-door.so"
+    assert tree(root) == before | dict.fromkeys((root / DRIVER, copy), b"newer")
+
+
+def test_a_removal_hides_its_readers_until_it_is_installed_again(root):
+    add_door(root)
+    before = tree(root)
+    dpkg_runs("prerm", "remove", root)
+    dpkg_runs("postrm", "remove", root)
+    assert entries(root) == ["ifdbridge-other"]
+    dpkg_runs("postinst", "configure", root)
+    assert tree(root) == before
+
+
+def test_a_purge_removes_all_that_install_and_the_service_have_stored(root):
+    (root / "var/lib/private").mkdir(parents=True)
+    before = tree(root)
+    add_door(root)
+    (state := root / "var/lib/private/ifdbridge/front-door").mkdir(parents=True)
+    (state / "line-x.json").touch()
+    (root / "var/lib/ifdbridge").mkdir()
+    (root / "var/lib/ifdbridge/front-door").symlink_to("../private/ifdbridge/front-door")
+    dpkg_runs("prerm", "remove", root)
+    dpkg_runs("postrm", "purge", root)
+    assert (tree(root), [*root.rglob("*front-door*")]) == (before, [])
+
+
+def test_the_man_page_has_every_command_and_option(tmp_path):
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    subprocess.run([sys.executable, DEBIAN / "generate.py", tmp_path], env=environment, check=True)
+    page = (tmp_path / "usr/share/man/man1/ifdbridge.1").read_text()
+    sections = dict(each.split("\n", 1) for each in re.sub(r"\\&?", "", page).split(".SS ")[1:])
+    assert list(sections) == list(COMMANDS)
+    for command, text in sections.items():
+        options = set(re.findall(r"--[a-z0-9-]+", command_parser(command).format_usage()))
+        assert options <= set(re.findall(r"--[a-z0-9-]+", text))
+    assert "%(" not in page
+
+
+def test_the_version_is_the_changelogs():
+    (stated,) = re.findall(r"(?m)^ifdbridge \((.*)\)", (DEBIAN / "changelog").read_text())
+    assert (version("ifdbridge"), run_cli("--version").stdout) == (stated, f"ifdbridge {stated}\n")
+    assert f"ifdbridge {stated}," in run_cli("doctor").stdout
