@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from tests.distro import sources
-from tests.distro.image import CACHE, base_image
+from tests.distro import package, sources
+from tests.distro.image import CACHE, base_image, machines_mirror
 from tests.distro.machine import Machine
 from tests.distro.module import Module
 from tests.distro.shell import OWNER, Shell
@@ -42,9 +42,9 @@ def timed(title: str) -> Iterator[None]:
         print(f"{verdict:6} {time.monotonic() - start:4.0f} s", flush=True)
 
 
-def boot(image: Path, try_kvm: bool, stack: ExitStack) -> Site:
+def boot(image: Path, deb: Path, try_kvm: bool, stack: ExitStack) -> Site:
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ifdbridge-distro-")))
-    sources.pack(folder / "sources.tar")
+    sources.pack(folder / "sources.tar", deb)
     # Of one kind, so that only the UID tells when a reader has the wrong one.
     door = stack.enter_context(Module("door", "pn532", "D00A0001", folder))
     gate = stack.enter_context(Module("gate", "pn532", "6A7E0002", folder))
@@ -84,11 +84,16 @@ def main() -> int:
     for ending in (signal.SIGTERM, signal.SIGHUP):  # So that qemu is ended too.
         signal.signal(ending, signal.default_int_handler)
     start, revision = time.monotonic(), sources.revision()
-    image = base_image(arguments.mirror, arguments.rebuild)
+    mirror = arguments.mirror or machines_mirror()
+    image = base_image(mirror, arguments.rebuild)
+    with timed("package_builds_and_passes_lintian"):
+        deb = package.build()
+    with timed("package_passes_the_demo_on_debian_12"):
+        package.try_on_debian_12(deb, mirror)
     print(f"Each command and its output go to {TRANSCRIPT}")
     with ExitStack() as stack:
         with timed("boot"):
-            site = boot(image, not arguments.no_kvm, stack)
+            site = boot(image, deb, not arguments.no_kvm, stack)
         passed = take_steps(site, arguments.until)
         print(versions(site))
     print(f"{revision} {'passed' if passed else 'FAILED'} in {time.monotonic() - start:.0f} s")

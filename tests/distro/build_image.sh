@@ -11,7 +11,7 @@ SYSTEM=(linux-image-amd64 initramfs-tools systemd-sysv udev dbus libpam-systemd 
     openssh-server openssh-client sudo python3 procps iproute2)
 COMPILERS=(libpcsclite-dev gcc libc6-dev pkg-config swig python3-dev python3-venv)
 # Only offered, so that following the docs has to install them.
-OFFERED=(pcscd polkitd vsmartcard-vpcd "${COMPILERS[@]}")
+OFFERED=(pcscd polkitd python3-{periphery,pyscard,rich,serial} vsmartcard-vpcd "${COMPILERS[@]}")
 
 # In memory, since dpkg syncs after each file, and so that nothing of root's is left behind.
 mkdir "$out/scratch"

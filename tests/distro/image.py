@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from tests.distro import CHECKOUT, HERE
-from tests.distro.sources import old_file
+from tests.distro.sources import released
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ifdbridge" / "distro"
 _LOCK_FILE = CHECKOUT / "requirements.lock"
@@ -23,7 +23,7 @@ _WITHOUT_A_WHEEL = ("pydes", "pyscard", "spidev")
 _BUILD_TOOLS = ["setuptools", "wheel", "swig", "editables"]
 
 
-def base_image(mirror: str | None, rebuild: bool) -> Path:
+def base_image(mirror: str, rebuild: bool) -> Path:
     """The folder with `disk`, `kernel` and `initrd`."""
     recipe = b"".join(path.read_bytes() for path in (*_RECIPE, _LOCK_FILE))
     folder = CACHE / f"image-{hashlib.sha256(recipe).hexdigest()[:12]}"
@@ -39,11 +39,11 @@ def base_image(mirror: str | None, rebuild: bool) -> Path:
             shutil.rmtree(stale)
         unfinished = CACHE / "image-unfinished"
         unfinished.mkdir()
-        _build(unfinished, mirror or _machines_mirror())
+        _build(unfinished, mirror)
         return unfinished.rename(folder)
 
 
-def _machines_mirror() -> str:
+def machines_mirror() -> str:
     query = ["apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian"]
     mirrors = subprocess.check_output(query, text=True, timeout=60).split()
     if not mirrors:
@@ -51,12 +51,15 @@ def _machines_mirror() -> str:
     return mirrors[0]
 
 
+def in_namespaces(*script) -> list:
+    sudo = ["sudo", "--preserve-env=http_proxy,https_proxy"] if os.geteuid() else []
+    return [*sudo, "unshare", "--mount", "--pid", "--kill-child", "--mount-proc", "bash", *script]
+
+
 def _build(folder: Path, mirror: str) -> None:
     log_path = CACHE / "build.log"
     print(f"Building Debian 13, with root for the chroot. Its log is {log_path}", flush=True)
-    sudo = ["sudo", "--preserve-env=http_proxy,https_proxy"] if os.geteuid() else []
-    build = [*sudo, "unshare", "--mount", "--pid", "--kill-child", "--mount-proc"]
-    build += ["bash", HERE / "build_image.sh", mirror, CACHE / "debs", folder]
+    build = in_namespaces(HERE / "build_image.sh", mirror, CACHE / "debs", folder)
     with log_path.open("w") as log:
         for command in (*_downloads(folder / "wheels"), build):
             if subprocess.run(command, stdout=log, stderr=log, timeout=3600).returncode:
@@ -70,7 +73,7 @@ def _pins(lock: str) -> dict[str, str]:
 
 def _downloads(wheels: Path) -> list[list]:
     """By this machine's pip, so that its index and certificates apply."""
-    pins = _pins(old_file(_LOCK_FILE.name)) | _pins(_LOCK_FILE.read_text())
+    pins = _pins("\n".join([*released(_LOCK_FILE.name), _LOCK_FILE.read_text()]))
     sources = [pins.pop(name) for name in _WITHOUT_A_WHEEL]
     download = [sys.executable, "-m", "pip", "download", "--no-deps", "--dest", wheels]
     return [

@@ -9,8 +9,7 @@ from tests.distro.module import Module
 from tests.distro.shell import OWNER, Result, Shell
 from tests.distro.sources import NEW, SCRIPTS
 
-PYTHON = "/opt/ifdbridge/bin/python"
-USE_CARD = f"{PYTHON} {SCRIPTS}/use_card.py"
+USE_CARD = f"/usr/bin/python3 {SCRIPTS}/use_card.py"
 INSTALL_SECONDS = 1800
 
 
@@ -44,8 +43,11 @@ class Site:
     def tty(self, module: Module) -> str:
         return self.shell.value(f"basename $(realpath -e {self._plugged[module.name][1]})")
 
-    def dev_install(self, options: str = "") -> Result:
-        return self.shell.run(f"cd {NEW} && sudo ./dev install {options}", OWNER, INSTALL_SECONDS)
+    def dev_install(self) -> None:
+        self.shell.run(f"cd {NEW} && sudo ./dev install", OWNER, INSTALL_SECONDS)
+
+    def apt(self, arguments: str) -> None:
+        self.shell.run(f"sudo apt-get -y {arguments}", OWNER, INSTALL_SECONDS)
 
     def property(self, module: Module, name: str) -> str:
         """Of its service."""

@@ -6,24 +6,25 @@ SSH = "127.0.0.1:22"
 
 _FILES = "find /opt /var/lib -maxdepth 1; find /etc /usr/local"
 _PROGRAM = {"/opt/ifdbridge", "/usr/local/bin/ifdbridge"}
-_HOOK, _NOTED = "/etc/apt/apt.conf.d/note-files", "/root/files"
 
 
-def note_files_after_apt(shell: Shell) -> None:
-    """`./dev install` goes on from the packages to the reader without a pause."""
-    shell.run(f"""echo 'DPkg::Post-Invoke {{"({_FILES}) >{_NOTED}";}};' >{_HOOK}""")
+def files(shell: Shell, without: str = "") -> set[str]:
+    return {path for path in shell.run(_FILES).lines() if not (without and without in path)}
 
 
-def noted_files(shell: Shell) -> set[str]:
-    return set(shell.run(f"rm {_HOOK}; cat {_NOTED}").lines()) - {_HOOK}
+def services(shell: Shell) -> set[str]:
+    """The enabled units and the running services, but for those that pcscd needs."""
+    listing = "find /etc/systemd -type l; systemctl --plain --no-legend --state=running -t service"
+    names = {line.split()[0] for line in shell.run(listing).lines()}
+    return {name for name in names if "pcscd" not in name and "polkit" not in name}
 
 
 def assert_no_reader_is_left(shell: Shell, files_before: set[str]) -> None:
-    now = set(shell.run(_FILES).lines()) - _PROGRAM
+    now = files(shell) - _PROGRAM
     assert now == files_before, f"left: {now - files_before}; lost: {files_before - now}"
     for listing in (
         "systemctl list-units --all --no-legend 'ifdbridge*'",
-        "find /run /var /tmp -iname '*ifdbridge*'",
+        "find /run /var /tmp -path /var/lib/dpkg -prune -o -iname '*ifdbridge*' -print",
         "pgrep --list-full --exact ifdbridge",
     ):
         left = shell.attempt(listing).output

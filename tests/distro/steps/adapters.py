@@ -2,6 +2,7 @@
 
 from tests.distro.shell import OWNER
 from tests.distro.site import Site
+from tests.distro.sources import PACKAGE
 
 PLAUSIBLE_SERIAL = "FT7K2Q9X"
 
@@ -46,6 +47,14 @@ def twins_after_reboot(site: Site) -> None:
     site.use_card(site.door, "alice")
     site.use_card(site.gate, "bob")
     site.doctor_is_content()
+
+
+def reader_named_by_serial_number(site: Site) -> None:
+    site.apt(f"install {PACKAGE}")
+    site.unplug(site.gate)
+    said = site.shell.run(f"sudo ifdbridge install --name door --port {site.tty(site.door)}", OWNER)
+    assert "USB socket" not in said.output, "this serial number is the adapter's own"
+    site.await_card(site.door)
 
 
 def own_serial_number_is_followed(site: Site) -> None:

@@ -17,3 +17,8 @@ def uninstall_leaves_nothing(site: Site) -> None:
     site.shell.run("sudo ifdbridge uninstall --name gate", OWNER)
     traces.assert_no_reader_is_left(site.shell, site.files_at_first)
     site.assert_refused(site.gate, "bob")
+
+
+def last_reader_is_uninstalled(site: Site) -> None:
+    site.shell.run("sudo ifdbridge uninstall --name door", OWNER)
+    traces.assert_no_reader_is_left(site.shell, site.files_at_first)
