@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
@@ -15,6 +16,9 @@ from tests.rig import TerminalRig  # noqa: E402
 
 # Where `./dev test` unpacks it, so that plain pytest finds it too.
 os.environ.setdefault("IFDBRIDGE_VPCD", str(Path(__file__).parents[1] / ".venv/vpcd/libifdvpcd.so"))
+
+# A shell's background job ignores Ctrl-C, and the programs under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 _NUMBERS = count()
 
