@@ -20,6 +20,7 @@ SEEDS = range(int(os.environ.get("ONE_TAP_SEEDS", 6 if WHOLE_MATRIX else 1)))
 HARD_CASES = [("rc522-i2c", 20)]
 TYPE_A = [kind for kind in CARD_KINDS if make_card(kind).family == "a"]
 SMART = ("desfire", "javacard", "fm1208", "phone", "type4")
+FAILED = bytes.fromhex("6F 00")
 ANY_UID = ("classic1k", "classic4k", "javacard")
 
 
@@ -63,8 +64,8 @@ def tap(firmware, seed):
 
 def use(rig):
     is_smart = rig.session.card.kind in ISO_DEP_KINDS
-    for apdu in [SELECT_APPLET] if is_smart else [authenticate(4), read(4)]:
-        rig.send(apdu)
+    apdus = [SELECT_APPLET] if is_smart else [authenticate(4), read(4)]
+    return [rig.send(apdu) for apdu in apdus]
 
 
 @pytest.mark.parametrize(("firmware", "seed"), [*product(FIRMWARES, SEEDS), *HARD_CASES])
@@ -72,7 +73,10 @@ def test_a_minute_at_rest_is_one_insertion_and_a_removal_is_seen(firmware, seed)
     rig, cards, dice = tap(firmware, seed)
     end = rig.clock.now() + 60
     while rig.clock.now() < end:
-        dice.choice([use, lambda rig: rig.session.reset(), power_up])(rig)
+        answers = dice.choice([use, lambda rig: rig.session.reset(), power_up])(rig)
+        if answers == [FAILED] and rig.session.card.claims_random_uid:
+            # See "Smart cards" in docs/reliability.md: nothing shows that it is the same card.
+            rig.await_card(within=20)
         rig.rest(dice.choice([0, 0.1, 1, 5]))
         assert rig.reader.session is rig.session, [vars(card) for card in cards]
     rig.session.reset()  # An APDU that failed may have made a smart card's exchange look fragile.

@@ -46,7 +46,9 @@ def traced(request, caplog):
     def rig(setup):
         rig = VirtualRig(setup, allow_native=True, faults=Faults(seed=4))
         caplog.set_level(logging.DEBUG)
-        rig.line.faults.rate = request.param / frames_per_command(rig.name)
+        # On a bus an RC522 takes five times the transfers, and the link would go down.
+        frames = frames_per_command(rig.name) * (5 if rig.firmware.startswith("rc522-") else 1)
+        rig.line.faults.rate = request.param / frames
         return rig
 
     return rig
@@ -112,7 +114,11 @@ def test_a_pin(traced, caplog, module):
 def test_a_smart_cards_reply(traced, caplog, module):
     rig = traced(f"{module}/javacard")
     rig.card._respond = lambda _: ok(PIN)
-    assert ok(PIN) in [rig.send("00 B0 00 00 06") for _ in range(5)]
+    answers = []
+    for _ in range(5):
+        rig.session.reset()  # Or an APDU that has failed would hold back all the others.
+        answers.append(rig.send("00 B0 00 00 06"))
+    assert ok(PIN) in answers
     assert_hidden(caplog, PIN)
 
 

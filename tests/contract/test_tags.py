@@ -18,7 +18,8 @@ def test_a_tag_rests_is_swapped_and_leaves(make_rig, setup):
     rig.rest(2)
     assert not rig.session.gone
     uid = rig.card.uid
-    rig.insert(make_card(rig.kind, uid[:2] + b"\x99" + uid[3:]))
+    rig.place(make_card(rig.kind, uid[:2] + b"\x99" + uid[3:]))
+    rig.await_card(within=8)  # Beside a stranger it gets the most tries, which take a YW-204 7 s.
     rig.remove()
     rig.rest(1)
     assert rig.session.gone
