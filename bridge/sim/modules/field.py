@@ -181,6 +181,12 @@ class Field:
         now = self.clock()
         self._pending = [each for each in self._pending if each.due > now] + [pending]
 
+    def watch_answers(self, cards: Iterable[Card], due: float) -> list[Pending]:
+        answers = [Pending(card, due) for card in cards]
+        for each in answers:
+            self.watch(each)
+        return answers
+
     def cut_short(self, card: Card) -> None:
         """The card has no power, and will not give the answers that it owes."""
         now = self.clock()

@@ -14,6 +14,10 @@ class Pending:
     cut: float | None = None
 
 
+def any_whole(answers: list[Pending]) -> bool:
+    return any(answer.cut is None for answer in answers)
+
+
 @dataclass(kw_only=True)
 class Wait(Pending):
     """A module's firmware waits for the answer, from `start` on."""

@@ -15,7 +15,7 @@ from bridge.sim.cards.air_time import BIT_TIME, CARRIER, TIMINGS, type_a_time
 from bridge.sim.cards.picc import AUTHENTICATED, Frame
 from bridge.sim.modules import pn5180_registers as r
 from bridge.sim.modules.field import Field
-from bridge.sim.modules.pending import Pending
+from bridge.sim.modules.pending import any_whole
 from bridge.sim.modules.pn5180_air import ByteAir
 from bridge.sim.modules.pn5180_codec import NOISE, decode, encode
 from bridge.sim.modules.rc522_air import Air, Reception
@@ -135,16 +135,17 @@ class Transceiver:
             return
         start = end + heard.response.delay
         last_bit = start + self._answer_time(heard)
-        begun, ended = self._watch(heard, start), self._watch(heard, last_bit)
+        begun = self._field.watch_answers(heard.cards, start)
+        ended = self._field.watch_answers(heard.cards, last_bit)
 
         def begin() -> None:
-            if _any_whole(begun):
+            if any_whole(begun):
                 self._answer_begins()
 
         def take() -> None:
-            if _any_whole(begun):
+            if any_whole(begun):
                 # An answer that breaks off is a damaged one.
-                self._receive(heard if _any_whole(ended) else heard._replace(garbled=True))
+                self._receive(heard if any_whole(ended) else heard._replace(garbled=True))
 
         first_bits = start + 5 * BIT_TIME / (1 << self.receiver.rate)
         self._events.extend([(first_bits, begin), (last_bit, take)])
@@ -156,12 +157,12 @@ class Transceiver:
         end, heard = self._radiate(command, 0, secret)
         if heard is not None:
             due = end + heard.response.delay + self._answer_time(heard)
-            pending = self._watch(heard, due)
+            pending = self._field.watch_answers(heard.cards, due)
             done = heard.response == AUTHENTICATED and not heard.garbled
             result = Authentication.DONE if done else Authentication.REFUSED
 
             def take() -> None:
-                if _any_whole(pending):
+                if any_whole(pending):
                     self._end_authentication(result)
 
             self._events.append((due, take))
@@ -226,12 +227,6 @@ class Transceiver:
             return type_a_time(heard.response.bits, rate)
         return TIMINGS[family].from_card.time(len(heard.response.data), rate)
 
-    def _watch(self, heard: Reception, due: float) -> list[Pending]:
-        pending = [Pending(card, due) for card in heard.cards]
-        for each in pending:
-            self._field.watch(each)
-        return pending
-
     def _timer_has(self, trigger: int) -> bool:
         wanted = r.TIMER_ENABLE | trigger
         return self.registers[r.TIMER1_CONFIG] & wanted == wanted
@@ -261,7 +256,3 @@ class Transceiver:
         self._guard_until = self._now + TIMINGS[family].guard
         self._stop(State.READY)
         self.signal(r.RX_IRQ)
-
-
-def _any_whole(answers: list[Pending]) -> bool:
-    return any(answer.cut is None for answer in answers)

@@ -17,7 +17,7 @@ from bridge.sim.cards.picc import AUTHENTICATED, Frame
 from bridge.sim.cards.type_a import known_bits
 from bridge.sim.modules import rc522_registers as r
 from bridge.sim.modules.module import Answer, SimModule
-from bridge.sim.modules.pending import Pending
+from bridge.sim.modules.pending import Pending, any_whole
 from bridge.sim.modules.rc522_air import Air, Reception
 from bridge.wire.message import Request
 
@@ -37,7 +37,7 @@ class _Bytes:
 
 
 def _unless_cut(answers: list[Pending], event: Callable[[], None]) -> None:
-    if any(answer.cut is None for answer in answers):
+    if any_whole(answers):
         event()
 
 
@@ -294,25 +294,19 @@ class Rc522(SimModule):
             # In an authentication the timer watches each of the card's frames, and all are quick.
             first_bits = end if secret else start
             last_bit = start + type_a_time(heard.response.bits, back)
-            begun, ended = self._watch(heard, first_bits), self._watch(heard, last_bit)
+            begun = self.field.watch_answers(heard.cards, first_bits)
+            ended = self.field.watch_answers(heard.cards, last_bit)
 
             def take() -> None:
                 # An answer that breaks off is a damaged one.
-                whole = any(each.cut is None for each in ended)
                 receive = self._end_authentication if secret else self._receive
-                receive(heard if whole else heard._replace(garbled=True))
+                receive(heard if any_whole(ended) else heard._replace(garbled=True))
 
             for moment, event in (
                 (first_bits + 5 * BIT_TIME / (1 << back), self._answer_begins),
                 (last_bit, take),
             ):
                 self._events.append((moment, partial(_unless_cut, begun, event)))
-
-    def _watch(self, heard: Reception, due: float) -> list[Pending]:
-        pending = [Pending(card, due) for card in heard.cards]
-        for each in pending:
-            self.field.watch(each)
-        return pending
 
     def _radiate(self, frame: Frame, end: float) -> Reception | None:
         registers, field = self._registers, self.field
