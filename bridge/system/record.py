@@ -44,12 +44,13 @@ def record_in(path: Path) -> Record | None:
         return None
 
 
-def unit_files(root: Path) -> list[Path]:
-    return sorted(filter(record_in, (root / UNITS.relative_to("/")).glob("ifdbridge-*.service")))
+def units(root: Path) -> dict[Path, Record]:
+    paths = sorted((root / UNITS.relative_to("/")).glob("ifdbridge-*.service"))
+    return {path: record for path in paths if (record := record_in(path))}
 
 
 def installed_readers(root: Path) -> list[Record]:
-    return [record for record in map(record_in, unit_files(root)) if record]
+    return list(units(root).values())
 
 
 def not_installed(name: str, root: Path) -> BridgeError:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bridge.errors import BridgeError
 from bridge.system import reach
-from bridge.system.record import Record, record_in, unit_files
+from bridge.system.record import Record, units
 from bridge.system.unit import command_in
 
 _PACKAGED = Path("/usr/bin/ifdbridge")
@@ -18,7 +18,7 @@ def options_of(reader: Record, root: Path) -> list[str]:
     """As given to `install`. A record of the first release lacks them, but its unit has them."""
     if reader.options is not None:
         return list(reader.options)
-    unit = next(path for path in unit_files(root) if record_in(path) == reader)
+    unit = next(path for path, record in units(root).items() if record == reader)
     match command_in(unit.read_text()):
         case [_, "serve", "--port", _, "--socket", _, *options]:
             return options
@@ -30,7 +30,7 @@ def retire_the_old_command(root: Path, program: Path | None, say: Callable[[str]
     link, old = root / _OLD_LINK.relative_to("/"), {str(_OLD_PROGRAM), str(_OLD_LINK)}
     if not (link.is_symlink() and link.readlink() == _OLD_PROGRAM):
         return
-    in_use = {word for path in unit_files(root) for word in command_in(path.read_text())[:1]}
+    in_use = {word for path in units(root) for word in command_in(path.read_text())[:1]}
     if (program or reach.own_program()) != _PACKAGED or in_use & old:
         return
     if not os.access(link.parent, os.W_OK):
