@@ -25,17 +25,20 @@ _LONGEST: dict[Family, dict[int, int]] = {
     Family.B: {**_R_BLOCKS_AND_DESELECT, TypeB.REQB: 3, TypeB.ATTRIB: 9, TypeB.HLTB: 5},
     Family.TOPAZ: dict.fromkeys(TopazQuery, 14),
 }
-_VICINITY_CHANGES = {
-    Vicinity.WRITE_SINGLE_BLOCK,
-    Vicinity.WRITE_MULTIPLE_BLOCKS,
-    Vicinity.EXTENDED_WRITE_SINGLE_BLOCK,
-    Vicinity.WRITE_AFI,
-    Vicinity.WRITE_DSFID,
-    Vicinity.LOCK_BLOCK,
-    Vicinity.LOCK_AFI,
-    Vicinity.LOCK_DSFID,
+_VICINITY_QUERIES = {
+    Vicinity.INVENTORY,
+    Vicinity.STAY_QUIET,
+    Vicinity.SELECT,
+    Vicinity.RESET_TO_READY,
+    Vicinity.READ_SINGLE_BLOCK,
+    Vicinity.READ_MULTIPLE_BLOCKS,
+    Vicinity.GET_SYSTEM_INFORMATION,
+    Vicinity.GET_SECURITY_STATUS,
+    Vicinity.EXTENDED_READ_SINGLE_BLOCK,
+    Vicinity.EXTENDED_READ_MULTIPLE_BLOCKS,
+    Vicinity.EXTENDED_GET_SYSTEM_INFORMATION,
+    Vicinity.EXTENDED_GET_SECURITY_STATUS,
 }
-_VICINITY_QUERIES = set(Vicinity) - _VICINITY_CHANGES
 
 
 def is_harmless(frame: bytes, family: Family) -> bool:

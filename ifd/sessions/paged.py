@@ -77,19 +77,16 @@ class PagedSession(Session[M], ABC):
 
     def _write_run(self, first: int, data: bytes) -> None:
         """All or nothing: if a page refuses, those before it get their content back."""
-        contents = chunks(data, self._page_size)
-        self.read(
-            first + len(contents) - 1, self._page_size
-        )  # Reads wrap around; prove the end exists.
+        size = self._page_size
+        contents = chunks(data, size)
+        self.read(first + len(contents) - 1, size)  # Reads wrap around; prove the end exists.
         before = self.read(first, len(data))
         with Change() as change:
             for page, content in enumerate(contents, first):
                 try:
                     self._write_page(page, content)
                 except Refused:
-                    if page > first and self._put_back(
-                        first, before[: (page - first) * self._page_size]
-                    ):
+                    if page > first and self._put_back(first, before[: (page - first) * size]):
                         change.outcome = Outcome.NOT_DONE
                     raise
                 change.outcome = Outcome.DONE

@@ -40,9 +40,14 @@ _NXP, _SLIX2_COUNTER = 0x04, 79
 class VicinitySession(PagedSession[VicinityModule]):
     _blocks_a_read = _READ_SIZES[0]
 
+    @cached_property
+    def _frame_module(self) -> VicinityFrameModule | None:
+        """Kept, because `isinstance` with a protocol is slow and each block would ask."""
+        return self._module if isinstance(self._module, VicinityFrameModule) else None
+
     @property
     def has_high_blocks(self) -> bool:
-        return isinstance(self._module, VicinityFrameModule)
+        return self._frame_module is not None
 
     @property
     def _page_size(self) -> int:
@@ -55,7 +60,7 @@ class VicinitySession(PagedSession[VicinityModule]):
     @cached_property
     def _memory(self) -> SystemInformation:
         """As the tag tells, or else as its first block shows. Other modules know one size."""
-        if not isinstance(self._module, VicinityFrameModule):
+        if self._frame_module is None:
             return SystemInformation(block_size=PAGE_SIZE)
         for is_extended in (False, True):
             if (information := self._information(is_extended)).blocks:
@@ -114,7 +119,7 @@ class VicinitySession(PagedSession[VicinityModule]):
 
     def _pass_on(self, frame: bytes) -> bytes:
         """The reply may be the tag's own error. After silence, only the program can find out."""
-        if not isinstance(module := self._module, VicinityFrameModule):
+        if (module := self._frame_module) is None:
             raise Unsupported
         send = partial(module.exchange_vicinity, iso15693.addressed(frame, self.card.uid))
         if is_harmless(frame, Family.ISO15693):
@@ -143,8 +148,8 @@ class VicinitySession(PagedSession[VicinityModule]):
         return b""
 
     def _write_page(self, page: int, data: bytes) -> None:
-        is_slix2 = iso15693.maker_of(self.card.uid) == _NXP
-        if page == _SLIX2_COUNTER and is_slix2:  # A write may add to it.
+        may_be_slix2 = iso15693.maker_of(self.card.uid) == _NXP
+        if page == _SLIX2_COUNTER and may_be_slix2:  # A write may add to it.
             before = self.read(page, self._page_size)
             inspect = partial(self._inspect_counter, before)
             self._commit(partial(self._store, page, data), inspect, idempotent=False)
