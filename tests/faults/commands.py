@@ -191,8 +191,13 @@ COMMANDS = {
     "ISO 15693 block": paged("iso15693", 3, PAGE),
     "ISO 15693 lock": Command("iso15693", direct("02 22 03"), [{"locked": {3}}]),
     "ISO 15693 AFI": Command("iso15693", direct("02 27 07"), [{"afi": 7}]),
+    "ISO 15693 DSFID": Command("iso15693", direct("02 29 07"), [{"dsfid": 7}]),
     "ISO 15693 DSFID lock": Command("iso15693", direct("02 2A"), [{"locked": {"dsfid"}}]),
     "SLIX2 counter": paged("slix2", 79, h("01 00 00 00")),
+    "SLIX2 counter by a frame": paged(
+        "slix2", 79, h("01 00 00 00"), apdu=direct("02 21 4F 01 00 00 00")
+    ),
+    "Tag-it lock": Command("tagit", direct("02 22 03"), [{"locked": {3}}]),
     "Tag-it block": paged("tagit", 3, PAGE),
     "ST25DV block": paged("st25dv", 0x123, PAGE, apdu=h("FF D6 01 23 04") + PAGE),
     "ISO 15693 unknown frame": paged(
