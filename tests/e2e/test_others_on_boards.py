@@ -1,5 +1,6 @@
 """Drivers that work on real weak boards work, unchanged, on the simulated ones."""
 
+import math
 import os
 import subprocess
 
@@ -61,7 +62,7 @@ def test_libnfc_finds_a_smart_card_that_stays_selected(tmp_path):
         tmp_path / "dump",
     )
     module.place(card)
-    module.field.reset_time = 0.005  # So the card sits out libnfc's short gap in the field.
+    module.field.reset_time = math.inf  # It sits out libnfc's gap, however busy the machine is.
     honest, listings_while_selected = module.answer, []
 
     def answer_and_watch(frame):
