@@ -22,11 +22,11 @@ from ifd.formats.type2 import NtagCommand
 from ifd.module import ClassicModule, RunReader, RunWriter
 from ifd.outcome import Change, Outcome, in_turn
 from ifd.sessions.read_ahead import ReadAhead
-from ifd.sessions.session import Session
 from ifd.sessions.states import Event
+from ifd.sessions.storage import StorageSession
 
 
-class ClassicBlocks(Session[ClassicModule]):
+class ClassicBlocks(StorageSession[ClassicModule]):
     _login: tuple[int, Key] | None = None
     """The trailer of the authenticated sector, and the key that opened it."""
     _runs_refused = False

@@ -7,13 +7,14 @@ from ifd.effort import EFFORT
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.outcome import Change, Outcome
-from ifd.sessions.session import M, Session
+from ifd.sessions.session import M
+from ifd.sessions.storage import StorageSession
 
 PAGE_SIZE = 4
 _ADDRESSABLE_PAGES = 256
 
 
-class PagedSession(Session[M], ABC):
+class PagedSession(StorageSession[M], ABC):
     @property
     def _page_size(self) -> int:
         return PAGE_SIZE

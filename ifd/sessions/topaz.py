@@ -5,13 +5,13 @@ from functools import partial
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.module import TopazModule
 from ifd.outcome import Outcome, in_turn
-from ifd.sessions.session import Session
+from ifd.sessions.storage import StorageSession
 
 SIZE = 120
 _LOCK_BITS = slice(0x70, 0x72)
 
 
-class TopazSession(Session[TopazModule]):
+class TopazSession(StorageSession[TopazModule]):
     def read(self, block: int, length: int) -> bytes:
         if block + length > SIZE:
             raise NoSuchBlock
