@@ -6,11 +6,15 @@ class ReaderError(Exception):
 
 
 class Refused(ReaderError):
-    """The card said no, or nothing. Modules do not tell the two apart."""
+    """The card said no, or nothing. Few modules tell the two apart."""
 
 
 class Garbled(Refused):
     """An answer came, damaged on the air. So some card is there, and it may have acted."""
+
+
+class Declined(Refused):
+    """The card itself has said no, in a sound answer. So that frame has changed nothing."""
 
 
 class CardGone(ReaderError):
@@ -74,4 +78,4 @@ def link_failure_behind(error: BaseException | None) -> LinkDown | None:
 def kind_of(error: ReaderError) -> type[ReaderError]:
     """Which of the classes here it is. A driver may have finer ones."""
     kind = next(each for each in type(error).__mro__ if each.__module__ == __name__)
-    return Refused if kind is Garbled else kind
+    return Refused if issubclass(kind, Refused) else kind

@@ -6,6 +6,7 @@ from enum import IntEnum
 UID_SIZE = 8
 ERROR = 0x01
 """In a reply's flags."""
+_FAILED_TO_PROGRAM, _FAILED_TO_LOCK = 0x13, 0x14
 _MAKERS_COMMANDS = range(0xA0, 0xE0)
 _DSFID, _AFI, _SIZE = 0x01, 0x02, 0x04
 
@@ -53,6 +54,12 @@ ASK_FOR_THE_SIZE = bytes([_SIZE])
 
 def maker_of(uid: bytes) -> int:
     return uid[6]
+
+
+def is_refusal(reply: bytes) -> bool:
+    """Whether this reply, with its flags, is an error that says the tag has not begun to write."""
+    is_error = len(reply) == 2 and bool(reply[0] & ERROR)
+    return is_error and reply[1] not in (_FAILED_TO_PROGRAM, _FAILED_TO_LOCK)
 
 
 def addressed(frame: bytes, uid: bytes) -> bytes:
