@@ -1,0 +1,148 @@
+"""pcscd and a program in one. They call the reader, and note its answers and events."""
+
+from contextlib import contextmanager
+from itertools import count
+
+from ifd.errors import ReaderError
+from tests.scenes.record import Command, Event, Exchange, Expect, state_of
+
+_GET_UID = bytes.fromhex("FF CA 00 00 00")
+_ACR122U_ESCAPE = 0x42000000 + 3500
+_CALL_FAILED = b"\x6f\x00"
+_LONGEST_WAIT = 11.0
+"""Seconds. It is longer than any time that the judge allows."""
+
+
+class Program:
+    """It keeps its connection when its card leaves, as a program does that has not noticed."""
+
+    def __init__(self, rig, stage, kinds):
+        self.stage = stage
+        self.powers_new_cards_up = True
+        """pcscd does so at once. Without this, an operation can put its own commands first."""
+        self._rig, self._reader, self._kinds = rig, rig.reader, kinds
+        self._announced_session = self._announced_uid = None
+        self._session = self._card = self.uid = None
+        self._states = {card: state_of(card) for card in kinds}
+        self._numbers = count()
+
+    @property
+    def kind(self):
+        return self._kinds[self._card]
+
+    def connect(self):
+        """Connect to the announced card. Returns whether there is one."""
+        if self.stage.announced is None:
+            return False
+        self._session, self.uid = self._announced_session, self._announced_uid
+        self._card = self.stage.announced
+        return True
+
+    def rest(self, seconds, until=lambda: False):
+        """Let the bridge work by itself."""
+        station, clock, deadline = self._rig.station, self._rig.clock, self.stage.now + seconds
+        while self.stage.now < deadline - 1e-9 and not until():
+            clock.sleep(max(0, min(station.due - clock.now(), deadline - self.stage.now)))
+            if station.due <= clock.now() + 1e-9:
+                with self._call():
+                    station.tick()
+
+    def settle(self):
+        """Rest until any disturbance is over, and the events have caught up with the field."""
+        stage = self.stage
+
+        def is_up_to_date():
+            return stage.announced in stage.present if stage.present else not stage.announced
+
+        self.rest(_LONGEST_WAIT, until=lambda: stage.is_calm and is_up_to_date())
+
+    def power_up(self):
+        """Reset the card, as for SCARD_RESET_CARD."""
+        self._power("power-up", self._reader.power_up, self._session)
+
+    def power_down(self):
+        self._power("power-down", self._reader.power_down, self._session)
+
+    def log_in(self, is_right=True):
+        if self.kind.log_in:
+            self.kind.log_in(lambda apdu: self.send(Command(apdu)), is_right)
+
+    def change(self, expect=Expect.SUCCESS):
+        self.send(self.kind.change(next(self._numbers)), expect)
+
+    def change_directly(self, expect=Expect.SUCCESS):
+        self.escape(self.kind.direct_change(next(self._numbers)), expect)
+
+    def send(self, command, expect=Expect.NOTHING):
+        """SCardTransmit."""
+        return self._exchange(
+            command, expect, lambda apdu: self._reader.transmit(self._session, apdu).data
+        )
+
+    def escape(self, command, expect=Expect.NOTHING):
+        """SCardControl, on a direct connection. That is to whichever card is announced."""
+
+        def control(apdu):
+            try:
+                return self._reader.control(_ACR122U_ESCAPE, apdu)
+            except ReaderError:
+                return _CALL_FAILED
+
+        self.connect()
+        return self._exchange(command, expect, control)
+
+    def _exchange(self, command, expect, call):
+        stage, card = self.stage, self._card
+        apdu = command.apdu(self.uid) if callable(command.apdu) else command.apdu
+        stage.say(f"> {apdu.hex(' ')}")
+        announced, stage.announced = stage.announced, card
+        before, start = state_of(card), stage.now
+        with self._call():
+            answer = call(apdu)
+            stage.announced, self._states[card] = announced, state_of(card)
+            stage.say(f"< {answer.hex(' ')}")
+            stage.record.exchanges.append(
+                Exchange(start, card, command, apdu, answer, before, state_of(card), expect)
+            )
+        return answer
+
+    def _power(self, name, call, session):
+        if session is self._announced_session:  # Else pcscd knows that the card has left.
+            self.stage.say(name)
+            with self._call():
+                call(session)
+
+    @contextmanager
+    def _call(self):
+        """After each call the bridge sends its events."""
+        yield
+        for card, state in self._states.items():
+            if state != (now := state_of(card)):
+                self._states[card] = now
+                self.stage.record.unasked_changes.append((self.stage.now, card))
+        session = self._reader.session
+        if session is not self._announced_session:
+            if self._announced_session:
+                self._note_removal()
+            if session:
+                self._note_insertion(session)
+
+    def _note_removal(self):
+        self._note_event(self.stage.announced, is_insertion=False)
+        self._announced_session = self.stage.announced = None
+
+    def _note_insertion(self, session):
+        stage, uid = self.stage, self._reader.transmit(session, _GET_UID).data[:-2]
+        self._announced_session, self._announced_uid = session, uid
+        stage.announced = stage.card_with(uid)
+        if stage.announced and not stage.record.events:
+            stage.main_card = stage.announced
+        self._note_event(stage.announced, is_insertion=True)
+        if self.powers_new_cards_up:
+            self._power("power-up", self._reader.power_up, session)
+
+    def _note_event(self, card, is_insertion):
+        stage = self.stage
+        stage.record.events.append(Event(stage.now, card, is_insertion))
+        name = stage.record.names.get(card, "unknown")
+        stage.say(f"EVENT: {'insertion' if is_insertion else 'removal'} of the {name} card")
