@@ -14,13 +14,14 @@ from ifd.apdu import (
     Response,
     Status,
 )
-from ifd.commands.control import ESCAPES, VENDOR, Attribute, Controls, may_reach_a_card
+from ifd.commands.control import ESCAPES, VENDOR, Attribute, Code, Controls
 from ifd.commands.dispatch import Dispatcher
+from ifd.emulated_pn532 import without_card
 from ifd.hexdump import show
 from ifd.keys import KeySlots
 from ifd.module import Clock, Module, SamModule
 from ifd.sam import SamSession, SamSlot
-from ifd.sessions.session import CardSession
+from ifd.sessions.session import CardSession, Session
 from ifd.settings import Counts, Parameters, Settings
 from ifd.sight import Sight
 from ifd.slot import Slot
@@ -93,11 +94,13 @@ class Reader:
     @property
     def due(self) -> float:
         """When `tick` has work to do."""
-        return min([each.due for each in self._workers()], default=math.inf)
+        return min([self._power_down_due, *(each.due for each in self._workers())])
 
     def tick(self) -> None:
         """Do one short step of polling for a card, or of watching one."""
-        if workers := self._workers():
+        if self._clock.now() >= self._power_down_due:
+            self._finish_power_down()
+        elif workers := self._workers():
             with self._detaching_if_down():
                 min(workers, key=lambda each: each.due).tick()
 
@@ -112,12 +115,33 @@ class Reader:
 
     def power_up(self, session: AnySession) -> None:
         """Reset the card. That undoes the field-off of an application that has left since."""
+        if self._dispatcher and isinstance(session, Session):
+            if self._dispatcher.direct_use.skips_power_up(session):
+                return
+            self._finish_power_down()
         with self._detaching_if_down():
             if (slot := self._reset(session)) and not self._parameters.field_on:
                 slot.set_field(True)
 
     def power_down(self, session: AnySession) -> None:
-        """Reset the card and take its power. The field comes back, to watch the card."""
+        """Reset the card and take its power, as soon as no direct connection is using it."""
+        if self._dispatcher and isinstance(session, Session):
+            must_wait = self._dispatcher.direct_use.postpones_power_down(session)
+            if must_wait:
+                return
+        self._cycle_power(session)
+
+    @property
+    def _power_down_due(self) -> float:
+        return self._dispatcher.direct_use.due if self._dispatcher else math.inf
+
+    def _finish_power_down(self) -> None:
+        """Carry out the power-down that waits, if there is one."""
+        if self._dispatcher and (session := self._dispatcher.direct_use.waiting):
+            self._cycle_power(session)
+
+    def _cycle_power(self, session: AnySession) -> None:
+        """Take the card's power for a moment. The field comes back, to watch the card."""
         with self._detaching_if_down(), suppress(errors.CardGone):
             if (slot := self._reset(session)) and slot.session and self._parameters.field_on:
                 slot.session.cycle_power()
@@ -146,7 +170,13 @@ class Reader:
                     raise errors.Refused from error
                 raise
 
-        return self._answer(apdu, handle, is_escape=False)
+        if isinstance(session, SamSession):
+            return self._answer(apdu, handle, is_escape=False)
+        self._finish_power_down()  # This is another program than the one that it waits for.
+        answer = self._answer(apdu, handle, is_escape=False)
+        if self._dispatcher:
+            self._dispatcher.direct_use.note_apdu()
+        return answer
 
     def escape(self, apdu: bytes) -> Answer:
         """Answer a reader command or a key load, which needs no card."""
@@ -157,8 +187,28 @@ class Reader:
 
         An `outdated` caller still believes in a card that has left, and must not reach the next.
         """
-        if outdated and may_reach_a_card(code, data) and not self._allows_outdated(code, data):
+        if self._clock.now() >= self._power_down_due:
+            self._finish_power_down()
+        dispatcher = self._dispatcher
+        if outdated and code == Code.CARD_TYPE:
             raise errors.CardGone
+        if dispatcher is None or not dispatcher.may_reach_a_card(code, data):
+            return self._control(code, data)
+        if outdated and not (code in ESCAPES and dispatcher.allows_outdated(data)):
+            return self._control_without_card(dispatcher, code, data)
+        try:
+            return self._control(code, data)
+        finally:
+            dispatcher.direct_use.note_control()
+
+    def _control_without_card(self, dispatcher: Dispatcher, code: int, data: bytes) -> bytes:
+        next_card = self.session.card if self.session else None
+        reply = without_card.reply(dispatcher.chip_payload(code, data), next_card)
+        if code not in ESCAPES:
+            return reply
+        return self._answer(data, lambda _: Response(reply), is_escape=True).data
+
+    def _control(self, code: int, data: bytes) -> bytes:
         if code not in ESCAPES:
             try:
                 return self._ask(lambda controls: controls.control(code, data))
@@ -174,9 +224,6 @@ class Reader:
         if tag == Attribute.VENDOR_NAME:
             return VENDOR  # Also with no module, which tells that from having no bridge.
         return self._ask(lambda controls: controls.attribute(tag))
-
-    def _allows_outdated(self, code: int, data: bytes) -> bool:
-        return bool(code in ESCAPES and self._dispatcher and self._dispatcher.allows_outdated(data))
 
     def _ask(self, question: Callable[[Controls], bytes]) -> bytes:
         if self._dispatcher is None:

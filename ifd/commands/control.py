@@ -44,13 +44,6 @@ class Attribute(IntEnum):
 
 
 ESCAPES = (Code.ESCAPE, Code.ACR122U_ESCAPE)
-_ESCAPES_TO_A_CARD = (b"\xff\x00\x00", b"\xff\x00\x4e", b"\xff\xc2")
-
-
-def may_reach_a_card(code: int, data: bytes) -> bool:
-    if code in ESCAPES:
-        return data.startswith(_ESCAPES_TO_A_CARD)
-    return code in (Code.FRAME, Code.CHIP, Code.CARD_TYPE)
 
 
 class Controls:

@@ -1,6 +1,7 @@
 """Which handler an APDU goes to."""
 
 import logging
+from contextlib import suppress
 
 from ifd import apdu as iso
 from ifd.apdu import (
@@ -14,9 +15,11 @@ from ifd.apdu import (
     Status,
 )
 from ifd.commands import card, escapes, reader
-from ifd.commands.control import Controls
+from ifd.commands.control import ESCAPES, Code, Controls
 from ifd.commands.frames import send_frame
 from ifd.commands.transparent import TransparentSession
+from ifd.direct_use import DirectUse
+from ifd.emulated_pn532 import without_card
 from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.opcodes import LISTINGS, TO_CHIP
 from ifd.emulated_pn532.setup import Framing
@@ -32,12 +35,18 @@ log = logging.getLogger("ifdbridge")
 
 _LEDS = bytes([Instruction.READER_COMMAND, ReaderCommand.LED_AND_BUZZER])
 _READ_BINARY = bytes([READER_CLASS, Instruction.READ_BINARY])
+_ESCAPES_TO_A_CARD = (
+    DIRECT_TRANSMIT[:3],
+    bytes([READER_CLASS, Instruction.READER_COMMAND, ReaderCommand.NATIVE]),
+    bytes([READER_CLASS, Instruction.TRANSPARENT_SESSION]),
+)
 
 
 class Dispatcher:
     def __init__(self, slot: Slot, keys: KeySlots) -> None:
         self.slot = slot
         self.sight, self.own_polling = Sight(slot), OwnPolling(slot)
+        self.direct_use = DirectUse(slot)
         self._keys = keys
         self._dialect = slot.settings.dialect
         self._chip = Chip(slot)
@@ -67,6 +76,7 @@ class Dispatcher:
     def reset(self) -> None:
         """The card was reset or powered down, which is also what follows a program's death."""
         self.own_polling.end()
+        self.direct_use.note_reset()
         self.slot.note_reset()
         self._chip.reset()
 
@@ -86,6 +96,20 @@ class Dispatcher:
             return self.own_polling.allows(self._parse(apdu))
         except WrongLength:
             return False
+
+    def may_reach_a_card(self, code: int, data: bytes) -> bool:
+        """Whether this control code, with this input, may send a card something."""
+        if payload := self.chip_payload(code, data):
+            return not without_card.is_set_up(payload)
+        return data.startswith(_ESCAPES_TO_A_CARD) if code in ESCAPES else code == Code.FRAME
+
+    def chip_payload(self, code: int, data: bytes) -> bytes:
+        """The PN532 command, `D4 CMD data`, that a control code carries; empty if there is none."""
+        payload = data if code == Code.CHIP else b""
+        if code in ESCAPES and data.startswith(DIRECT_TRANSMIT) and self._dialect.has_pn532:
+            with suppress(WrongLength):
+                payload = self._parse(data).data
+        return payload if payload[:1] == bytes([TO_CHIP]) else b""
 
     def _parse(self, apdu: bytes) -> Command:
         if len(apdu) == 6 and apdu[1] == Instruction.AUTHENTICATE:  # It has no Lc.

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from atr.card import Card, Family
 from ifd.emulated_pn532 import listing, opcodes
+from ifd.emulated_pn532.card_commands import is_authentication
 from ifd.emulated_pn532.opcodes import (
     TARGET,
     TO_THE_CARD,
@@ -18,6 +19,7 @@ from ifd.emulated_pn532.opcodes import (
 from ifd.emulated_pn532.real_chip import RealChip
 from ifd.emulated_pn532.setup import FOR_EVER, SETTINGS, Framing, Setup
 from ifd.emulated_pn532.target import RawAnswer, Selection, Target
+from ifd.emulated_pn532.without_card import NO_TARGET
 from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.formats.harmless import is_harmless
@@ -31,7 +33,6 @@ _VERSION = bytes.fromhex("32 01 06 07")  # IC, Ver, Rev, Support (UM0701-02, 7.2
 _ANALOG_SETTINGS = range(0x0A, 0x0E)
 _NORMAL_MODE, _AUTOMATIC_RATS, _MORE = 0x01, 0x10, 0x40
 _TRY_TIME, _POLL_PERIOD, _SEARCH_PAUSE = 0.005, 0.15, 0.04
-_NO_TARGET = b"\x00"
 
 
 class Chip:
@@ -228,13 +229,13 @@ class Chip:
             math.inf if retries == FOR_EVER else max(retries - 1, 0) * _TRY_TIME,
         )
         if session is None:
-            return _NO_TARGET
+            return NO_TARGET
         if family is Family.FELICA and wanted:  # The polling frame, which names a system.
             with suppress(Refused, CardGone):
                 polling = bytes([len(wanted) + 1 & 0xFF]) + wanted
                 if is_harmless(polling, family):
                     return bytes([1, TARGET]) + session.exchange(polling, self._setup.card_timeout)
-            return _NO_TARGET
+            return NO_TARGET
         return bytes([1, TARGET]) + listing.target_data(session.card, self._setup.automatic_rats)
 
     def _auto_poll(self, rounds: int, period: int, types: bytes) -> bytes:
@@ -245,7 +246,7 @@ class Chip:
             math.inf if rounds == FOR_EVER else rounds * len(types) * period * _POLL_PERIOD,
         )
         if session is None:
-            return _NO_TARGET
+            return NO_TARGET
         self.target.select(session)
         data = bytes([TARGET]) + listing.target_data(session.card, with_ats=True)
         return bytes([1, listing.polled_as(session.card, types) or 0, len(data)]) + data
@@ -291,7 +292,7 @@ class Chip:
     def _exchange(self, number: int, frame: bytes, has_more: bool) -> bytes:
         if self._real and self._session is None:
             raise Unsupported  # The target is one that the application has listed itself.
-        if self._session is None and not self._sends_bits:
+        if self._session is None and (is_authentication(frame) or not self._sends_bits):
             return ChipStatus.TIMEOUT
         if number != TARGET or not self.target.takes(frame):
             return ChipStatus.WRONG_CONTEXT

@@ -66,6 +66,8 @@ class Register(IntEnum):
     RX_MODE = 0x6303
     TX_CONTROL = 0x6304
     MANUAL_RCV = 0x630D
+    COMMAND = 0x6331
+    FIFO_DATA = 0x6339
     CONTROL = 0x633C
     BIT_FRAMING = 0x633D
     COLL = 0x633E
