@@ -2,13 +2,13 @@
 
 import logging
 import math
-import os
 import re
 from contextlib import suppress
 from functools import partial
 from itertools import takewhile
 
 from bridge.errors import BridgeError
+from bridge.filesystem import real_path
 from bridge.modules.driver import Driver
 from bridge.modules.speed import baud
 from bridge.modules.speed.memory import LineMemory
@@ -89,13 +89,24 @@ class RateChoice:
 
     def _steps(self, driver: Driver, port: Port) -> list[int]:
         ceiling = self._ceiling or math.inf
-        if max(driver.raised_rates) > baud.FAST:
-            is_safe = self._memory.can_keep() and not _MINI_UART.fullmatch(
-                os.path.realpath(port.name)
-            )
-            ceiling = min(ceiling, self._memory.recall() or math.inf) if is_safe else baud.FAST
+        if min(ceiling, max(driver.raised_rates)) > baud.FAST:
+            ceiling = min(ceiling, self._highest_to_risk(port))
         rates = (rate for rate in driver.raised_rates if rate <= ceiling)
         return list(takewhile(partial(baud.port_can_do, port), rates))
+
+    def _highest_to_risk(self, port: Port) -> float:
+        """A rate above FAST can strand the module, so it is tried only if a failure can be kept."""
+        if _MINI_UART.fullmatch(str(real_path(port.name))):
+            return baud.FAST
+        highest = self._memory.recall() or math.inf
+        if highest > baud.FAST and not self._memory.can_keep():
+            log.warning(
+                "Cannot write %s, where a rate that fails is noted; not going above %d baud.",
+                self._memory,
+                baud.FAST,
+            )
+            return baud.FAST
+        return highest
 
     def _give_up(self, driver: Driver, port: Port, rate: int) -> None:
         self._ceiling = safe = self._below(driver, rate)

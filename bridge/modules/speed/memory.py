@@ -5,13 +5,19 @@ this, each start of the bridge would do that again.
 """
 
 import json
+import logging
 import os
-from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
+from bridge.filesystem import read_file, write_file
+
+log = logging.getLogger("ifdbridge")
+
 FORMAT = 1
 _LONGEST_NAME = 200
+_RATES = range(1, 100_000_000)
+"""What can be a baud rate, or a clock in hertz."""
 
 
 class LineMemory:
@@ -19,36 +25,57 @@ class LineMemory:
         self._key = key
         # A pseudo-terminal's number is soon another's.
         self._is_passing = port.startswith("/dev/pts/")
-        self._path = _folder() / f"line-{quote(port, safe='')[-_LONGEST_NAME:]}.json"
+        name = quote(os.fsencode(port), safe="")[-_LONGEST_NAME:]
+        self._path = _folder() / f"line-{name}.json"
 
     def __str__(self) -> str:
         return str(self._path)
 
     def can_keep(self) -> bool:
+        """Whether `keep` would work now. Only a real write shows that the disk has room."""
         if self._is_passing:
             return True
-        existing = next(each for each in self._path.parents if os.path.exists(each))  # noqa: PTH110
-        return os.access(existing, os.W_OK)
+        trial = self._path.with_suffix(".trial")
+        try:
+            self._write(trial, _RATES[-1])
+            trial.unlink()
+            # No rename replaces a folder.
+            return not self._path.is_dir()
+        except OSError:
+            return False
 
     def recall(self) -> int | None:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            return int(json.loads(self._path.read_text())[self._key])
+        """The rate that was kept, if any. A damaged file is ignored, with a warning."""
+        try:
+            stored = json.loads(read_file(self._path))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            cause = error.strerror
+        except (ValueError, RecursionError):
+            cause = "It is not valid JSON"
+        else:
+            rate = stored.get(self._key) if isinstance(stored, dict) else None
+            if type(rate) is int and rate in _RATES:
+                return rate
+            cause = f"It has no valid {self._key}"
+        log.warning("Ignoring %s: %s.", self._path, cause)
         return None
 
     def keep(self, rate: int) -> bool:
+        """Store this rate so that it outlasts a power cut. Returns whether that has worked."""
         if self._is_passing:
             return False
-        staged = self._path.with_suffix(".new")
         try:
-            self._path.parent.mkdir(parents=True, exist_ok=True)
-            with staged.open("w") as file:
-                json.dump({"format": FORMAT, self._key: rate}, file)
-                file.flush()
-                os.fsync(file.fileno())  # The cure is to cut the power.
-            staged.replace(self._path)
-        except OSError:
+            self._write(self._path, rate)
+        except OSError as error:
+            log.warning("Cannot write %s: %s.", self._path, error.strerror)
             return False
         return True
+
+    def _write(self, path: Path, rate: int) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_file(path, json.dumps({"format": FORMAT, self._key: rate}).encode())
 
 
 def _folder() -> Path:

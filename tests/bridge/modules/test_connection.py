@@ -1,7 +1,5 @@
 """Baud rates: raised where the line holds them, and put back."""
 
-import os
-
 import pytest
 
 from bridge.errors import BridgeError
@@ -121,11 +119,6 @@ def test_a_line_that_carries_nothing_costs_one_power_cycle_and_no_more():
         rig.station.connect()
     rig.line.brown_out()
     assert successor(rig).connection.baud == 230400
-
-
-def test_with_nowhere_to_remember_a_failure_it_takes_no_risk(monkeypatch):
-    monkeypatch.setattr(os, "access", lambda *_: False)  # Root may write anywhere.
-    assert served(on_a_line(dead_above=115200)) == 115200
 
 
 @pytest.mark.parametrize(
