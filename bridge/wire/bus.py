@@ -1,13 +1,13 @@
 """I2C and SPI: their device nodes, and one chip on each."""
 
 import errno
-import os
 import re
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
+from bridge.filesystem import real_path
 from ifd.errors import LinkDown
 from ifd.module import Clock
 
@@ -30,7 +30,7 @@ _NODES = {Bus.I2C: re.compile(r"i2c-\d+"), Bus.SPI: re.compile(r"spidev\d+\.\d+"
 
 def bus_of(port: str) -> Bus | None:
     """The kind of bus that this device node is, or None for a serial port or a URL."""
-    name = "" if "://" in port else Path(os.path.realpath(port)).name
+    name = "" if "://" in port else real_path(port).name
     return next((bus for bus, node in _NODES.items() if node.fullmatch(name)), None)
 
 

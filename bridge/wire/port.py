@@ -15,6 +15,7 @@ from typing import Protocol
 import serial
 
 from bridge.errors import BridgeError, NotThereYet
+from bridge.wire.url import check_url, is_for_the_network
 from ifd.errors import LinkDown
 
 _CHUNK = 4096
@@ -22,6 +23,8 @@ _WRITE_TIMEOUT = 2.0
 _QUEUE_POLL = 0.02
 _ANY_OTHER_RATE = 0o010000
 _NETWORK_LATENCY = 0.15
+_NEVER_A_PORT = (errno.ENOTTY, errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
+"""The errors of opening a path that no waiting can cure."""
 
 
 class Port(Protocol):
@@ -46,6 +49,8 @@ class Port(Protocol):
 
 class SerialPort:
     def __init__(self, name: str) -> None:
+        if is_for_the_network(name):
+            check_url(name)
         try:
             self._serial = serial.serial_for_url(name, exclusive=True, timeout=_QUEUE_POLL)
         except ValueError as error:
@@ -138,11 +143,11 @@ _as_link_down = _FailuresAsLinkDown()
 
 
 def _explain(name: str, error: Exception) -> BridgeError:
-    if "://" in name:
+    if is_for_the_network(name):
         cause = error.__context__ or error
         return NotThereYet(f"Cannot reach {name}: {cause}. Check the server at that address.")
-    match getattr(error, "errno", None):
-        case errno.ENOENT | errno.ENODEV | errno.ENXIO | errno.EIO:
+    match number := _error_number(error):
+        case errno.ENOENT | errno.ENODEV | errno.ENXIO:
             return NotThereYet(
                 f"Port {name} does not exist. Plug the adapter in, or see /dev/serial/by-id."
             )
@@ -150,7 +155,22 @@ def _explain(name: str, error: Exception) -> BridgeError:
             return denied(name)
         case errno.EAGAIN | errno.EBUSY:
             return in_use(f"Port {name}")
+        case int() if number not in _NEVER_A_PORT:
+            # A USB adapter that is pulled fails with EIO, EPIPE, EPROTO and more, by its driver.
+            return NotThereYet(
+                f"Port {name} does not open: {os.strerror(number)}. "
+                "Check the adapter, or see `ifdbridge probe`."
+            )
     return BridgeError(f"{name} is not a serial port. Give one such as /dev/ttyUSB0.")
+
+
+def _error_number(error: BaseException | None) -> int | None:
+    """The errno behind an error. termios has it as an argument, and pyserial may wrap that."""
+    while error is not None:
+        if error.args and isinstance(number := error.args[0], int):
+            return number
+        error = error.__context__
+    return None
 
 
 def denied(name: str) -> BridgeError:

@@ -3,15 +3,18 @@
 import os
 import re
 import stat
+from contextlib import suppress
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
-from bridge.errors import BridgeError
+from bridge.errors import BridgeError, NotThereYet
+from bridge.filesystem import real_path
 from bridge.wire.bus import bus_of
+from bridge.wire.url import check_url, is_for_the_network
 
 BY_ID, BY_PATH = Path("/dev/serial/by-id"), Path("/dev/serial/by-path")
 
@@ -22,7 +25,7 @@ _GENERIC_SERIAL = re.compile(
     re.IGNORECASE,
 )
 _USB_IDENTITY = attrgetter("vid", "pid", "product", "serial_number")
-_SCHEMES = ("socket", "rfc2217")
+_LISTING_TRIES = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,8 +39,8 @@ class ListedPort:
 
 def serial_ports() -> list[ListedPort]:
     """List this machine's serial ports."""
-    described = {each.device: each.description for each in list_ports.comports()}
-    devices = {*described, *(str(link.resolve()) for link in _stable_links() if link.exists())}
+    described = {each.device: each.description for each in _listed()}
+    devices = {*described, *(str(real_path(link)) for link in _stable_links() if link.exists())}
     return [
         ListedPort(stable_name(device), device, described.get(device, "").replace("n/a", ""))
         for device in sorted(devices)
@@ -57,12 +60,11 @@ def port_named(typed: str) -> str:
 
 def check_port(port: str) -> None:
     """Raise BridgeError for what can never be a port. One that is not there yet passes."""
-    if "://" in port:
-        if not _is_network_address(port):
-            raise BridgeError(
-                f"{port} is no port that can be opened. Give one such as socket://127.0.0.1:2000."
-            )
-    elif bus_of(port) is None and os.path.exists(port) and not _is_terminal(Path(port).stat()):  # noqa: PTH110 (may raise)
+    if "://" in port or is_for_the_network(port):
+        check_url(port)
+    elif not port:
+        raise BridgeError("The port's name is empty. See `ifdbridge probe`.")
+    elif bus_of(port) is None and _is_no_terminal(port):
         raise BridgeError(f"{port} is not a serial port. See `ifdbridge probe`.")
 
 
@@ -73,8 +75,8 @@ def stable_name(port: str) -> str:
     """
     if "://" in port or (Path(port).is_symlink() and Path(port).parent != BY_ID):
         return port
-    device = Path(port).resolve()
-    links = [link for link in _stable_links() if link.resolve() == device]
+    device = real_path(port)
+    links = [link for link in _stable_links() if real_path(link) == device]
     if serial_number_flaw(port):
         links.sort(key=lambda link: link.parent != BY_PATH)
     elif Path(port) in links:
@@ -84,8 +86,8 @@ def stable_name(port: str) -> str:
 
 def serial_number_flaw(port: str) -> str | None:
     """Why this USB adapter's serial number cannot name it."""
-    adapters = [each for each in list_ports.comports() if each.vid is not None]
-    own = next((each for each in adapters if each.device == os.path.realpath(port)), None)
+    adapters = [each for each in _listed() if each.vid is not None]
+    own = next((each for each in adapters if each.device == str(real_path(port))), None)
     if own is None:
         return None
     if twins_of(port):
@@ -102,10 +104,10 @@ def twins_of(port: str) -> list[str]:
     identities = {
         # The ports of one adapter differ in the interface, with which their location ends.
         each.device: (_USB_IDENTITY(each), (each.location or "").partition(":")[2])
-        for each in list_ports.comports()
+        for each in _listed()
         if each.vid is not None
     }
-    own = identities.pop(os.path.realpath(port), None)
+    own = identities.pop(str(real_path(port)), None)
     return [other for other, identity in identities.items() if identity == own]
 
 
@@ -114,20 +116,35 @@ def is_ambiguous(port: str) -> bool:
     return Path(port).parent == BY_ID and bool(twins_of(port))
 
 
-def _is_network_address(url: str) -> bool:
+def _listed() -> list[ListPortInfo]:
+    """pyserial's list of the ports. Raises NotThereYet.
+
+    pyserial reads several sysfs files for each USB adapter, and fails if any adapter is pulled
+    meanwhile. The next listing no longer has that one.
+    """
+    for _ in range(_LISTING_TRIES):
+        with suppress(TypeError, ValueError, OSError):
+            return list(list_ports.comports())
+    raise NotThereYet(
+        "Cannot list the serial ports, as when a USB adapter is being pulled. See `sudo dmesg`."
+    )
+
+
+def _is_no_terminal(port: str) -> bool:
+    """Whether something is at this path that is not a terminal device."""
     try:
-        parts = urlsplit(url)
-        return parts.scheme in _SCHEMES and bool(parts.hostname and parts.port)
-    except ValueError:
+        status = Path(port).stat()
+    except OSError:
         return False
-
-
-def _is_terminal(status: os.stat_result) -> bool:
     number = f"{os.major(status.st_rdev)}:{os.minor(status.st_rdev)}"
     subsystem = Path("/sys/dev/char", number, "subsystem")  # A pseudo-terminal has none.
-    is_other = subsystem.exists() and subsystem.resolve().name != "tty"
-    return stat.S_ISCHR(status.st_mode) and not is_other
+    is_other = subsystem.exists() and real_path(subsystem).name != "tty"
+    return is_other or not stat.S_ISCHR(status.st_mode)
 
 
 def _stable_links() -> list[Path]:
-    return [link for folder in (BY_ID, BY_PATH) for link in sorted(folder.glob("*"))]
+    links: list[Path] = []
+    for folder in (BY_ID, BY_PATH):
+        with suppress(OSError):  # udev removes the folder with its last link.
+            links += sorted(folder.iterdir())
+    return links
