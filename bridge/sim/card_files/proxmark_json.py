@@ -30,7 +30,7 @@ def parse(text: str) -> Dump:
     try:
         json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
-        raise Line(error.lineno, "").error(f"bad JSON at column {error.colno}") from None
+        raise _explain(error) from None
     except RecursionError:
         raise ValueError("its JSON is nested too deeply") from None
     fields = Fields(_values(text))
@@ -53,6 +53,14 @@ def parse(text: str) -> Dump:
         raise filetype.error(f"the FileType {name} cannot be loaded, only those of {CARDS}")
     dump = replace(dump, zeros_are_real=creator is not None and creator.says(_CREATOR))
     return unknown_field.applied(dump, fields)
+
+
+def _explain(error: json.JSONDecodeError) -> ValueError:
+    """Say where the JSON is bad. A deleted last line leaves its comma on the line before."""
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    if before.endswith(",") and after.startswith(("}", "]")):
+        return Line(before.count("\n") + 1, "").error("bad JSON: remove the last comma")
+    return Line(error.lineno, "").error(f"bad JSON at column {error.colno}")
 
 
 def render(dump: Dump) -> Rendering:

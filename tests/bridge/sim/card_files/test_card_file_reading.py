@@ -309,6 +309,7 @@ REFUSED = {
     "line 13: block 6 is given twice, first on line 12": proxmark().replace('"7"', '"6"'),
     "line 3: the FileType iclass": proxmark(filetype="iclass"),
     "line 1: bad JSON": "{",
+    "line 2: bad JSON: remove the last comma": '{\n"FileType": "mfu",\n}',
     "blank lines and comments": "\r" * 100_000,
     "nested too deeply": "[" * 100_000,
 }
