@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 
 from bridge.cli.parsers import COMMANDS, command_parser
+from bridge.errors import BridgeError
 from bridge.pcsc.entries import find_driver
-from tests.bridge.system.test_install import cli, tree
 from tests.e2e.stack import run_cli
+from tests.installed import cli, tree
 
 ROOT = Path(__file__).parents[1]
 DEBIAN = ROOT / "debian"
@@ -22,7 +23,7 @@ DRIVER = "usr/lib/ifdbridge/bridge/pcsc/ifdhandler/libifdbridge.so"
 def dpkg_runs(script, action, root):
     text = (DEBIAN / script).read_text().replace("#READERS#", (DEBIAN / "readers.sh").read_text())
     environment = os.environ | {"DPKG_ROOT": str(root)}
-    subprocess.run(["sh", "-c", text, script, action], env=environment, check=True)
+    subprocess.run(["sh", "-c", text, script, action], env=environment, check=True, timeout=60)
 
 
 def entries(root):
@@ -84,6 +85,92 @@ def test_a_purge_removes_all_that_install_and_the_service_have_stored(root):
     dpkg_runs("prerm", "remove", root)
     dpkg_runs("postrm", "purge", root)
     assert (tree(root), [*root.rglob("*front-door*")]) == (before, [])
+
+
+UNIT = "etc/systemd/system/ifdbridge-till.service"
+ENTRY = "etc/reader.conf.d/ifdbridge-till"
+RULE = "etc/polkit-1/rules.d/60-ifdbridge-till.rules"
+LIBRARY = "usr/local/lib/ifdbridge/libifdbridge-till.so"
+TILL = {
+    UNIT: (
+        "[Service]\nExecStart=/usr/bin/ifdbridge serve --port /dev/ttyUSB3\n"
+        '# ifdbridge install, format 1: {"name": "till", "port": "/dev/x", "folders": []}\n'
+    ),
+    ENTRY: 'FRIENDLYNAME "till"\n',
+    "etc/reader.conf.d/.ifdbridge-till": 'FRIENDLYNAME "the old till"\n',
+    RULE: "// Ours.\n",
+    LIBRARY: "a driver of their own",
+    "var/lib/ifdbridge/till/notes": "theirs",
+}
+"""A reader that an administrator has set up without `install`. Only a first line is a record."""
+LIFE = [
+    ("prerm", "upgrade"),
+    ("postinst", "configure"),
+    ("prerm", "remove"),
+    ("postinst", "configure"),
+    ("prerm", "remove"),
+    ("postrm", "remove"),
+    ("postrm", "purge"),
+]
+
+
+def write(root, files):
+    for name, text in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+
+
+def test_an_administrators_own_reader_stays(root):
+    write(root, TILL)
+    (root / "etc/systemd/system/ifdbridge-folder.service").mkdir()
+    os.mkfifo(root / "etc/systemd/system/ifdbridge-pipe.service")
+    before = tree(root)
+    for step in LIFE:
+        dpkg_runs(*step, root)
+        assert tree(root) == before, step
+
+
+@pytest.mark.parametrize("only", [None, UNIT, ENTRY, RULE, LIBRARY])
+def test_no_command_touches_an_administrators_file(root, only):
+    write(root, {only: TILL[only]} if only else TILL)
+    before = tree(root)
+    for command, *options in (["install", "--port", "/dev/ttyUSB3"], ["uninstall"], ["reinstall"]):
+        with pytest.raises(BridgeError, match=r"not written by ifdbridge|No reader 'till'"):
+            cli(command, root, *options, name="till")
+    assert tree(root) == before
+
+
+def test_an_administrators_entry_and_rule_stay_beside_our_unit(root):
+    add_door(root)
+    theirs = {
+        "etc/reader.conf.d/ifdbridge-front-door": "# Ours.\n",
+        "etc/polkit-1/rules.d/60-ifdbridge-front-door.rules": "// Ours.\n",
+    }
+    write(root, theirs)
+    for step in LIFE:
+        dpkg_runs(*step, root)
+        assert {name: (root / name).read_text() for name in theirs} == theirs
+    left = {path.name for path in root.rglob("*front-door*")}
+    # pcscd would quit if the entry's library were gone.
+    assert left == {*(Path(name).name for name in theirs), "libifdbridge-front-door.so"}
+
+
+@pytest.mark.parametrize("options", ["", ', "options": ["--allow-user", "pi"]'])
+@pytest.mark.parametrize("way", ["purge", "uninstall"])
+def test_what_earlier_releases_installed_is_removed(root, way, options):
+    """The record of d687cb7 has no options. Those of b87e5b8 and 0a758e0 have."""
+    before = tree(root)
+    record = '{"name": "till", "port": "/dev/ttyUSB3", "folders": ["/usr/local/lib"]%s}'
+    line = f" ifdbridge install, format 1: {record % options}\n"
+    write(root, {UNIT: f"#{line}{TILL[UNIT]}", ENTRY: f"#{line}{TILL[ENTRY]}", LIBRARY: "old"})
+    if options:
+        write(root, {RULE: f"//{line}"})
+    if way == "purge":
+        for step in LIFE:
+            dpkg_runs(*step, root)
+    else:
+        cli("uninstall", root, name="till")
+    assert tree(root) == before
 
 
 def test_the_man_page_has_every_command_and_option(tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bridge.cli.parsers import COMMANDS, COMPLETION_VARIABLE, command_parser, top_parser
 from bridge.errors import BridgeError
+from bridge.filesystem import read_file
 from ifd.dialects import DIALECTS
 
 _LINE = "_TYPER_COMPLETE_ARGS"
@@ -55,7 +56,7 @@ def install() -> str:
     path = Path.home() / place
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        if not (path.exists() and text in path.read_text(errors="replace")):
+        if not (path.exists() and text.encode() in read_file(path)):
             with path.open("a") as file:
                 file.write(f"\n{text}\n")
     except OSError as error:

@@ -9,13 +9,18 @@ from bridge.system.polkit import Allowed
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    add_reader(parser)
+    add_program(parser)
+    add_place(parser)
+
+
+def add_reader(parser: ArgumentParser) -> None:
+    """Add the options that a reader's record holds."""
     options.add_port(parser, required=True)
     options.add_name(parser)
-    add_program(parser)
     for kind in ("user", "group"):
         meaning = f"Let this {kind} use the reader, also over ssh. Repeatable."
         parser.add_argument(f"--allow-{kind}", metavar="NAME", action="append", help=meaning)
-    add_place(parser)
     options.add_bridge_options(parser)
 
 

@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 from types import ModuleType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bridge.errors import BridgeError
 
@@ -28,6 +28,12 @@ COMMANDS = {
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise BridgeError(f"{message}.\nSee {self.prog} --help.", USAGE_ERROR)
+
+    def _get_values(self, action: argparse.Action, arg_strings: list[str]) -> Any:
+        # For --name=--, older Pythons drop the value and hand over an empty list.
+        if action.option_strings and arg_strings == ["--"]:
+            self.error(f"{action.option_strings[0]} cannot be '--'")
+        return super()._get_values(action, arg_strings)
 
 
 def module_of(command: str) -> ModuleType:

@@ -2,10 +2,10 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from bridge.cli import install
-from bridge.cli.parsers import command_parser
+from bridge.cli.parsers import Parser
 from bridge.errors import BridgeError
 from bridge.system import succession
-from bridge.system.record import installed_readers, not_installed
+from bridge.system.record import as_arguments, damaged_units, installed_readers, not_installed
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,16 +19,21 @@ def run(arguments: Namespace) -> int:
     chosen = [reader for reader in readers if arguments.name in (None, reader.name)]
     if arguments.name is not None and not chosen:
         raise not_installed(arguments.name, arguments.root)
-    has_failed = False
+    damaged = damaged_units(arguments.root) if arguments.name is None else []
+    for unit in damaged:
+        advice = "Remove that reader's files, and install it again."
+        print(f"ifdbridge: The first line of {unit} is damaged. {advice}", file=sys.stderr)
+    has_failed = bool(damaged)
+    install.add_reader(parser := Parser("ifdbridge install", add_help=False, allow_abbrev=False))
     for reader in chosen:
         try:
             options = succession.options_of(reader, arguments.root)
-            words = [f"--name={reader.name}", f"--port={reader.port}", *options]
-            install.run(command_parser("install").parse_args(words, Namespace(**vars(arguments))))
+            words = as_arguments([*options, "--name", reader.name, "--port", reader.port])
+            install.run(parser.parse_args(words, Namespace(**vars(arguments))))
         except BridgeError as error:
             print(f"ifdbridge: {reader.name}: {error}", file=sys.stderr)
             has_failed = True
-    if not readers:
+    if not (readers or damaged):
         print("No reader is installed.")
     if not (has_failed or arguments.dry_run):
         succession.retire_the_old_command(arguments.root, arguments.program, print)

@@ -16,7 +16,9 @@ VPCD_VARIABLE = "IFDBRIDGE_VPCD"
 
 _PLAIN_PATH = re.compile(r"[A-Za-z0-9/._@:-]+")
 _NAME = re.compile(r"[^\"\\\x00-\x1f\x7f]+")
-_SETTING = re.compile(r'^\s*(FRIENDLYNAME|DEVICENAME|LIBPATH|CHANNELID)[ \t]+("[^"\n]*"|\S+)', re.M)
+_SETTING = re.compile(
+    r'^[ \t]*(FRIENDLYNAME|DEVICENAME|LIBPATH|CHANNELID)[ \t]+("[^"\n]*"|\S+)', re.M
+)
 _MAX_NAME, _MAX_SOCKET_PATH = 100, 107
 _QUIET_PORTS = range(12000, 32000, 2)
 """Below those of outgoing connections, one of which could take a port before vpcd does."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from bridge.filesystem import read_file
 from bridge.system.finding import Finding, Level
 
 I2C_ADAPTERS = Path("/sys/class/i2c-dev")
@@ -14,8 +15,8 @@ _USUAL_HERTZ, _SAFE_HERTZ = 100_000, 10_000
 def check_clock_stretching(device: Path) -> Iterator[Finding]:
     adapter, name, hertz = I2C_ADAPTERS / device.name, "", _USUAL_HERTZ
     with suppress(OSError):
-        name = (adapter / "name").read_text()
-        hertz = int.from_bytes((adapter / "device/of_node/clock-frequency").read_bytes())
+        name = read_file(adapter / "name").decode(errors="replace")
+        hertz = int.from_bytes(read_file(adapter / "device/of_node/clock-frequency"))
     if name.startswith("bcm2835") and hertz > _SAFE_HERTZ:
         text = f"The controller of {device} mishandles clock stretching, which a PN532 does"
         fix = (

@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 from smartcard import scard
 
@@ -182,7 +181,7 @@ def _check_health(entry: Entry, health: Health) -> Iterator[Finding]:
 def _no_module(entry: Entry) -> Finding:
     text = f"The bridge of {entry.name!r} has no module"
     port = entry.record.port if entry.record else ""
-    if port.startswith("/") and not Path(port).exists():
+    if port.startswith("/") and not os.path.exists(port):  # noqa: PTH110 (Path.exists may raise)
         fix = "Plug the adapter in" + (", into the same USB socket." if "by-path" in port else ".")
         return Finding(Level.PROBLEM, "module", f"{text}: {port} is not there", fix)
     return Finding(Level.PROBLEM, "module", text, f"Check its power and wires; {entry.log_advice}.")

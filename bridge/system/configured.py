@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from bridge.filesystem import read_file
 from bridge.pcsc import entries
 from bridge.system.record import Record, record_in
 
@@ -47,9 +48,12 @@ def configured_readers() -> tuple[list[Entry], list[Path]]:
     found, unreadable = [], []
     for path in sorted(entries.FOLDER.glob("[!.]*")):
         try:
-            for each in entries.read_entries(path.read_text(errors="replace")):
+            # No call of the system takes a path with a NUL in it.
+            text = read_file(path).decode(errors="replace").replace("\0", "\ufffd")
+            record = record_in(path)
+            for each in entries.read_entries(text):
                 name, device, library = (each.get(keyword, "") for keyword in _KEYWORDS)
-                found.append(Entry(path, name, device, library, record_in(path)))
+                found.append(Entry(path, name, device, library, record))
         except OSError as error:
             if isinstance(error, PermissionError):
                 unreadable.append(path)

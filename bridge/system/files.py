@@ -1,9 +1,10 @@
 """Putting a set of files in place, all or none, and taking them away again."""
 
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
+
+from bridge.filesystem import read_file, write_file
 
 Content = bytes | Path
 """A file's bytes, or a symlink's target."""
@@ -22,11 +23,11 @@ def put_all(contents: Mapping[Path, Content]) -> None:
             folder.chmod(0o755)
         for path, content in contents.items():
             before = _read(path)
-            _put(path, content)
+            write_file(path, content)
             if before is None:
                 undo.callback(path.unlink)
             else:
-                undo.callback(_put, path, before)
+                undo.callback(write_file, path, before)
         undo.pop_all()
 
 
@@ -39,22 +40,4 @@ def remove_if_empty(folders: Iterable[Path]) -> None:
 def _read(path: Path) -> Content | None:
     if path.is_symlink():
         return path.readlink()
-    return path.read_bytes() if path.exists() else None
-
-
-def _put(path: Path, content: Content) -> None:
-    # pcscd, systemd and polkit skip such a name, and a running pcscd keeps the old file.
-    staged = path.with_name(f".{path.name}.new")
-    staged.unlink(missing_ok=True)
-    try:
-        if isinstance(content, Path):
-            staged.symlink_to(content)
-        else:
-            with staged.open("xb") as file:
-                file.write(content)
-                file.flush()
-                os.fchmod(file.fileno(), 0o644)
-                os.fsync(file.fileno())
-        staged.replace(path)
-    finally:
-        staged.unlink(missing_ok=True)
+    return read_file(path) if path.exists() else None

@@ -1,6 +1,7 @@
 """One installed reader: a copy of the driver, a unit, a polkit rule, and pcscd's entry.
 
 The entry comes last and goes first, since pcscd quits over one whose library is missing.
+The unit comes first and goes last, since its record also stands for the files that can hold none.
 """
 
 import os
@@ -8,19 +9,27 @@ import re
 import shutil
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from bridge.errors import BridgeError, NotThereYet
+from bridge.filesystem import real_path
 from bridge.jobs.probe import probe
 from bridge.modules.catalog import DRIVERS
 from bridge.modules.wiring import Wiring
 from bridge.pcsc import entries
 from bridge.station import check_options
 from bridge.system import files, polkit, reach
-from bridge.system.record import UNITS, Record, installed_readers, not_installed, record_in
-from bridge.system.unit import ANY_GPIO_CHIP, unit_text
+from bridge.system.record import (
+    UNITS,
+    Record,
+    as_arguments,
+    installed_readers,
+    not_installed,
+    record_in,
+)
+from bridge.system.unit import ANY_GPIO_CHIP, check_words, unit_text
 from bridge.wire import ports
 from bridge.wire.bus import Bus, bus_of, how_to_enable
 from ifd.settings import Settings
@@ -38,7 +47,7 @@ class Installation:
     """The files and service of the reader `name`. Tells `say` each step; a dry run takes none."""
 
     def __init__(self, name: str, root: Path, dry_run: bool, say: Callable[[str], None]) -> None:
-        self._name, self._root, self._dry_run, self._say = name, root.resolve(), dry_run, say
+        self._name, self._root, self._dry_run, self._say = name, real_path(root), dry_run, say
         slug = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:_MAX_SLUG]
         if not slug:
             entries.check_name(name)
@@ -61,14 +70,13 @@ class Installation:
     ) -> None:
         """Write the files and start `serve` with the words in `options`. Raises BridgeError."""
         entry = entries.driver_entry(self._name, self._socket, self._library, settings.sam)
+        check_words([wiring.port])
         check_options(wiring, settings)
         allowed.check(on_this_system=self._root == THIS_SYSTEM)
         with _explaining():
             port = self._settled(wiring.port)
             command = [str(self._runnable(program)), "serve", "--port", port]
-            command += ["--socket", str(self._socket), *options]
-            if not all(word.isprintable() for word in command):
-                raise BridgeError("A path or an option has a control character in it.")
+            command += ["--socket", str(self._socket), *as_arguments(options)]
             pins = list(dict.fromkeys(pin.chip or ANY_GPIO_CHIP for pin in wiring.pins))
             chips = ("/dev/gpiochip0" if pin == ANY_GPIO_CHIP else pin for pin in pins)
             devices = [each for each in (port, *chips) if each and "://" not in each]
@@ -77,11 +85,13 @@ class Installation:
             unit = unit_text(self._name, command, self._socket, port, groups, pins, notifies)
             rule = polkit.rule_text(self._name, allowed) if allowed else ""
             earlier = self._own_records()
+            if not earlier and os.path.lexists(library := self._at(self._library)):
+                raise _not_ours(library)
             record = self._record(port, [*options, *allowed.arguments()], bool(rule))
             self._check_is_free(record)
             contents: dict[Path, files.Content] = {
-                self._at(self._library): entries.find_driver().read_bytes(),
                 self._unit: record.marking(unit),
+                self._at(self._library): entries.find_driver().read_bytes(),
                 self._wanted: UNITS / self._service,
                 **({self._rule: record.marking(rule, "//")} if rule else {}),
                 self._entry: record.marking(entry),
@@ -219,12 +229,12 @@ class Installation:
         records = []
         for path in filter(os.path.lexists, (self._unit, self._entry, self._rule)):
             if (record := record_in(path)) is None:
-                raise BridgeError(
-                    f"{path} was not written by ifdbridge. Move it, or use another name."
-                )
+                raise _not_ours(path)
             if record.name != self._name:
                 raise BridgeError(f"{path} belongs to the reader {record.name!r}. Use that name.")
             records.append(record)
+        if os.path.lexists(self._wanted) and not self._wanted.is_symlink():
+            raise _not_ours(self._wanted)
         return records
 
     def _require_power(self) -> None:
@@ -252,12 +262,20 @@ class Installation:
             ) from error
 
 
+def _not_ours(path: Path) -> BridgeError:
+    return BridgeError(
+        f"{path} was not written by ifdbridge, or its record is damaged or cannot be read. "
+        "Move it, or use another name."
+    )
+
+
 def _can_share(*readers: Record) -> bool:
     """Whether they are at different addresses of an I2C bus."""
     addresses = set()
     for reader in readers:
         given, driver = reader.option("--address"), DRIVERS.get(reader.option("--module") or "")
-        addresses.add(int(given or "0", 16) or (driver and driver.i2c_address))
+        with suppress(ValueError):  # A damaged address may have been any.
+            addresses.add(int(given or "0", 16) or (driver and driver.i2c_address))
     return bus_of(readers[0].port) is Bus.I2C and len(addresses - {None}) == len(readers)
 
 
@@ -268,7 +286,7 @@ def _may_hold(reader: Record, port: str) -> bool:
 
 
 def _same_port(one: str, other: str) -> bool:
-    return os.path.realpath(one) == os.path.realpath(other)
+    return real_path(one) == real_path(other)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from bridge.filesystem import read_file, real_path
 from bridge.wire.ports import port_named
 
 PROC = Path("/proc")
@@ -55,7 +56,7 @@ def holders(device: Path) -> list[Process]:
         # Whoever has a pseudo-terminal's other end is the module, not a rival for it.
         has_it = files and device in files and not any(each.name == "ptmx" for each in files)
         port = process.is_bridge and process.option("--port")
-        waits_for_it = port and Path(os.path.realpath(port_named(port))) == device
+        waits_for_it = port and real_path(port_named(port)) == device
         if has_it or waits_for_it or process.pid in locking:
             found.append(process)
     return found
@@ -70,7 +71,7 @@ def _locking(device: Path) -> set[int]:
     status = device.stat()
     file = f"{os.major(status.st_dev):02x}:{os.minor(status.st_dev):02x}:{status.st_ino}"
     rows = [line.split() for line in _read(PROC / "locks").splitlines()]
-    return {int(row[4]) for row in rows if row[5:6] == [file]}
+    return {int(row[4]) for row in rows if row[5:6] == [file] and row[4].isdecimal()}
 
 
 def _target(descriptor: Path) -> Path:
@@ -81,5 +82,5 @@ def _target(descriptor: Path) -> Path:
 
 def _read(path: Path) -> str:
     with suppress(OSError):
-        return path.read_text(errors="replace")
+        return read_file(path).decode(errors="replace")
     return ""

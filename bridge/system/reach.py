@@ -10,6 +10,7 @@ from pathlib import Path
 
 import bridge
 from bridge.errors import BridgeError
+from bridge.filesystem import real_path
 from bridge.wire.port import usual_group
 
 _HIDDEN = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
@@ -27,7 +28,7 @@ def own_program() -> Path:
 
 def is_own_program(program: Path) -> bool:
     with suppress(BridgeError):
-        return program.resolve() == own_program()
+        return real_path(program) == own_program()
     return False
 
 
@@ -38,7 +39,7 @@ def own_parts() -> list[Path]:
 
 def obstacle(path: Path, root: Path = Path("/")) -> str | None:
     """Why the service could not run this file or enter this folder."""
-    for each in (path, path.resolve()):
+    for each in (path, real_path(path)):
         if cause := _hidden(each):
             return cause
         staged = root / each.relative_to("/")
@@ -55,7 +56,7 @@ def obstacle(path: Path, root: Path = Path("/")) -> str | None:
 
 def hindrance(path: Path) -> str | None:
     """Why the system's pcscd could not reach this path, which need not exist; or None."""
-    for each in (path, Path(os.path.realpath(path))):
+    for each in (path, real_path(path)):
         if cause := _hidden(each):
             return cause
         for folder in reversed(each.parents):

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bridge.errors import BridgeError
+from bridge.filesystem import read_file
 from bridge.system import reach
-from bridge.system.record import Record, units
+from bridge.system.record import Record, damaged_units, units
 from bridge.system.unit import command_in
 
 _PACKAGED = Path("/usr/bin/ifdbridge")
@@ -19,7 +20,7 @@ def options_of(reader: Record, root: Path) -> list[str]:
     if reader.options is not None:
         return list(reader.options)
     unit = next(path for path, record in units(root).items() if record == reader)
-    match command_in(unit.read_text()):
+    match _command_of(unit):
         case [_, "serve", "--port", _, "--socket", _, *options]:
             return options
     raise BridgeError(f"{unit} has been edited. Run {reader.command()}.")
@@ -30,10 +31,18 @@ def retire_the_old_command(root: Path, program: Path | None, say: Callable[[str]
     link, old = root / _OLD_LINK.relative_to("/"), {str(_OLD_PROGRAM), str(_OLD_LINK)}
     if not (link.is_symlink() and link.readlink() == _OLD_PROGRAM):
         return
-    in_use = {word for path in units(root) for word in command_in(path.read_text())[:1]}
+    ours = [*units(root), *damaged_units(root)]
+    in_use = {word for path in ours for word in _command_of(path)[:1]}
     if (program or reach.own_program()) != _PACKAGED or in_use & old:
         return
     if not os.access(link.parent, os.W_OK):
         raise BridgeError(f"Removing {link} needs root. Run this with sudo.")
     link.unlink()
     say(f"Removed {link}. No reader needs {_OLD_PREFIX} now: `sudo rm -r {_OLD_PREFIX}`.")
+
+
+def _command_of(unit: Path) -> list[str]:
+    try:
+        return command_in(read_file(unit).decode(errors="replace"))
+    except OSError:
+        return []

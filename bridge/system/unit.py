@@ -5,6 +5,8 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+from bridge.errors import BridgeError
+from bridge.filesystem import real_path
 from bridge.wire.bus import Bus, bus_of
 
 ANY_GPIO_CHIP = "char-gpiochip"
@@ -13,6 +15,8 @@ _SERIAL_CLASSES = ("char-ttyUSB", "char-ttyACM", "char-ttyS", "char-ttyAMA")
 _SERIAL_MODULES = "modprobe@usbserial.service modprobe@cdc_acm.service"
 _BUS_MODULES = {Bus.I2C: "modprobe@i2c_dev.service", Bus.SPI: "modprobe@spidev.service"}
 _PLAIN_WORD = re.compile(r"[A-Za-z0-9/._:,@=+-]+")
+_UNFIT_FOR_A_PROGRAM = re.compile(r"""["'\\$]| $""")
+"""What systemd refuses in a program's path, or reads differently from one setting to the next."""
 
 _WATCHDOG_SECONDS = 30
 _NOTIFYING = f"Type=notify\nWatchdogSec={_WATCHDOG_SECONDS}"
@@ -76,14 +80,22 @@ def unit_text(
     notifies: bool = True,
 ) -> str:
     """`pins` are the GPIO chips that it needs. `notifies`: the program is known to tell systemd."""
+    check_words(command)
+    if _UNFIT_FOR_A_PROGRAM.search(command[0]):
+        raise BridgeError(
+            f"systemd cannot run {command[0]!r}. Use a path without quotes, backslashes, $ "
+            "and a space at its end."
+        )
     if "://" in port:
         policy = "DevicePolicy=closed" if pins else "PrivateDevices=yes"
         wants = "network-online.target"
         access = [policy, "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6"]
     elif bus := bus_of(port):
-        wants, access = _BUS_MODULES[bus], _device_access([_quoted(port)])
+        node = port if port.startswith("/dev/") else str(real_path(port))  # systemd takes no other.
+        check_words([node])
+        wants, access = _BUS_MODULES[bus], _device_access([_quoted(node)])
         # A device is allowed only if it is there at the start, so until then the start is repeated.
-        access.insert(0, f"ExecStartPre=/usr/bin/test -e {_quoted(port)}")
+        access.insert(0, "ExecStartPre=" + _command_line(["/usr/bin/test", "-e", port]))
     else:
         # By class as well, since a replugged adapter may get another device number.
         named = [_quoted(port)] if port.startswith("/dev/") else []
@@ -96,10 +108,17 @@ def unit_text(
         wants=wants,
         program=command[0].replace("%", "%%"),
         supervision=_NOTIFYING if notifies else _PERHAPS_NOTIFYING,
-        command=" ".join(_quoted(word.replace("$", "$$")) for word in command),
+        command=_command_line(command),
         runtime_folder=socket.parent.relative_to("/run"),
         access="\n".join(access),
     )
+
+
+def check_words(words: Sequence[str]) -> None:
+    """Raise BridgeError for a path or an option that no line of a unit can hold."""
+    for word in words:
+        if not word.isprintable():
+            raise BridgeError(f"{word!r} has a control character in it, or is not UTF-8.")
 
 
 def command_in(unit: str) -> list[str]:
@@ -119,6 +138,11 @@ def _device_access(devices: Sequence[str]) -> list[str]:
         "PrivateNetwork=yes",
         "RestrictAddressFamilies=AF_UNIX",
     ]
+
+
+def _command_line(words: Sequence[str]) -> str:
+    """Quote words for an Exec setting. Only there does systemd expand a $ as well."""
+    return " ".join(_quoted(word.replace("$", "$$")) for word in words)
 
 
 def _quoted(word: str) -> str:

@@ -1,4 +1,3 @@
-import json
 import os
 import pty
 import re
@@ -10,29 +9,13 @@ import pytest
 from serial.tools.list_ports_common import ListPortInfo
 
 from bridge.api import open_reader
-from bridge.cli.main import run
 from bridge.errors import BridgeError
 from bridge.modules.wiring import Wiring
 from bridge.system import installation, reach
 from bridge.wire import ports
 from ifd.settings import Settings
 from tests.e2e.stack import IFDBRIDGE
-
-PROGRAM = ["--program", "/usr/bin/env"]
-UNIT = "etc/systemd/system/ifdbridge-acr122-door.service"
-ENTRY = "etc/reader.conf.d/ifdbridge-acr122-door"
-RULE = "etc/polkit-1/rules.d/60-ifdbridge-acr122-door.rules"
-PCSC, CARD = "org.debian.pcsc-lite.access_pcsc", "org.debian.pcsc-lite.access_card"
-
-
-def cli(command, root, *arguments, name="ACR122 door"):
-    extra = PROGRAM if command == "install" and "--program" not in arguments else []
-    words = [command, "--root", root, "--name", name, *arguments, *extra]
-    run(list(map(str, words)))
-
-
-def tree(root):
-    return {path: path.read_bytes() if path.is_file() else None for path in root.rglob("*")}
+from tests.installed import CARD, ENTRY, PCSC, RULE, UNIT, cli, polkit_says, tree
 
 
 @pytest.mark.parametrize(
@@ -178,20 +161,6 @@ def test_a_twin_that_comes_later_is_not_taken_for_the_first(tmp_path, plug):
 def test_values_as_people_type_them(tmp_path, typed, meant):
     cli("install", tmp_path, *typed.split())
     assert re.search(f"ExecStart=.*{meant}\n", (tmp_path / UNIT).read_text())
-
-
-def polkit_says(root, user, group, action, reader=None):
-    """Runs the rule in duktape, which is polkit's own engine."""
-    question = json.dumps({"user": user, "group": group, "action": action, "reader": reader})
-    script = f"""
-        var q = {question};
-        var polkit = {{Result: {{YES: "yes", NOT_HANDLED: "-"}}, addRule: function (rule) {{
-            print(rule(
-                {{id: q.action, lookup: function (key) {{ return q[key] || undefined; }}}},
-                {{user: q.user, isInGroup: function (name) {{ return name == q.group; }}}}));
-        }}}};
-    """
-    return subprocess.check_output(["duk", "-e", script, root / RULE], text=True).strip()
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 from bridge.cli.main import run
 from bridge.errors import BridgeError
-from tests.bridge.system.test_install import RULE, UNIT, cli, tree
+from tests.installed import RULE, UNIT, cli, tree
 
 PACKAGED, OLD = "/usr/bin/ifdbridge", "/opt/ifdbridge/bin/ifdbridge"
 OPTIONS = ["--port", "/dev/serial/by-id/usb-1$ 0%", "--poll", "a, b", "--baud", "9600", "--trace"]
