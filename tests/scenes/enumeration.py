@@ -25,8 +25,8 @@ from tests.scenes.stage import Stage
 WIRES = holders("classic1k", each_wire=True)
 _BAUD = {"pn532": 460800}
 """The rate that the bridge would find. Trying the line each time would take most of a run."""
-_UNTIL_THE_NEXT_CHECK = 1.0
-"""Seconds, at most, from a command to the next check of its card."""
+_NEXT_CHECK, _FAILED_APDU = 1.0, 2.0
+"""Seconds, at most, until a card is checked, and until an APDU for a pulled card has failed."""
 _AFTERMATH = 0.2
 """Seconds for which a run goes on once all seems settled, so that the card is checked again."""
 
@@ -100,7 +100,7 @@ def _usual_removal_time(case):
     if case.operation in REMOVALS:
         return _removal_time(case._replace(scene="alone"))
     times = [_removal_time(case._replace(scene="alone", operation=each)) for each in REMOVALS]
-    return max(times) + _UNTIL_THE_NEXT_CHECK
+    return max(times) + (_FAILED_APDU if KINDS[case.kind].is_smart else _NEXT_CHECK)
 
 
 @cache

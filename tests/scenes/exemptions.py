@@ -6,16 +6,29 @@ Add a row only for a limit that docs/cards.md states, and that no command of the
 from dataclasses import dataclass
 
 from tests.scenes.judge import Rule, Violation
-from tests.scenes.kinds import Kind
 from tests.scenes.record import Record
 
 RANDOM_UID_WINDOW = 0.5
 """Seconds of silence in a new field, within which a like card is taken for the announced one."""
-_COLLIDE = {"yw204": ("iso15693", "sr", "b"), "enetpad": ("felica",)}
+_COLLIDE = {"yw204": ("iso15693", "sr", "b"), "enetpad": ("felica",), "pn532": ("topaz",)}
+_DEAF_TO_NOISE = ("yw204", "m102", "enetpad")
+_HOLD_THE_BRIDGE_UP = ("pause", "request-lost", "request-damaged", "reply-lost", "reply-damaged")
+_LOAD_KEY = b"\xff\x82"
+_OF_A_MIX_UP = (
+    Rule.OTHER_CARD_ACTED,
+    Rule.UNASKED_CHANGE,
+    Rule.FALSE_ANSWER,
+    Rule.FALSE_EVENT,
+    Rule.LATE_REMOVAL,
+    Rule.NEEDLESS_FAILURE,
+)
+"""The rules that are broken when one card is taken for another."""
 
 
 @dataclass(frozen=True)
 class Circumstances:
+    """A violation, with the run in which it happened."""
+
     module: str
     kinds: dict
     """The `Kind` of each card."""
@@ -27,82 +40,85 @@ class Circumstances:
         return self.violation.rule in rules
 
     @property
-    def card(self):
-        """The card that was last announced before the violation."""
-        events = [each for each in self.record.events if each.time <= self.violation.time]
-        removals = [each for each in events if each.time == self.violation.time]
-        return (removals[:1] or events)[-1].card if events else None
+    def lost_card(self):
+        """The card that lay still and was reported gone, if that is the violation."""
+        if not self.breaks(Rule.FALSE_EVENT):
+            return None
+        return next(each.card for each in self.record.events if each.time == self.violation.time)
 
     @property
-    def kind(self) -> Kind | None:
-        return self.kinds.get(self.card)
+    def has_lost_a_random_uid(self):
+        return self.lost_card is not None and self.kinds[self.lost_card].has_random_uid
 
     @property
-    def answers(self):
-        """Those that this card's commands have got before the violation."""
-        exchanges = [each for each in self.record.exchanges if each.time < self.violation.time]
-        return [each.answer for each in exchanges if each.card is self.card]
+    def has_two_random_uids(self):
+        kinds = list(self.kinds.values())
+        return len(kinds) == 2 and kinds[0] is kinds[1] and kinds[0].has_random_uid
 
     @property
-    def kinds_together(self):
-        """The kinds of two cards that have lain in the field at once. It is empty if none have."""
-        times = [move.time for move in self.record.moves]
-        is_crowded = any(len(self.record.present(time)) > 1 for time in times)
-        is_swap = self.disturbance in ("swapped", "followed")
-        return list(self.kinds.values()) if is_crowded and not is_swap else []
+    def gap(self):
+        """Seconds from the first removal to the second card's arrival. Negative is an overlap."""
+        arrivals = [move for move in self.record.moves if move.arrives]
+        if len(arrivals) < 2:
+            return float("inf")
+        earlier = self.record.moves[: self.record.moves.index(arrivals[1])]
+        removals = [move.time for move in earlier if not move.arrives]
+        return arrivals[1].time - removals[0] if removals else -1.0
 
     @property
-    def loses_a_random_uid(self):
-        return self.breaks(Rule.FALSE_EVENT) and bool(self.kind) and self.kind.has_random_uid
+    def field_drops(self):
+        """The times at which the field dropped, from the first tap until the violation."""
+        tap = self.record.events[0].time if self.record.events else self.record.end
+        return [each for each in self.record.field_drops if tap <= each <= self.violation.time]
 
 
 def _cards_collide(run):
-    families = [kind.family for kind in run.kinds_together]
-    return run.breaks(Rule.LATE_TAP, Rule.FALSE_EVENT, Rule.NEEDLESS_FAILURE) and any(
-        families.count(each) == 2 for each in _COLLIDE.get(run.module, ())
+    families = {card.family for card in run.kinds}
+    return (
+        run.breaks(Rule.LATE_TAP, Rule.FALSE_EVENT, Rule.NEEDLESS_FAILURE)
+        and run.gap < 0
+        and any(families == {each} for each in _COLLIDE.get(run.module, ()))
     )
 
 
 def _noise_looks_like_silence(run):
-    if not (run.breaks(Rule.FALSE_EVENT) and run.disturbance == "noise" and run.kind):
+    if run.disturbance != "noise" or run.lost_card is None:
         return False
-    is_deaf = run.module in ("yw204", "m102", "enetpad") or run.kind.family == "topaz"
-    had_a_command = any(each.time < run.record.disturbed_at for each in run.record.exchanges)
-    return is_deaf and not had_a_command
+    had_a_command = any(
+        each.time < run.record.disturbed_at and not each.apdu.startswith(_LOAD_KEY)
+        for each in run.record.exchanges
+    )
+    return (run.module in _DEAF_TO_NOISE or run.lost_card.family == "topaz") and not had_a_command
 
 
 def _random_uids_swapped_as_the_field_drops(run):
-    if run.disturbance != "swapped" or not all(kind.has_random_uid for kind in run.kinds.values()):
+    if not (run.has_two_random_uids and 0 <= run.gap <= RANDOM_UID_WINDOW):
         return False
-    swap = run.record.disturbed_at
-    return any(abs(swap - drop) <= RANDOM_UID_WINDOW for drop in run.record.field_drops)
+    removal = next(move.time for move in run.record.moves if not move.arrives)
+    is_near = any(abs(removal - drop) <= RANDOM_UID_WINDOW for drop in run.field_drops)
+    return is_near and run.breaks(*_OF_A_MIX_UP)
 
 
-def _random_uids_together(run):
-    kinds = run.kinds_together
-    return bool(kinds) and all(kind.has_random_uid for kind in kinds) and _field_has_dropped(run)
-
-
-def _field_has_dropped(run):
-    announced = run.record.events[0].time if run.record.events else run.record.end
-    return any(announced <= drop <= run.violation.time for drop in run.record.field_drops)
+def _random_uids_together_as_the_field_drops(run):
+    return run.has_two_random_uids and run.gap < 0 and run.field_drops and run.breaks(*_OF_A_MIX_UP)
 
 
 def _random_uid_after_a_failed_apdu(run):
-    return run.loses_a_random_uid and b"\x6f\x00" in run.answers
+    earlier = [each for each in run.record.exchanges if each.time < run.violation.time]
+    return run.has_lost_a_random_uid and any(each.answer == b"\x6f\x00" for each in earlier)
 
 
 def _random_uid_after_a_long_silence(run):
-    is_deaf = run.module in ("yw204", "m102", "enetpad")
-    is_silent = run.disturbance == "pause" or (run.disturbance == "noise" and is_deaf)
-    return run.loses_a_random_uid and is_silent and _field_has_dropped(run)
+    is_unheard = run.disturbance == "noise" and run.module in _DEAF_TO_NOISE
+    is_silent = is_unheard or run.disturbance in _HOLD_THE_BRIDGE_UP
+    return run.has_lost_a_random_uid and is_silent and run.field_drops
 
 
 EXEMPTIONS = {
-    "like cards collide on a module with one time slot": _cards_collide,
+    "like cards collide in their one time slot": _cards_collide,
     "noise looks like silence, and the card has had no command": _noise_looks_like_silence,
     "two random UIDs are swapped as the field drops": _random_uids_swapped_as_the_field_drops,
-    "two random UIDs lie together as the field drops": _random_uids_together,
+    "two random UIDs lie together as the field drops": _random_uids_together_as_the_field_drops,
     "a random UID is announced again after a failed APDU": _random_uid_after_a_failed_apdu,
     "a random UID is announced again after a long silence": _random_uid_after_a_long_silence,
 }
@@ -110,6 +126,4 @@ EXEMPTIONS = {
 
 def exemption_for(circumstances):
     """The name of the limit that covers the violation, if one does."""
-    if circumstances.breaks(Rule.CRASH):
-        return None
     return next((name for name, covers in EXEMPTIONS.items() if covers(circumstances)), None)

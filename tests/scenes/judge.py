@@ -66,13 +66,23 @@ def _false_events(record):
 
 
 def _late_events(record, usual_removal_time):
-    removal_time = REMOVAL_FACTOR * usual_removal_time + REMOVAL_MARGIN
-    limits = {Rule.LATE_REMOVAL: min(removal_time, LONGEST_TIME), Rule.LATE_TAP: TAP_TIME}
     for rule, start, end in waits(record):
-        limit = LONGEST_TIME if record.has_fault else limits[rule]
+        limit = _time_allowed(record, rule, usual_removal_time)
         if end - start > limit:
             outcome = "none in" if end == record.end else "it took"
             yield Violation(rule, end, f"{outcome} {end - start:.2f} s, with {limit:.2f} s allowed")
+
+
+def _time_allowed(record, rule, usual_removal_time):
+    if record.has_fault:
+        return LONGEST_TIME
+    removal_time = min(REMOVAL_FACTOR * usual_removal_time + REMOVAL_MARGIN, LONGEST_TIME)
+    if rule is Rule.LATE_REMOVAL:
+        return removal_time
+    # A card that left before it was announced has to be given up first.
+    announced = {event.card for event in record.events}
+    has_left = any(not move.arrives and move.card not in announced for move in record.moves)
+    return TAP_TIME + (removal_time if has_left else 0)
 
 
 def waits(record):

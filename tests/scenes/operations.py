@@ -105,6 +105,13 @@ def _cycle_power(program):
     _find_the_login_ended(program)
 
 
+def _cycle_power_again(program):
+    """The first new field has shown the bridge that the UID is random."""
+    program.power_down()
+    program.power_up()
+    _cycle_power(program)
+
+
 def _remove(program):
     with program.stage.counting_steps():
         program.stage.remove(program.stage.main_card)
@@ -144,6 +151,7 @@ OPERATIONS = {
     "guard": Operation(_meet_the_guard, suits=lambda kind: kind.guarded),
     "reset": Operation(_reset),
     "power-cycle": Operation(_cycle_power),
+    "second-power-cycle": Operation(_cycle_power_again, suits=lambda kind: kind.has_random_uid),
     "remove-unused": Operation(_remove),
     "remove-in-use": Operation(_remove_in_use),
     "direct": Operation(_work_directly, suits=lambda kind: kind.direct_change, is_direct=True),

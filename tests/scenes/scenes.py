@@ -42,7 +42,8 @@ def _unlike(kind, wire):
 
 _IN_COMPANY = [kind for kind in KINDS if kind not in ("magic-ultralight", "ultralight-c")]
 REMOVALS = ("remove-unused", "remove-in-use")
-_STAYS = ("check-unused", "check-in-use", "wrong-login", "write", "reset", "power-cycle")
+_RESETS = ("reset", "power-cycle", "second-power-cycle")
+_STAYS = ("check-unused", "check-in-use", "wrong-login", "write", *_RESETS)
 _WITH_TWO_CARDS = (*FAULTS_ON_THE_AIR, "reply-lost", "leaves", "other-leaves")
 
 SCENES = {

@@ -1,0 +1,54 @@
+"""A seeded part of the scenes, and that they find known faults. `./dev scenes` runs them all."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from bridge.sim.catalog import CARD_KINDS, make_card
+from tests.scenes.kinds import KINDS
+
+ROOT = Path(__file__).parents[2]
+FAULTY_RELEASE = "0a758e0"
+KNOWN_FAULTS = {
+    "pn532 wallet typeb reset other-leaves": "ANOTHER CARD ACTED",
+    "m102 queue classic remove-unused other-arrives": "LATE REMOVAL",
+    "yw204 queue classic remove-unused other-arrives": "LATE REMOVAL",
+    "m102 swap phone power-cycle followed": "ANOTHER CARD ACTED",
+    "pn532 alone phone power-cycle noise": "FALSE EVENT",
+    "pn5180 alone slix2 reset leaves": "LOGIN OUTLIVED A RESET",
+}
+"""Cases with a disturbance, and the rule that each breaks in that release."""
+
+
+@pytest.fixture(scope="module")
+def faulty_release(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release")
+    archive = subprocess.run(["git", "archive", FAULTY_RELEASE], cwd=ROOT, stdout=subprocess.PIPE)
+    if archive.returncode:
+        pytest.skip("this copy has no history")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    shutil.copytree(ROOT / "tests/scenes", folder / "tests/scenes")
+    return folder
+
+
+def scenes(folder, arguments):
+    command = [sys.executable, "-m", "tests.scenes", "--jobs", "1", *arguments.split()]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+def test_they_find_the_faults_of_an_earlier_release_and_can_trace_one(faulty_release):
+    for names, rule in KNOWN_FAULTS.items():
+        result = scenes(faulty_release, f"{names} --most 4")
+        lines = [line for line in result.stdout.splitlines() if line.startswith(rule)]
+        assert (result.returncode, bool(lines)) == (1, True), names
+    traced = scenes(faulty_release, lines[-1].partition(":")[2].partition("#")[0])
+    assert "EVENT: insertion of the first card" in traced.stdout
+    assert f"{rule.lower()} at " in traced.stdout
+
+
+def test_every_family_has_a_kind():
+    families = {make_card(kind).family for kind in CARD_KINDS}
+    assert {kind.family for kind in KINDS.values()} == families
