@@ -10,6 +10,7 @@ from ifd.commands.transparent import Tag
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
 from ifd.emulated_pn532.opcodes import TO_CHIP, ChipCommand, Register
 from ifd.formats.geometry import BLOCK_SIZE, chunks, is_trailer, trailer_of
+from ifd.formats.iso15693 import Flag
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import KeyType
 from ifd.formats.type2 import NtagCommand
@@ -52,6 +53,9 @@ _MIFARE_FRAMES: dict[tuple[int, int], int] = {
     (NtagCommand.FAST_READ, 3): 3,
     (NtagCommand.PWD_AUTH, 5): 1,
 }
+_BLOCK_LENGTHS = (BLOCK_SIZE, BLOCK_SIZE + 2)
+_BEFORE_A_SECRET = (NtagCommand.PWD_AUTH, NtagCommand.AUTHENTICATE_PART_2)
+_USUAL_FLAGS = Flag.HIGH_RATE | Flag.INVENTORY | Flag.SELECT | Flag.ADDRESS | Flag.OPTION
 
 
 class Harmless(NamedTuple):
@@ -136,9 +140,17 @@ def _in_pseudo_apdu(apdu: bytes, kind: Kind | None, dialect: Dialect) -> Harmles
 
 
 def _in_frame(frame: bytes, kind: Kind | None) -> Harmless:
-    if kind in (Kind.ISO15693, Kind.FELICA):  # The flags or the length, and then the command.
-        return Harmless(2)
+    """The program may take the card for another kind, so the frame must show its own family."""
+    if kind in (Kind.ISO15693, Kind.FELICA):
+        return Harmless(2 if _begins_with_a_command(frame, kind) else 0)
     return Harmless(_in_mifare_frame(frame, kind))
+
+
+def _begins_with_a_command(frame: bytes, kind: Kind) -> bool:
+    """Whether its first byte is a FeliCa frame's length or a tag's flags, and no other command."""
+    if not frame or len(frame) in _BLOCK_LENGTHS or frame[0] in _BEFORE_A_SECRET:
+        return False
+    return frame[0] == len(frame) if kind is Kind.FELICA else not frame[0] & ~_USUAL_FLAGS
 
 
 def _in_mifare_frame(frame: bytes, kind: Kind | None) -> int:

@@ -247,7 +247,9 @@ def mark_the_card(rig, mark, reply_size, status):
             put(card, 0x85, mark[:6], size=4)  # The password and its acknowledge.
 
 
-def log_of(caplog, setup, mark, ways, place, reply_size, status, noise, dialect=DEFAULT):
+def log_of(
+    caplog, setup, mark, ways, place, reply_size, status, noise, dialect=DEFAULT, meant_for=()
+):
     random.seed(1)  # An SR512 draws a number, which both logs must share.
     has_sam = setup == "m102/javacard"
     variant = {"sam": "new"} if has_sam else None
@@ -265,7 +267,8 @@ def log_of(caplog, setup, mark, ways, place, reply_size, status, noise, dialect=
     rig.line.faults.rate = noise / frames_per_command(rig.name)
     places = TRAILERS if rig.kind == "classic1k" else PAGES
     page = places[place % len(places)]
-    frames = frames_for(rig.card, rig.kind, mark, page)
+    kinds = meant_for or [rig.kind]
+    frames = [frame for kind in kinds for frame in frames_for(rig.card, kind, mark, page)]
     for way, as_escape in ways:
         if way == "control":
             for frame in frames:
@@ -319,6 +322,29 @@ def test_nor_does_a_bare_frame(caplog, setup):
     ways = [("direct", False), ("direct", True), ("like a listing", False)]
     case = {"place": 0, "reply_size": 8, "status": ok(), "noise": 0}
     assert_no_mark_shows(caplog, setup, ways=ways, dialect=DIALECTS["acr1252u"], **case)
+
+
+FEW_SETUPS = ["pn5180/iso15693", "pn5180/felica", "pn532/felica", "yw204/iso15693", "m102/ntag215"]
+
+
+@pytest.mark.parametrize("setup", MARKED_SETUPS if WHOLE_MATRIX else FEW_SETUPS)
+def test_nor_does_a_frame_that_is_meant_for_another_family(caplog, setup):
+    case = {"place": 0, "reply_size": 8, "status": ok(), "noise": 0}
+    case["meant_for"] = ("ntag215", "iso15693", "felica", "desfire")
+    ways = [("direct", False), ("transparent", False)]
+    assert_no_mark_shows(caplog, setup, ways=ways, dialect=DIALECTS["acr1552u"], **case)
+    assert_no_mark_shows(caplog, setup, ways=[("through", False), ("exchange", False)], **case)
+
+
+@pytest.mark.parametrize("module", holders("iso15693"))
+def test_an_ntags_password_for_an_iso_15693_tag(caplog, module):
+    rig = VirtualRig(f"{module}/iso15693", dialect=DIALECTS["acr1552u"])
+    caplog.set_level(logging.DEBUG)
+    rig.send(direct(b"\x1b" + PASSWORD))
+    rig.send(direct("02 20 04"))
+    commands = ["> FF 00 00 00 05 ** ** ** ** **", "> FF 00 00 00 03 02 20 **"]
+    assert lines_of(caplog, "apdu")[::2] == commands
+    assert not set(PASSWORD.hex(" ").upper().split()) & set(" ".join(caplog.messages).split())
 
 
 def test_an_escape_shows_but_not_the_same_bytes_for_a_card(caplog):

@@ -24,7 +24,7 @@ def find(front_end: FrontEnd, wanted: Card | None) -> Card:
 def exchange_felica(front_end: FrontEnd, frame: bytes) -> bytes:
     is_quick = frame[1] in (FelicaQuery.POLLING, FelicaQuery.REQUEST_RESPONSE)
     timeout = _PRESENCE_TIMEOUT if is_quick else _TIMEOUT
-    return _whole(exchange(front_end, frame, timeout, Secrecy(2, 2)))
+    return _whole(exchange(front_end, frame, timeout, Secrecy(2 if is_quick else 0, 2)))
 
 
 def _whole(response: bytes) -> bytes:

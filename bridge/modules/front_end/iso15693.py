@@ -13,6 +13,8 @@ _TIMEOUT, _WRITE_TIMEOUT = 0.002, 0.021
 _UID_BITS = 8 * UID_SIZE
 _TEXAS_INSTRUMENTS = 0x07
 _FLAGS_AND_COMMAND = Secrecy(2, 1)
+_ONLY_THE_REPLYS_FLAGS = Secrecy(0, 1)
+"""For a program's own frame, which may be meant for another family and begin with a secret."""
 _EOF = b""
 
 
@@ -88,20 +90,20 @@ class Tags:
         self._has_written = True
         return reply
 
-    def exchange(self, frame: bytes) -> bytes:
+    def exchange(self, frame: bytes, shown: Secrecy = _ONLY_THE_REPLYS_FLAGS) -> bytes:
         frame = bytes([frame[0] & ~Flag.TWO_SUBCARRIERS | Flag.HIGH_RATE]) + frame[1:]
         may_write = not is_harmless(frame, Family.ISO15693)
         try:
             timeout = _WRITE_TIMEOUT if may_write else _TIMEOUT
-            return exchange(self._front_end, frame, timeout, _FLAGS_AND_COMMAND)
+            return exchange(self._front_end, frame, timeout, shown)
         except Silence:
             if not (may_write and frame[0] & Flag.OPTION):
                 raise
-        return exchange(self._front_end, _EOF, _TIMEOUT, _FLAGS_AND_COMMAND)
+        return exchange(self._front_end, _EOF, _TIMEOUT, shown)
 
     def _carried_out(self, frame: bytes) -> bytes:
         try:
-            reply = self.exchange(frame)
+            reply = self.exchange(frame, _FLAGS_AND_COMMAND)
         except Silence:
             if frame[1] == Vicinity.STAY_QUIET:
                 return b""
