@@ -101,7 +101,7 @@ class Station:
         elif cause := reader.blindness:
             state = State.BLIND
         else:
-            state = State.CARD if reader.session else State.READY
+            state, cause = State.CARD if reader.session else State.READY, reader.restriction
             if reader.session_in(CONTACTLESS) is not reader.session:
                 cause = "a program asks for each card itself"
         return Health(

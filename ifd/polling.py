@@ -73,6 +73,11 @@ class Polling:
         """Whether a program has stopped the search for the owner's first family."""
         return not self._is_on(self._chosen[0])
 
+    @property
+    def switched_off(self) -> list[Family]:
+        """The families that the owner has chosen, and whose search a program has stopped."""
+        return [family for family in self._chosen if not self._is_on(family)]
+
     def turn_on(self) -> None:
         self._parameters.operating |= Operating.POLLING | Operating.TYPE_A | Operating.TYPE_B
         self._parameters.skipped.clear()

@@ -69,8 +69,13 @@ class Reader:
 
     @property
     def blindness(self) -> str:
-        """Why the reader, though it has its module, would see no card; empty if it would."""
+        """Why the reader, though it has its module, is to be reported as blind; else empty."""
         return self._dispatcher.sight.blindness if self._dispatcher else ""
+
+    @property
+    def restriction(self) -> str:
+        """What a program has switched off of the field and the polling, in words; else empty."""
+        return self._dispatcher.sight.restriction if self._dispatcher else ""
 
     @property
     def counts(self) -> Counts:

@@ -3,11 +3,20 @@
 import logging
 import math
 
+from atr.card import Family
 from ifd.slot import Slot
 
 log = logging.getLogger("ifdbridge")
 
 LONG_SILENCE = 30.0
+_NAMES = {
+    Family.A: "type A",
+    Family.B: "type B",
+    Family.FELICA: "FeliCa",
+    Family.ISO15693: "ISO 15693",
+    Family.SR: "ST SR",
+    Family.TOPAZ: "Topaz",
+}
 
 
 class Sight:
@@ -17,11 +26,22 @@ class Sight:
         self._slot = slot
         self._last_command = slot.clock.now()
         self._last_listing = -math.inf
-        self._has_warned = False
+        self._warned_of = ""
 
     @property
     def blindness(self) -> str:
-        """Why no card would be seen now; empty if one would."""
+        """The `restriction`, if it is a fault; else empty.
+
+        Many programs choose their card types on purpose. So while the owner's first family is
+        polled, the lack of another is a fault only if the owner has asked for it to come back.
+        """
+        slot = self._slot
+        is_fault = self._field_is_off or slot.polling.is_off or slot.settings.restore_after
+        return self.restriction if is_fault else ""
+
+    @property
+    def restriction(self) -> str:
+        """Why some card that the owner has chosen would not be seen now; empty if each would."""
         is_asked = self._slot.clock.now() < self._last_listing + LONG_SILENCE
         return "" if is_asked and self._slot.parameters.field_on else self._cause
 
@@ -29,7 +49,7 @@ class Sight:
     def due(self) -> float:
         if not self._cause:
             return math.inf
-        warning = math.inf if self._has_warned else LONG_SILENCE
+        warning = math.inf if self._warned_of == self._cause else LONG_SILENCE
         return self._last_command + min(warning, self._slot.settings.restore_after or math.inf)
 
     def note_listing(self) -> None:
@@ -39,19 +59,21 @@ class Sight:
     def note_command(self) -> None:
         """A program's command has just ended."""
         self._last_command = self._slot.clock.now()
-        self._has_warned &= bool(self._cause)
+        if not self._cause:
+            self._warned_of = ""
 
     def tick(self) -> None:
         slot, cause, patience = self._slot, self._cause, self._slot.settings.restore_after
         if patience and slot.clock.now() >= self._last_command + patience:
-            self._has_warned = False
+            self._warned_of = ""
             slot.polling.turn_on()
-            slot.set_field(True)
+            if self._field_is_off:
+                slot.set_field(True)
             log.warning(
                 "The reader sees cards again: %s, and was silent for %g s.", cause, patience
             )
         else:
-            self._has_warned = True
+            self._warned_of = cause
             option = (
                 f"--restore-after {patience:g} will"
                 if patience
@@ -60,9 +82,15 @@ class Sight:
             log.warning("The reader is blind: %s. %s end that.", cause, option)
 
     @property
-    def _cause(self) -> str:
-        slot = self._slot
+    def _field_is_off(self) -> bool:
         # A transparent session gives the field back by itself.
-        field_is_off = not (slot.parameters.field_on or slot.is_held)
-        off = ["the field"] * field_is_off + ["polling"] * slot.polling.is_off
+        return not (self._slot.parameters.field_on or self._slot.is_held)
+
+    @property
+    def _cause(self) -> str:
+        polling, off = self._slot.polling, ["the field"] if self._field_is_off else []
+        if polling.is_off:
+            off.append("polling")
+        elif families := polling.switched_off:
+            off.append("polling for " + " and ".join(_NAMES[each] for each in families))
         return f"a program has switched {' and '.join(off)} off" if off else ""

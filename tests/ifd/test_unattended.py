@@ -4,12 +4,24 @@ import logging
 
 import pytest
 
+from atr.card import Family
 from bridge.sim.catalog import make_card
 from ifd.commands.control import Code
 from ifd.dialects import DIALECTS
 from ifd.errors import CardGone, Refused
 from ifd.reader import Answer
-from tests.cards import FACTORY_KEY, authenticate, direct, get, load_key, ok, read, write
+from tests.cards import (
+    COUNT,
+    FACTORY_KEY,
+    SELECT_APPLET,
+    authenticate,
+    direct,
+    get,
+    load_key,
+    ok,
+    read,
+    write,
+)
 from tests.pairs import holders
 from tests.rig import VirtualRig
 
@@ -53,6 +65,45 @@ def test_restore_after_brings_field_and_polling_back(setup, command, what, secon
     assert (rig.session.card.uid.hex(), rig.reader.blindness) == ("01020304", "")
     assert warnings(caplog)[-1].startswith("The reader sees cards again: a program has switched")
     assert len(warnings(caplog)) == 1 + (seconds > 30)
+
+
+ONLY_TYPE_A = bytes.fromhex("E0 00 00 20 01 01")
+
+
+@pytest.mark.parametrize("module", holders("typeb"))
+def test_restore_after_brings_any_polled_family_back(module):
+    settings = {"dialect": DIALECTS["acr1252u"], "families": (Family.A, Family.B)}
+    rig = VirtualRig(module, restore_after=3, **settings)
+    rig.reader.escape(ONLY_TYPE_A)
+    rig.place(make_card("typeb"))
+    rig.rest(2.5)
+    cause = "a program has switched polling for type B off"
+    assert rig.station.health().summary == f"blind: {cause}"
+    rig.await_card(within=3)
+    assert rig.station.health().summary == "card present"
+
+
+def test_a_family_comes_back_at_no_cost_to_the_card_in_use():
+    rig = VirtualRig("pn532/javacard", dialect=DIALECTS["acr1252u"], restore_after=3)
+    rig.expect(SELECT_APPLET)
+    rig.reader.escape(ONLY_TYPE_A)
+    rig.rest(4)
+    assert rig.reader.restriction == ""
+    rig.expect(COUNT, "00 01 90 00")
+
+
+@pytest.mark.parametrize(
+    ("module", "summary"),
+    [
+        ("pn532", "ready: a program has switched polling for type B and FeliCa off"),
+        ("rc522", "ready"),
+    ],
+)
+def test_without_that_option_a_choice_of_card_types_is_named_but_raises_no_alarm(module, summary):
+    rig = VirtualRig(module, dialect=DIALECTS["acr1252u"])
+    rig.reader.escape(ONLY_TYPE_A)
+    rig.rest(4)
+    assert rig.station.health().summary == summary
 
 
 def test_a_transparent_session_with_its_field_off_is_not_blind():
