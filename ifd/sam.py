@@ -17,6 +17,8 @@ class SamSession:
     def __init__(self, module: SamModule, atr: bytes) -> None:
         self.atr = atr
         self.gone = False
+        self.timeout: float | None = None
+        """Seconds for an APDU, if a program has set that through this slot since the last reset."""
         self._module = module
         self._used = False
 
@@ -24,6 +26,7 @@ class SamSession:
         self.gone = True
 
     def reset(self) -> None:
+        self.timeout = None
         if self._used and not self.gone:
             self._used, self.gone = False, retry(self._module.reset_sam) != self.atr
 
@@ -31,7 +34,9 @@ class SamSession:
         self._used = True
         with Change(ExchangeInDoubt) as change:
             try:
-                reply = change.send(partial(self._module.exchange_sam, apdu, timeout))
+                reply = change.send(
+                    partial(self._module.exchange_sam, apdu, self.timeout or timeout)
+                )
                 if len(reply) < 2:
                     raise Refused("a reply without a status word")
             except Refused:

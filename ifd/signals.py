@@ -35,7 +35,7 @@ def blink(module: SignalModule, clock: Clock, leds: int, control: int, timing: b
         end = min(clock.now() + seconds, give_up)
         show(module, state)
         if buzzing:
-            sound(module, seconds)
+            sound(module, min(seconds, max(0, give_up - clock.now())))
         clock.sleep(max(0, end - clock.now()))
         if clock.now() >= give_up:
             return

@@ -173,6 +173,7 @@ class Slot:
     def set_field(self, on: bool) -> None:
         if not on and self.session:
             self.session.invalidate()
+            self.setup.first_half = b""
         self.parameters.field_on = on
         retry(partial(self.module.set_field, on))
 

@@ -142,7 +142,8 @@ class Dispatcher:
             case Instruction.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT:
                 return self._direct_transmit(command, sender)
             case Instruction.READER_COMMAND, _:
-                return reader.answer(self.slot, command)
+                sam = sender if isinstance(sender, SamSession) else None
+                return reader.answer(self.slot, command, sam)
         raise Unsupported
 
     def _direct_transmit(

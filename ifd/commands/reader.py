@@ -7,14 +7,15 @@ from ifd.apdu import Command, ReaderCommand, Rejected, Response, Status
 from ifd.errors import ExchangeInDoubt, Unsupported, WrongLength
 from ifd.module import SignalModule
 from ifd.outcome import once
+from ifd.sam import SamSession
 from ifd.settings import LONGEST_CARD_TIMEOUT
 from ifd.slot import Slot
 
 _TIMEOUT_UNIT = 5.0
 
 
-def answer(slot: Slot, command: Command) -> Response:
-    """Any but direct transmit."""
+def answer(slot: Slot, command: Command, sam: SamSession | None) -> Response:
+    """Answer any but direct transmit. `sam` is given if the command came through its slot."""
     if command.p1 not in tuple(ReaderCommand):
         raise Unsupported
     if command.p1 == ReaderCommand.NATIVE:
@@ -32,7 +33,11 @@ def answer(slot: Slot, command: Command) -> Response:
             slot.set_operating(value)
             return Response(status=Status.OK | value)
         case ReaderCommand.SET_TIMEOUT:
-            slot.setup.set_timeout(value * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT)
+            seconds = value * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT
+            if sam:  # So that it ends with the reset which follows that program.
+                sam.timeout = seconds
+            else:
+                slot.setup.set_timeout(seconds)
         case ReaderCommand.SET_DETECTION_BUZZER if value in (0x00, 0xFF):
             parameters.beep_on_detection = bool(value)
         case _:

@@ -1,6 +1,8 @@
 """BER-TLV (ISO 7816-4, 5.2), as PC/SC's data objects use it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 
 from ifd.errors import WrongLength
 
@@ -21,6 +23,13 @@ def objects(data: bytes) -> Iterator[tuple[int, bytes]]:
             raise WrongLength
         yield tag, data[start : start + length]
         data = data[start + length :]
+
+
+def has_more_than(count: int, data: bytes) -> bool:
+    """Whether the data begins with more than so many whole objects."""
+    with suppress(WrongLength):
+        return len(list(islice(objects(data), count + 1))) > count
+    return False
 
 
 def encode(tag: int, value: bytes) -> bytes:

@@ -18,6 +18,10 @@ LONGEST_SILENCE = 10.0
 """After so long a session's program is taken to have died."""
 _LONGEST_PAUSE = 1.0
 """One client sends its timer high byte first, which would mean an hour."""
+_MOST_OBJECTS = 254
+"""In one APDU. The status object has one byte to name any of them, or a malformed rest."""
+_LONGEST_APDU = 20.0
+"""Seconds after which no further object of an APDU begins."""
 _VERSION = bytes([1, 0, 0])
 _NO_TX_CRC, _NO_RX_CRC, _NO_PARITY, _NO_PROLOGUE = 0x01, 0x02, 0x0C, 0x10
 _FAMILIES = {0: Family.A, 1: Family.B, 2: Family.ISO15693, 3: Family.FELICA}
@@ -79,13 +83,18 @@ class TransparentSession:
         """The objects run in order, until one fails."""
         if command.p1 or command.p2 >= len(_OBJECTS_BY_P2):
             raise Rejected(Status.WRONG_PARAMETERS)
+        if tlv.has_more_than(_MOST_OBJECTS, command.data):
+            raise errors.WrongLength
         if not self._slot.is_held:
             self._flags = 0
         self._last_bits, self._pause, self._paused = 0, 0.0, 0.0
+        give_up = self._slot.clock.now() + _LONGEST_APDU
         replies, number, status = b"", 1, int(Status.OK)
         with Change() as change:
             try:
                 for tag, value in tlv.objects(command.data):
+                    if self._slot.clock.now() > give_up:
+                        raise errors.ReplyLost("the objects before have used up the time")
                     replies += self._run(_OBJECTS_BY_P2[command.p2], tag, value)
                     number += 1
                     if tag in _TO_THE_CARD:
@@ -100,7 +109,7 @@ class TransparentSession:
             finally:
                 if self._slot.is_held:
                     self._slot.hold(LONGEST_SILENCE)
-        outcome = bytes([min(number, 0xFF)]) + status.to_bytes(2)
+        outcome = bytes([number]) + status.to_bytes(2)
         return Response(tlv.encode(Tag.STATUS, outcome) + replies)
 
     def _run(self, allowed: tuple[Tag, ...], tag: int, value: bytes) -> bytes:
@@ -143,7 +152,7 @@ class TransparentSession:
         return b""
 
     def _wait(self) -> None:
-        pause = min(self._pause, LONGEST_SILENCE - self._paused)  # An APDU can hold thousands.
+        pause = min(self._pause, LONGEST_SILENCE - self._paused)  # An APDU can hold hundreds.
         self._slot.clock.sleep(max(pause, 0))
         self._pause, self._paused = 0.0, self._paused + pause
 

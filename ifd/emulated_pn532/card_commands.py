@@ -4,6 +4,7 @@ They go through the card's session like any pseudo-APDU, so the same guards hold
 """
 
 from atr.card import ISO_DEP_KINDS
+from ifd.emulated_pn532.setup import Setup
 from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
@@ -26,17 +27,16 @@ def is_authentication(frame: bytes) -> bool:
 
 
 class TargetCommands:
-    def __init__(self, session: CardSession, with_rats: bool = True) -> None:
-        self.session = session
+    def __init__(self, session: CardSession, setup: Setup, with_rats: bool) -> None:
+        self._session = session
+        self._setup = setup
         self._takes_apdus = with_rats and session.card.kind in ISO_DEP_KINDS
-        self._first_half = b""
-        """Of a command in two parts. The card gets it only together with the second."""
 
-    def send(self, frame: bytes, raw: bool, timeout: float) -> bytes:
-        first_half, self._first_half = self._first_half, b""
-        session = self.session
+    def send(self, frame: bytes, raw: bool) -> bytes:
+        first_half, self._setup.first_half = self._setup.first_half, b""
+        session = self._session
         if isinstance(session, FelicaSession) or (self._takes_apdus and not raw):
-            return session.exchange(first_half + frame, timeout)
+            return session.exchange(first_half + frame, self._setup.card_timeout)
         if self._takes_apdus:
             raise Unsupported
         if is_authentication(frame):
@@ -54,10 +54,10 @@ class TargetCommands:
         """Keep the start of an APDU until its end comes."""
         if not self._takes_apdus:
             raise Unsupported
-        if len(self._first_half) + len(part) > _LONGEST_APDU:
-            self._first_half = b""
+        if len(self._setup.first_half) + len(part) > _LONGEST_APDU:
+            self._setup.first_half = b""
             raise WrongLength
-        self._first_half += part
+        self._setup.first_half += part
 
     def _classic(self, card: ClassicSession, frame: bytes, first_half: bytes) -> bytes:
         if len(first_half) == 2 and len(frame) == (
@@ -65,7 +65,7 @@ class TargetCommands:
         ):
             frame, first_half = first_half + frame, b""  # On the air, the data comes apart.
         elif len(frame) == 2 and frame[0] in _TWO_STEPS and card.is_authenticated:
-            self._first_half = frame
+            self._setup.first_half = frame
             return b""
         if len(frame) < 2:
             raise Unsupported
@@ -76,7 +76,7 @@ class TargetCommands:
             card.write(block, data)
         elif (command in _LOADS and len(data) == 4) or (command == Mifare.RESTORE and not data):
             card.read_value(block)
-            self._first_half = frame
+            self._setup.first_half = frame
         elif command == Mifare.TRANSFER and len(data) in (0, 4):  # libnfc sends four spare bytes.
             _transfer(card, first_half, block)
         elif command in (*_LOADS, Mifare.TRANSFER):
@@ -90,7 +90,7 @@ class TargetCommands:
         if first_half and len(frame) == 4:
             tag.select_sector(frame[0])
         elif frame == _SECTOR_SELECT:
-            self._first_half = frame
+            self._setup.first_half = frame
         elif frame[:-1] == _SECTOR_SELECT:
             tag.select_sector(frame[-1])
         elif list(frame) in _QUERIES:

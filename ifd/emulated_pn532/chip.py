@@ -1,10 +1,12 @@
 """Direct transmit: the commands of the PN532 inside an ACR122U, served on any module."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from atr.card import Card, Family
+from ifd.effort import EFFORT
 from ifd.emulated_pn532 import listing, opcodes
 from ifd.emulated_pn532.card_commands import is_authentication
 from ifd.emulated_pn532.opcodes import (
@@ -23,16 +25,21 @@ from ifd.emulated_pn532.without_card import NO_TARGET
 from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.formats.harmless import is_harmless
+from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import KeyType
 from ifd.module import ChipModule, FrontEndModule
 from ifd.outcome import Change, Outcome
 from ifd.sessions.session import CardSession
 from ifd.slot import Slot
 
+log = logging.getLogger("ifdbridge")
+
 _VERSION = bytes.fromhex("32 01 06 07")  # IC, Ver, Rev, Support (UM0701-02, 7.2).
 _ANALOG_SETTINGS = range(0x0A, 0x0E)
 _NORMAL_MODE, _AUTOMATIC_RATS, _MORE = 0x01, 0x10, 0x40
 _TRY_TIME, _POLL_PERIOD, _SEARCH_PAUSE = 0.005, 0.15, 0.04
+_LONGEST_COMMAND = 265
+"""Bytes, from D4 on, in the chip's extended frame. This also bounds the time of a command."""
 
 
 class Chip:
@@ -52,6 +59,7 @@ class Chip:
 
     def reset(self) -> None:
         """The slot has a new `Setup`. A real chip must forget the old one too."""
+        self.target = Target(self._slot)
         self.retune()
         if self._real:
             self._real.restore()
@@ -67,7 +75,12 @@ class Chip:
         if len(payload) < 2 or payload[0] != opcodes.TO_CHIP:
             raise WrongLength
         command, data = payload[1], payload[2:]
+        # The data of an exchange is an APDU, which the module sends in as many parts as it needs.
+        if len(payload) > _LONGEST_COMMAND and command != ChipCommand.IN_DATA_EXCHANGE:
+            raise WrongLength
         self._follow_the_card()
+        if command in TO_THE_CARD:
+            self._check_back_door(data[1:] if command == ChipCommand.IN_DATA_EXCHANGE else data)
         head = bytes([opcodes.FROM_CHIP, command + 1 & 0xFF])
         try:
             with suppress(Unsupported):
@@ -85,6 +98,7 @@ class Chip:
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
         """A raw frame for the announced card, whatever the registers say."""
         self._follow_the_card()
+        self._check_back_door(frame)
         with suppress(Unsupported):
             return self.target.transceive(frame, framing)
         family = self._session.card.family if self._session else Family.A
@@ -95,6 +109,20 @@ class Chip:
         with Change() as change:
             change.outcome = Outcome.DONE  # So that not even this fails as "not done".
             return RawAnswer(reply[1:], self._read_register(Register.CONTROL) & 0x07)
+
+    def _check_back_door(self, frame: bytes) -> None:
+        """Raise Refused for a write behind a back door that is not the announced card's alone."""
+        is_due = self.target.back_door.take_check(frame)
+        if not (is_due and (session := self._session) and self.target.is_taken_over):
+            return
+        for _ in range(EFFORT.short_frames):
+            with suppress(Refused):  # As when two cards answer.
+                first_block = self.transceive(bytes([Mifare.READ, 0]), Framing()).data
+                if first_block.startswith(session.card.uid):
+                    return
+        self._slot.hand_over()  # A new field closes the door.
+        log.warning("Refused a write by the back door: another card may have opened it.")
+        raise Refused("the announced card has not answered alone")
 
     def _follow_the_card(self) -> None:
         if self._slot.session is not self._session:
@@ -116,7 +144,7 @@ class Chip:
         family = self._session.card.family if self._session else Family.A
         usual = Framing().registers(family)
         registers = {at: usual[at] for at in earlier & set(usual)} | dict(registers)
-        if is_disturbing and is_raw and self._session and family is Family.A:
+        if is_disturbing and is_raw and self._session and family in (Family.A, Family.B):
             registers = usual | registers  # So the driver knows that it must start afresh.
         # The driver can take a type A card's framing back, and leave the card its state.
         is_gentle = family is Family.A and not is_disturbing and registers.keys() <= usual.keys()

@@ -1,6 +1,6 @@
 """What an application has set up in the chip: registers, time-outs, retries and flags.
 
-A reset or a power-down replaces it whole, so whatever a program can set belongs here.
+A reset or a power-down replaces it whole, so whatever a program can set or begin belongs here.
 None of it touches the module, whose driver has its own needs. It shapes what the application
 asks for, and a real chip gets it just before a command that is passed on to it.
 """
@@ -54,6 +54,8 @@ class Setup:
         self.activation_retries = 1
         self.automatic_rats = True
         self.received_bits = 0
+        self.first_half = b""
+        """The start of a card command in two parts. The card gets it only with the second."""
         self._family = Family.A
 
     def set_timeout(self, seconds: float) -> None:

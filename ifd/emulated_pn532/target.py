@@ -12,7 +12,13 @@ from functools import partial
 from atr.card import ISO_DEP_KINDS, Family, Kind
 from ifd.emulated_pn532.card_commands import TargetCommands, is_authentication
 from ifd.emulated_pn532.listing import ats_of
-from ifd.emulated_pn532.raw_frames import IdentityGuard, command_in, disturbs
+from ifd.emulated_pn532.raw_frames import (
+    BackDoorGuard,
+    IdentityGuard,
+    command_in,
+    disturbs,
+    for_card,
+)
 from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unconfirmed, Unsupported
 from ifd.formats.crc import with_crc, without_crc
@@ -45,8 +51,8 @@ class RawAnswer:
 class Target:
     def __init__(self, slot: Slot) -> None:
         self.selection = Selection.SELECTED
+        self.back_door = BackDoorGuard()
         self._slot = slot
-        self._commands: TargetCommands | None = None
         self._guard = IdentityGuard()
         self._is_taken_over = False
 
@@ -61,13 +67,13 @@ class Target:
         self.leave(Selection.BEFORE_RATS if lacks_rats else Selection.SELECTED)
 
     def leave(self, selection: Selection) -> None:
-        self._commands, self._is_taken_over, self.selection = None, False, selection
+        self._is_taken_over, self.selection = False, selection
+        self._slot.setup.first_half = b""
 
     def takes(self, frame: bytes) -> bool:
         """Whether InDataExchange can carry this. Before RATS it serves only a Classic."""
         if self.selection is Selection.BEFORE_RATS and (session := self._slot.session):
-            is_key = is_authentication(frame) and session.card.may_be_dual
-            return is_key or session.as_classic is not None
+            return is_authentication(frame) or session.as_classic is not None
         return self.selection not in (Selection.RELEASED, Selection.BEFORE_RATS)
 
     def chain(self, part: bytes) -> None:
@@ -112,6 +118,7 @@ class Target:
             self._guard.check(command_in(frame, framing) or b"", len(card.uid) if card else None)
         if len(frame) == 1 and framing.last_bits and not self.is_taken_over:  # Such as REQA.
             self._slot.hand_over()
+        self.back_door.note(frame, framing)
         is_disturbing = disturbs(frame, framing, card)
         self._is_taken_over |= is_disturbing
         return is_disturbing
@@ -132,12 +139,11 @@ class Target:
                 return ats_of(session.card)
             if not self.takes(frame):
                 raise Refused("the card waits for RATS")
-        return self._commands_for(session).send(frame, raw, self._slot.setup.card_timeout)
+        return self._commands_for(session).send(frame, raw)
 
     def _commands_for(self, session: CardSession) -> TargetCommands:
-        if self._commands is None or self._commands.session is not session:
-            self._commands = TargetCommands(session, self.selection is not Selection.BEFORE_RATS)
-        return self._commands
+        with_rats = self.selection is not Selection.BEFORE_RATS
+        return TargetCommands(session, self._slot.setup, with_rats)
 
     def _send(self, frame: bytes, framing: Framing) -> RawAnswer:
         slot, module, session = self._slot, self._slot.module, self._slot.session
@@ -148,6 +154,8 @@ class Target:
         family = session.card.family if session else slot.setup.family
         if family not in module.families:
             raise Refused("the module cannot speak to such a card")
+        if session:
+            frame = for_card(frame, framing, session.card)
         is_disturbing = self.admit(frame, framing)
         if session and not slot.is_driven:
             session.activate()

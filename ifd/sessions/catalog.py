@@ -17,7 +17,7 @@ from ifd.sessions.vicinity import VicinitySession
 _SESSIONS: dict[Kind, tuple[type, type[Session[Any]]]] = {
     **dict.fromkeys(CLASSIC_KINDS, (abilities.ClassicModule, ClassicSession)),
     Kind.TYPE_2: (abilities.Type2Module, Sak00Session),
-    Kind.ISO_DEP_A: (abilities.IsoDepModule, IsoDepSession),
+    Kind.ISO_DEP_A: (abilities.IsoDepModule, DualSession),
     Kind.ISO_DEP_B: (abilities.IsoDepModule, IsoDepSession),
     Kind.FELICA: (abilities.FelicaModule, FelicaSession),
     Kind.ISO15693: (abilities.VicinityModule, VicinitySession),
@@ -30,8 +30,7 @@ def session_type(card: Card, module: abilities.Module) -> type[Session[Any]]:
     if card.kind in CLASSIC_KINDS and isinstance(module, abilities.LateRatsModule):
         return MaybeSmartSession
     if card.kind in _SESSIONS and isinstance(module, _SESSIONS[card.kind][0]):
-        is_dual = card.kind is Kind.ISO_DEP_A and card.may_be_dual
-        return DualSession if is_dual else _SESSIONS[card.kind][1]
+        return _SESSIONS[card.kind][1]
     if card.family is Family.A and isinstance(module, abilities.ClassicModule):
         return ClassicSession  # Whatever its SAK says, the card decides.
     return Session

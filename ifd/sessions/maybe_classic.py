@@ -87,7 +87,10 @@ class Sak00Session(_MaybeClassic[Type2Module], Type2Session):
 
 
 class DualSession(_MaybeClassic[IsoDepModule], IsoDepSession):
-    """A smart card that holds a Classic. It is that from a key until an APDU or a reset."""
+    """A type A smart card, which may hold a Classic whatever its SAK says.
+
+    It is that Classic from a key until an APDU or a reset.
+    """
 
     def authenticate(self, block: int, key: Key) -> None:
         if self._other is None:

@@ -10,6 +10,7 @@ from bridge.sim.catalog import make_card
 from ifd.formats.crc import with_crc
 from tests.cards import (
     COUNT,
+    DESFIRE_VERSION,
     FACTORY_KEY,
     SELECT_APPLET,
     add,
@@ -93,8 +94,9 @@ def test_an_ntag_refuses_a_classics_key_at_no_cost(module):
 
 
 @with_smart_cards
-def test_the_classic_inside_a_smart_card_by_direct_transmit(module):
-    rig = VirtualRig(f"{module}/fm1208")
+@pytest.mark.parametrize("sak", [0x28, 0x20])
+def test_the_classic_inside_a_smart_card_by_direct_transmit(module, sak):
+    rig = holding(module, make_card("fm1208", sak=sak))
     login = h("40 01 60 04") + FACTORY_KEY + rig.card.uid
     put(rig.card, 4, BLOCK)
     rig.expect(SELECT_APPLET)
@@ -114,8 +116,9 @@ def test_the_classic_inside_a_smart_card_by_direct_transmit(module):
 
 
 @with_smart_cards
-def test_a_key_turns_a_dual_card_into_a_classic_unless_that_would_cost_its_state(module):
-    rig = VirtualRig(f"{module}/fm1208")
+@pytest.mark.parametrize("sak", [0x28, 0x20])
+def test_a_key_turns_a_dual_card_into_a_classic_unless_that_would_cost_its_state(module, sak):
+    rig = holding(module, make_card("fm1208", sak=sak))
     rig.login(4)
     rig.expect(write(4, BLOCK))
     rig.expect(SELECT_APPLET)
@@ -127,12 +130,13 @@ def test_a_key_turns_a_dual_card_into_a_classic_unless_that_would_cost_its_state
 
 
 @with_smart_cards
-def test_a_smart_card_without_a_classic_is_none_the_worse_for_a_key(module):
-    rig = VirtualRig(f"{module}/javacard")
+@pytest.mark.parametrize("kind", ["javacard", "desfire", "phone"])
+def test_a_smart_card_without_a_classic_is_none_the_worse_for_a_key(module, kind):
+    rig = VirtualRig(f"{module}/{kind}")
     rig.expect(load_key(FACTORY_KEY))
     assert rig.send(authenticate(4)) in (h("6A 81"), h("63 00"))
     rig.rest(2)
-    rig.expect(SELECT_APPLET)
+    rig.expect(*(DESFIRE_VERSION[0] if kind == "desfire" else [SELECT_APPLET]))
 
 
 @pytest.mark.parametrize("module", holders("ntagi2c"))

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bridge.health import HEALTH_ATTRIBUTE, Health
-from bridge.pcsc.ifdhandler.frames import Frame, Outcome, ProtocolError, Type
+from bridge.pcsc.ifdhandler.frames import MAX_PAYLOAD, Frame, Outcome, ProtocolError, Type
 from bridge.pcsc.ifdhandler.listener import Listener
 from bridge.pcsc.ifdhandler.peer import Peer
 from ifd import errors
@@ -121,6 +121,8 @@ class DriverServer:
         elif not peer.has_hung_up():  # Else its caller was told long ago that it failed.
             peer.busy_with = frame.slot
             outcome, data = self._carry_out(frame)
+            if len(data) > MAX_PAYLOAD:  # The driver would hang up, which counts as a removal.
+                outcome, data = Outcome.FAILED, b""
             peer.busy_with = None
             peer.send(Frame(Type.RESULT, frame.slot, frame.card, outcome, data))
 
