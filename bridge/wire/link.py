@@ -9,6 +9,7 @@ When a reply is overdue, the link sends a marker: a harmless, different command.
     nothing for 2.5 s       the link is down
 
 A module that can send a damaged reply again is asked for that first.
+A pause of the bridge itself is not counted as the module's silence.
 A request is never repeated here: only the caller knows whether that is safe.
 """
 
@@ -24,6 +25,7 @@ from bridge.clock import LONGEST_WAIT
 from bridge.wire.message import FrameError, Reply, Request
 from bridge.wire.polled import PolledPort
 from bridge.wire.port import Port
+from bridge.wire.stopwatch import Stopwatch
 from bridge.wire.trace import OPEN, SECRET, Secrecy, trace
 from ifd.effort import EFFORT
 from ifd.errors import LinkDown, Refused, ReplyLost, WrongLength
@@ -43,6 +45,8 @@ _BROKEN_OFF = 0.2
 _SHORTEST_REPLY = 8
 _SAFE_BAUD = 115200
 _MAX_BACKLOG = 2
+_ROUNDING = 1e-6
+"""Seconds that are too few to wait for: adding them may not even move the clock."""
 
 
 class Splitter(Protocol):
@@ -194,7 +198,7 @@ class Link:
         """The reply to the request that was begun, or None if it may yet come. Does not wait."""
         if self.alarm is None or self._clock.now() >= self.alarm.deadline:
             raise ReplyLost
-        reply = self._receive(command, self.secrecy_of(command), self._clock.now(), 0)
+        reply = self._receive(command, self.secrecy_of(command), 0, 0)
         if reply:
             self.alarm = None
         elif self._heard_damage:
@@ -213,7 +217,7 @@ class Link:
         """Ask where nobody may be listening, with no attempt at recovery."""
         self._splitter, self._unanswered = self.framing.splitter(), []
         secrecy = self.secrecy_of(request.command)
-        overdue = self._clock.now() + timeout + self._send(request, secrecy, reply_size=16)
+        overdue = timeout + self._send(request, secrecy, reply_size=16)
         return self._receive(request.command, secrecy, overdue, after_damage=timeout)
 
     def ask_again(self, command: int, secrecy: Secrecy | None = None) -> Reply | None:
@@ -222,9 +226,9 @@ class Link:
         self._unanswered += [] if command in self._unanswered else [command]
         self.port.write(self.framing.resend_request)
         self._trace(">", self.framing.resend_request)
-        deadline = self._clock.now() + MEMORY_TIMEOUT + self.port.latency
+        overdue = MEMORY_TIMEOUT + self.port.latency
         secrecy = secrecy or self.secrecy_of(command)
-        return self._receive(command, secrecy, deadline, MEMORY_TIMEOUT / 10)
+        return self._receive(command, secrecy, overdue, MEMORY_TIMEOUT / 10)
 
     def secrecy_of(self, command: int) -> Secrecy:
         return self.framing.harmless.get(command, SECRET)
@@ -242,8 +246,8 @@ class Link:
         self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
         sent, secrecy = self._clock.now(), secrecy or self.secrecy_of(request.command)
-        overdue = sent + timeout + self._send(request, secrecy)
-        unheard = sent + ACK_TIMEOUT if self.framing.acknowledges else overdue
+        overdue = timeout + self._send(request, secrecy)
+        unheard = ACK_TIMEOUT if self.framing.acknowledges else overdue
         after_damage = min(timeout / 10, MEMORY_TIMEOUT)
         reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
         if reply is None:
@@ -281,7 +285,8 @@ class Link:
         return None
 
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
-        give_up = max(sent + EFFORT.silence, self._clock.now() + MIN_RECOVERY)
+        give_up = max(sent + EFFORT.silence - self._clock.now(), MIN_RECOVERY)
+        stopwatch = Stopwatch(self._clock)
         is_fast = self.port.sets_baud and self.port.baud > _SAFE_BAUD
         interval = QUICK_MARKER_INTERVAL if is_fast else MARKER_INTERVAL
         for _ in range(EFFORT.markers):
@@ -289,13 +294,13 @@ class Link:
                 # Half a frame would swallow the marker's reply as its other half.
                 self._splitter = self.framing.splitter()
             marker = self._marker_behind(command)
-            next_try = min(self._clock.now() + interval + self._send(marker, OPEN), give_up)
+            next_try = min(interval + self._send(marker, OPEN), give_up - stopwatch.read())
             waiting = len(self._unanswered)
             if reply := self._receive(command, secrecy, next_try, after_damage=interval):
                 return reply
             if len(self._unanswered) < waiting:
-                give_up = self._clock.now() + EFFORT.silence
-            elif self._clock.now() >= give_up:
+                give_up = stopwatch.read() + EFFORT.silence
+            elif give_up - stopwatch.read() < _ROUNDING:
                 break
         raise LinkDown("the module stopped answering")
 
@@ -309,9 +314,10 @@ class Link:
     ) -> Reply | None:
         """The reply, or None at the deadline, or at `unheard` if nothing at all has come.
 
-        Raises ReplyLost once it cannot come.
+        Both are in seconds from now. Raises ReplyLost once the reply cannot come.
         """
-        unframed, left = 0, max(min(deadline, unheard) - self._clock.now(), 0)
+        stopwatch = Stopwatch(self._clock)
+        unframed, left = 0, max(min(deadline, unheard), 0)
         while True:
             found = None
             if data := self.port.read(min(left, LONGEST_WAIT)):
@@ -321,7 +327,7 @@ class Link:
             if data and unframed >= _SHORTEST_REPLY:
                 # If these are no start of a frame, they were the reply, damaged beyond recognition.
                 self._heard_damage = True
-                unheard = self._last_heard + MEMORY_TIMEOUT + self.port.latency
+                unheard = stopwatch.read() + MEMORY_TIMEOUT + self.port.latency
             elif any(data):  # Zeros may be the last frame's postamble.
                 unheard = math.inf
             for frame in frames:
@@ -329,7 +335,7 @@ class Link:
                     reply = self.framing.decode(frame, (self._unanswered or [command])[0])
                 except FrameError as error:
                     trace.debug("< damaged frame: %s", error)
-                    deadline = min(deadline, self._clock.now() + after_damage)
+                    deadline = min(deadline, stopwatch.read() + after_damage)
                     self._heard_damage = True
                     continue
                 if reply is None:
@@ -344,8 +350,13 @@ class Link:
                 return found
             if command not in self._unanswered:
                 raise ReplyLost
-            if (left := min(deadline, unheard) - self._clock.now()) <= 0:
-                return None
+            # Unless this read lasted until the deadline, the reply may have come behind it.
+            was_last_look = not left or (not data and left <= LONGEST_WAIT)
+            left = min(deadline, unheard) - stopwatch.read()
+            if left < _ROUNDING:
+                if was_last_look:
+                    return None
+                left = 0
 
     def _settles(self, reply: Reply, frame: bytes, command: int, secrecy: Secrecy) -> bool:
         """Strike off what this reply settles, and say if it is the one for `command`."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from bridge.wire.stopwatch import Stopwatch
 from ifd.module import Clock
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.001, 0.02
@@ -47,16 +48,19 @@ class PolledPort(ABC):
 
     def read(self, timeout: float, /) -> bytes:
         deadline = self._clock.now() + timeout
-        while not (frame := self._fetch()) and (now := self._clock.now()) < deadline:
-            self._clock.sleep(min(_pause_after(now - self._asked_at), deadline - now))
-        return frame
+        while True:
+            is_last = self._clock.now() >= deadline  # Before the look, in case of a pause after it.
+            if (frame := self._fetch()) or is_last:
+                return frame
+            now = self._clock.now()
+            self._clock.sleep(max(min(_pause_after(now - self._asked_at), deadline - now), 0))
 
     def close(self) -> None:  # noqa: B027
         """The bus belongs to whoever opened it."""
 
     def _repeat_while_busy(self, step: Callable[[], bool]) -> bool:
-        start = self._clock.now()
-        while not (done := step()) and (waited := self._clock.now() - start) < _WRITE_PATIENCE:
+        stopwatch = Stopwatch(self._clock)
+        while not (done := step()) and (waited := stopwatch.read()) < _WRITE_PATIENCE:
             self._clock.sleep(_pause_after(waited))
         return done
 

@@ -13,6 +13,7 @@ from atr.card import Card, Family
 from bridge.modules.front_end.frames import FrontEnd, exchange
 from bridge.modules.iso14443.air_rate import AirRate, rates_of
 from bridge.modules.iso14443.presence import PresenceCheck
+from bridge.wire.stopwatch import Stopwatch
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Garbled, Refused, ReplyLost
@@ -32,6 +33,8 @@ _ALLOWANCE = 0.004
 _PRESENCE_WAIT = 0.04
 _ACTIVATION_WAIT = _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE
 _ONLY_THE_PCB = Secrecy(1, 1)
+_LONGEST_EXCHANGE = 10.0
+"""Seconds for one block and its answer, at the longest waiting time and with a fault of the bus."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,13 +165,13 @@ class IsoDep:
 
     def _step(self, block: bytes, timeout: float) -> bytes:
         """Send one block, and get the block that moves the exchange on."""
-        is_i_block, deadline = block[0] & 0xE0 == 0, self._clock.now() + timeout
+        is_i_block, stopwatch = block[0] & 0xE0 == 0, Stopwatch(self._clock, _LONGEST_EXCHANGE)
         awaits_ack = is_i_block and block[0] & _CHAINING
         # While the card chains, asking again is the same R(ACK).
         ask_again = bytes([_R_NAK | self._number]) if is_i_block else block
         sent, wait, failures = block, self._card.waiting_time, 0
         noise_ends = math.inf
-        while failures < EFFORT.blocks and self._clock.now() < deadline:
+        while failures < EFFORT.blocks and stopwatch.read() < timeout:
             answer = self._send(sent, wait + _ALLOWANCE)
             if self._was_garbled:
                 noise_ends = min(noise_ends, self._clock.now() + EFFORT.noise)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from bridge.modules.pn5180.host_interface import HostInterface, Write
 from bridge.modules.pn5180.protocol import TICK, TIMING_SILENCE, Action, Reg
+from bridge.wire.stopwatch import Stopwatch
 from ifd.effort import EFFORT
 from ifd.errors import LinkDown, ReplyLost
 from ifd.module import Clock
@@ -55,8 +56,8 @@ class Registers:
         return self._host.read([Reg.TIMER1_RELOAD]) == (self._reload,)
 
     def _await_answer(self) -> None:
-        give_up = self._clock.now() + EFFORT.silence
+        stopwatch = Stopwatch(self._clock)
         while not self.is_heard():
-            if self._clock.now() >= give_up:
+            if stopwatch.read() >= EFFORT.silence:
                 raise LinkDown("the module stopped answering")
             self._clock.sleep(_RECOVERY_PAUSE)

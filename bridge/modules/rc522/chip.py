@@ -28,6 +28,7 @@ from bridge.modules.rc522.registers import (
     Reg,
 )
 from bridge.wire.port import Port
+from bridge.wire.stopwatch import Stopwatch
 from ifd.effort import EFFORT
 from ifd.errors import Garbled, LinkDown, Refused, ReplyLost
 from ifd.formats.crc import with_crc, without_crc
@@ -288,9 +289,9 @@ class Mfrc522:
         self.faults, self.last_fault = self.faults + 1, self._clock.now()
         was_set_up = self._is_set_up
         self._is_set_up = False
-        give_up = self._clock.now() + EFFORT.silence
+        stopwatch = Stopwatch(self._clock)
         while not (self.is_heard() or self._find_at_the_factory_rate()):
-            if self._clock.now() >= give_up:
+            if stopwatch.read() >= EFFORT.silence:
                 raise LinkDown("the module stopped answering")
             self._clock.sleep(_RECOVERY_PAUSE)
         with suppress(ReplyLost):

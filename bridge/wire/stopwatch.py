@@ -1,0 +1,28 @@
+"""A stopwatch for time-outs, which a pause of the bridge must not use up."""
+
+from bridge.clock import LONGEST_WAIT
+from ifd.module import Clock
+
+_PAUSE = LONGEST_WAIT + 0.25
+
+
+class Stopwatch:
+    """Times a wait for someone else, and leaves out a pause of the bridge itself.
+
+    SIGSTOP, a frozen container or heavy swapping shows as more than `longest_gap` seconds between
+    two readings. Only one pause is left out, so that a wait ends even if each step is that slow.
+    """
+
+    def __init__(self, clock: Clock, longest_gap: float = _PAUSE) -> None:
+        self._clock = clock
+        self._longest_gap = longest_gap
+        self._start = self._last_reading = clock.now()
+        self._pause = 0.0
+
+    def read(self) -> float:
+        """The seconds since the stopwatch was made."""
+        now = self._clock.now()
+        if not self._pause and now - self._last_reading > self._longest_gap:
+            self._pause = now - self._last_reading
+        self._last_reading = now
+        return now - self._start - self._pause
