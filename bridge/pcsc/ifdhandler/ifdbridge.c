@@ -26,8 +26,10 @@ enum { VERSION = 1, HEADER_SIZE = 15, SHORT_PAYLOAD = 512, MAX_PAYLOAD = MAX_BUF
 enum { WATCH = 0x01, POWER, TRANSMIT, CONTROL, ATTRIBUTE, CARD = 0x81, RESULT, ALIVE };
 enum { DONE, NO_CARD, UNSUPPORTED };
 enum { MAX_READERS = 16, MAX_SLOTS = 2 };
+#ifndef SILENCE_MS
+#define SILENCE_MS 5000
+#endif
 enum {
-    SILENCE_MS = 5000,
     LONGEST_CALL_MS = 30 * 60 * 1000,
     EVENT_MS = 1000,
     RECONNECT_MS = 250,
@@ -52,6 +54,7 @@ struct slot {
     uint8_t index, slots_of_reader;
     struct sockaddr_un address;
     int events, calls, wakeup;
+    bool result_is_owed; /* for a power-down that has timed out on `calls` */
     int64_t rest_until;
     struct card card;
 };
@@ -243,13 +246,52 @@ static RESPONSECODE stop_waiting(DWORD lun)
 
 /* ---- Calls ---- */
 
-static bool await_result(const struct slot *slot, struct header *header)
+/* After SILENT the connection is still between two frames, so the result can be awaited again. */
+enum progress { ANSWERED, SILENT, BROKEN };
+
+/* The payload is thrown away if it is longer than `room`. */
+static enum progress await_result(const struct slot *slot, struct header *header, UCHAR *reply,
+                                  DWORD room)
 {
-    int64_t give_up = now() + LONGEST_CALL_MS;
-    while (now() < give_up && receive_header(slot->calls, slot->index, header, now() + SILENCE_MS))
-        if (header->type != ALIVE || header->length)
-            return header->type == RESULT;
-    return false;
+    for (int64_t give_up = now() + LONGEST_CALL_MS; now() < give_up;) {
+        if (!is_ready(slot->calls, POLLIN, now() + SILENCE_MS))
+            return SILENT;
+        int64_t deadline = now() + SILENCE_MS;
+        if (!receive_header(slot->calls, slot->index, header, deadline))
+            return BROKEN;
+        if (header->type == ALIVE && !header->length)
+            continue;
+        UCHAR *buffer = header->length <= room ? reply : NULL;
+        bool sound = header->type == RESULT &&
+                     receive_all(slot->calls, buffer, header->length, deadline);
+        return sound ? ANSWERED : BROKEN;
+    }
+    return BROKEN;
+}
+
+static void end_calls(struct slot *slot)
+{
+    hang_up(&slot->calls);
+    slot->result_is_owed = false;
+}
+
+/* Sends the call in `header`, and puts the result's header there. */
+static enum progress exchange(struct slot *slot, struct header *header, const UCHAR *request,
+                              UCHAR *reply, DWORD room)
+{
+    if (slot->calls >= 0 && is_ready(slot->calls, POLLRDHUP, 0))
+        end_calls(slot); /* That bridge has gone, and another may have come. */
+    if (slot->calls < 0 && (slot->calls = dial(slot)) < 0)
+        return BROKEN;
+    if (slot->result_is_owed) { /* It would pass for this call's. */
+        enum progress earlier = await_result(slot, &(struct header){0}, NULL, 0);
+        if (earlier != ANSWERED)
+            return earlier;
+        slot->result_is_owed = false;
+    }
+    if (!send_frame(slot->calls, slot->index, *header, request))
+        return BROKEN;
+    return await_result(slot, header, reply, room);
 }
 
 /* `length` is the room in `reply`, and then what was put there. */
@@ -261,18 +303,18 @@ static RESPONSECODE call(DWORD lun, uint8_t type, DWORD argument, const UCHAR *r
     *length = 0;
     if (!slot || request_length > MAX_PAYLOAD)
         return IFD_COMMUNICATION_ERROR;
-    if (slot->calls >= 0 && is_ready(slot->calls, POLLRDHUP, 0))
-        hang_up(&slot->calls); /* That bridge has gone, and another may have come. */
-    if (slot->calls < 0)
-        slot->calls = dial(slot);
 
     struct header header = {type, card_in(slot).number, (uint32_t)argument, (uint32_t)request_length};
-    if (slot->calls < 0 || !send_frame(slot->calls, slot->index, header, request) ||
-        !await_result(slot, &header) ||
-        !receive_all(slot->calls, header.length <= room ? reply : NULL, header.length,
-                     now() + SILENCE_MS)) {
+    enum progress progress = exchange(slot, &header, request, reply, room);
+    if (progress == SILENT && type == POWER && !argument) {
+        /* pcscd sends a power-down by itself, and a pause of the bridge must not remove a resting
+         * card. The connection stays open, so the bridge carries it out before any other call. */
+        slot->result_is_owed = true;
+        return IFD_COMMUNICATION_ERROR;
+    }
+    if (progress != ANSWERED) {
         /* Nobody knows the card's state now, so it must leave and come again. */
-        hang_up(&slot->calls);
+        end_calls(slot);
         pthread_mutex_lock(&lock);
         if (slot->events >= 0)
             shutdown(slot->events, SHUT_RDWR);
