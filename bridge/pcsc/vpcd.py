@@ -3,13 +3,18 @@
 A message is a two-byte length and a body. vpcd asks for the ATR every 400 ms, and a
 connection that closes in answer to that is a removal. Closing at any other moment makes an
 APDU succeed with an empty reply and can hide a swap, so a departed card lingers until then.
+
+vpcd can also stall. It does not send an empty APDU, and one of a single byte may read as a power
+command, yet it waits for the reply to both. The only sign is that it stops asking for the ATR.
 """
 
 import logging
 import math
+import select
 import socket
 from functools import partial
 
+from ifd.apdu import Status
 from ifd.module import Clock
 from ifd.reader import AnySession, Reader
 
@@ -23,7 +28,9 @@ _STAY_AWAY = 0.6
 _CHUNK = 4096
 _RETRY = 0.5
 _SOCKET_TIMEOUT = 1.0
-_STALL = 3.0
+_LONGEST_MESSAGE = 0xFFFF
+_STALL_CHECK_INTERVAL, _STALL_CHECKS = 1.0, 3
+"""The checks are counted, not timed, so that a pause of the bridge uses up only one."""
 
 
 def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["VpcdSlot"]:
@@ -41,7 +48,7 @@ class VpcdSlot:
         self._announced: AnySession | None = None
         self._received = b""
         self._next_try = clock.now()
-        self._stalled_at = math.inf
+        self._next_stall_check, self._silent_checks = math.inf, 0
         self._reachable: bool | None = None
 
     @property
@@ -51,14 +58,14 @@ class VpcdSlot:
     @property
     def due(self) -> float:
         if self._socket:
-            return self._stalled_at
+            return self._next_stall_check
         return self._next_try if self._present() or not self._reachable else math.inf
 
     def refresh(self) -> None:
         if self._clock.now() < self.due:
             return
         if self._socket:
-            self._hang_up()
+            self._check_for_stall()
         else:
             self._connect()
 
@@ -73,6 +80,7 @@ class VpcdSlot:
                     ready.sendall(len(reply).to_bytes(2) + reply)
         except OSError:
             data = b""
+        self._restart_stall_checks()
         if not data:
             self._report(reachable=False, cause="it hung up")
             self._hang_up()
@@ -97,12 +105,23 @@ class VpcdSlot:
         self._socket, self._announced = connection, self._present()
         if self._announced:
             self._reader.power_up(self._announced)
+            self._restart_stall_checks()
         else:
             self._hang_up()  # This was only to learn whether vpcd is there.
 
     def _hang_up(self) -> None:
         self.close()
-        self._next_try, self._stalled_at = self._clock.now() + _STAY_AWAY, math.inf
+        self._next_try = self._clock.now() + _STAY_AWAY
+
+    def _restart_stall_checks(self) -> None:
+        self._next_stall_check, self._silent_checks = self._clock.now() + _STALL_CHECK_INTERVAL, 0
+
+    def _check_for_stall(self) -> None:
+        self._next_stall_check = self._clock.now() + _STALL_CHECK_INTERVAL
+        self._silent_checks += 1
+        if self._silent_checks >= _STALL_CHECKS and not select.select(self.sockets, [], [], 0)[0]:
+            log.warning("vpcd has stalled, as on an APDU of under two bytes. Connecting again.")
+            self._hang_up()
 
     def _next_message(self) -> bytes | None:
         end = 2 + int.from_bytes(self._received[:2])
@@ -112,7 +131,7 @@ class VpcdSlot:
         return message
 
     def _answer(self, message: bytes) -> bytes | None:
-        session, self._stalled_at = self._announced, math.inf
+        session = self._announced
         if session is None or (message == GET_ATR and session is not self._present()):
             self._hang_up()
             return None
@@ -123,10 +142,12 @@ class VpcdSlot:
                 self._reader.power_down(session)
             else:
                 self._reader.power_up(session)
-            # If this was an application's one-byte APDU, vpcd now waits for ever.
-            self._stalled_at = self._clock.now() + _STALL
             return None
-        return self._reader.transmit(session, message).data
+        reply = self._reader.transmit(session, message).data
+        if len(reply) > _LONGEST_MESSAGE:
+            log.warning("A reply of %d bytes is too long for vpcd, and became 6F 00.", len(reply))
+            return Status.NO_DIAGNOSIS.to_bytes(2)
+        return reply
 
     def _report(self, reachable: bool, cause: str = "") -> None:
         host, port = self._address

@@ -1,10 +1,13 @@
 """One connection from the driver. The serving thread and the heartbeat both write to it."""
 
+import logging
 import socket
 import threading
 from contextlib import suppress
 
-from bridge.pcsc.ifdhandler.frames import Frame, Splitter, Type
+from bridge.pcsc.ifdhandler.frames import MAX_PAYLOAD, Frame, Outcome, Splitter, Type
+
+log = logging.getLogger("ifdbridge")
 
 _SLOT_IN_HEADER = 2
 _CHUNK = 4096
@@ -32,6 +35,10 @@ class Peer:
 
     def send(self, frame: Frame) -> None:
         """Never blocks. A peer that does not keep up is cut off, and then reads as ended."""
+        if len(frame.payload) > MAX_PAYLOAD:
+            # The driver would take such a result for a broken bridge, and report a removal.
+            log.warning("A reply of %d bytes is too long for pcscd.", len(frame.payload))
+            frame = Frame(frame.type, frame.slot, frame.card, Outcome.FAILED)
         with self._lock:
             try:
                 self.socket.sendall(bytes(frame))

@@ -43,6 +43,14 @@ def call(rig, tmp_path):
         yield lambda: Caller(server, tmp_path / "s")
 
 
+def test_a_result_too_long_for_the_driver_fails_only_that_call(rig, call, monkeypatch):
+    caller, control = call(), h("01 04 00 00000000 42000001 00000000")
+    monkeypatch.setattr(rig.reader, "control", lambda *_: bytes(65549))
+    assert caller.ask(control) == h("01 82 00 00000000 00000003 00000000")
+    monkeypatch.setattr(rig.reader, "control", lambda *_: bytes(65548))
+    assert caller.ask(control)[:15] == h("01 82 00 00000000 00000000 0001000C")
+
+
 def test_version_1_on_the_wire(rig, call):
     watcher, caller = call(), call()
     event = watcher.ask(h("01 01 00 00000000 00000000 00000000"))
