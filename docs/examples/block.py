@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from reader import Failed, authenticate, send, taps
+from reader import Failed, InDoubt, authenticate, send, taps
 
 BLOCK = 4
 
@@ -18,6 +18,8 @@ for card in taps():
         authenticate(card, BLOCK)
         send(card, 0xFF, 0xD6, 0, BLOCK, 16, *text.ljust(16, b"\0"))
         block = send(card, 0xFF, 0xB0, 0, BLOCK, 16)
+    except InDoubt as error:
+        sys.exit(f"In doubt ({error}). The block may have been written. Run this again.")
     except Failed as error:
         sys.exit(f"Failed ({error}). Is it a Classic with the factory key?")
     print(f"Block {BLOCK}: {block.hex(' ')}")

@@ -49,6 +49,7 @@ def send(card, *apdu):
     try:
         data, sw1, sw2 = card.transmit(list(apdu))
     except CardConnectionException as error:
+        # The call has failed, or its reply is empty, as vpcd's is when the bridge dies.
         raise InDoubt("no answer") from error
     if (sw1, sw2) == (0x65, 0x81):
         raise InDoubt("status 65 81")

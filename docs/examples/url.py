@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from reader import Failed, send, taps
+from reader import Failed, InDoubt, send, taps
 
 FIRST_PAGE = 4
 
@@ -42,6 +42,8 @@ if len(url) > 249:
 for card in taps():
     try:
         write_message(card, ndef_tlv(url))
+    except InDoubt as error:
+        sys.exit(f"In doubt ({error}). The tag may be empty now. Run this again.")
     except Failed as error:
         sys.exit(f"Failed ({error}). Is it an NTAG, and did it stay on the reader?")
     print(f"Wrote {url.decode()}")
