@@ -4,12 +4,17 @@ Each command is a module with `add_arguments` and `run`. Only the one that is as
 imported, so that `serve` stays small.
 """
 
+import errno
 import os
 import sys
 from collections.abc import Sequence
 
+from bridge.cli import streams
 from bridge.cli.parsers import COMMANDS, COMPLETION_VARIABLE, command_parser, module_of, top_parser
 from bridge.errors import BridgeError
+from bridge.pcsc import signals
+
+_WRITE_ERRORS = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def run(words: Sequence[str]) -> int:
@@ -38,20 +43,34 @@ def run(words: Sequence[str]) -> int:
 
 def main() -> None:
     """Run the command line, print any error, and exit with the status."""
+    streams.open_closed_streams()
+    streams.protect_standard_error()
+    try:
+        with signals.raising():
+            status = _run_and_report()
+            sys.stdout.flush()
+    except signals.Signalled as ending:
+        streams.discard_standard_output()
+        status = ending.exit_status
+    except OSError as error:
+        if error.filename or error.errno not in _WRITE_ERRORS:
+            raise
+        streams.discard_standard_output()
+        if error.errno != errno.EPIPE:
+            print(f"ifdbridge: Cannot write: {error.strerror}.", file=sys.stderr)
+        status = 1
+    sys.exit(status)
+
+
+def _run_and_report() -> int:
     try:
         if request := os.environ.get(COMPLETION_VARIABLE):
             from bridge.cli import completion
 
-            status = completion.answer(request)
-        else:
-            status = run(sys.argv[1:])
-        sys.stdout.flush()
+            return completion.answer(request)
+        return run(sys.argv[1:])
     except BridgeError as error:
         print(f"ifdbridge: {error}", file=sys.stderr)
-        status = error.exit_status
-    except KeyboardInterrupt:
-        status = 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # For the flush at exit.
-        status = 1
-    sys.exit(status)
+        return error.exit_status
+    except SystemExit as ending:  # Such as after --help, whose text is yet to be flushed.
+        return int(ending.code or 0)

@@ -1,6 +1,5 @@
 import logging
 import os
-import signal
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from bridge.cli import options
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
+from bridge.pcsc import signals
 from bridge.pcsc.ifdhandler.listener import Listener, uid_of
 from bridge.pcsc.ifdhandler.server import DriverServer
 from bridge.pcsc.transport import Transport
@@ -38,8 +38,7 @@ def run(arguments: Namespace) -> None:
     station = Station(options.wiring(arguments, arguments.port), options.settings(arguments), clock)
     transports = _transports(arguments, station)
     service = Service(station, [*transports, StatusLine(systemd, clock, station.health)])
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: service.stop())
+    signals.on_ending(lambda _: service.stop(), is_service=True)
     service.run()
 
 

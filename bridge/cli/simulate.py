@@ -6,11 +6,13 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from bridge.cli import options
+from bridge.cli import options, streams
 from bridge.jobs.simulation import load, simulation
+from bridge.pcsc import signals
 from bridge.sim.boards import I2C, SPI
 from bridge.sim.console import obey
 from bridge.sim.input_lines import answers
+from bridge.sim.outlet import Outlet
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -41,13 +43,6 @@ def add_board_and_bus(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     logging.basicConfig(format="ifdbridge: %(message)s")
     module, card = arguments.module, arguments.card
-    endings = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
-
-    def end(*_: object) -> None:
-        for number in endings:  # A second one must not cut the saving short.
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
     with (
         simulation(
             module,
@@ -57,15 +52,28 @@ def run(arguments: Namespace) -> None:
             arguments.board,
             arguments.bus,
         ) as outlet,
-        suppress(KeyboardInterrupt),
+        suppress(signals.Signalled),
+        signals.raising(is_service=True),
     ):
-        for number in endings:
-            signal.signal(number, end)
-        print(f"Simulated {module} on {outlet.path}", flush=True)
-        for answer in answers(sys.stdin.buffer, partial(obey, outlet)) if sys.stdin else ():
-            if answer.refused:
-                print(f"ifdbridge: {answer.text}", file=sys.stderr, flush=True)
-            else:
-                print(answer.text, flush=True)
+        _say(f"Simulated {module} on {outlet.path}")
+        with suppress(OSError):  # A terminal that has closed has no more input, like a pipe.
+            _obey_input(outlet)
         while True:
             signal.pause()
+    streams.discard_standard_output()  # The signal may have ended a write that was blocked.
+
+
+def _obey_input(outlet: Outlet) -> None:
+    for answer in answers(sys.stdin.buffer, partial(obey, outlet)):
+        if answer.refused:
+            print(f"ifdbridge: {answer.text}", file=sys.stderr)
+        else:
+            _say(answer.text)
+
+
+def _say(line: str) -> None:
+    """Print a line. The simulation goes on if standard output is closed or full."""
+    try:
+        print(line, flush=True)
+    except OSError:
+        streams.discard_standard_output()

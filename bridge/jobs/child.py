@@ -5,9 +5,11 @@ import signal
 from contextlib import suppress
 
 from bridge.errors import BridgeError
-from bridge.pcsc.waiting import BY_SIGNAL, ENDING, heed_signals
+from bridge.pcsc.signals import ENDING, status_after
+from bridge.pcsc.waiting import heed_signals
 
 _SENT_BY_THE_KERNEL = 0x80
+_KEYS = (signal.SIGINT, signal.SIGQUIT)
 _NOT_RUNNABLE, _NOT_FOUND = 126, 127
 
 
@@ -35,11 +37,11 @@ def run(command: list[str]) -> int:
     for number in passed_on:
         signal.raise_signal(number)  # Held again, so that our cleanup does not linger.
     status = os.waitstatus_to_exitcode(ended[1])
-    return status if status >= 0 else BY_SIGNAL - status
+    return status if status >= 0 else status_after(-status)
 
 
 def _pass_on(caught: signal.struct_siginfo, pid: int) -> None:
-    from_the_keyboard = caught.si_code == _SENT_BY_THE_KERNEL and caught.si_signo != signal.SIGHUP
+    from_the_keyboard = caught.si_code == _SENT_BY_THE_KERNEL and caught.si_signo in _KEYS
     if not from_the_keyboard:  # Else it has had its own.
         with suppress(PermissionError):  # It may have become another user.
             os.kill(pid, caught.si_signo)

@@ -6,17 +6,17 @@ nothing can interrupt, as libpcsclite's and the resolver's are, runs on a thread
 
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
 from typing import TypeVar
 
+from bridge.clock import SystemClock
+from bridge.pcsc.signals import ENDING, status_after
+from bridge.wire.stopwatch import Stopwatch
+
 T = TypeVar("T")
 
-ENDING = frozenset({signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT})
-BY_SIGNAL = 128
-"""A shell adds this to the signal's number."""
 PATIENCE = 15.0
 """Seconds for a step that takes milliseconds, unless the machine is very busy."""
 
@@ -28,7 +28,7 @@ class Interrupted(Exception):
     """A signal has asked us to end."""
 
     def __init__(self, number: int) -> None:
-        self.exit_status = BY_SIGNAL + number
+        self.exit_status = status_after(number)
 
 
 class Overdue(Exception):
@@ -90,9 +90,9 @@ def finish(work: Callable[[], None]) -> None:
 
 
 def _result(outcome: futures.Future[T], seconds: float) -> T:
-    deadline = time.monotonic() + seconds
+    stopwatch = Stopwatch(SystemClock())
     while not futures.wait([outcome], _GLANCE).done:
         heed_signals()
-        if time.monotonic() >= deadline:
+        if stopwatch.read() >= seconds:
             raise Overdue
     return outcome.result()

@@ -1,9 +1,9 @@
 """The bridge's half of the notify protocol. `./dev distro` tries it against systemd."""
 
-import fcntl
 import os
 import socket
 import subprocess
+import sys
 from itertools import pairwise
 
 import pytest
@@ -14,8 +14,17 @@ from bridge.systemd import StatusLine, Systemd, WatchedClock
 from ifd.settings import LONGEST_CARD_TIMEOUT
 from tests import rig as rigs
 from tests.cards import direct
-from tests.e2e.stack import IFDBRIDGE, eventually
+from tests.e2e.stack import eventually
 from tests.rig import VirtualRig
+
+STUCK_UNTIL_THE_INPUT_ENDS = """
+import sys
+from bridge.cli.main import main
+from bridge.station import Station
+tick = Station.tick
+Station.tick = lambda station: (sys.stdin.read(), tick(station))
+main()
+"""
 
 
 class Manager(socket.socket):
@@ -64,20 +73,18 @@ def test_it_is_ready_without_a_module_and_tells_each_change(driver_stack, manage
 
 
 def test_a_serving_thread_that_is_stuck_pets_nothing(manager, tmp_path):
-    """It is stuck in its first log line, since the pipe is full. Its other thread runs on."""
-    log, stderr = os.pipe()
-    size = os.write(stderr, bytes(fcntl.fcntl(stderr, fcntl.F_GETPIPE_SZ)))
-    command = [*IFDBRIDGE, "serve", "--port", tmp_path / "none", "--socket", tmp_path / "socket"]
-    with subprocess.Popen(command, stderr=stderr, env=os.environ | manager.environment) as bridge:
+    """It is stuck in reading its input. Its other threads run on."""
+    options = ["--port", tmp_path / "none", "--socket", tmp_path / "socket"]
+    command = [sys.executable, "-c", STUCK_UNTIL_THE_INPUT_ENDS, "serve", *options]
+    environment = os.environ | manager.environment
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as bridge:
         try:
             assert manager.next_news().startswith("READY=1")
             eventually(lambda: not manager.hears(within=0.5))
-            os.read(log, size)
+            bridge.stdin.close()
             eventually(lambda: manager.hears(within=10) == b"WATCHDOG=1")
         finally:
             bridge.kill()
-            os.close(log)
-            os.close(stderr)
 
 
 class Stopwatch(Systemd):
@@ -138,3 +145,10 @@ def test_what_systemd_has_missed_is_told_again(tmp_path):
     with Manager(str(tmp_path / "late")) as manager:
         status.refresh()
         assert manager.next_news() == "READY=1\nSTATUS=ready"
+
+
+def test_a_notify_socket_that_nobody_reads_holds_nothing_up(tmp_path):
+    systemd = Systemd({"NOTIFY_SOCKET": str(tmp_path / "full")})
+    with Manager(str(tmp_path / "full")):
+        assert systemd.tell("WATCHDOG=1")
+        assert not all(systemd.tell("WATCHDOG=1") for _ in range(100_000))
