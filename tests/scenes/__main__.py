@@ -3,6 +3,7 @@
 import argparse
 import logging
 import multiprocessing
+import signal
 import sys
 from collections import Counter, defaultdict
 from functools import partial
@@ -61,6 +62,7 @@ def select(names):
 def trace(chosen, disturbances, step):
     if len(chosen) > 1 or len(disturbances) > 1:
         sys.exit("--step needs one wire, scene, kind and operation, and at most one disturbance.")
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # A trace is long, and often goes to `head`.
     logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="          log: %(message)s")
     run = Run(chosen[0], disturbances[0], step) if disturbances else Run(chosen[0])
     return play(run, trace=print)[0]

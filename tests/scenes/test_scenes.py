@@ -1,5 +1,6 @@
 """A seeded part of the scenes, and that they find known faults. `./dev scenes` runs them all."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -36,7 +37,8 @@ def faulty_release(tmp_path_factory):
 
 def scenes(folder, arguments):
     command = [sys.executable, "-m", "tests.scenes", "--jobs", "1", *arguments.split()]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # Or each call compiles it all.
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
 def test_they_find_the_faults_of_an_earlier_release_and_can_trace_one(faulty_release):
