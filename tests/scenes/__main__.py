@@ -63,7 +63,7 @@ def trace(chosen, disturbances, step):
     if len(chosen) > 1 or len(disturbances) > 1:
         sys.exit("--step needs one wire, scene, kind and operation, and at most one disturbance.")
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # A trace is long, and often goes to `head`.
-    logging.basicConfig(stream=sys.stdout, level=logging.INFO, format="          log: %(message)s")
+    logging.basicConfig(stream=sys.stdout, format="          log: %(message)s")
     run = Run(chosen[0], disturbances[0], step) if disturbances else Run(chosen[0])
     return play(run, trace=print)[0]
 

@@ -136,7 +136,7 @@ def _rig_for(wire, kinds, operation):
 
 def _perform(program, scene, operation):
     stage = program.stage
-    program.powers_new_cards_up = not operation.is_direct
+    program.is_direct = operation.is_direct
     stage.add(stage.main_card)
     if scene.arrival is Arrival.WITH_THE_FIRST:
         stage.add(stage.other_card)
@@ -151,7 +151,7 @@ def _perform(program, scene, operation):
 
 def _serve_the_next_program(program, can_log_in):
     """Whatever has happened, the card that is announced in the end must work."""
-    program.powers_new_cards_up = True
+    program.is_direct = False
     program.settle()
     program.rest(_AFTERMATH)
     if program.stage.announced in program.stage.present and program.connect():

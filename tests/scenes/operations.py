@@ -132,7 +132,6 @@ def _work_directly(program):
     program.escape(Command(program.kind.direct_log_in(listing[8 : 8 + listing[7]])))
     with program.stage.counting_steps():
         program.power_up()
-        program.powers_new_cards_up = True
         program.change_directly()
         program.power_down()
         program.change_directly()

@@ -18,8 +18,8 @@ class Program:
 
     def __init__(self, rig, stage, kinds):
         self.stage = stage
-        self.powers_new_cards_up = True
-        """pcscd does so at once. Without this, an operation can put its own commands first."""
+        self.is_direct = False
+        """Such a program sends no APDU, and its operation decides when pcscd powers a card up."""
         self._rig, self._reader, self._kinds = rig, rig.reader, kinds
         self._announced_session = self._announced_uid = None
         self._session = self._card = self.uid = None
@@ -80,15 +80,15 @@ class Program:
         )
 
     def escape(self, command, expect=Expect.NOTHING):
-        """SCardControl, on a direct connection. That is to whichever card is announced."""
+        """SCardControl. pcscd still believes in the card that was last connected to."""
 
         def control(apdu):
+            is_outdated = self._session is not self._announced_session
             try:
-                return self._reader.control(_ACR122U_ESCAPE, apdu)
+                return self._reader.control(_ACR122U_ESCAPE, apdu, is_outdated)
             except ReaderError:
                 return _CALL_FAILED
 
-        self.connect()
         return self._exchange(command, expect, control)
 
     def _exchange(self, command, expect, call):
@@ -132,13 +132,15 @@ class Program:
         self._announced_session = self.stage.announced = None
 
     def _note_insertion(self, session):
-        stage, uid = self.stage, self._reader.transmit(session, _GET_UID).data[:-2]
+        stage, uid = self.stage, session.card.uid
+        if not self.is_direct:
+            uid = self._reader.transmit(session, _GET_UID).data[:-2]
         self._announced_session, self._announced_uid = session, uid
         stage.announced = stage.card_with(uid)
         if stage.announced and not stage.record.events:
             stage.main_card = stage.announced
         self._note_event(stage.announced, is_insertion=True)
-        if self.powers_new_cards_up:
+        if not self.is_direct:
             self._power("power-up", self._reader.power_up, session)
 
     def _note_event(self, card, is_insertion):
