@@ -5,10 +5,13 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from random import Random
 
 import pytest
 
 from bridge.sim.catalog import CARD_KINDS, make_card
+from tests.scenes.disturbances import FAULTS_ON_THE_AIR
+from tests.scenes.enumeration import WIRES, cases, enumerate_case
 from tests.scenes.kinds import KINDS
 
 ROOT = Path(__file__).parents[2]
@@ -49,6 +52,13 @@ def test_they_find_the_faults_of_an_earlier_release_and_can_trace_one(faulty_rel
     traced = scenes(faulty_release, lines[-1].partition(":")[2].partition("#")[0])
     assert "EVENT: insertion of the first card" in traced.stdout
     assert f"{rule.lower()} at " in traced.stdout
+
+
+@pytest.mark.parametrize("wire", WIRES)
+def test_a_seeded_part_is_clean(wire):
+    chosen = [each for each in cases() if each[:2] == (wire, "alone") and each.operation == "write"]
+    tally = enumerate_case(Random(wire).choice(chosen), FAULTS_ON_THE_AIR, most=1)
+    assert (tally.violations, tally.runs > 1) == ([], True)
 
 
 def test_every_family_has_a_kind():
