@@ -115,6 +115,13 @@ class Slot:
         """An application is about to send this native command."""
         self.yield_to_application(activating=command in self.module.activating_commands)
 
+    def pause_for_native(self, command: int) -> None:
+        """As `pause_for`, for FF 00 4E, whose choice of a card does not hold for other frames."""
+        is_activating = command in self.module.activating_commands
+        driven_until = -math.inf if is_activating else self._driven_until
+        self.pause_for(command)
+        self._driven_until = driven_until
+
     def yield_to_application(self, activating: bool) -> None:
         if self.session and self._reset_is_due and self.parameters.field_on:
             self.session.activate()

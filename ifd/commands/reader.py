@@ -61,6 +61,6 @@ def _native(slot: Slot, command: Command) -> Response:
         raise Unsupported
     if not command.data:
         raise WrongLength
-    slot.pause_for(command.data[0])
+    slot.pause_for_native(command.data[0])
     send = partial(slot.module.native, command.data[0], command.data[1:])
     return Response(once(send, ExchangeInDoubt))

@@ -102,6 +102,14 @@ def test_a_listing_gives_the_announced_card(module, listing):
     assert (rig.card.writes, other.writes) == (3, 0)
 
 
+def test_an_unknown_frame_after_a_native_listing_does_not_go_to_the_card_that_it_found():
+    rig, other = wallet("pn532", "javacard", allow_native=True)
+    assert other.uid in rig.send("FF 00 4E 00 03 4A 01 00")
+    rig.send("FF 00 4E 00 01 02")
+    rig.send(direct(b"\xd4\x42\x02" + SELECT_APPLET))
+    assert (list(rig.card.apdus), list(other.apdus)) == ([SELECT_APPLET], [])
+
+
 @pytest.mark.parametrize("kind", ["ntag213", "javacard"])
 def test_after_a_native_listing_of_the_other_card_the_announced_one_acts(kind):
     rig, other = wallet("pn532", kind, allow_native=True)
