@@ -259,6 +259,9 @@ class Chip:
         if session is None:
             return NO_TARGET
         if family is Family.FELICA and wanted:  # The polling frame, which names a system.
+            # On the air every FeliCa would answer it, and another might win.
+            if response := listing.known_polling_response(session.card, wanted):
+                return bytes([1, TARGET]) + response
             with suppress(Refused, CardGone):
                 polling = bytes([len(wanted) + 1 & 0xFF]) + wanted
                 if is_harmless(polling, family):

@@ -2,11 +2,14 @@
 
 from atr.card import SAK_ISO_DEP, Card, Family, Kind
 from ifd.formats.identity import CASCADE_TAG
+from ifd.formats.opcodes import FelicaQuery
 
 FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
 """By InListPassiveTarget's BrTy (UM0701-02, 7.3.5), also the low half of an InAutoPoll type."""
 
 _POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0  # UM0701-02, 7.3.13.
+_POLLING_SIZE, _SYSTEM_CODE_AT = 5, 18  # Sony's FeliCa Card User's Manual.
+_ANY_SYSTEM, _NO_REQUEST, _SYSTEM_CODE_REQUEST = b"\xff\xff", 0x00, 0x01
 _USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
 
 
@@ -37,6 +40,18 @@ def atqa_and_sak(card: Card) -> tuple[int, int]:
 
 def ats_of(card: Card) -> bytes:
     return (card.ats or b"\x01") if card.kind is Kind.ISO_DEP_A else b""
+
+
+def known_polling_response(card: Card, polling: bytes) -> bytes | None:
+    """A FeliCa's response to this polling frame, if the one that it gave the bridge holds it."""
+    identity, system = card.answer[1:_SYSTEM_CODE_AT], card.answer[_SYSTEM_CODE_AT:]
+    if len(polling) != _POLLING_SIZE or polling[0] != FelicaQuery.POLLING:
+        return None
+    if polling[1:3] not in (_ANY_SYSTEM, system):
+        return None
+    if polling[3] == _NO_REQUEST:
+        return bytes([_SYSTEM_CODE_AT]) + identity
+    return card.answer if polling[3] == _SYSTEM_CODE_REQUEST and system else None
 
 
 def target_data(card: Card, with_ats: bool) -> bytes:

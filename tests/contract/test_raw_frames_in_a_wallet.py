@@ -122,3 +122,11 @@ def test_after_a_native_listing_of_the_other_card_the_announced_one_acts(kind):
     else:
         rig.expect(direct(h("D4 42 A2 08") + DATA), "D5 43 00 90 00")
         assert (rig.card.writes, other.writes) == (1, 0)
+
+
+@pytest.mark.parametrize("module", ["pn532", "pn5180"])
+def test_a_listing_gives_the_announced_felica(module):
+    rig, _ = wallet(module, "felica")
+    identity = b"\x01" + rig.card.uid + rig.card.pmm
+    for polling in ("FF FF 00 00", "FF FF 00 03") * 4:
+        rig.expect(direct("D4 4A 01 01 00" + polling), ok(h("D5 4B 01 01 12") + identity))
