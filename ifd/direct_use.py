@@ -41,10 +41,8 @@ class DirectUse:
 
     def skips_power_up(self, session: CardSession) -> bool:
         """Whether this power-up is the one of the insertion, and comes after the card's use."""
-        if session is self._powered:
-            return False
-        self._powered, self._last_apdu = session, -math.inf  # Nobody is connected to a new card.
-        return session is self._used
+        is_first, self._powered = session is not self._powered, session
+        return is_first and session is self._used
 
     def postpones_power_down(self, session: CardSession) -> bool:
         """Whether this power-down has to wait. If so, its card is `waiting` from now on."""
