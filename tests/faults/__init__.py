@@ -2,6 +2,7 @@
 
 commands.py     the commands, and what each is asked to do to the card
 injection.py    the steps on the wire and on the air, and what can go wrong at each
+tearing.py      a write that the card carries out in part
 judge.py        whether an answer is true, by the card's memory alone
 enumeration.py  each fault, and each pair
 """

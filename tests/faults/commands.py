@@ -1,8 +1,11 @@
 """The commands that can change a card. What each must leave on it is written out by hand."""
 
 from collections.abc import Callable, Set
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from operator import methodcaller
 
+from bridge.sim.cards.ultralight import Ultralight
 from tests.cards import (
     COUNT,
     GET_CHALLENGE,
@@ -45,10 +48,19 @@ class Command:
     hidden_by: Set[Mishap] = frozenset()
     """The faults of one frame after which no reader can learn the outcome from the card."""
     modules: tuple[str, ...] | None = None
+    hidden_on_modules: tuple[str, ...] = ()
+    """Those that cannot tell the card's refusal from silence, where nothing else is proof."""
+    each_wire: bool = True
+    """False where the frames are those of another command, so that one wire a module is enough."""
+    make: Callable | None = None
+    """Makes the card, where it is a variant of its kind."""
+
+    def hidden_on(self, wire):
+        return OF_ONE_FRAME if module_of(wire) in self.hidden_on_modules else self.hidden_by
 
     @property
     def wires(self):
-        able = holders(self.kind, each_wire=True)
+        able = holders(self.kind, each_wire=self.each_wire)
         return [each for each in able if module_of(each) in (self.modules or [module_of(each)])]
 
     def states(self, first):
@@ -62,6 +74,19 @@ class Command:
                     memory[place : place + len(value)] = value
             states.append(state | {"memory": bytes(memory)})
         return states
+
+
+class MagicUltralight(Ultralight):
+    """A clone that stores whatever is written to any page."""
+
+    def __init__(self):
+        super().__init__(h("04 11 22 33 44 55 66"))
+
+    def _writable(self, page):
+        return page < self.pages
+
+    def _merged(self, page, data):
+        return data
 
 
 def transparent(function, objects):
@@ -95,10 +120,19 @@ def with_pages(pages, then=None):
     return prepare
 
 
+def with_attributes(**attributes):
+    return lambda rig: vars(rig.card).update(deepcopy(attributes))
+
+
 def log_in_with_3des(rig):
     put(rig.card, 42, h("10"), size=4)
     rig.card.random_bytes = bytes
     assert rig.send(challenge_answer(rig.send(GET_CHALLENGE)))[2:4] == b"\0\0"
+
+
+def with_sr512_lock(rig):
+    rig.expect(write(0xFF, h("FF FF FF FE")))
+    rig.reader.power_down(rig.session)
 
 
 def felica_write(rig):
@@ -121,6 +155,16 @@ def new_password(apdu):
     return paged("ntag215", 0x85, PAGE, apdu=apdu, prepare=LOGGED_IN, hidden_by=hidden_by)
 
 
+def variant(command):
+    """For a command that differs from another only in what the card makes of it."""
+    return replace(command, each_wire=False, modules=("pn532", "m102", "yw204"))
+
+
+def byte_lock(kind, name, code, **options):
+    lock = direct(bytes([0x02, code]))
+    return Command(kind, lock, [{"locked": {name}}], hidden_on_modules=("yw204",), **options)
+
+
 def smart(kind, apdu, **options):
     return Command(
         kind,
@@ -133,15 +177,22 @@ def smart(kind, apdu, **options):
 
 
 AS_B = purse(KEY_B, B)
+SECTOR_0 = methodcaller("login", 0)
+BLOCK_0, MAGIC_BLOCK_0 = (h(uid + "08 04 00") + BLOCK[:8] for uid in ("420BC20883", "0123456700"))
 DEBIT_OF_7 = h("A1 09 80 01 05 81 04 07 00 00 00")
 NEW_KEYS, NEW_KEY_A = purse_trailer(0b011, NEW_A, NEW_B), purse_trailer(0b011, NEW_A)
 PROTECTED = {0x83: "04 00 00 04  83 05 00 00" + PASSWORD.hex()}
 LOGGED_IN = with_pages(PROTECTED, then=direct(b"\xd4\x42\x1b" + PASSWORD))
+PAGE_0 = h("01 02 03 88")
 PAGE_6_LOCKED = with_pages({2: "00 48 40 00"})
 
 COMMANDS = {
     "block": classic(write(4, BLOCK), {4: BLOCK}),
     "denied block": classic(write(5, BLOCK), {5: BLOCK}, is_refused=True),
+    "block 0": variant(classic(write(0, BLOCK_0), {0: BLOCK_0}, prepare=SECTOR_0, is_refused=True)),
+    "magic block 0": variant(
+        Command("magic1k", write(0, MAGIC_BLOCK_0), [{0: MAGIC_BLOCK_0}], SECTOR_0)
+    ),
     "three blocks": classic(write(4, BLOCK * 3), {4: BLOCK * 3}, prepare=AS_B),
     "store": classic(store(4, 9), {4: value_block(9, 4)}),
     "add": classic(add(5, 7), {5: value_block(1007, 5)}, prepare=AS_B),
@@ -163,6 +214,21 @@ COMMANDS = {
     "page": paged("ntag215", 8, PAGE),
     "locked page": paged("ntag215", 6, PAGE, prepare=PAGE_6_LOCKED, is_refused=True),
     "protected page": paged("ntag215", 8, PAGE, prepare=with_pages(PROTECTED), is_refused=True),
+    "page with a dynamic lock": variant(
+        paged("ntag215", 32, PAGE, prepare=with_pages({0x82: "02"}), is_refused=True)
+    ),
+    "page beyond the end": variant(paged("ultralight", 16, PAGE, is_refused=True)),
+    "magic page 0": variant(paged("ultralight", 0, PAGE_0, make=MagicUltralight)),
+    "magic page 0 with a wrong BCC": variant(
+        paged(
+            "ultralight",
+            0,
+            h("05 06 07 00"),
+            make=MagicUltralight,
+            prepare=lambda rig: rig.expect(write(0, PAGE_0)),
+            is_refused=True,
+        )
+    ),
     "page behind a login": paged("ntag215", 8, PAGE, prepare=LOGGED_IN),
     "two pages": paged("ntag215", 8, PAGE * 2),
     "pages up to a locked one": paged(
@@ -192,18 +258,35 @@ COMMANDS = {
     "ISO 15693 lock": Command("iso15693", direct("02 22 03"), [{"locked": {3}}]),
     "ISO 15693 AFI": Command("iso15693", direct("02 27 07"), [{"afi": 7}]),
     "ISO 15693 DSFID": Command("iso15693", direct("02 29 07"), [{"dsfid": 7}]),
-    "ISO 15693 DSFID lock": Command("iso15693", direct("02 2A"), [{"locked": {"dsfid"}}]),
+    "ISO 15693 DSFID lock": byte_lock("iso15693", "dsfid", 0x2A),
+    "ISO 15693 AFI lock": byte_lock("iso15693", "afi", 0x28, each_wire=False),
+    "ISO 15693 locked block": variant(
+        paged("iso15693", 3, PAGE, prepare=with_attributes(locked={3}), is_refused=True)
+    ),
+    "SLIX2 protected block": paged(
+        "slix2",
+        3,
+        PAGE,
+        prepare=with_attributes(protection=0x20),
+        is_refused=True,
+        modules=("pn5180",),
+        each_wire=False,
+    ),
     "SLIX2 counter": paged("slix2", 79, h("01 00 00 00")),
     "SLIX2 counter by a frame": paged(
         "slix2", 79, h("01 00 00 00"), apdu=direct("02 21 4F 01 00 00 00")
     ),
     "Tag-it lock": Command("tagit", direct("02 22 03"), [{"locked": {3}}]),
+    "Tag-it AFI lock": byte_lock("tagit", "afi", 0x28, each_wire=False),
     "Tag-it block": paged("tagit", 3, PAGE),
     "ST25DV block": paged("st25dv", 0x123, PAGE, apdu=h("FF D6 01 23 04") + PAGE),
     "ISO 15693 unknown frame": paged(
         "st25dv", 0x123, PAGE, apdu=direct(h("02 31 23 01") + PAGE), hidden_by=OF_ONE_FRAME
     ),
     "SR512 block": paged("sr512", 8, PAGE),
+    "SR512 locked block": variant(
+        paged("sr512", 8, PAGE, prepare=with_sr512_lock, is_refused=True)
+    ),
     "SR512 counter": paged("sr512", 5, h("05 00 00 00")),
     "SR512 one-time bits": paged("sr512", 1, h("F0 FF FF FF")),
     "SR512 lock": Command("sr512", write(0xFF, h("FF FF FF 7F")), [{64: h("FF FF FF 7F")}]),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from tests.cards import COUNT, ok
 from tests.faults.commands import COMMANDS
-from tests.faults.injection import OF_ONE_FRAME, POSSIBLE, Injector, Place
+from tests.faults.injection import OF_ONE_FRAME, Injector, Place
 from tests.faults.judge import Claim, claim_of, is_true, state_of
 from tests.rig import VirtualRig
 
@@ -39,7 +39,9 @@ def run(wire, name, plan, tally):
     """Adds the outcome to `tally`. Returns the claim, and the steps that the command took."""
     command = COMMANDS[name]
     random.seed(0)  # A run must repeat its steps, up to the next fault.
-    rig = VirtualRig(f"{wire}/{command.kind}", baud=_BAUD.get(wire))
+    rig = VirtualRig(wire if command.make else f"{wire}/{command.kind}", baud=_BAUD.get(wire))
+    if command.make:
+        rig.insert(command.make())
     command.prepare(rig)
     states = command.states(state_of(rig.card))
     injector = Injector(rig, plan)
@@ -52,10 +54,12 @@ def run(wire, name, plan, tally):
     ]
     case = f"{wire}, {name}: {answer.hex(' ')} after {' and '.join(faults) or 'no fault'}"
     tally.claims[claim] += 1
-    is_sound = is_true(answer, states, state_of(rig.card)) and _next_apdu_is_true(rig)
+    is_sound = is_true(answer, states, state_of(rig.card), injector.torn) and _next_apdu_is_true(
+        rig
+    )
     if not is_sound or getattr(rig.module, "eeprom_writes", 0):
         tally.false.append(case)
-    if claim is Claim.IN_DOUBT and set(plan.values()) <= OF_ONE_FRAME - command.hidden_by:
+    if claim is Claim.IN_DOUBT and set(plan.values()) <= OF_ONE_FRAME - command.hidden_on(wire):
         tally.needless.append(case)
     return claim, steps
 
@@ -78,7 +82,7 @@ def single_faults(wire, name):
     steps = _steps_without_a_fault(wire, name, tally)
     places = range(len(steps))
     for at in _once_each(steps, places) if COMMANDS[name].is_refused else places:
-        for mishap in POSSIBLE[steps[at].place]:
+        for mishap in steps[at].mishaps:
             run(wire, name, {at: mishap}, tally)
     return tally
 
@@ -104,7 +108,7 @@ def _steps_without_a_fault(wire, name, tally):
 
 def _faults_for_pairs(steps, start):
     places = [at for at in _around_the_air(steps) if at >= start]
-    return [(at, each) for at in _once_each(steps, places) for each in POSSIBLE[steps[at].place]]
+    return [(at, each) for at in _once_each(steps, places) for each in steps[at].mishaps]
 
 
 def _around_the_air(steps):

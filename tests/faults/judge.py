@@ -37,17 +37,23 @@ def claim_of(answer, parts):
     return Claim.DONE, parts
 
 
-def is_true(answer, states, now):
-    """`states` are the card's before the command, and after each of its parts."""
+def is_true(answer, states, now, torn=frozenset()):
+    """`states` are the card's before the command, and after each of its parts.
+
+    `torn` are the places that a torn write has hit. Only "in doubt" lets them hold anything.
+    """
     claim, done = claim_of(answer, len(states) - 1)
     if claim is not Claim.IN_DOUBT:
         return now == states[done]
+    if now in states[done:]:
+        return True
     # Even so nothing may have happened twice, and nothing that was not asked for.
-    return _lies_between(now, states[done:])
+    held, possible = _by_place(now), [_by_place(state) for state in states[done:]]
+    return all(any(each[at] == held[at] for each in possible) for at in held.keys() - torn)
 
 
-def _lies_between(now, states):
-    columns = zip(now["memory"], *(state["memory"] for state in states), strict=True)
-    if now in states or all(held in possible for held, *possible in columns):
-        return all(now[key] in [state[key] for state in states] for key in now if key != "memory")
-    return False
+def _by_place(state):
+    """The memory's bytes by their place, and the rest by its name."""
+    return dict(enumerate(state["memory"])) | {
+        name: value for name, value in state.items() if name != "memory"
+    }

@@ -15,6 +15,7 @@ from tests.faults.judge import is_true
 
 ROOT = Path(__file__).parents[2]
 FALSE_ABOUT_PASSWORDS = "b87e5b8"
+FALSE_ABOUT_TORN_WRITES = "0a758e0"
 
 
 @pytest.mark.parametrize("module", DRIVERS)
@@ -28,16 +29,29 @@ def test_no_pair_of_faults_makes_a_false_answer():
     assert (tally.false, tally.claims.total() > 100) == ([], True)
 
 
-def test_it_finds_the_lost_password_of_an_earlier_release(tmp_path):
-    archive = subprocess.run(["git", "archive", FALSE_ABOUT_PASSWORDS], cwd=ROOT, stdout=-1)
+def faults_of_release(release, folder, *names):
+    """Return what today's enumeration prints about that release, in which it must find a fault."""
+    archive = subprocess.run(["git", "archive", release], cwd=ROOT, stdout=subprocess.PIPE)
     if archive.returncode:
         pytest.skip("this copy has no history")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path, check=True)
-    shutil.copytree(ROOT / "tests/faults", tmp_path / "tests/faults")
-    command = [sys.executable, "-m", "tests.faults", "password", "m102"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    shutil.copytree(ROOT / "tests/faults", folder / "tests/faults", dirs_exist_ok=True)
+    command = [sys.executable, "-m", "tests.faults", *names]
+    result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert result.returncode == 1
-    assert "FALSE m102, password: 63 00 after reply lost at 1 (air a285a1a2a3a4)" in result.stdout
+    return result.stdout
+
+
+def test_it_finds_the_lost_password_of_an_earlier_release(tmp_path):
+    found = faults_of_release(FALSE_ABOUT_PASSWORDS, tmp_path, "password", "m102")
+    assert "FALSE m102, password: 63 00 after reply lost at 1 (air a285a1a2a3a4)" in found
+
+
+def test_it_finds_the_torn_write_and_the_open_afi_of_an_earlier_release(tmp_path):
+    names = "block", "ISO 15693 AFI lock", "yw204"
+    found = faults_of_release(FALSE_ABOUT_TORN_WRITES, tmp_path, *names)
+    assert "FALSE yw204, block: 63 00 after every write is torn" in found
+    assert "AFI lock: 00 90 00 after every write fails before it begins" in found
 
 
 def test_a_bridge_that_always_doubts_does_not_pass(monkeypatch):
@@ -63,3 +77,12 @@ def test_what_the_judge_allows_after_two_debits(answer, balances):
     *states, thrice = ({"memory": bytes([balance])} for balance in (100, 93, 86, 79))
     allowed = [now for now in (*states, thrice) if is_true(bytes.fromhex(answer), states, now)]
     assert [now["memory"][0] for now in allowed] == balances
+
+
+@pytest.mark.parametrize(
+    ("answer", "torn", "is_allowed"),
+    [("65 81", {0}, True), ("65 81", {1}, False), ("63 00", {0}, False), ("90 00", {0}, False)],
+)
+def test_only_doubt_allows_a_torn_byte_and_only_where_the_tear_was(answer, torn, is_allowed):
+    old, new, now = ({"memory": bytes([first, 0])} for first in (0x00, 0xFF, 0xF0))
+    assert is_true(bytes.fromhex(answer), [old, new], now, torn) == is_allowed
