@@ -9,7 +9,15 @@ from collections.abc import Callable, Iterable
 from enum import Enum, auto
 from typing import Self, TypeVar
 
-from ifd.errors import InDoubt, ReaderError, Refused, Unsupported, WriteInDoubt, WrongLength
+from ifd.errors import (
+    Declined,
+    InDoubt,
+    ReaderError,
+    Refused,
+    Unsupported,
+    WriteInDoubt,
+    WrongLength,
+)
 
 T = TypeVar("T")
 
@@ -18,9 +26,16 @@ class Outcome(Enum):
     DONE = auto()
     NOT_DONE = auto()
     IN_DOUBT = auto()
-    UNPROVED = auto()
-    """The card shows nothing, but would take this write again. It is in doubt, until the card has
-    refused every try."""
+
+
+def shown_by(now: bytes | None, old: bytes | None, new: bytes) -> Outcome:
+    """Return what a block's content proves about a write. None is a content that is not known.
+
+    Any content but the old and the new may be what a torn write has left.
+    """
+    if now is not None and now == old:
+        return Outcome.NOT_DONE
+    return Outcome.DONE if now == new else Outcome.IN_DOUBT
 
 
 class Change:
@@ -43,8 +58,8 @@ class Change:
         earlier, self.outcome = self.outcome, Outcome.IN_DOUBT
         try:
             result = step()
-        except (WrongLength, Unsupported):
-            self.outcome = earlier  # It never left the module.
+        except (WrongLength, Unsupported, Declined):
+            self.outcome = earlier  # It never left the module, or the card has said no.
             raise
         self.outcome = Outcome.DONE
         return result
@@ -53,7 +68,7 @@ class Change:
 def once(step: Callable[[], T], doubt: type[InDoubt], harmless: bool = False) -> T:
     """Send what can be neither repeated nor checked. Raises `doubt` unless it is confirmed.
 
-    Only a `harmless` frame can be refused: a module cannot tell a refusal from a lost answer.
+    Only a `harmless` frame is refused by silence: any other may have lost its answer.
     """
     with Change(doubt) as change:
         try:

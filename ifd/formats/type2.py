@@ -23,9 +23,9 @@ CONFIGURATIONS = (
 
 PASSWORD_PAGES = (0x12, 0x27, 0x2B, 0x85, 0xE5)
 """Of each size of Ultralight EV1 and NTAG. The password's acknowledge follows."""
-_KEY_PAGES = range(ULTRALIGHT_C_READABLE_PAGES, 60)
+KEY_PAGES = range(ULTRALIGHT_C_READABLE_PAGES, 60)
 """Of an Ultralight C or AES."""
-SECRET_PAGES = {*PASSWORD_PAGES, *(page + 1 for page in PASSWORD_PAGES), *_KEY_PAGES}
+SECRET_PAGES = {*PASSWORD_PAGES, *(page + 1 for page in PASSWORD_PAGES), *KEY_PAGES}
 """Some tag takes a write there, and never shows it."""
 
 
@@ -45,5 +45,5 @@ class NtagCommand(IntEnum):
 def may_guard_the_tag(page: int) -> bool:
     """Whether some tag has one-time bits on this page, or a say in who may read and write."""
     # Keys have none until the next login, and an attempt to read an Ultralight C's resets it.
-    is_setting = any(page in each for each in CONFIGURATIONS) and page not in _KEY_PAGES
+    is_setting = any(page in each for each in CONFIGURATIONS) and page not in KEY_PAGES
     return page <= OTP_PAGE or is_setting

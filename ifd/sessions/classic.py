@@ -9,7 +9,7 @@ from ifd.formats.geometry import is_trailer
 from ifd.formats.opcodes import Mifare
 from ifd.formats.value import ValueBlock
 from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy, ValueTransfer
-from ifd.outcome import Outcome
+from ifd.outcome import Outcome, shown_by
 from ifd.sessions.classic_blocks import ClassicBlocks
 
 
@@ -47,8 +47,10 @@ class ClassicSession(ClassicBlocks):
             self._commit(lambda: module.transfer_value(next(ways), source, 0, target), inspect)
         elif isinstance(module, ValueCopy):
             self._commit(partial(module.copy_value, source, target), inspect)
-        else:
+        elif trailer.lets_write(target, self._key):
             self._write(target, bytes(original))
+        else:
+            raise Unsupported("the card would copy, but this module can only write")
 
     def _require_value_blocks(self, *blocks: int) -> None:
         for block in blocks:
@@ -74,16 +76,12 @@ class ClassicSession(ClassicBlocks):
             step = self._value_step(operation, source, amount, result)
         else:
             step = self._transfer_step(operation, source, target, result)
-        self._commit(step, partial(self._inspect_value, target, before, result), idempotent=False)
+        inspect = partial(self._inspect_value, target, before, result)
+        self._commit(step, inspect, idempotent=target != source)
 
-    def _inspect_value(self, block: int, before: bytes | None, result: ValueBlock) -> Outcome:
-        if (now := self._read_back(block)) == before:
-            return Outcome.NOT_DONE
-        # Cards differ in which address byte they keep, so compare the value alone.
-        if now[:12] == bytes(result)[:12]:
-            return Outcome.DONE
-        # With neither the old content nor the new, the card lost power in the middle of it.
-        return Outcome.NOT_DONE if before is None else Outcome.IN_DOUBT
+    def _inspect_value(self, block: int, old: bytes | None, result: ValueBlock) -> Outcome:
+        # A card that keeps the target's own address leaves this in doubt, until the next try.
+        return shown_by(self._read_back(block), old, bytes(result))
 
     def _value_step(
         self, operation: int, block: int, amount: int, result: ValueBlock

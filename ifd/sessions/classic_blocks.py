@@ -20,7 +20,7 @@ from ifd.formats.opcodes import TypeA
 from ifd.formats.trailer import Key, KeyType, Trailer
 from ifd.formats.type2 import NtagCommand
 from ifd.module import ClassicModule, RunReader, RunWriter
-from ifd.outcome import Change, Outcome, in_turn
+from ifd.outcome import Change, Outcome, in_turn, shown_by
 from ifd.sessions.read_ahead import ReadAhead
 from ifd.sessions.states import Event
 from ifd.sessions.storage import StorageSession
@@ -166,17 +166,18 @@ class ClassicBlocks(StorageSession[ClassicModule]):
         return Trailer(self._read(self._authenticated()[0]))
 
     def _write(self, block: int, data: bytes) -> None:
-        def inspect() -> Outcome:
-            try:
-                trailer = Trailer(self._read_back(trailer_of(block)))
-            except Refused:
-                return Outcome.UNPROVED  # No data block's content can shut a key out.
-            if block == 0:
-                return Outcome.UNPROVED  # Only a "magic" card takes it, whatever its access bits.
-            is_written = trailer.lets_write(block, self._key) and self._read_back(block) == data
-            return Outcome.DONE if is_written else Outcome.NOT_DONE
+        write, old = partial(self._module.write_block, block, data), None
+        if block == 0:  # Only a "magic" card takes it, and no access bits tell which this is.
+            old = self._unless_denied(partial(self._module.read_block, block))
 
-        self._commit(partial(self._module.write_block, block, data), inspect)
+        def is_forbidden() -> bool:
+            if block == 0:
+                return old is None  # A key that may not read a block may not write it.
+            # No data block's content can shut a key out, so this key has never opened anything.
+            trailer = self._unless_denied(partial(self._module.read_block, trailer_of(block)))
+            return trailer is None or not Trailer(trailer).lets_write(block, self._key)
+
+        self._commit(write, lambda: shown_by(self._read_back(block), old, data), is_forbidden)
 
     def _write_run(self, first: int, contents: list[bytes]) -> None:
         if first + len(contents) - 1 == sector_of(first)[-1]:
@@ -194,7 +195,8 @@ class ClassicBlocks(StorageSession[ClassicModule]):
                 with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
                     change.send(partial(self._attempt, run))
                     return
-            in_turn(partial(self._write, *each) for each in zip(blocks, contents, strict=True))
+            parts = self._in_time(zip(blocks, contents, strict=True))
+            in_turn(partial(self._write, *part) for part in parts)
 
     def _write_trailer(self, block: int, new: Trailer) -> None:
         self._check_exists(block)
@@ -214,19 +216,18 @@ class ClassicBlocks(StorageSession[ClassicModule]):
                 return seen.key(KeyType.B) == new.key(KeyType.B)
             return self._trailer_under(block, new.key(KeyType.B)) is not None
 
+        def is_unchanged() -> bool:
+            # A tear in the other key would not show, unless that is a key B which can be read.
+            shows_all = not takes_keys or old.shows_key_b
+            return shows_all and self._trailer_under(block, key) == old
+
         def inspect() -> Outcome:
-            if not (takes_keys or takes_conditions):
-                return Outcome.NOT_DONE
             if is_in_force():
                 return Outcome.DONE
-            # A change of the other key alone does not show under this one.
-            would_show = (takes_keys and new.key(key.type) != key) or (
-                takes_conditions and new.conditions != old.conditions
-            )
-            is_unchanged = would_show and self._trailer_under(block, key) == old
-            return Outcome.NOT_DONE if is_unchanged else Outcome.IN_DOUBT
+            return Outcome.NOT_DONE if is_unchanged() else Outcome.IN_DOUBT
 
-        self._commit(partial(self._module.write_block, block, new.block), inspect)
+        write = partial(self._module.write_block, block, new.block)
+        self._commit(write, inspect, lambda: not (takes_keys or takes_conditions))
         if takes_keys:
             # As on a real reader the sector stays open, from now on under the new key.
             self._switch_login((block, new.key(key.type)))

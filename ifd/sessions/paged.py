@@ -1,12 +1,12 @@
 """Tags whose memory is a row of pages, mostly of four bytes."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 
-from ifd.effort import EFFORT
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.formats.geometry import chunks
-from ifd.outcome import Change, Outcome
+from ifd.outcome import Change, Outcome, shown_by
 from ifd.sessions.session import M
 from ifd.sessions.storage import StorageSession
 
@@ -50,31 +50,55 @@ class PagedSession(StorageSession[M], ABC):
         else:
             self._write_run(block, data)
 
-    def _is_plain(self, page: int) -> bool:
-        """Whether it is sure to hold just what is written, and to have no say in who may write."""
-        return True
+    def _needs_old_content(self, page: int) -> bool:
+        """Whether to read this page before writing it, since no bits could prove a refusal."""
+        return False
 
-    def _write_page(self, page: int, data: bytes) -> None:
-        before = self._before_writing(page)
-        self._commit(partial(self._store, page, data), partial(self._inspect, page, data, before))
+    def _prohibition(self, page: int) -> Callable[[], bool]:
+        """Return the test, for after a failure, of whether the tag as it is now forbids a write.
 
-    def _before_writing(self, page: int) -> bytes | None:
-        return None if self._is_plain(page) else self._content(page, EFFORT.first_reads)
+        It is for a page whose write has no say in that. Every tag that denies the reading of such
+        a page, or lacks the page, also denies the write.
+        """
+        return lambda: self._shown(page) is None
 
-    def _inspect(self, page: int, data: bytes, before: bytes | None) -> Outcome:
-        """What became of a write that was not confirmed. `before` is None if it was not read."""
+    def _is_secret(self, page: int, content: bytes | None) -> bool:
+        """Whether the tag may hold something else on this page than what a read has brought."""
+        return False
+
+    def _write_page(self, page: int, data: bytes, old: bytes | None = None) -> None:
+        """Write one page. `old` is its content, if the caller has read that."""
+        self._commit(partial(self._store, page, data), *self._proofs(page, data, old))
+
+    def _proofs(
+        self, page: int, data: bytes, old: bytes | None
+    ) -> tuple[Callable[[], Outcome], Callable[[], bool]]:
+        """Prepare the write of a page. Return `inspect` and `is_forbidden` for `_commit`."""
+        is_read = old is not None or self._needs_old_content(page)
+        if is_read and old is None:
+            old = self._shown(page)
+        self.activate()
+        if is_read and not self._is_secret(page, old):
+            return partial(self._inspect, page, old, data), lambda: old is None
+        return partial(self._inspect, page, None, data), self._prohibition(page)
+
+    def _inspect(self, page: int, old: bytes | None, data: bytes) -> Outcome:
         now = self._content(page)
-        if now == data:
-            return Outcome.DONE
-        if before not in (None, now):
+        if old is None and self._is_secret(page, now):
             return Outcome.IN_DOUBT
-        return Outcome.UNPROVED if now is None else Outcome.NOT_DONE
+        return shown_by(now, old, data)
 
     def _content(self, page: int, tries: int = 1) -> bytes | None:
+        """Return the page, or None if it could not be read. That proves nothing."""
         try:
             return self._insist(partial(self._fetch, page, 1), tries)[: self._page_size]
         except Refused:
             return None
+
+    def _shown(self, page: int) -> bytes | None:
+        """Return the page, or None if the tag has proved that it does not show it."""
+        pages = self._unless_denied(partial(self._fetch, page, 1))
+        return pages and pages[: self._page_size]
 
     def _write_run(self, first: int, data: bytes) -> None:
         """All or nothing: if a page refuses, those before it get their content back."""
@@ -82,10 +106,11 @@ class PagedSession(StorageSession[M], ABC):
         contents = chunks(data, size)
         self.read(first + len(contents) - 1, size)  # Reads wrap around; prove the end exists.
         before = self.read(first, len(data))
+        parts = enumerate(zip(contents, chunks(before, size), strict=True), first)
         with Change() as change:
-            for page, content in enumerate(contents, first):
+            for page, (new, old) in self._in_time(parts):
                 try:
-                    self._write_page(page, content)
+                    self._write_page(page, new, old)
                 except Refused:
                     if page > first and self._put_back(first, before[: (page - first) * size]):
                         change.outcome = Outcome.NOT_DONE
@@ -94,6 +119,6 @@ class PagedSession(StorageSession[M], ABC):
 
     def _put_back(self, first: int, data: bytes) -> bool:
         """Whether the pages are as they were. One-time bits do not go back."""
-        for page, content in enumerate(chunks(data, self._page_size), first):
+        for page, content in self._in_time(enumerate(chunks(data, self._page_size), first)):
             self._write_page(page, content)
         return self.read(first, len(data)) == data

@@ -1,28 +1,43 @@
-"""The writes to a storage card, each of which takes effect once or is reported truthfully."""
+"""The writes to a storage card, each of which takes effect once or is reported truthfully.
 
-from collections.abc import Callable
+One rule holds for every family. A write is done if the card confirms it, or shows the new content.
+It is not done if the card shows the old content, says no itself, or has access, lock or protection
+bits that forbid the write. Anything else is in doubt, however often the write has failed: a card
+at the edge of the field can tear the same block at every try.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 
 from ifd.effort import EFFORT
-from ifd.errors import Refused, ReplyLost
+from ifd.errors import Refused, ReplyLost, WriteInDoubt
 from ifd.outcome import Change, Outcome
-from ifd.sessions.session import M, Session
+from ifd.sessions.session import M, Session, T
+
+LONGEST_RUN = 240.0
+"""Seconds after which a write of many blocks begins no further block. Its undo has as long."""
+_ROUNDS_IN_A_WEAK_FIELD = 5
+"""Of `EFFORT.refusals` reads. With half of all frames lost, they all fail once in 30 million."""
 
 
 class StorageSession(Session[M]):
     """A card whose memory the reader can write, and read back to learn what became of a write."""
 
     def _commit(
-        self, write: Callable[[], object], inspect: Callable[[], Outcome], idempotent: bool = True
+        self,
+        write: Callable[[], object],
+        inspect: Callable[[], Outcome],
+        is_forbidden: Callable[[], bool] = lambda: False,
+        idempotent: bool = True,
     ) -> None:
         """Have a write take effect once. Raises WriteInDoubt, or any other error if it took none.
 
-        A failure proves nothing: the card may have written and lost its power or its reply.
-        So `inspect` asks the card before each further try. Only an `idempotent` write is
-        repeated while it is in doubt.
+        After a try that is not confirmed, `is_forbidden` asks the card whether it could not have
+        taken the write, and `inspect` asks what it holds. Only an `idempotent` write is repeated
+        while it is in doubt. A forbidden one is repeated too, since a clone may ignore its bits.
         """
-        refusals, lost, uncertain = 0, 0, False
+        refusals, lost, uncertain, forbidden = 0, 0, False, False
         with Change() as change, self._module.patience:
             while refusals < self._write_tries(uncertain) and lost < EFFORT.lost_replies:
                 self.activate()
@@ -34,7 +49,10 @@ class StorageSession(Session[M]):
                 except ReplyLost:
                     lost += 1
                 uncertain = uncertain or lost > 0 or self._refusal_may_be_noise
-                if (outcome := inspect()) is Outcome.DONE:
+                if change.outcome is Outcome.NOT_DONE:
+                    continue  # The card itself has said no.
+                forbidden = forbidden or is_forbidden()
+                if (outcome := Outcome.NOT_DONE if forbidden else inspect()) is Outcome.DONE:
                     return
                 # Asking may have left it idle; it must be the same card that took no write.
                 with suppress(Refused):
@@ -42,9 +60,27 @@ class StorageSession(Session[M]):
                 change.outcome = outcome
                 if outcome is Outcome.IN_DOUBT and not idempotent:
                     break
-            if change.outcome is Outcome.UNPROVED and lost < EFFORT.lost_replies:
-                change.outcome = Outcome.NOT_DONE
             raise Refused
 
     def _write_tries(self, uncertain: bool) -> int:
         return EFFORT.refusals if uncertain else EFFORT.writes + self._module.spare_tries
+
+    def _unless_denied(self, read: Callable[[], bytes]) -> bytes | None:
+        """Return what `read` brings, or None if the card has shown that it denies this read.
+
+        It has shown that by answering many activations, and never the read that follows each.
+        """
+        for _ in range(_ROUNDS_IN_A_WEAK_FIELD):
+            with suppress(Refused):
+                return self._insist(read)
+            if not self._module.field_is_weak:
+                break
+        return None
+
+    def _in_time(self, blocks: Iterable[T]) -> Iterator[T]:
+        """Yield the blocks of one write. Raises WriteInDoubt once `LONGEST_RUN` is over."""
+        deadline = self._clock.now() + LONGEST_RUN
+        for block in blocks:
+            if self._clock.now() > deadline:
+                raise WriteInDoubt(f"only a part was written in {LONGEST_RUN:g} s")
+            yield block

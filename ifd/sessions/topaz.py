@@ -4,7 +4,7 @@ from functools import partial
 
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.module import TopazModule
-from ifd.outcome import Outcome, in_turn
+from ifd.outcome import Outcome, in_turn, shown_by
 from ifd.sessions.storage import StorageSession
 
 SIZE = 120
@@ -23,14 +23,19 @@ class TopazSession(StorageSession[TopazModule]):
         if block + len(data) > SIZE:
             raise NoSuchBlock
         # All or nothing: each lock bit stands for eight bytes.
-        locked = int.from_bytes(self.read(0, SIZE)[_LOCK_BITS], "little")
-        if any(locked >> address // 8 & 1 for address in range(block, block + len(data))):
+        old = self.read(0, SIZE)
+        locked = int.from_bytes(old[_LOCK_BITS], "little")
+        addresses = range(block, block + len(data))
+        if any(locked >> address // 8 & 1 for address in addresses):
             raise Refused
-        in_turn(partial(self._write_byte, *each) for each in enumerate(data, block))
+        in_turn(
+            partial(self._write_byte, address, old[address], data[address - block])
+            for address in self._in_time(addresses)
+        )
 
-    def _write_byte(self, address: int, value: int) -> None:
+    def _write_byte(self, address: int, old: int, new: int) -> None:
         def inspect() -> Outcome:
-            is_written = self._insist(self._module.read_topaz)[address] == value
-            return Outcome.DONE if is_written else Outcome.NOT_DONE
+            now = self._insist(self._module.read_topaz)[address]
+            return shown_by(bytes([now]), bytes([old]), bytes([new]))
 
-        self._commit(partial(self._module.write_topaz, address, value), inspect)
+        self._commit(partial(self._module.write_topaz, address, new), inspect)

@@ -4,34 +4,27 @@ from collections.abc import Iterator
 from functools import partial
 
 from ifd.effort import EFFORT
-from ifd.errors import BadData, Refused, WriteInDoubt
+from ifd.errors import BadData, WriteInDoubt
 from ifd.formats.geometry import chunks
-from ifd.formats.identity import CASCADE_TAG, bcc, check_first_page
+from ifd.formats.identity import bcc, check_first_page
 from ifd.formats.type2 import (
     CONFIGURATIONS,
     COUNTER_PAGE,
     PASSWORD_PAGES,
-    SECRET_PAGES,
     STATIC_LOCK_PAGE,
     ULTRALIGHT_C_KEY,
     ULTRALIGHT_C_READABLE_PAGES,
-    may_guard_the_tag,
 )
 from ifd.outcome import Outcome, in_turn
 from ifd.sessions.paged import PAGE_SIZE
-from ifd.sessions.type2_pages import Type2Pages
+from ifd.sessions.type2_locks import LAST_SECTORS_LOCK_PAGE, Type2Locks
 
 _PADDING = bytes(3 * PAGE_SIZE)
-_LAST_SECTORS_LOCK_PAGE = 224
-"""Of an NTAG I2C 2K."""
 
 
-class Type2Session(Type2Pages):
+class Type2Session(Type2Locks):
     _counted_in_field: int | None = None
     """The last field in which the counter was written, or may have been."""
-
-    _new_bcc: int | None = None
-    """That of the UID's second page, once that has been written. Only a "magic" tag takes it."""
 
     def write(self, block: int, data: bytes) -> None:
         # The tag's own 16-byte write stores one page, and so some programs pad a page.
@@ -51,20 +44,22 @@ class Type2Session(Type2Pages):
                 check_first_page(pages[0])
             except BadData:
                 # A true tag takes nothing there, not even what it holds, and so refuses this too.
-                own = self.card.uid[:3] + bytes([bcc(CASCADE_TAG + self.card.uid[:3])])
-                self._repeatable(partial(self._module.write_page, 0, own))
+                held = self.read(0, PAGE_SIZE)
+                self._write_page(0, held, old=held)
                 raise
         if lock := pages.get(STATIC_LOCK_PAGE):
-            right = bcc(pages[1]) if 1 in pages else self._new_bcc
-            if right is None:  # Programs that set lock bits send any, since a true tag ignores it.
-                return bytes([bcc(self.card.uid[-4:])]) + data[1:]
+            rest_of_uid = pages.get(1) or self.read(1, PAGE_SIZE)
+            right = bcc(rest_of_uid)
+            if 1 not in pages and rest_of_uid == self.card.uid[-4:]:
+                # Programs that set lock bits send any, since a true tag ignores it.
+                return bytes([right]) + data[1:]
             if lock[0] != right:
                 raise BadData(f"page 2 must begin with {right:02X}, the XOR of page 1")
         return data
 
     def _holds_settings(self, pages: range) -> bool:
         if self._sector:
-            return pages[-1] >= _LAST_SECTORS_LOCK_PAGE
+            return pages[-1] >= LAST_SECTORS_LOCK_PAGE
         starts = (ending.start for ending in self._endings_among(pages))
         return STATIC_LOCK_PAGE in pages or any(map(self._has_page, starts))
 
@@ -73,35 +68,24 @@ class Type2Session(Type2Pages):
         touched = (ending for ending in CONFIGURATIONS if set(pages) & set(ending))
         return (ending for ending in touched if not self._has_page(ending.stop))
 
-    def _has_page(self, page: int) -> bool:
-        try:
-            self.read(page, PAGE_SIZE)
-        except Refused:
-            return False
-        return True
-
-    def _is_plain(self, page: int) -> bool:
-        return page < _LAST_SECTORS_LOCK_PAGE if self._sector else not may_guard_the_tag(page)
-
-    def _write_page(self, page: int, data: bytes) -> None:
+    def _write_page(self, page: int, data: bytes, old: bytes | None = None) -> None:
         if page == COUNTER_PAGE and not self._sector:
             self._count(data)
             return
-        before = self._before_writing(page)
-        self.activate()
-        if self._password and page in PASSWORD_PAGES and not (self._sector or any(before or b"")):
+        may_be_password = self._password is not None and page in PASSWORD_PAGES and not self._sector
+        if may_be_password:
+            old = old or self._shown(page)
+        proofs = self._proofs(page, data, old)
+        if may_be_password and not any(old or b""):
             # A tag counts wrong passwords, so neither the old nor the new is sent on a guess.
             self._password, self._has_unknown_state = None, True
-        inspect = partial(self._inspect_under, self._login, page, data, before)
-        self._commit(partial(self._store, page, data), inspect)
-        if page == 1 and not self._sector:
-            self._new_bcc = bcc(data)
+        self._commit(partial(self._store, page, data), *proofs)
 
     def _write_run(self, first: int, data: bytes) -> None:
         pages = range(first, first + len(data) // PAGE_SIZE)
         if pages[-1] in ULTRALIGHT_C_KEY and self._hides_its_key():
             # It cannot be read beforehand, and so not be put back.
-            parts = zip(pages, chunks(data, PAGE_SIZE), strict=True)
+            parts = self._in_time(zip(pages, chunks(data, PAGE_SIZE), strict=True))
             in_turn(partial(self._write_page, *part) for part in parts)
         else:
             super()._write_run(first, data)
@@ -109,26 +93,6 @@ class Type2Session(Type2Pages):
     def _hides_its_key(self) -> bool:
         last = ULTRALIGHT_C_KEY.start - 1
         return self._in_3des_session or (self._has_page(last) and not self._has_page(last + 1))
-
-    @property
-    def _login(self) -> object:
-        """Changes when a login ends."""
-        return self._password, self._in_3des_session, self._has_unknown_state
-
-    def _inspect_under(
-        self, login: object, page: int, data: bytes, before: bytes | None
-    ) -> Outcome:
-        """`login` is the one under which the write was sent."""
-        now = self._content(page)
-        if before not in (None, now):
-            return Outcome.DONE if now == data else Outcome.IN_DOUBT
-        # Once that login is gone, a further try may be refused although the first was taken.
-        can_try_again = self._login == login
-        if now is None or (page in SECRET_PAGES and not any(now)):  # A secret reads as zeros.
-            return Outcome.UNPROVED if can_try_again else Outcome.IN_DOUBT
-        if now == data:  # A locked page may have held these bytes already.
-            return Outcome.UNPROVED if can_try_again else Outcome.DONE
-        return Outcome.NOT_DONE
 
     def _count(self, data: bytes) -> None:
         before = self.read(COUNTER_PAGE, PAGE_SIZE)
@@ -150,9 +114,17 @@ class Type2Session(Type2Pages):
             self._drop_field()
         if (now := self._content(COUNTER_PAGE, EFFORT.refusals)) == before:
             return Outcome.NOT_DONE
-        return Outcome.DONE if now and (may_count or now == data) else Outcome.IN_DOUBT
+        is_done = now == data or (may_count and now == _counted(before, data))
+        return Outcome.DONE if is_done else Outcome.IN_DOUBT
 
     def _put_back(self, first: int, data: bytes) -> bool:
         # A counter would add its old value, and a password would become the zeros it reads as.
         pages = range(first, first + len(data) // PAGE_SIZE)
         return not any(self._endings_among(pages)) and super()._put_back(first, data)
+
+
+def _counted(old: bytes, data: bytes) -> bytes:
+    """Return the counter's page after a write. The first sets it, and each later adds 4 bits."""
+    count, written = int.from_bytes(old[:2], "little"), int.from_bytes(data[:2], "little")
+    total = count + (written & 0x0F) if count else written
+    return (total & 0xFFFF).to_bytes(2, "little") + old[2:]

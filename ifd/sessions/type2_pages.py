@@ -21,7 +21,7 @@ _READ_SIGNATURE = bytes([NtagCommand.READ_SIG, 0x00])
 _NTAG_I2C = b"\x04\x04\x05"
 """Vendor, type and subtype in its version."""
 LOGIN_PAUSE = 15.0
-"""How long an Ultralight C is left alone between the two steps of its login."""
+"""Seconds for which a tag is left alone after the first step of a login, if no frame follows."""
 
 
 class Type2Pages(PagedSession[Type2Module]):
@@ -95,7 +95,8 @@ class Type2Pages(PagedSession[Type2Module]):
         return max(super().next_watch(interval), self._challenged_at + LOGIN_PAUSE)
 
     def note_native_command(self, activating: bool) -> None:
-        self._has_unknown_state = True
+        # The second step of a login can be any frame, of any length.
+        self._has_unknown_state, self._challenged_at = True, -math.inf
         super().note_native_command(activating)
 
     def select_sector(self, sector: int) -> None:

@@ -1,16 +1,17 @@
 """ISO 15693 tags. Every command is addressed to the announced UID."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
 
 from atr.card import Family
 from ifd.effort import EFFORT
-from ifd.errors import Refused, Unsupported, WriteInDoubt, WrongLength
+from ifd.errors import Declined, Refused, Unsupported, WriteInDoubt, WrongLength
 from ifd.formats import iso15693
 from ifd.formats.harmless import is_harmless
 from ifd.formats.iso15693 import UID_SIZE, Flag, SystemInformation, Vicinity
 from ifd.module import VicinityFrameModule, VicinityModule
-from ifd.outcome import Outcome, once
+from ifd.outcome import Outcome, once, shown_by
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 
 _PARAMETER_SIZES: dict[int, int] = {
@@ -34,11 +35,16 @@ _WRITE_OF: dict[int, int] = {
 _NO_ERROR = b"\x00"
 _READ_SIZES, _LONGEST_READ = (16, 4, 1), 256
 _LOW_BLOCKS, _ALL_BLOCKS = 0x100, 0x10000
-_NXP, _SLIX2_COUNTER = 0x04, 79
+_NXP, _TEXAS_INSTRUMENTS = 0x04, 0x07
+_SLIX2_COUNTER, _INCREMENT = 79, b"\x01\x00\x00\x00"
 
 
 class VicinitySession(PagedSession[VicinityModule]):
     _blocks_a_read = _READ_SIZES[0]
+    _declined_writes = 0
+    """How many writes of a block in a row the tag has answered with an error."""
+    _may_be_logged_in = False
+    """Whether a frame that the bridge does not know has reached the tag since its last reset."""
 
     @cached_property
     def _frame_module(self) -> VicinityFrameModule | None:
@@ -125,10 +131,18 @@ class VicinitySession(PagedSession[VicinityModule]):
         if is_harmless(frame, Family.ISO15693):
             return self._repeatable(send)
         self.activate()
+        self._may_be_logged_in = True
         return once(partial(self._attempt, send), WriteInDoubt)
 
+    def note_native_command(self, activating: bool) -> None:
+        super().note_native_command(activating)
+        self._may_be_logged_in = True
+
+    def reset(self) -> None:
+        super().reset()
+        self._may_be_logged_in = False
+
     def _carry_out(self, command: int, parameters: bytes) -> bytes:
-        send = partial(self._send, command, parameters)
         if command == Vicinity.READ_MULTIPLE_BLOCKS:
             return self.read(parameters[0], self._page_size * (parameters[1] + 1))
         if command == Vicinity.WRITE_SINGLE_BLOCK:
@@ -136,67 +150,108 @@ class VicinitySession(PagedSession[VicinityModule]):
         elif command == Vicinity.WRITE_MULTIPLE_BLOCKS:  # Few tags have it.
             self.write(parameters[0], parameters[2:])
         elif command in (Vicinity.WRITE_AFI, Vicinity.WRITE_DSFID):
-            before = self._byte(command)
-            self._commit(send, partial(self._inspect_byte, command, parameters, before))
-        elif command == Vicinity.LOCK_BLOCK or command in _WRITE_OF:
-            # A lock cannot be repeated to get its confirmation, so first see that it is open.
-            if self._lock_outcome(command, parameters) is Outcome.DONE:
-                raise Refused("it is locked already")
-            self._commit(send, partial(self._lock_outcome, command, parameters))
+            self._write_byte(command, parameters, old=self._byte(command))
+        elif command == Vicinity.LOCK_BLOCK:
+            self._lock_block(parameters[0])
+        elif command in _WRITE_OF:
+            self._lock_byte(command)
         else:
-            return self._repeatable(send)
+            return self._repeatable(partial(self._send, command, parameters))
         return b""
 
-    def _write_page(self, page: int, data: bytes) -> None:
-        may_be_slix2 = iso15693.maker_of(self.card.uid) == _NXP
-        if page == _SLIX2_COUNTER and may_be_slix2:  # A write may add to it.
-            before = self.read(page, self._page_size)
-            inspect = partial(self._inspect_counter, before)
-            self._commit(partial(self._store, page, data), inspect, idempotent=False)
-        else:
-            super()._write_page(page, data)
-
-    def _inspect_counter(self, before: bytes) -> Outcome:
-        if (now := self._content(_SLIX2_COUNTER, EFFORT.refusals)) is None:
-            return Outcome.IN_DOUBT
-        return Outcome.NOT_DONE if now == before else Outcome.DONE
-
-    def _inspect(self, page: int, data: bytes, before: bytes | None) -> Outcome:
-        with suppress(Refused):  # Not every tag has the command.
-            if self._is_locked(page):
-                return Outcome.NOT_DONE
-        return super()._inspect(page, data, before)
-
-    def _inspect_byte(self, write: int, value: bytes, before: bytes) -> Outcome:
-        if not (now := self._byte(write)):
-            return Outcome.UNPROVED
-        if now != value:
-            return Outcome.NOT_DONE
-        return Outcome.UNPROVED if before == value else Outcome.DONE
-
-    def _lock_outcome(self, lock: int, parameters: bytes) -> Outcome:
-        """DONE if it is locked, NOT_DONE if it is open."""
-        if lock == Vicinity.LOCK_BLOCK:
-            with suppress(Refused):
-                return Outcome.DONE if self._is_locked(parameters[0]) else Outcome.NOT_DONE
-        if lock == Vicinity.LOCK_BLOCK or not (value := self._byte(_WRITE_OF[lock])):
-            return Outcome.IN_DOUBT
-        # No command shows the other two locks, but only a locked byte refuses its own value.
+    def _write_page(self, page: int, data: bytes, old: bytes | None = None) -> None:
+        if page == _SLIX2_COUNTER and iso15693.maker_of(self.card.uid) == _NXP:
+            self._count(data)
+            return
         try:
-            self._insist(partial(self._send, _WRITE_OF[lock], value))
+            super()._write_page(page, data, old)
         except Refused:
-            self.activate()
-            return Outcome.DONE
-        return Outcome.NOT_DONE
+            if self._lacks_option_flag and not self._prohibition(page)():
+                raise Unsupported("this tag writes only with the option flag") from None
+            raise
 
-    def _is_locked(self, block: int) -> bool:
-        status = self._repeatable(partial(self._to_block, Vicinity.GET_SECURITY_STATUS, block, 0))
-        return bool(int.from_bytes(status[:1]) & 1)
+    @property
+    def _lacks_option_flag(self) -> bool:
+        """Whether the tag's maker asks for that flag in a write, and the module cannot set it."""
+        return self._frame_module is None and iso15693.maker_of(self.card.uid) == _TEXAS_INSTRUMENTS
 
-    def _byte(self, write: int) -> bytes:
-        """The AFI or the DSFID, whichever this command writes. Empty if the tag does not tell."""
+    def _needs_old_content(self, page: int) -> bool:
+        return self._lacks_option_flag
+
+    def _prohibition(self, page: int) -> Callable[[], bool]:
+        def is_forbidden() -> bool:
+            if self._is_locked(page):
+                return True
+            if self._may_be_logged_in:
+                return False  # It may have written, and then lost its power and its login.
+            # The driver tries with and without the option flag, and a tag may decline either way.
+            return self._declined_writes >= 2 or self._shown(page) is None
+
+        return is_forbidden
+
+    def _count(self, data: bytes) -> None:
+        """Write the block that is a SLIX2's counter, and a plain block on NXP's larger tags."""
+        old = self.read(_SLIX2_COUNTER, self._page_size)
+        count = int.from_bytes(old[:2], "little") + 1
+        incremented = (count & 0xFFFF).to_bytes(2, "little") + old[2:]
+
+        def inspect() -> Outcome:
+            now = self._content(_SLIX2_COUNTER, EFFORT.refusals)
+            has_counted = data == _INCREMENT and now == incremented
+            return shown_by(now, old, incremented if has_counted else data)
+
+        self._commit(partial(self._store, _SLIX2_COUNTER, data), inspect, idempotent=False)
+
+    def _write_byte(self, write: int, value: bytes, old: bytes | None) -> None:
+        """Write the AFI or the DSFID."""
+        send = partial(self._send, write, value)
+        self._commit(send, lambda: shown_by(self._byte(write), old, value))
+
+    def _lock_block(self, block: int) -> None:
+        def inspect() -> Outcome:
+            if (is_locked := self._is_locked(block)) is None:
+                return Outcome.IN_DOUBT
+            return Outcome.DONE if is_locked else Outcome.NOT_DONE
+
+        self._require_blocks(block, self._page_size)
+        # A lock cannot be repeated to get its confirmation, so first see that it is open.
+        if self._is_locked(block):
+            raise Refused("it is locked already")
+        send = partial(self._send, Vicinity.LOCK_BLOCK, bytes([block]))
+        self._commit(
+            send, inspect, lambda: not self._may_be_logged_in and self._shown(block) is None
+        )
+
+    def _lock_byte(self, lock: int) -> None:
+        """Lock the AFI or the DSFID. No command shows that, but a locked byte declines a write."""
+        write = _WRITE_OF[lock]
+
+        def inspect() -> Outcome:
+            if value is None:
+                return Outcome.IN_DOUBT
+            try:
+                self._insist(partial(self._send, write, value))
+            except Declined:
+                return Outcome.IN_DOUBT if self._may_be_logged_in else Outcome.DONE
+            except Refused:
+                return Outcome.IN_DOUBT  # Silence may as well be frames that were lost.
+            return Outcome.NOT_DONE
+
+        if value := self._byte(write):
+            self._write_byte(write, value, old=value)  # Raises Refused if it is locked already.
+        self._commit(partial(self._send, lock), inspect)
+
+    def _is_locked(self, block: int) -> bool | None:
+        """Return None if the tag does not tell. Not every tag has the command."""
+        with suppress(Refused):
+            ask = partial(self._to_block, Vicinity.GET_SECURITY_STATUS, block, 0)
+            return bool(int.from_bytes(self._repeatable(ask)[:1]) & 1)
+        return None
+
+    def _byte(self, write: int) -> bytes | None:
+        """Return the AFI or the DSFID, whichever this command writes, if the tag tells it."""
         information = self._information()
-        return information.afi if write == Vicinity.WRITE_AFI else information.dsfid
+        return (information.afi if write == Vicinity.WRITE_AFI else information.dsfid) or None
 
     def _information(self, is_extended: bool = False) -> SystemInformation:
         command = Vicinity.GET_SYSTEM_INFORMATION + iso15693.EXTENDED * is_extended
@@ -226,7 +281,12 @@ class VicinitySession(PagedSession[VicinityModule]):
         return data
 
     def _store(self, page: int, data: bytes) -> None:
-        self._to_block(Vicinity.WRITE_SINGLE_BLOCK, page, data=data)
+        declined, self._declined_writes = self._declined_writes, 0
+        try:
+            self._to_block(Vicinity.WRITE_SINGLE_BLOCK, page, data=data)
+        except Declined:
+            self._declined_writes = declined + 1
+            raise
 
     def _ping_card(self) -> None:
         self._to_block(Vicinity.READ_SINGLE_BLOCK, 0)

@@ -2,10 +2,10 @@
 
 import pytest
 
-from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.catalog import make_card
 from ifd.formats.crc import with_crc
 from tests.cards import direct, get, ok, put, write
+from tests.faults.commands import MagicUltralight
 from tests.pairs import WITH_RAW_FRAMES, holders
 from tests.rig import VirtualRig
 
@@ -113,18 +113,10 @@ def test_whole_commands_behind_the_back_door(module):
     assert escape(rig, h("40 01 30 00")) == ok(h("D5 41 00") + GOOD)
 
 
-class MagicUltralight(Ultralight):
-    def _writable(self, page):
-        return page < self.pages
-
-    def _merged(self, page, data):
-        return data
-
-
 @pytest.fixture(params=holders("ultralight"))
 def tag(request):
     rig = VirtualRig(request.param)
-    rig.insert(MagicUltralight(h("04 11 22 33 44 55 66")))
+    rig.insert(MagicUltralight())
     return rig
 
 
@@ -138,6 +130,12 @@ def test_a_type_2_tags_check_bytes(tag):
     tag.expect(write(1, h("01 02 04 08")))
     tag.expect(write(2, h("00 48 00 00")), "6A 80")
     tag.expect(write(2, h("0F 48 00 00")))
+
+
+def test_a_refused_page_0_keeps_what_was_written_before(tag):
+    tag.expect(write(0, h("01 02 03 88")))
+    tag.expect(write(0, h("05 06 07 00")), "6A 80")
+    assert get(tag.card, 0, size=4) == h("01 02 03 88")
 
 
 def test_setting_lock_bits_leaves_the_check_byte_alone(tag):

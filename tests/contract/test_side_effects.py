@@ -192,6 +192,25 @@ def test_an_ultralight_cs_login_survives_pauses_and_reads(module, weak):
     assert rig.session.gone
 
 
+@pytest.mark.parametrize("module", [each for each in holders("ultralightc") if each != "m102"])
+def test_a_tag_is_watched_again_after_any_second_step_of_a_login(module):
+    """An Ultralight AES takes 32 bytes where an Ultralight C takes 16."""
+    rig = VirtualRig(f"{module}/ultralightc")
+
+    def finish_login(frame):
+        rig.card._challenge, rig.card.logged_in = b"", len(frame) == 33
+        return bytes(17)
+
+    rig.card._finish_login = finish_login
+    rig.send(GET_CHALLENGE)
+    assert rig.send(direct("D4 42 AF" + " 55" * 32))[2:] == ok(bytes(18))
+    rig.rest(3)
+    assert rig.card.logged_in
+    rig.remove()
+    rig.rest(1.5)
+    assert rig.session.gone
+
+
 def test_the_m102_cannot_log_in_to_an_ultralight_c():
     VirtualRig("m102/ultralightc").expect(GET_CHALLENGE, "6A 81")
 

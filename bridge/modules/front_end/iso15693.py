@@ -4,9 +4,9 @@ from atr.card import Card, Family, Kind
 from bridge.modules.front_end.frames import FrontEnd, Silence, exchange
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.effort import EFFORT
-from ifd.errors import Garbled, Refused
+from ifd.errors import Declined, Garbled, Refused
 from ifd.formats.harmless import is_harmless
-from ifd.formats.iso15693 import ERROR, UID_SIZE, Flag, Vicinity, addressed, maker_of
+from ifd.formats.iso15693 import ERROR, UID_SIZE, Flag, Vicinity, addressed, is_refusal, maker_of
 
 _TIMEOUT, _WRITE_TIMEOUT = 0.002, 0.021
 """A tag answers after 0.32 ms, or within 20 ms if it has written."""
@@ -108,6 +108,8 @@ class Tags:
             if frame[1] == Vicinity.STAY_QUIET:
                 return b""
             raise
+        if is_refusal(reply):
+            raise Declined(f"error {reply[1:].hex()}")
         if not reply or reply[0] & ERROR:
             raise Refused(f"error {reply[1:].hex()}")
         return reply[1:]
