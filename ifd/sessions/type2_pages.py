@@ -26,6 +26,8 @@ LOGIN_PAUSE = 15.0
 
 class Type2Pages(PagedSession[Type2Module]):
     _password: bytes | None = None
+    _password_may_be_stale = False
+    """Whether a native command may have changed the password since the tag last took it."""
     _sector = 0
     _fast_reads_refused = _signature_refused = False
     _in_3des_session = False
@@ -97,6 +99,7 @@ class Type2Pages(PagedSession[Type2Module]):
     def note_native_command(self, activating: bool) -> None:
         # The second step of a login can be any frame, of any length.
         self._has_unknown_state, self._challenged_at = True, -math.inf
+        self._password_may_be_stale = self._settings.allow_native
         super().note_native_command(activating)
 
     def select_sector(self, sector: int) -> None:
@@ -160,7 +163,9 @@ class Type2Pages(PagedSession[Type2Module]):
         return b"".join(map(self._repeatable, reads))[:length]
 
     def _send_password(self, password: bytes) -> bytes:
-        return self._ntag.ntag_command(bytes([NtagCommand.PWD_AUTH]) + password)
+        acknowledge = self._ntag.ntag_command(bytes([NtagCommand.PWD_AUTH]) + password)
+        self._password_may_be_stale = False
+        return acknowledge
 
     def _fetch(self, first: int, count: int) -> bytes:
         if self._in_3des_session and first >= ULTRALIGHT_C_READABLE_PAGES:
@@ -179,6 +184,7 @@ class Type2Pages(PagedSession[Type2Module]):
 
     def _forget(self) -> None:
         self._password, self._sector, self._has_unknown_state = None, 0, False
+        self._fast_reads_refused = False  # The last program may only have read past the end.
         self._in_3des_session, self._challenged_at = False, -math.inf
 
     def _wake(self) -> None:
@@ -212,8 +218,8 @@ class Type2Pages(PagedSession[Type2Module]):
                 self._send_password(password)
             except Refused as error:
                 may_be_noise = isinstance(error, Garbled) or self._module.field_is_weak
-                if not (may_be_noise or self._module.spare_tries):
-                    self._password = None
+                if self._password_may_be_stale or not (may_be_noise or self._module.spare_tries):
+                    self._password = None  # A tag counts wrong passwords.
                 raise
         if self._sector:
             self._switch_sector(self._sector)

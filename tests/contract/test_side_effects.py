@@ -231,3 +231,16 @@ def test_watching_does_not_raise_an_ntags_counter(module, apdu):
     assert rig.card.counter == 0
     rig.send(read(4))
     assert rig.card.counter == 1
+
+
+def test_a_password_that_a_native_command_may_have_changed_is_sent_only_once_more():
+    rig = VirtualRig("m102/ntag215", allow_native=True)
+    put(rig.card, 0x84, b"\x07", size=4)
+    rig.expect(direct("D4 42 1B FF FF FF FF"), "D5 43 00 00 00 90 00")
+    rig.send("FF 00 4E 00 06 35 85 11 22 33 44")
+    assert get(rig.card, 0x85, size=4) == bytes.fromhex("11 22 33 44")
+    rig.weaken()
+    rig.rest(10)
+    rig.expect(read(200), "63 00")
+    rig.rest(1)
+    assert rig.card.failed_logins == 1
