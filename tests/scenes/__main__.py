@@ -30,8 +30,8 @@ def parse_options():
         type=int,
         default=MOST_STEPS,
         metavar="N",
-        help="try each disturbance at N steps of a case, or half as many on a module's further"
-        " wires (default: %(default)s)",
+        help="try each disturbance at N steps of a case, and at fewer on a module's further wires"
+        " (default: %(default)s)",
     )
     steps.add_argument(
         "--every-step", action="store_const", const=None, dest="most", help="with no such limit"
@@ -68,11 +68,8 @@ def trace(chosen, disturbances, step):
     return play(run, trace=print)[0]
 
 
-def tally_of(case, disturbances, most, seed):
-    module = module_of(case.wire)
-    if most and case.wire != module:
-        most = max(most // 2, 1)  # The air is the same as on the module's first wire.
-    return module, enumerate_case(case, disturbances, most, seed)
+def tally_of(case, **options):
+    return module_of(case.wire), enumerate_case(case, **options)
 
 
 def enumerate_all(chosen, disturbances, options):

@@ -170,12 +170,21 @@ def enumerate_case(case, disturbances=None, most=None, seed=0):
         if disturbances and name not in disturbances:
             continue
         numbers = _steps_for(name, steps)
-        if most is not None and len(numbers) > most:
-            tally.left_out += len(numbers) - most
-            numbers = sorted(random.Random(f"{seed} {case} {name}").sample(numbers, most))
+        if most is not None and len(numbers) > (limit := _limit(case.wire, name, most)):
+            tally.left_out += len(numbers) - limit
+            numbers = sorted(random.Random(f"{seed} {case} {name}").sample(numbers, limit))
         for number in numbers:
             tally += play(Run(case, name, number))[0]
     return tally
+
+
+def _limit(wire, name, most):
+    """A module's further wires get half the steps, and no harm to a single frame on the air."""
+    if wire == module_of(wire):
+        return most
+    disturbance = DISTURBANCES[name]
+    is_alike_on_any_wire = disturbance.place is Place.AIR and disturbance.harm is not Harm.NONE
+    return 0 if is_alike_on_any_wire else (most + 1) // 2
 
 
 def _steps_for(name, steps):
