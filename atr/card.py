@@ -1,6 +1,7 @@
 """A card as its activation shows it."""
 
 import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -57,6 +58,8 @@ _RANDOM_UID = 0x08  # These four: ISO 14443-3.
 _ATQB_ISO_DEP = 0x01
 SAK_ISO_DEP = 0x20
 UID_SIZES = (4, 7, 10)
+_MOST_OTHER_UIDS = 8
+"""More than a wallet holds. A phone beside the card would add a UID in every field."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +80,10 @@ class Card:
     steady_bytes: int | None = dataclasses.field(default=None, compare=False)
     """How many leading bytes of its UID it keeps in a new field, once it has shown that."""
     ignores_r_nak: bool = dataclasses.field(default=False, compare=False)
+    other_uids: tuple[bytes, ...] = dataclasses.field(default=(), compare=False)
+    """The UIDs of the other cards that have been seen beside it, the latest last."""
+    others_may_act: bool = dataclasses.field(default=False, compare=False)
+    """Whether the module could not activate it without another card, which would run APDUs too."""
 
     @property
     def family(self) -> Family:
@@ -132,7 +139,18 @@ class Card:
     def seen_as(self, found: "Card") -> "Card":
         """This card, with the UID that it has given as `found`."""
         steady = self.steady_bytes if found.steady_bytes is None else found.steady_bytes
-        return replace(self, uid=found.uid, field=found.field, steady_bytes=steady)
+        return replace(
+            self.beside(found.other_uids),
+            uid=found.uid,
+            field=found.field,
+            steady_bytes=steady,
+            others_may_act=found.others_may_act,
+        )
+
+    def beside(self, uids: Iterable[bytes]) -> "Card":
+        """This card, with a note that cards with these UIDs have been seen in its field."""
+        known = tuple(dict.fromkeys((*self.other_uids, *uids)))[-_MOST_OTHER_UIDS:]
+        return self if known == self.other_uids else replace(self, other_uids=known)
 
 
 def kind_of_sak(sak: int) -> Kind:

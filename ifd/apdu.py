@@ -65,6 +65,7 @@ class Status(IntEnum):
 STATUS_OF: dict[type[errors.ReaderError], Status] = {
     errors.Refused: Status.NOT_DONE,
     errors.CardGone: Status.NOT_DONE,
+    errors.Crowded: Status.NOT_DONE,
     errors.LinkDown: Status.NOT_DONE,
     errors.WriteInDoubt: Status.MEMORY_FAILURE,
     errors.Unconfirmed: Status.MEMORY_FAILURE,

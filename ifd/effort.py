@@ -24,6 +24,8 @@ Tries = tuple[int, int]
 class Effort:
     longest_step: float = 30.0
     """Seconds. Loops that run inside each other share them, so their counts do not multiply."""
+    longest_exchange: float = 10.0
+    """Seconds. Between two tries no more counts: the rest was a pause of the bridge itself."""
     weak_for: float = 5.0
     """Seconds for which a field or a bus counts as bad, once it has lost a frame."""
 
@@ -44,6 +46,8 @@ class Effort:
     """Seconds for which garbled answers start a count of tries anew. Then they count as none."""
     burst: float = 0.5
     """Seconds for which a card in use is looked for, where noise cannot be told from silence."""
+    activation: float = 0.1
+    """Seconds that a search gets on top of that, since noise may begin in its first try."""
     probes: int = 200
     """More probing APDUs than fit into that time. A driver may refuse them without taking any."""
 
@@ -52,8 +56,6 @@ class Effort:
     """In a row, before a card in a weak field is believed. 0.6 s, with waking it each time."""
     writes: int = 4
     """In a good field: a lost write, a lost read-back and a wrong opcode leave one. 0.4 s."""
-    first_reads: int = 4
-    """Before a page counts as unreadable all along, which is common and no fault. 0.2 s."""
     pings: int = 2
     """To learn whether a tag has refused a write. The first may be lost as well. 30 ms."""
     blocks: int = 12
@@ -67,12 +69,14 @@ class Effort:
     requests: int = 10
     """Bare ones, after a failed activation. In a good field they prove as much as `selects`."""
     most_selects: int = 130
-    """In a field that has lost frames, or holds other cards that can fail too. 2 s."""
-    strangers: int = 8
-    """Other cards that may each start the count anew, which is more than a wallet holds. 16 s."""
+    """In a field that has lost frames. 2 s."""
+    new_uid_window: float = 0.5
+    """Seconds of silence in a new field, after which a card under a new UID is another card."""
+    candidate_turns: int = 8
+    """Answers under a new UID, between which the old UID has its chance to answer. 0.3 s."""
     rats_rounds: int = 14
     """At the least, of finding a smart card and sending it RATS. 1 s."""
-    type_b_rounds: int = 7
+    type_b_rounds: Tries = (4, 7)
     """Of dropping the field and looking, since a lost ATTRIB leaves the card deaf. 3 s."""
 
     # Failures of what cannot fail on a sound module, before the module gets the blame.
@@ -111,12 +115,17 @@ class Patience:
 
     def __init__(self, now: Callable[[], float]) -> None:
         self._now = now
-        self._depth, self._deadline = 0, 0.0
+        self._depth = 0
+        self._spent = self._last_entry = 0.0
 
     def __enter__(self) -> None:
-        if not self._depth:
-            self._deadline = self._now() + EFFORT.longest_step
-        elif self._now() > self._deadline:
+        now = self._now()
+        if self._depth:
+            self._spent += min(now - self._last_entry, EFFORT.longest_exchange)
+        else:
+            self._spent = 0.0
+        self._last_entry = now
+        if self._spent > EFFORT.longest_step:
             raise LinkDown(f"{EFFORT.longest_step:g} s of tries have led nowhere")
         self._depth += 1
 

@@ -53,6 +53,10 @@ class StateLost(ReaderError):
     """A smart card has lost its state since the program last reset it. Nothing was sent."""
 
 
+class Crowded(ReaderError):
+    """Another card in the field would run the command too, so nothing was sent."""
+
+
 class Unsupported(ReaderError):
     """This module or this card cannot do that."""
 
@@ -77,5 +81,6 @@ def link_failure_behind(error: BaseException | None) -> LinkDown | None:
 
 def kind_of(error: ReaderError) -> type[ReaderError]:
     """Which of the classes here it is. A driver may have finer ones."""
-    kind = next(each for each in type(error).__mro__ if each.__module__ == __name__)
+    classes = (each for each in type(error).__mro__ if issubclass(each, ReaderError))
+    kind = next(each for each in classes if each.__module__ == __name__)
     return Refused if issubclass(kind, Refused) else kind

@@ -81,6 +81,9 @@ class Module(Protocol):
         A card that is both a Classic and a smart card gets RATS only with `prefer_iso_dep`.
         """
 
+    def look(self, family: Family) -> Card | None:
+        """Make one try at an idle or halted card, as `poll` does, but leave the field as it is."""
+
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
         """Find this card among any others, whatever its state, and activate it anew.
 

@@ -105,7 +105,7 @@ class Driver(ABC):
 
     @property
     def field_is_weak(self) -> bool:
-        return self.finder.field_is_weak
+        return self.antenna.is_weak
 
     @property
     def field_resets(self) -> int:
@@ -124,6 +124,11 @@ class Driver(ABC):
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
         return self.finder.poll(family, prefer_iso_dep)
+
+    def look(self, family: Family) -> Card | None:
+        if self.air:
+            self.air.fall_back()
+        return self.finder.look(family)
 
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
         return self.finder.wake(card, at_least)

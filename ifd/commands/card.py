@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from atr.card import Kind
 from ifd.apdu import Command, Instruction, Rejected, Response, Status
 from ifd.dialects import Dialect, ValueCommand
-from ifd.errors import BadData, Unsupported, WrongLength
+from ifd.errors import BadData, NoSuchBlock, Refused, Unsupported, WrongLength
+from ifd.formats.trailer import Key
 from ifd.keys import KeySlots
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.session import CardSession
@@ -51,14 +53,24 @@ class CardCommands:
             raise Rejected(Status.WRONG_PARAMETERS)
         if version != 1:
             raise BadData
-        self.session.authenticate(block_high << 8 | block, self.keys.key(slot, key_type))
+        self._open_sector(block_high << 8 | block, self.keys.key(slot, key_type))
         return Response()
 
     def authenticate(self, command: Command) -> Response:
         """FF 88: the same, in its older form."""
         key_type, slot = command.exactly(2)
-        self.session.authenticate(command.block, self.keys.key(slot, key_type))
+        self._open_sector(command.block, self.keys.key(slot, key_type))
         return Response()
+
+    def _open_sector(self, block: int, key: Key) -> None:
+        card = self.session.card
+        try:
+            self.session.authenticate(block, key)
+        except (Refused, NoSuchBlock) as error:
+            if card.kind is Kind.ISO_DEP_A and not card.may_be_dual:
+                # Its SAK claims no Classic, so that is the likelier cause than a wrong key.
+                raise Unsupported from error
+            raise
 
     def read_binary(self, command: Command) -> Response:
         """FF B0: Le bytes from a block on."""

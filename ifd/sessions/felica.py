@@ -3,7 +3,8 @@
 from functools import partial
 
 from atr.card import Family
-from ifd.errors import CardGone, ExchangeInDoubt, Refused, WrongLength
+from ifd.effort import EFFORT
+from ifd.errors import ExchangeInDoubt, Refused, WrongLength
 from ifd.formats.harmless import is_harmless
 from ifd.formats.opcodes import FelicaQuery
 from ifd.module import FelicaModule
@@ -14,8 +15,8 @@ _REQUEST_RESPONSE = bytes([10, FelicaQuery.REQUEST_RESPONSE])
 
 
 class FelicaSession(Session[FelicaModule]):
-    _system_idm: bytes | None = None
-    """Each system on a card has an IDm of its own, and addressing another switches to it."""
+    _system = b""
+    """The first byte of the IDm last addressed. Addressing another would switch systems."""
     _answers_by_idm = True
     """A FeliCa Lite lacks the command."""
 
@@ -23,16 +24,26 @@ class FelicaSession(Session[FelicaModule]):
         if len(apdu) < 2 or apdu[0] != len(apdu):
             raise WrongLength
         self.activate()
-        reply = once(partial(self._send, apdu), ExchangeInDoubt, is_harmless(apdu, Family.FELICA))
-        if reply[3:10] == self.card.uid[1:]:
-            self._system_idm = reply[2:10]
-        elif apdu[1] == FelicaQuery.POLLING:  # It addresses nobody, and another card answered.
-            self.end()
-            raise CardGone
-        return reply
+        frame = _readdressed(apdu, self.card.uid, self._last_seen.uid)
+        send = partial(self._poll if apdu[1] == FelicaQuery.POLLING else self._send, frame)
+        reply = once(send, ExchangeInDoubt, is_harmless(apdu, Family.FELICA))
+        if self._is_its_own(reply):
+            self._system = reply[2:3]
+        return _readdressed(reply, self._last_seen.uid, self.card.uid)
 
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
         return self.exchange(frame, timeout)
+
+    def _poll(self, frame: bytes) -> bytes:
+        """Polling names no card, so repeat it until the answer is this card's and no other's."""
+        for _ in range(EFFORT.refusals):
+            if self._is_its_own(reply := self._send(frame)):
+                return reply
+        self._check_presence()
+        raise Refused("only another card answers")
+
+    def _is_its_own(self, reply: bytes) -> bool:
+        return reply[3:10] == self._last_seen.uid[1:]
 
     def _send(self, frame: bytes) -> bytes:
         try:
@@ -56,4 +67,13 @@ class FelicaSession(Session[FelicaModule]):
 
     def _ping_card(self) -> None:
         # Unlike polling, this leaves the card's mode alone.
-        self._module.exchange_felica(_REQUEST_RESPONSE + (self._system_idm or self.card.uid))
+        idm = self._last_seen.uid
+        self._module.exchange_felica(_REQUEST_RESPONSE + (self._system or idm[:1]) + idm[1:])
+
+    def _forget(self) -> None:
+        self._system = b""
+
+
+def _readdressed(frame: bytes, old: bytes, new: bytes) -> bytes:
+    """Replace an IDm. A random one changes in each field, and programs know the announced one."""
+    return frame[:3] + new[1:] + frame[10:] if frame[3:10] == old[1:] else frame

@@ -17,7 +17,15 @@ from functools import cached_property, partial
 from atr.card import Card, Family
 from ifd.apdu import is_extended, is_well_formed, parse
 from ifd.effort import EFFORT, retry
-from ifd.errors import CardGone, ExchangeInDoubt, Refused, ReplyLost, StateLost, WrongLength
+from ifd.errors import (
+    CardGone,
+    Crowded,
+    ExchangeInDoubt,
+    Refused,
+    ReplyLost,
+    StateLost,
+    WrongLength,
+)
 from ifd.module import IsoDepModule, PresenceModule, Step
 from ifd.outcome import Change
 from ifd.sessions.session import Session
@@ -111,6 +119,9 @@ class IsoDepSession(Session[IsoDepModule]):
     _has_lost_state = False
     """Unknown to the application."""
     _needs_same_uid = False
+    _has_had_a_probe = False
+    """Whether a probing APDU has reached the card since it was last activated."""
+    _has_warned_of_others = False
     _failed_reply = 0
     """The longest reply that a failed APDU allowed, until the card has been looked for."""
 
@@ -139,6 +150,16 @@ class IsoDepSession(Session[IsoDepModule]):
                 self.note_failed_exchange()
                 raise
 
+    def activate(self) -> None:
+        """Make the card ready for a program's command. Raises Crowded if another would run it."""
+        if not self._state.is_used and (self._has_had_a_probe or self._last_seen.others_may_act):
+            # A program must find the card as new: a DESFire's first command fixes its framing.
+            self._move(Event.REFUSAL)
+        super().activate()
+        if self._last_seen.others_may_act:
+            self._warn_of_others()
+            raise Crowded
+
     def invalidate(self) -> None:
         super().invalidate()
         self._in_protocol = False
@@ -152,7 +173,7 @@ class IsoDepSession(Session[IsoDepModule]):
         self._has_lost_state = self._needs_same_uid = True
         # A card in ISO 14443-4 ignores a poll. One that answers has been away: it is a new tap.
         with suppress(ReplyLost):
-            if (found := self._module.poll(self.card.family, True)) is None:
+            if (found := self._module.look(self.card.family)) is None:
                 return
             if found.uid == self._last_seen.uid and self._has_answered:
                 self.end()
@@ -167,7 +188,8 @@ class IsoDepSession(Session[IsoDepModule]):
     def _check_presence(self) -> None:
         if self._clock.now() >= self._last_apdu + FRAGILE_FOR:
             self._fragile = False
-        if self._module.air_rate_has_failed and not self._state.is_used:
+        is_unsettled = self._module.air_rate_has_failed or self._last_seen.others_may_act
+        if is_unsettled and not self._state.is_used:
             self._wake()
         elif self._checker and self._state.is_selected:
             self._probe()
@@ -194,6 +216,7 @@ class IsoDepSession(Session[IsoDepModule]):
     def _find(self, wanted: Card) -> None:
         self._in_protocol = False
         super()._find(wanted)
+        self._has_had_a_probe = False
         # A module reports a reply that it has no room for as it does a card that has left.
         size, self._failed_reply = self._failed_reply, 0
         if size > self._module.max_reply and self._takes_blocks is not False:
@@ -208,6 +231,15 @@ class IsoDepSession(Session[IsoDepModule]):
             raise CardGone
         self._in_protocol = True
         self._is_out_of_step = self._needs_same_uid = False
+
+    def _warn_of_others(self) -> None:
+        if not self._has_warned_of_others:
+            log.warning(
+                "No APDU is sent: there is a second card, and the %s cannot keep it from running"
+                " the APDU too. Present one card alone.",
+                self._module.title,
+            )
+        self._has_warned_of_others = True
 
     def _warn_of_length(self, cause: str, limit: int, apdu: int, reply: int) -> None:
         others = ", ".join(self._settings.carriers(apdu, reply))
@@ -238,20 +270,25 @@ class IsoDepSession(Session[IsoDepModule]):
         if self._checker:
             return self._answers(self._checker.check_presence)
         # A probe does no harm if it runs twice, and one that is answered restores the step.
-        by_apdu = partial(self._send, PROBE, PROBE_TIMEOUT)
+        by_apdu = self._send_probe
         return self._answers(by_apdu, 1) or self._answers(by_apdu, EFFORT.probes, EFFORT.burst)
+
+    def _send_probe(self) -> None:
+        self._has_had_a_probe = True
+        self._send(PROBE, PROBE_TIMEOUT)
 
     def _is_there_but_mute(self) -> bool:
         """Whether the card can be activated time and again, and has never answered a block.
 
         It then has no state to lose, and is watched by activating it. Raises CardGone.
         """
-        if self._has_answered or not self._may_probe:
+        # After a long silence, a card with another random UID may be the next in a queue.
+        if self._has_answered or self._last_seen.claims_random_uid or not self._may_probe:
             return self._takes_blocks is False
         for _ in range(EFFORT.proofs):
             self.invalidate()
             super()._find(self._last_seen)
-            if self._answers(partial(self._send, PROBE, PROBE_TIMEOUT), 1):
+            if self._last_seen.others_may_act or self._answers(self._send_probe, 1):
                 return False
         self._takes_blocks = False
         if self.card.family is Family.B and (assumption := self._untried(Step.TYPE_B_APDU)):
@@ -266,7 +303,7 @@ class IsoDepSession(Session[IsoDepModule]):
     @property
     def _may_probe(self) -> bool:
         is_cut_off = self.card.family is Family.B and self._is_broken(Step.TYPE_B_APDU)
-        if is_cut_off or self._takes_blocks is False:
+        if is_cut_off or self._takes_blocks is False or self._last_seen.others_may_act:
             return False
         return self._settings.probe_smart_cards or self._checker is not None
 

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from atr.build import atr_of
-from atr.card import Card
+from atr.card import Card, Family
 from ifd.apdu import Rejected, Status
 from ifd.effort import EFFORT, retry
 from ifd.errors import CardGone, Garbled, Refused, Unsupported
@@ -28,6 +28,8 @@ M = TypeVar("M", bound=Module, covariant=True)
 
 POWER_OFF_TIME = 0.02
 """ISO 14443-3 gives a card 5 ms to lose its state, but a card's capacitor can outlast that."""
+_RESET_BY_ACTIVATION = (Family.A, Family.B)
+"""ISO 14443 ends a login with the selection. Any other card may keep one until it loses power."""
 _JUST_NOW, _PROOF_OF_A_GOOD_FIELD = 0.03, 16
 """Seconds; and answers in a row, which a weak field seldom gives."""
 
@@ -45,6 +47,9 @@ class Session(Generic[M]):
         self._state = State.ACTIVE
         self._last_seen = card
         self._answers_in_a_row = 0
+        self._used_in_field: int | None = None
+        """The module's count of field resets when the card last had a program's command."""
+        self._awaits_power_cycle = False
 
     @property
     def gone(self) -> bool:
@@ -55,15 +60,19 @@ class Session(Generic[M]):
         self._move(Event.REMOVAL)
 
     def reset(self) -> None:
-        """End whatever the application had built up on the card."""
+        """End whatever the application had built up on the card, before its next frame."""
         self._move(Event.RESET)
         self._forget()
+        if self._may_keep_a_login:
+            self._move(Event.REFUSAL)
+            self._awaits_power_cycle = True
 
     def cycle_power(self) -> None:
         """Reset the card by taking its power. Raises CardGone if a random UID does not return."""
         self.reset()
+        self._awaits_power_cycle = False
         if may_change := self._last_seen.may_have_random_uid:
-            self._wake()  # So whichever like card answers a moment later is still this one.
+            self._wake()  # Confirm the card first: its UID changes once the field drops.
         self.invalidate()
         self._drop_field()
         if may_change:
@@ -96,8 +105,7 @@ class Session(Generic[M]):
         """An application drives the module itself."""
         if activating:
             self.invalidate()
-        else:
-            self._move(Event.COMMAND)
+        self._move(Event.COMMAND)
 
     def note_raw_frame(self) -> None:
         """An application sends the card a frame past the module's own protocol."""
@@ -152,6 +160,14 @@ class Session(Generic[M]):
 
     def _move(self, event: Event) -> None:
         self._state = self._state.after(event)
+        if event is Event.COMMAND:
+            self._used_in_field = self._module.field_resets
+
+    @property
+    def _may_keep_a_login(self) -> bool:
+        """Whether the card may hold a login that reactivating it would not end."""
+        has_kept_power = self._used_in_field == self._module.field_resets
+        return has_kept_power and self.card.family not in _RESET_BY_ACTIVATION
 
     @cached_property
     def _assumptions(self) -> Mapping[Step, Assumption]:
@@ -199,13 +215,21 @@ class Session(Generic[M]):
         self._move(Event.REFUSAL)
 
     def _wake(self) -> None:
+        if self._awaits_power_cycle and self._may_keep_a_login:
+            if self._last_seen.may_have_random_uid:
+                self._find(self._last_seen)  # Confirm the card while it still has its UID.
+            self._drop_field()
+        self._awaits_power_cycle = False
         self._find(self._last_seen)
 
     def _find(self, wanted: Card) -> None:
         self._move(Event.REFUSAL)
-        may_be_noise = self._state.is_used and wanted.family not in self._module.hears_noise_in
+        # A card that has had a command may have been charged, so a second insertion costs most.
+        has_had_a_command = self._used_in_field is not None
+        may_be_noise = has_had_a_command and wanted.family not in self._module.hears_noise_in
+        at_least = EFFORT.burst + EFFORT.activation if may_be_noise else 0.0
         with self._module.patience:
-            found = retry(lambda: self._module.wake(wanted, EFFORT.burst * may_be_noise))
+            found = retry(lambda: self._module.wake(wanted, at_least))
         if found is None or not wanted.is_same(found):
             self.end()
             raise CardGone

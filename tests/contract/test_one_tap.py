@@ -68,16 +68,48 @@ def use(rig):
     return [rig.send(apdu) for apdu in apdus]
 
 
+class Silences:
+    """How long after each start of the field each card was first selected."""
+
+    def __init__(self, rig):
+        self._field, self._waiting, self._longest = rig.module.field, {}, {}
+        switch, answers = self._field.switch, self._field._answers
+
+        def note_start(on):
+            switch(on)
+            self._waiting = dict.fromkeys(self._field.cards if on else (), rig.clock.now())
+
+        def note_select(family, frame, via=None):
+            heard = answers(family, frame, via)
+            for card in [each for each in self._waiting if heard and each.uid == frame[2:6]]:
+                silence = rig.clock.now() - self._waiting.pop(card)
+                self._longest[card] = max(silence, self._longest.get(card, 0))
+            return heard
+
+        self._field.switch, self._field._answers = note_start, note_select
+
+    def was_too_long_for(self, announced):
+        random_uids = [card for card in self._longest if card.uid[0] == 0x08]
+        return announced.claims_random_uid and any(self._longest[c] > 0.5 for c in random_uids)
+
+    def forget(self):
+        self._longest.clear()
+
+
 @pytest.mark.parametrize(("firmware", "seed"), [*product(FIRMWARES, SEEDS), *HARD_CASES])
 def test_a_minute_at_rest_is_one_insertion_and_a_removal_is_seen(firmware, seed):
     rig, cards, dice = tap(firmware, seed)
-    end = rig.clock.now() + 60
+    end, silences = rig.clock.now() + 60, Silences(rig)
     while rig.clock.now() < end:
         answers = dice.choice([use, lambda rig: rig.session.reset(), power_up])(rig)
         if answers == [FAILED] and rig.session.card.claims_random_uid:
             # See "Smart cards" in docs/reliability.md: nothing shows that it is the same card.
             rig.await_card(within=20)
         rig.rest(dice.choice([0, 0.1, 1, 5]))
+        if rig.session.gone and silences.was_too_long_for(rig.session.card):
+            # See "Phones" in docs/cards.md: it could as well be the next card in a queue.
+            rig.await_card(within=20)
+            silences.forget()
         assert rig.reader.session is rig.session, [vars(card) for card in cards]
     rig.session.reset()  # An APDU that failed may have made a smart card's exchange look fragile.
     rig.remove()

@@ -54,7 +54,7 @@ def test_an_iso_15693_frame_that_names_the_other_tag_reaches_it():
     assert (get(other, 4, size=4), rig.card.writes) == (DATA, 0)
 
 
-@pytest.mark.parametrize("module", ["pn5180"])
+@pytest.mark.parametrize("module", ["pn532", "pn5180"])
 @pytest.mark.parametrize("way", ["through", "transparent"])
 def test_a_type_b_card_that_a_program_has_activated_gets_no_apdu_of_the_announced(module, way):
     rig, other = wallet(module, "typeb")

@@ -12,7 +12,7 @@ from bridge.station import Station
 from bridge.wire.link import Link
 from bridge.wire.message import Request
 from ifd.effort import retry
-from ifd.errors import LinkDown, NoSuchBlock, Refused
+from ifd.errors import CardGone, LinkDown, NoSuchBlock, Refused
 from ifd.formats.trailer import Key, KeyType
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.session import CardSession
@@ -22,6 +22,7 @@ T = TypeVar("T")
 FACTORY_KEY = Key(KeyType.A, b"\xff" * 6)
 DATA_SECTORS = range(4, 64, 4)
 """Their first blocks. Sector 0 is left alone."""
+_TIME_TO_FIND_IT_AGAIN = 2.0
 
 
 class Needs(Exception):
@@ -75,7 +76,17 @@ class Subject:
         """The card, just activated."""
         if self.session is None:
             raise Needs("a card")
-        self.session.reactivate()
+        try:
+            self.session.reactivate()
+        except CardGone:
+            # A trial may have left a card with a random UID unwatched in a new field for too long.
+            reader = self.station.reader
+            if not self.card.may_have_random_uid:
+                raise
+            self.rest(_TIME_TO_FIND_IT_AGAIN, lambda: reader.session is not None)
+            if reader.session is None or not self.card.is_like(reader.session.card):
+                raise
+            self.session = reader.session
         return self.session
 
     def steady_type_a(self, what: str = "a type A card that is no phone") -> Card:

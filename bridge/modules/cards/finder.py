@@ -1,106 +1,106 @@
 """Activating a card, and finding it again among others, when frames get lost on the air.
 
-Silence proves little: a card misses frames at the edge of the field, a phone needs time to start,
-and an active card takes a request as its cue to go idle. So a card counts as gone, or as less
-than it claims, only after as many tries as ifd/effort.py gives.
-A garbled answer is no silence, and starts the count anew.
+`wake` is made of these steps, each of which may use the ones below it:
+
+    _reactivate_smart_card   deselect it or reset the field; find it; send RATS or ATTRIB
+    _find                    choose what identifies the card: its UID, or its kind (random_uid.py)
+    _search                  try until it answers, and keep other cards out (search.py)
+
+A card counts as gone, or as less than it claims, only after as many tries as ifd/effort.py gives.
 """
 
-import logging
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 
-from atr.card import Card, Family, Kind
+from atr.card import ISO_DEP_KINDS, Card, Family, Kind
 from bridge.modules.cards import random_uid
 from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.search import Identity, Search, Verdict
+from bridge.modules.cards.steps import Query, Steps
+from bridge.modules.cards.try_count import TryCount
 from bridge.modules.iso14443.iso_dep import Parameters
 from ifd.effort import EFFORT, Patience, Tries, retry
-from ifd.errors import Garbled, Refused
+from ifd.errors import Refused
 from ifd.module import Clock
-
-log = logging.getLogger("ifdbridge")
 
 Trial = Callable[[Card], Card | None]
 """Gives the card as what it has proved to be, or leaves it in an unknown state."""
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
+class _Result:
+    """What a search has found."""
+
+    card: Card | None
+    """The wanted card, selected; or None if it has not answered."""
+    other_uids: tuple[bytes, ...]
+    """The UIDs of all other cards that have been seen since the wanted one came."""
+    is_exclusive: bool
+    """Whether it is certain that no other card is in ISO 14443-4."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Terms:
+    """What is known before a search, beside the card itself."""
+
+    not_before: float = -math.inf
+    """The time before which the search must not give up."""
+    is_halted: bool = False
+    """Whether the card has just been deselected."""
+    may_be_starting: bool = True
+    """Whether to give a slow card the time to start, if the field is new to it."""
+
+
+_USUAL = _Terms()
+
+
 class CardFinder:
     """Makes `poll` and `wake` of `ifd.module.Module` from the single steps that a module has."""
 
-    antenna: Antenna
-    clock: Clock
-    select: Callable[[Card | None, bool], Card | None]
-    """One try at a type A card, without RATS. It is given the card that is wanted, though it may
-    find another, and whether to wake halted cards. Looking for one, it may raise Garbled."""
-    halt: Callable[[], object]
-    request_ats: Callable[[Card], bytes | None] = lambda card: None
-    """Takes the card that was just selected, and leaves no other, in ISO 14443-4."""
-    attrib: Callable[[Card], Card | None] = lambda card: card
-    """The like for a type B card, where `poll_other` has not done that."""
-    deselect: Callable[[], bool] = lambda: False
-    """Whether a card has confirmed that it left ISO 14443-4, so that `select` can wake it."""
-    poll_other: Callable[[Family, Card | None], Card | None] = lambda family, wanted: None
-    """One try at a card that is not of type A."""
-    field_is_empty: Callable[[Family], bool] = lambda family: False
-    """Whether a try that has just failed has also shown that no card of the family is there."""
-    trials: Tries = EFFORT.trials
-    selects_by_uid: bool = False
-    checks_presence: bool = False
-    """Whether the module can watch a smart card without waking it or sending it an APDU."""
-    tries_per_select: int = 1
-    other_polls_persist: bool = False
-    """Whether `poll_other` keeps trying by itself."""
-    dark_after_restart: str = ""
-    """The module's title, if its field stays off after a restart until the host turns it on."""
-
-    patience: Patience = field(init=False)
-    needs_most_tries: bool = field(init=False, default=False)
-    _weak_until: float = field(init=False, default=-math.inf)
-    _searches_until: float = field(init=False, default=-math.inf)
-
-    def __post_init__(self) -> None:
-        self.patience = Patience(self.clock.now)
-
-    @property
-    def field_is_weak(self) -> bool:
-        return self.clock.now() < self._weak_until
+    def __init__(self, antenna: Antenna, clock: Clock, steps: Steps) -> None:
+        self.steps = steps
+        self.patience = Patience(clock.now)
+        self._antenna = antenna
+        self._clock = clock
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        """Look once for any card of this family, and activate it as what it proves to be."""
         card = self.look(family)
-        if card and family is Family.B:
-            return self.attrib(card) or self.wake(card)
-        return self.identify(card, prefer_iso_dep) if card and family is Family.A else card
-
-    def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
-        self._searches_until = self.clock.now() + at_least
-        with self.patience:
-            if card.kind is Kind.ISO_DEP_A:
-                return self._wake_iso_dep(card)
-            if card.kind is Kind.ISO_DEP_B:
-                return self._wake_type_b(card)
-            if self.antenna.cards_are_disturbed:
-                self.antenna.cycle()
-            return self._seek(card)
+        return card and self.identify(card, prefer_iso_dep)
 
     def look(self, family: Family) -> Card | None:
-        """The first half of `poll`: one try at any card."""
-        self.needs_most_tries = self.field_is_weak
-        with suppress(Garbled):
-            return self._try_once(family, None, wake=True)
+        """Make one try at any card of this family. It is the first half of `poll`."""
+        self._antenna.has_lost_frames = self._antenna.is_weak
+        with suppress(Refused), self.patience:
+            if found := self.steps.select(Query(family)):
+                self._antenna.note_answer()
+                return replace(found, field=self._antenna.resets)
         return None
 
     def identify(self, card: Card, prefer_iso_dep: bool) -> Card | None:
-        """The second half: whether a type A card is the smart card that it claims to be."""
-        if not (card.claims_iso_dep and (prefer_iso_dep or card.kind is Kind.OTHER_A)):
+        """Take a card that `look` has found into ISO 14443-4, if it is a smart card."""
+        if card.family is Family.B:
+            return self._activate_new_type_b(card)
+        gets_rats = card.claims_iso_dep and (prefer_iso_dep or card.kind is Kind.OTHER_A)
+        if not (card.family is Family.A and gets_rats):
             return card
         found = self.examine(card, [self.as_smart_card])
-        if found and found.kind is Kind.ISO_DEP_A and not self.checks_presence:
-            return self._try_a_new_field(found)
+        if found and found.kind is Kind.ISO_DEP_A and self._is_worth_a_new_field(found):
+            found = self._find_in_a_new_field(found).card
+            return found and self.examine(found, [self.as_smart_card])
         return found
+
+    def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
+        """Find this card among any others and reactivate it. Give up only after `at_least` s."""
+        terms = _Terms(not_before=self._clock.now() + at_least)
+        with self.patience:
+            if card.kind in ISO_DEP_KINDS:
+                return self._reactivate_smart_card(card, terms)
+            if self._antenna.cards_are_disturbed:
+                self._antenna.cycle()
+            return self._find(card, terms).card
 
     def try_r_nak(self, card: Card, check_presence: Callable[[], None]) -> Card | None:
         """See whether a smart card answers the presence check, before it has a state to lose."""
@@ -117,163 +117,154 @@ class CardFinder:
         found = self.wake(card.seen_as(found))  # Some go idle at a block that they do not know.
         return found and replace(card.seen_as(found), ignores_r_nak=True)
 
-    def _try_a_new_field(self, card: Card) -> Card | None:
-        """A smart card that shows now that it keeps its UID need not be watched by APDUs."""
-        if card.claims_random_uid or card.steady_bytes or not card.may_have_random_uid:
-            return card
-        self.antenna.cycle()
-        # It is not announced yet, so any like card will do.
-        if (found := self._search(card, card.is_like, {})) is None:
-            return None
-        steady = len(card.uid) if found.uid == card.uid else None
-        return self.examine(replace(found, steady_bytes=steady), [self.as_smart_card])
-
     def as_smart_card(self, card: Card) -> Card | None:
-        ats = self._ats_of(card)
-        return None if ats is None else replace(card, kind=Kind.ISO_DEP_A, ats=ats)
-
-    def _ats_of(self, card: Card) -> bytes | None:
-        if ats := self.request_ats(card):
-            self.clock.sleep(Parameters.of(ats).guard_time)  # Or a module would seem to hang.
-        return ats
+        """Send a selected card RATS or ATTRIB. Return it as a smart card, or None if that fails."""
+        self._antenna.begin_silence()  # A module may wait long for a card that has left.
+        if (active := self.steps.activate(card)) is None:
+            return None
+        self._antenna.note_answer()
+        if card.family is Family.B:
+            return active
+        # The module would seem to hang if it had to wait for the card's SFGT itself.
+        self._clock.sleep(Parameters.of(active.ats).guard_time)
+        return replace(active, kind=Kind.ISO_DEP_A)
 
     def examine(
         self, card: Card, trials: Sequence[Trial], rounds: Tries | None = None
     ) -> Card | None:
-        """What the first trial to succeed makes of the card; else the card, selected again."""
+        """Return what the first trial to succeed makes of a card; else the card, selected again."""
         failures = 0
         with self.patience:
-            while failures < (rounds or self.trials)[self.field_is_weak]:
+            while failures < (rounds or self.steps.trials)[self._antenna.is_weak]:
                 for trial in trials:
                     if proved := trial(card):
                         return proved
-                    if (found := self._seek(card)) is None:
-                        self.antenna.cycle()  # If only its ATS was lost, it ignores requests now.
-                        self._note_weak_field()
-                        if (found := self._seek(card)) is None:
+                    if (found := self._find(card).card) is None:
+                        self._antenna.cycle()  # If only its ATS was lost, it ignores requests now.
+                        if (found := self._find(card).card) is None:
                             return None
+                        self._antenna.note_lost_frames()
                     card = card.seen_as(found)
                 failures += 1
         return card
 
-    def _wake_iso_dep(self, card: Card) -> Card | None:
-        uid = card.uid
-        for _ in range(max(self.trials[1], EFFORT.rats_rounds)):
-            is_halted = not self.antenna.cards_are_disturbed and self.deselect()
-            if not is_halted:
-                self.antenna.cycle()
-            if (found := self._seek(card, is_halted)) is None:
-                return None
-            ats, card = self._ats_of(found), card.seen_as(found)
-            if ats is not None and (ats == card.ats or card.uid == uid):
-                return card
-        return None
+    def _activate_new_type_b(self, card: Card) -> Card | None:
+        if Family.B not in self.steps.select_activates:
+            return self.as_smart_card(card) or self.wake(card)
+        # An earlier poll may have activated another card, and lost its answer to ATTRIB.
+        if self.steps.deselect:
+            return self.wake(card)
+        result = self._find_in_a_new_field(card)
+        active = result.card and self._may_activate(result) and self.as_smart_card(result.card)
+        return active or self.wake(result.card or card)
 
-    def _wake_type_b(self, card: Card) -> Card | None:
-        for _ in range(EFFORT.type_b_rounds):
-            self.antenna.cycle()
-            if (found := self._seek(card)) and (active := self.attrib(found)):
-                return active
-        return None
+    def _is_worth_a_new_field(self, card: Card) -> bool:
+        """Whether a smart card could show a fixed UID, and so need no probing APDU when unused."""
+        may_show_it = card.may_have_random_uid and not (card.claims_random_uid or card.steady_bytes)
+        return may_show_it and not self.steps.checks_presence
 
-    def _seek(self, card: Card, is_halted: bool = False) -> Card | None:
+    def _find_in_a_new_field(self, card: Card) -> _Result:
+        """Reset the field under a card that is not announced yet. Any of its kind will do."""
+
+        def of_its_kind(found: Card) -> Verdict:
+            return Verdict.WANTED if card.is_like(found) else Verdict.OTHER
+
+        self._antenna.cycle()
+        result = self._search(card, of_its_kind)
+        if result.card and result.card.uid == card.uid:
+            steady = random_uid.steady_bytes_of_fixed(card)
+            return replace(result, card=replace(result.card, steady_bytes=steady))
+        return result
+
+    def _reactivate_smart_card(self, card: Card, terms: _Terms) -> Card | None:
+        """Take a smart card out of ISO 14443-4 and into it again, and no other card with it."""
+        announced_uid, empty_rounds, is_there = card.uid, 0, False
+        for _ in range(max(self.steps.trials[1], EFFORT.rats_rounds)):
+            result = self._find(card, replace(terms, is_halted=self._leave_iso_dep()))
+            is_there = result.card is not None
+            terms = replace(terms, may_be_starting=is_there)
+            card = card.beside(result.other_uids)
+            if result.card is None:
+                empty_rounds += 1
+                if empty_rounds >= self._rounds_for(card):
+                    return None
+                self._antenna.cards_are_disturbed = True
+                continue
+            if empty_rounds:
+                self._antenna.note_lost_frames()
+            card = replace(card.seen_as(result.card), others_may_act=False)
+            active = self.as_smart_card(card) if self._may_activate(result) else None
+            if active and (active.ats == card.ats or card.uid == announced_uid):
+                return replace(card, mbli=active.mbli)
+        return replace(card, others_may_act=True) if is_there and card.other_uids else None
+
+    def _leave_iso_dep(self) -> bool:
+        """Take every card out of ISO 14443-4. Return whether they are halted, and not idle."""
+        deselect = self.steps.deselect
+        if deselect and not self._antenna.cards_are_disturbed and deselect():
+            return True
+        self._antenna.cycle()
+        return False
+
+    def _may_activate(self, result: _Result) -> bool:
+        """Whether to go on with the card that was found, or to start again to keep others out.
+
+        Without a deselect, starting again takes a field reset, after which a slow card is missed
+        again. So there it is done only if another card has been seen.
+        """
+        return result.is_exclusive or not (self.steps.deselect or result.other_uids)
+
+    def _find(self, card: Card, terms: _Terms = _USUAL) -> _Result:
         """Select this card. Its first new field shows whether it keeps its UID."""
-        if card.steady_bytes is not None or card.keeps_uid_in(self.antenna.resets):
-            return self._search(card, card.is_same, {}, is_halted=is_halted)
-        likes: dict[bytes, Card] = {}
-        found = self._search(card, card.is_same, likes, is_census=True)
-        if likes and not found:
-            # Its UID is random if one more field brings yet another. A stranger's would stay.
-            self.antenna.cycle()
-            found = self._search(card, partial(random_uid.is_renewed, card, likes.values()), {})
-        return found and replace(
-            found, steady_bytes=random_uid.steady_bytes(card, likes.values(), found)
+        antenna = self._antenna
+        if card.steady_bytes is not None or card.keeps_uid_in(antenna.resets):
+            return self._search(card, random_uid.KnownUid(card, antenna), terms)
+        second = self._identity_in_a_second_field(card)
+        result = self._search(card, second, terms)
+        if result.card is None:
+            return result
+        third = random_uid.ThirdField(card, antenna, second.candidates)
+        if result.card.uid != card.uid:
+            antenna.cycle()
+            result = self._search(card.beside(result.other_uids), third)
+        if (found := result.card) is None:
+            return result
+        # A lone candidate was the card itself, if that has turned out to change its UID.
+        if found.uid == card.uid or len(second.candidates) > 1:
+            found = found.beside(second.candidates)
+        found = replace(found, steady_bytes=third.steady_bytes(found))
+        return replace(result, card=found, other_uids=found.other_uids)
+
+    def _identity_in_a_second_field(self, card: Card) -> random_uid.SecondField:
+        if card.family in self.steps.select_persists:  # A second try would outlast the window.
+            return random_uid.SecondField(card, self._antenna, 1, lambda: True)
+        started = self._clock.now() + EFFORT.startup_time
+        return random_uid.SecondField(
+            card, self._antenna, EFFORT.candidate_turns, lambda: self._clock.now() >= started
         )
 
-    def _search(
-        self,
-        card: Card,
-        is_wanted: Callable[[Card], bool],
-        likes: dict[bytes, Card],
-        *,
-        is_halted: bool = False,
-        is_census: bool = False,
-    ) -> Card | None:
-        """Any other card that answers is halted, so that the next can; `likes` gets the like ones.
+    def _search(self, card: Card, identity: Identity, terms: _Terms = _USUAL) -> _Result:
+        is_starting = terms.may_be_starting and card.field != self._antenna.resets
+        startup = EFFORT.startup_time if is_starting else 0.0
+        count = TryCount(self._clock, self._tries_for(card), startup, terms.not_before)
+        search = Search(card, self.steps, self._antenna, self.patience, count, terms.is_halted)
+        found = search.run(identity)
+        card = card.beside(search.others)
+        if search.needs_field_reset:
+            self._antenna.cycle()
+            return self._find(card, replace(terms, is_halted=False))
+        others = card.other_uids
+        return _Result(found and found.beside(others), others, not search.other_may_be_active)
 
-        A census that has met one of those is cut short, since a whole search follows.
-        """
-        started = self.clock.now() + EFFORT.startup_time * (card.field != self.antenna.resets)
-        noise_ends = self.clock.now() + EFFORT.noise
-        strangers: dict[bytes, bool] = {}
-        failures, was_dark = 0, False
-        while failures < (tries := self._tries_for(card, is_census and bool(likes))):
-            try:
-                found = self._try_once(card.family, card, wake=not strangers)
-            except Garbled:
-                self._weak_until = self.clock.now() + EFFORT.weak_for
-                failures = 0 if self.clock.now() < noise_ends else failures + 1
-                continue
-            if found and is_wanted(found):
-                self._note_success(failures, was_dark)
-                return found
-            if found and is_halted:
-                # It loses to this one, and so goes back to being halted.
-                self.antenna.cycle()
-                return self._seek(card)
-            failures += self.clock.now() >= started
-            if not found and self._is_surely_gone(card, max(started, self._searches_until)):
-                break
-            if self.clock.now() < self._searches_until:
-                # The last tries are kept for later. One may only send a ready card to idle.
-                failures = max(min(failures, tries - EFFORT.short_frames), 0)
-            if found:
-                self.needs_most_tries |= not (is_census and card.is_like(found))
-                if card.is_like(found):
-                    likes[found.uid] = found
-                if found.uid not in strangers and len(strangers) < EFFORT.strangers:
-                    failures = 0
-                # Where requests wake halted cards, two cards still answer in turn if left alone.
-                strangers[found.uid] = not strangers.get(found.uid)
-                if strangers[found.uid] and card.family is Family.A:
-                    self.halt()
-            elif self.dark_after_restart and failures == tries // 2 and not (strangers or was_dark):
-                # A module that restarted at the same baud rate shows it in no other way.
-                self.antenna.set(True)
-                was_dark = True
-        return None
-
-    def _is_surely_gone(self, card: Card, earliest: float) -> bool:
-        is_early = self.clock.now() < earliest
-        return not (is_early or self.needs_most_tries) and self.field_is_empty(card.family)
-
-    def _try_once(self, family: Family, wanted: Card | None, wake: bool) -> Card | None:
-        with self.patience:
-            is_type_a = family is Family.A
-            found = self.select(wanted, wake) if is_type_a else self.poll_other(family, wanted)
-        return found and replace(found, field=self.antenna.resets)
-
-    def _tries_for(self, card: Card, is_brief: bool) -> int:
-        """Each exchange of an activation can fail, and a long UID takes more of them."""
-        if card.family is not Family.A and self.other_polls_persist:
+    def _rounds_for(self, card: Card) -> int:
+        """In how many fields to look. A card whose answer to ATTRIB was lost ignores requests."""
+        if card.family not in self.steps.select_activates:
             return 1
+        return EFFORT.type_b_rounds[self._antenna.has_lost_frames]
+
+    def _tries_for(self, card: Card) -> int:
+        """The tries of one search. Each exchange can fail, and a long UID takes more of them."""
         levels = len(card.uid) // 3 if card.family is Family.A else 1
-        exchanges = 1 + levels * (1 if self.selects_by_uid else 2)
-        is_thorough = self.field_is_weak if is_brief else self.needs_most_tries
-        tries = EFFORT.most_selects if is_thorough else EFFORT.selects(exchanges)
-        if card.kind is Kind.ISO_DEP_B:  # Its rounds share them.
-            tries = max(tries // EFFORT.type_b_rounds, EFFORT.selects(1))
-        return tries // self.tries_per_select
-
-    def _note_success(self, failures: int, was_dark: bool) -> None:
-        if was_dark and not self.field_is_weak:
-            self.needs_most_tries = True  # It may as well have been a run of lost frames.
-            log.warning(
-                "Lost the %s's field, as after a dip in its power.", self.dark_after_restart
-            )
-            log.info("The %s is ready again, with the same card.", self.dark_after_restart)
-        elif failures * self.tries_per_select > 1:  # One only sent an active card to idle.
-            self._note_weak_field()
-
-    def _note_weak_field(self) -> None:
-        self._weak_until, self.needs_most_tries = self.clock.now() + EFFORT.weak_for, True
+        exchanges = 1 + levels * (1 if self.steps.selects_by_uid else 2)
+        tries = EFFORT.most_selects if self._antenna.has_lost_frames else EFFORT.selects(exchanges)
+        return max(tries // self._rounds_for(card), EFFORT.selects(1))

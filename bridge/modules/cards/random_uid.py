@@ -1,27 +1,94 @@
-"""What three fields in a row show of a card's UID.
+"""Telling the announced card from others when it may take a new UID in each field.
 
-`card` is from the first, `likes` are the like cards of the second, and `found` is from the last.
+A card of the same kind under a new UID can be the announced one, or the next in a queue. Only time
+tells them apart, so it is accepted only before `EFFORT.new_uid_window` of silence has passed.
+
+Whether a UID is random at all shows over three fields. The card had its UID in the first. A card of
+its kind with another UID in the second is a candidate. If the third brings yet another UID, the UID
+is random; another card's would have stayed.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from atr.card import Card
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.search import Verdict
+from ifd.effort import EFFORT
 
 
-def is_renewed(card: Card, likes: Collection[Card], found: Card) -> bool:
-    """Whether `found` is the card, under its old UID or under one that no card had before."""
-    if found.uid == card.uid:
-        return True
-    if not card.is_like(found) or any(found.uid == like.uid for like in likes):
-        return False
-    # Twice is no chance: a phone is about, and only one of these two is it.
-    has_phone = sum(each.claims_random_uid for each in (card, *likes, found)) > 1
-    return not has_phone or found.claims_random_uid == card.claims_random_uid
+def _may_be_renamed(card: Card, found: Card, antenna: Antenna) -> bool:
+    """Whether `found` is of the card's kind, has come in time, and is no known other card."""
+    is_in_time = antenna.silence <= EFFORT.new_uid_window
+    return is_in_time and card.is_like(found) and found.uid not in card.other_uids
 
 
-def steady_bytes(card: Card, likes: Collection[Card], found: Card) -> int | None:
-    """The card's `steady_bytes`; None if it has still not shown them."""
-    if found.uid == card.uid:
-        # One that claims a random UID may only have outlasted a short gap in the field.
-        return None if card.claims_random_uid else len(card.uid)
-    return int(any(card.uid[0] == like.uid[0] == found.uid[0] for like in likes))
+@dataclass(frozen=True, slots=True)
+class KnownUid:
+    """The identity of a card that keeps its UID, or has shown which part of it is random."""
+
+    card: Card
+    antenna: Antenna
+
+    def __call__(self, found: Card) -> Verdict:
+        is_renamed = self.card.is_same(found) and _may_be_renamed(self.card, found, self.antenna)
+        return Verdict.WANTED if found.uid == self.card.uid or is_renamed else Verdict.OTHER
+
+
+@dataclass(slots=True)
+class SecondField:
+    """The identity of a card in its first new field. It collects the candidates.
+
+    The search ends on the card's old UID; or on a candidate, once those have answered `turns`
+    times. So the field can be reset a moment after a candidate has shown that it is still there.
+    """
+
+    card: Card
+    antenna: Antenna
+    turns: int
+    has_started: Callable[[], bool]
+    """Whether even a slow card has had the time to start. Until then no turn counts."""
+    candidates: dict[bytes, Card] = field(default_factory=dict)
+
+    def __call__(self, found: Card) -> Verdict:
+        if found.uid == self.card.uid:
+            return Verdict.WANTED
+        if not (found.uid in self.candidates or _may_be_renamed(self.card, found, self.antenna)):
+            return Verdict.OTHER
+        self.candidates[found.uid] = found
+        self.antenna.note_sign()
+        self.turns -= self.has_started()
+        return Verdict.CANDIDATE if self.turns > 0 else Verdict.WANTED
+
+
+@dataclass(frozen=True, slots=True)
+class ThirdField:
+    """The identity of a card in its second new field, given the `candidates` of the first."""
+
+    card: Card
+    antenna: Antenna
+    candidates: dict[bytes, Card]
+
+    def __call__(self, found: Card) -> Verdict:
+        is_wanted = found.uid == self.card.uid or self._is_renamed(found)
+        return Verdict.WANTED if is_wanted else Verdict.OTHER
+
+    def steady_bytes(self, found: Card) -> int | None:
+        """Return how many leading bytes of its UID the card keeps, now that it has been found."""
+        if found.uid == self.card.uid:
+            return steady_bytes_of_fixed(self.card)
+        return int(any(self.card.uid[0] == uid[0] == found.uid[0] for uid in self.candidates))
+
+    def _is_renamed(self, found: Card) -> bool:
+        if found.uid in self.candidates or not _may_be_renamed(self.card, found, self.antenna):
+            return False
+        # Two UIDs that start with 08 are no chance: a phone is about, and may be only one of these.
+        cards = (self.card, *self.candidates.values(), found)
+        has_phone = sum(each.claims_random_uid for each in cards) > 1
+        return not has_phone or found.claims_random_uid == self.card.claims_random_uid
+
+
+def steady_bytes_of_fixed(card: Card) -> int | None:
+    """Return `steady_bytes` for a card that has given the same UID in a new field."""
+    # One that claims a random UID may only have outlasted a short gap in the field.
+    return None if card.claims_random_uid else len(card.uid)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 from atr.card import Card, Family
 from bridge.modules.cards import pn53x_status, pn53x_targets, secrecy
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.mifare import RenumberedMifare
+from bridge.modules.cards.steps import Query, Steps
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.enetpad.protocol import (
     ACTIVATING,
@@ -20,12 +20,13 @@ from bridge.modules.enetpad.protocol import (
 )
 from bridge.modules.framing.pn53x import BAUD_CODES
 from bridge.modules.front_end.frames import Answer
+from bridge.modules.iso14443 import type_b
 from bridge.modules.iso14443.iso_dep import IsoDep
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.link import MEMORY_TIMEOUT, Link
 from bridge.wire.message import Request
 from bridge.wire.port import Port
-from bridge.wire.trace import SECRET, Secrecy
+from bridge.wire.trace import OPEN, SECRET, Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Refused
 from ifd.formats.crc import with_crc
@@ -38,6 +39,7 @@ from ifd.module import BASE_RATE, Clock
 _SHORTEST_WAIT = 1
 """Seconds. 0 would mean 15."""
 _TARGET = 0x01
+_ATTRIB_AND_DESELECT = (b"\x1d", b"\xc2")
 _FRAME_SIZE = 64
 """A PN53x's FIFO."""
 
@@ -53,8 +55,9 @@ class _BareFrames:
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0
     ) -> Answer:
-        reply = self.exchange(frame[:-2], timeout=timeout + MEMORY_TIMEOUT, host_chains=True)
-        return Answer(with_crc(reply))
+        shown = OPEN if frame.startswith(_ATTRIB_AND_DESELECT) else SECRET
+        reply = self.exchange(frame[:-2], shown, timeout + MEMORY_TIMEOUT, host_chains=True)
+        return Answer(with_crc(reply, self.family))
 
 
 class ENetPad(Driver):
@@ -69,26 +72,27 @@ class ENetPad(Driver):
     max_apdu, max_reply = 261, 258
     link: Link
 
-    _family, _uid = Family.A, b""
-    _tcl_polling_works = _host_sends_rats = False
+    _uid = b""
+    _tcl_polling_works = _host_sends_rats = _has_sent_attrib = False
+    _attrib_failures = 0
     _host_chains = False
     """Whether the active card has had its RATS from the host."""
 
     def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
         self.wire, self.link = wire, Link(wire, clock, ENetPadFraming(wire))
-        self._iso_dep = IsoDep(_BareFrames(self._exchange), clock, _FRAME_SIZE)
+        self._frames = _BareFrames(self._exchange)
+        self._iso_dep = IsoDep(self._frames, clock, _FRAME_SIZE)
         self.speed = LineSpeed(self.link, clock, self._request_rate)
         self.antenna = Antenna(self._switch_field, clock)
-        self.finder = CardFinder(
-            self.antenna,
-            clock,
-            select=self._select,
-            halt=partial(self.link.attempt, Command.HALT),
-            request_ats=self._request_ats,
-            poll_other=lambda family, _: self._wait_for(family),
+        steps = Steps(
+            self._select,
+            self._halt,
+            self._activate,
+            select_activates=(Family.B,),
+            select_persists=(Family.B, Family.FELICA),
             trials=EFFORT.slow_trials,
-            other_polls_persist=True,
         )
+        self.finder = CardFinder(self.antenna, clock, steps)
         mifare = RenumberedMifare(
             self.link,
             Command.AUTHENTICATION,
@@ -110,22 +114,55 @@ class ENetPad(Driver):
         if not on:  # Any select turns it on.
             self.link.attempt(Command.RF_OFF)
 
-    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+    def _select(self, query: Query) -> Card | None:
+        if query.family is not Family.A:
+            return self._wait_for(query.family)
         card = pn53x_targets.type_a(self.link.attempt(Command.SELECT_SINGLE_TAG) or b"")
-        self._family, self._uid = Family.A, card.uid if card else b""
+        self._frames.family, self._uid = Family.A, card.uid if card else b""
         return card
 
-    def _request_ats(self, card: Card) -> bytes | None:
-        """Until DE has found a card, each failure passes the turn between it and the host."""
-        ats = self._send_rats(card) if self._host_sends_rats else self._poll_for_ats(card)
+    def _halt(self, card: Card) -> bool:
+        if card.family is Family.FELICA:
+            return True  # Each command names its card.
+        is_confirmed = self.link.attempt(Command.HALT) is not None
+        return is_confirmed or card.family is Family.A
+
+    def _activate(self, card: Card) -> Card | None:
+        """Take a card into ISO 14443-4. Where it matters, the host does it, naming the card.
+
+        The module's own polls try again and again, and so may leave a second card active unseen.
+        """
+        if card.family is Family.B:
+            return self._activate_type_b(card)
+        by_host = self._host_sends_rats or bool(card.other_uids)
+        ats = self._send_rats(card) if by_host else self._poll_for_ats(card)
         if ats is None:
+            # Until DE has found a card, each failure passes the turn between it and the host.
             self._host_sends_rats = not (self._host_sends_rats or self._tcl_polling_works)
             self.antenna.cycle()  # Some card may have taken RATS.
-        return ats
+        return None if ats is None else replace(card, ats=ats)
 
     def _send_rats(self, card: Card) -> bytes | None:
         self._host_chains = True
         return self._iso_dep.request_ats(card)
+
+    def _activate_type_b(self, card: Card) -> Card | None:
+        """The module's own activation is kept only if the host's has failed, and never worked."""
+        if self._attrib_failures >= EFFORT.proofs and not card.other_uids:
+            return card
+        if active := self._send_attrib(card):
+            self._attrib_failures, self._has_sent_attrib = 0, True
+        elif not self._has_sent_attrib:
+            self._attrib_failures += 1
+        return active
+
+    def _send_attrib(self, card: Card) -> Card | None:
+        """Deselect every active card, and activate this one alone. The module sends the blocks."""
+        if not self._iso_dep.deselect():
+            return None
+        with suppress(Refused):  # The cards collide, and are ready all the same.
+            self._exchange(type_b.WUPB, OPEN, host_chains=True)
+        return self._iso_dep.attrib(card)
 
     def _poll_for_ats(self, card: Card) -> bytes | None:
         # The command polls by itself. A select before it sends this card to idle, so that it
@@ -137,7 +174,7 @@ class ENetPad(Driver):
 
     def _wait_for(self, family: Family) -> Card | None:
         """Blocks for its whole second if nobody is there."""
-        self._family = family
+        self._frames.family = family
         self._host_chains, timeout = False, _SHORTEST_WAIT + MEMORY_TIMEOUT
         listing = self.link.attempt(POLLING[family], bytes([_SHORTEST_WAIT]), timeout)
         return pn53x_targets.first_listed(family, listing or b"")
@@ -181,5 +218,5 @@ class ENetPad(Driver):
             Command.DATA_EXCHANGE, data, secrecy=shown.shifted(2, 1), timeout=timeout
         )
         if reply[:1] != b"\0":
-            raise pn53x_status.failure(reply[:1], self._family)
+            raise pn53x_status.failure(reply[:1], self._frames.family)
         return reply[1:]

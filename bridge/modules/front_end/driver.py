@@ -1,11 +1,13 @@
 """A driver for any bare front end: Classic, Ultralight and NTAG, ISO 14443-4, and any bits."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
 from atr.card import ISO_DEP_KINDS, Card, Family, kind_of_sak
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
+from bridge.modules.cards.steps import Query, Steps, Unidentified
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.front_end import felica, iso15693
 from bridge.modules.front_end.frames import Answer, FrontEnd
@@ -62,20 +64,18 @@ class FrontEndDriver(Driver):
         iso_dep = IsoDep(chip, clock, chip.frame_size, options.air_rate)
         self.air = iso_dep.air
         self.antenna = Antenna(chip.set_field, clock)
-        self.finder = CardFinder(
-            self.antenna,
-            clock,
-            select=lambda wanted, wake: self._look(Family.A, wanted, wake),
-            halt=partial(type_a.halt, chip),
-            request_ats=iso_dep.request_ats,
-            attrib=iso_dep.attrib,
-            deselect=iso_dep.deselect,
-            poll_other=self._look,
-            trials=EFFORT.bare_trials,
+        self._iso_dep = iso_dep
+        steps = Steps(
+            self._select,
+            self._halt,
+            self._activate,
+            iso_dep.deselect,
             selects_by_uid=True,
             checks_presence=True,
-            dark_after_restart=self.title,
+            trials=EFFORT.bare_trials,
+            loses_field=self.title,
         )
+        self.finder = CardFinder(self.antenna, clock, steps)
         mifare = MifareOnTheAir(chip)
         self.read_block, self.write_block = mifare.read_block, mifare.write_block
         self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
@@ -108,13 +108,13 @@ class FrontEndDriver(Driver):
             return self.air.try_on(card, self.wake, self.check_presence)
         return card
 
-    def _look(self, family: Family, wanted: Card | None, wake: bool = True) -> Card | None:
-        self._start_afresh(family)
+    def _select(self, query: Query) -> Card | None:
+        self._start_afresh(query.family)
         try:
-            if family is Family.A:
-                return self._select(wanted, wake)
-            return _POLLS[family](self.link, wanted)
-        except Garbled:
+            if query.family is Family.A:
+                return self._select_type_a(query)
+            return _POLLS[query.family](self.link, query.wanted)
+        except (Garbled, Unidentified):
             raise
         except Refused:
             return None
@@ -123,20 +123,29 @@ class FrontEndDriver(Driver):
         self.link.family, self.link.rate = family, BASE_RATE
         self.link.end_cipher()
 
-    def _select(self, wanted: Card | None, wake: bool) -> Card:
-        atqa = type_a.request(self.link, wake)
-        if wanted and wanted.keeps_uid_in(self.field_resets):
-            self._uid, sak = wanted.uid, self._select_by_uid(wanted.uid)
-        else:
-            self._uid, sak = type_a.select_any(self.link)
+    def _select_type_a(self, query: Query) -> Card:
+        atqa = type_a.request(self.link, query.wakes_halted)
+        try:
+            if query.uid:
+                self._uid, sak = query.uid, type_a.select(self.link, query.uid)
+            else:
+                self._uid, sak = type_a.select_any(self.link)
+        except Garbled:
+            raise
+        except Refused as error:
+            raise Unidentified from error
         return Card(kind_of_sak(sak), self._uid, atqa, sak)
 
-    def _select_by_uid(self, uid: bytes) -> int:
-        try:
-            return type_a.select(self.link, uid)
-        except Refused:
-            self.finder.needs_most_tries = True  # Some card has answered the request.
-            raise
+    def _halt(self, card: Card) -> bool:
+        if card.family is Family.A:
+            type_a.halt(self.link)
+        return True  # In the other families, ATTRIB or each command names its card.
+
+    def _activate(self, card: Card) -> Card | None:
+        if card.family is Family.B:
+            return self._iso_dep.attrib(card)
+        ats = self._iso_dep.request_ats(card)
+        return None if ats is None else replace(card, ats=ats)
 
     def authenticate(self, block: int, key: Key) -> None:
         trace.debug("> %02X %02X ** ** ** ** ** **", key.type, block)

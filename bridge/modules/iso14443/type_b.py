@@ -8,7 +8,7 @@ from bridge.modules.front_end.frames import FrontEnd, exchange
 from bridge.wire.trace import OPEN
 from ifd.errors import Garbled, Refused
 
-_WUPB, _IN_FOUR_SLOTS = bytes.fromhex("05 00 08"), bytes.fromhex("05 00 0A")
+WUPB, _IN_FOUR_SLOTS = bytes.fromhex("05 00 08"), bytes.fromhex("05 00 0A")
 _SLOT_MARKERS = (b"\x15", b"\x25", b"\x35")
 _ATQB, _ATQB_SIZE = b"\x50", 12
 _TIMEOUT = 0.002
@@ -17,7 +17,7 @@ _TIMEOUT = 0.002
 def find(front_end: FrontEnd, wanted: Card | None) -> Card:
     """A card that has answered, and of several the wanted one. Raises Refused."""
     with suppress(Garbled):
-        return _ask(front_end, _WUPB)
+        return _ask(front_end, WUPB)
     cards = []
     for frame in (_IN_FOUR_SLOTS, *_SLOT_MARKERS):
         with suppress(Refused):

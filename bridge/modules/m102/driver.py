@@ -10,6 +10,7 @@ from atr.contact import trimmed
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.mifare import RenumberedMifare
+from bridge.modules.cards.steps import Query, Steps, Unidentified
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.m102 import codec
 from bridge.modules.m102.protocol import (
@@ -65,15 +66,10 @@ class M102(Driver):
         self.wire, self.link = wire, Link(wire, clock, self._framing)
         self.speed = LineSpeed(self.link, clock, self._request_rate)
         self.antenna = Antenna(self._switch_field, clock)
-        self.finder = CardFinder(
-            self.antenna,
-            clock,
-            select=self._select,
-            halt=partial(self.link.attempt, Command.HALT),
-            request_ats=self._request_ats,
-            deselect=self._deselect,
-            dark_after_restart=self.title,
+        steps = Steps(
+            self._select, self._halt, self._request_ats, self._deselect, loses_field=self.title
         )
+        self.finder = CardFinder(self.antenna, clock, steps)
         mifare = RenumberedMifare(
             self.link,
             Command.M1_AUTHENTICATION2,
@@ -105,7 +101,8 @@ class M102(Driver):
             self.link.attempt(Command.INIT_TYPE, b"A")
         self.link.attempt(Command.ANTENNA_STA, bytes([on]))
 
-    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
+    def _select(self, query: Query) -> Card | None:
+        wanted, wake = query.wanted, query.wakes_halted
         atqa = self._request(wake)
         if atqa is None:
             return None
@@ -114,8 +111,14 @@ class M102(Driver):
         if wanted and wanted.sak in (None, 0x00) and len(wanted.uid) == 7:
             first, second = second, first
         found = first(atqa) or self._select_again(second, wake)
+        if found is None:
+            raise Unidentified
         # The capacity code is not always the SAK, so it cannot tell one card from another.
-        return replace(found, sak=None) if found and wanted else found
+        return replace(found, sak=None) if wanted else found
+
+    def _halt(self, card: Card) -> bool:
+        self.link.attempt(Command.HALT)
+        return True
 
     def _select_again(self, way: Callable[[int], Card | None], wake: bool) -> Card | None:
         # A card that is still ready takes the first request as its cue to go idle.
@@ -190,14 +193,14 @@ class M102(Driver):
         is_4k = (card.atqa or 0) & _ATQA_4K_BIT
         return replace(found, kind=Kind.CLASSIC_4K if is_4k else Kind.CLASSIC_1K)
 
-    def _request_ats(self, card: Card) -> bytes | None:
+    def _request_ats(self, card: Card) -> Card | None:
         # The command begins with a request of its own. One more before it sends this card to idle
         # and wakes the others, so that at the second only this one answers.
         self._request(wake=True)
         found = self.link.attempt(Command.TYPEA_RST, WAKE_ALL) or b""
         # The reply does not say where the UID ends and the ATS begins.
         if found.startswith(card.uid):
-            return found[len(card.uid) :]
+            return replace(card, ats=found[len(card.uid) :])
         # Some card may have taken RATS after all, and a deselect would wait for its SFGT.
         if (card.sak or 0) & SAK_ISO_DEP or self._deselect():
             self.antenna.cycle()

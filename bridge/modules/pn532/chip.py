@@ -50,6 +50,10 @@ class Chip:
         self.is_set_up = False
         self.family, self.uid, self.rate = Family.A, b"", BASE_RATE
         """Those of the active card."""
+        self.wait = USUAL_WAIT
+        """For how many seconds the chip was last told to wait for a silent card."""
+        self.next_wait: float | None = None
+        """The `wait` to set before the next frame goes to a card, if it is to change."""
         self._undo = Undo(link)
         self._has_short_frames = False
         self._settings: dict[tuple[Command, bytes], int] = {}
@@ -93,6 +97,8 @@ class Chip:
         if not self.is_set_up or self._has_short_frames:
             self.set_up()
             self.set_wait(USUAL_WAIT)
+        elif self.next_wait is not None:
+            self.set_wait(self.next_wait)
 
     def switch_field(self, on: bool) -> None:
         self.rate = self.rate if on else BASE_RATE
@@ -103,6 +109,7 @@ class Chip:
         """Have the chip wait at least so long for a silent card."""
         enough = (code for code in _WAIT_CODES if _SHORTEST_WAIT * 2 ** (code - 1) >= seconds)
         self._set(Command.RF_CONFIGURATION, _TIMINGS, next(enough, _WAIT_CODES[-1]))
+        self.wait, self.next_wait = seconds, None
 
     def set_retries(self, count: int) -> None:
         self._set(Command.RF_CONFIGURATION, _RETRIES, count)
@@ -122,8 +129,9 @@ class Chip:
 
     def use_short_frames(self) -> None:
         """Until `set_up`, a request has seven bits and no CRC."""
-        self._has_short_frames = True
-        self._write_registers({_TX_MODE: 0, _RX_MODE: 0, _BIT_FRAMING: _SEVEN_BITS})
+        if not self._has_short_frames:
+            self._has_short_frames = True
+            self._write_registers({_TX_MODE: 0, _RX_MODE: 0, _BIT_FRAMING: _SEVEN_BITS})
 
     def to_card(self, frame: bytes, shown: Secrecy = SECRET, size: int | None = 0) -> bytes:
         """By the chip's own protocol. `size` is that of the card's answer, if it is known."""

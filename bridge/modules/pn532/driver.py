@@ -10,6 +10,7 @@ from bridge.modules.cards import secrecy
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
+from bridge.modules.cards.steps import Query, Steps
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.framing import pn53x
 from bridge.modules.iso14443.air_rate import AirRate
@@ -17,7 +18,7 @@ from bridge.modules.iso14443.iso_dep import waiting_time
 from bridge.modules.iso14443.presence import PresenceCheck
 from bridge.modules.pn532.buses import ADDRESS, I2C_PAUSE, port_over
 from bridge.modules.pn532.chip import NORMAL_MODE, TARGET, USUAL_GAIN, USUAL_WAIT, Chip
-from bridge.modules.pn532.listing import POLLS, REQUESTS, Listing
+from bridge.modules.pn532.listing import POLLS, REQUESTS, Listing, retries_in_a_search
 from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, TO_THE_CARD, Command, Pn532Framing
 from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus
@@ -36,8 +37,8 @@ from ifd.module import Assumption, Clock, Step
 
 _WAKE_ON_ANY_BUS = 0xB0
 _PN532 = b"\x32"
-_R_NAK, _R_NAK_FOR_CID_1, _S_DESELECT = b"\xb2", b"\xba\x01", b"\xc2"
-"""Blocks of ISO 14443-4."""
+_R_NAK, _R_NAK_FOR_CID_1 = b"\xb2", b"\xba\x01"
+_S_DESELECT, _S_DESELECT_FOR_CID_1 = b"\xc2", b"\xca\x01"
 _TOPAZ_READ_ALL, _TOPAZ_WRITE, _TOPAZ_SIZE = 0x00, 0x53, 120
 _CHUNK, _TRIES_FOR_A_BLOCK = 262, 3
 _BAUD_CHANGE_TIME = 0.002
@@ -70,26 +71,26 @@ class Pn532(Driver):
         self._chip = Chip(self.link)
         self.listing = Listing(self._chip, clock)
         self._presence = PresenceCheck(clock)
-        self._may_sleep = False
+        self._may_sleep = self._has_halted_type_b = False
         self._r_naks: tuple[bytes, ...] = ()
         """The one that the active card answers, or those that it may."""
         line_test = partial(self.link.attempt, Command.DIAGNOSE, _LINE_TEST)
         self.speed = LineSpeed(self.link, clock, self._request_rate, line_test)
         self.air = AirRate(options.air_rate, self._chip, (Family.A,))
         self.antenna = Antenna(self._chip.switch_field, clock)
-        self.finder = CardFinder(
-            self.antenna,
-            clock,
-            select=lambda wanted, wake: self._look(Family.A, wanted),
-            halt=partial(self.link.attempt, Command.IN_DESELECT, bytes([TARGET])),
-            request_ats=self._request_ats,
-            deselect=self._deselect,
-            poll_other=self._look,
-            field_is_empty=self.listing.field_is_empty,
-            checks_presence=True,
+        steps = Steps(
+            self._select,
+            self._dismiss,
+            self._activate,
+            self._deselect,
+            self.listing.request,
+            self.listing.request_is_heard,
+            select_activates=(Family.B,),
+            tries_per_select=lambda family: 1 + retries_in_a_search(family),
             selects_by_uid=True,
-            tries_per_select=3,
+            checks_presence=True,
         )
+        self.finder = CardFinder(self.antenna, clock, steps)
         self.keep_waiting = self.listing.keep_waiting
 
     def answers(self) -> bool:
@@ -138,26 +139,45 @@ class Pn532(Driver):
         self._clock.sleep(_BAUD_CHANGE_TIME)
         return agreed
 
-    def _look(self, family: Family, wanted: Card | None) -> Card | None:
-        is_known = wanted and family is Family.A and wanted.keeps_uid_in(self.field_resets)
+    def _select(self, query: Query) -> Card | None:
         # The chip gives a type B card CID 1, if it takes one.
-        self._r_naks = (_R_NAK_FOR_CID_1, _R_NAK) if family is Family.B else (_R_NAK,)
+        self._r_naks = (_R_NAK_FOR_CID_1, _R_NAK) if query.family is Family.B else (_R_NAK,)
         self._presence.restart()
-        if wanted is None:
-            return self.listing.first(family)
-        return self.listing.find(family, wanted.uid if is_known else b"")
+        if query.wanted is None:
+            return self.listing.first(query.family)
+        if self._has_halted_type_b and query.wakes_halted:
+            self._has_halted_type_b = False
+            with suppress(Refused):  # A listing sends REQB, which a halted card ignores.
+                self.listing.request(query)
+        uid = query.uid if query.family is Family.A else b""
+        found = self.listing.first(query.family, uid, retries=retries_in_a_search(query.family))
+        if found and found.uid == query.wanted.uid:
+            self._chip.take_back()  # Now, and not while a program waits.
+        return found
 
-    def _request_ats(self, card: Card) -> bytes | None:
+    def _dismiss(self, card: Card) -> bool:
+        if card.family is Family.B:
+            return self._deselect()
+        if card.family is Family.A:
+            self.link.attempt(Command.IN_DESELECT, bytes([TARGET]))
+        return True
+
+    def _activate(self, card: Card) -> Card | None:
+        if card.family is Family.B:
+            return card  # Its listing has sent ATTRIB.
         # By its UID, so that no other card of a wallet gets RATS.
         found = self.listing.first(Family.A, card.uid, rats=True)
         if found and found.uid == card.uid and found.ats and self.air.agree(found):
-            return found.ats
+            return replace(card, ats=found.ats)
         return None
 
     def _deselect(self) -> bool:
         # As a raw frame: the chip's own command does not say whether the card has heard.
-        with suppress(Refused):
-            return self._chip.raw(_S_DESELECT, Secrecy(1, 1)) == _S_DESELECT
+        is_type_b = self._chip.family is Family.B
+        self._has_halted_type_b = is_type_b
+        for block in (_S_DESELECT_FOR_CID_1, _S_DESELECT) if is_type_b else (_S_DESELECT,):
+            with suppress(Refused):
+                return self._chip.raw(block, Secrecy(2, 2)) == block
         return False
 
     @cached_property

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from atr.card import Card, Family
 from bridge.modules.cards import pn53x_targets
+from bridge.modules.cards.steps import Query, Unidentified
 from bridge.modules.pn532.chip import USUAL_RETRIES, USUAL_WAIT, Chip
 from bridge.modules.pn532.protocol import Command
 from bridge.wire.message import Request
@@ -17,12 +18,13 @@ POLLS = {  # MaxTg, BrTy and InitiatorData.
     Family.FELICA: bytes.fromhex("01 01 00 FF FF 01 03"),  # Four time slots, for a wallet.
     Family.TOPAZ: bytes.fromhex("01 04"),
 }
+_FELICA_POLLING = bytes.fromhex("06 00 FF FF 00 00")
 REQUESTS = {
-    Family.A: b"\x52",
-    Family.B: bytes.fromhex("05 00 08"),
-    Family.FELICA: bytes.fromhex("06 00 FF FF 00 00"),
+    Family.A: (b"\x26", b"\x52"),
+    Family.B: (bytes.fromhex("05 00 00"), bytes.fromhex("05 00 08")),
+    Family.FELICA: (_FELICA_POLLING, _FELICA_POLLING),
 }
-"""WUPA, WUPB and Polling, as raw frames."""
+"""Each family's request as a raw frame: for idle cards, and for halted ones too."""
 
 _SIZES = range(40)
 """Of one target without an ATS. On I2C a reply of unknown length takes 25 ms to read."""
@@ -32,6 +34,11 @@ _WAIT = 0.4
 """How long the chip waits for a card by itself. The other families then get their turn."""
 _FIRST_RETRIES, _MOST_RETRIES = 80, 0xFE
 """With FF a chip that waits could not be told from one that has restarted."""
+
+
+def retries_in_a_search(family: Family) -> int:
+    """Return a listing's retries. For type B one could hide a card that has taken ATTRIB."""
+    return 0 if family is Family.B else USUAL_RETRIES
 
 
 class Listing:
@@ -45,9 +52,6 @@ class Listing:
         self._waits_since: float | None = None
         self._awaited: bytes | None = None
         """The reply that has ended a wait, for the next listing."""
-        self._has_heard = False
-        """Whether anything has answered since the chip last listened for noise."""
-        self._was_silent = False
 
     def keep_waiting(self, family: Family) -> bool:
         if self._waits_since is None:
@@ -72,12 +76,14 @@ class Listing:
             self._retries = min(max(fitting, USUAL_RETRIES), _MOST_RETRIES)
         return False
 
-    def first(self, family: Family, uid: bytes = b"", rats: bool = False) -> Card | None:
+    def first(
+        self, family: Family, uid: bytes = b"", rats: bool = False, retries: int = USUAL_RETRIES
+    ) -> Card | None:
         """The first card that answers, activated. Only `uid` does, if that is given."""
         chip, listing = self._chip, self._awaited
         self._awaited = self._waits_since = None
         if listing is None:
-            self._prepare(family, USUAL_RETRIES, rats)
+            self._prepare(family, retries, rats)
             # A chip that has restarted unseen tries for ever, and so never answers.
             chip.is_set_up = False
             listing = self._link.attempt(
@@ -88,30 +94,26 @@ class Listing:
             chip.is_set_up = listing is not None
         card = pn53x_targets.first_listed(family, listing or b"")
         chip.family, chip.uid = family, card.uid if card else b""
-        if card:
-            self._has_heard, self._was_silent = True, False
-            if family is not Family.A:
-                chip.set_wait(USUAL_WAIT)
+        if card and family is not Family.A:
+            chip.set_wait(USUAL_WAIT)
         return card
 
-    def find(self, family: Family, uid: bytes) -> Card | None:
-        """As `first`, for a card that was there. Raises Garbled."""
-        self._was_silent = False
-        card = self.first(family, uid)
-        if card is None and self._has_heard and family in REQUESTS:
-            # An empty listing does not say why it is empty. A raw request's status does.
-            self._was_silent = not self._is_answered(family)
-            self._has_heard = False
-        return card
+    def request(self, query: Query) -> None:
+        """Send one bare request, whose status tells what an empty listing does not.
 
-    def field_is_empty(self, family: Family) -> bool:
-        """Whether the last `find` has proved it."""
-        return self._was_silent and family is Family.A and bool(self.raw_requests.holds)
+        Raises Garbled for noise, and Unidentified if a card answers.
+        """
+        if query.family in REQUESTS and self._is_answered(query.family, query.wakes_halted):
+            raise Unidentified
+
+    def request_is_heard(self, family: Family) -> bool:
+        """Whether a card of this family has shown that it answers this chip's bare requests."""
+        return family is Family.A and bool(self.raw_requests.holds)
 
     def hears(self, card: Card) -> bool | None:
         """Whether this card answers a raw request. None in noise."""
         with suppress(Garbled):
-            is_answered = self._is_answered(card.family)
+            is_answered = any(self._is_answered(card.family) for _ in range(EFFORT.requests))
             # This clears the chip's last error, which a program would take for its own.
             self._link.attempt(Command.GET_GENERAL_STATUS)
             return is_answered
@@ -122,21 +124,23 @@ class Listing:
         self._chip.set_up()
         self._chip.set_retries(retries)
         if family is Family.A:
-            self._chip.set_wait(USUAL_WAIT if rats else _WRITE_WAIT)
+            if self._chip.wait == _ATQA_WAIT and not rats:
+                # A listing has time-outs of its own, so the next card need not wait for this.
+                self._chip.next_wait = _WRITE_WAIT
+            else:
+                self._chip.set_wait(USUAL_WAIT if rats else _WRITE_WAIT)
             self._chip.set_automatic_rats(rats)
 
-    def _is_answered(self, family: Family) -> bool:
-        """Raises Garbled."""
+    def _is_answered(self, family: Family, wakes_halted: bool = True) -> bool:
+        """Whether a card answers one bare request. Raises Garbled."""
         is_type_a = family is Family.A
         self._chip.set_wait(_ATQA_WAIT if is_type_a else _WRITE_WAIT)
         if is_type_a:
             self._chip.use_short_frames()
-        for _ in range(EFFORT.requests if is_type_a else 1):
-            try:
-                self._chip.send_request(REQUESTS[family])
-                return True
-            except Garbled:
-                raise
-            except Refused:
-                pass
-        return False
+        try:
+            self._chip.send_request(REQUESTS[family][wakes_halted])
+        except Garbled:
+            raise
+        except Refused:
+            return False
+        return True

@@ -9,6 +9,7 @@ from atr.card import UID_SIZES, Card, Family, Kind
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.pn53x_targets import CASCADE_TAG
+from bridge.modules.cards.steps import Query, Steps
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.speed.baud import LineSpeed
 from bridge.modules.yw204 import codec
@@ -27,7 +28,7 @@ from ifd.formats.trailer import Key, KeyType
 from ifd.formats.value import amount_bytes
 from ifd.module import Assumption, Clock, Step
 
-_WUPB, _ADDRESSED = b"\x01", b"\x02"
+_REQB, _WUPB, _ADDRESSED = b"\x00", b"\x01", b"\x02"
 _ATQB, _ATQB_SIZE = b"\x50", 12
 _TAG_BLOCK_SIZE, _NO_FLAGS = 4, b"\x00"
 _MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"}
@@ -61,16 +62,15 @@ class Yw204(Driver):
         self.wire, self.link = wire, Link(port, clock, Yw204Framing(bare=port is not wire))
         self.speed = LineSpeed(self.link, clock)
         self.antenna = Antenna(self._switch_field, clock)
-        self.finder = CardFinder(
-            self.antenna,
-            clock,
-            select=self._select,
-            halt=partial(self.link.attempt, Command.HALT),
-            request_ats=self._request_ats,
-            poll_other=self._poll_other,
+        steps = Steps(
+            self._select,
+            self._halt,
+            self._activate,
+            select_activates=(Family.B,),
             trials=EFFORT.blind_trials,
-            dark_after_restart=self.title,
+            loses_field=self.title,
         )
+        self.finder = CardFinder(self.antenna, clock, steps)
 
     def answers(self) -> bool:
         reply = self.link.probe(Request(Command.REQUEST_CARD, IDLE_ONLY))
@@ -86,9 +86,10 @@ class Yw204(Driver):
             self._bare_rats.give_up("Type A smart cards give only their UID")
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        card = self.finder.look(family)
-        if card is None or family is not Family.A:
-            return card
+        if family is not Family.A:
+            return self.finder.poll(family, prefer_iso_dep)
+        if (card := self.finder.look(family)) is None:
+            return None
         if len(card.uid) == 4 and card.uid[0] == CASCADE_TAG:
             if self._is_half_selected(card):
                 # Many cards share these bytes, so one would pass for another.
@@ -119,10 +120,27 @@ class Yw204(Driver):
         self._mode, self._in_iso_dep = None, False
         self.link.attempt(Command.ANTENNA_SETTING, bytes([on]))
 
-    def _select(self, wanted: Card | None, wake: bool) -> Card | None:
-        self._enter(Family.A)
-        uid = retry(self._request_any) if wake else self._request(IDLE_ONLY)
-        return Card(self._classic, uid) if uid else None
+    def _select(self, query: Query) -> Card | None:
+        if not self._enter(query.family):
+            return None
+        match query.family:
+            case Family.A:
+                uid = retry(self._request_any) if query.wakes_halted else self._request(IDLE_ONLY)
+                return Card(self._classic, uid) if uid else None
+            case Family.B:
+                return self._poll_b(query.wakes_halted)
+            case Family.ISO15693:
+                return self._poll_vicinity(query.wanted)
+        return self._poll_sr(query.wanted)
+
+    def _halt(self, card: Card) -> bool:
+        if card.family is Family.B:
+            return self.link.attempt(Command.TYPE_B_SLEEP, card.uid) is not None
+        if card.family is Family.A:
+            self.link.attempt(Command.HALT)
+        if card.family is Family.SR:
+            self.link.attempt(Command.SR512_COMPLETION)
+        return True
 
     def _request(self, which: bytes) -> bytes | None:
         return self.link.attempt(Command.REQUEST_CARD, which, sizes=UID_SIZES)
@@ -134,7 +152,9 @@ class Yw204(Driver):
             self._halt_until_woken()  # A card that was selected unseen would not answer the next.
             raise
 
-    def _request_ats(self, card: Card) -> bytes | None:
+    def _activate(self, card: Card) -> Card | None:
+        if card.family is Family.B:
+            return card  # Its poll has sent ATTRIB.
         try:
             self._in_iso_dep = self.link.attempt(Command.TYPE_A_RESET) is not None
         except ReplyLost:
@@ -142,21 +162,18 @@ class Yw204(Driver):
                 raise
             # To start anew at each lost reply would never end, and a Classic needs no RATS.
             self._long_reads.give_up("Too many replies are damaged for smart cards")
-        return b"" if self._in_iso_dep else None
+        return card if self._in_iso_dep else None
 
-    def _poll_other(self, family: Family, wanted: Card | None) -> Card | None:
-        if not self._enter(family):
-            return None
-        if family is Family.B:
-            return self._poll_b()
-        if family is Family.ISO15693:
-            if (
-                wanted
-                and self.link.attempt(Command.RESET_TO_READY, _ADDRESSED + wanted.uid) is not None
-            ):
-                return wanted
-            dsfid_and_uid = self.link.attempt(Command.INVENTORY, sizes=[9])
-            return Card(Kind.ISO15693, dsfid_and_uid[1:]) if dsfid_and_uid else None
+    def _poll_vicinity(self, wanted: Card | None) -> Card | None:
+        if (
+            wanted
+            and self.link.attempt(Command.RESET_TO_READY, _ADDRESSED + wanted.uid) is not None
+        ):
+            return wanted
+        dsfid_and_uid = self.link.attempt(Command.INVENTORY, sizes=[9])
+        return Card(Kind.ISO15693, dsfid_and_uid[1:]) if dsfid_and_uid else None
+
+    def _poll_sr(self, wanted: Card | None) -> Card | None:
         if wanted:
             self.link.attempt(Command.SR512_TO_INVENTORY)
         uid = self.link.attempt(Command.SR512_SELECT) and self.link.attempt(
@@ -173,8 +190,9 @@ class Yw204(Driver):
         # A sibling that reads type A only may not know the command.
         return family in (self._mode, Family.A)
 
-    def _poll_b(self) -> Card | None:
-        if (atqb := self.link.attempt(Command.TYPE_B_RESET, _WUPB)) is None:
+    def _poll_b(self, wakes_halted: bool) -> Card | None:
+        request = _WUPB if wakes_halted else _REQB
+        if (atqb := self.link.attempt(Command.TYPE_B_RESET, request)) is None:
             return None
         self.is_sibling = not atqb.startswith(_ATQB)
         if self.is_sibling:

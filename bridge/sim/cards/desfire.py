@@ -1,5 +1,6 @@
 """MIFARE DESFire EV1 with one application, in native and wrapped framing.
 
+Its first command after an activation fixes the framing, native or ISO 7816-4, until the next.
 There is no cryptography: the second step of an authentication is the challenge sent twice.
 """
 
@@ -49,6 +50,10 @@ class Desfire(IsoDepA):
         # The short one is its random ID, which on some starts with 80.
         self.steady_bytes = 1 if len(uid) == 4 else None
 
+    def _leave_protocol(self) -> None:
+        super()._leave_protocol()
+        self._is_native: bool | None = None
+
     def _end_session(self) -> None:
         self.selected: bytes | None = None
         self.authenticated = False
@@ -56,7 +61,9 @@ class Desfire(IsoDepA):
 
     def _respond(self, apdu: bytes) -> bytes:
         step, self._next_step = self._next_step, None
-        if apdu and (len(apdu) < 4 or apdu[0] in (_MORE, *_DATA_SIZES)):
+        if self._is_native is None:
+            self._is_native = bool(apdu) and (len(apdu) < 4 or apdu[0] in (_MORE, *_DATA_SIZES))
+        if apdu and self._is_native:
             status, data = self._native(apdu[0], apdu[1:], step)
             return bytes([status]) + data
         request = iso.parse(apdu)

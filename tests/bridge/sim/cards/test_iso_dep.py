@@ -85,9 +85,15 @@ def test_an_error_ends_authentication_but_not_the_selection(activated, command):
     challenge = host.ask(f"54 {command} 00")[1][1:]
     assert host.ask("54 AF" + 2 * challenge.hex())[1][0] == 0
     host.expect("54 51", "00 042A5D7ACE2280")
-    host.expect("54 00B0000001", "6D00")
+    host.expect("54 00B0000001", "1C")  # In native framing, 00 is an unknown command.
     host.expect("54 51", "AE")
     host.expect("54 6F", "00 01")
+
+
+def test_a_desfires_first_command_fixes_its_framing(activated):
+    host = activated("desfire")
+    host.expect("54 00CA000000", "6D00")
+    host.expect("54 60", "6700")
 
 
 @pytest.mark.parametrize("kind", ["desfire", "javacard", "fm1208", "typeb"])

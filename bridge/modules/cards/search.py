@@ -1,0 +1,228 @@
+"""One search for a known card, among any others, in the present field.
+
+Each try has one of four results, and each result has one rule:
+
+    the wanted card     the search is over
+    another card        it is dismissed, and the try counts, so it never lengthens the search
+    part of an answer   the count starts again, unless another card turns out to have sent it
+    silence             the try counts
+
+A module that can select by UID does so until something else answers. It then asks for any card,
+to learn who that is. One whose select does not tell that something has answered always does so.
+"""
+
+import logging
+from collections import Counter
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Protocol
+
+from atr.card import Card, Family
+from bridge.modules.cards.antenna import Antenna
+from bridge.modules.cards.steps import Query, Steps, Unidentified
+from bridge.modules.cards.try_count import TryCount
+from ifd.effort import EFFORT, Patience
+from ifd.errors import Garbled
+
+log = logging.getLogger("ifdbridge")
+
+_IN_TIME_SLOTS = (Family.B, Family.FELICA)
+"""Several cards of these families answer in a random order, so another's turn proves less."""
+_MAY_FALL_SILENT = (Family.ISO15693, Family.SR)
+"""Such a tag can ignore all commands until its field drops, as a SLIX2 after a wrong password."""
+
+
+class Verdict(Enum):
+    """What a card that has answered is to a search."""
+
+    WANTED = auto()
+    OTHER = auto()
+    CANDIDATE = auto()
+    """It may be the wanted card under a new UID. It is left to answer again, to show it stays."""
+
+
+class Identity(Protocol):
+    """Tells the card that a search wants from the others."""
+
+    def __call__(self, found: Card, /) -> Verdict:
+        """Judge a card that has just been selected."""
+
+
+class Remedy(Enum):
+    """What a search tries against a silence that lasts. The value is when: a share of its tries."""
+
+    FIELD_ON = 0.5
+    """A module that has restarted at the same baud rate shows it in no other way."""
+    FIELD_RESET = 0.75
+
+
+class Search:
+    """Looks for `card` until it is found or `count` is used up. Each search is run once.
+
+    `is_halted` says that the card has just been deselected, and so answers only WUPA or WUPB.
+    """
+
+    def __init__(
+        self,
+        card: Card,
+        steps: Steps,
+        antenna: Antenna,
+        patience: Patience,
+        count: TryCount,
+        is_halted: bool = False,
+    ) -> None:
+        self.others: Counter[bytes] = Counter()
+        """How often each card that is not the wanted one has answered, by its UID."""
+        self.other_may_be_active = False
+        """Whether a card may have been left in ISO 14443-4, where it would run APDUs too."""
+        self.needs_field_reset = False
+        """Whether the search has stopped because a halted card cannot get past another."""
+        self._card, self._steps, self._antenna = card, steps, antenna
+        self._patience, self._count, self._is_halted = patience, count, is_halted
+        self._uid = card.uid if card.keeps_uid_in(antenna.resets) else b""
+        self._has_dismissed = antenna.has_halted_cards and not is_halted
+        self._asks_for_any = self._only_requests = self._has_heard_noise = False
+        self._remedies = [Remedy.FIELD_ON] if steps.loses_field else []
+        if card.family in _MAY_FALL_SILENT:
+            self._remedies.append(Remedy.FIELD_RESET)
+        self._last_remedy: Remedy | None = None
+
+    def run(self, identity: Identity) -> Card | None:
+        """Return the wanted card, selected; or None if it has not answered."""
+        self._antenna.begin_silence()
+        while not (self._count.is_used_up or self.needs_field_reset):
+            if (found := self._try_once()) is None:
+                self._try_a_remedy()
+            elif (verdict := identity(found)) is Verdict.WANTED:
+                self._note_success()
+                return found
+            else:
+                self._keep_out(found, verdict)
+        return None
+
+    @property
+    def _query(self) -> Query:
+        asks_for_any = self._asks_for_any or self._has_dismissed or self._steps.request is not None
+        uid = b"" if asks_for_any and not self._is_halted else self._uid
+        return Query(self._card.family, self._card, uid, wakes_halted=not self._has_dismissed)
+
+    def _try_once(self) -> Card | None:
+        """Make one try, and count it unless it has selected a card."""
+        try:
+            with self._patience:
+                if self._only_requests:
+                    self._request()
+                    return None
+                return self._select()
+        except Garbled:
+            self._has_heard_noise = True
+            if self._count.note_noise():
+                self._note_sign_of_a_card()
+        except Unidentified:
+            self._count.note_unidentified()
+            self._note_sign_of_a_card()
+            self._asks_for_any = True
+        return None
+
+    def _select(self) -> Card | None:
+        family, query, self._asks_for_any = self._card.family, self._query, False
+        # Until it has named its card, a select with ATTRIB may have activated any.
+        earlier = self.other_may_be_active
+        self.other_may_be_active |= family in self._steps.select_activates
+        if found := self._steps.select(query):
+            self.other_may_be_active = earlier
+            return replace(found, field=self._antenna.resets)
+        persists = family in self._steps.select_persists
+        self._count.note_silence(self._count.limit if persists else self._tries_per_select)
+        self._only_requests = self._steps.request is not None
+        return None
+
+    def _request(self) -> None:
+        """Send a bare request. In a good field, a few that meet silence end the search."""
+        self._only_requests = False
+        family, request = self._card.family, self._steps.request
+        if request is None:
+            return
+        request(self._query)
+        is_good_field = not (self._antenna.has_lost_frames or self._count.has_unexplained_answer)
+        if is_good_field and self._steps.request_is_heard(family):
+            self._count.note_silence(self._tries_per_request)
+            self._only_requests = True
+        elif family is Family.A:
+            request(self._query)  # The first may only have sent a ready card to idle.
+
+    @property
+    def _tries_per_select(self) -> int:
+        return self._steps.tries_per_select(self._card.family)
+
+    @property
+    def _tries_for_other_card(self) -> float:
+        """As how many tries another card's answer counts: about as many as fit into its time."""
+        if self._card.family in _IN_TIME_SLOTS:
+            return 2 / 3
+        if self._steps.request_is_heard(self._card.family):
+            # After bare requests, it also takes two changes of the module's framing.
+            requests = 3 if self._count.misses else 1
+            return self._tries_per_select + requests * self._tries_per_request
+        return self._tries_per_select
+
+    @property
+    def _tries_per_request(self) -> float:
+        return (self._count.limit - self._tries_per_select) / EFFORT.requests
+
+    def _keep_out(self, other: Card, verdict: Verdict) -> None:
+        """Count another card's answer, and see that it neither answers again nor takes commands."""
+        is_type_a = other.family is Family.A
+        if verdict is Verdict.CANDIDATE:
+            self._count.restart()
+        else:
+            self.others[other.uid] += 1
+            self._count.note_other_card(self._tries_for_other_card)
+        if self._count.is_used_up:
+            return  # The field is reset after a removal.
+        if is_type_a and self._is_halted:
+            # The wanted card loses the anticollision to this one, and goes back to being halted.
+            self.needs_field_reset = True
+        elif is_type_a and self.others[other.uid] % 2 == 0:
+            # Left alone, it goes idle at the next request, which the others answer meanwhile.
+            # That also serves a module whose every request wakes the halted cards.
+            pass
+        else:
+            self.other_may_be_active |= not self._steps.dismiss(other)
+            if verdict is Verdict.OTHER:
+                self._has_dismissed = self._antenna.has_halted_cards = True
+            self._only_requests = self._steps.request_is_heard(other.family)
+
+    def _note_sign_of_a_card(self) -> None:
+        if self._antenna.silence <= EFFORT.new_uid_window:
+            self._antenna.note_sign()
+
+    def _try_a_remedy(self) -> None:
+        if not self._remedies or self._count.share_used < self._remedies[0].value:
+            return
+        remedy = self._remedies.pop(0)
+        if remedy is Remedy.FIELD_RESET:
+            self._antenna.cycle()
+            self._last_remedy, self._has_dismissed = remedy, False
+        elif not self.others:
+            self._antenna.set(True)
+            self._last_remedy = remedy
+
+    def _note_success(self) -> None:
+        antenna, title = self._antenna, self._steps.loses_field
+        antenna.note_answer()
+        if self._has_heard_noise:
+            antenna.note_noise()
+        if self._last_remedy is Remedy.FIELD_ON and not antenna.is_weak:
+            antenna.has_lost_frames = True  # It may as well have been a run of lost frames.
+            log.warning("Lost the %s's field, as after a dip in its power.", title)
+            log.info("The %s is ready again, with the same card.", title)
+        elif (
+            self._last_remedy is not Remedy.FIELD_RESET and self._count.misses > self._usual_misses
+        ):
+            antenna.note_lost_frames()
+
+    @property
+    def _usual_misses(self) -> int:
+        """The misses of a good field: a try that sends an active card to idle finds nothing."""
+        return 1 + len(self.others)
