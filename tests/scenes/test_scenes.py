@@ -10,12 +10,13 @@ from random import Random
 import pytest
 
 from bridge.sim.catalog import CARD_KINDS, make_card
-from tests.scenes.disturbances import FAULTS_ON_THE_AIR
-from tests.scenes.enumeration import WIRES, cases, enumerate_case
+from tests.scenes.enumeration import WIRES, Case, cases, enumerate_case
 from tests.scenes.kinds import KINDS
+from tests.scenes.scenes import SCENES
 
 ROOT = Path(__file__).parents[2]
 FAULTY_RELEASE = "0a758e0"
+STEPS = 4
 KNOWN_FAULTS = {
     "pn532 wallet typeb reset other-leaves": "ANOTHER CARD ACTED",
     "m102 queue classic remove-unused other-arrives": "LATE REMOVAL",
@@ -46,7 +47,7 @@ def scenes(folder, arguments):
 
 def test_they_find_the_faults_of_an_earlier_release_and_can_trace_one(faulty_release):
     for names, rule in KNOWN_FAULTS.items():
-        result = scenes(faulty_release, f"{names} --most 4")
+        result = scenes(faulty_release, f"{names} --most {STEPS}")
         lines = [line for line in result.stdout.splitlines() if line.startswith(rule)]
         assert (result.returncode, bool(lines)) == (1, True), names
     traced = scenes(faulty_release, lines[-1].partition(":")[2].partition("#")[0])
@@ -55,10 +56,17 @@ def test_they_find_the_faults_of_an_earlier_release_and_can_trace_one(faulty_rel
 
 
 @pytest.mark.parametrize("wire", WIRES)
-def test_a_seeded_part_is_clean(wire):
-    chosen = [each for each in cases() if each[:2] == (wire, "alone") and each.operation == "write"]
-    tally = enumerate_case(Random(wire).choice(chosen), FAULTS_ON_THE_AIR, most=1)
-    assert tally.violations == []
+def test_a_seeded_case_of_each_scene_is_clean(wire):
+    on_this_wire, dice = [case for case in cases() if case.wire == wire], Random(wire)
+    for scene in SCENES:
+        case = dice.choice([case for case in on_this_wire if case.scene == scene])
+        assert enumerate_case(case, most=1).violations == []
+
+
+@pytest.mark.parametrize("names", KNOWN_FAULTS)
+def test_the_faults_of_that_release_are_gone(names):
+    *case, disturbance = names.split()
+    assert enumerate_case(Case(*case), [disturbance], most=STEPS).violations == []
 
 
 def test_every_family_has_a_kind():
