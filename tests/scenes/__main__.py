@@ -62,7 +62,6 @@ def select(names):
 def trace(chosen, disturbances, step):
     if len(chosen) > 1 or len(disturbances) > 1:
         sys.exit("--step needs one wire, scene, kind and operation, and at most one disturbance.")
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # A trace is long, and often goes to `head`.
     logging.basicConfig(stream=sys.stdout, format="          log: %(message)s")
     run = Run(chosen[0], disturbances[0], step) if disturbances else Run(chosen[0])
     return play(run, trace=print)[0]
@@ -103,6 +102,7 @@ def print_tables(tallies, total, case_counts):
 
 
 def main():
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # The output often goes to `head`.
     options = parse_options()
     chosen, disturbances = select(options.names)
     if options.step is None:

@@ -9,8 +9,9 @@ from tests.scenes.record import Expect
 
 LONGEST_TIME = 10.0
 """Seconds in which a removal, or a card in an empty reader, is reported in any run."""
-TAP_TIME = 1.0
-"""Seconds in which a card in an empty reader is announced, in a run without a fault."""
+TAP_TIME = 1.5
+"""Seconds in which a card in an empty reader is announced, in a run without a fault.
+The slowest is the first type B card on a PN532's I2C, with 1.2 s."""
 REMOVAL_FACTOR, REMOVAL_MARGIN = 1.2, 0.1
 """In a run without a fault, a removal may take so many times its usual time, and so many seconds
 more. The usual time is that of the same card with no other near."""

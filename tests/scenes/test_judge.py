@@ -61,7 +61,7 @@ def test_a_card_that_lies_still_raises_no_event():
     [
         (2.2, 2.3, False, []),
         (2.4, 2.5, False, [Rule.LATE_REMOVAL]),
-        (2.2, 3.3, False, [Rule.LATE_TAP]),
+        (2.2, 3.8, False, [Rule.LATE_TAP]),
         (10.9, 12, True, []),
         (11.1, 12, True, [Rule.LATE_REMOVAL]),
         (None, None, True, [Rule.LATE_REMOVAL]),
