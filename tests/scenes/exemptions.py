@@ -13,7 +13,7 @@ RANDOM_UID_WINDOW = 0.5
 _COLLIDE = {"yw204": ("iso15693", "sr", "b"), "enetpad": ("felica",), "pn532": ("topaz",)}
 _DEAF_TO_NOISE = ("yw204", "m102", "enetpad")
 _HOLD_THE_BRIDGE_UP = ("pause", "request-lost", "request-damaged", "reply-lost", "reply-damaged")
-_LOAD_KEY = b"\xff\x82"
+_LOAD_KEY, _RATS = b"\xff\x82", b"\xe0"
 _OF_A_MIX_UP = (
     Rule.OTHER_CARD_ACTED,
     Rule.UNASKED_CHANGE,
@@ -114,6 +114,12 @@ def _random_uid_after_a_long_silence(run):
     return run.has_lost_a_random_uid and is_silent and run.field_drops
 
 
+def _random_uid_after_a_lost_ats(run):
+    """The eNetPad's only command with RATS then searches for 1 s, while the card ignores it."""
+    is_lost = run.record.has_fault and run.record.disturbed_frame.startswith(_RATS)
+    return run.has_lost_a_random_uid and run.module == "enetpad" and is_lost
+
+
 EXEMPTIONS = {
     "like cards collide in their one time slot": _cards_collide,
     "noise looks like silence, and the card has had no command": _noise_looks_like_silence,
@@ -121,6 +127,7 @@ EXEMPTIONS = {
     "two random UIDs lie together as the field drops": _random_uids_together_as_the_field_drops,
     "a random UID is announced again after a failed APDU": _random_uid_after_a_failed_apdu,
     "a random UID is announced again after a long silence": _random_uid_after_a_long_silence,
+    "a random UID is announced again after an eNetPad lost its ATS": _random_uid_after_a_lost_ats,
 }
 
 

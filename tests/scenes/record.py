@@ -78,6 +78,7 @@ class Record:
     """When a card's lasting state changed outside any command."""
     field_drops: list[float] = field(default_factory=list)
     disturbed_at: float | None = None
+    disturbed_frame: bytes = b""
     has_fault: bool = False
     """Whether the disturbance was a fault, and not just a card that moved."""
     crash: str = ""

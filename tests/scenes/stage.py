@@ -119,6 +119,7 @@ class Stage:
             return Harm.NONE
         self.say(f"DISTURBED at step {self._at}")
         self.record.disturbed_at, self.record.has_fault = self.now, self._disturbance.is_fault
+        self.record.disturbed_frame = step.frame
         self._disturbance.action(self)
         return self._disturbance.harm
 
