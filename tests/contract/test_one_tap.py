@@ -20,6 +20,7 @@ SEEDS = range(int(os.environ.get("ONE_TAP_SEEDS", 6 if WHOLE_MATRIX else 1)))
 HARD_CASES = [("rc522-i2c", 20)]
 TYPE_A = [kind for kind in CARD_KINDS if make_card(kind).family == "a"]
 SMART = ("desfire", "javacard", "fm1208", "phone", "type4")
+RATS = b"\xe0"
 FAILED = bytes.fromhex("6F 00")
 ANY_UID = ("classic1k", "classic4k", "javacard")
 
@@ -69,7 +70,7 @@ def use(rig):
 
 
 class Silences:
-    """How long after each start of the field each card was first selected."""
+    """How long each card went unselected, from a start of the field or from a lost ATS on."""
 
     def __init__(self, rig):
         self._field, self._waiting, self._longest = rig.module.field, {}, {}
@@ -77,10 +78,12 @@ class Silences:
 
         def note_start(on):
             switch(on)
-            self._waiting = dict.fromkeys(self._field.cards if on else (), rig.clock.now())
+            self._waiting = dict.fromkeys(self._field.cards, rig.clock.now()) | self._waiting
 
         def note_select(family, frame, via=None):
             heard = answers(family, frame, via)
+            if frame[:1] == RATS and not heard:
+                self._waiting = dict.fromkeys(self._field.cards, rig.clock.now()) | self._waiting
             for card in [each for each in self._waiting if heard and each.uid == frame[2:6]]:
                 silence = rig.clock.now() - self._waiting.pop(card)
                 self._longest[card] = max(silence, self._longest.get(card, 0))

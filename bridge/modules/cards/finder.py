@@ -239,8 +239,11 @@ class CardFinder:
         if card.family in self.steps.select_persists:  # A second try would outlast the window.
             return random_uid.SecondField(card, self._antenna, 1, lambda: True)
         started = self._clock.now() + EFFORT.startup_time
+        turns = EFFORT.candidate_turns
+        if card.family in self.steps.select_activates:
+            turns //= 2  # Each turn also takes a deselect and a WUPB.
         return random_uid.SecondField(
-            card, self._antenna, EFFORT.candidate_turns, lambda: self._clock.now() >= started
+            card, self._antenna, turns, lambda: self._clock.now() >= started
         )
 
     def _search(self, card: Card, identity: Identity, terms: _Terms = _USUAL) -> _Result:

@@ -82,6 +82,7 @@ class Search:
         self._uid = card.uid if card.keeps_uid_in(antenna.resets) else b""
         self._has_dismissed = antenna.has_halted_cards and not is_halted
         self._asks_for_any = self._only_requests = self._has_heard_noise = False
+        self._silent_requests = 0
         self._remedies = [Remedy.FIELD_ON] if steps.loses_field else []
         if card.family in _MAY_FALL_SILENT:
             self._remedies.append(Remedy.FIELD_RESET)
@@ -147,6 +148,7 @@ class Search:
         is_good_field = not (self._antenna.has_lost_frames or self._count.has_unexplained_answer)
         if is_good_field and self._steps.request_is_heard(family):
             self._count.note_silence(self._tries_per_request)
+            self._silent_requests += 1
             self._only_requests = True
         elif family is Family.A:
             request(self._query)  # The first may only have sent a ready card to idle.
@@ -158,13 +160,17 @@ class Search:
     @property
     def _tries_for_other_card(self) -> float:
         """As how many tries another card's answer counts: about as many as fit into its time."""
+        if self._card.family in self._steps.select_activates:
+            return 1 if self._card.family in self._steps.select_persists else 2
         if self._card.family in _IN_TIME_SLOTS:
             return 2 / 3
-        if self._steps.request_is_heard(self._card.family):
-            # After bare requests, it also takes two changes of the module's framing.
-            requests = 3 if self._count.misses else 1
-            return self._tries_per_select + requests * self._tries_per_request
-        return self._tries_per_select
+        if not self._steps.request_is_heard(self._card.family):
+            return self._tries_per_select
+        if not self._count.misses:
+            return self._tries_per_select + self._tries_per_request
+        # It has cost a second select. But only a card that follows some silence is a newcomer;
+        # one that answers just after a failed select shows that frames get lost.
+        return min(1 + self._silent_requests, EFFORT.requests // 2) * self._tries_per_request
 
     @property
     def _tries_per_request(self) -> float:

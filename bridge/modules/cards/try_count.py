@@ -24,7 +24,11 @@ class TryCount:
         start = clock.now()
         self._counts_from, self._lasts_until = start + startup, not_before
         self._noise_ends = start + EFFORT.noise
-        self._spent = self._excused = 0.0
+        self._spent = 0.0
+        self._excused = 0.0
+        """The tries up to the last answer that may have been the wanted card's."""
+        self._excused_if_explained = 0.0
+        """What `_excused` was before that answer, as long as no other try has followed it."""
 
     @property
     def share_used(self) -> float:
@@ -45,11 +49,12 @@ class TryCount:
         """Count tries that no card has answered."""
         if self._clock.now() >= self._counts_from:
             self.misses += tries
+        self._excused_if_explained = self._excused
         self._spend(tries)
 
     def note_other_card(self, tries: float) -> None:
-        """Count tries that another card has answered. It explains any unidentified answer too."""
-        self._excused = 0.0
+        """Count tries that another card has answered. It explains an answer just before, too."""
+        self._excused = self._excused_if_explained
         self._spend(tries)
 
     def note_unidentified(self) -> None:
@@ -67,7 +72,7 @@ class TryCount:
 
     def restart(self) -> None:
         """Forget the tries so far."""
-        self.misses = self._spent = self._excused = 0.0
+        self.misses = self._spent = self._excused = self._excused_if_explained = 0.0
 
     def _spend(self, tries: float) -> None:
         now = self._clock.now()
@@ -76,4 +81,4 @@ class TryCount:
         if now < self._lasts_until:
             # The last tries are kept for later. One alone may only send a ready card to idle.
             self._spent = max(min(self._spent, self.limit - EFFORT.short_frames * tries), 0)
-            self._excused = min(self._excused, self._spent)
+            self._excused = self._excused_if_explained = 0.0

@@ -143,10 +143,11 @@ class M102(Driver):
         return None if answer is None else int.from_bytes(answer, "little")
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        if (card := self.finder.look(family)) is None:
-            return None
-        if card.sak is None:
-            return self._identify_without_sak(card)
+        card = self.finder.look(family)
+        if card and card.sak is None:
+            card = self._identify_without_sak(card)
+        if card is None or card.sak is None or card.kind is Kind.ISO_DEP_A:
+            return card
         if prefer_iso_dep and self._may_hide_rats(card):
             return self.offer_rats(card)
         found = self.finder.identify(card, prefer_iso_dep)
@@ -182,11 +183,16 @@ class M102(Driver):
             found = self.finder.as_smart_card(seen)
             return found and replace(found, sak=SAK_ISO_DEP)
 
+        def by_selecting(seen: Card) -> Card | None:
+            # In a weak field, the select that gives a SAK may only have lost a frame.
+            found = self._select_again(self._select_short, wake=True)
+            return replace(found, field=seen.field) if found and found.uid == seen.uid else None
+
         # A read comes only after the version has failed, since it raises an NTAG's counter.
         by_version = partial(as_type_2, Command.NTAG_GET_VERSION, b"")
         by_reading = partial(as_type_2, Command.M1_READ, b"\0")
         found = self.finder.examine(
-            card, [*[by_version] * EFFORT.short_frames, by_reading, as_smart_card]
+            card, [*[by_version] * EFFORT.short_frames, by_reading, as_smart_card, by_selecting]
         )
         if found is None or found.sak is not None:
             return found

@@ -71,7 +71,9 @@ class Pn532(Driver):
         self._chip = Chip(self.link)
         self.listing = Listing(self._chip, clock)
         self._presence = PresenceCheck(clock)
-        self._may_sleep = self._has_halted_type_b = False
+        self._may_sleep = False
+        self._type_b_halted_in: int | None = None
+        """The count of field resets when a type B card was last deselected, until it is woken."""
         self._r_naks: tuple[bytes, ...] = ()
         """The one that the active card answers, or those that it may."""
         line_test = partial(self.link.attempt, Command.DIAGNOSE, _LINE_TEST)
@@ -145,8 +147,8 @@ class Pn532(Driver):
         self._presence.restart()
         if query.wanted is None:
             return self.listing.first(query.family)
-        if self._has_halted_type_b and query.wakes_halted:
-            self._has_halted_type_b = False
+        if self._type_b_halted_in == self.field_resets and query.wakes_halted:
+            self._type_b_halted_in = None
             with suppress(Refused):  # A listing sends REQB, which a halted card ignores.
                 self.listing.request(query)
         uid = query.uid if query.family is Family.A else b""
@@ -174,7 +176,7 @@ class Pn532(Driver):
     def _deselect(self) -> bool:
         # As a raw frame: the chip's own command does not say whether the card has heard.
         is_type_b = self._chip.family is Family.B
-        self._has_halted_type_b = is_type_b
+        self._type_b_halted_in = self.field_resets if is_type_b else None
         for block in (_S_DESELECT_FOR_CID_1, _S_DESELECT) if is_type_b else (_S_DESELECT,):
             with suppress(Refused):
                 return self._chip.raw(block, Secrecy(2, 2)) == block

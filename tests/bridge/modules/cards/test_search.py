@@ -107,6 +107,7 @@ LIMIT = EFFORT.selects(3)
         # Part of an answer may be the wanted card's.
         ("." * 20 + "?", False, 21 + LIMIT, False),
         ("." * 20 + "?" + "." * 20 + "X", True, 42, True),
+        ("." * 20 + "?.Y", False, 21 + LIMIT, False),
         ("?" * 500, False, EFFORT.most_selects, False),
         # So may noise, but not for ever.
         ("~" * 60 + "X", True, 61, True),
