@@ -23,8 +23,8 @@ from ifd.module import Clock, Module, SamModule
 from ifd.sam import SamSession, SamSlot
 from ifd.sessions.session import CardSession, Session
 from ifd.settings import Counts, Parameters, Settings
-from ifd.sight import Sight
-from ifd.slot import Slot
+from ifd.slot.restrictions import Sight
+from ifd.slot.slot import Slot
 
 log = logging.getLogger("ifdbridge")
 trace = logging.getLogger("ifdbridge.trace.apdu")

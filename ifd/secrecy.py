@@ -8,10 +8,10 @@ from ifd.apdu import Instruction as Ins
 from ifd.commands.escapes import ESCAPE_CLASS
 from ifd.commands.transparent import Tag
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
-from ifd.emulated_pn532.opcodes import TO_CHIP, ChipCommand, Register
 from ifd.formats.geometry import BLOCK_SIZE, chunks, is_trailer, trailer_of
 from ifd.formats.iso15693 import Flag
 from ifd.formats.opcodes import Mifare
+from ifd.formats.pn532 import TO_CHIP, ChipCommand, Register
 from ifd.formats.trailer import KeyType
 from ifd.formats.type2 import NtagCommand
 from ifd.hexdump import ALL, show

@@ -8,8 +8,8 @@ from ifd.effort import retry
 from ifd.emulated_pn532.chip import Chip
 from ifd.errors import BadData, CardGone, Refused, Unsupported
 from ifd.module import IsoDepModule, Module
-from ifd.polling import CardType
-from ifd.slot import Slot
+from ifd.slot.polling import CardType
+from ifd.slot.slot import Slot
 
 VENDOR = b"ifdbridge\0"
 _ABSENT, _PRESENT = b"\x00", b"\x02"

@@ -16,20 +16,20 @@ from ifd.apdu import (
 )
 from ifd.commands import card, escapes, reader
 from ifd.commands.control import ESCAPES, Code, Controls
-from ifd.commands.frames import send_frame
 from ifd.commands.transparent import TransparentSession
-from ifd.direct_use import DirectUse
 from ifd.emulated_pn532 import without_card
 from ifd.emulated_pn532.chip import Chip
-from ifd.emulated_pn532.opcodes import LISTINGS, TO_CHIP
-from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unsupported, WrongLength
+from ifd.formats.pn532 import LISTINGS, TO_CHIP
 from ifd.keys import KeySlots
-from ifd.own_polling import OwnPolling
+from ifd.raw.frames import send_frame
+from ifd.raw.registers import Framing
 from ifd.sam import SamSession
 from ifd.sessions.session import CardSession, Session
-from ifd.sight import Sight
-from ifd.slot import Slot
+from ifd.slot.direct_use import DirectUse
+from ifd.slot.own_polling import OwnPolling
+from ifd.slot.restrictions import Sight
+from ifd.slot.slot import Slot
 
 log = logging.getLogger("ifdbridge")
 

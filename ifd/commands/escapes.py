@@ -13,7 +13,7 @@ from ifd.effort import retry
 from ifd.errors import BadData, Unsupported, WrongLength
 from ifd.module import AIR_RATES, SignalModule
 from ifd.settings import Operating
-from ifd.slot import Slot
+from ifd.slot.slot import Slot
 
 ESCAPE_CLASS = 0xE0
 _REPLY = bytes.fromhex("E1 00 00 00")

@@ -9,7 +9,7 @@ from ifd.module import SignalModule
 from ifd.outcome import once
 from ifd.sam import SamSession
 from ifd.settings import LONGEST_CARD_TIMEOUT
-from ifd.slot import Slot
+from ifd.slot.slot import Slot
 
 _TIMEOUT_UNIT = 5.0
 

@@ -7,12 +7,12 @@ from atr.card import ISO_DEP_KINDS, Family
 from ifd import errors
 from ifd.apdu import STATUS_OF, Command, Rejected, Response, Status
 from ifd.commands import tlv
-from ifd.commands.frames import send_frame
 from ifd.emulated_pn532.chip import Chip
 from ifd.emulated_pn532.listing import atqa_and_sak
-from ifd.emulated_pn532.setup import Framing
 from ifd.outcome import Change, Outcome
-from ifd.slot import Slot
+from ifd.raw.frames import send_frame
+from ifd.raw.registers import Framing
+from ifd.slot.slot import Slot
 
 LONGEST_SILENCE = 10.0
 """After so long a session's program is taken to have died."""

@@ -7,9 +7,14 @@ from contextlib import suppress
 
 from atr.card import Card, Family
 from ifd.effort import EFFORT
-from ifd.emulated_pn532 import listing, opcodes
-from ifd.emulated_pn532.card_commands import is_authentication
-from ifd.emulated_pn532.opcodes import (
+from ifd.emulated_pn532 import listing
+from ifd.emulated_pn532.without_card import NO_TARGET
+from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
+from ifd.formats import pn532 as opcodes
+from ifd.formats.geometry import chunks
+from ifd.formats.harmless import is_harmless
+from ifd.formats.opcodes import Mifare
+from ifd.formats.pn532 import (
     TARGET,
     TO_THE_CARD,
     CfgItem,
@@ -18,19 +23,15 @@ from ifd.emulated_pn532.opcodes import (
     NumTst,
     Register,
 )
-from ifd.emulated_pn532.real_chip import RealChip
-from ifd.emulated_pn532.setup import FOR_EVER, SETTINGS, Framing, Setup
-from ifd.emulated_pn532.target import RawAnswer, Selection, Target
-from ifd.emulated_pn532.without_card import NO_TARGET
-from ifd.errors import CardGone, Refused, Unconfirmed, Unsupported, WrongLength
-from ifd.formats.geometry import chunks
-from ifd.formats.harmless import is_harmless
-from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import KeyType
 from ifd.module import ChipModule, FrontEndModule
 from ifd.outcome import Change, Outcome
+from ifd.raw.card_commands import is_authentication
+from ifd.raw.real_pn532 import RealChip
+from ifd.raw.registers import FOR_EVER, SETTINGS, Framing, Setup
+from ifd.raw.target import RawAnswer, Selection, Target
 from ifd.sessions.session import CardSession
-from ifd.slot import Slot
+from ifd.slot.slot import Slot
 
 log = logging.getLogger("ifdbridge")
 

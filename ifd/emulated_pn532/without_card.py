@@ -5,7 +5,10 @@ so the chip answers as if its field were empty.
 """
 
 from atr.card import Card
-from ifd.emulated_pn532.opcodes import (
+from ifd.errors import CardGone
+from ifd.formats.geometry import chunks
+from ifd.formats.harmless import is_harmless
+from ifd.formats.pn532 import (
     FROM_CHIP,
     LISTINGS,
     ChipCommand,
@@ -13,9 +16,6 @@ from ifd.emulated_pn532.opcodes import (
     NumTst,
     Register,
 )
-from ifd.errors import CardGone
-from ifd.formats.geometry import chunks
-from ifd.formats.harmless import is_harmless
 
 NO_TARGET = b"\x00"
 _SET_UP = (

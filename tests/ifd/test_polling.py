@@ -5,8 +5,8 @@ import pytest
 from atr.card import Family
 from bridge.modules.catalog import DRIVERS
 from bridge.sim.virtual import VirtualClock
-from ifd.polling import Polling
 from ifd.settings import Parameters, Settings
+from ifd.slot.polling import Polling
 
 A, B, FELICA, ISO15693, SR = Family.A, Family.B, Family.FELICA, Family.ISO15693, Family.SR
 

@@ -4,7 +4,7 @@ import logging
 import math
 
 from atr.card import Family
-from ifd.slot import Slot
+from ifd.slot.slot import Slot
 
 log = logging.getLogger("ifdbridge")
 

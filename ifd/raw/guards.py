@@ -1,12 +1,12 @@
 """What can be told about a frame that goes to the card past its session."""
 
 from atr.card import ISO_DEP_KINDS, Card, Family
-from ifd.emulated_pn532.setup import Framing
 from ifd.formats.crc import with_crc, without_crc
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.identity import check_first_block, check_first_page
 from ifd.formats.iso15693 import addressed
 from ifd.formats.opcodes import Mifare, TypeA, TypeB
+from ifd.raw.registers import Framing
 
 _ACTIVATION = (TypeA.HLTA, TypeA.RATS, TypeA.SEL_CL1, TypeA.SEL_CL2, TypeA.SEL_CL3)
 _DESELECT_AND_PPS = (0xC2, 0xCA, 0xD0)  # ISO 14443-4.

@@ -4,12 +4,12 @@ They go through the card's session like any pseudo-APDU, so the same guards hold
 """
 
 from atr.card import ISO_DEP_KINDS
-from ifd.emulated_pn532.setup import Setup
 from ifd.errors import Refused, Unsupported, WrongLength
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key, KeyType
 from ifd.formats.type2 import NtagCommand
+from ifd.raw.registers import Setup
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.felica import FelicaSession
 from ifd.sessions.session import CardSession

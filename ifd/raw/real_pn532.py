@@ -5,13 +5,13 @@ from functools import partial
 
 from atr.card import ISO_DEP_KINDS, Family
 from ifd.effort import retry
-from ifd.emulated_pn532.opcodes import ERROR, LISTINGS, TO_THE_CARD, CfgItem, ChipCommand
-from ifd.emulated_pn532.setup import LONGEST_SEARCH
 from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
+from ifd.formats.pn532 import ERROR, LISTINGS, TO_THE_CARD, CfgItem, ChipCommand
 from ifd.module import ChipModule
 from ifd.outcome import once
-from ifd.slot import Slot
+from ifd.raw.registers import LONGEST_SEARCH
+from ifd.slot.slot import Slot
 
 
 class RealChip:

@@ -2,11 +2,11 @@
 
 from atr.card import ISO_DEP_KINDS, Family
 from ifd.emulated_pn532.chip import Chip
-from ifd.emulated_pn532.setup import Framing
-from ifd.emulated_pn532.target import RawAnswer, Selection
 from ifd.errors import Unconfirmed, WriteInDoubt
 from ifd.module import FrontEndModule
-from ifd.slot import Slot
+from ifd.raw.registers import Framing
+from ifd.raw.target import RawAnswer, Selection
+from ifd.slot.slot import Slot
 
 
 def send_frame(

@@ -10,16 +10,7 @@ from enum import Enum, auto
 from functools import partial
 
 from atr.card import ISO_DEP_KINDS, Family, Kind
-from ifd.emulated_pn532.card_commands import TargetCommands, is_authentication
 from ifd.emulated_pn532.listing import ats_of
-from ifd.emulated_pn532.raw_frames import (
-    BackDoorGuard,
-    IdentityGuard,
-    command_in,
-    disturbs,
-    for_card,
-)
-from ifd.emulated_pn532.setup import Framing
 from ifd.errors import Refused, Unconfirmed, Unsupported
 from ifd.formats.crc import with_crc, without_crc
 from ifd.formats.geometry import BLOCK_SIZE
@@ -27,8 +18,17 @@ from ifd.formats.harmless import is_harmless
 from ifd.formats.opcodes import Mifare, TypeA
 from ifd.module import ChipModule, FrameModule, FrontEndModule, Module
 from ifd.outcome import once
+from ifd.raw.card_commands import TargetCommands, is_authentication
+from ifd.raw.guards import (
+    BackDoorGuard,
+    IdentityGuard,
+    command_in,
+    disturbs,
+    for_card,
+)
+from ifd.raw.registers import Framing
 from ifd.sessions.session import CardSession
-from ifd.slot import Slot
+from ifd.slot.slot import Slot
 
 ACK = b"\x0a"  # Four bits (MF1S50YYX_V1, 9.3).
 

@@ -8,7 +8,7 @@ asks for, and a real chip gets it just before a command that is passed on to it.
 from dataclasses import dataclass
 
 from atr.card import Family
-from ifd.emulated_pn532.opcodes import Register
+from ifd.formats.pn532 import Register
 
 FOR_EVER = 0xFF
 USUAL_SEARCH, LONGEST_SEARCH = 5.0, 30.0

@@ -6,11 +6,11 @@ card has left, nothing that it sends can change a card.
 
 from atr.card import ISO_DEP_KINDS
 from ifd.apdu import READER_CLASS, Command, Instruction, ReaderCommand
-from ifd.emulated_pn532.opcodes import LISTINGS, TARGET, TO_CHIP, ChipCommand
 from ifd.formats.harmless import is_harmless
+from ifd.formats.pn532 import LISTINGS, TARGET, TO_CHIP, ChipCommand
 from ifd.sessions.session import CardSession
 from ifd.settings import Operating
-from ifd.slot import Slot
+from ifd.slot.slot import Slot
 
 _HARMLESS = (
     *LISTINGS,

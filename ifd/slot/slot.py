@@ -15,13 +15,13 @@ from functools import partial
 from atr.card import Card, Family
 from ifd import signals
 from ifd.effort import retry
-from ifd.emulated_pn532.setup import Setup
 from ifd.errors import CardGone, Refused, ReplyLost
 from ifd.module import Clock, Module, SignalModule, WaitingModule
-from ifd.polling import Polling
+from ifd.raw.registers import Setup
 from ifd.sessions.catalog import session_type
 from ifd.sessions.session import CardSession
 from ifd.settings import Operating, Parameters, Settings
+from ifd.slot.polling import Polling
 
 MIN_PAUSE = 0.02
 """Between rounds of polling, however long a round takes; unless the module waits by itself."""

@@ -7,7 +7,7 @@ and down 5 s later, and the driver cannot tell these from a program's reset or p
 import math
 
 from ifd.sessions.session import CardSession
-from ifd.slot import Slot
+from ifd.slot.slot import Slot
 
 IN_USE_FOR = 2.0
 """Seconds after a control code has reached the card, for which a power-down waits."""
