@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.rig", "tests.e2e.stack")
 
-from bridge.sim.buses.pn5180_spi import Pn5180Spi  # noqa: E402
+from bridge.sim.modules.pn5180.spi import Pn5180Spi  # noqa: E402
 from tests.e2e.stack import Stack  # noqa: E402
 from tests.rig import TerminalRig  # noqa: E402
 

@@ -24,13 +24,13 @@ from bridge.sim.cards.type_4 import Type4Tag
 from bridge.sim.cards.type_a import TypeACard
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.cards.ultralight_c import UltralightC
-from bridge.sim.modules.enetpad import ENetPad
-from bridge.sim.modules.m102 import M102
+from bridge.sim.modules.enetpad.firmware import ENetPad
+from bridge.sim.modules.m102.firmware import M102
 from bridge.sim.modules.module import SimModule
-from bridge.sim.modules.pn532 import Pn532
-from bridge.sim.modules.pn5180 import Pn5180
-from bridge.sim.modules.rc522 import Rc522
-from bridge.sim.modules.yw204 import Yw204
+from bridge.sim.modules.pn532.chip import Pn532
+from bridge.sim.modules.pn5180.chip import Pn5180
+from bridge.sim.modules.rc522.chip import Rc522
+from bridge.sim.modules.yw204.firmware import Yw204
 
 # How to make each kind from a UID, and the UID that it has unless given another.
 _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {

@@ -9,9 +9,9 @@ from bridge.sim.cards.processor import Processor
 from bridge.sim.catalog import CARD_KINDS, make_card
 from bridge.sim.faults import Fault, Faults
 from bridge.sim.line import Line
-from bridge.sim.modules.enetpad import ENetPad
+from bridge.sim.modules.enetpad.firmware import ENetPad
 from bridge.sim.modules.field import Pull
-from bridge.sim.modules.m102 import M102
+from bridge.sim.modules.m102.firmware import M102
 from bridge.sim.modules.module import SimModule
 from bridge.sim.outlet import Outlet
 from bridge.sim.terminal import Terminal

@@ -14,10 +14,10 @@ from bridge.clock import SystemClock
 from bridge.sim.boards import UART
 from bridge.sim.buses.catalog import NODE_NAMES, connect
 from bridge.sim.buses.i2c import I2cBus
-from bridge.sim.buses.pn5180_spi import Pn5180Spi
 from bridge.sim.buses.spi import SpiBus
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
+from bridge.sim.modules.pn5180.spi import Pn5180Spi
 
 # Only Debian's own Python has `gi`.
 _RELAY = ["/usr/bin/python3", "-B", "-E", str(Path(__file__).with_name("relay.py"))]

@@ -4,17 +4,19 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from bridge.sim.buses import pn532_i2c, rc522_ports, yw204_i2c
 from bridge.sim.buses.i2c import I2cBus, I2cDevice
-from bridge.sim.buses.pn532_spi import Pn532Spi
-from bridge.sim.buses.pn5180_spi import Pn5180Spi
 from bridge.sim.buses.spi import SpiBus, SpiDevice
-from bridge.sim.buses.timing import Clock
 from bridge.sim.line import Line
-from bridge.sim.modules.pn532 import Pn532
-from bridge.sim.modules.pn5180 import Pn5180
-from bridge.sim.modules.rc522 import Rc522
-from bridge.sim.modules.yw204 import Yw204
+from bridge.sim.modules.pn532 import i2c as pn532_i2c
+from bridge.sim.modules.pn532.chip import Pn532
+from bridge.sim.modules.pn532.spi import Pn532Spi
+from bridge.sim.modules.pn5180.chip import Pn5180
+from bridge.sim.modules.pn5180.spi import Pn5180Spi
+from bridge.sim.modules.rc522 import ports as rc522_ports
+from bridge.sim.modules.rc522.chip import Rc522
+from bridge.sim.modules.yw204 import i2c as yw204_i2c
+from bridge.sim.modules.yw204.firmware import Yw204
+from bridge.sim.timing import Clock
 
 NODE_NAMES = {"spi": "spidev0.0", "i2c": "i2c-1"}
 I2C_PORTS: dict[type, tuple[int, Callable[..., I2cDevice]]] = {

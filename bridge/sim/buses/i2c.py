@@ -6,8 +6,8 @@ import os
 from collections.abc import Callable
 from typing import Protocol
 
-from bridge.sim.buses.timing import Clock, sleep_until, too_soon
 from bridge.sim.modules.spent import Spent
+from bridge.sim.timing import Clock, sleep_until, too_soon
 
 # With the acknowledge.
 _BITS_PER_BYTE = 9

@@ -3,8 +3,8 @@
 import math
 from typing import Protocol
 
-from bridge.sim.buses.timing import Clock, sleep_until
 from bridge.sim.modules.spent import Spent
+from bridge.sim.timing import Clock, sleep_until
 
 
 class SpiDevice(Protocol):

@@ -9,7 +9,7 @@ from bridge.modules.driver import DriverOptions
 from bridge.modules.wiring import Wiring
 from bridge.sim.catalog import make_card
 from bridge.sim.faults import Fault
-from bridge.sim.modules.pn5180 import DIE_ID
+from bridge.sim.modules.pn5180.chip import DIE_ID
 from bridge.station import Station, check_options
 from bridge.wire.bus import Bus
 from bridge.wire.pins import PinName

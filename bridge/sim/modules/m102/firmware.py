@@ -11,8 +11,8 @@ from bridge.sim.cards.classic import CLASSIC_4K, DECREMENT, INCREMENT, sector_of
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
 from bridge.sim.cards.type_a import REQA, WUPA
 from bridge.sim.cards.ultralight import Ultralight
+from bridge.sim.modules.m102.sam_slot import SamSlot
 from bridge.sim.modules.module import HISTORY, Answer, Command, SimModule, require
-from bridge.sim.modules.sam_slot import SamSlot
 from bridge.wire.message import FrameError, Reply
 
 _BAUD_RATES = {1: 9600, 2: 14400, 3: 19200, 4: 28800, 5: 38400, 6: 57600, 7: 115200}

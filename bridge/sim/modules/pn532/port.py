@@ -3,16 +3,15 @@
 import math
 
 from bridge.modules.framing import pn53x
-from bridge.sim.buses.port import Offer, Port
-from bridge.sim.line import Line
-from bridge.sim.modules.pn532 import WAKE_ON_ANY, Pn532
+from bridge.sim.modules.bus_port import Offer, Port, Wiring
+from bridge.sim.modules.pn532.chip import WAKE_ON_ANY, Pn532
 
 READY, NOT_READY = b"\x01", b"\x00"
 ACK_TIME = 0.0005
 
 
 class Pn532Port(Port):
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Wiring) -> None:
         if not isinstance(line.module, Pn532):
             raise ValueError("the module is not a PN532")
         super().__init__(line)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from enum import IntEnum
 
 from bridge.sim.cards import classic, topaz, ultralight
 from bridge.sim.cards.bit_rates import Rates
@@ -14,7 +13,8 @@ from bridge.sim.cards.type_b import WUPB
 from bridge.sim.modules.field import Collision, Field
 from bridge.sim.modules.front_end import TypeAFrontEnd
 from bridge.sim.modules.iso_dep import GivenUp, IsoDepFrontEnd
-from bridge.sim.modules.pn532_ciu import JEWEL, TYPE_A, TYPE_B, Ciu, CrcError
+from bridge.sim.modules.pn53x_status import Status, status_of_noise
+from bridge.sim.modules.pn532.ciu import JEWEL, TYPE_A, TYPE_B, Ciu, CrcError
 
 MAX_DATA = 262
 MORE = 0x40
@@ -36,25 +36,6 @@ _MIFARE_COMMANDS = (
     classic.RESTORE,
     classic.TRANSFER,
 )
-
-
-class Status(IntEnum):
-    OK = 0x00
-    TIMEOUT = 0x01
-    CRC_ERROR = 0x02
-    PARITY_ERROR = 0x03
-    COLLISION = 0x06
-    OVERFLOW = 0x0E
-    BAD_FORMAT = 0x13
-    AUTHENTICATION_FAILED = 0x14
-    WRONG_CONTEXT = 0x27
-    CARD_EXCHANGED = 0x2A
-    CARD_GONE = 0x2B
-
-
-def status_of_noise(family: str) -> Status:
-    """Only type A frames have parity bits."""
-    return Status.PARITY_ERROR if family == "a" else Status.CRC_ERROR
 
 
 class Failure(Exception):

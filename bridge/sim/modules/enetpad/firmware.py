@@ -17,7 +17,7 @@ from bridge.sim.cards.type_a import CASCADE_TAG
 from bridge.sim.modules.field import Collision
 from bridge.sim.modules.front_end import NotAValueBlock
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
-from bridge.sim.modules.pn532_initiator import Status, status_of_noise
+from bridge.sim.modules.pn53x_status import Status, status_of_noise
 from bridge.sim.modules.search import Search
 from bridge.wire.message import FrameError, Reply, Request
 

@@ -1,10 +1,9 @@
 """The PN532 on SPI: low bit first, and each select period begins with an operation."""
 
-from bridge.sim.buses.pn532_port import NOT_READY, READY, Pn532Port
-from bridge.sim.buses.port import SURPLUS
-from bridge.sim.buses.timing import too_soon
-from bridge.sim.line import Line
-from bridge.sim.modules.pn532 import WAKE_ON_SPI
+from bridge.sim.modules.bus_port import SURPLUS, Wiring
+from bridge.sim.modules.pn532.chip import WAKE_ON_SPI
+from bridge.sim.modules.pn532.port import NOT_READY, READY, Pn532Port
+from bridge.sim.timing import too_soon
 
 MAX_HERTZ = 5_000_000
 # Just under a byte at 5 kHz, which is the shortest wake-up that any driver uses.
@@ -17,7 +16,7 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 class Pn532Spi(Pn532Port):
     """A status poll within `status_pause` after a command leaves that without ACK or reply."""
 
-    def __init__(self, line: Line, *, status_pause: float = 0.0) -> None:
+    def __init__(self, line: Wiring, *, status_pause: float = 0.0) -> None:
         super().__init__(line)
         self._status_pause = status_pause
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from bridge.sim.boards import SOUND_PN5180
 from bridge.sim.cards.classic import AUTH_A, AUTH_B
-from bridge.sim.modules import pn5180_registers as r
 from bridge.sim.modules.module import HISTORY, Answer, CommandFailed, SimModule, require
-from bridge.sim.modules.pn5180_transceiver import State, Transceiver
+from bridge.sim.modules.pn5180 import registers as r
+from bridge.sim.modules.pn5180.transceiver import State, Transceiver
 
 START_UP_TIME, SHORTEST_RESET = 0.0025, 10e-6
 # For how long BUSY stays high after a frame. These are guesses, on the slow side.

@@ -8,11 +8,10 @@ A select period that takes a reply meets a reply's faults, and any other those o
     late                the flags that end an exchange stay hidden for a while
 """
 
-from bridge.sim.buses.port import NO_BAUD, Port
 from bridge.sim.faults import LATENESS, Fault
-from bridge.sim.line import Line
-from bridge.sim.modules import pn5180_registers as r
-from bridge.sim.modules.pn5180 import Pn5180
+from bridge.sim.modules.bus_port import NO_BAUD, Port, Wiring
+from bridge.sim.modules.pn5180 import registers as r
+from bridge.sim.modules.pn5180.chip import Pn5180
 
 MAX_HERTZ = 7_000_000
 
@@ -23,7 +22,7 @@ _NOTHING = b"\xff"
 class Pn5180Spi(Port):
     """`floating` is what MISO reads without the chip. Otherwise that changes with each fault."""
 
-    def __init__(self, line: Line, *, floating: int | None = None) -> None:
+    def __init__(self, line: Wiring, *, floating: int | None = None) -> None:
         if not isinstance(line.module, Pn5180):
             raise ValueError("the module is not a PN5180")
         if floating not in (None, 0x00, 0xFF):

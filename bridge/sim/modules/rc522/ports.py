@@ -9,11 +9,10 @@ of any port. Replies meet these:
     late                the flags that end a command stay hidden for a while
 """
 
-from bridge.sim.buses.port import NO_BAUD, Port
 from bridge.sim.faults import LATENESS, Fault
-from bridge.sim.line import Line
-from bridge.sim.modules import rc522_registers as r
-from bridge.sim.modules.rc522 import Rc522
+from bridge.sim.modules.bus_port import NO_BAUD, Port, Wiring
+from bridge.sim.modules.rc522 import registers as r
+from bridge.sim.modules.rc522.chip import Rc522
 
 ADDRESS = 0x28
 MAX_HERTZ = 10_000_000
@@ -23,7 +22,7 @@ _ENDINGS = r.RX_IRQ | r.IDLE_IRQ | r.TIMER_IRQ
 
 
 class Rc522Port(Port):
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Wiring) -> None:
         if not isinstance(line.module, Rc522):
             raise ValueError("the module is not an MFRC522")
         super().__init__(line)
@@ -79,7 +78,7 @@ class Rc522Spi(Rc522Port):
     """
 
     def __init__(
-        self, line: Line, *, floating: int | None = None, one_register: bool = False
+        self, line: Wiring, *, floating: int | None = None, one_register: bool = False
     ) -> None:
         if floating not in (None, 0x00, 0xFF):
             raise ValueError(f"a floating line reads 0x00 or 0xFF, not {floating!r}")

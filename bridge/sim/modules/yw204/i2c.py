@@ -6,8 +6,7 @@ Its manual says no more than that, so what it leaves open comes as variants.
 from dataclasses import replace
 
 from bridge.modules.framing import stx
-from bridge.sim.buses.port import Offer, Port
-from bridge.sim.line import Line
+from bridge.sim.modules.bus_port import Offer, Port, Wiring
 
 ADDRESS = 0x50
 # Even the quickest command keeps it busy.
@@ -22,7 +21,7 @@ class Yw204I2c(Port):
     With `repeats` a reply stays readable until the next sound request.
     """
 
-    def __init__(self, line: Line, *, busy: str = "nack", repeats: bool = False) -> None:
+    def __init__(self, line: Wiring, *, busy: str = "nack", repeats: bool = False) -> None:
         if busy not in _BUSY:
             raise ValueError(f"busy is one of {', '.join(_BUSY)}, not {busy!r}")
         super().__init__(line)

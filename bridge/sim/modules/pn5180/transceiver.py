@@ -13,12 +13,12 @@ from enum import IntEnum
 
 from bridge.sim.cards.air_time import BIT_TIME, CARRIER, TIMINGS, type_a_time
 from bridge.sim.cards.picc import AUTHENTICATED, Frame
-from bridge.sim.modules import pn5180_registers as r
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.pending import any_whole
-from bridge.sim.modules.pn5180_air import ByteAir
-from bridge.sim.modules.pn5180_codec import NOISE, decode, encode
-from bridge.sim.modules.rc522_air import Air, Reception
+from bridge.sim.modules.pn5180 import registers as r
+from bridge.sim.modules.pn5180.air import ByteAir
+from bridge.sim.modules.pn5180.codec import NOISE, decode, encode
+from bridge.sim.modules.type_a_air import Air, Reception
 from bridge.wire.message import Request
 
 #: Cards need the field for this long before they hear anything: the most that they may take.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from bridge.sim.cards.crc import with_crc, with_crc_b
 from bridge.sim.cards.picc import Frame
-from bridge.sim.modules import pn5180_registers as r
-from bridge.sim.modules.rc522_air import Reception
+from bridge.sim.modules.pn5180 import registers as r
+from bridge.sim.modules.type_a_air import Reception
 
 NOISE = Frame(b"")
 #: ISO 15693's EOF alone: no data, and yet a command.

@@ -13,15 +13,24 @@ Each request that is written and each reply that is offered is a frame. Polls ar
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Protocol
 
-from bridge.sim.faults import LATENESS, SILENCE, Fault
-from bridge.sim.line import Line
-from bridge.sim.modules.module import Answer
+from bridge.sim.faults import LATENESS, SILENCE, Fault, Faults
+from bridge.sim.modules.module import Answer, SimModule
 
 # Not 00, so that a host cannot take it for a postamble or leave it in a checksum.
 SURPLUS = b"\xaa"
 # A bus has no baud rate for `Faults.max_baud` to limit.
 NO_BAUD = 0
+
+
+class Wiring(Protocol):
+    """What a bus port needs of a `Line`: the simulated module, and how its wire behaves."""
+
+    module: SimModule
+    faults: Faults
+    wire_time: bool
+    work_time: float
 
 
 @dataclass(slots=True)
@@ -38,7 +47,7 @@ class Offer:
 
 
 class Port:
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Wiring) -> None:
         self._line = line
         self._reset()
 

@@ -2,10 +2,9 @@
 
 import math
 
-from bridge.sim.buses.pn532_port import NOT_READY, READY, Pn532Port
-from bridge.sim.buses.port import SURPLUS
-from bridge.sim.line import Line
-from bridge.sim.modules.pn532 import WAKE_ON_I2C
+from bridge.sim.modules.bus_port import SURPLUS, Wiring
+from bridge.sim.modules.pn532.chip import WAKE_ON_I2C
+from bridge.sim.modules.pn532.port import NOT_READY, READY, Pn532Port
 
 ADDRESS = 0x24
 # For how long after a frame the chip does not acknowledge its address.
@@ -16,7 +15,7 @@ WAKE_TIME = 0.001
 class Pn532I2c(Pn532Port):
     """With `rests_often` it rests after a write and an ACK too, not only after a reply."""
 
-    def __init__(self, line: Line, *, rests_often: bool = True) -> None:
+    def __init__(self, line: Wiring, *, rests_often: bool = True) -> None:
         super().__init__(line)
         self._rests_often = rests_often
         self._resting_until = -math.inf

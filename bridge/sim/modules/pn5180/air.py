@@ -11,8 +11,8 @@ from bridge.sim.cards.picc import Frame, Response
 from bridge.sim.cards.type_b import TypeBCard
 from bridge.sim.cards.waiting_time import TimedProtocol
 from bridge.sim.modules.field import Field, overlaid
-from bridge.sim.modules.pn5180_codec import END_OF_FRAME, sealed
-from bridge.sim.modules.rc522_air import Reception
+from bridge.sim.modules.pn5180.codec import END_OF_FRAME, sealed
+from bridge.sim.modules.type_a_air import Reception
 
 
 class ByteAir:

@@ -15,14 +15,14 @@ from functools import partial
 from bridge.modules.framing import pn53x
 from bridge.sim.cards.type_a import State, TypeACard
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
-from bridge.sim.modules.pn532_ciu import FELICA_212, FELICA_424, JEWEL, TYPE_A, TYPE_B
-from bridge.sim.modules.pn532_hsu import Hsu
-from bridge.sim.modules.pn532_initiator import (
+from bridge.sim.modules.pn53x_status import Status
+from bridge.sim.modules.pn532.ciu import FELICA_212, FELICA_424, JEWEL, TYPE_A, TYPE_B
+from bridge.sim.modules.pn532.hsu import Hsu
+from bridge.sim.modules.pn532.initiator import (
     MAX_DATA,
     TARGET,
     Failure,
     Initiator,
-    Status,
     is_cascaded_uid,
 )
 from bridge.sim.modules.search import Search

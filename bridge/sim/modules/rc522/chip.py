@@ -15,10 +15,10 @@ from bridge.sim.cards.air_time import BIT_TIME, type_a_time
 from bridge.sim.cards.crc import crc, with_crc, without_crc
 from bridge.sim.cards.picc import AUTHENTICATED, Frame
 from bridge.sim.cards.type_a import known_bits
-from bridge.sim.modules import rc522_registers as r
 from bridge.sim.modules.module import Answer, SimModule
 from bridge.sim.modules.pending import Pending, any_whole
-from bridge.sim.modules.rc522_air import Air, Reception
+from bridge.sim.modules.rc522 import registers as r
+from bridge.sim.modules.type_a_air import Air, Reception
 from bridge.wire.message import Request
 
 # Cards need the field for this long before they hear anything.

@@ -4,7 +4,7 @@ from bridge.modules.framing import stx
 from bridge.modules.yw204 import codec as yw204
 from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT
 from bridge.sim.modules.module import Answer, Command, SimModule, require
-from bridge.sim.modules.yw204_tags import iso15693_commands, sr512_commands
+from bridge.sim.modules.yw204.tags import iso15693_commands, sr512_commands
 from bridge.wire.message import FrameError, Reply
 
 _FAMILIES = {b"A": "a", b"B": "b", b"1": "iso15693", b"s": "sr"}

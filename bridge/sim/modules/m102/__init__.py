@@ -1,0 +1,1 @@
+"""The simulated M102GPC."""

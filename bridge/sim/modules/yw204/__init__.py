@@ -1,0 +1,1 @@
+"""The simulated YW-204."""
