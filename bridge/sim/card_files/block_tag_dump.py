@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from bridge.sim.card_files.dump import PAGE, Dump, Origin, filled, sized
+from bridge.sim.card_files.dump import PAGE, Dump, filled, sized
+from bridge.sim.card_files.origin import Origin
 from bridge.sim.cards.iso15693 import Slix
 from bridge.sim.cards.sr512 import Sr512
 from bridge.sim.catalog import make_card

@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import reduce
 from operator import xor
 
-from bridge.sim.card_files.dump import BLOCK, Cells, Dump, Origin, filled, sized, unknown
+from bridge.sim.card_files.dump import BLOCK, Cells, Dump, filled, sized, unknown
+from bridge.sim.card_files.origin import Origin
 from bridge.sim.cards import access, classic
 from bridge.sim.cards.classic import FACTORY_TRAILER, MODELS, Classic, Model, trailer_of
 from bridge.sim.catalog import make_card

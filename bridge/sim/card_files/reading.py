@@ -12,6 +12,7 @@ from bridge.sim.card_files.block_tag_dump import to_iso15693, to_st25tb
 from bridge.sim.card_files.classic_dump import to_classic
 from bridge.sim.card_files.dump import Dump, Kind
 from bridge.sim.card_files.messages import FORMATS, naming, shown
+from bridge.sim.card_files.origin import origin_of
 from bridge.sim.card_files.text import decoded, lines_of
 from bridge.sim.card_files.type_2_dump import to_type_2
 from bridge.sim.cards.card import Card
@@ -46,7 +47,8 @@ def load_card(path: Path) -> Card:
 
 def assumptions(card: Card) -> str:
     """What had to be assumed to load this card, in one line. Empty if nothing."""
-    return "; ".join(card.origin.dump.notes) if card.origin else ""
+    origin = origin_of(card)
+    return "; ".join(origin.dump.notes) if origin else ""
 
 
 def card_in(data: bytes, name: str = "") -> Card:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bridge.sim.card_files.dump import Dump, Kind
+from bridge.sim.card_files.origin import origin_of
 from bridge.sim.cards.card import Card
 from bridge.sim.cards.classic import Classic
 from bridge.sim.cards.iso15693 import Slix
@@ -32,8 +33,9 @@ def dump_of(card: Card) -> Dump:
         raise ValueError(
             "only a Classic, an Ultralight, an NTAG21x, an ISO 15693 tag or an ST25TB can be saved"
         )
-    read = card.origin.dump if card.origin else _as_made(card)
-    gaps = card.origin.unknown_after(card.writes) if card.origin else frozenset()
+    origin = origin_of(card)
+    read = origin.dump if origin else _as_made(card)
+    gaps = origin.unknown_after(card.writes) if origin else frozenset()
     dump = replace(
         read,
         cells=tuple(None if n in gaps else byte for n, byte in enumerate(card.memory)),

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from bridge.sim.card_files.dump import PAGE, Cells, Dump, Origin, filled, sized, unknown
+from bridge.sim.card_files.dump import PAGE, Cells, Dump, filled, sized, unknown
+from bridge.sim.card_files.origin import Origin
 from bridge.sim.cards.ntag import MODELS, Ntag
 from bridge.sim.cards.type_a import cascade
 from bridge.sim.cards.ultralight import Ultralight

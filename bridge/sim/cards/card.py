@@ -1,14 +1,11 @@
 """What every card is to a module: something in the field that may answer a frame."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from random import Random, randbytes
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from bridge.sim.cards.bit_rates import SLOWEST, Rates
-
-if TYPE_CHECKING:
-    from bridge.sim.card_files.dump import Origin
 
 _RANDOM_UID = 0x08
 
@@ -27,6 +24,13 @@ class Nak(CardError):
 
 class Garbled(CardError):
     """An answer came, with a parity error; or, where frames have no parity, a wrong CRC."""
+
+
+class WriteObserver(Protocol):
+    """A write observer is told which bytes of a simulated card's memory each command writes."""
+
+    def note_write(self, writes_before: int, offsets: Iterable[int]) -> None:
+        """Record that the card, after `writes_before` writes, now writes the bytes at `offsets`."""
 
 
 class Card(ABC):
@@ -49,7 +53,7 @@ class Card(ABC):
     #: The source of challenges, which a test may replace.
     random_bytes: Callable[[int], bytes] = randbytes
     #: Set if the card came from a file.
-    origin: "Origin | None" = None
+    origin: WriteObserver | None = None
 
     def __init__(self, uid: bytes, memory: bytes) -> None:
         self.uid = uid
