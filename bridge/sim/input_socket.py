@@ -12,7 +12,7 @@ from bridge.sim.input_lines import Answer, answer, is_too_long, lines_in
 MOST_CLIENTS = 64
 
 _RETRY_INTERVAL = 0.1
-_PATIENCE = 2.0
+_CLOSE_TIMEOUT = 2.0
 
 
 class InputSocket:
@@ -46,7 +46,7 @@ class InputSocket:
         for client in self._clients.copy():
             with suppress(OSError):
                 client.shutdown(socket.SHUT_RDWR)
-        if self._turn.acquire(timeout=_PATIENCE):  # A card file's disk can hang.
+        if self._turn.acquire(timeout=_CLOSE_TIMEOUT):  # A card file's disk can hang.
             self._turn.release()
 
     def _accept(self) -> None:

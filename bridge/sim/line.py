@@ -179,7 +179,7 @@ class Line:
 
     def _reply(self, frame: bytes, fault: Fault | None, baud: int, ready: float) -> None:
         if fault is Fault.PIECES:
-            size = -(-len(frame) // _PIECES)
+            size = math.ceil(len(frame) / _PIECES)
             for start in range(0, len(frame), size):
                 self._transmit(frame[start : start + size], baud, ready)
                 ready = self._module_done + PAUSE_BETWEEN_PIECES

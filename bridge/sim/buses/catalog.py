@@ -39,7 +39,8 @@ def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiB
     """
     kind, board = type(line.module), line.module.board
     if not ((bus == "i2c" and kind in I2C_PORTS) or (bus == "spi" and kind in SPI_PORTS)):
-        only = ": it has only SPI" if kind is Pn5180 else ""
+        wires = kind.board.wires
+        only = f": it has only {wires[0].upper()}" if len(wires) == 1 else ""
         raise ValueError(f"the simulated {kind.__name__} has no port for {bus!r}{only}")
     board.require_wire(bus)
     line.module.field.clock = clock.now

@@ -79,7 +79,8 @@ class I2cBus:
     def _start(self, address: int) -> None:
         now, last = self.clock.now(), self._ends.get(address, -math.inf)
         hasty = address in self.devices and too_soon(now, last, self._pause)
-        self.hasty_transfers += hasty
+        if hasty:
+            self.hasty_transfers += 1
         if hasty and self._wedges:
             self._wedged_in_cycle = self._power_cycles()
         if self.wedged or hasty:

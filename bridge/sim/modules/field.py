@@ -46,7 +46,8 @@ def overlaid(answers: list[bytes]) -> Overlay:
     numbers = [int.from_bytes(answer, "little") for answer in answers]
     ones = reduce(or_, numbers)
     differing = ones ^ reduce(and_, numbers)
-    first = (differing & -differing).bit_length() - 1 if differing else None
+    lowest_differing_bit = differing & -differing
+    first = lowest_differing_bit.bit_length() - 1 if differing else None
     return Overlay(ones.to_bytes(max(map(len, answers)), "little"), first)
 
 
@@ -86,7 +87,7 @@ class Field:
         #: The seconds for which a smart card has worked on the last frame.
         self.last_work = 0.0
         #: Counts what may go otherwise at another try.
-        self.mishaps = 0
+        self.transient_failures = 0
         self.spent = Spent()
         self._noisy_until = -math.inf
         self._waited = 0.0
@@ -159,10 +160,12 @@ class Field:
         if self.timed:
             self.wait(seconds)
 
-    def wait_for(self, card: Card, seconds: float, patience: Callable[[float], float]) -> None:
+    def wait_for(
+        self, card: Card, seconds: float, gives_up_after: Callable[[float], float]
+    ) -> None:
         """For an answer that comes only if the card keeps its power."""
         due = self.now + seconds
-        wait = Wait(card, due, start=self.now, earlier=self._waited, patience=patience)
+        wait = Wait(card, due, start=self.now, earlier=self._waited, gives_up_after=gives_up_after)
         self.watch(wait)
         self._waits.append(wait)
         self.wait(seconds)
@@ -220,7 +223,7 @@ class Field:
         if not answers:
             raise NoAnswer
         if len(set(answers)) > 1:
-            self.mishaps += 1
+            self.transient_failures += 1
             raise Collision
         if answers[0] is None:
             raise Nak
@@ -249,7 +252,7 @@ class Field:
         if timed:
             self._receive(frame, answers)
         if self.now < self._noisy_until:
-            self.mishaps += 1
+            self.transient_failures += 1
             raise Garbled
         return list(answers.values())
 
@@ -300,14 +303,16 @@ class Field:
         if rate and self.family in ("a", "b"):
             loss = max(loss, self.fast_loss, self.loss_above_212 if rate > 1 else 0.0)
         lost = planned or (loss > 0 and self.random.random() < loss)
-        self.mishaps += lost
+        if lost:
+            self.transient_failures += 1
         return lost
 
     def _has_started(self, card: Card) -> bool:
         if not card.startup_time:
             return True
         started = self.now >= self._first_polled.setdefault(card, self.now) + card.startup_time
-        self.mishaps += not started
+        if not started:
+            self.transient_failures += 1
         return started
 
     def _deliver(self, card: Card, frame: bytes, via: Delivery | None) -> bytes:
@@ -331,7 +336,7 @@ class Field:
             try:
                 return card.transceive(frame)
             finally:
-                self.occupy(card.write_time * (card.writes != writes))
+                self.occupy(card.write_time if card.writes != writes else 0.0)
         answer, work = card.transceive(frame), card.take_time_owed()
         self.last_work = work
         if work or self._waited:

@@ -133,9 +133,8 @@ class TypeAFrontEnd:
             if len(heard.data) != 5 - skipped:
                 raise Collision
             known = int.from_bytes(frame[2:], "little")
-            part = (known | int.from_bytes(heard.data, "little") << 8 * skipped).to_bytes(
-                5, "little"
-            )
+            answered = int.from_bytes(heard.data, "little") << (8 * skipped)
+            part = (known | answered).to_bytes(5, "little")
             if heard.collision is None:
                 return part
             bits, self.collided = 8 * skipped + heard.collision + 1, True

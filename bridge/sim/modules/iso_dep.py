@@ -64,7 +64,8 @@ class IsoDepFrontEnd:
             atqb = self._first_in_slots(request)
         answer = self.attrib(atqb[1:5])
         self._time = WaitingTime.of_protocol_info(atqb[9:])
-        self._fsc = FRAME_SIZES[min(sum(atqb[10:11]) >> 4, 8)]
+        fsci = atqb[10] >> 4 if len(atqb) > 10 else 0
+        self._fsc = FRAME_SIZES[min(fsci, 8)]
         return atqb, answer
 
     def attrib(self, pupi: bytes) -> bytes:
@@ -119,7 +120,8 @@ class IsoDepFrontEnd:
 
     def _chaining_time(self, size: int) -> float:
         """The cards take a command in one block. This is what cutting it to their FSC adds."""
-        frame = 1 + bool(self._cid) + CRC_SIZE
+        header_size = 2 if self._cid else 1
+        frame = header_size + CRC_SIZE
         timing, (out, back) = TIMINGS[self._family], self._field.rates
         cuts = max(size - 1, 0) // (self._fsc - frame)
         return cuts * (timing.request(frame, out) + timing.answer(frame, back))
@@ -130,7 +132,8 @@ class IsoDepFrontEnd:
                 self._block(pcb)
                 return
             except CardError as error:
-                self._field.occupy(timeout * isinstance(error, NoAnswer))
+                if isinstance(error, NoAnswer):
+                    self._field.occupy(timeout)
                 if not left:
                     raise
 
@@ -146,7 +149,7 @@ class IsoDepFrontEnd:
 
         They trust the block numbers, which an exchange that was given up leaves in doubt.
         """
-        fetching = pcb & ~1 == R_ACK
+        fetching = (pcb & ~1) == R_ACK
         ask_again = pcb if fetching else R_NAK | self._number
         expected = (R_ACK,) if pcb & CHAINING else (I_BLOCK, I_BLOCK | CHAINING)
         block, errors = (pcb, data), 0
@@ -159,11 +162,12 @@ class IsoDepFrontEnd:
                     raise
                 block = ask_again, b""
                 continue
-            if answer[0] ^ self._number in expected:
+            if (answer[0] ^ self._number) in expected:
                 return answer
-            missed = not fetching and answer[0] == R_ACK | self._number ^ 1
+            missed = not fetching and answer[0] == R_ACK | (self._number ^ 1)
             # An R(ACK) that answers an R(NAK) belongs to the error before it.
-            errors += not (missed and block[0] == ask_again)
+            if not (missed and block[0] == ask_again):
+                errors += 1
             block = (pcb, data) if missed else (ask_again, b"")
         raise GivenUp
 

@@ -26,7 +26,7 @@ class Wait(Pending):
     #: What its command had waited before that.
     earlier: float
     #: For a card that falls silent so many seconds after `start`: after how many it gives up.
-    patience: Callable[[float], float]
+    gives_up_after: Callable[[float], float]
 
     def given_up(self, silent_from: float) -> float:
-        return self.start + self.patience(max(0.0, silent_from - self.start))
+        return self.start + self.gives_up_after(max(0.0, silent_from - self.start))

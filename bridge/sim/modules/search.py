@@ -20,7 +20,7 @@ class Search:
     ) -> None:
         self._field, self._attempt, self._left, self._each = field, attempt, tries, each
         self._start = self._next = field.now
-        self._arrivals, self._alike = field.arrivals, 0
+        self._arrivals, self._same_failures = field.arrivals, 0
         self._waits: tuple[Wait, ...] = ()
         self._stopped = False
         self.found: bytes | None = None
@@ -60,13 +60,13 @@ class Search:
         return self._next + (self._left * self._each if self._is_settled() else 0.0)
 
     def _is_settled(self) -> bool:
-        return self._alike >= _TRIES_TO_SETTLE and self._arrivals == self._field.arrivals
+        return self._same_failures >= _TRIES_TO_SETTLE and self._arrivals == self._field.arrivals
 
     def _try(self) -> None:
         field = self._field
         if self._arrivals != field.arrivals:
-            self._arrivals, self._alike = field.arrivals, 0
-        now, field.now, mishaps = field.now, self._next, field.mishaps
+            self._arrivals, self._same_failures = field.arrivals, 0
+        now, field.now, transient_failures = field.now, self._next, field.transient_failures
         self.found = self._attempt()
         seconds, waits = field.take_waits()
         if self.found:
@@ -75,5 +75,7 @@ class Search:
             field.spent.air += max(0.0, self._each - seconds)
             seconds = max(seconds, self._each)
             step = 1 if field.cards else _TRIES_TO_SETTLE
-            self._alike = self._alike + step if field.mishaps == mishaps else 0
+            self._same_failures = (
+                self._same_failures + step if field.transient_failures == transient_failures else 0
+            )
         self._left, self._next, field.now = self._left - 1, self._next + seconds, now

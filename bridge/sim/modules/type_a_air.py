@@ -16,6 +16,12 @@ class Reception(NamedTuple):
     garbled: bool = False
 
 
+def bit_length(data: bytes, last_bits: int) -> int:
+    """Count the data bits of a frame whose last byte has only `last_bits` bits (0 for all 8)."""
+    unused = 8 - last_bits if last_bits else 0
+    return 8 * len(data) - unused
+
+
 class Air:
     def __init__(self, field: Field) -> None:
         self._field = field
@@ -41,7 +47,8 @@ class Air:
             self.in_step = False
             return Reception(next(iter(responses.values())), None, list(responses), garbled=True)
         except NoAnswer:
-            self.in_step &= arrived and not responses and not frame.secret
+            if not arrived or responses or frame.secret:
+                self.in_step = False
             return None
         longest = max(responses.values(), key=lambda response: response.bits)
         return Reception(longest._replace(data=overlay.data), overlay.collision, list(responses))

@@ -30,7 +30,8 @@ def request_time(family: str, frame: bytes, rate: int) -> float:
 def answer_time(family: str, frame: bytes, answer: bytes | None, rate: int) -> float:
     """From then until the reader may send again. None is a NAK."""
     if family in ("a", "topaz"):
-        shape = sum(frame[:1]), len(frame)
+        command = frame[0] if frame else 0
+        shape = command, len(frame)
         if answer == b"" and shape in _AUTHENTICATIONS:
             return TYPE_A.answer(4)
         if answer == b"" and shape in _VALUE_OPERATIONS:

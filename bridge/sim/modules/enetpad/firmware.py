@@ -159,7 +159,9 @@ class ENetPad(SimModule):
         if code == _EXCHANGE:
             return Reply(code, 0, bytes([Status.TIMEOUT]))
         command = self.commands.get(code)
-        return Reply(code, (command and command.card_failure) or self.failure)
+        if command and command.card_failure:
+            return Reply(code, command.card_failure)
+        return Reply(code, self.failure)
 
     def _encode(self, reply: Reply) -> bytes:
         code = self.e4_reply if reply.command == _READ_VALUE else (reply.command + 1) & 0xFF
@@ -176,7 +178,8 @@ class ENetPad(SimModule):
 
     def _start_search(self, family: str) -> None:
         self.field.drive(True)
-        self.field.family, self.field.rates = family, (1, 1) if family == "felica" else (0, 0)
+        self.field.family = family
+        self.field.rates = (1, 1) if family == "felica" else (0, 0)
         self._target, self.type_a.uid = None, b""
 
     def _select(self) -> bytes:
@@ -240,7 +243,8 @@ class ENetPad(SimModule):
         search = Search(self.field, attempt, tries, _TRY_TIME)
         search.advance(poll.deadline)
         found, self._searched = search.found, search.elapsed
-        poll.arrivals, self._waiting = self.field.arrivals, None if found else poll
+        poll.arrivals = self.field.arrivals
+        self._waiting = None if found else poll
         return found
 
     def _halt(self, _: bytes) -> None:

@@ -50,7 +50,8 @@ class ByteAir:
         for card in [card for card, response in heard.items() if response.delay >= end]:
             answers.remove(heard.pop(card).data)
         overlay = overlaid(answers)
-        field.mishaps += overlay.collision is not None
+        if overlay.collision is not None:
+            field.transient_failures += 1
         if family == "iso15693" or overlay.collision is None:
             response = first._replace(data=overlay.data)
             return Reception(response, overlay.collision, list(heard), garbled)
@@ -86,7 +87,7 @@ class ByteAir:
         writes = card.writes
         data = card.transceive(command)
         slot = card.random.randrange(felica.slots_offered(command))
-        work = card.write_time * (card.writes != writes)
+        work = card.write_time if card.writes != writes else 0.0
         return data, TIMINGS[card.family].delay + slot * FELICA_SLOT + work
 
     def _answer_type_b(self, card: TypeBCard, command: bytes) -> tuple[bytes, float]:

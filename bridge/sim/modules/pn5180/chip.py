@@ -146,7 +146,8 @@ class Pn5180(SimModule):
         """One select period. Gives as much of a reply as it clocks out."""
         if shortest := _EEPROM_WRITERS.get(frame[0]):
             self.forbidden_frames.append(frame)
-            self.eeprom_writes += len(frame) >= shortest
+            if len(frame) >= shortest:
+                self.eeprom_writes += 1
         if self.is_busy(start):
             self.lost_frames += 1
             return b""
@@ -204,7 +205,8 @@ class Pn5180(SimModule):
 
     def _work(self, start: float, seconds: float) -> None:
         self._busy_until = start + seconds
-        self.spent.work += seconds * self.field.timed
+        if self.field.timed:
+            self.spent.work += seconds
 
     def _write(self, action: int, data: bytes) -> None:
         register, value = data[0], int.from_bytes(data[1:], "little")

@@ -1,5 +1,6 @@
 """Between a PN5180's buffers and the air: CRCs, parity bits, alignment and collisions."""
 
+import math
 from binascii import crc_hqx
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from bridge.sim.cards.crc import with_crc, with_crc_b
 from bridge.sim.cards.picc import Frame
 from bridge.sim.modules.pn5180 import registers as r
-from bridge.sim.modules.type_a_air import Reception
+from bridge.sim.modules.type_a_air import Reception, bit_length
 
 NOISE = Frame(b"")
 #: ISO 15693's EOF alone: no data, and yet a command.
@@ -45,7 +46,7 @@ def encode(family: str, data: bytes, last_bits: int, framing: int, crc_config: i
     if not (family and data) or (framing ^ usual) & ~switchable or (last_bits and family != "a"):
         return NOISE
     if last_bits:
-        data = data[:-1] + bytes([data[-1] & (1 << last_bits) - 1])
+        data = data[:-1] + bytes([data[-1] & ((1 << last_bits) - 1)])
     if crc_config & r.WITH_CRC:
         if crc_config & r.CRC_KIND != r.CRC_KINDS[family]:
             return NOISE
@@ -71,7 +72,8 @@ def decode(family: str, heard: Reception, config: int) -> Received:
         damaged = (misread or heard.garbled) and align + bits >= 8
     else:
         damaged = bool(config & r.RX_PARITY)
-    number ^= heard.garbled
+    if heard.garbled:
+        number ^= 1
     status = 0
     if collision is not None:
         status = r.COLLISION | min(align + collision, r.LAST_POSITION) << r.POSITION_SHIFT
@@ -79,15 +81,18 @@ def decode(family: str, heard: Reception, config: int) -> Received:
             bits = collision - collision % 8
         if not config & r.VALUES_AFTER_COLLISION:
             number &= (1 << collision) - 1
-    number, bits = (number & (1 << bits) - 1) << align, align + bits
-    data = number.to_bytes(-(-bits // 8), "little")
+    number &= (1 << bits) - 1
+    number, bits = number << align, align + bits
+    data = number.to_bytes(math.ceil(bits / 8), "little")
     if config & r.WITH_CRC:
         checked = _unsealed(family, data) if config & r.CRC_KIND == r.CRC_KINDS[family] else None
         damaged |= checked is None
         data = checked or data
     if len(data) > r.RX_BUFFER_SIZE:
         data, status = data[: r.RX_BUFFER_SIZE], status | r.PROTOCOL_ERROR
-    status |= len(data) | bits % 8 << r.LAST_BITS_SHIFT | (r.INTEGRITY_ERROR if damaged else 0)
+    status |= len(data) | ((bits % 8) << r.LAST_BITS_SHIFT)
+    if damaged:
+        status |= r.INTEGRITY_ERROR
     return Received(data, status)
 
 
@@ -97,7 +102,7 @@ def _odd_parity(byte: int) -> int:
 
 def _without_parity(stream: bytes, last_bits: int) -> tuple[bytes, int]:
     """A card takes every ninth bit for parity. A wrong or missing one leaves nothing."""
-    number, bits = int.from_bytes(stream, "little"), 8 * len(stream) - -last_bits % 8
+    number, bits = int.from_bytes(stream, "little"), bit_length(stream, last_bits)
     groups = [number >> start & 0x1FF for start in range(0, bits - 8, 9)]
     if bits % 9 == 8 or any(group >> 8 != _odd_parity(group & 0xFF) for group in groups):
         return b"", 0
@@ -110,5 +115,6 @@ def _with_parity(number: int, bits: int, skipped: int) -> tuple[int, int]:
     whole, rest = divmod(skipped + bits, 8)
     data, stream = (number << skipped).to_bytes(whole + 1, "little"), 0
     for index, byte in enumerate(data[:whole]):
-        stream |= (byte | _odd_parity(byte) << 8) << 9 * index
-    return (stream | data[whole] << 9 * whole) >> skipped, 9 * whole + rest - skipped
+        stream |= (byte | (_odd_parity(byte) << 8)) << (9 * index)
+    stream |= data[whole] << (9 * whole)
+    return stream >> skipped, 9 * whole + rest - skipped

@@ -18,7 +18,7 @@ from bridge.sim.modules.pending import any_whole
 from bridge.sim.modules.pn5180 import registers as r
 from bridge.sim.modules.pn5180.air import ByteAir
 from bridge.sim.modules.pn5180.codec import NOISE, decode, encode
-from bridge.sim.modules.type_a_air import Air, Reception
+from bridge.sim.modules.type_a_air import Air, Reception, bit_length
 from bridge.wire.message import Request
 
 #: Cards need the field for this long before they hear anything: the most that they may take.
@@ -72,7 +72,8 @@ class Transceiver:
         self._field.drive(False)
 
     def advance(self, now: float) -> None:
-        events, until = self._events, now if self._field.timed else math.inf
+        events = self._events
+        until = now if self._field.timed else math.inf
         while events or self._timer_due < math.inf:
             due = min(events[0][0], self._timer_due) if events else self._timer_due
             if due > until:
@@ -97,7 +98,8 @@ class Transceiver:
     def take_finished_write(self) -> bool:
         """Whether an exchange in which a card wrote has ended since the last call."""
         finished = self._unread_write and not self._events
-        self._unread_write &= not finished
+        if finished:
+            self._unread_write = False
         return finished
 
     def read(self, register: int) -> int:
@@ -203,14 +205,15 @@ class Transceiver:
         # The chip itself keeps the pause that a card needs after its answer.
         start = max(self._now, self._guard_until) if field.timed else self._now
         if family == "a":
-            end = start + type_a_time(8 * len(frame.data or data) - -frame.last_bits % 8, rate)
+            end = start + type_a_time(bit_length(frame.data or data, frame.last_bits), rate)
         else:
             end = start + TIMINGS[family].request(len(frame.data), rate)
         if field.timed and start < self._field_since + POWER_UP_TIMES[family] - _ROUNDING:
             return end, None
         field.family, field.rates, writes = family, (rate, self.receiver.rate), field.writes
         heard = self._exchange(frame._replace(secret=secret), end if field.timed else None)
-        self._unread_write |= field.writes != writes
+        if field.writes != writes:
+            self._unread_write = True
         # A FeliCa answers at the rate at which it was asked.
         deaf = self.receiver.family != family or (family == "felica" and self.receiver.rate != rate)
         return end, None if deaf else heard

@@ -146,8 +146,8 @@ class Pn532(SimModule):
         if self.low_vbat:
             self._hsu.sleep()
         # Whether the card hears these two makes no difference.
-        careless = self._command in (_IN_DESELECT, _IN_RELEASE)
-        failure = reply if careless else self._encode(bytes([Status.TIMEOUT]))
+        ignores_card = self._command in (_IN_DESELECT, _IN_RELEASE)
+        failure = reply if ignores_card else self._encode(bytes([Status.TIMEOUT]))
         answer = self._after_waiting(reply, failure, pn53x.ACK)
         if self._endless:
             answer = Answer(b"", pn53x.ACK)
@@ -265,11 +265,13 @@ class Pn532(SimModule):
                 self._last_error = failure.status
                 if failure.silent:
                     self.field.wait(self.field.timeout)
-                    self._endless |= not self._times_out
+                    if not self._times_out:
+                        self._endless = True
                 if failure.status is not Status.TIMEOUT:
                     break
         else:
-            self._endless |= retries == _FOR_EVER
+            if retries == _FOR_EVER:
+                self._endless = True
         return bytes([self._last_error])
 
     def _list_targets(self, data: bytes) -> bytes:
@@ -339,7 +341,7 @@ class Pn532(SimModule):
 
         def reply() -> bytes | None:
             found = attempt()
-            return found and self._encode(found)
+            return self._encode(found) if found else None
 
         self._search = Search(self.field, reply, tries, each)
         self._search.advance(self.field.now)

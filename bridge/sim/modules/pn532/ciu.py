@@ -124,8 +124,8 @@ class Ciu:
             nibble = b"" if answer else _ACK
         except Nak:
             answer, nibble = b"", _NAK
-        alike = _FRAMING | (_SPEED if family == "felica" else 0)
-        if (registers[TX_MODE] ^ registers[RX_MODE]) & alike or self._lacks_crc(RX_MODE):
+        must_match = _FRAMING | (_SPEED if family == "felica" else 0)
+        if (registers[TX_MODE] ^ registers[RX_MODE]) & must_match or self._lacks_crc(RX_MODE):
             raise NoAnswer
         if registers[RX_MODE] & _CRC:
             if nibble or bare:
@@ -164,10 +164,9 @@ class Ciu:
         return bool(mode & _SPEED) and not mode & _CRC and self._field.family != "felica"
 
     def _garbles(self) -> bool:
-        ciphered = is_ciphered(self._field)
-        return bool(self._registers[MANUAL_RCV] & _NO_PARITY) or ciphered != bool(
-            self._registers[STATUS_2] & _CRYPTO1
-        )
+        parity_off = bool(self._registers[MANUAL_RCV] & _NO_PARITY)
+        crypto1_on = bool(self._registers[STATUS_2] & _CRYPTO1)
+        return parity_off or crypto1_on != is_ciphered(self._field)
 
     def _send_noise(self) -> NoReturn:
         """No card answers it, and it drops a type A card that is selected."""

@@ -18,7 +18,7 @@ from bridge.sim.cards.type_a import known_bits
 from bridge.sim.modules.module import Answer, SimModule
 from bridge.sim.modules.pending import Pending, any_whole
 from bridge.sim.modules.rc522 import registers as r
-from bridge.sim.modules.type_a_air import Air, Reception
+from bridge.sim.modules.type_a_air import Air, Reception, bit_length
 from bridge.wire.message import Request
 
 # Cards need the field for this long before they hear anything.
@@ -170,7 +170,8 @@ class Rc522(SimModule):
         self._drive_field()
 
     def _advance(self, now: float) -> None:
-        events, until = self._events, now if self.field.timed else math.inf
+        events = self._events
+        until = now if self.field.timed else math.inf
         while events or self._timer_due < math.inf:
             due = min(events[0][0], self._timer_due) if events else self._timer_due
             if due > until:
@@ -198,7 +199,9 @@ class Rc522(SimModule):
 
     def _alerts(self) -> int:
         level, water = len(self._fifo), self._registers[r.WATER_LEVEL]
-        return (r.FIFO_SIZE - level <= water) << 1 | (level <= water)
+        hi_alert = 0x02 if r.FIFO_SIZE - level <= water else 0
+        lo_alert = 0x01 if level <= water else 0
+        return hi_alert | lo_alert
 
     def _fail(self, errors: int) -> None:
         if errors:
@@ -269,7 +272,7 @@ class Rc522(SimModule):
         data, last_bits = bytes(self._fifo), self._registers[r.BIT_FRAMING] & 0x07
         self._fifo.clear()
         if data and last_bits:
-            data = data[:-1] + bytes([data[-1] & (1 << last_bits) - 1])
+            data = data[:-1] + bytes([data[-1] & ((1 << last_bits) - 1)])
         if data and self._registers[r.TX_MODE] & r.WITH_CRC:
             data = with_crc(data)
         self._send(data, last_bits if data else 0)
@@ -279,7 +282,7 @@ class Rc522(SimModule):
         registers[r.ERROR] &= r.OVERFLOW | r.WRITE_ERROR
         self._exchanging, self._last_sent, self._counted_until = True, data, self._now
         out, back = self.field.rates = registers[r.TX_MODE] >> 4 & 7, registers[r.RX_MODE] >> 4 & 7
-        end = self._now + type_a_time(8 * len(data) - -last_bits % 8, out)
+        end = self._now + type_a_time(bit_length(data, last_bits), out)
         self._events.append((end, self._sent))
         if not data:
             return
@@ -320,7 +323,8 @@ class Rc522(SimModule):
             frame = Frame(b"")
         field.now, writes = self._now, field.writes
         heard = self._air.exchange(frame, end if self.field.timed else None)
-        self._unread_write |= field.writes != writes
+        if field.writes != writes:
+            self._unread_write = True
         return heard
 
     def _sent(self) -> None:
@@ -362,7 +366,7 @@ class Rc522(SimModule):
                 number &= (2 << heard.collision) - 1
         registers[r.COLL] &= r.VALUES_AFTER_COLLISION
         registers[r.COLL] |= position % 32 if 0 < position <= 32 else r.NO_POSITION
-        data = (number >> response.skipped << align).to_bytes(-(-bits // 8), "little")
+        data = (number >> response.skipped << align).to_bytes(math.ceil(bits / 8), "little")
         if registers[r.RX_MODE] & r.WITH_CRC:
             checked = without_crc(data)
             errors |= 0 if checked else r.CRC_ERROR

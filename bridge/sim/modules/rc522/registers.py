@@ -56,6 +56,7 @@ def lacks_crc(mode: int) -> bool:
 def baud_of(serial_speed: int) -> int:
     """The rate that a host must use, which is a usual one if that is near enough."""
     t0, t1 = divmod(serial_speed, 32)
-    exact = 27_120_000 // ((t1 + 33) << t0 - 1 if t0 else t1 + 1)
+    divisor = (t1 + 33) << (t0 - 1) if t0 else t1 + 1
+    exact = 27_120_000 // divisor
     near = (rate for rate in _USUAL_RATES + _HIGH_RATES if abs(exact / rate - 1) < _TOLERANCE)
     return next(near, exact)

@@ -43,7 +43,7 @@ class Yw204I2c(Port):
         body, writes = self._hear(data, end), module.field.writes
         if len(body) <= stx.MAX_BODY and (answer := module.answer(stx.wrap(body))):
             self._offers.clear()
-            failure = answer.failure and stx.unwrap(answer.failure)
+            failure = stx.unwrap(answer.failure) if answer.failure else b""
             answer = replace(answer, reply=stx.unwrap(answer.reply), failure=failure)
             start = end + max(LEAST_WORK, self._line.work_time)
             module.spent.work += start - end
