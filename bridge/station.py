@@ -20,7 +20,7 @@ from bridge.wire.link import Alarm
 from bridge.wire.opening import Opened
 from bridge.wire.pins import Pin, PinName
 from ifd.dialects import DEFAULT, DIALECTS, Dialect
-from ifd.module import BASE_RATE, Clock, SamModule
+from ifd.module import BASE_RATE, Clock
 from ifd.reader import CONTACTLESS, Reader
 from ifd.settings import Settings
 
@@ -176,7 +176,7 @@ def _what_it_lacks(driver: type[Driver], wiring: Wiring, settings: Settings) -> 
         return f"The {driver.title} stays at {BASE_RATE} kbit/s. Leave --air-rate out."
     if wiring.busy_pin and not driver.has_busy_line:
         return f"The {driver.title} has no BUSY line. Leave --busy-pin out."
-    if settings.sam and not issubclass(driver, SamModule):
+    if settings.sam and not driver.has_sam_slot:
         return f"The {driver.title} has no SAM slot. Leave --sam out."
     for family in settings.families or ():
         if family not in driver.families:

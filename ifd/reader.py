@@ -19,7 +19,7 @@ from ifd.commands.dispatch import Dispatcher
 from ifd.emulated_pn532 import without_card
 from ifd.hexdump import show
 from ifd.keys import KeySlots
-from ifd.module import Clock, Module, SamModule
+from ifd.module import Clock, Module
 from ifd.sam import SamSession, SamSlot
 from ifd.sessions.session import CardSession, Session
 from ifd.settings import Counts, Parameters, Settings
@@ -60,8 +60,8 @@ class Reader:
         self._parameters.field_on, self.link_failure = True, None
         slot = Slot(module, self._clock, self.settings, self._parameters)
         self._dispatcher, self._sam = Dispatcher(slot, self._keys), None
-        if self.settings.sam and isinstance(module, SamModule):
-            self._sam = SamSlot(module, self._clock)
+        if self.settings.sam and module.sam:
+            self._sam = SamSlot(module.sam, self._clock)
 
     @property
     def is_attached(self) -> bool:

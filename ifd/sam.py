@@ -5,7 +5,7 @@ from functools import partial
 
 from ifd.effort import retry
 from ifd.errors import ExchangeInDoubt, Refused
-from ifd.module import Clock, SamModule
+from ifd.module import Clock, SamPart
 from ifd.outcome import Change
 
 SEARCH_INTERVAL = 3.0
@@ -14,7 +14,7 @@ SEARCH_INTERVAL = 3.0
 class SamSession:
     """A SAM cannot be watched without resetting it, so it is gone once it fails to answer."""
 
-    def __init__(self, module: SamModule, atr: bytes) -> None:
+    def __init__(self, module: SamPart, atr: bytes) -> None:
         self.atr = atr
         self.gone = False
         self.timeout: float | None = None
@@ -46,7 +46,7 @@ class SamSession:
 
 
 class SamSlot:
-    def __init__(self, module: SamModule, clock: Clock) -> None:
+    def __init__(self, module: SamPart, clock: Clock) -> None:
         self._module = module
         self._clock = clock
         self._session: SamSession | None = None

@@ -6,7 +6,7 @@ from functools import partial
 
 from ifd.effort import retry
 from ifd.errors import ReplyLost
-from ifd.module import Clock, SignalModule
+from ifd.module import Clock, SignalPart
 
 RED, GREEN = 0x01, 0x02
 MAX_BLINKING = 30.0
@@ -20,16 +20,16 @@ def final_state(leds: int, control: int) -> int:
     return leds & ~mask | control & mask
 
 
-def show(module: SignalModule, leds: int) -> None:
+def show(module: SignalPart, leds: int) -> None:
     retry(partial(module.set_leds, bool(leds & RED), bool(leds & GREEN)))
 
 
-def sound(module: SignalModule, seconds: float) -> None:
+def sound(module: SignalPart, seconds: float) -> None:
     with suppress(ReplyLost):  # A missing beep is better than a double one.
         module.beep(seconds)
 
 
-def blink(module: SignalModule, clock: Clock, leds: int, control: int, timing: bytes) -> None:
+def blink(module: SignalPart, clock: Clock, leds: int, control: int, timing: bytes) -> None:
     give_up = clock.now() + MAX_BLINKING
     for state, seconds, buzzing in _phases(leds, control, timing):
         end = min(clock.now() + seconds, give_up)

@@ -9,11 +9,9 @@ from bridge.errors import BridgeError
 from bridge.modules.connecting.connector import Connection
 from bridge.modules.wiring import Wiring
 from bridge.station import Station
-from ifd.module import SamModule, SignalModule
 from ifd.sessions.catalog import served_kinds
 from ifd.settings import Settings
 
-_EXTRAS: dict[str, type] = {"sam": SamModule, "leds": SignalModule}
 _LOOK_FOR = 0.3
 """Seconds. One poll can miss a card, and a phone needs time to start."""
 
@@ -41,7 +39,8 @@ def probe_with(station: Station) -> Findings:
             station.clock.sleep(0.01)
         if failure := reader.link_failure:
             raise BridgeError(f"Lost {connection.driver.wire.name}: {failure}. Check the cable.")
-        extras = [name for name, needs in _EXTRAS.items() if isinstance(connection.driver, needs)]
+        parts = {"sam": connection.driver.sam, "leds": connection.driver.signals}
+        extras = [name for name, part in parts.items() if part]
         abilities = (*served_kinds(connection.driver), *extras)
         card, atr = (session.card, session.atr) if session else (None, b"")
         return Findings(connection, abilities, card, atr)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import ClassVar
 
 from atr.card import Card, Family
@@ -16,7 +17,30 @@ from bridge.wire.opening import Wire, serial_port
 from bridge.wire.port import Port
 from ifd.effort import Patience
 from ifd.errors import Unsupported
-from ifd.module import BASE_RATE, Clock
+from ifd.module import (
+    BASE_RATE,
+    Assumption,
+    BitPart,
+    ClassicPart,
+    Clock,
+    FelicaPart,
+    FramePart,
+    IsoDepPart,
+    LateRatsPart,
+    NtagPart,
+    Pn532Part,
+    PresencePart,
+    RunPart,
+    SamPart,
+    SignalPart,
+    SrPart,
+    Step,
+    TopazPart,
+    Type2Part,
+    ValuePart,
+    VicinityPart,
+    WaitPart,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +75,8 @@ class Driver(ABC):
     gain = 0
     """The receiver's, in dB; 0 if it cannot be set."""
     raises_air_rate = has_busy_line = False
+    has_sam_slot = False
+    """Whether the driver has a `sam` part. Options are checked before any driver is built."""
     takes_any_byte = False
     """Having no frames, it would act on another module's. So it is looked for first."""
     must_be_ruled_out = False
@@ -69,6 +95,27 @@ class Driver(ABC):
     antenna: Antenna
     finder: CardFinder
     air: AirRate | None = None
+
+    # A driver's constructor sets the parts that its module has.
+    classic: ClassicPart | None = None
+    runs: RunPart | None = None
+    type2: Type2Part | None = None
+    ntag: NtagPart | None = None
+    frames: FramePart | None = None
+    bits: BitPart | None = None
+    topaz: TopazPart | None = None
+    iso_dep: IsoDepPart | None = None
+    late_rats: LateRatsPart | None = None
+    presence: PresencePart | None = None
+    pn532: Pn532Part | None = None
+    felica: FelicaPart | None = None
+    vicinity: VicinityPart | None = None
+    sr: SrPart | None = None
+    sam: SamPart | None = None
+    signals: SignalPart | None = None
+    waiter: WaitPart | None = None
+    values = ValuePart()
+    assumptions: Mapping[Step, Assumption] = MappingProxyType({})
 
     @abstractmethod
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:

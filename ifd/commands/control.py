@@ -7,7 +7,7 @@ from ifd.commands import tlv
 from ifd.effort import retry
 from ifd.emulated_pn532.chip import Chip
 from ifd.errors import BadData, CardGone, Refused, Unsupported
-from ifd.module import IsoDepModule, Module
+from ifd.module import Module
 from ifd.slot.polling import CardType
 from ifd.slot.slot import Slot
 
@@ -111,8 +111,8 @@ class Controls:
 
 def _longest(module: Module) -> tuple[int, int]:
     """The APDU and the reply."""
-    if isinstance(module, IsoDepModule):
-        return module.max_apdu, module.max_reply
+    if module.iso_dep:
+        return module.iso_dep.max_apdu, module.iso_dep.max_reply
     return _SHORT_APDU, _SHORT_REPLY
 
 

@@ -11,7 +11,7 @@ from ifd.apdu import Command, Response
 from ifd.dialects import Escape
 from ifd.effort import retry
 from ifd.errors import BadData, Unsupported, WrongLength
-from ifd.module import AIR_RATES, SignalModule
+from ifd.module import AIR_RATES
 from ifd.settings import Operating
 from ifd.slot.slot import Slot
 
@@ -79,12 +79,12 @@ def _set(slot: Slot, escape: Escape, value: int) -> None:
             raise BadData
         case Escape.ANTENNA:
             slot.set_field(bool(value))
-        case Escape.BUZZER if value and isinstance(module, SignalModule):
-            signals.sound(module, value * _BUZZER_UNIT)
+        case Escape.BUZZER if value and module.signals:
+            signals.sound(module.signals, value * _BUZZER_UNIT)
         case Escape.LEDS:
             parameters.leds = value & (signals.RED | signals.GREEN)
-            if isinstance(module, SignalModule):
-                signals.show(module, parameters.leds)
+            if module.signals:
+                signals.show(module.signals, parameters.leds)
 
 
 def _get(slot: Slot, escape: Escape) -> int:

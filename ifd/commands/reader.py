@@ -5,7 +5,6 @@ from functools import partial
 from ifd import signals
 from ifd.apdu import Command, ReaderCommand, Rejected, Response, Status
 from ifd.errors import ExchangeInDoubt, Unsupported, WrongLength
-from ifd.module import SignalModule
 from ifd.outcome import once
 from ifd.sam import SamSession
 from ifd.settings import LONGEST_CARD_TIMEOUT
@@ -49,9 +48,9 @@ def _leds_and_buzzer(slot: Slot, command: Command) -> Response:
     """Blink and beep, then set the LEDs. Answers 90 and their state."""
     timing, before = command.exactly(4), slot.parameters.leds
     slot.parameters.leds = after = signals.final_state(before, command.p2)
-    if isinstance(slot.module, SignalModule):
-        signals.blink(slot.module, slot.clock, before, command.p2, timing)
-        signals.show(slot.module, after)
+    if slot.module.signals:
+        signals.blink(slot.module.signals, slot.clock, before, command.p2, timing)
+        signals.show(slot.module.signals, after)
     return Response(status=Status.OK | after)
 
 

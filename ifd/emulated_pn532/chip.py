@@ -24,7 +24,6 @@ from ifd.formats.pn532 import (
     Register,
 )
 from ifd.formats.trailer import KeyType
-from ifd.module import ChipModule, FrontEndModule
 from ifd.outcome import Change, Outcome
 from ifd.raw.card_commands import is_authentication
 from ifd.raw.real_pn532 import RealChip
@@ -47,7 +46,7 @@ class Chip:
     def __init__(self, slot: Slot) -> None:
         self.target = Target(slot)
         self._slot = slot
-        self._real = RealChip(slot.module, slot) if isinstance(slot.module, ChipModule) else None
+        self._real = RealChip(slot.module.pn532, slot) if slot.module.pn532 else None
         self._session: CardSession | None = None
 
     @property
@@ -56,7 +55,7 @@ class Chip:
 
     @property
     def _sends_bits(self) -> bool:
-        return isinstance(self._slot.module, FrontEndModule)
+        return self._slot.module.bits is not None
 
     def reset(self) -> None:
         """The slot has a new `Setup`. A real chip must forget the old one too."""

@@ -3,7 +3,6 @@
 from atr.card import ISO_DEP_KINDS, Family
 from ifd.emulated_pn532.chip import Chip
 from ifd.errors import Unconfirmed, WriteInDoubt
-from ifd.module import FrontEndModule
 from ifd.raw.registers import Framing
 from ifd.raw.target import RawAnswer, Selection
 from ifd.slot.slot import Slot
@@ -17,7 +16,7 @@ def send_frame(
     With ISO 14443-4's prologue added, the frame for a smart card is an APDU.
     In a transparent session, a bare front end also reaches a card that has answered no poll.
     """
-    if slot.session or not (slot.is_held and isinstance(slot.module, FrontEndModule)):
+    if slot.session or not (slot.is_held and slot.module.bits):
         session, timeout = slot.powered_session(), slot.setup.card_timeout
         is_smart = session.card.kind in ISO_DEP_KINDS
         takes_apdus = is_smart and chip.target.selection is not Selection.BEFORE_RATS

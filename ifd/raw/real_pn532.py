@@ -8,14 +8,14 @@ from ifd.effort import retry
 from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
 from ifd.formats.pn532 import ERROR, LISTINGS, TO_THE_CARD, CfgItem, ChipCommand
-from ifd.module import ChipModule
+from ifd.module import Pn532Part
 from ifd.outcome import once
 from ifd.raw.registers import LONGEST_SEARCH
 from ifd.slot.slot import Slot
 
 
 class RealChip:
-    def __init__(self, module: ChipModule, slot: Slot) -> None:
+    def __init__(self, module: Pn532Part, slot: Slot) -> None:
         self._module = module
         self._slot = slot
 

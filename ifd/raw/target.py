@@ -16,7 +16,7 @@ from ifd.formats.crc import with_crc, without_crc
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.harmless import is_harmless
 from ifd.formats.opcodes import Mifare, TypeA
-from ifd.module import ChipModule, FrameModule, FrontEndModule, Module
+from ifd.module import Module
 from ifd.outcome import once
 from ifd.raw.card_commands import TargetCommands, is_authentication
 from ifd.raw.guards import (
@@ -90,7 +90,7 @@ class Target:
         if is_authentication(frame):  # Only the module knows Crypto1.
             raise Unsupported
         is_write = frame[0] == Mifare.WRITE and len(frame) == 2 + BLOCK_SIZE
-        if is_write and isinstance(self._slot.module, FrontEndModule):
+        if is_write and self._slot.module.bits:
             self.admit(frame, Framing())  # Before the card awaits the data.
             self._send(frame[:2], Framing())
             frame = frame[2:]
@@ -147,7 +147,7 @@ class Target:
 
     def _send(self, frame: bytes, framing: Framing) -> RawAnswer:
         slot, module, session = self._slot, self._slot.module, self._slot.session
-        if not (isinstance(module, FrontEndModule) or self._fits_a_plain_module(frame, framing)):
+        if not (module.bits or self._fits_a_plain_module(frame, framing)):
             raise Unsupported
         if not slot.parameters.field_on:
             raise Refused("the field is off")
@@ -169,7 +169,7 @@ class Target:
     def _fits_a_plain_module(self, frame: bytes, framing: Framing) -> bool:
         """One that sends whole frames to a storage card. A real chip can do better."""
         module, session = self._slot.module, self._slot.session
-        if session is None or not isinstance(module, FrameModule) or isinstance(module, ChipModule):
+        if session is None or not module.frames or module.pn532:
             return False
         is_plain = framing == Framing() and not disturbs(frame, framing, session.card)
         return is_plain and session.card.kind is Kind.TYPE_2
@@ -178,12 +178,12 @@ class Target:
 def _exchange(
     module: Module, family: Family, frame: bytes, framing: Framing, is_disturbing: bool
 ) -> RawAnswer:
-    if not isinstance(module, FrontEndModule):
-        assert isinstance(module, FrameModule)
-        data = module.exchange_frame(frame)
+    if not module.bits:
+        assert module.frames
+        data = module.frames.exchange_frame(frame)
         return RawAnswer(data) if data else RawAnswer(ACK, last_bits=4)
     sent = with_crc(frame, family) if framing.adds_crc else frame
-    data, last_bits = module.exchange_bits(
+    data, last_bits = module.bits.exchange_bits(
         family, sent, framing.last_bits, framing.parity, is_disturbing
     )
     if not framing.checks_crc or (data, last_bits) == (ACK, 4):

@@ -8,7 +8,6 @@ from ifd.errors import BadData, Refused, Unsupported
 from ifd.formats.geometry import is_trailer
 from ifd.formats.opcodes import Mifare
 from ifd.formats.value import ValueBlock
-from ifd.module import BlindDecrement, ValueArithmetic, ValueCopy, ValueTransfer
 from ifd.outcome import Outcome, shown_by
 from ifd.sessions.classic_blocks import ClassicBlocks
 
@@ -40,13 +39,13 @@ class ClassicSession(ClassicBlocks):
         trailer = self._trailer()
         if not all(trailer.lets_decrement(block, self._key) for block in (source, target)):
             raise Refused
-        module, inspect = self._module, partial(self._inspect_value, target, None, original)
-        if isinstance(module, ValueTransfer):
+        values, inspect = self._module.values, partial(self._inspect_value, target, None, original)
+        if transfer := values.transfer_value:
             # Not every module passes RESTORE on. Subtracting 0 does the same, by the same right.
             ways = cycle((Mifare.RESTORE, Mifare.DECREMENT))
-            self._commit(lambda: module.transfer_value(next(ways), source, 0, target), inspect)
-        elif isinstance(module, ValueCopy):
-            self._commit(partial(module.copy_value, source, target), inspect)
+            self._commit(lambda: transfer(next(ways), source, 0, target), inspect)
+        elif values.copy_value:
+            self._commit(partial(values.copy_value, source, target), inspect)
         elif trailer.lets_write(target, self._key):
             self._write(target, bytes(original))
         else:
@@ -70,8 +69,8 @@ class ClassicSession(ClassicBlocks):
         )
         before = original if target == source else self._read(target)
         step: Callable[[], None]
-        if isinstance(self._module, ValueTransfer):
-            step = partial(self._module.transfer_value, operation, source, amount, target)
+        if transfer := self._module.values.transfer_value:
+            step = partial(transfer, operation, source, amount, target)
         elif target == source:
             step = self._value_step(operation, source, amount, result)
         else:
@@ -86,17 +85,17 @@ class ClassicSession(ClassicBlocks):
     def _value_step(
         self, operation: int, block: int, amount: int, result: ValueBlock
     ) -> Callable[[], None]:
-        module, adds = self._module, operation == Mifare.INCREMENT
-        if isinstance(module, ValueArithmetic):
-            return partial(module.increment if adds else module.decrement, block, amount)
+        values, adds = self._module.values, operation == Mifare.INCREMENT
+        if values.increment and values.decrement:
+            return partial(values.increment if adds else values.decrement, block, amount)
         trailer = self._trailer()
         if trailer.lets_increment(block, self._key):
             # Under every such condition the key may also write and decrement.
-            return partial(self._module.write_block, block, bytes(result))
+            return partial(self._classic.write_block, block, bytes(result))
         if adds or not trailer.lets_decrement(block, self._key):
             raise Refused
-        if isinstance(module, BlindDecrement):
-            return partial(module.try_decrement, block, amount)
+        if values.try_decrement:
+            return partial(values.try_decrement, block, amount)
         raise Unsupported
 
     def _transfer_step(
@@ -110,4 +109,4 @@ class ClassicSession(ClassicBlocks):
             raise Refused
         if not trailer.lets_write(target, key):
             raise Unsupported  # A copy and then a change could be torn apart.
-        return partial(self._module.write_block, target, bytes(result))
+        return partial(self._classic.write_block, target, bytes(result))

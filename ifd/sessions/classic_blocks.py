@@ -19,18 +19,22 @@ from ifd.formats.identity import check_first_block
 from ifd.formats.opcodes import TypeA
 from ifd.formats.trailer import Key, KeyType, Trailer
 from ifd.formats.type2 import NtagCommand
-from ifd.module import ClassicModule, RunReader, RunWriter
+from ifd.module import ClassicPart, required
 from ifd.outcome import Change, Outcome, in_turn, shown_by
 from ifd.sessions.read_ahead import ReadAhead
 from ifd.sessions.states import Event
 from ifd.sessions.storage import StorageSession
 
 
-class ClassicBlocks(StorageSession[ClassicModule]):
+class ClassicBlocks(StorageSession):
     _login: tuple[int, Key] | None = None
     """The trailer of the authenticated sector, and the key that opened it."""
     _runs_refused = False
     """A run fails if any of its blocks is denied, and then is not tried again for this login."""
+
+    @cached_property
+    def _classic(self) -> ClassicPart:
+        return required(self._module.classic)
 
     def authenticate(self, block: int, key: Key) -> None:
         if block >= MAX_BLOCKS:
@@ -81,10 +85,6 @@ class ClassicBlocks(StorageSession[ClassicModule]):
     def _ahead(self) -> ReadAhead:
         return ReadAhead(self._clock)
 
-    @cached_property
-    def _run_reader(self) -> RunReader | None:
-        return self._module if isinstance(self._module, RunReader) else None
-
     @property
     def _key(self) -> Key:
         return self._authenticated()[1]
@@ -103,22 +103,22 @@ class ClassicBlocks(StorageSession[ClassicModule]):
             self._move(Event.RESET)
             self._wake()
         else:
-            self._module.read_block(self._login[0])
+            self._classic.read_block(self._login[0])
 
     def _restore(self) -> None:
         if self._login is not None:
-            self._module.authenticate(*self._login)
+            self._classic.authenticate(*self._login)
 
     def _verify_key(self, block: int, key: Key) -> None:
         def attempt() -> None:
-            self._module.authenticate(block, key)
-            if not self._module.proves_keys:
+            self._classic.authenticate(block, key)
+            if not self._classic.proves_keys:
                 # Any valid key may read the trailer; a data block can be denied to it.
-                self._module.read_block(trailer_of(block))
+                self._classic.read_block(trailer_of(block))
 
-        if not self._module.proves_keys:
+        if not self._classic.proves_keys:
             # It takes a read anyway, so let that be the one which brings the whole sector.
-            self._module.authenticate(block, key)
+            self._classic.authenticate(block, key)
             if self._read_run(sector_of(block)[0], served=0):
                 return
         self._repeatable(attempt, refusal_is_likely=True)
@@ -129,11 +129,11 @@ class ClassicBlocks(StorageSession[ClassicModule]):
     def _read_run(self, first: int, served: int) -> bytes | None:
         """The first block of a run, whose blocks but the `served` first ones are kept."""
         # A program that left the last run unread is better served a block at a time.
-        if self._run_reader is None or self._runs_refused or self._ahead.unused:
+        if self._module.runs is None or self._runs_refused or self._ahead.unused:
             return None
         asked_at = self._clock.now()
         try:
-            run = retry(partial(self._attempt, partial(self._run_reader.read_run, first)))
+            run = retry(partial(self._attempt, partial(self._module.runs.read_run, first)))
         except Refused:
             self._runs_refused = True
             return None
@@ -156,25 +156,25 @@ class ClassicBlocks(StorageSession[ClassicModule]):
         return blocks
 
     def _read(self, block: int) -> bytes:
-        return self._repeatable(partial(self._module.read_block, block))
+        return self._repeatable(partial(self._classic.read_block, block))
 
     def _read_back(self, block: int) -> bytes:
         """After a failed write, which is itself a sign that frames may be getting lost."""
-        return self._insist(partial(self._module.read_block, block))
+        return self._insist(partial(self._classic.read_block, block))
 
     def _trailer(self) -> Trailer:
         return Trailer(self._read(self._authenticated()[0]))
 
     def _write(self, block: int, data: bytes) -> None:
-        write, old = partial(self._module.write_block, block, data), None
+        write, old = partial(self._classic.write_block, block, data), None
         if block == 0:  # Only a "magic" card takes it, and no access bits tell which this is.
-            old = self._unless_denied(partial(self._module.read_block, block))
+            old = self._unless_denied(partial(self._classic.read_block, block))
 
         def is_forbidden() -> bool:
             if block == 0:
                 return old is None  # A key that may not read a block may not write it.
             # No data block's content can shut a key out, so this key has never opened anything.
-            trailer = self._unless_denied(partial(self._module.read_block, trailer_of(block)))
+            trailer = self._unless_denied(partial(self._classic.read_block, trailer_of(block)))
             return trailer is None or not Trailer(trailer).lets_write(block, self._key)
 
         self._commit(write, lambda: shown_by(self._read_back(block), old, data), is_forbidden)
@@ -189,9 +189,9 @@ class ClassicBlocks(StorageSession[ClassicModule]):
             raise Refused
         self.activate()
         with Change() as change:
-            module = self._module
-            if isinstance(module, RunWriter) and module.can_write_run(first, len(blocks)):
-                run = partial(module.write_run, first, b"".join(contents))
+            runs = self._module.runs
+            if runs and runs.can_write_run(first, len(blocks)):
+                run = partial(runs.write_run, first, b"".join(contents))
                 with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
                     change.send(partial(self._attempt, run))
                     return
@@ -226,7 +226,7 @@ class ClassicBlocks(StorageSession[ClassicModule]):
                 return Outcome.DONE
             return Outcome.NOT_DONE if is_unchanged() else Outcome.IN_DOUBT
 
-        write = partial(self._module.write_block, block, new.block)
+        write = partial(self._classic.write_block, block, new.block)
         self._commit(write, inspect, lambda: not (takes_keys or takes_conditions))
         if takes_keys:
             # As on a real reader the sector stays open, from now on under the new key.

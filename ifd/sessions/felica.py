@@ -1,24 +1,28 @@
 """FeliCa, which takes frames of its own: length, command, IDm, parameters."""
 
-from functools import partial
+from functools import cached_property, partial
 
 from atr.card import Family
 from ifd.effort import EFFORT
 from ifd.errors import ExchangeInDoubt, Refused, WrongLength
 from ifd.formats.harmless import is_harmless
 from ifd.formats.opcodes import FelicaQuery
-from ifd.module import FelicaModule
+from ifd.module import FelicaPart, required
 from ifd.outcome import once
 from ifd.sessions.session import Session
 
 _REQUEST_RESPONSE = bytes([10, FelicaQuery.REQUEST_RESPONSE])
 
 
-class FelicaSession(Session[FelicaModule]):
+class FelicaSession(Session):
     _system = b""
     """The first byte of the IDm last addressed. Addressing another would switch systems."""
     _answers_by_idm = True
     """A FeliCa Lite lacks the command."""
+
+    @cached_property
+    def _felica(self) -> FelicaPart:
+        return required(self._module.felica)
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) < 2 or apdu[0] != len(apdu):
@@ -47,7 +51,7 @@ class FelicaSession(Session[FelicaModule]):
 
     def _send(self, frame: bytes) -> bytes:
         try:
-            return self._attempt(partial(self._module.exchange_felica, frame))
+            return self._attempt(partial(self._felica.exchange_felica, frame))
         except Refused:
             self.activate()  # Silence is a refusal only from a card that is still there.
             raise
@@ -68,7 +72,7 @@ class FelicaSession(Session[FelicaModule]):
     def _ping_card(self) -> None:
         # Unlike polling, this leaves the card's mode alone.
         idm = self._last_seen.uid
-        self._module.exchange_felica(_REQUEST_RESPONSE + (self._system or idm[:1]) + idm[1:])
+        self._felica.exchange_felica(_REQUEST_RESPONSE + (self._system or idm[:1]) + idm[1:])
 
     def _forget(self) -> None:
         self._system = b""

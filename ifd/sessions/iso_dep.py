@@ -26,7 +26,7 @@ from ifd.errors import (
     StateLost,
     WrongLength,
 )
-from ifd.module import IsoDepModule, PresenceModule, Step
+from ifd.module import IsoDepPart, PresencePart, Step, required
 from ifd.outcome import Change
 from ifd.sessions.session import Session
 from ifd.sessions.states import Event
@@ -109,7 +109,7 @@ def longest_reply(apdu: bytes) -> int:
     return (le or (0x10000 if le == 0 and is_extended(apdu) else 0x100)) + 2
 
 
-class IsoDepSession(Session[IsoDepModule]):
+class IsoDepSession(Session):
     _fragile = False
     _last_apdu = 0.0
     _in_protocol = True
@@ -125,10 +125,14 @@ class IsoDepSession(Session[IsoDepModule]):
     _failed_reply = 0
     """The longest reply that a failed APDU allowed, until the card has been looked for."""
 
+    @cached_property
+    def _iso_dep(self) -> IsoDepPart:
+        return required(self._module.iso_dep)
+
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
-        if len(apdu) > self._module.max_apdu:
+        if len(apdu) > self._iso_dep.max_apdu:
             cause = f"An APDU of {len(apdu)} bytes is too long"
-            self._warn_of_length(cause, self._module.max_apdu, len(apdu), 0)
+            self._warn_of_length(cause, self._iso_dep.max_apdu, len(apdu), 0)
             raise WrongLength
         if self._has_lost_state and not apdu.startswith(_SELECT_APPLICATION):
             raise StateLost
@@ -219,9 +223,9 @@ class IsoDepSession(Session[IsoDepModule]):
         self._has_had_a_probe = False
         # A module reports a reply that it has no room for as it does a card that has left.
         size, self._failed_reply = self._failed_reply, 0
-        if size > self._module.max_reply and self._takes_blocks is not False:
+        if size > self._iso_dep.max_reply and self._takes_blocks is not False:
             cause = f"An APDU failed, and its reply of up to {size} bytes may have been too long"
-            self._warn_of_length(cause, self._module.max_reply, 0, size)
+            self._warn_of_length(cause, self._iso_dep.max_reply, 0, size)
         if (
             self._needs_same_uid
             and self._last_seen.uid != wanted.uid
@@ -247,7 +251,7 @@ class IsoDepSession(Session[IsoDepModule]):
         log.warning("%s: the %s carries %d.%s", cause, self._module.title, limit, advice)
 
     def _send(self, apdu: bytes, timeout: float) -> bytes:
-        reply = self._module.exchange_apdu(apdu, timeout)
+        reply = self._iso_dep.exchange_apdu(apdu, timeout)
         self._takes_blocks = True
         if self.card.family is Family.B:
             self._note_that_it_works(Step.TYPE_B_APDU)
@@ -316,6 +320,6 @@ class IsoDepSession(Session[IsoDepModule]):
         self._fragile = self._has_lost_state = False
 
     @cached_property
-    def _checker(self) -> PresenceModule | None:
+    def _checker(self) -> PresencePart | None:
         works = not (self._is_broken(Step.PRESENCE_CHECK) or self.card.ignores_r_nak)
-        return self._module if works and isinstance(self._module, PresenceModule) else None
+        return self._module.presence if works else None

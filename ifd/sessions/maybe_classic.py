@@ -9,15 +9,14 @@ from dataclasses import replace
 from atr.card import CLASSIC_KINDS, Kind, kind_of_sak
 from ifd.errors import NoSuchBlock, Refused, Unsupported
 from ifd.formats.trailer import Key
-from ifd.module import ClassicModule, IsoDepModule, Type2Module
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.iso_dep import IsoDepSession
-from ifd.sessions.session import M, T
+from ifd.sessions.session import T
 from ifd.sessions.two_sided import TwoSided
 from ifd.sessions.type2 import Type2Session
 
 
-class _MaybeClassic(TwoSided[M]):
+class _MaybeClassic(TwoSided):
     @property
     def as_classic(self) -> ClassicSession | None:
         return self._other.as_classic if self._other else None
@@ -48,7 +47,7 @@ class _MaybeClassic(TwoSided[M]):
             self._other.drop_read_ahead()
 
     def _new_classic(self) -> ClassicSession:
-        if not isinstance(self._module, ClassicModule):
+        if self._module.classic is None:
             raise Unsupported
         kind = kind_of_sak(self.card.sak or 0)
         card = replace(self._last_seen, kind=kind if kind in CLASSIC_KINDS else Kind.CLASSIC_1K)
@@ -58,7 +57,7 @@ class _MaybeClassic(TwoSided[M]):
         return classic
 
 
-class Sak00Session(_MaybeClassic[Type2Module], Type2Session):
+class Sak00Session(_MaybeClassic, Type2Session):
     """A Type 2 tag, or a Classic's clone. The first command that it takes settles which."""
 
     _is_type_2 = False
@@ -86,7 +85,7 @@ class Sak00Session(_MaybeClassic[Type2Module], Type2Session):
         return result
 
 
-class DualSession(_MaybeClassic[IsoDepModule], IsoDepSession):
+class DualSession(_MaybeClassic, IsoDepSession):
     """A type A smart card, which may hold a Classic whatever its SAK says.
 
     It is that Classic from a key until an APDU or a reset.

@@ -9,7 +9,7 @@ from functools import partial
 from atr.card import Card, Kind
 from ifd.effort import retry
 from ifd.errors import ReplyLost
-from ifd.module import ClassicModule, LateRatsModule
+from ifd.module import LateRatsPart
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.iso_dep import IsoDepSession
 from ifd.sessions.states import Event
@@ -18,7 +18,7 @@ from ifd.sessions.two_sided import TwoSided
 _SELECT, _HEADER_AND_LENGTH = b"\xa4", 5
 
 
-class MaybeSmartSession(TwoSided[ClassicModule], ClassicSession):
+class MaybeSmartSession(TwoSided, ClassicSession):
     _refuses_rats = False
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
@@ -29,22 +29,22 @@ class MaybeSmartSession(TwoSided[ClassicModule], ClassicSession):
         )
 
     def _as_smart_card(self) -> IsoDepSession | None:
-        module = self._module
+        late_rats = self._module.late_rats
         if self._refuses_rats or self.card.claims_iso_dep:
             return None
-        if not (isinstance(module, LateRatsModule) and module.doubts_sak):
+        if not (late_rats and late_rats.doubts_sak):
             return None
-        found = retry(partial(self._offer_rats, module))
+        found = retry(partial(self._offer_rats, late_rats))
         if found and found.kind is Kind.ISO_DEP_A:
-            return IsoDepSession(found, module, self._clock, self._settings)
+            return IsoDepSession(found, self._module, self._clock, self._settings)
         self._refuses_rats = True
         return None
 
-    def _offer_rats(self, module: LateRatsModule) -> Card | None:
+    def _offer_rats(self, late_rats: LateRatsPart) -> Card | None:
         self._wake()
         self._move(Event.REFUSAL)
         try:
-            return module.offer_rats(self._last_seen)
+            return late_rats.offer_rats(self._last_seen)
         except ReplyLost:
             self._drop_field()  # It may have taken RATS unseen.
             raise

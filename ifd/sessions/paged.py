@@ -7,14 +7,13 @@ from functools import partial
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.outcome import Change, Outcome, shown_by
-from ifd.sessions.session import M
 from ifd.sessions.storage import StorageSession
 
 PAGE_SIZE = 4
 _ADDRESSABLE_PAGES = 256
 
 
-class PagedSession(StorageSession[M], ABC):
+class PagedSession(StorageSession, ABC):
     @property
     def _page_size(self) -> int:
         return PAGE_SIZE

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from atr.build import atr_of
 from atr.card import Card, Family
@@ -16,7 +16,7 @@ from ifd.apdu import Rejected, Status
 from ifd.effort import EFFORT, retry
 from ifd.errors import CardGone, Garbled, Refused, Unsupported
 from ifd.formats.trailer import Key
-from ifd.module import AssumingModule, Assumption, Clock, Module, Step
+from ifd.module import Assumption, Clock, Module, Step
 from ifd.sessions.states import Event, State
 from ifd.settings import Settings
 
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from ifd.sessions.classic import ClassicSession
 
 T = TypeVar("T")
-M = TypeVar("M", bound=Module, covariant=True)
 
 POWER_OFF_TIME = 0.02
 """ISO 14443-3 gives a card 5 ms to lose its state, but a card's capacitor can outlast that."""
@@ -34,10 +33,10 @@ _JUST_NOW, _PROOF_OF_A_GOOD_FIELD = 0.03, 16
 """Seconds; and answers in a row, which a weak field seldom gives."""
 
 
-class Session(Generic[M]):
-    """A card on the antenna, served by its UID alone. `M` is what it needs of the module."""
+class Session:
+    """A card on the antenna, served by its UID alone."""
 
-    def __init__(self, card: Card, module: M, clock: Clock, settings: Settings) -> None:
+    def __init__(self, card: Card, module: Module, clock: Clock, settings: Settings) -> None:
         self.card = card
         self.atr = atr_of(card, settings.dialect.atr_names, settings.dialect.atr_holds_atqb)
         self.last_contact = clock.now()
@@ -171,7 +170,7 @@ class Session(Generic[M]):
 
     @cached_property
     def _assumptions(self) -> Mapping[Step, Assumption]:
-        return self._module.assumptions if isinstance(self._module, AssumingModule) else {}
+        return self._module.assumptions
 
     def _untried(self, step: Step) -> Assumption | None:
         """What this step rests on, if the module has yet to show whether that holds."""
@@ -318,4 +317,4 @@ class Session(Generic[M]):
         return self._module.field_is_weak or self._state.is_selected
 
 
-CardSession = Session[Module]
+CardSession = Session

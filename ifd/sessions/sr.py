@@ -1,9 +1,10 @@
 """ST's SR512 and its relatives."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 from ifd.errors import Refused
-from ifd.module import SrModule
+from ifd.module import SrPart, required
 from ifd.sessions.paged import PagedSession
 
 _SYSTEM_BLOCK = 0xFF
@@ -14,18 +15,22 @@ _COUNTERS = (5, 6)
 _FIRST_LOCK_BIT, _LOCKABLE_BLOCKS = 16, 16
 
 
-class SrSession(PagedSession[SrModule]):
+class SrSession(PagedSession):
     _has_new_locks = False
     """Whether the system block was written since the last select, which puts its locks in force."""
 
+    @cached_property
+    def _sr(self) -> SrPart:
+        return required(self._module.sr)
+
     def _fetch(self, first: int, count: int) -> bytes:
-        return self._module.read_sr_block(first)
+        return self._sr.read_sr_block(first)
 
     def _store(self, page: int, data: bytes) -> None:
         self._has_new_locks |= page == _SYSTEM_BLOCK
-        self._module.write_sr_block(page, data)
+        self._sr.write_sr_block(page, data)
         # The tag is as silent about a write that it ignores as about one that it makes.
-        held = int.from_bytes(self._module.read_sr_block(page))
+        held = int.from_bytes(self._sr.read_sr_block(page))
         wanted = int.from_bytes(data)
         if held != (held & wanted if page in _ONE_TIME_BLOCKS else wanted):
             raise Refused
@@ -51,4 +56,4 @@ class SrSession(PagedSession[SrModule]):
         self._has_new_locks = False
 
     def _ping_card(self) -> None:
-        self._module.read_sr_block(0)
+        self._sr.read_sr_block(0)

@@ -13,7 +13,7 @@ from functools import partial
 from ifd.effort import EFFORT
 from ifd.errors import Refused, ReplyLost, WriteInDoubt
 from ifd.outcome import Change, Outcome
-from ifd.sessions.session import M, Session, T
+from ifd.sessions.session import Session, T
 
 LONGEST_RUN = 240.0
 """Seconds after which a write of many blocks begins no further block. Its undo has as long."""
@@ -21,7 +21,7 @@ _ROUNDS_IN_A_WEAK_FIELD = 5
 """Of `EFFORT.refusals` reads. With half of all frames lost, they all fail once in 30 million."""
 
 
-class StorageSession(Session[M]):
+class StorageSession(Session):
     """A card whose memory the reader can write, and read back to learn what became of a write."""
 
     def _commit(

@@ -1,9 +1,9 @@
 """Topaz, the NFC Forum's Type 1 tag. As on an ACR122U, a block number is a byte's address."""
 
-from functools import partial
+from functools import cached_property, partial
 
 from ifd.errors import NoSuchBlock, Refused, WrongLength
-from ifd.module import TopazModule
+from ifd.module import TopazPart, required
 from ifd.outcome import Outcome, in_turn, shown_by
 from ifd.sessions.storage import StorageSession
 
@@ -11,11 +11,15 @@ SIZE = 120
 _LOCK_BITS = slice(0x70, 0x72)
 
 
-class TopazSession(StorageSession[TopazModule]):
+class TopazSession(StorageSession):
+    @cached_property
+    def _topaz(self) -> TopazPart:
+        return required(self._module.topaz)
+
     def read(self, block: int, length: int) -> bytes:
         if block + length > SIZE:
             raise NoSuchBlock
-        return self._repeatable(self._module.read_topaz)[block : block + length]
+        return self._repeatable(self._topaz.read_topaz)[block : block + length]
 
     def write(self, block: int, data: bytes) -> None:
         if not data:
@@ -35,7 +39,7 @@ class TopazSession(StorageSession[TopazModule]):
 
     def _write_byte(self, address: int, old: int, new: int) -> None:
         def inspect() -> Outcome:
-            now = self._insist(self._module.read_topaz)[address]
+            now = self._insist(self._topaz.read_topaz)[address]
             return shown_by(bytes([now]), bytes([old]), bytes([new]))
 
-        self._commit(partial(self._module.write_topaz, address, new), inspect)
+        self._commit(partial(self._topaz.write_topaz, address, new), inspect)

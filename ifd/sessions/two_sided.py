@@ -1,9 +1,9 @@
 """A card that may speak a second protocol besides the one under which it was announced."""
 
-from ifd.sessions.session import CardSession, M, Session
+from ifd.sessions.session import CardSession, Session
 
 
-class TwoSided(Session[M]):
+class TwoSided(Session):
     _other: CardSession | None = None
     """The card in its second protocol, which is then watched. Meanwhile the first is idle."""
 

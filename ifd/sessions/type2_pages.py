@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 
 from ifd.effort import EFFORT, retry
 from ifd.errors import Garbled, Refused, ReplyLost, Unsupported
@@ -12,7 +12,7 @@ from ifd.formats.type2 import (
     ULTRALIGHT_C_READABLE_PAGES,
     NtagCommand,
 )
-from ifd.module import FrameModule, NtagModule, Step, Type2Module
+from ifd.module import FramePart, NtagPart, Step, Type2Part, required
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 from ifd.sessions.states import Event, State
 
@@ -24,7 +24,7 @@ LOGIN_PAUSE = 15.0
 """Seconds for which a tag is left alone after the first step of a login, if no frame follows."""
 
 
-class Type2Pages(PagedSession[Type2Module]):
+class Type2Pages(PagedSession):
     _password: bytes | None = None
     _password_may_be_stale = False
     """Whether a native command may have changed the password since the tag last took it."""
@@ -36,12 +36,16 @@ class Type2Pages(PagedSession[Type2Module]):
     _has_unknown_state = False
     """It may hold a login that cannot be given back: by raw frames, or by a former password."""
 
+    @cached_property
+    def _type2(self) -> Type2Part:
+        return required(self._module.type2)
+
     def read(self, block: int, length: int) -> bytes:
         if self._in_3des_session:
             return self._read_keeping_login(block, length)
         last = block + (length - 1) // PAGE_SIZE
         is_long = block + _PAGES_A_READ <= last <= 0xFF
-        if is_long and not self._fast_reads_refused and isinstance(self._module, NtagModule):
+        if is_long and not self._fast_reads_refused and self._module.ntag:
             # An Ultralight lacks the command, and it does not wrap around as a plain read does.
             with suppress(Refused):
                 if len(data := self.fast_read(block, last)) >= length:
@@ -123,7 +127,7 @@ class Type2Pages(PagedSession[Type2Module]):
         self._read_in(sector)  # If it refused, or missed a packet, it takes this amiss.
 
     def _read_in(self, sector: int) -> None:
-        self._module.read_pages(SESSION_REGISTERS if sector == REGISTER_SECTOR else 0)
+        self._type2.read_pages(SESSION_REGISTERS if sector == REGISTER_SECTOR else 0)
 
     def _try_sector_select(self) -> None:
         """Whether tag or module has refused shows at sector 0, which every NTAG I2C has."""
@@ -137,16 +141,12 @@ class Type2Pages(PagedSession[Type2Module]):
                     assumption.give_up("An NTAG I2C stays in sector 0")
 
     @property
-    def _ntag(self) -> NtagModule:
-        if not isinstance(self._module, NtagModule):
-            raise Unsupported
-        return self._module
+    def _ntag(self) -> NtagPart:
+        return required(self._module.ntag)
 
     @property
-    def _frames(self) -> FrameModule:
-        if not isinstance(self._module, FrameModule):
-            raise Unsupported
-        return self._module
+    def _frames(self) -> FramePart:
+        return required(self._module.frames)
 
     @property
     def _is_irreplaceable(self) -> bool:
@@ -157,9 +157,7 @@ class Type2Pages(PagedSession[Type2Module]):
             raise Refused("no such page, or the key")
         # As the tag itself does within one read, it goes on at page 0.
         firsts = range(block, block + -(-length // PAGE_SIZE), _PAGES_A_READ)
-        reads = (
-            partial(self._module.read_pages, at % ULTRALIGHT_C_READABLE_PAGES) for at in firsts
-        )
+        reads = (partial(self._type2.read_pages, at % ULTRALIGHT_C_READABLE_PAGES) for at in firsts)
         return b"".join(map(self._repeatable, reads))[:length]
 
     def _send_password(self, password: bytes) -> bytes:
@@ -170,11 +168,11 @@ class Type2Pages(PagedSession[Type2Module]):
     def _fetch(self, first: int, count: int) -> bytes:
         if self._in_3des_session and first >= ULTRALIGHT_C_READABLE_PAGES:
             raise Refused("no such page, or the key")
-        return self._module.read_pages(first)
+        return self._type2.read_pages(first)
 
     def _store(self, page: int, data: bytes) -> None:
         try:
-            self._module.write_page(page, data)
+            self._type2.write_page(page, data)
         except Refused:
             # A NAK sends a tag to idle. One that still answers keeps its login for the next try.
             tries = EFFORT.refusals if self._module.field_is_weak else EFFORT.pings

@@ -10,7 +10,7 @@ from ifd.errors import Declined, Refused, Unsupported, WriteInDoubt, WrongLength
 from ifd.formats import iso15693
 from ifd.formats.harmless import is_harmless
 from ifd.formats.iso15693 import UID_SIZE, Flag, SystemInformation, Vicinity
-from ifd.module import VicinityFrameModule, VicinityModule
+from ifd.module import VicinityPart, required
 from ifd.outcome import Outcome, once, shown_by
 from ifd.sessions.paged import PAGE_SIZE, PagedSession
 
@@ -39,7 +39,7 @@ _NXP, _TEXAS_INSTRUMENTS = 0x04, 0x07
 _SLIX2_COUNTER, _INCREMENT = 79, b"\x01\x00\x00\x00"
 
 
-class VicinitySession(PagedSession[VicinityModule]):
+class VicinitySession(PagedSession):
     _blocks_a_read = _READ_SIZES[0]
     _declined_writes = 0
     """How many writes of a block in a row the tag has answered with an error."""
@@ -47,13 +47,12 @@ class VicinitySession(PagedSession[VicinityModule]):
     """Whether a frame that the bridge does not know has reached the tag since its last reset."""
 
     @cached_property
-    def _frame_module(self) -> VicinityFrameModule | None:
-        """Kept, because `isinstance` with a protocol is slow and each block would ask."""
-        return self._module if isinstance(self._module, VicinityFrameModule) else None
+    def _vicinity(self) -> VicinityPart:
+        return required(self._module.vicinity)
 
     @property
     def has_high_blocks(self) -> bool:
-        return self._frame_module is not None
+        return self._vicinity.exchange_vicinity is not None
 
     @property
     def _page_size(self) -> int:
@@ -66,7 +65,7 @@ class VicinitySession(PagedSession[VicinityModule]):
     @cached_property
     def _memory(self) -> SystemInformation:
         """As the tag tells, or else as its first block shows. Other modules know one size."""
-        if self._frame_module is None:
+        if self._vicinity.exchange_vicinity is None:
             return SystemInformation(block_size=PAGE_SIZE)
         for is_extended in (False, True):
             if (information := self._information(is_extended)).blocks:
@@ -125,9 +124,9 @@ class VicinitySession(PagedSession[VicinityModule]):
 
     def _pass_on(self, frame: bytes) -> bytes:
         """The reply may be the tag's own error. After silence, only the program can find out."""
-        if (module := self._frame_module) is None:
+        if (exchange := self._vicinity.exchange_vicinity) is None:
             raise Unsupported
-        send = partial(module.exchange_vicinity, iso15693.addressed(frame, self.card.uid))
+        send = partial(exchange, iso15693.addressed(frame, self.card.uid))
         if is_harmless(frame, Family.ISO15693):
             return self._repeatable(send)
         self.activate()
@@ -173,7 +172,10 @@ class VicinitySession(PagedSession[VicinityModule]):
     @property
     def _lacks_option_flag(self) -> bool:
         """Whether the tag's maker asks for that flag in a write, and the module cannot set it."""
-        return self._frame_module is None and iso15693.maker_of(self.card.uid) == _TEXAS_INSTRUMENTS
+        return (
+            self._vicinity.exchange_vicinity is None
+            and iso15693.maker_of(self.card.uid) == _TEXAS_INSTRUMENTS
+        )
 
     def _needs_old_content(self, page: int) -> bool:
         return self._lacks_option_flag
@@ -261,7 +263,7 @@ class VicinitySession(PagedSession[VicinityModule]):
         return SystemInformation()
 
     def _send(self, command: int, parameters: bytes = b"") -> bytes:
-        return self._module.vicinity_command(self.card.uid, command, parameters)
+        return self._vicinity.vicinity_command(self.card.uid, command, parameters)
 
     def _to_block(self, command: Vicinity, *numbers: int, data: bytes = b"") -> bytes:
         """`numbers` are the first block, and perhaps how many more."""

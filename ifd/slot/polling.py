@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from atr.card import Card, Family, Kind
 from ifd.errors import Unsupported
-from ifd.module import Clock, Module, WaitingModule
+from ifd.module import Clock, Module
 from ifd.settings import Operating, Parameters, Settings
 
 FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
@@ -49,7 +49,7 @@ class Polling:
         self._wanted: list[CardType] = []
         self._filter_ends = -math.inf
         self._turn = 0
-        self._waits_for = module.waits_for if isinstance(module, WaitingModule) else ()
+        self._waits_for = module.waiter.waits_for if module.waiter else ()
 
     def restrict(self, types: Sequence[CardType]) -> None:
         """Look for these only, until one is found or a minute has passed."""

@@ -16,7 +16,7 @@ from atr.card import Card, Family
 from ifd import signals
 from ifd.effort import retry
 from ifd.errors import CardGone, Refused, ReplyLost
-from ifd.module import Clock, Module, SignalModule, WaitingModule
+from ifd.module import Clock, Module
 from ifd.raw.registers import Setup
 from ifd.sessions.catalog import session_type
 from ifd.sessions.session import CardSession
@@ -45,7 +45,7 @@ class Slot:
         self.settings = settings
         self.parameters = parameters
         self.setup = Setup(settings.card_timeout)
-        self._waiter = module if isinstance(module, WaitingModule) else None
+        self._waiter = module.waiter
         self._session: CardSession | None = None
         self._round: list[Family] = []
         self._next_poll = self._next_round = clock.now()
@@ -150,9 +150,9 @@ class Slot:
             self._poll_next_family(may_wait=True)
         elif self._session.gone:
             self._empty()
-        elif self.clock.now() >= self._beep_at and isinstance(self.module, SignalModule):
+        elif self.clock.now() >= self._beep_at and self.module.signals:
             self._beep_at = math.inf
-            signals.sound(self.module, BEEP_LENGTH)
+            signals.sound(self.module.signals, BEEP_LENGTH)
         else:
             self._watch(self._session)
 
@@ -212,7 +212,7 @@ class Slot:
                 card, self.module, self.clock, self.settings
             )
             self.parameters.counts.taps += 1
-            if self.parameters.beep_on_detection and isinstance(self.module, SignalModule):
+            if self.parameters.beep_on_detection and self.module.signals:
                 self._beep_at = self.clock.now() + BEEP_DELAY
         self._next_poll = now = self.clock.now()
         if not self._round:

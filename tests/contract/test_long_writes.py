@@ -33,13 +33,13 @@ def write_from_block_0(data):
 def slow_tag(module, pause):
     """Each block's write begins only after so many seconds, as it may in a bad field."""
     rig = VirtualRig(f"{module}/st25dv")
-    send = rig.driver.vicinity_command
+    send = rig.driver.vicinity.vicinity_command
 
     def send_late(uid, command, parameters):
         rig.clock.sleep(pause * (command == 0x21))
         return send(uid, command, parameters)
 
-    rig.driver.vicinity_command = send_late
+    rig.driver.vicinity.vicinity_command = send_late
     return rig
 
 

@@ -67,12 +67,12 @@ def test_a_count_that_was_in_doubt_does_not_pass_for_the_next(module, monkeypatc
     def unreadable(page):
         raise Refused
 
-    def write_and_fail(page, data, write_page=rig.driver.write_page):
+    def write_and_fail(page, data, write_page=rig.driver.type2.write_page):
         write_page(page, data)
-        monkeypatch.setattr(rig.driver, "read_pages", unreadable)
+        monkeypatch.setattr(rig.driver.type2, "read_pages", unreadable)
         raise Refused
 
-    monkeypatch.setattr(rig.driver, "write_page", write_and_fail)
+    monkeypatch.setattr(rig.driver.type2, "write_page", write_and_fail)
     rig.expect(count(1), "65 81")
     monkeypatch.undo()
     rig.module.field.lose_next(is_count)

@@ -6,21 +6,21 @@ from atr.card import ISO_DEP_KINDS
 from bridge.jobs.verify.subject import Subject
 from bridge.modules.iso14443.air_rate import AirRate
 from ifd.errors import CardGone, Refused, ReplyLost
-from ifd.module import BASE_RATE, PresenceModule
+from ifd.module import BASE_RATE, PresencePart
 
 _CHECKS = 50
 
 
 def advise_air_rate(subject: Subject) -> str:
     """The highest rate that loses no frame. Empty for a module that has only one."""
-    air, session, driver = subject.driver.air, subject.session, subject.driver
-    if air is None or not isinstance(driver, PresenceModule):
+    air, session, presence = subject.driver.air, subject.session, subject.driver.presence
+    if air is None or presence is None:
         return ""
     is_smart_card = session and session.card.kind in ISO_DEP_KINDS
     higher = air.shared_with(session.card)[1:] if session and is_smart_card else []
     if not higher:
         return f"not tried; that takes a smart card with more than {BASE_RATE} kbit/s"
-    best = next((rate for rate in reversed(higher) if _holds(subject, air, driver, rate)), None)
+    best = next((rate for rate in reversed(higher) if _holds(subject, air, presence, rate)), None)
     air.wanted = min(air.highest, best or BASE_RATE)
     subject.tidy()
     if best is None:
@@ -29,13 +29,13 @@ def advise_air_rate(subject: Subject) -> str:
     return f"{failed}{best} kbit/s lost none of {_CHECKS} frames, so you can use --air-rate {best}"
 
 
-def _holds(subject: Subject, air: AirRate, module: PresenceModule, rate: int) -> bool:
+def _holds(subject: Subject, air: AirRate, presence: PresencePart, rate: int) -> bool:
     subject.interrupt()
     subject.tidy()  # A frame that is lost at the last rate must not count against this one.
     air.wanted = rate
     with suppress(Refused, ReplyLost, CardGone):
         subject.active()
         for _ in range(_CHECKS):
-            module.check_presence()
+            presence.check_presence()
         return air.present == air.wanted == rate
     return False

@@ -10,7 +10,6 @@ from ifd.errors import ReaderError
 from ifd.formats.geometry import BLOCK_SIZE, trailer_of
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Trailer
-from ifd.module import ValueCopy, ValueTransfer
 from ifd.sessions.classic import ClassicSession
 
 _EMPTY, _PATTERN = bytes(BLOCK_SIZE), b"ifdbridge verify"
@@ -72,10 +71,10 @@ def _changes_by(change: int, subject: Subject) -> bool:
         if change:
             (card.add if change > 0 else card.subtract)(block, abs(change))
         # Past the session, which would find it copied already.
-        elif isinstance(subject.driver, ValueTransfer):
-            subject.driver.transfer_value(Mifare.RESTORE, block, 0, block)
-        elif isinstance(subject.driver, ValueCopy):
-            subject.driver.copy_value(block, block)
+        elif subject.driver.values.transfer_value:
+            subject.driver.values.transfer_value(Mifare.RESTORE, block, 0, block)
+        elif subject.driver.values.copy_value:
+            subject.driver.values.copy_value(block, block)
         else:
             card.copy_value(block, block)
         return card.read_value(block) == 100 + change

@@ -34,7 +34,7 @@ from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand
 from ifd.formats.value import amount_bytes
-from ifd.module import BASE_RATE, Clock
+from ifd.module import BASE_RATE, Clock, ValuePart
 
 _SHORTEST_WAIT = 1
 """Seconds. 0 would mean 15."""
@@ -103,6 +103,9 @@ class ENetPad(Driver):
         self.read_block, self.write_block = mifare.read_block, mifare.write_block
         self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
         self.exchange_frame = self.exchange_felica = self._exchange
+        self.classic, self.type2, self.ntag, self.frames = self, self, self, self
+        self.iso_dep, self.felica = self, self
+        self.values = ValuePart(increment=self.increment, decrement=self.decrement)
 
     def answers(self) -> bool:
         return self.link.probe(Request(Command.READ_BLOCK, b"\0")) is not None

@@ -1,7 +1,6 @@
 """A driver for any bare front end: Classic, Ultralight and NTAG, ISO 14443-4, and any bits."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Protocol
 
 from atr.card import ISO_DEP_KINDS, Card, Family, kind_of_sak
@@ -20,7 +19,7 @@ from bridge.wire.trace import trace
 from ifd.effort import EFFORT
 from ifd.errors import Garbled, Refused, WrongLength
 from ifd.formats.trailer import Key
-from ifd.module import BASE_RATE, Clock
+from ifd.module import BASE_RATE, Clock, ValuePart
 
 _RAW_TIMEOUT = 0.08
 _POLLS = {Family.B: type_b.find, Family.FELICA: felica.find, Family.ISO15693: iso15693.find}
@@ -78,14 +77,15 @@ class FrontEndDriver(Driver):
         self.finder = CardFinder(self.antenna, clock, steps)
         mifare = MifareOnTheAir(chip)
         self.read_block, self.write_block = mifare.read_block, mifare.write_block
-        self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
-        self.ntag_command, self.select_sector = mifare.ntag_command, mifare.select_sector
-        self.transfer_value, self.exchange_frame = mifare.transfer_value, mifare.exchange_frame
-        self.exchange_apdu, self.check_presence = iso_dep.exchange, iso_dep.check_presence
-        # These serve only a chip that has the family.
-        tags = iso15693.Tags(chip)
-        self.vicinity_command, self.exchange_vicinity = tags.command, tags.exchange
-        self.exchange_felica = partial(felica.exchange_felica, chip)
+        self.exchange_apdu = iso_dep.exchange
+        self.classic, self.iso_dep, self.bits = self, self, self
+        self.type2, self.ntag, self.frames = mifare, mifare, mifare
+        self.values = ValuePart(transfer_value=mifare.transfer_value)
+        self.presence = iso_dep
+        if Family.ISO15693 in self.families:
+            self.vicinity = iso15693.Tags(chip)
+        if Family.FELICA in self.families:
+            self.felica = self
 
     @property
     def spare_tries(self) -> int:
@@ -103,9 +103,9 @@ class FrontEndDriver(Driver):
         card = self.finder.poll(family, prefer_iso_dep)
         if card is None or card.kind not in ISO_DEP_KINDS or card.ignores_r_nak:
             return card
-        card = self.finder.try_r_nak(card, self.check_presence)
+        card = self.finder.try_r_nak(card, self._iso_dep.check_presence)
         if card and self._may_raise_the_rate:
-            return self.air.try_on(card, self.wake, self.check_presence)
+            return self.air.try_on(card, self.wake, self._iso_dep.check_presence)
         return card
 
     def _select(self, query: Query) -> Card | None:
@@ -150,6 +150,9 @@ class FrontEndDriver(Driver):
     def authenticate(self, block: int, key: Key) -> None:
         trace.debug("> %02X %02X ** ** ** ** ** **", key.type, block)
         self.link.authenticate(block, key, self._uid[-4:])
+
+    def exchange_felica(self, frame: bytes) -> bytes:
+        return felica.exchange_felica(self.link, frame)
 
     def exchange_bits(
         self, family: Family, frame: bytes, last_bits: int, parity: bool, disturbs: bool

@@ -68,7 +68,7 @@ class Tags:
         self._uid = b""
         self._wants_option = self._has_written = False
 
-    def command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
+    def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
         """Some tags write only with the option flag, and some only without.
 
         So until a tag has confirmed a write, each one that fails has the next try the other way.
@@ -90,7 +90,7 @@ class Tags:
         self._has_written = True
         return reply
 
-    def exchange(self, frame: bytes, shown: Secrecy = _ONLY_THE_REPLYS_FLAGS) -> bytes:
+    def exchange_vicinity(self, frame: bytes, shown: Secrecy = _ONLY_THE_REPLYS_FLAGS) -> bytes:
         frame = bytes([frame[0] & ~Flag.TWO_SUBCARRIERS | Flag.HIGH_RATE]) + frame[1:]
         may_write = not is_harmless(frame, Family.ISO15693)
         try:
@@ -103,7 +103,7 @@ class Tags:
 
     def _carried_out(self, frame: bytes) -> bytes:
         try:
-            reply = self.exchange(frame, _FLAGS_AND_COMMAND)
+            reply = self.exchange_vicinity(frame, _FLAGS_AND_COMMAND)
         except Silence:
             if frame[1] == Vicinity.STAY_QUIET:
                 return b""

@@ -29,7 +29,7 @@ from ifd.effort import EFFORT
 from ifd.formats.geometry import BLOCK_SIZE, sector_of, trailer_of
 from ifd.formats.type2 import NtagCommand
 from ifd.formats.value import amount_bytes
-from ifd.module import Clock
+from ifd.module import Clock, ValuePart
 
 _RUN = 3
 _ATQA_4K_BIT, _CAPACITY_4K, _SAK_4K = 0x0002, 0x20, 0x18
@@ -55,7 +55,7 @@ class M102(Driver):
     raised_rates = (115200,)
     families = quick_families = (Family.A,)
     activating_commands = ACTIVATING
-    proves_keys = True
+    proves_keys = has_sam_slot = True
     max_apdu = max_reply = codec.max_data()
     link: Link
 
@@ -80,6 +80,11 @@ class M102(Driver):
         self.authenticate = mifare.authenticate
         self.read_block, self.write_block = mifare.read_block, mifare.write_block
         self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
+        self.classic, self.runs, self.type2, self.ntag = self, self, self, self
+        self.iso_dep, self.late_rats, self.sam, self.signals = self, self, self, self
+        self.values = ValuePart(
+            increment=self.increment, decrement=self.decrement, copy_value=self.copy_value
+        )
 
     def answers(self) -> bool:
         # Each firmware takes the other's length for a damaged frame.

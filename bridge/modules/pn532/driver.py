@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 from atr.card import ISO_DEP_KINDS, Card, Family
 from bridge.modules.cards import secrecy
@@ -33,7 +33,7 @@ from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key
 from ifd.formats.type2 import NtagCommand
 from ifd.formats.value import amount_bytes
-from ifd.module import Assumption, Clock, Step
+from ifd.module import Assumption, Clock, Step, ValuePart
 
 _WAKE_ON_ANY_BUS = 0xB0
 _PN532 = b"\x32"
@@ -57,7 +57,7 @@ class Pn532(Driver):
     gain = USUAL_GAIN
     families = tuple(POLLS)
     quick_families = (Family.A, Family.B, Family.FELICA)
-    waits_for = (Family.A, Family.FELICA)
+    waits_for: tuple[Family, ...] = (Family.A, Family.FELICA)
     hears_noise_in = tuple(REQUESTS)
     polls_are_short = proves_keys = raises_air_rate = True
     activating_commands = frozenset(range(0x100)) - KEEPING_THE_SET_UP
@@ -94,6 +94,18 @@ class Pn532(Driver):
         )
         self.finder = CardFinder(self.antenna, clock, steps)
         self.keep_waiting = self.listing.keep_waiting
+        self.classic, self.type2, self.ntag, self.frames = self, self, self, self
+        self.iso_dep, self.presence, self.felica, self.topaz = self, self, self, self
+        self.pn532, self.waiter = self, self
+        self.values = ValuePart(transfer_value=self.transfer_value)
+        self.assumptions = {
+            Step.PRESENCE_CHECK: Assumption(
+                "R(NAK) through `42` leaves the chip's block numbering alone."
+            ),
+            Step.SECTOR_SELECT: Assumption(
+                "The two packets of an NTAG's sector select arrive as raw frames."
+            ),
+        }
 
     def answers(self) -> bool:
         self._chip.wake_up()
@@ -181,17 +193,6 @@ class Pn532(Driver):
             with suppress(Refused):
                 return self._chip.raw(block, Secrecy(2, 2)) == block
         return False
-
-    @cached_property
-    def assumptions(self) -> dict[Step, Assumption]:
-        return {
-            Step.PRESENCE_CHECK: Assumption(
-                "R(NAK) through `42` leaves the chip's block numbering alone."
-            ),
-            Step.SECTOR_SELECT: Assumption(
-                "The two packets of an NTAG's sector select arrive as raw frames."
-            ),
-        }
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
         self.air.fall_back()

@@ -21,12 +21,12 @@ from bridge.wire.message import Reply, Request
 from bridge.wire.port import Port
 from bridge.wire.trace import Secrecy
 from ifd.effort import EFFORT, retry
-from ifd.errors import Refused, ReplyLost
+from ifd.errors import Refused, ReplyLost, Unsupported
 from ifd.formats.geometry import BLOCK_SIZE, is_trailer, sector_of
 from ifd.formats.iso15693 import Vicinity
 from ifd.formats.trailer import Key, KeyType
 from ifd.formats.value import amount_bytes
-from ifd.module import Assumption, Clock, Step
+from ifd.module import Assumption, Clock, Step, ValuePart
 
 _REQB, _WUPB, _ADDRESSED = b"\x00", b"\x01", b"\x02"
 _ATQB, _ATQB_SIZE = b"\x50", 12
@@ -42,6 +42,7 @@ class Yw204(Driver):
     activating_commands = ACTIVATING
     proves_keys = False
     max_apdu, max_reply = codec.MAX_REQUEST_DATA, codec.MAX_REPLY_DATA
+    exchange_vicinity = None
     link: Link
 
     _mode: Family | None = None
@@ -71,6 +72,8 @@ class Yw204(Driver):
             loses_field=self.title,
         )
         self.finder = CardFinder(self.antenna, clock, steps)
+        self.classic, self.runs, self.iso_dep, self.vicinity, self.sr = self, self, self, self, self
+        self.values = ValuePart(try_decrement=self.try_decrement, copy_value=self.copy_value)
 
     def answers(self) -> bool:
         reply = self.link.probe(Request(Command.REQUEST_CARD, IDLE_ONLY))
@@ -221,6 +224,12 @@ class Yw204(Driver):
         return self._keyed(
             Command.READ_SECTOR, [first // 4], size=4 * BLOCK_SIZE, visible=3 * BLOCK_SIZE
         )
+
+    def can_write_run(self, first: int, count: int) -> bool:
+        return False
+
+    def write_run(self, first: int, data: bytes) -> None:
+        raise Unsupported
 
     def write_block(self, block: int, data: bytes) -> None:
         self._keyed(Command.WRITE_BLOCK, [block], data)

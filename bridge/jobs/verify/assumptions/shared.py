@@ -16,15 +16,14 @@ from ifd.formats.crc import with_crc
 from ifd.formats.geometry import BLOCK_SIZE, trailer_of
 from ifd.formats.opcodes import Mifare
 from ifd.formats.type2 import NtagCommand
-from ifd.module import ClassicModule, IsoDepModule, NtagModule, Type2Module
 from ifd.sessions.iso_dep import PROBE, PROBE_TIMEOUT
 
 
 def probe(subject: Subject) -> bytes:
     """A smart card's answer to an APDU that changes nothing."""
-    if not isinstance(subject.driver, IsoDepModule):
+    if subject.driver.iso_dep is None:
         raise Needs("a module for smart cards")
-    return subject.driver.exchange_apdu(PROBE, PROBE_TIMEOUT)
+    return subject.driver.iso_dep.exchange_apdu(PROBE, PROBE_TIMEOUT)
 
 
 def leaves_the_card_alone(
@@ -48,27 +47,27 @@ def _command_for_a_selected_card(subject: Subject) -> Callable[[], bytes]:
     """One that changes nothing. It raises Refused if the card is idle."""
     if subject.active().card.kind is Kind.TYPE_2:
         return _tag_command(subject)
-    block, driver = subject.open_block(), subject.driver
-    if not isinstance(driver, ClassicModule):
+    block, classic = subject.open_block(), subject.driver.classic
+    if classic is None:
         raise Needs("a module for Classics")
 
     def read_trailer() -> bytes:
-        driver.authenticate(block, FACTORY_KEY)
-        return driver.read_block(trailer_of(block))
+        classic.authenticate(block, FACTORY_KEY)
+        return classic.read_block(trailer_of(block))
 
     return read_trailer
 
 
 def _tag_command(subject: Subject) -> Callable[[], bytes]:
-    driver = subject.driver
-    if not (isinstance(driver, NtagModule) and isinstance(driver, Type2Module)):
+    ntag, type2 = subject.driver.ntag, subject.driver.type2
+    if ntag is None or type2 is None:
         raise Needs("a module for tags")
-    read_signature = partial(driver.ntag_command, bytes([NtagCommand.READ_SIG, 0x00]))
+    read_signature = partial(ntag.ntag_command, bytes([NtagCommand.READ_SIG, 0x00]))
     try:
         read_signature()
     except Refused:
         # A tag without a signature has no counter that a read would raise.
-        return partial(driver.read_pages, 0)
+        return partial(type2.read_pages, 0)
     return read_signature
 
 
