@@ -107,7 +107,7 @@ class Effort:
 EFFORT = Effort()
 
 
-class Patience:
+class Deadline:
     """The deadline of one step. Enter it round each loop of tries, and round each try.
 
     The outermost entry starts it. One inside that raises LinkDown once the time is up.

@@ -17,7 +17,7 @@ from enum import Enum, auto
 from typing import ClassVar, Protocol, TypeVar
 
 from atr.card import Card, Family
-from ifd.effort import Patience
+from ifd.effort import Deadline
 from ifd.errors import Unsupported
 from ifd.formats.trailer import Key
 
@@ -321,7 +321,7 @@ class Module(Protocol):
     values: ValuePart
 
     @property
-    def patience(self) -> Patience:
+    def deadline(self) -> Deadline:
         """The deadline that the reader's tries share with the module's own."""
 
     @property

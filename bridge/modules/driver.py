@@ -15,7 +15,7 @@ from bridge.wire.bus import Bus
 from bridge.wire.link import Alarm
 from bridge.wire.opening import Wire, serial_port
 from bridge.wire.port import Port
-from ifd.effort import Patience
+from ifd.effort import Deadline
 from ifd.errors import Unsupported
 from ifd.module import (
     BASE_RATE,
@@ -147,8 +147,8 @@ class Driver(ABC):
         return 0
 
     @property
-    def patience(self) -> Patience:
-        return self.finder.patience
+    def deadline(self) -> Deadline:
+        return self.finder.deadline
 
     @property
     def field_is_weak(self) -> bool:

@@ -227,7 +227,7 @@ class Session:
         has_had_a_command = self._used_in_field is not None
         may_be_noise = has_had_a_command and wanted.family not in self._module.hears_noise_in
         at_least = EFFORT.burst + EFFORT.activation if may_be_noise else 0.0
-        with self._module.patience:
+        with self._module.deadline:
             found = retry(lambda: self._module.wake(wanted, at_least))
         if found is None or not wanted.is_same(found):
             self.end()
@@ -240,7 +240,7 @@ class Session:
         self.activate()
         self._move(Event.COMMAND)
         try:
-            with self._module.patience:
+            with self._module.deadline:
                 result = action()
         except Refused:
             if not (self._is_irreplaceable and self._answers(self._ping_card)):
@@ -266,10 +266,10 @@ class Session:
     ) -> bool:
         """Whether the card answers, without being woken, in so many tries and seconds."""
         start, failures = self._clock.now(), 0
-        with self._module.patience:
+        with self._module.deadline:
             while failures < tries:
                 try:
-                    with self._module.patience:
+                    with self._module.deadline:
                         retry(question)
                     return True
                 except Refused as error:
@@ -298,7 +298,7 @@ class Session:
 
     def _despite_noise(self, action: Callable[[], T], tries: int) -> T:
         """Believe a refusal after so many tries, or after more where it may be a lost frame."""
-        with self._module.patience:
+        with self._module.deadline:
             for refusals in range(1, EFFORT.refusals):
                 try:
                     result = action()

@@ -38,7 +38,7 @@ class StorageSession(Session):
         while it is in doubt. A forbidden one is repeated too, since a clone may ignore its bits.
         """
         refusals, lost, uncertain, forbidden = 0, 0, False, False
-        with Change() as change, self._module.patience:
+        with Change() as change, self._module.deadline:
             while refusals < self._write_tries(uncertain) and lost < EFFORT.lost_replies:
                 self.activate()
                 try:

@@ -21,7 +21,7 @@ from bridge.modules.cards.search import Identity, Search, Verdict
 from bridge.modules.cards.steps import Query, Steps
 from bridge.modules.cards.try_count import TryCount
 from bridge.modules.iso14443.iso_dep import Parameters
-from ifd.effort import EFFORT, Patience, Tries, retry
+from ifd.effort import EFFORT, Deadline, Tries, retry
 from ifd.errors import Refused
 from ifd.module import Clock
 
@@ -61,7 +61,7 @@ class CardFinder:
 
     def __init__(self, antenna: Antenna, clock: Clock, steps: Steps) -> None:
         self.steps = steps
-        self.patience = Patience(clock.now)
+        self.deadline = Deadline(clock.now)
         self._antenna = antenna
         self._clock = clock
 
@@ -73,7 +73,7 @@ class CardFinder:
     def look(self, family: Family) -> Card | None:
         """Make one try at any card of this family. It is the first half of `poll`."""
         self._antenna.has_lost_frames = self._antenna.is_weak
-        with suppress(Refused), self.patience:
+        with suppress(Refused), self.deadline:
             if found := self.steps.select(Query(family)):
                 self._antenna.note_answer()
                 return replace(found, field=self._antenna.resets)
@@ -95,7 +95,7 @@ class CardFinder:
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
         """Find this card among any others and reactivate it. Give up only after `at_least` s."""
         terms = _Terms(not_before=self._clock.now() + at_least)
-        with self.patience:
+        with self.deadline:
             if card.kind in ISO_DEP_KINDS:
                 return self._reactivate_smart_card(card, terms)
             if self._antenna.cards_are_disturbed:
@@ -134,7 +134,7 @@ class CardFinder:
     ) -> Card | None:
         """Return what the first trial to succeed makes of a card; else the card, selected again."""
         failures = 0
-        with self.patience:
+        with self.deadline:
             while failures < (rounds or self.steps.trials)[self._antenna.is_weak]:
                 for trial in trials:
                     if proved := trial(card):
@@ -250,7 +250,7 @@ class CardFinder:
         is_starting = terms.may_be_starting and card.field != self._antenna.resets
         startup = EFFORT.startup_time if is_starting else 0.0
         count = TryCount(self._clock, self._tries_for(card), startup, terms.not_before)
-        search = Search(card, self.steps, self._antenna, self.patience, count, terms.is_halted)
+        search = Search(card, self.steps, self._antenna, self.deadline, count, terms.is_halted)
         found = search.run(identity)
         card = card.beside(search.others)
         if search.needs_field_reset:

@@ -21,7 +21,7 @@ from atr.card import Card, Family
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.steps import Query, Steps, Unidentified
 from bridge.modules.cards.try_count import TryCount
-from ifd.effort import EFFORT, Patience
+from ifd.effort import EFFORT, Deadline
 from ifd.errors import Garbled
 
 log = logging.getLogger("ifdbridge")
@@ -67,7 +67,7 @@ class Search:
         card: Card,
         steps: Steps,
         antenna: Antenna,
-        patience: Patience,
+        deadline: Deadline,
         count: TryCount,
         is_halted: bool = False,
     ) -> None:
@@ -78,7 +78,7 @@ class Search:
         self.needs_field_reset = False
         """Whether the search has stopped because a halted card cannot get past another."""
         self._card, self._steps, self._antenna = card, steps, antenna
-        self._patience, self._count, self._is_halted = patience, count, is_halted
+        self._deadline, self._count, self._is_halted = deadline, count, is_halted
         self._uid = card.uid if card.keeps_uid_in(antenna.resets) else b""
         self._has_dismissed = antenna.has_halted_cards and not is_halted
         self._asks_for_any = self._only_requests = self._has_heard_noise = False
@@ -110,7 +110,7 @@ class Search:
     def _try_once(self) -> Card | None:
         """Make one try, and count it unless it has selected a card."""
         try:
-            with self._patience:
+            with self._deadline:
                 if self._only_requests:
                     self._request()
                     return None

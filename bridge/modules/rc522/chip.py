@@ -206,8 +206,8 @@ class Mfrc522:
         self._guarded(writes, b"")
         start, pause = self._clock.now(), size * _BYTE_TIME
         deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + _HOST_ALLOWANCE
-        patience = _STALL_ALLOWANCE * self._stalls**2  # Once, a write was lost. Twice, it is slow.
-        deadline += min(patience, _LONGEST_STALL)
+        allowance = _STALL_ALLOWANCE * self._stalls**2  # Once, a write was lost. Twice, it is slow.
+        deadline += min(allowance, _LONGEST_STALL)
         while True:
             self._clock.sleep(pause)
             is_last = self._clock.now() > deadline
