@@ -1,1 +1,1 @@
-"""The machine that the bridge runs on: installing a service there, and finding what is amiss."""
+"""The machine that the bridge runs on: installing a reader's service, and diagnosing faults."""

@@ -1,4 +1,4 @@
-"""What tends to be amiss with a module on a Raspberry Pi's pins."""
+"""The checks of `ifdbridge doctor` for a module that is wired to a Raspberry Pi's pins."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +13,10 @@ _USUAL_HERTZ, _SAFE_HERTZ = 100_000, 10_000
 
 
 def check_clock_stretching(device: Path) -> Iterator[Finding]:
+    """Yield a warning if an I2C device node is on a Raspberry Pi's controller at over 10 kHz.
+
+    That controller mishandles clock stretching, which a PN532 uses.
+    """
     adapter, name, hertz = I2C_ADAPTERS / device.name, "", _USUAL_HERTZ
     with suppress(OSError):
         name = read_file(adapter / "name").decode(errors="replace")

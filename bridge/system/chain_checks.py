@@ -1,4 +1,7 @@
-"""Goes a program's way, as the calling user: through the system's pcscd to each bridge's card."""
+"""The checks of `ifdbridge doctor` that go through the system's pcscd to each bridge's card.
+
+They make the PC/SC calls that an application would make, as the calling user.
+"""
 
 import os
 import pwd
@@ -18,20 +21,31 @@ from bridge.system.finding import Finding, Level
 from ifd.commands.control import Attribute
 
 PATIENCE = 12.0
-"""For each answer. The driver gives a silent bridge 5 s, and its own verdict says more."""
+"""How many seconds to wait for each answer from pcscd.
+
+Our pcscd driver gives up on a silent bridge after 5 s. This is longer, because the driver's failure
+says more about the cause than a time-out here would.
+"""
 _SETTLING_TIME, _PAUSE = 2.0, 0.1
-"""For a card that comes or goes just now, and a bridge that has just started."""
+"""For how many seconds a reader's failed check is repeated, and the seconds between tries.
+
+A card may be arriving or leaving, or the bridge may have only just started.
+"""
 _RESTART = "sudo systemctl restart pcscd.socket pcscd; if it fails, see `journalctl -u pcscd`."
 _REFUSED = 0x8010006A
-"""SCARD_W_SECURITY_VIOLATION"""
+"""The PC/SC code SCARD_W_SECURITY_VIOLATION, which pcscd returns when polkit denies access."""
 _RESTORE = "Let the program switch it on again, or run the bridge with --restore-after SECONDS."
 
 Answers = dict[Entry, Health | None]
-"""What each bridge has said of itself. One from an earlier release says nothing."""
+"""The health that each entry's bridge has reported, or None for a bridge too old to report it."""
 
 
 def check_chains(configured: Sequence[Entry], answers: Answers) -> Iterator[Finding]:
-    """Adds to `answers` the entries whose bridge answers."""
+    """Check each configured reader through the system's pcscd, and yield the findings.
+
+    The health of each bridge that answers is added to `answers`. If pcscd hangs, the last finding
+    says so.
+    """
     findings: queue.SimpleQueue[Finding | None] = queue.SimpleQueue()
 
     def ask() -> None:
@@ -51,6 +65,7 @@ def check_chains(configured: Sequence[Entry], answers: Answers) -> Iterator[Find
 
 
 def _ask_pcscd(configured: Sequence[Entry], answers: Answers) -> Iterator[Finding]:
+    """Connect to pcscd, and yield the findings on its reader list and on each bridge's reader."""
     ours = [entry for entry in configured if entry.socket or entry.is_vpcd]
     try:
         with Client() as client:
@@ -83,8 +98,9 @@ def _readers(client: Client) -> list[str]:
 
 
 def _check_reader(client: Client, entry: Entry, reader: str, answers: Answers) -> list[Finding]:
+    """Return the findings on one reader, checking again for up to 2 s while there is a problem."""
     if not reader.isascii() or (entry.socket and not os.path.lexists(entry.socket)):
-        return []  # The entry's own check says why.
+        return []  # `check_entry` reports both of these faults.
     give_up = time.monotonic() + _SETTLING_TIME
     while True:
         findings = list(_follow(client, entry, reader, answers))
@@ -94,6 +110,7 @@ def _check_reader(client: Client, entry: Entry, reader: str, answers: Answers) -
 
 
 def _follow(client: Client, entry: Entry, reader: str, answers: Answers) -> Iterator[Finding]:
+    """Open a reader by a direct PC/SC connection, and yield the findings on its bridge and card."""
     code, handle, _ = scard.SCardConnect(client.context, reader, scard.SCARD_SHARE_DIRECT, 0)
     if code == _REFUSED:
         yield _refusal(entry)
@@ -117,6 +134,7 @@ def _follow(client: Client, entry: Entry, reader: str, answers: Answers) -> Iter
 
 
 def _through_vpcd(client: Client, entry: Entry, reader: str) -> Finding:
+    """Return the finding on a vpcd reader, where only a card proves that a bridge is running."""
     if _shows_card(client, reader):
         return Finding(Level.OK, "card", f"pcscd shows one on {entry.name!r}")
     text = f"{entry.name!r} shows no card, and without one vpcd cannot tell whether it has a bridge"
@@ -126,6 +144,7 @@ def _through_vpcd(client: Client, entry: Entry, reader: str) -> Finding:
 def _through_our_driver(
     client: Client, entry: Entry, reader: str, handle: int, answers: Answers
 ) -> Iterator[Finding]:
+    """Yield the findings on a reader's bridge, module and card, from its PC/SC attributes."""
     name = repr(entry.name)
     if _attribute(handle, Attribute.VENDOR_NAME) is None:
         restart = f"sudo systemctl restart {entry.path.name}"
@@ -147,7 +166,7 @@ def _through_our_driver(
     title = model.rstrip(b"\0").decode(errors="replace")
     yield Finding(Level.OK, "reader", f"pcscd reaches the bridge of {name} and its {title}")
     if health and health.cause:
-        return  # pcscd is meant to show a card that may have left.
+        return  # Card events are being withheld from pcscd, so it may show one that has left.
     presence = _attribute(handle, Attribute.ICC_PRESENCE)
     if presence is None:
         text = f"The bridge of {name} does not say whether it sees a card"
@@ -163,6 +182,7 @@ def _through_our_driver(
 
 
 def _check_health(entry: Entry, health: Health) -> Iterator[Finding]:
+    """Yield a summary of the health that a bridge reports, and a problem if it can see no card."""
     seconds = health.seconds_since_answer
     heard = "has never answered" if seconds is None else f"last answered {seconds:.1f} s ago"
     text = (
@@ -179,6 +199,7 @@ def _check_health(entry: Entry, health: Health) -> Iterator[Finding]:
 
 
 def _no_module(entry: Entry) -> Finding:
+    """Return the finding for a bridge that has lost its RFID module, with the likely fix."""
     text = f"The bridge of {entry.name!r} has no module"
     port = entry.record.port if entry.record else ""
     if port.startswith("/") and not os.path.exists(port):  # noqa: PTH110 (Path.exists may raise)
@@ -188,6 +209,7 @@ def _no_module(entry: Entry) -> Finding:
 
 
 def _refusal(entry: Entry | None) -> Finding:
+    """Return the finding that polkit denies the calling user a reader, or pcscd as a whole."""
     user = str(os.getuid())
     with suppress(KeyError):
         user = pwd.getpwuid(os.getuid()).pw_name
@@ -201,11 +223,13 @@ def _refusal(entry: Entry | None) -> Finding:
 
 
 def _attribute(handle: int, tag: int) -> bytes | None:
+    """Return a reader's PC/SC attribute by SCardGetAttrib, or None if the call fails."""
     code, value = scard.SCardGetAttrib(handle, int(tag))
     return bytes(value) if code == scard.SCARD_S_SUCCESS else None
 
 
 def _shows_card(client: Client, reader: str) -> bool:
+    """Return whether pcscd reports that a reader has a card which is not mute."""
     query = [(reader, scard.SCARD_STATE_UNAWARE)]
     code, states = scard.SCardGetStatusChange(client.context, 0, query)
     check(code)

@@ -13,19 +13,21 @@ _KEYWORDS = ("FRIENDLYNAME", "DEVICENAME", "LIBPATH")
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """One reader in pcscd's configuration: the file, FRIENDLYNAME, DEVICENAME and LIBPATH."""
+
     path: Path
     name: str
     device: str
     library: str
     record: Record | None
-    """If `install` wrote it."""
+    """The record of `ifdbridge install` in the entry's file, or None if the file has none."""
 
     def __str__(self) -> str:
         return f"{self.name!r} in {self.path}"
 
     @property
     def socket(self) -> Path | None:
-        """If it is for our driver."""
+        """The path of the bridge's Unix socket, or None if this entry is not for our driver."""
         if not self.device.startswith("unix:"):
             return None
         return Path(self.device.removeprefix("unix:").removeprefix("sam:"))
@@ -36,19 +38,21 @@ class Entry:
 
     @property
     def log_advice(self) -> str:
+        """The words that tell a user where to find the log of this reader's bridge."""
         return f"see `journalctl -u {self.path.name}`" if self.record else "see the bridge's log"
 
     def first_slot_among(self, readers: list[str]) -> str | None:
+        """Return the name of this reader's first slot in pcscd's list of readers, or None."""
         pattern = re.compile(rf"{re.escape(self.name)} [0-9A-F]{{2}} 00")
         return next(filter(pattern.fullmatch, readers), None)
 
 
 def configured_readers() -> tuple[list[Entry], list[Path]]:
-    """Also the files that could not be read."""
+    """Return the readers in pcscd's configuration folder, and the files the user may not read."""
     found, unreadable = [], []
     for path in sorted(entries.FOLDER.glob("[!.]*")):
         try:
-            # No call of the system takes a path with a NUL in it.
+            # NULs are replaced because no system call takes a path that has one.
             text = read_file(path).decode(errors="replace").replace("\0", "\ufffd")
             record = record_in(path)
             for each in entries.read_entries(text):

@@ -1,4 +1,4 @@
-"""Putting a set of files in place, all or none, and taking them away again."""
+"""Writing a set of files so that all or none are changed, and removing their empty folders."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
@@ -7,15 +7,19 @@ from pathlib import Path
 from bridge.filesystem import read_file, write_file
 
 Content = bytes | Path
-"""A file's bytes, or a symlink's target."""
+"""What to put at a path: the bytes of a file, or the target of a symbolic link."""
 
 
 def missing_folders(paths: Iterable[Path]) -> set[Path]:
+    """Return the folders, at any level above the given paths, that do not exist yet."""
     return {folder for path in paths for folder in path.parents if not folder.exists()}
 
 
 def put_all(contents: Mapping[Path, Content]) -> None:
-    """In this order. If one fails, all are as they were."""
+    """Write files and symbolic links in the given order, creating any missing folders.
+
+    If one write fails, every file and folder is restored to what it was before.
+    """
     with ExitStack() as undo:
         for folder in sorted(missing_folders(contents)):
             folder.mkdir()
@@ -32,6 +36,7 @@ def put_all(contents: Mapping[Path, Content]) -> None:
 
 
 def remove_if_empty(folders: Iterable[Path]) -> None:
+    """Remove each of the given folders that is empty, subfolders before their parents."""
     for folder in sorted(folders, reverse=True):
         with suppress(OSError):
             folder.rmdir()

@@ -1,7 +1,8 @@
-"""One installed reader: a copy of the driver, a unit, a polkit rule, and pcscd's entry.
+"""Installing and removing a reader: a copy of the driver, a unit, a polkit rule, a pcscd entry.
 
-The entry comes last and goes first, since pcscd quits over one whose library is missing.
-The unit comes first and goes last, since its record also stands for the files that can hold none.
+The entry is written last and removed first, since pcscd exits if an entry's library is missing. The
+systemd unit is written first and removed last, since its record also covers the files that cannot
+hold a record of their own.
 """
 
 import os
@@ -40,11 +41,15 @@ _STATE = Path("/var/lib")
 _SYSTEMD_RUNS = Path("/run/systemd/system")
 _MAX_SLUG = 60
 _SYSTEMCTL_TIMEOUT = 200
-"""Longer than systemd takes to give up on a stop and then on a start."""
+"""How many seconds to wait for systemctl: longer than systemd's stop and start time-outs together.
+"""
 
 
 class Installation:
-    """The files and service of the reader `name`. Tells `say` each step; a dry run takes none."""
+    """Installs or removes the files and the systemd service of one named reader.
+
+    Each step is reported through the callback `say`. A dry run reports the steps and takes none.
+    """
 
     def __init__(self, name: str, root: Path, dry_run: bool, say: Callable[[str], None]) -> None:
         self._name, self._root, self._dry_run, self._say = name, real_path(root), dry_run, say
@@ -68,7 +73,10 @@ class Installation:
         program: Path | None = None,
         allowed: polkit.Allowed = polkit.NOBODY,
     ) -> None:
-        """Write the files and start `serve` with the words in `options`. Raises BridgeError."""
+        """Write the reader's system files, and start its service, which runs `ifdbridge serve`.
+
+        `options` are further command-line arguments for `serve`. Raises BridgeError.
+        """
         entry = entries.driver_entry(self._name, self._socket, self._library, settings.sam)
         check_words([wiring.port])
         check_options(wiring, settings)
@@ -113,7 +121,7 @@ class Installation:
         self._systemctl("try-restart", "pcscd.service")
 
     def uninstall(self) -> None:
-        """Stop the service and remove the files. Raises BridgeError."""
+        """Stop the reader's systemd service and remove its installed files. Raises BridgeError."""
         with _explaining():
             records = self._own_records()
             if not records:
@@ -130,6 +138,7 @@ class Installation:
         self._systemctl("try-restart", "pcscd.service")
 
     def _at(self, path: Path) -> Path:
+        """Return where an absolute path lies under the root folder that is being installed into."""
         return self._root / path.relative_to("/")
 
     def _remove(self, *paths: Path) -> None:
@@ -139,7 +148,10 @@ class Installation:
             self._say(f"{'Would remove' if self._dry_run else 'Removed'} {path}")
 
     def _remove_state(self) -> None:
-        """systemd makes the folder in the second place, and a link to it in the first."""
+        """Delete the folder under /var/lib in which the reader's service keeps its state.
+
+        For a dynamic user, systemd puts it under /var/lib/private, and a link to it in /var/lib.
+        """
         own = self._socket.parent.relative_to("/run")
         link, folder = self._at(_STATE / own), self._at(_STATE / "private" / own)
         if link.is_symlink():
@@ -148,6 +160,11 @@ class Installation:
         files.remove_if_empty([link.parent, folder.parent])
 
     def _settled(self, port: str) -> str:
+        """Return a name for the module's port that stays valid after a reboot or a replug.
+
+        The user is told if the port is absent, or can be named only by its USB socket. Raises
+        BridgeError for an I2C or SPI bus that does not exist.
+        """
         ports.check_port(port)
         if "://" in port:
             return port
@@ -164,7 +181,10 @@ class Installation:
         return port
 
     def _try_module(self, wiring: Wiring, settings: Settings) -> None:
-        """What the module in its place would make the service refuse is refused here."""
+        """Probe the connected RFID module, and raise BridgeError if it cannot take the options.
+
+        The service would otherwise refuse those options only after it has been installed.
+        """
         if self._dry_run or self._root != THIS_SYSTEM:
             return
         try:
@@ -176,22 +196,28 @@ class Installation:
             check_options(replace(wiring, module=found.connection.name), settings)
 
     def _group(self, device: str) -> str:
+        """Return the Unix group that the reader's service needs in order to open a device node."""
         if group := reach.group_of(device):
             return group
         usual = reach.group_for(device)
         if Path(device).exists():
             advice = f"no group may use {device}. Give it to {usual} by a udev rule."
             if self._root == THIS_SYSTEM and not reach.has_group(usual):
-                raise BridgeError(f"Make the group {usual}: {advice}")  # systemd would not start.
+                # systemd does not start a service whose group is missing.
+                raise BridgeError(f"Make the group {usual}: {advice}")
             self._say(f"Note: {advice}")
         return usual
 
     def _runnable(self, named: Path | None) -> Path:
+        """Return the path of the ifdbridge program for the service to run.
+
+        Raises BridgeError if an unprivileged service in a sandbox could not run it.
+        """
         program = named.absolute() if named else reach.own_program()
         obstacle = reach.obstacle(program, self._root)
         for part in [] if named else reach.own_parts():
             if (hindrance := reach.obstacle(part)) and self._root != THIS_SYSTEM:
-                self._say(f"Note: on this machine {hindrance}.")  # The target has its own.
+                self._say(f"Note: on this machine {hindrance}.")  # The target has its own Python.
             else:
                 obstacle = obstacle or hindrance
         if obstacle or program.is_dir():
@@ -202,6 +228,7 @@ class Installation:
         return program
 
     def _check_is_free(self, record: Record) -> None:
+        """Raise BridgeError if another installed reader uses, or may use, the new reader's port."""
         for other in installed_readers(self._root):
             if other.name == self._name:
                 continue
@@ -217,6 +244,7 @@ class Installation:
                 )
 
     def _record(self, port: str, options: Sequence[str], has_rule: bool) -> Record:
+        """Return the record of this installation, which heads each text file that it writes."""
         paths = [self._at(self._library), self._wanted, self._entry, *[self._rule] * has_rule]
         made = [each for each in files.missing_folders(paths) if self._root in each.parents]
         folders = {f"/{each.relative_to(self._root)}" for each in made}
@@ -225,7 +253,10 @@ class Installation:
         return Record(self._name, port, tuple(sorted(folders)), tuple(options))
 
     def _own_records(self) -> list[Record]:
-        """Raises if a file of this name is somebody else's."""
+        """Return the records in the files that an earlier installation of this reader wrote.
+
+        Raises BridgeError if one of those paths holds another reader's or another program's file.
+        """
         records = []
         for path in filter(os.path.lexists, (self._unit, self._entry, self._rule)):
             if (record := record_in(path)) is None:
@@ -238,6 +269,7 @@ class Installation:
         return records
 
     def _require_power(self) -> None:
+        """Raise BridgeError if installing on the running system lacks root or systemd."""
         if self._root == THIS_SYSTEM and not self._dry_run:
             if os.geteuid() != 0:
                 raise BridgeError("This needs root. Run it with sudo, or add --dry-run.")
@@ -270,7 +302,7 @@ def _not_ours(path: Path) -> BridgeError:
 
 
 def _can_share(*readers: Record) -> bool:
-    """Whether they are at different addresses of an I2C bus."""
+    """Return whether installed readers can share one port: an I2C bus, at different addresses."""
     addresses = set()
     for reader in readers:
         given, driver = reader.option("--address"), DRIVERS.get(reader.option("--module") or "")
@@ -280,7 +312,11 @@ def _can_share(*readers: Record) -> bool:
 
 
 def _may_hold(reader: Record, port: str) -> bool:
-    """Its service keeps the adapter that it opened, also when a twin has taken the name over."""
+    """Return whether an installed reader's service may have the given serial port open.
+
+    A service keeps the USB adapter that it opened, even after a second adapter with the same serial
+    number has taken over its name.
+    """
     twins = ports.twins_of(reader.port) if ports.is_ambiguous(reader.port) else []
     return any(_same_port(each, port) for each in (reader.port, *twins))
 
@@ -291,6 +327,7 @@ def _same_port(one: str, other: str) -> bool:
 
 @contextmanager
 def _explaining() -> Iterator[None]:
+    """Turn an OSError in the `with` block into a BridgeError that names the file and the cause."""
     try:
         yield
     except OSError as error:

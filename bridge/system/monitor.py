@@ -14,7 +14,10 @@ _UNREACHABLE, _UNKNOWN = "unreachable", "unknown"
 
 
 class Verdict(IntEnum):
-    """The exit status. 2 is taken by a mistyped command."""
+    """The exit status of `doctor --json`, which says whether every reader is able to see a card.
+
+    Status 2 is left out, because it stands for a mistyped command line.
+    """
 
     CAN_SEE = 0
     CANNOT_SEE = 1
@@ -22,7 +25,7 @@ class Verdict(IntEnum):
 
 
 def survey() -> tuple[dict[str, object], Verdict]:
-    """Ask each reader that has an entry for our driver."""
+    """Check each reader that uses our pcscd driver, and return the JSON report and exit status."""
     configured, unreadable = configured_readers()
     readers = [_report(entry) for entry in configured if entry.socket]
     states = {reader["state"] for reader in readers} | ({_UNKNOWN} if unreadable else set())
@@ -34,6 +37,7 @@ def survey() -> tuple[dict[str, object], Verdict]:
 
 
 def _report(entry: Entry) -> dict[str, object]:
+    """Return one reader's object in the JSON report: its name, its state and its counters."""
     answers: Answers = {}
     findings = list(check_chains([entry], answers))
     if entry not in answers:

@@ -1,4 +1,4 @@
-"""The diagnosis of pcscd, its entries, and the two ways into it."""
+"""The checks of `ifdbridge doctor` on pcscd, its configuration, our driver and vpcd."""
 
 import subprocess
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ _KEEP_PCSCD_RUNNING = (
 
 
 def check_pcscd() -> Iterator[Finding]:
-    """Yield the findings on pcscd, our driver and each configured reader."""
+    """Yield the diagnostic findings on pcscd, on our pcscd driver and on each configured reader."""
     configured, unreadable = configured_readers()
     answers: Answers = {}
     try:
@@ -55,6 +55,10 @@ def _version(program: str) -> Finding:
 
 
 def _check_files(entry: Entry, works: bool) -> Iterator[Finding]:
+    """Yield a problem if a pcscd entry names a file that is missing or that pcscd cannot reach.
+
+    If the reader `works` now, an unreachable file is only a warning about a newer pcscd.
+    """
     # pcscd looks for a DEVICENAME on the disk too, unless it has a colon.
     device = [entry.device] if entry.device and ":" not in entry.device else []
     for needed in (entry.library, *device):
@@ -72,7 +76,7 @@ def _check_files(entry: Entry, works: bool) -> Iterator[Finding]:
 
 
 def check_entry(entry: Entry) -> Iterator[Finding]:
-    """Yield what is amiss with it, without asking pcscd."""
+    """Yield the faults of a reader's entry in pcscd's configuration, without calling pcscd."""
     if not entry.name.isascii():
         text = f"{entry} is not in ASCII, so pyscard cannot use it"
         yield Finding(Level.PROBLEM, "entry", text, "Uninstall it, and give it another name.")
@@ -94,13 +98,16 @@ def check_entry(entry: Entry) -> Iterator[Finding]:
 
 
 def _pcscd_leaves_when_idle() -> bool:
-    """It runs at this moment, since it has just been asked."""
+    """Return whether a running pcscd was started with --auto-exit, and so exits when idle.
+
+    The diagnosis has just called pcscd, so even such a pcscd is running at this moment.
+    """
     daemons = (each for each in processes() if each.name == "pcscd")
     return any({"--auto-exit", "-x"} & set(each.arguments) for each in daemons)
 
 
 def _is_missing(path: Path) -> bool:
-    """Not merely hidden from this user."""
+    """Return whether a path does not exist. One that the user may not see counts as existing."""
     try:
         path.stat()
     except OSError as error:

@@ -1,4 +1,7 @@
-"""Who may use a reader. From 2.0.1 on pcscd asks polkit, which admits active local logins only."""
+"""The polkit rule that says who may use a reader.
+
+From version 2.0.1 on, pcscd asks polkit, which by default admits only active local logins.
+"""
 
 import grp
 import json
@@ -29,7 +32,7 @@ polkit.addRule(function (action, subject) {{
 
 @dataclass(frozen=True, slots=True)
 class Allowed:
-    """The users and groups that may use a reader without a local login."""
+    """The users and groups that may use a PC/SC reader without being logged in at the machine."""
 
     users: tuple[str, ...] = ()
     groups: tuple[str, ...] = ()
@@ -38,11 +41,16 @@ class Allowed:
         return bool(self.users or self.groups)
 
     def arguments(self) -> list[str]:
+        """Return the --allow-user and --allow-group arguments that name these users and groups."""
         named = [("--allow-user", self.users), ("--allow-group", self.groups)]
         return [word for option, names in named for name in names for word in (option, name)]
 
     def check(self, on_this_system: bool) -> None:
-        """Raise BridgeError for a bad name, which would admit whoever gets that name later."""
+        """Raise BridgeError if an allowed user or group has a malformed name, or does not exist.
+
+        A rule for an unknown name would admit whoever gets that name later. Existence is checked
+        only when installing on the running system.
+        """
         kinds = (("user", self.users, pwd.getpwnam), ("group", self.groups, grp.getgrnam))
         for kind, names, look_up in kinds:
             for name in names:
@@ -61,11 +69,13 @@ NOBODY = Allowed()
 
 
 def rule_text(reader: str, allowed: Allowed) -> str:
+    """Return the text of a polkit rule that lets the allowed users and groups use a reader."""
     name, users, groups = map(json.dumps, (reader, allowed.users, allowed.groups))
     return _RULE.format(name=name, users=users, groups=groups)
 
 
 def who_can_use(allowed: Allowed, root: Path) -> str:
+    """Return a sentence for the installer's output that says which users can use the reader."""
     named = [*allowed.users, *(f"the group {group}" for group in allowed.groups)]
     who = ", ".join(["root", *named]) + " and whoever is logged in at this machine itself"
     if not (root / _POLICY).exists():

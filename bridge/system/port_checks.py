@@ -1,4 +1,4 @@
-"""The diagnosis from the port to the card."""
+"""The checks of `ifdbridge doctor` on the serial port or bus, the module on it, and the card."""
 
 import os
 import stat
@@ -24,10 +24,14 @@ _RIVALS = {
     ),
     "brltty": ("takes CH340 and CP210x adapters for braille displays", "sudo apt remove brltty"),
 }
+"""The programs that are known to seize serial adapters: what each does, and how to stop it."""
 
 
 def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
-    """Yield the findings on the ports. Only one that is named and free is sent anything."""
+    """Yield the diagnostic findings on the port that the user named, or else on every serial port.
+
+    Bytes are sent only to a port that the user has named and that no other program holds.
+    """
     for name in sorted({each.name for each in processes()} & set(_RIVALS)):
         harm, fix = _RIVALS[name]
         yield Finding(Level.WARNING, "port", f"{name} is running, which {harm}", fix)
@@ -39,7 +43,7 @@ def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
         )
         yield Finding(Level.WARNING, "port", "There is no serial port", fix)
     for port in ports:
-        # Unless a module is said to be there, whatever has the port may be meant to.
+        # A port that the user has not named may rightly belong to another program.
         level = Level.PROBLEM if wiring.port else Level.WARNING
         findings = list(_check_url(port) if "://" in port else _check_device(port, level))
         if bus_of(port) is Bus.I2C:
@@ -55,13 +59,17 @@ def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
 
 
 def _check_url(url: str) -> Iterator[Finding]:
-    """A second connection could throw a running bridge off the server."""
+    """Yield the findings on any running bridge that uses a network port's URL, without connecting.
+
+    A second connection could make the serial server drop the running bridge.
+    """
     for process in processes():
         if process.is_bridge and process.option("--port") == url:
             yield from _served(url, process)
 
 
 def _check_device(port: str, level: Level) -> Iterator[Finding]:
+    """Yield the reasons not to probe a device node: it is missing, denied, or in use."""
     device, bus = Path(os.path.realpath(port)), bus_of(port)
     try:
         mode, holding = device.stat().st_mode, holders(device)
@@ -80,12 +88,13 @@ def _check_device(port: str, level: Level) -> Iterator[Finding]:
     for holder in holding:
         if holder.is_bridge:
             yield from _served(port, holder)
-        elif bus is not Bus.I2C:  # Which programs may share.
+        elif bus is not Bus.I2C:  # Several programs may share an I2C bus.
             text = f"{port} is held by {holder.name} (process {holder.pid})"
             yield Finding(level, "port", text, _how_to_free(device, holder.name))
 
 
 def _served(port: str, bridge: Process) -> Iterator[Finding]:
+    """Yield the findings on a port that a running bridge holds, such as a missing pcscd entry."""
     if "serve" in bridge.arguments and not _has_entry(bridge):
         text = f"pcscd has no entry for the bridge on {port}"
         fix = "Add the one from `ifdbridge reader-conf`, or use `ifdbridge install` instead."
@@ -94,7 +103,7 @@ def _served(port: str, bridge: Process) -> Iterator[Finding]:
 
 
 def _has_entry(bridge: Process) -> bool:
-    """Or may have one that cannot be seen from here."""
+    """Return whether pcscd is configured for a running bridge, or True if that cannot be told."""
     configured, unreadable = configured_readers()
     if socket := bridge.option("--socket"):
         is_known = any(entry.socket == Path(socket) for entry in configured)
@@ -109,6 +118,7 @@ def _how_to_free(device: Path, holder: str) -> str:
 
 
 def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
+    """Probe the RFID module on a port, and yield the findings on it and on any card."""
     try:
         found = probe(wiring, settings)
     except BridgeError as error:
@@ -121,7 +131,7 @@ def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
         f"{found.connection.driver.title} on {wiring.port} {found.connection.pace}",
     )
     if card := found.card:
-        # A UID is enough to open many a door, and bug reports are public.
+        # The UID is withheld: it alone opens many doors, and bug reports are public.
         uid = f"a UID of {len(card.uid)} bytes from {card.uid[0]:02X}"
         yield Finding(Level.OK, "card", f"{card.kind}, {uid}, ATR {found.atr.hex(' ').upper()}")
     else:

@@ -13,17 +13,20 @@ PROC = Path("/proc")
 
 @dataclass(frozen=True, slots=True)
 class Process:
+    """A running process as /proc shows it: its ID, its name and its command line."""
+
     pid: int
     name: str
     arguments: tuple[str, ...]
 
     @property
     def is_bridge(self) -> bool:
-        """`ifdbridge serve` or `exec`, also behind a Python and its options."""
+        """Whether the process runs `ifdbridge serve` or `exec`, directly or through Python."""
         pairs = zip(self.arguments, self.arguments[1:5], strict=False)
         return any(word.endswith("bridge") and then in ("serve", "exec") for word, then in pairs)
 
     def option(self, name: str) -> str | None:
+        """Return the value of an option on the process's command line, or None if it is absent."""
         for word, following in zip(self.arguments, (*self.arguments[1:], None), strict=True):
             if word == name:
                 return following
@@ -32,7 +35,10 @@ class Process:
         return None
 
     def open_files(self) -> set[Path] | None:
-        """None where they are hidden: another user's show only to root."""
+        """Return the paths that the process has open, or None if the caller may not see them.
+
+        Only root can see the open files of another user's process.
+        """
         try:
             return set(map(_target, (PROC / str(self.pid) / "fd").iterdir()))
         except PermissionError:
@@ -49,11 +55,11 @@ def processes() -> list[Process]:
 
 
 def holders(device: Path) -> list[Process]:
-    """Those that have it open or locked or are a bridge for it."""
+    """Return the processes that have a device node open or locked, or are bridges set to use it."""
     found, locking = [], _locking(device)
     for process in processes():
         files = process.open_files()
-        # Whoever has a pseudo-terminal's other end is the module, not a rival for it.
+        # The process that holds a pseudo-terminal's master end plays the module, so it is left out.
         has_it = files and device in files and not any(each.name == "ptmx" for each in files)
         port = process.is_bridge and process.option("--port")
         waits_for_it = port and real_path(port_named(port)) == device
@@ -63,11 +69,15 @@ def holders(device: Path) -> list[Process]:
 
 
 def consoles() -> list[str]:
+    """Return the names of the devices that the kernel uses as consoles, such as ttyS0."""
     return [line.partition(" ")[0] for line in _read(PROC / "consoles").splitlines()]
 
 
 def _locking(device: Path) -> set[int]:
-    """Unlike open files, locks show to everybody."""
+    """Return the IDs of the processes that hold a lock on a device node.
+
+    Every user can read /proc/locks, whereas another user's open files are hidden.
+    """
     status = device.stat()
     file = f"{os.major(status.st_dev):02x}:{os.minor(status.st_dev):02x}:{status.st_ino}"
     rows = [line.split() for line in _read(PROC / "locks").splitlines()]

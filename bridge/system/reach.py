@@ -19,6 +19,7 @@ _GROUP_READS_AND_WRITES = stat.S_IRGRP | stat.S_IWGRP
 
 
 def own_program() -> Path:
+    """Return the path of the `ifdbridge` executable that is running. Raises BridgeError."""
     called, beside_python = Path(sys.argv[0]), Path(sys.executable).with_name("ifdbridge")
     for candidate in (called, beside_python, Path(shutil.which("ifdbridge") or "")):
         if candidate.name == "ifdbridge" and candidate.is_file():
@@ -27,18 +28,22 @@ def own_program() -> Path:
 
 
 def is_own_program(program: Path) -> bool:
+    """Return whether a path leads to the `ifdbridge` executable that is running."""
     with suppress(BridgeError):
         return real_path(program) == own_program()
     return False
 
 
 def own_parts() -> list[Path]:
-    """What this very program needs besides itself."""
+    """Return the paths of the Python interpreter and the package that `ifdbridge` runs from."""
     return [Path(sys.executable), Path(bridge.__file__).parent]
 
 
 def obstacle(path: Path, root: Path = Path("/")) -> str | None:
-    """Why the service could not run this file or enter this folder."""
+    """Return why a sandboxed, unprivileged service could not run a file or enter a folder.
+
+    Returns None if it could. A path that exists under the staging folder `root` is checked there.
+    """
     for each in (path, real_path(path)):
         if cause := _hidden(each):
             return cause
@@ -55,7 +60,10 @@ def obstacle(path: Path, root: Path = Path("/")) -> str | None:
 
 
 def hindrance(path: Path) -> str | None:
-    """Why the system's pcscd could not reach this path, which need not exist; or None."""
+    """Return why the system's pcscd could not reach a path, or None if it could.
+
+    The path need not exist yet.
+    """
     for each in (path, real_path(path)):
         if cause := _hidden(each):
             return cause
@@ -67,12 +75,13 @@ def hindrance(path: Path) -> str | None:
 
 
 def _hidden(path: Path) -> str | None:
+    """Return a message if a path is under a folder that systemd's sandbox hides, or else None."""
     folder = next((folder for folder in _HIDDEN if path.is_relative_to(folder)), None)
     return f"{path} is under {folder}, which a service cannot see" if folder else None
 
 
 def group_of(port: str) -> str | None:
-    """The group that may use this device."""
+    """Return the group, other than root's, that may read and write a device node, or None."""
     with suppress(OSError, KeyError):
         status = Path(port).stat()
         if status.st_gid and status.st_mode & _GROUP_READS_AND_WRITES == _GROUP_READS_AND_WRITES:
@@ -81,7 +90,7 @@ def group_of(port: str) -> str | None:
 
 
 def group_for(device: str) -> str:
-    """The one that usually has such a device."""
+    """Return the Unix group that usually owns a kind of device node, such as dialout."""
     usual = usual_group(device)
     is_missing = usual == "dialout" and not has_group(usual)
     return _OTHER_SERIAL_GROUP if is_missing and has_group(_OTHER_SERIAL_GROUP) else usual

@@ -1,4 +1,4 @@
-"""What `install` notes in the first line of each text file that it writes."""
+"""The record that `ifdbridge install` puts into the first line of each text file it writes."""
 
 import json
 import shlex
@@ -12,35 +12,48 @@ from bridge.filesystem import read_file
 
 UNITS = Path("/etc/systemd/system")
 _MARK = " ifdbridge install, format 1: "
-"""What follows the comment sign. debian/readers.sh looks for it too."""
+"""The text between the comment sign and a record's JSON. debian/readers.sh looks for it too."""
 _TEXT_OPTIONS = ("--name", "--port", "--address", "--allow-user", "--allow-group")
-"""The options whose value may start with a dash."""
+"""The command-line options whose value may start with a dash."""
 
 
 @dataclass(frozen=True, slots=True)
 class Record:
+    """How a reader was installed: its name, its port, the folders made for it, and its options.
+
+    The record is kept as JSON in a comment at the top of each text file that was installed.
+    """
+
     name: str
     port: str
     folders: tuple[str, ...]
-    """Those that installing this reader or an earlier one had to make."""
+    """The folders that installing this reader, or an earlier one, had to create."""
     options: tuple[str, ...] | None = None
-    """As given to `install`. A record may lack them."""
+    """The options that `ifdbridge install` was given, or None in a record of the first release."""
 
     def marking(self, text: str, comment: str = "#") -> bytes:
+        """Return a file's content with this installation record put before it as a comment line."""
         return f"{comment}{_MARK}{json.dumps(asdict(self))}\n{text}".encode()
 
     def option(self, name: str) -> str | None:
+        """Return the value of an option that the reader was installed with, or None."""
         return dict(pairwise(as_arguments(self.options or ()))).get(name)
 
     def command(self, port: str | None = None, *more: str) -> str:
-        """What installs this reader again, with these changes."""
+        """Return, for a message, the shell command that would install this reader again.
+
+        The command can name another port, and further arguments.
+        """
         words = ["--name", self.name, "--port", port or self.port, *(self.options or ()), *more]
         reminder = ", with the options that it has now" if self.options is None else ""
         return f"`sudo ifdbridge install {shlex.join(as_arguments(words))}`{reminder}"
 
 
 def as_arguments(words: Iterable[str]) -> list[str]:
-    """Join each value that would pass for an option to its own option, as in --allow-user=-x."""
+    """Return command-line words, with each value that starts with a dash joined to its option.
+
+    As in --allow-user=-x, the value can then not be mistaken for an option.
+    """
     arguments: list[str] = []
     for word in words:
         if word.startswith("-") and arguments and arguments[-1] in _TEXT_OPTIONS:
@@ -51,7 +64,7 @@ def as_arguments(words: Iterable[str]) -> list[str]:
 
 
 def record_in(path: Path) -> Record | None:
-    """The record of this file, or None if it has none or a damaged one."""
+    """Return the installation record in a file's first line, or None if it is absent or damaged."""
     try:
         found = json.loads(_after_the_mark(path) or b"")
         name, port = _texts([found["name"], found["port"]])
@@ -65,11 +78,12 @@ def record_in(path: Path) -> Record | None:
 
 
 def units(root: Path) -> dict[Path, Record]:
+    """Return the path of each installed reader's systemd unit, with its installation record."""
     return {path: record for path in _unit_files(root) if (record := record_in(path))}
 
 
 def damaged_units(root: Path) -> list[Path]:
-    """The units whose first line starts as a record does, but is none."""
+    """Return the paths of ifdbridge's systemd units whose installation record cannot be parsed."""
     marked = (path for path in _unit_files(root) if _after_the_mark(path) is not None)
     return [path for path in marked if record_in(path) is None]
 
@@ -79,6 +93,7 @@ def installed_readers(root: Path) -> list[Record]:
 
 
 def not_installed(name: str, root: Path) -> BridgeError:
+    """Return the error for a reader name that is not installed, which lists those that are."""
     names = ", ".join(repr(record.name) for record in installed_readers(root))
     return BridgeError(f"No reader {name!r} is installed. There is: {names or 'none'}.")
 
@@ -88,7 +103,7 @@ def _unit_files(root: Path) -> list[Path]:
 
 
 def _after_the_mark(path: Path) -> bytes | None:
-    """The rest of the file's first line, or None if that does not start with the mark."""
+    """Return the unparsed installation record in a file's first line, or None if there is none."""
     try:
         first_line = read_file(path).partition(b"\n")[0]
     except OSError:
@@ -98,7 +113,10 @@ def _after_the_mark(path: Path) -> bytes | None:
 
 
 def _texts(found: object) -> tuple[str, ...]:
-    """Raise TypeError or ValueError unless this is a list of what a command line can hold."""
+    """Return a parsed JSON list as a tuple of strings that are fit for a command line.
+
+    Raises TypeError for anything but a list of strings, and ValueError for a NUL or bad Unicode.
+    """
     if not (isinstance(found, list) and all(isinstance(each, str) for each in found)):
         raise TypeError("not a list of strings")
     if b"\0" in "".join(found).encode():  # Encoding refuses a lone surrogate.
@@ -107,5 +125,5 @@ def _texts(found: object) -> tuple[str, ...]:
 
 
 def _is_normal(folder: str) -> bool:
-    """Whether this absolute path stays under any root that it is put in."""
+    """Return whether an absolute path stays inside any root folder that it is joined to."""
     return not folder.startswith("//") and ".." not in Path(folder).parts

@@ -16,7 +16,10 @@ _OLD_PROGRAM, _OLD_LINK = _OLD_PREFIX / "bin/ifdbridge", Path("/usr/local/bin/if
 
 
 def options_of(reader: Record, root: Path) -> list[str]:
-    """As given to `install`. A record of the first release lacks them, but its unit has them."""
+    """Return the command-line options that a reader was installed with. Raises BridgeError.
+
+    The first release did not record them, so they are then read from the reader's systemd unit.
+    """
     if reader.options is not None:
         return list(reader.options)
     unit = next(path for path, record in units(root).items() if record == reader)
@@ -27,7 +30,10 @@ def options_of(reader: Record, root: Path) -> list[str]:
 
 
 def retire_the_old_command(root: Path, program: Path | None, say: Callable[[str], None]) -> None:
-    """The link of `./dev install` comes first in PATH, and would hide the package's command."""
+    """Remove the link /usr/local/bin/ifdbridge to an old installation, once no reader uses that.
+
+    `./dev install` made the link. It comes first in PATH, and would hide the package's command.
+    """
     link, old = root / _OLD_LINK.relative_to("/"), {str(_OLD_PROGRAM), str(_OLD_LINK)}
     if not (link.is_symlink() and link.readlink() == _OLD_PROGRAM):
         return
@@ -42,6 +48,7 @@ def retire_the_old_command(root: Path, program: Path | None, say: Callable[[str]
 
 
 def _command_of(unit: Path) -> list[str]:
+    """Return the words of a systemd unit file's ExecStart line, or none if it cannot be read."""
     try:
         return command_in(read_file(unit).decode(errors="replace"))
     except OSError:

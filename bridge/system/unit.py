@@ -16,16 +16,16 @@ _SERIAL_MODULES = "modprobe@usbserial.service modprobe@cdc_acm.service"
 _BUS_MODULES = {Bus.I2C: "modprobe@i2c_dev.service", Bus.SPI: "modprobe@spidev.service"}
 _PLAIN_WORD = re.compile(r"[A-Za-z0-9/._:,@=+-]+")
 _UNFIT_FOR_A_PROGRAM = re.compile(r"""["'\\$]| $""")
-"""What systemd refuses in a program's path, or reads differently from one setting to the next."""
+"""The characters of a program's path that systemd refuses, or reads differently in each setting."""
 
 _WATCHDOG_SECONDS = 30
 _NOTIFYING = f"Type=notify\nWatchdogSec={_WATCHDOG_SECONDS}"
-# An older program would never say that it is ready. A newer one starts the watchdog itself.
+# An older ifdbridge never tells systemd that it is ready. A newer one starts the watchdog itself.
 _PERHAPS_NOTIFYING = (
     f"Type=exec\nNotifyAccess=main\nEnvironment=WATCHDOG_USEC={_WATCHDOG_SECONDS}000000"
 )
 
-# The watchdog's usual SIGABRT hands the memory, with its keys, to any collector of cores.
+# The watchdog sends SIGKILL, since its usual SIGABRT would put the keys into a core dump.
 _UNIT = """\
 [Unit]
 Description=ifdbridge reader {name}
@@ -79,7 +79,11 @@ def unit_text(
     pins: Sequence[str] = (),
     notifies: bool = True,
 ) -> str:
-    """`pins` are the GPIO chips that it needs. `notifies`: the program is known to tell systemd."""
+    """Return the text of the sandboxed systemd service that runs one reader's bridge.
+
+    `pins` are the GPIO chips that the service may open. `notifies` says that the program is known
+    to tell systemd when it is ready. Raises BridgeError for a command that a unit cannot hold.
+    """
     check_words(command)
     if _UNFIT_FOR_A_PROGRAM.search(command[0]):
         raise BridgeError(
@@ -91,13 +95,14 @@ def unit_text(
         wants = "network-online.target"
         access = [policy, "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6"]
     elif bus := bus_of(port):
-        node = port if port.startswith("/dev/") else str(real_path(port))  # systemd takes no other.
+        # DeviceAllow takes only paths under /dev.
+        node = port if port.startswith("/dev/") else str(real_path(port))
         check_words([node])
         wants, access = _BUS_MODULES[bus], _device_access([_quoted(node)])
         # A device is allowed only if it is there at the start, so until then the start is repeated.
         access.insert(0, "ExecStartPre=" + _command_line(["/usr/bin/test", "-e", port]))
     else:
-        # By class as well, since a replugged adapter may get another device number.
+        # Serial ports are allowed by class too: a replugged adapter may get another device number.
         named = [_quoted(port)] if port.startswith("/dev/") else []
         wants, access = _SERIAL_MODULES, _device_access([*_SERIAL_CLASSES, *named])
     access += [f"DeviceAllow={chip} rw" for chip in pins]
@@ -115,14 +120,14 @@ def unit_text(
 
 
 def check_words(words: Sequence[str]) -> None:
-    """Raise BridgeError for a path or an option that no line of a unit can hold."""
+    """Raise BridgeError if a path or option has a character that a systemd unit cannot hold."""
     for word in words:
         if not word.isprintable():
             raise BridgeError(f"{word!r} has a control character in it, or is not UTF-8.")
 
 
 def command_in(unit: str) -> list[str]:
-    """The words that `unit_text` was given. Empty if the unit has none that make sense."""
+    """Return the unquoted words of a systemd unit's ExecStart line, or none if it is unparsable."""
     line = re.search(r"^ExecStart=(.*)", unit, re.M)
     try:
         words = shlex.split(line[1] if line else "")
@@ -132,6 +137,7 @@ def command_in(unit: str) -> list[str]:
 
 
 def _device_access(devices: Sequence[str]) -> list[str]:
+    """Return the systemd settings that give a service the listed devices only, and no network."""
     return [
         "DevicePolicy=closed",
         *(f"DeviceAllow={device} rw" for device in devices),
@@ -141,7 +147,10 @@ def _device_access(devices: Sequence[str]) -> list[str]:
 
 
 def _command_line(words: Sequence[str]) -> str:
-    """Quote words for an Exec setting. Only there does systemd expand a $ as well."""
+    """Join words into a quoted command line for a systemd setting such as ExecStart.
+
+    A $ is doubled, because systemd expands variables in those settings, and only there.
+    """
     return " ".join(_quoted(word.replace("$", "$$")) for word in words)
 
 
