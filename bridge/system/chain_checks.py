@@ -20,7 +20,7 @@ from bridge.system.configured import Entry
 from bridge.system.finding import Finding, Level
 from ifd.commands.control import Attribute
 
-PATIENCE = 12.0
+PCSCD_TIMEOUT = 12.0
 """How many seconds to wait for each answer from pcscd.
 
 Our pcscd driver gives up on a silent bridge after 5 s. This is longer, because the driver's failure
@@ -57,7 +57,7 @@ def check_chains(configured: Sequence[Entry], answers: Answers) -> Iterator[Find
 
     threading.Thread(target=ask, daemon=True).start()  # libpcsclite has no time-out.
     try:
-        while finding := findings.get(timeout=PATIENCE):
+        while finding := findings.get(timeout=PCSCD_TIMEOUT):
             yield finding
     except queue.Empty:
         fix = f"End any program that holds a transaction open. Or else: {_RESTART}"
@@ -82,7 +82,11 @@ def _ask_pcscd(configured: Sequence[Entry], answers: Answers) -> Iterator[Findin
                     yield Finding(Level.PROBLEM, "reader", f"pcscd does not list {entry}", fix)
     except PcscError as error:
         if error.code == _REFUSED:
-            yield from [_refusal(entry) for entry in ours if entry.record] or [_refusal(None)]
+            installed = [entry for entry in ours if entry.record]
+            if installed:
+                yield from map(_refusal, installed)
+            else:
+                yield _refusal(None)
         else:
             level = Level.PROBLEM if ours else Level.WARNING  # `exec` brings its own.
             yield Finding(level, "pcscd", f"It cannot be reached. {error}", _RESTART)
@@ -103,13 +107,15 @@ def _check_reader(client: Client, entry: Entry, reader: str, answers: Answers) -
         return []  # `check_entry` reports both of these faults.
     give_up = time.monotonic() + _SETTLING_TIME
     while True:
-        findings = list(_follow(client, entry, reader, answers))
+        findings = list(_check_connection(client, entry, reader, answers))
         if findings[-1].level is not Level.PROBLEM or time.monotonic() >= give_up:
             return findings
         time.sleep(_PAUSE)
 
 
-def _follow(client: Client, entry: Entry, reader: str, answers: Answers) -> Iterator[Finding]:
+def _check_connection(
+    client: Client, entry: Entry, reader: str, answers: Answers
+) -> Iterator[Finding]:
     """Open a reader by a direct PC/SC connection, and yield the findings on its bridge and card."""
     code, handle, _ = scard.SCardConnect(client.context, reader, scard.SCARD_SHARE_DIRECT, 0)
     if code == _REFUSED:
@@ -117,9 +123,11 @@ def _follow(client: Client, entry: Entry, reader: str, answers: Answers) -> Iter
     elif code == scard.SCARD_E_SHARING_VIOLATION:
         text = f"{entry.name!r} is in a program's exclusive use"
         yield Finding(Level.UNKNOWN, "reader", text, "Repeat this when that has let go.")
-        if entry.socket and (health := Health.parse(ask_attribute(entry.socket, HEALTH_ATTRIBUTE))):
-            answers[entry] = health
-            yield from _check_health(entry, health)
+        if entry.socket:
+            health = Health.parse(ask_attribute(entry.socket, HEALTH_ATTRIBUTE))
+            if health:
+                answers[entry] = health
+                yield from _check_health(entry, health)
     elif code != scard.SCARD_S_SUCCESS:
         text = f"pcscd cannot open {entry.name!r}. {PcscError(code)}"
         yield Finding(Level.PROBLEM, "reader", text, _RESTART)

@@ -10,7 +10,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -81,9 +81,9 @@ class Installation:
         check_words([wiring.port])
         check_options(wiring, settings)
         allowed.check(on_this_system=self._root == THIS_SYSTEM)
-        with _explaining():
-            port = self._settled(wiring.port)
-            command = [str(self._runnable(program)), "serve", "--port", port]
+        with _as_bridge_error():
+            port = self._stable_port(wiring.port)
+            command = [str(self._runnable_program(program)), "serve", "--port", port]
             command += ["--socket", str(self._socket), *as_arguments(options)]
             pins = list(dict.fromkeys(pin.chip or ANY_GPIO_CHIP for pin in wiring.pins))
             chips = ("/dev/gpiochip0" if pin == ANY_GPIO_CHIP else pin for pin in pins)
@@ -93,18 +93,20 @@ class Installation:
             unit = unit_text(self._name, command, self._socket, port, groups, pins, notifies)
             rule = polkit.rule_text(self._name, allowed) if allowed else ""
             earlier = self._own_records()
-            if not earlier and os.path.lexists(library := self._at(self._library)):
+            library = self._at(self._library)
+            if not earlier and os.path.lexists(library):
                 raise _not_ours(library)
             record = self._record(port, [*options, *allowed.arguments()], bool(rule))
             self._check_is_free(record)
             contents: dict[Path, files.Content] = {
                 self._unit: record.marking(unit),
-                self._at(self._library): entries.find_driver().read_bytes(),
+                library: entries.find_driver().read_bytes(),
                 self._wanted: UNITS / self._service,
-                **({self._rule: record.marking(rule, "//")} if rule else {}),
-                self._entry: record.marking(entry),
             }
-            self._require_power()
+            if rule:
+                contents[self._rule] = record.marking(rule, "//")
+            contents[self._entry] = record.marking(entry)
+            self._require_root_and_systemd()
             if not any(_may_hold(each, port) for each in earlier):
                 self._try_module(replace(wiring, port=port), settings)
             if not self._dry_run:
@@ -122,11 +124,11 @@ class Installation:
 
     def uninstall(self) -> None:
         """Stop the reader's systemd service and remove its installed files. Raises BridgeError."""
-        with _explaining():
+        with _as_bridge_error():
             records = self._own_records()
             if not records:
                 raise not_installed(self._name, self._root)
-            self._require_power()
+            self._require_root_and_systemd()
             if self._unit.exists():
                 self._systemctl("stop", self._service)
             self._remove(self._entry, self._rule, self._wanted, self._at(self._library), self._unit)
@@ -159,7 +161,7 @@ class Installation:
         shutil.rmtree(folder, ignore_errors=True)
         files.remove_if_empty([link.parent, folder.parent])
 
-    def _settled(self, port: str) -> str:
+    def _stable_port(self, port: str) -> str:
         """Return a name for the module's port that stays valid after a reboot or a replug.
 
         The user is told if the port is absent, or can be named only by its USB socket. Raises
@@ -208,18 +210,20 @@ class Installation:
             self._say(f"Note: {advice}")
         return usual
 
-    def _runnable(self, named: Path | None) -> Path:
+    def _runnable_program(self, named: Path | None) -> Path:
         """Return the path of the ifdbridge program for the service to run.
 
         Raises BridgeError if an unprivileged service in a sandbox could not run it.
         """
         program = named.absolute() if named else reach.own_program()
         obstacle = reach.obstacle(program, self._root)
-        for part in [] if named else reach.own_parts():
-            if (hindrance := reach.obstacle(part)) and self._root != THIS_SYSTEM:
-                self._say(f"Note: on this machine {hindrance}.")  # The target has its own Python.
+        parts = [] if named else reach.own_parts()
+        for part in parts:
+            cause = reach.obstacle(part)
+            if cause and self._root != THIS_SYSTEM:
+                self._say(f"Note: on this machine {cause}.")  # The target has its own Python.
             else:
-                obstacle = obstacle or hindrance
+                obstacle = obstacle or cause
         if obstacle or program.is_dir():
             raise BridgeError(
                 f"The service could not run {program}: {obstacle or 'it is a folder'}.\n"
@@ -238,14 +242,17 @@ class Installation:
                     f"Give it its own adapter first: {other.command('DEV')}"
                 )
             if _same_port(other.port, record.port) and not _can_share(other, record):
-                hint = ", or give each its --module" * (bus_of(record.port) is Bus.I2C)
+                is_i2c = bus_of(record.port) is Bus.I2C
+                hint = ", or give each its --module" if is_i2c else ""
                 raise BridgeError(
                     f"The reader {other.name!r} has {record.port}. Uninstall it first{hint}."
                 )
 
     def _record(self, port: str, options: Sequence[str], has_rule: bool) -> Record:
         """Return the record of this installation, which heads each text file that it writes."""
-        paths = [self._at(self._library), self._wanted, self._entry, *[self._rule] * has_rule]
+        paths = [self._at(self._library), self._wanted, self._entry]
+        if has_rule:
+            paths.append(self._rule)
         made = [each for each in files.missing_folders(paths) if self._root in each.parents]
         folders = {f"/{each.relative_to(self._root)}" for each in made}
         for other in installed_readers(self._root):
@@ -268,7 +275,7 @@ class Installation:
             raise _not_ours(self._wanted)
         return records
 
-    def _require_power(self) -> None:
+    def _require_root_and_systemd(self) -> None:
         """Raise BridgeError if installing on the running system lacks root or systemd."""
         if self._root == THIS_SYSTEM and not self._dry_run:
             if os.geteuid() != 0:
@@ -284,7 +291,7 @@ class Installation:
         if self._dry_run:
             return
         try:
-            with _explaining():
+            with _as_bridge_error():
                 subprocess.run(command, capture_output=True, check=True, timeout=_SYSTEMCTL_TIMEOUT)
         except (subprocess.CalledProcessError, subprocess.TimeoutExpired) as error:
             said = (error.stderr or b"it does not answer").decode(errors="replace")
@@ -303,12 +310,20 @@ def _not_ours(path: Path) -> BridgeError:
 
 def _can_share(*readers: Record) -> bool:
     """Return whether installed readers can share one port: an I2C bus, at different addresses."""
-    addresses = set()
-    for reader in readers:
-        given, driver = reader.option("--address"), DRIVERS.get(reader.option("--module") or "")
-        with suppress(ValueError):  # A damaged address may have been any.
-            addresses.add(int(given or "0", 16) or (driver and driver.i2c_address))
-    return bus_of(readers[0].port) is Bus.I2C and len(addresses - {None}) == len(readers)
+    addresses = {_i2c_address(reader) for reader in readers} - {None}
+    return bus_of(readers[0].port) is Bus.I2C and len(addresses) == len(readers)
+
+
+def _i2c_address(reader: Record) -> int | None:
+    """Return the I2C address of an installed reader's module, or None if it could be any."""
+    try:
+        given = int(reader.option("--address") or "0", 16)
+    except ValueError:
+        return None
+    if given:
+        return given
+    driver = DRIVERS.get(reader.option("--module") or "")
+    return driver.i2c_address if driver else None
 
 
 def _may_hold(reader: Record, port: str) -> bool:
@@ -326,7 +341,7 @@ def _same_port(one: str, other: str) -> bool:
 
 
 @contextmanager
-def _explaining() -> Iterator[None]:
+def _as_bridge_error() -> Iterator[None]:
     """Turn an OSError in the `with` block into a BridgeError that names the file and the cause."""
     try:
         yield

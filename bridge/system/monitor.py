@@ -28,11 +28,15 @@ def survey() -> tuple[dict[str, object], Verdict]:
     """Check each reader that uses our pcscd driver, and return the JSON report and exit status."""
     configured, unreadable = configured_readers()
     readers = [_report(entry) for entry in configured if entry.socket]
-    states = {reader["state"] for reader in readers} | ({_UNKNOWN} if unreadable else set())
+    states = {reader["state"] for reader in readers}
+    if unreadable:
+        states.add(_UNKNOWN)
     if not states or states - {State.READY, State.CARD, _UNKNOWN}:
         verdict = Verdict.CANNOT_SEE
+    elif _UNKNOWN in states:
+        verdict = Verdict.UNKNOWN
     else:
-        verdict = Verdict.UNKNOWN if _UNKNOWN in states else Verdict.CAN_SEE
+        verdict = Verdict.CAN_SEE
     return {"format": FORMAT, "readers": readers}, verdict
 
 

@@ -8,7 +8,7 @@ from bridge.errors import BridgeError
 from bridge.pcsc import entries
 from bridge.pcsc.daemon import find_pcscd
 from bridge.system import reach
-from bridge.system.chain_checks import PATIENCE, Answers, check_chains
+from bridge.system.chain_checks import PCSCD_TIMEOUT, Answers, check_chains
 from bridge.system.configured import Entry, configured_readers
 from bridge.system.finding import Finding, Level
 from bridge.system.processes import processes
@@ -46,7 +46,7 @@ def check_pcscd() -> Iterator[Finding]:
 
 def _version(program: str) -> Finding:
     try:
-        about = subprocess.check_output([program, "--version"], text=True, timeout=PATIENCE)
+        about = subprocess.check_output([program, "--version"], text=True, timeout=PCSCD_TIMEOUT)
     except (OSError, subprocess.SubprocessError):
         return Finding(
             Level.PROBLEM, "pcscd", f"{program} does not run", "sudo apt reinstall pcscd"
@@ -88,7 +88,7 @@ def check_entry(entry: Entry) -> Iterator[Finding]:
         text = f"{entry} listens on every network interface, without authentication"
         fix = "Firewall its port and the next; or use `ifdbridge install`, and remove this entry."
         yield Finding(Level.WARNING, "vpcd", text, fix)
-    if entry.is_vpcd and _pcscd_leaves_when_idle():
+    if entry.is_vpcd and _pcscd_exits_when_idle():
         text = "pcscd leaves when idle, and the first program after that finds no card over vpcd"
         yield Finding(Level.WARNING, "vpcd", text, _KEEP_PCSCD_RUNNING)
     if entry.socket and _is_missing(entry.socket):
@@ -97,7 +97,7 @@ def check_entry(entry: Entry) -> Iterator[Finding]:
         yield Finding(Level.PROBLEM, "driver", f"{entry} has no bridge at {entry.socket}", fix)
 
 
-def _pcscd_leaves_when_idle() -> bool:
+def _pcscd_exits_when_idle() -> bool:
     """Return whether a running pcscd was started with --auto-exit, and so exits when idle.
 
     The diagnosis has just called pcscd, so even such a pcscd is running at this moment.

@@ -17,7 +17,7 @@ from bridge.wire.port import access_advice
 from bridge.wire.ports import serial_ports
 from ifd.settings import Settings
 
-_RIVALS = {
+_PORT_GRABBERS = {
     "ModemManager": (
         "sends modem commands to each new adapter",
         "sudo systemctl disable --now ModemManager",
@@ -32,8 +32,8 @@ def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
 
     Bytes are sent only to a port that the user has named and that no other program holds.
     """
-    for name in sorted({each.name for each in processes()} & set(_RIVALS)):
-        harm, fix = _RIVALS[name]
+    for name in sorted({each.name for each in processes()} & set(_PORT_GRABBERS)):
+        harm, fix = _PORT_GRABBERS[name]
         yield Finding(Level.WARNING, "port", f"{name} is running, which {harm}", fix)
     ports = [wiring.port] if wiring.port else [each.name for each in serial_ports()]
     if not ports:
@@ -105,16 +105,24 @@ def _served(port: str, bridge: Process) -> Iterator[Finding]:
 def _has_entry(bridge: Process) -> bool:
     """Return whether pcscd is configured for a running bridge, or True if that cannot be told."""
     configured, unreadable = configured_readers()
+    if unreadable:
+        return True
     if socket := bridge.option("--socket"):
-        is_known = any(entry.socket == Path(socket) for entry in configured)
-        return is_known or bool(unreadable) or not Path(socket).is_absolute()
-    return bool(bridge.option("--vpcd") or unreadable) or any(each.is_vpcd for each in configured)
+        if not Path(socket).is_absolute():
+            return True
+        return any(entry.socket == Path(socket) for entry in configured)
+    if bridge.option("--vpcd"):
+        return True
+    return any(entry.is_vpcd for entry in configured)
 
 
 def _how_to_free(device: Path, holder: str) -> str:
     if holder.endswith("getty"):
         return f"If the module is there: sudo systemctl mask --now serial-getty@{device.name}"
-    return _RIVALS[holder][1] if holder in _RIVALS else "If the module is there, end that program."
+    if holder in _PORT_GRABBERS:
+        _, fix = _PORT_GRABBERS[holder]
+        return fix
+    return "If the module is there, end that program."
 
 
 def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:

@@ -58,10 +58,10 @@ def holders(device: Path) -> list[Process]:
     """Return the processes that have a device node open or locked, or are bridges set to use it."""
     found, locking = [], _locking(device)
     for process in processes():
-        files = process.open_files()
+        files = process.open_files() or set()
         # The process that holds a pseudo-terminal's master end plays the module, so it is left out.
-        has_it = files and device in files and not any(each.name == "ptmx" for each in files)
-        port = process.is_bridge and process.option("--port")
+        has_it = device in files and not any(each.name == "ptmx" for each in files)
+        port = process.option("--port") if process.is_bridge else None
         waits_for_it = port and real_path(port_named(port)) == device
         if has_it or waits_for_it or process.pid in locking:
             found.append(process)

@@ -223,7 +223,7 @@ def test_an_entry_that_pcscd_has_not_loaded(bridge):
 
 
 def test_a_pcscd_that_hangs(bridge, monkeypatch):
-    monkeypatch.setattr(chain_checks, "PATIENCE", 0.5)
+    monkeypatch.setattr(chain_checks, "PCSCD_TIMEOUT", 0.5)
     bridge.stack.pcscd.process.send_signal(signal.SIGSTOP)
     try:
         findings = list(pcscd_checks.check_pcscd())
