@@ -14,8 +14,8 @@ from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock
-from tests.bridge.sim import rc522_host
-from tests.bridge.sim.pn532_host import Host, frame
+from tests.bridge.sim.modules.pn532.host import Host, frame
+from tests.bridge.sim.modules.rc522 import host as rc522_host
 
 LOG_IN = "40 01 60 04 FFFFFFFFFFFF 420BC208"
 NOTHING = pn53x.wrap(bytes.fromhex("D5 4B 00"))

@@ -6,8 +6,8 @@ from bridge.sim.cards.bit_rates import ONLY_106, SAME_BOTH_WAYS, UP_TO_212
 from bridge.sim.catalog import make_card
 from bridge.sim.console import obey
 from bridge.sim.terminal import Terminal
-from tests.bridge.sim import rc522_host
-from tests.bridge.sim.pn532_host import Host
+from tests.bridge.sim.modules.pn532.host import Host
+from tests.bridge.sim.modules.rc522 import host as rc522_host
 
 SELECT = "00A4040006 F00102030405"
 APDU, SPEEDS, LIST_B = "40 01" + SELECT, "06 6302 6303", "4A 01 03 00"

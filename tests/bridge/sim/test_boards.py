@@ -12,7 +12,7 @@ from bridge.sim.buses.catalog import connect as connect_bus
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock, VirtualPort
-from tests.bridge.sim.rc522_host import Host as Rc522Host
+from tests.bridge.sim.modules.rc522.host import Host as Rc522Host
 from tests.rig import VirtualRig
 
 ASK, VERSION = wrap(b"\xd4\x02"), wrap(bytes.fromhex("D5 03 32 01 06 07"))

@@ -1,7 +1,7 @@
 import pytest
 
 from bridge.sim.cards import value_block
-from tests.bridge.sim.rc522_host import ACK, Host
+from tests.bridge.sim.modules.rc522.host import ACK, Host
 
 SELECT, FOUND = "00A4040006 F00102030405+", "90 00+"
 

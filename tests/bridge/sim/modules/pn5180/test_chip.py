@@ -5,7 +5,7 @@ import pytest
 from bridge.sim.buses.catalog import connect
 from bridge.sim.catalog import make_card
 from bridge.sim.faults import Fault
-from tests.bridge.sim.pn5180_host import (
+from tests.bridge.sim.modules.pn5180.host import (
     BAD_COMMAND,
     COLLISION,
     DAMAGED,

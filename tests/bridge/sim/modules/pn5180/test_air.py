@@ -3,7 +3,7 @@
 import pytest
 
 from bridge.sim.catalog import make_card
-from tests.bridge.sim.pn5180_host import COLLISION, DAMAGED, Pn5180Host, h
+from tests.bridge.sim.modules.pn5180.host import COLLISION, DAMAGED, Pn5180Host, h
 
 TYPE_B, FELICA, VICINITY = "04 84", "08 88", "0D 8D"
 PUPI, IDM, SLIX = "7C15E946", "012E4CD8A3175B90", "6D3A9215500104E0"

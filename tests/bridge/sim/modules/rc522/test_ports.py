@@ -4,7 +4,7 @@ import pytest
 
 from bridge.sim.buses.catalog import connect
 from bridge.sim.faults import LATENESS, REPLY_FAULTS, SILENCE, Fault
-from tests.bridge.sim.rc522_host import ACK, BUSES, Host
+from tests.bridge.sim.modules.rc522.host import ACK, BUSES, Host
 
 every_bus = pytest.mark.parametrize("bus", BUSES)
 

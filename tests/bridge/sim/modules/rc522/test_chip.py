@@ -2,7 +2,7 @@ import pytest
 
 from bridge.sim.catalog import make_card, make_module
 from bridge.wire.message import Request
-from tests.bridge.sim.rc522_host import ACK, Host
+from tests.bridge.sim.modules.rc522.host import ACK, Host
 
 
 @pytest.mark.parametrize("reset", [lambda host: host.set("01 0F"), lambda h: h.line.brown_out()])

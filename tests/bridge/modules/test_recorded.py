@@ -9,7 +9,7 @@ from bridge.modules.m102.driver import M102
 from bridge.modules.yw204.driver import Yw204
 from bridge.wire.message import Reply, Request
 from ifd.formats.trailer import Key, KeyType
-from tests.bridge.modules.drivers.playback import played
+from tests.bridge.modules.playback import played
 from tests.cards import DESFIRE_VERSION
 from tests.vectors import exchanges
 
