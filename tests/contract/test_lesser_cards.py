@@ -6,6 +6,7 @@ from atr.card import Family
 from bridge.sim.cards.card import NoAnswer
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, SELECT_APPLET, ok, read
+from tests.odd_cards import identity_card
 from tests.pairs import holders
 from tests.rig import VirtualRig
 
@@ -39,12 +40,6 @@ def going_idle_at_a_block():
         raise NoAnswer
 
     card._answer_block = go_idle
-    return card
-
-
-def identity_card():
-    card = make_card("typeb")
-    card.protocol_info = bytes.fromhex("33 80 81")
     return card
 
 

@@ -1,7 +1,5 @@
 import os
 import subprocess
-import sys
-import textwrap
 
 import pytest
 
@@ -10,17 +8,7 @@ from bridge.sim.buses.eeprom import Eeprom
 from bridge.sim.buses.i2c import I2cBus
 from bridge.sim.buses.spi import SpiBus
 from tests.device_node import DeviceNodes
-
-I2C, SPI = "/dev/i2c-1", "/dev/spidev0.0"
-PRELUDE = f"""
-import errno, fcntl, os, stat, time, periphery
-I2C, SPI, Message = {I2C!r}, {SPI!r}, periphery.I2C.Message
-def refusal(call, *arguments):
-    try:
-        call(*arguments)
-    except OSError as error:
-        return error.errno
-"""
+from tests.device_node.scripts import I2C, SPI, run, start
 
 
 class Reverser:
@@ -36,15 +24,6 @@ def nodes():
     with DeviceNodes({I2C: i2c, SPI: SpiBus(SystemClock(), Reverser())}) as nodes:
         yield nodes
     assert not os.access(nodes.environment["UMOCKDEV_DIR"], os.F_OK)
-
-
-def start(nodes, script, **options):
-    command = [*nodes.prefix, sys.executable, "-c", PRELUDE + textwrap.dedent(script)]
-    return subprocess.Popen(command, env=os.environ | nodes.environment, **options)
-
-
-def run(nodes, script):
-    assert start(nodes, script).wait(30) == 0
 
 
 def test_i2c_by_messages_and_by_plain_reads(nodes):

@@ -1,5 +1,5 @@
 from tests.device_node import ModuleNode
-from tests.device_node.test_device_nodes import run
+from tests.device_node.scripts import run
 
 
 def test_a_pn5180s_busy_and_reset_lines():

@@ -15,6 +15,7 @@ from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from tests.cards import get
 from tests.device_node import DeviceNodes
+from tests.e2e.on_nodes import run
 from tests.e2e.stack import IFDBRIDGE
 
 I2C, SPI = "/dev/i2c-1", "/dev/spidev0.0"
@@ -33,11 +34,6 @@ def bus_with(module, node):
     line = Line(make_module(module))
     line.module.place(make_card("classic1k"))
     return connect(line, "i2c" if node == I2C else "spi", SystemClock()), line.module
-
-
-def run(nodes, *arguments):
-    command, environment = [*nodes.prefix, *IFDBRIDGE, *arguments], os.environ | nodes.environment
-    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """libnfc, written against real chips, reads the simulated PN532."""
 
-import os
 import random
 import subprocess
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ import pytest
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
+from tests.e2e.libnfc import libnfc
 from tests.e2e.stack import IFDBRIDGE
 
 
@@ -30,16 +30,6 @@ def holding(card):
     module = make_module("pn532")
     module.place(card)
     return Terminal(Line(module))
-
-
-def libnfc(port, *command):
-    """The tool's output, with single spaces."""
-    settings = {"LIBNFC_DEVICE": f"pn532_uart:{port}", "LIBNFC_AUTO_SCAN": "false"}
-    result = subprocess.run(
-        command, env=os.environ | settings, capture_output=True, text=True, timeout=30
-    )
-    assert result.returncode == 0, result.stdout + result.stderr
-    return " ".join(result.stdout.split())
 
 
 # Each kind of target that is not there costs a time-out, so only the first case asks for all.

@@ -11,8 +11,8 @@ from bridge.sim.catalog import make_card, make_module
 from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from tests.device_node import ModuleNode
+from tests.e2e.libnfc import libnfc
 from tests.e2e.mfrc522_host.running import read_classic
-from tests.e2e.test_libnfc import libnfc
 
 
 def dump_ultralight(node, dump, speed=""):

@@ -7,8 +7,8 @@ import pytest
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, FACTORY_KEY, SELECT_APPLET, authenticate, load_key, read, write
 from tests.device_node import ModuleNode
+from tests.e2e.on_nodes import run
 from tests.e2e.stack import run_cli
-from tests.e2e.test_buses import run
 
 h = bytes.fromhex
 DATA = bytes(range(0x40, 0x50))

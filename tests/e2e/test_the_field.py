@@ -9,8 +9,8 @@ from bridge.errors import BridgeError
 from bridge.pcsc.client import check
 from bridge.sim.catalog import make_card
 from tests.cards import ok, read
-from tests.contract.test_lesser_cards import identity_card
 from tests.e2e.stack import eventually
+from tests.odd_cards import identity_card
 
 
 def test_one_tap_is_one_insertion(driver_stack):

@@ -14,7 +14,7 @@ from bridge.sim.line import Line
 from bridge.sim.terminal import Terminal
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from bridge.wire.message import Request
-from tests.bridge.sim.modules.pn532.test_ports import mirror
+from tests.bridge.sim.modules.pn532.host import mirror
 from tests.bridge.sim.modules.rc522 import host as rc522_host
 
 SELECT = "00A4040006 F00102030405"

@@ -10,6 +10,11 @@ def frame(text):
     return pn53x.wrap(bytes.fromhex("D4" + text))
 
 
+def mirror(data):
+    """Reverse the bits of each byte, as the PN532 sends them on SPI."""
+    return bytes(sum((byte >> bit & 1) << 7 - bit for bit in range(8)) for byte in data)
+
+
 class Host:
     def __init__(self, kind=None, board=None, **identity):
         self.module, self.clock = make_module("pn532", board=board), VirtualClock()

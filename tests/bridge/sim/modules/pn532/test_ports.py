@@ -8,13 +8,10 @@ from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import LATENESS, SILENCE, Fault
 from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock
+from tests.bridge.sim.modules.pn532.host import mirror
 
 ASK, VERSION = wrap(b"\xd4\x02"), wrap(bytes.fromhex("D5 03 32 01 06 07"))
 NORMAL_MODE, LIST = wrap(b"\xd4\x14\x01"), wrap(b"\xd4\x4a\x01\x00")
-
-
-def mirror(data):
-    return bytes(sum((byte >> bit & 1) << 7 - bit for bit in range(8)) for byte in data)
 
 
 class Host:
