@@ -1,1 +1,1 @@
-"""What a card is, and the ATR that stands for it. No I/O."""
+"""This package describes smart cards and builds their ATRs. It does no I/O."""

@@ -7,9 +7,10 @@ from operator import xor
 from atr.card import Card, Kind
 
 _MAX_HISTORICAL = 15
+"""An ATR holds at most this many historical bytes (ISO 7816-3, 8.2)."""
 _PCSC_APPLICATION = bytes.fromhex("80 4F 0C A0 00 00 03 06")
 
-# PC/SC part 3's supplement for contactless cards, 2.1.
+# The codes for a storage card's standard and name (PC/SC part 3, contactless supplement, 2.1).
 _STANDARD_AND_NAME = {
     Kind.CLASSIC_1K: (0x03, 0x0001),
     Kind.CLASSIC_4K: (0x03, 0x0002),
@@ -25,9 +26,10 @@ _ISO15693_NAME_BY_MAKER = {0x04: 0x0014, 0x07: 0x0012, 0x05: 0x000E, 0x02: 0x001
 def atr_of(
     card: Card, other_names: Mapping[Kind, tuple[int, int]] | None = None, whole_atqb: bool = False
 ) -> bytes:
-    """Build a card's ATR. `other_names` overrides the standard and name of storage cards.
+    """Build the ATR that PC/SC applications see for a contactless card.
 
-    With `whole_atqb`, a type B card's historical bytes are its ATQB, as on an ACR122U.
+    `other_names` overrides the codes for the standard and the name of some kinds of storage card.
+    With `whole_atqb`, a type B card's historical bytes are its whole ATQB, as on an ACR122U.
     """
     names = _STANDARD_AND_NAME | dict(other_names or {})
     historical = _historical_bytes(card, names, whole_atqb)[:_MAX_HISTORICAL]
@@ -36,6 +38,7 @@ def atr_of(
 
 
 def _historical_bytes(card: Card, names: Mapping[Kind, tuple[int, int]], whole_atqb: bool) -> bytes:
+    """Return the part of a contactless card's ATR that identifies it: the historical bytes."""
     if card.kind in names:
         return _of_storage_card(*names[card.kind])
     if card.kind is Kind.ISO_DEP_A:
@@ -48,6 +51,7 @@ def _historical_bytes(card: Card, names: Mapping[Kind, tuple[int, int]], whole_a
 
 
 def _of_ats(ats: bytes) -> bytes:
+    """Return the historical bytes of an ATS, which follow its interface bytes (ISO 14443-4)."""
     if len(ats) < 2:
         return b""
     length, format_byte = ats[:2]
@@ -56,4 +60,5 @@ def _of_ats(ats: bytes) -> bytes:
 
 
 def _of_storage_card(standard: int, name: int) -> bytes:
+    """Return an ATR's historical bytes for a storage card with this PC/SC standard and name."""
     return _PCSC_APPLICATION + bytes([standard]) + name.to_bytes(2) + bytes(4)

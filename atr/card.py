@@ -1,4 +1,4 @@
-"""A card as its activation shows it."""
+"""A contactless card is described here by what it reports when a reader activates it."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -7,7 +7,7 @@ from enum import StrEnum
 
 
 class Family(StrEnum):
-    """The air interfaces, which a module polls one at a time."""
+    """A family is a contactless air interface. A reader module polls for one family at a time."""
 
     A = "a"
     B = "b"
@@ -18,7 +18,7 @@ class Family(StrEnum):
 
 
 class Kind(StrEnum):
-    """The kinds of card that differ in their ATR or in their commands."""
+    """A kind groups the contactless cards that have the same form of ATR and the same commands."""
 
     CLASSIC_MINI = "classicmini"
     CLASSIC_1K = "classic1k"
@@ -34,6 +34,7 @@ class Kind(StrEnum):
 
     @property
     def family(self) -> Family:
+        """Return the air interface that cards of this kind use."""
         return _FAMILIES.get(self, Family.A)
 
 
@@ -49,41 +50,51 @@ _FAMILIES = {
 }
 _KIND_OF_SAK = {
     0x00: Kind.TYPE_2,
-    0x01: Kind.CLASSIC_1K,  # Inside toys.
+    0x01: Kind.CLASSIC_1K,  # The Classic chips inside some toys have this SAK.
     0x09: Kind.CLASSIC_MINI,
-    0x19: Kind.CLASSIC_1K,  # A 2K, for which PC/SC has no name.
+    0x19: Kind.CLASSIC_1K,  # This is a Classic 2K, for which PC/SC has no name.
 }
-_SAK_CLASSIC, _SAK_4K = 0x08, 0x10  # NXP's AN10833.
-_RANDOM_UID = 0x08  # These four: ISO 14443-3.
+_SAK_CLASSIC, _SAK_4K = 0x08, 0x10  # NXP's AN10833 defines these bits of the SAK.
+
+# ISO 14443-3 defines the next four values.
+_RANDOM_UID = 0x08
 _ATQB_ISO_DEP = 0x01
 SAK_ISO_DEP = 0x20
 UID_SIZES = (4, 7, 10)
 _MOST_OTHER_UIDS = 8
-"""More than a wallet holds. A phone beside the card would add a UID in every field."""
+"""At most this many UIDs of neighbouring cards are remembered, more than a wallet holds.
+
+Without a limit, a phone beside the card would add a random UID after every field reset.
+"""
 
 
 @dataclass(frozen=True, slots=True)
 class Card:
-    """A card as its activation shows it. What a module does not report stays None or empty."""
+    """A contactless card's identity is what the card reported when the reader activated it.
+
+    A value that the reader module does not report stays None or empty.
+    """
 
     kind: Kind
     uid: bytes
-    """In the order that it has on the air; the PUPI of a type B, the IDm of a FeliCa."""
+    """The UID is in its byte order on the air. It is a type B card's PUPI, or a FeliCa's IDm."""
     atqa: int | None = None
     sak: int | None = None
     ats: bytes = b""
     answer: bytes = b""
-    """A type B card's ATQB, or a FeliCa's polling response."""
+    """This holds a type B card's ATQB, or a FeliCa's polling response."""
     mbli: int = 0
+    """This is a type B card's maximum buffer length index, from its answer to ATTRIB."""
     field: int = dataclasses.field(default=0, compare=False)
-    """How often the module had dropped its field when the card gave this UID."""
+    """This counts how often the module had dropped its RF field when the card gave this UID."""
     steady_bytes: int | None = dataclasses.field(default=None, compare=False)
-    """How many leading bytes of its UID it keeps in a new field, once it has shown that."""
+    """This many leading bytes of the UID survive a field reset. None means not yet observed."""
     ignores_r_nak: bool = dataclasses.field(default=False, compare=False)
+    """Whether the card gives no answer to R(NAK), the presence check of ISO 14443-4."""
     other_uids: tuple[bytes, ...] = dataclasses.field(default=(), compare=False)
-    """The UIDs of the other cards that have been seen beside it, the latest last."""
+    """These are the UIDs of other cards that were seen in the same field, the latest last."""
     others_may_act: bool = dataclasses.field(default=False, compare=False)
-    """Whether the module could not activate it without another card, which would run APDUs too."""
+    """Whether another card had to be activated with this one, and would run its APDUs too."""
 
     @property
     def family(self) -> Family:
@@ -91,7 +102,11 @@ class Card:
 
     @property
     def may_have_random_uid(self) -> bool:
-        """Until the card has shown it, only the sort of its UID can rule that out."""
+        """Return whether the card's UID may change when the reader's RF field is reset.
+
+        Until a field reset has shown the answer, only the card's family and the length of its UID
+        can rule a change out.
+        """
         if self.steady_bytes is not None:
             return self.steady_bytes < len(self.uid)
         is_short = self.family is Family.A and len(self.uid) == 4
@@ -99,27 +114,35 @@ class Card:
 
     @property
     def claims_random_uid(self) -> bool:
+        """Return whether the card has a four-byte type A UID whose first byte marks it random."""
         return self.family is Family.A and len(self.uid) == 4 and self.uid[0] == _RANDOM_UID
 
     @property
     def claims_iso_dep(self) -> bool:
-        """Whether its ATQB or its SAK offers ISO 14443-4, or the module reports no SAK."""
+        """Return whether the card's ATQB or SAK offers the ISO 14443-4 protocol.
+
+        If the reader module reports no SAK, the card is assumed to offer the protocol.
+        """
         if self.family is Family.B:
             return bool(sum(self.answer[10:11]) & _ATQB_ISO_DEP)
         return self.sak is None or bool(self.sak & SAK_ISO_DEP)
 
     @property
     def may_be_dual(self) -> bool:
-        """Whether it could be taken both as a Classic and as an ISO 14443-4 card."""
+        """Return whether the card may work both as a MIFARE Classic and by ISO 14443-4."""
         may_be_classic = self.sak is None or kind_of_sak(self.sak) in CLASSIC_KINDS
         return self.family is Family.A and self.claims_iso_dep and may_be_classic
 
     def keeps_uid_in(self, field: int) -> bool:
-        """Whether it still has this UID when the count of field resets is `field`."""
+        """Return whether the card's UID must be unchanged at this count of RF field resets."""
         return not self.may_have_random_uid or field == self.field
 
     def is_same(self, found: "Card") -> bool:
-        """Whether `found` is this card: by its UID, or by other traits if that is new by now."""
+        """Return whether the card that was just `found` is the same physical card as this one.
+
+        The UIDs are compared. For a card that is known to change its UID, after a field reset it is
+        enough that the UID's fixed bytes and the other activation data agree.
+        """
         steady = self.seen_as(found).steady_bytes
         if self.keeps_uid_in(found.field) or steady is None:
             return found.uid == self.uid
@@ -128,7 +151,7 @@ class Card:
         )
 
     def is_like(self, found: "Card") -> bool:
-        """Whether nothing but the UID tells the two apart."""
+        """Return whether two cards' activation data agree in everything but the UID's value."""
         after_uid = 5 if self.family is Family.B else 10
         return (
             len(found.uid) == len(self.uid)
@@ -137,7 +160,10 @@ class Card:
         )
 
     def seen_as(self, found: "Card") -> "Card":
-        """This card, with the UID that it has given as `found`."""
+        """Return a copy of this card's record, updated from `found`, a later activation of it.
+
+        The copy has the new UID, and knows of any other cards that were seen in the field.
+        """
         steady = self.steady_bytes if found.steady_bytes is None else found.steady_bytes
         return replace(
             self.beside(found.other_uids),
@@ -148,13 +174,16 @@ class Card:
         )
 
     def beside(self, uids: Iterable[bytes]) -> "Card":
-        """This card, with a note that cards with these UIDs have been seen in its field."""
+        """Return this card's record, with `uids` added to the other cards seen in its field."""
         known = tuple(dict.fromkeys((*self.other_uids, *uids)))[-_MOST_OTHER_UIDS:]
         return self if known == self.other_uids else replace(self, other_uids=known)
 
 
 def kind_of_sak(sak: int) -> Kind:
-    """The kind of a type A card with this SAK, as long as it has not taken RATS."""
+    """Return the kind of type A card that a SAK byte indicates, ignoring ISO 14443-4 support.
+
+    The result holds for as long as the card has not accepted RATS.
+    """
     if sak in _KIND_OF_SAK:
         return _KIND_OF_SAK[sak]
     if sak & _SAK_CLASSIC:

@@ -1,8 +1,8 @@
-"""A contact card's own ATR (ISO 7816-3, 8.2)."""
+"""A contact card sends an ATR of its own, whose length is found here (ISO 7816-3, 8.2)."""
 
 
 def trimmed(received: bytes) -> bytes:
-    """Cut off whatever follows the ATR's last byte."""
+    """Return a contact card's ATR without any bytes that were received after its end."""
     end, has_checksum = 1, False
     while end < len(received):
         indicator = received[end]

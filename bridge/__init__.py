@@ -1,1 +1,1 @@
-"""Connects serial RFID modules to pcscd."""
+"""This package connects RFID modules to pcscd, so that they work as PC/SC readers."""

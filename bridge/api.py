@@ -1,4 +1,4 @@
-"""A module without pcscd. These names are the public Python interface; see docs/api.md."""
+"""This public Python interface uses an RFID module without pcscd; see docs/api.md."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +26,10 @@ def open_reader(
     poll: Sequence[str] | None = None,
     dialect: str | None = None,
 ) -> Iterator["Reader"]:
-    """Raises BridgeError if there is no such module on the port."""
+    """Open the RFID module on a port, and yield it as a `Reader` for the `with` block.
+
+    Raises BridgeError if there is no such module on the port.
+    """
     wiring = Wiring(port_named(port), module_named(module), baud)
     if not set(poll or ()) <= set(Family):
         raise BridgeError(f"poll takes some of {', '.join(Family)}, not {poll!r}.")
@@ -43,14 +46,17 @@ def open_reader(
 
 
 class Reader:
-    """For one thread. It finds its module again after a replug, while a call waits."""
+    """A reader gives a Python program access to an RFID module and the cards on its antenna.
+
+    Use it from one thread only. After a replug, it finds its module again while a call waits.
+    """
 
     def __init__(self, station: Station) -> None:
         self._station = station
         self._closed = False
 
     def wait_for_card(self, timeout: float | None = None) -> "Card | None":
-        """The card that is there, or the next to come; None after `timeout` seconds."""
+        """Return the card on the antenna, waiting for one. Return None after `timeout` seconds."""
         self._catch_up()
         self._station.reader.poll_now()
         self._wait_until(lambda: self._station.reader.session is not None, timeout)
@@ -58,18 +64,19 @@ class Reader:
         return Card(self, session) if session else None
 
     def escape(self, apdu: bytes) -> bytes:
-        """A reader command or a key load, which needs no card."""
+        """Send the reader an APDU that needs no card, such as a key load, and return its answer."""
         self._catch_up()
         return self._station.reader.escape(bytes(apdu)).data
 
     def _catch_up(self) -> None:
-        """Nothing watches the card between calls, so do what has fallen due."""
+        """Run any card polling that is overdue, since nothing polls between a program's calls."""
         if self._closed:
             raise BridgeError("The reader is closed. Use it inside its `with` block.")
         if self._station.due <= self._station.clock.now():
             self._station.tick()
 
     def _wait_until(self, condition: Callable[[], bool], timeout: float | None) -> bool:
+        """Poll the reader until `condition` holds, or return False after `timeout` seconds."""
         clock = self._station.clock
         deadline = math.inf if timeout is None else clock.now() + timeout
         self._catch_up()
@@ -80,7 +87,10 @@ class Reader:
 
 
 class Card:
-    """One stay of a card on the antenna. Once it has left, this reaches no card."""
+    """This object stands for a card from its arrival on the antenna until its removal.
+
+    After the removal it reaches no card, even if the same card comes back.
+    """
 
     def __init__(self, reader: Reader, session: CardSession) -> None:
         self.uid: bytes = session.card.uid
@@ -90,14 +100,14 @@ class Card:
         self._session = session
 
     def transmit(self, apdu: bytes) -> bytes:
-        """The answer, with its status word."""
+        """Send an APDU to the card, and return the response with its status word."""
         self._reader._catch_up()
         return self._reader._station.reader.transmit(self._session, bytes(apdu)).data
 
     def reset(self) -> None:
-        """End authentication, and a smart card's session."""
+        """Reset the card, which ends any authentication and a smart card's session."""
         self._reader._station.reader.power_up(self._session)
 
     def wait_for_removal(self, timeout: float | None = None) -> bool:
-        """Whether it has left within `timeout` seconds."""
+        """Wait up to `timeout` seconds for the card to be removed, and return whether it was."""
         return self._reader._wait_until(lambda: self._session.gone, timeout)

@@ -1,13 +1,16 @@
-"""The real clock."""
+"""The real clock is defined here. Tests use a virtual one in its place."""
 
 import time
 
 LONGEST_WAIT = 1.0
-"""Longer waits are made of several, since the watchdog is petted by a look at the clock."""
+"""No single wait may last more than this many seconds.
+
+Longer waits are made of several, since reading the clock is what notifies systemd's watchdog.
+"""
 
 
 class SystemClock:
-    """Monotonic time, as the `Clock` that readers and drivers are handed."""
+    """This clock gives readers and drivers the system's monotonic time, in seconds."""
 
     def now(self) -> float:
         return time.monotonic()

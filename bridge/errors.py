@@ -1,8 +1,8 @@
-"""Failures that a person has to mend. Each message names the cause and the next step."""
+"""These failures need a person to fix them. Each message names the cause and the next step."""
 
 
 class BridgeError(Exception):
-    """Ends a command with this message and exit status."""
+    """This error ends a command-line command with a message for the user and an exit status."""
 
     def __init__(self, message: str, exit_status: int = 1) -> None:
         super().__init__(message)
@@ -10,4 +10,4 @@ class BridgeError(Exception):
 
 
 class NotThereYet(BridgeError):
-    """A port or a module that may still appear, so that a service waits for it."""
+    """A port or an RFID module is missing but may still appear, so a service should wait for it."""

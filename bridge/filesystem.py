@@ -1,4 +1,4 @@
-"""Access to files that may be damaged, may vanish at any moment, or may lie on a full disk."""
+"""These functions handle files that may be damaged, vanish at any moment, or be on a full disk."""
 
 import errno
 import os
@@ -6,12 +6,12 @@ import stat
 from pathlib import Path
 
 _LARGEST = 16 << 20
-"""The size in bytes beyond which a file is none that the bridge reads."""
+"""The bridge refuses to read a file of more than this many bytes."""
 
 
 def read_file(path: Path) -> bytes:
-    """Read a regular file of a sane size, without ever waiting for a writer. Raises OSError."""
-    # The kind is checked first, since opening a device can reset what is behind it.
+    """Read a regular file of up to 16 MiB, without ever waiting for a writer. Raises OSError."""
+    # Check the file's type first, since opening a device can reset the hardware behind it.
     if not stat.S_ISREG(path.stat().st_mode):
         raise OSError(errno.EINVAL, "Not a regular file", str(path))
     with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
@@ -26,7 +26,7 @@ def write_file(path: Path, content: bytes | Path) -> None:
 
     Raises OSError, and then leaves the old file as it was and no part of the new one.
     """
-    # pcscd, systemd and polkit skip such a name, and a running pcscd keeps the old file.
+    # pcscd, systemd and polkit skip a hidden .new file, and a running pcscd keeps the old file.
     staged = path.with_name(f".{path.name}.new")
     staged.unlink(missing_ok=True)
     try:

@@ -1,4 +1,4 @@
-"""What a running bridge says of itself, and the record that carries it; see docs/driver.md."""
+"""A running bridge reports its health in the binary record defined here; see docs/driver.md."""
 
 import math
 import struct
@@ -7,16 +7,19 @@ from enum import StrEnum
 from typing import Self
 
 HEALTH_ATTRIBUTE = 0x7A100
-"""In PC/SC's class for a vendor's own attributes."""
+"""This PC/SC attribute, in the class for vendors' own attributes, returns the health record."""
 
 _FORMAT = 1
 _HEAD = struct.Struct(">BBdQQQQ")
 _LONGEST_RECORD = 264
-"""pcscd passes on no longer attribute."""
+"""pcscd passes on no attribute of more than this many bytes."""
 
 
 class State(StrEnum):
-    """The record has their numbers in this order."""
+    """A reader is without its module, ready, holding a card, or unable to detect cards (blind).
+
+    The binary health record numbers the states in this order.
+    """
 
     NO_MODULE = "no-module"
     READY = "ready"
@@ -25,6 +28,7 @@ class State(StrEnum):
 
     @property
     def can_see(self) -> bool:
+        """Return whether a reader in this state is able to detect cards."""
         return self in (State.READY, State.CARD)
 
 
@@ -38,13 +42,13 @@ _WORDS = {
 
 @dataclass(frozen=True, slots=True)
 class Health:
-    """The counts run from the bridge's start."""
+    """A health report gives a reader's state, and its counts of events since the bridge started."""
 
     state: State
     cause: str
-    """Why it can see no card. If it can: why pcscd is not told of the cards that come and go."""
+    """This says why the reader cannot detect cards, or else why pcscd is not told of them."""
     seconds_since_answer: float | None
-    """None if no module has answered yet."""
+    """The module last answered this many seconds ago. None means that none has answered yet."""
     taps: int
     lost_frames: int
     link_drops: int
@@ -52,6 +56,7 @@ class Health:
 
     @property
     def summary(self) -> str:
+        """Return the reader's state, with the cause of any problem, as one line for people."""
         return _WORDS[self.state] + (f": {self.cause}" if self.cause else "")
 
     def __bytes__(self) -> bytes:
@@ -62,7 +67,7 @@ class Health:
 
     @classmethod
     def parse(cls, record: bytes) -> Self | None:
-        """None unless it is a record of this format."""
+        """Decode a reader's binary health record. Return None if its format is not known."""
         if len(record) < _HEAD.size or record[0] != _FORMAT or record[1] >= len(State):
             return None
         _, state, seconds, *counts = _HEAD.unpack_from(record)

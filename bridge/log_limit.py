@@ -1,7 +1,7 @@
-"""A log that nothing can flood.
+"""The log is rate-limited here, so that nothing can flood it.
 
-Each place in the code has its own allowance, so a flood from one silences no other. One text
-gets only a part of that, which leaves room for other news from the same place.
+Each logging call in the source has its own allowance, so a flood from one silences no other. One
+text gets only a part of that allowance, which leaves room for other messages from the same call.
 """
 
 import logging
@@ -11,13 +11,19 @@ from collections import Counter, defaultdict
 from typing import TextIO
 
 PERIOD = 60.0
+"""The allowances of log lines are renewed after this many seconds."""
 LINES_PER_PLACE, LINES_PER_TEXT = 10, 5
 
 _Place = tuple[str, int]
+"""A logging call is identified by its source file and line number."""
 
 
 class LimitedHandler(logging.StreamHandler[TextIO]):
-    """At a period's end, and at exit, it gives each place's last omitted line and their count."""
+    """This log handler limits how many lines each logging call in the source prints in a period.
+
+    At the end of a period, and at exit, it prints for each call how many lines were omitted, and
+    the last of them.
+    """
 
     def __init__(self, stream: TextIO | None = None, period: float = PERIOD) -> None:
         super().__init__(stream)
@@ -38,7 +44,7 @@ class LimitedHandler(logging.StreamHandler[TextIO]):
             shown[text] += 1
             super().emit(record)
             return
-        # It goes to the end, so that the last line of the summary is the latest news.
+        # Move this entry to the end, so that the summary ends with the latest message.
         count, _ = self._left_out.pop(place, (0, ""))
         self._left_out[place] = count + 1, text
         if self._timer is None:
@@ -51,13 +57,15 @@ class LimitedHandler(logging.StreamHandler[TextIO]):
         super().close()
 
     def _sum_up_in_turn(self) -> None:
-        self.acquire()  # As logging does around `emit`.
+        """Take the log handler's lock, and print the summary of the omitted log lines."""
+        self.acquire()  # The logging package holds the same lock around `emit`.
         try:
             self._sum_up()
         finally:
             self.release()
 
     def _sum_up(self) -> None:
+        """Print the count of omitted log lines, and the last one, for each logging call."""
         if self._timer:
             self._timer.cancel()
         left_out, self._left_out, self._timer = self._left_out, {}, None

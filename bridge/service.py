@@ -1,4 +1,4 @@
-"""The serving loop. One thread owns the port, and takes turns between pcscd and the antenna."""
+"""In the serving loop, one thread owns the port and alternates between pcscd and card polling."""
 
 import select
 import socket
@@ -10,12 +10,12 @@ from bridge.pcsc.transport import Transport
 from bridge.station import Station
 
 _MAX_POSTPONEMENT = 0.25
-"""A waiting request goes before a presence check, but cannot hold it off for ever."""
+"""Requests from pcscd go before a presence check, but delay it by this many seconds at most."""
 _LONGEST_WAIT = 60.0
 
 
 class Service:
-    """Serves a station to pcscd, over these transports."""
+    """This event loop answers pcscd's requests for one reader, and polls for cards in between."""
 
     def __init__(self, station: Station, transports: Sequence[Transport]) -> None:
         self._station = station
@@ -24,12 +24,19 @@ class Service:
         self._stop_writer.setblocking(False)
 
     def stop(self) -> None:
-        """End `run` after the command in flight. Safe from a signal handler or another thread."""
+        """Ask the serving loop to end after the command in progress.
+
+        A signal handler or another thread may call this method.
+        """
         with suppress(OSError):
             self._stop_writer.send(b"\0")
 
     def run(self) -> None:
-        """Serve until `stop`, then close everything. Raises BridgeError as `Station.tick` does."""
+        """Serve pcscd's requests until `stop` is called, then close the reader and its sockets.
+
+        Raises BridgeError if the first try to open the module fails in a way that waiting cannot
+        fix.
+        """
         with self._stop_reader, self._stop_writer, closing(self._station), ExitStack() as stack:
             for transport in self._transports:
                 stack.callback(transport.close)
@@ -37,6 +44,7 @@ class Service:
                 pass
 
     def _step(self) -> bool:
+        """Wait for a request or a timer, and handle it. Return False if the loop is to stop."""
         station, now = self._station, self._station.clock.now
         owners = {each: transport for transport in self._transports for each in transport.sockets}
         alarm = station.alarm
@@ -51,7 +59,7 @@ class Service:
         for each in callers:
             owners[each].serve(each)
         is_due = now() >= station_due or len(ready) > len(callers)
-        # Serving may have put it off.
+        # Read `station.due` again: serving a request may have postponed the next check.
         if is_due and (not callers or now() >= station.due + _MAX_POSTPONEMENT):
             station.tick()
         for transport in self._transports:

@@ -1,8 +1,8 @@
-"""systemd's notify protocol (sd_notify(3)): readiness, the status line and the watchdog.
+"""The bridge reports readiness, status and watchdog keep-alives to systemd (sd_notify(3)).
 
 Every wait with a deadline reads the clock, and a thread that hangs in a call does not. So the
-serving thread pets the watchdog by reading its clock, wherever it is. No single wait may then
-be longer than `LONGEST_WAIT`.
+serving thread sends keep-alives by reading its clock, wherever it is. No single wait may then be
+longer than `LONGEST_WAIT`.
 """
 
 import math
@@ -17,11 +17,11 @@ from ifd.settings import LONGEST_CARD_TIMEOUT
 
 _PETS_PER_PERIOD = 4
 _LONGEST_STEP = 2 * LONGEST_CARD_TIMEOUT
-"""A thread that is not back in the serving loop by then goes round in circles."""
+"""A thread that is not back in the serving loop after this many seconds counts as stuck."""
 
 
 class Systemd:
-    """The service manager that the environment names. With none, all that is told is dropped."""
+    """This client notifies the systemd that the environment names, and does nothing without one."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         path = environment.get("NOTIFY_SOCKET", "")
@@ -31,7 +31,7 @@ class Systemd:
         self.watchdog_microseconds = int(period) if is_ours and period.isdecimal() else 0
 
     def tell(self, *lines: str) -> bool:
-        """Never blocks. False if it was not delivered."""
+        """Send systemd a notification without blocking, and return whether it was delivered."""
         if self._address is None:
             return False
         message = "\n".join(line.replace("\n", " ") for line in lines).encode(errors="replace")
@@ -44,7 +44,10 @@ class Systemd:
 
 
 class WatchedClock:
-    """The serving thread's `Clock`. Its use pets the watchdog."""
+    """This clock sends keep-alives to systemd's watchdog as a side effect of being read.
+
+    Only the serving thread uses it, so the keep-alives stop if that thread hangs.
+    """
 
     def __init__(self, clock: Clock, systemd: Systemd) -> None:
         self._clock = clock
@@ -54,6 +57,7 @@ class WatchedClock:
         self.start_step()
 
     def start_step(self) -> None:
+        """Note that the serving loop has come round, so that watchdog keep-alives may continue."""
         self._trusted_until = self._clock.now() + _LONGEST_STEP
 
     def now(self) -> float:
@@ -72,7 +76,10 @@ class WatchedClock:
 
 
 class StatusLine:
-    """Tells systemd how the bridge is. The serving loop takes it for one more `Transport`."""
+    """This object keeps the status line in `systemctl status` in step with the reader's health.
+
+    It also tells systemd that the service is ready. The serving loop drives it as a `Transport`.
+    """
 
     def __init__(self, systemd: Systemd, clock: WatchedClock, health: Callable[[], Health]) -> None:
         self._systemd = systemd
@@ -81,9 +88,9 @@ class StatusLine:
         self._told = ""
         self._greeting = ["READY=1"]
         if systemd.watchdog_microseconds:
-            # This starts the watchdog in a unit that must suit older programs too.
+            # The bridge starts the watchdog itself, since its unit must suit older releases too.
             self._greeting.append(f"WATCHDOG_USEC={systemd.watchdog_microseconds}")
-        self.refresh()  # Before any search for the module, which would delay the boot.
+        self.refresh()  # Report readiness now: waiting for the module would delay the boot.
 
     @property
     def sockets(self) -> list[socket.socket]:
@@ -100,7 +107,7 @@ class StatusLine:
             self._told, self._greeting = status, []
 
     def serve(self, ready: socket.socket) -> None:
-        """systemd sends nothing."""
+        """Do nothing, since systemd sends the bridge no requests."""
 
     def close(self) -> None:
-        """Nothing is kept open."""
+        """Do nothing, since no socket to systemd is kept open."""

@@ -1,4 +1,7 @@
-"""usage: generate.py ROOT. Writes the man page and the shells' completion, from the parsers."""
+"""This script writes the man page and the shells' completion scripts from the argument parsers.
+
+Usage: generate.py ROOT
+"""
 
 import sys
 from argparse import ArgumentParser
@@ -16,10 +19,12 @@ _FILES = {
 
 
 def roff(text: str) -> str:
+    """Escape plain text for use in a man page's roff source."""
     return "\\&" + text.replace("\\", "\\e").replace("-", "\\-").replace("`", "'")
 
 
 def options_of(parser: ArgumentParser) -> Iterator[str]:
+    """Yield the man page's roff lines that describe each option of an argument parser."""
     for action in parser._actions:
         if action.option_strings and action.dest != "help":
             value = "" if action.nargs == 0 else f" {action.metavar or action.dest.upper()}"
@@ -28,6 +33,7 @@ def options_of(parser: ArgumentParser) -> Iterator[str]:
 
 
 def man_page() -> Iterator[str]:
+    """Yield the roff source of the ifdbridge(1) man page, piece by piece."""
     top = top_parser()
     yield '.TH IFDBRIDGE 1 "" ifdbridge\n.SH NAME'
     yield f"ifdbridge \\- {(top.description or '').rstrip('.')}"
@@ -44,6 +50,7 @@ def man_page() -> Iterator[str]:
 
 
 def main(root: Path) -> None:
+    """Write the man page and the shells' completion scripts under `root`/usr/share."""
     contents = {
         "man/man1/ifdbridge.1": "\n".join(man_page()),
         "bash-completion/completions/ifdbridge": completion.script("bash"),

@@ -1,1 +1,1 @@
-"""Arguments and output."""
+"""This package parses the command line's arguments, and prints the commands' output."""

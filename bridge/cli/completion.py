@@ -1,7 +1,7 @@
-"""Completion in bash, zsh, fish and PowerShell.
+"""The command line offers tab completion in bash, zsh, fish and PowerShell.
 
-A shell's script runs `ifdbridge` with a request in the environment. Users keep such scripts, so
-the variables' names and the answers' forms must stay.
+A shell's script runs `ifdbridge` with a request in the environment. Users keep such scripts, so the
+variables' names and the answers' forms must not change.
 """
 
 import os
@@ -14,7 +14,7 @@ from ifd.dialects import DIALECTS
 
 _LINE = "_TYPER_COMPLETE_ARGS"
 _FISH = f"env {COMPLETION_VARIABLE}=complete_fish {_LINE}=(commandline -cp)"
-# Each shell's script, and where it finds one.
+# Each shell has a completion script, and a file in the home folder to which it is added.
 _SHELLS = {
     "bash": (
         "_ifdbridge() {\n"
@@ -47,11 +47,12 @@ _SHELLS = {
 
 
 def script(shell: str = "") -> str:
+    """Return the tab completion script for the named shell, or by default for the user's shell."""
     return _SHELLS[shell or _shell()][0]
 
 
 def install() -> str:
-    """Says what was done."""
+    """Add tab completion to the user's shell configuration, and return a message that says so."""
     text, place = _SHELLS[_shell()]
     path = Path.home() / place
     try:
@@ -67,7 +68,7 @@ def install() -> str:
 
 
 def answer(request: str) -> int:
-    """Prints the words that fit, in the form that this shell's script expects."""
+    """Print the completions that a shell's script has asked for, and return the exit status."""
     shell = request.removeprefix("complete_")
     words = _fitting(*_typed(shell))
     if shell == "zsh":
@@ -81,7 +82,7 @@ def answer(request: str) -> int:
 
 
 def _typed(shell: str) -> tuple[list[str], str]:
-    """The words after `ifdbridge` that are complete, and the one that is not."""
+    """Return the finished words after `ifdbridge` on the shell's line, and the word being typed."""
     if shell == "bash":
         words, place = os.environ.get("COMP_WORDS", "").split(), os.environ.get("COMP_CWORD", "")
         at = int(place) if place.isdecimal() else len(words)
@@ -97,6 +98,7 @@ def _typed(shell: str) -> tuple[list[str], str]:
 
 
 def _fitting(before: list[str], start: str) -> list[str]:
+    """Return the commands, options or values that can follow `before` and begin with `start`."""
     if start.startswith("-") and "--" not in before:
         parser = command_parser(before[0]) if before and before[0] in COMMANDS else top_parser()
         choices = [name for action in parser._actions for name in action.option_strings]
@@ -108,7 +110,7 @@ def _fitting(before: list[str], start: str) -> list[str]:
 
 
 def _shell() -> str:
-    """The one that runs us, or else the user's own."""
+    """Return the name of the shell that started this process, or else of the user's login shell."""
     for program in (f"/proc/{os.getppid()}/exe", os.environ.get("SHELL", "")):
         if (name := Path(os.path.realpath(program)).name) in _SHELLS:
             return name

@@ -1,3 +1,5 @@
+"""`ifdbridge demo` shows a PC/SC program's exchanges with a simulated module and card."""
+
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
 

@@ -1,3 +1,5 @@
+"""`ifdbridge doctor` checks everything from the port to pcscd, and prints the fixes."""
+
 import json
 import logging
 import platform

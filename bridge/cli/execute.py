@@ -1,3 +1,5 @@
+"""`ifdbridge exec` runs a PC/SC program on a real or simulated module, under a private pcscd."""
+
 from argparse import REMAINDER, ArgumentParser, Namespace
 from contextlib import ExitStack
 

@@ -1,3 +1,5 @@
+"""`ifdbridge install` makes a module a reader of the system's pcscd, as a systemd service."""
+
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -15,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def add_reader(parser: ArgumentParser) -> None:
-    """Add the options that a reader's record holds."""
+    """Add the command-line options that are stored with an installed reader, such as its port."""
     options.add_port(parser, required=True)
     options.add_name(parser)
     for kind in ("user", "group"):
@@ -25,11 +27,13 @@ def add_reader(parser: ArgumentParser) -> None:
 
 
 def add_program(parser: ArgumentParser) -> None:
+    """Add the --program option, which names the executable that a reader's service runs."""
     meaning = "The ifdbridge that the service runs."
     parser.add_argument("--program", metavar="PATH", type=Path, help=meaning)
 
 
 def add_place(parser: ArgumentParser) -> None:
+    """Add the --root and --dry-run options, which say where and whether files are changed."""
     meaning = "Work on the files under DIR, and run no systemctl."
     parser.add_argument("--root", metavar="DIR", type=Path, default=Path("/"), help=meaning)
     options.add_flag(parser, "--dry-run", "Say what would be done.")

@@ -1,6 +1,6 @@
-"""The `ifdbridge` command.
+"""The `ifdbridge` command starts here.
 
-Each command is a module with `add_arguments` and `run`. Only the one that is asked for is
+Each subcommand is a Python module with `add_arguments` and `run`. Only the one that is asked for is
 imported, so that `serve` stays small.
 """
 
@@ -18,7 +18,7 @@ _WRITE_ERRORS = (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def run(words: Sequence[str]) -> int:
-    """The exit status. Raises BridgeError."""
+    """Run the subcommand that `words` name, and return its exit status. Raises BridgeError."""
     if words and words[0] in COMMANDS:
         arguments = command_parser(words[0]).parse_args(words[1:])
         return int(module_of(words[0]).run(arguments) or 0)
@@ -63,6 +63,10 @@ def main() -> None:
 
 
 def _run_and_report() -> int:
+    """Run the command line or a shell's completion request, and return the exit status.
+
+    A BridgeError is printed on standard error.
+    """
     try:
         if request := os.environ.get(COMPLETION_VARIABLE):
             from bridge.cli import completion
@@ -72,5 +76,5 @@ def _run_and_report() -> int:
     except BridgeError as error:
         print(f"ifdbridge: {error}", file=sys.stderr)
         return error.exit_status
-    except SystemExit as ending:  # Such as after --help, whose text is yet to be flushed.
+    except SystemExit as ending:  # argparse exits after --help, whose text is not flushed yet.
         return int(ending.code or 0)

@@ -1,4 +1,4 @@
-"""The options that several commands share, and what is made of them."""
+"""Several commands share these options, which are turned into a reader's wiring and settings."""
 
 import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -32,6 +32,7 @@ def add_port(parser: ArgumentParser, required: bool = False) -> None:
 
 
 def add_module(parser: ArgumentParser, default: str | None) -> None:
+    """Add the --module option, for the type of RFID module. It is required without a default."""
     meaning = f"One of {', '.join(DRIVERS)}." + (f" The default is {default}." if default else "")
     parser.add_argument(
         "--module",
@@ -48,6 +49,7 @@ def add_name(parser: ArgumentParser) -> None:
 
 
 def add_as(parser: ArgumentParser) -> None:
+    """Add the --as option, which names a commercial reader for the bridge to imitate."""
     parser.add_argument(
         "--as", dest="as_", metavar="READER", help=f"Act as one of {', '.join(DIALECTS)}."
     )
@@ -60,6 +62,7 @@ def add_save(parser: ArgumentParser) -> None:
 
 
 def add_bridge_options(parser: ArgumentParser) -> None:
+    """Add the options shared by all commands that drive an RFID module, such as --baud."""
     add, families = parser.add_argument, ",".join(Family)
     add_module(parser, AUTO)
     add_as(parser)
@@ -111,6 +114,8 @@ def _port(typed: str) -> str:
 
 
 def _number(kind: Callable[[str], float], lowest: int, highest: int) -> Callable[[str], float]:
+    """Return an argparse type that accepts only numbers from `lowest` to `highest`, inclusive."""
+
     def parse(typed: str) -> float:
         with suppress(ValueError):
             if lowest <= (number := kind(typed)) <= highest:
@@ -125,10 +130,15 @@ _i2c_pause, _gain = _number(float, 0, 20), _number(int, 18, 48)
 
 
 def station(arguments: Namespace) -> Station:
+    """Build the reader that the command-line options describe, without opening its port yet."""
     return Station(wiring(arguments, arguments.port), settings(arguments), SystemClock())
 
 
 def wiring(arguments: Namespace, port: str) -> Wiring:
+    """Gather from the command-line options how the RFID module on `port` is connected.
+
+    Raises BridgeError for an option that is malformed or does not suit the port.
+    """
     options = DriverOptions(arguments.classic_4k, _address(arguments.address), arguments.air_rate)
     pin = None if arguments.reset_pin is None else PinName.parse(arguments.reset_pin)
     busy = arguments.busy_pin
@@ -153,6 +163,7 @@ def wiring(arguments: Namespace, port: str) -> Wiring:
 
 
 def settings(arguments: Namespace) -> Settings:
+    """Gather from the command-line options how the reader treats cards. Raises BridgeError."""
     if not 0 < arguments.card_timeout <= LONGEST_CARD_TIMEOUT:
         raise BridgeError(
             f"--card-timeout takes more than 0 and up to {LONGEST_CARD_TIMEOUT:g} seconds."
@@ -170,7 +181,7 @@ def settings(arguments: Namespace) -> Settings:
 
 
 def as_typed(arguments: Namespace) -> list[str]:
-    """The bridge options that differ from their defaults, as words of a command line."""
+    """Turn the parsed reader options that are not at their defaults into command-line words."""
     add_bridge_options(parser := ArgumentParser())
     words = []
     for name, default in vars(parser.parse_args([])).items():
@@ -181,6 +192,7 @@ def as_typed(arguments: Namespace) -> list[str]:
 
 
 def start_logging(arguments: Namespace, level: int = logging.WARNING) -> None:
+    """Log to standard error: everything with --trace, or else from `level` up, rate-limited."""
     if arguments.trace:
         layout = "%(asctime)s.%(msecs)03d %(name)-22s %(message)s"
         logging.basicConfig(level=logging.DEBUG, format=layout, datefmt="%H:%M:%S")

@@ -1,4 +1,4 @@
-"""The commands, and their parsers."""
+"""The subcommands are listed here, and their argument parsers are built."""
 
 import argparse
 from importlib import import_module
@@ -26,6 +26,8 @@ COMMANDS = {
 
 
 class Parser(argparse.ArgumentParser):
+    """This argument parser raises BridgeError for a usage error, where argparse would exit."""
+
     def error(self, message: str) -> NoReturn:
         raise BridgeError(f"{message}.\nSee {self.prog} --help.", USAGE_ERROR)
 
@@ -37,18 +39,21 @@ class Parser(argparse.ArgumentParser):
 
 
 def module_of(command: str) -> ModuleType:
+    """Import and return the Python module that implements the named subcommand."""
     return import_module(
         f"bridge.cli.{'execute' if command == 'exec' else command.replace('-', '_')}"
     )
 
 
 def command_parser(command: str) -> Parser:
+    """Build the argument parser for one subcommand of `ifdbridge`."""
     parser = Parser(f"ifdbridge {command}", description=COMMANDS[command], allow_abbrev=False)
     module_of(command).add_arguments(parser)
     return parser
 
 
 def top_parser() -> Parser:
+    """Build the parser for `ifdbridge` without a subcommand, whose help lists the subcommands."""
     parser = Parser(
         "ifdbridge",
         description="Makes a cheap RFID module a standard PC/SC reader.",

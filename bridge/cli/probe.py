@@ -1,3 +1,5 @@
+"""`ifdbridge probe` shows the module and the card on a port, or lists the ports."""
+
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping
@@ -23,7 +25,7 @@ def run(arguments: Namespace) -> None:
         print(json.dumps(_as_json(found)) if arguments.json else _as_text(found))
         return
     ports = [_row(listed, arguments) for listed in serial_ports()]
-    # Never scanned, since other devices live there.
+    # I2C and SPI buses are listed but never scanned, since other devices share them.
     buses = [{"port": node, "description": f"{bus_of(node)} bus"} for node in bus_nodes()]
     as_json = json.dumps({"ports": ports, "buses": buses})
     print(as_json if arguments.json else _as_list([*ports, *buses]))
@@ -34,6 +36,7 @@ def _probe(arguments: Namespace, port: str) -> Findings:
 
 
 def _row(listed: ListedPort, arguments: Namespace) -> Mapping[str, object]:
+    """Describe a serial port for the list of ports, with the RFID module on it if --scan is set."""
     row = {"port": listed.name, "device": listed.device, "description": listed.description}
     try:
         return {**row, **_as_json(_probe(arguments, listed.name))} if arguments.scan else row

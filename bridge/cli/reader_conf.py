@@ -1,3 +1,5 @@
+"""`ifdbridge reader-conf` prints the reader.conf entry for ifdbridge's own pcscd driver."""
+
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

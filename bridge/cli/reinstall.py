@@ -1,3 +1,5 @@
+"""`ifdbridge reinstall` installs each installed reader again, with its stored options."""
+
 import sys
 from argparse import ArgumentParser, Namespace
 

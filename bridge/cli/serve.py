@@ -1,3 +1,5 @@
+"""`ifdbridge serve` makes a module a reader in pcscd, until a signal stops it."""
+
 import logging
 import os
 from argparse import ArgumentParser, Namespace
@@ -43,6 +45,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _transports(arguments: Namespace, station: Station) -> Sequence[Transport]:
+    """Set up the way to pcscd that the options choose: ifdbridge's own driver, or else vpcd."""
     if arguments.socket and arguments.vpcd:
         raise BridgeError("Give --vpcd or --socket, not both.")
     if arguments.socket:

@@ -1,3 +1,5 @@
+"""`ifdbridge simulate` runs a simulated module, controlled by lines on standard input."""
+
 import logging
 import signal
 import sys
@@ -28,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def add_board_and_bus(parser: ArgumentParser) -> None:
+    """Add the --board and --bus options, which describe a simulated RFID module's hardware."""
     parser.add_argument(
         "--board", metavar="NAME", help="Simulate a weak board of the module, such as long-wires."
     )

@@ -1,4 +1,4 @@
-"""Standard streams that cannot hold the bridge up.
+"""The standard streams are set up here so that they cannot block the bridge.
 
 A write to a full pipe or a stopped terminal blocks. O_NONBLOCK would prevent that, but it would
 also change the stream for every process that shares it. So a thread does the writing.
@@ -16,16 +16,17 @@ from pathlib import Path
 from typing import Any
 
 BACKLOG = 128 * 1024
-"""The most bytes that wait for the stream. Lines beyond them are dropped."""
+"""At most this many bytes are queued for the stream. Further lines are dropped."""
 _WAIT_FOR_A_LINE = 0.05
-"""Seconds that a caller waits for its line, so that it stays in order with other output."""
+"""A caller waits this many seconds for its line, so that it stays in order with other output."""
 _WAIT_AT_EXIT = 1.0
 
 
 class DroppingWriter(io.RawIOBase):
-    """Writes lines to a descriptor. It drops those that the descriptor does not take.
+    """This stream writes lines to a file descriptor from a thread, so that callers never hang.
 
-    Their count is written in their place, once the descriptor takes lines again.
+    Lines that the descriptor does not take are dropped. Their count is written in their place, once
+    the descriptor takes lines again.
     """
 
     def __init__(self, descriptor: int) -> None:
@@ -33,7 +34,7 @@ class DroppingWriter(io.RawIOBase):
         self._changed = threading.Condition()
         self._backlog = bytearray()
         self._overflow = 0
-        """How many lines came after the backlog was full."""
+        """This many lines were dropped because the backlog was full."""
         self._is_idle = True
         self._thread: threading.Thread | None = None
 
@@ -53,13 +54,13 @@ class DroppingWriter(io.RawIOBase):
                 self._overflow += lines.count(b"\n")
                 return len(lines)
             self._backlog += lines
-            if self._is_idle:  # Else the stream is behind already, and nobody waits for it.
+            if self._is_idle:  # Callers do not wait for a stream that is already behind.
                 self._wake_thread()
                 self.drain(_WAIT_FOR_A_LINE)
         return len(lines)
 
     def drain(self, seconds: float) -> None:
-        """Wait until all is written, or for so many seconds."""
+        """Wait until all queued output has been written, but for `seconds` at most."""
         with self._changed:
             self._changed.wait_for(lambda: self._is_idle, seconds)
 
@@ -85,6 +86,7 @@ class DroppingWriter(io.RawIOBase):
             dropped = self._report(dropped + overflow)
 
     def _take_backlog(self) -> tuple[bytes, int]:
+        """Wait for queued output, and return it with the count of lines that overflowed."""
         with self._changed:
             while not self._backlog:
                 self._is_idle = True
@@ -95,12 +97,15 @@ class DroppingWriter(io.RawIOBase):
             return taken
 
     def _report(self, dropped: int) -> int:
-        """Write the count of dropped lines, and return the count that is still unreported."""
+        """Write a notice of how many log lines were dropped. Return the count still unreported."""
         notice = b"ifdbridge: Dropped %d lines that standard error did not take.\n" % dropped
         return dropped if dropped and self._put(notice) else 0
 
     def _put(self, data: bytes) -> bytes:
-        """Write for as long as it takes. Returns what a full disk or a closed pipe has refused."""
+        """Write bytes to the file descriptor, blocking for as long as that takes.
+
+        Returns the bytes that could not be written, as on a full disk or a closed pipe.
+        """
         while data:
             try:
                 data = data[os.write(self._descriptor, data) :]
@@ -121,17 +126,17 @@ def protect_standard_error() -> None:
         line_buffering=True,
     )
     atexit.register(writer.drain, _WAIT_AT_EXIT)
-    atexit.register(logging.shutdown)  # It runs first, and may have a last line to write.
+    atexit.register(logging.shutdown)  # Logging shuts down first, and may write a last line.
 
 
 def open_closed_streams() -> None:
-    """Put /dev/null in the place of each closed standard stream, before a port can get it."""
+    """Open /dev/null for each closed standard stream, so that no port gets its descriptor."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
 
 
 def discard_standard_output() -> None:
-    """Send all further output to /dev/null, so that the flush at exit cannot block or fail."""
+    """Redirect standard output to /dev/null, so that the flush at exit cannot block or fail."""
     with Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())

@@ -1,3 +1,5 @@
+"""`ifdbridge uninstall` removes a reader that `ifdbridge install` has set up."""
+
 from argparse import ArgumentParser, Namespace
 
 from bridge.cli.install import add_place

@@ -1,3 +1,5 @@
+"""`ifdbridge verify` tests a real module and card against what the bridge assumes of them."""
+
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""The pcscd side of the bridge."""
+"""This package connects the bridge to pcscd, the PC/SC daemon."""

@@ -1,4 +1,4 @@
-"""A small PC/SC client over pyscard, for programs that start a pcscd and must wait for it."""
+"""This small PC/SC client, over pyscard, is for programs that start a pcscd and wait for it."""
 
 import os
 import time
@@ -15,7 +15,7 @@ _REST = 0.01
 
 
 class PcscError(BridgeError):
-    """A PC/SC call has failed with `code`."""
+    """A PC/SC call has failed, and `code` holds its SCARD error code."""
 
     def __init__(self, code: int) -> None:
         super().__init__(f"PC/SC failed: {scard.SCardGetErrorMessage(code)}")
@@ -29,7 +29,10 @@ def check(code: int) -> None:
 
 
 class Client:
-    """A PC/SC context. Its calls raise PcscError. libpcsclite allows one socket path a process."""
+    """This client holds a PC/SC context with pcscd. A call that fails raises PcscError.
+
+    libpcsclite allows only one socket path in each process.
+    """
 
     def __init__(self, socket_path: Path | None = None) -> None:
         if socket_path:
@@ -49,12 +52,18 @@ class Client:
         return list(names)
 
     def wait_for(self, reader: str, *, present: bool = True, timeout: float = 5.0) -> bytes:
-        """Wait until the reader has a card, or has none. Returns the ATR."""
+        """Wait until a PC/SC reader has a card, or has none, and return the ATR.
+
+        Raises PcscError after `timeout` seconds.
+        """
         wanted = scard.SCARD_STATE_PRESENT if present else scard.SCARD_STATE_EMPTY
         return self._await_state(reader, wanted, timeout)
 
     def wait_until_working(self, reader: str, timeout: float = 5.0) -> None:
-        """Wait until the reader's driver works: pcscd also lists one that did not load."""
+        """Wait up to `timeout` seconds until a PC/SC reader's driver works, or raise PcscError.
+
+        Being listed is not enough: pcscd also lists a reader whose driver did not load.
+        """
         self._await_state(reader, _WORKING, timeout)
 
     def _await_state(self, reader: str, wanted: int, timeout: float) -> bytes:
@@ -74,9 +83,10 @@ class Client:
                     scard.SCARD_E_READER_UNAVAILABLE if broken else scard.SCARD_E_TIMEOUT
                 )
             if broken:
-                time.sleep(_REST)  # Of a broken reader, libpcsclite reports a change at once.
+                time.sleep(_REST)  # libpcsclite returns at once for a broken reader.
 
     def connect(self, reader: str) -> "Handle":
+        """Open a shared PC/SC connection to the card in the named reader."""
         code, handle, protocol = scard.SCardConnect(
             self.context, reader, scard.SCARD_SHARE_SHARED, scard.SCARD_PROTOCOL_ANY
         )
@@ -85,6 +95,8 @@ class Client:
 
 
 class Handle:
+    """A handle is an open PC/SC connection to a card, over which APDUs are sent."""
+
     def __init__(self, handle: int, protocol: int) -> None:
         self.handle = handle
         self.protocol = protocol

@@ -1,4 +1,4 @@
-"""A private pcscd: no root, no system configuration, gone when done."""
+"""A private pcscd needs no root and no system configuration, and leaves nothing behind."""
 
 import fcntl
 import os
@@ -27,7 +27,7 @@ RUN_FOLDER = Path("/run/pcscd")
 
 _PID_FILE = RUN_FOLDER / "pcscd.pid"
 _RUN_FILES = (_PID_FILE, RUN_FOLDER / "pcscd.comm")
-# As systemd does it: the socket is descriptor 3, and LISTEN_PID names pcscd itself.
+# This imitates systemd's activation: the socket is descriptor 3, and LISTEN_PID names pcscd itself.
 _ACTIVATE = 'exec 3<&0 </dev/null; LISTEN_PID=$$ LISTEN_FDS=1 exec "$@"'
 _OWN_RUN = 'mount -n -t tmpfs none /run && exec "$@"'
 _SYSTEM_FOLDERS = ("/usr/local/sbin", "/usr/sbin", "/sbin")
@@ -35,10 +35,11 @@ _TRANSIENT_UIDS = range(61184, 65520)
 _FIRST_SPARE_DESCRIPTOR = 10
 _LOG_PREFIX = re.compile(r"^\d+ (\[\d+\] )?\S+:\d+:\w+\(\) ")
 _LAST_BREATH = 0.2
+"""A pcscd whose socket has closed gets this many seconds to finish exiting."""
 
 
 def find_pcscd() -> str:
-    """The path of the program. Raises BridgeError if it is not installed."""
+    """Return the path of the pcscd program. Raises BridgeError if it is not installed."""
     path = os.pathsep.join([os.environ.get("PATH", ""), *_SYSTEM_FOLDERS])
     if found := shutil.which("pcscd", path=path):
         return found
@@ -46,7 +47,10 @@ def find_pcscd() -> str:
 
 
 class PrivatePcscd:
-    """A pcscd with its files in `folder`. Clients put `socket_path` in SOCKET_VARIABLE."""
+    """This object runs a pcscd of its own, apart from the system's, with its files in `folder`.
+
+    A client reaches it by setting the environment variable PCSCLITE_CSOCK_NAME to `socket_path`.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.socket_path = folder / "pcscd.comm"
@@ -60,13 +64,19 @@ class PrivatePcscd:
         self._not_there_before: list[Path] = []
 
     def admit_any_user(self) -> None:
-        """Admit any user who is told `socket_path`, which becomes a secret. Call before `start`."""
+        """Open the private pcscd to any user who knows its socket's path, which is made secret.
+
+        Call this method before `start`.
+        """
         self.folder.chmod(0o711)
         self.socket_path = self.folder / secrets.token_urlsafe(16)
         self._socket_mode = 0o666
 
     def loadable(self, library: Path) -> Path:
-        """The path of `library` or of a copy, for this pcscd to load. Call before `start`."""
+        """Return a path from which the private pcscd can load a driver, copying it if need be.
+
+        Call this method before `start`.
+        """
         if self.uid == os.geteuid() and is_plain(library) and _may_hold_code(library):
             return library
         if _may_hold_code(self.folder):
@@ -80,7 +90,10 @@ class PrivatePcscd:
         return Path(f"/proc/self/fd/{descriptor}")
 
     def start(self, entries: str, environment: dict[str, str] | None = None) -> None:
-        """Start it with this reader.conf. Clients may connect at once. Raises BridgeError."""
+        """Start the private pcscd, with the text `entries` as its reader.conf.
+
+        Clients may connect at once. Raises BridgeError.
+        """
         config = self.folder / "reader.conf.d"
         config.mkdir(mode=0o700, exist_ok=True)
         (config / "ifdbridge").write_text(entries)
@@ -102,7 +115,7 @@ class PrivatePcscd:
                 stdout=log,
                 stderr=log,
                 pass_fds=self._libraries,
-                # Where pcscd honours this, it leaves the USB readers to the system's daemon.
+                # A pcscd that honours this variable leaves USB readers to the system's daemon.
                 env={"PCSCLITE_HP_DROPDIR": str(config), **(environment or {})},
                 user=other_user,
                 group=other_user,
@@ -111,7 +124,10 @@ class PrivatePcscd:
             )
 
     def ask(self, request: Callable[[], T]) -> T:
-        """Make a client's call, with a time-out that libpcsclite lacks. Raises BridgeError."""
+        """Run a PC/SC call to the private pcscd under a time-out, which libpcsclite lacks.
+
+        Raises BridgeError, with the reason from pcscd's log, if the call fails or hangs.
+        """
         try:
             return waiting.call(request)
         except waiting.Overdue:
@@ -122,13 +138,16 @@ class PrivatePcscd:
             raise BridgeError(self.explain(self.ending or "failed", str(error))) from error
 
     def explain(self, what: str, detail: str = "") -> str:
-        """A message that pcscd did `what`, with the first error in its log."""
+        """Build an error message of `what` the private pcscd did, and the first error it logged."""
         sentence = f"The private pcscd {what}. {detail}".strip()
         return f"{sentence}\npcscd: {self.complaint}" if self.complaint else sentence
 
     @property
     def ending(self) -> str:
-        """How it has ended, if it has. It is not reaped, so its group's number stays ours."""
+        """Describe how the private pcscd's process has ended, or return "" if it has not.
+
+        The process is not reaped, so that the id of its process group cannot be reused.
+        """
         if self.process is None or self.process.returncode is not None:
             return ""
         end = os.waitid(os.P_PID, self.process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
@@ -139,7 +158,10 @@ class PrivatePcscd:
 
     @property
     def complaint(self) -> str:
-        """The first error in its log, but for the pid file that it is not meant to write."""
+        """Return the first error in the private pcscd's log, or "" if there is none.
+
+        Errors about the pid file are skipped, since this pcscd is not meant to write one.
+        """
         try:
             lines = self.log_path.read_text(errors="replace").splitlines()
         except OSError:
@@ -148,21 +170,25 @@ class PrivatePcscd:
         return _LOG_PREFIX.sub("", next(errors, ""))
 
     def stop(self) -> None:
+        """Kill the private pcscd, and remove any files that it left in /run/pcscd."""
         if self.process is not None:
-            _kill(self.process)  # It takes a second to leave if asked.
+            _kill(self.process)  # A graceful exit would take pcscd a second.
             self._clear_run_folder(self.process.pid)
             self.process = None
         while self._libraries:
             os.close(self._libraries.pop())
 
     def _await_exit(self) -> None:
-        """A process's sockets close a moment before it counts as ended."""
+        """Wait briefly for pcscd to exit, since its sockets close just before it has ended."""
         deadline = time.monotonic() + _LAST_BREATH
         while not self.ending and time.monotonic() < deadline:
             time.sleep(0.01)
 
     def _clear_run_folder(self, pid: int) -> None:
-        """Where it may write there, it leaves a pid file; without libsystemd, also a socket."""
+        """Remove the files that the private pcscd with this process id has left in /run/pcscd.
+
+        If it may write there, pcscd leaves a pid file, and without libsystemd also a socket.
+        """
         with suppress(OSError):
             if _PID_FILE.read_bytes().strip(b"\0\n") == b"%d" % pid:
                 for path in self._not_there_before:
@@ -180,6 +206,7 @@ def _may_hold_code(path: Path) -> bool:
 
 
 def _dying_with_us(command: list[str]) -> list[str]:
+    """Wrap a command so that it is killed when its parent ends, if setpriv is installed."""
     setpriv = shutil.which("setpriv")
     return [setpriv, "--pdeathsig", "KILL", *command] if setpriv else command
 
@@ -205,7 +232,7 @@ def _run(command: list[str]) -> subprocess.CompletedProcess[bytes]:
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:
-    """With its children, since the pcscd in PATH may be a script."""
+    """Kill a process and its whole process group, since the pcscd in PATH may be a script."""
     if process.returncode is None:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
@@ -214,8 +241,9 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
 
 
 def _run_folder_prefix() -> list[str]:
-    """pcscd uses nothing in RUN_FOLDER here, but quits if it can neither find nor make it.
+    """Make sure that pcscd will find /run/pcscd, and return any command prefix needed for that.
 
+    A private pcscd uses nothing in that folder, but quits if it can neither find nor make it.
     systemd makes it at boot. A container may lack it, and then pcscd gets a /run of its own.
     """
     with suppress(OSError):
@@ -229,7 +257,10 @@ def _run_folder_prefix() -> list[str]:
 
 
 def _unprivileged_owner(folder: Path) -> int:
-    """As root, pcscd would overwrite the system daemon's pid file; so it gets a spare uid."""
+    """Return the uid for a private pcscd to run as, and make that user the owner of `folder`.
+
+    Root gets an unused uid, since as root pcscd would overwrite the system daemon's pid file.
+    """
     if os.geteuid() != 0:
         return os.geteuid()
     taken = {user.pw_uid for user in pwd.getpwall()}

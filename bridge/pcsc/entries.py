@@ -1,4 +1,4 @@
-"""Entries for pcscd's reader.conf."""
+"""These functions write and read the entries of pcscd's reader.conf."""
 
 import os
 import random
@@ -12,7 +12,7 @@ from bridge.errors import BridgeError
 DRIVER = Path(__file__).with_name("ifdhandler") / "libifdbridge.so"
 FOLDER = Path("/etc/reader.conf.d")
 VPCD_VARIABLE = "IFDBRIDGE_VPCD"
-"""Names a vpcd library that was unpacked rather than installed."""
+"""This environment variable names a vpcd library that was unpacked rather than installed."""
 
 _PLAIN_PATH = re.compile(r"[A-Za-z0-9/._@:-]+")
 _NAME = re.compile(r"[^\"\\\x00-\x1f\x7f]+")
@@ -21,7 +21,7 @@ _SETTING = re.compile(
 )
 _MAX_NAME, _MAX_SOCKET_PATH = 100, 107
 _QUIET_PORTS = range(12000, 32000, 2)
-"""Below those of outgoing connections, one of which could take a port before vpcd does."""
+"""These TCP ports lie below the ephemeral ones, so no outgoing connection takes one before vpcd."""
 _PREFIXES = ("/usr", "/usr/local")
 _VPCD_PATTERNS = (
     "lib*/pcsc/drivers/serial/libifdvpcd.so",
@@ -30,12 +30,15 @@ _VPCD_PATTERNS = (
 
 
 def is_plain(path: Path) -> bool:
-    """Whether pcscd can read this path. Any other is a syntax error that stops all its readers."""
+    """Return whether a path has only characters that pcscd accepts in its reader.conf.
+
+    Any other path is a syntax error that stops all of pcscd's readers.
+    """
     return bool(_PLAIN_PATH.fullmatch(str(path)))
 
 
 def find_driver() -> Path:
-    """The path of our driver. Raises BridgeError if it was not built."""
+    """Return the path of ifdbridge's pcscd driver. Raises BridgeError if it was not built."""
     if not DRIVER.is_file():
         raise BridgeError(
             "This installation has no pcscd driver. Use vpcd, or install gcc and "
@@ -45,7 +48,7 @@ def find_driver() -> Path:
 
 
 def check_name(name: str) -> None:
-    """Raise BridgeError unless this can be a reader's name."""
+    """Raise BridgeError unless `name` is valid as the name of a PC/SC reader."""
     if not name.isascii():
         raise BridgeError(f"{name!r} cannot name a reader: pyscard takes only ASCII names.")
     if not (_NAME.fullmatch(name) and name.strip() and len(name) <= _MAX_NAME):
@@ -56,7 +59,10 @@ def check_name(name: str) -> None:
 
 
 def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False) -> str:
-    """The entry for our driver. Raises BridgeError for a name or path that pcscd cannot take."""
+    """Return the reader.conf entry that makes pcscd load ifdbridge's driver for one reader.
+
+    Raises BridgeError for a name or a path that pcscd cannot take.
+    """
     check_name(name)
     for path in (socket_path, library):
         if not is_plain(path):
@@ -74,7 +80,10 @@ def driver_entry(name: str, socket_path: Path, library: Path, sam: bool = False)
 
 
 def read_entries(text: str) -> list[dict[str, str]]:
-    """Each entry's keywords and values. FRIENDLYNAME may come anywhere in it."""
+    """Parse the text of pcscd's reader.conf into a dictionary of settings for each reader.
+
+    FRIENDLYNAME may come anywhere in an entry, so a repeated keyword starts the next entry.
+    """
     found: list[dict[str, str]] = []
     for keyword, value in _SETTING.findall(text):
         if not found or keyword in found[-1]:
@@ -84,7 +93,7 @@ def read_entries(text: str) -> list[dict[str, str]]:
 
 
 def find_vpcd() -> Path:
-    """The path of vpcd's library. Raises BridgeError if it is not installed."""
+    """Return the path of vpcd, pcscd's virtual reader driver, or raise BridgeError."""
     if (unpacked := Path(os.environ.get(VPCD_VARIABLE, ""))).is_file():
         return unpacked
     for prefix in _PREFIXES:
@@ -95,7 +104,10 @@ def find_vpcd() -> Path:
 
 
 def vpcd_entry(name: str, port: int, library: Path | None = None) -> str:
-    """The entry for vpcd on this TCP port. Without a `library`, raises as `find_vpcd` does."""
+    """Return pcscd's reader.conf entry for the virtual reader driver vpcd, on this TCP port.
+
+    Raises BridgeError if no `library` is given and vpcd is not installed.
+    """
     return (
         f'FRIENDLYNAME "{name}"\n'
         f"DEVICENAME   /dev/null:{port}\n"

@@ -1,4 +1,4 @@
-"""The signals that ask a process to end, and two ways to end in good order on them."""
+"""A process can shut down cleanly on a terminating signal, by a callback or by an exception."""
 
 import signal
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ ENDING: frozenset[int] = frozenset(
     + [each for each in signal.Signals if each.name[3:] in _NOT_ON_EVERY_MACHINE]
     + list(range(signal.SIGRTMIN, signal.SIGRTMAX + 1))
 )
-"""Every signal that ends a process by default, but for SIGKILL and those that report a crash.
+"""These signals end a process by default. SIGKILL and those that report a crash are left out.
 
 Python ignores SIGPIPE and SIGXFSZ, so that the write fails instead.
 """
@@ -23,22 +23,22 @@ _ALWAYS_OBEYED = (signal.SIGINT, signal.SIGTERM)
 
 
 def status_after(number: int) -> int:
-    """The exit status that a shell gives a program which this signal has ended."""
+    """Return the exit status that a shell reports for a program which this signal has ended."""
     return _BY_SIGNAL + number
 
 
 class Signalled(BaseException):
-    """A signal has asked the process to end. Like KeyboardInterrupt, it is no error to handle."""
+    """A signal has asked the process to end. Like KeyboardInterrupt, this is not an error."""
 
     def __init__(self, number: int) -> None:
         self.exit_status = status_after(number)
 
 
 def on_ending(action: Callable[[int], None], *, is_service: bool = False) -> None:
-    """From now on, call `action` with the number of each ending signal.
+    """Install `action` as the handler of the signals that would end the process.
 
-    One that is ignored, as SIGHUP is under nohup, stays so. A service obeys SIGINT and SIGTERM
-    even then.
+    `action` gets the signal's number. A signal that is ignored, as SIGHUP is under nohup, stays
+    ignored, except that a service always obeys SIGINT and SIGTERM.
     """
     for number in ENDING:
         if signal.getsignal(number) != signal.SIG_IGN or (is_service and number in _ALWAYS_OBEYED):
@@ -47,9 +47,10 @@ def on_ending(action: Callable[[int], None], *, is_service: bool = False) -> Non
 
 @contextmanager
 def raising(*, is_service: bool = False) -> Iterator[None]:
-    """Raise Signalled in the block at the first ending signal.
+    """Raise Signalled inside the `with` block at the first signal that would end the process.
 
-    Later ones are dropped, so that they cannot cut the cleanup short: a closing terminal sends two.
+    Later signals are dropped, so that they cannot cut the cleanup short: a closing terminal sends
+    two.
     """
     is_armed = True
 

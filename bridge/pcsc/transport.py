@@ -1,24 +1,24 @@
-"""What the serving loop needs of a way into pcscd."""
+"""The serving loop drives each kind of connection to pcscd through this interface."""
 
 import socket
 from typing import Protocol
 
 
 class Transport(Protocol):
-    """Carries pcscd's requests to a reader, and its cards' coming and going to pcscd."""
+    """A transport carries pcscd's requests to a reader, and card arrivals and removals to pcscd."""
 
     @property
     def sockets(self) -> list[socket.socket]:
-        """Those to wait on."""
+        """Return the sockets on which the serving loop should wait for pcscd's requests."""
 
     @property
     def due(self) -> float:
-        """When `refresh` has work to do, even if nothing happens."""
+        """Return the clock time, in seconds, at which `refresh` is due even if nothing arrives."""
 
     def refresh(self) -> None:
-        """Tell pcscd what has changed in the reader. Called after every step."""
+        """Tell pcscd what has changed in the reader. The serving loop calls this at each step."""
 
     def serve(self, ready: socket.socket) -> None:
-        """Handle what has arrived on one of `sockets`."""
+        """Handle what pcscd has sent on `ready`, a socket of this transport that is readable."""
 
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""The client of vsmartcard's vpcd, to which a card is a TCP connection.
+"""This is the client of vsmartcard's vpcd, a pcscd driver that sees a TCP connection as a card.
 
 A message is a two-byte length and a body. vpcd asks for the ATR every 400 ms, and a
 connection that closes in answer to that is a removal. Closing at any other moment makes an
@@ -24,21 +24,32 @@ DEFAULT_ADDRESS = ("127.0.0.1", 35963)
 POWER_OFF, POWER_ON, RESET, GET_ATR = b"\x00", b"\x01", b"\x02", b"\x04"
 
 _STAY_AWAY = 0.6
-"""The request that we close on may be a power-up's; then the next poll must find nobody."""
+"""After hanging up, wait this many seconds before connecting to vpcd again.
+
+The unanswered ATR request may have been a power-up's, so vpcd's next poll must find no card too.
+"""
 _CHUNK = 4096
 _RETRY = 0.5
 _SOCKET_TIMEOUT = 1.0
 _LONGEST_MESSAGE = 0xFFFF
 _STALL_CHECK_INTERVAL, _STALL_CHECKS = 1.0, 3
-"""The checks are counted, not timed, so that a pause of the bridge uses up only one."""
+"""vpcd has stalled if it is silent for this many checks, which are this many seconds apart.
+
+The checks are counted, not timed, so that a pause of the bridge uses up only one.
+"""
 
 
 def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["VpcdSlot"]:
-    """A `Transport` for each of the reader's slots, on vpcd's port and the next."""
+    """Return a client of the virtual reader driver vpcd for each of a reader's card slots.
+
+    The first slot uses the TCP port in `address`, and the second slot the next port.
+    """
     return [VpcdSlot(address, reader, slot, clock) for slot in range(reader.slot_count)]
 
 
 class VpcdSlot:
+    """This transport serves one card slot to pcscd's vpcd driver, connecting while a card is in."""
+
     def __init__(self, address: tuple[str, int], reader: Reader, slot: int, clock: Clock) -> None:
         self._address = (address[0], address[1] + slot)
         self._reader = reader
@@ -107,7 +118,7 @@ class VpcdSlot:
             self._reader.power_up(self._announced)
             self._restart_stall_checks()
         else:
-            self._hang_up()  # This was only to learn whether vpcd is there.
+            self._hang_up()  # With no card, the connection only tested that vpcd is there.
 
     def _hang_up(self) -> None:
         self.close()
@@ -124,6 +135,7 @@ class VpcdSlot:
             self._hang_up()
 
     def _next_message(self) -> bytes | None:
+        """Take the next complete vpcd message from the receive buffer, or return None."""
         end = 2 + int.from_bytes(self._received[:2])
         if len(self._received) < end:
             return None
@@ -131,6 +143,7 @@ class VpcdSlot:
         return message
 
     def _answer(self, message: bytes) -> bytes | None:
+        """Carry out one request from vpcd, and return the reply, or None if none is to be sent."""
         session = self._announced
         if session is None or (message == GET_ATR and session is not self._present()):
             self._hang_up()
@@ -150,6 +163,7 @@ class VpcdSlot:
         return reply
 
     def _report(self, reachable: bool, cause: str = "") -> None:
+        """Log that vpcd has become unreachable, or reachable again, once for each change."""
         host, port = self._address
         if not reachable and self._reachable is not False:
             log.warning(

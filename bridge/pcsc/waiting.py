@@ -1,7 +1,8 @@
-"""Waits that end at a deadline, or at a signal that would end us.
+"""These waits end at a deadline, or at a signal that would end the process.
 
-Such signals are held, and looked at only here, so no cleanup is ever cut short. A call that
-nothing can interrupt, as libpcsclite's and the resolver's are, runs on a thread that we can leave.
+Such signals are blocked, and checked for only here, so no cleanup is ever cut short. A call that
+nothing can interrupt, such as libpcsclite's or the resolver's, runs on a thread that can be
+abandoned.
 """
 
 import signal
@@ -18,26 +19,31 @@ from bridge.wire.stopwatch import Stopwatch
 T = TypeVar("T")
 
 PATIENCE = 15.0
-"""Seconds for a step that takes milliseconds, unless the machine is very busy."""
+"""This many seconds are allowed for a step that takes milliseconds unless the machine is busy."""
 
 _GRACE = 2.0
+"""A cleanup may go on for this many seconds after a signal."""
 _GLANCE = 0.05
+"""A wait checks for signals at this interval, in seconds."""
 
 
 class Interrupted(Exception):
-    """A signal has asked us to end."""
+    """A wait was cut short because a signal has asked the process to end."""
 
     def __init__(self, number: int) -> None:
         self.exit_status = status_after(number)
 
 
 class Overdue(Exception):
-    """A call has not returned by its deadline."""
+    """A function that was run on a background thread has not returned by its deadline."""
 
 
 @contextmanager
 def exit_on_signal() -> Iterator[None]:
-    """End the block at its next wait after a signal, with SystemExit. Enter before any thread."""
+    """Defer terminating signals in the `with` block, and raise SystemExit at the next wait.
+
+    Enter the block before starting any thread, since threads inherit the signal mask.
+    """
     held = {*ENDING, signal.SIGCHLD}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     before = signal.pthread_sigmask(signal.SIG_BLOCK, held)
@@ -52,14 +58,17 @@ def exit_on_signal() -> Iterator[None]:
 
 
 def heed_signals() -> None:
-    """Raise Interrupted if an ending signal is pending, and not ignored as under nohup."""
+    """Raise Interrupted if a terminating signal is pending, unless it is ignored, as by nohup."""
     for number in sorted(signal.sigpending() & ENDING):
         if signal.getsignal(number) != signal.SIG_IGN:
             raise Interrupted(number)
 
 
 def _in_background(work: Callable[[], T]) -> futures.Future[T]:
-    """Not an executor, whose threads Python waits for at its exit."""
+    """Run `work` on a daemon thread, and return a future for its result.
+
+    An executor would not do, since Python waits for an executor's threads when it exits.
+    """
     outcome: futures.Future[T] = futures.Future()
 
     def run() -> None:
@@ -73,13 +82,19 @@ def _in_background(work: Callable[[], T]) -> futures.Future[T]:
 
 
 def call(work: Callable[[], T], seconds: float | None = None) -> T:
-    """Run `work` on a thread, and return or raise as it does. Raises Interrupted or Overdue."""
+    """Run `work` on a thread, and return its result or raise its exception.
+
+    Raises Interrupted on a terminating signal, and Overdue after `seconds`, by default 15.
+    """
     heed_signals()
     return _result(_in_background(work), seconds or PATIENCE)
 
 
 def finish(work: Callable[[], None]) -> None:
-    """Run a cleanup. It is left undone at the deadline, or a moment after a signal."""
+    """Run a cleanup function on a thread, and abandon it if it takes too long.
+
+    The wait ends after 15 seconds, or 2 seconds after a terminating signal.
+    """
     outcome = _in_background(work)
     try:
         _result(outcome, PATIENCE)

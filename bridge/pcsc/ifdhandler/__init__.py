@@ -1,1 +1,1 @@
-"""Our own pcscd driver, and the bridge's end of its socket."""
+"""This package holds ifdbridge's own pcscd driver, and the bridge's end of the driver's socket."""

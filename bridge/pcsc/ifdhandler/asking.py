@@ -1,4 +1,4 @@
-"""Asking a bridge as our driver does, for when a program keeps everybody else out of pcscd."""
+"""A bridge can be queried on its driver socket, even while a program has the reader exclusively."""
 
 import socket
 import time
@@ -12,7 +12,11 @@ _CHUNK = 4096
 
 
 def ask_attribute(path: Path, tag: int) -> bytes:
-    """Empty if the bridge does not admit this user, does not know the tag, or stays busy."""
+    """Read a PC/SC reader attribute straight from a running bridge's socket, without pcscd.
+
+    The result is empty if the bridge does not admit this user, does not know the tag, or stays
+    busy.
+    """
     splitter, give_up = Splitter(), time.monotonic() + _PATIENCE
     with suppress(OSError, ProtocolError), socket.socket(socket.AF_UNIX) as bridge:
         bridge.settimeout(_PATIENCE)

@@ -1,4 +1,4 @@
-"""Compiles the driver when the package is built. Without it, the package serves vpcd only."""
+"""The pcscd driver is compiled when the package is built. Without it, only vpcd can be served."""
 
 import os
 import shlex
@@ -14,6 +14,7 @@ LIBRARY = SOURCE.with_name("libifdbridge.so")
 
 
 def compile_driver(target: Path, *flags: str) -> None:
+    """Compile the pcscd driver's C source to the shared library `target`, with extra `flags`."""
     command = [*shlex.split(os.environ.get("CC", "cc")), "-std=gnu11", "-O2", "-Wall", "-Wextra"]
     command += ["-fstack-protector-strong", "-fPIC", "-shared", "-pthread", "-Wl,-z,relro,-z,now"]
     command += ["-I/usr/local/include/PCSC", "-I/usr/include/PCSC"]
@@ -22,6 +23,8 @@ def compile_driver(target: Path, *flags: str) -> None:
 
 
 class DriverHook(BuildHookInterface):  # type: ignore[type-arg]
+    """This build hook adds the compiled pcscd driver to the wheel, or warns if compiling fails."""
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         LIBRARY.unlink(missing_ok=True)
         try:

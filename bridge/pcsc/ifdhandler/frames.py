@@ -1,4 +1,4 @@
-"""The frames between the driver and the bridge; see docs/driver.md. No I/O."""
+"""The pcscd driver and the bridge exchange these frames; see docs/driver.md. No I/O is done."""
 
 import struct
 from collections.abc import Iterator
@@ -11,6 +11,8 @@ _HEADER = struct.Struct(">BBBIII")
 
 
 class Type(IntEnum):
+    """A frame's type says what the pcscd driver asks for, or from 0x81 on what the bridge sends."""
+
     WATCH = 0x01
     POWER = 0x02
     TRANSMIT = 0x03
@@ -22,6 +24,8 @@ class Type(IntEnum):
 
 
 class Outcome(IntEnum):
+    """An outcome tells the pcscd driver whether the bridge carried out its call, or why not."""
+
     DONE = 0
     NO_CARD = 1
     UNSUPPORTED = 2
@@ -29,11 +33,13 @@ class Outcome(IntEnum):
 
 
 class ProtocolError(ValueError):
-    pass
+    """A frame on the pcscd driver's socket has an unknown version or is too long."""
 
 
 @dataclass(frozen=True, slots=True)
 class Frame:
+    """A frame is one message on the Unix socket between the pcscd driver and the bridge."""
+
     type: int
     slot: int = 0
     card: int = 0
@@ -46,11 +52,14 @@ class Frame:
 
 
 class Splitter:
+    """This parser reassembles frames from the byte stream on the pcscd driver's socket."""
+
     def __init__(self) -> None:
         self.unfinished = b""
-        """The start of a frame whose rest has yet to come."""
+        """These bytes are the start of a frame whose rest has not arrived yet."""
 
     def feed(self, data: bytes) -> Iterator[Frame]:
+        """Add bytes from the socket, and yield each complete frame. Raises ProtocolError."""
         self.unfinished += data
         while len(self.unfinished) >= _HEADER.size:
             version, kind, slot, card, argument, length = _HEADER.unpack_from(self.unfinished)

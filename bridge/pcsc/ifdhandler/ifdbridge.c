@@ -1,6 +1,6 @@
 /*
- * pcscd's driver for ifdbridge. It forwards to the bridge's Unix socket, and knows nothing of
- * cards. docs/driver.md has the protocol.
+ * This is pcscd's driver for ifdbridge. It forwards calls to the bridge's Unix socket, and knows
+ * nothing of cards. docs/driver.md has the protocol.
  *
  * Each slot has two connections. pcscd's event thread alone reads `events`, one change a call,
  * and pcscd looks at the slot after each call, so it cannot miss a removal. `calls` is used
@@ -33,7 +33,7 @@ enum {
     LONGEST_CALL_MS = 30 * 60 * 1000,
     EVENT_MS = 1000,
     RECONNECT_MS = 250,
-    /* Events may have queued up. Applications need time to see each state. */
+    /* Card events may have queued up, so each state is held long enough for applications to see. */
     SHOW_CARD_MS = 50,
     SHOW_EMPTY_MS = 100,
 };
@@ -44,7 +44,7 @@ struct header {
 };
 
 struct card {
-    uint32_t number; /* 0 for none */
+    uint32_t number; /* The bridge numbers each card. 0 means an empty slot. */
     uint32_t atr_length;
     UCHAR atr[MAX_ATR_SIZE];
 };
@@ -54,17 +54,18 @@ struct slot {
     uint8_t index, slots_of_reader;
     struct sockaddr_un address;
     int events, calls, wakeup;
-    bool result_is_owed; /* for a power-down that has timed out on `calls` */
-    int64_t rest_until;
+    bool result_is_owed; /* A power-down has timed out, and its result may yet come on `calls`. */
+    int64_t rest_until;  /* No event is read, and no reconnection tried, before this time in ms. */
     struct card card;
 };
 
 static struct slot slots[MAX_READERS][MAX_SLOTS];
-/* For `card` and `events`. Never held across a wait. */
+/* This lock guards each slot's `card` and `events`. It is never held across a wait. */
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
 /* ---- Frames ---- */
 
+/* Returns the monotonic time in milliseconds, the unit of every deadline in this file. */
 static int64_t now(void)
 {
     struct timespec time;
@@ -98,7 +99,7 @@ static bool send_all(int fd, const UCHAR *data, size_t length, int64_t deadline)
     return true;
 }
 
-/* With no buffer, the bytes are thrown away. */
+/* Reads exactly `length` bytes by the deadline. If `buffer` is NULL, they are discarded. */
 static bool receive_all(int fd, UCHAR *buffer, size_t length, int64_t deadline)
 {
     UCHAR waste[256];
@@ -191,7 +192,8 @@ static void start_watching(struct slot *slot)
     pthread_mutex_unlock(&lock);
 }
 
-/* Whether the slot has changed. A broken connection takes its card with it. */
+/* Reads one card event, and returns whether the slot's card has changed. A broken connection
+ * counts as a removal. */
 static bool take_event(struct slot *slot)
 {
     struct header header = {0};
@@ -215,6 +217,7 @@ static bool take_event(struct slot *slot)
     return card.number != before;
 }
 
+/* Blocks pcscd's event thread until the slot's card changes, for `timeout` ms at most. */
 static RESPONSECODE await_change(DWORD lun, int timeout)
 {
     struct slot *slot = slot_of(lun);
@@ -237,7 +240,8 @@ static RESPONSECODE await_change(DWORD lun, int timeout)
     return IFD_SUCCESS;
 }
 
-/* pcscd calls this at its exit, and after each disconnect to shorten the time-out. */
+/* Wakes the event thread. pcscd asks for that at its exit, and after each disconnect to shorten
+ * the time-out. */
 static RESPONSECODE stop_waiting(DWORD lun)
 {
     struct slot *slot = slot_of(lun);
@@ -249,7 +253,8 @@ static RESPONSECODE stop_waiting(DWORD lun)
 /* After SILENT the connection is still between two frames, so the result can be awaited again. */
 enum progress { ANSWERED, SILENT, BROKEN };
 
-/* The payload is thrown away if it is longer than `room`. */
+/* Waits for a call's result, for as long as the bridge sends heartbeats. A payload of more than
+ * `room` bytes is discarded. */
 static enum progress await_result(const struct slot *slot, struct header *header, UCHAR *reply,
                                   DWORD room)
 {
@@ -280,10 +285,10 @@ static enum progress exchange(struct slot *slot, struct header *header, const UC
                               UCHAR *reply, DWORD room)
 {
     if (slot->calls >= 0 && is_ready(slot->calls, POLLRDHUP, 0))
-        end_calls(slot); /* That bridge has gone, and another may have come. */
+        end_calls(slot); /* The bridge has closed the connection, and may have restarted. */
     if (slot->calls < 0 && (slot->calls = dial(slot)) < 0)
         return BROKEN;
-    if (slot->result_is_owed) { /* It would pass for this call's. */
+    if (slot->result_is_owed) { /* The late result would be mistaken for this call's. */
         enum progress earlier = await_result(slot, &(struct header){0}, NULL, 0);
         if (earlier != ANSWERED)
             return earlier;
@@ -294,7 +299,8 @@ static enum progress exchange(struct slot *slot, struct header *header, const UC
     return await_result(slot, header, reply, room);
 }
 
-/* `length` is the room in `reply`, and then what was put there. */
+/* Makes one call to the bridge, and returns its outcome as pcscd's code. `length` is the size of
+ * `reply` in bytes on entry, and the number of bytes put there on return. */
 static RESPONSECODE call(DWORD lun, uint8_t type, DWORD argument, const UCHAR *request,
                          DWORD request_length, UCHAR *reply, DWORD *length)
 {
@@ -313,7 +319,7 @@ static RESPONSECODE call(DWORD lun, uint8_t type, DWORD argument, const UCHAR *r
         return IFD_COMMUNICATION_ERROR;
     }
     if (progress != ANSWERED) {
-        /* Nobody knows the card's state now, so it must leave and come again. */
+        /* The card's state is unknown now, so make pcscd see a removal and a new insertion. */
         end_calls(slot);
         pthread_mutex_lock(&lock);
         if (slot->events >= 0)
@@ -356,7 +362,7 @@ static bool skip_prefix(const char **text, const char *prefix)
 
 /* ---- IFD handler 3.0 ---- */
 
-/* Succeeds without a bridge: pcscd would drop the reader for good. */
+/* Opening succeeds even if no bridge runs, since pcscd would drop the reader after a failure. */
 RESPONSECODE IFDHCreateChannelByName(DWORD Lun, LPSTR DeviceName)
 {
     struct slot *slot = place_of(Lun);

@@ -1,4 +1,4 @@
-"""The Unix socket that admits its owner, root and pcscd's user, and nobody else."""
+"""The bridge's Unix socket admits its owner, root and pcscd's user, and nobody else."""
 
 import os
 import pwd
@@ -17,7 +17,7 @@ _ACL_VERSION, _READ_WRITE, _NO_ID = 2, 6, 0xFFFFFFFF
 
 
 def uid_of(user: str) -> int:
-    """The uid for a user's name or number. Raises BridgeError if there is no such user."""
+    """Return the uid for a user's name or number. Raises BridgeError if there is no such user."""
     if user.isdecimal() and int(user) < _NO_ID:
         return int(user)
     try:
@@ -27,7 +27,11 @@ def uid_of(user: str) -> int:
 
 
 class Listener:
-    """Listens at `path`, and admits the uid `guest` or the user `pcscd`. Raises BridgeError."""
+    """This Unix socket listens at `path` for connections from ifdbridge's pcscd driver.
+
+    It admits its owner, root, and the uid `guest` or by default the user `pcscd`. Raises
+    BridgeError if the socket cannot be made.
+    """
 
     def __init__(self, path: Path, guest: int | None = None) -> None:
         self.path = path.absolute()
@@ -45,7 +49,10 @@ class Listener:
             raise
 
     def accept(self) -> socket.socket | None:
-        """Raises PermissionError for a stranger."""
+        """Accept a connection on the Unix socket, or return None if none is waiting.
+
+        Raises PermissionError if the connecting user is not admitted.
+        """
         try:
             peer, _ = self.socket.accept()
         except OSError:
@@ -58,7 +65,10 @@ class Listener:
         return peer
 
     def update_access(self) -> None:
-        """An upgrade may give pcscd a user of its own while the bridge runs."""
+        """Work out again which users may connect to the Unix socket, and update its permissions.
+
+        An upgrade may give pcscd a user of its own while the bridge runs.
+        """
         admitted = {0, os.geteuid(), self._guest or 0}
         if self._guest is None:
             with suppress(KeyError):
@@ -94,6 +104,7 @@ class Listener:
         self.socket.listen(16)
 
     def _remove_stale_socket(self) -> None:
+        """Delete a socket file that nobody listens on. Raises BridgeError if the path is in use."""
         if not os.path.lexists(self.path):
             return
         if not self.path.is_socket():
@@ -110,7 +121,10 @@ class Listener:
 
 
 def _access_list(guests: set[int]) -> bytes:
-    """As `setfacl -m user:GUEST:rw` would write it for each."""
+    """Encode a POSIX ACL that lets a file's owner and each uid in `guests` read and write it.
+
+    The bytes are those that `setfacl -m user:GUEST:rw` would write.
+    """
     entries = [
         (_ACL_OWNER, _READ_WRITE, _NO_ID),
         *((_ACL_USER, _READ_WRITE, guest) for guest in sorted(guests)),

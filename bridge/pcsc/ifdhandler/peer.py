@@ -1,4 +1,4 @@
-"""One connection from the driver. The serving thread and the heartbeat both write to it."""
+"""The serving thread and the heartbeat thread share each connection from the pcscd driver."""
 
 import logging
 import socket
@@ -14,16 +14,22 @@ _CHUNK = 4096
 
 
 class Peer:
+    """A peer is one connection from the pcscd driver, to which two threads can safely write."""
+
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
         self._splitter = Splitter()
         self.watches: int | None = None
+        """The driver wants this slot's card events on the connection. None means no events."""
         self.busy_with: int | None = None
-        """The slot of the call that is being carried out."""
+        """The call that is being carried out is for this slot. None means no call."""
         self._lock = threading.Lock()
 
     def receive(self) -> list[Frame] | None:
-        """The frames that are whole now, or None if it has hung up. Raises ProtocolError."""
+        """Read from the pcscd driver, and return the complete frames, or None if it has hung up.
+
+        Raises ProtocolError for a malformed frame.
+        """
         with self._lock:
             try:
                 data = self.socket.recv(_CHUNK)
@@ -34,9 +40,12 @@ class Peer:
             return list(self._splitter.feed(data)) if data else None
 
     def send(self, frame: Frame) -> None:
-        """Never blocks. A peer that does not keep up is cut off, and then reads as ended."""
+        """Send a frame to the pcscd driver without blocking.
+
+        If the driver does not keep up, its connection is shut down, and then reads as closed.
+        """
         if len(frame.payload) > MAX_PAYLOAD:
-            # The driver would take such a result for a broken bridge, and report a removal.
+            # The driver would take an oversized result for a broken bridge, and so a removal.
             log.warning("A reply of %d bytes is too long for pcscd.", len(frame.payload))
             frame = Frame(frame.type, frame.slot, frame.card, Outcome.FAILED)
         with self._lock:
@@ -51,7 +60,7 @@ class Peer:
             return self._peek() == b""
 
     def send_heartbeat(self) -> None:
-        """Say ALIVE if a call is running, or is waiting for the serving thread."""
+        """Send the pcscd driver an ALIVE frame if it has a call running or queued in the bridge."""
         slot = self.busy_with
         with self._lock:
             # The socket may hold the middle of a frame, whose header the splitter has.
@@ -66,6 +75,7 @@ class Peer:
             self.socket.close()
 
     def _peek(self) -> bytes | None:
+        """Return the socket's next bytes without consuming them: None if idle, empty if closed."""
         try:
             return self.socket.recv(_SLOT_IN_HEADER + 1, socket.MSG_PEEK)
         except BlockingIOError:

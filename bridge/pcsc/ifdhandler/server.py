@@ -1,7 +1,7 @@
-"""The bridge's end of our driver: card events go out, calls come in.
+"""The bridge's end of the pcscd driver's socket sends card events and answers calls.
 
-Each card gets a random number, and each call carries that of the card which pcscd believes in.
-So a call meant for one card cannot reach the next, even across a restart of the bridge.
+Each card gets a random number, and each call carries the number of the card that pcscd believes to
+be present. So a call meant for one card cannot reach the next, even across a restart of the bridge.
 """
 
 import logging
@@ -27,7 +27,7 @@ log = logging.getLogger("ifdbridge")
 HEARTBEAT_INTERVAL = 0.9
 MAX_PEERS = 32
 PCSCD_SOCKET = Path("/run/pcscd/pcscd.comm")
-"""It outlasts a pcscd that starts on demand, and whose coming and going is no news."""
+"""This socket outlasts a pcscd that starts on demand, whose absence then needs no warning."""
 _ACCESS_INTERVAL = 0.5
 _PCSCD_OVERDUE = 2.0
 
@@ -42,12 +42,14 @@ _FAILS_THE_CALL: dict[type[errors.ReaderError] | None, Outcome] = {
 
 @dataclass(frozen=True, slots=True)
 class _Announced:
+    """This records which card pcscd was last told is in a slot. Number 0 means an empty slot."""
+
     number: int = 0
     session: AnySession | None = None
 
 
 class DriverServer:
-    """The `Transport` that serves a reader to our driver's connections."""
+    """This server answers calls from ifdbridge's pcscd driver, and sends the driver card events."""
 
     def __init__(
         self,
@@ -118,7 +120,7 @@ class DriverServer:
     def _handle(self, peer: Peer, frame: Frame) -> None:
         if frame.type == Type.WATCH:
             self._start_watch(peer, frame.slot)
-        elif not peer.has_hung_up():  # Else its caller was told long ago that it failed.
+        elif not peer.has_hung_up():  # After a hang-up, the application was told the call failed.
             peer.busy_with = frame.slot
             outcome, data = self._carry_out(frame)
             if len(data) > MAX_PAYLOAD:  # The driver would hang up, which counts as a removal.
@@ -127,12 +129,13 @@ class DriverServer:
             peer.send(Frame(Type.RESULT, frame.slot, frame.card, outcome, data))
 
     def _carry_out(self, call: Frame) -> tuple[Outcome, bytes]:
+        """Run one call from the pcscd driver on the reader, and return its outcome and output."""
         announced = self._announced[call.slot]
         session = announced.session if call.card == announced.number else None
         try:
             match call.type:
                 case Type.POWER:
-                    # It succeeds for a card that has left, so that a short tap shows its ATR.
+                    # A power-up succeeds even after a removal, so that a short tap shows its ATR.
                     if session and call.argument:
                         self._reader.power_up(session)
                     elif session:
@@ -158,6 +161,7 @@ class DriverServer:
             return Outcome.FAILED, b""
 
     def _start_watch(self, peer: Peer, slot: int) -> None:
+        """Subscribe a driver's connection to a slot's card events, and send the present state."""
         peer.watches = slot
         peer.send(self._event(slot))
         if self._missing and slot == 0:
@@ -171,6 +175,7 @@ class DriverServer:
                 peer.send(self._event(slot))
 
     def _event(self, slot: int) -> Frame:
+        """Build the frame that tells the pcscd driver which card is in a slot, if any."""
         card = self._announced[slot]
         atr = card.session.atr if card.session else b""
         return Frame(Type.CARD, slot, card.number, self._reader.slot_count, atr)
@@ -203,6 +208,7 @@ class DriverServer:
             log.warning("Refused a caller at %s: %s.", self._listener.path, error)
 
     def _beat(self) -> None:
+        """Send heartbeats to the pcscd driver's waiting connections until the server is closed."""
         while not self._closed.wait(HEARTBEAT_INTERVAL):
             for peer in list(self._peers.values()):
                 peer.send_heartbeat()
