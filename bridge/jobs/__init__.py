@@ -1,1 +1,1 @@
-"""What a command does, put together from the rest. Parses no argument, and prints nothing."""
+"""The work of each command, built from the other packages, without arguments or printing."""

@@ -1,4 +1,4 @@
-"""Running a program as if in our place: its streams, its signals and its exit status."""
+"""Running a child program that shares our standard streams, our signals and our exit status."""
 
 import os
 import signal
@@ -9,12 +9,17 @@ from bridge.pcsc.signals import ENDING, status_after
 from bridge.pcsc.waiting import heed_signals
 
 _SENT_BY_THE_KERNEL = 0x80
+"""The si_code SI_KERNEL, which marks a signal from the kernel, such as the terminal's Ctrl-C."""
 _KEYS = (signal.SIGINT, signal.SIGQUIT)
 _NOT_RUNNABLE, _NOT_FOUND = 126, 127
 
 
 def run(command: list[str]) -> int:
-    """Run a program, inside `exit_on_signal`, and return a shell's status. Raises BridgeError."""
+    """Run a child program to its end, and return its exit status as a shell would report it.
+
+    Signals that would end this process are forwarded to the child. Call this inside
+    `exit_on_signal`. Raises BridgeError if the program cannot be started.
+    """
     heed_signals()
     try:
         pid = os.posix_spawnp(
@@ -35,13 +40,14 @@ def run(command: list[str]) -> int:
             passed_on.add(caught.si_signo)
             _pass_on(caught, pid)
     for number in passed_on:
-        signal.raise_signal(number)  # Held again, so that our cleanup does not linger.
+        signal.raise_signal(number)  # Pending again, so that our cleanup ends promptly.
     status = os.waitstatus_to_exitcode(ended[1])
     return status if status >= 0 else status_after(-status)
 
 
 def _pass_on(caught: signal.struct_siginfo, pid: int) -> None:
+    """Forward a signal to the child process, unless it came from a key such as Ctrl-C."""
     from_the_keyboard = caught.si_code == _SENT_BY_THE_KERNEL and caught.si_signo in _KEYS
-    if not from_the_keyboard:  # Else it has had its own.
-        with suppress(PermissionError):  # It may have become another user.
+    if not from_the_keyboard:  # The terminal signals the child itself.
+        with suppress(PermissionError):  # The child may have switched to another user.
             os.kill(pid, caught.si_signo)

@@ -1,4 +1,4 @@
-"""A PC/SC program against a simulated module, through a real pcscd."""
+"""`ifdbridge demo`: a scripted PC/SC client on a simulated module, through a real pcscd."""
 
 import logging
 from collections.abc import Generator, Iterator
@@ -30,6 +30,8 @@ _SCRIPT = (
 
 @dataclass(frozen=True, slots=True)
 class Step:
+    """One step of the demo: an APDU, its actual and expected answers, and the module's frames."""
+
     title: str
     apdu: bytes
     answer: bytes
@@ -38,7 +40,10 @@ class Step:
 
 
 def run_demo(module_name: str) -> Generator[Step, None, None]:
-    """Yield each step of the demo, run on this simulated module. Raises BridgeError."""
+    """Run a MIFARE Classic demo through pcscd on the named simulated module, and yield each step.
+
+    Raises BridgeError.
+    """
     with (
         simulated_station("classic1k", Wiring("", module_name), Settings()) as station,
         private_reader(station) as (pcscd, client),
@@ -56,6 +61,7 @@ def run_demo(module_name: str) -> Generator[Step, None, None]:
 
 @contextmanager
 def _serial_frames() -> Iterator[list[str]]:
+    """Yield a list that collects the trace of the frames to and from the module, unprinted."""
     frames: list[str] = []
 
     def take(record: logging.LogRecord) -> bool:

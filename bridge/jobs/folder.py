@@ -1,4 +1,4 @@
-"""A temporary folder for sockets, which only we can enter."""
+"""A temporary folder for Unix sockets, which only the current user can enter."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -9,14 +9,17 @@ from tempfile import TemporaryDirectory, gettempdir
 from bridge.errors import BridgeError
 
 _LONGEST_PARENT = 60
-"""A socket's whole path has 107 bytes at most."""
+"""The longest usable TMPDIR, in bytes. A Unix socket's whole path has at most 107 bytes."""
 
 
 @contextmanager
 def private_folder(
     prefix: str = "ifdbridge-sim-", suits: Callable[[Path], bool] = lambda _: True
 ) -> Iterator[Path]:
-    """In TMPDIR if that is short enough and `suits`, or else in /tmp. Raises BridgeError."""
+    """Yield a temporary folder for Unix sockets, and delete it afterwards. Raises BridgeError.
+
+    The folder is in TMPDIR if that path is short enough and `suits` accepts it, and else in /tmp.
+    """
     try:
         parent = Path(gettempdir())
         is_usable = suits(parent) and len(os.fsencode(parent)) <= _LONGEST_PARENT

@@ -1,4 +1,4 @@
-"""A bridge and a pcscd of its own, for as long as a `with` block lasts."""
+"""A bridge with a private pcscd of its own, which both run for as long as a `with` block lasts."""
 
 import logging
 import os
@@ -24,6 +24,7 @@ from bridge.station import Station
 log = logging.getLogger("ifdbridge")
 
 SEARCH_PATIENCE = 60.0
+"""After how many seconds a search for the module that has not ended counts as a hung port."""
 
 _SERVING_THREAD = "bridge"
 
@@ -32,9 +33,10 @@ _SERVING_THREAD = "bridge"
 def private_reader(
     station: Station, name: str | None = None
 ) -> Iterator[tuple[PrivatePcscd, Client]]:
-    """Serve a station to a new pcscd. Yield that and a client, once it shows any card there is.
+    """Serve one RFID module as a PC/SC reader of a new, private pcscd. Raises BridgeError.
 
-    Make the client's calls through the pcscd's `ask`. Raises BridgeError.
+    This yields the pcscd and a client of it, as soon as pcscd shows any card that is on the module.
+    Make the client's calls through the pcscd's `ask`.
     """
     name = station.reader.settings.dialect.reader_name if name is None else name
     entries.check_name(name)
@@ -42,7 +44,7 @@ def private_reader(
         pcscd = PrivatePcscd(stack.enter_context(private_folder("ifdbridge-", _suits_pcscd)))
         stack.callback(pcscd.stop)
         if os.geteuid() == 0:
-            pcscd.admit_any_user()  # Our program may drop root.
+            pcscd.admit_any_user()  # The program that uses the reader may give up root.
         bridge = _Bridge(station)
         stack.callback(bridge.close)
         bridge.connect()
@@ -56,7 +58,10 @@ def private_reader(
 
 
 class _Bridge:
-    """Works the station on other threads, one at a time, since a port can hang."""
+    """Finds, serves and closes an RFID module on background threads, one operation at a time.
+
+    The main thread stays free to give up or take a signal, since a serial port can hang.
+    """
 
     def __init__(self, station: Station) -> None:
         self.station = station
@@ -72,7 +77,7 @@ class _Bridge:
     def serve(self, transports: Sequence[Transport]) -> None:
         service = Service(self.station, transports)
         self._stop_serving = service.stop
-        self._turn.acquire()  # Here, so that `close` cannot overtake the thread.
+        self._turn.acquire()  # Before the thread starts, so that `close` cannot overtake it.
 
         def run() -> None:
             try:
@@ -97,6 +102,7 @@ class _Bridge:
 
 
 def _with_our_driver(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
+    """Start the bridge and a private pcscd, joined by our pcscd driver, and return a client."""
     library, reader = pcscd.loadable(entries.DRIVER), bridge.station.reader
     listener = Listener(pcscd.folder / "bridge.sock", pcscd.uid)
     bridge.serve([DriverServer(listener, reader, bridge.station.clock)])
@@ -105,6 +111,7 @@ def _with_our_driver(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
 
 
 def _with_vpcd(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
+    """Start a private pcscd and the bridge, joined by the vpcd driver, and return a client."""
     port = entries.free_vpcd_port()
     pcscd.start(entries.vpcd_entry(name, port, pcscd.loadable(entries.find_vpcd())))
     client = pcscd.ask(partial(_working_client, pcscd.socket_path))
@@ -114,7 +121,10 @@ def _with_vpcd(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
 
 @contextmanager
 def _without_the_bridges_warnings() -> Iterator[None]:
-    """Its advice on a missing pcscd is meant for the system's."""
+    """Suppress the serving thread's warnings while a private pcscd is starting.
+
+    Their advice about a missing pcscd applies only to the system's pcscd.
+    """
 
     def is_wanted(record: logging.LogRecord) -> bool:
         return record.threadName != _SERVING_THREAD or record.levelno != logging.WARNING
@@ -133,6 +143,7 @@ def _working_client(socket_path: Path) -> Client:
 
 
 def _await_cards(client: Client, station: Station) -> None:
+    """Wait until pcscd shows every card that the bridge has found, unless the card has left."""
     for slot, name in zip(range(station.reader.slot_count), client.readers(), strict=False):
         if session := station.reader.session_in(slot):
             try:
@@ -143,7 +154,10 @@ def _await_cards(client: Client, station: Station) -> None:
 
 
 def _suits_pcscd(parent: Path) -> bool:
-    """Whether pcscd could name this folder and, as another user, reach it."""
+    """Return whether a folder's path can stand in pcscd's configuration, and pcscd can enter it.
+
+    A pcscd that root starts runs as another user.
+    """
     modes = (folder.stat().st_mode for folder in (parent, *parent.parents))
     reachable = os.geteuid() != 0 or all(mode & stat.S_IXOTH for mode in modes)
     return reachable and entries.is_plain(parent)

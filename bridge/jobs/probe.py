@@ -1,4 +1,4 @@
-"""What is on a port: the module, what it can do, and the card on it."""
+"""`ifdbridge probe`: finding the module on a port, what it can do, and the card on it."""
 
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -13,12 +13,16 @@ from ifd.sessions.catalog import served_kinds
 from ifd.settings import Settings
 
 _LOOK_FOR = 0.3
-"""Seconds. One poll can miss a card, and a phone needs time to start."""
+"""For how many seconds to poll for a card. One poll can miss it, and a phone needs time to start.
+"""
 
 
 @dataclass(frozen=True, slots=True)
 class Findings:
-    """What `probe` has found. The connection is closed."""
+    """What probing a port has found: the module, its abilities, and any card with its ATR.
+
+    The connection to the module has been closed by then.
+    """
 
     connection: Connection
     abilities: tuple[str, ...]
@@ -27,11 +31,15 @@ class Findings:
 
 
 def probe(wiring: Wiring, settings: Settings) -> Findings:
-    """Find the module and any card, at the rate that it has. Raises BridgeError."""
+    """Find the RFID module on a port and any card on it, without changing the module's baud rate.
+
+    Raises BridgeError.
+    """
     return probe_with(Station(replace(wiring, leave_baud=True), settings, SystemClock()))
 
 
 def probe_with(station: Station) -> Findings:
+    """Connect a station to its RFID module, poll briefly for a card, and close it again."""
     with closing(station):
         connection, reader = station.connect(), station.reader
         give_up = station.clock.now() + _LOOK_FOR

@@ -1,4 +1,4 @@
-"""A simulated module with a card, set up as the commands that offer one need it."""
+"""Running a simulated module with a card, for `simulate`, `demo` and `exec --simulate`."""
 
 import logging
 from collections.abc import Iterator
@@ -47,9 +47,10 @@ def simulation(
     bus: str | None = None,
     **variant: object,
 ) -> Iterator[Outlet]:
-    """Run a simulated module. At the end, write its last card to `save`. Raises BridgeError.
+    """Run a simulated RFID module with a card on it, and yield the port where it can be reached.
 
-    Without `bus` it is on a pseudo-terminal, unless its board needs a bus.
+    The port is a pseudo-terminal, unless `bus` or the board calls for I2C or SPI. At the end, the
+    last card that was on the module is written to the file `save`. Raises BridgeError.
     """
     with ExitStack() as stack:
         with _as_bridge_error():
@@ -82,9 +83,10 @@ def simulated_station(
     board: str | None = None,
     bus: str | None = None,
 ) -> Iterator[Station]:
-    """Yield a station on a simulated module that suits this card. Raises BridgeError.
+    """Run a simulated module that can read the given card, and yield a station wired to it.
 
-    Programs that start meanwhile can steer the simulator.
+    Child programs that start inside the `with` block can steer the simulator, through the socket
+    that IFDBRIDGE_SIMULATOR names. Raises BridgeError.
     """
     card = load(kind_or_file)
     family, name = Family(card.family) if card else Family.A, wiring.module
@@ -108,7 +110,10 @@ def simulated_station(
 
 
 def load(kind_or_file: str) -> Card | None:
-    """A new card of this kind, the one in this file, or None for "none". Raises BridgeError."""
+    """Return a new simulated card, given the name of a kind of card or the path of a card file.
+
+    The word "none" gives None. Raises BridgeError.
+    """
     if kind_or_file.lower() == _NO_CARD:
         return None
     with _as_bridge_error():
@@ -119,7 +124,10 @@ def load(kind_or_file: str) -> Card | None:
 
 
 def _families(driver: type[Driver], first: Family | None) -> tuple[Family, ...] | None:
-    """None leaves them to the driver."""
+    """Return the card families to poll on a simulated module, or None for the driver's default.
+
+    `first` is the family of the card that is on the module at the start, if there is one.
+    """
     # A Topaz is polled only on request, but that poll does not block.
     quick = [f for f in driver.families if f in driver.quick_families or f is Family.TOPAZ]
     if first is None:
@@ -131,6 +139,7 @@ def _families(driver: type[Driver], first: Family | None) -> tuple[Family, ...] 
 
 @contextmanager
 def _as_bridge_error() -> Iterator[None]:
+    """Turn a ValueError or OSError from the simulator into a BridgeError with the same message."""
     try:
         yield
     except (ValueError, OSError) as error:

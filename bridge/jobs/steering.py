@@ -1,4 +1,4 @@
-"""Letting the programs that we start steer a simulator, through a socket that only we can reach."""
+"""Letting child programs steer a simulator, through a socket that only this user can reach."""
 
 import os
 from collections.abc import Iterator
@@ -16,6 +16,10 @@ VARIABLE = "IFDBRIDGE_SIMULATOR"
 
 @contextmanager
 def steering(outlet: Outlet, folder: Path) -> Iterator[None]:
+    """Serve a simulator's commands, such as placing a card, on a Unix socket in `folder`.
+
+    During the `with` block, the environment variable IFDBRIDGE_SIMULATOR holds the socket's path.
+    """
     path, before = folder / "input.sock", os.environ.get(VARIABLE)
     try:
         server = InputSocket(path, partial(obey, outlet))

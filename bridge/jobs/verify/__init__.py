@@ -1,1 +1,1 @@
-"""Trying a real module against what the bridge assumes of it, and promises with it."""
+"""`ifdbridge verify`: testing a real module against the bridge's assumptions and promises."""

@@ -1,4 +1,4 @@
-"""Which rate on the air the module holds with this card."""
+"""Finding the highest bit rate on the air at which a module and a smart card lose no frames."""
 
 from contextlib import suppress
 
@@ -9,10 +9,14 @@ from ifd.errors import CardGone, Refused, ReplyLost
 from ifd.module import BASE_RATE, PresencePart
 
 _CHECKS = 50
+"""How many presence checks in a row must succeed for a bit rate to count as reliable."""
 
 
 def advise_air_rate(subject: Subject) -> str:
-    """The highest rate that loses no frame. Empty for a module that has only one."""
+    """Try the higher bit rates with the smart card on the module, and return advice on --air-rate.
+
+    The text is empty for a module that has only 106 kbit/s.
+    """
     air, session, presence = subject.driver.air, subject.session, subject.driver.presence
     if air is None or presence is None:
         return ""
@@ -30,6 +34,7 @@ def advise_air_rate(subject: Subject) -> str:
 
 
 def _holds(subject: Subject, air: AirRate, presence: PresencePart, rate: int) -> bool:
+    """Return whether a smart card answers 50 presence checks in a row at a bit rate in kbit/s."""
     subject.interrupt()
     subject.tidy()  # A frame that is lost at the last rate must not count against this one.
     air.wanted = rate

@@ -1,4 +1,4 @@
-"""At which gain the module hears the card best."""
+"""Finding the receiver gain at which a module hears a card best."""
 
 from contextlib import suppress
 
@@ -8,10 +8,15 @@ from bridge.modules.cards.gain import GAINS
 from ifd.errors import ReplyLost
 
 _LOOKS, _GOOD_ENOUGH = 10, 9
+"""How often a card is polled at each gain, and how many answers make other gains not worth trying.
+"""
 
 
 def advise_gain(subject: Subject) -> str:
-    """The gain in force, and a better one if there is any. Empty for a module without one."""
+    """Return a text on how well a card is heard at the receiver's gain, naming any better gain.
+
+    The text is empty for a module whose gain cannot be set.
+    """
     driver = subject.driver
     if not (present := driver.gain):
         return ""
@@ -23,7 +28,7 @@ def advise_gain(subject: Subject) -> str:
         heard |= {gain: _times_heard(subject, gain) for gain in GAINS if gain != present}
         driver.set_gain(present)
     subject.tidy()
-    # Of those that do as well, the highest: it leaves the most room for a card further away.
+    # In a tie the highest gain wins: it leaves the most margin for a card further away.
     best = max(heard, key=lambda gain: (heard[gain], gain))
     text = f"{present} dB, at which a card answers {heard[present]} of {_LOOKS} times"
     if heard[best] > heard[present] + 1:
@@ -32,6 +37,7 @@ def advise_gain(subject: Subject) -> str:
 
 
 def _times_heard(subject: Subject, gain: int) -> int:
+    """Set the receiver's gain in dB, and return how many of ten polls a type A card answers."""
     subject.driver.set_gain(gain)
     heard = 0
     for _ in range(_LOOKS):

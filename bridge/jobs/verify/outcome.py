@@ -1,4 +1,4 @@
-"""All that `verify` has found."""
+"""The results of `ifdbridge verify`, and their text."""
 
 from dataclasses import dataclass
 
@@ -8,19 +8,24 @@ from bridge.jobs.verify.trial import Finding, Verdict
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """The results of verifying one RFID module: each trial's verdict, and the measurements."""
+
     module: str
     card: Card | None
     findings: tuple[Finding, ...]
     line: str
-    """The time of a command, and the share of lost frames."""
+    """A description of the line to the module: the time of a command, and the share of lost frames.
+    """
     gain: str = ""
     air_rate: str = ""
 
     @property
     def differs(self) -> bool:
+        """Whether any trial found that the module behaves otherwise than the bridge expects."""
         return any(each.verdict is Verdict.DIFFERS for each in self.findings)
 
     def lines(self) -> list[str]:
+        """Return the results of `ifdbridge verify` as lines of text for the user."""
         rows = [
             f"Module     {self.module}",
             f"Card       {self.card.kind if self.card else 'none'}",

@@ -1,4 +1,4 @@
-"""Every frame, for the report. Keys and the card's content become zeros, in sound frames."""
+"""Recording every frame for the report of `ifdbridge verify`, with secrets replaced by zeros."""
 
 import logging
 from collections.abc import Iterator
@@ -10,10 +10,18 @@ from bridge.wire.message import Reply
 from bridge.wire.trace import SECRET, trace
 
 _ANSWERED_BY_IDENTITY = ("26", "52", "93", "95", "97", "E0", "C2", "05", "1D")
-"""On the air: requests, anticollision and select, RATS, deselect, WUPB, ATTRIB."""
+"""The first bytes of the commands to a card whose answers hold its identity, and no stored data.
+
+They are REQA, WUPA, anticollision and select, RATS, S(DESELECT), REQB or WUPB, and ATTRIB.
+"""
 
 
 class Recorder:
+    """Collects the frames exchanged with a module as lines of text, for a report.
+
+    Keys and a card's data are replaced by zeros, and the frames get checksums to match.
+    """
+
     def __init__(self) -> None:
         self.lines: list[str] = []
         self._last_on_the_air = ""
@@ -23,6 +31,7 @@ class Recorder:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
+        """Record every frame of the trace log during the `with` block, even if --trace is off."""
         is_shown, level = trace.isEnabledFor(logging.DEBUG), trace.level
 
         def take(record: logging.LogRecord) -> bool:
@@ -39,6 +48,7 @@ class Recorder:
             trace.removeFilter(take)
 
     def _air(self, line: str) -> str:
+        """Return the report's line for a traced frame to or from a card, with its data zeroed."""
         arrow, *words = line.split()
         if not words or not all(len(word) == 2 for word in words):
             return f"# {line}"
@@ -50,10 +60,11 @@ class Recorder:
 
 
 def _line(traffic: Traffic) -> str:
+    """Return the report's line for a frame to or from the module, with its secrets zeroed."""
     frame, message, framing = traffic.frame, traffic.message, traffic.framing
     if message:
         visible = traffic.visible
-        if isinstance(message, Reply):  # Not a Classic's data either, which the trace shows.
+        if isinstance(message, Reply):  # The report also hides card data that --trace shows.
             visible = min(visible, framing.harmless.get(message.command, SECRET).reply)
         if (data := message.data[:visible].ljust(len(message.data), b"\0")) != message.data:
             if isinstance(message, Reply):

@@ -1,4 +1,4 @@
-"""The report file, which has the format of the recorded exchanges in the tests."""
+"""The report file of `ifdbridge verify`. It has the format of the tests' recorded exchanges."""
 
 import os
 import platform
@@ -14,13 +14,17 @@ FORMAT = 1
 
 
 def check_can_write(path: Path) -> None:
+    """Raise BridgeError unless a report file can be written at the given path."""
     target = Path(os.path.realpath(path))
     if (target.exists() and not target.is_file()) or not os.access(target.parent, os.W_OK):
         raise BridgeError(f"Cannot write the report to {path}. Name a file in a folder of yours.")
 
 
 def write_report(path: Path, outcome: Outcome, frames: Sequence[str]) -> None:
-    """The file is replaced in one step."""
+    """Write the results of `ifdbridge verify` and the recorded frames to a file, atomically.
+
+    Raises BridgeError.
+    """
     uid = outcome.card.uid.hex(" ").upper() if outcome.card else "none"
     head = [
         f"ifdbridge verify, report format {FORMAT}",

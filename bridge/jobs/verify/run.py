@@ -1,4 +1,4 @@
-"""The trials, in their order."""
+"""Running the measurements and trials of `ifdbridge verify`, in their order."""
 
 import statistics
 from collections.abc import Callable
@@ -17,7 +17,9 @@ from bridge.station import Station
 from ifd.errors import LinkDown, ReplyLost
 
 _WAIT_FOR_A_CARD = 3.0
+"""How many seconds to wait for a card before the trials start."""
 _MEASURING_TIME, _MOST_COMMANDS = 1.5, 200
+"""The most seconds, and the most commands, that are spent on timing the line to the module."""
 
 
 def verify(
@@ -29,7 +31,12 @@ def verify(
     ask: Callable[[str], None] | None = None,
     interrupt: Callable[[], None] = lambda: None,
 ) -> Outcome:
-    """`interrupt` is called wherever the work may end, by raising, without harm to the card."""
+    """Test a connected RFID module against the bridge's assumptions, and return the results.
+
+    The card is written to only if `may_write` is set. `progress` gets each trial's number, the
+    total and its claim. `ask` shows the user a request, such as to remove the card. `interrupt` is
+    called wherever it is safe for the card to stop, and can end the run by raising.
+    """
     if report_to:
         report.check_can_write(report_to)
     recorder = Recorder()
@@ -66,6 +73,7 @@ def verify(
 
 
 def _measure(subject: Subject) -> str:
+    """Ping the module repeatedly, and describe the median round trip and the frames lost."""
     clock, lost = subject.station.clock, 0
     times: list[float] = []
     end = clock.now() + _MEASURING_TIME

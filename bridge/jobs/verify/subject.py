@@ -1,4 +1,4 @@
-"""The module and the card under trial, and the steps that trials have in common."""
+"""The module and card that `ifdbridge verify` tests, and the steps that its trials share."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,59 +21,69 @@ T = TypeVar("T")
 
 FACTORY_KEY = Key(KeyType.A, b"\xff" * 6)
 DATA_SECTORS = range(4, 64, 4)
-"""Their first blocks. Sector 0 is left alone."""
+"""The first blocks of sectors 1 to 15 of a MIFARE Classic. Sector 0 is left alone."""
 _TIME_TO_FIND_IT_AGAIN = 2.0
+"""How many seconds to wait for a card with a random UID to be announced again."""
 
 
 class Needs(Exception):
-    """What it would take to try this."""
+    """Raised when a trial cannot run. The message names what is missing, such as a kind of card."""
 
 
 def needs(condition: object, what: str) -> None:
+    """Skip the running trial unless a condition is true, by raising Needs with what is missing."""
     if not condition:
         raise Needs(what)
 
 
 @dataclass
 class Subject:
+    """The RFID module and card that `ifdbridge verify` is testing, with steps for its trials."""
+
     station: Station
     driver: Driver
     may_write: bool
     ask: Callable[[str], None] | None
-    """Tells the person at the terminal what to do, if there is one."""
+    """The function that shows the user a request, or None if there is no terminal."""
     interrupt: Callable[[], None]
-    """Raises if the work is to end here."""
+    """The function to call where it is safe to stop. It raises if the run is to end."""
     session: CardSession | None = None
 
     @property
     def card(self) -> Card:
+        """The card on the module under test. Without one, this raises Needs to skip the trial."""
         if self.session is None:
             raise Needs("a card")
         return self.session.card
 
     @property
     def link(self) -> Link:
+        """The link that carries the module's framed commands. Raises TypeError if it has none."""
         if not isinstance(self.driver.link, Link):
             raise TypeError(f"the {self.driver.title} takes no commands")
         return self.driver.link
 
     def as_driver(self, kind: type[T]) -> T:
+        """Return the module's driver as the given class. Raises TypeError if it is of another."""
         if not isinstance(self.driver, kind):
             raise TypeError(f"{self.driver.title} is no {kind.__name__}")
         return self.driver
 
     def send(self, command: int, data: str | bytes = b"", timeout: float = 1.5) -> bytes | None:
-        """A command of the module's own. None if it refuses."""
+        """Send the module one of its native commands, and return the reply's data.
+
+        Returns None if the module reports an error status. The time-out is in seconds.
+        """
         request = Request(command, bytes.fromhex(data) if isinstance(data, str) else data)
         reply = self.link.exchange(request, timeout=timeout)
         return None if reply.status else reply.data
 
     def power_cycle(self) -> None:
-        """Every card is idle afterwards."""
+        """Switch the module's RF field off and on, which leaves every card in the idle state."""
         self.driver.antenna.cycle()
 
     def active(self) -> CardSession:
-        """The card, just activated."""
+        """Reactivate the card under test, and return its session. Raises Needs without a card."""
         if self.session is None:
             raise Needs("a card")
         try:
@@ -90,34 +100,44 @@ class Subject:
         return self.session
 
     def steady_type_a(self, what: str = "a type A card that is no phone") -> Card:
+        """Return the card under test if it is of type A with a fixed UID, or else raise Needs."""
         needs(
             self.session and self.card.family is Family.A and not self.card.claims_random_uid, what
         )
         return self.card
 
     def storage_card(self) -> Card:
-        """A type A card that is selected, and has had no RATS."""
+        """Select and return the card under test, if it is a type A memory card with a fixed UID.
+
+        Raises Needs for any other card, such as a smart card that has had RATS.
+        """
         what = "a Classic, an Ultralight or an NTAG"
         needs(self.steady_type_a(what).kind not in ISO_DEP_KINDS, what)
         return self.active().card
 
     def of_kind(self, what: str, *kinds: Kind) -> Card:
+        """Reactivate and return the card under test. Raises Needs if it is of another kind."""
         needs(self.session and self.card.kind in kinds, what)
         return self.active().card
 
     def classic(self) -> ClassicSession:
+        """Return the session of the MIFARE Classic under test. Raises Needs for other cards."""
         if not (isinstance(self.session, ClassicSession) and self.card.kind in CLASSIC_KINDS):
             raise Needs("a Classic")
         return self.session
 
     def open_block(self) -> int:
-        """The first block of a sector that the factory key opens. The card is just activated."""
+        """Return the first block of a MIFARE Classic sector that the factory key opens.
+
+        The card is left reactivated, with no login. Raises Needs if there is no such sector.
+        """
         self.classic()
         needs(self._open_block, "a Classic with the factory key in a sector")
         self.active()
         return self._open_block
 
     def opens(self, block: int, key: Key = FACTORY_KEY) -> bool:
+        """Authenticate to a MIFARE Classic's block, and return whether the card took the key."""
         try:
             self.classic().authenticate(block, key)
         except (Refused, NoSuchBlock):
@@ -125,7 +145,10 @@ class Subject:
         return True
 
     def rest(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
-        """Poll and watch as `serve` does. Whether `until` came true."""
+        """Poll and check for cards as the running bridge does, for at most the given seconds.
+
+        This stops as soon as the condition `until` is true, and returns whether it is.
+        """
         clock, station = self.station.clock, self.station
         end = clock.now() + seconds
         while not until() and clock.now() < end:
@@ -138,7 +161,7 @@ class Subject:
         return until()
 
     def tidy(self) -> None:
-        """Whatever a trial has done to the card or the module, the next finds both fresh."""
+        """Restart the module's driver and mark the card for reactivation, for the next trial."""
         with suppress(LinkDown, Refused):
             retry(self.driver.start)
         if self.session:

@@ -1,4 +1,4 @@
-"""One thing to try, and what came of it."""
+"""One trial of `ifdbridge verify`: a claim about a module, its check, and its verdict."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from ifd.errors import CardGone, ReaderError
 
 
 class Verdict(StrEnum):
+    """Whether a claim about an RFID module proved true, proved false, or could not be tested."""
+
     HOLDS = "holds"
     DIFFERS = "differs"
     NOT_TRIED = "not tried"
@@ -17,6 +19,8 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
+    """The result of testing one claim about an RFID module, with a reason if there is one."""
+
     verdict: Verdict
     claim: str
     detail: str = ""
@@ -24,13 +28,20 @@ class Finding:
 
 @dataclass(frozen=True, slots=True)
 class Trial:
+    """A claim about how an RFID module behaves, with the function that tests it on the module."""
+
     claim: str
     check: Callable[[Subject], bool]
-    """Raises Needs where this card cannot show it."""
+    """The function that returns whether the claim holds. It raises Needs if it cannot be tested."""
     repeatable: bool = True
+    """Whether the check may be run again after a failure. One that writes to the card may not."""
 
     def run(self, subject: Subject) -> Finding:
-        """One lost frame on the air must not count against a module, so it has three tries."""
+        """Test this claim on the connected module, and return the verdict.
+
+        A repeatable check gets three tries, so that one frame lost on the air does not fail a
+        module.
+        """
         detail = ""
         for _ in range(3 if self.repeatable else 1):
             try:

@@ -1,4 +1,4 @@
-"""Writing, adding, subtracting and copying, in one empty block that is put back."""
+"""The trials that write, add, subtract and copy in an empty block of a MIFARE Classic."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +18,10 @@ _PUT_BACK_TRIES = 3
 
 @contextmanager
 def scratch_block(subject: Subject) -> Iterator[tuple[ClassicSession, int]]:
-    """It is empty again at the end, whatever has happened."""
+    """Yield a MIFARE Classic's session and the number of an empty block that a trial may write.
+
+    The block is zeroed again at the end, even if the trial fails. Raises Needs without --write.
+    """
     needs(subject.may_write, "--write")
     card, block = subject.classic(), _empty_block(subject)
     try:
@@ -28,6 +31,7 @@ def scratch_block(subject: Subject) -> Iterator[tuple[ClassicSession, int]]:
 
 
 def _empty_block(subject: Subject) -> int:
+    """Return a MIFARE Classic data block that is all zeros, and that the factory key may change."""
     card = subject.classic()
     for first in filter(subject.opens, DATA_SECTORS):
         trailer = Trailer(card.read(trailer_of(first), BLOCK_SIZE))
@@ -39,6 +43,10 @@ def _empty_block(subject: Subject) -> int:
 
 
 def _put_back(card: ClassicSession, block: int) -> None:
+    """Write zeros to a MIFARE Classic block that a trial has used, and check them by reading.
+
+    Raises BridgeError if that has not succeeded after three tries.
+    """
     for _ in range(_PUT_BACK_TRIES):
         try:
             card.authenticate(block, FACTORY_KEY)
@@ -53,11 +61,13 @@ def _put_back(card: ClassicSession, block: int) -> None:
 
 
 def _holds(card: ClassicSession, block: int, data: bytes) -> bool:
+    """Return whether a MIFARE Classic's block holds the given data, read from the card itself."""
     card.drop_read_ahead()
     return card.read(block, BLOCK_SIZE) == data
 
 
 def writes(subject: Subject) -> bool:
+    """Return whether a pattern written to an empty MIFARE Classic block reads back the same."""
     with scratch_block(subject) as (card, block):
         card.write(block, _PATTERN)
         subject.interrupt()
@@ -65,12 +75,16 @@ def writes(subject: Subject) -> bool:
 
 
 def _changes_by(change: int, subject: Subject) -> bool:
+    """Return whether a MIFARE Classic value block with 100 in it changes by the given amount.
+
+    An amount of zero tests copying the value onto itself.
+    """
     with scratch_block(subject) as (card, block):
         card.store_value(block, 100)
         subject.interrupt()
         if change:
             (card.add if change > 0 else card.subtract)(block, abs(change))
-        # Past the session, which would find it copied already.
+        # The driver is called directly, since the session would skip a copy that changes nothing.
         elif subject.driver.values.transfer_value:
             subject.driver.values.transfer_value(Mifare.RESTORE, block, 0, block)
         elif subject.driver.values.copy_value:
@@ -81,6 +95,7 @@ def _changes_by(change: int, subject: Subject) -> bool:
 
 
 def copies(subject: Subject) -> bool:
+    """Return whether a MIFARE Classic value block keeps its value when it is copied onto itself."""
     return _changes_by(0, subject)
 
 

@@ -1,1 +1,1 @@
-"""What the bridge assumes of each module, and how to try it. The docs list these very claims."""
+"""What the bridge assumes of each module, as trials. Each module's docs page lists the claims."""

@@ -1,4 +1,4 @@
-"""The assumptions, by module."""
+"""The table of the trials that `ifdbridge verify` runs on each module's assumptions."""
 
 from bridge.jobs.verify.assumptions import enetpad, m102, pn532, pn5180, rc522, yw204
 

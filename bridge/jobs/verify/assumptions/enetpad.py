@@ -1,4 +1,4 @@
-"""What is assumed of the eNetPad."""
+"""The trials of what the bridge assumes about the eNetPad."""
 
 from functools import partial
 
@@ -14,6 +14,7 @@ from ifd.errors import Refused
 
 
 def _passes_tag_commands(subject: Subject) -> bool:
+    """Return whether the eNetPad's data exchange carries a command to an Ultralight or NTAG."""
     subject.of_kind("an Ultralight or an NTAG", Kind.TYPE_2)
     driver = subject.as_driver(ENetPad)
     try:
@@ -24,6 +25,7 @@ def _passes_tag_commands(subject: Subject) -> bool:
 
 
 def _finds_an_idle_card(subject: Subject) -> bool:
+    """Return whether the eNetPad's T=CL polling finds a smart card that has been sent to idle."""
     needs(subject.steady_type_a("a smart card").claims_iso_dep, "a smart card")
     subject.power_cycle()
     subject.send(Command.SELECT_SINGLE_TAG)
@@ -32,11 +34,13 @@ def _finds_an_idle_card(subject: Subject) -> bool:
 
 
 def _halts(subject: Subject) -> bool:
+    """Return whether the eNetPad accepts its halt command for a card that has not had RATS."""
     subject.storage_card()
     return subject.send(Command.HALT) is not None
 
 
 def _takes_ten_bytes(subject: Subject) -> bool:
+    """Return whether the eNetPad understands an authentication request of ten bytes."""
     subject.classic()
     subject.active()
     request = Request(Command.AUTHENTICATION, bytes([FACTORY_KEY.type, 4]) + FACTORY_KEY.secret)
@@ -44,12 +48,14 @@ def _takes_ten_bytes(subject: Subject) -> bool:
 
 
 def _gives_atqa_high_first(subject: Subject) -> bool:
+    """Return whether the eNetPad's ATQA, read high byte first, fits the card's UID length."""
     card = subject.steady_type_a()
     atqa = card.atqa or 0
     return bool(atqa & 0x1F) and atqa >> 6 & 3 == len(card.uid) // 3 - 1
 
 
 def _marker_is_harmless(subject: Subject) -> bool:
+    """Return whether a selected card stays selected when the eNetPad is pinged."""
     select = partial(subject.send, Command.SELECT_SINGLE_TAG)
     return leaves_the_card_alone(subject, subject.driver.ping, select)
 

@@ -1,4 +1,4 @@
-"""What is assumed of the M102GPC."""
+"""The trials of what the bridge assumes about the M102GPC."""
 
 from functools import partial
 
@@ -17,6 +17,7 @@ def _request(subject: Subject, which: bytes = WAKE_ALL) -> bytes | None:
 
 
 def _capacity_shows_rats(subject: Subject) -> bool:
+    """Return whether the M102GPC's select reports the SAK's ISO 14443-4 bit for a smart card."""
     what = "a smart card whose UID select (48) takes"
     uid = subject.steady_type_a(what).uid
     subject.power_cycle()
@@ -29,6 +30,7 @@ def _capacity_shows_rats(subject: Subject) -> bool:
 
 
 def _selects_any_long_uid(subject: Subject) -> bool:
+    """Return whether the M102GPC's Ultralight select works on a card with a seven-byte UID."""
     needs(len(subject.steady_type_a().uid) == 7, "a card with a UID of seven bytes")
     subject.power_cycle()
     _request(subject)
@@ -36,12 +38,14 @@ def _selects_any_long_uid(subject: Subject) -> bool:
 
 
 def _leaves_halted_cards(subject: Subject) -> bool:
+    """Return whether a card that the M102GPC has halted ignores REQA and answers WUPA."""
     subject.storage_card()
     subject.send(Command.HALT)
     return not _request(subject, IDLE_ONLY) and bool(_request(subject))
 
 
 def _takes_long_apdus(subject: Subject) -> bool:
+    """Return whether the M102GPC gets a smart card's answer to an APDU of 1017 bytes."""
     driver = subject.as_driver(M102)
     needs(driver.max_apdu >= _LONGEST_APDU, "firmware with the two-byte length")
     subject.of_kind("a smart card", Kind.ISO_DEP_A)
@@ -51,6 +55,7 @@ def _takes_long_apdus(subject: Subject) -> bool:
 
 
 def _harmless(subject: Subject, *commands: tuple[int, str]) -> bool:
+    """Return whether a selected card stays selected while the M102GPC runs the given commands."""
     return leaves_the_card_alone(
         subject, lambda: [subject.send(*each) for each in commands], partial(_request, subject)
     )

@@ -1,4 +1,4 @@
-"""What is assumed of the PN5180."""
+"""The trials of what the bridge assumes about the PN5180."""
 
 from contextlib import suppress
 
@@ -10,26 +10,30 @@ from bridge.modules.front_end.frames import Silence
 from bridge.modules.pn5180.driver import Pn5180
 
 _TIMED = 0.1
+"""The time-out, in seconds, with which the chip's timer is tested."""
 
 
 def _follows_busy(subject: Subject) -> bool:
+    """Return whether the driver has found the PN5180's BUSY line to work, and relies on it."""
     driver = subject.as_driver(Pn5180)
     needs(driver.wire.is_busy, "--busy-pin")
     return driver.link.host.follows_busy
 
 
 def _switches_the_field(subject: Subject) -> bool:
+    """Return whether the PN5180 confirms switching its RF field off, and then on."""
     chip = subject.as_driver(Pn5180).link
     subject.power_cycle()
     return chip.set_field(False) and chip.set_field(True)
 
 
 def _keeps_time(subject: Subject) -> bool:
+    """Return whether the PN5180's timer ends an unanswered frame within twice its time-out."""
     subject.power_cycle()
     chip, clock = subject.as_driver(Pn5180).link, subject.station.clock
     chip.family, chip.has_timed_silence, start = Family.A, False, clock.now()
     with suppress(Silence):
-        chip.transceive(b"\x00\x00", _TIMED)  # No idle card answers it.
+        chip.transceive(b"\x00\x00", _TIMED)  # No idle card answers this frame.
     return chip.has_timed_silence and clock.now() - start < 2 * _TIMED
 
 

@@ -1,4 +1,4 @@
-"""What is assumed of the PN532."""
+"""The trials of what the bridge assumes about the PN532."""
 
 from atr.card import ISO_DEP_KINDS, Kind
 from bridge.jobs.verify.assumptions.shared import NEW_RATE, bus_gives_sound_frames, probe
@@ -14,28 +14,32 @@ from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
 
 _ENDLESS_POLL = Request(Command.IN_AUTO_POLL, bytes.fromhex("FF 01 40"))
-"""InAutoPoll for a peer, of which there is none."""
+"""An InAutoPoll for a peer-to-peer target. There is none, so it keeps the PN532 busy."""
 _NTAG_I2C = 0x05
 
 
 def _wakes_by_uid(subject: Subject) -> bool:
+    """Return whether the PN532's InListPassiveTarget finds a halted card when given its UID."""
     uid = subject.storage_card().uid
     subject.link.exchange(Request(Command.IN_COMMUNICATE_THRU, b"\x50\x00"), Secrecy(2, 1))
     return uid in (subject.send(Command.IN_LIST_PASSIVE_TARGET, b"\x01\x00" + cascaded(uid)) or b"")
 
 
 def _halts(subject: Subject) -> bool:
+    """Return whether the PN532's InDeselect halts a memory card, so that a listing misses it."""
     uid = subject.storage_card().uid
     subject.send(Command.IN_DESELECT, "01")
     return uid not in (subject.send(Command.IN_LIST_PASSIVE_TARGET, "01 00") or b"")
 
 
 def _answers_a_raw_request(subject: Subject) -> bool:
+    """Return whether the PN532 hears a card answer a WUPA that is sent as a raw frame."""
     card = subject.storage_card()
     return bool(subject.as_driver(Pn532).listing.hears(card))
 
 
 def _reads_topaz(subject: Subject) -> bool:
+    """Return whether the PN532 reads a whole Topaz tag by a command that lacks the tag's UID."""
     uid = subject.of_kind("a Topaz, and --poll topaz", Kind.TOPAZ).uid
     read_all = Request(Command.IN_DATA_EXCHANGE, bytes.fromhex("01 00"))
     reply = subject.link.exchange(read_all).data
@@ -43,12 +47,14 @@ def _reads_topaz(subject: Subject) -> bool:
 
 
 def _resends(subject: Subject) -> bool:
+    """Return whether the PN532 sends its last reply again when the host sends a NACK frame."""
     link = subject.link
     reply = link.exchange(Request(Command.GET_FIRMWARE_VERSION))
     return link.ask_again(Command.GET_FIRMWARE_VERSION) == reply
 
 
 def _resends_nothing_while_busy(subject: Subject) -> bool:
+    """Return whether the PN532 ignores a NACK frame while it is running a command."""
     link = subject.link
     link.exchange(Request(Command.GET_FIRMWARE_VERSION))
     link.probe(_ENDLESS_POLL, 0.05)
@@ -59,6 +65,7 @@ def _resends_nothing_while_busy(subject: Subject) -> bool:
 
 
 def _aborts(subject: Subject) -> bool:
+    """Return whether the PN532 answers a new command while an endless poll is still running."""
     driver = subject.as_driver(Pn532)
     driver.link.probe(_ENDLESS_POLL, 0.05)
     try:
@@ -68,15 +75,17 @@ def _aborts(subject: Subject) -> bool:
 
 
 def _keeps_block_numbers(subject: Subject) -> bool:
+    """Return whether a smart card's APDUs through the PN532 still work between presence checks."""
     subject.of_kind("a smart card", *ISO_DEP_KINDS)
     answers = set()
-    for _ in range(3):  # At each of the two numbers.
+    for _ in range(3):  # So that both ISO-DEP block numbers are tried.
         answers.add(probe(subject))
         subject.as_driver(Pn532).check_presence()
     return len(answers) == 1
 
 
 def _selects_sectors(subject: Subject) -> bool:
+    """Select and read sector 0 of an NTAG I2C through the PN532. Return True, or raise."""
     subject.of_kind("an NTAG I2C", Kind.TYPE_2)
     driver = subject.as_driver(Pn532)
     try:

@@ -1,4 +1,4 @@
-"""What is assumed of the RC522."""
+"""The trials of what the bridge assumes about the RC522."""
 
 from bridge.jobs.verify.assumptions.shared import ACKNOWLEDGES, NESTS, NEW_RATE
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject
@@ -9,9 +9,11 @@ from bridge.modules.rc522.registers import Reg
 from ifd.errors import ReplyLost
 
 _TIMED = 0.1
+"""The time-out, in seconds, with which the chip's timer is tested."""
 
 
 def _keeps_settings(subject: Subject) -> bool:
+    """Return whether the RC522's configuration registers read back as the driver wrote them."""
     settings = {
         at: value for at, value in subject.as_driver(Rc522).link.settings.items() if at != Reg.COLL
     }
@@ -19,16 +21,18 @@ def _keeps_settings(subject: Subject) -> bool:
 
 
 def _empties_the_fifo(subject: Subject) -> bool:
+    """Return whether the RC522's FIFO is empty after a MIFARE Classic authentication."""
     driver = subject.as_driver(Rc522)
     driver.authenticate(subject.open_block(), FACTORY_KEY)
     return driver.link.access([], bytes([Reg.FIFO_LEVEL])) == b"\0"
 
 
 def _keeps_time(subject: Subject) -> bool:
+    """Return whether the RC522's timer waits at least 80% of its time-out for a silent card."""
     subject.power_cycle()
     start = subject.station.clock.now()
     try:
-        subject.as_driver(Rc522).link.transceive(b"\x00\x00", _TIMED)  # No idle card answers it.
+        subject.as_driver(Rc522).link.transceive(b"\x00\x00", _TIMED)  # No idle card answers this.
     except Silence:
         return subject.station.clock.now() - start > 0.8 * _TIMED
     except ReplyLost:

@@ -1,4 +1,4 @@
-"""Trials that several modules have in common."""
+"""The trials, and the parts of trials, that several modules have in common."""
 
 from collections.abc import Callable
 from functools import partial
@@ -20,7 +20,7 @@ from ifd.sessions.iso_dep import PROBE, PROBE_TIMEOUT
 
 
 def probe(subject: Subject) -> bytes:
-    """A smart card's answer to an APDU that changes nothing."""
+    """Send the active smart card an APDU that changes nothing, and return the card's answer."""
     if subject.driver.iso_dep is None:
         raise Needs("a module for smart cards")
     return subject.driver.iso_dep.exchange_apdu(PROBE, PROBE_TIMEOUT)
@@ -29,9 +29,11 @@ def probe(subject: Subject) -> bytes:
 def leaves_the_card_alone(
     subject: Subject, action: Callable[[], object], request: Callable[[], object]
 ) -> bool:
-    """A card that is still selected takes a request as its cue to go idle, and is silent.
+    """Return whether a selected card is still selected after a module command, `action`, has run.
 
-    That does not show on a module whose request tries again. There the card gets a command.
+    A smart card shows that by answering an APDU. A memory card that is still selected goes idle
+    without answering the next `request` (ISO 14443-3). A module that repeats its requests hides
+    that silence, so there the card gets a command that only a selected card answers.
     """
     if subject.active().card.kind in ISO_DEP_KINDS:
         action()
@@ -44,7 +46,7 @@ def leaves_the_card_alone(
 
 
 def _command_for_a_selected_card(subject: Subject) -> Callable[[], bytes]:
-    """One that changes nothing. It raises Refused if the card is idle."""
+    """Return a function that sends a read-only command, which an idle card would not answer."""
     if subject.active().card.kind is Kind.TYPE_2:
         return _tag_command(subject)
     block, classic = subject.open_block(), subject.driver.classic
@@ -59,6 +61,7 @@ def _command_for_a_selected_card(subject: Subject) -> Callable[[], bytes]:
 
 
 def _tag_command(subject: Subject) -> Callable[[], bytes]:
+    """Return a function that sends an Ultralight or NTAG a command which raises no read counter."""
     ntag, type2 = subject.driver.ntag, subject.driver.type2
     if ntag is None or type2 is None:
         raise Needs("a module for tags")
@@ -72,11 +75,16 @@ def _tag_command(subject: Subject) -> Callable[[], bytes]:
 
 
 def bus_gives_sound_frames(subject: Subject) -> bool:
+    """Return whether a module on I2C or SPI passes the driver's test for damaged frames."""
     needs(subject.driver.serial_port is None, "the module on a bus")
     return subject.driver.speed.holds()
 
 
 def _changes_rate_in_time(subject: Subject) -> bool:
+    """Return whether a module answers at a new baud rate 5 ms after confirming the change.
+
+    The module is then set back to the rate that it had.
+    """
     driver, port = subject.driver, subject.driver.serial_port
     if port is None or not port.sets_baud:
         raise Needs("a UART whose rate can be set")
@@ -87,11 +95,12 @@ def _changes_rate_in_time(subject: Subject) -> bool:
     clock.sleep(baud.SETTLING_TIME)
     in_time = in_time and driver.link.is_heard()
     if not (in_time or any(driver.link.is_heard() for _ in range(5))):
-        port.baud = present  # It has not moved at all.
+        port.baud = present  # The module has kept its old rate.
     return driver.speed.move(port, present) and in_time
 
 
 def _nests(subject: Subject) -> bool:
+    """Authenticate to a MIFARE Classic twice in a row, and return True unless that raises."""
     block = subject.open_block()
     for _ in range(2):
         subject.as_driver(FrontEndDriver).authenticate(block, FACTORY_KEY)
@@ -99,6 +108,7 @@ def _nests(subject: Subject) -> bool:
 
 
 def _acknowledges(subject: Subject) -> bool:
+    """Return whether a front-end chip reports a MIFARE Classic's ACK to each half of a write."""
     with scratch_block(subject) as (_, block):
         chip, steps = (
             subject.as_driver(FrontEndDriver).link,

@@ -1,4 +1,4 @@
-"""What is assumed of the YW-204."""
+"""The trials of what the bridge assumes about the YW-204."""
 
 from functools import partial
 
@@ -18,6 +18,7 @@ _LAST_UID_BYTE = {Kind.ISO15693: 0xE0, Kind.SR: 0xD0}
 
 
 def _activates_type_b(subject: Subject) -> bool:
+    """Return whether a type B smart card answers an APDU after the YW-204 has activated it."""
     if subject.as_driver(Yw204).is_sibling:
         return False
     subject.of_kind("a type B card", Kind.ISO_DEP_B)
@@ -25,11 +26,13 @@ def _activates_type_b(subject: Subject) -> bool:
 
 
 def _keeps_uid_order(subject: Subject) -> bool:
+    """Return whether the YW-204 gives an ISO 15693 or SR512 UID with its fixed top byte last."""
     needs(subject.card.kind in _LAST_UID_BYTE, "an ISO 15693 tag or an SR512")
     return subject.card.uid[-1] == _LAST_UID_BYTE[subject.card.kind]
 
 
 def _counts_from_one(subject: Subject) -> bool:
+    """Return whether the YW-204 gives exactly four bytes when asked for one ISO 15693 block."""
     uid = subject.of_kind("an ISO 15693 tag", Kind.ISO15693).uid
     addressed, first_and_count = b"\x02", b"\x00\x01"
     reply = subject.send(Command.READ_MULTIPLE_BLOCKS, addressed + uid + first_and_count)
@@ -37,11 +40,13 @@ def _counts_from_one(subject: Subject) -> bool:
 
 
 def _refuses_bare_rats(subject: Subject) -> bool:
+    """Return whether the YW-204's RATS command fails while no card is selected."""
     subject.power_cycle()
     return subject.send(Command.TYPE_A_RESET) is None
 
 
 def _seeks_no_card(subject: Subject) -> bool:
+    """Return whether the YW-204 fails to read a MIFARE Classic that has not been selected first."""
     block, driver = subject.open_block(), subject.as_driver(Yw204)
     subject.power_cycle()
     driver.authenticate(block, FACTORY_KEY)
@@ -53,6 +58,7 @@ def _seeks_no_card(subject: Subject) -> bool:
 
 
 def _markers_are_harmless(subject: Subject) -> bool:
+    """Return whether a card stays selected during the YW-204's two resynchronising commands."""
     link, markers = subject.link, subject.link.framing.markers()
     request = partial(subject.send, Command.REQUEST_CARD, WAKE_ALL)
     return leaves_the_card_alone(
@@ -61,13 +67,15 @@ def _markers_are_harmless(subject: Subject) -> bool:
 
 
 def _gives_whole_uids(subject: Subject) -> bool:
+    """Return whether the YW-204 reports all seven bytes of a long UID."""
     if subject.as_driver(Yw204).whole_uids.holds is False:
-        return False  # The driver has tried it on a card that it then left out.
+        return False  # The driver has already met a truncated UID, and ignores that card.
     needs(len(subject.steady_type_a().uid) > 4, "a card with a UID of seven bytes")
     return True
 
 
 def _leaves_halted_cards(subject: Subject) -> bool:
+    """Return whether a halted card ignores the YW-204's request for idle cards only."""
     uid = subject.storage_card().uid
     subject.send(Command.HALT)
     return subject.send(Command.REQUEST_CARD, IDLE_ONLY) != uid
