@@ -1,1 +1,1 @@
-"""Card files: each format is read into a `Dump` and written from one."""
+"""This package loads and saves simulated cards. Each file format converts to and from a `Dump`."""

@@ -1,4 +1,4 @@
-"""An ISO 15693 tag or an ST25TB from its dump. Neither has its UID in its memory."""
+"""This file builds an ISO 15693 tag or an ST25TB from a dump. Neither has its UID in memory."""
 
 from dataclasses import replace
 
@@ -8,12 +8,16 @@ from bridge.sim.cards.iso15693 import Slix
 from bridge.sim.cards.sr512 import Sr512
 from bridge.sim.catalog import make_card
 
-#: Without the system block, which a dump has last.
+#: The numbers of blocks that an ST25TB can have, without the system block that ends a dump.
 ST25TB_BLOCKS = (16, 64, 128)
 MOST_BLOCKS, LARGEST_BLOCK = 256, 32
 
 
 def to_iso15693(dump: Dump) -> Slix:
+    """Build a simulated ISO 15693 tag from a dump, and note what had to be assumed.
+
+    Raise ValueError if no tag can have the dump's size or UID.
+    """
     if not 0 < dump.unit <= LARGEST_BLOCK:
         raise ValueError(f"its blocks have {dump.unit} bytes, not 1 to {LARGEST_BLOCK}")
     blocks = -(-len(dump.cells) // dump.unit)
@@ -43,6 +47,7 @@ def to_iso15693(dump: Dump) -> Slix:
 
 
 def to_st25tb(dump: Dump) -> Sr512:
+    """Build a simulated ST25TB tag from a dump. Raise ValueError if no ST25TB has its size."""
     blocks = len(dump.cells) // PAGE - 1
     if blocks not in ST25TB_BLOCKS:
         sizes = ", ".join(map(str, ST25TB_BLOCKS))
@@ -54,6 +59,10 @@ def to_st25tb(dump: Dump) -> Sr512:
 
 
 def _with_uid(dump: Dump, kind: str) -> tuple[Dump, bytes]:
+    """Choose a tag's UID from its dump, and return the dump, with any new note, and that UID.
+
+    A missing UID gets the simulator's default, and one that is written backwards is reversed.
+    """
     usual = make_card(kind).uid
     if not dump.uid:
         return dump.noting(f"it has no UID, so {usual.hex().upper()} is used"), usual
@@ -65,6 +74,7 @@ def _with_uid(dump: Dump, kind: str) -> tuple[Dump, bytes]:
 
 
 def _fill(card: Slix | Sr512, dump: Dump, stand_in: str) -> None:
+    """Copy a dump's known bytes into a simulated tag, and record the dump as the tag's origin."""
     card.memory[:] = filled(dump.cells, card.memory)
     if gaps := dump.gaps:
         dump = dump.noting(f"unknown bytes in {dump.rows_at(gaps)} are filled in as {stand_in}")

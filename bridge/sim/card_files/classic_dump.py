@@ -1,4 +1,4 @@
-"""A MIFARE Classic from its dump."""
+"""This file builds a simulated MIFARE Classic from a dump."""
 
 from dataclasses import replace
 from functools import reduce
@@ -20,6 +20,10 @@ _SHORT_ATQAS, _LONG_ATQAS = (b"\x04\x00", b"\x02\x00"), (b"\x44\x00", b"\x42\x00
 
 
 def to_classic(dump: Dump) -> Classic:
+    """Build a simulated MIFARE Classic from a dump, and note what had to be assumed.
+
+    Raise ValueError if the dump cannot be a Classic's.
+    """
     dump = _with_gaps(_with_uid(_with_size(dump)))
     card = Classic(MODELS[len(dump.cells) // BLOCK], dump.uid or make_card("classic1k").uid)
     card.memory[:] = filled(dump.cells, card.memory)
@@ -28,34 +32,41 @@ def to_classic(dump: Dump) -> Classic:
 
 
 def model_named_in(block_0: Cells) -> Model | None:
+    """Return the MIFARE Classic model that matches the ATQA and SAK in block 0, or None."""
     atqa, sak = _identity_in(block_0)
     named = (sak, atqa & ~0x40)
     return next((model for model in MODELS.values() if (model.sak, model.atqa) == named), None)
 
 
 def smallest_model(cells: Cells) -> Model:
-    """That holds these blocks, and is no smaller than block 0 says."""
+    """Return the smallest MIFARE Classic model that holds all of a dump's blocks.
+
+    The model is no smaller than the one that block 0 names, or than a 1K if block 0 names none.
+    """
     least = max((model_named_in(cells) or classic.CLASSIC_1K).blocks, len(cells) // BLOCK)
     return MODELS[min(blocks for blocks in MODELS if blocks >= least)]
 
 
 def is_whole_sectors(cells: Cells) -> bool:
+    """Return whether a dump's size is a whole number of sectors that a MIFARE Classic can have."""
     blocks, rest = divmod(len(cells), BLOCK)
     return not rest and 0 < blocks <= max(MODELS) and blocks - 1 == trailer_of(blocks - 1)
 
 
 def starts_with_a_sector(cells: Cells) -> bool:
+    """Return whether a dump's block 3 has the valid access bits of a MIFARE Classic trailer."""
     return len(cells) >= 4 * BLOCK and bool(access.conditions(filled(cells[3 * BLOCK : 4 * BLOCK])))
 
 
 def _identity_in(block_0: Cells) -> tuple[int, int]:
-    """The ATQA and SAK that most makers put after the UID."""
+    """Return the ATQA and SAK that most makers put after the UID in a MIFARE Classic's block 0."""
     data = filled(sized(block_0, BLOCK))
     start = 7 if _uid_length(data) == 7 else 5
     return int.from_bytes(data[start + 1 : start + 3], "little"), data[start] & 0x7F
 
 
 def _with_size(dump: Dump) -> Dump:
+    """Return a MIFARE Classic dump that is extended, or stripped of padding, to a model's size."""
     blocks, named = len(dump.cells) // BLOCK, model_named_in(dump.cells)
     if blocks not in MODELS:
         if not is_whole_sectors(dump.cells):
@@ -74,6 +85,7 @@ def _with_size(dump: Dump) -> Dump:
 
 
 def _with_uid(dump: Dump) -> Dump:
+    """Return a MIFARE Classic dump with its UID chosen from block 0 and the file's stated UID."""
     stated = dump.uid
     if stated and any(stated) and not any(dump.cells[:BLOCK]):
         return replace(dump, cells=unknown(BLOCK) + dump.cells[BLOCK:])
@@ -84,7 +96,7 @@ def _with_uid(dump: Dump) -> Dump:
             return dump
         return dump.noting("the stated UID is a random one, so it is used and not block 0's")
     if stated and block.startswith(stated):
-        # Old Proxmark clients cut every block 0 up as if its UID were short.
+        # Old Proxmark clients split every block 0 into fields as if its UID had 4 bytes.
         is_cut = len(stated) == 4 and not has_bcc and block[8:10] in _LONG_ATQAS
         if is_cut and not dump.zeros_are_real:
             dump = replace(dump, uid=block[:7], atqa=None, sak=None)
@@ -111,7 +123,10 @@ def _with_uid(dump: Dump) -> Dump:
 
 
 def _uid_length(block: bytes) -> int | None:
-    """One 7-byte UID in 256 passes for four bytes and their BCC, so the ATQA has a say."""
+    """Return the length in bytes, 4 or 7, of the UID in a MIFARE Classic's block 0, or None.
+
+    One 7-byte UID in 256 looks like four bytes and their BCC, so the ATQA is checked too.
+    """
     has_bcc, has_atqa = reduce(xor, block[:5]) == 0, block[6:8] in _SHORT_ATQAS
     if has_bcc and has_atqa:
         return 4
@@ -123,10 +138,15 @@ def _uid_length(block: bytes) -> int | None:
 
 
 def _with_gaps(dump: Dump) -> Dump:
+    """Return a MIFARE Classic dump with unread keys and access bits marked as unknown.
+
+    A note in the dump says what is filled in for its unknown bytes.
+    """
     cells = list(dump.cells)
     starts = range(0, len(cells), BLOCK)
     spans = [slice(n, n + BLOCK) for block, n in enumerate(starts) if block == trailer_of(block)]
-    # One key of zeros is a key. In every sector, it is what the card gave in place of one.
+    # A key A of zeros in some sectors is a real key. In every sector, it is only what the card
+    # returns in place of a key.
     as_read = not dump.zeros_are_real and not any(any(cells[span][KEY_A]) for span in spans)
     for span in spans:
         cells[span] = _trailer(tuple(cells[span]), dump.zeros_are_real, as_read)
@@ -145,12 +165,12 @@ def _with_gaps(dump: Dump) -> Dump:
 
 
 def _trailer(cells: Cells, zeros_are_real: bool, as_read: bool) -> Cells:
-    """The trailer, with None also for what only stands in for a value."""
+    """Return a MIFARE Classic trailer with None for bytes that only replace unread values."""
     trailer = list(cells)
     unread = not zeros_are_real and not any(cells[_ACCESS_BITS])
     if unread and not any(cells):
         return unknown(BLOCK)
-    # Some of the access bits with the factory's for the rest would block the sector.
+    # Known access bits mixed with factory ones could be invalid, and block the sector.
     if unread or None in cells[_ACCESS_BITS]:
         trailer[_ACCESS_BITS] = unknown(3)
     conditions = access.conditions(filled(tuple(trailer), FACTORY_TRAILER))
@@ -162,11 +182,14 @@ def _trailer(cells: Cells, zeros_are_real: bool, as_read: bool) -> Cells:
 
 
 def _identify(card: Classic, dump: Dump) -> Dump:
-    """Give the card its ATQA and SAK. The dump keeps those that have been read."""
+    """Set a simulated MIFARE Classic's ATQA and SAK from its dump, or keep the defaults.
+
+    Return the dump with only those of the two that were really read, and notes on what was assumed.
+    """
     atqa = dump.atqa if dump.atqa and dump.atqa & _ATQA_ANTICOLLISION else None
     sak = dump.sak if dump.sak and dump.sak & _SAK_CLASSIC else None
     card.atqa = atqa or card.atqa
-    # Of a processor card that emulates a Classic, the dump has only the Classic.
+    # The dump of a smart card that emulates a Classic holds only the Classic part.
     card.sak = (sak or card.sak) & ~_SAK_OTHER_PROTOCOLS
     if (dump.atqa, dump.sak) == (None, None) and _identity_in(dump.cells) == (card.atqa, card.sak):
         atqa, sak = card.atqa, card.sak

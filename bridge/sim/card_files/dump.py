@@ -1,4 +1,4 @@
-"""What a file says about a card, whatever its format."""
+"""This file holds what a card file says about a card, whatever the file's format."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,11 +8,13 @@ from typing import Self
 
 BLOCK, PAGE = 16, 4
 
-#: Bytes, with None for each that is unknown.
+#: A sequence of bytes, with None for each byte that is unknown.
 Cells = tuple[int | None, ...]
 
 
 class Kind(Enum):
+    """These are the families of card that a card file can hold."""
+
     CLASSIC = auto()
     TYPE_2 = auto()
     ISO15693 = auto()
@@ -21,21 +23,28 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Dump:
+    """A dump holds a card's memory and identity as a file gives them, in any file format.
+
+    A byte of memory or a field that the file lacks is None, unless the field has another default.
+    """
+
     kind: Kind
     cells: Cells
-    #: Only an ISO 15693 tag has a choice.
+    #: The bytes in a block or page of any card but a Classic. Only ISO 15693 tags differ in this.
     block_size: int = PAGE
-    #: A card gives zeros for a secret. Only some writers tell those from a secret that is zero.
+    #: Whether a key or password of zeros is really zero. A card returns zeros in place of a secret,
+    #: and only some tools mark the difference.
     zeros_are_real: bool = False
     #: What had to be assumed to read the file.
     notes: tuple[str, ...] = ()
-    #: In the order of the air.
+    #: The UID, in the byte order that it has on the air.
     uid: bytes | None = None
     atqa: int | None = None
     sak: int | None = None
     version: bytes = bytes(8)
     signature: bytes | None = None
-    #: Three times a counter, low byte first, and its tearing flag. An NTAG has only the last.
+    #: Three counters, each as three bytes, low byte first, and a tearing flag. An NTAG has only the
+    #: last counter.
     counters: bytes = bytes(12)
     failed_logins: int = 0
     dsfid: int | None = None
@@ -44,41 +53,48 @@ class Dump:
     locked_blocks: frozenset[int] | None = None
     dsfid_locked: bool = False
     afi_locked: bool = False
-    #: What is not simulated but is saved again, by its name in a Flipper file.
+    #: Values that are not simulated but are saved again, by their names in a Flipper file.
     kept: Mapping[str, str] = field(default_factory=dict)
-    #: For saving: the simulated card's memory, and which of UID, ATQA and SAK were never read.
+    #: For saving: the simulated card's memory, which supplies a value for each unknown byte.
     stand_ins: bytes = b""
+    # For saving: which of "UID", "ATQA" and "SAK" were never read from a real card.
     invented: tuple[str, ...] = ()
 
     @property
     def unit(self) -> int:
-        """The size of a row."""
+        """Return the size in bytes of one block or page of the dumped card."""
         return BLOCK if self.kind is Kind.CLASSIC else self.block_size
 
     @property
     def data(self) -> bytes:
+        """Return the dumped card's memory, with a placeholder for each unknown byte."""
         return filled(self.cells, self.stand_ins)
 
     @property
     def rows(self) -> list[bytes]:
-        """Its blocks or pages."""
+        """Return the dumped card's memory as a list of its blocks or pages."""
         data = self.data
         return [data[start : start + self.unit] for start in range(0, len(data), self.unit)]
 
     @property
     def gaps(self) -> list[int]:
+        """Return the offsets of the unknown bytes in the dumped card's memory."""
         return [offset for offset, cell in enumerate(self.cells) if cell is None]
 
     def noting(self, note: str) -> Self:
+        """Return a copy of the card dump with one more note about what was assumed."""
         return replace(self, notes=(*self.notes, note))
 
     def spelled(self, gap: str, separator: str = "") -> list[str]:
-        """Its rows in hex, with `gap` for each unknown byte."""
+        """Return each block or page of the dump in hex, with the text `gap` for an unknown byte."""
         pairs = [gap if cell is None else f"{cell:02X}" for cell in self.cells]
         return [separator.join(pairs[n : n + self.unit]) for n in range(0, len(pairs), self.unit)]
 
     def rows_at(self, offsets: Iterable[int]) -> str:
-        """Such as `pages 4-7, 9`, cut short so as to fit in a message."""
+        """Name the blocks or pages that hold some byte offsets, for a message: `pages 4-7, 9`.
+
+        The list is cut short after four ranges.
+        """
         numbers = sorted({offset // self.unit for offset in offsets})
         word = "page" if self.kind is Kind.TYPE_2 else "block"
         parts = runs(numbers)
@@ -88,35 +104,44 @@ class Dump:
 
 @dataclass(frozen=True)
 class Rendering:
+    """A rendering holds a card file's bytes, and says what was filled in or left out."""
+
     data: bytes
-    #: The unknown bytes for which it has a stand-in that its tool will take as read.
+    #: The offsets of unknown bytes that were saved as placeholders, which the format's own tool
+    #: will take for real data.
     filled_bytes: Iterable[int] = ()
-    #: The same for values outside the memory.
+    #: The names of values outside the memory that were saved as placeholders.
     filled_values: tuple[str, ...] = ()
-    #: What the card has and the file has not.
+    #: The names of the card's values for which the format has no place.
     dropped: tuple[str, ...] = ()
 
 
 def unknown(count: int) -> Cells:
+    """Return `count` bytes of a card dump that are all unknown, each as None."""
     return (None,) * count
 
 
 def joined(rows: Iterable[Cells]) -> Cells:
+    """Join blocks or pages of a card dump into one sequence of bytes."""
     return tuple(chain.from_iterable(rows))
 
 
 def sized(cells: Cells, size: int) -> Cells:
+    """Cut a card dump's bytes to `size`, or extend them to that size with unknown bytes."""
     return (cells + unknown(size))[:size]
 
 
 def filled(cells: Cells, defaults: bytes | bytearray | None = None) -> bytes:
-    """The bytes, with a default, or else zero, for each that is unknown."""
+    """Return a dump's bytes with each unknown one taken from `defaults`, or zero without those.
+
+    The result is no longer than `defaults`, if those are given.
+    """
     pairs = zip(cells, defaults or bytes(len(cells)), strict=False)
     return bytes(default if cell is None else cell for cell, default in pairs)
 
 
 def runs(numbers: Iterable[int]) -> list[str]:
-    """Rising numbers as `4-7`, `9`."""
+    """Write ascending numbers as ranges of consecutive ones, such as `4-7` and `9`."""
     groups = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
     spans = ([number for _, number in group] for _, group in groups)
     return [f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans]

@@ -1,4 +1,4 @@
-"""Proxmark .eml: a raw dump in hex, one block or page a line."""
+"""This file reads and writes Proxmark's .eml: a raw dump in hex, one block or page to a line."""
 
 import re
 from dataclasses import replace
@@ -11,6 +11,7 @@ ROW = re.compile(r"(?:[0-9a-f?-]{2}[\s:]*){4}", re.IGNORECASE)
 
 
 def parse(lines: list[Line]) -> Dump:
+    """Read the lines of a Proxmark .eml file into a card dump, or raise ValueError."""
     unit = len(lines[0].cells("the block or page", BLOCK, PAGE))
     what = "the block" if unit == BLOCK else "the page"
     cells = joined(line.cells(what, unit) for line in lines)
@@ -22,6 +23,7 @@ def parse(lines: list[Line]) -> Dump:
 
 
 def render(dump: Dump) -> Rendering:
+    """Return a card dump as a Proxmark .eml file. Raise ValueError for an ISO 15693 tag."""
     if dump.kind is Kind.ISO15693:
         raise ValueError("an .eml file would lose an ISO 15693 tag's UID: use .nfc, .json or .bin")
     plain = raw.render(dump)

@@ -1,4 +1,7 @@
-"""Flipper Zero .nfc, versions 2 to 4: lines of `Name: value`."""
+"""This file reads Flipper Zero's .nfc, versions 2 to 4, and writes version 4.
+
+Each line has the form `Name: value`.
+"""
 
 import re
 
@@ -20,7 +23,7 @@ _ISO15693_DEVICES = ("ISO15693-3", "ISO15693", "SLIX")
 _ST25TB_TYPE, _SYSTEM_BLOCK = "ST25TB Type", "System OTP Block"
 _ST25TB_TYPES = {"512AC": 16, "512AT": 16, "X512": 16, "2K": 64, "4K": 128, "X4K": 128}
 _BOOLEAN = ("true", "false")
-# In the firmware's order: the size of each value, or the words that it may be.
+# A SLIX's lines in the firmware's order, each with its size in bytes or its allowed words.
 _SLIX_LINES: dict[str, int | tuple[str, ...]] = {
     "Capabilities": ("Default", "AcceptAllPasswords"),
     **{f"Password {use}": 4 for use in ("Read", "Write", "Privacy", "Destroy", "EAS")},
@@ -35,6 +38,7 @@ _NXP = 0x04
 
 
 def parse(lines: list[Line]) -> Dump:
+    """Read the lines of a Flipper Zero .nfc file into a card dump, or raise ValueError."""
     fields = Fields(_field(line) for line in lines if ":" in line.text)
     if not (filetype := fields.require("Filetype")).says(_FILETYPE):
         raise filetype.error(f"{filetype.name('this Filetype')} cannot be loaded, only {FORMATS}")
@@ -46,7 +50,7 @@ def parse(lines: list[Line]) -> Dump:
     known = (_CLASSIC, "ST25TB", *_ISO15693_DEVICES, *_TAG_TYPES.values())
     if not (name := next(filter(kind.says, known), None)):
         raise kind.error(f"{kind.name('this type of card')} cannot be loaded, only {CARDS}")
-    # Only now, since the files of other cards have free text.
+    # The lines' form is checked after the card's type, because files of other cards have free text.
     if stray := next((line for line in lines if ":" not in line.text), None):
         raise stray.error("this is not of the form Name: value")
     if name == _CLASSIC:
@@ -61,6 +65,7 @@ def parse(lines: list[Line]) -> Dump:
 
 
 def render(dump: Dump) -> Rendering:
+    """Return a card dump as a Flipper Zero .nfc file of version 4."""
     gaps = dump.gaps
     if dump.kind is Kind.ISO15693:
         lines = _iso15693_lines(dump)
@@ -115,7 +120,10 @@ def _classic(fields: Fields, version: int) -> Dump:
 
 
 def _without_unfound_keys(cells: Cells, fields: Fields) -> Cells:
-    """The first data format has no `??`, but a bit for each sector whose key was found."""
+    """Mark as unknown the MIFARE Classic keys that a Flipper file's key maps list as not found.
+
+    Flipper's first data format has no `??`, but a bit for each sector whose key was found.
+    """
     result = list(cells)
     for name, key in (("Key A map", KEY_A), ("Key B map", KEY_B)):
         if found := fields.known(name, 8):
@@ -135,18 +143,19 @@ def _classic_lines(dump: Dump) -> dict[str, object]:
 
 
 def _tag(fields: Fields, version: int, stated: int) -> Dump:
+    """Read the fields of a Flipper file of an Ultralight or NTAG into a card dump."""
     cells = fields.rows("page", PAGE)
     total = max(fields.integer("Pages total", 256, default=stated), len(cells) // PAGE)
     if total not in _TAG_TYPES:
         total = max(total, stated)
     read = fields.integer("Pages read", 256, default=total)
-    # The pages that it did not read are zeros, unless somebody has filled them in.
+    # Pages that the Flipper did not read are zeros, unless somebody has filled them in.
     pages = [cells[start : start + PAGE] for start in range(0, len(cells), PAGE)]
     pages[read:] = [page if any(page) else unknown(PAGE) for page in pages[read:]]
     dump = Dump(
         Kind.TYPE_2,
         sized(sum(pages, ()), PAGE * total),
-        # From version 4 on, a password that it did not find is not among the pages read.
+        # From version 4 on, a password that was not found is not among the pages read.
         zeros_are_real=version == 4,
         uid=fields.known("UID", 4, 7, 8, 9, 10),
         version=fields.known("Mifare version", 8) or bytes(8),
@@ -185,7 +194,7 @@ def _iso15693(fields: Fields, device: str) -> Dump:
     locks = status.cells("Security Status", most=MOST_BLOCKS + 1) if status else ()
     bits = [fields.choice(f"Lock {name}", _BOOLEAN) == "true" for name in ("DSFID", "AFI")]
     if len(locks) == count + 1 and not fields.get("Lock DSFID"):
-        # Old firmware puts those two locks first.
+        # Old firmware puts the locks of the DSFID and the AFI in a byte before the blocks' locks.
         bits, locks = [bool((locks[0] or 0) & bit) for bit in (1, 2)], locks[1:]
     kept = _slix_values(fields) | ({"Device type": device} if device == "SLIX" else {})
     dump = Dump(
@@ -226,7 +235,7 @@ def _iso15693_lines(dump: Dump) -> dict[str, object]:
         "Device type": "SLIX" if dump.kept and uid[1] == _NXP else "ISO15693-3",
         "UID": uid,
     }
-    # The firmware leaves out what a tag does not tell.
+    # The firmware leaves out the values that a tag does not report.
     values = {"DSFID": dump.dsfid, "AFI": dump.afi, "IC Reference": dump.ic_reference}
     lines |= {name: bytes([value]) for name, value in values.items() if value is not None}
     lines["Lock DSFID"] = "true" if dump.dsfid_locked else "false"

@@ -1,4 +1,7 @@
-"""MIFARE Classic Tool: `+Sector: N`, then its blocks. Sectors that it could not read are absent."""
+"""This file reads and writes MIFARE Classic Tool's .mct: `+Sector: N`, then the sector's blocks.
+
+Sectors that the tool could not read are absent.
+"""
 
 import re
 from dataclasses import replace
@@ -14,6 +17,7 @@ _LAST_SECTOR = 39
 
 
 def parse(lines: list[Line]) -> Dump:
+    """Read the lines of a MIFARE Classic Tool file into a card dump, or raise ValueError."""
     sectors = _sectors(lines)
     cells = joined(_blocks(sector, sectors.get(sector)) for sector in range(max(sectors) + 1))
     return Dump(
@@ -22,10 +26,11 @@ def parse(lines: list[Line]) -> Dump:
 
 
 def render(dump: Dump) -> Rendering:
+    """Return a MIFARE Classic's dump as an .mct file. Raise ValueError for any other card."""
     if dump.kind is not Kind.CLASSIC:
         raise ValueError("an .mct file holds only a Classic: use .nfc, .json, .eml or .bin")
     if dump.uid and "UID" not in dump.invented and None in dump.cells[: len(dump.uid)]:
-        # Block 0 is its only place here. What follows a long UID tells its length.
+        # This format has the UID only in block 0, where the bytes after it show its length.
         start = dump.stand_ins[: 5 if len(dump.uid) == 4 else 10]
         dump = replace(dump, cells=(*start, *dump.cells[len(start) :]))
     lines = []
@@ -37,7 +42,7 @@ def render(dump: Dump) -> Rendering:
 
 
 def _sectors(lines: list[Line]) -> dict[int, list[Line]]:
-    """Each sector's lines, with its heading first."""
+    """Group the lines of a MIFARE Classic Tool file by sector number, each heading first."""
     sectors: dict[int, list[Line]] = {}
     current: list[Line] = []
     for line in lines:

@@ -1,4 +1,4 @@
-"""Every failure with a card file is a ValueError of one line that names the file."""
+"""This file makes every failure with a card file a one-line ValueError that names the file."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +10,7 @@ CARDS = "MIFARE Classic, Ultralight, Ultralight C and EV1, NTAG203 to 216, ISO 1
 
 @contextmanager
 def naming(failure: str, path: Path) -> Iterator[None]:
+    """Turn an OSError or ValueError in the `with` block into a ValueError that names a file."""
     try:
         yield
     except OSError as error:
@@ -20,6 +21,6 @@ def naming(failure: str, path: Path) -> Iterator[None]:
 
 
 def shown(path: Path | str) -> str:
-    """A file's name for a message, quoted if it is empty or not printable."""
+    """Return a file's name for an error message, quoted if it is empty or not printable."""
     name = str(path)
     return name if name and name.isprintable() else repr(name)

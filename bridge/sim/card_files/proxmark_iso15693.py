@@ -1,4 +1,4 @@
-"""An ISO 15693 tag as Proxmark keeps it: the same fields in its .json and, packed, in its .bin."""
+"""This file converts Proxmark's fields of an ISO 15693 tag, which its .json and .bin share."""
 
 from collections.abc import Mapping
 
@@ -6,13 +6,13 @@ from bridge.sim.card_files.dump import Cells, Dump, Kind, sized
 
 _DATA, _MOST_IN_V4 = 2048, 160
 _PASSWORD = "Password Privacy"
-# The size of each field, in the order of the .bin.
+# These give the size of each field in bytes, in the order of the .bin file.
 _HEAD = {"uid": 8, "dsfid": 1, "dsfidlock": 1, "afi": 1, "afilock": 1, "bytesperpage": 1}
 _TAIL = {"random": 2, "privacypasswd": 4, "state": 4, "modes": 2}
 _V4 = _HEAD | {"pagescount": 1, "ic": 1, "locks": _MOST_IN_V4, "data": _DATA} | _TAIL
 _V5 = _V4 | {"pagescount": 2, "locks": 256}
 _BY_SIZE = {sum(v.values()): v for v in (_V4 | {"locks": 64}, _V4 | {"locks": 128}, _V4, _V5)}
-#: The sizes that each field may have in JSON.
+#: The sizes in bytes that each field may have in a .json file.
 FIELDS = {name: (size,) for name, size in _V4.items() if name not in ("data", "state", "modes")} | {
     "pagescount": (1, 2),
     "locks": tuple(range(257)),
@@ -20,7 +20,7 @@ FIELDS = {name: (size,) for name, size in _V4.items() if name not in ("data", "s
 
 
 def unpacked(data: bytes) -> Dump | None:
-    """None if it is no such .bin."""
+    """Read a Proxmark .bin file of an ISO 15693 tag into a dump. Return None for another file."""
     if len(data) not in _BY_SIZE or data[7] != 0xE0:
         return None
     card = {}
@@ -31,12 +31,14 @@ def unpacked(data: bytes) -> Dump | None:
 
 
 def packed(dump: Dump) -> bytes:
+    """Return an ISO 15693 tag's dump as the bytes of a Proxmark .bin file."""
     card = fields_of(dump) | {"data": dump.data}
     layout = _V5 if is_v5(dump) else _V4
     return b"".join(card.get(name, b"").ljust(size, b"\0") for name, size in layout.items())
 
 
 def dump_from(card: Mapping[str, bytes], unit: int, cells: Cells) -> Dump:
+    """Build an ISO 15693 tag's dump from Proxmark's fields and memory in blocks of `unit` bytes."""
     byte = {name: value[0] for name, value in card.items() if value}
     locks, password = card.get("locks"), card.get("privacypasswd", b"")
     dump = Dump(
@@ -58,6 +60,10 @@ def dump_from(card: Mapping[str, bytes], unit: int, cells: Cells) -> Dump:
 
 
 def fields_of(dump: Dump) -> dict[str, bytes]:
+    """Return Proxmark's fields for an ISO 15693 tag's dump, apart from the memory.
+
+    Raise ValueError if the tag is too large for Proxmark's files.
+    """
     if len(dump.cells) > _DATA:
         raise ValueError(f"Proxmark's files hold at most {_DATA} bytes of a tag: use .nfc")
     blocks = len(dump.cells) // dump.unit
@@ -78,6 +84,7 @@ def fields_of(dump: Dump) -> dict[str, bytes]:
 
 
 def filled_values(dump: Dump) -> tuple[str, ...]:
+    """Name the unknown values of an ISO 15693 tag for which a Proxmark file gets placeholders."""
     values = {
         "DSFID": dump.dsfid,
         "AFI": dump.afi,
@@ -88,7 +95,10 @@ def filled_values(dump: Dump) -> tuple[str, ...]:
 
 
 def is_v5(dump: Dump) -> bool:
-    """Older clients read only v4."""
+    """Return whether an ISO 15693 tag has too many blocks for version 4 of Proxmark's format.
+
+    Version 5 is written only then, because older clients read only version 4.
+    """
     return len(dump.cells) // dump.unit > _MOST_IN_V4
 
 

@@ -1,4 +1,7 @@
-"""Proxmark .json: `Card` for what identifies it, `blocks` by number, and `SectorKeys`."""
+"""This file reads and writes Proxmark's .json.
+
+`Card` holds the card's identity, `blocks` its memory by number, and `SectorKeys` a Classic's keys.
+"""
 
 import json
 import re
@@ -15,9 +18,9 @@ from bridge.sim.cards.classic import MODELS, sector_of, trailer_of
 _CREATOR = "ifdbridge"
 _CLASSIC_TYPES = ("mfcard", "mfc v2", "mfc v3")
 _ST25TB_TYPES = ("14b", "14b v2")
-# With the size of a block, where the file does not give it.
+# Each ISO 15693 file type has a block size in bytes, for files that do not state one.
 _ISO15693_TYPES = {"15693": 4, "15693 v2": 4, "15693 v3": 8, "15693 v4": 4, "15693 v5": 4}
-# By a field that only they have.
+# Other tools' JSON is recognised by a field that only that tool writes.
 _OTHER_TOOLS = {"tagId": "Metrodroid or FareBot", "ats.0": "Chameleon Ultra GUI"}
 _MOST_BYTES = 8192
 _COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
@@ -26,6 +29,7 @@ _DEEPEST = 16
 
 
 def parse(text: str) -> Dump:
+    """Read the text of a Proxmark .json file into a card dump, or raise ValueError."""
     text = _COMMENT_LINE.sub("", text).replace("\xa0", " ")
     try:
         json.loads(text, parse_int=float)
@@ -56,7 +60,11 @@ def parse(text: str) -> Dump:
 
 
 def _explain(error: json.JSONDecodeError) -> ValueError:
-    """Say where the JSON is bad. A deleted last line leaves its comma on the line before."""
+    """Turn a JSON syntax error into a ValueError that names the line to correct.
+
+    A trailing comma, which deleting a last entry leaves behind, is reported on the comma's own
+    line.
+    """
     before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
     if before.endswith(",") and after.startswith(("}", "]")):
         return Line(before.count("\n") + 1, "").error("bad JSON: remove the last comma")
@@ -64,12 +72,14 @@ def _explain(error: json.JSONDecodeError) -> ValueError:
 
 
 def render(dump: Dump) -> Rendering:
+    """Return a card dump as a Proxmark .json file."""
     card, values = {"UID": dump.uid}, dump.invented
     if dump.kind is Kind.ISO15693:
         filetype = "15693 v5" if proxmark_iso15693.is_v5(dump) else "15693 v4"
         card, values = {**proxmark_iso15693.fields_of(dump)}, proxmark_iso15693.filled_values(dump)
     elif dump.kind is Kind.ST25TB:
-        filetype = "14b v2"  # Proxmark has no UID in it, and passes ours over.
+        # Proxmark writes no UID in this file type, and ignores the one that is added here.
+        filetype = "14b v2"
     elif dump.kind is Kind.CLASSIC:
         filetype = "mfc v2"
         card |= {"ATQA": (dump.atqa or 0).to_bytes(2, "little"), "SAK": bytes([dump.sak or 0])}
@@ -92,8 +102,12 @@ def render(dump: Dump) -> Rendering:
 
 
 def _values(text: str) -> Iterator[tuple[str, Line]]:
-    """Each value in sound JSON, by its path. `json` tells neither lines nor duplicates."""
-    path: list[str | int | None] = []  # An index in an array; None where a name is due.
+    """Yield each value of valid JSON text with its dotted path and its line number.
+
+    The standard `json` module reports neither line numbers nor duplicate names.
+    """
+    # Each level is a name in an object, an index in an array, or None while a name is expected.
+    path: list[str | int | None] = []
     number = 1
     for token in _TOKEN.findall(text):
         if token == "\n":
@@ -115,7 +129,10 @@ def _values(text: str) -> Iterator[tuple[str, Line]]:
 
 
 def _memory(fields: Fields, unit: int) -> Cells:
-    """Old clients write it in one piece."""
+    """Return a tag's memory from a Proxmark .json file's numbered blocks, or its `raw` field.
+
+    Old clients write the memory in one piece, as `raw`.
+    """
     whole = fields.get("raw")
     return whole.cells("raw", most=_MOST_BYTES) if whole else fields.rows("block", unit)
 
@@ -145,6 +162,10 @@ def _classic(fields: Fields) -> Dump:
 
 
 def _with_sector_keys(dump: Dump, fields: Fields) -> Dump:
+    """Fill in a MIFARE Classic dump's missing keys from a Proxmark .json file's `SectorKeys`.
+
+    Where the two disagree, the key in the sector trailer is kept and a note says so.
+    """
     cells, differing = list(dump.cells), []
     for block in range(len(cells) // BLOCK):
         for letter, key in (("A", KEY_A), ("B", KEY_B)) if block == trailer_of(block) else ():

@@ -1,7 +1,10 @@
-"""Raw dumps: the card's memory, which for an Ultralight or NTAG may follow a Proxmark header.
+"""This file reads and writes raw dumps, which hold a card's memory as plain bytes.
 
-56 bytes: version(8) 00 00 00 last_page signature(32) 3 x (counter(3) tearing)
-48 bytes: version(8) 00 00 tearing(3) PACK(2) 00 signature(32)
+An Ultralight's or NTAG's memory may follow one of two Proxmark headers:
+
+56 bytes: `version(8) 00 00 00 last_page signature(32) 3 x (counter(3) tearing)`
+
+48 bytes: `version(8) 00 00 tearing(3) PACK(2) 00 signature(32)`
 """
 
 from dataclasses import replace
@@ -21,8 +24,12 @@ _NTAG215, _PWD_AND_PACK, _SIGNATURE = 540, 8, 32
 
 
 def parse(data: bytes) -> Dump:
+    """Read a binary card file into a dump, telling the kind of card by its size and content.
+
+    Raise ValueError if the file fits no kind of card.
+    """
     cells, sizes = tuple(data), [BLOCK * blocks for blocks in MODELS]
-    # A part of an NTAG can have the size of a Mini.
+    # A partial dump of an NTAG can have the size of a Classic Mini.
     is_tag = type_2_dump.pages_by_cc(cells) * PAGE > len(cells)
     is_sectors = classic_dump.is_whole_sectors(cells) and classic_dump.starts_with_a_sector(cells)
     if len(data) in sizes and (is_sectors or not is_tag):
@@ -44,10 +51,12 @@ def parse(data: bytes) -> Dump:
 
 
 def is_a_tag_by_size_alone(dump: Dump) -> bool:
+    """Return whether only its size makes a dump an Ultralight's or NTAG's, and not its content."""
     return dump.kind is Kind.TYPE_2 and not starts_like_a_tag(dump.cells)
 
 
 def render(dump: Dump) -> Rendering:
+    """Return a card dump as a binary file: its memory, or Proxmark's .bin for an ISO 15693 tag."""
     if dump.kind is Kind.ISO15693:
         data = proxmark_iso15693.packed(dump)
         return Rendering(data, dump.gaps, proxmark_iso15693.filled_values(dump))
@@ -56,9 +65,12 @@ def render(dump: Dump) -> Rendering:
 
 
 def tag_dump(cells: Cells) -> Dump | None:
-    """None if it is of no card that has pages of four bytes."""
+    """Read raw bytes as the dump of an Ultralight, NTAG or ST25TB, with any Proxmark header.
+
+    Return None if the bytes fit none of those tags.
+    """
     head, pages = filled(cells[:_HEADER]), cells[_HEADER:]
-    # No UID starts so, and every version does.
+    # A header starts with the tag's version, whose first byte is 00. No UID starts with 00.
     may_have_header = len(cells) > _HEADER and head[0] == 0 and not len(cells) % PAGE
     is_counted = may_have_header and len(pages) == PAGE * (head[_LAST_PAGE] + 1)
     has_pages = len(pages) >= 3 * PAGE and starts_like_a_tag(pages)
@@ -67,7 +79,7 @@ def tag_dump(cells: Cells) -> Dump | None:
         return Dump(Kind.TYPE_2, pages, version=head[:8], signature=head[12:44], counters=head[44:])
     if len(cells) in _TAG_SIZES:
         return Dump(Kind.TYPE_2, cells)
-    # Two more forms in which NTAG215 dumps go round.
+    # NTAG215 dumps are also found without PWD and PACK, or with the signature appended.
     if type_2_dump.pages_by_cc(cells) != max(TYPES):
         if len(cells) == _NTAG215 - _PWD_AND_PACK:
             return Dump(Kind.TYPE_2, cells + unknown(_PWD_AND_PACK))
@@ -86,13 +98,18 @@ def tag_dump(cells: Cells) -> Dump | None:
 
 
 def with_pack(dump: Dump, pack: bytes) -> Dump:
-    """Old Proxmark clients keep the PACK apart from its page."""
+    """Return an NTAG's dump with its password acknowledge (PACK) put into the last page.
+
+    Old Proxmark clients store the PACK apart from the pages. The dump is returned unchanged if the
+    PACK or the version is zero, or the dump has no tag's size.
+    """
     if not any(pack) or not any(dump.version) or len(dump.cells) not in _TAG_SIZES:
         return dump
     return replace(dump, cells=(*dump.cells[:-PAGE], *pack, 0, 0))
 
 
 def header(dump: Dump) -> bytes:
+    """Return the 56-byte header that Proxmark puts before an Ultralight's or NTAG's memory."""
     last_page = len(dump.cells) // PAGE - 1
     return (
         dump.version + bytes([0, 0, 0, last_page]) + (dump.signature or bytes(32)) + dump.counters

@@ -1,4 +1,4 @@
-"""A card from a file, whose format is told by its content."""
+"""This file loads a simulated card from a file, whose format it detects from the content."""
 
 import os
 import re
@@ -19,7 +19,7 @@ from bridge.sim.cards.card import Card
 from bridge.sim.catalog import CARD_KINDS, make_card
 
 _LARGEST = 1 << 20
-# Where a dump has no UID, Proxmark's name for it has.
+# Proxmark puts the UID in a file's name, which helps where the dump itself has none.
 _PROXMARK_NAME = re.compile(r"hf-(14b|15)-([0-9a-f]{16})\b", re.IGNORECASE)
 _OTHER_TOOLS = {
     "NXP TagInfo": re.compile(r"taginfo", re.IGNORECASE),
@@ -28,7 +28,10 @@ _OTHER_TOOLS = {
 
 
 def card_from(kind_or_file: str) -> Card:
-    """A new card of that kind, or else the card in that file. Raises ValueError."""
+    """Return a new simulated card of the named kind, or else the card in the file of that name.
+
+    Raise ValueError if the name is neither a kind nor a file that can be loaded.
+    """
     if kind_or_file.lower() in CARD_KINDS:
         return make_card(kind_or_file.lower())
     if not kind_or_file or _is_missing(Path(kind_or_file)):
@@ -40,18 +43,19 @@ def card_from(kind_or_file: str) -> Card:
 
 
 def load_card(path: Path) -> Card:
-    """Raises ValueError, with one line that names the file and the cause."""
+    """Load a simulated card from a file, or raise a one-line ValueError with the file and cause."""
     with naming("cannot load", path):
         return card_in(_content(path), path.name)
 
 
 def assumptions(card: Card) -> str:
-    """What had to be assumed to load this card, in one line. Empty if nothing."""
+    """Return one line on what had to be assumed to load a card from its file, or "" if nothing."""
     origin = origin_of(card)
     return "; ".join(origin.dump.notes) if origin else ""
 
 
 def card_in(data: bytes, name: str = "") -> Card:
+    """Build a simulated card from a card file's content and name, or raise ValueError."""
     if not data:
         raise ValueError("it is empty")
     text = decoded(data)
@@ -60,7 +64,8 @@ def card_in(data: bytes, name: str = "") -> Card:
     try:
         return _card(_parse_text(text, len(data)), name)
     except ValueError:
-        # A tag that is full of text looks like a text file. A size alone is no sign of that.
+        # The raw dump of a tag that is full of text looks like a text file. So try it as a raw
+        # dump, but only accept it on more evidence than its size.
         with suppress(ValueError):
             dump = raw.parse(data)
             if dump.kind is not Kind.ST25TB and not raw.is_a_tag_by_size_alone(dump):
@@ -69,6 +74,7 @@ def card_in(data: bytes, name: str = "") -> Card:
 
 
 def require_a_file(status: os.stat_result) -> None:
+    """Raise ValueError unless a `stat` result is that of a regular file."""
     if stat.S_ISDIR(status.st_mode):
         raise ValueError("it is a folder")
     if not stat.S_ISREG(status.st_mode):
@@ -84,7 +90,7 @@ def _is_missing(path: Path) -> bool:
 
 
 def _content(path: Path) -> bytes:
-    # Before it is opened: that blocks on a FIFO, and can reset what is on a serial port.
+    # Check before opening, which blocks on a FIFO and can reset a device on a serial port.
     status = path.stat()
     require_a_file(status)
     if status.st_size > _LARGEST:
@@ -96,7 +102,7 @@ def _content(path: Path) -> bytes:
 def _parse_raw(data: bytes, name: str) -> Dump:
     named = _PROXMARK_NAME.match(name)
     if named and named[1] == "15":
-        # Old clients write only the memory.
+        # Old Proxmark clients write only the tag's memory.
         return proxmark_iso15693.unpacked(data) or Dump(Kind.ISO15693, tuple(data))
     return Dump(Kind.ST25TB, tuple(data)) if named else raw.parse(data)
 
@@ -112,7 +118,7 @@ def _parse_text(text: str, size: int) -> Dump:
         return flipper.parse(lines)
     if any(map(mct.HEADING.match, texts)):
         return mct.parse(lines)
-    # The second line counts too, so that a slip in the first is reported as such.
+    # The second line counts too, so that a typo in the first is reported as an .eml error.
     if any(map(eml.ROW.match, texts[:2])):
         return eml.parse(lines)
     for tool, sign in _OTHER_TOOLS.items():

@@ -1,4 +1,4 @@
-"""The dump of a card as it is now. What its file lacked and nobody has written stays unknown."""
+"""This file makes a dump of a simulated card's current state, for saving."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from bridge.sim.cards.type_a import TypeACard
 from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.cards.ultralight_c import UltralightC
 
-# Their subclasses have more to them than these formats can say.
+# Only these exact classes can be saved: other subclasses have state that no format holds.
 _KINDS: dict[type[Card], Kind] = {
     **dict.fromkeys((Classic, MagicClassic), Kind.CLASSIC),
     **dict.fromkeys((Ultralight, UltralightC, Ntag), Kind.TYPE_2),
@@ -24,6 +24,10 @@ _KINDS: dict[type[Card], Kind] = {
 
 
 def dump_of(card: Card) -> Dump:
+    """Return a dump of a simulated card's current state. Raise ValueError if no format holds it.
+
+    Bytes that the card's file lacked stay unknown, unless a command has written them since.
+    """
     if isinstance(card, Slix) and type(card) is not Slix:
         raise ValueError(
             "of the ISO 15693 tags only the kind iso15693 can be saved:"
@@ -64,7 +68,7 @@ def dump_of(card: Card) -> Dump:
 
 
 def _as_made(card: Card) -> Dump:
-    """A card that comes from no file has nothing unknown."""
+    """Return a dump with the identity and settings, but no memory, of a card that had no file."""
     dump = Dump(_KINDS[type(card)], (), uid=card.uid)
     if isinstance(card, TypeACard):
         dump = replace(dump, atqa=card.atqa, sak=card.sak)

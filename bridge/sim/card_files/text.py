@@ -1,4 +1,4 @@
-"""What the text formats share: encodings, lines, comments, hex and named fields."""
+"""This file parses what textual card files share: encodings, lines, comments, hex and fields."""
 
 import re
 from collections.abc import Iterable
@@ -19,23 +19,36 @@ _BYTES = re.compile(r"(?:[0-9a-fA-F?-]{2})*")
 
 @dataclass(frozen=True)
 class Line:
+    """A line is a piece of a card file's text, with its line number for error messages."""
+
     number: int
     text: str
 
     def error(self, cause: str) -> ValueError:
-        """`cause` must not quote the line, which may hold a key."""
+        """Return a ValueError that gives this line's number in the card file, and a cause.
+
+        The cause must not quote the line, which may hold a key.
+        """
         return ValueError(f"line {self.number}: {cause}")
 
     def says(self, words: str) -> bool:
+        """Return whether a card file's line equals `words`, ignoring case and extra spaces."""
         return self.text.lower().split() == words.lower().split()
 
     def name(self, otherwise: str) -> str:
-        """The text, if it is a name and cannot be a key."""
+        """Return the line's text for an error message, or `otherwise` if quoting it is unsafe.
+
+        Text is safe to quote if it looks like a short name and cannot be a card's key.
+        """
         is_safe = _NAME.fullmatch(self.text) and not _KEY.search(self.text)
         return self.text if is_safe else otherwise
 
     def cells(self, what: str, *sizes: int, most: int = 0) -> Cells:
-        """As many as one of `sizes`, or else any number up to `most`."""
+        """Parse the line's text as hex bytes, with None for each that is marked as unknown.
+
+        The number of bytes must be one of `sizes`, or without those at most `most`. Otherwise raise
+        a ValueError that calls the value `what`.
+        """
         groups = _SEPARATORS.split(self.text)
         if not all(map(_BYTES.fullmatch, groups)):
             raise self.error(f"{what} is not pairs of hex digits (or -- or ?? for unknown bytes)")
@@ -46,18 +59,22 @@ class Line:
         return tuple(int(pair, 16) if pair.isalnum() else None for pair in pairs)
 
     def known(self, what: str, *sizes: int) -> bytes | None:
-        """None if it is empty, or any byte is unknown."""
+        """Parse the line's text as hex bytes. Return None if it is empty or any byte is unknown."""
         cells = self.cells(what, *sizes) if self.text else (None,)
         return None if None in cells else bytes(cell or 0 for cell in cells)
 
     def integer(self, what: str, most: int) -> int:
+        """Parse the line's text as a decimal number from 0 to `most`, or raise ValueError."""
         if not re.fullmatch("[0-9]{1,10}", self.text) or int(self.text) > most:
             raise self.error(f"{what} is not a number from 0 to {most}")
         return int(self.text)
 
 
 class Fields:
-    """Named values, each with its line: a Flipper file, or an object in JSON."""
+    """This class looks up the named values of a Flipper or JSON card file, each with its line.
+
+    Case and spaces in names are ignored.
+    """
 
     def __init__(self, pairs: Iterable[tuple[str, Line]]) -> None:
         self._lines: dict[str, list[Line]] = {}
@@ -65,25 +82,33 @@ class Fields:
             self._lines.setdefault(_folded(name), []).append(line)
 
     def get(self, name: str) -> Line | None:
+        """Return a card file's named field, or None. Raise ValueError if it is given twice."""
         lines = self._lines.get(_folded(name), [])
         if len(lines) > 1:
             raise lines[1].error(f"{name} is given twice, first on line {lines[0].number}")
         return lines[0] if lines else None
 
     def require(self, name: str) -> Line:
+        """Return a card file's named field. Raise ValueError if it is absent or given twice."""
         if line := self.get(name):
             return line
         raise ValueError(f"it has no {name} line")
 
     def known(self, name: str, *sizes: int) -> bytes | None:
+        """Return the bytes of a card file's hex field, or None if it is absent or not all known."""
         line = self.get(name)
         return line.known(name, *sizes) if line else None
 
     def byte(self, name: str) -> int | None:
+        """Return the value of a card file's one-byte hex field, or None if absent or unknown."""
         value = self.known(name, 1)
         return value[0] if value else None
 
     def choice(self, name: str, choices: tuple[str, ...]) -> str | None:
+        """Return which of `choices` a card file's field holds, or None if the field is absent.
+
+        Raise ValueError if it holds anything else.
+        """
         if not (line := self.get(name)):
             return None
         if found := next(filter(line.says, choices), None):
@@ -91,11 +116,15 @@ class Fields:
         raise line.error(f"{name} is not one of {', '.join(choices)}")
 
     def integer(self, name: str, most: int, default: int) -> int:
+        """Return a card file's decimal field, from 0 to `most`, or `default` if it is absent."""
         line = self.get(name)
         return line.integer(name, most) if line else default
 
     def rows(self, name: str, size: int) -> Cells:
-        """The fields `name 0`, `name 1` and so on, joined. Any may be missing or out of order."""
+        """Join a card file's numbered fields, such as `Block 0` and `Block 1`, into one memory.
+
+        Each has `size` bytes. They may come in any order, and a missing one gives unknown bytes.
+        """
         found: dict[int, Line] = {}
         for key, lines in self._lines.items():
             if not key.startswith(name) or key.startswith(f"{name}s"):
@@ -112,10 +141,10 @@ class Fields:
 
 
 def decoded(data: bytes) -> str | None:
-    """The text, with plain line ends, or None for what is not text.
+    """Decode a file's bytes to text with plain line ends, or return None if they are not text.
 
-    A UID can look like a byte-order mark, and UTF-16 can lack one, so marks are not trusted.
-    What counts in these formats is ASCII: the encoding that yields the most of it is right.
+    A UID can look like a byte-order mark, and UTF-16 can lack one, so marks are not trusted. Card
+    files' fields are ASCII, so the encoding that yields the most ASCII is chosen.
     """
     best, most = None, 0
     for encoding in _ENCODINGS:
@@ -128,7 +157,7 @@ def decoded(data: bytes) -> str | None:
 
 
 def lines_of(text: str) -> list[Line]:
-    """The lines that say something, without their comments."""
+    """Split a card file's text into numbered lines, leaving out comments and blank lines."""
     bare = (_COMMENT.split(line, maxsplit=1)[0].strip() for line in text.split("\n"))
     return [Line(number, line) for number, line in enumerate(bare, 1) if line]
 

@@ -1,4 +1,4 @@
-"""An Ultralight or NTAG from its dump."""
+"""This file builds a simulated Ultralight or NTAG from a dump."""
 
 from dataclasses import replace
 
@@ -10,7 +10,8 @@ from bridge.sim.cards.ultralight import Ultralight
 from bridge.sim.cards.ultralight_c import UltralightC
 from bridge.sim.catalog import make_card
 
-#: By their pages. Flipper files an NTAG210 or 212 under the Ultralight of the same size.
+#: The name of each type of tag, by its number of pages. Flipper lists an NTAG210 or 212 as the
+#: Ultralight of the same size.
 TYPES = {
     16: "Mifare Ultralight",
     20: "Mifare Ultralight 11",
@@ -30,6 +31,10 @@ _I2C_SUBTYPE, _AES = 0x05, (0x03, 0x04)
 
 
 def to_type_2(dump: Dump) -> Ultralight:
+    """Build a simulated Ultralight or NTAG from a dump, and note what had to be assumed.
+
+    Raise ValueError if the dump is of no tag that can be loaded.
+    """
     dump = _with_gaps(_with_size(_with_uid(dump)))
     pages, uid = len(dump.cells) // PAGE, dump.uid or _stand_in_uid(dump)
     card: Ultralight
@@ -40,7 +45,7 @@ def to_type_2(dump: Dump) -> Ultralight:
         card = UltralightC(uid)
     else:
         card = Ultralight(uid, bytes(PAGE * (pages - 3)))
-    # Unknown data is zeros, and not the empty NDEF message of a new NTAG.
+    # Unknown data must read as zeros, and not as the empty NDEF message of a new NTAG.
     card.memory[4 * PAGE : 6 * PAGE] = bytes(2 * PAGE)
     card.memory[:] = filled(dump.cells, card.memory)
     card.reset()
@@ -49,25 +54,36 @@ def to_type_2(dump: Dump) -> Ultralight:
 
 
 def has_check_bytes(cells: Cells) -> bool:
-    """Whether both are right, as far as they are known."""
+    """Return whether both UID check bytes (BCC) in an Ultralight's or NTAG's dump are right.
+
+    A check byte that is unknown counts as right, and so do both if part of the UID is unknown.
+    """
     serial = b"".join(cascade(filled(_uid_cells(cells))))[1:]
     return None in _uid_cells(cells) or filled(cells, serial) == serial
 
 
 def starts_like_a_tag(cells: Cells) -> bool:
-    """A clone or an edited dump may have wrong check bytes. Then two other signs will do."""
+    """Return whether a dump's first four pages look like an Ultralight's or NTAG's.
+
+    Right UID check bytes are enough. A clone or an edited dump may have wrong ones, so two other
+    signs are accepted instead.
+    """
     start = sized(cells, 4 * PAGE)
     signs = start[0] == _NXP, start[9] == _INTERNAL, start[_CC] == _NDEF_MAGIC, pages_by_cc(cells)
     return has_check_bytes(cells) or sum(map(bool, signs)) >= 2
 
 
 def pages_by_cc(cells: Cells) -> int:
-    """What the capability container tells, or 0."""
+    """Return how many pages a Type 2 tag's capability container implies, or 0 if unknown."""
     magic, _, size = filled(sized(cells, 4 * PAGE))[_CC : _CC + 3]
     return _PAGES_BY_CC_SIZE.get(size, 0) if magic == _NDEF_MAGIC else 0
 
 
 def _equip(card: Ntag, dump: Dump) -> Dump:
+    """Give a simulated NTAG the version, signature and counters from its dump.
+
+    Return the dump, with a note if it lacks the version or the signature.
+    """
     if any(dump.version):
         card.version = dump.version
     if dump.signature is not None:
@@ -95,7 +111,10 @@ def _with_size(dump: Dump) -> Dump:
 
 
 def _size(dump: Dump, found: int) -> tuple[int, str]:
-    """The tag's pages, and what was assumed to tell."""
+    """Work out how many pages a dumped Ultralight or NTAG has, from a dump of `found` pages.
+
+    Return that number and a note on what was assumed, which is empty if nothing was.
+    """
     cells, by_cc = dump.cells, pages_by_cc(dump.cells)
     stated = next((n for n, model in MODELS.items() if model.storage_size == dump.version[6]), 0)
     # A dump stops short where a password guards the rest.
@@ -107,7 +126,7 @@ def _size(dump: Dump, found: int) -> tuple[int, str]:
     for pages in TYPES:
         if _rolls_over(cells, pages):
             return pages, ""
-    # Where an NTAG213 has AUTH0, an Ultralight C has nothing.
+    # Byte 3 of page 41 is AUTH0 on an NTAG213, and is zero on an Ultralight C.
     like_c = found == ULTRALIGHT_C or (found == _BEFORE_ITS_KEY and not cells[41 * PAGE + 3])
     if like_c and by_cc < found + PAGE:
         return ULTRALIGHT_C, ""
@@ -122,7 +141,10 @@ def _size(dump: Dump, found: int) -> tuple[int, str]:
 
 
 def _rolls_over(cells: Cells, pages: int) -> bool:
-    """A READ past the last page goes on at page 0."""
+    """Return whether a tag's dump repeats its start after `pages` pages.
+
+    That shows the tag's size, because a READ past the last page continues at page 0.
+    """
     rest = cells[PAGE * pages :]
     return any(rest) and rest == cells[: len(rest)]
 
@@ -146,6 +168,10 @@ def _with_uid(dump: Dump) -> Dump:
 
 
 def _with_gaps(dump: Dump) -> Dump:
+    """Return an Ultralight's or NTAG's dump with an unread key or password marked as unknown.
+
+    Notes in the dump say what is filled in for its unknown bytes.
+    """
     pages, cells = len(dump.cells) // PAGE, dump.cells
     secret = PAGE * (4 if pages == ULTRALIGHT_C else 2 * (pages in MODELS))
     end = len(cells) - secret

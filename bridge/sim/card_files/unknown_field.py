@@ -1,7 +1,7 @@
-"""Our own field `Unknown`, which names the stand-ins where a format has no mark for them.
+"""This file handles ifdbridge's own field `Unknown`, for formats that cannot mark unread values.
 
-It holds any of UID, ATQA and SAK, and ranges of byte offsets: `UID, 16-31, 40`.
-Proxmark and Flipper pass it over.
+The field lists the placeholders in a card file: any of UID, ATQA and SAK, and ranges of byte
+offsets, as in `UID, 16-31, 40`. Proxmark and Flipper ignore it.
 """
 
 import re
@@ -17,12 +17,13 @@ _RANGE = re.compile(r"([0-9]{1,5})(?:-([0-9]{1,5}))?")
 
 
 def rendered(dump: Dump, offsets: Iterable[int]) -> dict[str, str]:
-    """The field, or nothing if there is no stand-in."""
+    """Return the `Unknown` field that lists a card file's placeholders, if it has any."""
     items = [*dump.invented, *runs(offsets)]
     return {NAME: ", ".join(items)} if items else {}
 
 
 def applied(dump: Dump, fields: Fields) -> Dump:
+    """Return a card dump with all that its file's `Unknown` field lists marked as unknown."""
     if not (line := fields.get(NAME)):
         return dump
     cells, items = list(dump.cells), set(line.text.upper().replace(",", " ").split())

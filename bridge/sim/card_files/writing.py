@@ -1,4 +1,4 @@
-"""A card to a file, whose format is told by its suffix."""
+"""This file saves a simulated card to a file, in the format that the file's suffix names."""
 
 import os
 import stat
@@ -22,9 +22,9 @@ _RENDERERS = {
 
 
 def save_card(card: Card, path: Path) -> str:
-    """Replace the file in one step, or raise ValueError and leave all as it was.
+    """Save a simulated card to a file atomically, or raise ValueError and change nothing.
 
-    Returns what had to be filled in or left out, in one line. Empty if nothing.
+    Return one line on what had to be filled in or left out, or "" if nothing.
     """
     with naming("cannot save to", path):
         target = _target(path)
@@ -34,7 +34,10 @@ def save_card(card: Card, path: Path) -> str:
 
 
 def check_can_save(card: Card | None, path: Path) -> None:
-    """Raise what `save_card` would, as far as that can be told without writing."""
+    """Raise ValueError if saving a card to a path would fail, without writing anything.
+
+    If the card is None, only the path is checked.
+    """
     with naming("cannot save to", path):
         _target(path)
         if card is not None:
@@ -42,9 +45,14 @@ def check_can_save(card: Card | None, path: Path) -> None:
 
 
 def _content(card: Card, path: Path) -> tuple[bytes, str]:
+    """Return the bytes of a card's file, and a remark on what was filled in or left out.
+
+    Raise ValueError unless those bytes load again as a card of the same family, UID length and
+    size.
+    """
     dump = dump_of(card)
     rendering = _RENDERERS.get(path.suffix.lower(), raw.render)(dump)
-    # Where a format has no header, an odd block 0 can make it another card.
+    # In a format with no header, an unusual block 0 can make the file load as another card.
     with suppress(ValueError):
         if _shape(card_in(rendering.data, path.name)) == _shape(card):
             return rendering.data, _remark(dump, rendering)
@@ -66,7 +74,10 @@ def _remark(dump: Dump, rendering: Rendering) -> str:
 
 
 def _target(path: Path) -> tuple[Path, os.stat_result | None]:
-    """The file behind any symlinks, and its status if it exists."""
+    """Return the file that a save would replace, behind any symlinks, and its `stat` or None.
+
+    Raise ValueError if that file may not be written.
+    """
     target, status = Path(os.path.realpath(path)), None
     with suppress(FileNotFoundError):
         status = path.stat()
@@ -76,20 +87,24 @@ def _target(path: Path) -> tuple[Path, os.stat_result | None]:
         raise ValueError(f"there is no folder {shown(target.parent)}")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise ValueError(f"the folder {shown(target.parent)} is not writable")
-    # A rename would get round the file's own protection.
+    # Replacing the file by a rename would bypass its own write protection.
     if status and not os.access(target, os.W_OK):
         raise ValueError("it is read-only")
     return target, status
 
 
 def _replace(target: Path, old: os.stat_result | None, data: bytes) -> None:
-    descriptor, name = tempfile.mkstemp(prefix=".card-", dir=target.parent)  # Mode 0600.
+    """Replace a file's content atomically, keeping its owner and mode where that is possible."""
+    # mkstemp gives a new file the mode 0600, which keeps a card's keys private.
+    descriptor, name = tempfile.mkstemp(prefix=".card-", dir=target.parent)
     try:
         with os.fdopen(descriptor, "wb") as file:
             if old:
-                with suppress(OSError):  # Only root can give a file away.
+                # Only root can change a file's owner.
+                with suppress(OSError):
                     os.fchown(descriptor, old.st_uid, old.st_gid)
-                with suppress(PermissionError):  # FAT, as on a Flipper's card, has no modes.
+                # FAT, as on a Flipper's SD card, has no file modes.
+                with suppress(PermissionError):
                     os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
             file.write(data)
             file.flush()

@@ -1,17 +1,30 @@
-"""MIFARE Classic access conditions: which keys may do what, by the bits C1 C2 C3."""
+"""These tables say which MIFARE Classic keys may do what, by the access bits C1 C2 C3.
+
+They follow the data sheet (MF1S50yyX, 8.7).
+"""
 
 from typing import NamedTuple
 
 
 class DataRights(NamedTuple):
+    """These rights name the keys that may use each command on a MIFARE Classic data block.
+
+    Each field is "A", "B", "AB", or empty if no key may.
+    """
+
     read: str
     write: str
     increment: str
-    decrement: str  # also restore and transfer
+    # The right to decrement is also the right to restore and to transfer.
+    decrement: str
 
 
 class TrailerRights(NamedTuple):
-    """Key A is never readable, and the access bits always are, to a key that counts at all."""
+    """These rights say which keys may write a MIFARE Classic trailer, and if key B can be read.
+
+    Key A is never readable. The access bits are readable with any key that gives access to the
+    sector (MF1S50yyX, 8.7.2).
+    """
 
     write_keys: str
     write_access_bits: str
@@ -42,7 +55,11 @@ TRAILER = {
 
 
 def conditions(trailer: bytes) -> list[int] | None:
-    """C1 C2 C3 of the three data groups and the trailer; None if the inverses disagree."""
+    """Decode a MIFARE Classic sector trailer's access bits into four numbers of 3 bits, C1 C2 C3.
+
+    The first three are for the groups of data blocks, and the last is for the trailer. Return None
+    if the bits and their inverted copies disagree.
+    """
     bits = int.from_bytes(trailer[6:9], "little")
     inverted, plain = bits & 0xFFF, bits >> 12
     if inverted ^ plain != 0xFFF:

@@ -1,4 +1,4 @@
-"""ISO 7816-4 command APDUs as a card reads them, and status words."""
+"""This file parses command APDUs for simulated cards, and names status words (ISO 7816-4)."""
 
 from typing import NamedTuple
 
@@ -18,17 +18,22 @@ SELECT, GET_CHALLENGE = b"\x00\xa4", b"\x00\x84"
 
 
 class Apdu(NamedTuple):
-    #: CLA and INS.
+    """This tuple is a command APDU as a simulated card sees it, split into its fields."""
+
+    #: The two bytes CLA and INS.
     command: bytes
     p1: int
     p2: int
     data: bytes
-    #: How many bytes are expected; 0 without an Le.
+    #: How many bytes of response are expected. It is 0 if the APDU has no Le.
     expected: int
 
 
 def parse(apdu: bytes) -> Apdu | None:
-    """None if the lengths do not add up."""
+    """Split a short or extended command APDU into its fields (ISO 7816-4, 5.1).
+
+    Return None if the APDU's length fields do not match its size.
+    """
     if len(apdu) < 4:
         return None
     body, data = apdu[4:], b""

@@ -1,4 +1,4 @@
-"""A small applet whose state shows when a reader resets a card, or repeats or adds an APDU."""
+"""This test applet's state shows when a reader resets a card, or repeats or adds an APDU."""
 
 from bridge.sim.cards import apdu as iso
 from bridge.sim.cards.processor import Processor
@@ -13,7 +13,10 @@ _PIN_TRIES = 3
 
 
 class Applet(Processor):
-    """The counter is two bytes added to the end of `memory`."""
+    """This simulated smart card application has an echo, a counter, a PIN and GET RESPONSE.
+
+    The counter is kept in two bytes that are added to the end of the card's memory.
+    """
 
     def __init__(self, uid: bytes, memory: bytes) -> None:
         super().__init__(uid, memory + bytes(2))
@@ -21,6 +24,7 @@ class Applet(Processor):
 
     @property
     def counter(self) -> int:
+        """Return the applet's 16-bit counter, which each count APDU raises by one."""
         return int.from_bytes(self.memory[-2:])
 
     @counter.setter
@@ -62,13 +66,17 @@ class Applet(Processor):
         return self._verify(request.data)
 
     def _hand_over(self, data: bytes, size: int) -> bytes:
+        """Build a response APDU from the first `size` bytes of `data`, and keep the rest.
+
+        If any bytes remain, the status is 61 XX, which asks for a GET RESPONSE.
+        """
         self._deferred = data[size:]
         return data[:size] + (bytes([0x61, len(self._deferred)]) if self._deferred else iso.OK)
 
     def _verify(self, pin: bytes) -> bytes:
         if not self.pin_tries:
             return iso.BLOCKED
-        # Without a PIN, the command only asks how things stand.
+        # A VERIFY without a PIN only asks for the state, and costs no try (ISO 7816-4).
         if pin:
             self.verified = pin == PIN
             self.pin_tries = _PIN_TRIES if self.verified else self.pin_tries - 1

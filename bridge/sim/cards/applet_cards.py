@@ -1,4 +1,4 @@
-"""The cards that run the applet."""
+"""These simulated smart cards all run the test applet."""
 
 from bridge.sim.cards.applet import Applet
 from bridge.sim.cards.card import NoAnswer
@@ -8,6 +8,8 @@ from bridge.sim.cards.type_b import TypeBCard
 
 
 class JavaCard(IsoDepA, Applet):
+    """This class simulates an ISO 14443-4 type A Java Card that runs the test applet."""
+
     ats = bytes.fromhex("0D 78 77 B1 02") + b"JCOPv241"
 
     def __init__(self, uid: bytes) -> None:
@@ -18,7 +20,10 @@ class JavaCard(IsoDepA, Applet):
 
 
 class Phone(IsoDepA, Applet):
-    """A phone that emulates a card. Its UID starts with 08, and so is new for each field."""
+    """This class simulates a phone that emulates a type A smart card with the test applet.
+
+    Its UID starts with 08, and so changes each time the field drops. Its ATQA and ATS are guesses.
+    """
 
     ats = bytes.fromhex("05 78 80 70 02")
 
@@ -30,11 +35,11 @@ class Phone(IsoDepA, Applet):
 
 
 class TypeBJavaCard(TypeBCard, Applet):
-    pass
+    """This class simulates an ISO 14443 type B smart card that runs the test applet."""
 
 
 class Fm1208(IsoDepA, Classic, Applet):
-    """A Classic 1K until it gets RATS."""
+    """This class simulates an FM1208: a MIFARE Classic 1K until RATS, and then a smart card."""
 
     def __init__(self, uid: bytes) -> None:
         Classic.__init__(self, Model(blocks=64, atqa=0x0004, sak=0x28), uid)
@@ -43,12 +48,12 @@ class Fm1208(IsoDepA, Classic, Applet):
             self.memory[8:16] = bytes.fromhex("90 10 15 00 00 00 00 00")
 
     def _takes_rats(self) -> bool:
-        # Once authenticated it expects Crypto1, and cannot read a plain frame.
+        # An authenticated Classic expects Crypto1, and cannot read a plain RATS.
         return super()._takes_rats() and self.authenticated is None
 
 
 class Sam(Applet):
-    """A contact card, whose frames are whole APDUs. It is mute until `activate`."""
+    """This class simulates a SAM, a contact smart card that takes whole APDUs once activated."""
 
     family = "contact"
 
@@ -63,6 +68,7 @@ class Sam(Applet):
         self._end_session()
 
     def activate(self, baud: int) -> bytes:
+        """Reset the SAM and return its ATR. Raise NoAnswer if `baud` is not the SAM's baud rate."""
         self.reset()
         if baud != self.baud:
             raise NoAnswer

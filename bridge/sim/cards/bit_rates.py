@@ -1,6 +1,9 @@
-"""The byte in which a smart card lists its bit rates: TA(1) of its ATS, or one of its ATQB."""
+"""This file reads and writes the byte in which a smart card lists its bit rates.
 
-#: To the card and from it. 0, 1, 2 and 3 are 106, 212, 424 and 848 kbit/s.
+That byte is TA(1) of an ATS (ISO 14443-4, 5.2.4), or the first of an ATQB's protocol info.
+"""
+
+#: The bit rates to the card and from it. 0, 1, 2 and 3 are 106, 212, 424 and 848 kbit/s.
 Rates = tuple[int, int]
 SLOWEST: Rates = (0, 0)
 
@@ -9,6 +12,7 @@ _RESERVED, _HAS_TA = 0x08, 0x10
 
 
 def offers(listed: int, rates: Rates) -> bool:
+    """Return whether a card's bit rate byte allows a pair of rates, to the card and from it."""
     out, back = rates
     wanted = (1 << out >> 1) | (1 << back >> 1) << 4
     if wanted and listed & _RESERVED:
@@ -17,11 +21,12 @@ def offers(listed: int, rates: Rates) -> bool:
 
 
 def listed_in(ats: bytes) -> int:
+    """Return the bit rate byte TA(1) of an ATS, or the value for 106 kbit/s only if it has none."""
     return ats[2] if len(ats) > 2 and ats[1] & _HAS_TA else ONLY_106
 
 
 def ats_listing(ats: bytes, listed: int) -> bytes:
-    """The same ATS with this TA(1)."""
+    """Return a copy of an ATS whose bit rate byte, TA(1), is set to `listed`."""
     t0 = ats[1] if len(ats) > 1 else 0x02
     body = bytes([t0 | _HAS_TA, listed]) + ats[3 if t0 & _HAS_TA else 2 :]
     return bytes([1 + len(body)]) + body

@@ -1,4 +1,4 @@
-"""What every card is to a module: something in the field that may answer a frame."""
+"""This file has the base class of all simulated cards, and the ways in which a frame can fail."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterable
@@ -11,19 +11,22 @@ _RANDOM_UID = 0x08
 
 
 class CardError(Exception):
-    """A frame did not get the answer that the reader hoped for."""
+    """This error means that a frame sent to a simulated card got no valid, positive answer."""
 
 
 class NoAnswer(CardError):
-    """Nothing came back."""
+    """This error means that a simulated card stayed silent after a frame."""
 
 
 class Nak(CardError):
-    """The card said no."""
+    """This error means that a simulated card refused a command, with a NAK or an error code."""
 
 
 class Garbled(CardError):
-    """An answer came, with a parity error; or, where frames have no parity, a wrong CRC."""
+    """This error means that a simulated card's answer arrived damaged.
+
+    The answer has a parity error, or a wrong CRC where frames have no parity.
+    """
 
 
 class WriteObserver(Protocol):
@@ -34,25 +37,26 @@ class WriteObserver(Protocol):
 
 
 class Card(ABC):
-    """A simulated card: its UID, its memory, and its answers to frames."""
+    """This is the base class of simulated cards, which have a UID and memory, and answer frames."""
 
-    #: The air interface. A card does not hear the frames of another.
+    #: The card's air interface. A card does not hear the frames of another interface.
     family: str
-    #: After each power-up the card is deaf until this many seconds after it was first polled.
+    #: Seconds for which the card ignores frames after each power-up, counted from the first poll.
     startup_time = 0.0
-    #: How many leading bytes of its UID outlast the field. None is all, but for a UID 08 XX XX XX.
+    #: How many leading bytes of the UID stay the same when the field drops. None means all, except
+    #: in a random UID, 08 XX XX XX.
     steady_bytes: int | None = None
-    #: Those at which it hears and answers now. None is any.
+    #: The bit rates at which the card hears and answers now. None means any rate.
     rates: Rates | None = SLOWEST
-    #: Seconds from a command that writes to its answer.
+    #: Seconds from a command that writes to its answer. Each card's figure is a guess.
     write_time = 0.0041
     #: Seconds that a smart card or SAM takes for each APDU.
     slowness = 0.0
-    #: A field puts its own here, so that a seeded run repeats.
+    #: The card's random generator. A simulated field sets its own, so that a seeded run repeats.
     random = Random()
     #: The source of challenges, which a test may replace.
     random_bytes: Callable[[int], bytes] = randbytes
-    #: Set if the card came from a file.
+    #: The record of the file that the card was loaded from, if any.
     origin: WriteObserver | None = None
 
     def __init__(self, uid: bytes, memory: bytes) -> None:
@@ -64,29 +68,35 @@ class Card(ABC):
 
     @abstractmethod
     def transceive(self, frame: bytes) -> bytes:
-        """The answer to a frame, both without CRC. An ACK is empty. Raises CardError."""
+        """Give the simulated card a frame and return its answer, both without a CRC.
+
+        An ACK is returned as no bytes. Silence or a refusal raises CardError.
+        """
 
     @abstractmethod
     def reset(self) -> None:
-        """Forget all that needs power."""
+        """Clear all of the simulated card's state that needs power, and keep its stored data."""
 
     def lose_field(self) -> None:
+        """Reset the simulated card as when the RF field drops, which changes a random UID."""
         self.reset()
         usual = 1 if len(self.uid) == 4 and self.uid[0] == _RANDOM_UID else len(self.uid)
         steady = usual if self.steady_bytes is None else self.steady_bytes
         if size := len(self.uid) - steady:
-            # A step that is never zero, so that the UID is sure to differ.
+            # The step is never zero, so that the UID is sure to differ.
             number = int.from_bytes(self.uid[steady:]) + self.random.randrange(1, 256**size)
             self.uid = self.uid[:steady] + (number % 256**size).to_bytes(size)
 
     def take_time_owed(self) -> float:
+        """Return the seconds of the card's work that no module has waited for, and clear them."""
         seconds, self.time_owed = self.time_owed, 0.0
         return seconds
 
     def commit(self, offset: int, data: bytes, kept: Container[int] = ()) -> None:
-        """The only way by which a command changes `memory`.
+        """Store bytes at a byte offset of the simulated card's memory, and count the write.
 
-        `kept` are the places in `data` that the command could not change.
+        Every command that changes the memory goes through this method. `kept` holds the indexes in
+        `data` of the bytes that the command could not change.
         """
         if self.origin:
             written = (offset + place for place in range(len(data)) if place not in kept)

@@ -1,4 +1,4 @@
-"""MIFARE Classic Mini, 1K, 2K and 4K.
+"""This file simulates the MIFARE Classic Mini, 1K, 2K and 4K (data sheet MF1S50yyX).
 
 Crypto1 is left out, and each two-step command is one frame, as a PN532 takes it:
 `60/61 block key uid(4)`, `A0 block data(16)`, `C0/C1 block amount(4)`, `C2 block`.
@@ -19,6 +19,8 @@ _MANUFACTURER_DATA = b"bcdefghi"
 
 @dataclass(frozen=True)
 class Model:
+    """A model gives one size of MIFARE Classic its number of blocks, its ATQA and its SAK."""
+
     blocks: int
     atqa: int
     sak: int
@@ -34,14 +36,18 @@ MODELS = {each.blocks: each for each in (MINI, CLASSIC_1K, CLASSIC_1K_EV1, CLASS
 
 
 def sector_of(block: int) -> int:
+    """Return the number of the MIFARE Classic sector that holds a block."""
     return block // 4 if block < 128 else 24 + block // 16
 
 
 def trailer_of(block: int) -> int:
+    """Return the block number of the trailer of the MIFARE Classic sector that holds a block."""
     return block | (3 if block < 128 else 15)
 
 
 class Classic(TypeACard):
+    """This class simulates a MIFARE Classic's keys, access conditions and value operations."""
+
     write_time = 0.005
 
     def __init__(self, model: Model, uid: bytes) -> None:
@@ -98,6 +104,7 @@ class Classic(TypeACard):
             raise Nak
         if key != (trailer[:6] if key_name == "A" else trailer[10:]) or uid != self.uid[-4:]:
             raise NoAnswer
+        # It is a guess that an authentication empties the transfer buffer.
         self.authenticated, self._key, self._transfer_buffer = sector_of(block), key_name, None
 
     def _read(self, block: int) -> bytes:
@@ -105,6 +112,7 @@ class Classic(TypeACard):
         if block != trailer_of(block):
             self._require(self._data_rights(block).read)
             return data
+        # Key A reads as zeros, and so does key B unless it is readable (MF1S50yyX, 8.6.3).
         key_b = data[10:] if self._trailer_rights(block).key_b_readable else bytes(6)
         return bytes(6) + data[6:10] + key_b
 
@@ -121,6 +129,7 @@ class Classic(TypeACard):
         self.commit(16 * block, data, kept)
 
     def _load(self, command: int, block: int, operand: bytes) -> None:
+        """Put the result of a MIFARE Classic's value operation in the card's transfer buffer."""
         self._require(self._keys_for(command, block))
         data = self._block(block)
         # The sign bit is ignored, or the right to decrement would be one to increment.
@@ -135,6 +144,7 @@ class Classic(TypeACard):
 
     def _transfer(self, block: int) -> None:
         self._require(self._value_rights(block).decrement)
+        # It is a guess that a transfer empties the transfer buffer.
         data, self._transfer_buffer = self._transfer_buffer, None
         if data is None:
             raise Nak
@@ -144,7 +154,10 @@ class Classic(TypeACard):
         return bytes(self.memory[16 * block : 16 * block + 16])
 
     def _keys_for(self, command: int, block: int) -> str:
-        """Those that may begin a write or a value operation."""
+        """Return the MIFARE Classic keys that may begin a write or a value operation on a block.
+
+        The result holds the letters of the keys: "A", "B", both or neither.
+        """
         if command != WRITE:
             rights = self._value_rights(block)
             return rights.increment if command == INCREMENT else rights.decrement
@@ -158,13 +171,16 @@ class Classic(TypeACard):
             raise Nak
 
     def _conditions(self, block: int) -> list[int]:
-        """The sector's access conditions, if the present authentication counts there."""
+        """Return the access conditions of the MIFARE Classic sector that holds a block.
+
+        Raise Nak unless the current authentication gives access to that sector.
+        """
         if sector_of(block) != self.authenticated:
             raise Nak
         conditions = access.conditions(self._block(trailer_of(block)))
         if conditions is None:
             raise Nak
-        # A readable key B is mere data: it authenticates, but opens nothing.
+        # A readable key B is only data: it authenticates, but gives no access (MF1S50yyX, 8.7).
         if self._key == "B" and access.TRAILER[conditions[3]].key_b_readable:
             raise Nak
         return conditions

@@ -1,7 +1,8 @@
-"""MIFARE DESFire EV1 with one application, in native and wrapped framing.
+"""This file simulates a MIFARE DESFire EV1 with one application, in native and wrapped framing.
 
-Its first command after an activation fixes the framing, native or ISO 7816-4, until the next.
-There is no cryptography: the second step of an authentication is the challenge sent twice.
+The first command after an activation fixes the framing, native or ISO 7816-4, until the next
+activation. There is no cryptography: the second step of an authentication is the challenge sent
+twice.
 """
 
 from collections.abc import Callable
@@ -36,7 +37,10 @@ _Step = Callable[[bytes], _Result]
 
 
 class Desfire(IsoDepA):
-    """`selected` is the application's AID, or None at the card's own level."""
+    """This class simulates a MIFARE DESFire EV1 that has one application and no cryptography.
+
+    `selected` is the AID of the selected application, or None at the card level.
+    """
 
     ats = bytes.fromhex("06 75 77 81 02 80")
     leading_sak = b"\x24"
@@ -45,9 +49,9 @@ class Desfire(IsoDepA):
         if len(uid) not in (4, 7):
             raise ValueError(f"a DESFire has a UID of 4 or 7 bytes, not {len(uid)}")
         super().__init__(uid, b"", atqa=0x0344 if len(uid) == 7 else 0x0304, sak=SAK_ISO_DEP)
-        # A card that shows a short UID still has a lasting one of seven bytes.
+        # A card that shows a 4-byte UID still has a permanent one of seven bytes.
         self._serial = uid if len(uid) == 7 else b"\x04" + uid + b"\x22\x80"
-        # The short one is its random ID, which on some starts with 80.
+        # A 4-byte UID is a random ID, which on some DESFires starts with 80 and not 08.
         self.steady_bytes = 1 if len(uid) == 4 else None
 
     def _leave_protocol(self) -> None:
@@ -76,13 +80,14 @@ class Desfire(IsoDepA):
         return response
 
     def _interindustry(self, request: iso.Apdu) -> bytes:
+        """Return a DESFire's response to an ISO 7816-4 APDU that wraps no native command."""
         if request.command == iso.SELECT:
             if (request.p1, request.data) != (4, _DF_NAME):
                 return iso.NOT_FOUND
             self._end_session()
             return iso.OK
         if request.command == iso.GET_CHALLENGE:
-            # It begins an ISO authentication, which ends the one before.
+            # GET CHALLENGE begins an ISO authentication, which ends any earlier authentication.
             self.authenticated = False
             if request.expected not in (8, 16):
                 return iso.WRONG_LENGTH
@@ -96,6 +101,7 @@ class Desfire(IsoDepA):
         return status, reply
 
     def _begin(self, command: int, data: bytes) -> _Result:
+        """Run the first frame of a native DESFire command, and return its status and data."""
         if command not in _DATA_SIZES:
             return _ILLEGAL_COMMAND, b""
         if len(data) != _DATA_SIZES[command]:
@@ -124,6 +130,7 @@ class Desfire(IsoDepA):
         return _MORE, challenge
 
     def _send_parts(self, parts: list[bytes], data: bytes) -> _Result:
+        """Return the next part of a DESFire's reply, with status AF while more parts remain."""
         if data:
             return _LENGTH_ERROR, b""
         if len(parts) == 1:

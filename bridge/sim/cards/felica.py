@@ -1,4 +1,4 @@
-"""FeliCa with one system and no encryption. A frame starts with its own length."""
+"""This file simulates a FeliCa card. Each frame starts with its own length in bytes."""
 
 from bridge.sim.cards.card import Card, NoAnswer
 
@@ -6,25 +6,27 @@ POLLING, REQUEST_RESPONSE, READ, WRITE = 0x00, 0x04, 0x06, 0x08
 
 _BLOCKS = 16
 _READ_WRITE, _READ_ONLY = b"\x09\x00", b"\x0b\x00"
-# As many as fit a reply.
+# No more blocks than these fit in one reply.
 _MAX_BLOCKS_AT_ONCE = 15
 _BAD_SERVICE_COUNT, _BAD_BLOCK_COUNT, _BAD_SERVICE_ORDER = 0xA1, 0xA2, 0xA3
 _DENIED, _BAD_SERVICE, _BAD_BLOCK = 0xA5, 0xA6, 0xA8
 
 
 def slots_offered(frame: bytes) -> int:
-    """In how many time slots a card may answer. Only a polling has more than one."""
+    """Return how many time slots a FeliCa frame offers for answers: 1, unless it is a polling."""
     return (frame[5] & 0x0F) + 1 if len(frame) == 6 and frame[1] == POLLING else 1
 
 
 class _Refused(Exception):
+    """This error means that a FeliCa card refuses a read or write, and holds the status flags."""
+
     def __init__(self, reason: int) -> None:
         super().__init__(reason)
         self.status_flags = bytes([0xFF, reason])
 
 
 class Felica(Card):
-    """`uid` is the IDm."""
+    """This class simulates a FeliCa card with one system and no encryption. Its UID is the IDm."""
 
     family = "felica"
     rates = None
@@ -38,7 +40,7 @@ class Felica(Card):
         self.system_code = bytes.fromhex("12 FC")
 
     def reset(self) -> None:
-        """Without authentication a FeliCa has no state."""
+        """Do nothing at a power loss, because a FeliCa without authentication has no state."""
 
     def transceive(self, frame: bytes) -> bytes:
         if len(frame) < 2 or frame[0] != len(frame):
@@ -67,7 +69,10 @@ class Felica(Card):
         return self.pmm + (self.system_code if data[2] == 1 else b"")
 
     def _access(self, command: int, data: bytes) -> bytes:
-        """Raises IndexError for a frame that ends early."""
+        """Run a FeliCa read or write without encryption, and return the reply's data.
+
+        Raise IndexError if the frame ends early, and _Refused if the card refuses the command.
+        """
         if not 1 <= data[0] <= 16:
             raise _Refused(_BAD_SERVICE_COUNT)
         services = [data[1 + 2 * i : 3 + 2 * i] for i in range(data[0])]

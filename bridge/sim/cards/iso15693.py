@@ -1,4 +1,7 @@
-"""ICODE SLIX, an ISO 15693 tag. A frame is `flags command [UID] data`, a reply `flags data`."""
+"""This file simulates an ICODE SLIX, which is also the base of the other ISO 15693 tags.
+
+A request is `flags command [UID] data`, and a reply is `flags data` (ISO 15693-3).
+"""
 
 from enum import Enum, IntEnum, auto
 
@@ -6,14 +9,14 @@ from bridge.sim.cards.card import Card, Nak, NoAnswer
 
 TWO_SUBCARRIERS, HIGH_RATE, INVENTORY_FLAG, EXTENSION_FLAG = 0x01, 0x02, 0x04, 0x08
 SELECT_FLAG, ADDRESS_FLAG, OPTION_FLAG = 0x10, 0x20, 0x40
-# With the inventory flag, two of the bits above mean other things.
+# With the inventory flag set, the select and address bits have these meanings.
 AFI_FLAG, ONE_SLOT = 0x10, 0x20
 
 INVENTORY, STAY_QUIET, SELECT, RESET_TO_READY = 0x01, 0x02, 0x25, 0x26
 READ_BLOCK, WRITE_BLOCK, LOCK_BLOCK, READ_BLOCKS, WRITE_BLOCKS = 0x20, 0x21, 0x22, 0x23, 0x24
 WRITE_AFI, LOCK_AFI, WRITE_DSFID, LOCK_DSFID = 0x27, 0x28, 0x29, 0x2A
 SYSTEM_INFORMATION, SECURITY_STATUS = 0x2B, 0x2C
-#: These have the maker's code before the UID.
+#: Custom commands have the manufacturer's code before the UID.
 CUSTOM_COMMANDS = range(0xA0, 0xE0)
 
 _ERROR_FLAG = 0x01
@@ -21,13 +24,15 @@ _UID_BITS, _SLOT_BITS = 64, 4
 
 
 class State(Enum):
+    """These are the states of a powered ISO 15693 tag (ISO 15693-3)."""
+
     READY = auto()
     QUIET = auto()
     SELECTED = auto()
 
 
 class Error(IntEnum):
-    """ISO 15693-3's error codes."""
+    """These are the error codes with which an ISO 15693 tag refuses a request (ISO 15693-3)."""
 
     NOT_SUPPORTED = 0x01
     NOT_RECOGNIZED = 0x02
@@ -39,27 +44,31 @@ class Error(IntEnum):
 
 
 class Refusal(Nak):
+    """This error means that an ISO 15693 tag refused a request, and holds the error code."""
+
     def __init__(self, code: Error = Error.UNSPECIFIED) -> None:
         super().__init__(code)
         self.code = code
 
 
 def error_reply(refusal: Nak) -> bytes:
-    """A refusal as it goes over the air."""
+    """Return the frame by which an ISO 15693 tag refuses a request: the error flag and a code."""
     return bytes([_ERROR_FLAG, refusal.code if isinstance(refusal, Refusal) else Error.UNSPECIFIED])
 
 
 class Slix(Card):
-    """`uid` is low byte first, as on the air. `locked` holds block numbers, "afi" and "dsfid".
+    """This class simulates an ICODE SLIX, an ISO 15693 tag with lockable blocks, AFI and DSFID.
 
-    After each frame, `time_owed` is for how long it writes.
+    `uid` is low byte first, as on the air. `locked` holds what is locked: block numbers, "afi" and
+    "dsfid". After each frame, `time_owed` is the seconds that the tag spends writing.
     """
 
     family = "iso15693"
     write_time = 0.006
-    #: NXP's tags have one error code, and give it only when addressed or selected.
+    #: Whether the tag answers each refusal with a specific error code. It is a guess that NXP's
+    #: tags have one code, and give it only when addressed or selected.
     explains_errors = False
-    #: With the option flag, these are answered after the next EOF.
+    #: The commands that write. With the option flag they are answered after the next EOF.
     writing_commands = frozenset(
         {WRITE_BLOCK, LOCK_BLOCK, WRITE_AFI, LOCK_AFI, WRITE_DSFID, LOCK_DSFID}
     )
@@ -73,9 +82,9 @@ class Slix(Card):
         self.afi = self.dsfid = 0
         self.locked: set[int | str] = set()
         self.state = State.READY
-        # Those of the request in hand.
+        # The flags of the request that is being handled.
         self._flags = 0
-        # An answer that waits, and for how many EOFs.
+        # An answer that the tag holds back, and how many EOFs must come before it is sent.
         self._held: bytes | Nak = b""
         self._eofs_left = 0
 
@@ -103,13 +112,18 @@ class Slix(Card):
         return self._answer_after(int(writes and self._has_option()), outcome)
 
     def hear_eof(self) -> bytes:
-        """An EOF alone opens an inventory's next slot, or fetches a write's answer."""
+        """Give an ISO 15693 tag a lone end-of-frame (EOF), and return the answer that is now due.
+
+        An EOF opens an inventory's next time slot, or fetches the answer to a write. Raise NoAnswer
+        if no answer is due.
+        """
         self.time_owed = 0.0
         if not self._eofs_left:
             raise NoAnswer
         return self._answer_after(self._eofs_left - 1, self._held)
 
     def _answer_after(self, eofs: int, outcome: bytes | Nak) -> bytes:
+        """Give an ISO 15693 tag's answer now if `eofs` is 0, or hold it for that many EOFs."""
         self._eofs_left, self._held = eofs, outcome
         if eofs:
             raise NoAnswer
@@ -127,7 +141,11 @@ class Slix(Card):
         return bool(self._flags & (ADDRESS_FLAG | SELECT_FLAG))
 
     def _inventory_slot(self, command: int, data: bytes) -> int:
-        """Raises NoAnswer unless the request is for this tag."""
+        """Return the time slot in which an ISO 15693 tag answers an inventory request.
+
+        Raise NoAnswer if the request is malformed, the tag is quiet, or its UID or AFI does not
+        match.
+        """
         afi, data = (data[:1], data[1:]) if self._flags & AFI_FLAG else (b"\x00", data)
         if command != INVENTORY or not data or self.state is State.QUIET:
             raise NoAnswer
@@ -140,7 +158,10 @@ class Slix(Card):
         return rest % (1 << slot_bits)
 
     def _own_parameters(self, command: int, data: bytes) -> bytes:
-        """Without the maker's code and the UID. Raises NoAnswer if they are another tag's."""
+        """Return an ISO 15693 request's parameters without the manufacturer's code and the UID.
+
+        Raise NoAnswer if the request is not meant for this tag in its current state.
+        """
         if command in CUSTOM_COMMANDS:
             if data[:1] != self.uid[6:7]:
                 raise NoAnswer

@@ -1,7 +1,7 @@
-"""ISO 14443-4, the card's side: blocks without NAD. A CID of 0 may be left out, or is echoed.
+"""This file simulates the card's side of ISO 14443-4, with blocks that have no NAD.
 
-A command may be chained. A response is chained to fit the reader's frames, and needs no extra
-waiting time.
+A CID of 0 may be left out, and is echoed if it is sent. A command may be chained. A response is
+chained to fit the reader's frames. Waiting time extensions are in `waiting_time`.
 """
 
 from abc import abstractmethod
@@ -18,11 +18,14 @@ SAK_ISO_DEP = 0x20
 CID_FOLLOWS = 0x08
 
 FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
-# One byte more than the longest APDU, so that a chain cut off here still has a wrong length.
+# This is one byte more than the longest APDU, so that a chain that is cut off at this size still
+# has a wrong length.
 _MAX_CHAIN = 65545
 
 
 class IsoDep(Processor):
+    """This base class lets a simulated smart card exchange APDUs in ISO 14443-4 blocks."""
+
     def __init__(self, uid: bytes, memory: bytes) -> None:
         super().__init__(uid, memory)
         self._cid, self._frame_size = b"", 0
@@ -30,22 +33,30 @@ class IsoDep(Processor):
 
     @abstractmethod
     def _halt(self) -> None:
-        """Leave the protocol for the HALT state."""
+        """Make the simulated card leave ISO 14443-4 and enter the HALT state."""
 
     def _enter_protocol(self, fsdi: int, cid: int | None) -> None:
-        """`cid` is None for a card that takes none."""
+        """Start ISO 14443-4 on the card, with the reader's frame size code and the card's CID.
+
+        `cid` is None for a card that supports no CID.
+        """
         self.in_protocol, self._cid = True, b"" if cid is None else bytes([cid])
         self._frame_size = FRAME_SIZES[min(fsdi, 8)]
 
     def _leave_protocol(self) -> None:
+        # A card's block number starts at 1 (ISO 14443-4, 7.5.3.2, rule C).
         self.in_protocol, self._number, self.rates = False, 1, SLOWEST
         self._last_block = self._chain = self._unsent = b""
         self._end_session()
 
     def _answer_block(self, frame: bytes) -> bytes:
-        """What is not a block, a request or HLTA included, is ignored and changes nothing."""
+        """Return the card's answer to an ISO 14443-4 block, after checking the block's CID.
+
+        Any frame that is not a block, even a request or HLTA, raises NoAnswer and changes nothing.
+        """
         has_cid = bool(frame and frame[0] & CID_FOLLOWS)
-        self._block_size = self._frame_size - 3 - has_cid  # Less PCB, CRC and CID.
+        # The PCB, the CRC and any CID take up part of each frame (ISO 14443-4, 7.1).
+        self._block_size = self._frame_size - 3 - has_cid
         if not (has_cid or any(self._cid)):
             return self._answer_own_block(frame)
         if not (has_cid and self._cid and frame[1:2] == self._cid):
@@ -54,12 +65,14 @@ class IsoDep(Processor):
         return bytes([block[0] | CID_FOLLOWS]) + self._cid + block[1:]
 
     def _answer_own_block(self, frame: bytes) -> bytes:
+        """Return the card's answer to an ISO 14443-4 block from which any CID has been removed."""
         if frame == DESELECT:
             self._halt()
             return DESELECT
         if not frame:
             raise NoAnswer
         kind, number = frame[0] & ~1, frame[0] & 1
+        # Each I-block toggles the card's block number (ISO 14443-4, 7.5.3.2, rule D).
         if kind in (I_BLOCK, I_BLOCK | CHAINING):
             self._number ^= 1
             self._chain, self._unsent = (self._chain + frame[1:])[:_MAX_CHAIN], b""
@@ -81,12 +94,15 @@ class IsoDep(Processor):
         raise NoAnswer
 
     def _start_block(self, response: bytes) -> None:
+        """Make the card's next I-block from as much of a response as fits, and keep the rest."""
         data, self._unsent = response[: self._block_size], response[self._block_size :]
         pcb = I_BLOCK | self._number | (CHAINING if self._unsent else 0)
         self._last_block = bytes([pcb]) + data
 
 
 class IsoDepA(TypeACard, IsoDep):
+    """This base class simulates a type A smart card, which enters ISO 14443-4 on RATS."""
+
     ats: bytes
     _takes_pps = False
 
@@ -104,7 +120,11 @@ class IsoDepA(TypeACard, IsoDep):
         return super().transceive(frame)
 
     def _change_rates(self, parameters: bytes) -> None:
-        """PPS0 and any PPS1. The card ignores a request for rates that it has not listed."""
+        """Set the card's bit rates from PPS0 and any PPS1 of a PPS request (ISO 14443-4, 5.3).
+
+        Raise NoAnswer if the request is malformed, or asks for rates that the card's ATS does not
+        list.
+        """
         if parameters == b"\x01":
             return
         if len(parameters) != 2 or parameters[0] != 0x11 or parameters[1] & 0xF0:
@@ -115,7 +135,10 @@ class IsoDepA(TypeACard, IsoDep):
         self.rates = rates
 
     def _takes_cid(self) -> bool:
-        """By TC(1) of its ATS. Without one it does."""
+        """Return whether the card supports a CID, as TC(1) of its ATS says.
+
+        A card whose ATS has no TC(1) does (ISO 14443-4, 5.2.6).
+        """
         t0 = sum(self.ats[1:2])
         tc = self.ats[2 + (t0 & 0x30).bit_count() :][:1] if t0 & 0x40 else b""
         return not tc or bool(tc[0] & 0x02)

@@ -1,7 +1,8 @@
-"""A "magic" Classic 1K, whose block 0 can be written and becomes its identity.
+"""This file simulates a "magic" Classic 1K, whose block 0 can be written to change its UID.
 
-No maker documents these. This one has both ways in that libnfc's tools use: a plain write, and the
-back door `40` (seven bits) and `43`, behind which no key is needed.
+No manufacturer documents such cards. This one allows both ways of writing block 0 that libnfc's
+tools use: a plain write, and the back door `40` (seven bits) and `43`, after which no key is
+needed.
 """
 
 from bridge.sim.cards.card import Nak, NoAnswer
@@ -12,6 +13,11 @@ KNOCK, OPEN = b"\x40", b"\x43"
 
 
 class MagicClassic(Classic):
+    """This class simulates a MIFARE Classic clone whose UID, SAK and ATQA can be rewritten.
+
+    The card takes them from its block 0 whenever it is woken.
+    """
+
     def __init__(self, uid: bytes) -> None:
         if len(uid) != 4:
             raise ValueError(f"a magic Classic has a UID of 4 bytes, not {len(uid)}")

@@ -1,4 +1,4 @@
-"""NTAG21x: an Ultralight with more pages, a password, a counter and a signature.
+"""This file simulates an NTAG21x: an Ultralight with a password, a counter and a signature.
 
 The last five pages are the dynamic lock bits, two of configuration, PWD and PACK. A tag of 20
 pages has no dynamic lock bits. An Ultralight EV1 is laid out alike; its own counters are left out.
@@ -21,6 +21,8 @@ _CONFIGURATION = bytes.fromhex("040000FF 00050000 FFFFFFFF 00000000")
 
 @dataclass(frozen=True)
 class Model:
+    """A model gives one type of NTAG21x or Ultralight EV1 its size, locks and factory content."""
+
     pages: int
     storage_size: int
     pages_per_lock_bit: int
@@ -37,13 +39,15 @@ MODELS = {each.pages: each for each in (ULTRALIGHT_11, ULTRALIGHT_21, NTAG213, N
 
 
 class Ntag(Ultralight):
+    """This class simulates an NTAG21x or Ultralight EV1, with its password and read counter."""
+
     def __init__(self, model: Model, uid: bytes) -> None:
         tail = (_DYNAMIC_LOCK if model.pages_per_lock_bit else bytes(4)) + _CONFIGURATION
         super().__init__(uid, model.from_page_3.ljust(4 * (model.pages - 8), b"\0") + tail)
         self._model = model
         self._dynamic_lock, self._cfg0, self._cfg1, self._pwd, self._pack = range(self.pages)[-5:]
         self.version = bytes([0, 0x04, model.product, 0x02, 0x01, 0, model.storage_size, 0x03])
-        # A stand-in: only NXP can make a signature that verifies.
+        # This is a placeholder, because only NXP can make a signature that verifies.
         self.signature = hashlib.sha256(uid).digest()
         self.counter = 0
         self.failed_logins = 0
@@ -54,7 +58,8 @@ class Ntag(Ultralight):
     def reset(self) -> None:
         super().reset()
         self._counted = False
-        # Unlike the other settings, this one waits for a power cycle.
+        # Unlike the other settings, CFGLCK applies only after a power cycle (NTAG213/215/216,
+        # 8.5.7).
         self._configuration_locked = bool(self._access(_CFGLCK))
 
     def _rest(self, state: State) -> None:
@@ -83,6 +88,7 @@ class Ntag(Ultralight):
         return self.counter.to_bytes(3, "little")
 
     def _log_in(self, password: bytes) -> bytes:
+        """Check an NTAG's password and return its PACK, or raise Nak (NTAG213/215/216, 8.8)."""
         limit = self._access(_AUTHLIM)
         if limit and self.failed_logins >= limit:
             raise Nak
@@ -93,16 +99,18 @@ class Ntag(Ultralight):
         return self._page(self._pack)[:2]
 
     def _access(self, mask: int) -> int:
+        """Return the bits of an NTAG's ACCESS configuration byte that `mask` selects."""
         return self._page(self._cfg1)[0] & mask
 
     def _open_pages(self) -> int:
-        """How many pages the password does not guard now."""
+        """Return how many of an NTAG's pages, from page 0, its password does not protect now."""
         return self.pages if self.logged_in else min(self._page(self._cfg0)[3], self.pages)
 
     def _readable_pages(self) -> int:
         return self._open_pages() if self._access(_PROT) else self.pages
 
     def _read(self, pages: list[int]) -> bytes:
+        # Only the first read after power-up is counted (NTAG213/215/216, 8.6).
         if self._access(_NFC_CNT_EN) and not self._counted:
             self.counter = min(self.counter + 1, 0xFFFFFF)
         self._counted = True
@@ -122,7 +130,7 @@ class Ntag(Ultralight):
         if page != self._dynamic_lock or not self._model.pages_per_lock_bit:
             return super()._merged(page, data)
         old = self._page(page)
-        # Each bit of the third byte freezes two lock bits.
+        # Each bit of the third dynamic lock byte freezes two lock bits (NTAG213/215/216, 8.5.3).
         frozen = sum(0b11 << 2 * bit for bit in range(8) if old[2] >> bit & 1)
         added = int.from_bytes(data[:3], "little") & ~frozen
         return (int.from_bytes(old, "little") | added).to_bytes(4, "little")

@@ -1,4 +1,4 @@
-"""NTAG I2C 2K, as two full sectors of 256 pages, and its session registers in sector 3.
+"""This file simulates an NTAG I2C 2K: two sectors of 256 pages, and registers in sector 3.
 
 SECTOR_SELECT is `C2 FF`, then `sector 00 00 00`, to which silence means success. For a module
 that does both steps itself it is also the one frame `C2 FF sector`.
@@ -19,11 +19,17 @@ _FROM_PAGE_3 = bytes.fromhex("E110EA00 0300FE00")
 
 
 class _SectorSelected(Exception):
-    """Silence which, unlike a CardError, leaves the tag active."""
+    """This exception signals the silence by which an NTAG I2C confirms a sector selection.
+
+    Unlike a CardError, it leaves the tag active.
+    """
 
 
 def _read_registers(frame: bytes) -> bytes:
-    """A read must start at a page that exists, and gives zeros for those that do not."""
+    """Return an NTAG I2C's answer to a READ or FAST_READ of its session registers.
+
+    A read that starts outside the registers raises Nak. Pages after the registers read as zeros.
+    """
     if (frame[0], len(frame)) not in ((READ, 2), (FAST_READ, 3)) or frame[1] not in _REGISTER_PAGES:
         raise Nak
     size = 4 * (frame[2] - frame[1] + 1 if frame[2:] else 4)
@@ -33,6 +39,8 @@ def _read_registers(frame: bytes) -> bytes:
 
 
 class NtagI2c(Ultralight):
+    """This class simulates the RF side of an NTAG I2C 2K, a Type 2 tag with selectable sectors."""
+
     def __init__(self, uid: bytes) -> None:
         super().__init__(uid, _FROM_PAGE_3.ljust(4 * (_SECTORS * _PAGES - 3), b"\0"))
         self.pages = _PAGES

@@ -1,6 +1,7 @@
-"""A type A card as a bare front end meets it: bits, CRCs, four-bit answers and two-step commands.
+"""This file presents a simulated type A card to a front-end chip, as frames are on the air.
 
-The cards themselves take whole commands without a CRC, as the other modules give them.
+It adds partial bytes, CRCs, four-bit answers and two-step commands. The cards themselves take whole
+commands without a CRC, as the other modules give them.
 """
 
 import math
@@ -17,40 +18,50 @@ from bridge.sim.cards.type_a import REQA, WUPA, State, TypeACard, known_bits
 from bridge.sim.cards.waiting_time import TimedProtocol
 
 _ACK, _NAK_REFUSED, _NAK_CRC = 0xA, 0x0, 0x1
-# A Classic adds this while its transfer buffer is not valid, and a NAK always ends that.
+# A Classic sets this bit in a NAK while its transfer buffer is invalid, and a NAK always makes the
+# buffer invalid.
 _NAK_CLASSIC = 0x4
 
 
 class Frame(NamedTuple):
-    """From the reader. Without `data` it is noise."""
+    """This tuple is a frame that a reader sends to a type A card. One without data is noise."""
 
     data: bytes
-    #: Of the last byte; 0 is all.
+    #: How many bits of the last byte are sent. 0 means all eight.
     last_bits: int = 0
-    #: `data` less its CRC, if that is right.
+    #: The frame's data without its CRC, or None unless it has a correct CRC.
     command: bytes | None = None
     ciphered: bool = False
-    #: The key and UID, if the reader goes on to authenticate.
+    #: The Classic key and the UID, if the reader goes on to authenticate.
     secret: bytes = b""
 
 
 class Response(NamedTuple):
+    """This tuple is a type A card's answer on the air, with the delay before it in seconds."""
+
     data: bytes
     delay: float = FRAME_DELAY
-    #: The bits of the first byte that are not sent, and of the last that are; 0 is all.
+    #: How many bits of the first byte are not sent.
     skipped: int = 0
+    #: How many bits of the last byte are sent. 0 means all eight.
     last_bits: int = 0
 
     @property
     def bits(self) -> int:
+        """Return how many data bits the card's answer has on the air."""
         return 8 * len(self.data) - self.skipped - -self.last_bits % 8
 
 
-#: Stands for the whole of a successful authentication.
+#: This response stands for all the frames of a successful Classic authentication.
 AUTHENTICATED = Response(b"", AUTHENTICATION_TIME)
 
 
 class Picc:
+    """This adapter makes a simulated type A card handle frames as they are on the air.
+
+    It adds CRCs, partial bytes, four-bit ACKs and NAKs, two-step commands and timing.
+    """
+
     def __init__(self, card: TypeACard) -> None:
         self._card = card
         self._forget()
@@ -62,7 +73,11 @@ class Picc:
         self._busy_until = -math.inf
 
     def hear(self, frame: Frame, now: float | None) -> Response:
-        """`now` is when the frame ends, or None if time does not count. Raises NoAnswer."""
+        """Give a reader's frame to the type A card and return its response, or raise NoAnswer.
+
+        `now` is the time in seconds at which the frame ends, or None to ignore timing. A card that
+        is still busy at that time does not hear the frame.
+        """
         if self._card.has_rested:
             self._forget()
         if now is not None and now < self._busy_until:
@@ -120,7 +135,7 @@ class Picc:
             if secret:
                 card.transceive(command + secret)
                 return AUTHENTICATED
-            # Without the cipher, nothing that follows this challenge can be right.
+            # The reader has no key, so no frame that follows this challenge can be right.
             self._drop_out()
             return Response(card.random.randbytes(4))
         if card.joins_steps(command):
@@ -149,10 +164,11 @@ class Picc:
         return Response(bytes([code]), last_bits=4)
 
     def _misunderstand(self) -> NoReturn:
+        """Treat the reader's frame as noise to the card, and raise NoAnswer."""
         self._drop_out()
         raise NoAnswer
 
     def _drop_out(self) -> None:
-        """As after any noise, which only a card in ISO 14443-4 sits out."""
+        """Give the card noise, which ends its selection unless it is in ISO 14443-4."""
         with suppress(CardError):
             self._card.transceive(b"")

@@ -1,4 +1,4 @@
-"""What cards that take APDUs have in common, whatever carries them."""
+"""This file has what all simulated cards that take APDUs share, whatever carries the APDUs."""
 
 from abc import abstractmethod
 from collections import deque
@@ -9,6 +9,8 @@ _HISTORY = 10_000
 
 
 class Processor(Card):
+    """This is the base class of simulated cards that take APDUs. It records the latest ones."""
+
     def __init__(self, uid: bytes, memory: bytes) -> None:
         super().__init__(uid, memory)
         self.apdus: deque[bytes] = deque(maxlen=_HISTORY)
@@ -21,8 +23,8 @@ class Processor(Card):
 
     @abstractmethod
     def _respond(self, apdu: bytes) -> bytes:
-        """The response APDU."""
+        """Run a command APDU on the simulated card, and return the response APDU."""
 
     @abstractmethod
     def _end_session(self) -> None:
-        """Put the application's state as it is at power-up."""
+        """Return the simulated card's application to the state that it has at power-up."""

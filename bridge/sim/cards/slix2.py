@@ -1,4 +1,7 @@
-"""NXP's ICODE SLIX2: a SLIX with passwords, two protected pages, a counter and a signature."""
+"""This file simulates NXP's ICODE SLIX2, an ISO 15693 tag.
+
+The tag's own commands were written from memory of its data sheet, so they are all guesses.
+"""
 
 from enum import IntEnum
 from hashlib import sha256
@@ -11,7 +14,7 @@ WRITE_PASSWORD, LOCK_PASSWORD, PROTECT_PAGE, LOCK_PROTECTION = 0xB4, 0xB5, 0xB6,
 ENABLE_PRIVACY, READ_SIGNATURE = 0xBA, 0xBD
 
 COUNTER_BLOCK = 79
-#: Bits of `protection`.
+#: These bits of `Slix2.protection` protect the low or the high page from reads or writes.
 READ_LOW, WRITE_LOW, READ_HIGH, WRITE_HIGH = 0x01, 0x02, 0x10, 0x20
 
 _INCREMENT = bytes.fromhex("01 00 00 00")
@@ -20,6 +23,8 @@ _LOCK_BITS = {"afi": 0x01, "dsfid": 0x04, "protection": 0x08}
 
 
 class Password(IntEnum):
+    """These numbers identify each of an ICODE SLIX2's passwords in its commands."""
+
     READ = 0x01
     WRITE = 0x02
     PRIVACY = 0x04
@@ -33,9 +38,11 @@ def _require(condition: object) -> None:
 
 
 class Slix2(Slix):
-    """`passwords` are low byte first. Blocks below `pointer` are the low page, the rest the high.
+    """This class simulates an ICODE SLIX2 tag, with passwords, a counter and a signature.
 
-    `locked` may also hold "protection", and "password N" for a password's number.
+    `passwords` are low byte first. The blocks below `pointer` are the low page and the others the
+    high page, each with its own protection. `locked` may also hold "protection", and "password N"
+    for password number N.
     """
 
     writing_commands = Slix.writing_commands | {
@@ -51,13 +58,13 @@ class Slix2(Slix):
         self.passwords[Password.PRIVACY] = self.passwords[Password.DESTROY] = b"\x0f" * 4
         self.pointer = self.protection = 0
         self.private = False
-        #: Not one that NXP's key would confirm.
+        #: The signature is a placeholder, which NXP's public key would not verify.
         self.signature = sha256(uid).digest()
         self.reset()
 
     def reset(self) -> None:
         super().reset()
-        #: The passwords that it has been given in this field.
+        #: The numbers of the passwords that the tag has accepted since power-up.
         self.logins: set[int] = set()
         self._random_number = b""
         self._had_wrong_password = False
@@ -109,7 +116,10 @@ class Slix2(Slix):
         self.private &= which != Password.PRIVACY
 
     def _check(self, which: int, masked: bytes) -> None:
-        """A password comes XORed with the last random number, twice over."""
+        """Check a SLIX2 password, which comes XORed with two copies of the last random number.
+
+        A wrong password raises NoAnswer, and the tag then stays silent until it loses power.
+        """
         password = bytes(a ^ b for a, b in zip(masked, 2 * self._random_number, strict=False))
         if password != self.passwords[which]:
             self._had_wrong_password = True
@@ -126,7 +136,7 @@ class Slix2(Slix):
             self._require_logins(Password.WRITE)
 
     def _read(self, first: int, more: int = 0) -> bytes:
-        """A read that runs past the last block is cut short, with no error."""
+        """Read a SLIX2's blocks, stopping with no error at the last block."""
         last = min(first + more, max(first, COUNTER_BLOCK))
         for block in range(first, min(last + 1, COUNTER_BLOCK)):
             self._require_access(block, writing=False)
@@ -140,7 +150,11 @@ class Slix2(Slix):
         super()._write(first, data)
 
     def _next_counter(self, data: bytes) -> bytes:
-        """The block is the count, a zero, and whether counting needs the read password."""
+        """Return what a SLIX2's counter block holds after a write, or raise Refusal.
+
+        Writing 01 00 00 00 adds one, and any other value needs the write password. The block has
+        two bytes of count, a zero, and a byte that says whether counting needs the read password.
+        """
         block = bytes(self.memory[-self.block_size :])
         if data != _INCREMENT:
             self._require_logins(Password.WRITE)

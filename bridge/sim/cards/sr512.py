@@ -1,4 +1,4 @@
-"""ST SRI512: sixteen blocks of four bytes, low byte first, and the system block FF.
+"""This file simulates ST's SRI512: 16 blocks of 4 bytes, low byte first, and system block FF.
 
 The larger ST25TBs have 64 or 128 blocks, of which only 7 to 15 can be locked.
 """
@@ -17,6 +17,8 @@ _RELOAD_SHIFT = 21
 
 
 class State(Enum):
+    """These are the states of a powered SRI512 or ST25TB tag."""
+
     READY = auto()
     INVENTORY = auto()
     SELECTED = auto()
@@ -25,7 +27,10 @@ class State(Enum):
 
 
 class Sr512(Card):
-    """`uid` is low byte first. The system block follows the last block in `memory`."""
+    """This class simulates an SRI512 or ST25TB memory tag, with OTP blocks, counters and locks.
+
+    `uid` is low byte first. In `memory` the system block follows the last data block.
+    """
 
     family = "sr"
     write_time = 0.007
@@ -51,7 +56,7 @@ class Sr512(Card):
         if self.state in (State.READY, State.DEACTIVATED):
             raise NoAnswer
         if frame == SELECT + bytes([self.chip_id]):
-            # New lock bits take effect only here.
+            # New lock bits take effect only when the tag is selected.
             self._unlocked, self._reloading = self._value(_SYSTEM_BLOCK) >> 16, False
             self.state = State.SELECTED
             return bytes([self.chip_id])
@@ -84,7 +89,7 @@ class Sr512(Card):
     def _is_locked(self, block: int) -> bool:
         if self.blocks == _BLOCKS:
             return not self._unlocked >> block & 1
-        # Blocks 7 and 8 share a bit.
+        # On the larger tags, blocks 7 and 8 share one lock bit.
         return 7 <= block < _BLOCKS and not self._unlocked >> max(block, 8) & 1
 
     def _write(self, block: int, value: int) -> None:
@@ -96,6 +101,6 @@ class Sr512(Card):
         elif block in _OTP_BLOCKS and not self._reloading:
             value &= old
         elif block == _RELOAD_COUNTER and (value ^ old) >> _RELOAD_SHIFT:
-            # Spending the counter's top bits buys a rewrite of the OTP blocks.
+            # A change in the reload counter's top bits allows the OTP blocks to be rewritten.
             self._reloading = True
         self.commit(self._offset(block), value.to_bytes(4, "little"))

@@ -1,4 +1,7 @@
-"""ST's ST25DV64K, an ISO 15693 tag with too many blocks for numbers of one byte."""
+"""This file simulates ST's ST25DV64K, an ISO 15693 tag with block numbers of two bytes.
+
+The tag's own commands were written from memory of its data sheet, so they are all guesses.
+"""
 
 from bridge.sim.cards.iso15693 import WRITE_BLOCKS, Error, Refusal, Slix
 
@@ -6,16 +9,21 @@ EXTENDED_READ_BLOCK, EXTENDED_WRITE_BLOCK, EXTENDED_LOCK_BLOCK = 0x30, 0x31, 0x3
 EXTENDED_READ_BLOCKS, EXTENDED_WRITE_BLOCKS = 0x33, 0x34
 EXTENDED_SYSTEM_INFORMATION, EXTENDED_SECURITY_STATUS = 0x3B, 0x3C
 
-# The fields of the system information.
+# These flags select the fields of the system information.
 _DSFID, _AFI, _SIZE, _CHIP, _LONG_NUMBERS, _COMMAND_LIST = 0x01, 0x02, 0x04, 0x08, 0x10, 0x20
 _COMMANDS = bytes.fromhex("FF 3F 3F 00")
 _MOST_WRITTEN = 4
-# Those of the capability container. The others are protected by area, which is left out.
+# Only the capability container's blocks can be locked. A real tag protects the others by area,
+# which is not simulated.
 _LOCKABLE = (0, 1)
 
 
 class St25dv(Slix):
-    """`area_starts` are the blocks at which its second and later areas begin."""
+    """This class simulates an ST25DV64K, an ISO 15693 tag of 2048 blocks with extended commands.
+
+    No read or write may cross from one memory area to the next. `area_starts` holds the first block
+    of each area after the first.
+    """
 
     explains_errors = True
     writing_commands = Slix.writing_commands | {
@@ -28,7 +36,7 @@ class St25dv(Slix):
     def __init__(self, uid: bytes) -> None:
         super().__init__(uid, blocks=2048)
         self.ic_reference = 0x26
-        # A new tag has one area. Four are the harder case.
+        # A new tag has one area, but four are the harder case for a reader.
         self.area_starts: tuple[int, ...] = (512, 1024, 1536)
         self._blocks_written = 1
 

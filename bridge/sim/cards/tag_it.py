@@ -1,9 +1,14 @@
-"""TI's Tag-it HF-I Plus, an ISO 15693 tag that writes and locks only with the option flag."""
+"""This file simulates TI's Tag-it HF-I Plus, an ISO 15693 tag."""
 
 from bridge.sim.cards.iso15693 import Error, Refusal, Slix
 
 
 class TagIt(Slix):
+    """This class simulates a Tag-it HF-I Plus, which writes and locks only with the option flag.
+
+    The error code that it gives without that ISO 15693 flag is a guess.
+    """
+
     write_time = 0.01
     explains_errors = True
 

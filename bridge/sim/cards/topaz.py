@@ -1,7 +1,8 @@
-"""Topaz, the NFC Forum Type 1 tag: fifteen blocks of eight bytes, addressed by the byte.
+"""This file simulates a Topaz, the NFC Forum Type 1 tag: 15 blocks of 8 bytes.
 
-It answers a type A request, but has no anticollision, no selection and no halt. Every other frame
-is `command address data UID0..3`, and a refusal is silence.
+The tag answers a type A request, but has no anticollision, no selection and no halt. Every other
+frame is `command address data UID0..3`, with the address of a byte, and a refusal is silence. It is
+a guess that the tag answers every request, and stays ready after a frame that it ignores.
 """
 
 from bridge.sim.cards.card import Card, NoAnswer
@@ -12,13 +13,17 @@ ATQA, HEADER_ROM = b"\x00\x0c", b"\x11\x48"
 
 _REST_OF_BLOCK_0 = bytes.fromhex("00 10 25 00")
 _EMPTY_NDEF = bytes.fromhex("E1 10 0E 00 03 00 FE")
-# Two bytes with a lock bit for each block, then six of OTP. Blocks 0, 13 and 14 come locked.
+# The lock block has two bytes with a lock bit for each block, then six bytes of OTP. Blocks 0, 13
+# and 14 are locked at the factory.
 _LOCK_BLOCK = 14
 _FACTORY_LOCKS = bytes.fromhex("01 60 00 00 00 00 00 00")
 
 
 class Topaz(Card):
-    """`uid` is the four bytes that RID gives, of the seven in block 0."""
+    """This class simulates a Topaz, an NFC Forum Type 1 tag that is read and written by the byte.
+
+    `uid` is the four bytes that the RID command gives, of the seven in block 0.
+    """
 
     family = "topaz"
     write_time = 0.0053

@@ -1,4 +1,4 @@
-"""An NFC Forum Type 4 tag, mapping 2.0: one application, with a CC file and an NDEF file."""
+"""This file simulates an NFC Forum Type 4 tag of mapping 2.0, with a CC file and an NDEF file."""
 
 from bridge.sim.cards import apdu as iso
 from bridge.sim.cards.iso_dep import SAK_ISO_DEP, IsoDepA
@@ -21,7 +21,10 @@ _EMPTY_MESSAGE = bytes.fromhex("0003 D0 00 00")
 
 
 class Type4Tag(IsoDepA):
-    """`memory` is the NDEF file: two bytes of length, then the message."""
+    """This class simulates an NFC Forum Type 4 tag, whose NDEF file APDUs can read and write.
+
+    `memory` is the NDEF file: two bytes of length, then the message.
+    """
 
     ats = bytes.fromhex("05 78 00 50 02")
 
@@ -50,6 +53,7 @@ class Type4Tag(IsoDepA):
         offset = request.p1 << 8 | request.p2
         if offset >= len(content):
             return iso.WRONG_OFFSET
+        # It is a guess that a read or write of too many bytes is refused, and not cut short.
         room = min(len(content) - offset, _MOST_DATA)
         if request.command == _READ_BINARY:
             if request.data or not 0 < request.expected <= room:

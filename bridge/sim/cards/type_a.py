@@ -1,4 +1,4 @@
-"""ISO 14443-3 type A activation.
+"""This file simulates the activation of a type A card (ISO 14443-3, 6.3).
 
     IDLE --REQA, WUPA--> READY --SELECT--> ACTIVE --HLTA--> HALT
     HALT --WUPA--------> READY
@@ -21,6 +21,8 @@ UID_INCOMPLETE = b"\x04"
 
 
 class State(Enum):
+    """These are the states of a powered ISO 14443 card (ISO 14443-3, 6.3)."""
+
     IDLE = auto()
     READY = auto()
     ACTIVE = auto()
@@ -28,20 +30,24 @@ class State(Enum):
 
 
 def cascade(uid: bytes) -> list[bytes]:
-    """A UID as it goes over the air: four bytes and their BCC for each level."""
+    """Split a type A UID into cascade levels, each four bytes and a BCC (ISO 14443-3, 6.5.4)."""
     parts = [bytes([CASCADE_TAG]) + uid[start : start + 3] for start in range(0, len(uid) - 4, 3)]
     return [part + bytes([reduce(xor, part)]) for part in (*parts, uid[-4:])]
 
 
 def anticollision_frame(level: int, part: bytes, bits: int) -> bytes:
-    """Asks the cards whose cascade level starts with the first `bits` of `part` for the rest."""
+    """Build a type A anticollision frame for one cascade level (ISO 14443-3, 6.5.3).
+
+    The frame asks each card whose UID at that level starts with the first `bits` bits of `part` to
+    send the remaining bits.
+    """
     known = int.from_bytes(part, "little") & (1 << bits) - 1
     nvb = ANTICOLLISION + (bits // 8 << 4 | bits % 8)
     return bytes([SEL[level], nvb]) + known.to_bytes(-(-bits // 8), "little")
 
 
 def known_bits(frame: bytes) -> int | None:
-    """How many UID bits an anticollision frame has, by its NVB. None for any other frame."""
+    """Return how many UID bits a type A anticollision frame carries, or None for another frame."""
     if len(frame) < 2 or frame[0] not in SEL or frame[1] & 0x08:
         return None
     bits = 8 * ((frame[1] >> 4) - 2) + (frame[1] & 0x07)
@@ -49,6 +55,8 @@ def known_bits(frame: bytes) -> int | None:
 
 
 class TypeACard(Card):
+    """This base class gives a simulated ISO 14443 type A card its wake-up, selection and halt."""
+
     family = "a"
     #: The SAK of each cascade level but the last.
     leading_sak = UID_INCOMPLETE
@@ -59,7 +67,8 @@ class TypeACard(Card):
         self.sak = sak
         self.state = self._woken_from = State.IDLE
         self._level = 0
-        #: Set when it leaves a selection or loses power, for whoever keeps state beside it.
+        #: This is set when the card leaves a selection or loses power, so that an adapter that
+        #: keeps state for the card knows to clear it.
         self.has_rested = True
 
     def reset(self) -> None:
@@ -81,26 +90,29 @@ class TypeACard(Card):
             raise
 
     def second_step(self, frame: bytes) -> int:
-        """On the air: how many bytes must follow if `frame` is half a command. Raises Nak."""
+        """Return how many bytes must follow if a frame is the first step of a two-step command.
+
+        Return 0 for any other frame. Raise Nak if the card refuses the first step.
+        """
         return 0
 
     def joins_steps(self, frame: bytes) -> bool:
-        """Whether `frame` is a command that only exists in two steps on the air."""
+        """Return whether a frame holds all of a card command that is two frames on the air."""
         return False
 
     def takes_bare(self, frame: bytes, last_bits: int) -> bool:
-        """Whether this is a command of its own that has no CRC."""
+        """Return whether the card takes a frame as a proprietary command that has no CRC."""
         return False
 
     def _parts(self) -> list[bytes]:
         return cascade(self.uid)
 
     def _execute(self, frame: bytes) -> bytes:
-        """Answer a frame in the ACTIVE state."""
+        """Return the type A card's answer to a frame that it gets in the ACTIVE state."""
         raise NoAnswer
 
     def _rest(self, state: State) -> None:
-        """Leave the selection. Subclasses end their authentication here."""
+        """End the card's selection and put it in `state`. Subclasses end any authentication too."""
         self.state = state
         self.has_rested = True
 
@@ -124,7 +136,11 @@ class TypeACard(Card):
 
 
 def _rest_of(part: bytes, known: bytes, bits: int) -> bytes:
-    """The bits of a split byte keep their places, with zeros for those that the reader sent."""
+    """Return a card's answer to an anticollision frame: the rest of its UID's cascade level.
+
+    In a byte that is split between reader and card, the card's bits keep their places and the
+    reader's are zeros. Raise NoAnswer if the reader's bits are not this card's.
+    """
     own, mask = int.from_bytes(part, "little"), (1 << bits) - 1
     if (own ^ int.from_bytes(known, "little")) & mask:
         raise NoAnswer

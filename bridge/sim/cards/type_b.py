@@ -1,4 +1,7 @@
-"""ISO 14443 type B. Unlike type A, a card that has answered a request answers the next too."""
+"""This file simulates the activation of a type B card (ISO 14443-3).
+
+Unlike a type A card, one that has answered a request answers the next request too.
+"""
 
 from bridge.sim.cards.bit_rates import offers
 from bridge.sim.cards.card import NoAnswer
@@ -9,17 +12,17 @@ REQB, WUPB = b"\x05\x00\x00", b"\x05\x00\x08"
 ATQB, ATTRIB, HLTB = b"\x50", b"\x1d", b"\x50"
 
 _TAKES_CID = _TAKES_BLOCKS = 0x01
-# In a request's last byte. The code n offers 2**n time slots.
+# These are fields of a request's last byte. The slot code n offers 2**n time slots.
 _WAKES, _SLOT_CODE = 0x08, 0x07
 
 
 def slot_marker(slot: int) -> bytes:
-    """Opens a time slot. The request itself opens slot 0."""
+    """Return the type B Slot-MARKER frame that opens a time slot. A request itself opens slot 0."""
     return bytes([slot << 4 | REQB[0]])
 
 
 class TypeBCard(IsoDep):
-    """`uid` is the PUPI."""
+    """This base class simulates an ISO 14443 type B smart card. Its UID is the PUPI."""
 
     family = "b"
 
@@ -44,7 +47,9 @@ class TypeBCard(IsoDep):
         if self.in_protocol:
             return self._answer_block(frame)
         if self.state is State.ACTIVE:
-            raise NoAnswer  # It has a protocol of its own.
+            # An active card that is not in ISO 14443-4 has a proprietary protocol, which is not
+            # simulated.
+            raise NoAnswer
         if frame[:-1] == REQB[:-1] and (frame[2] & _WAKES or self.state is not State.HALT):
             slot = self.random.randrange(1 << min(frame[2] & _SLOT_CODE, 4))
             if not slot:
@@ -64,6 +69,7 @@ class TypeBCard(IsoDep):
         raise NoAnswer
 
     def _declare(self) -> bytes:
+        """Put the type B card in the READY state, and return its ATQB."""
         self.state, self._awaited_marker = State.READY, None
         return ATQB + self.uid + self.application_data + self.protocol_info
 

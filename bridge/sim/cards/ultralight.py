@@ -1,4 +1,4 @@
-"""MIFARE Ultralight, the plain Type 2 tag: pages of four bytes, lock bits and an OTP page."""
+"""This file simulates the MIFARE Ultralight, which is also the base of the other Type 2 tags."""
 
 from bridge.sim.cards.card import Nak, NoAnswer
 from bridge.sim.cards.type_a import TypeACard, cascade
@@ -6,13 +6,16 @@ from bridge.sim.cards.type_a import TypeACard, cascade
 READ, WRITE, COMPATIBILITY_WRITE = 0x30, 0xA2, 0xA0
 
 _LOCK_PAGE, _OTP_PAGE = 2, 3
-# Lock bit n locks page n, but bits 0 to 2 freeze these groups of lock bits instead.
+# Lock bit n locks page n, but bits 0 to 2 freeze these groups of lock bits instead (as in
+# NTAG213/215/216, 8.5.2).
 _FROZEN_BY = (0x0008, 0x03F0, 0xFC00)
-# Page 4 is not empty on a new tag, and programs tell a blank one by that.
+# Page 4 is not zero on a new tag, and programs recognise a blank tag by that.
 _BLANK = bytes.fromhex("00000000 FFFFFFFF").ljust(52, b"\0")
 
 
 class Ultralight(TypeACard):
+    """This class simulates a MIFARE Ultralight, with 4-byte pages, lock bits and an OTP page."""
+
     def __init__(self, uid: bytes, from_page_3: bytes = _BLANK) -> None:
         if len(uid) != 7:
             raise ValueError(f"an Ultralight or NTAG has a UID of 7 bytes, not {len(uid)}")
@@ -63,7 +66,7 @@ class Ultralight(TypeACard):
         return _LOCK_PAGE <= page < self.pages and not locked
 
     def _merged(self, page: int, data: bytes) -> bytes:
-        """What a page holds once `data` is written to it."""
+        """Return what a tag's page holds after a write, which can clear no lock or OTP bit."""
         if page == _OTP_PAGE:
             return bytes(old | new for old, new in zip(self._page(page), data, strict=True))
         if page == _LOCK_PAGE:

@@ -1,4 +1,4 @@
-"""MIFARE Ultralight C (MF0ICU2): an Ultralight of 48 pages, with a 3DES login and a counter.
+"""This file simulates the MIFARE Ultralight C (data sheet MF0ICU2), which has 48 pages.
 
 The last eight pages are more lock bits, the counter, AUTH0, AUTH1 and the key. The login is
 `1A 00`, answered by `AF ek(RndB)`, then `AF ek(RndA RndB')`, answered by `00 ek(RndA')`. A prime
@@ -17,7 +17,8 @@ _LOCK, _COUNTER, _AUTH0, _AUTH1, _KEY, _PAGES = 40, 41, 42, 43, 44, 48
 _FROM_PAGE_3 = bytes.fromhex("00000000 02000000")
 _FROM_PAGE_40 = bytes.fromhex("00000000 00000000 30000000 00000000") + b"BREAKMEIFYOUCAN!"
 _READS_ARE_FREE = 0x01
-# Of page 40, low byte first: the pages that each bit locks, and the bits that each freezes.
+# These tables number the bits of page 40 low byte first. They give the pages that each lock bit
+# locks, and the lock bits that each of the other bits freezes.
 _LOCKS = {
     **{bit: range(12 + 4 * bit, 16 + 4 * bit) for bit in (1, 2, 3)},
     **{bit: range(8 + 4 * bit, 12 + 4 * bit) for bit in (5, 6, 7)},
@@ -30,7 +31,7 @@ _FREEZES = {0: 0x000E, 4: 0x00E0, 8: 0x1000, 9: 0x2000, 10: 0x4000, 11: 0x8000}
 
 
 class _TripleDes:
-    """Two-key 3DES in CBC mode, each call chained to the one before."""
+    """This cipher is two-key 3DES in CBC mode, with each call chained to the call before."""
 
     def __init__(self, key: bytes) -> None:
         try:
@@ -58,17 +59,24 @@ class _TripleDes:
 
 
 class UltralightC(Ultralight):
+    """This class simulates a MIFARE Ultralight C, with 3DES authentication and a counter."""
+
     def __init__(self, uid: bytes) -> None:
         super().__init__(uid, _FROM_PAGE_3.ljust(4 * (_LOCK - 3), b"\0") + _FROM_PAGE_40)
         self.logged_in = False
         self._challenge = b""
-        # What pages held before a write that is stored, but not yet in force.
+        # This maps a page to its earlier content while a write to it is stored but not yet in
+        # force.
         self._former: dict[int, bytes] = {}
         self._cipher = _TripleDes(self._key())
 
     @property
     def counter(self) -> int:
-        """The stored value, which a READ shows only in the next field."""
+        """Return an Ultralight C's stored counter, which a READ shows only after a power cycle.
+
+        It is a guess that this delay holds for the counter's first value too, and that two writes
+        without a power cycle both count.
+        """
         return int.from_bytes(self._page(_COUNTER)[:2], "little")
 
     @counter.setter
@@ -89,7 +97,8 @@ class UltralightC(Ultralight):
     def _rest(self, state: State) -> None:
         super()._rest(state)
         self.logged_in, self._challenge = False, b""
-        # Locks and the key wait only for the next activation.
+        # New locks and a new key apply from the next activation, but the counter needs a power
+        # cycle.
         self._former = {page: data for page, data in self._former.items() if page == _COUNTER}
 
     def _execute(self, frame: bytes) -> bytes:
@@ -115,12 +124,15 @@ class UltralightC(Ultralight):
         return self._former.get(page, self._page(page))
 
     def _key(self) -> bytes:
-        """Each half is stored last byte first."""
+        """Return the Ultralight C's 3DES key in force. Each half is stored last byte first."""
         stored = b"".join(map(self._in_force, range(_KEY, _PAGES)))
         return stored[:8][::-1] + stored[8:][::-1]
 
     def _open_pages(self) -> int:
-        """How many pages need no login now."""
+        """Return how many of an Ultralight C's pages, from page 0, need no authentication now.
+
+        It is a guess that a change of AUTH0 or AUTH1 applies at once.
+        """
         return _PAGES if self.logged_in else self._page(_AUTH0)[0]
 
     def _readable_pages(self) -> int:

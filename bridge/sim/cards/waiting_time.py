@@ -1,4 +1,7 @@
-"""The part of ISO 14443-4 that other modules hide: a card's FSC, its FWT, and S(WTX)."""
+"""This file simulates a smart card's frame size (FSC), waiting time (FWT) and S(WTX) requests.
+
+These are the parts of ISO 14443-4 that a module with its own firmware hides from its host.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,22 +14,25 @@ WTX = 0xF2
 
 _UNIT = 4096 / 13.56e6
 _LONGEST_WAIT, _MAX_WTXM = _UNIT * 2**14, 59
-# How much of its waiting time a card uses up.
+# The fraction of its waiting time that a card uses before it asks for more.
 _SHARE = 0.9
-#: How often a module's firmware asks again for a block.
+#: How many times a module's firmware asks again for a block. The number is a guess.
 RETRIES = 2
 
 
 class WaitingTime(NamedTuple):
+    """This tuple works out how long a reader waits for an ISO 14443-4 card, from the card's FWI."""
+
     fwi: int = 4
 
     @classmethod
     def of_ats(cls, ats: bytes) -> "WaitingTime":
+        """Return the frame waiting time that a type A card declares in its ATS."""
         return cls(_format_and_times(ats)[1] >> 4)
 
     @classmethod
     def of_protocol_info(cls, info: bytes) -> "WaitingTime":
-        """From the end of an ATQB."""
+        """Return the frame waiting time that a type B card declares in its ATQB's protocol info."""
         return cls(info[2] >> 4) if len(info) > 2 else cls()
 
     @classmethod
@@ -37,17 +43,19 @@ class WaitingTime(NamedTuple):
 
     @property
     def fwt(self) -> float:
+        """Return the card's frame waiting time (FWT) in seconds (ISO 14443-4, 7.2)."""
         return _UNIT * (1 << (4 if self.fwi == 15 else self.fwi))
 
     def wtxm(self, left: float) -> int:
-        """What a card asks for with `left` seconds of work to do."""
+        """Return the multiplier that a card asks for in S(WTX) with `left` seconds of work left."""
         wanted = math.ceil(left / (_SHARE * self.fwt))
         return min(wanted, _MAX_WTXM, round(_LONGEST_WAIT / self.fwt))
 
     def runs_out(self, work: float, silent_from: float) -> float:
-        """The end of the last time granted to a card that falls silent before its `work` is done.
+        """Return when the last waiting time ends for a card that falls silent during a command.
 
-        All are seconds from the block that it works on.
+        The command needs `work` seconds, and the card asks for extensions until `silent_from`. All
+        times are in seconds from the block that carried the command.
         """
         since, granted = 0.0, self.fwt
         while (asks := since + _SHARE * granted) < work and asks <= silent_from:
@@ -55,23 +63,26 @@ class WaitingTime(NamedTuple):
         return since + granted
 
     def patience(self, work: float, silent_from: float) -> float:
-        """As `runs_out`, and then an FWT for each R(NAK)."""
+        """Return the seconds from a command until a module gives up on a card that fell silent.
+
+        The module waits out the last time that it granted, and then one FWT for each R(NAK).
+        """
         return self.runs_out(work, silent_from) + RETRIES * self.fwt
 
 
 def frame_size(ats: bytes) -> int:
-    """The FSC."""
+    """Return the largest frame, in bytes, that a card accepts according to its ATS (the FSC)."""
     return FRAME_SIZES[min(_format_and_times(ats)[0] & 0x0F, 8)]
 
 
 def start_up_guard(ats: bytes) -> float:
-    """The SFGT: for how long the card is deaf after its ATS."""
+    """Return the seconds for which a card ignores frames after sending its ATS (the SFGT)."""
     sfgi = _format_and_times(ats)[1] & 0x0F
     return _UNIT * (1 << sfgi) if 0 < sfgi < 15 else 0.0
 
 
 def _format_and_times(ats: bytes) -> tuple[int, int]:
-    """T0 and TB(1), or their defaults."""
+    """Return the bytes T0 and TB(1) of an ATS, with the default for any that is absent."""
     ats = ats[: ats[0]] if ats else b""
     t0 = ats[1] if len(ats) > 1 else 0x02
     tb_at = 3 if t0 & 0x10 else 2
@@ -79,7 +90,10 @@ def _format_and_times(ats: bytes) -> tuple[int, int]:
 
 
 class TimedProtocol:
-    """From a card's ATS, or its answer to ATTRIB, until it leaves the protocol."""
+    """This wrapper adds processing time and S(WTX) requests to a card's ISO 14443-4 blocks.
+
+    It lasts from the card's ATS, or its answer to ATTRIB, until the card leaves the protocol.
+    """
 
     def __init__(self, card: IsoDepA | TypeBCard) -> None:
         self._card = card
@@ -88,11 +102,12 @@ class TimedProtocol:
         else:
             self.fsc, self.sfgt = frame_size(card.ats), start_up_guard(card.ats)
         self._time = WaitingTime.of_card(card)
-        # While it works: the block that will answer, the seconds left, and its S(WTX).
+        # While the card works, these hold the block that will answer, the seconds of work left, and
+        # the pending S(WTX) request.
         self._held, self._left, self._request = b"", 0.0, b""
 
     def answer(self, block: bytes) -> tuple[bytes, float]:
-        """The card's block, and the seconds before it."""
+        """Return the card's answer to an ISO 14443-4 block, and the delay before it in seconds."""
         if self._request:
             cid_flag = block[0] & CID_FOLLOWS if block else 0
             kind = block[0] & ~1 ^ cid_flag if len(block) == 1 + bool(cid_flag) else None
@@ -109,6 +124,10 @@ class TimedProtocol:
         return self._work(self._time.fwt)
 
     def _work(self, granted: float) -> tuple[bytes, float]:
+        """Let the card work within `granted` seconds, and return its block and the seconds used.
+
+        The block is an S(WTX) request if work remains, and otherwise the card's answer.
+        """
         seconds = min(self._left, _SHARE * granted)
         self._left -= seconds
         wtxm = self._time.wtxm(self._left)
