@@ -34,14 +34,17 @@ def run(command: list[str]) -> int:
         status = _NOT_RUNNABLE if isinstance(error, PermissionError) else _NOT_FOUND
         raise BridgeError(f"Cannot run {command[0]!r}: {cause}.", status) from error
     passed_on = set()
-    while not (ended := os.waitpid(pid, os.WNOHANG))[0]:
+    while True:
+        ended, wait_status = os.waitpid(pid, os.WNOHANG)
+        if ended:
+            break
         caught = signal.sigwaitinfo({*ENDING, signal.SIGCHLD})
         if caught.si_signo in ENDING:
             passed_on.add(caught.si_signo)
             _pass_on(caught, pid)
     for number in passed_on:
         signal.raise_signal(number)  # Pending again, so that our cleanup ends promptly.
-    status = os.waitstatus_to_exitcode(ended[1])
+    status = os.waitstatus_to_exitcode(wait_status)
     return status if status >= 0 else status_after(-status)
 
 

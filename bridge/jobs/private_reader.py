@@ -23,7 +23,7 @@ from bridge.station import Station
 
 log = logging.getLogger("ifdbridge")
 
-SEARCH_PATIENCE = 60.0
+SEARCH_TIMEOUT = 60.0
 """After how many seconds a search for the module that has not ended counts as a hung port."""
 
 _SERVING_THREAD = "bridge"
@@ -70,7 +70,7 @@ class _Bridge:
 
     def connect(self) -> None:
         try:
-            waiting.call(partial(self._in_turn, self._find_module), SEARCH_PATIENCE)
+            waiting.call(partial(self._in_turn, self._find_module), SEARCH_TIMEOUT)
         except waiting.Overdue:
             raise BridgeError("The port hangs. Check the adapter, or its server.") from None
 

@@ -56,7 +56,8 @@ def simulation(
         with _as_bridge_error():
             line = Line(make_module(module, board=board, **variant))
             outlet: Outlet
-            if (wire := bus or line.module.board.wires[0]) == UART:
+            wire = bus or line.module.board.wires[0]
+            if wire == UART:
                 outlet = Terminal(line, link)
             else:
                 outlet = BusSocket(line, wire, stack.enter_context(private_folder()), link)
@@ -89,11 +90,10 @@ def simulated_station(
     that IFDBRIDGE_SIMULATOR names. Raises BridgeError.
     """
     card = load(kind_or_file)
-    family, name = Family(card.family) if card else Family.A, wiring.module
+    family = Family(card.family) if card else Family.A
+    name = wiring.module
     if name == AUTO:
-        able = next(each for each in _MOST_ABLE_FIRST if family in DRIVERS[each].families)
-        able = _SENDS_ANY_FRAME if isinstance(card, Slix2 | St25dv | TagIt) else able
-        name = _HAS_A_SAM if settings.sam else able
+        name = _default_module(card, family, settings)
     driver = DRIVERS[name]
     if family not in driver.families:
         raise BridgeError(f"The {driver.title} cannot read {kind_or_file}. Leave --module out.")
@@ -123,6 +123,15 @@ def load(kind_or_file: str) -> Card | None:
     return card
 
 
+def _default_module(card: Card | None, family: Family, settings: Settings) -> str:
+    """Return the name of the module to simulate for a card, when the user has named none."""
+    if settings.sam:
+        return _HAS_A_SAM
+    if isinstance(card, Slix2 | St25dv | TagIt):
+        return _SENDS_ANY_FRAME
+    return next(each for each in _MOST_ABLE_FIRST if family in DRIVERS[each].families)
+
+
 def _families(driver: type[Driver], first: Family | None) -> tuple[Family, ...] | None:
     """Return the card families to poll on a simulated module, or None for the driver's default.
 
@@ -134,7 +143,9 @@ def _families(driver: type[Driver], first: Family | None) -> tuple[Family, ...] 
         return tuple(quick)
     if first in driver.quick_families:
         return None
-    return tuple(dict.fromkeys((first, *quick))) if first in quick else (first,)
+    if first not in quick:
+        return (first,)
+    return (first, *(family for family in quick if family is not first))
 
 
 @contextmanager

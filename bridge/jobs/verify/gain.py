@@ -7,7 +7,7 @@ from bridge.jobs.verify.subject import Subject
 from bridge.modules.cards.gain import GAINS
 from ifd.errors import ReplyLost
 
-_LOOKS, _GOOD_ENOUGH = 10, 9
+_POLLS, _GOOD_ENOUGH = 10, 9
 """How often a card is polled at each gain, and how many answers make other gains not worth trying.
 """
 
@@ -18,7 +18,8 @@ def advise_gain(subject: Subject) -> str:
     The text is empty for a module whose gain cannot be set.
     """
     driver = subject.driver
-    if not (present := driver.gain):
+    present = driver.gain
+    if not present:
         return ""
     card = subject.session.card if subject.session else None
     if card and (card.family is not Family.A or card.claims_random_uid):
@@ -30,7 +31,7 @@ def advise_gain(subject: Subject) -> str:
     subject.tidy()
     # In a tie the highest gain wins: it leaves the most margin for a card further away.
     best = max(heard, key=lambda gain: (heard[gain], gain))
-    text = f"{present} dB, at which a card answers {heard[present]} of {_LOOKS} times"
+    text = f"{present} dB, at which a card answers {heard[present]} of {_POLLS} times"
     if heard[best] > heard[present] + 1:
         text += f"; at {best} dB {heard[best]} times, so use --gain {best}"
     return text
@@ -40,9 +41,10 @@ def _times_heard(subject: Subject, gain: int) -> int:
     """Set the receiver's gain in dB, and return how many of ten polls a type A card answers."""
     subject.driver.set_gain(gain)
     heard = 0
-    for _ in range(_LOOKS):
+    for _ in range(_POLLS):
         subject.interrupt()
         with suppress(ReplyLost):
             subject.power_cycle()
-            heard += subject.driver.finder.look(Family.A) is not None
+            if subject.driver.finder.look(Family.A) is not None:
+                heard += 1
     return heard

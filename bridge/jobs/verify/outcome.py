@@ -30,10 +30,13 @@ class Outcome:
             f"Module     {self.module}",
             f"Card       {self.card.kind if self.card else 'none'}",
         ]
-        rows += [f"Gain       {self.gain}"] if self.gain else []
-        rows += [f"Air rate   {self.air_rate}"] if self.air_rate else []
+        if self.gain:
+            rows.append(f"Gain       {self.gain}")
+        if self.air_rate:
+            rows.append(f"Air rate   {self.air_rate}")
         rows += [f"Line       {self.line}", ""]
         for each in self.findings:
             rows.append(f"{each.verdict:10} {each.claim}")
-            rows += [f"{'':10} {each.detail}"] if each.detail else []
+            if each.detail:
+                rows.append(f"{'':10} {each.detail}")
         return rows

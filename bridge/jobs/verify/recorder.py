@@ -66,7 +66,8 @@ def _line(traffic: Traffic) -> str:
         visible = traffic.visible
         if isinstance(message, Reply):  # The report also hides card data that --trace shows.
             visible = min(visible, framing.harmless.get(message.command, SECRET).reply)
-        if (data := message.data[:visible].ljust(len(message.data), b"\0")) != message.data:
+        data = message.data[:visible].ljust(len(message.data), b"\0")
+        if data != message.data:
             if isinstance(message, Reply):
                 frame = framing.encode_reply(replace(message, data=data))
             else:

@@ -39,7 +39,8 @@ def write_report(path: Path, outcome: Outcome, frames: Sequence[str]) -> None:
     target = Path(os.path.realpath(path))
     try:
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=".ifdbridge-") as folder:
-            (staged := Path(folder, "report")).write_text(text)
+            staged = Path(folder, "report")
+            staged.write_text(text)
             staged.replace(target)
     except OSError as error:
         raise BridgeError(f"Cannot write the report to {path}: {error.strerror}.") from error

@@ -82,8 +82,10 @@ def _changes_by(change: int, subject: Subject) -> bool:
     with scratch_block(subject) as (card, block):
         card.store_value(block, 100)
         subject.interrupt()
-        if change:
-            (card.add if change > 0 else card.subtract)(block, abs(change))
+        if change > 0:
+            card.add(block, change)
+        elif change < 0:
+            card.subtract(block, -change)
         # The driver is called directly, since the session would skip a copy that changes nothing.
         elif subject.driver.values.transfer_value:
             subject.driver.values.transfer_value(Mifare.RESTORE, block, 0, block)

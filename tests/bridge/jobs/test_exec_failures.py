@@ -174,7 +174,7 @@ def test_a_port_that_hangs_is_given_up(machine):
     setup = f"""{HURRY}
 import socket, threading
 from bridge.jobs import private_reader
-private_reader.SEARCH_PATIENCE = 0.2
+private_reader.SEARCH_TIMEOUT = 0.2
 socket.getaddrinfo = lambda *_: threading.Event().wait()"""
     error = machine.error_of("exec", "--port", "socket://127.0.0.1:1", "true", setup=setup)
     assert "The port hangs" in error

@@ -51,10 +51,12 @@ def _gives_atqa_high_first(subject: Subject) -> bool:
     """Return whether the eNetPad's ATQA, read high byte first, fits the card's UID length."""
     card = subject.steady_type_a()
     atqa = card.atqa or 0
-    return bool(atqa & 0x1F) and atqa >> 6 & 3 == len(card.uid) // 3 - 1
+    # ISO 14443-3 puts both fields into the low byte. The UID size is 0, 1 or 2.
+    anticollision_bits, uid_size = atqa & 0x1F, (atqa >> 6) & 3
+    return anticollision_bits != 0 and uid_size == len(card.uid) // 3 - 1
 
 
-def _marker_is_harmless(subject: Subject) -> bool:
+def _marker_leaves_the_card_alone(subject: Subject) -> bool:
     """Return whether a selected card stays selected when the eNetPad is pinged."""
     select = partial(subject.send, Command.SELECT_SINGLE_TAG)
     return leaves_the_card_alone(subject, subject.driver.ping, select)
@@ -66,6 +68,9 @@ ASSUMED = (
     Trial("D6 takes a card that has not had RATS.", _halts),
     Trial("Authenticate (D4) has length 0A, not the manual's 09.", _takes_ten_bytes),
     Trial("SENS_RES comes high byte first.", _gives_atqa_high_first),
-    Trial("Setting the baud rate that it has (28) does not disturb the card.", _marker_is_harmless),
+    Trial(
+        "Setting the baud rate that it has (28) does not disturb the card.",
+        _marker_leaves_the_card_alone,
+    ),
     NEW_RATE,
 )

@@ -24,7 +24,8 @@ def _capacity_shows_rats(subject: Subject) -> bool:
     needs(subject.send(Command.TYPEA_RST, WAKE_ALL), what)
     subject.power_cycle()
     _request(subject)
-    capacity = subject.send(Command.ANTICOLL, "04") and subject.send(Command.SELECT, uid)
+    needs(subject.send(Command.ANTICOLL, "04"), what)
+    capacity = subject.send(Command.SELECT, uid)
     needs(capacity, what)
     return bool(capacity and capacity[0] & SAK_ISO_DEP)
 
@@ -54,7 +55,7 @@ def _takes_long_apdus(subject: Subject) -> bool:
     return bool(driver.exchange_apdu(get_data, 2.0))
 
 
-def _harmless(subject: Subject, *commands: tuple[int, str]) -> bool:
+def _leave_the_card_alone(subject: Subject, *commands: tuple[int, str]) -> bool:
     """Return whether a selected card stays selected while the M102GPC runs the given commands."""
     return leaves_the_card_alone(
         subject, lambda: [subject.send(*each) for each in commands], partial(_request, subject)
@@ -68,11 +69,13 @@ ASSUMED = (
     Trial("Firmware with the two-byte length takes APDUs of 1017 bytes.", _takes_long_apdus),
     Trial(
         "Turning on an antenna that is on does not disturb the card.",
-        lambda subject: _harmless(subject, (Command.INIT_TYPE, "41"), (Command.ANTENNA_STA, "01")),
+        lambda subject: _leave_the_card_alone(
+            subject, (Command.INIT_TYPE, "41"), (Command.ANTENNA_STA, "01")
+        ),
     ),
     Trial(
         "Asking for the model (16) or the address (14) does not disturb the card.",
-        lambda subject: _harmless(
+        lambda subject: _leave_the_card_alone(
             subject, (Command.GET_MODEL, ""), (Command.GET_DEVICE_NUMBER, "")
         ),
     ),

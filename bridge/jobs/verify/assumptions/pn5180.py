@@ -31,7 +31,8 @@ def _keeps_time(subject: Subject) -> bool:
     """Return whether the PN5180's timer ends an unanswered frame within twice its time-out."""
     subject.power_cycle()
     chip, clock = subject.as_driver(Pn5180).link, subject.station.clock
-    chip.family, chip.has_timed_silence, start = Family.A, False, clock.now()
+    chip.family, chip.has_timed_silence = Family.A, False
+    start = clock.now()
     with suppress(Silence):
         chip.transceive(b"\x00\x00", _TIMED)  # No idle card answers this frame.
     return chip.has_timed_silence and clock.now() - start < 2 * _TIMED

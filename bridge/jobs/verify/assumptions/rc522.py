@@ -14,10 +14,9 @@ _TIMED = 0.1
 
 def _keeps_settings(subject: Subject) -> bool:
     """Return whether the RC522's configuration registers read back as the driver wrote them."""
-    settings = {
-        at: value for at, value in subject.as_driver(Rc522).link.settings.items() if at != Reg.COLL
-    }
-    return subject.as_driver(Rc522).link.access([], bytes(settings)) == bytes(settings.values())
+    chip = subject.as_driver(Rc522).link
+    settings = {at: value for at, value in chip.settings.items() if at != Reg.COLL}
+    return chip.access([], bytes(settings)) == bytes(settings.values())
 
 
 def _empties_the_fifo(subject: Subject) -> bool:

@@ -42,7 +42,9 @@ def leaves_the_card_alone(
     question = _command_for_a_selected_card(subject) if request() else None
     subject.active()
     action()
-    return bool(question()) if question else not request() and bool(request())
+    if question:
+        return bool(question())
+    return not request() and bool(request())
 
 
 def _command_for_a_selected_card(subject: Subject) -> Callable[[], bytes]:
@@ -110,10 +112,8 @@ def _nests(subject: Subject) -> bool:
 def _acknowledges(subject: Subject) -> bool:
     """Return whether a front-end chip reports a MIFARE Classic's ACK to each half of a write."""
     with scratch_block(subject) as (_, block):
-        chip, steps = (
-            subject.as_driver(FrontEndDriver).link,
-            (bytes([Mifare.WRITE, block]), bytes(BLOCK_SIZE)),
-        )
+        chip = subject.as_driver(FrontEndDriver).link
+        steps = bytes([Mifare.WRITE, block]), bytes(BLOCK_SIZE)
         return all(chip.transceive(with_crc(each), WRITE_TIMEOUT).data == ACK for each in steps)
 
 

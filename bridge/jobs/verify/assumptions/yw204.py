@@ -57,7 +57,7 @@ def _seeks_no_card(subject: Subject) -> bool:
     return False
 
 
-def _markers_are_harmless(subject: Subject) -> bool:
+def _markers_leave_the_card_alone(subject: Subject) -> bool:
     """Return whether a card stays selected during the YW-204's two resynchronising commands."""
     link, markers = subject.link, subject.link.framing.markers()
     request = partial(subject.send, Command.REQUEST_CARD, WAKE_ALL)
@@ -89,7 +89,7 @@ ASSUMED = (
     Trial("A card command does not look for a card by itself.", _seeks_no_card),
     Trial(
         "Neither reading the EEPROM (03) nor turning on an antenna that is on disturbs the card.",
-        _markers_are_harmless,
+        _markers_leave_the_card_alone,
     ),
     Trial("A UID of seven bytes arrives whole.", _gives_whole_uids),
     Trial("Request 01 leaves a halted card alone.", _leaves_halted_cards),
