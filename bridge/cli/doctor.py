@@ -8,7 +8,7 @@ from importlib.metadata import version
 from itertools import chain
 
 from bridge.cli import options
-from bridge.cli.parsers import USAGE_ERROR
+from bridge.cli.usage import USAGE_ERROR
 from bridge.errors import BridgeError
 from bridge.system import monitor
 from bridge.system.finding import Level

@@ -4,8 +4,8 @@ from argparse import REMAINDER, ArgumentParser, Namespace
 from contextlib import ExitStack
 
 from bridge.cli import options
-from bridge.cli.parsers import USAGE_ERROR
 from bridge.cli.simulate import add_board_and_bus
+from bridge.cli.usage import USAGE_ERROR
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.jobs import child

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from bridge.cli import options
-from bridge.cli.parsers import USAGE_ERROR
+from bridge.cli.usage import USAGE_ERROR
 from bridge.errors import BridgeError
 from bridge.system.installation import Installation
 from bridge.system.polkit import Allowed

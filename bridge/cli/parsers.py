@@ -3,12 +3,10 @@
 import argparse
 from importlib import import_module
 from types import ModuleType
-from typing import Any, NoReturn
 
-from bridge.errors import BridgeError
+from bridge.cli.usage import Parser
 
 COMPLETION_VARIABLE = "_IFDBRIDGE_COMPLETE"
-USAGE_ERROR = 2
 
 COMMANDS = {
     "demo": "Run a PC/SC program against a simulated module and card, through a real pcscd.",
@@ -23,19 +21,6 @@ COMMANDS = {
     "reader-conf": "Print the reader.conf entry for ifdbridge's own pcscd driver.",
     "simulate": "Run a simulated module on a pseudo-terminal. Type `help` for its input.",
 }
-
-
-class Parser(argparse.ArgumentParser):
-    """This argument parser raises BridgeError for a usage error, where argparse would exit."""
-
-    def error(self, message: str) -> NoReturn:
-        raise BridgeError(f"{message}.\nSee {self.prog} --help.", USAGE_ERROR)
-
-    def _get_values(self, action: argparse.Action, arg_strings: list[str]) -> Any:
-        # For --name=--, older Pythons drop the value and hand over an empty list.
-        if action.option_strings and arg_strings == ["--"]:
-            self.error(f"{action.option_strings[0]} cannot be '--'")
-        return super()._get_values(action, arg_strings)
 
 
 def module_of(command: str) -> ModuleType:

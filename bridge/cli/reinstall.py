@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from bridge.cli import install
-from bridge.cli.parsers import Parser
+from bridge.cli.usage import Parser
 from bridge.errors import BridgeError
 from bridge.system import succession
 from bridge.system.record import as_arguments, damaged_units, installed_readers, not_installed
