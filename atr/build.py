@@ -44,7 +44,10 @@ def _historical_bytes(card: Card, names: Mapping[Kind, tuple[int, int]], whole_a
     if card.kind is Kind.ISO_DEP_A:
         return _of_ats(card.ats)
     if card.kind is Kind.ISO_DEP_B:
-        return card.answer if whole_atqb else card.answer[5:12] + bytes([card.mbli << 4])
+        if whole_atqb:
+            return card.answer
+        application_data_and_protocol_info = card.answer[5:12]
+        return application_data_and_protocol_info + bytes([card.mbli << 4])
     if card.kind is Kind.ISO15693:  # The UID ends with the maker's byte and E0.
         return _of_storage_card(0x0B, _ISO15693_NAME_BY_MAKER.get(card.uid[-2], 0x0000))
     return _of_storage_card(0x03, 0xFF00 | (card.sak or 0))

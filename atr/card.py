@@ -56,8 +56,9 @@ _KIND_OF_SAK = {
 }
 _SAK_CLASSIC, _SAK_4K = 0x08, 0x10  # NXP's AN10833 defines these bits of the SAK.
 
-# ISO 14443-3 defines the next four values.
+# ISO 14443-3 defines the next five values.
 _RANDOM_UID = 0x08
+_ATQB_PROTOCOL_TYPE_AT = 10
 _ATQB_ISO_DEP = 0x01
 SAK_ISO_DEP = 0x20
 UID_SIZES = (4, 7, 10)
@@ -124,7 +125,9 @@ class Card:
         If the reader module reports no SAK, the card is assumed to offer the protocol.
         """
         if self.family is Family.B:
-            return bool(sum(self.answer[10:11]) & _ATQB_ISO_DEP)
+            if len(self.answer) <= _ATQB_PROTOCOL_TYPE_AT:
+                return False
+            return bool(self.answer[_ATQB_PROTOCOL_TYPE_AT] & _ATQB_ISO_DEP)
         return self.sak is None or bool(self.sak & SAK_ISO_DEP)
 
     @property

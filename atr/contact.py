@@ -6,9 +6,11 @@ def trimmed(received: bytes) -> bytes:
     end, has_checksum = 1, False
     while end < len(received):
         indicator = received[end]
-        has_checksum = has_checksum or (end > 1 and indicator & 0x0F != 0)
+        if end > 1 and indicator & 0x0F != 0:
+            has_checksum = True  # TCK is present if any TD byte offers a protocol other than T=0.
         end += (indicator & 0xF0).bit_count()
         if not indicator & 0x80:
             historical = received[1] & 0x0F
-            return received[: end + 1 + historical + has_checksum]
+            checksum_size = 1 if has_checksum else 0
+            return received[: end + 1 + historical + checksum_size]
     return received

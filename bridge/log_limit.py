@@ -48,15 +48,15 @@ class LimitedHandler(logging.StreamHandler[TextIO]):
         count, _ = self._left_out.pop(place, (0, ""))
         self._left_out[place] = count + 1, text
         if self._timer is None:
-            self._timer = threading.Timer(self._period_end - now, self._sum_up_in_turn)
+            self._timer = threading.Timer(self._period_end - now, self._sum_up_under_lock)
             self._timer.daemon = True
             self._timer.start()
 
     def close(self) -> None:
-        self._sum_up_in_turn()
+        self._sum_up_under_lock()
         super().close()
 
-    def _sum_up_in_turn(self) -> None:
+    def _sum_up_under_lock(self) -> None:
         """Take the log handler's lock, and print the summary of the omitted log lines."""
         self.acquire()  # The logging package holds the same lock around `emit`.
         try:

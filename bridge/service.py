@@ -49,7 +49,9 @@ class Service:
         owners = {each: transport for transport in self._transports for each in transport.sockets}
         alarm = station.alarm
         station_due = alarm.deadline if alarm else station.due
-        waited_on: list[Any] = [self._stop_reader, *owners, *([alarm.descriptor] if alarm else [])]
+        waited_on: list[Any] = [self._stop_reader, *owners]
+        if alarm:
+            waited_on.append(alarm.descriptor)
         due = min([station_due, *[transport.due for transport in self._transports]])
         wait = min(max(due - now(), 0), _LONGEST_WAIT)
         ready = select.select(waited_on, [], [], wait)[0]
@@ -58,7 +60,8 @@ class Service:
         callers = [each for each in ready if each in owners]
         for each in callers:
             owners[each].serve(each)
-        is_due = now() >= station_due or len(ready) > len(callers)
+        module_has_answered = len(ready) > len(callers)
+        is_due = now() >= station_due or module_has_answered
         # Read `station.due` again: serving a request may have postponed the next check.
         if is_due and (not callers or now() >= station.due + _MAX_POSTPONEMENT):
             station.tick()

@@ -15,7 +15,7 @@ from bridge.health import Health
 from ifd.module import Clock
 from ifd.settings import LONGEST_CARD_TIMEOUT
 
-_PETS_PER_PERIOD = 4
+_KEEP_ALIVES_PER_PERIOD = 4
 _LONGEST_STEP = 2 * LONGEST_CARD_TIMEOUT
 """A thread that is not back in the serving loop after this many seconds counts as stuck."""
 
@@ -25,7 +25,11 @@ class Systemd:
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         path = environment.get("NOTIFY_SOCKET", "")
-        self._address = {"/": path, "@": f"\0{path[1:]}"}.get(path[:1])
+        self._address: str | None = None
+        if path.startswith("/"):
+            self._address = path
+        elif path.startswith("@"):  # The socket is in the abstract namespace.
+            self._address = f"\0{path[1:]}"
         period = environment.get("WATCHDOG_USEC", "")
         is_ours = environment.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         self.watchdog_microseconds = int(period) if is_ours and period.isdecimal() else 0
@@ -52,8 +56,9 @@ class WatchedClock:
     def __init__(self, clock: Clock, systemd: Systemd) -> None:
         self._clock = clock
         self._systemd = systemd
-        self._interval = systemd.watchdog_microseconds / 1e6 / _PETS_PER_PERIOD or math.inf
-        self.next_pet = clock.now() + self._interval
+        period = systemd.watchdog_microseconds / 1e6
+        self._interval = period / _KEEP_ALIVES_PER_PERIOD if period else math.inf
+        self.next_keep_alive = clock.now() + self._interval
         self.start_step()
 
     def start_step(self) -> None:
@@ -62,8 +67,8 @@ class WatchedClock:
 
     def now(self) -> float:
         now = self._clock.now()
-        if now >= self.next_pet:
-            self.next_pet = now + self._interval
+        if now >= self.next_keep_alive:
+            self.next_keep_alive = now + self._interval
             if now < self._trusted_until:
                 self._systemd.tell("WATCHDOG=1")
         return now
@@ -98,7 +103,7 @@ class StatusLine:
 
     @property
     def due(self) -> float:
-        return self._clock.next_pet
+        return self._clock.next_keep_alive
 
     def refresh(self) -> None:
         self._clock.start_step()

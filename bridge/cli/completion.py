@@ -74,7 +74,7 @@ def answer(request: str) -> int:
     if shell == "zsh":
         print(f"_arguments '*: :(({' '.join(words)}))'" if words else "_files")
     elif os.environ.get("_TYPER_COMPLETE_FISH_ACTION") == "is-args":
-        return int(not words)
+        return 0 if words else 1
     else:
         for word in words:
             print(f"{word}::: " if shell in ("pwsh", "powershell") else word)
@@ -86,15 +86,14 @@ def _typed(shell: str) -> tuple[list[str], str]:
     if shell == "bash":
         words, place = os.environ.get("COMP_WORDS", "").split(), os.environ.get("COMP_CWORD", "")
         at = int(place) if place.isdecimal() else len(words)
-        return words[1:at], "".join(words[at : at + 1])
+        unfinished = words[at] if at < len(words) else ""
+        return words[1:at], unfinished
     line = os.environ.get(_LINE, "")
     words = line.split()[1:]
-    begun = (
-        words
-        and not line.endswith(" ")
-        and os.environ.get("_TYPER_COMPLETE_WORD_TO_COMPLETE") != ""
-    )
-    return (words[:-1], words[-1]) if begun else (words, "")
+    is_at_new_word = line.endswith(" ") or os.environ.get("_TYPER_COMPLETE_WORD_TO_COMPLETE") == ""
+    if is_at_new_word or not words:
+        return words, ""
+    return words[:-1], words[-1]
 
 
 def _fitting(before: list[str], start: str) -> list[str]:

@@ -33,7 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     port, simulate, save = arguments.port, arguments.simulate, arguments.save
     board, bus, words = arguments.board, arguments.bus, arguments.command
-    if not (command := words[1:] if words[:1] == ["--"] else words):
+    command = words[1:] if words[:1] == ["--"] else words
+    if not command:
         raise BridgeError("Name the program to run: exec ... -- COMMAND.", USAGE_ERROR)
     if bool(port) == bool(simulate):
         raise BridgeError("Give either --port DEV or --simulate KIND.")

@@ -110,7 +110,7 @@ def add_bridge_options(parser: ArgumentParser) -> None:
 
 
 def _port(typed: str) -> str:
-    return typed and port_named(typed)
+    return port_named(typed) if typed else ""
 
 
 def _number(kind: Callable[[str], float], lowest: int, highest: int) -> Callable[[str], float]:
@@ -118,7 +118,8 @@ def _number(kind: Callable[[str], float], lowest: int, highest: int) -> Callable
 
     def parse(typed: str) -> float:
         with suppress(ValueError):
-            if lowest <= (number := kind(typed)) <= highest:
+            number = kind(typed)
+            if lowest <= number <= highest:
                 return number
         raise ArgumentTypeError(f"give a number from {lowest} to {highest}, not {typed!r}")
 
@@ -156,7 +157,7 @@ def wiring(arguments: Namespace, port: str) -> Wiring:
         options,
         pin,
         spi_clock=arguments.spi_clock,
-        i2c_pause=arguments.i2c_pause and arguments.i2c_pause / 1000,
+        i2c_pause=None if arguments.i2c_pause is None else arguments.i2c_pause / 1000,
         gain=arguments.gain,
         busy_pin=busy,
     )
@@ -182,7 +183,8 @@ def settings(arguments: Namespace) -> Settings:
 
 def as_typed(arguments: Namespace) -> list[str]:
     """Turn the parsed reader options that are not at their defaults into command-line words."""
-    add_bridge_options(parser := ArgumentParser())
+    parser = ArgumentParser()
+    add_bridge_options(parser)
     words = []
     for name, default in vars(parser.parse_args([])).items():
         if (given := getattr(arguments, name)) != default:
@@ -211,6 +213,7 @@ def _families(typed: str) -> tuple[Family, ...]:
 
 def _address(typed: str | None) -> int:
     with suppress(ValueError):
-        if 0 <= (address := int(typed or "0", 16)) < 0xFFFF:
+        address = int(typed or "0", 16)
+        if 0 <= address < 0xFFFF:
             return address
     raise BridgeError(f"--address takes hex from 0000 to FFFE, not {typed!r}.")

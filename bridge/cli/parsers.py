@@ -25,9 +25,8 @@ COMMANDS = {
 
 def module_of(command: str) -> ModuleType:
     """Import and return the Python module that implements the named subcommand."""
-    return import_module(
-        f"bridge.cli.{'execute' if command == 'exec' else command.replace('-', '_')}"
-    )
+    name = "execute" if command == "exec" else command.replace("-", "_")
+    return import_module(f"bridge.cli.{name}")
 
 
 def command_parser(command: str) -> Parser:

@@ -51,11 +51,13 @@ def _as_list(rows: list[Mapping[str, object]]) -> str:
 
 
 def _as_json(found: Findings) -> dict[str, object]:
-    card = found.card and {
-        "uid": found.card.uid.hex().upper(),
-        "atr": found.atr.hex().upper(),
-        "kind": found.card.kind,
-    }
+    card = None
+    if found.card:
+        card = {
+            "uid": found.card.uid.hex().upper(),
+            "atr": found.atr.hex().upper(),
+            "kind": found.card.kind,
+        }
     connection = found.connection
     return {
         "module": connection.name,

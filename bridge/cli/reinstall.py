@@ -26,7 +26,8 @@ def run(arguments: Namespace) -> int:
         advice = "Remove that reader's files, and install it again."
         print(f"ifdbridge: The first line of {unit} is damaged. {advice}", file=sys.stderr)
     has_failed = bool(damaged)
-    install.add_reader(parser := Parser("ifdbridge install", add_help=False, allow_abbrev=False))
+    parser = Parser("ifdbridge install", add_help=False, allow_abbrev=False)
+    install.add_reader(parser)
     for reader in chosen:
         try:
             options = succession.options_of(reader, arguments.root)
@@ -39,4 +40,4 @@ def run(arguments: Namespace) -> int:
         print("No reader is installed.")
     if not (has_failed or arguments.dry_run):
         succession.retire_the_old_command(arguments.root, arguments.program, print)
-    return int(has_failed)
+    return 1 if has_failed else 0

@@ -82,7 +82,9 @@ class DroppingWriter(io.RawIOBase):
         while True:
             lines, overflow = self._take_backlog()
             dropped = self._report(dropped)
-            dropped += (lines if dropped else self._put(lines)).count(b"\n")
+            # No line may be written ahead of the notice about earlier ones that were dropped.
+            unwritten = lines if dropped else self._put(lines)
+            dropped += unwritten.count(b"\n")
             dropped = self._report(dropped + overflow)
 
     def _take_backlog(self) -> tuple[bytes, int]:
@@ -98,8 +100,11 @@ class DroppingWriter(io.RawIOBase):
 
     def _report(self, dropped: int) -> int:
         """Write a notice of how many log lines were dropped. Return the count still unreported."""
+        if not dropped:
+            return 0
         notice = b"ifdbridge: Dropped %d lines that standard error did not take.\n" % dropped
-        return dropped if dropped and self._put(notice) else 0
+        unwritten = self._put(notice)
+        return dropped if unwritten else 0
 
     def _put(self, data: bytes) -> bytes:
         """Write bytes to the file descriptor, blocking for as long as that takes.

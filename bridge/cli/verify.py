@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
             interrupt=heed_signals,
         )
     print("\n".join(outcome.lines()))
-    return int(outcome.differs)
+    return 1 if outcome.differs else 0
 
 
 def _tell(line: str) -> None:

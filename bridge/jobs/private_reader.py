@@ -138,7 +138,7 @@ def _without_the_bridges_warnings() -> Iterator[None]:
 
 def _working_client(socket_path: Path) -> Client:
     client = Client(socket_path)
-    client.wait_until_working(client.readers()[0], waiting.PATIENCE / 3)
+    client.wait_until_working(client.readers()[0], waiting.STEP_TIMEOUT / 3)
     return client
 
 

@@ -11,7 +11,7 @@ from bridge.errors import BridgeError
 from bridge.pcsc.daemon import SOCKET_VARIABLE
 
 _WORKING = scard.SCARD_STATE_PRESENT | scard.SCARD_STATE_EMPTY
-_REST = 0.01
+_RETRY_PAUSE = 0.01
 
 
 class PcscError(BridgeError):
@@ -83,7 +83,7 @@ class Client:
                     scard.SCARD_E_READER_UNAVAILABLE if broken else scard.SCARD_E_TIMEOUT
                 )
             if broken:
-                time.sleep(_REST)  # libpcsclite returns at once for a broken reader.
+                time.sleep(_RETRY_PAUSE)  # libpcsclite returns at once for a broken reader.
 
     def connect(self, reader: str) -> "Handle":
         """Open a shared PC/SC connection to the card in the named reader."""

@@ -34,7 +34,7 @@ _SYSTEM_FOLDERS = ("/usr/local/sbin", "/usr/sbin", "/sbin")
 _TRANSIENT_UIDS = range(61184, 65520)
 _FIRST_SPARE_DESCRIPTOR = 10
 _LOG_PREFIX = re.compile(r"^\d+ (\[\d+\] )?\S+:\d+:\w+\(\) ")
-_LAST_BREATH = 0.2
+_EXIT_TIMEOUT = 0.2
 """A pcscd whose socket has closed gets this many seconds to finish exiting."""
 
 
@@ -180,7 +180,7 @@ class PrivatePcscd:
 
     def _await_exit(self) -> None:
         """Wait briefly for pcscd to exit, since its sockets close just before it has ended."""
-        deadline = time.monotonic() + _LAST_BREATH
+        deadline = time.monotonic() + _EXIT_TIMEOUT
         while not self.ending and time.monotonic() < deadline:
             time.sleep(0.01)
 
@@ -198,14 +198,14 @@ class PrivatePcscd:
         command = ["/bin/sh", "-c", _ACTIVATE, "sh", self._program, "-f", "--config", str(config)]
         if b"--disable-polkit" in _run([self._program, "--help"]).stdout:
             command.append("--disable-polkit")
-        return _dying_with_us([*_run_folder_prefix(), *command])
+        return _killed_with_parent([*_run_folder_prefix(), *command])
 
 
 def _may_hold_code(path: Path) -> bool:
     return not os.statvfs(path).f_flag & os.ST_NOEXEC
 
 
-def _dying_with_us(command: list[str]) -> list[str]:
+def _killed_with_parent(command: list[str]) -> list[str]:
     """Wrap a command so that it is killed when its parent ends, if setpriv is installed."""
     setpriv = shutil.which("setpriv")
     return [setpriv, "--pdeathsig", "KILL", *command] if setpriv else command
@@ -214,7 +214,7 @@ def _dying_with_us(command: list[str]) -> list[str]:
 def _run(command: list[str]) -> subprocess.CompletedProcess[bytes]:
     try:
         process = subprocess.Popen(
-            _dying_with_us(command),
+            _killed_with_parent(command),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -237,7 +237,7 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         with suppress(subprocess.TimeoutExpired):
-            process.wait(waiting.PATIENCE)
+            process.wait(waiting.STEP_TIMEOUT)
 
 
 def _run_folder_prefix() -> list[str]:

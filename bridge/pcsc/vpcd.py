@@ -23,7 +23,7 @@ log = logging.getLogger("ifdbridge")
 DEFAULT_ADDRESS = ("127.0.0.1", 35963)
 POWER_OFF, POWER_ON, RESET, GET_ATR = b"\x00", b"\x01", b"\x02", b"\x04"
 
-_STAY_AWAY = 0.6
+_RECONNECT_DELAY = 0.6
 """After hanging up, wait this many seconds before connecting to vpcd again.
 
 The unanswered ATR request may have been a power-up's, so vpcd's next poll must find no card too.
@@ -70,7 +70,9 @@ class VpcdSlot:
     def due(self) -> float:
         if self._socket:
             return self._next_stall_check
-        return self._next_try if self._present() or not self._reachable else math.inf
+        if self._present() or not self._reachable:
+            return self._next_try
+        return math.inf
 
     def refresh(self) -> None:
         if self._clock.now() < self.due:
@@ -122,7 +124,7 @@ class VpcdSlot:
 
     def _hang_up(self) -> None:
         self.close()
-        self._next_try = self._clock.now() + _STAY_AWAY
+        self._next_try = self._clock.now() + _RECONNECT_DELAY
 
     def _restart_stall_checks(self) -> None:
         self._next_stall_check, self._silent_checks = self._clock.now() + _STALL_CHECK_INTERVAL, 0

@@ -18,12 +18,12 @@ from bridge.wire.stopwatch import Stopwatch
 
 T = TypeVar("T")
 
-PATIENCE = 15.0
+STEP_TIMEOUT = 15.0
 """This many seconds are allowed for a step that takes milliseconds unless the machine is busy."""
 
 _GRACE = 2.0
 """A cleanup may go on for this many seconds after a signal."""
-_GLANCE = 0.05
+_SIGNAL_CHECK_INTERVAL = 0.05
 """A wait checks for signals at this interval, in seconds."""
 
 
@@ -87,7 +87,7 @@ def call(work: Callable[[], T], seconds: float | None = None) -> T:
     Raises Interrupted on a terminating signal, and Overdue after `seconds`, by default 15.
     """
     heed_signals()
-    return _result(_in_background(work), seconds or PATIENCE)
+    return _result(_in_background(work), seconds or STEP_TIMEOUT)
 
 
 def finish(work: Callable[[], None]) -> None:
@@ -97,7 +97,7 @@ def finish(work: Callable[[], None]) -> None:
     """
     outcome = _in_background(work)
     try:
-        _result(outcome, PATIENCE)
+        _result(outcome, STEP_TIMEOUT)
     except Interrupted:
         futures.wait([outcome], _GRACE)
     except Overdue:
@@ -106,7 +106,7 @@ def finish(work: Callable[[], None]) -> None:
 
 def _result(outcome: futures.Future[T], seconds: float) -> T:
     stopwatch = Stopwatch(SystemClock())
-    while not futures.wait([outcome], _GLANCE).done:
+    while not futures.wait([outcome], _SIGNAL_CHECK_INTERVAL).done:
         heed_signals()
         if stopwatch.read() >= seconds:
             raise Overdue

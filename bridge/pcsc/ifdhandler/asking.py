@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bridge.pcsc.ifdhandler.frames import Frame, Outcome, ProtocolError, Splitter, Type
 
-_PATIENCE = 5.0
+_TIMEOUT = 5.0
 _CHUNK = 4096
 
 
@@ -17,9 +17,9 @@ def ask_attribute(path: Path, tag: int) -> bytes:
     The result is empty if the bridge does not admit this user, does not know the tag, or stays
     busy.
     """
-    splitter, give_up = Splitter(), time.monotonic() + _PATIENCE
+    splitter, give_up = Splitter(), time.monotonic() + _TIMEOUT
     with suppress(OSError, ProtocolError), socket.socket(socket.AF_UNIX) as bridge:
-        bridge.settimeout(_PATIENCE)
+        bridge.settimeout(_TIMEOUT)
         bridge.connect(str(path))
         bridge.sendall(bytes(Frame(Type.ATTRIBUTE, argument=tag)))
         while time.monotonic() < give_up and (data := bridge.recv(_CHUNK)):

@@ -69,8 +69,10 @@ class DriverServer:
         self._missing = False
         self._complaint = ""
         self._closed = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
-        self._heart.start()
+        self._heartbeat_thread = threading.Thread(
+            target=self._send_heartbeats, name="heartbeat", daemon=True
+        )
+        self._heartbeat_thread.start()
 
     @property
     def sockets(self) -> list[socket.socket]:
@@ -86,7 +88,8 @@ class DriverServer:
             if before and session is not before:
                 self._announce(slot, _Announced())
             if session and session is not before:
-                self._announce(slot, _Announced(int.from_bytes(os.urandom(4)) or 1, session))
+                number = int.from_bytes(os.urandom(4)) or 1  # 0 would mean an empty slot.
+                self._announce(slot, _Announced(number, session))
         if not self._peers and self._clock.now() >= self._next_access_update:
             self._next_access_update = self._clock.now() + _ACCESS_INTERVAL
             self._listener.update_access()
@@ -112,7 +115,7 @@ class DriverServer:
 
     def close(self) -> None:
         self._closed.set()
-        self._heart.join()
+        self._heartbeat_thread.join()
         self._listener.close()
         while self._peers:
             self._peers.popitem()[1].close()
@@ -207,7 +210,7 @@ class DriverServer:
             self._complaint = str(error)
             log.warning("Refused a caller at %s: %s.", self._listener.path, error)
 
-    def _beat(self) -> None:
+    def _send_heartbeats(self) -> None:
         """Send heartbeats to the pcscd driver's waiting connections until the server is closed."""
         while not self._closed.wait(HEARTBEAT_INTERVAL):
             for peer in list(self._peers.values()):

@@ -17,7 +17,7 @@ from tests.e2e.stack import ATR, eventually, processes_using
 
 PCSCD = find_pcscd()
 EXEC = ["exec", "--simulate", "classic1k", "--"]
-HURRY = "from bridge.pcsc import waiting; waiting.PATIENCE = 2"
+HURRY = "from bridge.pcsc import waiting; waiting.STEP_TIMEOUT = 2"
 NO_DRIVER = "from bridge.pcsc import entries; entries.DRIVER = entries.DRIVER.with_name('none')"
 HANG = 'touch "${0%/*}/../reached"; sh -c "sleep 60; :" "$0"'
 ANSWER_HELP = f'[ "$1" = --help ] && exec {PCSCD} --help'
@@ -146,7 +146,7 @@ def test_a_pcscd_that_dies_under_the_program_is_reported(machine):
 def test_a_signal_ends_the_wait_for_pcscd(machine, ending, command, script):
     machine.replace_pcscd(*script)
     process = machine.start(
-        *command, setup="from bridge.pcsc import waiting; waiting.PATIENCE = 600"
+        *command, setup="from bridge.pcsc import waiting; waiting.STEP_TIMEOUT = 600"
     )
     eventually((machine.root / "reached").exists, within=30)
     process.send_signal(ending)
