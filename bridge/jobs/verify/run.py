@@ -56,7 +56,8 @@ def verify(
             gain = advise_gain(subject)
             recorder.section("Air rate")
             air_rate = advise_air_rate(subject)
-        trials = [promises.CARD_IS_FOUND, *ASSUMPTIONS[connection.name], *promises.PROMISES]
+        assumed = ASSUMPTIONS.get(connection.name, ())
+        trials = [promises.CARD_IS_FOUND, *assumed, *promises.PROMISES]
         trials += [*WRITES, promises.CARD_MOVES]
         findings = []
         for number, trial in enumerate(trials, 1):

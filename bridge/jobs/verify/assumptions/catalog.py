@@ -10,3 +10,4 @@ ASSUMPTIONS = {
     "rc522": rc522.ASSUMED,
     "pn5180": pn5180.ASSUMED,
 }
+"""The trials of each module's assumptions. A module of which nothing is assumed has no line."""

@@ -54,7 +54,7 @@ def test_the_docs_list_the_assumptions_that_are_tried(module):
     listed = re.findall(
         r"^- (.*)", (DOCS / f"{module}.md").read_text().partition("## Assumed")[2], re.M
     )
-    assert listed == [trial.claim for trial in ASSUMPTIONS[module]]
+    assert listed == [trial.claim for trial in ASSUMPTIONS.get(module, ())]
 
 
 @pytest.mark.parametrize("setup", pairs(*KINDS))
@@ -67,6 +67,15 @@ def test_a_sound_module_passes_and_the_card_is_as_it_was(setup):
     assert ("Subtracting 7 from 100 gives 93." in claims(outcome, Verdict.HOLDS)) == (
         "classic" in setup
     )
+
+
+def test_a_module_with_no_assumptions_gets_the_common_trials(monkeypatch):
+    own = [trial.claim for trial in ASSUMPTIONS["m102"]]
+    usual = claims(verify(unconnected("m102/classic1k").station), Verdict.HOLDS)
+    monkeypatch.delitem(ASSUMPTIONS, "m102")
+    outcome = verify(unconnected("m102/classic1k").station)
+    assert claims(outcome, Verdict.HOLDS) == [claim for claim in usual if claim not in own]
+    assert "A wrong key costs nothing." in claims(outcome, Verdict.HOLDS)
 
 
 @pytest.mark.parametrize("module", holders("ntag213"))
