@@ -1,1 +1,1 @@
-"""Simulated cards and modules, as strict as the real ones are documented to be."""
+"""This package simulates cards and reader modules, as strictly as their documents describe."""

@@ -1,4 +1,4 @@
-"""Boards as people have them: each is a simulated module with one reported weakness.
+"""This file lists boards that users have reported, each a simulated module with one weakness.
 
 `make_module(module, board=NAME)` makes one. Its line and its bus then follow `module.board`.
 """
@@ -13,25 +13,31 @@ _ANY_WIRE = (UART, SPI, I2C)
 
 @dataclass(frozen=True, slots=True)
 class Board:
-    """A row of the table. Its weakness shows on `wires`, of which the first is the usual one."""
+    """A board is a variant of a simulated reader module that has one known hardware weakness.
+
+    The weakness shows on the host interfaces in `wires`, of which the first is the usual one.
+    """
 
     module: str
     name: str
     meaning: str
     wires: tuple[str, ...] = _ANY_WIRE
-    #: For the module's class.
+    #: The keyword arguments for the simulated module's class.
     module_variant: Mapping[str, object] = field(default_factory=dict)
-    #: For `connect`.
+    #: The keyword arguments for `connect`, which puts the module on a bus.
     bus_variant: Mapping[str, object] = field(default_factory=dict)
-    #: The baud rate above which its line carries nothing.
+    #: The baud rate above which the board's serial line carries nothing.
     dead_above: float = math.inf
     #: The chance that a frame is lost on the air.
     air_loss: float = 0.0
-    #: The same above 106 kbit/s.
+    #: The chance that a frame above 106 kbit/s is lost on the air.
     fast_loss: float = 0.0
 
     def require_wire(self, wire: str) -> None:
-        """Raises ValueError if the module lacks this wire, or the board is as good as any on it."""
+        """Raise ValueError unless this simulated board can be used on the host interface `wire`.
+
+        A board cannot be used where its module lacks the interface, or its weakness would not show.
+        """
         if wire in self.wires:
             return
         wires = " or ".join(self.wires).upper()
@@ -40,7 +46,7 @@ class Board:
         raise ValueError(f"the {self.module} has only {wires}, and no {wire.upper()}")
 
 
-#: Any module without a weakness.
+#: The board of any module that has no weakness.
 SOUND = Board("", "", "")
 SOUND_PN5180 = Board("pn5180", "", "", (SPI,))
 
@@ -150,7 +156,10 @@ BOARDS = (
 
 
 def board_named(module: str, name: str | None) -> Board:
-    """That board of this module, or a sound one for None. Raises ValueError."""
+    """Look up a module's simulated board by name, or its board without a weakness for None.
+
+    Raises ValueError if the module has no board of that name.
+    """
     if name is None:
         return SOUND_PN5180 if module == SOUND_PN5180.module else SOUND
     boards = {board.name: board for board in BOARDS if board.module == module}

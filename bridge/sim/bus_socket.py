@@ -1,4 +1,4 @@
-"""A simulated I2C or SPI bus behind a Unix socket, in real time."""
+"""This file serves a simulated I2C or SPI bus through a Unix socket, in real time."""
 
 import errno
 import select
@@ -16,21 +16,23 @@ from bridge.wire.bus_message import PACKET_ROOM, Call, Operation, Result
 
 MOST_CLIENTS = 64
 
-# The console and the simulator's end both wait for a transfer.
+# An SPI transfer must take less than this many seconds, since console commands and the simulator's
+# shutdown both wait for it.
 _LONGEST_TRANSFER = 5.0
 
 
 class BusSocket(Outlet):
-    """The socket lies in `folder`, and has a device node's name, by which the bridge knows the bus.
+    """This Unix socket lets other processes reach a simulated module's I2C or SPI bus.
 
-    Raises ValueError if the module or its board is not for this bus.
+    The socket lies in `folder` and is named like a device node, which tells the bridge the kind of
+    bus. Raises ValueError if the module or its board cannot be used on this bus.
     """
 
     def __init__(self, line: Line, bus: str, folder: Path, link: Path | None = None) -> None:
         super().__init__(line, link)
         self.bus = connect(line, bus, SystemClock())
         self._node = folder.absolute() / NODE_NAMES[bus]
-        # The address that each has claimed. The oldest comes first.
+        # The bus address that each client has claimed, with the oldest client first.
         self._clients: dict[socket.socket, int | None] = {}
 
     def _open(self, stack: ExitStack) -> str:
@@ -49,7 +51,8 @@ class BusSocket(Outlet):
                 watched: list[int | socket.socket] = [stop, listener, *self._clients]
                 if stop in (ready := select.select(watched, [], [])[0]):
                     return
-                # In order, so that a claim has ended before its owner's successor asks for it.
+                # Serve the oldest client first, so that its claim ends before a successor asks for
+                # the same address.
                 for client in [each for each in self._clients if each in ready]:
                     if not self._answer(client):
                         self._drop(client)
@@ -62,7 +65,7 @@ class BusSocket(Outlet):
     def _accept(self, listener: socket.socket) -> None:
         with suppress(OSError):
             client, _ = listener.accept()
-            client.setblocking(False)  # One that does not read must not hold up the others.
+            client.setblocking(False)  # A client that does not read must not block the others.
             self._clients[client] = None
             if len(self._clients) > MOST_CLIENTS:
                 self._drop(client)
@@ -72,7 +75,7 @@ class BusSocket(Outlet):
         client.close()
 
     def _answer(self, client: socket.socket) -> bool:
-        """False once the client has gone."""
+        """Answer one bus request from a socket client, and return False if the client has gone."""
         with suppress(OSError):
             if packet := client.recv(PACKET_ROOM):
                 client.send(self._result(client, packet).encode(), socket.MSG_NOSIGNAL)

@@ -1,4 +1,4 @@
-"""The simulated cards and modules, by name."""
+"""This file makes the simulated cards and reader modules by name."""
 
 from collections.abc import Callable
 from functools import partial
@@ -32,7 +32,7 @@ from bridge.sim.modules.pn5180.chip import Pn5180
 from bridge.sim.modules.rc522.chip import Rc522
 from bridge.sim.modules.yw204.firmware import Yw204
 
-# How to make each kind from a UID, and the UID that it has unless given another.
+# For each kind of card: the function that makes one from a UID, and its default UID.
 _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
     "classicmini": (partial(Classic, MINI), "5A 31 7C 19"),
     "classic1k": (partial(Classic, CLASSIC_1K), "42 0B C2 08"),
@@ -71,7 +71,7 @@ _MODULES: dict[str, Callable[..., SimModule]] = {
 CARD_KINDS = tuple(_CARDS)
 MODULE_NAMES = tuple(_MODULES)
 
-# The largest frame, less its CRC.
+# An ATS has at most this many bytes: the largest ISO 14443-4 frame, less its CRC.
 _LONGEST_ATS = 254
 
 
@@ -84,11 +84,11 @@ def make_card(
     ats: bytes | None = None,
     rates: int | None = None,
 ) -> Card:
-    """A card as it leaves the factory.
+    """Make a simulated card of the named kind, in the state in which it leaves the factory.
 
-    An ATQA, SAK or ATS (with its length byte) changes what the card says, and not what it can do.
-    None of them has to make sense. But a smart card has the bit rates that it lists, and `rates`
-    replaces that byte of its ATS or ATQB.
+    `atqa`, `sak` and `ats` (with its length byte) change what the card announces, and not what it
+    can do. They need not be valid. A smart card does support exactly the bit rates that it
+    announces, and `rates` replaces the bit rate byte of its ATS or ATQB.
     """
     if kind not in _CARDS:
         raise ValueError(f"unknown card kind {kind!r}: choose from {', '.join(CARD_KINDS)}")
@@ -128,9 +128,10 @@ def _set_identity(
 
 
 def make_module(name: str, *, board: str | None = None, **variant: object) -> SimModule:
-    """A new module with no card, on one of its boards and in a variant that its class takes.
+    """Make the named simulated reader module, with no card in its field.
 
-    Raises ValueError.
+    `board` names a hardware weakness to simulate, and `variant` holds keyword arguments for the
+    module's class. Raises ValueError for an unknown module, board or variant.
     """
     if name not in _MODULES:
         raise ValueError(f"unknown module {name!r}: choose from {', '.join(MODULE_NAMES)}")

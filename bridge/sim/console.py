@@ -1,4 +1,4 @@
-"""The lines that steer a running simulator: its cards, its faults and its cable."""
+"""This file carries out the text commands that control a simulator's cards, faults and cable."""
 
 import os.path
 import re
@@ -47,7 +47,10 @@ HELP = (
 
 
 def obey(outlet: Outlet, text: str) -> str:
-    """Carry out one line, and confirm it in one. Raises ValueError for a bad line."""
+    """Carry out one text command on a running simulator, and return a one-line confirmation.
+
+    Raises ValueError, with a message for the user, if the command is invalid.
+    """
     match words := text.lower().split():
         case ["unplug"]:
             outlet.unplug()
@@ -65,7 +68,8 @@ def obey(outlet: Outlet, text: str) -> str:
                 rate = f" at {outlet.line.module.baud} baud" if isinstance(outlet, Terminal) else ""
             return f"restarted{rate}, with the antenna off"
         case ["place" | "add" as verb, _, *_]:
-            # Outside the lock, so that a slow disk does not silence the module.
+            # Read the card's file outside the lock, so that a slow disk does not silence the
+            # module.
             card = _described(text.split(maxsplit=1)[1].strip())
             with outlet.lock:
                 done = (_place if verb == "place" else _add)(outlet.line, card)
@@ -75,6 +79,7 @@ def obey(outlet: Outlet, text: str) -> str:
 
 
 def _on_the_line(line: Line, words: list[str]) -> str:
+    """Carry out a simulator command that needs only the module and its line, under the lock."""
     module = line.module
     match words:
         case ["place"]:
@@ -149,7 +154,7 @@ def _remove(module: SimModule, uid: bytes | None) -> str:
 def _card_with(uid: bytes, cards: list[Card]) -> Card:
     found = [card for card in cards if card.uid == uid]
     if not found and _is_random(uid):
-        # It has probably changed since it was shown.
+        # A random UID has probably changed since it was shown to the user.
         found = [card for card in cards if _is_random(card.uid)]
     if len(found) != 1:
         raise ValueError(f"no card has the UID {uid.hex().upper()}: choose from {_uids(cards)}")
@@ -167,7 +172,7 @@ def _uids(cards: list[Card]) -> str:
 def _slow_down(module: SimModule, seconds: str) -> str:
     cards = [card for card in module.field.cards if isinstance(card, Processor)]
     if seconds == "off":
-        # The last card can be put back.
+        # Include the last card, since `place` can put it back.
         for card in filter(None, (*cards, module.field.last_card)):
             card.slowness = 0.0
         return "no card is slow"
@@ -181,6 +186,7 @@ def _slow_down(module: SimModule, seconds: str) -> str:
 
 
 def _described(text: str) -> Card:
+    """Make the simulated card that a `place` or `add` command describes, by kind or by file."""
     kind, *rest = text.lower().split()
     # No shell has seen this line, and a file dropped on a terminal comes in quotes.
     name = text[1:-1] if text[0] == text[-1] and text[0] in "'\"" else text
@@ -244,6 +250,7 @@ def _set_rate(faults: Faults, share: str) -> str:
 
 
 def _share(command: str, percentage: str) -> float:
+    """Convert a percentage that the user typed into a fraction from 0 to 1."""
     digits = percentage.removesuffix("%")
     if not _is_number(digits, 100):
         raise ValueError(f"{command} takes a percentage from 0 to 100 or off, not {percentage!r}")

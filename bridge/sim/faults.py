@@ -1,4 +1,4 @@
-"""What can go wrong on the line to a module, and when it does."""
+"""This file defines the faults of the line to a simulated module, and decides when they happen."""
 
 import math
 import random
@@ -10,6 +10,8 @@ from operator import xor
 
 
 class Fault(StrEnum):
+    """A fault is one way in which a frame between the host and a simulated module can go wrong."""
+
     LOST_REQUEST = "lost-request"
     FLIPPED_REQUEST = "flipped-request"
     NOISY_REQUEST = "noisy-request"
@@ -21,6 +23,8 @@ class Fault(StrEnum):
     LATE = "late"
 
 
+# In seconds: how late a late reply is, how long a silent module hears nothing, and the pause
+# between the pieces of a reply.
 LATENESS = 1.5
 SILENCE = 1.9
 PAUSE_BETWEEN_PIECES = 0.02
@@ -33,16 +37,21 @@ _LOSS_WHEN_TOO_FAST = 0.4
 
 @dataclass(slots=True)
 class _Planned:
+    """A planned line fault happens once, after `spared` more eligible frames have
+    passed unharmed.
+    """
+
     fault: Fault
     spared: int
     on_write: bool
 
 
 class Faults:
-    """Each frame meets one of `kinds` with the chance `rate`.
+    """This fault injector decides which frames between the host and a simulated module are harmed.
 
-    Above `max_baud` the line damages two frames in five. Above `mute_above` no reply gets through,
-    and above `dead_above` nothing at all.
+    Each frame meets one of `kinds` with the chance `rate`. Above `max_baud` the line damages two
+    frames in five. Above the baud rate `mute_above` no reply gets through, and above `dead_above`
+    no frame in either direction.
     """
 
     def __init__(self, rate: float = 0.0, seed: int = 0, max_baud: int | None = None) -> None:
@@ -56,22 +65,33 @@ class Faults:
         self._planned: list[_Planned] = []
 
     def plan(self, fault: Fault, *, after: int = 0, on_write: bool = False) -> None:
-        """Once, after sparing some frames; `on_write` counts only replies to a card's writes."""
+        """Schedule one line fault, to happen once `after` eligible frames have passed unharmed.
+
+        With `on_write`, only the replies to commands that wrote to a card are eligible.
+        """
         if on_write and fault not in REPLY_FAULTS:
             raise ValueError(f"only a reply can be hit on a write: {', '.join(REPLY_FAULTS)}")
         self._planned.append(_Planned(fault, after, on_write))
 
     def clear(self) -> None:
+        """Stop the random line faults, and cancel the planned ones."""
         self.rate, self._planned = 0.0, []
 
     def of_request(self, baud: int) -> Fault | None:
+        """Decide which line fault, if any, hits the next request that the host sends at `baud`."""
         return self._draw(REQUEST_FAULTS, baud, wrote=False)
 
     def of_reply(self, baud: int, wrote: bool) -> Fault | None:
+        """Decide which line fault, if any, hits the module's next reply.
+
+        `wrote` says whether the reply is to a command that wrote to a card.
+        """
         return self._draw(REPLY_FAULTS, baud, wrote)
 
     def damage(self, frame: bytes, fault: Fault | None) -> bytes:
-        """What is left of a frame."""
+        """Return the bytes that arrive of a frame which a line fault drops, flips or
+        adds noise to.
+        """
         match fault:
             case Fault.LOST_REQUEST | Fault.LOST_REPLY:
                 return b""
@@ -83,9 +103,10 @@ class Faults:
         return frame
 
     def cut(self, frame: bytes) -> bytes:
-        """PIECES on a bus: the sender lets go of the data line, and the rest reads FF.
+        """Break a bus reply off at a random byte, after which the undriven data line reads FF.
 
-        Not where a sum or an XOR would hold by chance, since no host could tell.
+        This is the fault PIECES on I2C and SPI. The cut is never made where a sum or an XOR
+        checksum would still match by chance, since no host could detect that.
         """
         cuts = [frame[:size].ljust(len(frame), b"\xff") for size in range(1, len(frame))]
         evident = [

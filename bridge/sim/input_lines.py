@@ -1,21 +1,26 @@
-"""The simulator's input, cut into lines of bounded length, and the answer to each."""
+"""This file cuts the simulator's input into lines of bounded length, and answers each line."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
-#: In bytes, without the line's end.
+#: An input line has at most this many bytes, not counting its line ending.
 LONGEST_LINE = 4096
 
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """This is the simulator's response to one input line: a confirmation, or why it was refused."""
+
     text: str
     refused: bool = False
 
 
 def lines_in(stream: IO[bytes]) -> Iterator[bytes]:
-    """Of a line that is too long comes only the start, and before the rest has arrived."""
+    """Yield the lines of a byte stream, without ever buffering an overlong line.
+
+    Of a line that is too long only the start is yielded, at once, and the rest is discarded.
+    """
     while line := stream.readline(LONGEST_LINE + 1):
         if len(line) > LONGEST_LINE and line.endswith(b"\r"):
             line += stream.readline(1)
@@ -29,6 +34,9 @@ def is_too_long(line: bytes) -> bool:
 
 
 def answer(line: bytes, obey: Callable[[str], str]) -> Answer:
+    """Run one line of the simulator's input through `obey`, and return the result or
+    the refusal.
+    """
     if is_too_long(line):
         return Answer(f"a line has at most {LONGEST_LINE} bytes: this one is skipped", refused=True)
     try:
@@ -38,5 +46,7 @@ def answer(line: bytes, obey: Callable[[str], str]) -> Answer:
 
 
 def answers(stream: IO[bytes], obey: Callable[[str], str]) -> Iterator[Answer]:
-    """Pass each line that is not blank to `obey`, and yield its answer."""
+    """Run each non-blank line of a stream as a simulator command, and yield the
+    response to each.
+    """
     return (answer(line, obey) for line in lines_in(stream) if line.strip() or is_too_long(line))

@@ -1,4 +1,4 @@
-"""A Unix socket that takes the simulator's input lines, and answers each with one line."""
+"""This file takes the simulator's commands on a Unix socket, and answers each with one line."""
 
 import select
 import socket
@@ -11,14 +11,16 @@ from bridge.sim.input_lines import Answer, answer, is_too_long, lines_in
 
 MOST_CLIENTS = 64
 
+# In seconds: the pause after a failed accept, and how long `close` waits for a running command.
 _RETRY_INTERVAL = 0.1
 _CLOSE_TIMEOUT = 2.0
 
 
 class InputSocket:
-    """Listens at `path`, in a private folder that its owner removes. Raises OSError.
+    """This server takes the simulator's text commands on a Unix socket, and answers each one.
 
-    Each client has a thread, so that one which does not read holds up only itself.
+    `path` must lie in a private folder, which the caller removes. Each client has a thread, so a
+    client that does not read blocks only itself. Raises OSError if the socket cannot be made.
     """
 
     def __init__(self, path: Path, obey: Callable[[str], str]) -> None:
@@ -38,7 +40,9 @@ class InputSocket:
         self._acceptor.start()
 
     def close(self) -> None:
-        """No line is carried out after this."""
+        """Close the simulator's command socket and its clients, so that no further
+        command starts.
+        """
         self._closed.set()
         self._listener.shutdown(socket.SHUT_RDWR)
         self._acceptor.join()
@@ -67,7 +71,8 @@ class InputSocket:
         try:
             with suppress(OSError), client, client.makefile("rb") as stream:
                 for line in lines_in(stream):
-                    # Half of `remove UID` would remove every card.
+                    # Drop a line that a departing client left unfinished: half of `remove UID`
+                    # would remove every card.
                     if not line.endswith(b"\n") and not is_too_long(line) and _has_left(client):
                         return
                     with self._turn:
@@ -86,7 +91,7 @@ def _send(client: socket.socket, reply: Answer) -> None:
 
 
 def _has_left(client: socket.socket) -> bool:
-    """One that has only finished sending has not."""
+    """Return whether a socket client has closed its connection, and not just finished sending."""
     poll = select.poll()
     poll.register(client, select.POLLHUP)
     return bool(poll.poll(0))

@@ -1,7 +1,7 @@
-"""The serial line to a simulated module: which bytes reach the host, and when. No I/O.
+"""This file models the serial line to a simulated module: which bytes reach the host, and when.
 
-A request acts on the card as soon as the host has written its last byte. Only its answer
-waits: for a slow card, for the wire and for the requests before it.
+It does no I/O. A request acts on the card as soon as the host has written its last byte. Only the
+reply waits: for a slow card, for the wire and for the requests before it.
 """
 
 import math
@@ -21,6 +21,8 @@ _MAX_BACKLOG = 4096
 
 @dataclass(frozen=True, slots=True)
 class _Burst:
+    """A burst is a few bytes from the simulated module that reach the host at the same moment."""
+
     arrival: float
     baud: int
     data: bytes
@@ -28,18 +30,23 @@ class _Burst:
 
 @dataclass(slots=True)
 class _Turn:
-    """A request whose reply is not on the wire yet."""
+    """A turn is a request that the simulated module has received, and has not yet replied to."""
 
     answer: Answer
     fault: Fault | None
     baud: int
     heard: float
-    #: When the module came to it.
+    #: The time at which the module began to work on the request.
     start: float | None = None
 
 
 class Line:
-    """Carries bytes to and from a module. Times are seconds; a command takes `work_time`."""
+    """This simulated serial line carries bytes between the host and a module, with delays and
+    faults.
+
+    All times are in seconds. Each command takes the module `work_time`. Bytes take their time at
+    the baud rate only if `wire_time` is set.
+    """
 
     def __init__(
         self,
@@ -58,11 +65,14 @@ class Line:
         self._turns: deque[_Turn] = deque()
         self._next_news = math.inf
         self._host_done = self._module_done = self._deaf_until = -math.inf
-        # Until when the last command can be aborted, and when the bytes before its reply end.
+        # The time until which the last command can be aborted, and the time at which the bytes
+        # before its reply end.
         self._working_until = self._before_reply = -math.inf
 
     def send(self, data: bytes, baud: int, now: float) -> None:
-        """The host writes `data`."""
+        """Deliver the bytes that the host writes at `baud`, at the time `now`, to the simulated
+        module.
+        """
         if baud <= 0:
             return
         self._host_done, self.module.field.timed = max(self._host_done, now), self.wire_time
@@ -83,20 +93,29 @@ class Line:
                     self._serve(frame)
 
     def brown_out(self) -> None:
-        """The module restarts, and what it had yet to send is lost."""
+        """Restart the simulated module as a power dip does, losing the bytes that it had yet to
+        send.
+        """
         self.module.restart()
         self._bursts.clear()
         self._turns.clear()
         self._module_done = self._deaf_until = self._working_until = -math.inf
 
     def next_arrival(self) -> float | None:
-        """When `receive` is next worth calling; None if nothing is on its way."""
+        """Return the earliest time, in seconds, at which more bytes may reach the host from the
+        module.
+
+        Returns None if nothing is on its way.
+        """
         if self._bursts:
             return self._bursts[0].arrival
         return self._next_news if self._turns and self._next_news < math.inf else None
 
     def receive(self, baud: int, now: float) -> bytes:
-        """What has reached the host since the last call. Bytes at another rate are lost."""
+        """Return the module's bytes that have reached the host since the last call.
+
+        Bytes that were sent at a rate other than the host's `baud` are lost.
+        """
         self._take_turns(now)
         if self.module.searching and not self._turns:
             self._resume(now)
@@ -108,6 +127,7 @@ class Line:
         return bytes(data)
 
     def _resume(self, now: float) -> None:
+        """Let a simulated module that is polling for a card reply, if a card has arrived."""
         self.module.field.now = now
         if answer := self.module.resume():
             if answer.aborts:
@@ -117,7 +137,10 @@ class Line:
             self._reply(answer.reply, self.faults.of_reply(baud, wrote=False), baud, ready)
 
     def _stream(self, data: bytes, baud: int) -> None:
-        """All that one write brings back from a bytewise module is one frame."""
+        """Feed the host's bytes one at a time to a simulated module whose protocol has no frames.
+
+        For fault injection, all the bytes that one write brings back count as one reply.
+        """
         module, byte_time = self.module, self._duration(1, baud)
         reply, last = b"", 0.0
         overrun = len(self._bursts) >= _MAX_BACKLOG
@@ -146,7 +169,9 @@ class Line:
         self._take_turns(self._host_done)
 
     def _take_turns(self, now: float) -> None:
-        """Put replies on the wire, up to the first that still depends on a card."""
+        """Send the module's queued replies in order, up to the first that still waits
+        for a card.
+        """
         while self._turns:
             turn = self._turns[0]
             baud = turn.baud
@@ -168,7 +193,10 @@ class Line:
                 self._deaf_until = self._module_done + self.module.baud_pause
 
     def _abort(self, now: float) -> None:
-        """A reply that is merely late has left the module, and still comes."""
+        """Discard the reply to the command that the simulated module is still working on.
+
+        A reply that only a line fault delays has already left the module, and still arrives.
+        """
         self._take_turns(now)
         self._turns.clear()
         if now < self._working_until:
@@ -196,4 +224,5 @@ class Line:
             self._bursts.append(_Burst(self._module_done, baud, piece))
 
     def _duration(self, size: int, baud: int) -> float:
+        """Return the seconds that `size` bytes take on the serial line, or 0 if it is not timed."""
         return size * _BITS_PER_BYTE / baud if self.wire_time else 0.0

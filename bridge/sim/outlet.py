@@ -1,4 +1,4 @@
-"""Where other processes reach a simulated module: a path that can be unplugged."""
+"""This file gives a simulated module a device path, which other processes can open."""
 
 import os
 import secrets
@@ -13,7 +13,12 @@ from bridge.sim.line import Line
 
 
 class Outlet(ABC):
-    """Serves `line` on a thread while entered. Take `lock` to touch the module meanwhile."""
+    """An outlet offers a simulated module to other processes, at a device path that can be
+    unplugged.
+
+    While it is entered as a context manager, a thread serves `line`. Hold `lock` to touch the
+    module during that time.
+    """
 
     def __init__(self, line: Line, link: Path | None = None) -> None:
         self.line = line
@@ -30,7 +35,10 @@ class Outlet(ABC):
         self.unplug()
 
     def plug(self) -> None:
-        """Make the device and its link, and set `path`. Raises OSError."""
+        """Create the simulated module's device and its symlink, set `path`, and start serving.
+
+        Raises OSError if the device or the symlink cannot be created.
+        """
         if self._cleanup:
             return
         with ExitStack() as stack:
@@ -42,17 +50,26 @@ class Outlet(ABC):
             self._cleanup = stack.pop_all()
 
     def unplug(self) -> None:
-        """Call without `lock`. The module keeps its power."""
+        """Stop serving the simulated module and remove its device, leaving the module powered.
+
+        The caller must not hold `lock`, which the serving thread may need before it can end.
+        """
         if self._cleanup:
             self._cleanup.close()
             self._cleanup = None
 
     @abstractmethod
     def _open(self, stack: ExitStack) -> str:
-        """Serve a new device until `stack` is closed, and return its path."""
+        """Create the simulated module's device, serve it until `stack` is closed, and return its
+        path.
+        """
 
     def _run(self, stack: ExitStack, serve: Callable[[int], None]) -> None:
-        """On a thread. `serve` gets a descriptor that becomes readable when it is to end."""
+        """Run the function `serve` on a new thread, which is stopped and joined when `stack` is
+        closed.
+
+        `serve` is given a file descriptor that becomes readable when it must return.
+        """
         stop = os.eventfd(0)
         stack.callback(os.close, stop)
         thread = threading.Thread(target=serve, args=(stop,), name="simulator", daemon=True)

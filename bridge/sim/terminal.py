@@ -1,4 +1,4 @@
-"""A simulated module behind a pseudo-terminal, in real time."""
+"""This file serves a simulated module through a pseudo-terminal, in real time."""
 
 import fcntl
 import os
@@ -14,16 +14,20 @@ from pathlib import Path
 from bridge.sim.line import Line
 from bridge.sim.outlet import Outlet
 
-# Linux's termios2 gives the rate as a number, and so also those without a B constant.
+# Linux's termios2 gives the baud rate as a number, so it also has the rates without a B constant.
 _TCGETS2 = 0x802C542A
 _TERMIOS2 = struct.Struct("40xI")  # all but c_ospeed is skipped
 _TIOCGEXCL = 0x80045440
-# Nothing wakes the thread when a host is killed.
+# Check for an abandoned port at this interval in seconds: nothing wakes the thread when a host is
+# killed.
 _RELEASE_INTERVAL = 0.05
 
 
 class Terminal(Outlet):
-    """Each plug makes a new pseudo-terminal, as an adapter may come back under a new name."""
+    """This pseudo-terminal lets another process use a simulated module as if on a serial port.
+
+    Each `plug` makes a new pseudo-terminal, as a USB adapter may come back under a new name.
+    """
 
     def __init__(self, line: Line, link: Path | None = None) -> None:
         super().__init__(line, link)
@@ -49,7 +53,7 @@ class Terminal(Outlet):
         while True:
             due = release if arrival is None else min(arrival, release)
             timeout = max(0.0, due - time.monotonic())
-            # Not poll or epoll, which round a time-out up to the millisecond.
+            # Use select, since poll and epoll round a time-out up to the millisecond.
             ready, _, _ = select.select([master, moved, stop], [], [], timeout)
             now = time.monotonic()
             if stop in ready:
@@ -90,7 +94,11 @@ def _host_baud(terminal: int) -> int:
 
 
 def _release_if_abandoned(terminal: int) -> None:
-    """A real port loses TIOCEXCL with its last user. Here we are one, so it outlives a host."""
+    """Clear a pseudo-terminal's exclusive mode (TIOCEXCL) if the program that set it has gone.
+
+    A real serial port loses that mode when its last user closes it. The simulator keeps the
+    pseudo-terminal open itself, so there the mode would outlive the program.
+    """
     with suppress(OSError):
         if any(fcntl.ioctl(terminal, _TIOCGEXCL, bytes(4))):
             fcntl.flock(terminal, fcntl.LOCK_EX | fcntl.LOCK_NB)  # A living bridge holds this.

@@ -1,4 +1,4 @@
-"""The time that a transfer takes, on a real or a virtual clock."""
+"""This file has the clock interface and the waits by which simulated bus transfers take time."""
 
 from typing import Protocol
 
@@ -6,13 +6,18 @@ _ROUNDING = 1e-9
 
 
 class Clock(Protocol):
+    """A clock, real or virtual, tells the time and sleeps, both in seconds."""
+
     def now(self) -> float: ...
 
     def sleep(self, seconds: float, /) -> None: ...
 
 
 def too_soon(now: float, last: float, pause: float) -> bool:
-    """Whether less than `pause` has passed since `last`. Exactly that much is enough."""
+    """Return whether less than `pause` seconds lie between the times `last` and `now`.
+
+    A gap of exactly `pause` is long enough, despite rounding errors.
+    """
     return now - last < pause - _ROUNDING
 
 

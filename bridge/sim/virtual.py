@@ -1,4 +1,4 @@
-"""A serial port to a simulated module in virtual time, where waiting costs nothing."""
+"""This file connects a host to a simulated module in virtual time, where waiting costs nothing."""
 
 import math
 
@@ -6,6 +6,10 @@ from bridge.sim.line import Line
 
 
 class VirtualClock:
+    """This clock counts simulated seconds from 0, and sleeping moves it forward with no
+    real wait.
+    """
+
     def __init__(self) -> None:
         self._now = 0.0
 
@@ -20,14 +24,17 @@ class VirtualClock:
 
 
 class VirtualPort:
-    """Opens at the module's present baud rate."""
+    """This stand-in for a serial port talks to a simulated module in virtual time.
+
+    It opens at the module's present baud rate.
+    """
 
     name = "virtual"
     sets_baud = True
     latency = 0.0
     descriptor: int | None = None
     max_baud = math.inf
-    """Like many an adapter, it ignores a rate beyond its own."""
+    """The port ignores a request for a baud rate above this one, as many adapters do."""
 
     def __init__(self, line: Line, clock: VirtualClock) -> None:
         self.line = line
@@ -52,7 +59,11 @@ class VirtualPort:
         self.line.send(data, self._baud, self.clock.now())
 
     def read(self, timeout: float) -> bytes:
-        """Whatever has arrived, or else the next bytes to do so; empty after `timeout` seconds."""
+        """Return the bytes that the simulated module has sent, waiting in virtual time if none have
+        come.
+
+        The result is empty if nothing arrives within `timeout` seconds.
+        """
         self._require_open()
         deadline = self.clock.now() + timeout
         self._collect()

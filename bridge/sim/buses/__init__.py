@@ -1,1 +1,1 @@
-"""Simulated I2C and SPI: the buses, and the ports by which modules hang on them."""
+"""This package simulates I2C and SPI buses, and attaches the simulated modules to them."""

@@ -1,4 +1,4 @@
-"""Which module has a port on which bus."""
+"""This file says which simulated module has a port on which bus, and connects the two."""
 
 import math
 from collections.abc import Callable
@@ -32,10 +32,11 @@ SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {
 
 
 def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiBus:
-    """A new "i2c" or "spi" bus with the line's module on it, as its board has it.
+    """Create a simulated "i2c" or "spi" bus, with the line's module attached to it.
 
-    I2C takes `address`, `hertz`, `pause` and `wedges`, and SPI `late_above`.
-    Any other variant is the port's. Raises ValueError.
+    The module's board supplies the default settings. Of `variant`, an I2C bus takes `address`,
+    `hertz`, `pause` and `wedges`, an SPI bus takes `late_above`, and the module's port takes the
+    rest. Raises ValueError if the module or its board cannot be used on the bus.
     """
     kind, board = type(line.module), line.module.board
     if not ((bus == "i2c" and kind in I2C_PORTS) or (bus == "spi" and kind in SPI_PORTS)):

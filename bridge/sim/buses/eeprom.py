@@ -1,14 +1,18 @@
-"""A 24C02 EEPROM: the bystander at address 50, which takes any frame for data to store."""
+"""This file simulates a 24C02 EEPROM, an unrelated I2C device at the YW-204's address 50."""
 
 import math
 
+# After a write, the EEPROM does not acknowledge its address for this many seconds.
 WRITE_TIME = 0.005
 
 _SIZE, _PAGE = 256, 8
 
 
 class Eeprom:
-    """`transactions` counts each time that it is addressed, and `writes` those that store."""
+    """This simulated 24C02 I2C EEPROM stores whatever is written to it, even a reader's command.
+
+    `transactions` counts how often it has been addressed, and `writes` how often it stored data.
+    """
 
     def __init__(self, content: bytes = b"") -> None:
         self.memory = bytearray(content.ljust(_SIZE, b"\xff"))

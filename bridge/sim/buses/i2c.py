@@ -1,4 +1,4 @@
-"""An I2C bus, as its controller sees it. It knows nothing of what its devices say."""
+"""This file simulates an I2C bus as its controller sees it, whatever the devices' protocols."""
 
 import errno
 import math
@@ -9,27 +9,36 @@ from typing import Protocol
 from bridge.sim.modules.spent import Spent
 from bridge.sim.timing import Clock, sleep_until, too_soon
 
-# With the acknowledge.
+# A byte takes eight clock cycles, and its acknowledge bit a ninth.
 _BITS_PER_BYTE = 9
 
 
 class I2cDevice(Protocol):
-    """`start` and `end` are when the data's first bit and its last are on the wire."""
+    """A simulated device implements this interface to be attached to the simulated I2C bus.
+
+    `start` and `end` are the times, in seconds, of the data's first and last bit on the wire.
+    """
 
     def acknowledge(self, reading: bool, now: float) -> float | None:
-        """Being addressed: for how long it stretches the clock, or None for no acknowledge."""
+        """Respond to being addressed on I2C, with the seconds for which the clock is stretched.
 
-    def write(self, data: bytes, end: float) -> None: ...
+        Returns None if the device does not acknowledge its address.
+        """
+
+    def write(self, data: bytes, end: float) -> None:
+        """Take the bytes that the I2C controller has written to this device."""
 
     def read(self, count: int, start: float, end: float) -> bytes:
-        """Exactly `count` bytes."""
+        """Return exactly `count` bytes, which the I2C controller is reading from this device."""
 
 
 class I2cBus:
-    """Raises OSError(EREMOTEIO) where nobody acknowledges an address.
+    """This simulated I2C bus carries a controller's reads and writes to the attached devices.
 
-    Nor does a device acknowledge within `pause` after the last transfer to it, even a refused one.
-    With `wedges` it then holds the bus: all gets ETIMEDOUT, until `power_cycles` counts another.
+    A transfer raises OSError(EREMOTEIO) if no device acknowledges the address. A device does not
+    acknowledge within `pause` seconds of the last transfer to it, even a refused one. With
+    `wedges`, such an early transfer locks the bus up: every transfer then fails with ETIMEDOUT,
+    until the count that `power_cycles` returns has changed.
     """
 
     def __init__(
@@ -56,6 +65,9 @@ class I2cBus:
 
     @property
     def wedged(self) -> bool:
+        """Return whether a device has locked up the I2C bus, and has not been
+        power-cycled since.
+        """
         return self._wedged_in_cycle == self._power_cycles()
 
     def attach(self, address: int, device: I2cDevice) -> None:
@@ -72,11 +84,17 @@ class I2cBus:
         return self._read(address, count)
 
     def write_read(self, address: int, data: bytes, count: int) -> bytes:
-        """With a repeated start. If the read is refused, the write has still happened."""
+        """Write to an I2C device and then read `count` bytes from it, with a repeated start.
+
+        If the device refuses the read, the write has still happened.
+        """
         self.write(address, data)
         return self._read(address, count)
 
     def _start(self, address: int) -> None:
+        """Begin an I2C transfer, raising OSError if the bus is locked up or the device needs a
+        pause.
+        """
         now, last = self.clock.now(), self._ends.get(address, -math.inf)
         hasty = address in self.devices and too_soon(now, last, self._pause)
         if hasty:
@@ -101,7 +119,7 @@ class I2cBus:
         return data
 
     def _address(self, address: int, *, reading: bool) -> tuple[I2cDevice, float]:
-        """Who answers, and when the data can begin."""
+        """Address an I2C device, and return it with the time at which the data bytes can begin."""
         now = self.clock.now() + self._carry(1)
         device = self.devices.get(address)
         if device is None or (stretch := device.acknowledge(reading, now)) is None:
@@ -114,7 +132,9 @@ class I2cBus:
         self._ends[address] = self.clock.now()
 
     def _carry(self, size: int) -> float:
-        """The seconds that so many bytes take, which count as spent."""
+        """Return the seconds that `size` bytes take on the I2C bus, and add them to the wire's
+        total.
+        """
         seconds = size * _BITS_PER_BYTE / self.hertz if self.wire_time else 0.0
         self._spent.wire += seconds
         return seconds

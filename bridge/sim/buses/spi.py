@@ -1,4 +1,6 @@
-"""One select line of an SPI bus, in mode 0 with the most significant bit first."""
+"""This file simulates one select line of an SPI bus, in mode 0 with the most
+significant bit first.
+"""
 
 import math
 from typing import Protocol
@@ -8,14 +10,19 @@ from bridge.sim.timing import Clock, sleep_until
 
 
 class SpiDevice(Protocol):
+    """A simulated device implements this interface to be attached to the simulated SPI bus."""
+
     def transfer(self, data: bytes, hertz: int, start: float, end: float) -> bytes:
-        """One select period: as many bytes out as in."""
+        """Take the bytes of one SPI chip-select period, and return as many bytes from
+        the device.
+        """
 
 
 class SpiBus:
-    """With no `device`, everything reads FF.
+    """This simulated SPI bus carries a controller's transfers to one device.
 
-    Above `late_above` hertz, each of the device's bits comes one clock late.
+    With no `device`, every byte reads FF. At a clock above `late_above` hertz, each of the device's
+    bits arrives one clock cycle late, as on long wires.
     """
 
     def __init__(
@@ -34,7 +41,9 @@ class SpiBus:
         self._spent = spent or Spent()
 
     def transfer(self, data: bytes, hertz: int) -> bytes:
-        """One select period."""
+        """Send bytes in one SPI chip-select period, clocked at `hertz`, and return the bytes
+        received.
+        """
         start = self.clock.now()
         end = start + (8 * len(data) / hertz if self.wire_time else 0.0)
         self._spent.wire += end - start
@@ -46,5 +55,7 @@ class SpiBus:
 
 
 def _one_clock_late(data: bytes) -> bytes:
-    """The first bit is still that of the idle line, and the last is lost."""
+    """Shift received SPI data by one bit: the idle line's 1 comes first, and the last
+    bit is lost.
+    """
     return (int.from_bytes(b"\x01" + data) >> 1).to_bytes(len(data))

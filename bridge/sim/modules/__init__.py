@@ -1,1 +1,1 @@
-"""Simulated modules: serial frames in, serial frames out."""
+"""This package has a folder for each simulated reader module, and the parts that they share."""

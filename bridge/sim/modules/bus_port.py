@@ -1,4 +1,6 @@
-"""What the modules' bus ports share: frames that wait to be read, and a line's faults.
+"""This file has what the modules' I2C and SPI ports share: queued replies and line faults.
+
+On a bus, the faults have these effects:
 
     lost request        acknowledged, and never heard
     flipped, noisy      as on the UART
@@ -7,7 +9,7 @@
     pieces              the reply breaks off, and the rest reads FF
     late                the module works for longer
 
-Each request that is written and each reply that is offered is a frame. Polls are not.
+Each written request and each offered reply counts as a frame for the faults. Status polls do not.
 """
 
 import math
@@ -18,14 +20,18 @@ from typing import Protocol
 from bridge.sim.faults import LATENESS, SILENCE, Fault, Faults
 from bridge.sim.modules.module import Answer, SimModule
 
-# Not 00, so that a host cannot take it for a postamble or leave it in a checksum.
+# A read past the end of a frame gives this byte. It is not 00, so that a host cannot take it for a
+# postamble or leave it in a checksum.
 SURPLUS = b"\xaa"
 # A bus has no baud rate for `Faults.max_baud` to limit.
 NO_BAUD = 0
 
 
 class Wiring(Protocol):
-    """What a bus port needs of a `Line`: the simulated module, and how its wire behaves."""
+    """This interface gives a bus port its simulated module, and the faults and timing of the wire.
+
+    A `Line` implements it.
+    """
 
     module: SimModule
     faults: Faults
@@ -35,7 +41,10 @@ class Wiring(Protocol):
 
 @dataclass(slots=True)
 class Offer:
-    """A frame as it will come over the wire."""
+    """An offer is a frame that a simulated module holds for the host to read over I2C or SPI.
+
+    `data` already has any damage from a line fault, and can be read from the time `ready` on.
+    """
 
     data: bytes
     ready: float
@@ -43,10 +52,17 @@ class Offer:
     taken: int = 0
 
     def peek(self, count: int) -> bytes:
+        """Return the frame's next `count` unread bytes, padded past its end, without consuming
+        them.
+        """
         return self.data[self.taken : self.taken + count].ljust(count, self.fill)
 
 
 class Port:
+    """This base of the simulated modules' I2C and SPI ports queues replies and applies
+    line faults.
+    """
+
     def __init__(self, line: Wiring) -> None:
         self._line = line
         self._reset()
@@ -54,14 +70,18 @@ class Port:
     def _reset(self) -> None:
         self._restarts = self._line.module.restarts
         self._offers: deque[Offer] = deque()
-        # A reply that still depends on a card, when its delay began, and its fault.
+        # A reply that still waits for a card, with the time at which its delay began, and its line
+        # fault.
         self._awaited: tuple[Answer, float, Fault | None] | None = None
-        # The last one, undamaged.
+        # The last reply, without any damage from a fault.
         self._reply = b""
         self._working_until = self._silent_until = -math.inf
 
     def _present(self, now: float) -> bool:
-        """Begins each transfer: catches up with the module, and tells whether that is there."""
+        """Bring the bus port up to date before a transfer, and return whether the module responds.
+
+        The module does not respond during an injected silence.
+        """
         if self._restarts != self._line.module.restarts:
             self._reset()
         self._line.module.field.timed = self._line.wire_time
@@ -69,7 +89,9 @@ class Port:
         return now >= self._silent_until
 
     def _hear(self, data: bytes, now: float) -> bytes:
-        """What is left of a request."""
+        """Apply the next line fault to the host's request, and return the bytes that reach the
+        module.
+        """
         fault = self._line.faults.of_request(NO_BAUD)
         if fault is Fault.SILENCE:
             self._silent_until = now + SILENCE
@@ -78,12 +100,17 @@ class Port:
         return self._line.faults.damage(data, fault)
 
     def _offer(self, answer: Answer, start: float, *, wrote: bool = False) -> None:
-        """Its reply is ready `answer.delay` after `start`."""
+        """Queue a module's reply for the host to read, `answer.delay` seconds after the time
+        `start`.
+        """
         self._awaited = answer, start, self._line.faults.of_reply(NO_BAUD, wrote)
         self._working_until = math.inf
         self._settle(-math.inf)
 
     def _settle(self, now: float) -> None:
+        """Make the module's pending reply readable, once it no longer depends on a
+        card's answer.
+        """
         if self._awaited is None:
             return
         awaited, start, fault = self._awaited
@@ -97,4 +124,7 @@ class Port:
             self._offers.append(Offer(data, self._working_until))
 
     def _ready(self, now: float) -> Offer | None:
+        """Return the module's oldest queued frame if the host can read it by `now`, or
+        else None.
+        """
         return self._offers[0] if self._offers and self._offers[0].ready <= now else None

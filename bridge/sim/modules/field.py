@@ -1,4 +1,6 @@
-"""A module's antenna, the cards that lie on it, and what the air does to their frames."""
+"""This file simulates a module's RF field: the cards in it, and what the air does to
+their frames.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -18,31 +20,36 @@ from bridge.sim.modules.pending import Pending, Wait
 from bridge.sim.modules.spent import Spent
 from bridge.sim.modules.whole_frames import answer_time, request_time
 
-#: Gives a frame to one card in the caller's own way, and returns the card's answer.
+#: A delivery gives a frame to one card in the caller's own way, and returns the card's answer.
 Delivery = Callable[[Card], bytes]
 
 
 class Pull(StrEnum):
-    """When a card is snatched away, around the moment at which it commits a write."""
+    """This says whether a simulated card leaves the field just before or just after it commits a
+    write.
+    """
 
     BEFORE = "before"
     AFTER = "after"
 
 
 class Collision(CardError):
-    """Cards have given different answers at once."""
+    """This error means that several cards gave different answers to one frame at the same time."""
 
 
 @dataclass(frozen=True, slots=True)
 class Overlay:
-    """Answers on top of each other: `data` has a 1 wherever any of them has."""
+    """An overlay is several cards' simultaneous answers, with a 1 in `data` wherever
+    any has a 1.
+    """
 
     data: bytes
-    #: The first bit in which they differ, counted from the first byte's lowest.
+    #: The first bit in which the answers differ, counted from the first byte's lowest, or None.
     collision: int | None
 
 
 def overlaid(answers: list[bytes]) -> Overlay:
+    """Superimpose several cards' answers by OR, and find the first bit in which they collide."""
     numbers = [int.from_bytes(answer, "little") for answer in answers]
     ones = reduce(or_, numbers)
     differing = ones ^ reduce(and_, numbers)
@@ -52,41 +59,49 @@ def overlaid(answers: list[bytes]) -> Overlay:
 
 
 class Field:
+    """This simulated RF field holds the cards on a module's antenna, and carries frames to and from
+    them.
+
+    It also simulates lost frames, noise and the time on the air. All times are in seconds.
+    """
+
     def __init__(self) -> None:
         self.on = False
         self.family = "a"
-        #: Those at which the module sends and listens.
+        #: The codes of the bit rates at which the module sends and listens, where 0 is 106 kbit/s.
         self.rates = SLOWEST
         self.cards: list[Card] = []
         self.last_card: Card | None = None
-        #: How often a card has been put here.
+        #: How often a card has been put into the field.
         self.arrivals = 0
-        #: Of all the cards that have been here.
+        #: How many writes all cards together have made in this field.
         self.writes = 0
-        #: What happens at the next write.
+        #: Whether the card is pulled away at its next write, and at which moment.
         self.pull: Pull | None = None
         #: The chance that a frame is lost, in each direction.
         self.loss = 0.0
-        #: The same for a type A or B frame above 106 kbit/s, and for one above 212.
+        #: The chance of loss for a type A or B frame above 106 kbit/s, and for one above 212.
         self.fast_loss = self.loss_above_212 = 0.0
-        #: Decides losses, time slots and random UIDs.
+        #: This generator decides losses, time slots and random UIDs.
         self.random = Random(0)
-        #: The line's time, and whatever the command in hand has waited since.
+        #: The time at which the current command arrived, plus whatever it has waited since.
         self.now = 0.0
-        #: Whether that time is true, so that the air's own times count. The wire sets it.
+        #: Whether air time is simulated. The module's line or bus port sets this.
         self.timed = False
-        #: For how long a card outlasts the field. ISO 14443-3 allows it 5 ms, but libnfc resets
-        #: real cards with a gap of one.
+        #: The seconds for which a card keeps its state without the field. ISO 14443-3 allows 5 ms,
+        #: but libnfc resets real cards with a gap of 1 ms.
         self.reset_time = 0.0
-        #: Tells when a card is moved, which may be in the middle of that wait. The wire sets it.
+        #: This clock dates a card's move, which may fall in the middle of a command's wait. The
+        #: module's line or bus sets it.
         self.clock: Callable[[], float] = lambda: self.now
-        #: Each is called just before a card is moved.
+        #: These functions are called just before a card is moved.
         self.watchers: list[Callable[[], None]] = []
-        #: For how long the module's firmware waits for a silent card, outside ISO 14443-4.
+        #: The seconds for which the module's firmware waits for a silent card, outside ISO 14443-4.
         self.timeout = 0.025
         #: The seconds for which a smart card has worked on the last frame.
         self.last_work = 0.0
-        #: Counts what may go otherwise at another try.
+        #: This counts the failures that a retry might not repeat: losses, noise, collisions, and
+        #: cards that are still starting.
         self.transient_failures = 0
         self.spent = Spent()
         self._noisy_until = -math.inf
@@ -101,18 +116,22 @@ class Field:
 
     @property
     def card(self) -> Card | None:
-        """Of those that are here, the one that came last."""
+        """Return the card that entered the RF field last, or None if the field is empty."""
         return self.cards[-1] if self.cards else None
 
     def switch(self, on: bool) -> None:
-        """Off is off for long enough to reset the cards."""
+        """Turn the RF field on or off, treating any time off as long enough to reset the cards."""
         if not (on and self.on):
             for card in self.cards:
                 self._power_down(card)
         self.on = on
 
     def drive(self, on: bool) -> None:
-        """As a module switches it, at `now`: the cards sit out a gap that is too short."""
+        """Turn the RF field on or off as a module does, at the field's present time.
+
+        If air time is simulated, the cards keep their state through a gap shorter than
+        `reset_time`.
+        """
         if self.timed and self.on and not on:
             self.on, self._charged, self._off_since = False, list(self.cards), self.now
             for card in self.cards:
@@ -123,12 +142,14 @@ class Field:
             self.switch(on)
 
     def place(self, card: Card) -> None:
-        """Instead of all others."""
+        """Put a card into the RF field, and take all other cards out."""
         self.remove()
         self.add(card)
 
     def add(self, card: Card) -> None:
-        """Beside the others. A card that is here already is lifted and put back."""
+        """Put a card into the RF field beside the others, first taking it out if it is already
+        there.
+        """
         self.remove(card)
         card.reset()
         self.cards.append(card)
@@ -136,34 +157,48 @@ class Field:
         self.arrivals += 1
 
     def remove(self, card: Card | None = None) -> None:
-        """That card, or all."""
+        """Take one card out of the RF field, or all cards if none is given."""
         for watcher in self.watchers:
             watcher()
         for each in [each for each in self.cards if card is None or each is card]:
             self._take_away(each)
 
     def lose_next(self, predicate: Callable[[bytes], object], answer: bool = False) -> None:
-        """Lose the next frame to the cards for which `predicate` holds, or else its answer."""
+        """Arrange to lose the next frame to the cards for which `predicate` holds.
+
+        With `answer`, the cards receive that frame, and their answer is lost instead.
+        """
         self._planned_losses.append((predicate, answer))
 
     def garble(self, seconds: float) -> None:
-        """A burst of noise: for so long the cards hear well, and every answer is damaged."""
+        """Start a burst of RF noise, which damages every card's answer for the next `seconds`.
+
+        The cards still receive the reader's frames intact.
+        """
         self._noisy_until = self.clock() + seconds
 
     def wait(self, seconds: float) -> None:
+        """Make the module's current command take `seconds` longer, and count them as air time."""
         self.now += seconds
         self._waited += seconds
         self.spent.air += seconds
 
     def occupy(self, seconds: float) -> None:
-        """Wait for one of the air's own times, if those count."""
+        """Make the module's current command take `seconds` longer, but only if air time is
+        simulated.
+        """
         if self.timed:
             self.wait(seconds)
 
     def wait_for(
         self, card: Card, seconds: float, gives_up_after: Callable[[float], float]
     ) -> None:
-        """For an answer that comes only if the card keeps its power."""
+        """Make the module's current command wait `seconds` for an answer that needs the card to
+        stay.
+
+        `gives_up_after` maps the seconds until the card falls silent to the seconds until the
+        firmware times out.
+        """
         due = self.now + seconds
         wait = Wait(card, due, start=self.now, earlier=self._waited, gives_up_after=gives_up_after)
         self.watch(wait)
@@ -171,55 +206,84 @@ class Field:
         self.wait(seconds)
 
     def take_waits(self) -> tuple[float, tuple[Wait, ...]]:
-        """For how long the last command has waited, and for which answers."""
+        """Return the seconds that the last command waited and the card answers that it awaited.
+
+        Both records start again from nothing for the next command.
+        """
         taken = self._waited, tuple(self._waits)
         self._waited, self._waits = 0.0, []
         return taken
 
     def forget_answers(self) -> None:
-        """The command in hand no longer rests on those that it has had."""
+        """Make the module's current command independent of the card answers that it has
+        had so far.
+        """
         self._waits = []
 
     def watch(self, pending: Pending) -> None:
+        """Track a card's unfinished answer, so that it is marked as cut off if the card loses
+        power.
+        """
         now = self.clock()
         self._pending = [each for each in self._pending if each.due > now] + [pending]
 
     def watch_answers(self, cards: Iterable[Card], due: float) -> list[Pending]:
+        """Create and return a record for each card, which shows whether it loses power before
+        `due`.
+        """
         answers = [Pending(card, due) for card in cards]
         for each in answers:
             self.watch(each)
         return answers
 
     def cut_short(self, card: Card) -> None:
-        """The card has no power, and will not give the answers that it owes."""
+        """Mark all of a card's unfinished answers as cut off, because the card has lost
+        its power.
+        """
         now = self.clock()
         for pending in self._pending:
             if pending.card is card and pending.cut is None and now < pending.due:
                 pending.cut = now
 
     def transceive(self, family: str, frame: bytes) -> bytes:
-        """The one answer to a frame, which only a module and cards of its family can exchange."""
+        """Send a frame to the cards of one protocol family, and return their single answer.
+
+        Raises NoAnswer if the field is off or set to another family, or no card answers. Raises
+        Collision if answers differ, Nak for a refusal, and Garbled during noise.
+        """
         return self._only(self._answers(family, frame))
 
     def overlay(self, frame: bytes, via: Delivery | None = None) -> Overlay:
-        """For type A's request and anticollision, which cards answer bit for bit in step."""
+        """Send an ISO 14443 type A frame, and return all cards' answers superimposed bit for bit.
+
+        Requests and anticollision frames need this, since cards answer those in step.
+        """
         answers = self._answers("a", frame, via)
         if not answers:
             raise NoAnswer
         return overlaid([answer or b"" for answer in answers])
 
     def each_answer(self, frame: bytes, via: Delivery) -> list[bytes]:
-        """For a front end that sorts out the answers of the present family by itself."""
+        """Send a frame to the cards of the field's current family, and return each answer
+        separately.
+
+        This serves a reader chip that works out collisions and time slots by itself.
+        """
         return [answer or b"" for answer in self._answers(self.family, frame, via)]
 
     def first_in_slots(self, family: str, frame: bytes, slots: int) -> bytes:
-        """Each card answers in a time slot of its choice. The first that has one to itself."""
+        """Send a polling frame that each card answers in a random one of `slots` time slots.
+
+        Returns the earliest answer that has a slot to itself. If there is none, the answers
+        collide.
+        """
         answers = self._answers(family, frame)
         chosen = [self.random.randrange(slots) for _ in answers]
         alone = [slot for slot in chosen if chosen.count(slot) == 1]
         return self._only([answers[chosen.index(min(alone))]] if alone else answers)
 
     def _only(self, answers: list[bytes | None]) -> bytes:
+        """Return the answer on which all cards agree, or raise NoAnswer, Collision or Nak."""
         if not answers:
             raise NoAnswer
         if len(set(answers)) > 1:
@@ -232,7 +296,10 @@ class Field:
     def _answers(
         self, family: str, frame: bytes, via: Delivery | None = None
     ) -> list[bytes | None]:
-        """What reaches the module from each card that answers. None is a NAK."""
+        """Send a frame to the cards of one family, and list the answers that reach the module.
+
+        An entry of None stands for a NAK. Frame loss, noise and air time are all applied here.
+        """
         self.last_work = 0.0
         if not (self.on and self.family == family):
             return []
@@ -259,6 +326,7 @@ class Field:
     def _collect(
         self, cards: Iterable[Card], frame: bytes, via: Delivery | None
     ) -> dict[Card, bytes | None]:
+        """Give a frame to each card, and gather the answers that come at the module's bit rate."""
         answers: dict[Card, bytes | None] = {}
         for card in cards:
             # A frame that changes the rates is still answered at the old ones.
@@ -278,7 +346,10 @@ class Field:
         return answers
 
     def _receive(self, frame: bytes, answers: dict[Card, bytes | None]) -> None:
-        """Wait while the answers are on the air. A card that answers alone must stay so long."""
+        """Make the module's command wait for the time that the cards' answers take on the air.
+
+        If only one card answers, the command fails unless that card stays for so long.
+        """
         card, answer = next(iter(answers.items()))
         seconds = answer_time(self.family, frame, answer, self.rates[1])
         if len(answers) > 1:
@@ -291,6 +362,10 @@ class Field:
             self.wait_for(card, seconds, partial(add, self.timeout))
 
     def _planned_loss(self, frame: bytes) -> bool | None:
+        """Use up a planned loss that matches a frame, and say which direction it hits.
+
+        Returns True to lose the card's answer, False to lose the frame, and None for no loss.
+        """
         for index, (predicate, answer) in enumerate(self._planned_losses):
             # An empty frame stands for noise.
             if frame and predicate(frame):
@@ -308,6 +383,9 @@ class Field:
         return lost
 
     def _has_started(self, card: Card) -> bool:
+        """Return whether a card that is slow to power up has had its start-up time since its first
+        poll.
+        """
         if not card.startup_time:
             return True
         started = self.now >= self._first_polled.setdefault(card, self.now) + card.startup_time
@@ -316,6 +394,9 @@ class Field:
         return started
 
     def _deliver(self, card: Card, frame: bytes, via: Delivery | None) -> bytes:
+        """Give a frame to one card and return its answer, pulling the card away at a write if
+        planned.
+        """
         card.random, writes = self.random, card.writes
         memory = bytes(card.memory) if self.pull else b""
         try:

@@ -1,4 +1,4 @@
-"""The reader's side of ISO 14443 type A and MIFARE, which all the modules have in common."""
+"""This file is the reader's side of ISO 14443 type A and MIFARE, for the simulated firmwares."""
 
 from contextlib import suppress
 
@@ -21,29 +21,41 @@ from bridge.sim.modules.field import Collision, Field
 
 
 class NotAValueBlock(CardError):
-    """The reader's own finding: the card has refused nothing, and stays authenticated."""
+    """This error means that the reader found a MIFARE Classic block not to be in value format.
+
+    The card has refused nothing, and stays authenticated.
+    """
 
 
 def is_ciphered(field: Field) -> bool:
-    """Whether a card that hears the module expects Crypto1."""
+    """Return whether a MIFARE Classic in the field is authenticated, and so expects
+    Crypto1 frames.
+    """
     return field.family == "a" and any(
         isinstance(card, classic.Classic) and card.authenticated is not None for card in field.cards
     )
 
 
 class TypeAFrontEnd:
+    """This part of a simulated firmware activates ISO 14443 type A cards and sends
+    MIFARE commands.
+    """
+
     def __init__(self, field: Field) -> None:
         self._field = field
         self._levels_passed: list[bytes] = []
         # The UID and SAK of a card that anticollision had to select to see where its UID ends.
         self._selected_early: tuple[bytes, int] | None = None
         self._cipher_failed = False
-        #: Of the card last selected, which need not be the card in the field.
+        #: The UID of the card last selected, which need not be the card in the field.
         self.uid = b""
         #: Whether anticollision has met a second card since the last request.
         self.collided = False
 
     def transceive(self, frame: bytes) -> bytes:
+        """Send one frame to the type A cards in the field, and return the answer or raise
+        CardError.
+        """
         self._selected_early = None
         # Crypto1 is a stream cipher: after a frame that one side missed, the two disagree.
         if self._cipher_failed and is_ciphered(self._field):
@@ -57,13 +69,19 @@ class TypeAFrontEnd:
         return answer
 
     def request(self, *, wake: bool) -> bytes:
-        """One REQA or WUPA, never repeated. The ATQAs of all that answer, ORed, low byte first."""
+        """Send one REQA, or a WUPA with `wake`, and return the ATQA with its low byte first.
+
+        The request is never repeated. If several cards answer, their ATQAs are ORed.
+        """
         self._levels_passed, self._selected_early, self.collided = [], None, False
         self._field.rates = SLOWEST
         return self._field.overlay(WUPA if wake else REQA).data
 
     def anticollision(self) -> bytes:
-        """The whole UID of the card that wins. Its last cascade level is left unselected."""
+        """Run ISO 14443-3 type A anticollision, and return the whole UID of the card that wins.
+
+        The last cascade level is left for `select` to complete.
+        """
         self._selected_early = None
         while True:
             part = self._resolve_level()
@@ -77,14 +95,16 @@ class TypeAFrontEnd:
             self._levels_passed.append(part)
 
     def select(self, uid: bytes) -> int:
-        """The SAK."""
+        """Select the ISO 14443 type A card that has this UID, and return its SAK."""
         early, self._selected_early = self._selected_early, None
         sak = early[1] if early and early[0] == uid else self._select_levels(uid)
         self.uid = uid
         return sak
 
     def activate(self, *, wake: bool) -> tuple[bytes, int]:
-        """Request, anticollision and select. The ATQA and the SAK."""
+        """Activate a type A card by request, anticollision and select, and return its
+        ATQA and SAK.
+        """
         return self.request(wake=wake), self.select(self.anticollision())
 
     def halt(self) -> None:
@@ -106,15 +126,20 @@ class TypeAFrontEnd:
         self.transceive(bytes([ultralight.WRITE, page]) + data)
 
     def read_value_block(self, block: int) -> bytes:
+        """Read a MIFARE Classic's block, and raise NotAValueBlock unless it is in value format."""
         data = self.read(block)
         if not value_block.is_sound(data):
             raise NotAValueBlock
         return data
 
     def store_value(self, block: int, value: bytes) -> None:
+        """Format a MIFARE Classic's block as a value block that holds the four bytes of `value`."""
         self.write(block, value_block.encode(value, block))
 
     def change_value(self, command: int, block: int, amount: bytes) -> None:
+        """Increment or decrement a MIFARE Classic's value block, and transfer the result back to
+        it.
+        """
         self.transceive(bytes([command, block]) + amount)
         self.transfer(block)
 
@@ -125,7 +150,11 @@ class TypeAFrontEnd:
         self.transceive(bytes([classic.TRANSFER, block]))
 
     def _resolve_level(self) -> bytes:
-        """Four bytes and their BCC. Where cards differ, those with a 1 go on."""
+        """Run type A anticollision at one cascade level, and return its four UID bytes and their
+        BCC.
+
+        At each bit where cards collide, the cards that sent a 1 go on.
+        """
         part, bits = bytes(5), 0
         while True:
             frame = anticollision_frame(len(self._levels_passed), part, bits)

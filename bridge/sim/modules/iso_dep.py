@@ -1,4 +1,4 @@
-"""The reader's side of ISO 14443-4, and of the type B activation that leads to it."""
+"""This file is the reader's side of ISO 14443-4 and type B activation, for simulated firmwares."""
 
 import math
 from contextlib import suppress
@@ -22,18 +22,24 @@ from bridge.sim.cards.waiting_time import RETRIES, WaitingTime, frame_size, star
 from bridge.sim.modules.field import Collision, Field
 
 _TRIES = 1 + RETRIES
-# Eight time slots.
+# This code in a REQB offers the cards eight time slots.
 _SLOT_CODE = 3
 # ISO 14443-4 gives a card the default FWT for S(DESELECT), whatever its own.
 _DESELECT_TIME = WaitingTime().fwt
 
 
 class GivenUp(NoAnswer):
-    """Recovery has failed, and its waiting times are spent."""
+    """This error means that ISO 14443-4 error recovery has failed, with its time-outs already
+    spent.
+    """
 
 
 class IsoDepFrontEnd:
-    """`fsdi` 8 asks for frames of up to 256 bytes. A type A card always gets CID 0."""
+    """This part of a simulated firmware exchanges ISO 14443-4 blocks with a smart card.
+
+    `fsdi` is the code of the reader's frame size, where 8 means 256 bytes. A type B card is given
+    the CID `type_b_cid`, and a type A card always CID 0.
+    """
 
     def __init__(self, field: Field, *, fsdi: int = 8, type_b_cid: int = 0) -> None:
         self._field = field
@@ -43,10 +49,11 @@ class IsoDepFrontEnd:
         self._number = self._number_sent = self._cid = 0
         self._time, self._fsc = WaitingTime(), FRAME_SIZES[-1]
         self._guard_ends = -math.inf
-        #: The card has more of its response to give.
+        #: Whether the card has more blocks of its response to send.
         self.more = False
 
     def rats(self) -> bytes:
+        """Start ISO 14443-4 on the selected type A card by RATS, and return the card's ATS."""
         ats = self._field.transceive("a", self._rats)
         self._begin("a", cid=0)
         self._time, self._fsc = WaitingTime.of_ats(ats), frame_size(ats)
@@ -54,7 +61,10 @@ class IsoDepFrontEnd:
         return ats
 
     def activate_b(self, *, wake: bool, afi: int = 0, slots: bool = False) -> tuple[bytes, bytes]:
-        """The ATQB and the answer to ATTRIB. `slots`: offer time slots after a collision."""
+        """Activate an ISO 14443 type B card, and return its ATQB and its answer to ATTRIB.
+
+        With `slots`, a collision is resolved by a second request that offers time slots.
+        """
         request = bytes([REQB[0], afi, (WUPB if wake else REQB)[2]])
         try:
             atqb = self._field.transceive("b", request)
@@ -69,6 +79,7 @@ class IsoDepFrontEnd:
         return atqb, answer
 
     def attrib(self, pupi: bytes) -> bytes:
+        """Select the type B card that has this PUPI, and return its answer (ISO 14443-3, 7.10)."""
         answer = self._field.transceive("b", ATTRIB + pupi + self._attrib_parameters)
         self._begin("b", cid=answer[0] & 0x0F)
         return answer
@@ -77,30 +88,41 @@ class IsoDepFrontEnd:
         self._field.transceive("b", HLTB + pupi)
 
     def pps(self, cid: int, rates: Rates) -> None:
+        """Switch a type A smart card and the reader to new bit rates by a PPS request."""
         self._transceive(bytes([PPS | cid, 0x11, rates[1] << 2 | rates[0]]))
         self._field.rates = rates
 
     def exchange(self, apdu: bytes) -> bytes:
+        """Send an APDU to the active smart card, and return its whole response, however it is
+        chained.
+        """
         response = self.send(apdu)
         while self.more:
             response += self.fetch()
         return response
 
     def send(self, data: bytes, *, chained: bool = False) -> bytes:
-        """One I-block, and the first part of the response."""
+        """Send data to the smart card in one ISO 14443-4 I-block, and return its first block's
+        data.
+        """
         self._number_sent = self._number
         self._field.occupy(self._chaining_time(len(data)))
         return self._step(I_BLOCK | (CHAINING if chained else 0), data)
 
     def fetch(self) -> bytes:
-        """The next part of the response."""
+        """Ask the smart card for the next block of its chained response by R(ACK), and return the
+        data.
+        """
         return self._step(R_ACK)
 
     def abandon(self) -> None:
-        """The answer to the last I-block has never come, and so was not counted."""
+        """Restore the ISO 14443-4 block number, as if the last I-block had never been answered."""
         self._number, self.more = self._number_sent, False
 
     def check_presence(self) -> None:
+        """Check by R(NAK) that the smart card is still in the field, and raise CardError if it is
+        not.
+        """
         # libnfc allows 0.7 s for a card that has left, which fits one FWT in all.
         self._repeat(R_NAK | self._number, self._time.fwt / _TRIES)
 
@@ -119,7 +141,12 @@ class IsoDepFrontEnd:
         raise Collision
 
     def _chaining_time(self, size: int) -> float:
-        """The cards take a command in one block. This is what cutting it to their FSC adds."""
+        """Return the extra seconds that a command of `size` bytes takes when chained in ISO 14443-4
+        blocks.
+
+        The simulated cards take a command in one block, so the time for cutting it to their frame
+        size (FSC) is added separately.
+        """
         header_size = 2 if self._cid else 1
         frame = header_size + CRC_SIZE
         timing, (out, back) = TIMINGS[self._family], self._field.rates
@@ -127,6 +154,11 @@ class IsoDepFrontEnd:
         return cuts * (timing.request(frame, out) + timing.answer(frame, back))
 
     def _repeat(self, pcb: int, timeout: float) -> None:
+        """Send an ISO 14443-4 block without data until the card answers, or the retries are used
+        up.
+
+        Each silence costs `timeout` seconds.
+        """
         for left in reversed(range(_TRIES)):
             try:
                 self._block(pcb)
@@ -145,9 +177,11 @@ class IsoDepFrontEnd:
         return data
 
     def _recovering(self, pcb: int, data: bytes) -> tuple[int, bytes]:
-        """Rules 4 to 6 of ISO 14443-4: ask for the answer again, and resend if told to.
+        """Exchange one ISO 14443-4 block with error recovery, and return the answer's PCB and data.
 
-        They trust the block numbers, which an exchange that was given up leaves in doubt.
+        By the standard's rules 4 to 6, the reader asks again for a lost answer, and resends its
+        block if the card missed it. Those rules trust the block numbers, which may be wrong after
+        an abandoned exchange.
         """
         fetching = (pcb & ~1) == R_ACK
         ask_again = pcb if fetching else R_NAK | self._number

@@ -1,4 +1,4 @@
-"""What all simulated modules share: a field, a command table and a record of requests."""
+"""This file has the base of all simulated modules: a field, a command table and a request log."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -18,15 +18,21 @@ from bridge.sim.modules.search import Search
 from bridge.sim.modules.spent import Spent
 from bridge.wire.message import Reply, Request
 
+# A simulated module's logs keep this many entries.
 HISTORY = 10_000
 
 
 class Splitter(Protocol):
+    """A splitter cuts the stream of bytes from the host into the frames of a module's protocol."""
+
     def feed(self, data: bytes) -> list[bytes]: ...
 
 
 class CommandFailed(Exception):
-    """Answer with this status, or else with the module's general one."""
+    """A simulated module's command raises this exception to reply with a failure status.
+
+    With no `status`, the reply has the module's general failure status.
+    """
 
     def __init__(self, status: int | None = None) -> None:
         super().__init__(status)
@@ -34,13 +40,16 @@ class CommandFailed(Exception):
 
 
 def require(condition: object, status: int | None = None) -> None:
+    """Fail the simulated module's current command, with `status`, unless `condition` holds."""
     if not condition:
         raise CommandFailed(status)
 
 
 @dataclass(frozen=True)
 class Command:
-    """A row of a command table: the data lengths that it takes, and what it does with the data."""
+    """This entry of a simulated module's command table has the valid data lengths and
+    the handler.
+    """
 
     sizes: Container[int]
     run: Callable[[bytes], bytes | None]
@@ -50,21 +59,28 @@ class Command:
 
 @dataclass(frozen=True)
 class Answer:
-    """`ack` goes out at once; `reply` after the usual work and `delay` seconds more."""
+    """An answer is what a simulated module sends to the host for one request, and when.
+
+    `ack` goes out at once. `reply` follows after the module's usual work time and `delay` seconds
+    more.
+    """
 
     reply: bytes
     ack: bytes = b""
     delay: float = 0.0
     #: The module gives up a command that it is still working on, and never answers that.
     aborts: bool = False
-    #: The cards' answers on which `reply` rests, and the reply if one of those is cut short.
+    #: The cards' answers on which `reply` depends. If one is cut short, `failure` is sent instead.
     waits: tuple[Wait, ...] = ()
     failure: bytes = b""
-    #: One that is still going on. What it finds takes the place of `reply`.
+    #: A card search that is still running. What it finds takes the place of `reply`.
     search: Search | None = None
 
     def outcome(self, now: float) -> "Answer | None":
-        """What the module will say, and when. None while that still depends on a card."""
+        """Return the simulated module's final reply and its delay, as known at the time `now`.
+
+        Returns None while the reply still depends on whether a card stays or arrives.
+        """
         if search := self.search:
             if not search.is_over(now):
                 return None
@@ -77,7 +93,9 @@ class Answer:
         return None if any(now < wait.due for wait in self.waits) else self
 
     def next_news(self, now: float) -> float:
-        """While there is no outcome: the module says nothing before this, whatever happens."""
+        """Return the earliest time, in seconds, at which a reply that waits for a card can be
+        decided.
+        """
         if self.search:
             return self.search.next_news()
         first = next(wait for wait in self.waits if now < wait.due)
@@ -85,15 +103,20 @@ class Answer:
 
 
 class SimModule(ABC):
+    """This base class of the simulated reader modules holds the RF field and runs the command
+    table.
+    """
+
     #: The status of an unknown command, of bad data, and of any failure without its own.
     failure: int
-    #: The most data that a reply can carry.
+    #: The most bytes of data that a reply can carry.
     max_reply: int
-    #: It has no frames: `answer` takes each byte by itself, at `field.now`.
+    #: Whether the host protocol has no frames, so that `answer` takes each byte by itself, at
+    #: `field.now`.
     bytewise = False
-    #: For how long it is deaf after a change of baud rate.
+    #: The seconds for which the module hears nothing after a change of baud rate.
     baud_pause = 0.0
-    #: Its line and its bus have this board's weakness.
+    #: The board whose weakness the module's line and bus have.
     board = SOUND
 
     def __init__(self, baud: int, splitter: Splitter) -> None:
@@ -109,6 +132,9 @@ class SimModule(ABC):
 
     @property
     def card(self) -> Card | None:
+        """Return the card that entered the simulated module's field last, or None if the field is
+        empty.
+        """
         return self.field.card
 
     @property
@@ -120,50 +146,74 @@ class SimModule(ABC):
         return self.field.spent
 
     def place(self, card: Card) -> None:
+        """Put a card into the simulated module's field, and take all other cards out."""
         self.field.place(card)
 
     def add(self, card: Card) -> None:
+        """Put a card into the simulated module's field, beside any that are there."""
         self.field.add(card)
 
     def remove(self, card: Card | None = None) -> None:
+        """Take one card out of the simulated module's field, or all cards if none is given."""
         self.field.remove(card)
 
     def restart(self) -> None:
-        """As after a dip in its power."""
+        """Reset the simulated module as a power dip does, to its first baud rate with the field
+        off.
+        """
         self.restarts += 1
         self.baud, self.splitter = self._factory_baud, type(self.splitter)()
         self.field.switch(False)
         self.field.family, self.type_a.uid, self.auto_request = "a", b"", False
 
     def hear(self, byte: int, moment: float) -> list[bytes]:
-        """The frames that a byte from the host completes."""
+        """Take one byte from the host's UART, and return the request frames that it completes."""
         return self.splitter.feed(bytes([byte]))
 
     @property
     def searching(self) -> bool:
-        """Whether a command is waiting for a card to come."""
+        """Return whether the simulated module is running a command that waits for a
+        card to arrive.
+        """
         return False
 
     def resume(self) -> Answer | None:
-        """While `searching` with its failure already on the line: answer if a card has come."""
+        """Return a polling command's success reply if a card has arrived meanwhile, or else None.
+
+        The line calls this while the module is `searching`, with its time-out reply already queued.
+        """
         return None
 
     def baud_confirmation(self, baud: int) -> bytes:
-        """What the host has yet to send, at the present rate, for the module to go to `baud`."""
+        """Return the bytes that the host must still send, at the old rate, to switch the module to
+        `baud`.
+
+        The result is empty if the module awaits no such confirmation.
+        """
         return b""
 
     def take_write_report(self) -> bool:
-        """If `bytewise`: whether the host has just read how a card's write ended."""
+        """Return whether the host has read the result of a card write since the last call.
+
+        Register-level chips report this, so that a line fault can be aimed at that read.
+        """
         return False
 
     @abstractmethod
     def answer(self, frame: bytes) -> Answer | None:
-        """Act on a frame from `splitter`. None for one that is damaged or meant for another."""
+        """Carry out one request frame from the host, and return the simulated module's answer.
+
+        Returns None for a frame that is damaged, or addressed to another module.
+        """
 
     def _execute(self, request: Request) -> Reply:
+        """Run a request through the module's command table, turning any failure into a status
+        reply.
+        """
         self.requests.append(request)
         if self.auto_request:
-            # The module's own polling, which disturbs a card as any request does.
+            # In automatic mode the module polls by itself, which disturbs a card as any request
+            # does.
             with suppress(CardError):
                 self.type_a.request(wake=False)
         command = self.commands.get(request.command)
@@ -180,22 +230,33 @@ class SimModule(ABC):
             return Reply(request.command, command.card_failure or self.failure)
 
     def _wait_out(self, error: CardError) -> None:
-        """Only silence takes time, unless ISO 14443-4's recovery has already spent that."""
+        """Let the firmware's time-out pass if a command failed because the card was silent.
+
+        No time is added if ISO 14443-4's error recovery has already waited.
+        """
         if isinstance(error, NoAnswer) and not isinstance(error, GivenUp):
             self.field.occupy(self.field.timeout)
 
     def _after_waiting(self, reply: bytes, failure: bytes, ack: bytes = b"") -> Answer:
-        """The last command's reply, as late as the cards make it, or `failure` if one leaves."""
+        """Build the module's answer to the last command, delayed by the time that the cards took.
+
+        The host gets `reply`, or `failure` if a card leaves before it has finished answering.
+        """
         delay, waits = self.field.take_waits()
         return Answer(reply, ack, delay, waits=waits, failure=failure)
 
     def _authenticate_classic(self, data: bytes) -> None:
-        """The M102's and eNetPad's command: 60 or 61, the block, the key."""
+        """Log in to a MIFARE Classic's sector, for the M102GPC's and the eNetPad's command.
+
+        `data` is 60 for key A or 61 for key B, then the block number, then the six-byte key.
+        """
         require(data[0] in (AUTH_A, AUTH_B))
         self.type_a.authenticate(data[0], data[1], data[2:])
 
     def _set_antenna(self, data: bytes) -> None:
-        """The YW-204's and M102's setting: bit 0 the antenna, bit 1 automatic request."""
+        """Apply the YW-204's or M102GPC's setting: bit 0 turns on the antenna, bit 1 automatic
+        polling.
+        """
         require(data[0] <= 0b11)
         self.field.drive(bool(data[0] & 1))
         self.auto_request = bool(data[0] & 2)

@@ -1,9 +1,11 @@
-"""The status bytes of NXP's PN53x chips, which the PN532 and the eNetPad both report."""
+"""This file has the status bytes of NXP's PN53x chips, which the PN532 and the eNetPad report."""
 
 from enum import IntEnum
 
 
 class Status(IntEnum):
+    """A PN53x reader chip reports the result of an exchange with a card by one of these bytes."""
+
     OK = 0x00
     TIMEOUT = 0x01
     CRC_ERROR = 0x02
@@ -18,5 +20,8 @@ class Status(IntEnum):
 
 
 def status_of_noise(family: str) -> Status:
-    """Only type A frames have parity bits."""
+    """Return the PN53x's status for a garbled answer: a parity error for type A, else a CRC error.
+
+    Only ISO 14443 type A frames have parity bits.
+    """
     return Status.PARITY_ERROR if family == "a" else Status.CRC_ERROR

@@ -1,18 +1,21 @@
-"""A firmware's tries to find a card, each made when its time has come."""
+"""This file simulates a firmware's repeated tries to find a card, each made when its time comes."""
 
 from collections.abc import Callable
 
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.pending import Wait
 
-# A request wakes some cards and sends the others to idle, so they repeat themselves soon.
+# After this many equal failures, further tries fail too: a request wakes some cards and sends the
+# others to idle, so their states soon repeat.
 _TRIES_TO_SETTLE = 4
 
 
 class Search:
-    """Begins at the field's `now`. A try that fails takes `each` seconds, or its frames' time.
+    """A search is a simulated firmware's polling loop, which tries repeatedly to activate a card.
 
-    Tries that are sure to fail like those before them are only counted.
+    It begins at the field's present time. A failed try takes `each` seconds, or the air time of its
+    frames if that is longer. Tries that are sure to fail like the earlier ones are counted but not
+    run.
     """
 
     def __init__(
@@ -27,11 +30,16 @@ class Search:
 
     @property
     def elapsed(self) -> float:
-        """Up to the end of the last try that has begun."""
+        """Return the seconds from the start of the card search to the end of the latest
+        try begun.
+        """
         return self._next - self._start
 
     def advance(self, now: float) -> None:
-        """Make the tries that begin by `now`. Call it before any card is moved."""
+        """Run the card search's tries that begin by the time `now`.
+
+        Call this before any card is moved, so that earlier tries see the field as it was.
+        """
         if any(wait.cut is not None for wait in self._waits):
             # The card has left before the try was over.
             self.found, self._waits = None, ()
@@ -48,18 +56,26 @@ class Search:
         self._stopped = True
 
     def is_over(self, now: float) -> bool:
+        """Return whether the card search has found a card, or used up its tries, by the
+        time `now`.
+        """
         self.advance(now)
         if self.found:
             return all(wait.due <= now for wait in self._waits)
         return self._left <= 0
 
     def next_news(self) -> float:
-        """Nothing ends it before this, unless a card comes."""
+        """Return the earliest time, in seconds, at which the search can end unless a new card
+        arrives.
+        """
         if self.found:
             return max(wait.due for wait in self._waits)
         return self._next + (self._left * self._each if self._is_settled() else 0.0)
 
     def _is_settled(self) -> bool:
+        """Return whether further tries to find a card are sure to fail, until a new
+        card arrives.
+        """
         return self._same_failures >= _TRIES_TO_SETTLE and self._arrivals == self._field.arrivals
 
     def _try(self) -> None:

@@ -1,15 +1,19 @@
-"""Where a simulated module's time has gone."""
+"""This file keeps account of where a simulated module's time has gone."""
 
 from dataclasses import dataclass
 
 
 @dataclass(slots=True)
 class Spent:
-    """Running totals in seconds. They can overlap: a host may poll while a card answers."""
+    """These running totals give the seconds that a simulated module spent on wire, air and work.
 
-    #: Bytes on the UART or the bus, in both directions.
+    The totals can overlap, since a host may poll the module while a card answers.
+    """
+
+    #: The seconds for bytes on the UART or the bus, in both directions.
     wire: float = 0.0
-    #: Frames, their delays, a card's writing and working, and the waits for a silent card.
+    #: The seconds for RF frames and their delays, a card's writing and working, and the waits for a
+    #: silent card.
     air: float = 0.0
-    #: The line's `work_time`, and the delays of a module's bus port.
+    #: The seconds for the line's `work_time`, and for the delays of a module's bus port.
     work: float = 0.0

@@ -1,4 +1,4 @@
-"""An MFRC522's frames on their way to the cards in its field, and what comes back."""
+"""This file carries the MFRC522's and PN5180's bit-level type A frames to the cards and back."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,10 @@ from bridge.sim.modules.field import Field
 
 
 class Reception(NamedTuple):
+    """A reception is what a reader chip's receiver picks up from the cards that answer
+    one frame.
+    """
+
     response: Response
     #: The first bit of `response.data` in which cards differed.
     collision: int | None
@@ -23,14 +27,21 @@ def bit_length(data: bytes, last_bits: int) -> int:
 
 
 class Air:
+    """This channel carries a reader chip's raw ISO 14443 type A frames to the simulated cards."""
+
     def __init__(self, field: Field) -> None:
         self._field = field
         self._piccs: dict[Card, Picc] = {}
-        #: Crypto1 is a stream cipher: after a frame that one side missed, the two disagree.
+        #: Whether the reader's and the card's Crypto1 agree. It is a stream cipher, so they
+        #: disagree after a frame that one side missed.
         self.in_step = True
 
     def exchange(self, frame: Frame, now: float | None) -> Reception | None:
-        """`now` is when the frame ends, or None if time does not count."""
+        """Send a type A frame to the cards, and return their superimposed answers, or None for
+        silence.
+
+        `now` is the time in seconds at which the frame ends, or None if air time is not simulated.
+        """
         heard = frame if self.in_step or not frame.ciphered else Frame(b"")
         responses: dict[Card, Response] = {}
         arrived = False

@@ -1,4 +1,7 @@
-"""The air time of the frames that a module's firmware gives whole, without CRCs or steps."""
+"""This file computes the air time of card commands that the simulator passes as single frames.
+
+Such a frame has no CRC, and may stand for both steps of a MIFARE Classic command.
+"""
 
 from bridge.sim.cards import air_time as air
 from bridge.sim.cards.air_time import CRC_SIZE, TIMINGS, TYPE_A
@@ -13,7 +16,10 @@ _FIRST_STEP_TIME = _COMMAND_TIME + TYPE_A.answer(air.NIBBLE)
 
 
 def request_time(family: str, frame: bytes, rate: int) -> float:
-    """Up to the end of the last frame that the reader sends for it."""
+    """Return the seconds that a card command takes on the air, until the reader's last frame ends.
+
+    For a MIFARE Classic command in two steps, that includes the card's answer to the first.
+    """
     if frame in (REQA, WUPA) and family in ("a", "topaz"):
         return TYPE_A.request(air.SHORT_FRAME)
     if family == "a" and frame:
@@ -28,7 +34,10 @@ def request_time(family: str, frame: bytes, rate: int) -> float:
 
 
 def answer_time(family: str, frame: bytes, answer: bytes | None, rate: int) -> float:
-    """From then until the reader may send again. None is a NAK."""
+    """Return the seconds from the end of a card command until the reader may send the next one.
+
+    That covers the card's answer, which is a NAK if `answer` is None.
+    """
     if family in ("a", "topaz"):
         command = frame[0] if frame else 0
         shape = command, len(frame)

@@ -1,1 +1,1 @@
-"""The simulated eNetPad."""
+"""This package simulates the RS232 eNetPad reader."""

@@ -1,4 +1,7 @@
-"""The RS232 eNetPad: a firmware of its own in front of a PN53x, in that chip's framing."""
+"""This file simulates the RS232 eNetPad, whose own firmware drives a PN53x and uses its framing.
+
+Section numbers refer to the eNetPad's manual.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,19 +26,23 @@ from bridge.wire.message import FrameError, Reply, Request
 
 _SET_BAUD, _READ_VALUE, _EXCHANGE = 0x28, 0xE4, 0xEC
 _POLL_A, _POLL_FELICA, _POLL_B, _POLL_ISO_DEP = 0xD2, 0xDA, 0xDC, 0xDE
-# NbTg and Tg.
+# A PN53x's listing begins with the number of targets (NbTg) and the target's number (Tg).
 _ONE_TARGET = b"\x01\x01"
-# Any system, and its code is wanted.
+# This FeliCa polling frame addresses any system, and asks for the system code.
 _FELICA_POLLING = bytes.fromhex("06 00 FF FF 01 00")
+# The baud rates, in the order of their codes (7.5).
 _BAUD_RATES = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 1288000)
 _BAUD_REFUSED = 0x23
 _DEFAULT_POLLING_SECONDS = 15
+# The seconds that one try to find a card takes if it fails. This is a guess.
 _TRY_TIME = 0.005
-# A PN53x's own, from power-up.
+# The seconds to wait for a silent card. This is a guess: a PN53x's time-out after power-up.
 _TIMEOUT = 0.0512
 
 
 class Result(IntEnum):
+    """The eNetPad reports why a command failed by one of these result codes (its manual, 7.4)."""
+
     READ_FAILED = 2
     WRITE_FAILED = 7
     NOT_A_VALUE_BLOCK = 15
@@ -45,7 +52,9 @@ class Result(IntEnum):
 
 
 class Target(Enum):
-    """What the chip believes that it has activated."""
+    """This is the kind of card that the simulated eNetPad's reader chip believes it has
+    activated.
+    """
 
     TYPE_A = auto()
     ISO_DEP = auto()
@@ -54,7 +63,9 @@ class Target(Enum):
 
 @dataclass
 class _Poll:
-    """One that has found nothing among the cards that were there, and has time left."""
+    """This records an eNetPad's polling command, which waits for a card until the time
+    `deadline`.
+    """
 
     command: int
     select: Callable[[], bytes]
@@ -63,13 +74,15 @@ class _Poll:
 
 
 class ENetPad(SimModule):
-    """`acks`: an ACK frame precedes each reply. `e4_reply`: the code that answers Read Value.
+    """This class simulates the eNetPad serial card reader, with options where its manual is
+    unclear.
 
-    Two things the manual leaves open default to what a PN532 does. `wakes_halted`: D0 and the
-    polls send WUPA or WUPB. `raw_exchange`: EC passes a bare 60, an NTAG's GET_VERSION, to the card
-    and does not take it for a truncated authentication.
+    With `acks`, an ACK frame precedes each reply. `e4_reply` is the code that answers Read Value.
+    With `cascade_tag`, a seven-byte UID is reported as eight bytes, with 88 first (manual, 5.1).
 
-    `cascade_tag`: a UID of seven bytes is given as eight, with 88 first (manual, section 5.1).
+    Two options are guesses, and default to what a PN532 does. With `wakes_halted`, the command D0
+    and the polls send WUPA or WUPB. With `raw_exchange`, the command EC passes a bare 60, an NTAG's
+    GET_VERSION, to the card, and does not take it for a truncated authentication.
     """
 
     failure = 0xFF
@@ -95,9 +108,10 @@ class ENetPad(SimModule):
         self.cascade_tag = cascade_tag
         self._target: Target | None = None
         self._waiting: _Poll | None = None
-        # For how long the command in hand has searched.
+        # The seconds for which the current command has searched for a card.
         self._searched = 0.0
         air = self.type_a
+        # The manual describes the type A commands in 7.2, and the other polls and EC in 7.3.
         self.commands = {
             _SET_BAUD: Command({1}, self._set_baud),
             0xD0: Command({0}, self._try_once, Result.NO_TAG),
@@ -156,6 +170,9 @@ class ENetPad(SimModule):
         return replace(answer, delay=answer.delay + self._searched)
 
     def _card_failure(self, code: int) -> Reply:
+        """Return the eNetPad's reply to the command `code` when the card leaves before it has
+        answered.
+        """
         if code == _EXCHANGE:
             return Reply(code, 0, bytes([Status.TIMEOUT]))
         command = self.commands.get(code)
@@ -192,7 +209,11 @@ class ENetPad(SimModule):
         return atqa[::-1] + bytes([sak, len(uid)]) + uid
 
     def _try_once(self, _: bytes) -> bytes:
-        """A listing of the PN53x, which has a time of its own for silence."""
+        """Try once to select a type A card, for the eNetPad's Select Single Tag (its manual,
+        7.2.1).
+
+        A failure takes the time of one PN53x listing, and not the usual time-out for a silent card.
+        """
         start = self.field.now
         try:
             return self._select()
@@ -201,6 +222,9 @@ class ENetPad(SimModule):
             raise CommandFailed(Result.NO_TAG) from None
 
     def _select_iso_dep(self) -> bytes:
+        """Activate a type A smart card up to its ATS, for the eNetPad's TCL poll (its manual,
+        7.3.3).
+        """
         found = self._select()
         self._target = None
         if not found[2] & SAK_ISO_DEP:
@@ -227,6 +251,9 @@ class ENetPad(SimModule):
         return _ONE_TARGET + answer
 
     def _poll(self, command: int, select: Callable[[], bytes], data: bytes) -> bytes:
+        """Poll for a card for the seconds that an eNetPad's command gives, and return its
+        description.
+        """
         seconds = data[0] or _DEFAULT_POLLING_SECONDS
         if found := self._search(_Poll(command, select, self.field.now + seconds, 0)):
             return found
@@ -274,7 +301,12 @@ class ENetPad(SimModule):
         self.type_a.change_value(data[0], data[1], data[2:])
 
     def _exchange(self, data: bytes) -> bytes:
-        """The result is 0 once the chip has been asked. The card's fate is in the chip's status."""
+        """Pass a frame to the active card, for the eNetPad's Data Exchange command (its manual,
+        7.3.4).
+
+        Returns the PN53x chip's status byte, and then the card's answer. A card's failure shows
+        only in that byte: the command's own result code is still 0.
+        """
         chaining, target, frame = data[0], data[1], data[2:]
         require(chaining in (0, 1))
         if self._target is None or (target != 1 and not chaining):

@@ -1,1 +1,1 @@
-"""The simulated M102GPC."""
+"""This package simulates the M102GPC reader module and its SAM slot."""

@@ -1,4 +1,7 @@
-"""The M102GPC. The host takes each step of activation and authentication itself."""
+"""This file simulates the M102GPC, whose host takes each step of activation and login itself.
+
+Section numbers refer to the M102GPC's manual.
+"""
 
 from collections import deque
 from itertools import cycle
@@ -24,12 +27,14 @@ _MAX_FAST_READ = 15
 
 
 class M102(SimModule):
-    """Replies come from `reply_address`, or from the module's own address if that is None.
+    """This class simulates the M102GPC serial reader module, with options for its known variants.
 
-    `leds` is LED1 and LED2. `beeps` holds the length of each beep, in units of 10 ms.
-    `sam` is the firmware, "new" or "old", with a SAM fitted; None is the new with an empty slot.
-    `short_select`: 48 takes only a UID of four bytes, as section 5.2.3 of the manual has it.
-    `failures` are the statuses that it gives to failed commands, by turns.
+    Replies come from `reply_address`, or from the module's own address if that is None. `sam` fits
+    a SAM and names the firmware, "new" or "old"; None is the new firmware with an empty slot. With
+    `short_select`, the select command 48 takes only a four-byte UID, as the manual says (5.2.3).
+    Failed commands get the statuses in `failures` in rotation.
+
+    `leds` says whether LED1 and LED2 are lit. `beeps` holds each beep's length, in units of 10 ms.
     """
 
     failure = 0x01
@@ -77,14 +82,14 @@ class M102(SimModule):
             0x1D: Command({1}, lambda data: self.beeps.append(data[0])),
             0x3A: Command({1}, lambda data: require(data == b"A")),
             0x6A: Command({1}, self._set_led),
-            # Activation
+            # Activation (5.2.1 to 5.2.3, 5.3.2 and 5.4.1)
             0x46: Command({1}, self._request),
             0x47: Command({1}, self._anticollision),
             0x48: Command({4, 7, 10}, self._select),
             0x33: Command({0}, self._select_type_2),
             0x53: Command({1}, self._activate_with_rats),
             0x29: Command({0}, lambda _: air.halt()),
-            # Classic
+            # MIFARE Classic (5.2)
             0x4A: Command({8}, self._authenticate_classic),
             0x4B: Command({1}, lambda data: air.read(data[0])),
             0x4C: Command({17}, lambda data: air.write(data[0], data[1:])),
@@ -96,7 +101,7 @@ class M102(SimModule):
             0x50: Command({5}, lambda data: air.change_value(INCREMENT, data[0], data[1:])),
             0x51: Command({1}, lambda data: air.restore(data[0])),
             0x52: Command({1}, lambda data: air.transfer(data[0])),
-            # Type 2
+            # Ultralight and NTAG (5.3 and 5.5)
             0x35: Command({5}, lambda data: air.write_page(data[0], data[1:])),
             0x86: Command({1}, lambda data: air.transceive(SECTOR_SELECT + data)),
             0x87: Command({0}, lambda _: air.transceive(ntag.GET_VERSION)),
@@ -104,7 +109,7 @@ class M102(SimModule):
             0x89: Command({0}, lambda _: air.transceive(ntag.READ_CNT)),
             0x8A: Command({4}, lambda data: air.transceive(bytes([ntag.PWD_AUTH]) + data)),
             0x8B: Command({0}, lambda _: air.transceive(ntag.READ_SIG)),
-            # ISO 14443-4
+            # ISO 14443-4 (5.4)
             0x54: Command(range(1, self.max_reply + 1), self.iso_dep.exchange),
             0x6B: Command({0}, lambda _: self.iso_dep.deselect()),
             0xC0: Command({2}, self._pps),
@@ -113,6 +118,9 @@ class M102(SimModule):
 
     @property
     def sam(self) -> Sam | None:
+        """Return the SAM (secure access module) in the M102GPC's contact slot, or None if it is
+        empty.
+        """
         return self.sam_slot.card
 
     @sam.setter
@@ -169,8 +177,8 @@ class M102(SimModule):
         return bytes([_CAPACITY_4K if sak == CLASSIC_4K.sak else sak])
 
     def _fail_on_type_2(self, uid: bytes) -> None:
-        # The manual gives these tags 33 instead. Assume the worst: a frame that they cannot
-        # follow, after which they need a new request.
+        # The manual selects these tags by the command 33 instead (5.3.2). This guess assumes the
+        # worst: a frame that they cannot follow, after which they need a new request.
         if any(isinstance(card, Ultralight) and card.uid == uid for card in self.field.cards):
             self.type_a.transceive(b"")
 
@@ -190,11 +198,17 @@ class M102(SimModule):
         self.iso_dep.pps(cid=data[0], rates=(data[1], data[1]))
 
     def _read_three(self, data: bytes) -> bytes:
+        """Read three consecutive blocks of one MIFARE Classic sector (the M102GPC's
+        manual, 5.2.6).
+        """
         first = data[0]
         require(sector_of(first) == sector_of(first + 2))
         return b"".join(self.type_a.read(first + step) for step in range(3))
 
     def _write_three(self, data: bytes) -> None:
+        """Write the first three blocks of a MIFARE Classic's sector (the M102GPC's
+        manual, 5.2.8).
+        """
         first = data[0]
         require(first and sector_of(first) != sector_of(first - 1))
         for step in range(3):

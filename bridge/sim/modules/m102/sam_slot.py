@@ -1,4 +1,4 @@
-"""The M102's SAM slot, with the commands of its newer or its older firmware."""
+"""This file simulates the M102GPC's SAM slot, with its newer or older firmware (manual, 5.6)."""
 
 from bridge.sim.cards.applet_cards import Sam
 from bridge.sim.cards.card import NoAnswer
@@ -6,7 +6,7 @@ from bridge.sim.modules.field import Field
 from bridge.sim.modules.module import Command, require
 
 _BAUD_RATES = (9600, 38400, 115200)
-# ISO 7816-3's default waiting time at 9600 baud, which a working SAM renews all the while.
+# ISO 7816-3's default waiting time at 9600 baud, in seconds. A working SAM keeps renewing it.
 _WAITING_TIME = 1.0
 _ATRS = {
     "new": bytes.fromhex("3B 7D 94 00 00 4C 31 76 68 03 4C 4B 12 02 16 4F 95 2D"),
@@ -15,7 +15,11 @@ _ATRS = {
 
 
 class SamSlot:
-    """Slot 0. Any other is empty. `field` keeps the module's time."""
+    """This class simulates the M102GPC's contact slot for a SAM (secure access module).
+
+    The slot has the number 0, and every other number is empty. The time that the SAM works is added
+    to `field`, which keeps the module's time.
+    """
 
     def __init__(self, field: Field, firmware: str | None, baud: int) -> None:
         if firmware not in (None, *_ATRS):
@@ -30,6 +34,7 @@ class SamSlot:
         self.card = self.last_card if firmware else None
 
     def hold(self, card: Sam | None) -> None:
+        """Put a SAM into the simulated slot in place of any other, or empty the slot for None."""
         if self.card is not None and card is not self.card:
             self._field.cut_short(self.card)
         if card is not None and card is not self.card:
@@ -40,6 +45,9 @@ class SamSlot:
         self.card = card
 
     def commands(self, max_data: int) -> dict[int, Command]:
+        """Return the M102GPC's SAM commands by opcode, for the firmware version that is
+        simulated.
+        """
         if self._old:
             return {
                 0x36: Command({1}, lambda data: self._set_baud(data[0])),
@@ -63,7 +71,7 @@ class SamSlot:
     def _reset(self, data: bytes) -> bytes:
         card = self._card_in(data[0] >> 4)
         self._set_baud(data[0] & 0x0F)
-        # The manual's sample has this one byte more than the ATR announces.
+        # The manual's sample reply has one byte more than its ATR announces.
         return card.activate(self._baud) + b"\x00"
 
     def _exchange(self, slot: int, apdu: bytes) -> bytes:

@@ -1,1 +1,1 @@
-"""The simulated PN5180."""
+"""This package simulates NXP's PN5180, on SPI."""

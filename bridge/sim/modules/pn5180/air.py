@@ -1,4 +1,6 @@
-"""A PN5180's frames on their way to type B, FeliCa and ISO 15693 cards, and what comes back."""
+"""This file carries a PN5180's frames to type B, FeliCa and ISO 15693 cards, and their answers
+back.
+"""
 
 import math
 from weakref import WeakKeyDictionary
@@ -16,17 +18,25 @@ from bridge.sim.modules.type_a_air import Reception
 
 
 class ByteAir:
-    """For the families whose frames are whole bytes, each frame with a CRC."""
+    """This channel carries a simulated PN5180's frames to type B, FeliCa and ISO 15693 cards.
+
+    In these families every frame is made of whole bytes, and ends in a CRC.
+    """
 
     def __init__(self, field: Field) -> None:
         self._field = field
         self._protocols: dict[Card, TimedProtocol] = {}
         self._busy_until: WeakKeyDictionary[Card, float] = WeakKeyDictionary()
-        # An ISO 15693 request says how the tags answer, also after the EOFs that follow it.
+        # Whether the tags answer in the coding that the receiver decodes. An ISO 15693 request
+        # chooses that, also for the EOFs that follow it.
         self._audible = True
 
     def exchange(self, frame: Frame, now: float | None) -> Reception | None:
-        """`now` is when the frame ends, or None if time does not count."""
+        """Send a frame to the simulated cards, and return what the PN5180 receives, or None for
+        silence.
+
+        `now` is the time in seconds at which the frame ends, or None if air time is not simulated.
+        """
         field, family = self._field, self._field.family
         responses: dict[Card, Response] = {}
         if family == "iso15693" and frame.command:
@@ -55,7 +65,7 @@ class ByteAir:
         if family == "iso15693" or overlay.collision is None:
             response = first._replace(data=overlay.data)
             return Reception(response, overlay.collision, list(heard), garbled)
-        # The other codings do not show where answers differ.
+        # The codings of type B and FeliCa do not show where answers differ.
         return Reception(first, None, list(heard), garbled=True)
 
     def _hear(self, card: Card, frame: Frame, now: float | None) -> Response:
@@ -76,7 +86,11 @@ class ByteAir:
         return Response(sealed(card.family, data), max(seconds, TIMINGS[card.family].delay))
 
     def _answer(self, card: Card, frame: Frame, command: bytes) -> tuple[bytes, float]:
-        """The card's answer, and the seconds before it if that is more than usual."""
+        """Give a command to one simulated card, and return its answer and the seconds before it
+        begins.
+
+        The seconds may be 0 if the card needs no more than its protocol's usual delay.
+        """
         if isinstance(card, TypeBCard):
             return self._answer_type_b(card, command)
         if isinstance(card, Slix):

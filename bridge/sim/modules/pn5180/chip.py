@@ -1,4 +1,4 @@
-"""The PN5180 as its host meets it: commands on SPI, BUSY, RESET and the EEPROM.
+"""This file simulates the PN5180's host side: its SPI commands, BUSY, RESET and the EEPROM.
 
 A command is one select period. Its reply, if it has one, is the next (data sheet, 11.4.1).
 """
@@ -16,8 +16,9 @@ from bridge.sim.modules.module import HISTORY, Answer, CommandFailed, SimModule,
 from bridge.sim.modules.pn5180 import registers as r
 from bridge.sim.modules.pn5180.transceiver import State, Transceiver
 
+# In seconds: how long the chip takes to start, and the shortest pulse that resets it.
 START_UP_TIME, SHORTEST_RESET = 0.0025, 10e-6
-# For how long BUSY stays high after a frame. These are guesses, on the slow side.
+# The seconds for which BUSY stays high after a frame. These are guesses, on the slow side.
 FRAME_TIME, BYTE_TIME = 30e-6, 0.5e-6
 EEPROM_READ_TIME, EEPROM_WRITE_TIME, RF_TIME = 200e-6, 0.006, 600e-6
 
@@ -25,14 +26,16 @@ DIE_ID = bytes.fromhex("00 00 00 00 5A 1C 83 27 94 0B 31 47 D2 06 70 15")
 EEPROM_SIZE = 255
 
 _PRODUCT, _EEPROM_VERSION = (4, 0), (0x99, 0)
-# The die's ID and the versions lie below this.
+# The read-only die ID and versions lie below this EEPROM address.
 _FIRST_WRITABLE = 0x16
 _KEEP = 0xFF
 _ROUNDING = 1e-9
 
 
 class Opcode(IntEnum):
-    """The data sheet, 11.4.3.3."""
+    """Each command that a host sends to the PN5180 begins with one of these (data
+    sheet, 11.4.3.3).
+    """
 
     WRITE_REGISTER = 0x00
     WRITE_REGISTER_OR_MASK = 0x01
@@ -55,29 +58,42 @@ class Opcode(IntEnum):
 
 
 class _Action(IntEnum):
+    """This says how a PN5180's register write combines the new value with the
+    register's old one.
+    """
+
     WRITE = 1
     OR = 2
     AND = 3
 
 
-# The shortest frame of each command that writes the EEPROM.
+# The bytes in the shortest frame of each command that writes the EEPROM.
 _EEPROM_WRITERS: dict[int, int] = {Opcode.WRITE_EEPROM: 3, Opcode.UPDATE_RF_CONFIG: 7}
 
 
 class _Instruction(NamedTuple):
-    #: Of its parameters.
+    """This entry of the simulated PN5180's command table has a handler and its busy time in
+    seconds.
+    """
+
+    #: The valid lengths of the command's parameters, in bytes.
     sizes: Container[int]
     run: Callable[[bytes], bytes | None]
     time: float = FRAME_TIME
 
 
 class _NoUart:
+    """This splitter discards all serial bytes, since the PN5180 has no UART."""
+
     def feed(self, data: bytes) -> list[bytes]:
         return []
 
 
 class Pn5180(SimModule):
-    """`firmware` is its major and minor version."""
+    """This class simulates NXP's PN5180 reader chip, which takes commands over SPI.
+
+    `firmware` is the major and minor version number that the chip's EEPROM reports.
+    """
 
     board = SOUND_PN5180
 
@@ -87,13 +103,14 @@ class Pn5180(SimModule):
         self.eeprom = bytearray((DIE_ID + versions).ljust(EEPROM_SIZE, b"\0"))
         #: The EEPROM's other part: the registers that each RF configuration loads.
         self.rf_configs = r.factory_configs()
-        #: Frames that begin with 06 or 12, whether or not the chip was ready for a command.
+        #: The frames that begin with 06 or 12, the EEPROM writes, whether or not the chip was ready
+        #: for a command.
         self.forbidden_frames: deque[bytes] = deque(maxlen=HISTORY)
-        #: How many of those were long enough to write.
+        #: How many of the forbidden frames were long enough to write the EEPROM.
         self.eeprom_writes = 0
-        #: Frames that came while BUSY was high.
+        #: How many frames came while BUSY was high.
         self.lost_frames = 0
-        #: Those whose values make up the reply that waits.
+        #: The addresses of the registers whose values make up the waiting reply.
         self.replying_registers = b""
         self.transceiver = Transceiver(self.field, self.requests.append)
         self._instructions = self._instruction_set()
@@ -103,16 +120,20 @@ class Pn5180(SimModule):
         self._reset_since: float | None = None
 
     def answer(self, frame: bytes) -> Answer | None:
-        """It has no UART."""
+        """Ignore a serial frame and return None, since the PN5180 has no UART."""
         return None
 
     def restart(self) -> None:
-        """As after a pulse on RESET that ends now."""
+        """Restart the simulated PN5180, as if a pulse on its RESET pin had just ended."""
         super().restart()
         self._start_up(self.field.clock())
 
     def drive_reset(self, high: bool, now: float) -> None:
-        """The RESET pin. While it is low the chip does nothing, and BUSY is high."""
+        """Set the level of the PN5180's RESET pin, restarting the chip after a long enough low
+        pulse.
+
+        While the pin is low, the chip does nothing and its BUSY pin is high.
+        """
         since = self._reset_since
         if not high and since is None:
             self._reset_since = now
@@ -124,7 +145,9 @@ class Pn5180(SimModule):
                 self.restart()
 
     def is_busy(self, now: float) -> bool:
-        """The BUSY pin, between frames."""
+        """Return whether the PN5180's BUSY pin is high at the time `now`, between two SPI
+        transfers.
+        """
         if self._reset_since is not None:
             return True
         if self._authenticating:
@@ -135,7 +158,9 @@ class Pn5180(SimModule):
         return self.field.timed and now < self._busy_until - _ROUNDING
 
     def has_reply(self, now: float) -> bool:
-        """Whether a select period that begins now takes a reply, whatever the host sends."""
+        """Return whether the PN5180's next SPI transfer reads a waiting reply, whatever the host
+        sends.
+        """
         return not self.is_busy(now) and self._reply is not None
 
     def take_write_report(self) -> bool:
@@ -143,7 +168,11 @@ class Pn5180(SimModule):
         return reported
 
     def select(self, frame: bytes, start: float, end: float) -> bytes:
-        """One select period. Gives as much of a reply as it clocks out."""
+        """Handle one SPI transfer to the PN5180, which either reads a waiting reply or is a
+        command.
+
+        Returns as much of the reply as the transfer clocks out, and no bytes for a command.
+        """
         if shortest := _EEPROM_WRITERS.get(frame[0]):
             self.forbidden_frames.append(frame)
             if len(frame) >= shortest:
@@ -180,7 +209,7 @@ class Pn5180(SimModule):
             Opcode.READ_REGISTER_MULTIPLE: _Instruction(range(1, 19), self._read),
             Opcode.WRITE_EEPROM: _Instruction(range(2, 257), self._write_eeprom, EEPROM_WRITE_TIME),
             Opcode.READ_EEPROM: _Instruction({2}, self._read_eeprom, EEPROM_READ_TIME),
-            # SEND_DATA replaces what it writes.
+            # WRITE_TX_DATA needs no effect, since SEND_DATA replaces what it writes.
             Opcode.WRITE_TX_DATA: _Instruction(range(1, 261), lambda _: None),
             Opcode.SEND_DATA: _Instruction(range(1, 262), self._send),
             Opcode.READ_DATA: _Instruction({1}, self._read_data),
@@ -204,6 +233,7 @@ class Pn5180(SimModule):
         self._work(now, START_UP_TIME)
 
     def _work(self, start: float, seconds: float) -> None:
+        """Keep the PN5180's BUSY pin high for `seconds` from the time `start`."""
         self._busy_until = start + seconds
         if self.field.timed:
             self.spent.work += seconds
@@ -218,7 +248,10 @@ class Pn5180(SimModule):
         self.transceiver.write(register, value)
 
     def _write_several(self, data: bytes) -> None:
-        """Those before a bad one have been written."""
+        """Write several PN5180 registers in order, for the command WRITE_REGISTER_MULTIPLE.
+
+        An invalid entry fails the command, but the entries before it stay written.
+        """
         for at in range(0, len(data), 6):
             self._write(data[at + 1], data[at : at + 1] + data[at + 2 : at + 6])
 

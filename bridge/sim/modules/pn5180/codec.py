@@ -1,4 +1,6 @@
-"""Between a PN5180's buffers and the air: CRCs, parity bits, alignment and collisions."""
+"""This file converts between a PN5180's buffers and the air: CRCs, parity, alignment,
+collisions.
+"""
 
 import math
 from binascii import crc_hqx
@@ -23,22 +25,31 @@ _SEALS: dict[str, Callable[[bytes], bytes]] = {
 
 
 class Received(NamedTuple):
+    """This is a card's answer as the PN5180's host sees it: the buffer's bytes and the receive
+    status.
+    """
+
     data: bytes
     #: The value of RX_STATUS.
     status: int
 
 
 def sealed(family: str, data: bytes) -> bytes:
-    """With the family's CRC."""
+    """Return `data` with the CRC appended that the card family uses on the air."""
     return _SEALS[family](data)
 
 
 def _unsealed(family: str, frame: bytes) -> bytes | None:
+    """Return a card frame without its two CRC bytes, or None if the CRC is wrong or missing."""
     return frame[:-2] if len(frame) > 2 and sealed(family, frame[:-2]) == frame else None
 
 
 def encode(family: str, data: bytes, last_bits: int, framing: int, crc_config: int) -> Frame:
-    """What the cards hear of SEND_DATA, by TX_CONFIG and CRC_TX_CONFIG."""
+    """Build the frame that the cards hear when the PN5180 transmits `data`.
+
+    `framing` and `crc_config` are the values of the registers TX_CONFIG and CRC_TX_CONFIG. Settings
+    that do not suit the card family give noise.
+    """
     usual = r.FRAMINGS[family]
     if family == "iso15693" and framing == usual & ~(r.START_SYMBOL | r.TX_DATA):
         return END_OF_FRAME
@@ -57,7 +68,10 @@ def encode(family: str, data: bytes, last_bits: int, framing: int, crc_config: i
 
 
 def decode(family: str, heard: Reception, config: int) -> Received:
-    """What the host gets of an answer, by CRC_RX_CONFIG."""
+    """Convert a card's answer to the bytes and the RX_STATUS value that the PN5180 gives its host.
+
+    `config` is the value of CRC_RX_CONFIG, which sets the CRC check, parity and bit alignment.
+    """
     response, align = heard.response, config >> r.ALIGN_SHIFT & 0x07
     number, bits = int.from_bytes(response.data, "little") >> response.skipped, response.bits
     collision = None if heard.collision is None else heard.collision - response.skipped
@@ -101,7 +115,11 @@ def _odd_parity(byte: int) -> int:
 
 
 def _without_parity(stream: bytes, last_bits: int) -> tuple[bytes, int]:
-    """A card takes every ninth bit for parity. A wrong or missing one leaves nothing."""
+    """Check and strip the parity bits that a host has put into a type A frame, as every ninth bit.
+
+    Returns the data and the number of bits in an incomplete last byte. The data is empty if a
+    parity bit is wrong or missing.
+    """
     number, bits = int.from_bytes(stream, "little"), bit_length(stream, last_bits)
     groups = [number >> start & 0x1FF for start in range(0, bits - 8, 9)]
     if bits % 9 == 8 or any(group >> 8 != _odd_parity(group & 0xFF) for group in groups):
@@ -111,7 +129,10 @@ def _without_parity(stream: bytes, last_bits: int) -> tuple[bytes, int]:
 
 
 def _with_parity(number: int, bits: int, skipped: int) -> tuple[int, int]:
-    """A card's bits as they are on the air, and how many that makes."""
+    """Insert an odd parity bit after each whole byte of a type A card's answer, as on the air.
+
+    Returns the bit stream as an integer, and its length in bits.
+    """
     whole, rest = divmod(skipped + bits, 8)
     data, stream = (number << skipped).to_bytes(whole + 1, "little"), 0
     for index, byte in enumerate(data[:whole]):

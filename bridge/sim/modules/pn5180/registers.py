@@ -1,4 +1,4 @@
-"""The PN5180's registers, and what LOAD_RF_CONFIG puts in them (its data sheet, table 32)."""
+"""This file names the PN5180's registers, and what LOAD_RF_CONFIG loads (data sheet, table 32)."""
 
 from typing import NamedTuple
 
@@ -46,13 +46,15 @@ TRANSMITTERS, RECEIVERS = range(0x1D), range(RECEIVER, RECEIVER + 0x1D)
 
 
 class Mode(NamedTuple):
-    """What one side of the chip is set to."""
+    """A mode is the card family and bit rate code that a PN5180's transmitter or receiver is set
+    to.
+    """
 
     family: str
     rate: int = 0
 
 
-#: Before any configuration is loaded, and in those that no simulated card has.
+#: This mode applies before any configuration is loaded, and in those that no simulated card uses.
 NO_MODE = Mode("")
 _MODES = {
     **{rate: Mode("a", rate) for rate in range(4)},
@@ -64,11 +66,13 @@ _MODES = {
 MODES = {
     **_MODES,
     **{RECEIVER + number: mode for number, mode in _MODES.items()},
-    # The same frames with a shallow modulation. The receiver 8E is for 53 kbit/s.
+    # The transmitter 0E sends 0D's frames with a shallow modulation. The receiver 8E is left out,
+    # since it is for 53 kbit/s.
     0x0E: Mode("iso15693"),
 }
 
-# By family. The symbols' numbers are guesses, so a host must put back what it has read.
+# The CRC and framing settings of each card family. The symbols' numbers are guesses, so a host must
+# put back what it has read.
 CRC_KINDS = {"a": 0x08, "b": 0x1A, "felica": 0x00, "iso15693": 0x1A, "": 0x00}
 FRAMINGS = {
     "a": TX_DATA | TX_PARITY | TX_ODD,
@@ -80,7 +84,9 @@ FRAMINGS = {
 
 
 def factory_configs() -> dict[int, dict[int, int]]:
-    """For each configuration, the registers that it loads."""
+    """Return the register values that each of the PN5180's RF configurations loads, by
+    its number.
+    """
     configs: dict[int, dict[int, int]] = {}
     for number in (*TRANSMITTERS, *RECEIVERS):
         family = MODES.get(number, NO_MODE).family

@@ -1,6 +1,7 @@
-"""The PN5180 on SPI.
+"""This file simulates the PN5180's SPI port.
 
-A select period that takes a reply meets a reply's faults, and any other those of a request:
+For the line faults, a select period that reads a reply counts as a reply, and any other as a
+request. A reply's faults have these effects:
 
     lost reply          the reply is taken, but the data line floats
     flipped, noisy      as on the UART; noise pushes the last bytes out
@@ -20,7 +21,11 @@ _NOTHING = b"\xff"
 
 
 class Pn5180Spi(Port):
-    """`floating` is what MISO reads without the chip. Otherwise that changes with each fault."""
+    """This class is the simulated PN5180 reader chip's SPI port, on which line faults are injected.
+
+    `floating` is the byte that MISO reads while the chip does not drive it. If that is None, it
+    alternates between 00 and FF with each injected fault.
+    """
 
     def __init__(self, line: Wiring, *, floating: int | None = None) -> None:
         if not isinstance(line.module, Pn5180):
@@ -49,6 +54,9 @@ class Pn5180Spi(Port):
         return b"\xff" if self._line.faults.injected.total() % 2 else b"\x00"
 
     def _carry(self, reply: bytes, now: float) -> bytes:
+        """Apply the next line fault to a PN5180's reply, and return the bytes that
+        reach the host.
+        """
         faults = self._line.faults
         fault = faults.of_reply(NO_BAUD, self.chip.take_write_report())
         if fault is Fault.LATE:
@@ -60,6 +68,9 @@ class Pn5180Spi(Port):
         return faults.damage(reply, fault)[: len(reply)] or self._floating() * len(reply)
 
     def _without_endings(self, reply: bytes) -> bytes:
+        """Clear the receive and timer flags in a PN5180's IRQ_STATUS reply, so that an answer seems
+        late.
+        """
         number = int.from_bytes(reply, "little")
         for index, register in enumerate(self.chip.replying_registers):
             if register == r.IRQ_STATUS:

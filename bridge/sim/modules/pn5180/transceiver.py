@@ -1,7 +1,7 @@
-"""The PN5180's contactless side: its registers, its transceive states and timer 1.
+"""This file simulates the PN5180's radio: its registers, its transceive states and timer 1.
 
-A frame acts on the cards as soon as it is started. What the host can see of it is a list of
-events, which come true when it next sends a command at or after their time:
+A frame acts on the cards as soon as it is started. The host sees its progress through a queue of
+events, each of which takes effect at the host's first command at or after its time:
 
     READY --SEND_DATA--> SENDING --air time--> WAITING --card's time--> RECEIVING --> READY
 """
@@ -21,16 +21,17 @@ from bridge.sim.modules.pn5180.codec import NOISE, decode, encode
 from bridge.sim.modules.type_a_air import Air, Reception, bit_length
 from bridge.wire.message import Request
 
-#: Cards need the field for this long before they hear anything: the most that they may take.
+#: Cards need the field for this many seconds before they hear anything: the most that each family
+#: may take.
 POWER_UP_TIMES = {"a": 0.005, "b": 0.005, "felica": 0.02, "iso15693": 0.001}
-#: For how long MIFARE_AUTHENTICATE waits for a silent card.
+#: MIFARE_AUTHENTICATE waits this many seconds for a silent card.
 AUTHENTICATION_TIMEOUT = 0.008
 
 _ROUNDING = 1e-9
 
 
 class State(IntEnum):
-    """As in RF_STATUS."""
+    """The PN5180's transceiver is in one of these states, numbered as in its RF_STATUS register."""
 
     IDLE = 0
     READY = 1
@@ -40,7 +41,7 @@ class State(IntEnum):
 
 
 class Authentication(IntEnum):
-    """The reply to MIFARE_AUTHENTICATE."""
+    """The PN5180 reports the result of a MIFARE Classic authentication by one of these bytes."""
 
     DONE = 0
     REFUSED = 1
@@ -48,7 +49,12 @@ class Authentication(IntEnum):
 
 
 class Transceiver:
-    """Call `advance` before anything else. `record` is told of each frame that is sent."""
+    """This class simulates the PN5180's radio, which sends frames to cards and receives their
+    answers.
+
+    Call `advance` with the present time before any other method. `record` is called with each frame
+    that is sent.
+    """
 
     def __init__(self, field: Field, record: Callable[[Request], None]) -> None:
         self._field, self._record = field, record
@@ -67,11 +73,13 @@ class Transceiver:
         self.authentication: Authentication | None = Authentication.NO_ANSWER
         self._events: deque[tuple[float, Callable[[], None]]] = deque()
         self._timer_due = math.inf
-        # How much of the exchange in hand is in `spent.air`. None outside an exchange.
+        # The time up to which the current exchange is counted in `spent.air`. None outside an
+        # exchange.
         self._counted_until: float | None = None
         self._field.drive(False)
 
     def advance(self, now: float) -> None:
+        """Apply the PN5180's radio and timer events that are due by the time `now`, in order."""
         events = self._events
         until = now if self._field.timed else math.inf
         while events or self._timer_due < math.inf:
@@ -86,24 +94,29 @@ class Transceiver:
             self._timer_due = math.inf
             self.signal(r.TIMER1_IRQ)
             if not self._field.timed:
-                # Or an answer that is too late would look as if it had come in time.
+                # Drop the answer: without air time, one that is too late would look as if it had
+                # come in time.
                 events.clear()
             if not events:
                 self._counted_until = None
         self._now = self._field.now = now
 
     def signal(self, irq: int) -> None:
+        """Set interrupt flags in the simulated PN5180's IRQ_STATUS register."""
         self.registers[r.IRQ_STATUS] |= irq
 
     def take_finished_write(self) -> bool:
-        """Whether an exchange in which a card wrote has ended since the last call."""
+        """Return whether an exchange that wrote to a card's memory has ended since the
+        last call.
+        """
         finished = self._unread_write and not self._events
         if finished:
             self._unread_write = False
         return finished
 
     def read(self, register: int) -> int:
-        # A host that has no timer running waits for a silent card by asking.
+        # Count the wait so far, since a host without a running timer waits for a silent card by
+        # polling.
         self._count_air_time()
         if register == r.RF_STATUS:
             return self.state << r.STATE_SHIFT | (r.FIELD_ON if self._field.on else 0)
@@ -129,7 +142,12 @@ class Transceiver:
             self.signal(r.RF_ON_IRQ if on else r.RF_OFF_IRQ)
 
     def send(self, data: bytes, last_bits: int) -> None:
-        """In the state READY."""
+        """Transmit a frame from the PN5180, and queue the events of its end and of any card's
+        answer.
+
+        The transceiver must be READY. `last_bits` is how many bits of the last byte to send, or 0
+        for all.
+        """
         self.state = State.SENDING
         end, heard = self._radiate(data, last_bits)
         self._events.append((end, self._sent))
@@ -153,7 +171,11 @@ class Transceiver:
         self._events.extend([(first_bits, begin), (last_bit, take)])
 
     def authenticate(self, command: bytes, secret: bytes) -> None:
-        """`secret` is the key and the UID. Sets `authentication` when its time has come."""
+        """Start the PN5180's login to a MIFARE Classic, whose result later appears in
+        `authentication`.
+
+        `command` is the key type and the block number. `secret` is the key and then the UID.
+        """
         self._stop(State.IDLE)
         self.authentication = None
         end, heard = self._radiate(command, 0, secret)
@@ -194,7 +216,11 @@ class Transceiver:
     def _radiate(
         self, data: bytes, last_bits: int, secret: bytes = b""
     ) -> tuple[float, Reception | None]:
-        """When the frame ends, and what the receiver will hear."""
+        """Give a PN5180's frame to the cards, and return the time when it ends and the cards'
+        answer.
+
+        The answer is None if no card answers, or if the receiver is set to another protocol.
+        """
         field, registers, (family, rate) = self._field, self.registers, self.transmitter
         self._counted_until = self._now
         if not family:

@@ -1,10 +1,12 @@
-"""An NXP PN532 with firmware 1.6: the dialogue with the host, and the commands.
+"""This file simulates the host dialogue and the commands of NXP's PN532, with firmware 1.6.
+
+On its UART, the chip goes through these power states:
 
     LowVbat --55 00..--> awake for one command --SAMConfiguration--> normal
     normal --PowerDown--> asleep --55 00..--> normal
 
-That is on its UART; a bus wakes it by `wake`.
-It is only a reader: target mode, NFCIP-1, GPIO and the SAM modes are syntax errors.
+On a bus, the port calls `wake` instead. Only the reader is simulated: target mode, NFCIP-1, GPIO
+and the SAM modes are syntax errors. Section numbers refer to the user manual, UM0701-02.
 """
 
 import math
@@ -37,15 +39,18 @@ _NORMAL_MODE, _AUTOMATIC_RATS = 0x01, 0x10
 _WAKE_ON_HSU, WAKE_ON_SPI, WAKE_ON_I2C, WAKE_ON_ANY = 0x10, 0x20, 0x80, 0xFF
 _BAUD_RATES = tuple(pn53x.BAUD_CODES)
 
+# RFConfiguration's items, and how many bytes each takes (7.3.1).
 _FIELD, _TIMINGS, _EXCHANGE_RETRIES, _ACTIVATION_RETRIES = 0x01, 0x02, 0x04, 0x05
 _ITEM_SIZES = {0x01: 1, 0x02: 3, 0x04: 1, 0x05: 3, 0x0A: 11, 0x0B: 8, 0x0C: 3, 0x0D: 9}
 _FOR_EVER, _LONGEST_TIMEOUT = 0xFF, 0x10
 _RATE_424 = 2
+# In seconds: a listing's failed try, which is a guess, and the unit of InAutoPoll's period.
 _TRY_TIME, _POLL_PERIOD = 0.005, 0.15
 # libnfc's two retries are known to be enough, so the worst case is that both are needed.
 _TRIES_TO_UNSELECT = 2
 
-# By BrTy, which is also the low bits of an InAutoPoll type.
+# The modes in the order of InListPassiveTarget's BrTy (7.3.5), which is also the low bits of an
+# InAutoPoll type (7.3.13).
 _MODES = (TYPE_A, FELICA_212, FELICA_424, TYPE_B, JEWEL)
 _MODULATIONS = {FELICA_212: 0x10, FELICA_424: 0x10, JEWEL: 0x02}
 _FELICA_POLLING = bytes.fromhex("00 FF FF 01 00")
@@ -56,9 +61,14 @@ _DEP_TYPES = (0x40, 0x41, 0x42, 0x80, 0x81, 0x82)
 
 
 class Pn532(SimModule):
-    """With `stays_selected`, a listing's first tries only send a selected type A card to idle."""
+    """This class simulates NXP's PN532 reader chip, which takes command frames from a host.
 
-    # The error frame's code.
+    Without `honours_nack`, the chip does not resend its last reply when the host sends a NACK. With
+    `stays_selected`, the first tries of a card listing only send a selected type A card to idle,
+    and do not find it.
+    """
+
+    # This is the code in the chip's error frame (6.2.1.5).
     failure = 0x7F
     max_reply = MAX_DATA + 1
 
@@ -104,7 +114,7 @@ class Pn532(SimModule):
         self._last_answer = Answer(b"")
         self._next_baud: int | None = None
         self._search: Search | None = None
-        # Of the command in hand. One that is endless has no reply.
+        # The current command's code, and whether it waits for ever and so has no reply.
         self._command, self._endless = 0, False
 
     @property
@@ -112,7 +122,9 @@ class Pn532(SimModule):
         return self._hsu.asleep
 
     def wake(self, source: int) -> None:
-        """Unless PowerDown has left `source` out."""
+        """Wake the simulated PN532 through a host interface, unless PowerDown has disabled that
+        source.
+        """
         if source & self._wake_sources:
             self._hsu.asleep = False
 
@@ -145,7 +157,7 @@ class Pn532(SimModule):
             reply = pn53x.SYNTAX_ERROR
         if self.low_vbat:
             self._hsu.sleep()
-        # Whether the card hears these two makes no difference.
+        # InDeselect and InRelease succeed whether or not the card hears them.
         ignores_card = self._command in (_IN_DESELECT, _IN_RELEASE)
         failure = reply if ignores_card else self._encode(bytes([Status.TIMEOUT]))
         answer = self._after_waiting(reply, failure, pn53x.ACK)
@@ -156,7 +168,11 @@ class Pn532(SimModule):
         return answer
 
     def end_command(self) -> None:
-        """The chip has not had an answer that the card was still working on, or never gave."""
+        """Abort the simulated PN532's current command, with any card search or baud rate change.
+
+        If the card's answer to an exchange has not fully arrived, the chip treats it as never
+        given.
+        """
         last, self._last_answer = self._last_answer, Answer(b"")
         if self._command == _IN_DATA_EXCHANGE and last.outcome(self.field.now) is not last:
             self._rf.abandon_exchange()
@@ -181,12 +197,16 @@ class Pn532(SimModule):
         return pn53x.wrap(bytes([pn53x.TO_HOST, (self._command + 1) & 0xFF]) + data)
 
     def _diagnose(self, data: bytes) -> bytes:
+        """Run the PN532's Diagnose command: an echo, or a card presence test (UM0701-02, 7.2.1)."""
         if data == _ATTENTION_TEST:
             return self._status(self._rf.check_presence)
         require(data[0] == _LINE_TEST)
         return data
 
     def _general_status(self, _: bytes) -> bytes:
+        """Report the PN532's last error and its listed cards, for GetGeneralStatus (UM0701-02,
+        7.2.3).
+        """
         error, self._last_error = self._last_error, Status.OK
         targets = [
             bytes([number, *target.speeds, _MODULATIONS.get(target.mode, 0)])
@@ -205,6 +225,9 @@ class Pn532(SimModule):
             self._rf.ciu.write(int.from_bytes(data[at : at + 2]), data[at + 2])
 
     def _set_baud(self, data: bytes) -> None:
+        """Note the PN532's new baud rate, which applies at the host's next ACK
+        (UM0701-02, 7.2.8).
+        """
         require(data[0] < len(_BAUD_RATES))
         self._next_baud = _BAUD_RATES[data[0]]
 
@@ -216,6 +239,7 @@ class Pn532(SimModule):
         self.low_vbat = False
 
     def _power_down(self, data: bytes) -> bytes:
+        """Turn the field off and put the PN532 to sleep, for PowerDown (UM0701-02, 7.2.11)."""
         require(data[0] and data[1:] in (b"", b"\x00", b"\x01"))
         self.field.drive(False)
         self._wake_sources = data[0]
@@ -236,6 +260,9 @@ class Pn532(SimModule):
             self._psl_retries, self._activation_retries = values[1:]
 
     def _set_timeout(self, code: int) -> None:
+        """Set how long the PN532 waits for a silent card: 50 us times 2 to the `code`, or for ever
+        at 0.
+        """
         self._times_out = bool(code)
         self.field.timeout = 50e-6 * 2 ** (code or _LONGEST_TIMEOUT)
 
@@ -257,7 +284,11 @@ class Pn532(SimModule):
         return self._status(partial(self._rf.communicate, data), self._exchange_retries)
 
     def _status(self, action: Callable[[], bytes | None], retries: int = 0) -> bytes:
-        """The reply of a command that starts with a status, and the time that silence costs."""
+        """Run a PN532's card operation, retrying it on a time-out, and return the reply's data.
+
+        The data begins with a status byte. Each silence of the card adds the chip's time-out to the
+        command's duration.
+        """
         for _ in range(retries + 1):
             try:
                 return action() or bytes([Status.OK])
@@ -275,6 +306,9 @@ class Pn532(SimModule):
         return bytes([self._last_error])
 
     def _list_targets(self, data: bytes) -> bytes:
+        """Start the PN532's search for cards of one type, for InListPassiveTarget (UM0701-02,
+        7.3.5).
+        """
         require(data[0] in (1, 2) and data[1] < len(_MODES))
         mode, wanted = _MODES[data[1]], data[2:]
         if mode == TYPE_A:
@@ -305,7 +339,9 @@ class Pn532(SimModule):
         return self._repeat(search, tries, _TRY_TIME)
 
     def _unselect(self) -> int:
-        """Send the selected cards to idle. How many tries that costs."""
+        """Send the selected type A cards to idle, and return how many of a listing's tries that
+        costs.
+        """
         type_a = (card for card in self.field.cards if isinstance(card, TypeACard))
         selected = [card for card in type_a if self.field.on and card.state is State.ACTIVE]
         for card in selected:
@@ -313,6 +349,9 @@ class Pn532(SimModule):
         return _TRIES_TO_UNSELECT if selected else 0
 
     def _auto_poll(self, data: bytes) -> bytes:
+        """Start the PN532's search for cards of several types, for InAutoPoll
+        (UM0701-02, 7.3.13).
+        """
         rounds, period, kinds = data[0], data[1], data[2:]
         require(rounds and 1 <= period <= 15 and set(kinds) <= {*_PASSIVE_TYPES, *_DEP_TYPES})
 
@@ -323,6 +362,9 @@ class Pn532(SimModule):
         return self._repeat(search, tries, len(kinds) * period * _POLL_PERIOD)
 
     def _poll(self, kind: int) -> bytes | None:
+        """Reset the field and poll once for one InAutoPoll card type, returning the
+        reply or None.
+        """
         self.field.forget_answers()
         self.field.switch(False)
         if kind in _DEP_TYPES:
@@ -337,7 +379,12 @@ class Pn532(SimModule):
         return bytes([1, kind, len(target.description) + 1, TARGET]) + target.description
 
     def _repeat(self, attempt: Callable[[], bytes | None], tries: float, each: float) -> bytes:
-        """The reply if no card comes. `Answer.outcome` has the one that counts."""
+        """Start a PN532's card search of up to `tries` attempts, and return the reply for "no
+        card".
+
+        A failed attempt takes `each` seconds. If a card is found, `Answer.outcome` replaces the
+        reply.
+        """
 
         def reply() -> bytes | None:
             found = attempt()

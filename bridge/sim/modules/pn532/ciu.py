@@ -1,4 +1,4 @@
-"""The PN532's contactless interface unit: its registers, and what they do to a raw frame."""
+"""This file simulates the PN532's contactless interface unit (PN532/C1 data sheet, 8.6.23)."""
 
 import binascii
 from contextlib import suppress
@@ -29,7 +29,7 @@ _FAMILIES = {
 _FIRMWARE_FAMILIES = {**_FAMILIES, JEWEL: "topaz"}
 
 _ACK, _NAK = b"\x0a", b"\x00"
-# The simulated cards take these in one frame, and real ones in two.
+# These commands, by code and length, take one frame on a simulated card and two on a real one.
 _TWO_STEP = {
     (classic.AUTH_A, 12),
     (classic.AUTH_B, 12),
@@ -42,17 +42,24 @@ _TWO_STEP = {
 
 
 class CrcError(CardError):
-    """An answer came without the CRC that the receiver was set to check."""
+    """This error means that a card's answer lacked the CRC that the PN532's receiver was set to
+    check.
+    """
 
 
 def crc(family: str, data: bytes) -> bytes:
+    """Return the two CRC bytes that follow `data` on the air, for FeliCa, type A or type B."""
     if family == "felica":
         return binascii.crc_hqx(data, 0).to_bytes(2)
     return (crc_16(data) if family == "a" else crc_16(data, 0xFFFF) ^ 0xFFFF).to_bytes(2, "little")
 
 
 class Ciu:
-    """Registers without a name here keep what is written, and do nothing."""
+    """This class simulates the PN532's radio registers (its CIU), and their effect on raw card
+    frames.
+
+    A register that has no name in this file keeps what is written to it, and has no effect.
+    """
 
     def __init__(self, field: Field, type_a: TypeAFrontEnd) -> None:
         self._field = field
@@ -77,7 +84,9 @@ class Ciu:
         self._follow_speeds()
 
     def tune(self, mode: int) -> None:
-        """Set everything as the firmware does before it looks for a card."""
+        """Set the PN532's radio registers for one card type, as the firmware does
+        before a search.
+        """
         registers = self._registers
         registers[TX_MODE] = registers[RX_MODE] = _CRC | mode
         registers[MANUAL_RCV] = registers[STATUS_2] = registers[BIT_FRAMING] = 0
@@ -93,7 +102,12 @@ class Ciu:
         self._registers[STATUS_2] = _CRYPTO1 if on else 0
 
     def require_tuned(self) -> None:
-        """The firmware's own exchanges do not undo what the host has done to the registers."""
+        """Raise NoAnswer if the host has left the PN532's radio registers wrong for the listed
+        card.
+
+        The firmware's own exchanges do not restore the registers, so the card then hears only
+        noise.
+        """
         registers = self._registers
         self._field.family = _FIRMWARE_FAMILIES[self._mode]
         # A type A or B card decides by its own rates whether the speeds are right.
@@ -103,7 +117,11 @@ class Ciu:
             self._send_noise()
 
     def transceive(self, frame: bytes) -> bytes:
-        """A frame as the host gave it, and the answer as the receiver leaves it."""
+        """Send the host's raw frame as the PN532's radio registers say, and return the card's
+        answer.
+
+        The registers decide the card type, and whether the chip adds and strips the CRC.
+        """
         registers, field = self._registers, self._field
         family = _FAMILIES.get(registers[TX_MODE] & (_SPEED | _FRAMING), "")
         # ST's tags have type B's modulation, and a protocol of their own.
@@ -137,7 +155,11 @@ class Ciu:
         return answer if bare else answer + crc(family, answer)
 
     def _as_heard(self, family: str, frame: bytes) -> tuple[bytes, bool]:
-        """What the card makes of a frame, and whether it and its answer go without a CRC."""
+        """Return the command that a card decodes from a PN532's raw frame, and whether it has no
+        CRC.
+
+        The answer to a command without a CRC has none either. Raises NoAnswer for an invalid frame.
+        """
         bits = self._registers[BIT_FRAMING] & _LAST_BITS
         if self._garbles() or self._lacks_crc(TX_MODE):
             self._send_noise()
@@ -159,21 +181,34 @@ class Ciu:
         self._field.rates = self._registers[TX_MODE] >> 4 & 7, self._registers[RX_MODE] >> 4 & 7
 
     def _lacks_crc(self, address: int) -> bool:
-        """Above 106 kbit/s, type A and B need the chip's own."""
+        """Return whether a PN532's TxMode or RxMode register has the CRC off at a rate that needs
+        it.
+
+        Above 106 kbit/s, types A and B need the chip's own CRC.
+        """
         mode = self._registers[address]
         return bool(mode & _SPEED) and not mode & _CRC and self._field.family != "felica"
 
     def _garbles(self) -> bool:
+        """Return whether the PN532's parity or Crypto1 setting makes its frames unreadable to the
+        card.
+        """
         parity_off = bool(self._registers[MANUAL_RCV] & _NO_PARITY)
         crypto1_on = bool(self._registers[STATUS_2] & _CRYPTO1)
         return parity_off or crypto1_on != is_ciphered(self._field)
 
     def _send_noise(self) -> NoReturn:
-        """No card answers it, and it drops a type A card that is selected."""
+        """Send an unreadable frame to the cards, and raise NoAnswer since none answers it.
+
+        A selected type A card loses its selection on such a frame.
+        """
         with suppress(CardError):
             self._field.transceive(self._field.family, b"")
         raise NoAnswer
 
 
 def _goes_bare(frame: bytes) -> bool:
+    """Return whether a type A frame is sent without a CRC, as requests and anticollision frames
+    are.
+    """
     return frame in (REQA, WUPA) or known_bits(frame) is not None

@@ -1,28 +1,37 @@
-"""The PN532's UART: deaf while the chip sleeps, and impatient with a frame that stalls."""
+"""This file simulates the receiver of the PN532's high-speed UART (HSU)."""
 
 import math
 
 from bridge.modules.framing import pn53x
 
 _WAKE_UP = 0x55
-# The oscillator's start, in seconds, and in bytes for a line that takes no time.
+# The oscillator needs this many seconds to start, or this many bytes on a line that takes no time.
 _START_TIME, _START_BYTES = 0.001, 12
-# Four frames of 256 bytes: 89 ms at 115200 baud.
+# The chip drops a frame that stalls for the time of four frames of 256 bytes: 89 ms at 115200 baud.
 _FRAME_TIMEOUT_BITS = 4 * 256 * 10
 
 
 class Hsu:
+    """This class simulates the PN532's UART receiver, which assembles the host's bytes into frames.
+
+    It ignores bytes while the chip sleeps or wakes up, and drops a frame that stalls.
+    """
+
     def __init__(self) -> None:
         self._last_byte = -math.inf
         self.sleep()
 
     def sleep(self, *, wakeable: bool = True) -> None:
+        """Put the PN532's UART to sleep, until a byte 55 wakes it if it is `wakeable`."""
         self.asleep, self._wakeable = True, wakeable
         self._splitter = pn53x.Splitter()
         self._wake_up_began: float | None = None
         self._missed = 0
 
     def hear(self, byte: int, moment: float, baud: int) -> list[bytes]:
+        """Take one byte that reaches the PN532's UART at `moment`, and return the frames it
+        completes.
+        """
         if self.asleep and not self._wakes(byte, moment):
             return []
         if moment - self._last_byte > _FRAME_TIMEOUT_BITS / baud:
@@ -31,6 +40,9 @@ class Hsu:
         return self._splitter.feed(bytes([byte]))
 
     def _wakes(self, byte: int, moment: float) -> bool:
+        """Count a byte towards the sleeping PN532's wake-up, and return whether the chip is now
+        awake.
+        """
         if self._wake_up_began is None:
             if byte == _WAKE_UP and self._wakeable:
                 self._wake_up_began = moment

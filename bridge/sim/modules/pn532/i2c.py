@@ -1,4 +1,4 @@
-"""The PN532 on I2C. Every read is a status byte, and then the waiting frame from its start."""
+"""This file simulates the PN532's I2C port (UM0701-02, 6.2.4)."""
 
 import math
 
@@ -7,13 +7,19 @@ from bridge.sim.modules.pn532.chip import WAKE_ON_I2C
 from bridge.sim.modules.pn532.port import NOT_READY, READY, Pn532Port
 
 ADDRESS = 0x24
-# For how long after a frame the chip does not acknowledge its address.
+# After a frame, the chip does not acknowledge its address for this many seconds.
 REST = 0.0005
+# While it wakes up, the chip stretches the clock for this many seconds.
 WAKE_TIME = 0.001
 
 
 class Pn532I2c(Pn532Port):
-    """With `rests_often` it rests after a write and an ACK too, not only after a reply."""
+    """This simulated I2C port of the PN532 answers each read with a status byte and the waiting
+    frame.
+
+    After a reply has been read, the chip briefly does not acknowledge its address. With
+    `rests_often`, it also pauses so after a write and after an ACK frame.
+    """
 
     def __init__(self, line: Wiring, *, rests_often: bool = True) -> None:
         super().__init__(line)
@@ -39,7 +45,7 @@ class Pn532I2c(Pn532Port):
         if offer is None:
             return (NOT_READY + SURPLUS * count)[:count]
         if count > 1:
-            # However little of it was read.
+            # A partial read loses the whole frame. This is a guess, and the harder case for a host.
             self._offers.popleft()
             if self._rests_often or not (self._offers or self._awaited):
                 self._resting_until = end + REST

@@ -1,4 +1,6 @@
-"""The PN532 as a reader: finding targets, and exchanges with them. It selects one at a time."""
+"""This file simulates how the PN532 finds cards (targets), and exchanges data with one
+at a time.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,7 +22,7 @@ MAX_DATA = 262
 MORE = 0x40
 TARGET = 1
 
-# What a listing has room for, in InAutoPoll too.
+# A listing has room for this many bytes that describe targets, in InAutoPoll too.
 _MAX_DESCRIPTION = 254
 _RID = bytes([topaz.RID]) + bytes(6)
 _TOPAZ_COMMANDS = (topaz.RALL, topaz.READ, topaz.WRITE_E, topaz.WRITE_NE)
@@ -39,7 +41,10 @@ _MIFARE_COMMANDS = (
 
 
 class Failure(Exception):
-    """`silent`: the chip has had to wait for its time-out."""
+    """This exception ends a simulated PN532's card operation with an error status byte.
+
+    `silent` means that no card answered, so that the chip must still wait for its time-out.
+    """
 
     def __init__(self, status: Status, *, silent: bool = False) -> None:
         super().__init__(status)
@@ -49,25 +54,33 @@ class Failure(Exception):
 
 @dataclass
 class Target:
-    """What the chip believes, whatever has become of the card."""
+    """A target is the simulated PN532's record of a card that it has listed, which may since have
+    left.
+    """
 
     mode: int
     uid: bytes
     iso_dep: bool
-    #: As a listing gives it, after the target's number.
+    #: The bytes that describe the card in a listing, after the target's number.
     description: bytes
     selected: bool = True
     released: bool = False
-    #: Those of an InPSL.
+    #: The bit rates that InPSL has set, if any.
     rates: Rates | None = None
 
     @property
     def speeds(self) -> bytes:
-        """As GetGeneralStatus has them: from the card, and to it."""
+        """Return a listed card's two bit rate codes for GetGeneralStatus: from the card, then to
+        it.
+        """
         return bytes(reversed(self.rates or (self.mode >> 4, self.mode >> 4)))
 
 
 class Initiator:
+    """This part of the simulated PN532's firmware lists cards, selects one, and exchanges data with
+    it.
+    """
+
     def __init__(self, field: Field) -> None:
         self.automatic_rats = True
         #: Target number 1 comes first.
@@ -75,17 +88,20 @@ class Initiator:
         self._field = field
         self._type_a = TypeAFrontEnd(field)
         self.ciu = Ciu(field, self._type_a)
-        # Frames of 64 bytes. Only a type B card is given a CID.
+        # The chip asks for frames of up to 64 bytes. Only a type B card is given a CID.
         self._iso_dep = IsoDepFrontEnd(field, fsdi=5, type_b_cid=TARGET)
         self._response = b""
 
     @property
     def target(self) -> Target | None:
-        """The one that is selected."""
+        """Return the listed card that the PN532 has selected, or None if none is selected."""
         return next((target for target in self.targets if target.selected), None)
 
     def find(self, mode: int, data: bytes, most: int = 1) -> None:
-        """One try to fill `targets`. The last ones are forgotten, and not told."""
+        """Try once to activate up to `most` cards of one type, as the PN532's new list of targets.
+
+        The chip forgets its earlier targets without deselecting them.
+        """
         self.targets, self._response = [], b""
         self._field.drive(True)
         self.ciu.tune(mode)
@@ -100,6 +116,9 @@ class Initiator:
                     self.targets.append(second)
 
     def select(self, number: int) -> None:
+        """Reactivate the PN532's listed card of this number, unless it is selected (UM0701-02,
+        7.3.12).
+        """
         target = self._listed(number)
         if target.selected:
             return
@@ -116,7 +135,11 @@ class Initiator:
         target.selected = True
 
     def deselect(self, number: int) -> None:
-        """0 is all targets. Whether the card has heard makes no difference."""
+        """Halt or deselect the PN532's listed card of this number, or any for 0 (UM0701-02,
+        7.3.10).
+
+        The command succeeds whether or not the card hears it.
+        """
         target = self._listed(number) if number else self.target
         if target is None or not target.selected:
             return
@@ -130,12 +153,19 @@ class Initiator:
         self.ciu.set_crypto1(False)
 
     def release(self, number: int) -> None:
+        """Deselect and forget the PN532's listed card of this number, or all for 0 (UM0701-02,
+        7.3.11).
+        """
         self.deselect(number)
         for target in [self._listed(number)] if number else self.targets:
             target.released = True
 
     def change_rates(self, number: int, rates: Rates) -> None:
-        """InPSL sends a PPS, which only type A has. Type B stays at the 106 of its ATTRIB."""
+        """Change a type A smart card's bit rates by PPS, for the PN532's InPSL (UM0701-02, 7.3.7).
+
+        Type B has no PPS, and stays at the 106 kbit/s of its ATTRIB. The error status for any card
+        but a selected type A smart card is a guess.
+        """
         target = self._listed(number)
         if not (target.selected and target.iso_dep and target.mode == TYPE_A):
             raise Failure(Status.WRONG_CONTEXT)
@@ -151,7 +181,10 @@ class Initiator:
         self._with_status(self._iso_dep.check_presence)
 
     def exchange(self, number: int, data: bytes) -> bytes:
-        """InDataExchange: the status and the data."""
+        """Exchange data with a listed card, for the PN532's InDataExchange (UM0701-02, 7.3.8).
+
+        Returns a status byte and then the card's answer, or raises Failure.
+        """
         chained = bool(number & MORE)
         self.select(number & ~MORE)
         target = self._listed(number & ~MORE)
@@ -173,7 +206,10 @@ class Initiator:
         self._iso_dep.abandon()
 
     def communicate(self, frame: bytes) -> bytes:
-        """InCommunicateThru, which needs no target: the status and the data."""
+        """Send a raw frame to any card in the field, for InCommunicateThru (UM0701-02, 7.3.9).
+
+        The PN532 need not have listed the card. Returns a status byte and then the card's answer.
+        """
         answer = self._with_status(lambda: self.ciu.transceive(frame))
         if len(answer) > MAX_DATA:
             raise Failure(Status.OVERFLOW)
@@ -216,7 +252,10 @@ class Initiator:
         self._iso_dep.attrib(pupi)
 
     def _exchange_topaz(self, uid: bytes, data: bytes) -> bytes:
-        """The chip completes the frame, and drops the address that the tag echoes."""
+        """Send a command to a Topaz tag as the PN532 does, and return the tag's answer.
+
+        The chip pads the command and appends the UID, and drops the address that the tag echoes.
+        """
         if data[:1] == _RID[:1]:
             return self._field.transceive("topaz", _RID)
         if not data or data[0] not in _TOPAZ_COMMANDS:
@@ -261,6 +300,9 @@ class Initiator:
         self.ciu.set_crypto1(True)
 
     def _with_status(self, exchange: Callable[[], bytes | None]) -> bytes:
+        """Run an exchange with a card, and turn any card error into a Failure with the PN532's
+        status.
+        """
         try:
             return exchange() or b""
         except CrcError:
@@ -278,7 +320,10 @@ class Initiator:
 
 
 def is_cascaded_uid(data: bytes) -> bool:
-    """A host names a card as it is on the air: four bytes a level, with the cascade tags."""
+    """Return whether bytes are a type A UID in the form that a PN532's listing command takes.
+
+    That form has four bytes for each cascade level, with the tag 88 first in all but the last.
+    """
     return len(data) in (4, 8, 12) and all(tag == CASCADE_TAG for tag in data[:-4:4])
 
 

@@ -1,4 +1,4 @@
-"""The PN532's dialogue on either bus: the ACK and then the reply wait for the host to read them."""
+"""This file has the part of the PN532's host dialogue that I2C and SPI share."""
 
 import math
 
@@ -7,10 +7,15 @@ from bridge.sim.modules.bus_port import Offer, Port, Wiring
 from bridge.sim.modules.pn532.chip import WAKE_ON_ANY, Pn532
 
 READY, NOT_READY = b"\x01", b"\x00"
+# The ACK frame is ready this many seconds after a command.
 ACK_TIME = 0.0005
 
 
 class Pn532Port(Port):
+    """This base of the simulated PN532's I2C and SPI ports holds each ACK and reply for the host to
+    read.
+    """
+
     def __init__(self, line: Wiring) -> None:
         if not isinstance(line.module, Pn532):
             raise ValueError("the module is not a PN532")
@@ -24,7 +29,7 @@ class Pn532Port(Port):
         return self._chip.asleep and not self._offers
 
     def _receive(self, data: bytes, now: float) -> None:
-        # A new splitter, since a frame cannot go on in another transfer.
+        # Use a new splitter, since a frame cannot continue in another transfer.
         for frame in pn53x.Splitter().feed(self._hear(data, now)):
             if frame != pn53x.NACK:
                 self._serve(frame, now)

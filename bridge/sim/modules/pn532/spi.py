@@ -1,4 +1,4 @@
-"""The PN532 on SPI: low bit first, and each select period begins with an operation."""
+"""This file simulates the PN532's SPI port, which sends the least significant bit first."""
 
 from bridge.sim.modules.bus_port import SURPLUS, Wiring
 from bridge.sim.modules.pn532.chip import WAKE_ON_SPI
@@ -6,7 +6,8 @@ from bridge.sim.modules.pn532.port import NOT_READY, READY, Pn532Port
 from bridge.sim.timing import too_soon
 
 MAX_HERTZ = 5_000_000
-# Just under a byte at 5 kHz, which is the shortest wake-up that any driver uses.
+# The chip wakes when selected for this many seconds: just under a byte at 5 kHz, which is the
+# shortest wake-up that any driver uses.
 WAKE_TIME = 0.0015
 
 _WRITE, _STATUS, _READ = 0x01, 0x02, 0x03
@@ -14,7 +15,11 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Pn532Spi(Pn532Port):
-    """A status poll within `status_pause` after a command leaves that without ACK or reply."""
+    """This simulated SPI port of the PN532 takes a write, a status poll or a read in each transfer.
+
+    A status poll within `status_pause` seconds of a command aborts that command, which then gets
+    neither ACK nor reply.
+    """
 
     def __init__(self, line: Wiring, *, status_pause: float = 0.0) -> None:
         super().__init__(line)
@@ -26,7 +31,11 @@ class Pn532Spi(Pn532Port):
         return self._operate(data.translate(_MIRRORED), start, end).translate(_MIRRORED)
 
     def _follows(self, size: int, hertz: int) -> bool:
-        """A long period wakes the chip, but is understood only if the operation byte was long."""
+        """Return whether the PN532 understands an SPI transfer of `size` bytes clocked at `hertz`.
+
+        A long enough transfer wakes a sleeping chip, but is understood only if its first byte alone
+        lasts for the wake-up time.
+        """
         if self._asleep:
             if 8 * size / hertz >= WAKE_TIME:
                 self._chip.wake(WAKE_ON_SPI)
@@ -34,6 +43,9 @@ class Pn532Spi(Pn532Port):
         return hertz <= MAX_HERTZ
 
     def _operate(self, data: bytes, start: float, end: float) -> bytes:
+        """Carry out the PN532's SPI operation that the first byte names, and return the bytes it
+        sends.
+        """
         operation, size = data[0], len(data)
         if operation == _WRITE:
             if size > 1:

@@ -1,1 +1,1 @@
-"""The simulated MFRC522."""
+"""This package simulates NXP's MFRC522, on its UART, on I2C and on SPI."""

@@ -1,7 +1,7 @@
-"""The MFRC522, register by register.
+"""This file simulates the MFRC522, register by register. Sections are its data sheet's, rev. 3.9.
 
-A frame acts on the cards as soon as it is started. What the host can see of it is a list of
-events, which come true when it next touches a register at or after their time:
+A frame acts on the cards as soon as it is started. The host sees its progress through a queue of
+events, each of which takes effect at the first register access at or after its time:
 
     StartSend --air time--> sent, timer starts --card's time--> timer stops --air time--> received
 """
@@ -21,7 +21,7 @@ from bridge.sim.modules.rc522 import registers as r
 from bridge.sim.modules.type_a_air import Air, Reception, bit_length
 from bridge.wire.message import Request
 
-# Cards need the field for this long before they hear anything.
+# Cards need the field for this many seconds before they hear anything. This is a guess.
 POWER_UP_TIME = 0.004
 COLLISION_ORIGINS = ("fifo", "reply", "uid")
 
@@ -32,23 +32,29 @@ _OUTCOME = (r.COM_IRQ, r.ERROR, r.FIFO_DATA, r.FIFO_LEVEL)
 
 
 class _Bytes:
+    """This splitter passes on each byte by itself, since the MFRC522's UART protocol
+    has no frames.
+    """
+
     def feed(self, data: bytes) -> list[bytes]:
         return [bytes([byte]) for byte in data]
 
 
 def _unless_cut(answers: list[Pending], event: Callable[[], None]) -> None:
+    """Run a receiver event, unless every card that was answering has lost its power first."""
     if any_whole(answers):
         event()
 
 
 class Rc522(SimModule):
-    """`collision_origin` is the bit that CollReg calls 1, on which drivers disagree.
+    """This class simulates NXP's MFRC522 reader chip, which a host controls through its registers.
 
-    It is the lowest of the FIFO's first byte, the first that was received, or the UID's first.
+    `collision_origin` says which bit CollReg numbers 1, on which drivers disagree: the lowest of
+    the FIFO's first byte ("fifo"), the first received ("reply"), or the UID's first ("uid").
 
-    With `one_start`, StartSend works once for each Transceive command.
-    Below `least_gain` dB the cards hear the chip, but it does not hear them.
-    While `rst_low`, it takes no write and every register reads 00.
+    The other options are weaknesses of boards. With `one_start`, StartSend works once for each
+    Transceive command. At a receiver gain below `least_gain` dB, the chip hears no card. While
+    `rst_low`, the chip ignores writes and every register reads 00.
     """
 
     bytewise = True
@@ -83,7 +89,10 @@ class Rc522(SimModule):
         self._reset()
 
     def answer(self, frame: bytes) -> Answer | None:
-        """One byte on the UART. Nothing tells an address from a value but their order."""
+        """Take one byte from the MFRC522's UART, and return the chip's reply (data sheet, 8.1.3.3).
+
+        Only the order of the bytes tells a register's address from a value to write.
+        """
         byte, register = frame[0], self._uart_register
         if register is not None:
             self._uart_register = None
@@ -99,6 +108,9 @@ class Rc522(SimModule):
         return reported
 
     def read(self, register: int, now: float) -> int:
+        """Return the value of an MFRC522's register at the time `now`, with the read's side
+        effects.
+        """
         if self.rst_low:
             return 0
         self._advance(now)
@@ -123,6 +135,7 @@ class Rc522(SimModule):
         return registers[register]
 
     def write(self, register: int, value: int, now: float) -> None:
+        """Write an MFRC522's register at the time `now`, and start whatever the write triggers."""
         if self.rst_low:
             return
         self._advance(now)
@@ -160,7 +173,7 @@ class Rc522(SimModule):
         self._registers[r.VERSION] = self._version
         self._fifo = bytearray()
         self._command = r.IDLE
-        # From the start of a frame until an answer is in, however long that takes.
+        # This holds from the start of a frame until an answer is in, however long that takes.
         self._exchanging = False
         self._start_spent = False
         self._events: deque[tuple[float, Callable[[], None]]] = deque()
@@ -170,6 +183,7 @@ class Rc522(SimModule):
         self._drive_field()
 
     def _advance(self, now: float) -> None:
+        """Apply the MFRC522's radio and timer events that are due by the time `now`, in order."""
         events = self._events
         until = now if self.field.timed else math.inf
         while events or self._timer_due < math.inf:
@@ -185,11 +199,13 @@ class Rc522(SimModule):
             self._timer_due = math.inf
             self._registers[r.COM_IRQ] |= r.TIMER_IRQ
             if not self.field.timed:
-                # Or an answer that is too late would look as if it had come in time.
+                # Drop the answer: without air time, one that is too late would look as if it had
+                # come in time.
                 events.clear()
         self._now = now
 
     def _tick(self) -> float:
+        """Return the seconds of one tick of the MFRC522's timer (data sheet, 8.5)."""
         prescaler = (self._registers[r.T_MODE] & 0x0F) << 8 | self._registers[r.T_PRESCALER]
         return (2 * prescaler + 1) / 13.56e6
 
@@ -198,6 +214,9 @@ class Rc522(SimModule):
         self._timer_due = self._now + (reload + 1) * self._tick()
 
     def _alerts(self) -> int:
+        """Return the MFRC522's HiAlert and LoAlert bits for the FIFO's fill level (data sheet,
+        8.3.3).
+        """
         level, water = len(self._fifo), self._registers[r.WATER_LEVEL]
         hi_alert = 0x02 if r.FIFO_SIZE - level <= water else 0
         lo_alert = 0x01 if level <= water else 0
@@ -229,6 +248,9 @@ class Rc522(SimModule):
                 self._consume_fifo()
 
     def _start(self, command: int) -> None:
+        """Start the command that the host has written to the MFRC522's CommandReg (data sheet,
+        10.3).
+        """
         registers = self._registers
         if command == r.SOFT_RESET:
             self._reset()
@@ -257,6 +279,9 @@ class Rc522(SimModule):
         self._registers[r.COM_IRQ] |= r.IDLE_IRQ
 
     def _consume_fifo(self) -> None:
+        """Feed the MFRC522's FIFO to a running CalcCRC or MFAuthent (data sheet, 10.3.1.4,
+        10.3.1.9).
+        """
         registers, fifo = self._registers, self._fifo
         if self._command == r.CALC_CRC:
             result = slice(r.CRC_HIGH, r.CRC_LOW + 1)
@@ -278,6 +303,7 @@ class Rc522(SimModule):
         self._send(data, last_bits if data else 0)
 
     def _send(self, data: bytes, last_bits: int, secret: bytes = b"") -> None:
+        """Transmit a frame from the MFRC522, and queue the events of its end and of any answer."""
         registers = self._registers
         registers[r.ERROR] &= r.OVERFLOW | r.WRITE_ERROR
         self._exchanging, self._last_sent, self._counted_until = True, data, self._now
@@ -312,6 +338,10 @@ class Rc522(SimModule):
                 self._events.append((moment, partial(_unless_cut, begun, event)))
 
     def _radiate(self, frame: Frame, end: float) -> Reception | None:
+        """Give an MFRC522's frame to the cards, and return their answer, or None for silence.
+
+        Wrong transmitter settings turn the frame into noise, which is a guess.
+        """
         registers, field = self._registers, self.field
         if not registers[r.TX_ASK] & r.FULL_MODULATION:
             return None
@@ -349,6 +379,9 @@ class Rc522(SimModule):
         self._finish()
 
     def _receive(self, heard: Reception) -> None:
+        """Put a card's answer into the MFRC522's FIFO, and set the error, collision and
+        IRQ flags.
+        """
         registers, response = self._registers, heard.response
         align = registers[r.BIT_FRAMING] >> 4 & 0x07
         number, bits = int.from_bytes(response.data, "little"), align + response.bits
@@ -379,5 +412,8 @@ class Rc522(SimModule):
         self._exchanging = False
 
     def _collision_position(self, received: int, align: int) -> int:
+        """Convert a collision's place among the received bits to CollReg's count (data sheet,
+        9.3.1.15).
+        """
         before = {"fifo": align, "reply": 0, "uid": known_bits(self._last_sent) or 0}
         return before[self._collision_origin] + received

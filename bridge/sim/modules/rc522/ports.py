@@ -1,7 +1,7 @@
-"""The MFRC522's registers on I2C and SPI.
+"""This file simulates access to the MFRC522's registers over I2C and SPI.
 
-Each transaction is a frame, and so are the values that it brings back. Requests meet the faults
-of any port. Replies meet these:
+For the line faults, each transaction counts as a request, and the values that it reads as a reply.
+A request's faults are those of any bus port. A reply's faults have these effects:
 
     lost reply          the registers are read, but the data line floats
     flipped, noisy      as on the UART; noise pushes the last values out
@@ -22,6 +22,10 @@ _ENDINGS = r.RX_IRQ | r.IDLE_IRQ | r.TIMER_IRQ
 
 
 class Rc522Port(Port):
+    """This base of the simulated MFRC522's I2C and SPI ports accesses registers, with
+    line faults.
+    """
+
     def __init__(self, line: Wiring) -> None:
         if not isinstance(line.module, Rc522):
             raise ValueError("the module is not an MFRC522")
@@ -29,7 +33,9 @@ class Rc522Port(Port):
         self._chip = line.module
 
     def _floating(self) -> bytes:
-        """What a data line reads while nobody drives it."""
+        """Return the byte that the host reads from the bus while the chip does not drive the data
+        line.
+        """
         return b"\xff"
 
     def _write(self, register: int, values: bytes, now: float) -> None:
@@ -55,6 +61,8 @@ class Rc522Port(Port):
 
 
 class Rc522I2c(Rc522Port):
+    """This class is the simulated MFRC522 reader chip's I2C port (data sheet, 8.1.4)."""
+
     def _reset(self) -> None:
         super()._reset()
         self._register = 0
@@ -72,9 +80,11 @@ class Rc522I2c(Rc522Port):
 
 
 class Rc522Spi(Rc522Port):
-    """`floating` is what MISO reads without the chip. Otherwise that changes with each fault.
+    """This class is the simulated MFRC522 reader chip's SPI port (data sheet, 8.1.2).
 
-    With `one_register`, each value of a read comes from the first register that it names.
+    `floating` is the byte that MISO reads while the chip does not drive it. If that is None, it
+    alternates between 00 and FF with each injected fault. With `one_register`, every value of a
+    read comes from the first register that the transfer names.
     """
 
     def __init__(
@@ -97,7 +107,7 @@ class Rc522Spi(Rc522Port):
         if not data[0] & _SPI_READ:
             self._write(data[0] >> 1, data[1:], end)
             return bytes(size)
-        # Each value comes during the byte after its address.
+        # Each value comes during the byte after its address (data sheet, 8.1.2.1).
         registers = [byte >> 1 & _REGISTER for byte in data[:-1]]
         if self._one_register:
             registers = registers[:1] * len(registers)

@@ -1,4 +1,7 @@
-"""The MFRC522's registers, bits and commands. Plain numbers, since enums are slow to compare."""
+"""This file names the MFRC522's registers, bits and commands (data sheet, 9.3 and 10.3).
+
+They are plain numbers, since enums are slow to compare.
+"""
 
 COMMAND, COM_IRQ, DIV_IRQ, ERROR, STATUS_1, STATUS_2 = 0x01, 0x04, 0x05, 0x06, 0x07, 0x08
 FIFO_DATA, FIFO_LEVEL, WATER_LEVEL, CONTROL, BIT_FRAMING, COLL = range(0x09, 0x0F)
@@ -23,9 +26,9 @@ WITH_CRC, RATE, INVERTED, DRIVERS, FULL_MODULATION = 0x80, 0x70, 0x08, 0x03, 0x4
 NO_PARITY, T_AUTO = 0x10, 0x80
 
 FIFO_SIZE = 64
-#: In dB, by bits 4 to 6 of RFCfgReg.
+#: The receiver's gain in dB, by bits 4 to 6 of RFCfgReg (9.3.3.6).
 GAINS = (18, 23, 18, 23, 33, 38, 43, 48)
-#: What ModWidthReg must hold, by the rate that the chip sends at.
+#: The value that ModWidthReg must hold, by the code of the bit rate at which the chip sends.
 MOD_WIDTHS = {0: 0x26, 1: 0x15, 2: 0x0A, 3: 0x05}
 CRC_PRESETS = (0x0000, 0x6363, 0xA671, 0xFFFF)
 
@@ -35,7 +38,7 @@ RESET_VALUES = bytes.fromhex(
     "00 FF FF 00 26 00 48 88 20 20 00 00 00 00 00 00"
     "00 00 00 80 00 00 40 00 00 00 00 00 00 00 00 00"
 )
-#: The bits that keep what the host writes.
+#: For each register, the mask of the bits that keep what the host writes.
 WRITABLE = bytes.fromhex(
     "00 30 FF 94 00 00 00 00 C0 00 00 3F 00 77 80 00"
     "00 AB F8 FC FB 40 3F FF F7 FF 00 00 03 10 00 FF"
@@ -49,12 +52,17 @@ _TOLERANCE = 0.02
 
 
 def lacks_crc(mode: int) -> bool:
-    """Whether TxModeReg or RxModeReg has the CRC off at a rate that needs it."""
+    """Return whether an MFRC522's TxModeReg or RxModeReg has the CRC off at a rate that
+    needs it.
+    """
     return bool(mode & RATE) and not mode & WITH_CRC
 
 
 def baud_of(serial_speed: int) -> int:
-    """The rate that a host must use, which is a usual one if that is near enough."""
+    """Return the baud rate that a value of the MFRC522's SerialSpeedReg sets (data sheet, 8.1.3.2).
+
+    The result is rounded to a standard baud rate if one lies within 2%.
+    """
     t0, t1 = divmod(serial_speed, 32)
     divisor = (t1 + 33) << (t0 - 1) if t0 else t1 + 1
     exact = 27_120_000 // divisor

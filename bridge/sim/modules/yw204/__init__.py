@@ -1,1 +1,1 @@
-"""The simulated YW-204."""
+"""This package simulates the YW-204 reader module, on its UART and on I2C."""

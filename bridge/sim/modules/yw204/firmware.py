@@ -1,4 +1,6 @@
-"""The YW-204. Every Classic command carries its key and authenticates anew."""
+"""This file simulates the YW-204, each of whose MIFARE Classic commands logs in with
+its own key.
+"""
 
 from bridge.modules.framing import stx
 from bridge.modules.yw204 import codec as yw204
@@ -10,15 +12,18 @@ from bridge.wire.message import FrameError, Reply
 _FAMILIES = {b"A": "a", b"B": "b", b"1": "iso15693", b"s": "sr"}
 _EEPROM_SIZE = 512
 _STORED_KEYS = 32
-# As long as an ATQB, so that only its first byte, which is not 50, tells it from one.
+# The YW-202's reply to 1D is as long as an ATQB. Only its first byte, which is not 50, shows that
+# it is none.
 _NO_ATQB = bytes.fromhex("00 59 57 32 30 32 00 00 00 00 81 81")
 
 
 class Yw204(SimModule):
-    """`add_opcode` is 16 in the manual's samples and 17 in its table.
+    """This class simulates the YW-204 reader module, or one of its siblings the YW-201 and YW-202.
 
-    `yw201` is the sibling on which 1B and 1C read and write the EEPROM. It has only type A.
-    `yw202` is like it, but takes every mode, and its 1D always succeeds.
+    `add_opcode` is the command that increments a value: 16 in the manual's samples, and 17 in its
+    table. With `yw201` the module has only type A, and the commands 1B and 1C read and write its
+    EEPROM. `yw202` has those two commands too, but accepts every card mode, and its type B
+    activation (1D) always succeeds.
     """
 
     failure = 0xFF
@@ -33,6 +38,7 @@ class Yw204(SimModule):
         self._keys: dict[int, bytes] = {}
         self._families = {b"A": "a"} if yw201 else _FAMILIES
         subtract_opcode = 0x17 if add_opcode == 0x16 else 0x16
+        # Section 6 of the manual lists the commands.
         self.commands = {
             0x01: Command({1}, self._set_antenna),
             0x02: Command({0}, lambda _: self.field.drive(False)),
@@ -106,13 +112,20 @@ class Yw204(SimModule):
         return self.iso_dep.activate_b(wake=data[0] == 1)[0]
 
     def _authenticate(self, selector: int, block: int, key: bytes) -> None:
+        """Log in to a MIFARE Classic's sector as a YW-204's key selector byte says.
+
+        Bit 0 chooses key B. Bit 1 replaces `key` by the stored key that the higher bits number.
+        """
         if selector & 2:
             require(selector >> 2 in self._keys)
             key = self._keys[selector >> 2]
         self.type_a.authenticate(AUTH_B if selector & 1 else AUTH_A, block, key)
 
     def _open(self, data: bytes) -> int:
-        """Authenticate by the leading `selector block key`, and give the block."""
+        """Log in to the MIFARE Classic block that a YW-204's command names, and return its number.
+
+        The command's data begins with the key selector, the block number and the six-byte key.
+        """
         self._authenticate(data[0], data[1], data[2:8])
         return data[1]
 

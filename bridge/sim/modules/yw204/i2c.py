@@ -1,6 +1,6 @@
-"""The YW-204 on I2C: the UART's frames, without delimiters or escapes.
+"""This file simulates the YW-204 on I2C: the UART's frames, without delimiters or escapes.
 
-Its manual says no more than that, so what it leaves open comes as variants.
+The manual (5.2) says no more than that, so each guess at the rest is a variant.
 """
 
 from dataclasses import replace
@@ -9,16 +9,17 @@ from bridge.modules.framing import stx
 from bridge.sim.modules.bus_port import Offer, Port, Wiring
 
 ADDRESS = 0x50
-# Even the quickest command keeps it busy.
+# Even the quickest command keeps the module busy for this many seconds. This is a guess.
 LEAST_WORK = 0.001
 
 _BUSY = {"nack": b"", "00": b"\x00", "ff": b"\xff"}
 
 
 class Yw204I2c(Port):
-    """`busy` is what a read gets while there is no reply: "nack", "00" or "ff".
+    """This class is the simulated YW-204 reader module's I2C port.
 
-    With `repeats` a reply stays readable until the next sound request.
+    `busy` is what a read gets while no reply is ready: "nack" for no acknowledge, or the bytes "00"
+    or "ff". With `repeats`, a reply stays readable until the next valid request.
     """
 
     def __init__(self, line: Wiring, *, busy: str = "nack", repeats: bool = False) -> None:
@@ -56,6 +57,7 @@ class Yw204I2c(Port):
         if not self._repeats:
             self._offers.clear()
         elif count >= len(self._reply):
-            # The damage was the wire's. It lasts until now so that a poll cannot use it up.
+            # A fault damages the wire and not the stored reply, so the next read is intact. Only a
+            # full read clears the damage, so that a short poll cannot use it up.
             self._offers[0] = Offer(self._reply, end)
         return offer.peek(count)

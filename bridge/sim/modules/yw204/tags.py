@@ -1,4 +1,4 @@
-"""The YW-204's commands for SR512 and ISO 15693 tags."""
+"""This file has the simulated YW-204's commands for SR512 and ISO 15693 tags."""
 
 from contextlib import suppress
 from functools import partial
@@ -8,7 +8,8 @@ from bridge.sim.cards.card import NoAnswer
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.module import Command, require
 
-# The tag's command for each of those that start with a mode and a UID, and what follows them.
+# For each YW-204 command that starts with a mode and a UID: the tag's command, and how many bytes
+# follow the UID.
 _WITH_MODE = {
     0x53: (iso15693.RESET_TO_READY, 0),
     0x54: (iso15693.READ_BLOCKS, 2),
@@ -26,10 +27,11 @@ _ADDRESSED = b"\x02"
 
 
 def sr512_commands(field: Field) -> dict[int, Command]:
+    """Return the simulated YW-204's commands for ST's SR512 tags, by opcode."""
     ask = partial(field.transceive, "sr")
 
     def tell(frame: bytes) -> None:
-        # The tag never answers these, so the module cannot know whether they worked.
+        # The tag never answers these frames, so the module cannot know whether they worked.
         require(field.family == "sr")
         with suppress(NoAnswer):
             ask(frame)
@@ -45,6 +47,8 @@ def sr512_commands(field: Field) -> dict[int, Command]:
 
 
 def iso15693_commands(field: Field) -> dict[int, Command]:
+    """Return the simulated YW-204's commands for ISO 15693 tags, by opcode."""
+
     def ask(flags: int, command: int, data: bytes) -> bytes:
         return field.transceive("iso15693", bytes([iso15693.HIGH_RATE | flags, command]) + data)[1:]
 
@@ -55,7 +59,7 @@ def iso15693_commands(field: Field) -> dict[int, Command]:
         mode, uid, rest = data[0], data[1:9], data[9:]
         require(mode in _MODE_FLAGS)
         if command in (iso15693.READ_BLOCKS, iso15693.SECURITY_STATUS):
-            # On the air a count is one less.
+            # ISO 15693-3 sends the number of blocks less one.
             require(rest[1])
             rest = bytes([rest[0], rest[1] - 1])
         flags = _MODE_FLAGS[mode]
