@@ -1,5 +1,6 @@
 """This file builds an ISO 15693 tag or an ST25TB from a dump. Neither has its UID in memory."""
 
+import math
 from dataclasses import replace
 
 from bridge.sim.card_files.dump import PAGE, Dump, filled, sized
@@ -20,7 +21,7 @@ def to_iso15693(dump: Dump) -> Slix:
     """
     if not 0 < dump.unit <= LARGEST_BLOCK:
         raise ValueError(f"its blocks have {dump.unit} bytes, not 1 to {LARGEST_BLOCK}")
-    blocks = -(-len(dump.cells) // dump.unit)
+    blocks = math.ceil(len(dump.cells) / dump.unit)
     if blocks > MOST_BLOCKS:
         raise ValueError(f"it has {blocks} blocks, and an ISO 15693 tag at most {MOST_BLOCKS}")
     if not blocks:

@@ -154,9 +154,10 @@ def _with_gaps(dump: Dump) -> Dump:
     if not (gaps := dump.gaps):
         return dump
     trailers = [cells[span] for span in spans]
+    # Byte 9 of a trailer is user data.
+    in_keys_and_access_bits = sum((each[:9] + each[10:]).count(None) for each in trailers)
     stand_ins = {
-        "data as 00": len(gaps)
-        > sum(each[:9].count(None) + each[10:].count(None) for each in trailers),
+        "data as 00": len(gaps) > in_keys_and_access_bits,
         "keys as FF FF FF FF FF FF": any(None in each[KEY_A] + each[KEY_B] for each in trailers),
         "access bits as FF 07 80": any(None in each[_ACCESS_BITS] for each in trailers),
     }

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import chain, groupby
+from itertools import chain
 from typing import Self
 
 BLOCK, PAGE = 16, 4
@@ -97,9 +97,11 @@ class Dump:
         """
         numbers = sorted({offset // self.unit for offset in offsets})
         word = "page" if self.kind is Kind.TYPE_2 else "block"
+        if len(numbers) > 1:
+            word += "s"
         parts = runs(numbers)
-        more = " and more" * (len(parts) > 4)
-        return f"{word}{'s' * (len(numbers) > 1)} {', '.join(parts[:4])}{more}"
+        more = " and more" if len(parts) > 4 else ""
+        return f"{word} {', '.join(parts[:4])}{more}"
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,10 @@ def filled(cells: Cells, defaults: bytes | bytearray | None = None) -> bytes:
 
 def runs(numbers: Iterable[int]) -> list[str]:
     """Write ascending numbers as ranges of consecutive ones, such as `4-7` and `9`."""
-    groups = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    spans = ([number for _, number in group] for _, group in groups)
-    return [f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans]
+    spans: list[list[int]] = []
+    for number in numbers:
+        if spans and number == spans[-1][-1] + 1:
+            spans[-1].append(number)
+        else:
+            spans.append([number])
+    return [f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans]

@@ -8,7 +8,17 @@ import re
 from bridge.sim.card_files import unknown_field
 from bridge.sim.card_files.block_tag_dump import LARGEST_BLOCK, MOST_BLOCKS, ST25TB_BLOCKS
 from bridge.sim.card_files.classic_dump import KEY_A, KEY_B
-from bridge.sim.card_files.dump import BLOCK, PAGE, Cells, Dump, Kind, Rendering, sized, unknown
+from bridge.sim.card_files.dump import (
+    BLOCK,
+    PAGE,
+    Cells,
+    Dump,
+    Kind,
+    Rendering,
+    joined,
+    sized,
+    unknown,
+)
 from bridge.sim.card_files.messages import CARDS, FORMATS
 from bridge.sim.card_files.text import Fields, Line
 from bridge.sim.card_files.type_2_dump import TYPES as _TAG_TYPES
@@ -40,11 +50,13 @@ _NXP = 0x04
 def parse(lines: list[Line]) -> Dump:
     """Read the lines of a Flipper Zero .nfc file into a card dump, or raise ValueError."""
     fields = Fields(_field(line) for line in lines if ":" in line.text)
-    if not (filetype := fields.require("Filetype")).says(_FILETYPE):
+    filetype = fields.require("Filetype")
+    if not filetype.says(_FILETYPE):
         raise filetype.error(f"{filetype.name('this Filetype')} cannot be loaded, only {FORMATS}")
-    version = (line := fields.require("Version")).integer("Version", 255)
+    version_line = fields.require("Version")
+    version = version_line.integer("Version", 255)
     if not 2 <= version <= 4:
-        raise line.error(f"the format's version is {version}, not 2, 3 or 4")
+        raise version_line.error(f"the format's version is {version}, not 2, 3 or 4")
     device = fields.require("Device type")
     kind = fields.require(f"{_TAG} type") if device.says(_TAG) else device
     known = (_CLASSIC, "ST25TB", *_ISO15693_DEVICES, *_TAG_TYPES.values())
@@ -128,7 +140,7 @@ def _without_unfound_keys(cells: Cells, fields: Fields) -> Cells:
     for name, key in (("Key A map", KEY_A), ("Key B map", KEY_B)):
         if found := fields.known(name, 8):
             for block in {trailer_of(block) for block in range(len(cells) // BLOCK)}:
-                if not int.from_bytes(found) >> sector_of(block) & 1:
+                if not int.from_bytes(found) & (1 << sector_of(block)):
                     result[BLOCK * block + key.start : BLOCK * block + key.stop] = unknown(6)
     return tuple(result)
 
@@ -154,7 +166,7 @@ def _tag(fields: Fields, version: int, stated: int) -> Dump:
     pages[read:] = [page if any(page) else unknown(PAGE) for page in pages[read:]]
     dump = Dump(
         Kind.TYPE_2,
-        sized(sum(pages, ()), PAGE * total),
+        sized(joined(pages), PAGE * total),
         # From version 4 on, a password that was not found is not among the pages read.
         zeros_are_real=version == 4,
         uid=fields.known("UID", 4, 7, 8, 9, 10),
@@ -186,7 +198,8 @@ def _tag_lines(dump: Dump, read: int) -> dict[str, object]:
 
 
 def _iso15693(fields: Fields, device: str) -> Dump:
-    unit = (fields.known("Block Size", 1) or [PAGE])[0]
+    stated_unit = fields.byte("Block Size")
+    unit = PAGE if stated_unit is None else stated_unit
     count = fields.integer("Block Count", MOST_BLOCKS, default=0)
     content = fields.get("Data Content")
     cells = content.cells("Data Content", most=MOST_BLOCKS * LARGEST_BLOCK) if content else ()
@@ -272,4 +285,4 @@ def _st25tb_lines(dump: Dump) -> dict[str, object]:
 
 def _reversed_uid(fields: Fields) -> bytes | None:
     uid = fields.known("UID", 8)
-    return uid and uid[::-1]
+    return uid[::-1] if uid else None

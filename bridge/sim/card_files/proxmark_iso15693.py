@@ -11,7 +11,8 @@ _HEAD = {"uid": 8, "dsfid": 1, "dsfidlock": 1, "afi": 1, "afilock": 1, "bytesper
 _TAIL = {"random": 2, "privacypasswd": 4, "state": 4, "modes": 2}
 _V4 = _HEAD | {"pagescount": 1, "ic": 1, "locks": _MOST_IN_V4, "data": _DATA} | _TAIL
 _V5 = _V4 | {"pagescount": 2, "locks": 256}
-_BY_SIZE = {sum(v.values()): v for v in (_V4 | {"locks": 64}, _V4 | {"locks": 128}, _V4, _V5)}
+_LAYOUTS = (_V4 | {"locks": 64}, _V4 | {"locks": 128}, _V4, _V5)
+_BY_SIZE = {sum(layout.values()): layout for layout in _LAYOUTS}
 #: The sizes in bytes that each field may have in a .json file.
 FIELDS = {name: (size,) for name, size in _V4.items() if name not in ("data", "state", "modes")} | {
     "pagescount": (1, 2),
@@ -74,7 +75,7 @@ def fields_of(dump: Dump) -> dict[str, bytes]:
         "afi": bytes([dump.afi or 0]),
         "afilock": bytes([dump.afi_locked]),
         "bytesperpage": bytes([dump.unit]),
-        "pagescount": blocks.to_bytes(1 + is_v5(dump), "little"),
+        "pagescount": blocks.to_bytes(2 if is_v5(dump) else 1, "little"),
         "ic": bytes([dump.ic_reference or 0]),
         "locks": bytes(block in (dump.locked_blocks or ()) for block in range(blocks)),
         "random": bytes(2),

@@ -168,9 +168,12 @@ def _with_sector_keys(dump: Dump, fields: Fields) -> Dump:
     """
     cells, differing = list(dump.cells), []
     for block in range(len(cells) // BLOCK):
-        for letter, key in (("A", KEY_A), ("B", KEY_B)) if block == trailer_of(block) else ():
+        if block != trailer_of(block):
+            continue
+        for letter, key in (("A", KEY_A), ("B", KEY_B)):
             span = slice(BLOCK * block + key.start, BLOCK * block + key.stop)
-            if any(listed := fields.known(f"SectorKeys.{sector_of(block)}.Key{letter}", 6) or b""):
+            listed = fields.known(f"SectorKeys.{sector_of(block)}.Key{letter}", 6)
+            if listed and any(listed):
                 if not any(cells[span]):
                     cells[span] = listed
                 elif cells[span] != list(listed):

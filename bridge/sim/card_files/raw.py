@@ -61,7 +61,7 @@ def render(dump: Dump) -> Rendering:
         data = proxmark_iso15693.packed(dump)
         return Rendering(data, dump.gaps, proxmark_iso15693.filled_values(dump))
     loses_uid = dump.kind is Kind.ST25TB and "UID" not in dump.invented
-    return Rendering(dump.data, dump.gaps, dropped=("UID",) * loses_uid)
+    return Rendering(dump.data, dump.gaps, dropped=("UID",) if loses_uid else ())
 
 
 def tag_dump(cells: Cells) -> Dump | None:

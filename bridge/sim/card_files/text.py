@@ -153,7 +153,9 @@ def decoded(data: bytes) -> str | None:
         plain = len(text.encode("ascii", errors="ignore")) - controls
         if plain > max(most, len(text) // 2, 20 * controls):
             best, most = text, plain
-    return best and _LINE_END.sub("\n", best.translate(_INVISIBLE)).rstrip("\0\x1a")
+    if best is None:
+        return None
+    return _LINE_END.sub("\n", best.translate(_INVISIBLE)).rstrip("\0\x1a")
 
 
 def lines_of(text: str) -> list[Line]:

@@ -69,8 +69,13 @@ def starts_like_a_tag(cells: Cells) -> bool:
     signs are accepted instead.
     """
     start = sized(cells, 4 * PAGE)
-    signs = start[0] == _NXP, start[9] == _INTERNAL, start[_CC] == _NDEF_MAGIC, pages_by_cc(cells)
-    return has_check_bytes(cells) or sum(map(bool, signs)) >= 2
+    signs = [
+        start[0] == _NXP,
+        start[9] == _INTERNAL,
+        start[_CC] == _NDEF_MAGIC,
+        pages_by_cc(cells) > 0,
+    ]
+    return has_check_bytes(cells) or signs.count(True) >= 2
 
 
 def pages_by_cc(cells: Cells) -> int:
@@ -121,8 +126,10 @@ def _size(dump: Dump, found: int) -> tuple[int, str]:
     if stated and (not any(cells[PAGE * stated :]) or _rolls_over(cells, stated)):
         return stated, ""
     if found in TYPES and (found != ULTRALIGHT_C or dump.zeros_are_real):
-        doubt = "version" if stated else "capability container" * (by_cc > max(found, 45))
-        return found, doubt and f"its {found} pages count, and not the size in its {doubt}"
+        if not stated and by_cc <= max(found, 45):
+            return found, ""
+        overruled = "version" if stated else "capability container"
+        return found, f"its {found} pages count, and not the size in its {overruled}"
     for pages in TYPES:
         if _rolls_over(cells, pages):
             return pages, ""
@@ -173,7 +180,12 @@ def _with_gaps(dump: Dump) -> Dump:
     Notes in the dump say what is filled in for its unknown bytes.
     """
     pages, cells = len(dump.cells) // PAGE, dump.cells
-    secret = PAGE * (4 if pages == ULTRALIGHT_C else 2 * (pages in MODELS))
+    if pages == ULTRALIGHT_C:
+        secret = 4 * PAGE  # The 3DES key.
+    elif pages in MODELS:
+        secret = 2 * PAGE  # PWD and PACK.
+    else:
+        secret = 0
     end = len(cells) - secret
     if not dump.zeros_are_real and not any(cells[end:]):
         dump = replace(dump, cells=cells[:end] + unknown(secret))

@@ -22,16 +22,26 @@ def rendered(dump: Dump, offsets: Iterable[int]) -> dict[str, str]:
     return {NAME: ", ".join(items)} if items else {}
 
 
+def _offsets_in(item: str) -> range:
+    """Return the byte offsets that text such as `16-31` or `40` names, or none if it is invalid."""
+    found = _RANGE.fullmatch(item)
+    if not found:
+        return range(0)
+    first, last = found[1], found[2] or found[1]
+    return range(int(first), int(last) + 1)
+
+
 def applied(dump: Dump, fields: Fields) -> Dump:
     """Return a card dump with all that its file's `Unknown` field lists marked as unknown."""
     if not (line := fields.get(NAME)):
         return dump
     cells, items = list(dump.cells), set(line.text.upper().replace(",", " ").split())
     for item in items - {"UID", "ATQA", "SAK"}:
-        found = _RANGE.fullmatch(item)
-        if not found or not (first := int(found[1])) <= (last := int(found[2] or first)):
+        offsets = _offsets_in(item)
+        if not offsets:
             raise line.error(f"{NAME} is not a list such as UID, 16-31, 40")
-        cells[first : last + 1] = [None] * len(cells[first : last + 1])
+        span = slice(offsets.start, offsets.stop)
+        cells[span] = [None] * len(cells[span])
     return replace(
         dump,
         cells=tuple(cells),

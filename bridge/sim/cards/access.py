@@ -64,7 +64,8 @@ def conditions(trailer: bytes) -> list[int] | None:
     inverted, plain = bits & 0xFFF, bits >> 12
     if inverted ^ plain != 0xFFF:
         return None
-    return [
-        (plain >> group & 1) << 2 | (plain >> 4 + group & 1) << 1 | plain >> 8 + group & 1
-        for group in range(4)
-    ]
+    result = []
+    for group in range(4):
+        c1, c2, c3 = ((plain >> (nibble + group)) & 1 for nibble in (0, 4, 8))
+        result.append(c1 << 2 | c2 << 1 | c3)
+    return result

@@ -44,5 +44,7 @@ def parse(apdu: bytes) -> Apdu | None:
         data, body = body[width : width + size], body[width + size :]
         if not size or len(data) != size or len(body) not in (0, width):
             return None
-    expected = (int.from_bytes(body) or 1 << 8 * width) if body else 0
+    expected = int.from_bytes(body)
+    if body and expected == 0:
+        expected = 256**width  # An Le of zero asks for the most that its width allows.
     return Apdu(apdu[:2], apdu[2], apdu[3], data, expected)

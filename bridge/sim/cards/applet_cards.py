@@ -15,7 +15,7 @@ class JavaCard(IsoDepA, Applet):
     def __init__(self, uid: bytes) -> None:
         if len(uid) not in (4, 7, 10):
             raise ValueError(f"a Java Card has a UID of 4, 7 or 10 bytes, not {len(uid)}")
-        size_bits = (len(uid) - 4) // 3 << 6
+        size_bits = {4: 0x00, 7: 0x40, 10: 0x80}[len(uid)]
         super().__init__(uid, b"", atqa=size_bits | 0x08, sak=SAK_ISO_DEP)
 
 

@@ -14,10 +14,15 @@ _RESERVED, _HAS_TA = 0x08, 0x10
 def offers(listed: int, rates: Rates) -> bool:
     """Return whether a card's bit rate byte allows a pair of rates, to the card and from it."""
     out, back = rates
-    wanted = (1 << out >> 1) | (1 << back >> 1) << 4
+    wanted = _bit_for(out) | _bit_for(back) << 4
     if wanted and listed & _RESERVED:
         return False
     return listed & wanted == wanted and (out == back or not listed & SAME_BOTH_WAYS)
+
+
+def _bit_for(rate: int) -> int:
+    """Return the bit that lists a bit rate in a nibble of TA(1), or 0 for 106 kbit/s."""
+    return 1 << (rate - 1) if rate else 0
 
 
 def listed_in(ats: bytes) -> int:

@@ -37,7 +37,7 @@ MODELS = {each.blocks: each for each in (MINI, CLASSIC_1K, CLASSIC_1K_EV1, CLASS
 
 def sector_of(block: int) -> int:
     """Return the number of the MIFARE Classic sector that holds a block."""
-    return block // 4 if block < 128 else 24 + block // 16
+    return block // 4 if block < 128 else 32 + (block - 128) // 16
 
 
 def trailer_of(block: int) -> int:
@@ -125,7 +125,7 @@ class Classic(TypeACard):
                 kept += [*range(6), *range(10, 16)]
             if self._key not in rights.write_access_bits:
                 kept += range(6, 10)
-            data = bytes((old if place in kept else data)[place] for place in range(16))
+            data = bytes(old[place] if place in kept else data[place] for place in range(16))
         self.commit(16 * block, data, kept)
 
     def _load(self, command: int, block: int, operand: bytes) -> None:

@@ -1,19 +1,24 @@
 """This file computes ISO 14443-3's CRC_A, and its CRC_B, which ISO 15693 uses too."""
 
-from functools import reduce
-
 PRESET = 0x6363
 
-_TABLE = [
-    reduce(lambda crc, _: crc >> 1 ^ (0x8408 if crc & 1 else 0), range(8), byte)
-    for byte in range(256)
-]
+_REVERSED_POLYNOMIAL = 0x8408
+
+
+def _table_entry(byte: int) -> int:
+    value = byte
+    for _ in range(8):
+        value = (value >> 1) ^ _REVERSED_POLYNOMIAL if value & 1 else value >> 1
+    return value
+
+
+_TABLE = [_table_entry(byte) for byte in range(256)]
 
 
 def crc(data: bytes | bytearray, value: int = PRESET) -> int:
     """Return the 16-bit ISO 14443 CRC of some bytes, from a preset that is CRC_A's by default."""
     for byte in data:
-        value = value >> 8 ^ _TABLE[(value ^ byte) & 0xFF]
+        value = (value >> 8) ^ _TABLE[(value ^ byte) & 0xFF]
     return value
 
 

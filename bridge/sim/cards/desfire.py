@@ -36,6 +36,13 @@ _Result = tuple[int, bytes]
 _Step = Callable[[bytes], _Result]
 
 
+def _looks_native(command: bytes) -> bool:
+    """Return whether a DESFire takes a command for a native one, and not for an ISO 7816-4 APDU."""
+    if not command:
+        return False
+    return len(command) < 4 or command[0] == _MORE or command[0] in _DATA_SIZES
+
+
 class Desfire(IsoDepA):
     """This class simulates a MIFARE DESFire EV1 that has one application and no cryptography.
 
@@ -66,7 +73,7 @@ class Desfire(IsoDepA):
     def _respond(self, apdu: bytes) -> bytes:
         step, self._next_step = self._next_step, None
         if self._is_native is None:
-            self._is_native = bool(apdu) and (len(apdu) < 4 or apdu[0] in (_MORE, *_DATA_SIZES))
+            self._is_native = _looks_native(apdu)
         if apdu and self._is_native:
             status, data = self._native(apdu[0], apdu[1:], step)
             return bytes([status]) + data
@@ -122,7 +129,8 @@ class Desfire(IsoDepA):
         self.authenticated = False
         if command == _SELECT:
             self.selected = data if data == APPLICATION else None
-            return _OK if data in (APPLICATION, bytes(3)) else _NO_SUCH_APPLICATION, b""
+            exists = data in (APPLICATION, bytes(3))
+            return (_OK if exists else _NO_SUCH_APPLICATION), b""
         if data[0]:
             return _NO_SUCH_KEY, b""
         challenge = self.random_bytes(_CHALLENGE_SIZES[command])

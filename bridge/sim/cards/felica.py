@@ -82,9 +82,12 @@ class Felica(Card):
             raise _Refused(_BAD_BLOCK_COUNT)
         elements = []
         for _ in range(count):
-            short = data[0] & 0x80
-            elements.append((data[0] & 0x7F, data[1] if short else data[1] | data[2] << 8))
-            data = data[2 if short else 3 :]
+            order, is_short = data[0] & 0x7F, data[0] & 0x80
+            if is_short:
+                block, data = data[1], data[2:]
+            else:
+                block, data = data[1] | data[2] << 8, data[3:]
+            elements.append((order, block))
         if len(data) != (16 * count if command == WRITE else 0):
             raise NoAnswer
         if any(service not in (_READ_WRITE, _READ_ONLY) for service in services):

@@ -3,6 +3,7 @@
 A request is `flags command [UID] data`, and a reply is `flags data` (ISO 15693-3).
 """
 
+import math
 from enum import Enum, IntEnum, auto
 
 from bridge.sim.cards.card import Card, Nak, NoAnswer
@@ -104,12 +105,13 @@ class Slix(Card):
         outcome: bytes | Nak
         try:
             outcome = b"\x00" + self._execute(command, data)
-            self.time_owed = self.write_time * writes
+            self.time_owed = self.write_time if writes else 0.0
         except Nak as refusal:
             if not (self.explains_errors or self._is_singled_out()):
                 raise NoAnswer from None
             outcome = refusal if self.explains_errors else Refusal()
-        return self._answer_after(int(writes and self._has_option()), outcome)
+        eofs = 1 if writes and self._has_option() else 0
+        return self._answer_after(eofs, outcome)
 
     def hear_eof(self) -> bytes:
         """Give an ISO 15693 tag a lone end-of-frame (EOF), and return the answer that is now due.
@@ -149,8 +151,9 @@ class Slix(Card):
         afi, data = (data[:1], data[1:]) if self._flags & AFI_FLAG else (b"\x00", data)
         if command != INVENTORY or not data or self.state is State.QUIET:
             raise NoAnswer
-        bits, mask, slot_bits = data[0], data[1:], 0 if self._flags & ONE_SLOT else _SLOT_BITS
-        if bits + slot_bits > _UID_BITS or len(mask) != -(-bits // 8):
+        bits, mask = data[0], data[1:]
+        slot_bits = 0 if self._flags & ONE_SLOT else _SLOT_BITS
+        if bits + slot_bits > _UID_BITS or len(mask) != math.ceil(bits / 8):
             raise NoAnswer
         rest, masked = divmod(int.from_bytes(self.uid, "little"), 1 << bits)
         if masked != int.from_bytes(mask, "little") or afi[0] not in (0, self.afi, self.afi & 0xF0):

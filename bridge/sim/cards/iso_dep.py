@@ -21,6 +21,9 @@ FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
 # This is one byte more than the longest APDU, so that a chain that is cut off at this size still
 # has a wrong length.
 _MAX_CHAIN = 65545
+# These bits of an ATS's T0 say which interface bytes follow.
+_HAS_TA_AND_TB, _HAS_TC = 0x30, 0x40
+_SUPPORTS_CID = 0x02
 
 
 class IsoDep(Processor):
@@ -40,7 +43,8 @@ class IsoDep(Processor):
 
         `cid` is None for a card that supports no CID.
         """
-        self.in_protocol, self._cid = True, b"" if cid is None else bytes([cid])
+        self.in_protocol = True
+        self._cid = b"" if cid is None else bytes([cid])
         self._frame_size = FRAME_SIZES[min(fsdi, 8)]
 
     def _leave_protocol(self) -> None:
@@ -56,7 +60,7 @@ class IsoDep(Processor):
         """
         has_cid = bool(frame and frame[0] & CID_FOLLOWS)
         # The PCB, the CRC and any CID take up part of each frame (ISO 14443-4, 7.1).
-        self._block_size = self._frame_size - 3 - has_cid
+        self._block_size = self._frame_size - (4 if has_cid else 3)
         if not (has_cid or any(self._cid)):
             return self._answer_own_block(frame)
         if not (has_cid and self._cid and frame[1:2] == self._cid):
@@ -109,7 +113,7 @@ class IsoDepA(TypeACard, IsoDep):
     def transceive(self, frame: bytes) -> bytes:
         if self.in_protocol:
             takes_pps, self._takes_pps = self._takes_pps, False
-            if takes_pps and frame[:1] == bytes([PPS | sum(self._cid)]):
+            if takes_pps and frame[:1] == bytes([PPS | int.from_bytes(self._cid)]):
                 self._change_rates(frame[1:])
                 return frame[:1]
             return self._answer_block(frame)
@@ -139,9 +143,11 @@ class IsoDepA(TypeACard, IsoDep):
 
         A card whose ATS has no TC(1) does (ISO 14443-4, 5.2.6).
         """
-        t0 = sum(self.ats[1:2])
-        tc = self.ats[2 + (t0 & 0x30).bit_count() :][:1] if t0 & 0x40 else b""
-        return not tc or bool(tc[0] & 0x02)
+        t0 = self.ats[1] if len(self.ats) > 1 else 0
+        tc_at = 2 + (t0 & _HAS_TA_AND_TB).bit_count()
+        if not t0 & _HAS_TC or tc_at >= len(self.ats):
+            return True
+        return bool(self.ats[tc_at] & _SUPPORTS_CID)
 
     def _takes_rats(self) -> bool:
         return self.state is State.ACTIVE

@@ -5,11 +5,21 @@ tools use: a plain write, and the back door `40` (seven bits) and `43`, after wh
 needed.
 """
 
+from enum import Enum, auto
+
 from bridge.sim.cards.card import Nak, NoAnswer
 from bridge.sim.cards.classic import CLASSIC_1K, READ, WRITE, Classic
 from bridge.sim.cards.type_a import State, cascade
 
-KNOCK, OPEN = b"\x40", b"\x43"
+UNLOCK_1, UNLOCK_2 = b"\x40", b"\x43"
+
+
+class _BackDoor(Enum):
+    """These states say whether a magic Classic has had none, one or both of its unlock commands."""
+
+    CLOSED = auto()
+    HALF_OPEN = auto()
+    OPEN = auto()
 
 
 class MagicClassic(Classic):
@@ -23,21 +33,22 @@ class MagicClassic(Classic):
             raise ValueError(f"a magic Classic has a UID of 4 bytes, not {len(uid)}")
         super().__init__(CLASSIC_1K, uid)
         self._identity, self._bcc_error = self._block(0), 0
-        self._knocks = 0
+        self._back_door = _BackDoor.CLOSED
         self._awaited_block: int | None = None
 
     def takes_bare(self, frame: bytes, last_bits: int) -> bool:
-        is_asleep = self.state in (State.IDLE, State.HALT)
-        return (frame, last_bits) == ((KNOCK, 7) if is_asleep else (OPEN, 0) * self._knocks)
+        if self.state in (State.IDLE, State.HALT):
+            return (frame, last_bits) == (UNLOCK_1, 7)
+        return self._back_door is _BackDoor.HALF_OPEN and (frame, last_bits) == (UNLOCK_2, 0)
 
     def transceive(self, frame: bytes) -> bytes:
-        if frame == KNOCK and self.state in (State.IDLE, State.HALT):
-            self.state, self._knocks = State.ACTIVE, 1
+        if frame == UNLOCK_1 and self.state in (State.IDLE, State.HALT):
+            self.state, self._back_door = State.ACTIVE, _BackDoor.HALF_OPEN
             return b""
         return super().transceive(frame)
 
     def second_step(self, frame: bytes) -> int:
-        return 0 if self._knocks else super().second_step(frame)
+        return super().second_step(frame) if self._back_door is _BackDoor.CLOSED else 0
 
     def joins_steps(self, frame: bytes) -> bool:
         return self._awaited_block is None and super().joins_steps(frame)
@@ -47,7 +58,7 @@ class MagicClassic(Classic):
 
     def _rest(self, state: State) -> None:
         super()._rest(state)
-        self._knocks, self._awaited_block = 0, None
+        self._back_door, self._awaited_block = _BackDoor.CLOSED, None
 
     def _wake(self, frame: bytes) -> bytes:
         if (block := self._block(0)) != self._identity:
@@ -57,12 +68,12 @@ class MagicClassic(Classic):
         return super()._wake(frame)
 
     def _execute(self, frame: bytes) -> bytes:
-        if not self._knocks:
+        if self._back_door is _BackDoor.CLOSED:
             return super()._execute(frame)
-        if self._knocks == 1:
-            if frame != OPEN:
+        if self._back_door is _BackDoor.HALF_OPEN:
+            if frame != UNLOCK_2:
                 raise NoAnswer
-            self._knocks = 2
+            self._back_door = _BackDoor.OPEN
             return b""
         if (block := self._awaited_block) is not None:
             frame, self._awaited_block = bytes([WRITE, block]) + frame, None

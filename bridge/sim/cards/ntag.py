@@ -93,7 +93,8 @@ class Ntag(Ultralight):
         if limit and self.failed_logins >= limit:
             raise Nak
         if password != self._page(self._pwd):
-            self.failed_logins += bool(limit)
+            if limit:
+                self.failed_logins += 1
             raise Nak
         self.failed_logins, self.logged_in = 0, True
         return self._page(self._pack)[:2]
@@ -123,7 +124,8 @@ class Ntag(Ultralight):
             return not self._configuration_locked
         if 16 <= page < self._dynamic_lock:
             locks = int.from_bytes(self._page(self._dynamic_lock), "little")
-            return not locks >> (page - 16) // self._model.pages_per_lock_bit & 1
+            bit = (page - 16) // self._model.pages_per_lock_bit
+            return not locks & (1 << bit)
         return super()._writable(page)
 
     def _merged(self, page: int, data: bytes) -> bytes:
@@ -131,6 +133,6 @@ class Ntag(Ultralight):
             return super()._merged(page, data)
         old = self._page(page)
         # Each bit of the third dynamic lock byte freezes two lock bits (NTAG213/215/216, 8.5.3).
-        frozen = sum(0b11 << 2 * bit for bit in range(8) if old[2] >> bit & 1)
+        frozen = sum(0b11 << (2 * bit) for bit in range(8) if old[2] & (1 << bit))
         added = int.from_bytes(data[:3], "little") & ~frozen
         return (int.from_bytes(old, "little") | added).to_bytes(4, "little")

@@ -32,7 +32,8 @@ def _read_registers(frame: bytes) -> bytes:
     """
     if (frame[0], len(frame)) not in ((READ, 2), (FAST_READ, 3)) or frame[1] not in _REGISTER_PAGES:
         raise Nak
-    size = 4 * (frame[2] - frame[1] + 1 if frame[2:] else 4)
+    pages = frame[2] - frame[1] + 1 if frame[0] == FAST_READ else 4
+    size = 4 * pages
     if size <= 0:
         raise Nak
     return _SESSION_REGISTERS[4 * _REGISTER_PAGES.index(frame[1]) :].ljust(size, b"\0")[:size]

@@ -49,7 +49,8 @@ class Response(NamedTuple):
     @property
     def bits(self) -> int:
         """Return how many data bits the card's answer has on the air."""
-        return 8 * len(self.data) - self.skipped - -self.last_bits % 8
+        unsent = 8 - self.last_bits if self.last_bits else 0
+        return 8 * len(self.data) - self.skipped - unsent
 
 
 #: This response stands for all the frames of a successful Classic authentication.
@@ -82,7 +83,8 @@ class Picc:
             self._forget()
         if now is not None and now < self._busy_until:
             raise NoAnswer
-        had_protocol, (_, rate) = self._protocol, self._card.rates or SLOWEST
+        had_protocol = self._protocol is not None
+        _, rate = self._card.rates or SLOWEST
         response = self._respond(frame)
         if now is not None:
             guard = self._protocol.sfgt if self._protocol and not had_protocol else 0.0
@@ -91,7 +93,8 @@ class Picc:
 
     def _respond(self, frame: Frame) -> Response:
         card = self._card
-        if frame.ciphered != (isinstance(card, Classic) and card.authenticated is not None):
+        expects_cipher = isinstance(card, Classic) and card.authenticated is not None
+        if frame.ciphered != expects_cipher:
             self._misunderstand()
         if self._protocol:
             if frame.command is None or len(frame.data) > self._protocol.fsc:
@@ -150,7 +153,9 @@ class Picc:
         data = card.transceive(command)
         if isinstance(card, IsoDepA) and card.in_protocol:
             self._protocol = TimedProtocol(card)
-        delay = FRAME_DELAY + card.write_time * (card.writes != writes)
+        delay = FRAME_DELAY
+        if card.writes != writes:
+            delay += card.write_time
         if data:
             return Response(with_crc(data), delay)
         return Response(bytes([_ACK]), delay, last_bits=4)
@@ -160,7 +165,8 @@ class Picc:
 
     def _nak(self, code: int) -> Response:
         self._drop_out()
-        code |= _NAK_CLASSIC if isinstance(self._card, Classic) else 0
+        if isinstance(self._card, Classic):
+            code |= _NAK_CLASSIC
         return Response(bytes([code]), last_bits=4)
 
     def _misunderstand(self) -> NoReturn:

@@ -113,7 +113,8 @@ class Slix2(Slix):
         _require(which in self.passwords and (which == Password.PRIVACY or self._is_singled_out()))
         self._check(which, masked)
         self.logins.add(which)
-        self.private &= which != Password.PRIVACY
+        if which == Password.PRIVACY:
+            self.private = False
 
     def _check(self, which: int, masked: bytes) -> None:
         """Check a SLIX2 password, which comes XORed with two copies of the last random number.

@@ -88,9 +88,9 @@ class Sr512(Card):
 
     def _is_locked(self, block: int) -> bool:
         if self.blocks == _BLOCKS:
-            return not self._unlocked >> block & 1
+            return not self._unlocked & (1 << block)
         # On the larger tags, blocks 7 and 8 share one lock bit.
-        return 7 <= block < _BLOCKS and not self._unlocked >> max(block, 8) & 1
+        return 7 <= block < _BLOCKS and not self._unlocked & (1 << max(block, 8))
 
     def _write(self, block: int, value: int) -> None:
         old = self._value(block)

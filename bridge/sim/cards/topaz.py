@@ -63,4 +63,5 @@ class Topaz(Card):
         return bytes([address, self.memory[address]])
 
     def _locked(self, block: int) -> bool:
-        return bool(self.memory[8 * _LOCK_BLOCK + block // 8] >> block % 8 & 1)
+        byte, bit = divmod(block, 8)
+        return bool(self.memory[8 * _LOCK_BLOCK + byte] & (1 << bit))

@@ -7,6 +7,7 @@ Anything unexpected in READY or ACTIVE, a request included, sends the card back 
 was woken from. So does an anticollision frame with another card's bits.
 """
 
+import math
 from enum import Enum, auto
 from functools import reduce
 from operator import xor
@@ -41,9 +42,10 @@ def anticollision_frame(level: int, part: bytes, bits: int) -> bytes:
     The frame asks each card whose UID at that level starts with the first `bits` bits of `part` to
     send the remaining bits.
     """
-    known = int.from_bytes(part, "little") & (1 << bits) - 1
-    nvb = ANTICOLLISION + (bits // 8 << 4 | bits % 8)
-    return bytes([SEL[level], nvb]) + known.to_bytes(-(-bits // 8), "little")
+    known = int.from_bytes(part, "little") & ((1 << bits) - 1)
+    whole_bytes, extra_bits = divmod(bits, 8)
+    nvb = ANTICOLLISION + (whole_bytes << 4) + extra_bits
+    return bytes([SEL[level], nvb]) + known.to_bytes(math.ceil(bits / 8), "little")
 
 
 def known_bits(frame: bytes) -> int | None:
@@ -51,7 +53,7 @@ def known_bits(frame: bytes) -> int | None:
     if len(frame) < 2 or frame[0] not in SEL or frame[1] & 0x08:
         return None
     bits = 8 * ((frame[1] >> 4) - 2) + (frame[1] & 0x07)
-    return bits if 0 <= bits < 40 and len(frame) == 2 + -(-bits // 8) else None
+    return bits if 0 <= bits < 40 and len(frame) == 2 + math.ceil(bits / 8) else None
 
 
 class TypeACard(Card):

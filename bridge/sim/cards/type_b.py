@@ -59,7 +59,7 @@ class TypeBCard(IsoDep):
             return self._declare()
         if self.state is State.READY and frame[:5] == ATTRIB + self.uid and len(frame) >= 9:
             cid = frame[8] & 0x0F if self.protocol_info[2] & _TAKES_CID else None
-            rates = frame[6] >> 4 & 3, frame[6] >> 6
+            rates = (frame[6] >> 4) & 3, frame[6] >> 6
             if not offers(self.protocol_info[0], rates):
                 raise NoAnswer
             self.state, self.rates = State.ACTIVE, rates

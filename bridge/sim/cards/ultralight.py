@@ -62,7 +62,7 @@ class Ultralight(TypeACard):
         return b"".join(map(self._page, pages))
 
     def _writable(self, page: int) -> bool:
-        locked = _OTP_PAGE <= page < 16 and self._lock_bits() >> page & 1
+        locked = _OTP_PAGE <= page < 16 and self._lock_bits() & (1 << page)
         return _LOCK_PAGE <= page < self.pages and not locked
 
     def _merged(self, page: int, data: bytes) -> bytes:
@@ -71,7 +71,7 @@ class Ultralight(TypeACard):
             return bytes(old | new for old, new in zip(self._page(page), data, strict=True))
         if page == _LOCK_PAGE:
             locks = self._lock_bits()
-            frozen = sum(group for bit, group in enumerate(_FROZEN_BY) if locks >> bit & 1)
+            frozen = sum(group for bit, group in enumerate(_FROZEN_BY) if locks & (1 << bit))
             locks |= int.from_bytes(data[2:], "little") & ~frozen
             return self._page(page)[:2] + locks.to_bytes(2, "little")
         return data

@@ -145,7 +145,7 @@ class UltralightC(Ultralight):
 
     def _writable(self, page: int) -> bool:
         locks = int.from_bytes(self._in_force(_LOCK), "little")
-        locked = any(locks >> bit & 1 and page in pages for bit, pages in _LOCKS.items())
+        locked = any(locks & (1 << bit) and page in pages for bit, pages in _LOCKS.items())
         return page < self._open_pages() and not locked and super()._writable(page)
 
     def _merged(self, page: int, data: bytes) -> bytes:
@@ -156,8 +156,8 @@ class UltralightC(Ultralight):
                 raise Nak
         elif page == _LOCK:
             locks = int.from_bytes(self._in_force(page), "little")
-            frozen = sum(bits for bit, bits in _FREEZES.items() if locks >> bit & 1)
-            value = int.from_bytes(old[:2], "little") | written & ~frozen
+            frozen = sum(bits for bit, bits in _FREEZES.items() if locks & (1 << bit))
+            value = int.from_bytes(old[:2], "little") | (written & ~frozen)
         else:
             return super()._merged(page, data)
         return value.to_bytes(2, "little") + old[2:]

@@ -44,7 +44,8 @@ class WaitingTime(NamedTuple):
     @property
     def fwt(self) -> float:
         """Return the card's frame waiting time (FWT) in seconds (ISO 14443-4, 7.2)."""
-        return _UNIT * (1 << (4 if self.fwi == 15 else self.fwi))
+        fwi = 4 if self.fwi == 15 else self.fwi  # 15 is reserved, and counts as the default.
+        return _UNIT * (1 << fwi)
 
     def wtxm(self, left: float) -> int:
         """Return the multiplier that a card asks for in S(WTX) with `left` seconds of work left."""
@@ -58,9 +59,11 @@ class WaitingTime(NamedTuple):
         times are in seconds from the block that carried the command.
         """
         since, granted = 0.0, self.fwt
-        while (asks := since + _SHARE * granted) < work and asks <= silent_from:
-            since, granted = asks, self.fwt * self.wtxm(work - asks)
-        return since + granted
+        while True:
+            asks_at = since + _SHARE * granted
+            if asks_at >= work or asks_at > silent_from:
+                return since + granted
+            since, granted = asks_at, self.fwt * self.wtxm(work - asks_at)
 
     def patience(self, work: float, silent_from: float) -> float:
         """Return the seconds from a command until a module gives up on a card that fell silent.
@@ -89,6 +92,17 @@ def _format_and_times(ats: bytes) -> tuple[int, int]:
     return t0, ats[tb_at] if t0 & 0x20 and len(ats) > tb_at else 0x40
 
 
+def _kind_of_empty(block: bytes) -> int | None:
+    """Return an ISO 14443-4 block's PCB without its block number and its CID flag.
+
+    Return None unless the block is a header alone, as an R-block is.
+    """
+    if not block:
+        return None
+    header_size = 2 if block[0] & CID_FOLLOWS else 1
+    return block[0] & ~(CID_FOLLOWS | 1) if len(block) == header_size else None
+
+
 class TimedProtocol:
     """This wrapper adds processing time and S(WTX) requests to a card's ISO 14443-4 blocks.
 
@@ -109,8 +123,7 @@ class TimedProtocol:
     def answer(self, block: bytes) -> tuple[bytes, float]:
         """Return the card's answer to an ISO 14443-4 block, and the delay before it in seconds."""
         if self._request:
-            cid_flag = block[0] & CID_FOLLOWS if block else 0
-            kind = block[0] & ~1 ^ cid_flag if len(block) == 1 + bool(cid_flag) else None
+            kind = _kind_of_empty(block)
             if block == self._request:
                 return self._work(self._time.fwt * block[-1])
             if kind in (R_ACK, R_NAK):
