@@ -7,12 +7,12 @@ from dataclasses import replace
 from bridge.errors import BridgeError, NotThereYet
 from bridge.health import Health, State
 from bridge.modules.catalog import AUTO, DRIVERS, carriers
+from bridge.modules.connecting.baud_choice import no_such_rate, rates_of
 from bridge.modules.connecting.bus_search import candidates
 from bridge.modules.connecting.connector import Connection, Connector
 from bridge.modules.connecting.serial_search import serial_candidates
 from bridge.modules.driver import Driver
-from bridge.modules.speed.baud import Line
-from bridge.modules.speed.choice import no_such_rate, rates_of
+from bridge.modules.line_speed import Line
 from bridge.modules.wiring import Wiring
 from bridge.wire import opening, pins
 from bridge.wire.bus import bus_of

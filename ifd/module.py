@@ -287,6 +287,8 @@ class Module(Protocol):
     """What every driver has: finding cards, and switching the field."""
 
     title: ClassVar[str]
+    has_field_switch: ClassVar[bool]
+    """Whether the module has a command that switches its RF field off and on."""
     families: tuple[Family, ...]
     """All the families that it can poll."""
     quick_families: tuple[Family, ...]

@@ -7,10 +7,10 @@ from types import MappingProxyType
 from typing import ClassVar
 
 from atr.card import Card, Family
+from bridge.modules.air.air_rate import AirRate
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
-from bridge.modules.iso14443.air_rate import AirRate
-from bridge.modules.speed.baud import Line, LineSpeed
+from bridge.modules.line_speed import Line, LineSpeed
 from bridge.wire.bus import Bus
 from bridge.wire.link import Alarm
 from bridge.wire.opening import Wire, serial_port
@@ -75,6 +75,10 @@ class Driver(ABC):
     gain = 0
     """The receiver's, in dB; 0 if it cannot be set."""
     raises_air_rate = has_busy_line = False
+    has_field_switch: ClassVar[bool] = True
+    """Whether the module has a command that switches its RF field off and on."""
+    reports_sak: ClassVar[bool] = True
+    """Whether the module passes on a type A card's ATQA and SAK, and not only its UID."""
     has_sam_slot = False
     """Whether the driver has a `sam` part. Options are checked before any driver is built."""
     takes_any_byte = False

@@ -56,7 +56,7 @@ class Splitter(Protocol):
 class Framing(ABC):
     """A module's frames, as far as the link must know them."""
 
-    harmless: Mapping[int, Secrecy]
+    safe_to_log: Mapping[int, Secrecy]
     """What a trace may show of each command, unless its sender says more. Of others, no data."""
     reply_sizes: Mapping[int, int] = {}
     """The most data that some commands bring. A bus is read for so long."""
@@ -231,7 +231,7 @@ class Link:
         return self._receive(command, secrecy, overdue, MEMORY_TIMEOUT / 10)
 
     def secrecy_of(self, command: int) -> Secrecy:
-        return self.framing.harmless.get(command, SECRET)
+        return self.framing.safe_to_log.get(command, SECRET)
 
     def _settle_earlier(self, command: int) -> None:
         while self._may_be_answered(command):

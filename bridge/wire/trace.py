@@ -10,7 +10,7 @@ trace = logging.getLogger("ifdbridge.trace.serial")
 
 @dataclass(frozen=True, slots=True)
 class Secrecy:
-    """How many data bytes of a request and of its reply are harmless. A trace masks the rest."""
+    """How many data bytes of a request and of its reply are safe to log. The rest is masked."""
 
     request: int = 0
     reply: int = 0

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from atr.card import ISO_DEP_KINDS
 from bridge.jobs.verify.subject import Subject
-from bridge.modules.iso14443.air_rate import AirRate
+from bridge.modules.air.air_rate import AirRate
 from ifd.errors import CardGone, Refused, ReplyLost
 from ifd.module import BASE_RATE, PresencePart
 

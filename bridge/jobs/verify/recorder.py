@@ -65,7 +65,7 @@ def _line(traffic: Traffic) -> str:
     if message:
         visible = traffic.visible
         if isinstance(message, Reply):  # The report also hides card data that --trace shows.
-            visible = min(visible, framing.harmless.get(message.command, SECRET).reply)
+            visible = min(visible, framing.safe_to_log.get(message.command, SECRET).reply)
         data = message.data[:visible].ljust(len(message.data), b"\0")
         if data != message.data:
             if isinstance(message, Reply):

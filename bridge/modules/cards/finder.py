@@ -15,12 +15,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from atr.card import ISO_DEP_KINDS, Card, Family, Kind
+from bridge.modules.air.iso_dep import Parameters
 from bridge.modules.cards import random_uid
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.search import Identity, Search, Verdict
 from bridge.modules.cards.steps import Query, Steps
 from bridge.modules.cards.try_count import TryCount
-from bridge.modules.iso14443.iso_dep import Parameters
 from ifd.effort import EFFORT, Deadline, Tries, retry
 from ifd.errors import Refused
 from ifd.module import Clock

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bridge.modules.cards import secrecy
+from bridge.modules.air import secrecy
 from bridge.wire.link import Link
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.trailer import Key

@@ -1,8 +1,8 @@
 """Cards as a PN53x describes them. The eNetPad passes that on."""
 
 from atr.card import UID_SIZES, Card, Family, Kind, kind_of_sak
+from bridge.modules.air.type_a import CASCADE_TAG
 
-CASCADE_TAG = 0x88
 _ATQB_SIZE, _TOPAZ_SIZE = 12, 6
 _POLLING_RESPONSE_SIZE = 18
 
@@ -35,9 +35,3 @@ def first_listed(family: Family, listing: bytes) -> Card | None:
     if family is Family.TOPAZ and len(target) == _TOPAZ_SIZE:
         return Card(Kind.TOPAZ, target[2:], int.from_bytes(target[:2]))
     return None
-
-
-def cascaded(uid: bytes) -> bytes:
-    """As a PN53x takes it: with the cascade tag before each three bytes but the last four."""
-    leading = (bytes([CASCADE_TAG]) + uid[at : at + 3] for at in range(0, len(uid) - 4, 3))
-    return b"".join(leading) + uid[-4:]

@@ -7,11 +7,11 @@ from functools import partial
 
 from bridge.errors import NotThereYet
 from bridge.modules.cards.gain import nearest_gain
+from bridge.modules.connecting.baud_choice import RateChoice
 from bridge.modules.connecting.bus_search import search_bus
 from bridge.modules.connecting.serial_search import Search
+from bridge.modules.connecting.spi_clock import ClockChoice, in_words
 from bridge.modules.driver import Driver
-from bridge.modules.speed.choice import RateChoice
-from bridge.modules.speed.spi_clock import ClockChoice, in_words
 from bridge.modules.wiring import Wiring
 from bridge.wire import opening, pins
 from bridge.wire.bus import I2cBus, I2cDevice, SpiBus, SpiDevice

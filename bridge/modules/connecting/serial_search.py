@@ -7,7 +7,7 @@ from bridge.errors import BridgeError, NotThereYet
 from bridge.modules.catalog import AUTO, DRIVERS, in_search_order, mistaken
 from bridge.modules.connecting.symptoms import Tap
 from bridge.modules.driver import Driver
-from bridge.modules.speed.baud import FAST, port_can_do
+from bridge.modules.line_speed import FAST, port_can_do
 from bridge.modules.wiring import FIRST_REPLY_DELAY, Wiring
 from bridge.wire.port import Port
 from ifd.module import Clock

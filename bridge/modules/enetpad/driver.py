@@ -5,7 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from atr.card import Card, Family
-from bridge.modules.cards import pn53x_status, pn53x_targets, secrecy
+from bridge.modules.air import secrecy, type_b
+from bridge.modules.air.frames import Answer
+from bridge.modules.air.iso_dep import IsoDep
+from bridge.modules.cards import pn53x_status, pn53x_targets
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.mifare import RenumberedMifare
@@ -19,10 +22,7 @@ from bridge.modules.enetpad.protocol import (
     ENetPadFraming,
 )
 from bridge.modules.framing.pn53x import BAUD_CODES
-from bridge.modules.front_end.frames import Answer
-from bridge.modules.iso14443 import type_b
-from bridge.modules.iso14443.iso_dep import IsoDep
-from bridge.modules.speed.baud import LineSpeed
+from bridge.modules.line_speed import LineSpeed
 from bridge.wire.link import MEMORY_TIMEOUT, Link
 from bridge.wire.message import Request
 from bridge.wire.port import Port

@@ -46,7 +46,7 @@ _NO_SUCH_RATE = 0xFF
 
 class ENetPadFraming(Framing):
     status_size = 2
-    harmless = MappingProxyType(
+    safe_to_log = MappingProxyType(
         {
             **dict.fromkeys((Command.SET_BAUD_RATE, Command.ADJUST_VALUE, *ACTIVATING), OPEN),
             Command.READ_BLOCK: Secrecy(1),

@@ -12,6 +12,7 @@ from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.mifare import RenumberedMifare
 from bridge.modules.cards.steps import Query, Steps, Unidentified
 from bridge.modules.driver import Driver, DriverOptions
+from bridge.modules.line_speed import LineSpeed
 from bridge.modules.m102 import codec
 from bridge.modules.m102.protocol import (
     ACTIVATING,
@@ -21,7 +22,6 @@ from bridge.modules.m102.protocol import (
     Command,
     M102Framing,
 )
-from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.link import MEMORY_TIMEOUT, Link
 from bridge.wire.port import Port
 from bridge.wire.trace import OPEN

@@ -67,7 +67,7 @@ _WITHOUT_SECRETS = ACTIVATING.union(
 
 
 class M102Framing(Framing):
-    harmless = MappingProxyType(
+    safe_to_log = MappingProxyType(
         {
             **dict.fromkeys(_WITHOUT_SECRETS, OPEN),
             Command.M1_READ: Secrecy(1),

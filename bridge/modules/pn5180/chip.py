@@ -1,12 +1,12 @@
-"""The PN5180 as a `front_end.driver.Chip`. Its own CRC is off, so that the host's covers SPI."""
+"""The PN5180 as a `FrontEndChip`. Its own CRC is off, so that the host's covers SPI."""
 
 import logging
 from collections.abc import Iterable
 
 from atr.card import Family
+from bridge.modules.air.frames import Answer, Silence
+from bridge.modules.air.mifare import TIMEOUT
 from bridge.modules.cards.antenna import FIELD_RESET_TIME
-from bridge.modules.front_end.frames import Answer, Silence
-from bridge.modules.iso14443.mifare import TIMEOUT
 from bridge.modules.pn5180 import protocol as p
 from bridge.modules.pn5180.host_interface import HostInterface, Write
 from bridge.modules.pn5180.protocol import Action, Command, Irq, Reg

@@ -1,12 +1,12 @@
 """The PN5180: a bare front end for type A and B, FeliCa and ISO 15693."""
 
 from atr.card import Family
+from bridge.modules.air import type_a
 from bridge.modules.driver import DriverOptions
-from bridge.modules.front_end.driver import FrontEndDriver
-from bridge.modules.iso14443 import type_a
+from bridge.modules.front_end_driver import FrontEndDriver
+from bridge.modules.line_speed import LineSpeed
 from bridge.modules.pn5180.chip import Pn5180Chip
 from bridge.modules.pn5180.host_interface import HostInterface
-from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus, SpiDevice
 from ifd.module import Clock
 

@@ -41,7 +41,7 @@ _REQUEST = Secrecy(6, 3)
 _WITH_CRC, _SEVEN_BITS = 0x80, 0x07
 
 
-class Chip:
+class Pn532Chip:
     """Each method raises ReplyLost and LinkDown; those that reach the card raise Refused too."""
 
     def __init__(self, link: Link) -> None:

@@ -6,21 +6,21 @@ from dataclasses import replace
 from functools import partial
 
 from atr.card import ISO_DEP_KINDS, Card, Family
-from bridge.modules.cards import secrecy
+from bridge.modules.air import secrecy
+from bridge.modules.air.air_rate import AirRate
+from bridge.modules.air.iso_dep import waiting_time
+from bridge.modules.air.presence import PresenceCheck
+from bridge.modules.air.secrecy import COMMAND_AND_ADDRESS
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
-from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
 from bridge.modules.cards.steps import Query, Steps
 from bridge.modules.driver import Driver, DriverOptions
 from bridge.modules.framing import pn53x
-from bridge.modules.iso14443.air_rate import AirRate
-from bridge.modules.iso14443.iso_dep import waiting_time
-from bridge.modules.iso14443.presence import PresenceCheck
+from bridge.modules.line_speed import LineSpeed
 from bridge.modules.pn532.buses import ADDRESS, I2C_PAUSE, port_over
-from bridge.modules.pn532.chip import NORMAL_MODE, TARGET, USUAL_GAIN, USUAL_WAIT, Chip
+from bridge.modules.pn532.chip import NORMAL_MODE, TARGET, USUAL_GAIN, USUAL_WAIT, Pn532Chip
 from bridge.modules.pn532.listing import POLLS, REQUESTS, Listing, retries_in_a_search
 from bridge.modules.pn532.protocol import KEEPING_THE_SET_UP, TO_THE_CARD, Command, Pn532Framing
-from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus
 from bridge.wire.link import MEMORY_TIMEOUT, PROBE_TIMEOUT, Alarm, Link
 from bridge.wire.message import Request
@@ -68,7 +68,7 @@ class Pn532(Driver):
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
         self._clock = clock
         self.wire, self.link = wire, Link(port_over(wire, clock), clock, Pn532Framing())
-        self._chip = Chip(self.link)
+        self._chip = Pn532Chip(self.link)
         self.listing = Listing(self._chip, clock)
         self._presence = PresenceCheck(clock)
         self._may_sleep = False

@@ -3,9 +3,10 @@
 from contextlib import suppress
 
 from atr.card import Card, Family
+from bridge.modules.air.type_a import cascaded
 from bridge.modules.cards import pn53x_targets
 from bridge.modules.cards.steps import Query, Unidentified
-from bridge.modules.pn532.chip import USUAL_RETRIES, USUAL_WAIT, Chip
+from bridge.modules.pn532.chip import USUAL_RETRIES, USUAL_WAIT, Pn532Chip
 from bridge.modules.pn532.protocol import Command
 from bridge.wire.message import Request
 from ifd.effort import EFFORT
@@ -44,7 +45,7 @@ def retries_in_a_search(family: Family) -> int:
 class Listing:
     """Each method raises ReplyLost and LinkDown."""
 
-    def __init__(self, chip: Chip, clock: Clock) -> None:
+    def __init__(self, chip: Pn532Chip, clock: Clock) -> None:
         self.raw_requests = Assumption("A card answers WUPA through `42`.")
         self._chip, self._link = chip, chip.link
         self._clock = clock
@@ -88,7 +89,7 @@ class Listing:
             chip.is_set_up = False
             listing = self._link.attempt(
                 Command.IN_LIST_PASSIVE_TARGET,
-                POLLS[family] + pn53x_targets.cascaded(uid),
+                POLLS[family] + cascaded(uid),
                 sizes=None if rats else _SIZES,
             )
             chip.is_set_up = listing is not None

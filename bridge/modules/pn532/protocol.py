@@ -55,7 +55,7 @@ class Pn532Framing(Framing):
     acknowledges = True
     resend_request, abort_request = pn53x.NACK, pn53x.ACK
     reply_sizes = _REPLY_SIZES
-    harmless = MappingProxyType(
+    safe_to_log = MappingProxyType(
         {
             **dict.fromkeys(set(Command) - _WITH_SECRETS, OPEN),
             Command.IN_DATA_EXCHANGE: Secrecy(1, 1),  # The target, and the chip's status.

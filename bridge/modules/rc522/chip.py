@@ -1,4 +1,4 @@
-"""The MFRC522 as a `front_end.driver.Chip`.
+"""The MFRC522 as a `FrontEndChip`.
 
 Any bit on its bus may flip, in an address too. The host's CRC protects the frames. The settings
 are written anew after failures, and every look at the flags also reads a register whose value
@@ -12,9 +12,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from atr.card import Family
+from bridge.modules.air.frames import Answer, Silence
+from bridge.modules.air.mifare import TIMEOUT
 from bridge.modules.cards.gain import with_gain
-from bridge.modules.front_end.frames import Answer, Silence
-from bridge.modules.iso14443.mifare import TIMEOUT
 from bridge.modules.rc522.buses import OutOfStep, Registers, Writes
 from bridge.modules.rc522.registers import (
     BAUD_CODES,

@@ -4,11 +4,11 @@ import math
 
 from atr.card import Family
 from bridge.modules.driver import DriverOptions
-from bridge.modules.front_end.driver import FrontEndDriver
+from bridge.modules.front_end_driver import FrontEndDriver
+from bridge.modules.line_speed import LineSpeed
 from bridge.modules.rc522.buses import ADDRESS, registers_on
 from bridge.modules.rc522.chip import Mfrc522
 from bridge.modules.rc522.registers import BAUD_CODES, FACTORY_RATE, USUAL_GAIN
-from bridge.modules.speed.baud import LineSpeed
 from bridge.wire.bus import Bus
 from bridge.wire.opening import Wire, serial_port
 from ifd.module import Clock

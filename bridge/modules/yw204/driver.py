@@ -6,12 +6,12 @@ It reports no ATQA, SAK or ATS, and has no authentication as a step of its own.
 from functools import partial
 
 from atr.card import UID_SIZES, Card, Family, Kind
+from bridge.modules.air.type_a import CASCADE_TAG
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
-from bridge.modules.cards.pn53x_targets import CASCADE_TAG
 from bridge.modules.cards.steps import Query, Steps
 from bridge.modules.driver import Driver, DriverOptions
-from bridge.modules.speed.baud import LineSpeed
+from bridge.modules.line_speed import LineSpeed
 from bridge.modules.yw204 import codec
 from bridge.modules.yw204.i2c import ADDRESS, Yw204I2c
 from bridge.modules.yw204.protocol import ACTIVATING, IDLE_ONLY, WAKE_ALL, Command, Yw204Framing
@@ -41,6 +41,7 @@ class Yw204(Driver):
     families = quick_families = tuple(_MODES)
     activating_commands = ACTIVATING
     proves_keys = False
+    reports_sak = False
     max_apdu, max_reply = codec.MAX_REQUEST_DATA, codec.MAX_REPLY_DATA
     exchange_vicinity = None
     link: Link

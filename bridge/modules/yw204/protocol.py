@@ -73,7 +73,7 @@ class Yw204Framing(Framing):
             **dict.fromkeys((Command.TYPE_A_RESET, Command.RESET_TO_READY), 32),
         }
     )
-    harmless = MappingProxyType(
+    safe_to_log = MappingProxyType(
         {
             **dict.fromkeys((*ACTIVATING, *_ISO_15693, Command.SR512_GET_UID), OPEN),
             **dict.fromkeys((Command.SR512_READ_BLOCK, Command.SR512_WRITE_BLOCK), Secrecy(1)),

@@ -6,7 +6,7 @@ from atr.card import Family
 from bridge.jobs.verify.assumptions.shared import ACKNOWLEDGES, NESTS, bus_gives_sound_frames
 from bridge.jobs.verify.subject import Subject, needs
 from bridge.jobs.verify.trial import Trial
-from bridge.modules.front_end.frames import Silence
+from bridge.modules.air.frames import Silence
 from bridge.modules.pn5180.driver import Pn5180
 
 _TIMED = 0.1

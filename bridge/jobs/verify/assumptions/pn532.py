@@ -5,7 +5,7 @@ from bridge.jobs.verify.assumptions.shared import NEW_RATE, bus_gives_sound_fram
 from bridge.jobs.verify.subject import Needs, Subject, needs
 from bridge.jobs.verify.trial import Trial
 from bridge.jobs.verify.writing import copies
-from bridge.modules.cards.pn53x_targets import cascaded
+from bridge.modules.air.type_a import cascaded
 from bridge.modules.framing import pn53x
 from bridge.modules.pn532.driver import Pn532
 from bridge.modules.pn532.protocol import Command

@@ -3,7 +3,7 @@
 from bridge.jobs.verify.assumptions.shared import ACKNOWLEDGES, NESTS, NEW_RATE
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject
 from bridge.jobs.verify.trial import Trial
-from bridge.modules.front_end.frames import Silence
+from bridge.modules.air.frames import Silence
 from bridge.modules.rc522.driver import Rc522
 from bridge.modules.rc522.registers import Reg
 from ifd.errors import ReplyLost

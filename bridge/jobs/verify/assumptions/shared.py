@@ -7,10 +7,10 @@ from atr.card import ISO_DEP_KINDS, Kind
 from bridge.jobs.verify.subject import FACTORY_KEY, Needs, Subject, needs
 from bridge.jobs.verify.trial import Trial
 from bridge.jobs.verify.writing import scratch_block
-from bridge.modules.front_end.driver import FrontEndDriver
-from bridge.modules.front_end.frames import ACK
-from bridge.modules.iso14443.mifare import WRITE_TIMEOUT
-from bridge.modules.speed import baud
+from bridge.modules import line_speed
+from bridge.modules.air.frames import ACK
+from bridge.modules.air.mifare import WRITE_TIMEOUT
+from bridge.modules.front_end_driver import FrontEndDriver
 from ifd.errors import Refused
 from ifd.formats.crc import with_crc
 from ifd.formats.geometry import BLOCK_SIZE, trailer_of
@@ -94,7 +94,7 @@ def _changes_rate_in_time(subject: Subject) -> bool:
     other = next(rate for rate in (*driver.factory_rates, 57600) if rate != present)
     in_time = driver.speed.request(other)
     port.baud = other
-    clock.sleep(baud.SETTLING_TIME)
+    clock.sleep(line_speed.SETTLING_TIME)
     in_time = in_time and driver.link.is_heard()
     if not (in_time or any(driver.link.is_heard() for _ in range(5))):
         port.baud = present  # The module has kept its old rate.

@@ -1,7 +1,7 @@
 """FeliCa at 212 kbit/s (JIS X 6319-4). A frame begins with its length."""
 
 from atr.card import Card, Kind
-from bridge.modules.front_end.frames import FrontEnd, exchange
+from bridge.modules.air.frames import FrontEnd, exchange
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.errors import Garbled
 from ifd.formats.opcodes import FelicaQuery

@@ -4,13 +4,13 @@ from contextlib import suppress
 from functools import reduce
 from operator import xor
 
-from bridge.modules.cards.pn53x_targets import cascaded
-from bridge.modules.front_end.frames import Answer, FrontEnd, Silence, exchange, exchange_plain
+from bridge.modules.air.frames import Answer, FrontEnd, Silence, exchange, exchange_plain
 from bridge.wire.trace import Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Refused
 from ifd.formats.geometry import chunks
 
+CASCADE_TAG = 0x88
 _REQA, _WUPA, _HLTA = b"\x26", b"\x52", b"\x50\x00"
 _LEVELS, _SELECT = (0x93, 0x95, 0x97), 0x70
 _UID_GOES_ON = 0x04
@@ -48,6 +48,12 @@ def select(front_end: FrontEnd, uid: bytes) -> int:
 def halt(front_end: FrontEnd) -> None:
     with suppress(Refused):  # A card confirms by silence.
         exchange(front_end, _HLTA, _TIMEOUT, Secrecy(len(_HLTA)))
+
+
+def cascaded(uid: bytes) -> bytes:
+    """As a PN53x takes it: with the cascade tag before each three bytes but the last four."""
+    leading = (bytes([CASCADE_TAG]) + uid[at : at + 3] for at in range(0, len(uid) - 4, 3))
+    return b"".join(leading) + uid[-4:]
 
 
 def _select_level(front_end: FrontEnd, level: int, part: bytes) -> int:

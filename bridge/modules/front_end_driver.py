@@ -4,17 +4,16 @@ from dataclasses import replace
 from typing import Protocol
 
 from atr.card import ISO_DEP_KINDS, Card, Family, kind_of_sak
+from bridge.modules.air import felica, iso15693, type_a, type_b
+from bridge.modules.air.air_rate import AirRate
+from bridge.modules.air.frames import Answer, FrontEnd
+from bridge.modules.air.iso_dep import MAX_RESPONSE, IsoDep
+from bridge.modules.air.mifare import MifareOnTheAir
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.steps import Query, Steps, Unidentified
 from bridge.modules.driver import Driver, DriverOptions
-from bridge.modules.front_end import felica, iso15693
-from bridge.modules.front_end.frames import Answer, FrontEnd
-from bridge.modules.iso14443 import type_a, type_b
-from bridge.modules.iso14443.air_rate import AirRate
-from bridge.modules.iso14443.iso_dep import MAX_RESPONSE, IsoDep
-from bridge.modules.iso14443.mifare import MifareOnTheAir
-from bridge.modules.speed.baud import Line
+from bridge.modules.line_speed import Line
 from bridge.wire.trace import trace
 from ifd.effort import EFFORT
 from ifd.errors import Garbled, Refused, WrongLength
@@ -25,7 +24,7 @@ _RAW_TIMEOUT = 0.08
 _POLLS = {Family.B: type_b.find, Family.FELICA: felica.find, Family.ISO15693: iso15693.find}
 
 
-class Chip(FrontEnd, Line, Protocol):
+class FrontEndChip(FrontEnd, Line, Protocol):
     """All that a bare front end must have of its own."""
 
     frame_size: int
@@ -55,10 +54,10 @@ class FrontEndDriver(Driver):
     takes_any_byte = proves_keys = raises_air_rate = True
     activating_commands = frozenset(range(0x100))
     max_apdu, max_reply = 65544, MAX_RESPONSE
-    link: Chip
+    link: FrontEndChip
     air: AirRate
 
-    def __init__(self, chip: Chip, clock: Clock, options: DriverOptions) -> None:
+    def __init__(self, chip: FrontEndChip, clock: Clock, options: DriverOptions) -> None:
         self.link, self._clock, self._uid = chip, clock, b""
         iso_dep = IsoDep(chip, clock, chip.frame_size, options.air_rate)
         self.air = iso_dep.air

@@ -2,9 +2,9 @@
 
 import logging
 
+from bridge.modules.connecting.line_memory import LineMemory
 from bridge.modules.driver import Driver
-from bridge.modules.speed.baud import FaultCount
-from bridge.modules.speed.memory import LineMemory
+from bridge.modules.line_speed import FaultCount
 from bridge.modules.wiring import Wiring
 from bridge.wire.bus import SpiDevice
 from ifd.module import Clock

@@ -1,7 +1,7 @@
 """ISO 15693-3, the reader's side, at the high rate and with one subcarrier."""
 
 from atr.card import Card, Family, Kind
-from bridge.modules.front_end.frames import FrontEnd, Silence, exchange
+from bridge.modules.air.frames import FrontEnd, Silence, exchange
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.effort import EFFORT
 from ifd.errors import Declined, Garbled, Refused

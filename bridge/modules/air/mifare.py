@@ -1,8 +1,8 @@
 """The commands of Classic and Type 2 cards, as they go over the air (NXP's data sheets)."""
 
-from bridge.modules.cards import secrecy
-from bridge.modules.cards.secrecy import COMMAND_AND_ADDRESS
-from bridge.modules.front_end.frames import FrontEnd, Silence, exchange
+from bridge.modules.air import secrecy
+from bridge.modules.air.frames import FrontEnd, Silence, exchange
+from bridge.modules.air.secrecy import COMMAND_AND_ADDRESS
 from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
 from ifd.formats.geometry import BLOCK_SIZE

@@ -9,9 +9,9 @@ from itertools import takewhile
 
 from bridge.errors import BridgeError
 from bridge.filesystem import real_path
+from bridge.modules.connecting.line_memory import LineMemory
 from bridge.modules.driver import Driver
-from bridge.modules.speed import baud
-from bridge.modules.speed.memory import LineMemory
+from bridge.modules.line_speed import FAST, FaultCount, port_can_do
 from bridge.modules.wiring import Wiring
 from bridge.wire.port import Port
 from ifd.errors import LinkDown
@@ -30,7 +30,7 @@ class RateChoice:
         self._home_rate = 0
         self._ceiling: int | None = None
         """The highest rate that this line has held, once a higher one has failed."""
-        self._faults = baud.FaultCount(clock)
+        self._faults = FaultCount(clock)
 
     @property
     def has_fallen_back(self) -> bool:
@@ -58,7 +58,7 @@ class RateChoice:
         if not self._faults.is_high(driver.link) or self._wiring.baud:
             return
         port = driver.serial_port
-        if port and port.sets_baud and port.baud > baud.FAST and port.baud in driver.raised_rates:
+        if port and port.sets_baud and port.baud > FAST and port.baud in driver.raised_rates:
             failing, self._ceiling = port.baud, self._below(driver, port.baud)
             with suppress(LinkDown):  # The next command finds that out too.
                 self._fall_back(driver, port, failing, self._ceiling)
@@ -89,28 +89,28 @@ class RateChoice:
 
     def _steps(self, driver: Driver, port: Port) -> list[int]:
         ceiling = self._ceiling or math.inf
-        if min(ceiling, max(driver.raised_rates)) > baud.FAST:
+        if min(ceiling, max(driver.raised_rates)) > FAST:
             ceiling = min(ceiling, self._highest_to_risk(port))
         rates = (rate for rate in driver.raised_rates if rate <= ceiling)
-        return list(takewhile(partial(baud.port_can_do, port), rates))
+        return list(takewhile(partial(port_can_do, port), rates))
 
     def _highest_to_risk(self, port: Port) -> float:
         """A rate above FAST can strand the module, so it is tried only if a failure can be kept."""
         if _MINI_UART.fullmatch(str(real_path(port.name))):
-            return baud.FAST
+            return FAST
         highest = self._memory.recall() or math.inf
-        if highest > baud.FAST and not self._memory.can_keep():
+        if highest > FAST and not self._memory.can_keep():
             log.warning(
                 "Cannot write %s, where a rate that fails is noted; not going above %d baud.",
                 self._memory,
-                baud.FAST,
+                FAST,
             )
-            return baud.FAST
+            return FAST
         return highest
 
     def _give_up(self, driver: Driver, port: Port, rate: int) -> None:
         self._ceiling = safe = self._below(driver, rate)
-        is_kept = rate > baud.FAST and self._memory.keep(safe)
+        is_kept = rate > FAST and self._memory.keep(safe)
         self._fall_back(driver, port, rate, safe)
         hint = f" To try again, remove {self._memory}." if is_kept else ""
         log.warning("The line does not hold %d baud; staying at %d.%s", rate, safe, hint)

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from atr.card import Card, Kind
-from bridge.modules.front_end.frames import FrontEnd, exchange
+from bridge.modules.air.frames import FrontEnd, exchange
 from bridge.wire.trace import OPEN
 from ifd.errors import Garbled, Refused
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from bridge.modules.speed.memory import LineMemory
+from bridge.modules.connecting.line_memory import LineMemory
 from bridge.sim.faults import Faults
 from tests.damage import DAMAGES, holding, without_privileges
 from tests.rig import VirtualRig

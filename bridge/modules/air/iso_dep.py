@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from atr.card import Card, Family
-from bridge.modules.front_end.frames import FrontEnd, exchange
-from bridge.modules.iso14443.air_rate import AirRate, rates_of
-from bridge.modules.iso14443.presence import PresenceCheck
+from bridge.modules.air.air_rate import AirRate, rates_of
+from bridge.modules.air.frames import FrontEnd, exchange
+from bridge.modules.air.presence import PresenceCheck
 from bridge.wire.stopwatch import Stopwatch
 from bridge.wire.trace import OPEN, Secrecy
 from ifd.effort import EFFORT

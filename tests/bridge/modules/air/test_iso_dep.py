@@ -3,8 +3,8 @@
 import pytest
 
 from atr.card import Card, Family, Kind
-from bridge.modules.front_end.frames import Answer, Silence
-from bridge.modules.iso14443.iso_dep import IsoDep, Parameters
+from bridge.modules.air.frames import Answer, Silence
+from bridge.modules.air.iso_dep import IsoDep, Parameters
 from bridge.sim.virtual import VirtualClock
 from ifd.errors import Refused, ReplyLost
 from ifd.formats.crc import with_crc

@@ -1,1 +1,0 @@
-"""How fast a module's line is driven."""
