@@ -88,7 +88,9 @@ class FrontEndDriver(Driver):
 
     @property
     def spare_tries(self) -> int:
-        return EFFORT.bus_refusals[self._clock.now() < self.link.last_fault + EFFORT.weak_for]
+        on_good_bus, on_bad_bus = EFFORT.bus_refusals
+        has_failed_lately = self._clock.now() < self.link.last_fault + EFFORT.weak_for
+        return on_bad_bus if has_failed_lately else on_good_bus
 
     @property
     def _may_raise_the_rate(self) -> bool:
@@ -108,7 +110,7 @@ class FrontEndDriver(Driver):
         return card
 
     def _select(self, query: Query) -> Card | None:
-        self._start_afresh(query.family)
+        self._reset_to_family(query.family)
         try:
             if query.family is Family.A:
                 return self._select_type_a(query)
@@ -118,7 +120,7 @@ class FrontEndDriver(Driver):
         except Refused:
             return None
 
-    def _start_afresh(self, family: Family) -> None:
+    def _reset_to_family(self, family: Family) -> None:
         self.link.family, self.link.rate = family, BASE_RATE
         self.link.end_cipher()
 
@@ -160,7 +162,7 @@ class FrontEndDriver(Driver):
             raise WrongLength
         self.antenna.cards_are_disturbed |= disturbs
         if last_bits or family is not self.link.family:
-            self._start_afresh(family)
+            self._reset_to_family(family)
         answer = self.link.transceive(frame, _RAW_TIMEOUT, last_bits, parity=parity)
         if answer.collision and not last_bits:
             raise Refused("several cards answered")

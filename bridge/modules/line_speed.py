@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Protocol
 
 from bridge.wire.port import Port
@@ -57,8 +56,13 @@ class LineSpeed:
 
     def is_sound(self) -> bool:
         """As `holds`, for a step that is taken back at once, so that nothing need be recovered."""
-        losses = (frame for frame in range(_TRIAL_FRAMES) if not self.line.is_heard())
-        return next(islice(losses, _TOLERATED_LOSSES, None), None) is None
+        losses = 0
+        for _ in range(_TRIAL_FRAMES):
+            if not self.line.is_heard():
+                losses += 1
+            if losses > _TOLERATED_LOSSES:
+                return False
+        return True
 
     def holds(self) -> bool:
         """Whether the line carries the present rate well enough to be worth it."""

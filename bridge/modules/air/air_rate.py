@@ -20,13 +20,14 @@ _BOTH_WAYS = {212: 0x11, 424: 0x22}
 def rates_of(card: Card) -> list[int]:
     """Those that it offers in both directions, lowest first."""
     if card.family is Family.B:
-        offer = sum(card.answer[9:10])
+        offer = card.answer[9] if len(card.answer) > 9 else 0
     else:
-        offer = sum(card.ats[2:3]) if sum(card.ats[1:2]) & _HAS_TA_1 else 0
+        has_ta_1 = len(card.ats) > 2 and card.ats[1] & _HAS_TA_1
+        offer = card.ats[2] if has_ta_1 else 0
     return [BASE_RATE, *(rate for rate, bits in _BOTH_WAYS.items() if offer & bits == bits)]
 
 
-class Changer(Protocol):
+class RateChanger(Protocol):
     @property
     def rate(self) -> int:
         """That of the active card."""
@@ -38,7 +39,7 @@ class Changer(Protocol):
 class AirRate:
     """`families` are those whose rate `changer` can change."""
 
-    def __init__(self, highest: int, changer: Changer, families: tuple[Family, ...]) -> None:
+    def __init__(self, highest: int, changer: RateChanger, families: tuple[Family, ...]) -> None:
         self.highest = highest
         self.wanted = BASE_RATE
         """For the next activation."""

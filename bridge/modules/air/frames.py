@@ -64,7 +64,7 @@ def exchange(front_end: FrontEnd, frame: bytes, timeout: float, secrecy: Secrecy
     if frame:
         trace_air(">", frame, secrecy.request)
     family = front_end.family
-    answer = front_end.transceive(frame and with_crc(frame, family), timeout)
+    answer = front_end.transceive(with_crc(frame, family) if frame else b"", timeout)
     data = b"" if _is_ack(answer) else without_crc(answer.data, family)
     if data is None and not (answer.collision or answer.last_bits):
         raise Garbled("a wrong CRC")

@@ -54,7 +54,8 @@ def _inventory_of(front_end: FrontEnd, uid: bytes) -> bytes:
 def _inventory(front_end: FrontEnd, mask: int, bits: int) -> bytes:
     """The DSFID and the UID of the one tag whose UID ends so. Raises Silence or Garbled."""
     head = bytes([Flag.HIGH_RATE | Flag.INVENTORY | Flag.ONE_SLOT, Vicinity.INVENTORY, bits])
-    reply = exchange(front_end, head + mask.to_bytes(-(-bits // 8), "little"), _TIMEOUT, OPEN)
+    mask_bytes = mask.to_bytes((bits + 7) // 8, "little")
+    reply = exchange(front_end, head + mask_bytes, _TIMEOUT, OPEN)
     if len(reply) != 2 + UID_SIZE or reply[0] & ERROR:
         raise Garbled("no reply to an inventory")
     return reply[1:]
@@ -85,7 +86,8 @@ class Tags:
         try:
             reply = self._carried_out(bytes([frame[0] | option]) + frame[1:])
         except Refused:
-            self._wants_option ^= not self._has_written
+            if not self._has_written:
+                self._wants_option = not self._wants_option
             raise
         self._has_written = True
         return reply

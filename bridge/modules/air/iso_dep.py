@@ -26,6 +26,7 @@ _I_BLOCK, _CHAINING, _R_ACK, _R_NAK = 0x02, 0x10, 0xA2, 0xB2
 _DESELECT, _WTX, _RATS = b"\xc2", 0xF2, 0xE0
 _PPS, _ATTRIB = b"\xd0\x11", b"\x1d"
 _PCB_AND_CRC = 3
+_HAS_TA_1, _HAS_TB_1 = 0x10, 0x20
 _TIME_UNIT = 4096 / 13.56e6
 _DEFAULT_FSCI, _DEFAULT_FWI, _MAX_FWI = 2, 4, 14
 _ALLOWANCE = 0.004
@@ -46,9 +47,11 @@ class Parameters:
     @classmethod
     def of(cls, ats: bytes) -> Self:
         """What it leaves out, or gets wrong, is taken as the standard's default."""
-        format_byte = ats[1] if ats[1:] and ats[0] > 1 else _DEFAULT_FSCI
-        place = 3 if format_byte & 0x10 else 2
-        fwi, sfgi = divmod(ats[place], 16) if format_byte & 0x20 and ats[place:] else (15, 0)
+        format_byte = ats[1] if len(ats) > 1 and ats[0] > 1 else _DEFAULT_FSCI
+        tb_1_at = 3 if format_byte & _HAS_TA_1 else 2
+        fwi, sfgi = _DEFAULT_FWI, 0
+        if format_byte & _HAS_TB_1 and len(ats) > tb_1_at:
+            fwi, sfgi = divmod(ats[tb_1_at], 16)
         return cls(
             _frame_size(format_byte & 0x0F),
             _fwt(fwi),
@@ -107,10 +110,11 @@ class IsoDep:
         """The like for a type B card that has just answered (ISO 14443-3, 7.10)."""
         self._in_step = False
         rate = self.air.wanted if self.air.wanted in rates_of(card) else BASE_RATE
-        code, (frame_size, protocol) = AIR_RATES.index(rate), divmod(card.answer[10], 16)
-        own = code << 6 | code << 4 | FRAME_SIZES.index(self._own_frame_size)
+        code = AIR_RATES.index(rate)
+        frame_size, protocol = divmod(card.answer[10], 16)
+        rates_and_size = code << 6 | code << 4 | FRAME_SIZES.index(self._own_frame_size)
         self._card = Parameters(_frame_size(frame_size), waiting_time(card), 0.0)
-        frame = _ATTRIB + card.uid + bytes([0, own, protocol & 0x07, 0])
+        frame = _ATTRIB + card.uid + bytes([0, rates_and_size, protocol & 0x07, 0])
         try:
             answer = exchange(self._front_end, frame, self._card.waiting_time + _ALLOWANCE, OPEN)
         except Refused:
@@ -118,7 +122,7 @@ class IsoDep:
             return None
         self._presence.restart()
         self._front_end.rate, self._number, self._in_step = rate, 0, True
-        return replace(card, mbli=sum(answer[:1]) >> 4)
+        return replace(card, mbli=answer[0] >> 4 if answer else 0)
 
     def change_rate(self, rate: int) -> None:
         """PPS (5.3), with the same rate both ways."""
@@ -165,8 +169,9 @@ class IsoDep:
 
     def _step(self, block: bytes, timeout: float) -> bytes:
         """Send one block, and get the block that moves the exchange on."""
-        is_i_block, stopwatch = block[0] & 0xE0 == 0, Stopwatch(self._clock, _LONGEST_EXCHANGE)
-        awaits_ack = is_i_block and block[0] & _CHAINING
+        is_i_block = block[0] & 0xE0 == 0
+        stopwatch = Stopwatch(self._clock, _LONGEST_EXCHANGE)
+        awaits_ack = is_i_block and bool(block[0] & _CHAINING)
         # While the card chains, asking again is the same R(ACK).
         ask_again = bytes([_R_NAK | self._number]) if is_i_block else block
         sent, wait, failures = block, self._card.waiting_time, 0
@@ -175,18 +180,21 @@ class IsoDep:
             answer = self._send(sent, wait + _ALLOWANCE)
             if self._was_garbled:
                 noise_ends = min(noise_ends, self._clock.now() + EFFORT.noise)
-                failures *= self._clock.now() >= noise_ends
-            pcb, wait = answer[0] if answer else None, self._card.waiting_time
+                if self._clock.now() < noise_ends:
+                    failures = 0  # A garbled block shows that the card is there.
+            pcb = answer[0] if answer else None
+            wait = self._card.waiting_time
             if pcb == _WTX and len(answer) == 2 and (multiplier := answer[1] & 0x3F):
                 sent, failures, noise_ends = bytes([_WTX, multiplier]), 0, math.inf
                 wait = min(wait * multiplier, _TIME_UNIT * 2**_MAX_FWI)
                 continue
-            if pcb is not None and self._moves_on(answer, bool(awaits_ack)):
+            if pcb is not None and self._moves_on(answer, awaits_ack):
                 self._number ^= 1
                 return answer
             never_had_it = sent == ask_again and answer == bytes([_R_ACK | self._number ^ 1])
             sent = block if never_had_it else ask_again
-            failures += sent != block or not is_i_block
+            if sent != block or not is_i_block:
+                failures += 1
             if failures > 1 and not never_had_it:
                 # It has had its time twice. A card that is still there has its answer ready.
                 wait = min(wait, _PRESENCE_WAIT)

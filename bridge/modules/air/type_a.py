@@ -33,7 +33,7 @@ def select_any(front_end: FrontEnd) -> tuple[bytes, int]:
         part = _anticollision(front_end, level)
         sak = _select_level(front_end, level, part)
         # A UID of four bytes may begin like a longer one, and a SAK may claim anything.
-        if not (sak & _UID_GOES_ON and part.startswith(b"\x88")) or level == _LEVELS[-1]:
+        if not (sak & _UID_GOES_ON and part[0] == CASCADE_TAG) or level == _LEVELS[-1]:
             break
         uid += part[1:]
     return uid + part, sak
@@ -41,8 +41,9 @@ def select_any(front_end: FrontEnd) -> tuple[bytes, int]:
 
 def select(front_end: FrontEnd, uid: bytes) -> int:
     """The SAK."""
-    parts = zip(_LEVELS, chunks(cascaded(uid), 4), strict=False)
-    return [_select_level(front_end, level, part) for level, part in parts][-1]
+    for level, part in zip(_LEVELS, chunks(cascaded(uid), 4), strict=False):
+        sak = _select_level(front_end, level, part)
+    return sak
 
 
 def halt(front_end: FrontEnd) -> None:
@@ -68,10 +69,10 @@ def _anticollision(front_end: FrontEnd, level: int) -> bytes:
     bits = known = 0
     while known <= _UID_BITS:
         answer = _ask_for_the_rest(front_end, level, bits, known)
-        received = int.from_bytes(answer.data, "little") << known // 8 * 8
-        bits |= received >> known << known
+        received = int.from_bytes(answer.data, "little") << (known // 8 * 8)
+        bits |= (received >> known) << known
         if answer.collision is None:
-            whole = (bits % (1 << _UID_BITS + 8)).to_bytes(5, "little")
+            whole = (bits % (1 << (_UID_BITS + 8))).to_bytes(5, "little")
             if len(answer.data) != 5 - known // 8 or reduce(xor, whole):
                 break
             return whole[:4]
@@ -81,14 +82,15 @@ def _anticollision(front_end: FrontEnd, level: int) -> bytes:
             known += 1
         else:
             known = answer.collision
-            bits |= 1 << known - 1
+            bits |= 1 << (known - 1)
         bits %= 1 << known
     raise Refused("a damaged UID")
 
 
 def _ask_for_the_rest(front_end: FrontEnd, level: int, bits: int, known: int) -> Answer:
     whole, odd = divmod(known, 8)
-    frame = bytes([level, 2 + whole << 4 | odd]) + bits.to_bytes(-(-known // 8), "little")
+    nvb = (2 + whole) << 4 | odd
+    frame = bytes([level, nvb]) + bits.to_bytes((known + 7) // 8, "little")
     for _ in range(EFFORT.short_frames - 1):
         with suppress(Silence):  # It changes nothing in a card that it fits.
             return exchange_plain(front_end, frame, _TIMEOUT, odd, odd)

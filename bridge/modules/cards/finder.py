@@ -133,9 +133,10 @@ class CardFinder:
         self, card: Card, trials: Sequence[Trial], rounds: Tries | None = None
     ) -> Card | None:
         """Return what the first trial to succeed makes of a card; else the card, selected again."""
+        in_good_field, in_weak_field = rounds or self.steps.trials
         failures = 0
         with self.deadline:
-            while failures < (rounds or self.steps.trials)[self._antenna.is_weak]:
+            while failures < (in_weak_field if self._antenna.is_weak else in_good_field):
                 for trial in trials:
                     if proved := trial(card):
                         return proved
@@ -155,7 +156,9 @@ class CardFinder:
         if self.steps.deselect:
             return self.wake(card)
         result = self._find_in_a_new_field(card)
-        active = result.card and self._may_activate(result) and self.as_smart_card(result.card)
+        active = None
+        if result.card and self._may_activate(result):
+            active = self.as_smart_card(result.card)
         return active or self.wake(result.card or card)
 
     def _is_worth_a_new_field(self, card: Card) -> bool:
@@ -263,7 +266,8 @@ class CardFinder:
         """In how many fields to look. A card whose answer to ATTRIB was lost ignores requests."""
         if card.family not in self.steps.select_activates:
             return 1
-        return EFFORT.type_b_rounds[self._antenna.has_lost_frames]
+        in_good_field, in_weak_field = EFFORT.type_b_rounds
+        return in_weak_field if self._antenna.has_lost_frames else in_good_field
 
     def _tries_for(self, card: Card) -> int:
         """The tries of one search. Each exchange can fail, and a long UID takes more of them."""

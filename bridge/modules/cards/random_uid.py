@@ -57,7 +57,8 @@ class SecondField:
             return Verdict.OTHER
         self.candidates[found.uid] = found
         self.antenna.note_sign()
-        self.turns -= self.has_started()
+        if self.has_started():
+            self.turns -= 1
         return Verdict.CANDIDATE if self.turns > 0 else Verdict.WANTED
 
 
@@ -77,7 +78,10 @@ class ThirdField:
         """Return how many leading bytes of its UID the card keeps, now that it has been found."""
         if found.uid == self.card.uid:
             return steady_bytes_of_fixed(self.card)
-        return int(any(self.card.uid[0] == uid[0] == found.uid[0] for uid in self.candidates))
+        keeps_first_byte = any(
+            self.card.uid[0] == uid[0] == found.uid[0] for uid in self.candidates
+        )
+        return 1 if keeps_first_byte else 0
 
     def _is_renamed(self, found: Card) -> bool:
         if found.uid in self.candidates or not _may_be_renamed(self.card, found, self.antenna):

@@ -126,7 +126,8 @@ class Search:
         return None
 
     def _select(self) -> Card | None:
-        family, query, self._asks_for_any = self._card.family, self._query, False
+        family, query = self._card.family, self._query
+        self._asks_for_any = False
         # Until it has named its card, a select with ATTRIB may have activated any.
         earlier = self.other_may_be_active
         self.other_may_be_active |= family in self._steps.select_activates

@@ -32,8 +32,9 @@ def search_bus(
     def ask(name: str, through: Any, hertz: int) -> Driver | None:
         wire: I2cDevice | SpiDevice = SpiDevice(through, hertz, is_busy)
         if kind is Bus.I2C:
+            address = address_of(wiring, name)
             try:
-                through.claim(address := address_of(wiring, name))
+                through.claim(address)
             except BridgeError as error:
                 taken[name] = error
                 return None
@@ -42,7 +43,8 @@ def search_bus(
                 _pause_of(wiring, each) for each in names if address_of(wiring, each) == address
             )
             wire = I2cDevice(through, address, clock, pause)
-        if not (driver := DRIVERS[name](wire, clock, wiring.options)).answers():
+        driver = DRIVERS[name](wire, clock, wiring.options)
+        if not driver.answers():
             return None
         if isinstance(wire, I2cDevice):
             wire.pause = _pause_of(wiring, name)
@@ -109,5 +111,6 @@ def _silence(wiring: Wiring, bus: Bus, names: list[str], diagnosis: str) -> NotT
         DRIVERS[name].title + (f" at {address_of(wiring, name):02X}" if bus is Bus.I2C else "")
         for name in names
     )
-    hint = " A YW-204 needs --module yw204." * (bus is Bus.I2C and wiring.module == AUTO)
+    skips_yw204 = bus is Bus.I2C and wiring.module == AUTO
+    hint = " A YW-204 needs --module yw204." if skips_yw204 else ""
     return NotThereYet(f"No answer on {wiring.port}. Tried: {tried}. {diagnosis}{hint}")

@@ -9,7 +9,7 @@ from bridge.errors import NotThereYet
 from bridge.modules.cards.gain import nearest_gain
 from bridge.modules.connecting.baud_choice import RateChoice
 from bridge.modules.connecting.bus_search import search_bus
-from bridge.modules.connecting.serial_search import Search
+from bridge.modules.connecting.serial_search import SerialSearch
 from bridge.modules.connecting.spi_clock import ClockChoice, in_words
 from bridge.modules.driver import Driver
 from bridge.modules.wiring import Wiring
@@ -36,16 +36,19 @@ class Connection:
     @property
     def baud(self) -> int | None:
         """None on a bus."""
-        return port.baud if (port := self.driver.serial_port) else None
+        port = self.driver.serial_port
+        return port.baud if port else None
 
     @property
     def spi_clock(self) -> int | None:
-        return wire.hertz if isinstance(wire := self.driver.wire, SpiDevice) else None
+        wire = self.driver.wire
+        return wire.hertz if isinstance(wire, SpiDevice) else None
 
     @property
     def i2c_pause(self) -> float | None:
         """In milliseconds."""
-        return 1000 * wire.pause if isinstance(wire := self.driver.wire, I2cDevice) else None
+        wire = self.driver.wire
+        return 1000 * wire.pause if isinstance(wire, I2cDevice) else None
 
     @property
     def pace(self) -> str:
@@ -135,12 +138,14 @@ class Connector:
 
     def _find(self, port: Opened) -> tuple[str, Driver]:
         if isinstance(port, (I2cBus, SpiBus)):
-            is_busy = self._pins[busy].read if (busy := self._wiring.busy_pin) else None
+            busy_pin = self._wiring.busy_pin
+            is_busy = self._pins[busy_pin].read if busy_pin else None
             return search_bus(self._wiring, port, self._clock, self.spi_clock.clocks, is_busy)
-        search = Search(self._wiring, port, self._clock)
+        search = SerialSearch(self._wiring, port, self._clock)
         self._tries += 1
         if self._last and self._tries % _THOROUGH_EVERY:
-            return search.quick(self._last[0], self._last[1] or port.baud)
+            last_name, last_baud = self._last
+            return search.quick(last_name, last_baud or port.baud)
         name, driver = search.thorough()
         if self._last and name != self._last[0]:
             self.rate = RateChoice(self._wiring, self._clock)

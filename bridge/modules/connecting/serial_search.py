@@ -22,7 +22,7 @@ def serial_candidates(module: str) -> list[str]:
     return names if module == AUTO else [module]
 
 
-class Search:
+class SerialSearch:
     def __init__(self, wiring: Wiring, port: Port, clock: Clock) -> None:
         self._wiring = wiring
         self._port = port
@@ -31,7 +31,8 @@ class Search:
     def thorough(self) -> tuple[str, Driver]:
         """The module's name and its driver, with the port at its rate."""
         name, port = self._wiring.module, self._wiring.port
-        names, unlikely = serial_candidates(name), [] if name == AUTO else self._unlikely(name)
+        names = serial_candidates(name)
+        unlikely = [] if name == AUTO else self._unlikely(name)
         if found := self._first(self._rounds(in_search_order(names), unlikely)):
             return found
         others = (each for each in serial_candidates(AUTO) if each not in names)
@@ -70,7 +71,8 @@ class Search:
         return ((name, rate) for name in names for rate in self._likely_rates(name))
 
     def _likely_rates(self, name: str) -> list[int]:
-        driver, wanted = DRIVERS[name], [self._wiring.baud] if self._wiring.baud else []
+        driver = DRIVERS[name]
+        wanted = [self._wiring.baud] if self._wiring.baud else []
         # A bridge that was killed has left its module at a raised rate.
         left_at = (*driver.raised_rates[::-1], *driver.risky_rates)
         rates = list(dict.fromkeys([*wanted, *driver.factory_rates, *left_at]))

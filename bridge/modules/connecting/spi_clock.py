@@ -24,8 +24,10 @@ class ClockChoice:
         self._wiring = wiring
         self._memory = LineMemory(wiring.port, "spi_clock")
         self._faults = FaultCount(clock)
-        self.clocks, self.reason = list(CLOCKS), "the usual clock"
-        """Those that are left to try, and why the first is the first."""
+        self.clocks = list(CLOCKS)
+        """The SPI clock rates that are left to try, in hertz and highest first."""
+        self.reason = "the usual clock"
+        """Why the first of `clocks` is the highest rate to try, in words for the user."""
         if wiring.spi_clock:
             self.clocks, self.reason = [wiring.spi_clock], "--spi-clock"
         elif remembered := self._memory.recall():
@@ -37,7 +39,8 @@ class ClockChoice:
         if not isinstance(device := driver.wire, SpiDevice):
             return
         found_at, highest = device.hertz, self.clocks[0]
-        for device.hertz in self.clocks:
+        for hertz in self.clocks:
+            device.hertz = hertz
             if driver.speed.is_sound():
                 break
         else:

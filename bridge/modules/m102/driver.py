@@ -36,6 +36,7 @@ _ATQA_4K_BIT, _CAPACITY_4K, _SAK_4K = 0x0002, 0x20, 0x18
 _CLASSIC_ATQAS = (0x0002, 0x0004, 0x0042, 0x0044)
 """NXP's AN10833."""
 _SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
+_SAM_SLOT = b"\x00"
 _SAM_RESET_TIMEOUT = 2.0
 _SAM_ATR_SIZES = range(35)
 # The module's command, and whether it takes the tag command's parameters.
@@ -96,7 +97,8 @@ class M102(Driver):
         return False
 
     def serial_number(self) -> str:
-        return (self.link.attempt(Command.GET_SNR) or b"").hex().upper() or super().serial_number()
+        number = self.link.attempt(Command.GET_SNR)
+        return number.hex().upper() if number else super().serial_number()
 
     def _request_rate(self, rate: int) -> bool:
         return self.link.request_rate(Command.INIT_COM, BAUD_CODES[rate])
@@ -128,7 +130,8 @@ class M102(Driver):
     def _select_again(self, way: Callable[[int], Card | None], wake: bool) -> Card | None:
         # A card that is still ready takes the first request as its cue to go idle.
         atqa = self._request(wake)
-        atqa = self._request(wake) if atqa is None else atqa
+        if atqa is None:
+            atqa = self._request(wake)
         return None if atqa is None else way(atqa)
 
     def _select_short(self, atqa: int) -> Card | None:
@@ -218,9 +221,8 @@ class M102(Driver):
         return None
 
     def _deselect(self) -> bool:
-        return (
-            self.link.attempt(Command.CL_DESELECT) is not None
-        )  # The manual promises it for type B only.
+        # The manual promises this command for type B cards only (5.4.4).
+        return self.link.attempt(Command.CL_DESELECT) is not None
 
     def read_run(self, first: int) -> bytes | None:
         if first + _RUN > trailer_of(first):
@@ -230,7 +232,7 @@ class M102(Driver):
         )
 
     def can_write_run(self, first: int, count: int) -> bool:
-        return count == _RUN and first == sector_of(first)[0] != 0
+        return count == _RUN and first != 0 and first == sector_of(first)[0]
 
     def write_run(self, first: int, data: bytes) -> None:
         self.link.ask(Command.M1_WRITE_SECTOR, bytes([first]) + data, secrecy=OPEN)
@@ -266,10 +268,9 @@ class M102(Driver):
         return None
 
     def exchange_sam(self, apdu: bytes, timeout: float) -> bytes:
-        command, slot = (
-            (Command.SAM_COS, b"") if self._old_sam_commands else (Command.SAM_COS_2, b"\0")
-        )
-        return self.link.ask(command, slot + apdu, timeout=timeout)
+        if self._old_sam_commands:
+            return self.link.ask(Command.SAM_COS, apdu, timeout=timeout)
+        return self.link.ask(Command.SAM_COS_2, _SAM_SLOT + apdu, timeout=timeout)
 
     def set_leds(self, red: bool, green: bool) -> None:
         self.link.attempt(Command.LIGHT, b"\x03" if red else b"\x00")

@@ -105,7 +105,7 @@ class Pn5180Chip:
         sizes: dict[int, int] = {
             Command.READ_REGISTER: 4,
             Command.READ_REGISTER_MULTIPLE: 4 * len(data),
-            Command.READ_EEPROM: sum(data[1:2]),
+            Command.READ_EEPROM: data[1] if len(data) > 1 else 0,
             Command.MIFARE_AUTHENTICATE: 1,
         }
         return min(sizes.get(command, 0), p.LONGEST_ANSWER)
@@ -113,7 +113,8 @@ class Pn5180Chip:
     def set_field(self, on: bool) -> bool:
         """Whether that has changed anything."""
         self._field_is_on, self._is_tuned = on, False
-        self.rate = self.rate if on else BASE_RATE
+        if not on:
+            self.rate = BASE_RATE
         return self._switch_field()
 
     def end_cipher(self) -> None:
@@ -126,13 +127,14 @@ class Pn5180Chip:
         self._is_tuned = False
         self._read()
         # Crypto1 that was on before proves nothing, so then a misread result needs a second one.
-        tries, self._is_ciphering = 1 + self._is_ciphering, False
+        tries = 2 if self._is_ciphering else 1
+        self._is_ciphering = False
         parameters = key.secret + bytes([key.type, block]) + uid
         for _ in range(tries):
             result = self.host.command(Command.MIFARE_AUTHENTICATE, parameters, 1)
             if result != _AUTHENTICATED:
                 break
-        system, flags = self._take_the_crc_over(TIMER_SET_UP)
+        system, flags = self._switch_chip_crc_off(TIMER_SET_UP)
         if result in _REFUSED:
             raise Refused("no authentication")
         if result != _AUTHENTICATED or not system & p.CRYPTO_ON or flags & Irq.GENERAL_ERROR:
@@ -145,7 +147,11 @@ class Pn5180Chip:
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
     ) -> Answer:
         self._set_up()
-        unusual = _WITHOUT_PARITY * (not parity) + _EOF_ALONE * (not frame)
+        unusual: list[Write] = []
+        if not parity:
+            unusual += _WITHOUT_PARITY
+        if not frame:
+            unusual += _EOF_ALONE
         self._is_tuned = not unusual
         self._start(
             [
@@ -160,7 +166,8 @@ class Pn5180Chip:
             answer = self._fetch(self._await_answer(len(frame), timeout))
         except Refused:
             self._failures += 1  # They may come of a setting that the bus has changed.
-            self._is_tuned &= bool(self._failures % _FAILURES_FOR_TUNING)
+            if self._failures % _FAILURES_FOR_TUNING == 0:
+                self._is_tuned = False
             raise
         self._failures = 0
         return answer
@@ -182,7 +189,8 @@ class Pn5180Chip:
         """Its RX_STATUS. Silence needs both clocks: the chip's may still run for the last frame."""
         byte_time = p.BYTE_TIMES[self.family] * BASE_RATE / self.rate
         sent = self._clock.now() + size * byte_time
-        begins_by, pause = sent + _FRAMING_TIME + timeout, size * byte_time + _SHORTEST_PAUSE
+        begins_by = sent + _FRAMING_TIME + timeout
+        pause = size * byte_time + _SHORTEST_PAUSE
         while True:
             self._clock.sleep(pause)
             overdue = self._clock.now() - begins_by
@@ -251,11 +259,11 @@ class Pn5180Chip:
         self._is_tuned, self._tuning = False, (self.family, self.rate)
         config = p.RF_CONFIGS[self.family] + AIR_RATES.index(self.rate)
         self.host.command(Command.LOAD_RF_CONFIG, bytes([config, p.RECEIVER | config]))
-        self._take_the_crc_over()
+        self._switch_chip_crc_off()
         if is_new_family:  # A card may need as long after another family's frame.
             self._clock.sleep(FIELD_RESET_TIME)
 
-    def _take_the_crc_over(self, *writes: Write) -> tuple[int, int]:
+    def _switch_chip_crc_off(self, *writes: Write) -> tuple[int, int]:
         """SYSTEM_CONFIG and IRQ_STATUS. A second CRC would pass for part of a card's command."""
         self.registers.write([*writes, *((each, Action.AND, ~p.CRC_ENABLE) for each in _CRCS)])
         system, flags, sending, receiving = self._read(Reg.SYSTEM_CONFIG, Reg.IRQ_STATUS, *_CRCS)

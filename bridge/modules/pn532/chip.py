@@ -89,7 +89,8 @@ class Pn532Chip:
         if self.is_set_up:
             self.set_up()
             self.set_retries(USUAL_RETRIES)
-        self.is_set_up &= command in KEEPING_THE_SET_UP
+        if command not in KEEPING_THE_SET_UP:
+            self.is_set_up = False
         self._undo.note(command, data)
 
     def take_back(self) -> None:
@@ -101,7 +102,8 @@ class Pn532Chip:
             self.set_wait(self.next_wait)
 
     def switch_field(self, on: bool) -> None:
-        self.rate = self.rate if on else BASE_RATE
+        if not on:
+            self.rate = BASE_RATE
         self.set_up()
         self.link.attempt(Command.RF_CONFIGURATION, _FIELD + bytes([on]))
 
@@ -115,7 +117,7 @@ class Pn532Chip:
         self._set(Command.RF_CONFIGURATION, _RETRIES, count)
 
     def set_automatic_rats(self, on: bool) -> None:
-        self._set(Command.SET_PARAMETERS, b"", _AUTOMATIC_RATS * on)
+        self._set(Command.SET_PARAMETERS, b"", _AUTOMATIC_RATS if on else 0)
 
     def change_rate(self, rate: int) -> None:
         """PPS, for a smart card that has just given its ATS."""
@@ -146,7 +148,7 @@ class Pn532Chip:
         self, part: bytes, timeout: float, more: bool = False, shown: Secrecy | None = None
     ) -> tuple[bool, bytes]:
         """Of an APDU. Returns whether more of the reply follows, and this part of it."""
-        request = bytes([TARGET | MORE * more]) + part
+        request = bytes([TARGET | MORE if more else TARGET]) + part
         self.take_back()
         reply = self.link.ask(Command.IN_DATA_EXCHANGE, request, timeout, secrecy=shown)
         data = self._after_status(reply)

@@ -66,10 +66,13 @@ class Listing:
             if (reply := self._link.collect(Command.IN_LIST_PASSIVE_TARGET)) is None:
                 return True
             self._awaited = None if reply.status else reply.data
-            self._chip.is_set_up &= not reply.status
+            if reply.status:
+                self._chip.is_set_up = False
         except ReplyLost:
-            self._chip.is_set_up &= was_aborted  # Else it may have restarted.
-        spent, self._waits_since = self._clock.now() - self._waits_since, None
+            if not was_aborted:  # The chip may have restarted.
+                self._chip.is_set_up = False
+        spent = self._clock.now() - self._waits_since
+        self._waits_since = None
         is_off = not _WAIT * 3 / 4 < spent < _WAIT * 4 / 3
         if is_off and not (was_aborted or any(self._awaited or b"")):
             # No document gives the time of a try.
@@ -138,8 +141,9 @@ class Listing:
         self._chip.set_wait(_ATQA_WAIT if is_type_a else _WRITE_WAIT)
         if is_type_a:
             self._chip.use_short_frames()
+        for_idle_cards, for_all_cards = REQUESTS[family]
         try:
-            self._chip.send_request(REQUESTS[family][wakes_halted])
+            self._chip.send_request(for_all_cards if wakes_halted else for_idle_cards)
         except Garbled:
             raise
         except Refused:

@@ -27,7 +27,7 @@ class Undo:
             self._items |= set(data[:1]) & _FACTORY_ITEMS.keys()
         elif command == Command.WRITE_REGISTER:
             written = {int.from_bytes(data[at : at + 2]) for at in range(0, len(data), 3)}
-            if new := sorted(written & _LASTING - self._registers.keys()):
+            if new := sorted((written & _LASTING) - self._registers.keys()):
                 addresses = b"".join(address.to_bytes(2) for address in new)
                 values = self._link.attempt(Command.READ_REGISTER, addresses, sizes=[len(new)])
                 self._registers.update(zip(new, values or b"", strict=False))

@@ -86,7 +86,8 @@ class Mfrc522:
         return values[0] < 0x40 and values[1] <= FIFO_SIZE and len(set(values)) > 1
 
     def is_heard(self) -> bool:
-        self._nonce, self._reload = (self._nonce + 0x35) % 0x80 | 0x80, None
+        self._nonce = (self._nonce + 0x35) % 0x80 | 0x80
+        self._reload = None
         values = bytes([self._nonce, self._nonce ^ 0x7F])
         self._registers.discard_input()
         with suppress(ReplyLost):
@@ -115,8 +116,10 @@ class Mfrc522:
         return b"\x00" + self.access(writes, reads)
 
     def set_field(self, on: bool) -> None:
-        self._tx_control, self._is_set_up = _FIELD_ON if on else _FIELD_OFF, False
-        self.rate = self.rate if on else BASE_RATE
+        self._tx_control = _FIELD_ON if on else _FIELD_OFF
+        self._is_set_up = False
+        if not on:
+            self.rate = BASE_RATE
         self.access([], b"")
 
     def access(self, writes: Writes, reads: bytes) -> bytes:
@@ -124,7 +127,8 @@ class Mfrc522:
         try:
             return self._checked([*self._preparation(), *writes], reads)
         finally:
-            self._is_set_up &= not writes
+            if writes:
+                self._is_set_up = False
 
     def end_cipher(self) -> None:
         if self._is_ciphering or not self._is_set_up:
@@ -161,7 +165,8 @@ class Mfrc522:
         else:
             self.rate = BASE_RATE
         writes = self._load(frame, timeout, Command.TRANSCEIVE)
-        writes += [] if parity else [(Reg.MF_RX, bytes([_NO_PARITY]))]
+        if not parity:
+            writes += [(Reg.MF_RX, bytes([_NO_PARITY]))]
         writes += [(Reg.BIT_FRAMING, bytes([_START_SEND | align << 4 | last_bits]))]
         try:
             answer = self._receive(writes, len(frame), timeout)
@@ -172,7 +177,8 @@ class Mfrc522:
                 self._note_failure()  # But a request mostly meets silence.
             raise
         finally:
-            self._is_set_up &= parity
+            if not parity:
+                self._is_set_up = False
         return answer if self.rate == BASE_RATE else replace(answer, data=with_crc(answer.data))
 
     def _note_failure(self) -> None:
@@ -196,10 +202,13 @@ class Mfrc522:
         if (before, after) != (level, 0):
             self.last_fault = self._clock.now()
             raise Refused("the FIFO's level was misread")
-        data = bytes(rest)
-        if collided and data[-1] & _NO_POSITION:
-            return Answer(data[:level], control & 7, collision=8 * FIFO_SIZE)
-        return Answer(data[:level], control & 7, (data[-1] & 0x1F or 32) if collided else None)
+        data, last_bits = bytes(rest[:level]), control & 7
+        if not collided:
+            return Answer(data, last_bits)
+        if rest[-1] & _NO_POSITION:
+            return Answer(data, last_bits, collision=8 * FIFO_SIZE)
+        position = rest[-1] & 0x1F
+        return Answer(data, last_bits, collision=position or 32)  # CollReg codes bit 32 as 0.
 
     def _run(self, writes: Writes, end: int, size: int, timeout: float, status: bytes) -> bytes:
         """Start a command, await the flag `end`, and give the registers `status`."""
@@ -214,7 +223,10 @@ class Mfrc522:
             # Each transfer is one more chance of a fault. A UART takes all reads in one batch.
             if is_last or (self._uart and not self._stalls) or self._shows(end | _TIMER):
                 flags, *values = self._look(bytes([Reg.COM_IRQ]) + status)
-                self._stalls = 0 if flags & (end | _TIMER) else self._stalls + is_last
+                if flags & (end | _TIMER):
+                    self._stalls = 0
+                elif is_last:
+                    self._stalls += 1
                 if flags & end:
                     return bytes(values)
                 if flags & _TIMER:
@@ -246,13 +258,14 @@ class Mfrc522:
             settings = RATE_SETTINGS[self.rate] if self.rate != self._set_up_rate else {}
         self._set_up_rate = self.rate
         writes = [(int(register), bytes([value])) for register, value in settings.items()]
-        if (
-            timeout is not None
-            and (reload := min(math.ceil(timeout / _TICK), 0xFFFF)) != self._reload
-        ):
+        if timeout is None:
+            return writes
+        reload = min(math.ceil(timeout / _TICK), 0xFFFF)
+        if reload != self._reload:
             high, low = divmod(reload, 256)
             same_high = self._reload is not None and self._reload >> 8 == high
-            writes += [] if same_high else [(Reg.T_RELOAD_HIGH, bytes([high]))]
+            if not same_high:
+                writes += [(Reg.T_RELOAD_HIGH, bytes([high]))]
             writes += [(Reg.T_RELOAD_LOW, bytes([low]))]
             self._reload = reload
         return writes
@@ -280,7 +293,8 @@ class Mfrc522:
         try:
             return self._registers.access(writes, reads)
         except ReplyLost:
-            self._is_set_up &= len(writes) < len(SETTINGS)  # Else they were among these.
+            if len(writes) >= len(SETTINGS):  # The settings were among the lost writes.
+                self._is_set_up = False
             self._recover()
             raise
 
@@ -304,8 +318,9 @@ class Mfrc522:
 
     def _find_at_the_factory_rate(self) -> bool:
         """Any reset takes its UART back there."""
-        if not (self._uart and self._uart.sets_baud) or (rate := self._uart.baud) == FACTORY_RATE:
+        if not (self._uart and self._uart.sets_baud) or self._uart.baud == FACTORY_RATE:
             return False
+        rate = self._uart.baud
         self._uart.baud = FACTORY_RATE
         if self.is_there() and rate in BAUD_CODES:
             self.request_rate(rate)

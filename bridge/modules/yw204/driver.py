@@ -180,9 +180,9 @@ class Yw204(Driver):
     def _poll_sr(self, wanted: Card | None) -> Card | None:
         if wanted:
             self.link.attempt(Command.SR512_TO_INVENTORY)
-        uid = self.link.attempt(Command.SR512_SELECT) and self.link.attempt(
-            Command.SR512_GET_UID, sizes=[8]
-        )
+        if not self.link.attempt(Command.SR512_SELECT):
+            return None
+        uid = self.link.attempt(Command.SR512_GET_UID, sizes=[8])
         return Card(Kind.SR, uid) if uid else None
 
     def _enter(self, family: Family) -> bool:
@@ -255,7 +255,8 @@ class Yw204(Driver):
         size: int = 0,
         visible: int = 0,
     ) -> bytes:
-        head = bytes([self._key.type is KeyType.B, *blocks])
+        key_code = 1 if self._key.type is KeyType.B else 0
+        head = bytes([key_code, *blocks])
         secrecy = Secrecy(len(head), visible)
         return self.link.ask(command, head + self._key.secret + data, sizes=[size], secrecy=secrecy)
 
@@ -271,9 +272,9 @@ class Yw204(Driver):
                 # The standard counts from 0, the module from 1.
                 parameters = bytes([parameters[0], min(parameters[1] + 1, 0xFF)])
         reply = self.link.ask(Command[Vicinity(command).name], _ADDRESSED + uid + parameters)
-        return (
-            reply.removeprefix(_NO_FLAGS) if _has_flags(reply, uid, command, parameters) else reply
-        )
+        if _has_flags(reply, uid, command, parameters):
+            return reply.removeprefix(_NO_FLAGS)
+        return reply
 
     def read_sr_block(self, block: int) -> bytes:
         return self.link.ask(Command.SR512_READ_BLOCK, bytes([block]), sizes=[4])

@@ -3,7 +3,7 @@ import pytest
 from bridge.errors import NotThereYet
 from bridge.modules.catalog import DRIVERS
 from bridge.modules.connecting.connector import Connector
-from bridge.modules.connecting.serial_search import Search
+from bridge.modules.connecting.serial_search import SerialSearch
 from bridge.modules.wiring import Wiring
 from bridge.sim.catalog import make_card, make_module
 from bridge.sim.faults import Fault
@@ -29,7 +29,7 @@ def test_auto_names_each_module_and_changes_nothing(firmware, lost):
     before = module.baud, module.field_on, bytes(module.card.memory)
     if lost:
         line.faults.plan(lost)
-    found, _ = Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
+    found, _ = SerialSearch(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
     assert (found, clock.now() < 2.2) == (name, True)
     assert (module.baud, module.field_on, bytes(module.card.memory)) == before
     assert {request.command for request in module.requests} <= GREETINGS
@@ -39,14 +39,16 @@ def test_an_enetpad_left_at_115200_is_no_pn532():
     _, line, clock = on_a_line("enetpad")
     line.module.baud = 115200
     line.faults.plan(Fault.LOST_REPLY)
-    assert Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()[0] == "enetpad"
+    assert (
+        SerialSearch(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()[0] == "enetpad"
+    )
 
 
 def test_a_silent_port_is_told_what_was_tried():
     _, line, clock = on_a_line("m102")
     line.module.baud = 300
     with pytest.raises(NotThereYet) as silence:
-        Search(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
+        SerialSearch(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
     for driver in map(DRIVERS.get, ON_A_UART):
         assert f"{driver.title} at {driver.factory_rates[0]}" in str(silence.value)
     assert clock.now() < 3.5, "a round, and another after a first reply's 1.6 s"
@@ -58,7 +60,7 @@ def test_a_first_reply_that_is_late(firmware, named):
     module, line, clock = on_a_line(firmware)
     line.faults.plan(Fault.LATE)
     wiring = Wiring("virtual", module if named else "auto")
-    assert Search(wiring, VirtualPort(line, clock), clock).thorough()[0] == module
+    assert SerialSearch(wiring, VirtualPort(line, clock), clock).thorough()[0] == module
 
 
 def test_auto_follows_a_change_of_module():
