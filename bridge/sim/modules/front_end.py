@@ -144,9 +144,11 @@ class TypeAFrontEnd:
         self.transfer(block)
 
     def restore(self, block: int) -> None:
+        """Load a MIFARE Classic's value block into the card's transfer buffer."""
         self.transceive(bytes([classic.RESTORE, block]) + bytes(4))
 
     def transfer(self, block: int) -> None:
+        """Write a MIFARE Classic's transfer buffer to one of its blocks."""
         self.transceive(bytes([classic.TRANSFER, block]))
 
     def _resolve_level(self) -> bytes:

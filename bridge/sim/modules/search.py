@@ -52,6 +52,7 @@ class Search:
                 self._try()
 
     def stop(self, now: float) -> None:
+        """End the card search at the time `now`, after running the tries that begin by then."""
         self.advance(now)
         self._stopped = True
 

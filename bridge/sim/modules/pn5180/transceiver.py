@@ -136,6 +136,7 @@ class Transceiver:
             self._start_timer()
 
     def drive_field(self, on: bool) -> None:
+        """Turn the PN5180's RF field on or off, and set its interrupt flag if that is a change."""
         if on != self._field.on:
             self._field_since = self._now
             self._field.drive(on)

@@ -175,6 +175,7 @@ class Initiator:
         target.rates = rates
 
     def check_presence(self) -> None:
+        """Check that the PN532's selected smart card still answers, or else raise Failure."""
         if not (self.target and self.target.iso_dep):
             raise Failure(Status.WRONG_CONTEXT)
         self._with_status(self.ciu.require_tuned)
@@ -202,6 +203,7 @@ class Initiator:
         return self.communicate(data)
 
     def abandon_exchange(self) -> None:
+        """Forget the PN532's last exchange with a smart card, which the host has aborted."""
         self._response = b""
         self._iso_dep.abandon()
 
