@@ -154,8 +154,8 @@ class WithOwnLogin(Ultralight):
 
     is_open = False
 
-    def _rest(self, state):
-        super()._rest(state)
+    def _end_selection(self, state):
+        super()._end_selection(state)
         self.is_open = False
 
     def _execute(self, frame):

@@ -35,13 +35,13 @@ def to_iso15693(dump: Dump) -> Slix:
     card.locked = {block for block in dump.locked_blocks or () if block < blocks}
     settings = {"dsfid": dump.dsfid_locked, "afi": dump.afi_locked}
     card.locked |= {name for name, is_locked in settings.items() if is_locked}
-    stand_ins = {
+    placeholders = {
         "DSFID 00": dump.dsfid,
         "AFI 00": dump.afi,
         f"IC reference {card.ic_reference:02X}": dump.ic_reference,
         "no block locked": dump.locked_blocks,
     }
-    if assumed := ", ".join(what for what, read in stand_ins.items() if read is None):
+    if assumed := ", ".join(what for what, read in placeholders.items() if read is None):
         dump = dump.noting(f"where it says nothing, this is assumed: {assumed}")
     _fill(card, dump, "00")
     return card
@@ -74,9 +74,9 @@ def _with_uid(dump: Dump, kind: str) -> tuple[Dump, bytes]:
     return dump, dump.uid
 
 
-def _fill(card: Slix | Sr512, dump: Dump, stand_in: str) -> None:
+def _fill(card: Slix | Sr512, dump: Dump, placeholder: str) -> None:
     """Copy a dump's known bytes into a simulated tag, and record the dump as the tag's origin."""
     card.memory[:] = filled(dump.cells, card.memory)
     if gaps := dump.gaps:
-        dump = dump.noting(f"unknown bytes in {dump.rows_at(gaps)} are filled in as {stand_in}")
+        dump = dump.noting(f"unknown bytes in {dump.rows_at(gaps)} are filled in as {placeholder}")
     card.origin = Origin(dump)

@@ -156,12 +156,12 @@ def _with_gaps(dump: Dump) -> Dump:
     trailers = [cells[span] for span in spans]
     # Byte 9 of a trailer is user data.
     in_keys_and_access_bits = sum((each[:9] + each[10:]).count(None) for each in trailers)
-    stand_ins = {
+    placeholders = {
         "data as 00": len(gaps) > in_keys_and_access_bits,
         "keys as FF FF FF FF FF FF": any(None in each[KEY_A] + each[KEY_B] for each in trailers),
         "access bits as FF 07 80": any(None in each[_ACCESS_BITS] for each in trailers),
     }
-    taken = ", ".join(what for what, applies in stand_ins.items() if applies)
+    taken = ", ".join(what for what, applies in placeholders.items() if applies)
     return dump.noting(f"unknown bytes in {dump.rows_at(gaps)} are filled in: {taken}")
 
 

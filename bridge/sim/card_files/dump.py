@@ -56,7 +56,7 @@ class Dump:
     #: Values that are not simulated but are saved again, by their names in a Flipper file.
     kept: Mapping[str, str] = field(default_factory=dict)
     #: For saving: the simulated card's memory, which supplies a value for each unknown byte.
-    stand_ins: bytes = b""
+    placeholders: bytes = b""
     # For saving: which of "UID", "ATQA" and "SAK" were never read from a real card.
     invented: tuple[str, ...] = ()
 
@@ -68,7 +68,7 @@ class Dump:
     @property
     def data(self) -> bytes:
         """Return the dumped card's memory, with a placeholder for each unknown byte."""
-        return filled(self.cells, self.stand_ins)
+        return filled(self.cells, self.placeholders)
 
     @property
     def rows(self) -> list[bytes]:
@@ -85,7 +85,7 @@ class Dump:
         """Return a copy of the card dump with one more note about what was assumed."""
         return replace(self, notes=(*self.notes, note))
 
-    def spelled(self, gap: str, separator: str = "") -> list[str]:
+    def hex_rows(self, gap: str, separator: str = "") -> list[str]:
         """Return each block or page of the dump in hex, with the text `gap` for an unknown byte."""
         pairs = [gap if cell is None else f"{cell:02X}" for cell in self.cells]
         return [separator.join(pairs[n : n + self.unit]) for n in range(0, len(pairs), self.unit)]

@@ -146,7 +146,7 @@ def _without_unfound_keys(cells: Cells, fields: Fields) -> Cells:
 
 
 def _classic_lines(dump: Dump) -> dict[str, object]:
-    rows = dump.spelled("??", " ")
+    rows = dump.hex_rows("??", " ")
     if len(rows) not in _CLASSIC_TYPES:
         raise ValueError(f"an .nfc file cannot hold a Classic of {len(rows)} blocks: use .json")
     lines = _type_a_lines(dump, _CLASSIC)

@@ -31,10 +31,10 @@ def render(dump: Dump) -> Rendering:
         raise ValueError("an .mct file holds only a Classic: use .nfc, .json, .eml or .bin")
     if dump.uid and "UID" not in dump.invented and None in dump.cells[: len(dump.uid)]:
         # This format has the UID only in block 0, where the bytes after it show its length.
-        start = dump.stand_ins[: 5 if len(dump.uid) == 4 else 10]
+        start = dump.placeholders[: 5 if len(dump.uid) == 4 else 10]
         dump = replace(dump, cells=(*start, *dump.cells[len(start) :]))
     lines = []
-    for block, row in enumerate(dump.spelled("--")):
+    for block, row in enumerate(dump.hex_rows("--")):
         if block == 0 or sector_of(block) != sector_of(block - 1):
             lines.append(f"+Sector: {sector_of(block)}")
         lines.append(row)

@@ -43,7 +43,7 @@ def dump_of(card: Card) -> Dump:
     dump = replace(
         read,
         cells=tuple(None if n in gaps else byte for n, byte in enumerate(card.memory)),
-        stand_ins=bytes(card.memory),
+        placeholders=bytes(card.memory),
         uid=card.uid,
         invented=() if read.uid else ("UID",),
     )

@@ -36,11 +36,11 @@ def to_type_2(dump: Dump) -> Ultralight:
     Raise ValueError if the dump is of no tag that can be loaded.
     """
     dump = _with_gaps(_with_size(_with_uid(dump)))
-    pages, uid = len(dump.cells) // PAGE, dump.uid or _stand_in_uid(dump)
+    pages, uid = len(dump.cells) // PAGE, dump.uid or _placeholder_uid(dump)
     card: Ultralight
     if pages in MODELS:
         card = Ntag(MODELS[pages], uid)
-        dump = _equip(card, dump)
+        dump = _set_ntag_fields(card, dump)
     elif pages == ULTRALIGHT_C:
         card = UltralightC(uid)
     else:
@@ -84,7 +84,7 @@ def pages_by_cc(cells: Cells) -> int:
     return _PAGES_BY_CC_SIZE.get(size, 0) if magic == _NDEF_MAGIC else 0
 
 
-def _equip(card: Ntag, dump: Dump) -> Dump:
+def _set_ntag_fields(card: Ntag, dump: Dump) -> Dump:
     """Give a simulated NTAG the version, signature and counters from its dump.
 
     Return the dump, with a note if it lacks the version or the signature.
@@ -162,7 +162,7 @@ def _with_uid(dump: Dump) -> Dump:
         dump = replace(dump, cells=unknown(len(dump.cells[:9])) + dump.cells[9:])
     cells = _uid_cells(dump.cells)
     if None in cells and len(stated or b"") != len(cells):
-        note = f"it has no whole UID, so {_stand_in_uid(dump).hex().upper()} is used"
+        note = f"it has no whole UID, so {_placeholder_uid(dump).hex().upper()} is used"
         return replace(dump.noting(note), uid=None)
     uid = filled(cells, stated if None in cells else None)
     if stated and uid != stated:
@@ -201,7 +201,7 @@ def _with_gaps(dump: Dump) -> Dump:
     return dump
 
 
-def _stand_in_uid(dump: Dump) -> bytes:
+def _placeholder_uid(dump: Dump) -> bytes:
     return filled(_uid_cells(dump.cells), make_card("ultralight").uid)
 
 

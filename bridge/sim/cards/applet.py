@@ -60,12 +60,12 @@ class Applet(Processor):
             self.commit(len(self.memory) - 2, count)
             return count + iso.OK
         if request.command == _DEFER:
-            return self._hand_over(DEFERRED_DATA, 0)
+            return self._send_part(DEFERRED_DATA, 0)
         if request.command == _GET_RESPONSE:
-            return self._hand_over(deferred, request.expected) if deferred else iso.NOT_ALLOWED
+            return self._send_part(deferred, request.expected) if deferred else iso.NOT_ALLOWED
         return self._verify(request.data)
 
-    def _hand_over(self, data: bytes, size: int) -> bytes:
+    def _send_part(self, data: bytes, size: int) -> bytes:
         """Build a response APDU from the first `size` bytes of `data`, and keep the rest.
 
         If any bytes remain, the status is 61 XX, which asks for a GET RESPONSE.

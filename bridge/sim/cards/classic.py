@@ -65,8 +65,8 @@ class Classic(TypeACard):
         self._key = "A"
         self._transfer_buffer: bytes | None = None
 
-    def _rest(self, state: State) -> None:
-        super()._rest(state)
+    def _end_selection(self, state: State) -> None:
+        super()._end_selection(state)
         self.authenticated = self._transfer_buffer = None
 
     def second_step(self, frame: bytes) -> int:
@@ -136,7 +136,7 @@ class Classic(TypeACard):
         amount = int.from_bytes(operand, "little") & 0x7FFFFFFF
         value = int.from_bytes(data[:4], "little", signed=True)
         value += amount if command == INCREMENT else -amount
-        if not value_block.is_sound(data) or not -(2**31) <= value < 2**31:
+        if not value_block.is_valid(data) or not -(2**31) <= value < 2**31:
             raise Nak
         self._transfer_buffer = value_block.encode(
             value.to_bytes(4, "little", signed=True), data[value_block.ADDRESS]

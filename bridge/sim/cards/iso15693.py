@@ -107,7 +107,7 @@ class Slix(Card):
             outcome = b"\x00" + self._execute(command, data)
             self.time_owed = self.write_time if writes else 0.0
         except Nak as refusal:
-            if not (self.explains_errors or self._is_singled_out()):
+            if not (self.explains_errors or self._is_addressed_or_selected()):
                 raise NoAnswer from None
             outcome = refusal if self.explains_errors else Refusal()
         eofs = 1 if writes and self._has_option() else 0
@@ -139,7 +139,7 @@ class Slix(Card):
     def _has_option(self) -> bool:
         return bool(self._flags & OPTION_FLAG)
 
-    def _is_singled_out(self) -> bool:
+    def _is_addressed_or_selected(self) -> bool:
         return bool(self._flags & (ADDRESS_FLAG | SELECT_FLAG))
 
     def _inventory_slot(self, command: int, data: bytes) -> int:

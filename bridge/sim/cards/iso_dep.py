@@ -153,8 +153,8 @@ class IsoDepA(TypeACard, IsoDep):
         return self.state is State.ACTIVE
 
     def _halt(self) -> None:
-        self._rest(State.HALT)
+        self._end_selection(State.HALT)
 
-    def _rest(self, state: State) -> None:
-        super()._rest(state)
+    def _end_selection(self, state: State) -> None:
+        super()._end_selection(state)
         self._leave_protocol()

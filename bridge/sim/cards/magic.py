@@ -56,8 +56,8 @@ class MagicClassic(Classic):
     def _parts(self) -> list[bytes]:
         return [self.uid + bytes([cascade(self.uid)[0][4] ^ self._bcc_error])]
 
-    def _rest(self, state: State) -> None:
-        super()._rest(state)
+    def _end_selection(self, state: State) -> None:
+        super()._end_selection(state)
         self._back_door, self._awaited_block = _BackDoor.CLOSED, None
 
     def _wake(self, frame: bytes) -> bytes:

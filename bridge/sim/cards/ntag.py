@@ -62,8 +62,8 @@ class Ntag(Ultralight):
         # 8.5.7).
         self._configuration_locked = bool(self._access(_CFGLCK))
 
-    def _rest(self, state: State) -> None:
-        super()._rest(state)
+    def _end_selection(self, state: State) -> None:
+        super()._end_selection(state)
         self.logged_in = False
 
     def _execute(self, frame: bytes) -> bytes:

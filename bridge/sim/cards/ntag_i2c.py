@@ -57,8 +57,8 @@ class NtagI2c(Ultralight):
     def joins_steps(self, frame: bytes) -> bool:
         return frame[:-1] == SECTOR_SELECT or super().joins_steps(frame)
 
-    def _rest(self, state: State) -> None:
-        super()._rest(state)
+    def _end_selection(self, state: State) -> None:
+        super()._end_selection(state)
         self.sector, self._awaits_sector = 0, False
 
     def _execute(self, frame: bytes) -> bytes:

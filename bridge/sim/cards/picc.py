@@ -65,10 +65,10 @@ class Picc:
 
     def __init__(self, card: TypeACard) -> None:
         self._card = card
-        self._forget()
+        self._clear_state()
 
-    def _forget(self) -> None:
-        self._card.has_rested = False
+    def _clear_state(self) -> None:
+        self._card.selection_ended = False
         self._first_step, self._second_size = b"", 0
         self._protocol: TimedProtocol | None = None
         self._busy_until = -math.inf
@@ -79,8 +79,8 @@ class Picc:
         `now` is the time in seconds at which the frame ends, or None to ignore timing. A card that
         is still busy at that time does not hear the frame.
         """
-        if self._card.has_rested:
-            self._forget()
+        if self._card.selection_ended:
+            self._clear_state()
         if now is not None and now < self._busy_until:
             raise NoAnswer
         had_protocol = self._protocol is not None
@@ -95,10 +95,10 @@ class Picc:
         card = self._card
         expects_cipher = isinstance(card, Classic) and card.authenticated is not None
         if frame.ciphered != expects_cipher:
-            self._misunderstand()
+            self._reject_as_noise()
         if self._protocol:
             if frame.command is None or len(frame.data) > self._protocol.fsc:
-                self._misunderstand()
+                self._reject_as_noise()
             block, seconds = self._protocol.answer(frame.command)
             return Response(with_crc(block), max(seconds, FRAME_DELAY))
         if card.takes_bare(frame.data, frame.last_bits):
@@ -107,7 +107,7 @@ class Picc:
             return self._activate(frame)
         if frame.command is None:
             if frame.last_bits or len(frame.data) < 3 or self._has_only_iso_dep():
-                self._misunderstand()
+                self._reject_as_noise()
             return self._nak(_NAK_CRC)
         try:
             return self._execute(frame.command, frame.secret)
@@ -121,7 +121,7 @@ class Picc:
         if (bits := known_bits(data)) is not None and bits % 8 == frame.last_bits:
             return Response(card.transceive(data), skipped=frame.last_bits)
         if frame.command is None or len(frame.command) != 7 or known_bits(frame.command):
-            self._misunderstand()
+            self._reject_as_noise()
         return Response(with_crc(card.transceive(frame.command)))
 
     def _execute(self, command: bytes, secret: bytes) -> Response:
@@ -129,7 +129,7 @@ class Picc:
         if first := self._first_step:
             self._first_step = b""
             if len(command) != self._second_size:
-                self._misunderstand()
+                self._reject_as_noise()
             response = self._run(first + command)
             if first[0] != WRITE:
                 raise NoAnswer  # A value operation confirms its operand by silence.
@@ -139,10 +139,10 @@ class Picc:
                 card.transceive(command + secret)
                 return AUTHENTICATED
             # The reader has no key, so no frame that follows this challenge can be right.
-            self._drop_out()
+            self._send_noise()
             return Response(card.random.randbytes(4))
         if card.joins_steps(command):
-            self._misunderstand()
+            self._reject_as_noise()
         if size := card.second_step(command):
             self._first_step, self._second_size = command, size
             return Response(bytes([_ACK]), last_bits=4)
@@ -164,17 +164,17 @@ class Picc:
         return isinstance(self._card, IsoDepA) and not isinstance(self._card, Classic)
 
     def _nak(self, code: int) -> Response:
-        self._drop_out()
+        self._send_noise()
         if isinstance(self._card, Classic):
             code |= _NAK_CLASSIC
         return Response(bytes([code]), last_bits=4)
 
-    def _misunderstand(self) -> NoReturn:
+    def _reject_as_noise(self) -> NoReturn:
         """Treat the reader's frame as noise to the card, and raise NoAnswer."""
-        self._drop_out()
+        self._send_noise()
         raise NoAnswer
 
-    def _drop_out(self) -> None:
+    def _send_noise(self) -> None:
         """Give the card noise, which ends its selection unless it is in ISO 14443-4."""
         with suppress(CardError):
             self._card.transceive(b"")

@@ -89,7 +89,7 @@ class Slix2(Slix):
             self._check(Password.PRIVACY, data)
             self.private = True
         elif shape == (WRITE_PASSWORD, 5):
-            _require(self._is_singled_out() and data[0] in self.logins)
+            _require(self._is_addressed_or_selected() and data[0] in self.logins)
             self._require_unlocked(f"password {data[0]}")
             self.passwords[data[0]] = data[1:]
             self.logins.remove(data[0])
@@ -110,7 +110,10 @@ class Slix2(Slix):
         return b""
 
     def _log_in(self, which: int, masked: bytes) -> None:
-        _require(which in self.passwords and (which == Password.PRIVACY or self._is_singled_out()))
+        _require(
+            which in self.passwords
+            and (which == Password.PRIVACY or self._is_addressed_or_selected())
+        )
         self._check(which, masked)
         self.logins.add(which)
         if which == Password.PRIVACY:

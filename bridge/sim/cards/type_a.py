@@ -71,10 +71,10 @@ class TypeACard(Card):
         self._level = 0
         #: This is set when the card leaves a selection or loses power, so that an adapter that
         #: keeps state for the card knows to clear it.
-        self.has_rested = True
+        self.selection_ended = True
 
     def reset(self) -> None:
-        self._rest(State.IDLE)
+        self._end_selection(State.IDLE)
 
     def transceive(self, frame: bytes) -> bytes:
         if self.state in (State.IDLE, State.HALT):
@@ -88,7 +88,7 @@ class TypeACard(Card):
                 raise NoAnswer
             return self._execute(frame)
         except CardError:
-            self._rest(self._woken_from)
+            self._end_selection(self._woken_from)
             raise
 
     def second_step(self, frame: bytes) -> int:
@@ -113,10 +113,10 @@ class TypeACard(Card):
         """Return the type A card's answer to a frame that it gets in the ACTIVE state."""
         raise NoAnswer
 
-    def _rest(self, state: State) -> None:
+    def _end_selection(self, state: State) -> None:
         """End the card's selection and put it in `state`. Subclasses end any authentication too."""
         self.state = state
-        self.has_rested = True
+        self.selection_ended = True
 
     def _wake(self, frame: bytes) -> bytes:
         if frame != WUPA and (frame != REQA or self.state is State.HALT):

@@ -53,10 +53,10 @@ class TypeBCard(IsoDep):
         if frame[:-1] == REQB[:-1] and (frame[2] & _WAKES or self.state is not State.HALT):
             slot = self.random.randrange(1 << min(frame[2] & _SLOT_CODE, 4))
             if not slot:
-                return self._declare()
+                return self._send_atqb()
             self.state, self._awaited_marker = State.IDLE, slot_marker(slot)
         if frame == self._awaited_marker:
-            return self._declare()
+            return self._send_atqb()
         if self.state is State.READY and frame[:5] == ATTRIB + self.uid and len(frame) >= 9:
             cid = frame[8] & 0x0F if self.protocol_info[2] & _TAKES_CID else None
             rates = (frame[6] >> 4) & 3, frame[6] >> 6
@@ -68,7 +68,7 @@ class TypeBCard(IsoDep):
             return bytes([self.mbli << 4 | (cid or 0)])
         raise NoAnswer
 
-    def _declare(self) -> bytes:
+    def _send_atqb(self) -> bytes:
         """Put the type B card in the READY state, and return its ATQB."""
         self.state, self._awaited_marker = State.READY, None
         return ATQB + self.uid + self.application_data + self.protocol_info

@@ -94,8 +94,8 @@ class UltralightC(Ultralight):
             self._former.setdefault(page, self._page(page))
         super().commit(offset, data, kept)
 
-    def _rest(self, state: State) -> None:
-        super()._rest(state)
+    def _end_selection(self, state: State) -> None:
+        super()._end_selection(state)
         self.logged_in, self._challenge = False, b""
         # New locks and a new key apply from the next activation, but the counter needs a power
         # cycle.

@@ -12,6 +12,6 @@ def encode(value: bytes, address: int) -> bytes:
     return value + inverse + value + bytes([address, address ^ 0xFF]) * 2
 
 
-def is_sound(block: bytes) -> bool:
+def is_valid(block: bytes) -> bool:
     """Return whether a block is a valid MIFARE Classic value block, whose copies all agree."""
     return len(block) == 16 and block == encode(block[:4], block[ADDRESS])

@@ -65,7 +65,7 @@ class WaitingTime(NamedTuple):
                 return since + granted
             since, granted = asks_at, self.fwt * self.wtxm(work - asks_at)
 
-    def patience(self, work: float, silent_from: float) -> float:
+    def gives_up_after(self, work: float, silent_from: float) -> float:
         """Return the seconds from a command until a module gives up on a card that fell silent.
 
         The module waits out the last time that it granted, and then one FWT for each R(NAK).

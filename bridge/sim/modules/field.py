@@ -421,7 +421,7 @@ class Field:
         answer, work = card.transceive(frame), card.take_time_owed()
         self.last_work = work
         if work or self._waited:
-            self.wait_for(card, work, partial(WaitingTime.of_card(card).patience, work))
+            self.wait_for(card, work, partial(WaitingTime.of_card(card).gives_up_after, work))
         return answer
 
     def _take_away(self, card: Card) -> None:

@@ -128,7 +128,7 @@ class TypeAFrontEnd:
     def read_value_block(self, block: int) -> bytes:
         """Read a MIFARE Classic's block, and raise NotAValueBlock unless it is in value format."""
         data = self.read(block)
-        if not value_block.is_sound(data):
+        if not value_block.is_valid(data):
             raise NotAValueBlock
         return data
 
