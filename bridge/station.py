@@ -1,4 +1,4 @@
-"""A reader that keeps its module: it waits for one, and finds it again when it was lost."""
+"""A station keeps a reader connected: it waits for the module, and finds it again after a loss."""
 
 import logging
 from collections.abc import Callable
@@ -27,12 +27,16 @@ from ifd.settings import Settings
 log = logging.getLogger("ifdbridge")
 
 RECONNECT_INTERVAL = 0.25
+"""A missing module is looked for at this interval, in seconds."""
 GLANCE_INTERVAL = 0.02
-"""Between looks at a module that waits for a card by itself."""
+"""A module that waits for a card by itself is checked for a reply at this interval, in seconds."""
 
 
 class Station:
-    """A reader together with its module. Call `tick` whenever it is `due`."""
+    """A station keeps a PC/SC reader connected to its RFID module, and reconnects after a loss.
+
+    Its owner calls `tick` whenever the clock reaches `due`.
+    """
 
     def __init__(
         self,
@@ -51,11 +55,14 @@ class Station:
         self._ever_tried = False
         self._complaint = ""
         self._line: Line | None = None
-        """That of the present module, or of the last."""
+        """This is the link to the connected module, or else to the last one that was connected."""
         self._faults_of_earlier_lines = self._link_drops = 0
 
     def connect(self) -> Connection:
-        """Find the module, and attach the reader. Raises BridgeError if it cannot be had now."""
+        """Find the RFID module on its port, and attach the reader to it.
+
+        Raises BridgeError if the module cannot be reached now, or does not support the options.
+        """
         self._ever_tried = True
         connection = self._connector.connect()
         if lack := _what_it_lacks(type(connection.driver), self._wiring, self.reader.settings):
@@ -72,7 +79,7 @@ class Station:
 
     @property
     def due(self) -> float:
-        """When `tick` has work to do."""
+        """Return the clock time, in seconds, at which the reader must next poll or reconnect."""
         if self.connection is None:
             return self._next_try
         if not self.reader.is_attached:
@@ -82,7 +89,10 @@ class Station:
 
     @property
     def alarm(self) -> Alarm | None:
-        """If `tick` would only glance at the module, a caller may sleep until this instead."""
+        """Return what to sleep on while the RFID module waits for a card by itself, or else None.
+
+        With an alarm, the caller need not call `tick` until the port is readable or time is up.
+        """
         alarm = self.connection and self.connection.driver.alarm
         if alarm and alarm.descriptor is not None and self.reader.due <= self.clock.now():
             return alarm
@@ -90,11 +100,11 @@ class Station:
 
     @property
     def has_fallen_back(self) -> bool:
-        """Whether the line did not hold a raised baud rate."""
+        """Return whether the serial line proved unreliable at a raised baud rate."""
         return self._connector.rate.has_fallen_back
 
     def health(self) -> Health:
-        """From memory: the module is not asked."""
+        """Return the reader's state and its counts of events, without asking the RFID module."""
         reader, line = self.reader, self._line
         if not reader.is_attached:
             state, cause = State.NO_MODULE, str(reader.link_failure or self._complaint)
@@ -115,7 +125,11 @@ class Station:
         )
 
     def tick(self) -> None:
-        """Work the reader, or look for the module. Raises BridgeError only at the first try."""
+        """Do the reader's periodic work: poll for cards, or look for the RFID module if missing.
+
+        Raises BridgeError only if the very first try to connect fails in a way that waiting cannot
+        fix.
+        """
         if self.connection is None:
             self._try_to_connect()
         elif self.reader.is_attached:
@@ -139,7 +153,7 @@ class Station:
         try:
             self.connect()
         except BridgeError as error:
-            # Later on even a denied port may pass: udev sets permissions after a replug.
+            # After the first try, wait even for a denied port: udev sets permissions late.
             if first_try and not isinstance(error, NotThereYet):
                 raise
             if self._line is None and str(error) != self._complaint:
@@ -149,7 +163,7 @@ class Station:
 
 
 def check_options(wiring: Wiring, settings: Settings) -> None:
-    """Raise BridgeError now for options that the module would refuse once it is found."""
+    """Raise BridgeError for options that the RFID module cannot take, without opening its port."""
 
     def objection(driver: type[Driver]) -> str | None:
         sets_baud = wiring.baud and not wiring.port.lower().startswith("socket://")
@@ -170,6 +184,7 @@ def check_options(wiring: Wiring, settings: Settings) -> None:
 
 
 def _what_it_lacks(driver: type[Driver], wiring: Wiring, settings: Settings) -> str | None:
+    """Return a message about an option that this type of RFID module cannot support, or None."""
     if wiring.gain and not driver.gain:
         return f"The {driver.title} has no gain to set. Leave --gain out."
     if wiring.options.air_rate > BASE_RATE and not driver.raises_air_rate:
@@ -186,7 +201,10 @@ def _what_it_lacks(driver: type[Driver], wiring: Wiring, settings: Settings) -> 
 
 
 def dialect_named(typed: str | None) -> Dialect:
-    """The dialect for `--as`, or our own for None. Raises BridgeError for an unknown name."""
+    """Return the profile of the reader that `--as` names for imitation, or the default for None.
+
+    Raises BridgeError for an unknown name.
+    """
     if typed is None:
         return DEFAULT
     if typed.lower() not in DIALECTS:

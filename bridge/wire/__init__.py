@@ -1,1 +1,1 @@
-"""How bytes reach a module: ports, their names, and the link. Knows no module and no card."""
+"""This package carries bytes to a module over a port or a bus. It knows no module and no card."""

@@ -1,4 +1,4 @@
-"""I2C and SPI: their device nodes, and one chip on each."""
+"""A module can be on an I2C or SPI bus. These types stand for a bus, and for one chip on it."""
 
 import errno
 import re
@@ -14,12 +14,12 @@ from ifd.module import Clock
 DEV = Path("/dev")
 I2C_ADDRESSES = range(0x08, 0x78)
 
-# Controllers differ in what they call a missing acknowledge, or a clock that was held too long.
+# I2C controllers differ in their errno for a missing acknowledge, or for a clock held too long.
 _NOT_ACKNOWLEDGED = (errno.EIO, errno.EREMOTEIO, errno.ENXIO, errno.ETIMEDOUT, errno.EAGAIN)
 
 
 class Bus(StrEnum):
-    """The kinds of bus that a module can be on."""
+    """An RFID module that is not on a serial port is on one of these kinds of bus."""
 
     I2C = "I2C"
     SPI = "SPI"
@@ -29,30 +29,33 @@ _NODES = {Bus.I2C: re.compile(r"i2c-\d+"), Bus.SPI: re.compile(r"spidev\d+\.\d+"
 
 
 def bus_of(port: str) -> Bus | None:
-    """The kind of bus that this device node is, or None for a serial port or a URL."""
+    """Return whether a port's name is that of an I2C or an SPI bus, or None if it is neither."""
     name = "" if "://" in port else real_path(port).name
     return next((bus for bus, node in _NODES.items() if node.fullmatch(name)), None)
 
 
 def bus_nodes() -> list[str]:
-    """The paths of this machine's I2C and SPI buses."""
+    """Return the device paths of this machine's I2C and SPI buses."""
     nodes = (str(node) for pattern in ("i2c-*", "spidev*") for node in DEV.glob(pattern))
     return sorted(filter(bus_of, nodes))
 
 
 def how_to_enable(bus: Bus) -> str:
-    """Advice for a bus whose device node is missing."""
+    """Return advice on how to switch on an I2C or SPI bus whose device node is missing."""
     return f"On a Raspberry Pi, switch {bus} on with `sudo raspi-config nonint do_{bus.lower()} 0`."
 
 
 @runtime_checkable
 class I2cBus(Protocol):
-    """An open I2C bus. Each transfer is one transaction, and raises OSError."""
+    """This is the interface of an open I2C bus. Each transfer is one transaction.
+
+    A transfer that fails raises OSError.
+    """
 
     name: str
 
     def claim(self, address: int) -> None:
-        """Reserve this address in place of any earlier one. Raises BridgeError if it is taken."""
+        """Reserve an I2C address in place of any earlier one. Raises BridgeError if in use."""
 
     def write(self, address: int, data: bytes, /) -> None: ...
 
@@ -65,27 +68,33 @@ class I2cBus(Protocol):
 
 @runtime_checkable
 class SpiBus(Protocol):
-    """An open SPI bus, with one select line."""
+    """This is the interface of an open SPI bus with one chip select line."""
 
     name: str
 
     def transfer(self, data: bytes, hertz: int, /) -> bytes:
-        """One select period, in mode 0 and most significant bit first. Raises OSError."""
+        """Send bytes over SPI at a clock of `hertz`, and return the bytes received meanwhile.
+
+        Chip select is asserted once, in mode 0 with the most significant bit first. Raises OSError.
+        """
 
     def close(self) -> None: ...
 
 
 class I2cDevice:
-    """One chip on I2C. While it is busy, calls return False or None. Raises LinkDown."""
+    """This object reads and writes one chip on an I2C bus, pausing between transfers.
+
+    While the chip does not acknowledge, calls return False or None. A bus failure raises LinkDown.
+    """
 
     def __init__(self, bus: I2cBus, address: int, clock: Clock, pause: float) -> None:
         self.name = f"{bus.name}:{address:02X}"
         self.pause = pause
-        """The least time between two transfers, in seconds."""
+        """At least this many seconds pass between two transfers."""
         self._bus = bus
         self._address = address
         self._clock = clock
-        self._last_transfer = clock.now()  # For all that is known.
+        self._last_transfer = clock.now()  # Assume that a transfer has only just ended.
 
     def write(self, data: bytes) -> bool:
         def write() -> bytes:
@@ -113,7 +122,10 @@ class I2cDevice:
 
 
 class SpiDevice:
-    """One chip on SPI. Raises LinkDown if the bus fails. `is_busy` reads its BUSY line."""
+    """This object exchanges bytes with one chip on an SPI bus. A bus failure raises LinkDown.
+
+    `is_busy`, if given, reads the chip's BUSY line.
+    """
 
     def __init__(self, bus: SpiBus, hertz: int, is_busy: Callable[[], bool] | None = None) -> None:
         self.name = bus.name

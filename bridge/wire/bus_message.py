@@ -1,21 +1,24 @@
-"""What a simulated bus and its client say on their socket. Each message is one packet."""
+"""A simulated bus and its client exchange these messages on a socket, one in each packet."""
 
 import struct
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
 
-#: Of a transfer in either direction, as in spidev.
 MOST_BYTES = 4096
+"""A transfer carries at most this many bytes in either direction, as with spidev."""
 
 _CALL, _RESULT = struct.Struct(">BIH"), struct.Struct(">H")
 
-#: Room for any packet, and for one byte more, by which one that is too long shows.
 PACKET_ROOM = _CALL.size + MOST_BYTES + 1
+"""A buffer of this many bytes holds any packet and one byte more, which reveals an overlong one."""
 
 
 class Operation(IntEnum):
-    """The methods of `I2cBus` and `SpiBus`. An SPI client claims address 0."""
+    """A client asks a simulated I2C or SPI bus for one of these operations.
+
+    Each matches a method of `I2cBus` or `SpiBus`. An SPI client claims address 0.
+    """
 
     CLAIM = 1
     WRITE = 2
@@ -26,13 +29,16 @@ class Operation(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """One operation. Raises ValueError if it does not fit a packet."""
+    """A call asks a simulated I2C or SPI bus for one operation.
+
+    Creating a call that does not fit a packet raises ValueError.
+    """
 
     operation: Operation
     address_or_hertz: int
     data: bytes = b""
-    #: How many bytes to read on I2C.
     count: int = 0
+    """This many bytes are to be read on I2C."""
 
     def __post_init__(self) -> None:
         sizes_fit = len(self.data) <= MOST_BYTES and 0 <= self.count <= MOST_BYTES
@@ -44,7 +50,7 @@ class Call:
 
     @classmethod
     def decode(cls, packet: bytes) -> Self:
-        """Raises ValueError."""
+        """Parse a packet as a call to a simulated bus. Raises ValueError if it is malformed."""
         if len(packet) < _CALL.size:
             raise ValueError("the packet is too short for a call")
         operation, address_or_hertz, count = _CALL.unpack_from(packet)
@@ -53,7 +59,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """What was read, or else the errno of the failure."""
+    """A simulated bus answers each call with the bytes that were read, or with an errno."""
 
     data: bytes = b""
     errno: int = 0
@@ -63,7 +69,7 @@ class Result:
 
     @classmethod
     def decode(cls, packet: bytes) -> Self:
-        """Raises ValueError."""
+        """Parse a packet as a simulated bus's result. Raises ValueError if it is too short."""
         if len(packet) < _RESULT.size:
             raise ValueError("the packet is too short for a result")
         return cls(packet[_RESULT.size :], *_RESULT.unpack_from(packet))

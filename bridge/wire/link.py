@@ -1,8 +1,8 @@
-"""One request, one reply, over a line that loses, damages and delays frames.
+"""The link pairs each request with its reply, over a line that loses, damages and delays frames.
 
 No module numbers its replies, but all answer in order. So the link keeps the requests that are
 still unanswered, and a reply settles the oldest one with its command, and all before that.
-When a reply is overdue, the link sends a marker: a harmless, different command.
+When a reply is overdue, the link sends a marker: a different command with no side effect.
 
     the reply comes first   it was only late, and counts
     the marker's comes      the request or its reply was lost, and cannot turn up any more
@@ -34,72 +34,92 @@ from ifd.module import Clock
 
 MEMORY_TIMEOUT, PROBE_TIMEOUT = 0.5, 0.1
 NATIVE_TIMEOUT = 16.0
-"""A module's own poll may wait 15 s."""
+"""A module's native command may take this many seconds, since its own poll may wait 15 s."""
 MARKER_INTERVAL = 0.25
+"""Markers are sent this many seconds apart while a reply is overdue."""
 QUICK_MARKER_INTERVAL = 0.08
-"""A line that is driven too fast loses most frames, and must last until its rate is lowered."""
+"""Above 115200 baud, markers are sent this many seconds apart.
+
+A line that is driven too fast loses most frames, and must last until its rate is lowered.
+"""
 ACK_TIMEOUT = 2.0
+"""A module that acknowledges requests has this many seconds to send anything at all."""
 MIN_RECOVERY = 1.5
+"""Resynchronisation is given at least this many seconds."""
 _USUAL_REPLY_SIZE = 80
 _BROKEN_OFF = 0.2
+"""An incomplete frame is discarded after this many seconds of silence."""
 _SHORTEST_REPLY = 8
 _SAFE_BAUD = 115200
 _MAX_BACKLOG = 2
 _ROUNDING = 1e-6
-"""Seconds that are too few to wait for: adding them may not even move the clock."""
+"""A wait of fewer seconds than this is skipped: adding them may not even move the clock."""
 
 
 class Splitter(Protocol):
+    """A splitter reassembles an RFID module's frames from the bytes that arrive on its port."""
+
     def feed(self, data: bytes) -> list[bytes]: ...
 
 
 class Framing(ABC):
-    """A module's frames, as far as the link must know them."""
+    """A framing encodes requests and decodes replies in one RFID module's wire format."""
 
     safe_to_log: Mapping[int, Secrecy]
-    """What a trace may show of each command, unless its sender says more. Of others, no data."""
+    """The trace may show this much of each command's data, unless the sender gives its own rule.
+
+    The data of a command that is not listed is masked.
+    """
     reply_sizes: Mapping[int, int] = {}
-    """The most data that some commands bring. A bus is read for so long."""
+    """Replies to these commands have at most this many data bytes, which bounds a read on a bus."""
     status_size = 1
     acknowledges = False
     """Whether the module confirms a request at once, however long its reply takes."""
     resend_request = b""
-    """What makes the module send its last reply again; empty if nothing does."""
+    """These bytes make the module send its last reply again. They are empty if it cannot."""
     abort_request = b""
-    """What makes it give up the command that it is working on."""
+    """These bytes make the module give up the command that it is working on."""
     repeats_replies = False
-    """Whether an old reply can be read again, and so pass for that of the next such command."""
+    """Whether an old reply can be read again, and be mistaken for a new one to that command."""
 
     @abstractmethod
-    def splitter(self) -> Splitter: ...
+    def splitter(self) -> Splitter:
+        """Return a new parser that splits the bytes from the RFID module into frames."""
 
     @abstractmethod
     def encode(self, request: Request) -> bytes:
-        """Raises FrameError if it does not fit a frame."""
+        """Encode a request to the RFID module as a frame. Raises FrameError if it does not fit."""
 
     @abstractmethod
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
-        """None for an acknowledge. One that names no command answers `awaited`.
+        """Decode a frame from the RFID module into a reply, or None for an acknowledgement.
 
-        Raises FrameError if it is damaged.
+        A reply that names no command is taken to answer the command `awaited`. Raises FrameError if
+        the frame is damaged.
         """
 
     @abstractmethod
     def cut(self, frame: bytes, count: int) -> bytes:
-        """A sound frame up to its last `count` bytes of data, and so without its checksum."""
+        """Return a valid frame without its last `count` data bytes and all that follows them.
+
+        The checksum is dropped too, so that the rest can be logged without revealing a secret.
+        """
 
     @abstractmethod
     def encode_reply(self, reply: Reply) -> bytes:
-        """As the module would, for a report in which its data has been blanked."""
+        """Encode a reply as the RFID module would, for a report whose secret data is blanked."""
 
     @abstractmethod
     def markers(self) -> tuple[Request, Request]:
-        """Two different commands. The first disturbs no card, and is the one in common use."""
+        """Return two different commands that can be sent to resynchronise after a lost reply.
+
+        The first disturbs no card, and is the one normally used.
+        """
 
 
 @dataclass(frozen=True, slots=True)
 class Traffic:
-    """Goes with each line of the trace, for those who record more than text."""
+    """This record of a frame is attached to its trace line, for handlers that keep the bytes."""
 
     arrow: str
     frame: bytes
@@ -110,15 +130,22 @@ class Traffic:
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """One who awaits a reply may sleep until `descriptor` can be read, or until `deadline`."""
+    """An alarm tells a caller who awaits a module's reply when to wake up.
+
+    The caller may sleep until `descriptor` is readable, or until the clock time `deadline`.
+    """
 
     descriptor: int | None
-    """None where the port must be asked."""
+    """This file descriptor becomes readable with the reply. None means the port must be polled."""
     deadline: float
 
 
 class Link:
-    """Each way of asking raises ReplyLost and LinkDown, and WrongLength if nothing was sent."""
+    """A link sends requests to an RFID module, and matches the replies despite lost frames.
+
+    A request raises ReplyLost if its reply cannot come any more, LinkDown if the module has stopped
+    answering, and WrongLength if it does not fit a frame and so was not sent.
+    """
 
     def __init__(self, port: Port, clock: Clock, framing: Framing) -> None:
         self.port = port
@@ -130,10 +157,10 @@ class Link:
         self._unanswered: list[int] = []
         self._last_heard = clock.now()
         self._repeating: int | None = None
-        """The command whose reply may come again."""
+        """The reply to this command may arrive a second time."""
         self._was_taken = self._heard_damage = False
         self.alarm: Alarm | None = None
-        """While a request that was begun is still open."""
+        """The alarm is set while a request that `begin` has sent awaits its reply."""
 
     def ask(
         self,
@@ -143,14 +170,18 @@ class Link:
         sizes: Sequence[int] | None = None,
         secrecy: Secrecy | None = None,
     ) -> bytes:
-        """The reply's data. Raises Refused for a failure, or a length that is not among `sizes`."""
+        """Send the RFID module a command, and return the data of its reply.
+
+        `timeout` is in seconds. Raises Refused if the reply has a failure status, or a length in
+        bytes that is not among `sizes`.
+        """
         reply = self.exchange(
             Request(command, data, max(sizes) if sizes else None), secrecy, timeout
         )
         if reply.status:
             raise Refused(f"command {command:02X}: status {reply.status:02X}")
         if sizes is not None and len(reply.data) not in sizes:
-            # The frame was sound, so this is what a card said, and no fault of the line.
+            # The frame was valid, so the wrong length comes from the card and not the line.
             raise Refused(f"command {command:02X}: a reply of {len(reply.data)} bytes")
         return reply.data
 
@@ -161,41 +192,53 @@ class Link:
         timeout: float = MEMORY_TIMEOUT,
         sizes: Sequence[int] | None = None,
     ) -> bytes | None:
-        """As `ask`, where a refusal is an ordinary outcome. That gives None."""
+        """Send the RFID module a command, and return its reply's data, or None if it refuses."""
         with suppress(Refused):
             return self.ask(command, data, timeout, sizes)
         return None
 
     def native(self, command: int, data: bytes) -> bytes:
+        """Pass an application's raw command to the RFID module, and return status and data."""
         reply = self.exchange(Request(command, data), SECRET, NATIVE_TIMEOUT)
         return reply.status.to_bytes(self.framing.status_size, "little") + reply.data
 
     def ping(self) -> None:
+        """Check that the RFID module answers, with a command that disturbs no card."""
         self.exchange(self.framing.markers()[0])
 
     def is_heard(self) -> bool:
+        """Return whether the RFID module answers a single quick request, with no retry."""
         return self.probe(self.framing.markers()[0]) is not None
 
     def request_rate(self, command: int, code: int) -> bool:
-        """False if the module refuses. Without a reply it may be at either rate."""
+        """Ask the RFID module to change its baud rate, and return False if it refuses.
+
+        If no reply comes, the result is True, and the module may be at either rate.
+        """
         reply = self.probe(Request(command, bytes([code])))
         return reply is None or not reply.status
 
     def exchange(
         self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
-        """The reply, whatever its status."""
+        """Send the RFID module a request, and return its reply, even one that reports a failure."""
         self._settle_earlier(request.command)
         return self._ask(request, secrecy, timeout)
 
     def begin(self, request: Request, timeout: float) -> None:
-        """Send a request, and leave its reply to `collect`. Any other request aborts it."""
+        """Send the RFID module a request without waiting; `collect` fetches the reply later.
+
+        The reply is due within `timeout` seconds. Any other request aborts this one.
+        """
         self._settle_earlier(request.command)
         travel = self._send(request, self.secrecy_of(request.command))
         self.alarm = Alarm(self.port.descriptor, self._clock.now() + timeout + travel)
 
     def collect(self, command: int) -> Reply | None:
-        """The reply to the request that was begun, or None if it may yet come. Does not wait."""
+        """Return the module's reply to the request that `begin` has sent, without waiting.
+
+        Returns None if the reply may still come. Raises ReplyLost if it is overdue or damaged.
+        """
         if self.alarm is None or self._clock.now() >= self.alarm.deadline:
             raise ReplyLost
         reply = self._receive(command, self.secrecy_of(command), 0, 0)
@@ -207,21 +250,27 @@ class Link:
         return reply
 
     def abort(self) -> None:
-        """End the request that was begun, if there is one. Its reply may still come."""
+        """Tell the RFID module to give up the request that `begin` has sent, if one is pending.
+
+        The reply to that request may still arrive.
+        """
         if self.alarm:
             self.alarm = None
             self.port.write(self.framing.abort_request)
             self._trace(">", self.framing.abort_request)
 
     def probe(self, request: Request, timeout: float = PROBE_TIMEOUT) -> Reply | None:
-        """Ask where nobody may be listening, with no attempt at recovery."""
+        """Send one request to a port that may have no module, and return the reply or None.
+
+        The reply is awaited for `timeout` seconds and its travel time, with no attempt at recovery.
+        """
         self._splitter, self._unanswered = self.framing.splitter(), []
         secrecy = self.secrecy_of(request.command)
         overdue = timeout + self._send(request, secrecy, reply_size=16)
         return self._receive(request.command, secrecy, overdue, after_damage=timeout)
 
     def ask_again(self, command: int, secrecy: Secrecy | None = None) -> Reply | None:
-        """Have the module send its last reply again, if that is one to this command."""
+        """Have the RFID module resend its last reply, and return it if it answers `command`."""
         self._splitter, self._heard_damage = self.framing.splitter(), False
         self._unanswered += [] if command in self._unanswered else [command]
         self.port.write(self.framing.resend_request)
@@ -231,20 +280,23 @@ class Link:
         return self._receive(command, secrecy, overdue, MEMORY_TIMEOUT / 10)
 
     def secrecy_of(self, command: int) -> Secrecy:
+        """Return how many data bytes of a command and of its reply may be shown in the log."""
         return self.framing.safe_to_log.get(command, SECRET)
 
     def _settle_earlier(self, command: int) -> None:
+        """Send marker commands until no old reply could be mistaken for a reply to `command`."""
         while self._may_be_answered(command):
             markers = self._markers_other_than(command)
             self._ask(min(markers, key=lambda marker: self._may_be_answered(marker.command)))
 
     def _may_be_answered(self, command: int) -> bool:
-        """Whether an old reply, or a second one, could pass for that to a new request."""
+        """Return whether a late or repeated reply to `command` may still come from the module."""
         return command in self._unanswered or command == self._repeating
 
     def _ask(
         self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
+        """Send the module a request and return its reply, recovering from a damaged or late one."""
         sent, secrecy = self._clock.now(), secrecy or self.secrecy_of(request.command)
         overdue = timeout + self._send(request, secrecy)
         unheard = ACK_TIMEOUT if self.framing.acknowledges else overdue
@@ -255,13 +307,13 @@ class Link:
             reply = self._mend_damage(request.command, secrecy)
             reply = reply or self._resynchronise(request.command, secrecy, sent)
             if self.framing.resend_request:
-                self._repeating = request.command  # If the damage was noise, it answers twice.
+                self._repeating = request.command  # After mere noise, the module answers twice.
         return reply
 
     def _send(
         self, request: Request, secrecy: Secrecy, reply_size: int = _USUAL_REPLY_SIZE
     ) -> float:
-        """Returns the travel time to allow for."""
+        """Write a request to the port, and return the seconds that it and its reply will travel."""
         try:
             frame = self.framing.encode(request)
         except FrameError as error:
@@ -276,7 +328,11 @@ class Link:
         return (len(frame) + reply_size) * 10 / self.port.baud + self.port.latency
 
     def _mend_damage(self, command: int, secrecy: Secrecy) -> Reply | None:
-        """Only once the module has acknowledged this request is its last reply the one to this."""
+        """Have the RFID module resend a damaged reply, and return it, or None if that fails.
+
+        The module must have acknowledged the request: otherwise its last reply is to an earlier
+        one.
+        """
         for _ in range(EFFORT.resends):
             if not (self.framing.resend_request and self._was_taken and self._heard_damage):
                 break
@@ -285,6 +341,11 @@ class Link:
         return None
 
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
+        """Send marker commands to learn whether an overdue reply is late or lost.
+
+        Returns the reply if it comes. Raises ReplyLost if a marker's reply overtakes it, and
+        LinkDown if the module stays silent.
+        """
         give_up = max(sent + EFFORT.silence - self._clock.now(), MIN_RECOVERY)
         stopwatch = Stopwatch(self._clock)
         is_fast = self.port.sets_baud and self.port.baud > _SAFE_BAUD
@@ -312,9 +373,11 @@ class Link:
         after_damage: float,
         unheard: float = math.inf,
     ) -> Reply | None:
-        """The reply, or None at the deadline, or at `unheard` if nothing at all has come.
+        """Read from the RFID module until the reply to `command` arrives, and return that reply.
 
-        Both are in seconds from now. Raises ReplyLost once the reply cannot come.
+        Returns None after `deadline` seconds, or after `unheard` seconds if nothing at all has
+        come, or `after_damage` seconds after a damaged frame. Raises ReplyLost once the reply
+        cannot come.
         """
         stopwatch = Stopwatch(self._clock)
         unframed, left = 0, max(min(deadline, unheard), 0)
@@ -325,7 +388,7 @@ class Link:
             frames = self._splitter.feed(data)
             unframed = max(0, unframed + len(data) - sum(map(len, frames)))
             if data and unframed >= _SHORTEST_REPLY:
-                # If these are no start of a frame, they were the reply, damaged beyond recognition.
+                # Unless these bytes start a frame, they were the reply, damaged beyond recognition.
                 self._heard_damage = True
                 unheard = stopwatch.read() + MEMORY_TIMEOUT + self.port.latency
             elif any(data):  # Zeros may be the last frame's postamble.
@@ -350,7 +413,7 @@ class Link:
                 return found
             if command not in self._unanswered:
                 raise ReplyLost
-            # Unless this read lasted until the deadline, the reply may have come behind it.
+            # Unless this read lasted until the deadline, the reply may have come since.
             was_last_look = not left or (not data and left <= LONGEST_WAIT)
             left = min(deadline, unheard) - stopwatch.read()
             if left < _ROUNDING:
@@ -359,11 +422,14 @@ class Link:
                 left = 0
 
     def _settles(self, reply: Reply, frame: bytes, command: int, secrecy: Secrecy) -> bool:
-        """Strike off what this reply settles, and say if it is the one for `command`."""
+        """Match a module's reply to its pending request, and return whether it is for `command`.
+
+        That request and all older ones stop being pending, since a module answers in order.
+        """
         expected = reply.command in self._unanswered
         awaited = expected and reply.command == command
         visible = (secrecy if awaited else self.secrecy_of(reply.command)).reply
-        # What comes unasked, or with a failure, may be left over from any command.
+        # An unexpected or failed reply may hold data left over from any command, so mask it.
         self._trace("<", frame, reply, visible if expected and not reply.status else 0)
         if expected:
             self.last_answer = self._last_heard
@@ -375,7 +441,11 @@ class Link:
         return [marker for marker in self.framing.markers() if marker.command != command]
 
     def _marker_behind(self, command: int) -> Request:
-        """Each lost marker ahead of `command` would use up one reply to a marker of its kind."""
+        """Choose the marker command to send while the reply to `command` is overdue.
+
+        Each unanswered marker that was sent before `command` would use up one reply to a marker of
+        its kind, so a kind with a long backlog is avoided.
+        """
         ahead = self._unanswered[: self._unanswered.index(command)]
         markers = self._markers_other_than(command)
         return min(markers, key=lambda marker: max(ahead.count(marker.command), _MAX_BACKLOG))
@@ -383,6 +453,7 @@ class Link:
     def _trace(
         self, arrow: str, frame: bytes, message: Request | Reply | None = None, visible: int = 0
     ) -> None:
+        """Log a frame to or from the module, masking all but its first `visible` data bytes."""
         if trace.isEnabledFor(logging.DEBUG):
             hidden = len(message.data[visible:]) if message else 0
             # Checksum and escapes would give bits of the secret away, so they are left out.

@@ -1,4 +1,4 @@
-"""Linux's i2c-dev, spidev and GPIO lines, through python-periphery."""
+"""Linux's i2c-dev, spidev and GPIO lines are used here through python-periphery."""
 
 import errno
 import fcntl
@@ -18,6 +18,8 @@ _RANGE_LOCK = struct.Struct("hhqqi4x")
 
 
 class LinuxI2c:
+    """This I2C bus is a Linux i2c-dev node, which bridges at different addresses can share."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         try:
@@ -26,14 +28,15 @@ class LinuxI2c:
             raise _explain(name, error, Bus.I2C) from error
 
     def claim(self, address: int) -> None:
-        # One byte of the node stands for each address, so that bridges can share the bus.
+        # Each address is a lock on one byte of the device node, so bridges can share the bus.
         self._lock(fcntl.F_UNLCK, 0, 0)
         try:
             self._lock(fcntl.F_WRLCK, address, 1)
         except OSError as error:
             raise in_use(f"Address {address:02X} on {self.name}") from error
         try:
-            fcntl.ioctl(self._i2c.fd, _I2C_SLAVE, address)  # Raw transfers would not ask this.
+            # Unlike a raw transfer, this ioctl fails if a kernel driver has the address.
+            fcntl.ioctl(self._i2c.fd, _I2C_SLAVE, address)
         except OSError as error:
             raise BridgeError(
                 f"A kernel driver has address {address:02X} on {self.name}. "
@@ -61,9 +64,11 @@ class LinuxI2c:
 
 
 class LinuxSpi:
+    """This SPI bus is a Linux spidev node, locked so that no other bridge can use it."""
+
     def __init__(self, name: str) -> None:
         self.name, self._hertz = name, 1_000_000
-        # Locked first, since opening it through periphery changes the bus's settings.
+        # Lock the bus first, since opening it through periphery changes the bus's settings.
         try:
             self._lock = os.open(name, os.O_RDWR | os.O_CLOEXEC)
         except OSError as error:
@@ -87,7 +92,7 @@ class LinuxSpi:
 
 
 class LinuxPin:
-    """An input; or an output, high from the start."""
+    """This Linux GPIO line is opened as an input, or as an output that starts high."""
 
     def __init__(self, chip: str, line: int | str, is_input: bool) -> None:
         # A Raspberry Pi 5's header is on another chip from one kernel to the next.
@@ -124,6 +129,7 @@ class LinuxPin:
 
 
 def _explain(name: str, error: OSError, bus: Bus) -> BridgeError:
+    """Turn the error from opening an I2C or SPI bus into a message with advice for the user."""
     match error.errno:
         case errno.ENOENT | errno.ENODEV | errno.ENXIO:
             return NotThereYet(f"Bus {name} does not exist. {how_to_enable(bus)}")

@@ -1,4 +1,4 @@
-"""What every module's frames carry."""
+"""Every module's frames carry these requests and replies, whatever their wire format."""
 
 from dataclasses import dataclass, field
 
@@ -9,17 +9,17 @@ class FrameError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """A command for a module, and its data."""
+    """A request is a command code for an RFID module, with the command's data."""
 
     command: int
     data: bytes = b""
     longest_reply: int | None = field(default=None, compare=False)
-    """The most data that it can bring, if that is known. A bus is read for so long."""
+    """The reply has at most this many data bytes, if that is known. It bounds a read on a bus."""
 
 
 @dataclass(frozen=True, slots=True)
 class Reply:
-    """A module's answer to the request with this `command`. Status 0 is success."""
+    """A reply is an RFID module's answer to a request with this `command`. Status 0 is success."""
 
     command: int
     status: int = 0

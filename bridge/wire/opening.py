@@ -1,4 +1,4 @@
-"""Opening a port by its name, whichever kind it is."""
+"""A port is opened here by its name, whether it is a serial port, a URL or a bus."""
 
 import stat
 from pathlib import Path
@@ -8,7 +8,7 @@ from bridge.wire.port import Port, SerialPort
 
 Opened = Port | I2cBus | SpiBus
 Wire = Port | I2cDevice | SpiDevice
-"""The way to one module."""
+"""A wire leads to one module: it is a serial port, or one chip on a bus."""
 
 
 def open_port(name: str) -> Opened:
@@ -16,7 +16,7 @@ def open_port(name: str) -> Opened:
     if (bus := bus_of(name)) is None:
         return SerialPort(name)
     if _is_socket(name):
-        from bridge.wire.socket_buses import SocketI2c, SocketSpi  # Only for the simulator.
+        from bridge.wire.socket_buses import SocketI2c, SocketSpi  # Only simulations need it.
 
         return SocketI2c(name) if bus is Bus.I2C else SocketSpi(name)
     from bridge.wire.linux_buses import LinuxI2c, LinuxSpi  # A serial bridge needs no periphery.
@@ -32,5 +32,5 @@ def _is_socket(name: str) -> bool:
 
 
 def serial_port(wire: Wire) -> Port | None:
-    """None on a bus."""
+    """Return an RFID module's connection if it is a serial port, or None if it is I2C or SPI."""
     return None if isinstance(wire, (I2cDevice, SpiDevice)) else wire

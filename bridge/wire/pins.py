@@ -1,4 +1,4 @@
-"""GPIO lines: one that holds a module's reset pin high and pulses it, and one that reads BUSY."""
+"""GPIO lines drive a module's reset pin, and read its BUSY pin."""
 
 import re
 from dataclasses import dataclass
@@ -14,15 +14,16 @@ _BY_NAME = re.compile(r"[A-Za-z][\w.-]{0,30}", re.ASCII)
 
 @dataclass(frozen=True, slots=True)
 class PinName:
-    """A GPIO line. `parse` reads its name, or CHIP:LINE, and raises BridgeError."""
+    """A pin name identifies a GPIO line, either by the line's name or by its chip and number."""
 
     chip: str
-    """Empty for whichever has a line of this name."""
+    """This is the GPIO chip's path, or empty for whichever chip has a line of this name."""
     line: int | str
     is_input: bool = False
 
     @classmethod
     def parse(cls, typed: str, option: str = "--reset-pin", is_input: bool = False) -> Self:
+        """Parse a GPIO line as typed, such as GPIO25 or gpiochip0:25. Raises BridgeError."""
         if match := _ON_A_CHIP.fullmatch(typed.lower()):
             return cls(f"/dev/{match[1]}", int(match[2]), is_input)
         if _BY_NAME.fullmatch(typed):
@@ -34,26 +35,26 @@ class PinName:
 
 
 class Pin(Protocol):
-    """An open GPIO line."""
+    """This is the interface of an open GPIO line, wired to a module's reset or BUSY pin."""
 
     def write(self, high: bool) -> None:
-        """Raises BridgeError."""
+        """Drive the GPIO line high or low. Raises BridgeError if that fails."""
 
     def read(self) -> bool:
-        """Raises LinkDown."""
+        """Return whether the GPIO line is high. Raises LinkDown if it cannot be read."""
 
     def close(self) -> None: ...
 
 
 def open_pin(name: PinName) -> Pin:
-    """Take the line. An output starts high. Raises BridgeError."""
+    """Open a GPIO line for this process. An output starts high. Raises BridgeError."""
     from bridge.wire.linux_buses import LinuxPin
 
     return LinuxPin(name.chip, name.line, name.is_input)
 
 
 def pulse(pin: Pin, clock: Clock) -> None:
-    """Reset the module, and wait until it has started."""
+    """Reset the RFID module by pulling its reset pin low, and wait until it has started."""
     pin.write(False)
     clock.sleep(_LOW_TIME)
     pin.write(True)

@@ -1,4 +1,4 @@
-"""A port over a bus, where the host has to ask whether a frame is ready."""
+"""On I2C and SPI, the host has to poll a module to learn whether a frame is ready."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,18 +8,24 @@ from ifd.module import Clock
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.001, 0.02
 _PAUSE_SHARE = 1 / 4
-"""Of the time waited so far: a reply is fetched that much late at most, and waiting is cheap."""
+"""The pause between two polls is this fraction of the time waited so far.
+
+A reply is thus fetched late by that fraction at most, and a long wait costs few polls.
+"""
 _WRITE_PATIENCE = 0.1
 
 
 class PolledPort(ABC):
-    """A `Port` on a bus. Each write is one frame, and each read gives one, sound or not."""
+    """This base class makes a chip on I2C or SPI look like a serial port, by polling for replies.
+
+    Each write sends one frame, and each read returns at most one frame, which may be damaged.
+    """
 
     sets_baud = False
     latency = 0.0
     descriptor: int | None = None
     baud = 100_000
-    """For time-outs alone."""
+    """This nominal rate, in bits a second, serves only to calculate time-outs."""
     empty_frame: int
     longest_frame: int
 
@@ -31,34 +37,36 @@ class PolledPort(ABC):
 
     @abstractmethod
     def _send(self, frame: bytes) -> bool:
-        """False if the chip is too busy to take it."""
+        """Send the chip one frame over the bus, and return False if it is too busy to take it."""
 
     @abstractmethod
     def _fetch(self) -> bytes:
-        """Empty while no frame is ready."""
+        """Read one frame from the chip over the bus, or return empty bytes if none is ready."""
 
     def expect(self, size: int | None) -> None:
-        """Say how much data the next request can bring, if that is known."""
+        """Set how many data bytes at most to read for the chip's next reply. None means unknown."""
         self._longest_reply = self.longest_frame if size is None else self.empty_frame + size
 
     def write(self, data: bytes, /) -> None:
-        # One that is never taken is a lost request, which the link knows how to handle.
+        # A frame that the chip never takes is a lost request, which the link handles.
         self._repeat_while_busy(lambda: self._send(data))
         self._asked_at = self._clock.now()
 
     def read(self, timeout: float, /) -> bytes:
         deadline = self._clock.now() + timeout
         while True:
-            is_last = self._clock.now() >= deadline  # Before the look, in case of a pause after it.
+            # Read the clock before polling, so that a pause of the bridge cannot hide a reply.
+            is_last = self._clock.now() >= deadline
             if (frame := self._fetch()) or is_last:
                 return frame
             now = self._clock.now()
             self._clock.sleep(max(min(_pause_after(now - self._asked_at), deadline - now), 0))
 
     def close(self) -> None:  # noqa: B027
-        """The bus belongs to whoever opened it."""
+        """Do nothing, since the I2C or SPI bus is closed by whoever opened it."""
 
     def _repeat_while_busy(self, step: Callable[[], bool]) -> bool:
+        """Retry a bus operation for up to 0.1 s while the chip is busy. Return True on success."""
         stopwatch = Stopwatch(self._clock)
         while not (done := step()) and (waited := stopwatch.read()) < _WRITE_PATIENCE:
             self._clock.sleep(_pause_after(waited))
@@ -66,11 +74,12 @@ class PolledPort(ABC):
 
 
 def _pause_after(waited: float) -> float:
+    """Return the seconds to sleep before polling a chip again, after `waited` seconds so far."""
     return min(max(waited * _PAUSE_SHARE, _FIRST_PAUSE), _LONGEST_PAUSE)
 
 
 class WholeFrames:
-    """The `Splitter` for frames without delimiters."""
+    """This frame splitter treats each read as one whole frame, for buses without delimiters."""
 
     def feed(self, data: bytes) -> list[bytes]:
         return [data] if data else []

@@ -1,4 +1,4 @@
-"""A serial port, or a URL that stands for one."""
+"""A module's serial port is a local device, or a URL for a port on another machine."""
 
 import errno
 import fcntl
@@ -24,30 +24,35 @@ _QUEUE_POLL = 0.02
 _ANY_OTHER_RATE = 0o010000
 _NETWORK_LATENCY = 0.15
 _NEVER_A_PORT = (errno.ENOTTY, errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
-"""The errors of opening a path that no waiting can cure."""
+"""If opening a path fails with one of these errors, waiting for the port is of no use."""
 
 
 class Port(Protocol):
-    """A stream of bytes to a module and back. Raises LinkDown if it fails."""
+    """A port is a stream of bytes to and from an RFID module. It raises LinkDown if it fails."""
 
     name: str
     baud: int
     sets_baud: bool
-    """False where the rate is fixed at the far end of a network, and `baud` is a guess."""
+    """Whether the rate can be set. If a network's far end fixes it, `baud` is only a guess."""
     latency: float
-    """Seconds to allow for the way to the module and back."""
+    """This many seconds are allowed for the round trip to the module."""
     descriptor: int | None
-    """For `select`, if that can tell when `read` has something."""
+    """This file descriptor becomes readable when data arrives. Some ports have none."""
 
     def write(self, data: bytes, /) -> None: ...
 
     def read(self, timeout: float, /) -> bytes:
-        """Whatever has arrived, after waiting this long at most for a first byte."""
+        """Return the bytes that the port has received, waiting up to `timeout` seconds for any."""
 
     def close(self) -> None: ...
 
 
 class SerialPort:
+    """This port is a serial device, opened exclusively, or a socket:// or rfc2217:// URL.
+
+    Raises BridgeError if it cannot be opened, or NotThereYet if it may still appear.
+    """
+
     def __init__(self, name: str) -> None:
         if is_for_the_network(name):
             check_url(name)
@@ -58,15 +63,15 @@ class SerialPort:
         except (OSError, termios.error) as error:
             raise _explain(name, error) from error
         if isinstance(self._serial, serial.Serial):
-            self._control(termios.TIOCEXCL)  # pyserial's lock binds only those who ask for it.
-            # Without it an FTDI adapter holds a reply for 16 ms.
+            self._control(termios.TIOCEXCL)  # pyserial's own lock is only advisory.
+            # Without low-latency mode, an FTDI adapter holds a reply for 16 ms.
             with suppress(OSError, ValueError):
                 self._serial.set_low_latency_mode(True)
         self.name = name
         self.sets_baud = not name.lower().startswith("socket://")
         self.latency = _NETWORK_LATENCY if "://" in name else 0.0
         self.descriptor: int | None = None
-        with suppress(OSError):  # rfc2217:// has none.
+        with suppress(OSError):  # An rfc2217:// port has no file descriptor.
             self.descriptor = self._serial.fileno()
             if not self.sets_baud:
                 with socket.socket(fileno=os.dup(self.descriptor)) as connection:
@@ -109,12 +114,15 @@ class SerialPort:
 
     def close(self) -> None:
         if isinstance(self._serial, serial.Serial):
-            self._control(termios.TIOCNXCL)  # It would last while anyone has the device open.
+            self._control(termios.TIOCNXCL)  # Exclusive mode can outlast this process.
         with suppress(OSError, termios.error):
             self._serial.close()
 
     def _require_rate(self, rate: int) -> None:
-        """An adapter that cannot do a rate may take another, without a word."""
+        """Raise LinkDown unless the serial adapter has really taken this baud rate.
+
+        An adapter that cannot do a rate may silently take another.
+        """
         wanted = getattr(termios, f"B{rate}", None)
         if wanted and isinstance(self._serial, serial.Serial):
             with _as_link_down:
@@ -129,7 +137,10 @@ class SerialPort:
 
 
 class _FailuresAsLinkDown:
-    """Not a generator: this runs several times for each frame."""
+    """This context manager turns a serial port's errors into LinkDown.
+
+    It is a class rather than a generator for speed: it runs several times for each frame.
+    """
 
     def __enter__(self) -> None:
         pass
@@ -143,6 +154,7 @@ _as_link_down = _FailuresAsLinkDown()
 
 
 def _explain(name: str, error: Exception) -> BridgeError:
+    """Turn the error from opening a serial port into a message with advice for the user."""
     if is_for_the_network(name):
         cause = error.__context__ or error
         return NotThereYet(f"Cannot reach {name}: {cause}. Check the server at that address.")
@@ -165,7 +177,10 @@ def _explain(name: str, error: Exception) -> BridgeError:
 
 
 def _error_number(error: BaseException | None) -> int | None:
-    """The errno behind an error. termios has it as an argument, and pyserial may wrap that."""
+    """Return the errno behind an exception, or None if there is none.
+
+    termios has the errno as an argument, and pyserial may wrap that in another exception.
+    """
     while error is not None:
         if error.args and isinstance(number := error.args[0], int):
             return number
@@ -174,16 +189,18 @@ def _error_number(error: BaseException | None) -> int | None:
 
 
 def denied(name: str) -> BridgeError:
+    """Build the error for a device that the user may not open, with advice on getting access."""
     return BridgeError(f"Permission denied for {name}. {access_advice(name)}")
 
 
 def in_use(what: str) -> BridgeError:
+    """Build the error for a port, bus or I2C address that another program is using."""
     advice = "`ifdbridge doctor` says which."
     return BridgeError(f"{what} is in use by another bridge or program. {advice}")
 
 
 def access_advice(name: str) -> str:
-    """What the user can do to get access to this device."""
+    """Return a sentence that tells the user how to get permission to open a device file."""
     with suppress(OSError, KeyError):
         status = Path(name).stat()
         if status.st_gid != 0 and status.st_mode & stat.S_IWGRP:
@@ -194,6 +211,6 @@ def access_advice(name: str) -> str:
 
 
 def usual_group(device: str) -> str:
-    """The group that such a device usually belongs to."""
+    """Return the Unix group that usually owns this kind of device file, such as dialout."""
     node = Path(device).name
     return next((each for each in ("i2c", "spi", "gpio") if node.startswith(each)), "dialout")

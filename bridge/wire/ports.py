@@ -1,4 +1,4 @@
-"""The machine's serial ports, by the names that survive a replug. None is opened here."""
+"""The machine's serial ports are listed by names that survive a replug. None is opened here."""
 
 import os
 import re
@@ -20,7 +20,7 @@ BY_ID, BY_PATH = Path("/dev/serial/by-id"), Path("/dev/serial/by-path")
 
 _TYPED_DEVICE = re.compile(r"(?:/dev/)?tty(USB|ACM|AMA|S)(\d+)", re.IGNORECASE)
 _GENERIC_SERIAL = re.compile(
-    # Short, one character over and over, a low count, a run of digits, or cloned from a real FTDI.
+    # A generic number is short, one repeated character, a low count, 12345..., or an FTDI clone's.
     r".{0,5}|(.)\1*|0+.{1,2}|0?12345(6(7(8(9[0A-F]*|[A-F]*)?)?)?)?|A50285BI|FT232R.*",
     re.IGNORECASE,
 )
@@ -30,7 +30,7 @@ _LISTING_TRIES = 3
 
 @dataclass(frozen=True, slots=True)
 class ListedPort:
-    """A serial port: its stable name, its device, and what the adapter calls itself."""
+    """A serial port is listed with its stable name, its device and the adapter's description."""
 
     name: str
     device: str
@@ -48,7 +48,10 @@ def serial_ports() -> list[ListedPort]:
 
 
 def port_named(typed: str) -> str:
-    """Complete a typed port: `ttyUSB0` is the one in /dev, unless a file here has that name."""
+    """Expand a port's name as the user typed it, such as `ttyUSB0`, into its path in /dev.
+
+    The name of an existing file, and a name that is not recognised, are returned unchanged.
+    """
     if os.path.lexists(typed):
         return typed
     if "/" not in typed and bus_of(typed):
@@ -59,7 +62,7 @@ def port_named(typed: str) -> str:
 
 
 def check_port(port: str) -> None:
-    """Raise BridgeError for what can never be a port. One that is not there yet passes."""
+    """Raise BridgeError if a name can never be a module's port. A missing device is accepted."""
     if "://" in port or is_for_the_network(port):
         check_url(port)
     elif not port:
@@ -69,9 +72,10 @@ def check_port(port: str) -> None:
 
 
 def stable_name(port: str) -> str:
-    """The port's link by serial number if that is unique, or else by its USB socket.
+    """Return a path for a serial port that stays the same when its USB adapter is replugged.
 
-    A URL, somebody's own symlink and a port without a stable name are left as they are.
+    The path is the link by serial number if that number is unique, or else the link by USB socket.
+    A URL, a user's own symlink and a port without a stable name are returned unchanged.
     """
     if "://" in port or (Path(port).is_symlink() and Path(port).parent != BY_ID):
         return port
@@ -85,7 +89,7 @@ def stable_name(port: str) -> str:
 
 
 def serial_number_flaw(port: str) -> str | None:
-    """Why this USB adapter's serial number cannot name it."""
+    """Return why a USB serial adapter's serial number cannot identify it, or else None."""
     adapters = [each for each in _listed() if each.vid is not None]
     own = next((each for each in adapters if each.device == str(real_path(port))), None)
     if own is None:
@@ -100,7 +104,7 @@ def serial_number_flaw(port: str) -> str | None:
 
 
 def twins_of(port: str) -> list[str]:
-    """The other adapters that have a claim to this one's name under by-id."""
+    """Return the other USB serial adapters whose name in /dev/serial/by-id equals this port's."""
     identities = {
         # The ports of one adapter differ in the interface, with which their location ends.
         each.device: (_USB_IDENTITY(each), (each.location or "").partition(":")[2])
@@ -112,15 +116,18 @@ def twins_of(port: str) -> list[str]:
 
 
 def is_ambiguous(port: str) -> bool:
-    """Whether two adapters claim this name under by-id. It leads to whichever came last."""
+    """Return whether a path in /dev/serial/by-id fits more than one USB adapter.
+
+    Such a link leads to whichever adapter was plugged in last.
+    """
     return Path(port).parent == BY_ID and bool(twins_of(port))
 
 
 def _listed() -> list[ListPortInfo]:
-    """pyserial's list of the ports. Raises NotThereYet.
+    """Return pyserial's list of the serial ports. Raises NotThereYet if listing keeps failing.
 
     pyserial reads several sysfs files for each USB adapter, and fails if any adapter is pulled
-    meanwhile. The next listing no longer has that one.
+    meanwhile. The next listing no longer has that adapter.
     """
     for _ in range(_LISTING_TRIES):
         with suppress(TypeError, ValueError, OSError):
@@ -131,7 +138,7 @@ def _listed() -> list[ListPortInfo]:
 
 
 def _is_no_terminal(port: str) -> bool:
-    """Whether something is at this path that is not a terminal device."""
+    """Return whether this path exists but is something other than a terminal device."""
     try:
         status = Path(port).stat()
     except OSError:

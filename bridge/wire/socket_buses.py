@@ -1,4 +1,4 @@
-"""I2C and SPI on the Unix socket of `ifdbridge simulate --bus`."""
+"""These clients reach a simulated I2C or SPI bus on the socket of `ifdbridge simulate --bus`."""
 
 import errno
 import os
@@ -12,6 +12,8 @@ _PATIENCE = 10.0
 
 
 class _Client:
+    """This client sends bus operations to a simulated I2C or SPI bus, over a Unix socket."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
@@ -43,7 +45,8 @@ class _Client:
             self._socket.send(call.encode(), socket.MSG_NOSIGNAL)
             result = Result.decode(self._socket.recv(PACKET_ROOM))
         except (OSError, ValueError) as error:
-            # The socket's own errno could pass for a busy chip, and a late result for the next.
+            # Give the socket up: its errno could be mistaken for a busy chip's, and a late
+            # result for that of the next call.
             self.close()
             raise OSError(errno.ENODEV, "the simulator has gone") from error
         if result.errno:
@@ -52,7 +55,10 @@ class _Client:
 
 
 class SocketI2c(_Client):
-    """An `I2cBus`, which clients share as they do a real one. Opening raises BridgeError."""
+    """This client uses a simulated I2C bus, which several clients can share like a real one.
+
+    Raises BridgeError if the simulator's socket cannot be opened.
+    """
 
     def claim(self, address: int) -> None:
         self._claim(address, f"Address {address:02X} on {self.name}")
@@ -68,7 +74,10 @@ class SocketI2c(_Client):
 
 
 class SocketSpi(_Client):
-    """An `SpiBus`, for one client at a time. Opening raises BridgeError."""
+    """This client uses a simulated SPI bus, which takes one client at a time.
+
+    Raises BridgeError if the simulator's socket cannot be opened, or the bus is in use.
+    """
 
     def __init__(self, name: str) -> None:
         super().__init__(name)

@@ -1,4 +1,4 @@
-"""A stopwatch for time-outs, which a pause of the bridge must not use up."""
+"""Time-outs are measured with a stopwatch, so that a pause of the bridge does not use them up."""
 
 from bridge.clock import LONGEST_WAIT
 from ifd.module import Clock
@@ -7,7 +7,7 @@ _PAUSE = LONGEST_WAIT + 0.25
 
 
 class Stopwatch:
-    """Times a wait for someone else, and leaves out a pause of the bridge itself.
+    """A stopwatch times a wait, leaving out time during which this process was suspended.
 
     SIGSTOP, a frozen container or heavy swapping shows as more than `longest_gap` seconds between
     two readings. Only one pause is left out, so that a wait ends even if each step is that slow.
@@ -20,7 +20,7 @@ class Stopwatch:
         self._pause = 0.0
 
     def read(self) -> float:
-        """The seconds since the stopwatch was made."""
+        """Return the seconds since the stopwatch was made, less one suspension of the process."""
         now = self._clock.now()
         if not self._pause and now - self._last_reading > self._longest_gap:
             self._pause = now - self._last_reading

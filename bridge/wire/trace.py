@@ -1,4 +1,4 @@
-"""The trace of what goes to a module and comes back, and how much of it may show."""
+"""The trace logs the frames to and from a module, with their secret bytes masked."""
 
 import logging
 from dataclasses import dataclass
@@ -10,13 +10,19 @@ trace = logging.getLogger("ifdbridge.trace.serial")
 
 @dataclass(frozen=True, slots=True)
 class Secrecy:
-    """How many data bytes of a request and of its reply are safe to log. The rest is masked."""
+    """This rule says how many leading data bytes of a request and of its reply may be logged.
+
+    The trace masks the remaining bytes, which may hold keys or a card's data.
+    """
 
     request: int = 0
     reply: int = 0
 
     def shifted(self, request: int, reply: int = 0) -> "Secrecy":
-        """For a card's frames, where a module puts so many bytes of its own before them."""
+        """Return this log-masking rule with more leading bytes shown in a request and a reply.
+
+        The extra bytes are the header that a module puts before a card's frame.
+        """
         return Secrecy(self.request + request, self.reply + reply)
 
 
@@ -24,6 +30,9 @@ OPEN, SECRET = Secrecy(ALL, ALL), Secrecy()
 
 
 def trace_air(arrow: str, frame: bytes, visible: int) -> None:
-    """Log a card's frame. A bare front end has none of its own to show."""
+    """Log a frame to or from a card, masking all but its first `visible` bytes.
+
+    A bare front-end chip is traced this way, since it has no frames of its own to show.
+    """
     if trace.isEnabledFor(logging.DEBUG):
         trace.debug("%s %s", arrow, show(frame, visible))

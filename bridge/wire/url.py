@@ -1,4 +1,4 @@
-"""The URL of a serial port on another machine, and the mistakes in one that no waiting can cure.
+"""The URL of a serial port on another machine is checked for mistakes that waiting cannot fix.
 
 pyserial reports such a mistake as it reports a server that is down, so it is looked for here.
 """
@@ -12,7 +12,7 @@ from urllib.parse import SplitResult, parse_qsl, urlsplit
 from bridge.errors import BridgeError
 
 _Option = tuple[str, Callable[[str], bool]]
-"""How an option's value is written, and the test of a value."""
+"""A URL option is described by the form of its value, and a function that validates a value."""
 
 _LOG_LEVELS = ("debug", "info", "warning", "error")
 _HOST = re.compile(r"[\w.:%-]+")
@@ -40,12 +40,12 @@ _OPTIONS: dict[str, dict[str, _Option]] = {
 
 
 def is_for_the_network(port: str) -> bool:
-    """Whether this port is meant as a network address, though it may be mistyped."""
+    """Return whether a port's name is meant as a network address, even a mistyped one."""
     return bool(_ALMOST_A_URL.fullmatch(port)) and not os.path.lexists(port)
 
 
 def check_url(url: str) -> None:
-    """Raise BridgeError, with the mistake, unless this is a valid socket:// or rfc2217:// URL."""
+    """Raise BridgeError, naming the mistake, unless a socket:// or rfc2217:// URL is valid."""
     try:
         parts = urlsplit(url)
     except ValueError:
@@ -84,7 +84,7 @@ def _mistake_in_options(parts: SplitResult) -> str | None:
 
 def _is_host(name: str) -> bool:
     try:
-        name.encode("idna")  # As the resolver does. It refuses an empty or overlong label.
+        name.encode("idna")  # Like the resolver, this refuses an empty or overlong label.
     except UnicodeError:
         return False
     return bool(_HOST.fullmatch(name))
