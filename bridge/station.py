@@ -28,7 +28,7 @@ log = logging.getLogger("ifdbridge")
 
 RECONNECT_INTERVAL = 0.25
 """A missing module is looked for at this interval, in seconds."""
-GLANCE_INTERVAL = 0.02
+REPLY_CHECK_INTERVAL = 0.02
 """A module that waits for a card by itself is checked for a reply at this interval, in seconds."""
 
 
@@ -51,7 +51,7 @@ class Station:
         self.clock = clock
         self._wiring = wiring
         self._connector = Connector(wiring, clock, open_port, open_pin)
-        self._next_try = self._next_glance = clock.now()
+        self._next_try = self._next_reply_check = clock.now()
         self._ever_tried = False
         self._complaint = ""
         self._line: Line | None = None
@@ -85,7 +85,7 @@ class Station:
         if not self.reader.is_attached:
             return 0.0
         due = self.reader.due
-        return max(due, self._next_glance) if self.connection.driver.alarm else due
+        return max(due, self._next_reply_check) if self.connection.driver.alarm else due
 
     @property
     def alarm(self) -> Alarm | None:
@@ -93,7 +93,7 @@ class Station:
 
         With an alarm, the caller need not call `tick` until the port is readable or time is up.
         """
-        alarm = self.connection and self.connection.driver.alarm
+        alarm = self.connection.driver.alarm if self.connection else None
         if alarm and alarm.descriptor is not None and self.reader.due <= self.clock.now():
             return alarm
         return None
@@ -111,7 +111,8 @@ class Station:
         elif cause := reader.blindness:
             state = State.BLIND
         else:
-            state, cause = State.CARD if reader.session else State.READY, reader.restriction
+            state = State.CARD if reader.session else State.READY
+            cause = reader.restriction
             if reader.session_in(CONTACTLESS) is not reader.session:
                 cause = "a program asks for each card itself"
         return Health(
@@ -135,7 +136,7 @@ class Station:
         elif self.reader.is_attached:
             self._connector.review(self.connection)
             self.reader.tick()
-            self._next_glance = self.clock.now() + GLANCE_INTERVAL
+            self._next_reply_check = self.clock.now() + REPLY_CHECK_INTERVAL
         else:
             log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
             self._link_drops += 1
@@ -171,11 +172,8 @@ def check_options(wiring: Wiring, settings: Settings) -> None:
             return no_such_rate(driver, wiring.baud or 0)
         return _what_it_lacks(driver, wiring, settings)
 
-    names = (
-        candidates(wiring, bus)
-        if (bus := bus_of(wiring.port))
-        else serial_candidates(wiring.module)
-    )
+    bus = bus_of(wiring.port)
+    names = candidates(wiring, bus) if bus else serial_candidates(wiring.module)
     if wiring.module != AUTO:
         if cause := objection(DRIVERS[wiring.module]):
             raise BridgeError(cause)

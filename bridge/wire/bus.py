@@ -109,8 +109,9 @@ class I2cDevice:
         return self._transfer(lambda: self._bus.read(self._address, count))
 
     def _transfer(self, transfer: Callable[[], bytes]) -> bytes | None:
-        if (early := self._last_transfer + self.pause - self._clock.now()) > 0:
-            self._clock.sleep(early)
+        pause_left = self._last_transfer + self.pause - self._clock.now()
+        if pause_left > 0:
+            self._clock.sleep(pause_left)
         try:
             return transfer()
         except OSError as error:

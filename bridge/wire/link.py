@@ -47,11 +47,13 @@ ACK_TIMEOUT = 2.0
 MIN_RECOVERY = 1.5
 """Resynchronisation is given at least this many seconds."""
 _USUAL_REPLY_SIZE = 80
-_BROKEN_OFF = 0.2
+_PARTIAL_FRAME_TIMEOUT = 0.2
 """An incomplete frame is discarded after this many seconds of silence."""
 _SHORTEST_REPLY = 8
 _SAFE_BAUD = 115200
 _MAX_BACKLOG = 2
+_BITS_PER_BYTE = 10
+"""A byte takes this many bits on a serial line, with its start and stop bits."""
 _ROUNDING = 1e-6
 """A wait of fewer seconds than this is skipped: adding them may not even move the clock."""
 
@@ -158,7 +160,7 @@ class Link:
         self._last_heard = clock.now()
         self._repeating: int | None = None
         """The reply to this command may arrive a second time."""
-        self._was_taken = self._heard_damage = False
+        self._was_acknowledged = self._heard_damage = False
         self.alarm: Alarm | None = None
         """The alarm is set while a request that `begin` has sent awaits its reply."""
 
@@ -175,9 +177,8 @@ class Link:
         `timeout` is in seconds. Raises Refused if the reply has a failure status, or a length in
         bytes that is not among `sizes`.
         """
-        reply = self.exchange(
-            Request(command, data, max(sizes) if sizes else None), secrecy, timeout
-        )
+        longest_reply = max(sizes) if sizes else None
+        reply = self.exchange(Request(command, data, longest_reply), secrecy, timeout)
         if reply.status:
             raise Refused(f"command {command:02X}: status {reply.status:02X}")
         if sizes is not None and len(reply.data) not in sizes:
@@ -272,7 +273,8 @@ class Link:
     def ask_again(self, command: int, secrecy: Secrecy | None = None) -> Reply | None:
         """Have the RFID module resend its last reply, and return it if it answers `command`."""
         self._splitter, self._heard_damage = self.framing.splitter(), False
-        self._unanswered += [] if command in self._unanswered else [command]
+        if command not in self._unanswered:
+            self._unanswered.append(command)
         self.port.write(self.framing.resend_request)
         self._trace(">", self.framing.resend_request)
         overdue = MEMORY_TIMEOUT + self.port.latency
@@ -304,7 +306,7 @@ class Link:
         reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
         if reply is None:
             self.faults += 1
-            reply = self._mend_damage(request.command, secrecy)
+            reply = self._retry_damaged_reply(request.command, secrecy)
             reply = reply or self._resynchronise(request.command, secrecy, sent)
             if self.framing.resend_request:
                 self._repeating = request.command  # After mere noise, the module answers twice.
@@ -324,17 +326,17 @@ class Link:
         self.port.write(frame)
         self._trace(">", frame, request, secrecy.request)
         self._unanswered.append(request.command)
-        self._was_taken = self._heard_damage = False
-        return (len(frame) + reply_size) * 10 / self.port.baud + self.port.latency
+        self._was_acknowledged = self._heard_damage = False
+        return (len(frame) + reply_size) * _BITS_PER_BYTE / self.port.baud + self.port.latency
 
-    def _mend_damage(self, command: int, secrecy: Secrecy) -> Reply | None:
+    def _retry_damaged_reply(self, command: int, secrecy: Secrecy) -> Reply | None:
         """Have the RFID module resend a damaged reply, and return it, or None if that fails.
 
         The module must have acknowledged the request: otherwise its last reply is to an earlier
         one.
         """
         for _ in range(EFFORT.resends):
-            if not (self.framing.resend_request and self._was_taken and self._heard_damage):
+            if not (self.framing.resend_request and self._was_acknowledged and self._heard_damage):
                 break
             if reply := self.ask_again(command, secrecy):
                 return reply
@@ -351,7 +353,7 @@ class Link:
         is_fast = self.port.sets_baud and self.port.baud > _SAFE_BAUD
         interval = QUICK_MARKER_INTERVAL if is_fast else MARKER_INTERVAL
         for _ in range(EFFORT.markers):
-            if self._clock.now() > self._last_heard + _BROKEN_OFF:
+            if self._clock.now() > self._last_heard + _PARTIAL_FRAME_TIMEOUT:
                 # Half a frame would swallow the marker's reply as its other half.
                 self._splitter = self.framing.splitter()
             marker = self._marker_behind(command)
@@ -394,8 +396,9 @@ class Link:
             elif any(data):  # Zeros may be the last frame's postamble.
                 unheard = math.inf
             for frame in frames:
+                oldest = self._unanswered[0] if self._unanswered else command
                 try:
-                    reply = self.framing.decode(frame, (self._unanswered or [command])[0])
+                    reply = self.framing.decode(frame, oldest)
                 except FrameError as error:
                     trace.debug("< damaged frame: %s", error)
                     deadline = min(deadline, stopwatch.read() + after_damage)
@@ -406,7 +409,7 @@ class Link:
                         self._trace("<", frame)
                     else:
                         trace.debug("< a frame from another module")
-                    self._was_taken = self._unanswered[:1] == [command]
+                    self._was_acknowledged = self._unanswered[:1] == [command]
                 elif self._settles(reply, frame, command, secrecy):
                     found = reply
             if found is not None:
@@ -414,10 +417,10 @@ class Link:
             if command not in self._unanswered:
                 raise ReplyLost
             # Unless this read lasted until the deadline, the reply may have come since.
-            was_last_look = not left or (not data and left <= LONGEST_WAIT)
+            was_last_read = not left or (not data and left <= LONGEST_WAIT)
             left = min(deadline, unheard) - stopwatch.read()
             if left < _ROUNDING:
-                if was_last_look:
+                if was_last_read:
                     return None
                 left = 0
 

@@ -96,7 +96,8 @@ class LinuxPin:
 
     def __init__(self, chip: str, line: int | str, is_input: bool) -> None:
         # A Raspberry Pi 5's header is on another chip from one kernel to the next.
-        for path in [chip] if chip else sorted(map(str, DEV.glob("gpiochip*"))):
+        paths = [chip] if chip else sorted(map(str, DEV.glob("gpiochip*")))
+        for path in paths:
             try:
                 self._gpio = GPIO(path, line, "in" if is_input else "high", label="ifdbridge")
                 return

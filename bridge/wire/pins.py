@@ -27,7 +27,8 @@ class PinName:
         if match := _ON_A_CHIP.fullmatch(typed.lower()):
             return cls(f"/dev/{match[1]}", int(match[2]), is_input)
         if _BY_NAME.fullmatch(typed):
-            return cls("", typed.upper() if re.fullmatch(r"gpio\d+", typed) else typed, is_input)
+            line = typed.upper() if re.fullmatch(r"gpio\d+", typed) else typed
+            return cls("", line, is_input)
         raise BridgeError(
             f"{option} takes a name such as GPIO25, or CHIP:LINE such as gpiochip0:25, "
             f"not {typed!r}."

@@ -12,7 +12,7 @@ _PAUSE_SHARE = 1 / 4
 
 A reply is thus fetched late by that fraction at most, and a long wait costs few polls.
 """
-_WRITE_PATIENCE = 0.1
+_WRITE_TIMEOUT = 0.1
 
 
 class PolledPort(ABC):
@@ -57,10 +57,12 @@ class PolledPort(ABC):
         while True:
             # Read the clock before polling, so that a pause of the bridge cannot hide a reply.
             is_last = self._clock.now() >= deadline
-            if (frame := self._fetch()) or is_last:
+            frame = self._fetch()
+            if frame or is_last:
                 return frame
             now = self._clock.now()
-            self._clock.sleep(max(min(_pause_after(now - self._asked_at), deadline - now), 0))
+            time_left = max(deadline - now, 0)
+            self._clock.sleep(min(_pause_after(now - self._asked_at), time_left))
 
     def close(self) -> None:  # noqa: B027
         """Do nothing, since the I2C or SPI bus is closed by whoever opened it."""
@@ -68,9 +70,12 @@ class PolledPort(ABC):
     def _repeat_while_busy(self, step: Callable[[], bool]) -> bool:
         """Retry a bus operation for up to 0.1 s while the chip is busy. Return True on success."""
         stopwatch = Stopwatch(self._clock)
-        while not (done := step()) and (waited := stopwatch.read()) < _WRITE_PATIENCE:
+        while not step():
+            waited = stopwatch.read()
+            if waited >= _WRITE_TIMEOUT:
+                return False
             self._clock.sleep(_pause_after(waited))
-        return done
+        return True
 
 
 def _pause_after(waited: float) -> float:

@@ -8,7 +8,7 @@ from bridge.errors import BridgeError, NotThereYet
 from bridge.wire.bus_message import PACKET_ROOM, Call, Operation, Result
 from bridge.wire.port import in_use
 
-_PATIENCE = 10.0
+_TIMEOUT = 10.0
 
 
 class _Client:
@@ -17,7 +17,7 @@ class _Client:
     def __init__(self, name: str) -> None:
         self.name = name
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
-        self._socket.settimeout(_PATIENCE)
+        self._socket.settimeout(_TIMEOUT)
         try:
             self._socket.connect(os.path.realpath(name))  # A link's own path may be too long.
         except OSError as error:
