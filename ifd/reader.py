@@ -4,16 +4,10 @@ import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 
 from ifd import errors, secrecy
-from ifd.apdu import (
-    DIRECT_TRANSMIT,
-    STATUS_OF,
-    Rejected,
-    Response,
-    Status,
-)
+from ifd.answers import Answer, answer_for
+from ifd.apdu import Response
 from ifd.commands.control import ESCAPES, VENDOR, Attribute, Code, Controls
 from ifd.commands.dispatch import Dispatcher
 from ifd.emulated_pn532 import without_card
@@ -23,23 +17,13 @@ from ifd.module import Clock, Module
 from ifd.sam import SamSession, SamSlot
 from ifd.sessions.session import CardSession, Session
 from ifd.settings import Counts, Parameters, Settings
-from ifd.slot.restrictions import Sight
+from ifd.slot.restrictions import RestrictionMonitor
 from ifd.slot.slot import Slot
 
-log = logging.getLogger("ifdbridge")
 trace = logging.getLogger("ifdbridge.trace.apdu")
 
 CONTACTLESS, SAM = 0, 1
 AnySession = CardSession | SamSession
-
-
-@dataclass(frozen=True, slots=True)
-class Answer:
-    """The bytes that answer an APDU, with their status word."""
-
-    data: bytes
-    failure: type[errors.ReaderError] | None = None
-    """What the status word stands for, for a transport that can fail a call instead."""
 
 
 class Reader:
@@ -57,7 +41,7 @@ class Reader:
 
     def attach(self, module: Module) -> None:
         """Start working with this module. It is let go when its link fails."""
-        self._parameters.field_on, self.link_failure = True, None
+        self.link_failure = None
         slot = Slot(module, self._clock, self.settings, self._parameters)
         self._dispatcher, self._sam = Dispatcher(slot, self._keys), None
         if self.settings.sam and module.sam:
@@ -70,12 +54,12 @@ class Reader:
     @property
     def blindness(self) -> str:
         """Why the reader, though it has its module, is to be reported as blind; else empty."""
-        return self._dispatcher.sight.blindness if self._dispatcher else ""
+        return self._dispatcher.restrictions.blindness if self._dispatcher else ""
 
     @property
     def restriction(self) -> str:
         """What a program has switched off of the field and the polling, in words; else empty."""
-        return self._dispatcher.sight.restriction if self._dispatcher else ""
+        return self._dispatcher.restrictions.restriction if self._dispatcher else ""
 
     @property
     def counts(self) -> Counts:
@@ -92,9 +76,10 @@ class Reader:
 
     def session_in(self, slot: int) -> AnySession | None:
         """The card to announce in the slot CONTACTLESS or SAM, if there is one."""
-        if slot == CONTACTLESS:
-            return (self._dispatcher and self._dispatcher.own_polling.handle) or self.session
-        return self._sam.session if self._sam else None
+        if slot != CONTACTLESS:
+            return self._sam.session if self._sam else None
+        kept = self._dispatcher.own_polling.handle if self._dispatcher else None
+        return kept or self.session
 
     @property
     def due(self) -> float:
@@ -125,8 +110,8 @@ class Reader:
                 return
             self._finish_power_down()
         with self._detaching_if_down():
-            if (slot := self._reset(session)) and not self._parameters.field_on:
-                slot.set_field(True)
+            if slot := self._reset(session):
+                slot.field.ensure_on()
 
     def power_down(self, session: AnySession) -> None:
         """Reset the card and take its power, as soon as no direct connection is using it."""
@@ -148,7 +133,8 @@ class Reader:
     def _cycle_power(self, session: AnySession) -> None:
         """Take the card's power for a moment. The field comes back, to watch the card."""
         with self._detaching_if_down(), suppress(errors.CardGone):
-            if (slot := self._reset(session)) and slot.session and self._parameters.field_on:
+            slot = self._reset(session)
+            if slot and slot.session and slot.field.is_on:
                 slot.session.cycle_power()
 
     def _reset(self, session: AnySession) -> Slot | None:
@@ -244,47 +230,30 @@ class Reader:
     ) -> Answer:
         if tracing := trace.isEnabledFor(logging.DEBUG):
             kind = secrecy.certain_kind(self.session)  # The card may leave meanwhile.
-            harmless = secrecy.harmless_in(apdu, kind, self.settings.dialect, is_escape)
-            trace.debug("> %s", show(apdu, harmless.command))
+            visible = secrecy.visible_in(apdu, kind, self.settings.dialect, is_escape)
+            trace.debug("> %s", show(apdu, visible.command))
         try:
             if self._dispatcher is None:
                 raise errors.CardGone
             answer = Answer(bytes(handle(self._dispatcher)))
-        except Rejected as error:
-            answer = self._failure(apdu, error.status, error)
         except errors.ReaderError as error:
             self._note_failure(error)
-            answer = self._failure(apdu, STATUS_OF[errors.kind_of(error)], error)
+            answer = answer_for(error, apdu, self.settings.dialect)
         self._note_command()
         if tracing:
-            trace.debug("< %s", harmless.show_response(answer.data, bool(answer.failure)))
+            trace.debug("< %s", visible.show_response(answer.data, bool(answer.failure)))
         return answer
-
-    def _failure(self, apdu: bytes, status: int, error: errors.ReaderError) -> Answer:
-        dialect = self.settings.dialect
-        is_card_command = len(apdu) > 1 and apdu[1] in dialect.not_done_if_unsupported
-        if status in dialect.not_done or (status == Status.NOT_SUPPORTED and is_card_command):
-            cause = Status(status).name.lower().replace("_", " ")
-            detail = f": {error}" if str(error) and not isinstance(error, Rejected) else ""
-            command = secrecy.show_command(apdu[:2], None)
-            log.warning("%s got 63 00 for %04X, %s%s.", command, status, cause, detail)
-            status = Status.NOT_DONE
-        reply = error.reply if isinstance(error, errors.Unconfirmed) else b""
-        # A program that drives the chip looks for a status word, and gives up at a failed call.
-        is_direct = apdu.startswith(DIRECT_TRANSMIT) and status == Status.NO_DIAGNOSIS
-        failure = errors.InDoubt if is_direct else errors.kind_of(error)
-        return Answer(reply + status.to_bytes(2), failure)
 
     def _note_command(self) -> None:
         if self._dispatcher:
-            self._dispatcher.sight.note_command()
+            self._dispatcher.restrictions.note_command()
 
     def _note_failure(self, error: errors.ReaderError) -> None:
-        self.counts.writes_in_doubt += isinstance(error, errors.InDoubt)
+        self.counts.note_failure(error)
         self._detach_if_down(error)
 
-    def _workers(self) -> list[Slot | SamSlot | Sight]:
-        return [*self._slots(), self._dispatcher.sight] if self._dispatcher else []
+    def _workers(self) -> list[Slot | SamSlot | RestrictionMonitor]:
+        return [*self._slots(), self._dispatcher.restrictions] if self._dispatcher else []
 
     def _slots(self) -> list[Slot | SamSlot]:
         contactless = self._dispatcher.slot if self._dispatcher else None

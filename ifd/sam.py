@@ -28,7 +28,8 @@ class SamSession:
     def reset(self) -> None:
         self.timeout = None
         if self._used and not self.gone:
-            self._used, self.gone = False, retry(self._module.reset_sam) != self.atr
+            self.gone = retry(self._module.reset_sam) != self.atr
+            self._used = False
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         self._used = True

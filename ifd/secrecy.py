@@ -1,4 +1,4 @@
-"""APDUs as a trace may show them. Every byte is masked, unless it is named here as harmless."""
+"""APDUs as a trace may show them. Every byte is masked, unless it is known to hold no secret."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from ifd.formats.type2 import NtagCommand
 from ifd.hexdump import ALL, show
 from ifd.sessions.session import CardSession
 
-_HEADER = 5
+_HEADER, _EXTENDED_HEADER = 5, 7
 _ISO_CLASSES = {0x00, 0x10, 0x80, 0x84, 0x90, 0x94}
 """No native command of a DESFire or a MIFARE Plus begins so. With 0C, for one, a credit does."""
 _FIRST_STATUS_DIGITS = (0x6, 0x9)
@@ -58,7 +58,7 @@ _BEFORE_A_SECRET = (NtagCommand.PWD_AUTH, NtagCommand.AUTHENTICATE_PART_2)
 _USUAL_FLAGS = Flag.HIGH_RATE | Flag.INVENTORY | Flag.SELECT | Flag.ADDRESS | Flag.OPTION
 
 
-class Harmless(NamedTuple):
+class Visible(NamedTuple):
     """How many bytes of a command, and of its response, a trace may show."""
 
     command: int
@@ -78,21 +78,21 @@ class Harmless(NamedTuple):
 
 def show_command(apdu: bytes, kind: Kind | None) -> str:
     """An APDU of the default dialect in hex, with `**` for each byte that may be a secret."""
-    return show(apdu, harmless_in(apdu, kind, DEFAULT, is_escape=False).command)
+    return show(apdu, visible_in(apdu, kind, DEFAULT, is_escape=False).command)
 
 
-def harmless_in(apdu: bytes, kind: Kind | None, dialect: Dialect, is_escape: bool) -> Harmless:
+def visible_in(apdu: bytes, kind: Kind | None, dialect: Dialect, is_escape: bool) -> Visible:
     """What may show of this APDU and its response, with this kind of card."""
     if apdu[:1] == bytes([READER_CLASS]):
         return _in_pseudo_apdu(apdu, kind, dialect)
     # Only as an escape: transmitted, the same bytes are a card's.
     is_setting = is_escape and apdu[:2] == bytes([ESCAPE_CLASS, 0]) and len(apdu) <= _HEADER + 2
     if is_setting and int.from_bytes(apdu[2:4]) in dialect.escapes:
-        return Harmless(ALL, ALL, has_status=False)
+        return Visible(ALL, ALL, has_status=False)
     # A FeliCa's frame begins with its length.
     if is_well_formed(apdu) and apdu[0] in _ISO_CLASSES and apdu[0] != len(apdu):
-        return Harmless(_HEADER)
-    return Harmless(1, has_status=False)
+        return Visible(_HEADER)
+    return Visible(1, has_status=False)
 
 
 def certain_kind(session: CardSession | None) -> Kind | None:
@@ -104,46 +104,47 @@ def certain_kind(session: CardSession | None) -> Kind | None:
     return Kind.OTHER_A if session.card.kind in CLASSIC_KINDS else session.card.kind
 
 
-def _in_pseudo_apdu(apdu: bytes, kind: Kind | None, dialect: Dialect) -> Harmless:
+def _in_pseudo_apdu(apdu: bytes, kind: Kind | None, dialect: Dialect) -> Visible:
     if len(apdu) == 6 and apdu[1] == Ins.AUTHENTICATE:  # It has no Lc.
-        return Harmless(ALL)
+        return Visible(ALL)
     if not is_well_formed(apdu):
-        return Harmless(4)
+        return Visible(4)
     command = parse(apdu)
-    header, data = _HEADER + 2 * is_extended(apdu), command.data
+    header = _EXTENDED_HEADER if is_extended(apdu) else _HEADER
+    data = command.data
     is_classic, is_blocks = kind in CLASSIC_KINDS, len(data) % BLOCK_SIZE == 0
     match command.ins, command.p1, command.p2, *data:
         case [Ins.GET_DATA, _, _] | [Ins.READER_COMMAND, ReaderCommand.GET_FIRMWARE_VERSION, _]:
-            return Harmless(ALL, ALL)
+            return Visible(ALL, ALL)
         case [Ins.GENERAL_AUTHENTICATE, 0, 0, 1, _, _, _, _]:
-            return Harmless(ALL)
+            return Visible(ALL)
         case [Ins.READER_COMMAND, ReaderCommand.LED_AND_BUZZER, _, _, _, _, _]:
-            return Harmless(ALL)
+            return Visible(ALL)
         case [Ins.READ_BINARY | Ins.UPDATE_BINARY, 0, block, *_] if is_classic and is_blocks:
             before_trailer = (trailer_of(block) - block) * BLOCK_SIZE
-            return Harmless(header + before_trailer, before_trailer)
+            return Visible(header + before_trailer, before_trailer)
         case [ins, 0, block, *_] if is_classic and ins in _VALUE_INSTRUCTIONS and len(data) <= 5:
-            return Harmless(header) if is_trailer(block) else Harmless(ALL, ALL)
+            return Visible(header) if is_trailer(block) else Visible(ALL, ALL)
         case [Ins.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT, 0, *_]:
             is_for_chip = dialect.has_pn532 and data[:1] == bytes([TO_CHIP])
             payload = _in_chip_command(data, kind) if is_for_chip else _in_frame(data, kind)
             return payload._replace(command=header + payload.command)
         case [Ins.READER_COMMAND, ReaderCommand.NATIVE, *_]:  # Its command, and its status.
-            return Harmless(header + 1, 1)
+            return Visible(header + 1, 1)
         case [Ins.TRANSPARENT_SESSION, 0, 0, tag, 0] if tag in _SESSION_AND_FIELD:
-            return Harmless(ALL, ALL)
+            return Visible(ALL, ALL)
         case [Ins.TRANSPARENT_SESSION, 0, 2, Tag.SWITCH_PROTOCOL, 2, _, _]:
-            return Harmless(ALL, ALL)
+            return Visible(ALL, ALL)
         case [Ins.TRANSPARENT_SESSION, *_]:  # The first object's tag, and the status object.
-            return Harmless(header + 1, 5)
-    return Harmless(header)
+            return Visible(header + 1, 5)
+    return Visible(header)
 
 
-def _in_frame(frame: bytes, kind: Kind | None) -> Harmless:
+def _in_frame(frame: bytes, kind: Kind | None) -> Visible:
     """The program may take the card for another kind, so the frame must show its own family."""
     if kind in (Kind.ISO15693, Kind.FELICA):
-        return Harmless(2 if _begins_with_a_command(frame, kind) else 0)
-    return Harmless(_in_mifare_frame(frame, kind))
+        return Visible(2 if _begins_with_a_command(frame, kind) else 0)
+    return Visible(_in_mifare_frame(frame, kind))
 
 
 def _begins_with_a_command(frame: bytes, kind: Kind) -> bool:
@@ -157,16 +158,16 @@ def _in_mifare_frame(frame: bytes, kind: Kind | None) -> int:
     return _MIFARE_FRAMES.get((frame[0], len(frame)), 0) if frame and kind in _MIFARE_KINDS else 0
 
 
-def _in_chip_command(payload: bytes, kind: Kind | None) -> Harmless:
+def _in_chip_command(payload: bytes, kind: Kind | None) -> Visible:
     match list(payload[1:]):
         case [command, *_] if command in _CHIP_SET_UP:
-            return Harmless(ALL, ALL)
+            return Visible(ALL, ALL)
         case [ChipCommand.WRITE_REGISTER, *_] if _writes_only_framing(payload[2:]):
-            return Harmless(ALL, 2)
+            return Visible(ALL, 2)
         case [ChipCommand.IN_DATA_EXCHANGE | ChipCommand.IN_COMMUNICATE_THRU as command, *_]:
             start = 3 if command == ChipCommand.IN_DATA_EXCHANGE else 2
-            return Harmless(start + _in_mifare_frame(payload[start:], kind), 3)
-    return Harmless(2, 2)
+            return Visible(start + _in_mifare_frame(payload[start:], kind), 3)
+    return Visible(2, 2)
 
 
 def _writes_only_framing(writes: bytes) -> bool:

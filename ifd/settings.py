@@ -6,6 +6,7 @@ from enum import IntEnum
 
 from atr.card import Family
 from ifd.dialects import DEFAULT, Dialect, Escape
+from ifd.errors import InDoubt, ReaderError
 
 DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
 """Seconds. A lost request is never answered, so even "no time-out" has to end."""
@@ -47,17 +48,21 @@ class Counts:
     writes_in_doubt: int = 0
     """Also commands for a smart card."""
 
+    def note_failure(self, error: ReaderError) -> None:
+        """Count a failed command if it is not known whether it has changed the card."""
+        if isinstance(error, InDoubt):
+            self.writes_in_doubt += 1
+
 
 @dataclass(slots=True)
 class Parameters:
-    """These outlast a program, and the connection to the module. A `Setup` has the rest."""
+    """These outlast a program, and the connection to the module."""
 
     operating: int = 0xFF
     skipped: set[Family] = field(default_factory=set)
     """Not polled. Only families that have no bit in `operating`."""
     escape_values: dict[Escape, int] = field(default_factory=dict)
     beep_on_detection: bool = True
-    field_on: bool = True
     leds: int = 0
     warned_of: set[int] = field(default_factory=set)
     counts: Counts = field(default_factory=Counts)

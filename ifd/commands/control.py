@@ -5,7 +5,7 @@ from enum import IntEnum
 from atr.card import Family
 from ifd.commands import tlv
 from ifd.effort import retry
-from ifd.emulated_pn532.chip import Chip
+from ifd.emulated_pn532.chip import EmulatedPn532
 from ifd.errors import BadData, CardGone, Refused, Unsupported
 from ifd.module import Module
 from ifd.slot.polling import CardType
@@ -49,7 +49,7 @@ ESCAPES = (Code.ESCAPE, Code.ACR122U_ESCAPE)
 class Controls:
     """All but the escapes, which are APDUs."""
 
-    def __init__(self, slot: Slot, chip: Chip) -> None:
+    def __init__(self, slot: Slot, chip: EmulatedPn532) -> None:
         self._slot = slot
         self._chip = chip
 
@@ -104,9 +104,9 @@ class Controls:
             raise CardGone
         if session.card.family not in (Family.FELICA, Family.B):
             raise Unsupported
-        if not frame or not self._slot.parameters.field_on:
+        if not frame or not self._slot.field.is_on:
             raise Refused
-        return session.exchange(frame, self._slot.setup.card_timeout)
+        return session.exchange(frame, self._slot.program.card_timeout)
 
 
 def _longest(module: Module) -> tuple[int, int]:

@@ -18,18 +18,20 @@ from ifd.commands import card, escapes, reader
 from ifd.commands.control import ESCAPES, Code, Controls
 from ifd.commands.transparent import TransparentSession
 from ifd.emulated_pn532 import without_card
-from ifd.emulated_pn532.chip import Chip
-from ifd.errors import Refused, Unsupported, WrongLength
+from ifd.emulated_pn532.chip import EmulatedPn532
+from ifd.errors import Unsupported, WrongLength
 from ifd.formats.pn532 import LISTINGS, TO_CHIP
 from ifd.keys import KeySlots
 from ifd.raw.frames import send_frame
-from ifd.raw.registers import Framing
+from ifd.raw.framing import STANDARD
+from ifd.raw.target import Target
 from ifd.sam import SamSession
 from ifd.sessions.session import CardSession, Session
 from ifd.slot.direct_use import DirectUse
 from ifd.slot.own_polling import OwnPolling
-from ifd.slot.restrictions import Sight
+from ifd.slot.restrictions import RestrictionMonitor
 from ifd.slot.slot import Slot
+from ifd.slot.takeover import Claim
 
 log = logging.getLogger("ifdbridge")
 
@@ -45,12 +47,14 @@ _ESCAPES_TO_A_CARD = (
 class Dispatcher:
     def __init__(self, slot: Slot, keys: KeySlots) -> None:
         self.slot = slot
-        self.sight, self.own_polling = Sight(slot), OwnPolling(slot)
+        self.restrictions = RestrictionMonitor(slot)
+        self.own_polling = OwnPolling(slot)
         self.direct_use = DirectUse(slot)
         self._keys = keys
         self._dialect = slot.settings.dialect
-        self._chip = Chip(slot)
-        self._transparent = TransparentSession(slot, self._chip)
+        self._target = Target(slot)
+        self._chip = EmulatedPn532(slot, self._target)
+        self._transparent = TransparentSession(slot, self._target)
         self._card_handlers = card.handlers(self._dialect)
         self.controls = Controls(slot, self._chip)
 
@@ -61,7 +65,7 @@ class Dispatcher:
             raise WrongLength
         if apdu[0] != READER_CLASS:
             self._require_field(session)
-            reply = session.exchange(apdu, self.slot.setup.card_timeout)
+            reply = session.exchange(apdu, self.slot.program.card_timeout)
             return Response(reply, Status.OK if len(reply) == 1 else None)  # PC/SC needs two bytes.
         command = self._parse(apdu)
         self._warn_once(command.ins)
@@ -79,6 +83,7 @@ class Dispatcher:
         self.direct_use.note_reset()
         self.slot.note_reset()
         self._chip.reset()
+        self._target.reset()
 
     def escape(self, apdu: bytes) -> Response:
         """A reader command or a key load, with or without a card."""
@@ -155,11 +160,11 @@ class Dispatcher:
         if not command.data:
             raise WrongLength
         if not self._dialect.has_pn532:
-            return Response(send_frame(self.slot, self._chip, command.data, Framing()).data)
+            return Response(send_frame(self.slot, self._target, command.data, STANDARD).data)
         if command.data[0] == TO_CHIP:
             return Response(self._for_the_chip(command.data, sender))
         session = self.slot.powered_session()
-        return Response(session.tag_frame(command.data, self.slot.setup.card_timeout))
+        return Response(session.tag_frame(command.data, self.slot.program.card_timeout))
 
     def _for_the_chip(self, payload: bytes, sender: CardSession | SamSession | None) -> bytes:
         if len(payload) < 2 or payload[1] not in LISTINGS:
@@ -169,8 +174,9 @@ class Dispatcher:
         try:
             return self._chip.command(payload)
         finally:
-            self.sight.note_listing()  # At its end, since it may have waited for long.
+            # The claim counts from the listing's end, since that may have waited for long.
+            self.slot.takeover.renew(Claim.SEARCH)
 
     def _require_field(self, session: CardSession | SamSession) -> None:
-        if isinstance(session, Session) and not self.slot.parameters.field_on:
-            raise Refused("the field is off")
+        if isinstance(session, Session):
+            self.slot.field.require_on()

@@ -94,14 +94,16 @@ def _get(slot: Slot, escape: Escape) -> int:
     match escape:
         case Escape.CARD_TYPES | Escape.MORE_CARD_TYPES:
             for family, bits in _TYPE_BITS[escape].items():
-                value = _with(value, value & bits or bits, slot.polling.is_switched_on(family))
+                # FeliCa has two bits, of which a program may have set only one.
+                chosen = value & bits if value & bits else bits
+                value = _with(value, chosen, slot.polling.is_switched_on(family))
         case Escape.SIGNALS:
             value = _with(value, _BEEP_ON_A_TAP, parameters.beep_on_detection)
         case Escape.POLLING:
             for bit, ours in _OPERATING_BITS.items():
                 value = _with(value, bit, bool(parameters.operating & ours))
         case Escape.ANTENNA:
-            value = int(parameters.field_on)
+            value = int(slot.field.is_on)
         case Escape.LEDS:
             value = parameters.leds
     return value

@@ -32,11 +32,11 @@ def answer(slot: Slot, command: Command, sam: SamSession | None) -> Response:
             slot.set_operating(value)
             return Response(status=Status.OK | value)
         case ReaderCommand.SET_TIMEOUT:
-            seconds = value * _TIMEOUT_UNIT or LONGEST_CARD_TIMEOUT
+            seconds = value * _TIMEOUT_UNIT if value else LONGEST_CARD_TIMEOUT
             if sam:  # So that it ends with the reset which follows that program.
                 sam.timeout = seconds
             else:
-                slot.setup.set_timeout(seconds)
+                slot.program.set_timeout(seconds)
         case ReaderCommand.SET_DETECTION_BUZZER if value in (0x00, 0xFF):
             parameters.beep_on_detection = bool(value)
         case _:
@@ -60,6 +60,6 @@ def _native(slot: Slot, command: Command) -> Response:
         raise Unsupported
     if not command.data:
         raise WrongLength
-    slot.pause_for_native(command.data[0])
+    slot.yield_for_native_command(command.data[0])
     send = partial(slot.module.native, command.data[0], command.data[1:])
     return Response(once(send, ExchangeInDoubt))

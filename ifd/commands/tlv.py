@@ -39,4 +39,4 @@ def encode(tag: int, value: bytes) -> bytes:
 
 
 def _shortest(number: int) -> bytes:
-    return number.to_bytes(max(1, -(-number.bit_length() // 8)))
+    return number.to_bytes(max(1, (number.bit_length() + 7) // 8))

@@ -1,21 +1,21 @@
 """FF C2: the transparent session of PC/SC part 3, supplement 2, and its value objects."""
 
-from dataclasses import replace
 from enum import IntEnum
 
 from atr.card import ISO_DEP_KINDS, Family
 from ifd import errors
 from ifd.apdu import STATUS_OF, Command, Rejected, Response, Status
 from ifd.commands import tlv
-from ifd.emulated_pn532.chip import Chip
-from ifd.emulated_pn532.listing import atqa_and_sak
 from ifd.outcome import Change, Outcome
+from ifd.raw.activation import atqa_and_sak
 from ifd.raw.frames import send_frame
-from ifd.raw.registers import Framing
+from ifd.raw.framing import Framing
+from ifd.raw.target import Target
 from ifd.slot.slot import Slot
+from ifd.slot.takeover import LIFETIME, Claim
 
-LONGEST_SILENCE = 10.0
-"""After so long a session's program is taken to have died."""
+_ALL_PAUSES = LIFETIME[Claim.TRANSPARENT_SESSION]
+"""The most seconds that the timer objects of one APDU may wait in all."""
 _LONGEST_PAUSE = 1.0
 """One client sends its timer high byte first, which would mean an hour."""
 _MOST_OBJECTS = 254
@@ -73,9 +73,10 @@ _OBJECTS_BY_P2 = (
 
 
 class TransparentSession:
-    def __init__(self, slot: Slot, chip: Chip) -> None:
+    def __init__(self, slot: Slot, target: Target) -> None:
         self._slot = slot
-        self._chip = chip
+        self._target = target
+        self._takeover = slot.takeover
         self._flags = self._last_bits = 0
         self._pause = self._paused = 0.0
 
@@ -85,7 +86,7 @@ class TransparentSession:
             raise Rejected(Status.WRONG_PARAMETERS)
         if tlv.has_more_than(_MOST_OBJECTS, command.data):
             raise errors.WrongLength
-        if not self._slot.is_held:
+        if not self._takeover.in_transparent_session:
             self._flags = 0
         self._last_bits, self._pause, self._paused = 0, 0.0, 0.0
         give_up = self._slot.clock.now() + _LONGEST_APDU
@@ -104,11 +105,11 @@ class TransparentSession:
             except errors.ReaderError as error:
                 if errors.link_failure_behind(error):
                     raise  # Its status word speaks for all the objects.
-                self._slot.parameters.counts.writes_in_doubt += isinstance(error, errors.InDoubt)
+                self._slot.parameters.counts.note_failure(error)
                 status = _STATUS_OF.get(errors.kind_of(error), Status.WRONG_DATA)
             finally:
-                if self._slot.is_held:
-                    self._slot.hold(LONGEST_SILENCE)
+                if self._takeover.in_transparent_session:
+                    self._takeover.renew(Claim.TRANSPARENT_SESSION)
         outcome = bytes([number]) + status.to_bytes(2)
         return Response(tlv.encode(Tag.STATUS, outcome) + replies)
 
@@ -122,12 +123,13 @@ class TransparentSession:
             case [Tag.VERSION, *_]:
                 return tlv.encode(Tag.VERSION, _VERSION)
             case [Tag.START]:
-                self._slot.hold(LONGEST_SILENCE)
+                self._takeover.renew(Claim.TRANSPARENT_SESSION)
             case [Tag.END]:
                 self._flags = 0
-                self._slot.release()
+                self._slot.end_transparent_session()
             case [Tag.FIELD_OFF | Tag.FIELD_ON]:
-                self._slot.hold(LONGEST_SILENCE)  # So the field returns, whatever the program does.
+                # The session's end switches the field back on, whatever the program does.
+                self._takeover.renew(Claim.TRANSPARENT_SESSION)
                 self._slot.set_field(tag == Tag.FIELD_ON)
             case [Tag.TIMER, _, _, _, _]:
                 self._pause = min(int.from_bytes(value, "little") / 1e6, _LONGEST_PAUSE)
@@ -152,15 +154,19 @@ class TransparentSession:
         return b""
 
     def _wait(self) -> None:
-        pause = min(self._pause, LONGEST_SILENCE - self._paused)  # An APDU can hold hundreds.
+        pause = min(self._pause, _ALL_PAUSES - self._paused)  # An APDU can hold hundreds.
         self._slot.clock.sleep(max(pause, 0))
         self._pause, self._paused = 0.0, self._paused + pause
 
     def _transceive(self, frame: bytes) -> bytes:
         flags = self._flags
-        framing = Framing(not flags & _NO_TX_CRC, not flags & _NO_RX_CRC, not flags & _NO_PARITY)
-        framing = replace(framing, last_bits=self._last_bits)
-        answer = send_frame(self._slot, self._chip, frame, framing, not flags & _NO_PROLOGUE)
+        framing = Framing(
+            adds_crc=not flags & _NO_TX_CRC,
+            checks_crc=not flags & _NO_RX_CRC,
+            parity=not flags & _NO_PARITY,
+            last_bits=self._last_bits,
+        )
+        answer = send_frame(self._slot, self._target, frame, framing, not flags & _NO_PROLOGUE)
         return (
             tlv.encode(Tag.BITS_RECEIVED, bytes([answer.last_bits]))
             + tlv.encode(Tag.RESPONSE_STATUS, bytes(2))
@@ -172,19 +178,18 @@ class TransparentSession:
             raise errors.Unsupported
         if layer > _LAYER_4:
             raise errors.BadData
-        if not self._slot.parameters.field_on:
-            self._slot.set_field(True)
+        self._slot.field.ensure_on()
         if self._slot.session is None and layer < _LAYER_3:
-            self._chip.retune()
-            self._slot.setup.tune(family)
+            self._target.retune()
+            self._target.registers.tune(family)
             return b""
         session = self._slot.powered_session()
         is_smart = session.card.kind in ISO_DEP_KINDS
         if session.card.family is not family or (layer == _LAYER_4 and not is_smart):
             raise errors.Refused
         session.reactivate()
-        self._chip.retune()
-        self._chip.target.select(session, with_rats=layer == _LAYER_4)
+        self._target.retune()
+        self._target.select(session, with_rats=layer == _LAYER_4)
         if layer == _LAYER_4:
             return tlv.encode(Tag.ATR, session.atr)
         if (family, layer) == (Family.A, _LAYER_3):
@@ -195,7 +200,8 @@ class TransparentSession:
         parts = list(tlv.objects(value))
         if any(len(each) != _VALUE_SIZES.get(tag, len(each)) for tag, each in parts):
             raise errors.WrongLength
-        if len(parts) != 2 or (found := dict(parts)).keys() != _VALUE_SIZES.keys():
+        found = dict(parts)
+        if len(parts) != 2 or found.keys() != _VALUE_SIZES.keys():
             raise errors.BadData
         if (session := self._slot.powered_session().as_classic) is None:
             raise errors.Unsupported

@@ -1,8 +1,9 @@
 """Matching a card to what a host asks for, and describing it as the chip would."""
 
-from atr.card import SAK_ISO_DEP, Card, Family, Kind
+from atr.card import Card, Family, Kind
 from ifd.formats.identity import CASCADE_TAG
 from ifd.formats.opcodes import FelicaQuery
+from ifd.raw.activation import atqa_and_sak, ats_of
 
 FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
 """By InListPassiveTarget's BrTy (UM0701-02, 7.3.5), also the low half of an InAutoPoll type."""
@@ -10,7 +11,6 @@ FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Fa
 _POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0  # UM0701-02, 7.3.13.
 _POLLING_SIZE, _SYSTEM_CODE_AT = 5, 18  # Sony's FeliCa Card User's Manual.
 _ANY_SYSTEM, _NO_REQUEST, _SYSTEM_CODE_REQUEST = b"\xff\xff", 0x00, 0x01
-_USUAL_ATQA_AND_SAK = {Kind.CLASSIC_1K: (0x0004, 0x08), Kind.CLASSIC_4K: (0x0002, 0x18)}
 
 
 def names(data: bytes, card: Card) -> bool:
@@ -29,17 +29,6 @@ def polled_as(card: Card, types: bytes) -> int | None:
                 return each
             return each & 0x0F | (_POLL_ISO_DEP if is_smart else _POLL_MIFARE)
     return None
-
-
-def atqa_and_sak(card: Card) -> tuple[int, int]:
-    """The usual ones, where the module reports none."""
-    if card.atqa is None or card.sak is None:
-        return _USUAL_ATQA_AND_SAK.get(card.kind, (0x0004, SAK_ISO_DEP))
-    return card.atqa, card.sak
-
-
-def ats_of(card: Card) -> bytes:
-    return (card.ats or b"\x01") if card.kind is Kind.ISO_DEP_A else b""
 
 
 def known_polling_response(card: Card, polling: bytes) -> bytes | None:
@@ -62,4 +51,5 @@ def target_data(card: Card, with_ats: bool) -> bytes:
     if card.family is Family.TOPAZ:
         return (card.atqa or 0).to_bytes(2) + card.uid
     atqa, sak = atqa_and_sak(card)
-    return atqa.to_bytes(2) + bytes([sak, len(card.uid)]) + card.uid + ats_of(card) * with_ats
+    ats = ats_of(card) if with_ats else b""
+    return atqa.to_bytes(2) + bytes([sak, len(card.uid)]) + card.uid + ats

@@ -11,13 +11,13 @@ from ifd.formats.harmless import is_harmless
 from ifd.formats.pn532 import (
     FROM_CHIP,
     LISTINGS,
+    NO_TARGET,
     ChipCommand,
     ChipStatus,
     NumTst,
     Register,
 )
 
-NO_TARGET = b"\x00"
 _SET_UP = (
     ChipCommand.GET_FIRMWARE_VERSION,
     ChipCommand.GET_GENERAL_STATUS,

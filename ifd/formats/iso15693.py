@@ -69,7 +69,8 @@ def addressed(frame: bytes, uid: bytes) -> bytes:
         return frame
     # A maker's code comes before the UID, and so does the choice of fields.
     has_lead = command in _MAKERS_COMMANDS or command == Vicinity.EXTENDED_GET_SYSTEM_INFORMATION
-    head = bytes([flags & ~Flag.SELECT | Flag.ADDRESS]) + frame[1 : 2 + has_lead]
+    before_uid = 3 if has_lead else 2
+    head = bytes([flags & ~Flag.SELECT | Flag.ADDRESS]) + frame[1:before_uid]
     return head + uid + frame[len(head) :]
 
 
@@ -85,11 +86,12 @@ class SystemInformation:
 
 def system_information(reply: bytes, is_extended: bool = False) -> SystemInformation:
     """From the reply after its flags."""
-    present, rest, fields = sum(reply[:1]), reply[1 + UID_SIZE :], []
-    for flag, size in ((_DSFID, 1), (_AFI, 1), (_SIZE, 2 + is_extended)):
-        size *= bool(present & flag) and len(rest) >= size
-        fields.append(rest[:size])
-        rest = rest[size:]
+    present = reply[0] if reply else 0
+    rest, fields = reply[1 + UID_SIZE :], []
+    for flag, size in ((_DSFID, 1), (_AFI, 1), (_SIZE, 3 if is_extended else 2)):
+        length = size if present & flag and len(rest) >= size else 0
+        fields.append(rest[:length])
+        rest = rest[length:]
     dsfid, afi, memory = fields
     if not memory:
         return SystemInformation(dsfid, afi)

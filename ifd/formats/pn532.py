@@ -4,6 +4,7 @@ from enum import Enum, IntEnum
 
 TO_CHIP, FROM_CHIP = 0xD4, 0xD5
 TARGET = 0x01
+NO_TARGET = b"\x00"
 ERROR = 0x3F
 """The bits of a status byte that hold an error's code."""
 
@@ -71,3 +72,8 @@ class Register(IntEnum):
     CONTROL = 0x633C
     BIT_FRAMING = 0x633D
     COLL = 0x633E
+
+
+def frame_in(command: int, data: bytes) -> bytes:
+    """Return the frame for the card from the data of InDataExchange or InCommunicateThru."""
+    return data[1:] if command == ChipCommand.IN_DATA_EXCHANGE else data

@@ -9,11 +9,11 @@ from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key, KeyType
 from ifd.formats.type2 import NtagCommand
-from ifd.raw.registers import Setup
 from ifd.sessions.classic import ClassicSession
 from ifd.sessions.felica import FelicaSession
 from ifd.sessions.session import CardSession
 from ifd.sessions.type2 import Type2Session
+from ifd.slot.program import ProgramState
 
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
 _LONGEST_APDU = 65544
@@ -27,16 +27,16 @@ def is_authentication(frame: bytes) -> bool:
 
 
 class TargetCommands:
-    def __init__(self, session: CardSession, setup: Setup, with_rats: bool) -> None:
+    def __init__(self, session: CardSession, program: ProgramState, with_rats: bool) -> None:
         self._session = session
-        self._setup = setup
+        self._program = program
         self._takes_apdus = with_rats and session.card.kind in ISO_DEP_KINDS
 
     def send(self, frame: bytes, raw: bool) -> bytes:
-        first_half, self._setup.first_half = self._setup.first_half, b""
+        first_half, self._program.first_half = self._program.first_half, b""
         session = self._session
         if isinstance(session, FelicaSession) or (self._takes_apdus and not raw):
-            return session.exchange(first_half + frame, self._setup.card_timeout)
+            return session.exchange(first_half + frame, self._program.card_timeout)
         if self._takes_apdus:
             raise Unsupported
         if is_authentication(frame):
@@ -54,18 +54,16 @@ class TargetCommands:
         """Keep the start of an APDU until its end comes."""
         if not self._takes_apdus:
             raise Unsupported
-        if len(self._setup.first_half) + len(part) > _LONGEST_APDU:
-            self._setup.first_half = b""
+        if len(self._program.first_half) + len(part) > _LONGEST_APDU:
+            self._program.first_half = b""
             raise WrongLength
-        self._setup.first_half += part
+        self._program.first_half += part
 
     def _classic(self, card: ClassicSession, frame: bytes, first_half: bytes) -> bytes:
-        if len(first_half) == 2 and len(frame) == (
-            BLOCK_SIZE if first_half[0] == Mifare.WRITE else 4
-        ):
+        if _is_second_half(frame, first_half):
             frame, first_half = first_half + frame, b""  # On the air, the data comes apart.
         elif len(frame) == 2 and frame[0] in _TWO_STEPS and card.is_authenticated:
-            self._setup.first_half = frame
+            self._program.first_half = frame
             return b""
         if len(frame) < 2:
             raise Unsupported
@@ -76,7 +74,7 @@ class TargetCommands:
             card.write(block, data)
         elif (command in _LOADS and len(data) == 4) or (command == Mifare.RESTORE and not data):
             card.read_value(block)
-            self._setup.first_half = frame
+            self._program.first_half = frame
         elif command == Mifare.TRANSFER and len(data) in (0, 4):  # libnfc sends four spare bytes.
             _transfer(card, first_half, block)
         elif command in (*_LOADS, Mifare.TRANSFER):
@@ -90,7 +88,7 @@ class TargetCommands:
         if first_half and len(frame) == 4:
             tag.select_sector(frame[0])
         elif frame == _SECTOR_SELECT:
-            self._setup.first_half = frame
+            self._program.first_half = frame
         elif frame[:-1] == _SECTOR_SELECT:
             tag.select_sector(frame[-1])
         elif list(frame) in _QUERIES:
@@ -110,6 +108,13 @@ class TargetCommands:
         else:
             raise Unsupported
         return b""
+
+
+def _is_second_half(frame: bytes, first_half: bytes) -> bool:
+    """Return whether a frame is the data that a Classic's write or value command waits for."""
+    if len(first_half) != 2:
+        return False
+    return len(frame) == (BLOCK_SIZE if first_half[0] == Mifare.WRITE else 4)
 
 
 def _transfer(card: ClassicSession, first_half: bytes, target: int) -> None:

@@ -1,79 +1,83 @@
-"""What can be told about a frame that goes to the card past its session."""
+"""The checks on a frame that goes to the card past its session, and so past the session's own."""
 
-from atr.card import ISO_DEP_KINDS, Card, Family
-from ifd.formats.crc import with_crc, without_crc
+from atr.card import ISO_DEP_KINDS, Family
 from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.identity import check_first_block, check_first_page
-from ifd.formats.iso15693 import addressed
-from ifd.formats.opcodes import Mifare, TypeA, TypeB
-from ifd.raw.registers import Framing
+from ifd.formats.opcodes import Mifare
+from ifd.raw.framing import Framing, command_in, disturbs, is_short_frame
+from ifd.slot.slot import Slot
 
-_ACTIVATION = (TypeA.HLTA, TypeA.RATS, TypeA.SEL_CL1, TypeA.SEL_CL2, TypeA.SEL_CL3)
-_DESELECT_AND_PPS = (0xC2, 0xCA, 0xD0)  # ISO 14443-4.
-_KNOCK = b"\x40"
-
-
-def command_in(frame: bytes, framing: Framing) -> bytes | None:
-    """The whole bytes that a type A card would read, less their CRC; None if there are none."""
-    if framing.last_bits or not framing.parity:
-        return None
-    return frame if framing.adds_crc else without_crc(frame)
-
-
-def disturbs(frame: bytes, framing: Framing, card: Card | None) -> bool:
-    """Whether afterwards any card may be selected, or none."""
-    if card is None:
-        return True
-    if card.family is Family.B and frame[:1] and frame[0] in (*TypeB, *_DESELECT_AND_PPS):
-        return True
-    if card.family is not Family.A:
-        return framing != Framing()
-    if not (command := command_in(frame, framing)):
-        return bool(frame)
-    return command[0] in _ACTIVATION + _DESELECT_AND_PPS * (card.kind in ISO_DEP_KINDS)
-
-
-def for_card(frame: bytes, framing: Framing, card: Card) -> bytes:
-    """The frame, addressed to this card if every card of its family would otherwise take it."""
-    if card.family is not Family.ISO15693:
-        return frame
-    request = frame if framing.adds_crc else without_crc(frame, card.family)
-    if request is None or len(request) < 2:
-        return frame  # No tag takes it.
-    request = addressed(request, card.uid)
-    return request if framing.adds_crc else with_crc(request, card.family)
+_OPEN_BACK_DOOR = b"\x40"
 
 
 class BackDoorGuard:
-    """Follows the back door of "magic" Classics, which opens on each such card in the field."""
+    """Tracks the unlock command of "magic" Classics, which unlocks each such card in the field."""
 
     def __init__(self) -> None:
-        self._has_knocked = False
+        self._is_unchecked = False
 
     def note(self, frame: bytes, framing: Framing) -> None:
-        """This frame is about to be sent. Any short frame but the knock begins an activation."""
-        if len(frame) == 1 and framing.last_bits:
-            self._has_knocked = frame == _KNOCK
+        """Record whether a raw frame unlocks "magic" Classics, or begins a usual activation."""
+        if is_short_frame(frame, framing):
+            self._is_unchecked = frame == _OPEN_BACK_DOOR
 
     def take_check(self, frame: bytes) -> bool:
-        """Whether this is the first write since a knock, and so needs proof of who has opened."""
-        is_due = self._has_knocked and frame[:1] == bytes([Mifare.WRITE])
-        self._has_knocked &= not is_due
-        return is_due
+        """Return whether a frame is the first write since "magic" Classics were unlocked.
+
+        Before that write, the caller has to prove that only the announced card is unlocked.
+        """
+        if self._is_unchecked and frame[:1] == bytes([Mifare.WRITE]):
+            self._is_unchecked = False
+            return True
+        return False
 
 
 class IdentityGuard:
-    """Sees each such frame, since a write may come in two."""
+    """Refuses raw writes that would give a card a UID or SAK with which it cannot be selected.
+
+    It has to see every raw frame, because a write may come in two.
+    """
 
     def __init__(self) -> None:
         self._last = b""
 
     def check(self, command: bytes, uid_size: int | None) -> None:
-        """Raises BadData for a write that would give the card an identity that cannot work."""
+        """Raise BadData if a raw command writes a UID, BCC or SAK that no reader could select."""
         whole = self._last + command if len(command) == BLOCK_SIZE else command
-        match list(whole[:2]), len(data := whole[2:]):
+        head, data = whole[:2], whole[2:]
+        match list(head), len(data):
             case [Mifare.WRITE, 0], 16:
                 check_first_block(data, uid_size)
             case [Mifare.WRITE_PAGE, 0], 4:
                 check_first_page(data)
         self._last = command if len(command) == 2 else b""
+
+
+class Guards:
+    """The checks that every raw frame passes before a module sends it to the card."""
+
+    def __init__(self, slot: Slot) -> None:
+        self._slot = slot
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the raw frames that were sent so far, because PC/SC has reset the card."""
+        self.back_door = BackDoorGuard()
+        self._identity = IdentityGuard()
+
+    def admit(self, frame: bytes, framing: Framing) -> bool:
+        """Check a raw frame before it is sent, and return whether it may deselect the card.
+
+        Raises BadData for a write that would leave the card with an identity that cannot work.
+        """
+        slot, card = self._slot, self._slot.card
+        is_storage_a = card is None or (card.family is Family.A and card.kind not in ISO_DEP_KINDS)
+        if is_storage_a and not slot.settings.allow_bad_trailers:
+            self._identity.check(command_in(frame, framing) or b"", len(card.uid) if card else None)
+        if is_short_frame(frame, framing) and not slot.takeover.program_activates:
+            slot.hand_over()
+        self.back_door.note(frame, framing)
+        is_disturbing = disturbs(frame, framing, card)
+        if is_disturbing:
+            slot.takeover.note_activation_frame()
+        return is_disturbing

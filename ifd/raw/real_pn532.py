@@ -1,90 +1,166 @@
-"""Where the module is a PN532, it gets whatever the imitation does not understand."""
+"""A module that is a PN532, or has one, gets the frames and commands that the reader cannot do."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
 
 from atr.card import ISO_DEP_KINDS, Family
 from ifd.effort import retry
-from ifd.errors import CardGone, ExchangeInDoubt, ReplyLost, Unconfirmed
+from ifd.errors import CardGone, ExchangeInDoubt, Refused, ReplyLost, Unconfirmed
 from ifd.formats.harmless import is_harmless
-from ifd.formats.pn532 import ERROR, LISTINGS, TO_THE_CARD, CfgItem, ChipCommand
+from ifd.formats.pn532 import (
+    ERROR,
+    LISTINGS,
+    TO_THE_CARD,
+    CfgItem,
+    ChipCommand,
+    Register,
+    frame_in,
+)
 from ifd.module import Pn532Part
-from ifd.outcome import once
-from ifd.raw.registers import LONGEST_SEARCH
+from ifd.outcome import Change, Outcome, once
+from ifd.raw.framing import STANDARD, Framing, RawAnswer
+from ifd.raw.guards import Guards
+from ifd.raw.registers import LAST_BITS, Registers, registers_for
+from ifd.slot.program import LONGEST_SEARCH
 from ifd.slot.slot import Slot
+from ifd.slot.takeover import Claim
+
+_SetUp = Callable[[int, bytes], bytes]
 
 
-class RealChip:
-    def __init__(self, module: Pn532Part, slot: Slot) -> None:
+class RealPn532:
+    """Sends a program's raw frames and PN532 commands to the real PN532 in the module."""
+
+    def __init__(self, module: Pn532Part, slot: Slot, guards: Guards, registers: Registers) -> None:
         self._module = module
         self._slot = slot
+        self._guards = guards
+        self._registers = registers
+
+    def send(self, frame: bytes, framing: Framing) -> RawAnswer:
+        """Send a raw frame by the PN532's InCommunicateThru, and return the card's answer."""
+        settings = {} if framing == STANDARD else registers_for(framing, self._family)
+        reply = self.to_the_card(ChipCommand.IN_COMMUNICATE_THRU, frame, framing, settings)
+        if not reply or reply[0] & ERROR:
+            raise Refused("no answer")
+        with Change() as change:
+            # The card has answered, so a failure to read the register must not mean "not done".
+            change.outcome = Outcome.DONE
+            return RawAnswer(reply[1:], self.read_register(Register.CONTROL) & LAST_BITS)
+
+    def to_the_card(
+        self, command: int, data: bytes, framing: Framing, settings: Mapping[int, int]
+    ) -> bytes:
+        """Have the PN532 run InDataExchange or InCommunicateThru, and return its reply's data.
+
+        `settings` are the register values, by address, that must be in force for the frame.
+        """
+        is_disturbing = self._guards.admit(frame_in(command, data), framing)
+        family = self._family
+        usual = registers_for(STANDARD, family)
+        # A register that was changed for the last frame may have to go back for this one.
+        is_driven = self._slot.takeover.holds(Claim.MODULE)
+        earlier = self._registers.in_real_chip if is_driven else set()
+        writes = {at: usual[at] for at in earlier & set(usual)} | dict(settings)
+        is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
+        if is_disturbing and is_raw and self._slot.session and family in (Family.A, Family.B):
+            writes = usual | writes  # These writes tell the driver to set the chip up again.
+        # The driver can take a type A card's framing back, and leave the card its state.
+        keeps_state = family is Family.A and not is_disturbing and writes.keys() <= usual.keys()
+        timings = self._registers.timings if writes or keeps_state else b""
+        self._registers.in_real_chip = set(writes)
+        self._registers.received_bits = None
+        self._prepare_for(command)
+        self._apply(timings, writes, self.ask if keeps_state else self._set_up)
+        return self._run(command, data)
+
+    def command(self, command: int, data: bytes, settings: Mapping[int, int]) -> bytes:
+        """Have the PN532 run a command that carries no frame, and return its reply's data.
+
+        `settings` are register values, by address, to write first. They cost the card its state.
+        """
+        self._prepare_for(command)
+        self._apply(b"", settings, self._set_up)
+        return self._run(command, data)
 
     def ask(self, command: int, data: bytes) -> bytes:
-        """A question, which no card notices."""
-        if self._slot.is_paused:
-            self._slot.pause()
-        timeout = self._slot.setup.chip_timeout
+        """Have the PN532 run a command that no card notices, and return its reply's data."""
+        takeover = self._slot.takeover
+        if takeover.holds(Claim.PAUSE):
+            takeover.renew(Claim.PAUSE)
+        timeout = self._slot.program.chip_timeout
         return retry(partial(self._module.chip_command, command, data, timeout))
 
-    def command(
-        self,
-        command: int,
-        data: bytes,
-        registers: Mapping[int, int],
-        timings: bytes,
-        is_gentle: bool = False,
-    ) -> bytes:
-        """With these settings in force. Unless they are gentle, they cost the card its state."""
-        slot, session, parameters = self._slot, self._slot.session, self._slot.parameters
-        if session and command in TO_THE_CARD and parameters.field_on and not slot.is_driven:
-            session.activate()
-        slot.pause_for(command)
-        set_up = self.ask if is_gentle else self._set_up
+    def read_register(self, address: int) -> int:
+        """Return the value of a register of the real PN532, or 0 if its reply is empty."""
+        reply = self.ask(ChipCommand.READ_REGISTER, address.to_bytes(2))
+        return reply[0] if reply else 0
+
+    def restore(self) -> None:
+        """Undo whatever a program's commands have set in the real PN532."""
+        retry(self._module.restore_chip)
+
+    @property
+    def _family(self) -> Family:
+        card = self._slot.card
+        return card.family if card else Family.A
+
+    def _prepare_for(self, command: int) -> None:
+        slot = self._slot
+        needs_the_card = command in TO_THE_CARD and slot.field.is_on
+        if slot.session and needs_the_card and not slot.takeover.holds(Claim.MODULE):
+            slot.session.activate()
+        slot.yield_for_chip_command(command)
+
+    def _apply(self, timings: bytes, settings: Mapping[int, int], set_up: _SetUp) -> None:
         if timings:
             set_up(ChipCommand.RF_CONFIGURATION, bytes([CfgItem.VARIOUS_TIMINGS]) + timings)
-        if writes := b"".join(at.to_bytes(2) + bytes([value]) for at, value in registers.items()):
+        if settings:
+            writes = b"".join(at.to_bytes(2) + bytes([value]) for at, value in settings.items())
             set_up(ChipCommand.WRITE_REGISTER, writes)
+
+    def _set_up(self, command: int, data: bytes) -> bytes:
+        self._slot.yield_for_chip_command(command)
+        return self.ask(command, data)
+
+    def _run(self, command: int, data: bytes) -> bytes:
+        slot, session = self._slot, self._slot.session
         send = partial(self._module.chip_command, command, data, self._timeout(command))
-        is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
-        family = session.card.family if session else Family.A
-        if command in TO_THE_CARD and not is_harmless(data if is_raw else data[1:], family):
+        if command in TO_THE_CARD and not is_harmless(frame_in(command, data), self._family):
+            is_raw = command == ChipCommand.IN_COMMUNICATE_THRU
             return once(partial(self._change_the_card, send, is_raw), ExchangeInDoubt)
         reply = once(send, ExchangeInDoubt)
         if command in LISTINGS:
-            parameters.field_on = True
-            if session and any(reply[:1]) and not session.is_among(reply):
+            slot.field.note_switched_on()
+            has_found_a_card = bool(reply) and reply[0] > 0
+            if session and has_found_a_card and not session.is_among(reply):
                 slot.drop()
                 raise CardGone
         return reply
 
-    def restore(self) -> None:
-        retry(self._module.restore_chip)
-
     def _timeout(self, command: int) -> float:
-        """Only a smart card that keeps asking for time may hold the chip for long."""
-        setup, session = self._slot.setup, self._slot.session
-        is_smart = session is not None and session.card.kind in ISO_DEP_KINDS
-        if command == ChipCommand.IN_DATA_EXCHANGE and is_smart:
-            return setup.card_timeout
-        return (
-            min(setup.card_timeout, LONGEST_SEARCH)
-            if command in TO_THE_CARD
-            else setup.chip_timeout
-        )
+        """Return the seconds that a PN532 command may take. Only a smart card may take long."""
+        program, card = self._slot.program, self._slot.card
+        if command not in TO_THE_CARD:
+            return program.chip_timeout
+        if command == ChipCommand.IN_DATA_EXCHANGE and card and card.kind in ISO_DEP_KINDS:
+            return program.card_timeout
+        return min(program.card_timeout, LONGEST_SEARCH)
 
     def _change_the_card(self, send: Callable[[], bytes], is_raw: bool) -> bytes:
-        """Raises Unconfirmed for any error: the chip takes even a tag's ACK for one."""
-        if (session := self._slot.session) and is_raw:
+        """Send a frame that may change the card. Raises Unconfirmed if the PN532 reports an error.
+
+        No error means "not done", because the PN532 takes even a tag's ACK for an error.
+        """
+        session = self._slot.session
+        if session and is_raw:
             session.note_raw_frame()
         try:
-            if not (reply := send()) or reply[0] & ERROR:
+            reply = send()
+            if not reply or reply[0] & ERROR:
                 raise Unconfirmed(reply)
         except (Unconfirmed, ReplyLost):
             if session and not is_raw:
                 session.note_failed_exchange()
             raise
         return reply
-
-    def _set_up(self, command: int, data: bytes) -> bytes:
-        self._slot.pause_for(command)
-        return self.ask(command, data)

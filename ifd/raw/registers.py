@@ -1,98 +1,91 @@
-"""What an application has set up in the chip: registers, time-outs, retries and flags.
+"""A program's settings for raw frames, kept in the form of a PN532's registers.
 
-A reset or a power-down replaces it whole, so whatever a program can set or begin belongs here.
-None of it touches the module, whose driver has its own needs. It shapes what the application
-asks for, and a real chip gets it just before a command that is passed on to it.
+None of them touches the module, whose driver has its own needs. They shape the frames that the
+program asks for, and a real PN532 gets them just before a command that is passed on to it.
 """
-
-from dataclasses import dataclass
 
 from atr.card import Family
 from ifd.formats.pn532 import Register
+from ifd.raw.framing import STANDARD, Framing
 
-FOR_EVER = 0xFF
-USUAL_SEARCH, LONGEST_SEARCH = 5.0, 30.0
-"""Seconds that the chip may wait for a card. The program that asked may have died meanwhile."""
-
-_CRC, _NO_PARITY, _LAST_BITS, _FRAMING, _INITIATOR = 0x80, 0x10, 0x07, 0x03, 0x10
-_MODE_OF = {Family.FELICA: 0x92, Family.B: 0x83}
+LAST_BITS = 0x07
+"""The bits of the registers CONTROL and BIT_FRAMING that count the bits of a frame's last byte."""
+_CRC, _NO_PARITY, _FRAMING, _INITIATOR = 0x80, 0x10, 0x03, 0x10
+_MODE_OF = {Family.FELICA: 0x12, Family.B: 0x03}
+"""The bit rate and the framing in TX_MODE and RX_MODE, for each family that does not have 0."""
 SETTINGS = {*range(0x6301, 0x6320), Register.BIT_FRAMING, Register.COLL} - {Register.TX_CONTROL}
-"""The others act at once, or change by themselves."""
+"""The registers that only hold a setting. The others act at once, or change by themselves."""
 _AT_START: dict[int, int] = {Register.CONTROL: _INITIATOR, Register.TX_CONTROL: 0x83}
-_RETUNED = (Register.TX_MODE, Register.RX_MODE, Register.MANUAL_RCV, Register.BIT_FRAMING)
+FRAMING_REGISTERS = (Register.TX_MODE, Register.RX_MODE, Register.MANUAL_RCV, Register.BIT_FRAMING)
+"""The registers that hold a `Framing`. A PN532 sets them whenever it activates a card."""
 
 
-@dataclass(frozen=True, slots=True)
-class Framing:
-    """What the reader does to a raw frame and its answer."""
-
-    adds_crc: bool = True
-    checks_crc: bool = True
-    parity: bool = True
-    last_bits: int = 0
-    """Of the last byte that is sent. 0 is all eight."""
-
-    def registers(self, family: Family) -> dict[int, int]:
-        mode = _MODE_OF.get(family, _CRC) & ~_CRC
-        return {
-            Register.TX_MODE: mode | _CRC * self.adds_crc,
-            Register.RX_MODE: mode | _CRC * self.checks_crc,
-            Register.MANUAL_RCV: 0 if self.parity else _NO_PARITY,
-            Register.BIT_FRAMING: self.last_bits,
-        }
+def registers_for(framing: Framing, family: Family) -> dict[int, int]:
+    """Return the PN532's register values, by address, for a framing and a family of cards."""
+    mode = _MODE_OF.get(family, 0)
+    return {
+        Register.TX_MODE: mode | _CRC if framing.adds_crc else mode,
+        Register.RX_MODE: mode | _CRC if framing.checks_crc else mode,
+        Register.MANUAL_RCV: 0 if framing.parity else _NO_PARITY,
+        Register.BIT_FRAMING: framing.last_bits,
+    }
 
 
-class Setup:
-    def __init__(self, card_timeout: float) -> None:
-        self.card_timeout = card_timeout
-        self.chip_timeout = USUAL_SEARCH
-        self.registers: dict[int, int] = {}
-        self.real_registers: set[int] = set()
-        """Those that a real chip got for the last frame."""
-        self.real_has_answered = False
+class Registers:
+    """The reader's copy of the PN532 registers and timings that a program has set."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Return every PN532 register and timing to its value from before any program set it."""
+        self.written: dict[int, int] = {}
+        """The values that the program has written, by address."""
         self.timings = b""
-        self.activation_retries = 1
-        self.automatic_rats = True
-        self.received_bits = 0
-        self.first_half = b""
-        """The start of a card command in two parts. The card gets it only with the second."""
+        """The values of RFConfiguration's item "various timings", if the program has set them."""
+        self.in_real_chip: set[int] = set()
+        """The addresses of the registers that a real PN532 was given for the last frame."""
+        self.received_bits: int | None = 0
+        """The bit count of the last answer's last byte. None if only a real PN532 knows it."""
         self._family = Family.A
 
-    def set_timeout(self, seconds: float) -> None:
-        self.card_timeout, self.chip_timeout = seconds, min(seconds, LONGEST_SEARCH)
-
     def tune(self, family: Family) -> None:
-        """As the chip does when it activates a card."""
+        """Set the usual framing for a family of cards, as a PN532 does when it activates one."""
         self._family = family
-        for address in _RETUNED:
-            self.registers.pop(address, None)
+        for address in FRAMING_REGISTERS:
+            self.written.pop(address, None)
 
     def read(self, address: int) -> int:
-        usual = Framing().registers(self._family) | _AT_START
-        value = self.registers.get(address, usual.get(address, 0))
-        return value & ~_LAST_BITS | self.received_bits if address == Register.CONTROL else value
+        """Return a PN532 register's value: what the program has written, or else its default."""
+        usual = registers_for(STANDARD, self._family) | _AT_START
+        value = self.written.get(address, usual.get(address, 0))
+        if address == Register.CONTROL:
+            return value & ~LAST_BITS | (self.received_bits or 0)
+        return value
 
     @property
     def framing(self) -> Framing:
+        """The CRC, parity and bit count for raw frames that the PN532's registers ask for."""
         return Framing(
             adds_crc=bool(self.read(Register.TX_MODE) & _CRC),
             checks_crc=bool(self.read(Register.RX_MODE) & _CRC),
             parity=not self.read(Register.MANUAL_RCV) & _NO_PARITY,
-            last_bits=self.read(Register.BIT_FRAMING) & _LAST_BITS,
+            last_bits=self.read(Register.BIT_FRAMING) & LAST_BITS,
         )
 
     def speaks(self, family: Family) -> bool:
-        """Whether a card of this family would understand a raw frame."""
-        if Register.TX_MODE not in self.registers:
+        """Return whether a family's cards understand frames sent with the registers as they are."""
+        if Register.TX_MODE not in self.written:
             return True
         return self.read(Register.TX_MODE) & _FRAMING == _MODE_OF.get(family, 0) & _FRAMING
 
     @property
     def family(self) -> Family:
-        """That of a raw frame."""
+        """The family of cards for which the PN532's registers are set to send raw frames."""
         return next(filter(self.speaks, (self._family, *_MODE_OF)), Family.A)
 
     def changed_settings(self) -> dict[int, int]:
-        usual = Framing().registers(self._family)
-        changed = self.registers.items()
-        return {at: value for at, value in changed if at in SETTINGS and value != usual.get(at)}
+        """Return the settings, by PN532 register address, that a program has made differ."""
+        usual = registers_for(STANDARD, self._family)
+        written = self.written.items()
+        return {at: value for at, value in written if at in SETTINGS and value != usual.get(at)}

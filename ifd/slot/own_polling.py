@@ -12,7 +12,7 @@ from ifd.sessions.session import CardSession
 from ifd.settings import Operating
 from ifd.slot.slot import Slot
 
-_HARMLESS = (
+_CHANGE_NO_CARD = (
     *LISTINGS,
     ChipCommand.GET_FIRMWARE_VERSION,
     ChipCommand.GET_GENERAL_STATUS,
@@ -48,18 +48,18 @@ class OwnPolling:
             return False
         match command.ins, command.p1, *command.data:
             case [Instruction.READER_COMMAND, ReaderCommand.DIRECT_TRANSMIT, first, *rest]:
-                return first == TO_CHIP and self._is_harmless(rest)
+                return first == TO_CHIP and self._changes_no_card(rest)
             case [Instruction.READER_COMMAND, p1, *_]:
                 return p1 != ReaderCommand.NATIVE
         return command.ins == Instruction.LOAD_KEYS
 
-    def _is_harmless(self, chip_command: list[int]) -> bool:
+    def _changes_no_card(self, chip_command: list[int]) -> bool:
         match chip_command, self._slot.session:
             case [ChipCommand.IN_DATA_EXCHANGE, number, *frame], session if session:
                 is_storage = number == TARGET and session.card.kind not in ISO_DEP_KINDS
                 return is_storage and is_harmless(bytes(frame), session.card.family)
             case [command, *_], _:
-                return command in _HARMLESS
+                return command in _CHANGE_NO_CARD
         return False
 
     @property

@@ -8,6 +8,7 @@ from atr.card import Card, Family, Kind
 from ifd.errors import Unsupported
 from ifd.module import Clock, Module
 from ifd.settings import Operating, Parameters, Settings
+from ifd.slot.field import Field
 
 FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
 """Between rounds. The fast one is for each family in a round, which keeps an idle reader cheap."""
@@ -40,12 +41,13 @@ class CardType(IntEnum):
 
 class Polling:
     def __init__(
-        self, module: Module, clock: Clock, settings: Settings, parameters: Parameters
+        self, module: Module, clock: Clock, settings: Settings, parameters: Parameters, field: Field
     ) -> None:
         self._module = module
         self._clock = clock
         self._settings = settings
         self._parameters = parameters
+        self._field = field
         self._wanted: list[CardType] = []
         self._filter_ends = -math.inf
         self._turn = 0
@@ -86,7 +88,7 @@ class Polling:
         """Whether to poll this family, if the owner has chosen it."""
         parameters = self._parameters
         if bit := _SWITCH_OF.get(family):
-            parameters.operating = parameters.operating & ~bit | bit * on
+            parameters.operating = parameters.operating | bit if on else parameters.operating & ~bit
         elif on:
             parameters.skipped.discard(family)
         else:
@@ -98,7 +100,7 @@ class Polling:
         return family not in self._parameters.skipped
 
     def families(self) -> list[Family]:
-        if not self._parameters.field_on:
+        if not self._field.is_on:
             return []
         if self._filter:
             return list(dict.fromkeys(each.family for each in self._filter))
@@ -125,7 +127,7 @@ class Polling:
     def awaited(self) -> Family | None:
         """The family for which the module is to wait by itself, if any."""
         first = self._chosen[0]
-        is_usual = self._is_fast and self._parameters.field_on and not self._filter
+        is_usual = self._is_fast and self._field.is_on and not self._filter
         return first if first in self._waits_for and is_usual and self._is_on(first) else None
 
     @property

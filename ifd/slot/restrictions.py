@@ -5,6 +5,7 @@ import math
 
 from atr.card import Family
 from ifd.slot.slot import Slot
+from ifd.slot.takeover import Claim
 
 log = logging.getLogger("ifdbridge")
 
@@ -19,13 +20,12 @@ _NAMES = {
 }
 
 
-class Sight:
+class RestrictionMonitor:
     """Says that the slot is blind, and with `restore_after` ends that. Tick it when `due`."""
 
     def __init__(self, slot: Slot) -> None:
         self._slot = slot
         self._last_command = slot.clock.now()
-        self._last_listing = -math.inf
         self._warned_of = ""
 
     @property
@@ -42,8 +42,8 @@ class Sight:
     @property
     def restriction(self) -> str:
         """Why some card that the owner has chosen would not be seen now; empty if each would."""
-        is_asked = self._slot.clock.now() < self._last_listing + LONG_SILENCE
-        return "" if is_asked and self._slot.parameters.field_on else self._cause
+        program_searches = self._slot.takeover.holds(Claim.SEARCH)
+        return "" if program_searches and self._slot.field.is_on else self._cause
 
     @property
     def due(self) -> float:
@@ -52,10 +52,6 @@ class Sight:
         warning = math.inf if self._warned_of == self._cause else LONG_SILENCE
         return self._last_command + min(warning, self._slot.settings.restore_after or math.inf)
 
-    def note_listing(self) -> None:
-        """A program has just looked for cards itself."""
-        self._last_listing = self._slot.clock.now()
-
     def note_command(self) -> None:
         """A program's command has just ended."""
         self._last_command = self._slot.clock.now()
@@ -63,32 +59,27 @@ class Sight:
             self._warned_of = ""
 
     def tick(self) -> None:
-        slot, cause, patience = self._slot, self._cause, self._slot.settings.restore_after
-        if patience and slot.clock.now() >= self._last_command + patience:
+        slot, cause, delay = self._slot, self._cause, self._slot.settings.restore_after
+        if delay and slot.clock.now() >= self._last_command + delay:
             self._warned_of = ""
             slot.polling.turn_on()
             if self._field_is_off:
                 slot.set_field(True)
-            log.warning(
-                "The reader sees cards again: %s, and was silent for %g s.", cause, patience
-            )
+            log.warning("The reader sees cards again: %s, and was silent for %g s.", cause, delay)
         else:
             self._warned_of = cause
-            option = (
-                f"--restore-after {patience:g} will"
-                if patience
-                else "--restore-after SECONDS would"
-            )
+            option = f"--restore-after {delay:g} will" if delay else "--restore-after SECONDS would"
             log.warning("The reader is blind: %s. %s end that.", cause, option)
 
     @property
     def _field_is_off(self) -> bool:
         # A transparent session gives the field back by itself.
-        return not (self._slot.parameters.field_on or self._slot.is_held)
+        return not (self._slot.field.is_on or self._slot.takeover.in_transparent_session)
 
     @property
     def _cause(self) -> str:
-        polling, off = self._slot.polling, ["the field"] if self._field_is_off else []
+        polling = self._slot.polling
+        off = ["the field"] if self._field_is_off else []
         if polling.is_off:
             off.append("polling")
         elif families := polling.switched_off:

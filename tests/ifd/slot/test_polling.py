@@ -6,6 +6,7 @@ from atr.card import Family
 from bridge.modules.catalog import DRIVERS
 from bridge.sim.virtual import VirtualClock
 from ifd.settings import Parameters, Settings
+from ifd.slot.field import Field
 from ifd.slot.polling import Polling
 
 A, B, FELICA, ISO15693, SR = Family.A, Family.B, Family.FELICA, Family.ISO15693, Family.SR
@@ -20,6 +21,7 @@ A, B, FELICA, ISO15693, SR = Family.A, Family.B, Family.FELICA, Family.ISO15693,
     ],
 )
 def test_four_rounds(module, polls, interval):
-    polling = Polling(DRIVERS[module], VirtualClock(), Settings(), Parameters())
+    driver, clock = DRIVERS[module], VirtualClock()
+    polling = Polling(driver, clock, Settings(), Parameters(), Field(driver, clock))
     assert list(chain.from_iterable(polling.next_round() for _ in range(4))) == polls
     assert polling.interval == interval

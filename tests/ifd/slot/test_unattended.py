@@ -6,10 +6,10 @@ import pytest
 
 from atr.card import Family
 from bridge.sim.catalog import make_card
+from ifd.answers import Answer
 from ifd.commands.control import Code
 from ifd.dialects import DIALECTS
 from ifd.errors import CardGone, Refused
-from ifd.reader import Answer
 from tests.cards import (
     COUNT,
     FACTORY_KEY,
