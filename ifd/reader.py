@@ -15,7 +15,7 @@ from ifd.hexdump import show
 from ifd.keys import KeySlots
 from ifd.module import Clock, Module
 from ifd.sam import SamSession, SamSlot
-from ifd.sessions.session import CardSession, Session
+from ifd.sessions.session import CardSession
 from ifd.settings import Counts, Parameters, Settings
 from ifd.slot.restrictions import RestrictionMonitor
 from ifd.slot.slot import Slot
@@ -105,7 +105,7 @@ class Reader:
 
     def power_up(self, session: AnySession) -> None:
         """Reset the card. That undoes the field-off of an application that has left since."""
-        if self._dispatcher and isinstance(session, Session):
+        if self._dispatcher and isinstance(session, CardSession):
             if self._dispatcher.direct_use.skips_power_up(session):
                 return
             self._finish_power_down()
@@ -115,7 +115,7 @@ class Reader:
 
     def power_down(self, session: AnySession) -> None:
         """Reset the card and take its power, as soon as no direct connection is using it."""
-        if self._dispatcher and isinstance(session, Session):
+        if self._dispatcher and isinstance(session, CardSession):
             must_wait = self._dispatcher.direct_use.postpones_power_down(session)
             if must_wait:
                 return

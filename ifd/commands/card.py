@@ -9,7 +9,7 @@ from ifd.dialects import Dialect, ValueCommand
 from ifd.errors import BadData, NoSuchBlock, Refused, Unsupported, WrongLength
 from ifd.formats.trailer import Key
 from ifd.keys import KeySlots
-from ifd.sessions.classic import ClassicSession
+from ifd.sessions.classic_values import ValueBlocks
 from ifd.sessions.session import CardSession
 
 _DEFAULT_READ = 16
@@ -77,18 +77,18 @@ class CardCommands:
         command.exactly(0)
         if (command.le or 0) > _MAX_READ:
             raise WrongLength
-        return Response(self.session.read(self._block(command), command.le or _DEFAULT_READ))
+        return Response(self.session.memory.read(self._block(command), command.le or _DEFAULT_READ))
 
     def update_binary(self, command: Command) -> Response:
         """FF D6: whole blocks."""
-        self.session.write(self._block(command), command.data)
+        self.session.memory.write(self._block(command), command.data)
         return Response()
 
     def value_operation(self, command: Command) -> Response:
         """FF D7: store, add, subtract (most significant byte first) or copy."""
-        classic = self._classic()
+        values = self._values()
         if command.data[:1] == bytes([_COPY]):
-            classic.copy_value(command.block, command.exactly(2)[1])
+            values.copy_value(command.block, command.exactly(2)[1])
             return Response()
         operation, *value = command.exactly(5)
         if operation not in _OPERATIONS:
@@ -99,33 +99,35 @@ class CardCommands:
         """FF B1: a value block's balance, most significant byte first."""
         if command.data or command.le not in (0, 4):
             raise WrongLength
-        return Response(self._classic().read_value(command.block).to_bytes(4, "big", signed=True))
+        return Response(self._values().read_value(command.block).to_bytes(4, "big", signed=True))
 
     def value_operation_low_first(self, command: Command) -> Response:
         """FF B2, D0, D2, D4, D8, as the dialect has them: least significant byte first."""
-        classic, operation = self._classic(), self.dialect.value_commands[command.ins]
+        values, operation = self._values(), self.dialect.value_commands[command.ins]
         if operation is not ValueCommand.READ:
             return self._change(operation, command.block, command.exactly(4)[::-1])
         command.exactly(0)
-        return Response(classic.read_value(command.block).to_bytes(4, "little", signed=True))
+        return Response(values.read_value(command.block).to_bytes(4, "little", signed=True))
 
     def _change(self, operation: ValueCommand, block: int, high_first: bytes) -> Response:
-        classic, value = self._classic(), int.from_bytes(high_first, signed=True)
+        values, value = self._values(), int.from_bytes(high_first, signed=True)
         if operation is ValueCommand.STORE:
-            classic.store_value(block, value)
+            values.store_value(block, value)
         elif operation is ValueCommand.ADD:
-            classic.add(block, value)
+            values.add(block, value)
         else:
-            classic.subtract(block, value)
+            values.subtract(block, value)
         return Response()
 
     def _block(self, command: Command) -> int:
-        return command.p1 << 8 | command.p2 if self.session.has_high_blocks else command.block
+        return (
+            command.p1 << 8 | command.p2 if self.session.memory.has_high_blocks else command.block
+        )
 
-    def _classic(self) -> ClassicSession:
+    def _values(self) -> ValueBlocks:
         if (classic := self.session.as_classic) is None:
             raise Unsupported
-        return classic
+        return ValueBlocks(classic)
 
 
 def handlers(dialect: Dialect) -> dict[int, Callable[[CardCommands, Command], Response]]:

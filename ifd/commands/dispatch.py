@@ -26,7 +26,7 @@ from ifd.raw.frames import send_frame
 from ifd.raw.framing import STANDARD
 from ifd.raw.target import Target
 from ifd.sam import SamSession
-from ifd.sessions.session import CardSession, Session
+from ifd.sessions.session import CardSession
 from ifd.slot.direct_use import DirectUse
 from ifd.slot.own_polling import OwnPolling
 from ifd.slot.restrictions import RestrictionMonitor
@@ -164,12 +164,12 @@ class Dispatcher:
         if command.data[0] == TO_CHIP:
             return Response(self._for_the_chip(command.data, sender))
         session = self.slot.powered_session()
-        return Response(session.tag_frame(command.data, self.slot.program.card_timeout))
+        return Response(session.protocol.tag_frame(command.data, self.slot.program.card_timeout))
 
     def _for_the_chip(self, payload: bytes, sender: CardSession | SamSession | None) -> bytes:
         if len(payload) < 2 or payload[1] not in LISTINGS:
             return self._chip.command(payload)
-        if isinstance(sender, Session):
+        if isinstance(sender, CardSession):
             self.own_polling.note_listing(sender)
         try:
             return self._chip.command(payload)
@@ -178,5 +178,5 @@ class Dispatcher:
             self.slot.takeover.renew(Claim.SEARCH)
 
     def _require_field(self, session: CardSession | SamSession) -> None:
-        if isinstance(session, Session):
+        if isinstance(session, CardSession):
             self.slot.field.require_on()

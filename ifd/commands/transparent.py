@@ -11,6 +11,7 @@ from ifd.raw.activation import atqa_and_sak
 from ifd.raw.frames import send_frame
 from ifd.raw.framing import Framing
 from ifd.raw.target import Target
+from ifd.sessions.classic_values import ValueBlocks
 from ifd.slot.slot import Slot
 from ifd.slot.takeover import LIFETIME, Claim
 
@@ -203,7 +204,8 @@ class TransparentSession:
         found = dict(parts)
         if len(parts) != 2 or found.keys() != _VALUE_SIZES.keys():
             raise errors.BadData
-        if (session := self._slot.powered_session().as_classic) is None:
+        if (classic := self._slot.powered_session().as_classic) is None:
             raise errors.Unsupported
-        change = session.add if operation == Tag.INCREMENT else session.subtract
+        values = ValueBlocks(classic)
+        change = values.add if operation == Tag.INCREMENT else values.subtract
         change(found[_BLOCK][0], int.from_bytes(found[_AMOUNT], "little", signed=True))

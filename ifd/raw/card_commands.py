@@ -9,10 +9,11 @@ from ifd.formats.geometry import BLOCK_SIZE
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Key, KeyType
 from ifd.formats.type2 import NtagCommand
-from ifd.sessions.classic import ClassicSession
-from ifd.sessions.felica import FelicaSession
+from ifd.sessions.classic import Classic
+from ifd.sessions.classic_values import ValueBlocks
+from ifd.sessions.felica import Felica
 from ifd.sessions.session import CardSession
-from ifd.sessions.type2 import Type2Session
+from ifd.sessions.type2 import Type2
 from ifd.slot.program import ProgramState
 
 _SECTOR_SELECT = bytes([NtagCommand.SECTOR_SELECT, 0xFF])
@@ -35,7 +36,7 @@ class TargetCommands:
     def send(self, frame: bytes, raw: bool) -> bytes:
         first_half, self._program.first_half = self._program.first_half, b""
         session = self._session
-        if isinstance(session, FelicaSession) or (self._takes_apdus and not raw):
+        if isinstance(session.protocol, Felica) or (self._takes_apdus and not raw):
             return session.exchange(first_half + frame, self._program.card_timeout)
         if self._takes_apdus:
             raise Unsupported
@@ -46,8 +47,8 @@ class TargetCommands:
             return b""
         if classic := session.as_classic:
             return self._classic(classic, frame, first_half)
-        if isinstance(session, Type2Session):
-            return self._type2(session, frame, first_half)
+        if isinstance(session.protocol, Type2):
+            return self._type2(session.protocol, frame, first_half)
         raise Unsupported
 
     def chain(self, part: bytes) -> None:
@@ -59,7 +60,7 @@ class TargetCommands:
             raise WrongLength
         self._program.first_half += part
 
-    def _classic(self, card: ClassicSession, frame: bytes, first_half: bytes) -> bytes:
+    def _classic(self, card: Classic, frame: bytes, first_half: bytes) -> bytes:
         if _is_second_half(frame, first_half):
             frame, first_half = first_half + frame, b""  # On the air, the data comes apart.
         elif len(frame) == 2 and frame[0] in _TWO_STEPS and card.is_authenticated:
@@ -73,17 +74,17 @@ class TargetCommands:
         if command == Mifare.WRITE and len(data) == BLOCK_SIZE:
             card.write(block, data)
         elif (command in _LOADS and len(data) == 4) or (command == Mifare.RESTORE and not data):
-            card.read_value(block)
+            ValueBlocks(card).read_value(block)
             self._program.first_half = frame
         elif command == Mifare.TRANSFER and len(data) in (0, 4):  # libnfc sends four spare bytes.
-            _transfer(card, first_half, block)
+            _transfer(ValueBlocks(card), first_half, block)
         elif command in (*_LOADS, Mifare.TRANSFER):
             raise Refused("a malformed half of a value operation")
         else:
             raise Unsupported
         return b""
 
-    def _type2(self, tag: Type2Session, frame: bytes, first_half: bytes) -> bytes:
+    def _type2(self, tag: Type2, frame: bytes, first_half: bytes) -> bytes:
         shape = (frame[0], len(frame))
         if first_half and len(frame) == 4:
             tag.select_sector(frame[0])
@@ -117,12 +118,12 @@ def _is_second_half(frame: bytes, first_half: bytes) -> bool:
     return len(frame) == (BLOCK_SIZE if first_half[0] == Mifare.WRITE else 4)
 
 
-def _transfer(card: ClassicSession, first_half: bytes, target: int) -> None:
+def _transfer(values: ValueBlocks, first_half: bytes, target: int) -> None:
     if len(first_half) < 6 and first_half[:1] != bytes([Mifare.RESTORE]):
         raise Refused("nothing to transfer")
     command, source = first_half[:2]
     if command == Mifare.RESTORE:
-        card.copy_value(source, target)
+        values.copy_value(source, target)
     else:
-        step = card.add if command == Mifare.INCREMENT else card.subtract
+        step = values.add if command == Mifare.INCREMENT else values.subtract
         step(source, int.from_bytes(first_half[2:], "little", signed=True), target)

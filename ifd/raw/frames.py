@@ -23,7 +23,7 @@ def send_frame(
         if framing == STANDARD and takes_apdus and adds_prologue:
             return RawAnswer(session.exchange(frame, timeout))
         if framing == STANDARD and session.card.family is Family.ISO15693:
-            return RawAnswer(session.tag_frame(frame, timeout))
+            return RawAnswer(session.protocol.tag_frame(frame, timeout))
     try:
         return target.send(frame, framing)
     except Unconfirmed as doubt:  # It holds a PN532's status, which would pass for a card's reply.

@@ -154,13 +154,13 @@ class RealPn532:
         """
         session = self._slot.session
         if session and is_raw:
-            session.note_raw_frame()
+            session.protocol.note_raw_frame()
         try:
             reply = send()
             if not reply or reply[0] & ERROR:
                 raise Unconfirmed(reply)
         except (Unconfirmed, ReplyLost):
             if session and not is_raw:
-                session.note_failed_exchange()
+                session.protocol.note_failed_exchange()
             raise
         return reply

@@ -128,5 +128,5 @@ def _send_once(
     slot.yield_to_program(activating=is_disturbing)
     harmless = framing.parity and is_harmless(frame, family)
     if session and not harmless:
-        session.note_raw_frame()
+        session.protocol.note_raw_frame()
     return once(partial(exchange, is_disturbing), Unconfirmed, harmless)

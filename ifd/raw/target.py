@@ -150,7 +150,7 @@ class Target:
     def is_ignored(self, frame: bytes) -> bool:
         """Return whether a frame that the module cannot send is one that the card never answers."""
         session = self._slot.session
-        return self.real_pn532 is None and session is not None and session.ignores(frame)
+        return self.real_pn532 is None and session is not None and session.memory.ignores(frame)
 
     def check_back_door(self, frame: bytes) -> None:
         """Raise Refused for a write to a "magic" Classic if another card may be unlocked too."""

@@ -1,45 +1,45 @@
-"""Which session serves which card, and what it needs of the module."""
+"""Which protocol serves which kind of card, and which part of the module that protocol needs."""
 
 from collections.abc import Callable
 
 from atr.card import CLASSIC_KINDS, Card, Family, Kind
 from ifd.module import Module
-from ifd.sessions.classic import ClassicSession
-from ifd.sessions.felica import FelicaSession
-from ifd.sessions.iso_dep import IsoDepSession
-from ifd.sessions.maybe_classic import DualSession, Sak00Session
-from ifd.sessions.maybe_smart import MaybeSmartSession
-from ifd.sessions.session import Session
-from ifd.sessions.sr import SrSession
-from ifd.sessions.topaz import TopazSession
-from ifd.sessions.vicinity import VicinitySession
+from ifd.sessions.classic import Classic
+from ifd.sessions.felica import Felica
+from ifd.sessions.iso_dep import IsoDep
+from ifd.sessions.protocol import CardProtocol, Stay
+from ifd.sessions.sr import Sr
+from ifd.sessions.topaz import Topaz
+from ifd.sessions.type2 import Type2
+from ifd.sessions.vicinity import VicinityTag
 
-_SESSIONS: dict[Kind, tuple[Callable[[Module], object], type[Session]]] = {
-    **dict.fromkeys(CLASSIC_KINDS, (lambda module: module.classic, ClassicSession)),
-    Kind.TYPE_2: (lambda module: module.type2, Sak00Session),
-    Kind.ISO_DEP_A: (lambda module: module.iso_dep, DualSession),
-    Kind.ISO_DEP_B: (lambda module: module.iso_dep, IsoDepSession),
-    Kind.FELICA: (lambda module: module.felica, FelicaSession),
-    Kind.ISO15693: (lambda module: module.vicinity, VicinitySession),
-    Kind.SR: (lambda module: module.sr, SrSession),
-    Kind.TOPAZ: (lambda module: module.topaz, TopazSession),
+_PROTOCOLS: dict[Kind, tuple[type[CardProtocol], Callable[[Module], object]]] = {
+    **dict.fromkeys(CLASSIC_KINDS, (Classic, lambda module: module.classic)),
+    Kind.TYPE_2: (Type2, lambda module: module.type2),
+    Kind.ISO_DEP_A: (IsoDep, lambda module: module.iso_dep),
+    Kind.ISO_DEP_B: (IsoDep, lambda module: module.iso_dep),
+    Kind.FELICA: (Felica, lambda module: module.felica),
+    Kind.ISO15693: (VicinityTag, lambda module: module.vicinity),
+    Kind.SR: (Sr, lambda module: module.sr),
+    Kind.TOPAZ: (Topaz, lambda module: module.topaz),
 }
 
 
-def session_type(card: Card, module: Module) -> type[Session]:
-    if card.kind in CLASSIC_KINDS and module.late_rats:
-        return MaybeSmartSession
-    if card.kind in _SESSIONS and _SESSIONS[card.kind][0](module):
-        return _SESSIONS[card.kind][1]
-    if card.family is Family.A and module.classic:
-        return ClassicSession  # Whatever its SAK says, the card decides.
-    return Session
+def protocol_for(stay: Stay, card: Card) -> CardProtocol:
+    """Return the protocol in which the reader first addresses a card that it has just found."""
+    if card.kind in _PROTOCOLS:
+        protocol, part_of = _PROTOCOLS[card.kind]
+        if part_of(stay.module) is not None:
+            return protocol(stay, card)
+    if card.family is Family.A and stay.module.classic is not None:
+        return Classic(stay, card)  # The card may take a key, whatever its SAK says.
+    return CardProtocol(stay, card)
 
 
 def served_kinds(module: Module) -> list[Kind]:
-    """The kinds of card on which this module can do more than read the UID."""
+    """Return the kinds of card on which a module can do more than read the UID."""
     return [
         kind
-        for kind, (part_of, _) in _SESSIONS.items()
-        if part_of(module) and kind.family in module.families
+        for kind, (_, part_of) in _PROTOCOLS.items()
+        if part_of(module) is not None and kind.family in module.families
     ]

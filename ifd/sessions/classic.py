@@ -1,112 +1,251 @@
-"""MIFARE Classic's value blocks, in which money must move exactly once."""
+"""MIFARE Classic: authentication, and the reading and writing of blocks."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from itertools import cycle
 
-from ifd.errors import BadData, Refused, Unsupported
-from ifd.formats.geometry import is_trailer
-from ifd.formats.opcodes import Mifare
-from ifd.formats.value import ValueBlock
-from ifd.outcome import Outcome, shown_by
-from ifd.sessions.classic_blocks import ClassicBlocks
+from atr.card import Card, Kind
+from ifd.effort import retry
+from ifd.errors import BadData, NoSuchBlock, Refused, ReplyLost, Unsupported, WrongLength
+from ifd.formats.geometry import (
+    BLOCK_SIZE,
+    MAX_BLOCKS,
+    chunks,
+    is_trailer,
+    sector_of,
+    trailer_of,
+    usual_block_count,
+)
+from ifd.formats.identity import check_first_block
+from ifd.formats.opcodes import TypeA
+from ifd.formats.trailer import Key, KeyType, Trailer
+from ifd.formats.type2 import NtagCommand
+from ifd.module import required
+from ifd.outcome import Change, Outcome, in_turn, shown_by
+from ifd.sessions.protocol import Believe, CardProtocol, Stay
+from ifd.sessions.read_ahead import ReadAhead
+from ifd.sessions.states import Event
+from ifd.sessions.storage import commit, read_unless_denied, within_time_limit
 
 
-class ClassicSession(ClassicBlocks):
-    """A Classic on the antenna. A change raises WriteInDoubt, or another error if not made."""
+class Classic(CardProtocol):
+    def __init__(self, stay: Stay, card: Card) -> None:
+        super().__init__(stay, card)
+        self._classic = required(stay.module.classic)
+        self._runs = stay.module.runs
+        self._ahead = ReadAhead(stay.clock)
+        self._login: tuple[int, Key] | None = None
+        """The trailer of the authenticated sector, and the key that opened it."""
+        self._runs_refused = False
+        """Whether the card has refused a read of several blocks, which ends those for a login."""
+
+    def authenticate(self, block: int, key: Key) -> None:
+        if block >= MAX_BLOCKS:
+            raise NoSuchBlock
+        earlier = self._login
+        self._login, self._runs_refused, self._ahead = None, False, ReadAhead(self.stay.clock)
+        try:
+            self._verify_key(block, key)
+        except Refused:
+            if block >= usual_block_count(self.card):
+                self._login = earlier
+                self.check_exists(block)
+                self._login = None
+            raise
+        self._login = (trailer_of(block), key)
+
+    def read(self, block: int, length: int) -> bytes:
+        blocks = self.require_open(block, -(-length // BLOCK_SIZE))
+        return b"".join(map(self._read_for_the_application, blocks))[:length]
 
     @property
-    def as_classic(self) -> "ClassicSession":
-        return self
+    def is_authenticated(self) -> bool:
+        return self._login is not None
 
-    def read_value(self, block: int) -> int:
-        self._require_value_blocks(block)
-        return ValueBlock.decode(self._read(block)).value
+    def ignores(self, frame: bytes) -> bool:
+        # Programs tell cards apart by these two.
+        is_rats = frame[:1] == bytes([TypeA.RATS]) and not self.card.claims_iso_dep
+        return frame == bytes([NtagCommand.GET_VERSION]) or is_rats
 
-    def store_value(self, block: int, value: int) -> None:
-        self._require_value_blocks(block)
-        self._write(block, bytes(ValueBlock(value, address=block)))
+    def drop_read_ahead(self) -> None:
+        self._ahead.drop()
 
-    def add(self, block: int, amount: int, target: int | None = None) -> None:
-        self._change_value(Mifare.INCREMENT, block, amount, block if target is None else target)
-
-    def subtract(self, block: int, amount: int, target: int | None = None) -> None:
-        self._change_value(Mifare.DECREMENT, block, amount, block if target is None else target)
-
-    def copy_value(self, source: int, target: int) -> None:
-        self._require_value_blocks(source, target)
-        original = ValueBlock.decode(self._read(source))
-        trailer = self._trailer()
-        if not all(trailer.lets_decrement(block, self._key) for block in (source, target)):
-            raise Refused
-        values, inspect = self._module.values, partial(self._inspect_value, target, None, original)
-        if transfer := values.transfer_value:
-            # Not every module passes RESTORE on. Subtracting 0 does the same, by the same right.
-            ways = cycle((Mifare.RESTORE, Mifare.DECREMENT))
-            self._commit(lambda: transfer(next(ways), source, 0, target), inspect)
-        elif values.copy_value:
-            self._commit(partial(values.copy_value, source, target), inspect)
-        elif trailer.lets_write(target, self._key):
-            self._write(target, bytes(original))
+    def write(self, block: int, data: bytes) -> None:
+        if not data or len(data) % BLOCK_SIZE:
+            raise WrongLength
+        if block == 0 and not self.stay.settings.allow_bad_trailers:
+            check_first_block(data, len(self.card.uid))
+        count = len(data) // BLOCK_SIZE
+        if count > 1:
+            self._write_run(block, chunks(data, BLOCK_SIZE))
+        elif is_trailer(block):
+            self._write_trailer(block, Trailer(data))
         else:
-            raise Unsupported("the card would copy, but this module can only write")
+            self.require_open(block)
+            self.write_block(block, data)
 
-    def _require_value_blocks(self, *blocks: int) -> None:
-        for block in blocks:
-            self._check_exists(block)
-            if block == 0 or is_trailer(block):
-                raise BadData("this block cannot hold a value")
-        for block in blocks:
-            self._require_open(block)
+    @property
+    def key(self) -> Key:
+        return self._authenticated()[1]
 
-    def _change_value(self, operation: int, source: int, amount: int, target: int) -> None:
-        if amount < 0:
-            raise BadData("a negative amount")
-        self._require_value_blocks(source, target)
-        original = self._read(source)
-        result = ValueBlock.decode(original).plus(
-            amount if operation == Mifare.INCREMENT else -amount
-        )
-        before = original if target == source else self._read(target)
-        step: Callable[[], None]
-        if transfer := self._module.values.transfer_value:
-            step = partial(transfer, operation, source, amount, target)
-        elif target == source:
-            step = self._value_step(operation, source, amount, result)
+    def _authenticated(self) -> tuple[int, Key]:
+        if self._login is None:
+            raise Refused("not authenticated")
+        return self._login
+
+    def _forget(self) -> None:
+        self._login = None
+        self.drop_read_ahead()
+
+    def ping(self) -> None:
+        if self._login is None:
+            self.stay.move(Event.RESET)
+            self.stay.wake()
         else:
-            step = self._transfer_step(operation, source, target, result)
-        inspect = partial(self._inspect_value, target, before, result)
-        self._commit(step, inspect, idempotent=target != source)
+            self._classic.read_block(self._login[0])
 
-    def _inspect_value(self, block: int, old: bytes | None, result: ValueBlock) -> Outcome:
-        # A card that keeps the target's own address leaves this in doubt, until the next try.
-        return shown_by(self._read_back(block), old, bytes(result))
+    def restore(self) -> None:
+        if self._login is not None:
+            self._classic.authenticate(*self._login)
 
-    def _value_step(
-        self, operation: int, block: int, amount: int, result: ValueBlock
-    ) -> Callable[[], None]:
-        values, adds = self._module.values, operation == Mifare.INCREMENT
-        if values.increment and values.decrement:
-            return partial(values.increment if adds else values.decrement, block, amount)
-        trailer = self._trailer()
-        if trailer.lets_increment(block, self._key):
-            # Under every such condition the key may also write and decrement.
-            return partial(self._classic.write_block, block, bytes(result))
-        if adds or not trailer.lets_decrement(block, self._key):
-            raise Refused
-        if values.try_decrement:
-            return partial(values.try_decrement, block, amount)
-        raise Unsupported
+    def _verify_key(self, block: int, key: Key) -> None:
+        def attempt() -> None:
+            self._classic.authenticate(block, key)
+            if not self._classic.proves_keys:
+                # Any valid key may read the trailer; a data block can be denied to it.
+                self._classic.read_block(trailer_of(block))
 
-    def _transfer_step(
-        self, operation: int, source: int, target: int, result: ValueBlock
-    ) -> Callable[[], None]:
-        trailer, key = self._trailer(), self._key
-        may_compute = (
-            trailer.lets_increment if operation == Mifare.INCREMENT else trailer.lets_decrement
+        if not self._classic.proves_keys:
+            # It takes a read anyway, so let that be the one which brings the whole sector.
+            self._classic.authenticate(block, key)
+            if self._read_run(sector_of(block)[0], served=0):
+                return
+        self.stay.repeatable(attempt, Believe.IF_KNOWN_AWAKE)
+
+    def _read_for_the_application(self, block: int) -> bytes:
+        return self._ahead.take(block) or self._read_run(block, served=1) or self.read_block(block)
+
+    def _read_run(self, first: int, served: int) -> bytes | None:
+        """The first block of a run, whose blocks but the `served` first ones are kept."""
+        # A program that left the last run unread is better served a block at a time.
+        if self._runs is None or self._runs_refused or self._ahead.unused:
+            return None
+        asked_at = self.stay.clock.now()
+        try:
+            run = retry(partial(self.stay.attempt, partial(self._runs.read_run, first)))
+        except Refused:
+            self._runs_refused = True
+            return None
+        if not run:
+            return None
+        self._ahead.keep(first + served, run[served * BLOCK_SIZE :], asked_at)
+        return run[:BLOCK_SIZE]
+
+    def check_exists(self, block: int) -> None:
+        """The SAK only suggests a size. A sector beyond it exists if the card has opened it."""
+        is_open = self._login is not None and self._login[0] == trailer_of(block)
+        if block >= usual_block_count(self.card) and not is_open:
+            raise Unsupported if self.card.kind is Kind.OTHER_A else NoSuchBlock
+
+    def require_open(self, first: int, count: int = 1) -> range:
+        """These blocks, if they all lie in the authenticated sector."""
+        self.check_exists(first)
+        blocks = range(first, first + count)
+        if not trailer_of(first) == trailer_of(blocks[-1]) == self._authenticated()[0]:
+            raise Refused("another sector")
+        return blocks
+
+    def read_block(self, block: int) -> bytes:
+        return self.stay.repeatable(partial(self._classic.read_block, block))
+
+    def read_back(self, block: int) -> bytes:
+        """After a failed write, which is itself a sign that frames may be getting lost."""
+        return self.stay.repeatable(
+            partial(self._classic.read_block, block), Believe.AFTER_ALL_TRIES
         )
-        if not (may_compute(source, key) and trailer.lets_decrement(target, key)):
+
+    def read_trailer(self) -> Trailer:
+        return Trailer(self.read_block(self._authenticated()[0]))
+
+    def write_block(self, block: int, data: bytes) -> None:
+        write, old = partial(self._classic.write_block, block, data), None
+        if block == 0:  # Only a "magic" card takes it, and no access bits tell which this is.
+            old = read_unless_denied(self.stay, partial(self._classic.read_block, block))
+
+        def is_forbidden() -> bool:
+            if block == 0:
+                return old is None  # A key that may not read a block may not write it.
+            # No data block's content can shut a key out, so this key has never opened anything.
+            trailer = read_unless_denied(
+                self.stay, partial(self._classic.read_block, trailer_of(block))
+            )
+            return trailer is None or not Trailer(trailer).lets_write(block, self.key)
+
+        commit(self.stay, write, lambda: shown_by(self.read_back(block), old, data), is_forbidden)
+
+    def _write_run(self, first: int, contents: list[bytes]) -> None:
+        if first + len(contents) - 1 == sector_of(first)[-1]:
+            raise BadData("a trailer is written alone")
+        blocks = self.require_open(first, len(contents))
+        trailer = self.read_trailer()
+        # All or nothing: find a denied block before the first is written.
+        if not all(trailer.lets_write(block, self.key) for block in blocks):
             raise Refused
-        if not trailer.lets_write(target, key):
-            raise Unsupported  # A copy and then a change could be torn apart.
-        return partial(self._classic.write_block, target, bytes(result))
+        self.stay.activate()
+        with Change() as change:
+            if self._runs and self._runs.can_write_run(first, len(blocks)):
+                run = partial(self._runs.write_run, first, b"".join(contents))
+                with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
+                    change.send(partial(self.stay.attempt, run))
+                    return
+            parts = within_time_limit(self.stay, zip(blocks, contents, strict=True))
+            in_turn(partial(self.write_block, *part) for part in parts)
+
+    def _write_trailer(self, block: int, new: Trailer) -> None:
+        self.check_exists(block)
+        if not (new.is_consistent or self.stay.settings.allow_bad_trailers):
+            raise BadData("these access bits would lock the sector for ever")
+        self.require_open(block)
+        old, key = self.read_trailer(), self.key
+        takes_keys, takes_conditions = old.lets_write_keys(key), old.lets_write_conditions(key)
+
+        def is_in_force() -> bool:
+            seen = self._trailer_under(block, new.key(KeyType.A) if takes_keys else key)
+            if seen is None or (takes_conditions and seen.conditions != new.conditions):
+                return False
+            if not takes_keys:
+                return True
+            if seen.shows_key_b:
+                return seen.key(KeyType.B) == new.key(KeyType.B)
+            return self._trailer_under(block, new.key(KeyType.B)) is not None
+
+        def is_unchanged() -> bool:
+            # A tear in the other key would not show, unless that is a key B which can be read.
+            shows_all = not takes_keys or old.shows_key_b
+            return shows_all and self._trailer_under(block, key) == old
+
+        def inspect() -> Outcome:
+            if is_in_force():
+                return Outcome.DONE
+            return Outcome.NOT_DONE if is_unchanged() else Outcome.IN_DOUBT
+
+        write = partial(self._classic.write_block, block, new.block)
+        commit(self.stay, write, inspect, lambda: not (takes_keys or takes_conditions))
+        if takes_keys:
+            # As on a real reader the sector stays open, from now on under the new key.
+            self._switch_login((block, new.key(key.type)))
+
+    def _trailer_under(self, block: int, key: Key) -> Trailer | None:
+        """The trailer as this key reads it, if it can. The application's key is put back."""
+        login = self._login
+        self._switch_login((block, key))
+        try:
+            return Trailer(self.read_back(block))
+        except Refused:
+            return None
+        finally:
+            self._switch_login(login)
+
+    def _switch_login(self, login: tuple[int, Key] | None) -> None:
+        """The card gets it before its next command."""
+        self._login = login
+        self.stay.move(Event.REFUSAL)

@@ -1,39 +1,38 @@
 """FeliCa, which takes frames of its own: length, command, IDm, parameters."""
 
-from functools import cached_property, partial
+from functools import partial
 
-from atr.card import Family
+from atr.card import Card, Family
 from ifd.effort import EFFORT
 from ifd.errors import ExchangeInDoubt, Refused, WrongLength
 from ifd.formats.harmless import is_harmless
 from ifd.formats.opcodes import FelicaQuery
-from ifd.module import FelicaPart, required
+from ifd.module import required
 from ifd.outcome import once
-from ifd.sessions.session import Session
+from ifd.sessions.protocol import CardProtocol, Stay
 
 _REQUEST_RESPONSE = bytes([10, FelicaQuery.REQUEST_RESPONSE])
 
 
-class FelicaSession(Session):
-    _system = b""
-    """The first byte of the IDm last addressed. Addressing another would switch systems."""
-    _answers_by_idm = True
-    """A FeliCa Lite lacks the command."""
-
-    @cached_property
-    def _felica(self) -> FelicaPart:
-        return required(self._module.felica)
+class Felica(CardProtocol):
+    def __init__(self, stay: Stay, card: Card) -> None:
+        super().__init__(stay, card)
+        self._felica = required(stay.module.felica)
+        self._system = b""
+        """The first byte of the IDm last addressed. Addressing another would switch systems."""
+        self._answers_by_idm = True
+        """A FeliCa Lite lacks the command."""
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) < 2 or apdu[0] != len(apdu):
             raise WrongLength
-        self.activate()
-        frame = _readdressed(apdu, self.card.uid, self._last_seen.uid)
+        self.stay.activate()
+        frame = _readdressed(apdu, self.card.uid, self.stay.last_seen.uid)
         send = partial(self._poll if apdu[1] == FelicaQuery.POLLING else self._send, frame)
         reply = once(send, ExchangeInDoubt, is_harmless(apdu, Family.FELICA))
         if self._is_its_own(reply):
             self._system = reply[2:3]
-        return _readdressed(reply, self._last_seen.uid, self.card.uid)
+        return _readdressed(reply, self.stay.last_seen.uid, self.card.uid)
 
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
         return self.exchange(frame, timeout)
@@ -43,35 +42,35 @@ class FelicaSession(Session):
         for _ in range(EFFORT.refusals):
             if self._is_its_own(reply := self._send(frame)):
                 return reply
-        self._check_presence()
+        self.check_presence()
         raise Refused("only another card answers")
 
     def _is_its_own(self, reply: bytes) -> bool:
-        return reply[3:10] == self._last_seen.uid[1:]
+        return reply[3:10] == self.stay.last_seen.uid[1:]
 
     def _send(self, frame: bytes) -> bytes:
         try:
-            return self._attempt(partial(self._felica.exchange_felica, frame))
+            return self.stay.attempt(partial(self._felica.exchange_felica, frame))
         except Refused:
-            self.activate()  # Silence is a refusal only from a card that is still there.
+            self.stay.activate()  # Silence is a refusal only from a card that is still there.
             raise
 
     @property
-    def _is_irreplaceable(self) -> bool:
+    def has_irreplaceable_state(self) -> bool:
         return self._answers_by_idm
 
-    def _check_presence(self) -> None:
+    def check_presence(self) -> None:
         # By its IDm, so that other cards neither answer nor collide with it.
-        if self._state.is_selected and self._answers_by_idm and self._answers(self._ping_card):
+        if self.stay.state.is_selected and self._answers_by_idm and self.stay.answers(self.ping):
             return
-        was_selected = self._state.is_selected
-        self._wake()
+        was_selected = self.stay.state.is_selected
+        self.stay.wake()
         if was_selected and self._answers_by_idm:
-            self._answers_by_idm = self._answers(self._ping_card)
+            self._answers_by_idm = self.stay.answers(self.ping)
 
-    def _ping_card(self) -> None:
+    def ping(self) -> None:
         # Unlike polling, this leaves the card's mode alone.
-        idm = self._last_seen.uid
+        idm = self.stay.last_seen.uid
         self._felica.exchange_felica(_REQUEST_RESPONSE + (self._system or idm[:1]) + idm[1:])
 
     def _forget(self) -> None:

@@ -7,13 +7,14 @@ from functools import partial
 from ifd.errors import NoSuchBlock, Refused, WrongLength
 from ifd.formats.geometry import chunks
 from ifd.outcome import Change, Outcome, shown_by
-from ifd.sessions.storage import StorageSession
+from ifd.sessions.protocol import Believe, CardProtocol
+from ifd.sessions.storage import commit, read_unless_denied, within_time_limit
 
 PAGE_SIZE = 4
 _ADDRESSABLE_PAGES = 256
 
 
-class PagedSession(StorageSession, ABC):
+class PagedProtocol(CardProtocol, ABC):
     @property
     def _page_size(self) -> int:
         return PAGE_SIZE
@@ -38,7 +39,7 @@ class PagedSession(StorageSession, ABC):
             if page >= self._pages:
                 raise NoSuchBlock
             missing = -(-(length - len(data)) // self._page_size)
-            data += self._repeatable(partial(self._fetch, page, missing))
+            data += self.stay.repeatable(partial(self._fetch, page, missing))
         return data[:length]
 
     def write(self, block: int, data: bytes) -> None:
@@ -67,7 +68,7 @@ class PagedSession(StorageSession, ABC):
 
     def _write_page(self, page: int, data: bytes, old: bytes | None = None) -> None:
         """Write one page. `old` is its content, if the caller has read that."""
-        self._commit(partial(self._store, page, data), *self._proofs(page, data, old))
+        commit(self.stay, partial(self._store, page, data), *self._proofs(page, data, old))
 
     def _proofs(
         self, page: int, data: bytes, old: bytes | None
@@ -76,7 +77,7 @@ class PagedSession(StorageSession, ABC):
         is_read = old is not None or self._needs_old_content(page)
         if is_read and old is None:
             old = self._shown(page)
-        self.activate()
+        self.stay.activate()
         if is_read and not self._is_secret(page, old):
             return partial(self._inspect, page, old, data), lambda: old is None
         return partial(self._inspect, page, None, data), self._prohibition(page)
@@ -87,16 +88,16 @@ class PagedSession(StorageSession, ABC):
             return Outcome.IN_DOUBT
         return shown_by(now, old, data)
 
-    def _content(self, page: int, tries: int = 1) -> bytes | None:
+    def _content(self, page: int, believe: Believe = Believe.AT_ONCE) -> bytes | None:
         """Return the page, or None if it could not be read. That proves nothing."""
         try:
-            return self._insist(partial(self._fetch, page, 1), tries)[: self._page_size]
+            return self.stay.repeatable(partial(self._fetch, page, 1), believe)[: self._page_size]
         except Refused:
             return None
 
     def _shown(self, page: int) -> bytes | None:
         """Return the page, or None if the tag has proved that it does not show it."""
-        pages = self._unless_denied(partial(self._fetch, page, 1))
+        pages = read_unless_denied(self.stay, partial(self._fetch, page, 1))
         return pages and pages[: self._page_size]
 
     def _write_run(self, first: int, data: bytes) -> None:
@@ -107,7 +108,7 @@ class PagedSession(StorageSession, ABC):
         before = self.read(first, len(data))
         parts = enumerate(zip(contents, chunks(before, size), strict=True), first)
         with Change() as change:
-            for page, (new, old) in self._in_time(parts):
+            for page, (new, old) in within_time_limit(self.stay, parts):
                 try:
                     self._write_page(page, new, old)
                 except Refused:
@@ -118,6 +119,8 @@ class PagedSession(StorageSession, ABC):
 
     def _put_back(self, first: int, data: bytes) -> bool:
         """Whether the pages are as they were. One-time bits do not go back."""
-        for page, content in self._in_time(enumerate(chunks(data, self._page_size), first)):
+        for page, content in within_time_limit(
+            self.stay, enumerate(chunks(data, self._page_size), first)
+        ):
             self._write_page(page, content)
         return self.read(first, len(data)) == data

@@ -1,320 +1,434 @@
-"""One card's stay on the antenna; states.py has the picture.
+"""One card's stay on the antenna: its identity, its state, its reactivation and the retries.
 
-Whoever announces a card to an application keeps its session, and sends commands through it.
-The only way from an idle card to a card command leads through `_wake`, which compares the UID.
+Whoever announces a card to an application keeps its session, and sends commands through it. The
+only way from an idle card to a card command leads through `find`, which compares the UID.
+states.py has a diagram of the states, and protocol.py says what a protocol does for the session.
+
+A card may speak a second protocol, whatever its SAK says. The session tries it when an application
+sends that protocol's first command, and only if the card loses nothing by that:
+
+    announced as          swapped for   by           and back by
+    Type 2 tag            Classic       a key        nothing, once a key has opened a sector
+    type A smart card     Classic       a key        an APDU, a reset or a loss of power
+    Classic (no true SAK) smart card    a SELECT     a command for the Classic
 """
 
 import math
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from atr.build import atr_of
-from atr.card import Card, Family
-from ifd.apdu import Rejected, Status
+from atr.card import CLASSIC_KINDS, Card, Family, Kind, kind_of_sak
 from ifd.effort import EFFORT, retry
-from ifd.errors import CardGone, Garbled, Refused, Unsupported
+from ifd.errors import CardGone, Garbled, NoSuchBlock, Refused, ReplyLost, Unsupported
 from ifd.formats.trailer import Key
-from ifd.module import Assumption, Clock, Module, Step
+from ifd.module import Clock, LateRatsPart, Module
+from ifd.sessions.catalog import protocol_for
+from ifd.sessions.classic import Classic
+from ifd.sessions.iso_dep import IsoDep
+from ifd.sessions.iso_dep_apdus import is_select
+from ifd.sessions.protocol import Believe, CardProtocol, T
 from ifd.sessions.states import Event, State
+from ifd.sessions.type2 import Type2
 from ifd.settings import Settings
 
-if TYPE_CHECKING:
-    from ifd.sessions.classic import ClassicSession
-
-T = TypeVar("T")
-
 POWER_OFF_TIME = 0.02
-"""ISO 14443-3 gives a card 5 ms to lose its state, but a card's capacitor can outlast that."""
+"""Seconds without a field. ISO 14443-3 gives a card 5 ms to reset, but some take longer."""
 _RESET_BY_ACTIVATION = (Family.A, Family.B)
 """ISO 14443 ends a login with the selection. Any other card may keep one until it loses power."""
-_JUST_NOW, _PROOF_OF_A_GOOD_FIELD = 0.03, 16
-"""Seconds; and answers in a row, which a weak field seldom gives."""
+_KNOWN_AWAKE_FOR = 0.03
+"""Seconds after its last answer for which a card in a good field is taken to be still active."""
+_PROOF_OF_A_GOOD_FIELD = 16
+"""How many answers in a row show that the field is good. A weak field seldom gives so many."""
 
 
-class Session:
-    """A card on the antenna, served by its UID alone."""
+class CardSession:
+    """One card's stay on the antenna. It holds the protocol that the card speaks now."""
 
     def __init__(self, card: Card, module: Module, clock: Clock, settings: Settings) -> None:
         self.card = card
+        """The card as it was announced to applications."""
         self.atr = atr_of(card, settings.dialect.atr_names, settings.dialect.atr_holds_atqb)
+        self.module = module
+        self.clock = clock
+        self.settings = settings
+        self.last_seen = card
+        """The card as its last activation showed it, with the UID that it has in this field."""
         self.last_contact = clock.now()
-        self._module = module
-        self._clock = clock
-        self._settings = settings
+        """The clock time at which the card last answered or was checked."""
+        self.activations = 0
+        """How often the card has been reactivated."""
         self._state = State.ACTIVE
-        self._last_seen = card
         self._answers_in_a_row = 0
         self._used_in_field: int | None = None
-        """The module's count of field resets when the card last had a program's command."""
+        """The module's count of field resets when the card last had an application's command."""
         self._awaits_power_cycle = False
+        self._refuses_rats = False
+        self._announced = protocol_for(self, card)
+        self.protocol = self._announced
+        """The protocol that the card speaks now."""
+
+    # The card's state.
+
+    @property
+    def state(self) -> State:
+        return self._state
 
     @property
     def gone(self) -> bool:
         return self._state is State.GONE
 
+    def move(self, event: Event) -> None:
+        """Change the card's state to the one that follows an event."""
+        self._state = self._state.after(event)
+        if event is Event.COMMAND:
+            self._used_in_field = self.module.field_resets
+
     def end(self) -> None:
-        """The card has left, or is given up."""
-        self._move(Event.REMOVAL)
+        """End the session for good, because the card has left or is given up."""
+        self.move(Event.REMOVAL)
 
     def reset(self) -> None:
-        """End whatever the application had built up on the card, before its next frame."""
-        self._move(Event.RESET)
-        self._forget()
+        """End whatever the application has built up on the card, before the card's next frame."""
+        self._return_to_smart_card()
+        self.move(Event.RESET)
+        for protocol in self._protocols():
+            protocol.note_reset()
         if self._may_keep_a_login:
-            self._move(Event.REFUSAL)
+            self.move(Event.REFUSAL)
             self._awaits_power_cycle = True
 
     def cycle_power(self) -> None:
         """Reset the card by taking its power. Raises CardGone if a random UID does not return."""
         self.reset()
         self._awaits_power_cycle = False
-        if may_change := self._last_seen.may_have_random_uid:
-            self._wake()  # Confirm the card first: its UID changes once the field drops.
+        uid_may_change = self.last_seen.may_have_random_uid
+        if uid_may_change:
+            self._swap(self.memory)
+            self.wake()  # Confirm the card first: its UID changes once the field drops.
         self.invalidate()
-        self._drop_field()
-        if may_change:
-            self._find(self._last_seen)
+        self.drop_field()
+        if uid_may_change:
+            self.wake()
 
     def invalidate(self) -> None:
-        """Note that the card has lost its state, and that another may be active instead."""
-        self._move(Event.POWER_LOSS)
-        self._forget()
+        """Note that the card has lost its state, and that another card may be active instead."""
+        self._return_to_smart_card()
+        self._note_power_loss()
+
+    def note_native_command(self, activating: bool) -> None:
+        """Note that an application sends the module or the card a command of its own.
+
+        After an `activating` command, another card may be active, or none.
+        """
+        self.protocol.note_native_command()
+        if activating:
+            self._note_power_loss()
+        self.move(Event.COMMAND)
+
+    def is_among(self, listing: bytes) -> bool:
+        """Whether a module's list of the cards that it has activated holds this card's UID."""
+        return self.last_seen.uid in listing
+
+    def next_watch(self, interval: float) -> float:
+        """Return the clock time of the next presence check, for a usual `interval` in seconds."""
+        return self.protocol.next_watch(interval)
+
+    def watch(self) -> None:
+        """Raise CardGone if the card has left, without disturbing a card that is still there."""
+        self.protocol.check_presence()
+        self.last_contact = self.clock.now()
+
+    def drop_read_ahead(self) -> None:
+        """Discard the blocks that were read ahead. Call this before every command but a read."""
+        self.memory.drop_read_ahead()
+
+    def _note_power_loss(self) -> None:
+        self.move(Event.POWER_LOSS)
+        for protocol in self._protocols():
+            protocol.note_power_loss()
+
+    @property
+    def _may_keep_a_login(self) -> bool:
+        """Whether the card may hold a login that only a loss of power would end."""
+        has_kept_power = self._used_in_field == self.module.field_resets
+        return has_kept_power and self.card.family not in _RESET_BY_ACTIVATION
+
+    # Which protocol the card speaks.
+
+    @property
+    def memory(self) -> CardProtocol:
+        """The protocol that takes the commands for the card's memory, such as reads and writes.
+
+        That is the one spoken now, except that a card which was announced as a Classic keeps its
+        Classic and its login while it is a smart card. A command that reaches the card swaps back.
+        """
+        return self._announced if isinstance(self._announced, Classic) else self.protocol
+
+    @property
+    def as_classic(self) -> Classic | None:
+        """The card's MIFARE Classic protocol, or None if the card is not taken for a Classic."""
+        memory = self.memory
+        return memory if isinstance(memory, Classic) else None
+
+    def authenticate(self, block: int, key: Key) -> None:
+        """Open a block's sector with a MIFARE Classic key, on any card that may be a Classic."""
+        protocol = self.memory
+        if isinstance(protocol, Classic):
+            protocol.authenticate(block, key)
+        elif isinstance(protocol, Type2) and protocol.may_be_a_classic:
+            self._authenticate_as_clone(block, key)
+        elif isinstance(protocol, IsoDep) and self.card.family is Family.A:
+            self._authenticate_as_dual_card(block, key)
+        else:
+            raise Unsupported
+
+    def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        """Send the card an APDU, and return the reply that comes within `timeout` seconds."""
+        self._return_to_smart_card()
+        if is_select(apdu) and (late_rats := self._late_rats):
+            self._try_as_smart_card(late_rats)
+        return self.protocol.exchange(apdu, timeout)
+
+    def _protocols(self) -> set[CardProtocol]:
+        return {self._announced, self.protocol}
+
+    def _swap(self, protocol: CardProtocol) -> None:
+        """Make this the protocol that is spoken. The card's next command reactivates it in that."""
+        if protocol is self.protocol:
+            return
+        previous, self.protocol = self.protocol, protocol
+        self.last_seen = protocol.card.seen_as(self.last_seen)
+        self.move(Event.POWER_LOSS)
+        previous.leave()
+
+    def _new_classic(self) -> Classic:
+        """Return a Classic protocol for a card whose SAK may not tell its size.
+
+        Raises Unsupported if the module cannot read a Classic.
+        """
+        kind = kind_of_sak(self.card.sak or 0)
+        if kind not in CLASSIC_KINDS:
+            kind = Kind.CLASSIC_1K
+        return Classic(self, replace(self.last_seen, kind=kind))
+
+    def _authenticate_as_clone(self, block: int, key: Key) -> None:
+        """Try a key on a card with a Type 2 tag's SAK, which stays a Classic if it takes it."""
+        classic = self._new_classic()
+        self._note_power_loss()
+        self._swap(classic)
+        try:
+            classic.authenticate(block, key)
+        except (Refused, NoSuchBlock):
+            if len(self.card.uid) > 4:  # With a long UID, a tag is far likelier than a wrong key.
+                raise Unsupported from None
+            raise
+        finally:
+            if not classic.is_authenticated:
+                self._swap(self._announced)
+
+    def _authenticate_as_dual_card(self, block: int, key: Key) -> None:
+        """Try a key on a smart card that has had no APDU, since it may also hold a Classic."""
+        if self._state.is_used:
+            raise Unsupported("the smart card would lose its state")
+        self.activate()
+        classic = self._new_classic()
+        self._swap(classic)
+        classic.authenticate(block, key)
+
+    def _return_to_smart_card(self) -> None:
+        """Drop the Classic half of a card that was announced as a smart card."""
+        if isinstance(self._announced, IsoDep):
+            self._swap(self._announced)
+
+    @property
+    def _late_rats(self) -> LateRatsPart | None:
+        """The module's way to send RATS, if the card that it calls a Classic may be a smart card.
+
+        RATS at every tap would slow every Classic down, so the card gets it at its first SELECT.
+        """
+        late_rats = self.module.late_rats
+        is_classic = self.card.kind in CLASSIC_KINDS and isinstance(self.protocol, Classic)
+        is_settled = self._refuses_rats or self.card.claims_iso_dep
+        if late_rats and is_classic and not is_settled and late_rats.doubts_sak:
+            return late_rats
+        return None
+
+    def _try_as_smart_card(self, late_rats: LateRatsPart) -> None:
+        """Send the card RATS, and speak ISO 14443-4 from now on if it answers."""
+
+        def offer_rats() -> Card | None:
+            self.wake()
+            self.move(Event.REFUSAL)
+            try:
+                return late_rats.offer_rats(self.last_seen)
+            except ReplyLost:
+                self.drop_field()  # The card may have taken RATS, and would ignore a request.
+                raise
+
+        found = retry(offer_rats)
+        if found and found.kind is Kind.ISO_DEP_A:
+            self.last_seen, self.last_contact = found, self.clock.now()
+            self._swap(IsoDep(self, found))
+            self.move(Event.WOKEN)
+        else:
+            self._refuses_rats = True
+
+    # Reactivation. Each of these methods builds on the one after it.
+
+    def reactivate(self) -> None:
+        """Activate the card from the start, without the state that it had."""
+        self.invalidate()
+        self.activate()
 
     def activate(self) -> None:
-        """Wake the card if it is idle, and give it its state back."""
+        """Make the card ready for an application's command. Raises CardGone if it has left."""
+        if self.gone:
+            raise CardGone
+        self._swap(self.memory)
+        self.protocol.activate()
+
+    def wake_if_idle(self) -> None:
+        """Reactivate the card if it is not selected, and give it back its state, such as a key."""
 
         def wake_and_restore() -> None:
-            self._wake()
-            self._move(Event.REFUSAL)  # Until it has its state.
-            self._restore()
-            self._move(Event.WOKEN)
+            self.wake()
+            self.move(Event.REFUSAL)  # The card counts as idle until it has its state again.
+            self.protocol.restore()
+            self.move(Event.WOKEN)
 
         if self.gone:
             raise CardGone
         if not self._state.is_selected:
-            self._despite_noise(lambda: retry(wake_and_restore), tries=1)
+            self._repeatable(wake_and_restore, tries=1)
 
-    def reactivate(self) -> None:
-        self.invalidate()
-        self.activate()
-
-    def note_native_command(self, activating: bool) -> None:
-        """An application drives the module itself."""
-        if activating:
-            self.invalidate()
-        self._move(Event.COMMAND)
-
-    def note_raw_frame(self) -> None:
-        """An application sends the card a frame past the module's own protocol."""
-
-    def note_failed_exchange(self) -> None:
-        """A command that may change the card got no answer."""
-
-    def is_among(self, listing: bytes) -> bool:
-        """Whether a module's description of what it has activated names this card."""
-        return self._last_seen.uid in listing
-
-    def next_watch(self, interval: float) -> float:
-        return self.last_contact + interval
-
-    def watch(self) -> None:
-        """Raise CardGone if the card has left, without disturbing one that has not."""
-        self._check_presence()
-        self.last_contact = self._clock.now()
-
-    def exchange(self, apdu: bytes, timeout: float) -> bytes:
-        """An APDU that is not of the reader's class."""
-        raise Rejected(Status.CLASS_NOT_SUPPORTED)
-
-    def tag_frame(self, frame: bytes, timeout: float) -> bytes:
-        raise Unsupported
-
-    @property
-    def as_classic(self) -> "ClassicSession | None":
-        """The card as a Classic, if it is one now."""
-        return None
-
-    @property
-    def has_high_blocks(self) -> bool:
-        """Whether its blocks may have numbers above 255."""
-        return False
-
-    def authenticate(self, block: int, key: Key) -> None:
-        raise Unsupported
-
-    def read(self, block: int, length: int) -> bytes:
-        raise Unsupported
-
-    def write(self, block: int, data: bytes) -> None:
-        raise Unsupported
-
-    def ignores(self, frame: bytes) -> bool:
-        """Whether such a card is known to give no answer to this, so that it need not be sent."""
-        return False
-
-    def drop_read_ahead(self) -> None:
-        """Called before every command but a read."""
-
-    def _move(self, event: Event) -> None:
-        self._state = self._state.after(event)
-        if event is Event.COMMAND:
-            self._used_in_field = self._module.field_resets
-
-    @property
-    def _may_keep_a_login(self) -> bool:
-        """Whether the card may hold a login that reactivating it would not end."""
-        has_kept_power = self._used_in_field == self._module.field_resets
-        return has_kept_power and self.card.family not in _RESET_BY_ACTIVATION
-
-    @cached_property
-    def _assumptions(self) -> Mapping[Step, Assumption]:
-        return self._module.assumptions
-
-    def _untried(self, step: Step) -> Assumption | None:
-        """What this step rests on, if the module has yet to show whether that holds."""
-        assumption = self._assumptions.get(step)
-        return assumption if assumption and assumption.holds is None else None
-
-    def _is_broken(self, step: Step) -> bool:
-        return step in self._assumptions and self._assumptions[step].holds is False
-
-    def _note_that_it_works(self, step: Step) -> None:
-        if step in self._assumptions:
-            self._assumptions[step].holds = True
-
-    def _forget(self) -> None:
-        """Drop what `_restore` would give back."""
-
-    def _check_presence(self) -> None:
-        if self._state.is_used:
-            # A refusal comes only after the card has been woken and its UID compared.
-            with suppress(Refused):
-                self._repeatable(self._ping_card)
-        else:
-            self._wake()
-
-    def _ping_card(self) -> None:
-        """Ask the card something that leaves its state alone."""
-        self._wake()
-
-    def _restore(self) -> None:
-        """Give a woken card back the state that the application left it in."""
-
-    @property
-    def _is_irreplaceable(self) -> bool:
-        """Whether the card holds a state that waking it would end for good."""
-        return False
-
-    def _drop_field(self) -> None:
-        retry(partial(self._module.set_field, False))
-        self._clock.sleep(POWER_OFF_TIME)
-        retry(partial(self._module.set_field, True))
-        self._move(Event.REFUSAL)
-
-    def _wake(self) -> None:
+    def wake(self) -> None:
+        """Reactivate the card in its protocol, after the power cycle that a reset may have left."""
         if self._awaits_power_cycle and self._may_keep_a_login:
-            if self._last_seen.may_have_random_uid:
-                self._find(self._last_seen)  # Confirm the card while it still has its UID.
-            self._drop_field()
+            if self.last_seen.may_have_random_uid:
+                self.find()  # Confirm the card while it still has its UID.
+            self.drop_field()
         self._awaits_power_cycle = False
-        self._find(self._last_seen)
+        self.protocol.wake()
 
-    def _find(self, wanted: Card) -> None:
-        self._move(Event.REFUSAL)
+    def find(self) -> None:
+        """Have the module find and activate the card, and check that it is the announced one.
+
+        If it is not there, this ends the session and raises CardGone.
+        """
+        wanted = self.last_seen
+        self.move(Event.REFUSAL)
         # A card that has had a command may have been charged, so a second insertion costs most.
         has_had_a_command = self._used_in_field is not None
-        may_be_noise = has_had_a_command and wanted.family not in self._module.hears_noise_in
+        may_be_noise = has_had_a_command and wanted.family not in self.module.hears_noise_in
         at_least = EFFORT.burst + EFFORT.activation if may_be_noise else 0.0
-        with self._module.deadline:
-            found = retry(lambda: self._module.wake(wanted, at_least))
+        with self.module.deadline:
+            found = retry(partial(self.module.wake, wanted, at_least))
         if found is None or not wanted.is_same(found):
             self.end()
             raise CardGone
-        self._last_seen = self._last_seen.seen_as(found)
+        self.last_seen = wanted.seen_as(found)
+        self.activations += 1
         self._note_answer()
-        self._move(Event.WOKEN)
+        self.move(Event.WOKEN)
 
-    def _attempt(self, action: Callable[[], T]) -> T:
+    def drop_field(self) -> None:
+        """Switch the field off for long enough to reset every card in it, and on again."""
+        retry(partial(self.module.set_field, False))
+        self.clock.sleep(POWER_OFF_TIME)
+        retry(partial(self.module.set_field, True))
+        self.move(Event.REFUSAL)
+
+    # Sending commands, and the rules for repeating them.
+
+    def attempt(self, command: Callable[[], T]) -> T:
+        """Activate the card if it is idle, and send it a command exactly once."""
         self.activate()
-        self._move(Event.COMMAND)
+        self.move(Event.COMMAND)
+        protocol = self.protocol
         try:
-            with self._module.deadline:
-                result = action()
+            with self.module.deadline:
+                result = command()
         except Refused:
-            if not (self._is_irreplaceable and self._answers(self._ping_card)):
-                self._move(Event.REFUSAL)
+            if not (protocol.has_irreplaceable_state and self.answers(protocol.ping)):
+                self.move(Event.REFUSAL)
             raise
         self._note_answer()
+        protocol.is_confirmed = True
         return result
 
-    def _note_answer(self) -> None:
-        self.last_contact = self._clock.now()
-        self._answers_in_a_row = 0 if self._module.field_is_weak else self._answers_in_a_row + 1
+    def repeatable(self, command: Callable[[], T], believe: Believe = Believe.IF_JUST_WOKEN) -> T:
+        """Send the card a command that is safe to repeat, until it succeeds or is truly refused.
 
-    @property
-    def _is_known_awake(self) -> bool:
-        is_recent = self._clock.now() < self.last_contact + _JUST_NOW
-        return is_recent and self._answers_in_a_row >= _PROOF_OF_A_GOOD_FIELD
+        The card is reactivated after each refusal. `believe` says which refusal is final.
+        """
+        return self._repeatable(partial(self.attempt, command), self._tries(believe))
 
-    def _answers(
-        self,
-        question: Callable[[], object],
-        tries: int = EFFORT.refusals,
-        within: float = math.inf,
+    def answers(
+        self, question: Callable[[], object], tries: int = EFFORT.refusals, within: float = math.inf
     ) -> bool:
-        """Whether the card answers, without being woken, in so many tries and seconds."""
-        start, failures = self._clock.now(), 0
-        with self._module.deadline:
+        """Whether the card answers a command within so many tries and seconds.
+
+        The card is not reactivated between the tries, so it keeps its state.
+        """
+        start, failures = self.clock.now(), 0
+        with self.module.deadline:
             while failures < tries:
                 try:
-                    with self._module.deadline:
+                    with self.module.deadline:
                         retry(question)
                     return True
                 except Refused as error:
-                    spent = self._clock.now() - start
+                    spent = self.clock.now() - start
                     if isinstance(error, Garbled) and spent < EFFORT.noise:
-                        failures = 0
+                        failures = 0  # A garbled answer shows that the card is there.
                     elif spent >= within:
                         break
                     else:
                         failures += 1
         return False
 
-    def _repeatable(self, action: Callable[[], T], refusal_is_likely: bool = False) -> T:
-        """Carry out an action that may be repeated.
+    @property
+    def refusal_may_be_noise(self) -> bool:
+        """Whether the card's last refusal may only have been a frame that was lost on the air."""
+        # A card that has really refused is no longer selected.
+        return self.module.field_is_weak or self._state.is_selected
 
-        A card that dropped to idle unseen also refuses, so only one just woken is believed; or,
-        where a refusal is likely anyway, one that is known to be awake.
+    def _tries(self, believe: Believe) -> int:
+        """Return how many refusals of the next command in a row are final, in a good field."""
+        if believe is Believe.AFTER_ALL_TRIES:
+            return EFFORT.refusals
+        will_be_woken = not self._state.is_selected or self.protocol is not self.memory
+        if believe is Believe.AT_ONCE or will_be_woken:
+            return 1
+        return 1 if believe is Believe.IF_KNOWN_AWAKE and self._is_known_awake else 2
+
+    def _repeatable(self, step: Callable[[], T], tries: int) -> T:
+        """Repeat a step until it succeeds, or until the card has refused it `tries` times.
+
+        A lost reply does not count. A refusal that may be a lost frame gets more tries, up to
+        `EFFORT.refusals` in all.
         """
-        is_believed = not self._state.is_selected or (refusal_is_likely and self._is_known_awake)
-        tries = 1 if is_believed else 2
-        return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
-
-    def _insist(self, action: Callable[[], T], tries: int = EFFORT.refusals) -> T:
-        """As `_repeatable`, where a write's outcome hangs on the answer."""
-        return self._despite_noise(lambda: retry(lambda: self._attempt(action)), tries)
-
-    def _despite_noise(self, action: Callable[[], T], tries: int) -> T:
-        """Believe a refusal after so many tries, or after more where it may be a lost frame."""
-        with self._module.deadline:
-            for refusals in range(1, EFFORT.refusals):
+        with self.module.deadline:
+            for number in range(1, EFFORT.refusals):
                 try:
-                    result = action()
+                    result = retry(step)
                 except Refused as error:
-                    is_enough = refusals >= tries + self._module.spare_tries
-                    if is_enough and not (self._refusal_may_be_noise or isinstance(error, Garbled)):
+                    is_enough = number >= tries + self.module.spare_tries
+                    if is_enough and not (self.refusal_may_be_noise or isinstance(error, Garbled)):
                         raise
                 else:
-                    self._answers_in_a_row *= refusals == 1  # Else a frame was lost.
+                    if number > 1:
+                        self._answers_in_a_row = 0  # The earlier refusal was a lost frame.
                     return result
-            return action()
+            return retry(step)
+
+    def _note_answer(self) -> None:
+        self.last_contact = self.clock.now()
+        self._answers_in_a_row = 0 if self.module.field_is_weak else self._answers_in_a_row + 1
 
     @property
-    def _refusal_may_be_noise(self) -> bool:
-        # A card that has really refused is no longer selected.
-        return self._module.field_is_weak or self._state.is_selected
-
-
-CardSession = Session
+    def _is_known_awake(self) -> bool:
+        is_recent = self.clock.now() < self.last_contact + _KNOWN_AWAKE_FOR
+        return is_recent and self._answers_in_a_row >= _PROOF_OF_A_GOOD_FIELD

@@ -1,11 +1,12 @@
 """ST's SR512 and its relatives."""
 
 from collections.abc import Callable
-from functools import cached_property
 
+from atr.card import Card
 from ifd.errors import Refused
-from ifd.module import SrPart, required
-from ifd.sessions.paged import PagedSession
+from ifd.module import required
+from ifd.sessions.paged import PagedProtocol
+from ifd.sessions.protocol import Stay
 
 _SYSTEM_BLOCK = 0xFF
 _ONE_TIME_BLOCKS = (0, 1, 2, 3, 4, _SYSTEM_BLOCK)
@@ -15,19 +16,19 @@ _COUNTERS = (5, 6)
 _FIRST_LOCK_BIT, _LOCKABLE_BLOCKS = 16, 16
 
 
-class SrSession(PagedSession):
-    _has_new_locks = False
-    """Whether the system block was written since the last select, which puts its locks in force."""
-
-    @cached_property
-    def _sr(self) -> SrPart:
-        return required(self._module.sr)
+class Sr(PagedProtocol):
+    def __init__(self, stay: Stay, card: Card) -> None:
+        super().__init__(stay, card)
+        self._sr = required(stay.module.sr)
+        self._locks_written_at: int | None = None
+        """The count of activations at the last write of the system block, which has the locks."""
 
     def _fetch(self, first: int, count: int) -> bytes:
         return self._sr.read_sr_block(first)
 
     def _store(self, page: int, data: bytes) -> None:
-        self._has_new_locks |= page == _SYSTEM_BLOCK
+        if page == _SYSTEM_BLOCK:
+            self._locks_written_at = self.stay.activations
         self._sr.write_sr_block(page, data)
         # The tag is as silent about a write that it ignores as about one that it makes.
         held = int.from_bytes(self._sr.read_sr_block(page))
@@ -36,7 +37,9 @@ class SrSession(PagedSession):
             raise Refused
 
     def _needs_old_content(self, page: int) -> bool:
-        return page in (*_ONE_TIME_BLOCKS, *_COUNTERS) or self._has_new_locks
+        # New lock bits come into force only when the tag is next selected.
+        has_new_locks = self._locks_written_at == self.stay.activations
+        return page in (*_ONE_TIME_BLOCKS, *_COUNTERS) or has_new_locks
 
     def _prohibition(self, page: int) -> Callable[[], bool]:
         if page >= _LOCKABLE_BLOCKS:
@@ -51,9 +54,5 @@ class SrSession(PagedSession):
         open_blocks = int.from_bytes(system_block, "little") >> _FIRST_LOCK_BIT
         return not open_blocks >> block & 1
 
-    def _wake(self) -> None:
-        super()._wake()
-        self._has_new_locks = False
-
-    def _ping_card(self) -> None:
+    def ping(self) -> None:
         self._sr.read_sr_block(0)

@@ -13,7 +13,7 @@ from functools import partial
 from ifd.effort import EFFORT
 from ifd.errors import Refused, ReplyLost, WriteInDoubt
 from ifd.outcome import Change, Outcome
-from ifd.sessions.session import Session, T
+from ifd.sessions.protocol import Believe, Stay, T
 
 LONGEST_RUN = 240.0
 """Seconds after which a write of many blocks begins no further block. Its undo has as long."""
@@ -21,66 +21,67 @@ _ROUNDS_IN_A_WEAK_FIELD = 5
 """Of `EFFORT.refusals` reads. With half of all frames lost, they all fail once in 30 million."""
 
 
-class StorageSession(Session):
-    """A card whose memory the reader can write, and read back to learn what became of a write."""
+def commit(
+    stay: Stay,
+    write: Callable[[], object],
+    inspect: Callable[[], Outcome],
+    is_forbidden: Callable[[], bool] = lambda: False,
+    idempotent: bool = True,
+) -> None:
+    """Have a write take effect once. Raises WriteInDoubt, or any other error if it took none.
 
-    def _commit(
-        self,
-        write: Callable[[], object],
-        inspect: Callable[[], Outcome],
-        is_forbidden: Callable[[], bool] = lambda: False,
-        idempotent: bool = True,
-    ) -> None:
-        """Have a write take effect once. Raises WriteInDoubt, or any other error if it took none.
-
-        After a try that is not confirmed, `is_forbidden` asks the card whether it could not have
-        taken the write, and `inspect` asks what it holds. Only an `idempotent` write is repeated
-        while it is in doubt. A forbidden one is repeated too, since a clone may ignore its bits.
-        """
-        refusals, lost, uncertain, forbidden = 0, 0, False, False
-        with Change() as change, self._module.deadline:
-            while refusals < self._write_tries(uncertain) and lost < EFFORT.lost_replies:
-                self.activate()
-                try:
-                    change.send(partial(self._attempt, write))
-                    return
-                except Refused:
-                    refusals += 1
-                except ReplyLost:
-                    lost += 1
-                uncertain = uncertain or lost > 0 or self._refusal_may_be_noise
-                if change.outcome is Outcome.NOT_DONE:
-                    continue  # The card itself has said no.
-                forbidden = forbidden or is_forbidden()
-                if (outcome := Outcome.NOT_DONE if forbidden else inspect()) is Outcome.DONE:
-                    return
-                # Asking may have left it idle; it must be the same card that took no write.
-                with suppress(Refused):
-                    self.activate()
-                change.outcome = outcome
-                if outcome is Outcome.IN_DOUBT and not idempotent:
-                    break
-            raise Refused
-
-    def _write_tries(self, uncertain: bool) -> int:
-        return EFFORT.refusals if uncertain else EFFORT.writes + self._module.spare_tries
-
-    def _unless_denied(self, read: Callable[[], bytes]) -> bytes | None:
-        """Return what `read` brings, or None if the card has shown that it denies this read.
-
-        It has shown that by answering many activations, and never the read that follows each.
-        """
-        for _ in range(_ROUNDS_IN_A_WEAK_FIELD):
+    After a try that is not confirmed, `is_forbidden` asks the card whether it could not have
+    taken the write, and `inspect` asks what it holds. Only an `idempotent` write is repeated
+    while it is in doubt. A forbidden one is repeated too, since a clone may ignore its bits.
+    """
+    refusals, lost, uncertain, forbidden = 0, 0, False, False
+    with Change() as change, stay.module.deadline:
+        while refusals < _write_tries(stay, uncertain) and lost < EFFORT.lost_replies:
+            stay.activate()
+            try:
+                change.send(partial(stay.attempt, write))
+                return
+            except Refused:
+                refusals += 1
+            except ReplyLost:
+                lost += 1
+            uncertain = uncertain or lost > 0 or stay.refusal_may_be_noise
+            if change.outcome is Outcome.NOT_DONE:
+                continue  # The card itself has said no.
+            forbidden = forbidden or is_forbidden()
+            outcome = Outcome.NOT_DONE if forbidden else inspect()
+            if outcome is Outcome.DONE:
+                return
+            # Asking may have left it idle; it must be the same card that took no write.
             with suppress(Refused):
-                return self._insist(read)
-            if not self._module.field_is_weak:
+                stay.activate()
+            change.outcome = outcome
+            if outcome is Outcome.IN_DOUBT and not idempotent:
                 break
-        return None
+        raise Refused
 
-    def _in_time(self, blocks: Iterable[T]) -> Iterator[T]:
-        """Yield the blocks of one write. Raises WriteInDoubt once `LONGEST_RUN` is over."""
-        deadline = self._clock.now() + LONGEST_RUN
-        for block in blocks:
-            if self._clock.now() > deadline:
-                raise WriteInDoubt(f"only a part was written in {LONGEST_RUN:g} s")
-            yield block
+
+def _write_tries(stay: Stay, uncertain: bool) -> int:
+    return EFFORT.refusals if uncertain else EFFORT.writes + stay.module.spare_tries
+
+
+def read_unless_denied(stay: Stay, read: Callable[[], bytes]) -> bytes | None:
+    """Return what `read` brings, or None if the card has shown that it denies this read.
+
+    It has shown that by answering many activations, and never the read that follows each.
+    """
+    for _ in range(_ROUNDS_IN_A_WEAK_FIELD):
+        with suppress(Refused):
+            return stay.repeatable(read, Believe.AFTER_ALL_TRIES)
+        if not stay.module.field_is_weak:
+            break
+    return None
+
+
+def within_time_limit(stay: Stay, blocks: Iterable[T]) -> Iterator[T]:
+    """Yield the blocks of one write. Raises WriteInDoubt once `LONGEST_RUN` is over."""
+    deadline = stay.clock.now() + LONGEST_RUN
+    for block in blocks:
+        if stay.clock.now() > deadline:
+            raise WriteInDoubt(f"only a part was written in {LONGEST_RUN:g} s")
+        yield block

@@ -1,25 +1,27 @@
 """Topaz, the NFC Forum's Type 1 tag. As on an ACR122U, a block number is a byte's address."""
 
-from functools import cached_property, partial
+from functools import partial
 
+from atr.card import Card
 from ifd.errors import NoSuchBlock, Refused, WrongLength
-from ifd.module import TopazPart, required
+from ifd.module import required
 from ifd.outcome import Outcome, in_turn, shown_by
-from ifd.sessions.storage import StorageSession
+from ifd.sessions.protocol import Believe, CardProtocol, Stay
+from ifd.sessions.storage import commit, within_time_limit
 
 SIZE = 120
 _LOCK_BITS = slice(0x70, 0x72)
 
 
-class TopazSession(StorageSession):
-    @cached_property
-    def _topaz(self) -> TopazPart:
-        return required(self._module.topaz)
+class Topaz(CardProtocol):
+    def __init__(self, stay: Stay, card: Card) -> None:
+        super().__init__(stay, card)
+        self._topaz = required(stay.module.topaz)
 
     def read(self, block: int, length: int) -> bytes:
         if block + length > SIZE:
             raise NoSuchBlock
-        return self._repeatable(self._topaz.read_topaz)[block : block + length]
+        return self.stay.repeatable(self._topaz.read_topaz)[block : block + length]
 
     def write(self, block: int, data: bytes) -> None:
         if not data:
@@ -34,12 +36,12 @@ class TopazSession(StorageSession):
             raise Refused
         in_turn(
             partial(self._write_byte, address, old[address], data[address - block])
-            for address in self._in_time(addresses)
+            for address in within_time_limit(self.stay, addresses)
         )
 
     def _write_byte(self, address: int, old: int, new: int) -> None:
         def inspect() -> Outcome:
-            now = self._insist(self._topaz.read_topaz)[address]
+            now = self.stay.repeatable(self._topaz.read_topaz, Believe.AFTER_ALL_TRIES)[address]
             return shown_by(bytes([now]), bytes([old]), bytes([new]))
 
-        self._commit(partial(self._topaz.write_topaz, address, new), inspect)
+        commit(self.stay, partial(self._topaz.write_topaz, address, new), inspect)

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
 
-from atr.card import Family
-from ifd.effort import EFFORT
+from atr.card import Card, Family
 from ifd.errors import Declined, Refused, Unsupported, WriteInDoubt, WrongLength
 from ifd.formats import iso15693
 from ifd.formats.harmless import is_harmless
 from ifd.formats.iso15693 import UID_SIZE, Flag, SystemInformation, Vicinity
-from ifd.module import VicinityPart, required
+from ifd.module import required
 from ifd.outcome import Outcome, once, shown_by
-from ifd.sessions.paged import PAGE_SIZE, PagedSession
+from ifd.sessions.paged import PAGE_SIZE, PagedProtocol
+from ifd.sessions.protocol import Believe, Stay
+from ifd.sessions.storage import commit
 
 _PARAMETER_SIZES: dict[int, int] = {
     **dict.fromkeys(range(Vicinity.READ_SINGLE_BLOCK, Vicinity.GET_SECURITY_STATUS), 0),
@@ -39,20 +40,21 @@ _NXP, _TEXAS_INSTRUMENTS = 0x04, 0x07
 _SLIX2_COUNTER, _INCREMENT = 79, b"\x01\x00\x00\x00"
 
 
-class VicinitySession(PagedSession):
-    _blocks_a_read = _READ_SIZES[0]
-    _declined_writes = 0
-    """How many writes of a block in a row the tag has answered with an error."""
-    _may_be_logged_in = False
-    """Whether a frame that the bridge does not know has reached the tag since its last reset."""
-
-    @cached_property
-    def _vicinity(self) -> VicinityPart:
-        return required(self._module.vicinity)
+class VicinityTag(PagedProtocol):
+    def __init__(self, stay: Stay, card: Card) -> None:
+        super().__init__(stay, card)
+        self._vicinity = required(stay.module.vicinity)
+        self._exchange_frame = self._vicinity.exchange_vicinity
+        """The way to send any frame, or None if the module has only a fixed set of commands."""
+        self._blocks_a_read = _READ_SIZES[0]
+        self._declined_writes = 0
+        """How many writes of a block in a row the tag has answered with an error."""
+        self._may_be_logged_in = False
+        """Whether an unknown frame, perhaps a login, has reached the tag since its last reset."""
 
     @property
     def has_high_blocks(self) -> bool:
-        return self._vicinity.exchange_vicinity is not None
+        return self._exchange_frame is not None
 
     @property
     def _page_size(self) -> int:
@@ -65,14 +67,14 @@ class VicinitySession(PagedSession):
     @cached_property
     def _memory(self) -> SystemInformation:
         """As the tag tells, or else as its first block shows. Other modules know one size."""
-        if self._vicinity.exchange_vicinity is None:
+        if self._exchange_frame is None:
             return SystemInformation(block_size=PAGE_SIZE)
         for is_extended in (False, True):
             if (information := self._information(is_extended)).blocks:
                 return information
         first = bytes(PAGE_SIZE)
         with suppress(Refused):
-            first = self._repeatable(partial(self._to_block, Vicinity.READ_SINGLE_BLOCK, 0))
+            first = self.stay.repeatable(partial(self._to_block, Vicinity.READ_SINGLE_BLOCK, 0))
         return SystemInformation(block_size=len(first) or PAGE_SIZE)
 
     def read(self, block: int, length: int) -> bytes:
@@ -103,7 +105,7 @@ class VicinitySession(PagedSession):
             raise WrongLength
         flags, command, parameters = frame[0], frame[1], frame[2:]
         if command == Vicinity.INVENTORY:
-            return _NO_ERROR + self._repeatable(partial(self._send, command))
+            return _NO_ERROR + self.stay.repeatable(partial(self._send, command))
         if command not in _PARAMETER_SIZES:
             return self._pass_on(frame)
         uid = self.card.uid
@@ -124,21 +126,17 @@ class VicinitySession(PagedSession):
 
     def _pass_on(self, frame: bytes) -> bytes:
         """The reply may be the tag's own error. After silence, only the program can find out."""
-        if (exchange := self._vicinity.exchange_vicinity) is None:
-            raise Unsupported
-        send = partial(exchange, iso15693.addressed(frame, self.card.uid))
+        send = partial(required(self._exchange_frame), iso15693.addressed(frame, self.card.uid))
         if is_harmless(frame, Family.ISO15693):
-            return self._repeatable(send)
-        self.activate()
+            return self.stay.repeatable(send)
+        self.stay.activate()
         self._may_be_logged_in = True
-        return once(partial(self._attempt, send), WriteInDoubt)
+        return once(partial(self.stay.attempt, send), WriteInDoubt)
 
-    def note_native_command(self, activating: bool) -> None:
-        super().note_native_command(activating)
+    def note_native_command(self) -> None:
         self._may_be_logged_in = True
 
-    def reset(self) -> None:
-        super().reset()
+    def note_reset(self) -> None:
         self._may_be_logged_in = False
 
     def _carry_out(self, command: int, parameters: bytes) -> bytes:
@@ -155,7 +153,7 @@ class VicinitySession(PagedSession):
         elif command in _WRITE_OF:
             self._lock_byte(command)
         else:
-            return self._repeatable(partial(self._send, command, parameters))
+            return self.stay.repeatable(partial(self._send, command, parameters))
         return b""
 
     def _write_page(self, page: int, data: bytes, old: bytes | None = None) -> None:
@@ -173,8 +171,7 @@ class VicinitySession(PagedSession):
     def _lacks_option_flag(self) -> bool:
         """Whether the tag's maker asks for that flag in a write, and the module cannot set it."""
         return (
-            self._vicinity.exchange_vicinity is None
-            and iso15693.maker_of(self.card.uid) == _TEXAS_INSTRUMENTS
+            self._exchange_frame is None and iso15693.maker_of(self.card.uid) == _TEXAS_INSTRUMENTS
         )
 
     def _needs_old_content(self, page: int) -> bool:
@@ -198,16 +195,16 @@ class VicinitySession(PagedSession):
         incremented = (count & 0xFFFF).to_bytes(2, "little") + old[2:]
 
         def inspect() -> Outcome:
-            now = self._content(_SLIX2_COUNTER, EFFORT.refusals)
+            now = self._content(_SLIX2_COUNTER, Believe.AFTER_ALL_TRIES)
             has_counted = data == _INCREMENT and now == incremented
             return shown_by(now, old, incremented if has_counted else data)
 
-        self._commit(partial(self._store, _SLIX2_COUNTER, data), inspect, idempotent=False)
+        commit(self.stay, partial(self._store, _SLIX2_COUNTER, data), inspect, idempotent=False)
 
     def _write_byte(self, write: int, value: bytes, old: bytes | None) -> None:
         """Write the AFI or the DSFID."""
         send = partial(self._send, write, value)
-        self._commit(send, lambda: shown_by(self._byte(write), old, value))
+        commit(self.stay, send, lambda: shown_by(self._byte(write), old, value))
 
     def _lock_block(self, block: int) -> None:
         def inspect() -> Outcome:
@@ -220,8 +217,11 @@ class VicinitySession(PagedSession):
         if self._is_locked(block):
             raise Refused("it is locked already")
         send = partial(self._send, Vicinity.LOCK_BLOCK, bytes([block]))
-        self._commit(
-            send, inspect, lambda: not self._may_be_logged_in and self._shown(block) is None
+        commit(
+            self.stay,
+            send,
+            inspect,
+            lambda: not self._may_be_logged_in and self._shown(block) is None,
         )
 
     def _lock_byte(self, lock: int) -> None:
@@ -232,7 +232,7 @@ class VicinitySession(PagedSession):
             if value is None:
                 return Outcome.IN_DOUBT
             try:
-                self._insist(partial(self._send, write, value))
+                self.stay.repeatable(partial(self._send, write, value), Believe.AFTER_ALL_TRIES)
             except Declined:
                 return Outcome.IN_DOUBT if self._may_be_logged_in else Outcome.DONE
             except Refused:
@@ -241,13 +241,13 @@ class VicinitySession(PagedSession):
 
         if value := self._byte(write):
             self._write_byte(write, value, old=value)  # Raises Refused if it is locked already.
-        self._commit(partial(self._send, lock), inspect)
+        commit(self.stay, partial(self._send, lock), inspect)
 
     def _is_locked(self, block: int) -> bool | None:
         """Return None if the tag does not tell. Not every tag has the command."""
         with suppress(Refused):
             ask = partial(self._to_block, Vicinity.GET_SECURITY_STATUS, block, 0)
-            return bool(int.from_bytes(self._repeatable(ask)[:1]) & 1)
+            return bool(int.from_bytes(self.stay.repeatable(ask)[:1]) & 1)
         return None
 
     def _byte(self, write: int) -> bytes | None:
@@ -256,20 +256,25 @@ class VicinitySession(PagedSession):
         return (information.afi if write == Vicinity.WRITE_AFI else information.dsfid) or None
 
     def _information(self, is_extended: bool = False) -> SystemInformation:
-        command = Vicinity.GET_SYSTEM_INFORMATION + iso15693.EXTENDED * is_extended
+        command: int = Vicinity.GET_SYSTEM_INFORMATION
+        parameters = b""
+        if is_extended:
+            command, parameters = command + iso15693.EXTENDED, iso15693.ASK_FOR_THE_SIZE
         with suppress(Refused):
-            ask = partial(self._send, command, iso15693.ASK_FOR_THE_SIZE * is_extended)
-            return iso15693.system_information(self._repeatable(ask), is_extended)
+            ask = partial(self._send, command, parameters)
+            return iso15693.system_information(self.stay.repeatable(ask), is_extended)
         return SystemInformation()
 
     def _send(self, command: int, parameters: bytes = b"") -> bytes:
         return self._vicinity.vicinity_command(self.card.uid, command, parameters)
 
-    def _to_block(self, command: Vicinity, *numbers: int, data: bytes = b"") -> bytes:
+    def _to_block(self, command: int, *numbers: int, data: bytes = b"") -> bytes:
         """`numbers` are the first block, and perhaps how many more."""
-        is_extended = numbers[0] >= _LOW_BLOCKS
-        parameters = b"".join(each.to_bytes(1 + is_extended, "little") for each in numbers)
-        return self._send(command + iso15693.EXTENDED * is_extended, parameters + data)
+        size = 1
+        if numbers[0] >= _LOW_BLOCKS:
+            command, size = command + iso15693.EXTENDED, 2
+        parameters = b"".join(each.to_bytes(size, "little") for each in numbers)
+        return self._send(command, parameters + data)
 
     def _fetch(self, first: int, count: int) -> bytes:
         most = min(self._blocks_a_read, _LONGEST_READ // self._page_size)
@@ -290,5 +295,5 @@ class VicinitySession(PagedSession):
             self._declined_writes = declined + 1
             raise
 
-    def _ping_card(self) -> None:
+    def ping(self) -> None:
         self._to_block(Vicinity.READ_SINGLE_BLOCK, 0)

@@ -1,7 +1,7 @@
 """The contactless slot: when to poll for a card, and when to check the presence of one.
 
          poll finds a card
-EMPTY  --------------------->  a Session (see sessions/session.py)
+EMPTY  --------------------->  a CardSession (see sessions/session.py)
        <---------------------
          the session is gone
 
@@ -17,7 +17,6 @@ from ifd import signals
 from ifd.effort import retry
 from ifd.errors import CardGone, ReplyLost
 from ifd.module import Clock, Module
-from ifd.sessions.catalog import session_type
 from ifd.sessions.session import CardSession
 from ifd.settings import Operating, Parameters, Settings
 from ifd.slot.field import Field
@@ -220,9 +219,7 @@ class Slot:
             self._next_poll = max(self._next_round, now + pause)
 
     def _announce(self, card: Card) -> None:
-        self._session = session_type(card, self.module)(
-            card, self.module, self.clock, self.settings
-        )
+        self._session = CardSession(card, self.module, self.clock, self.settings)
         self.parameters.counts.taps += 1
         if self.parameters.beep_on_detection and self.module.signals:
             self._beep_at = self.clock.now() + BEEP_DELAY

@@ -47,7 +47,7 @@ def test_a_long_write_completes_and_pets_the_watchdog(module):
     """All 8 KiB take seconds to simulate, so `./dev test` has fewer and slower blocks."""
     rig, size = (slow_tag(module, 0), 8192) if WHOLE_MATRIX else (slow_tag(module, 0.3), 512)
     data, watchdog = random.Random(0).randbytes(size), Watchdog(rig.clock)
-    rig.session._clock = WatchedClock(rig.clock, watchdog)
+    rig.session.clock = WatchedClock(rig.clock, watchdog)
     rig.expect(write_from_block_0(data))
     assert rig.card.memory[:size] == data
     moments = [*watchdog.pets, rig.clock.now()]

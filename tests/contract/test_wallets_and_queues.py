@@ -43,7 +43,7 @@ def test_of_two_type_b_cards_only_the_announced_one_acts(firmware, step):
 
 def test_a_module_that_cannot_keep_the_other_card_out_sends_nothing(caplog):
     rig, announced, other = type_b_wallet("enetpad", seed=1)
-    while not rig.session._last_seen.other_uids:
+    while not rig.session.last_seen.other_uids:
         rig.reader.power_down(rig.session)
         rig.session.activate()
     exchange = rig.module._exchange

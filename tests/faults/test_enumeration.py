@@ -9,7 +9,8 @@ import pytest
 
 from bridge.modules.catalog import DRIVERS
 from ifd.errors import WriteInDoubt
-from ifd.sessions.session import Session
+from ifd.sessions.protocol import Believe
+from ifd.sessions.session import CardSession
 from tests.faults.enumeration import paired_faults, single_faults
 from tests.faults.judge import is_true
 
@@ -55,10 +56,14 @@ def test_it_finds_the_torn_write_and_the_open_afi_of_an_earlier_release(tmp_path
 
 
 def test_a_bridge_that_always_doubts_does_not_pass(monkeypatch):
-    def doubt(*_):
-        raise WriteInDoubt
+    repeatable = CardSession.repeatable
 
-    monkeypatch.setattr(Session, "_insist", doubt)
+    def doubt_each_read_back(session, command, believe=Believe.IF_JUST_WOKEN):
+        if believe is Believe.AFTER_ALL_TRIES:
+            raise WriteInDoubt
+        return repeatable(session, command, believe)
+
+    monkeypatch.setattr(CardSession, "repeatable", doubt_each_read_back)
     assert single_faults("m102", "block").needless
 
 

@@ -14,7 +14,7 @@ from bridge.wire.message import Request
 from ifd.effort import retry
 from ifd.errors import CardGone, LinkDown, NoSuchBlock, Refused
 from ifd.formats.trailer import Key, KeyType
-from ifd.sessions.classic import ClassicSession
+from ifd.sessions.classic import Classic
 from ifd.sessions.session import CardSession
 
 T = TypeVar("T")
@@ -120,11 +120,12 @@ class Subject:
         needs(self.session and self.card.kind in kinds, what)
         return self.active().card
 
-    def classic(self) -> ClassicSession:
-        """Return the session of the MIFARE Classic under test. Raises Needs for other cards."""
-        if not (isinstance(self.session, ClassicSession) and self.card.kind in CLASSIC_KINDS):
+    def classic(self) -> Classic:
+        """Return the protocol of the MIFARE Classic under test. Raises Needs for other cards."""
+        classic = self.session.as_classic if self.session else None
+        if classic is None or self.card.kind not in CLASSIC_KINDS:
             raise Needs("a Classic")
-        return self.session
+        return classic
 
     def open_block(self) -> int:
         """Return the first block of a MIFARE Classic sector that the factory key opens.

@@ -10,15 +10,16 @@ from ifd.errors import ReaderError
 from ifd.formats.geometry import BLOCK_SIZE, trailer_of
 from ifd.formats.opcodes import Mifare
 from ifd.formats.trailer import Trailer
-from ifd.sessions.classic import ClassicSession
+from ifd.sessions.classic import Classic
+from ifd.sessions.classic_values import ValueBlocks
 
 _EMPTY, _PATTERN = bytes(BLOCK_SIZE), b"ifdbridge verify"
 _PUT_BACK_TRIES = 3
 
 
 @contextmanager
-def scratch_block(subject: Subject) -> Iterator[tuple[ClassicSession, int]]:
-    """Yield a MIFARE Classic's session and the number of an empty block that a trial may write.
+def scratch_block(subject: Subject) -> Iterator[tuple[Classic, int]]:
+    """Yield a MIFARE Classic's protocol and the number of an empty block that a trial may write.
 
     The block is zeroed again at the end, even if the trial fails. Raises Needs without --write.
     """
@@ -42,7 +43,7 @@ def _empty_block(subject: Subject) -> int:
     raise Needs("a Classic with an empty block that the factory key opens")
 
 
-def _put_back(card: ClassicSession, block: int) -> None:
+def _put_back(card: Classic, block: int) -> None:
     """Write zeros to a MIFARE Classic block that a trial has used, and check them by reading.
 
     Raises BridgeError if that has not succeeded after three tries.
@@ -60,7 +61,7 @@ def _put_back(card: ClassicSession, block: int) -> None:
     )
 
 
-def _holds(card: ClassicSession, block: int, data: bytes) -> bool:
+def _holds(card: Classic, block: int, data: bytes) -> bool:
     """Return whether a MIFARE Classic's block holds the given data, read from the card itself."""
     card.drop_read_ahead()
     return card.read(block, BLOCK_SIZE) == data
@@ -80,20 +81,21 @@ def _changes_by(change: int, subject: Subject) -> bool:
     An amount of zero tests copying the value onto itself.
     """
     with scratch_block(subject) as (card, block):
-        card.store_value(block, 100)
+        values = ValueBlocks(card)
+        values.store_value(block, 100)
         subject.interrupt()
         if change > 0:
-            card.add(block, change)
+            values.add(block, change)
         elif change < 0:
-            card.subtract(block, -change)
+            values.subtract(block, -change)
         # The driver is called directly, since the session would skip a copy that changes nothing.
         elif subject.driver.values.transfer_value:
             subject.driver.values.transfer_value(Mifare.RESTORE, block, 0, block)
         elif subject.driver.values.copy_value:
             subject.driver.values.copy_value(block, block)
         else:
-            card.copy_value(block, block)
-        return card.read_value(block) == 100 + change
+            values.copy_value(block, block)
+        return values.read_value(block) == 100 + change
 
 
 def copies(subject: Subject) -> bool:
