@@ -1,15 +1,31 @@
 """Which module, in which firmware, holds which card. The contract suite runs over these.
 
+That follows from what each driver declares. tests/test_module_tables.py pins the declarations.
+
 `./dev test` takes each bus with a test's first kind of card, and a part of other combinations.
 `./dev matrix` takes everything.
 """
 
 import os
+from functools import cache
 from itertools import product
+from types import SimpleNamespace
 
+from atr.card import Family, Kind, kind_of_sak
 from bridge.modules.catalog import DRIVERS
+from bridge.modules.driver import DriverOptions
+from bridge.sim.cards.iso_dep import IsoDepA
+from bridge.sim.catalog import make_card
+from bridge.sim.virtual import VirtualClock
+from ifd.sessions.catalog import served_kinds
 
 WHOLE_MATRIX = bool(os.environ.get("WHOLE_MATRIX"))
+
+DECLARED = {
+    name: driver(SimpleNamespace(name="no wire"), VirtualClock(), DriverOptions())
+    for name, driver in DRIVERS.items()
+}
+"""A driver of each module that is wired to nothing, to show what the module has and lacks."""
 
 FIRMWARES = {
     "m102": ("m102", {}),
@@ -49,8 +65,8 @@ BUSES = {
 }
 _MINOR_VARIANTS = ("m102-115200", "m102-short-select", "enetpad-cascade-tag", "yw204-i2c-00")
 ON_A_UART = [name for name, driver in DRIVERS.items() if driver.factory_rates]
-FRONT_ENDS = ("rc522", "pn5180")
-WITH_RAW_FRAMES = ("pn532", *FRONT_ENDS)
+FRONT_ENDS = tuple(name for name, driver in DECLARED.items() if driver.bits)
+WITH_RAW_FRAMES = tuple(name for name, driver in DECLARED.items() if driver.bits or driver.pn532)
 SERIAL_FIRMWARES = [each for each in FIRMWARES if each not in BUSES]
 
 CLASSIC = ("classicmini", "classic1k", "classic4k")
@@ -60,25 +76,38 @@ NTAG = ("ntag213", "ntag215", "ntag216")
 SMART = ("javacard", "typeb", "fm1208")
 VICINITY = ("iso15693", "slix2", "tagit", "st25dv")
 
-_CANNOT_HOLD = {
-    "yw204": (*TYPE_2, "ntagi2c", "ultralightc", "felica", "topaz", "tagit", "st25dv"),
-    "m102": ("typeb", "felica", *VICINITY, "sr512", "topaz"),
-    "enetpad": (*VICINITY, "sr512", "topaz"),
-    "pn532": (*VICINITY, "sr512"),
-    "rc522": ("typeb", "felica", *VICINITY, "sr512", "topaz"),
-    "pn5180": ("sr512", "topaz"),
-}
+_NEED_RAW_VICINITY_FRAMES = ("tagit", "st25dv")
+"""Fixed ISO 15693 commands have neither a Tag-it's option flag nor an ST25DV's long addresses."""
+
+
+@cache
+def can_hold(module, kind):
+    """Whether a module's driver has the parts, and polls the family, that a kind of card needs."""
+    driver, card = DECLARED[module], make_card(kind)
+    if card.family != Family.A:
+        (needed,) = (each for each in Kind if each.family == card.family)
+    elif isinstance(card, IsoDepA):
+        needed = Kind.ISO_DEP_A
+    else:
+        needed = kind_of_sak(card.sak)
+    if needed not in served_kinds(driver):
+        return False
+    return kind not in _NEED_RAW_VICINITY_FRAMES or driver.vicinity.exchange_vicinity is not None
 
 
 def holders(kind, each_wire=WHOLE_MATRIX):
     """Each module; in the whole matrix, on each of its wires."""
     buses = [each for each, (_, variant) in BUSES.items() if not variant and each not in DRIVERS]
     wired = [*DRIVERS, *(buses if each_wire else ())]
-    return [each for each in wired if kind not in _CANNOT_HOLD.get(module_of(each), ())]
+    return [each for each in wired if can_hold(module_of(each), kind)]
 
 
 def modules_holding(kind):
     return [each for each in holders(kind) if each in DRIVERS]
+
+
+def with_raw_frames_to(kind):
+    return [each for each in WITH_RAW_FRAMES if can_hold(each, kind)]
 
 
 def module_of(firmware):

@@ -42,8 +42,8 @@ def test_the_yfrf_200_manuals_examples(rig):
 
 
 def test_the_atr_names_the_card(rig):
-    # The YW-204 reports no SAK, so a Mini passes for a 1K.
-    kind = "classic1k" if (rig.name, rig.kind) == ("yw204", "classicmini") else rig.kind
+    # Without a SAK, a Mini passes for a 1K.
+    kind = "classic1k" if rig.kind == "classicmini" and not rig.driver.reports_sak else rig.kind
     assert (
         rig.session.atr[13:15].hex()
         == dict(zip(CLASSIC, ("0026", "0001", "0002"), strict=True))[kind]

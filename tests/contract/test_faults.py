@@ -161,7 +161,8 @@ class TestRecovery:
         assert rig.module.baud == before
         levels = [record.levelname for record in caplog.records]
         # A module that turns its own field on may lose nothing by a restart at the same rate.
-        may_pass = mishap == "brown-out" and fixed_rate and not rig.driver.finder.steps.loses_field
+        same_rate = fixed_rate or before in rig.driver.factory_rates
+        may_pass = mishap == "brown-out" and same_rate and not rig.driver.finder.steps.loses_field
         assert levels == ["WARNING", "INFO"] or (may_pass and not levels)
 
     def test_a_brown_out_with_no_card(self, module):

@@ -193,6 +193,8 @@ def test_a_card_that_is_pulled_in_mid_apdu_fails_the_call_in_time(module, fwi):
 )
 def test_a_power_down_takes_the_cards_power_without_an_event(setup):
     rig, switched = VirtualRig(setup), []
+    if not rig.driver.has_field_switch:
+        pytest.skip("the module has no field switch")
     drive = rig.module.field.drive
 
     def watch(on):

@@ -193,12 +193,10 @@ def test_silence_does_not_prove_that_the_afi_is_locked(module, kind):
     assert not rig.card.locked
 
 
-WITH_A_COPY = ("yw204", "m102", "pn532", "rc522", "pn5180")
-
-
 @pytest.mark.parametrize("module", holders("classic1k"))
 def test_a_copy_that_only_the_module_cannot_make_is_unsupported(module):
-    rig, can_copy = VirtualRig(f"{module}/classic1k"), module in WITH_A_COPY
+    rig = VirtualRig(f"{module}/classic1k")
+    can_copy = rig.driver.values.copy_value or rig.driver.values.transfer_value
     put(rig.card, 5, value_block(1000, 5))
     put(rig.card, 7, KEY_A + h("18 77 8E 69") + KEY_B)
     rig.login(4, KEY_A)

@@ -47,7 +47,7 @@ def test_one_tap_is_one_insertion(module, kind, uid, steady):
         step(rig.session)
     rig.expect("FF CA 00 00 00", announced)
     assert rig.reader.session is rig.session
-    assert ok(rig.card.uid) != announced
+    assert (ok(rig.card.uid) != announced) == rig.driver.has_field_switch
     rig.remove()
     rig.rest(2)
     assert rig.reader.session is None

@@ -7,7 +7,7 @@ from bridge.sim.catalog import make_card
 from ifd.commands.control import Code
 from ifd.formats.crc import with_crc
 from tests.cards import COUNT, SELECT_APPLET, direct, get, ok, write
-from tests.pairs import WITH_RAW_FRAMES, holders
+from tests.pairs import WITH_RAW_FRAMES, holders, with_raw_frames_to
 from tests.rig import VirtualRig
 
 h = bytes.fromhex
@@ -54,7 +54,7 @@ def test_an_iso_15693_frame_that_names_the_other_tag_reaches_it():
     assert (get(other, 4, size=4), rig.card.writes) == (DATA, 0)
 
 
-@pytest.mark.parametrize("module", ["pn532", "pn5180"])
+@pytest.mark.parametrize("module", with_raw_frames_to("typeb"))
 @pytest.mark.parametrize("way", ["through", "transparent"])
 def test_a_type_b_card_that_a_program_has_activated_gets_no_apdu_of_the_announced(module, way):
     rig, other = wallet(module, "typeb")
@@ -124,7 +124,7 @@ def test_after_a_native_listing_of_the_other_card_the_announced_one_acts(kind):
         assert (rig.card.writes, other.writes) == (1, 0)
 
 
-@pytest.mark.parametrize("module", ["pn532", "pn5180"])
+@pytest.mark.parametrize("module", with_raw_frames_to("felica"))
 def test_a_listing_gives_the_announced_felica(module):
     rig, _ = wallet(module, "felica")
     identity = b"\x01" + rig.card.uid + rig.card.pmm

@@ -18,7 +18,7 @@ from tests.cards import (
     value_block,
     write,
 )
-from tests.pairs import WITH_RAW_FRAMES, holders, module_of
+from tests.pairs import DECLARED, WITH_RAW_FRAMES, holders, module_of
 from tests.rig import VirtualRig
 
 DONE = "D5 41 00 90 00"
@@ -167,7 +167,12 @@ def test_a_page_padded_with_zeros(module, kind, refused, taken):
         assert get(rig.card, page, 4, size=4) == padded
 
 
-@pytest.mark.parametrize("module", [each for each in holders("ultralightc") if each != "m102"])
+LOG_IN_TO_AN_ULTRALIGHT_C = [
+    each for each in holders("ultralightc") if DECLARED[module_of(each)].frames
+]
+
+
+@pytest.mark.parametrize("module", LOG_IN_TO_AN_ULTRALIGHT_C)
 @pytest.mark.parametrize("weak", [False, True])
 def test_an_ultralight_cs_login_survives_pauses_and_reads(module, weak):
     rig = VirtualRig(f"{module}/ultralightc")
@@ -192,7 +197,7 @@ def test_an_ultralight_cs_login_survives_pauses_and_reads(module, weak):
     assert rig.session.gone
 
 
-@pytest.mark.parametrize("module", [each for each in holders("ultralightc") if each != "m102"])
+@pytest.mark.parametrize("module", LOG_IN_TO_AN_ULTRALIGHT_C)
 def test_a_tag_is_watched_again_after_any_second_step_of_a_login(module):
     """An Ultralight AES takes 32 bytes where an Ultralight C takes 16."""
     rig = VirtualRig(f"{module}/ultralightc")

@@ -8,7 +8,7 @@ from atr.card import Family
 from bridge.sim.cards.slix2 import WRITE_HIGH, Password
 from bridge.sim.catalog import make_card
 from tests.cards import COUNT, SELECT_APPLET, direct, ok, put, subtract, value_block, write
-from tests.pairs import WITH_RAW_FRAMES, holders
+from tests.pairs import WITH_RAW_FRAMES, holders, with_raw_frames_to
 from tests.rig import VirtualRig
 
 h = bytes.fromhex
@@ -74,6 +74,8 @@ def test_a_till_serves_each_card_of_a_queue(module):
 
 def follow(rig, card, gap):
     """Lift the card as the field drops, and place another after `gap` seconds."""
+    if not rig.driver.has_field_switch:
+        pytest.skip("the module has no field switch")
     field = rig.module.field
     drive = field.drive
 
@@ -172,7 +174,7 @@ def test_a_desfire_with_a_random_id_is_found_as_new_after_the_bridges_probes(mod
     assert rig.reader.session is rig.session
 
 
-@pytest.mark.parametrize("module", ["pn532", "pn5180"])
+@pytest.mark.parametrize("module", with_raw_frames_to("felica"))
 def test_a_programs_polling_is_answered_by_the_announced_felica(module):
     rig = VirtualRig(f"{module}/felica")
     rig.add(make_card("felica", h("01 2E 00 00 00 00 00 02")))
