@@ -1,1 +1,1 @@
-"""The reader as PC/SC knows it. Names no vendor, opens nothing, reads no clock of its own."""
+"""The reader as PC/SC knows it. It names no module, opens nothing, and is handed its clock."""

@@ -9,7 +9,10 @@ READER_CLASS = 0xFF
 
 
 class Instruction(IntEnum):
-    """Of the class FF: PC/SC part 3, 3.2.2.1; for 00, B1 and D7 the ACR122U's API, 6 and 5.5."""
+    """The instruction bytes of the pseudo-APDUs, which have the class FF and address the reader.
+
+    They are from PC/SC part 3, 3.2.2.1, and 00, B1 and D7 from the ACR122U's API, 6 and 5.5.
+    """
 
     READER_COMMAND = 0x00
     LOAD_KEYS = 0x82
@@ -24,13 +27,13 @@ class Instruction(IntEnum):
 
 
 class ReaderCommand(IntEnum):
-    """P1 of FF 00 (the ACR122U's API, 6.1 to 6.7)."""
+    """The values of P1 that choose a reader command in an FF 00 APDU (the ACR122U's API, 6)."""
 
     DIRECT_TRANSMIT = 0x00
     LED_AND_BUZZER = 0x40
     SET_TIMEOUT = 0x41
     GET_FIRMWARE_VERSION = 0x48
-    NATIVE = 0x4E  # Our own.
+    NATIVE = 0x4E  # No other reader has this command.
     GET_OPERATING_PARAMETER = 0x50
     SET_OPERATING_PARAMETER = 0x51
     SET_DETECTION_BUZZER = 0x52
@@ -42,7 +45,10 @@ DIRECT_TRANSMIT = bytes(
 
 
 class Status(IntEnum):
-    """Status words (ISO 7816-4, 5.6). Those about keys are from PC/SC part 3, 3.2.2.1."""
+    """The status words with which the reader answers an APDU (ISO 7816-4, 5.6).
+
+    The ones about keys are from PC/SC part 3, 3.2.2.1.
+    """
 
     OK = 0x9000
     END_OF_DATA = 0x6282
@@ -80,7 +86,7 @@ STATUS_OF: dict[type[errors.ReaderError], Status] = {
 
 
 class Rejected(errors.ReaderError):
-    """A fault of the APDU itself, which has a status word of its own."""
+    """The error for an APDU that is wrong in itself. It carries the status word to answer with."""
 
     def __init__(self, status: int) -> None:
         super().__init__(f"{status:04X}")
@@ -89,23 +95,25 @@ class Rejected(errors.ReaderError):
 
 @dataclass(frozen=True, slots=True)
 class Command:
+    """A parsed command APDU: its four header bytes, its data and its expected response length."""
+
     cla: int
     ins: int
     p1: int
     p2: int
     data: bytes = b""
     le: int | None = None
-    """As sent: 0 asks for whatever there is."""
+    """The expected response length in bytes, as sent. 0 asks for whatever there is."""
 
     @property
     def block(self) -> int:
-        """P1 and P2 as a block number."""
+        """The block number in an APDU's P2. Raises Rejected unless P1 is 0."""
         if self.p1:
             raise Rejected(Status.WRONG_PARAMETERS)
         return self.p2
 
     def exactly(self, length: int) -> bytes:
-        """The data, which must be this long."""
+        """Return the APDU's data, or raise WrongLength unless it has exactly `length` bytes."""
         if len(self.data) != length:
             raise errors.WrongLength
         return self.data
@@ -113,16 +121,18 @@ class Command:
 
 @dataclass(frozen=True, slots=True)
 class Response:
+    """A response APDU: its data and its status word."""
+
     data: bytes = b""
     status: int | None = Status.OK
-    """None where `data` is the whole answer."""
+    """The status word, or None if `data` is already the whole response."""
 
     def __bytes__(self) -> bytes:
         return self.data if self.status is None else self.data + self.status.to_bytes(2)
 
 
 def parse(apdu: bytes) -> Command:
-    """Any of the seven cases, short or extended."""
+    """Parse a short or extended command APDU (ISO 7816-4, 5.1). Raises WrongLength if malformed."""
     if len(apdu) < 4:
         raise errors.WrongLength
     cla, ins, p1, p2 = apdu[:4]
@@ -139,6 +149,7 @@ def parse(apdu: bytes) -> Command:
 
 
 def is_well_formed(apdu: bytes) -> bool:
+    """Return whether the length fields of a command APDU agree with its actual length."""
     try:
         parse(apdu)
     except errors.WrongLength:
@@ -147,5 +158,5 @@ def is_well_formed(apdu: bytes) -> bool:
 
 
 def is_extended(apdu: bytes) -> bool:
-    """Only this form can carry, or ask for, more than 256 bytes."""
+    """Return whether an APDU has extended length fields, which allow for more than 256 bytes."""
     return len(apdu) > 6 and not apdu[4]

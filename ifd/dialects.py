@@ -1,4 +1,4 @@
-"""Real readers differ. Each dialect is a table of how one does, and nothing else knows its name."""
+"""The real readers that the bridge can imitate. Each is a table, and no other code names it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +9,8 @@ from ifd.apdu import Instruction, Status
 
 
 class ValueCommand(Enum):
+    """The operations that a pseudo-APDU can ask for on a MIFARE Classic's value block."""
+
     READ = auto()
     STORE = auto()
     ADD = auto()
@@ -16,7 +18,7 @@ class ValueCommand(Enum):
 
 
 class Escape(Enum):
-    """What an escape command of class E0 reads or sets."""
+    """The reader settings and facts that an ACS escape command (class E0) can read or set."""
 
     FIRMWARE = auto()
     SERIAL_NUMBER = auto()
@@ -32,36 +34,36 @@ class Escape(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Dialect:
-    """The name of a reader to act as, and how its answers differ from ours."""
+    """A real PC/SC reader to imitate: its name, and how its answers differ from the default."""
 
     reader_name: str
     firmware: bytes = b"IFDBRIDGE01"
     value_commands: Mapping[int, ValueCommand] = field(default_factory=dict)
-    """The instructions whose value comes least significant byte first."""
+    """The value block operations, by instruction, that have the least significant byte first."""
     warnings: Mapping[int, str] = field(default_factory=dict)
-    """Logged at an instruction's first use."""
+    """The warnings, by instruction, that are logged when a program first uses the instruction."""
     not_done: frozenset[int] = frozenset()
-    """The status words that become 63 00. Never one that leaves a write in doubt."""
+    """The status words that become 63 00. None of them may be one that leaves a write in doubt."""
     not_done_if_unsupported: frozenset[int] = frozenset()
-    """The instructions for which 6A 81 does too."""
+    """The instructions for which the status word 6A 81 (not supported) becomes 63 00."""
     key_at_start: bytes | None = None
     fits_uid_to_le: bool = False
     tolerates_wrong_lc: bool = False
-    """In direct transmit."""
+    """Whether a direct transmit APDU is accepted although its Lc does not match its data."""
     field_returns_after_release: bool = False
     handle_outlives_card: bool = False
-    """That of a program which has turned polling off, and lists cards itself."""
+    """Whether a program that turns polling off and lists cards keeps its handle after a removal."""
     atr_names: Mapping[Kind, tuple[int, int]] = field(default_factory=dict)
-    """A storage card's standard and name, where they differ."""
+    """The standard and the card name in a storage card's ATR, by kind, where they are unusual."""
     atr_holds_atqb: bool = False
     has_pn532: bool = True
-    """Without one, direct transmit gives every frame to the card."""
+    """Whether direct transmit takes PN532 commands. If not, it gives every frame to the card."""
     takes_any_short_reply: bool = False
-    """A smart card's reply of one byte, also to an APDU that is not a native command."""
+    """Whether a smart card may answer any APDU with one byte, and not only a native command."""
     escapes: Mapping[int, Escape] = field(default_factory=dict)
-    """By P1 and P2."""
+    """The escape commands that the reader has, by their P1 and P2."""
     at_start: Mapping[Escape, int] = field(default_factory=dict)
-    """The settings that are not 0 from the factory."""
+    """The factory values of the escape commands' settings, where they are not 0."""
 
 
 _FOR_A_BLOCK = {
@@ -118,7 +120,7 @@ DIALECTS = {
         key_at_start=_FACTORY_KEY,
         fits_uid_to_le=True,
         tolerates_wrong_lc=True,
-        # libnfc leaves so, and no other program would see a card again.
+        # libnfc exits with the field off, and no other program would see a card again.
         field_returns_after_release=True,
         handle_outlives_card=True,
         atr_names={Kind.FELICA: (0x03, 0xF011)},

@@ -1,32 +1,32 @@
-"""The few ways in which a command fails."""
+"""The few ways in which a command for the reader or a card can fail."""
 
 
 class ReaderError(Exception):
-    """The base of every failure of a command."""
+    """The base class of every error with which a command for the reader or a card can fail."""
 
 
 class Refused(ReaderError):
-    """The card said no, or nothing. Few modules tell the two apart."""
+    """The card has rejected a command or has not answered. Few modules tell the two apart."""
 
 
 class Garbled(Refused):
-    """An answer came, damaged on the air. So some card is there, and it may have acted."""
+    """A card's answer was damaged on the air. So a card is there, and may have run the command."""
 
 
 class Declined(Refused):
-    """The card itself has said no, in a sound answer. So that frame has changed nothing."""
+    """The card has rejected a command in an undamaged answer, so nothing has changed on it."""
 
 
 class CardGone(ReaderError):
-    """The announced card has left, and this command did not reach it."""
+    """The card that was announced to PC/SC has left the field, and the command did not reach it."""
 
 
 class ReplyLost(ReaderError):
-    """The module is there, but the request or its reply was lost. It may have acted."""
+    """A request to the RFID module, or its reply, was lost. The module may have run the request."""
 
 
 class LinkDown(ReaderError):
-    """The module has stopped answering, or its port is gone. It may have acted."""
+    """The RFID module has stopped answering, or its port is gone. It may have run the request."""
 
 
 class InDoubt(ReaderError):
@@ -34,11 +34,14 @@ class InDoubt(ReaderError):
 
 
 class WriteInDoubt(InDoubt):
-    """It was a write to a storage card, or a frame that the reader does not know."""
+    """A write to a storage card, or an unknown raw frame, may or may not have changed the card."""
 
 
 class Unconfirmed(WriteInDoubt):
-    """A frame that the reader does not know got no sound answer. `reply` is what a chip said."""
+    """A raw frame that the reader does not know got no valid answer, and may have changed the card.
+
+    `reply` is what a PN532 has replied, if there was one.
+    """
 
     def __init__(self, reply: bytes = b"") -> None:
         super().__init__()
@@ -46,11 +49,11 @@ class Unconfirmed(WriteInDoubt):
 
 
 class ExchangeInDoubt(InDoubt):
-    """It was a command for a smart card, a SAM or a FeliCa, or in the module's own protocol."""
+    """A command for a smart card, a SAM, a FeliCa or the module itself may or may not have run."""
 
 
 class StateLost(ReaderError):
-    """A smart card has lost its state since the program last reset it. Nothing was sent."""
+    """A smart card has lost its state since the program last reset it, so the APDU was not sent."""
 
 
 class Crowded(ReaderError):
@@ -58,29 +61,33 @@ class Crowded(ReaderError):
 
 
 class Unsupported(ReaderError):
-    """This module or this card cannot do that."""
+    """The RFID module or the card does not support the requested operation."""
 
 
 class WrongLength(ReaderError):
-    """A length is wrong, or more than the module's frame carries. Nothing was sent."""
+    """A command has a wrong length, or is too long for the module's frames. Nothing was sent."""
 
 
 class BadData(ReaderError):
-    """The data would harm the card, or mean nothing. Nothing was written."""
+    """A command's data is invalid or would harm the card, so nothing was written."""
 
 
 class NoSuchBlock(ReaderError):
-    """The card has no block at this address."""
+    """The card has no block at the address that a command names."""
 
 
 def link_failure_behind(error: BaseException | None) -> LinkDown | None:
+    """Return the LinkDown error in an exception's chain of causes, or None if there is none."""
     while error is not None and not isinstance(error, LinkDown):
         error = error.__cause__
     return error
 
 
 def kind_of(error: ReaderError) -> type[ReaderError]:
-    """Which of the classes here it is. A driver may have finer ones."""
+    """Return the general error class that decides a failure's status word.
+
+    A driver's own subclass counts as its base in this file, and every kind of refusal as Refused.
+    """
     classes = (each for each in type(error).__mro__ if issubclass(each, ReaderError))
     kind = next(each for each in classes if each.__module__ == __name__)
     return Refused if issubclass(kind, Refused) else kind

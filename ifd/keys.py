@@ -1,4 +1,4 @@
-"""The reader's key slots. They last as long as the process, and are never stored."""
+"""The reader's slots for MIFARE Classic keys. They last as long as the process, unstored."""
 
 from ifd.apdu import Rejected, Status
 from ifd.formats.trailer import KEY_SIZE, Key, KeyType
@@ -7,16 +7,20 @@ SLOT_COUNT = 80
 
 
 class KeySlots:
+    """The numbered slots into which programs load MIFARE Classic keys, kept in memory only."""
+
     def __init__(self, at_start: bytes | None = None) -> None:
         self._secrets = dict.fromkeys(range(SLOT_COUNT), at_start) if at_start else {}
 
     def load(self, slot: int, secret: bytes) -> None:
+        """Put a MIFARE Classic key of six bytes into a slot. Raises Rejected if either is wrong."""
         _check_slot(slot)
         if len(secret) != KEY_SIZE:
             raise Rejected(Status.KEY_LENGTH_WRONG)
         self._secrets[slot] = secret
 
     def key(self, slot: int, key_type: int) -> Key:
+        """Return a slot's MIFARE Classic key as key A or B. Raises Rejected if there is none."""
         if key_type not in tuple(KeyType):
             raise Rejected(Status.KEY_TYPE_UNKNOWN)
         _check_slot(slot)

@@ -1,8 +1,8 @@
-"""Done, not done, or in doubt: the one place that decides it, for all that can change a card.
+"""Decides whether a command that can change a card is done, not done, or in doubt.
 
 Every such command runs inside a `Change`. From the moment that it may have reached the card, any
 failure comes out as in doubt, until the card has shown that it is unchanged. So outside a `Change`,
-every other error means "not done", and each way in only has to spell that.
+every other error means "not done", and each kind of command only has to report that.
 """
 
 from collections.abc import Callable, Iterable
@@ -23,15 +23,18 @@ T = TypeVar("T")
 
 
 class Outcome(Enum):
+    """Whether a command that can change a card was done, was not done, or is in doubt."""
+
     DONE = auto()
     NOT_DONE = auto()
     IN_DOUBT = auto()
 
 
 def shown_by(now: bytes | None, old: bytes | None, new: bytes) -> Outcome:
-    """Return what a block's content proves about a write. None is a content that is not known.
+    """Return whether a card block's present content shows a write as done, not done or in doubt.
 
-    Any content but the old and the new may be what a torn write has left.
+    None stands for a content that is not known. Any content but the old and the new may be what a
+    torn write has left.
     """
     if now is not None and now == old:
         return Outcome.NOT_DONE
@@ -39,7 +42,10 @@ def shown_by(now: bytes | None, old: bytes | None, new: bytes) -> Outcome:
 
 
 class Change:
-    """Set `outcome` to NOT_DONE only on the card's own evidence."""
+    """A context that turns any error into "in doubt" once a command may have changed the card.
+
+    Set `outcome` back to NOT_DONE only on the card's own evidence.
+    """
 
     def __init__(self, doubt: type[InDoubt] = WriteInDoubt) -> None:
         self.outcome = Outcome.NOT_DONE
@@ -54,21 +60,22 @@ class Change:
             raise self._doubt from error
 
     def send(self, step: Callable[[], T]) -> T:
-        """Carry out a step whose success is the card's confirmation."""
+        """Run a step that changes the card, and mark the change as done if the card confirms it."""
         earlier, self.outcome = self.outcome, Outcome.IN_DOUBT
         try:
             result = step()
         except (WrongLength, Unsupported, Declined):
-            self.outcome = earlier  # It never left the module, or the card has said no.
+            self.outcome = earlier  # The step never left the module, or the card has declined it.
             raise
         self.outcome = Outcome.DONE
         return result
 
 
 def once(step: Callable[[], T], doubt: type[InDoubt], harmless: bool = False) -> T:
-    """Send what can be neither repeated nor checked. Raises `doubt` unless it is confirmed.
+    """Send a card command that can be neither repeated nor checked, and return its result.
 
-    Only a `harmless` frame is refused by silence: any other may have lost its answer.
+    Raises `doubt` unless the card confirms the command. Silence counts as a refusal only if the
+    command is `harmless`: any other may have run, and lost its answer.
     """
     with Change(doubt) as change:
         try:
@@ -80,7 +87,7 @@ def once(step: Callable[[], T], doubt: type[InDoubt], harmless: bool = False) ->
 
 
 def in_turn(changes: Iterable[Callable[[], object]]) -> None:
-    """Make several changes as one. Raises WriteInDoubt if any but the first fails."""
+    """Make several changes to a card in order. Raises WriteInDoubt if any but the first fails."""
     with Change() as whole:
         for change in changes:
             change()

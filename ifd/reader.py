@@ -1,4 +1,4 @@
-"""The reader: APDUs in, answers out. Every failure becomes a status word here."""
+"""The PC/SC reader's public face: APDUs and control codes go in, and answers come out."""
 
 import logging
 import math
@@ -27,12 +27,15 @@ AnySession = CardSession | SamSession
 
 
 class Reader:
-    """A PC/SC reader. It outlives its module, so that loaded keys survive a replugged cable."""
+    """A PC/SC reader that runs on an RFID module.
+
+    It outlives its module, so that loaded keys survive a replugged cable.
+    """
 
     def __init__(self, clock: Clock, settings: Settings) -> None:
         self.settings = settings
         self.link_failure: errors.LinkDown | None = None
-        """Why the reader let go of its module."""
+        """The failure of the link that made the reader stop using its module, if any."""
         self._clock = clock
         self._keys = KeySlots(settings.dialect.key_at_start)
         self._parameters = Parameters()
@@ -40,7 +43,7 @@ class Reader:
         self._sam: SamSlot | None = None
 
     def attach(self, module: Module) -> None:
-        """Start working with this module. It is let go when its link fails."""
+        """Start using an RFID module as the reader's hardware, until the link to it fails."""
         self.link_failure = None
         slot = Slot(module, self._clock, self.settings, self._parameters)
         self._dispatcher, self._sam = Dispatcher(slot, self._keys), None
@@ -53,16 +56,17 @@ class Reader:
 
     @property
     def blindness(self) -> str:
-        """Why the reader, though it has its module, is to be reported as blind; else empty."""
+        """Why a program has left the reader unable to detect cards, in words; empty if none has."""
         return self._dispatcher.restrictions.blindness if self._dispatcher else ""
 
     @property
     def restriction(self) -> str:
-        """What a program has switched off of the field and the polling, in words; else empty."""
+        """What a program has switched off of the RF field and the polling, in words; else empty."""
         return self._dispatcher.restrictions.restriction if self._dispatcher else ""
 
     @property
     def counts(self) -> Counts:
+        """The numbers of taps and of writes in doubt since the reader started."""
         return self._parameters.counts
 
     @property
@@ -71,11 +75,11 @@ class Reader:
 
     @property
     def session(self) -> CardSession | None:
-        """The card on the antenna. Announce it, keep it, and pass it to `transmit`."""
+        """The session of the card on the antenna, or None. Pass it to `transmit` with each APDU."""
         return self._dispatcher.slot.session if self._dispatcher else None
 
     def session_in(self, slot: int) -> AnySession | None:
-        """The card to announce in the slot CONTACTLESS or SAM, if there is one."""
+        """Return the card to report to PC/SC in the slot CONTACTLESS or SAM, or None if empty."""
         if slot != CONTACTLESS:
             return self._sam.session if self._sam else None
         kept = self._dispatcher.own_polling.handle if self._dispatcher else None
@@ -83,11 +87,11 @@ class Reader:
 
     @property
     def due(self) -> float:
-        """When `tick` has work to do."""
+        """The clock time, in seconds, at which the reader next has background work for `tick`."""
         return min([self._power_down_due, *(each.due for each in self._workers())])
 
     def tick(self) -> None:
-        """Do one short step of polling for a card, or of watching one."""
+        """Do one short step of the reader's background work, such as a poll or a presence check."""
         if self._clock.now() >= self._power_down_due:
             self._finish_power_down()
         elif workers := self._workers():
@@ -95,7 +99,7 @@ class Reader:
                 min(workers, key=lambda each: each.due).tick()
 
     def poll_now(self) -> CardSession | None:
-        """Poll or check now, and return the card that is on the antenna."""
+        """Poll for a card or check its presence at once, and return the card on the antenna."""
         with self._detaching_if_down():
             if self._sam and not self._sam.session:
                 self._sam.tick()
@@ -104,7 +108,7 @@ class Reader:
         return self.session
 
     def power_up(self, session: AnySession) -> None:
-        """Reset the card. That undoes the field-off of an application that has left since."""
+        """Reset a card for PC/SC, and switch the RF field back on if a program has left it off."""
         if self._dispatcher and isinstance(session, CardSession):
             if self._dispatcher.direct_use.skips_power_up(session):
                 return
@@ -114,7 +118,7 @@ class Reader:
                 slot.field.ensure_on()
 
     def power_down(self, session: AnySession) -> None:
-        """Reset the card and take its power, as soon as no direct connection is using it."""
+        """Reset a card and take its power, as soon as no direct PC/SC connection is using it."""
         if self._dispatcher and isinstance(session, CardSession):
             must_wait = self._dispatcher.direct_use.postpones_power_down(session)
             if must_wait:
@@ -126,19 +130,19 @@ class Reader:
         return self._dispatcher.direct_use.due if self._dispatcher else math.inf
 
     def _finish_power_down(self) -> None:
-        """Carry out the power-down that waits, if there is one."""
+        """Carry out a card's power-down that was postponed for a direct connection, if any."""
         if self._dispatcher and (session := self._dispatcher.direct_use.waiting):
             self._cycle_power(session)
 
     def _cycle_power(self, session: AnySession) -> None:
-        """Take the card's power for a moment. The field comes back, to watch the card."""
+        """Take a card's power for a moment. The RF field comes back for the presence checks."""
         with self._detaching_if_down(), suppress(errors.CardGone):
             slot = self._reset(session)
             if slot and slot.session and slot.field.is_on:
                 slot.session.cycle_power()
 
     def _reset(self, session: AnySession) -> Slot | None:
-        """Returns the contactless slot, if the card is in that."""
+        """Reset a card and its program's settings. Return the contactless slot if it is there."""
         session.reset()
         if self._dispatcher is None or session not in (self.session, self.session_in(CONTACTLESS)):
             return None
@@ -146,7 +150,7 @@ class Reader:
         return self._dispatcher.slot
 
     def transmit(self, session: AnySession, apdu: bytes) -> Answer:
-        """Answer an APDU for this card. A failure becomes a status word, and is not raised."""
+        """Answer an APDU for the given card. A failure becomes a status word, and is not raised."""
 
         def handle(dispatcher: Dispatcher) -> Response:
             own_polling = dispatcher.own_polling
@@ -157,26 +161,28 @@ class Reader:
                     return dispatcher.escape(apdu)
                 raise errors.CardGone
             except errors.CardGone as error:
-                if session is own_polling.handle:  # pcscd would take that for a removal.
+                if session is own_polling.handle:  # pcscd would take CardGone for a removal.
                     raise errors.Refused from error
                 raise
 
         if isinstance(session, SamSession):
             return self._answer(apdu, handle, is_escape=False)
-        self._finish_power_down()  # This is another program than the one that it waits for.
+        # A postponed power-down waits for a direct connection, and an APDU is another program's.
+        self._finish_power_down()
         answer = self._answer(apdu, handle, is_escape=False)
         if self._dispatcher:
             self._dispatcher.direct_use.note_apdu()
         return answer
 
     def escape(self, apdu: bytes) -> Answer:
-        """Answer a reader command or a key load, which needs no card."""
+        """Answer a pseudo-APDU that needs no card, such as a reader command or a key load."""
         return self._answer(apdu, lambda dispatcher: dispatcher.escape(apdu), is_escape=True)
 
     def control(self, code: int, data: bytes, outdated: bool = False) -> bytes:
-        """SCardControl. Raises ReaderError.
+        """Answer a program's SCardControl call with its output bytes. Raises ReaderError.
 
-        An `outdated` caller still believes in a card that has left, and must not reach the next.
+        An `outdated` caller still believes in a card that has left, and must not reach the next
+        one.
         """
         if self._clock.now() >= self._power_down_due:
             self._finish_power_down()
@@ -211,9 +217,9 @@ class Reader:
         return answer.data
 
     def attribute(self, tag: int) -> bytes:
-        """Answer SCardGetAttrib. Raises ReaderError."""
+        """Return the value of a reader attribute for SCardGetAttrib. Raises ReaderError."""
         if tag == Attribute.VENDOR_NAME:
-            return VENDOR  # Also with no module, which tells that from having no bridge.
+            return VENDOR  # Answering without a module tells a missing one from a missing bridge.
         return self._ask(lambda controls: controls.attribute(tag))
 
     def _ask(self, question: Callable[[Controls], bytes]) -> bytes:
@@ -229,7 +235,7 @@ class Reader:
         self, apdu: bytes, handle: Callable[[Dispatcher], Response], is_escape: bool
     ) -> Answer:
         if tracing := trace.isEnabledFor(logging.DEBUG):
-            kind = secrecy.certain_kind(self.session)  # The card may leave meanwhile.
+            kind = secrecy.certain_kind(self.session)  # The card may leave during the APDU.
             visible = secrecy.visible_in(apdu, kind, self.settings.dialect, is_escape)
             trace.debug("> %s", show(apdu, visible.command))
         try:

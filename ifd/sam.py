@@ -1,4 +1,4 @@
-"""The second slot, with a contact SAM in it. Nothing that happens on the antenna touches it."""
+"""The reader's second slot, which holds a contact SAM. Nothing on the antenna affects it."""
 
 import math
 from functools import partial
@@ -9,29 +9,36 @@ from ifd.module import Clock, SamPart
 from ifd.outcome import Change
 
 SEARCH_INTERVAL = 3.0
+"""Seconds between two attempts to find a SAM in the empty slot."""
 
 
 class SamSession:
-    """A SAM cannot be watched without resetting it, so it is gone once it fails to answer."""
+    """A contact SAM in its slot, which counts as removed once it fails to answer.
+
+    Its presence cannot be checked without resetting it.
+    """
 
     def __init__(self, module: SamPart, atr: bytes) -> None:
         self.atr = atr
         self.gone = False
         self.timeout: float | None = None
-        """Seconds for an APDU, if a program has set that through this slot since the last reset."""
+        """The time-out for an APDU in seconds, if a program has set one since the SAM's reset."""
         self._module = module
         self._used = False
 
     def end(self) -> None:
+        """Mark the SAM as removed from its slot."""
         self.gone = True
 
     def reset(self) -> None:
+        """Reset the SAM if it has had an APDU, and mark it as removed if its ATR has changed."""
         self.timeout = None
         if self._used and not self.gone:
             self.gone = retry(self._module.reset_sam) != self.atr
             self._used = False
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        """Send the SAM one APDU, and return its response. The time-out is in seconds."""
         self._used = True
         with Change(ExchangeInDoubt) as change:
             try:
@@ -47,6 +54,8 @@ class SamSession:
 
 
 class SamSlot:
+    """The reader's contact slot, which looks for a SAM at intervals while it is empty."""
+
     def __init__(self, module: SamPart, clock: Clock) -> None:
         self._module = module
         self._clock = clock
@@ -59,9 +68,11 @@ class SamSlot:
 
     @property
     def due(self) -> float:
+        """The clock time, in seconds, of the next search for a SAM; inf while there is a SAM."""
         return math.inf if self.session else self._next_search
 
     def tick(self) -> None:
+        """Look once for a SAM in the contact slot, by trying to reset it."""
         if atr := retry(self._module.reset_sam):
             self._session = SamSession(self._module, atr)
         self._next_search = self._clock.now() + SEARCH_INTERVAL

@@ -1,4 +1,4 @@
-"""APDUs as a trace may show them. Every byte is masked, unless it is known to hold no secret."""
+"""Decides what a trace may show of an APDU. Every byte that may be a secret is masked."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,10 @@ from ifd.sessions.session import CardSession
 
 _HEADER, _EXTENDED_HEADER = 5, 7
 _ISO_CLASSES = {0x00, 0x10, 0x80, 0x84, 0x90, 0x94}
-"""No native command of a DESFire or a MIFARE Plus begins so. With 0C, for one, a credit does."""
+"""The class bytes with which no native command of a DESFire or a MIFARE Plus begins.
+
+0C is left out, for example, because a DESFire's Credit begins with it.
+"""
 _FIRST_STATUS_DIGITS = (0x6, 0x9)
 _LOW_BYTE_FIRST = {ins for dialect in DIALECTS.values() for ins in dialect.value_commands}
 _VALUE_INSTRUCTIONS = {Ins.READ_VALUE_BLOCK, Ins.VALUE_BLOCK_OPERATION, *_LOW_BYTE_FIRST}
@@ -37,11 +40,11 @@ _CHIP_SET_UP = {
     ChipCommand.IN_AUTO_POLL,
 }
 _FRAMING_REGISTERS = {*range(0x6301, 0x630E), Register.CONTROL, Register.BIT_FRAMING}
-"""Not the FIFO, through which a program can send any frame."""
+"""The PN532 registers whose writes may be shown. The FIFO is not one: it can carry any frame."""
 _MIFARE_KINDS = (*CLASSIC_KINDS, Kind.TYPE_2, Kind.OTHER_A)
 _VALUE_COMMANDS = (Mifare.DECREMENT, Mifare.INCREMENT, Mifare.RESTORE, Mifare.TRANSFER)
-# How much of a frame shows, by its first byte and its length. None is as long as a block, with
-# or without a CRC: the second half of a write has no command, and may begin like any.
+# How many bytes of a MIFARE frame may be shown, by its first byte and its length. No entry is as
+# long as a block, with or without a CRC: a write's second half has no command, and may mimic one.
 _MIFARE_FRAMES: dict[tuple[int, int], int] = {
     **{(each, 2): 2 for each in (Mifare.READ, Mifare.WRITE, *_VALUE_COMMANDS)},
     **{(each, 6): 2 for each in (Mifare.WRITE_PAGE, *_VALUE_COMMANDS)},
@@ -59,15 +62,18 @@ _USUAL_FLAGS = Flag.HIGH_RATE | Flag.INVENTORY | Flag.SELECT | Flag.ADDRESS | Fl
 
 
 class Visible(NamedTuple):
-    """How many bytes of a command, and of its response, a trace may show."""
+    """How many leading bytes of an APDU, and of its response, a trace may show unmasked."""
 
     command: int
     response: int = 0
     has_status: bool = True
-    """Whether the response ends in a status word. One to a native frame ends in data."""
+    """Whether the response ends in a status word. The answer to a native frame ends in data."""
 
     def show_response(self, response: bytes, is_failure: bool) -> str:
-        """A failure is a status word of the reader's own."""
+        """Return a response as hex for a trace, with the bytes that may be secret masked.
+
+        A failure is shown whole, because it is a status word of the reader's own.
+        """
         if is_failure:
             return show(response)
         data, status = response[:-2], response[-2:]
@@ -77,15 +83,15 @@ class Visible(NamedTuple):
 
 
 def show_command(apdu: bytes, kind: Kind | None) -> str:
-    """An APDU of the default dialect in hex, with `**` for each byte that may be a secret."""
+    """Return a command APDU as hex text, with `**` for each byte that may be a secret."""
     return show(apdu, visible_in(apdu, kind, DEFAULT, is_escape=False).command)
 
 
 def visible_in(apdu: bytes, kind: Kind | None, dialect: Dialect, is_escape: bool) -> Visible:
-    """What may show of this APDU and its response, with this kind of card."""
+    """Return how many bytes of an APDU and its response hold no secret, for a kind of card."""
     if apdu[:1] == bytes([READER_CLASS]):
         return _in_pseudo_apdu(apdu, kind, dialect)
-    # Only as an escape: transmitted, the same bytes are a card's.
+    # Class E0 is a reader's setting only in an escape. In SCardTransmit it goes to the card.
     is_setting = is_escape and apdu[:2] == bytes([ESCAPE_CLASS, 0]) and len(apdu) <= _HEADER + 2
     if is_setting and int.from_bytes(apdu[2:4]) in dialect.escapes:
         return Visible(ALL, ALL, has_status=False)
@@ -96,16 +102,19 @@ def visible_in(apdu: bytes, kind: Kind | None, dialect: Dialect, is_escape: bool
 
 
 def certain_kind(session: CardSession | None) -> Kind | None:
-    """An ATQA or a SAK may mislead, so only a card that has taken a key counts as a Classic."""
+    """Return the kind of card to assume when masking secrets in a trace, or None without a card.
+
+    An ATQA or a SAK may mislead, so only a card that has accepted a key counts as a MIFARE Classic.
+    """
     if session is None:
         return None
     if (classic := session.as_classic) and classic.is_authenticated:
-        return Kind.CLASSIC_4K  # The smaller ones have its layout.
+        return Kind.CLASSIC_4K  # The smaller Classics have the start of the 4K's layout.
     return Kind.OTHER_A if session.card.kind in CLASSIC_KINDS else session.card.kind
 
 
 def _in_pseudo_apdu(apdu: bytes, kind: Kind | None, dialect: Dialect) -> Visible:
-    if len(apdu) == 6 and apdu[1] == Ins.AUTHENTICATE:  # It has no Lc.
+    if len(apdu) == 6 and apdu[1] == Ins.AUTHENTICATE:  # FF 88 has no Lc.
         return Visible(ALL)
     if not is_well_formed(apdu):
         return Visible(4)
@@ -129,26 +138,29 @@ def _in_pseudo_apdu(apdu: bytes, kind: Kind | None, dialect: Dialect) -> Visible
             is_for_chip = dialect.has_pn532 and data[:1] == bytes([TO_CHIP])
             payload = _in_chip_command(data, kind) if is_for_chip else _in_frame(data, kind)
             return payload._replace(command=header + payload.command)
-        case [Ins.READER_COMMAND, ReaderCommand.NATIVE, *_]:  # Its command, and its status.
+        case [Ins.READER_COMMAND, ReaderCommand.NATIVE, *_]:  # Show the opcode and the status.
             return Visible(header + 1, 1)
         case [Ins.TRANSPARENT_SESSION, 0, 0, tag, 0] if tag in _SESSION_AND_FIELD:
             return Visible(ALL, ALL)
         case [Ins.TRANSPARENT_SESSION, 0, 2, Tag.SWITCH_PROTOCOL, 2, _, _]:
             return Visible(ALL, ALL)
-        case [Ins.TRANSPARENT_SESSION, *_]:  # The first object's tag, and the status object.
+        case [Ins.TRANSPARENT_SESSION, *_]:  # Show the first tag and the status object.
             return Visible(header + 1, 5)
     return Visible(header)
 
 
 def _in_frame(frame: bytes, kind: Kind | None) -> Visible:
-    """The program may take the card for another kind, so the frame must show its own family."""
+    """Return how many leading bytes of a raw frame for a card a trace may show.
+
+    The program may take the card for another kind, so the frame itself must fit the card's family.
+    """
     if kind in (Kind.ISO15693, Kind.FELICA):
         return Visible(2 if _begins_with_a_command(frame, kind) else 0)
     return Visible(_in_mifare_frame(frame, kind))
 
 
 def _begins_with_a_command(frame: bytes, kind: Kind) -> bool:
-    """Whether its first byte is a FeliCa frame's length or a tag's flags, and no other command."""
+    """Return whether a frame begins as FeliCa or ISO 15693 commands do, and not as a secret may."""
     if not frame or len(frame) in _BLOCK_LENGTHS or frame[0] in _BEFORE_A_SECRET:
         return False
     return frame[0] == len(frame) if kind is Kind.FELICA else not frame[0] & ~_USUAL_FLAGS

@@ -9,15 +9,15 @@ from ifd.dialects import DEFAULT, Dialect, Escape
 from ifd.errors import InDoubt, ReaderError
 
 DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
-"""Seconds. A lost request is never answered, so even "no time-out" has to end."""
+"""Seconds that a card may take to answer. Even "no time-out" ends, as a request can be lost."""
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """What the owner has chosen for a reader. It stays as long as the reader does."""
+    """The options that the owner has chosen for a reader. No program can change them."""
 
     families: tuple[Family, ...] | None = None
-    """What to poll, in order. None is all that the module polls without blocking."""
+    """The card families to poll, in order. None is all that the module polls without blocking."""
     sam: bool = False
     probe_smart_cards: bool = True
     allow_bad_trailers: bool = False
@@ -25,13 +25,13 @@ class Settings:
     dialect: Dialect = DEFAULT
     card_timeout: float = DEFAULT_CARD_TIMEOUT
     restore_after: float | None = None
-    """Seconds of silence after which a field and a polling that are off come back."""
+    """Seconds without a command after which the field and the polling are switched back on."""
     carriers: Callable[[int, int], list[str]] = lambda apdu, reply: []
-    """Names, for the log, the modules that carry an APDU and a reply of these lengths."""
+    """Names, for the log, the modules that can carry an APDU and a reply of so many bytes."""
 
 
 class Operating(IntEnum):
-    """The bits of the PICC operating parameter (the ACR122U's API, 6.5)."""
+    """The bits of the PICC operating parameter, which controls polling (ACR122U's API, 6.5)."""
 
     TYPE_A = 0x01
     TYPE_B = 0x02
@@ -42,11 +42,11 @@ class Operating(IntEnum):
 
 @dataclass(slots=True)
 class Counts:
-    """Since the reader began."""
+    """The numbers of card taps and of writes in doubt since the reader started."""
 
     taps: int = 0
     writes_in_doubt: int = 0
-    """Also commands for a smart card."""
+    """The commands that may or may not have changed a card, a smart card's APDUs included."""
 
     def note_failure(self, error: ReaderError) -> None:
         """Count a failed command if it is not known whether it has changed the card."""
@@ -56,11 +56,15 @@ class Counts:
 
 @dataclass(slots=True)
 class Parameters:
-    """These outlast a program, and the connection to the module."""
+    """The reader's settings that programs can change, and its counters.
+
+    They outlast the program, a card reset and the connection to the module. What ends with a reset
+    is in the slot's `ProgramState`.
+    """
 
     operating: int = 0xFF
     skipped: set[Family] = field(default_factory=set)
-    """Not polled. Only families that have no bit in `operating`."""
+    """The card families that a program has excluded from polling, and that `operating` lacks."""
     escape_values: dict[Escape, int] = field(default_factory=dict)
     beep_on_detection: bool = True
     leds: int = 0

@@ -1,4 +1,4 @@
-"""LEDs and buzzer, as the ACR122U's API describes them in 6.2."""
+"""The reader's LEDs and buzzer, as the ACR122U's API describes them in 6.2."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,26 +10,30 @@ from ifd.module import Clock, SignalPart
 
 RED, GREEN = 0x01, 0x02
 MAX_BLINKING = 30.0
-"""Seconds. The reader does nothing else meanwhile, and the command could ask for hours."""
+"""The most seconds to blink. The reader is busy meanwhile, and a command could ask for hours."""
 _BOTH = RED | GREEN
 _UNIT = 0.1
 
 
 def final_state(leds: int, control: int) -> int:
+    """Return the bits of the LEDs that stay lit after an ACR122U's LED command has run."""
     mask = control >> 2 & _BOTH
     return leds & ~mask | control & mask
 
 
 def show(module: SignalPart, leds: int) -> None:
+    """Switch the module's red and green LEDs to the state given by the bits RED and GREEN."""
     retry(partial(module.set_leds, bool(leds & RED), bool(leds & GREEN)))
 
 
 def sound(module: SignalPart, seconds: float) -> None:
+    """Sound the module's buzzer for so many seconds. A lost request is not repeated."""
     with suppress(ReplyLost):  # A missing beep is better than a double one.
         module.beep(seconds)
 
 
 def blink(module: SignalPart, clock: Clock, leds: int, control: int, timing: bytes) -> None:
+    """Blink the LEDs and sound the buzzer as an ACR122U's LED command asks, until it ends."""
     give_up = clock.now() + MAX_BLINKING
     for state, seconds, buzzing in _phases(leds, control, timing):
         end = min(clock.now() + seconds, give_up)
@@ -42,6 +46,7 @@ def blink(module: SignalPart, clock: Clock, leds: int, control: int, timing: byt
 
 
 def _phases(leds: int, control: int, timing: bytes) -> Iterator[tuple[int, float, bool]]:
+    """Yield each phase of an LED command: the LEDs' bits, its seconds, and whether it beeps."""
     first, second, repetitions, buzzer = timing
     mask = control >> 6
     initial = leds & ~mask | control >> 4 & mask

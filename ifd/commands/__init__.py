@@ -1,1 +1,1 @@
-"""The pseudo-APDUs. Handlers raise; the reader turns that into status words."""
+"""The handlers of pseudo-APDUs and control codes. They raise, and the reader gives the status."""

@@ -1,4 +1,4 @@
-"""The pseudo-APDUs that address a card."""
+"""The pseudo-APDUs that address a card (PC/SC part 3, 3.2.2.1; the ACR122U's API, 5.5)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,19 +14,21 @@ from ifd.sessions.session import CardSession
 
 _DEFAULT_READ = 16
 _MAX_READ = 1024
-# Of FF D7 (the ACR122U's API, 5.5).
+# The operation codes of FF D7 (the ACR122U's API, 5.5).
 _OPERATIONS = {0: ValueCommand.STORE, 1: ValueCommand.ADD, 2: ValueCommand.SUBTRACT}
 _COPY = 3
 
 
 @dataclass(frozen=True, slots=True)
 class CardCommands:
+    """The handlers of the pseudo-APDUs that identify, authenticate, read and write one card."""
+
     session: CardSession
     keys: KeySlots
     dialect: Dialect
 
     def get_data(self, command: Command) -> Response:
-        """FF CA: the UID, or with P1 01 the ATS."""
+        """Answer GET DATA (FF CA) with the card's UID, or with its ATS if P1 is 01."""
         command.exactly(0)
         if command.p1 > 1 or command.p2:
             raise Rejected(Status.WRONG_PARAMETERS)
@@ -47,7 +49,7 @@ class CardCommands:
         return Response(card.uid)
 
     def general_authenticate(self, command: Command) -> Response:
-        """FF 86: open a block's sector with a loaded key."""
+        """Answer GENERAL AUTHENTICATE (FF 86): authenticate a block's sector with a loaded key."""
         version, block_high, block, key_type, slot = command.exactly(5)
         if command.p1 or command.p2:
             raise Rejected(Status.WRONG_PARAMETERS)
@@ -57,7 +59,7 @@ class CardCommands:
         return Response()
 
     def authenticate(self, command: Command) -> Response:
-        """FF 88: the same, in its older form."""
+        """Answer the obsolete AUTHENTICATE (FF 88): authenticate a sector with a loaded key."""
         key_type, slot = command.exactly(2)
         self._open_sector(command.block, self.keys.key(slot, key_type))
         return Response()
@@ -68,24 +70,27 @@ class CardCommands:
             self.session.authenticate(block, key)
         except (Refused, NoSuchBlock) as error:
             if card.kind is Kind.ISO_DEP_A and not card.may_be_dual:
-                # Its SAK claims no Classic, so that is the likelier cause than a wrong key.
+                # The card's SAK claims no Classic, which is a likelier cause than a wrong key.
                 raise Unsupported from error
             raise
 
     def read_binary(self, command: Command) -> Response:
-        """FF B0: Le bytes from a block on."""
+        """Answer READ BINARY (FF B0) with Le bytes of the card's memory, from a given block on."""
         command.exactly(0)
         if (command.le or 0) > _MAX_READ:
             raise WrongLength
         return Response(self.session.memory.read(self._block(command), command.le or _DEFAULT_READ))
 
     def update_binary(self, command: Command) -> Response:
-        """FF D6: whole blocks."""
+        """Answer UPDATE BINARY (FF D6): write whole blocks to the card, from a given block on."""
         self.session.memory.write(self._block(command), command.data)
         return Response()
 
     def value_operation(self, command: Command) -> Response:
-        """FF D7: store, add, subtract (most significant byte first) or copy."""
+        """Answer FF D7: store, add to, subtract from or copy a MIFARE Classic's value block.
+
+        The amount has its most significant byte first.
+        """
         values = self._values()
         if command.data[:1] == bytes([_COPY]):
             values.copy_value(command.block, command.exactly(2)[1])
@@ -96,13 +101,16 @@ class CardCommands:
         return self._change(_OPERATIONS[operation], command.block, bytes(value))
 
     def read_value(self, command: Command) -> Response:
-        """FF B1: a value block's balance, most significant byte first."""
+        """Answer FF B1 with the value in a Classic's value block, most significant byte first."""
         if command.data or command.le not in (0, 4):
             raise WrongLength
         return Response(self._values().read_value(command.block).to_bytes(4, "big", signed=True))
 
     def value_operation_low_first(self, command: Command) -> Response:
-        """FF B2, D0, D2, D4, D8, as the dialect has them: least significant byte first."""
+        """Read or change a MIFARE Classic's value block, least significant byte first.
+
+        The dialect says which operation each of FF B2, D0, D2, D4 and D8 is.
+        """
         values, operation = self._values(), self.dialect.value_commands[command.ins]
         if operation is not ValueCommand.READ:
             return self._change(operation, command.block, command.exactly(4)[::-1])
@@ -131,6 +139,7 @@ class CardCommands:
 
 
 def handlers(dialect: Dialect) -> dict[int, Callable[[CardCommands, Command], Response]]:
+    """Return the handlers of the pseudo-APDUs for a card, by instruction byte, for a dialect."""
     return {
         Instruction.GET_DATA: CardCommands.get_data,
         Instruction.GENERAL_AUTHENTICATE: CardCommands.general_authenticate,

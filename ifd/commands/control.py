@@ -14,14 +14,18 @@ from ifd.slot.slot import Slot
 VENDOR = b"ifdbridge\0"
 _ABSENT, _PRESENT = b"\x00", b"\x02"
 _BASE = 0x42000000
-_PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13  # These four: PC/SC part 10.
+# The tags of the features and of the properties are from PC/SC part 10.
+_PROPERTIES_FEATURE, _ESCAPE_FEATURE = 0x12, 0x13
 _FIRMWARE_PROPERTY, _MAX_APDU_PROPERTY = 0x08, 0x0A
 _SHORT_APDU, _SHORT_REPLY, _SHORT_DATA = 261, 258, 255
 _AROUND_SHORT_DATA, _AROUND_EXTENDED_DATA, _STATUS_WORD = 6, 9, 2
 
 
 class Code(IntEnum):
-    """Of SCardControl. FRAME to POLL are from the eNetPad's manual, 3.2, 6.2 and 6.3."""
+    """The control codes that a program can pass to SCardControl.
+
+    FRAME, CHIP, CARD_TYPE and POLL are from the eNetPad's manual, 3.2, 6.2 and 6.3.
+    """
 
     ESCAPE = _BASE + 1
     FRAME = _BASE + 2110
@@ -34,7 +38,7 @@ class Code(IntEnum):
 
 
 class Attribute(IntEnum):
-    """The tags that SCardGetAttrib can ask for (PC/SC part 3)."""
+    """The tags of the reader attributes that SCardGetAttrib can ask for (PC/SC part 3)."""
 
     VENDOR_NAME = 0x10100
     MODEL = 0x10101
@@ -47,13 +51,14 @@ ESCAPES = (Code.ESCAPE, Code.ACR122U_ESCAPE)
 
 
 class Controls:
-    """All but the escapes, which are APDUs."""
+    """Answers SCardGetAttrib, and the SCardControl codes whose input is not an APDU."""
 
     def __init__(self, slot: Slot, chip: EmulatedPn532) -> None:
         self._slot = slot
         self._chip = chip
 
     def control(self, code: int, data: bytes) -> bytes:
+        """Return the output of an SCardControl call. Raises Unsupported for an unknown code."""
         self._slot.drop_read_ahead()
         match code:
             case Code.FEATURES:
@@ -74,6 +79,7 @@ class Controls:
         raise Unsupported
 
     def attribute(self, tag: int) -> bytes:
+        """Return an attribute for SCardGetAttrib. Raises Unsupported for an unknown tag."""
         module = self._slot.module
         match tag:
             case Attribute.ICC_PRESENCE:
@@ -110,14 +116,14 @@ class Controls:
 
 
 def _longest(module: Module) -> tuple[int, int]:
-    """The APDU and the reply."""
+    """Return the lengths, in bytes, of the longest APDU and the longest reply of a module."""
     if module.iso_dep:
         return module.iso_dep.max_apdu, module.iso_dep.max_reply
     return _SHORT_APDU, _SHORT_REPLY
 
 
 def _max_data(module: Module) -> int:
-    """The most data that fits both ways."""
+    """Return the most data bytes that fit both in an APDU and in its reply, on a module."""
     apdu, reply = _longest(module)
     sent = max(min(apdu - _AROUND_SHORT_DATA, _SHORT_DATA), apdu - _AROUND_EXTENDED_DATA)
     return min(sent, reply - _STATUS_WORD)

@@ -1,4 +1,4 @@
-"""Which handler an APDU goes to."""
+"""Picks the handler for each APDU, and holds the handlers that work on one module."""
 
 import logging
 from contextlib import suppress
@@ -45,6 +45,8 @@ _ESCAPES_TO_A_CARD = (
 
 
 class Dispatcher:
+    """Parses each APDU for the reader, and passes it to the card or to a pseudo-APDU's handler."""
+
     def __init__(self, slot: Slot, keys: KeySlots) -> None:
         self.slot = slot
         self.restrictions = RestrictionMonitor(slot)
@@ -59,6 +61,7 @@ class Dispatcher:
         self.controls = Controls(slot, self._chip)
 
     def transmit(self, session: CardSession | SamSession, apdu: bytes) -> Response:
+        """Return the response to an APDU for a card or a SAM. A failure raises ReaderError."""
         if not apdu.startswith(_READ_BINARY):
             self.slot.drop_read_ahead()
         if not apdu:
@@ -78,7 +81,10 @@ class Dispatcher:
         return self._card_handlers[command.ins](commands, command)
 
     def reset(self) -> None:
-        """The card was reset or powered down, which is also what follows a program's death."""
+        """End all that a program has set up in the reader, because PC/SC has reset the card.
+
+        A reset or a power-down also follows when a program dies.
+        """
         self.own_polling.end()
         self.direct_use.note_reset()
         self.slot.note_reset()
@@ -86,7 +92,7 @@ class Dispatcher:
         self._target.reset()
 
     def escape(self, apdu: bytes) -> Response:
-        """A reader command or a key load, with or without a card."""
+        """Return the response to a reader command or a key load, which works without a card."""
         self.slot.drop_read_ahead()
         command = self._parse(apdu)
         if command.cla == escapes.ESCAPE_CLASS and self._dialect.escapes:
@@ -96,20 +102,20 @@ class Dispatcher:
         return self._for_the_reader(command, None)
 
     def allows_outdated(self, apdu: bytes) -> bool:
-        """Whether one who believes in a card that has left may send this."""
+        """Return whether a program whose card has already left may still send the given APDU."""
         try:
             return self.own_polling.allows(self._parse(apdu))
         except WrongLength:
             return False
 
     def may_reach_a_card(self, code: int, data: bytes) -> bool:
-        """Whether this control code, with this input, may send a card something."""
+        """Return whether an SCardControl call with this code and input may send a card anything."""
         if payload := self.chip_payload(code, data):
             return not without_card.is_set_up(payload)
         return data.startswith(_ESCAPES_TO_A_CARD) if code in ESCAPES else code == Code.FRAME
 
     def chip_payload(self, code: int, data: bytes) -> bytes:
-        """The PN532 command, `D4 CMD data`, that a control code carries; empty if there is none."""
+        """Return the PN532 command, `D4 CMD data`, in an SCardControl call, or empty bytes."""
         payload = data if code == Code.CHIP else b""
         if code in ESCAPES and data.startswith(DIRECT_TRANSMIT) and self._dialect.has_pn532:
             with suppress(WrongLength):
@@ -117,9 +123,9 @@ class Dispatcher:
         return payload if payload[:1] == bytes([TO_CHIP]) else b""
 
     def _parse(self, apdu: bytes) -> Command:
-        if len(apdu) == 6 and apdu[1] == Instruction.AUTHENTICATE:  # It has no Lc.
+        if len(apdu) == 6 and apdu[1] == Instruction.AUTHENTICATE:  # FF 88 has no Lc.
             return Command(apdu[0], apdu[1], apdu[2], apdu[3], data=apdu[4:])
-        # py122u gives this command's length a minus sign.
+        # py122u gives the LED command's length a minus sign.
         is_negative = len(apdu) == 9 and apdu[1:3] == _LEDS and apdu[4] == -4 & 0xFF
         is_direct = len(apdu) > 5 and apdu.startswith(DIRECT_TRANSMIT)
         is_tolerated = is_direct and self._dialect.tolerates_wrong_lc
@@ -154,7 +160,7 @@ class Dispatcher:
     def _direct_transmit(
         self, command: Command, sender: CardSession | SamSession | None
     ) -> Response:
-        """FF 00 00 00: a PN532 command, or else a frame for the tag."""
+        """Answer direct transmit (FF 00 00 00), which holds a PN532 command or a card's frame."""
         if command.p2:
             raise Rejected(Status.WRONG_PARAMETERS)
         if not command.data:

@@ -36,6 +36,7 @@ _SIZES = {Escape.FIRMWARE: 0, Escape.SERIAL_NUMBER: 0, Escape.MORE_CARD_TYPES: 2
 
 
 def answer(slot: Slot, command: Command) -> Response:
+    """Answer an ACS escape command (E0 00), which reads or sets one of the reader's settings."""
     escape = slot.settings.dialect.escapes.get(command.p1 << 8 | command.p2)
     if command.ins or escape is None:
         raise Unsupported
@@ -44,7 +45,7 @@ def answer(slot: Slot, command: Command) -> Response:
         value = int.from_bytes(command.exactly(size))
         _set(slot, escape, value)
         slot.parameters.escape_values[escape] = value
-    elif command.le:  # A length, with no data after it.
+    elif command.le:  # The command gives a length, but no data follows.
         raise WrongLength
     match escape:
         case Escape.FIRMWARE:
@@ -61,6 +62,7 @@ def answer(slot: Slot, command: Command) -> Response:
 
 
 def _set(slot: Slot, escape: Escape, value: int) -> None:
+    """Apply the new value that an ACS escape command gives to one of the reader's settings."""
     parameters, module = slot.parameters, slot.module
     match escape:
         case Escape.CARD_TYPES | Escape.MORE_CARD_TYPES:
@@ -88,7 +90,11 @@ def _set(slot: Slot, escape: Escape, value: int) -> None:
 
 
 def _get(slot: Slot, escape: Escape) -> int:
-    """As last set, but for the bits that act: FF 00 and --restore-after change those too."""
+    """Return the current value of a reader setting, as an ACS escape command reports it.
+
+    It is the value that was last set, except for the bits that have an effect, because FF 00 and
+    --restore-after change those too.
+    """
     parameters = slot.parameters
     value = parameters.escape_values.get(escape, slot.settings.dialect.at_start.get(escape, 0))
     match escape:

@@ -14,7 +14,10 @@ _TIMEOUT_UNIT = 5.0
 
 
 def answer(slot: Slot, command: Command, sam: SamSession | None) -> Response:
-    """Answer any but direct transmit. `sam` is given if the command came through its slot."""
+    """Answer a reader command (FF 00) other than direct transmit.
+
+    `sam` is the SAM's session if the command came through the SAM's slot.
+    """
     if command.p1 not in tuple(ReaderCommand):
         raise Unsupported
     if command.p1 == ReaderCommand.NATIVE:
@@ -33,7 +36,7 @@ def answer(slot: Slot, command: Command, sam: SamSession | None) -> Response:
             return Response(status=Status.OK | value)
         case ReaderCommand.SET_TIMEOUT:
             seconds = value * _TIMEOUT_UNIT if value else LONGEST_CARD_TIMEOUT
-            if sam:  # So that it ends with the reset which follows that program.
+            if sam:  # The SAM keeps the time-out, so that the SAM's own reset ends it.
                 sam.timeout = seconds
             else:
                 slot.program.set_timeout(seconds)
@@ -45,7 +48,7 @@ def answer(slot: Slot, command: Command, sam: SamSession | None) -> Response:
 
 
 def _leds_and_buzzer(slot: Slot, command: Command) -> Response:
-    """Blink and beep, then set the LEDs. Answers 90 and their state."""
+    """Run an ACR122U's LED and buzzer command, and answer 90 and the LEDs' final state."""
     timing, before = command.exactly(4), slot.parameters.leds
     slot.parameters.leds = after = signals.final_state(before, command.p2)
     if slot.module.signals:
@@ -55,7 +58,7 @@ def _leds_and_buzzer(slot: Slot, command: Command) -> Response:
 
 
 def _native(slot: Slot, command: Command) -> Response:
-    """A command in the module's own protocol. Answers its status and data."""
+    """Send the module a command in its own protocol (FF 00 4E), and answer its status and data."""
     if not slot.settings.allow_native:
         raise Unsupported
     if not command.data:

@@ -10,7 +10,7 @@ _LONG_TAG, _LONG_LENGTH = 0x1F, 0x80
 
 
 def objects(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each tag and its value. Raises WrongLength on reaching one that is cut short."""
+    """Yield the tag and the value of each BER-TLV object. Raises WrongLength at a truncated one."""
     while data:
         start = 2 if data[0] & _LONG_TAG == _LONG_TAG else 1
         if len(data) <= start:
@@ -26,13 +26,14 @@ def objects(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def has_more_than(count: int, data: bytes) -> bool:
-    """Whether the data begins with more than so many whole objects."""
+    """Return whether the data begins with more than `count` complete BER-TLV objects."""
     with suppress(WrongLength):
         return len(list(islice(objects(data), count + 1))) > count
     return False
 
 
 def encode(tag: int, value: bytes) -> bytes:
+    """Return the BER-TLV encoding of a tag and its value, with the shortest length field."""
     length = _shortest(len(value))
     prefix = bytes([_LONG_LENGTH | len(length)]) if len(value) >= _LONG_LENGTH else b""
     return _shortest(tag) + prefix + length + value

@@ -18,11 +18,11 @@ from ifd.slot.takeover import LIFETIME, Claim
 _ALL_PAUSES = LIFETIME[Claim.TRANSPARENT_SESSION]
 """The most seconds that the timer objects of one APDU may wait in all."""
 _LONGEST_PAUSE = 1.0
-"""One client sends its timer high byte first, which would mean an hour."""
+"""The most seconds that one timer waits. One client swaps the bytes, and so asks for an hour."""
 _MOST_OBJECTS = 254
-"""In one APDU. The status object has one byte to name any of them, or a malformed rest."""
+"""The most data objects in one APDU. The status has one byte to name any, or a malformed rest."""
 _LONGEST_APDU = 20.0
-"""Seconds after which no further object of an APDU begins."""
+"""Seconds after which no further data object of an APDU is begun."""
 _VERSION = bytes([1, 0, 0])
 _NO_TX_CRC, _NO_RX_CRC, _NO_PARITY, _NO_PROLOGUE = 0x01, 0x02, 0x0C, 0x10
 _FAMILIES = {0: Family.A, 1: Family.B, 2: Family.ISO15693, 3: Family.FELICA}
@@ -31,7 +31,7 @@ _FWI = 0x03
 
 
 class Tag(IntEnum):
-    """The data objects, by their names in that supplement."""
+    """The tags of a transparent session's data objects (PC/SC part 3, supplement 2)."""
 
     VERSION = 0x80
     START = 0x81
@@ -74,6 +74,8 @@ _OBJECTS_BY_P2 = (
 
 
 class TransparentSession:
+    """Serves PC/SC's transparent session (FF C2), in which a program sends a card raw frames."""
+
     def __init__(self, slot: Slot, target: Target) -> None:
         self._slot = slot
         self._target = target
@@ -82,7 +84,7 @@ class TransparentSession:
         self._pause = self._paused = 0.0
 
     def command(self, command: Command) -> Response:
-        """The objects run in order, until one fails."""
+        """Run an FF C2 APDU's data objects in order until one fails, and return their replies."""
         if command.p1 or command.p2 >= len(_OBJECTS_BY_P2):
             raise Rejected(Status.WRONG_PARAMETERS)
         if tlv.has_more_than(_MOST_OBJECTS, command.data):
@@ -105,7 +107,7 @@ class TransparentSession:
                 number = 0
             except errors.ReaderError as error:
                 if errors.link_failure_behind(error):
-                    raise  # Its status word speaks for all the objects.
+                    raise  # A lost link fails the whole APDU, and not one object.
                 self._slot.parameters.counts.note_failure(error)
                 status = _STATUS_OF.get(errors.kind_of(error), Status.WRONG_DATA)
             finally:
@@ -118,7 +120,8 @@ class TransparentSession:
         if tag not in allowed:
             raise errors.Unsupported
         if tag == Tag.TRANSCEIVE:
-            self._pause = 0.0  # Then the timer was its time-out, and the module has its own.
+            # A timer before a frame is that frame's time-out, and the module has its own.
+            self._pause = 0.0
         self._wait()
         match tag, *value:
             case [Tag.VERSION, *_]:
@@ -135,11 +138,11 @@ class TransparentSession:
             case [Tag.TIMER, _, _, _, _]:
                 self._pause = min(int.from_bytes(value, "little") / 1e6, _LONGEST_PAUSE)
             case [Tag.SET_PARAMETERS, *_]:
-                # The bridge waits longer than any FWI. The others are the module's own business.
+                # The bridge waits longer than any FWI, and the module sets the other parameters.
                 if any(parameter != _FWI for parameter, _ in tlv.objects(value)):
                     raise errors.Unsupported
             case [Tag.FLAGS, first, second]:
-                self._flags = first | second  # Clients differ on their order.
+                self._flags = first | second  # Clients differ on the order of the two bytes.
             case [Tag.BITS_SENT, bits]:
                 if bits > 7:
                     raise errors.BadData
@@ -155,7 +158,8 @@ class TransparentSession:
         return b""
 
     def _wait(self) -> None:
-        pause = min(self._pause, _ALL_PAUSES - self._paused)  # An APDU can hold hundreds.
+        """Sleep for the time that a transparent session's last timer object has asked for."""
+        pause = min(self._pause, _ALL_PAUSES - self._paused)
         self._slot.clock.sleep(max(pause, 0))
         self._pause, self._paused = 0.0, self._paused + pause
 
@@ -175,6 +179,7 @@ class TransparentSession:
         )
 
     def _switch_protocol(self, standard: int, layer: int) -> bytes:
+        """Reactivate the card up to a protocol layer, and return its ATR or SAK as an object."""
         if (family := _FAMILIES.get(standard)) is None or family not in self._slot.module.families:
             raise errors.Unsupported
         if layer > _LAYER_4:
@@ -198,6 +203,7 @@ class TransparentSession:
         return b""
 
     def _change_value(self, operation: int, value: bytes) -> None:
+        """Increment or decrement a MIFARE Classic's value block, as an FF C2 data object asks."""
         parts = list(tlv.objects(value))
         if any(len(each) != _VALUE_SIZES.get(tag, len(each)) for tag, each in parts):
             raise errors.WrongLength

@@ -1,1 +1,1 @@
-"""The PN532 inside an ACR122U, which direct transmit addresses, imitated on any module."""
+"""Emulates, on any module, the PN532 inside an ACR122U, which programs reach by direct transmit."""

@@ -1,4 +1,4 @@
-"""Matching a card to what a host asks for, and describing it as the chip would."""
+"""Matches a card to what a PN532 command asks for, and describes the card as a PN532 would."""
 
 from atr.card import Card, Family, Kind
 from ifd.formats.identity import CASCADE_TAG
@@ -6,7 +6,10 @@ from ifd.formats.opcodes import FelicaQuery
 from ifd.raw.activation import atqa_and_sak, ats_of
 
 FAMILY_OF = {0: Family.A, 1: Family.FELICA, 2: Family.FELICA, 3: Family.B, 4: Family.TOPAZ}
-"""By InListPassiveTarget's BrTy (UM0701-02, 7.3.5), also the low half of an InAutoPoll type."""
+"""The card families by InListPassiveTarget's BrTy (UM0701-02, 7.3.5).
+
+BrTy is also the low four bits of an InAutoPoll type.
+"""
 
 _POLL_MIFARE, _POLL_ISO_DEP, _POLL_DEP = 0x10, 0x20, 0xC0  # UM0701-02, 7.3.13.
 _POLLING_SIZE, _SYSTEM_CODE_AT = 5, 18  # Sony's FeliCa Card User's Manual.
@@ -14,13 +17,13 @@ _ANY_SYSTEM, _NO_REQUEST, _SYSTEM_CODE_REQUEST = b"\xff\xff", 0x00, 0x01
 
 
 def names(data: bytes, card: Card) -> bool:
-    """Whether a host means this card. It may give the UID with its cascade tags, or without."""
+    """Return whether a listing's UID, with or without cascade tags, is this card's or is empty."""
     tagged = (CASCADE_TAG + card.uid[at : at + 3] for at in range(0, len(card.uid) - 4, 3))
     return data in (b"", card.uid, b"".join(tagged) + card.uid[-4:])
 
 
 def polled_as(card: Card, types: bytes) -> int | None:
-    """The type under which InAutoPoll reports this card, if one of these finds it."""
+    """Return the type under which a PN532's InAutoPoll reports a card; None if no type finds it."""
     is_smart = card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B)
     for each in types:
         fits = not each & _POLL_DEP and FAMILY_OF.get(each & 0x0F) is card.family
@@ -32,7 +35,7 @@ def polled_as(card: Card, types: bytes) -> int | None:
 
 
 def known_polling_response(card: Card, polling: bytes) -> bytes | None:
-    """A FeliCa's response to this polling frame, if the one that it gave the bridge holds it."""
+    """Return a FeliCa's response to a polling frame from its earlier one, or None if unknown."""
     identity, system = card.answer[1:_SYSTEM_CODE_AT], card.answer[_SYSTEM_CODE_AT:]
     if len(polling) != _POLLING_SIZE or polling[0] != FelicaQuery.POLLING:
         return None
@@ -44,6 +47,7 @@ def known_polling_response(card: Card, polling: bytes) -> bytes | None:
 
 
 def target_data(card: Card, with_ats: bool) -> bytes:
+    """Return the bytes with which a PN532 describes a card that it lists (UM0701-02, 7.3.5)."""
     if card.family is Family.B:
         return card.answer + bytes([1, card.mbli << 4])
     if card.family is Family.FELICA:

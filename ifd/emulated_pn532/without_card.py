@@ -30,7 +30,7 @@ _SENDING_REGISTERS = (Register.COMMAND, Register.FIFO_DATA)
 
 
 def is_set_up(payload: bytes) -> bool:
-    """Whether this is a command, `D4 CMD data`, that sends no card anything."""
+    """Return whether a PN532 command, `D4 CMD data`, only sets the chip up and reaches no card."""
     match list(payload[1:2]):
         case [ChipCommand.WRITE_REGISTER]:
             addresses = (int.from_bytes(write[:2]) for write in chunks(payload[2:], 3))
@@ -41,7 +41,11 @@ def is_set_up(payload: bytes) -> bool:
 
 
 def reply(payload: bytes, next_card: Card | None) -> bytes:
-    """The reply to any other command. Raises CardGone for one that could change `next_card`."""
+    """Return the reply that a PN532 with an empty field gives to a command for a card.
+
+    Raises CardGone for a command that could change `next_card`, which has taken the caller's card's
+    place.
+    """
 
     def is_safe(frame: list[int]) -> bool:
         return next_card is None or is_harmless(bytes(frame), next_card.family)

@@ -1,1 +1,1 @@
-"""The cards' own commands and data formats. Drivers use them too."""
+"""The commands and data formats of cards, and the PN532's opcodes. Drivers use them too."""

@@ -9,7 +9,10 @@ _MIRRORED_PRESET_A, _ONES = 0xC6C6, 0xFFFF
 
 
 def with_crc(frame: bytes, family: Family = Family.A) -> bytes:
-    """Append its CRC to a frame. All are the CCITT CRC, most with every bit order reversed."""
+    """Return a frame with the CRC of its card family appended.
+
+    Every family has the CCITT CRC, and all but FeliCa have it with the bit order reversed.
+    """
     if family is Family.FELICA:
         return frame + crc_hqx(frame, 0).to_bytes(2)
     preset, inversion = (_MIRRORED_PRESET_A, 0) if family is Family.A else (_ONES, _ONES)
@@ -18,5 +21,5 @@ def with_crc(frame: bytes, family: Family = Family.A) -> bytes:
 
 
 def without_crc(frame: bytes, family: Family = Family.A) -> bytes | None:
-    """Strip a frame's CRC, or return None if that is wrong."""
+    """Return a frame without its two CRC bytes, or None if the CRC is wrong."""
     return frame[:-2] if len(frame) > 2 and with_crc(frame[:-2], family) == frame else None

@@ -8,9 +8,12 @@ from ifd.formats.type2 import NtagCommand
 
 _CRC_SIZE = 2
 _R_BLOCKS_AND_DESELECT = dict.fromkeys((0xA3, 0xAB, 0xB2, 0xB3, 0xBA, 0xBB, 0xC2, 0xCA), 2)
-"""ISO 14443-4. R(ACK) with block number 0 is left out: it starts like a Type 2 tag's WRITE."""
+"""The first bytes of ISO 14443-4's R-blocks and DESELECT, each with its most bytes.
 
-# By its first byte, how long such a frame is. The length keeps a write's data from passing for one.
+R(ACK) with block number 0 is left out, because it starts like a Type 2 tag's WRITE.
+"""
+
+# The most bytes of a harmless frame, by its first byte. This keeps a write's data from matching.
 _LONGEST: dict[Family, dict[int, int]] = {
     Family.A: {
         **_R_BLOCKS_AND_DESELECT,
@@ -20,7 +23,7 @@ _LONGEST: dict[Family, dict[int, int]] = {
         **dict.fromkeys(KeyType, 12),  # 60 is also GET_VERSION.
         **dict.fromkeys((NtagCommand.READ_CNT, NtagCommand.READ_SIG, NtagCommand.AUTHENTICATE), 2),
         NtagCommand.FAST_READ: 3,
-        **dict.fromkeys((0x40, 0x43), 1),  # What opens a "magic" Classic. No manual has it.
+        **dict.fromkeys((0x40, 0x43), 1),  # These unlock a "magic" Classic. No manual has them.
     },
     Family.B: {**_R_BLOCKS_AND_DESELECT, TypeB.REQB: 3, TypeB.ATTRIB: 9, TypeB.HLTB: 5},
     Family.TOPAZ: dict.fromkeys(TopazQuery, 14),
@@ -42,7 +45,7 @@ _VICINITY_QUERIES = {
 
 
 def is_harmless(frame: bytes, family: Family) -> bool:
-    """Whether this frame, with or without its CRC, cannot change a card of this family."""
+    """Return whether a frame, with or without its CRC, is known not to change a card's memory."""
     if not frame:
         return True
     if family is Family.FELICA:

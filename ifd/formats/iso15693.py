@@ -5,14 +5,14 @@ from enum import IntEnum
 
 UID_SIZE = 8
 ERROR = 0x01
-"""In a reply's flags."""
+"""The bit in the flags of a tag's reply that reports an error."""
 _FAILED_TO_PROGRAM, _FAILED_TO_LOCK = 0x13, 0x14
 _MAKERS_COMMANDS = range(0xA0, 0xE0)
 _DSFID, _AFI, _SIZE = 0x01, 0x02, 0x04
 
 
 class Flag(IntEnum):
-    """Of a request."""
+    """The bits of the flags byte with which an ISO 15693 request begins (ISO 15693-3)."""
 
     TWO_SUBCARRIERS = 0x01
     HIGH_RATE = 0x02
@@ -23,7 +23,7 @@ class Flag(IntEnum):
 
 
 class Vicinity(IntEnum):
-    """The commands of a vicinity tag, by their names in ISO 15693-3, clause 10."""
+    """The command codes of an ISO 15693 tag, by their names in ISO 15693-3, clause 10."""
 
     INVENTORY = 0x01
     STAY_QUIET = 0x02
@@ -48,26 +48,30 @@ class Vicinity(IntEnum):
 
 
 EXTENDED = 0x10
-"""Added to a command, it gives the one whose block numbers and counts have two bytes."""
+"""The offset from a command's code to its extended form, whose block numbers have two bytes."""
 ASK_FOR_THE_SIZE = bytes([_SIZE])
 
 
 def maker_of(uid: bytes) -> int:
+    """Return the manufacturer's code from an ISO 15693 UID that has its lowest byte first."""
     return uid[6]
 
 
 def is_refusal(reply: bytes) -> bool:
-    """Whether this reply, with its flags, is an error that says the tag has not begun to write."""
+    """Return whether an ISO 15693 reply is an error which shows that nothing was written."""
     is_error = len(reply) == 2 and bool(reply[0] & ERROR)
     return is_error and reply[1] not in (_FAILED_TO_PROGRAM, _FAILED_TO_LOCK)
 
 
 def addressed(frame: bytes, uid: bytes) -> bytes:
-    """The same request for this tag alone. One that has a UID, or is an inventory, stays."""
+    """Return an ISO 15693 request with a UID put in, so that only that tag runs it.
+
+    A request that already has a UID, or is an inventory, is returned unchanged.
+    """
     flags, command = frame[:2]
     if flags & (Flag.ADDRESS | Flag.INVENTORY):
         return frame
-    # A maker's code comes before the UID, and so does the choice of fields.
+    # A custom command's manufacturer code comes before the UID, and so does the choice of fields.
     has_lead = command in _MAKERS_COMMANDS or command == Vicinity.EXTENDED_GET_SYSTEM_INFORMATION
     before_uid = 3 if has_lead else 2
     head = bytes([flags & ~Flag.SELECT | Flag.ADDRESS]) + frame[1:before_uid]
@@ -76,7 +80,7 @@ def addressed(frame: bytes, uid: bytes) -> bytes:
 
 @dataclass(frozen=True, slots=True)
 class SystemInformation:
-    """What the tag does not tell is empty or 0."""
+    """An ISO 15693 tag's DSFID, AFI and memory size. What the tag does not report is empty or 0."""
 
     dsfid: bytes = b""
     afi: bytes = b""
@@ -85,7 +89,7 @@ class SystemInformation:
 
 
 def system_information(reply: bytes, is_extended: bool = False) -> SystemInformation:
-    """From the reply after its flags."""
+    """Parse an ISO 15693 tag's reply to Get System Information, given without its flags byte."""
     present = reply[0] if reply else 0
     rest, fields = reply[1 + UID_SIZE :], []
     for flag, size in ((_DSFID, 1), (_AFI, 1), (_SIZE, 3 if is_extended else 2)):

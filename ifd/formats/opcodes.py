@@ -4,11 +4,11 @@ from enum import IntEnum
 
 
 class Mifare(IntEnum):
-    """MIFARE Classic's commands (MF1S50YYX_V1, 9.1), and Ultralight's (MF0ICU1, 7.6)."""
+    """The command codes of MIFARE Classic (MF1S50YYX_V1, 9.1) and Ultralight (MF0ICU1, 7.6)."""
 
     READ = 0x30
     WRITE = 0xA0
-    WRITE_PAGE = 0xA2  # An Ultralight's WRITE. It calls A0 COMPATIBILITY WRITE.
+    WRITE_PAGE = 0xA2  # An Ultralight's WRITE. Its data sheet calls A0 COMPATIBILITY WRITE.
     TRANSFER = 0xB0
     DECREMENT = 0xC0
     INCREMENT = 0xC1
@@ -16,7 +16,7 @@ class Mifare(IntEnum):
 
 
 class TypeA(IntEnum):
-    """Activation of a type A card (ISO 14443-3). RATS is from ISO 14443-4."""
+    """The command codes that activate or halt a type A card (ISO 14443-3, and -4 for RATS)."""
 
     REQA = 0x26
     HLTA = 0x50
@@ -28,7 +28,7 @@ class TypeA(IntEnum):
 
 
 class TypeB(IntEnum):
-    """Activation of a type B card (ISO 14443-3)."""
+    """The command codes that activate or halt a type B card (ISO 14443-3)."""
 
     REQB = 0x05
     ATTRIB = 0x1D
@@ -36,7 +36,7 @@ class TypeB(IntEnum):
 
 
 class TopazQuery(IntEnum):
-    """The commands that only read (the NFC Forum's Type 1 Tag specification)."""
+    """The codes of a Topaz tag's commands that only read (NFC Forum Type 1 Tag specification)."""
 
     RALL = 0x00
     READ = 0x01
@@ -46,7 +46,7 @@ class TopazQuery(IntEnum):
 
 
 class FelicaQuery(IntEnum):
-    """The commands that only read (Sony's FeliCa Card User's Manual)."""
+    """The codes of a FeliCa's commands that only read (Sony's FeliCa Card User's Manual)."""
 
     POLLING = 0x00
     REQUEST_SERVICE = 0x02

@@ -6,11 +6,11 @@ TO_CHIP, FROM_CHIP = 0xD4, 0xD5
 TARGET = 0x01
 NO_TARGET = b"\x00"
 ERROR = 0x3F
-"""The bits of a status byte that hold an error's code."""
+"""The bits of a PN532's status byte that hold an error code."""
 
 
 class ChipCommand(IntEnum):
-    """Sections 7.2 and 7.3."""
+    """The codes of the PN532's commands (its user manual UM0701-02, 7.2 and 7.3)."""
 
     DIAGNOSE = 0x00
     GET_FIRMWARE_VERSION = 0x02
@@ -34,7 +34,7 @@ TO_THE_CARD = (ChipCommand.IN_DATA_EXCHANGE, ChipCommand.IN_COMMUNICATE_THRU)
 
 
 class ChipStatus(bytes, Enum):
-    """The status byte with which a reply starts."""
+    """The status bytes with which a PN532 begins its reply to a command for a card."""
 
     OK = b"\x00"
     TIMEOUT = b"\x01"
@@ -43,7 +43,7 @@ class ChipStatus(bytes, Enum):
 
 
 class NumTst(IntEnum):
-    """Diagnose's tests (7.2)."""
+    """The numbers of the self-tests that a PN532's Diagnose command runs (UM0701-02, 7.2)."""
 
     COMMUNICATION_LINE = 0x00
     ROM = 0x01
@@ -52,7 +52,10 @@ class NumTst(IntEnum):
 
 
 class CfgItem(IntEnum):
-    """RFConfiguration's items (7.3.1). Those from 0A to 0D are analog settings."""
+    """The settings that a PN532's RFConfiguration command changes (UM0701-02, 7.3.1).
+
+    The items from 0A to 0D, which are not named here, are analog settings.
+    """
 
     RF_FIELD = 0x01
     VARIOUS_TIMINGS = 0x02
@@ -61,7 +64,7 @@ class CfgItem(IntEnum):
 
 
 class Register(IntEnum):
-    """Of the contactless interface unit (the PN532/C1's data sheet, 8.6.23)."""
+    """The addresses of the registers of a PN532's contactless unit (its data sheet, 8.6.23)."""
 
     TX_MODE = 0x6302
     RX_MODE = 0x6303

@@ -9,7 +9,7 @@ KEY_SIZE = 6
 
 
 class KeyType(IntEnum):
-    """Key A or B, by the command that authenticates with it (MF1S50YYX_V1, 9.1)."""
+    """A MIFARE Classic's key A or B, as the code of its authentication (MF1S50YYX_V1, 9.1)."""
 
     A = 0x60
     B = 0x61
@@ -17,13 +17,13 @@ class KeyType(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Key:
-    """A Classic key of six bytes, and whether it is key A or B."""
+    """A MIFARE Classic key of six bytes, and whether it is used as key A or as key B."""
 
     type: KeyType
     secret: bytes = field(repr=False)
 
 
-# Who may, by the bits C1 C2 C3.
+# Each rule gives the keys that may do an operation, by the access bits C1 C2 C3.
 _A, _B, _BOTH = (KeyType.A,), (KeyType.B,), tuple(KeyType)
 _Rule = dict[int, tuple[KeyType, ...]]
 _WRITE: _Rule = {0b000: _BOTH, 0b100: _B, 0b110: _B, 0b011: _B}
@@ -37,26 +37,31 @@ _OWN_GROUP = 3
 
 @dataclass(frozen=True, slots=True)
 class Trailer:
-    """A trailer's 16 bytes. The `lets_` methods tell what its access bits allow a key."""
+    """The 16 bytes of a MIFARE Classic's sector trailer, and what its access bits allow."""
 
     block: bytes = field(repr=False)
 
     def key(self, key_type: KeyType) -> Key:
+        """Return key A or key B from a MIFARE Classic's sector trailer."""
         return Key(key_type, self.block[:6] if key_type is KeyType.A else self.block[10:])
 
     @property
     def conditions(self) -> bytes:
-        """The access bits and the free byte after them."""
+        """The three bytes of access bits in a sector trailer, and the user's byte after them."""
         return self.block[6:10]
 
     @property
     def is_consistent(self) -> bool:
-        """A card locks the sector for ever if a bit contradicts its inverse."""
+        """Whether each access bit of a sector trailer matches its inverted copy.
+
+        If one does not, the card locks the sector for ever.
+        """
         bits = int.from_bytes(self.block[6:9], "little")
         return (bits ^ bits >> 12) & 0xFFF == 0xFFF
 
     @property
     def shows_key_b(self) -> bool:
+        """Whether a sector trailer's access bits allow key B to be read."""
         return self._bits(_OWN_GROUP) in _KEY_B_READABLE
 
     def lets_write(self, block: int, key: Key) -> bool:
@@ -66,7 +71,7 @@ class Trailer:
         return self._lets(_INCREMENT, _group(block), key)
 
     def lets_decrement(self, block: int, key: Key) -> bool:
-        """Restore and transfer go by the same condition."""
+        """Return whether the access bits let a key decrement, restore and transfer a block."""
         return self._lets(_DECREMENT, _group(block), key)
 
     def lets_write_keys(self, key: Key) -> bool:
@@ -84,6 +89,9 @@ class Trailer:
 
 
 def _group(block: int) -> int:
-    """A large sector's data blocks share their conditions in fives."""
+    """Return which of a Classic sector's four access conditions, 0 to 3, applies to a block.
+
+    In a sector of 16 blocks, five data blocks share each condition.
+    """
     sector = sector_of(block)
     return sector.index(block) // (1 if len(sector) == 4 else 5)

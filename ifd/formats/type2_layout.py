@@ -6,20 +6,20 @@ from typing import NamedTuple
 from ifd.formats.type2 import OTP_PAGE, ULTRALIGHT_C_KEY
 
 FIRST_DYNAMIC_PAGE = 16
-"""The pages before it have their lock bits on page 2, on every tag."""
+"""The first page with dynamic lock bits. Earlier pages have their lock bits on page 2."""
 _NONE = range(0)
 _NTAG_I2C = 0x05
-"""The subtype in its version. Its settings lie elsewhere than those of an NTAG21x of its size."""
+"""An NTAG I2C's subtype in GET_VERSION. Its settings lie elsewhere than an NTAG21x's."""
 
 
 def is_statically_locked(page: int, lock_page: bytes) -> bool:
-    """Whether the lock bits in this content of page 2 forbid a write to `page`."""
+    """Return whether the static lock bits, on a Type 2 tag's page 2, forbid a write to a page."""
     bits = int.from_bytes(lock_page[2:], "little")
     return OTP_PAGE <= page < FIRST_DYNAMIC_PAGE and bool(bits >> page & 1)
 
 
 class Place(NamedTuple):
-    """One byte of a tag's memory."""
+    """The position of one byte in a Type 2 tag's memory: its page, and its offset in the page."""
 
     page: int
     byte: int
@@ -27,26 +27,26 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """The end of one model's memory."""
+    """Where a model of Ultralight or NTAG keeps its dynamic lock bits, settings and keys."""
 
     readable_pages: int
     lock_page: int = 0
     """The page with the dynamic lock bits."""
     locks: tuple[range, ...] = ()
-    """The pages that each of those bits locks, from the lowest bit on."""
+    """The pages that each dynamic lock bit locks, from the lowest bit on."""
     auth0: Place | None = None
     """The byte that names the first page which needs a login."""
     mark: tuple[Place, int] | None = None
-    """A byte and its usual value, which tell these settings from a larger tag's user data."""
+    """A byte and its usual value, which tell this model's settings from a larger tag's data."""
     keys: range = _NONE
-    """The pages that take a write, though the tag may deny their reading."""
+    """The pages with keys, which take a write although the tag may refuse to read them."""
 
     @property
     def pages(self) -> int:
         return max(self.readable_pages, self.keys.stop)
 
     def is_locked(self, page: int, lock_page: bytes) -> bool:
-        """Whether the dynamic lock bits in this content of their page forbid a write to `page`."""
+        """Return whether a Type 2 tag's dynamic lock bits, in `lock_page`, lock a given page."""
         bits = int.from_bytes(lock_page, "little")
         return any(page in pages and bits >> bit & 1 for bit, pages in enumerate(self.locks))
 
@@ -73,7 +73,7 @@ _BY_STORAGE_SIZE = {
 }
 _ULTRALIGHT_AES = replace(_with_password(60, 40, 2), keys=range(48, 56))
 _ULTRALIGHT_AES_VERSION = (0x03, 0x0F)
-"""Its product type and storage size."""
+"""The product type and the storage size in an Ultralight AES's answer to GET_VERSION."""
 
 LAYOUTS = (
     Layout(16),  # Ultralight
@@ -85,7 +85,7 @@ LAYOUTS = (
 
 
 def layout_of(version: bytes) -> Layout | None:
-    """Return the layout of the tag that gives this answer to GET_VERSION, if it is known."""
+    """Return an Ultralight's or NTAG's memory layout from its GET_VERSION reply, or None."""
     if len(version) != 8 or version[1] != 0x04 or version[3] == _NTAG_I2C:
         return None
     product, storage_size = version[2], version[6]

@@ -12,11 +12,14 @@ _RANGE = range(-(2**31), 2**31)
 
 @dataclass(frozen=True, slots=True)
 class ValueBlock:
+    """The content of a MIFARE Classic's value block: a signed 32-bit value and an address byte."""
+
     value: int
     address: int
 
     @classmethod
     def decode(cls, block: bytes) -> Self:
+        """Parse the 16 bytes of a Classic's value block. Raises Refused if its copies disagree."""
         value, _, _, address, *_ = _LAYOUT.unpack(block)
         decoded = cls(value, address)
         if bytes(decoded) != block:
@@ -28,11 +31,12 @@ class ValueBlock:
         return _LAYOUT.pack(self.value, ~self.value, self.value, *address, *address)
 
     def plus(self, change: int) -> Self:
+        """Return a value block with `change` added. Raises BadData if that overflows 32 bits."""
         if self.value + change not in _RANGE:
             raise BadData("the result does not fit 32 bits")
         return type(self)(self.value + change, self.address)
 
 
 def amount_bytes(amount: int) -> bytes:
-    """The operand of an increment or a decrement."""
+    """Return an amount as the four bytes, lowest first, of a Classic's increment or decrement."""
     return amount.to_bytes(4, "little")

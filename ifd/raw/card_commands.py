@@ -1,6 +1,6 @@
-"""A card's own commands, as direct transmit carries them.
+"""Carries out a card's own commands, which a program sends as frames, through its session.
 
-They go through the card's session like any pseudo-APDU, so the same guards hold.
+So the same guards hold for them as for a pseudo-APDU.
 """
 
 from atr.card import ISO_DEP_KINDS
@@ -24,16 +24,24 @@ _QUERIES = ([NtagCommand.GET_VERSION], [NtagCommand.READ_CNT, 2], [NtagCommand.R
 
 
 def is_authentication(frame: bytes) -> bool:
+    """Return whether a frame is a MIFARE Classic authentication, with its block, key and UID."""
     return len(frame) == 12 and frame[0] in tuple(KeyType)
 
 
 class TargetCommands:
+    """Translates the card commands in a program's raw frames into calls of the card's session."""
+
     def __init__(self, session: CardSession, program: ProgramState, with_rats: bool) -> None:
         self._session = session
         self._program = program
         self._takes_apdus = with_rats and session.card.kind in ISO_DEP_KINDS
 
     def send(self, frame: bytes, raw: bool) -> bytes:
+        """Run a card command through the card's session, and return its answer; empty for an ACK.
+
+        Raises Unsupported for a command that the session does not know. A `raw` frame is as it goes
+        over the air, and so is never taken for an APDU.
+        """
         first_half, self._program.first_half = self._program.first_half, b""
         session = self._session
         if isinstance(session.protocol, Felica) or (self._takes_apdus and not raw):
@@ -52,7 +60,7 @@ class TargetCommands:
         raise Unsupported
 
     def chain(self, part: bytes) -> None:
-        """Keep the start of an APDU until its end comes."""
+        """Keep one part of a long APDU for a smart card, until its last part comes."""
         if not self._takes_apdus:
             raise Unsupported
         if len(self._program.first_half) + len(part) > _LONGEST_APDU:
@@ -119,6 +127,7 @@ def _is_second_half(frame: bytes, first_half: bytes) -> bool:
 
 
 def _transfer(values: ValueBlocks, first_half: bytes, target: int) -> None:
+    """Run a Classic's increment, decrement or restore, now that its TRANSFER names the target."""
     if len(first_half) < 6 and first_half[:1] != bytes([Mifare.RESTORE]):
         raise Refused("nothing to transfer")
     command, source = first_half[:2]

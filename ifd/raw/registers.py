@@ -85,7 +85,7 @@ class Registers:
         return next(filter(self.speaks, (self._family, *_MODE_OF)), Family.A)
 
     def changed_settings(self) -> dict[int, int]:
-        """Return the settings, by PN532 register address, that a program has made differ."""
+        """Return the PN532 settings that a program has changed, as values by register address."""
         usual = registers_for(STANDARD, self._family)
         written = self.written.items()
         return {at: value for at, value in written if at in SETTINGS and value != usual.get(at)}

@@ -137,7 +137,7 @@ class Target:
         return self._sender.send(frame, framing)
 
     def send(self, frame: bytes, framing: Framing) -> RawAnswer:
-        """Send a raw frame to the card that is in the slot now, with every check, and answer it."""
+        """Send a raw frame, through every guard, to the slot's card, and return its answer."""
         self.follow_the_card()
         self.check_back_door(frame)
         try:

@@ -1,7 +1,7 @@
-"""A program that turns polling off, and asks for each next card through its first card's handle.
+"""Serves a program that turns polling off, and lists each next card through its first handle.
 
-An ACR122U then reports no removal, so the handle stays valid. Here it does too, but once its own
-card has left, nothing that it sends can change a card.
+An ACR122U then reports no removal, so the handle stays valid. Here it does too, but once the
+handle's own card has left, nothing that the program sends can change a card.
 """
 
 from atr.card import ISO_DEP_KINDS
@@ -25,25 +25,32 @@ _CHANGE_NO_CARD = (
 
 
 class OwnPolling:
+    """Keeps a card reported to PC/SC after it has left, for a program that polls by itself.
+
+    An ACR122U does so while its own polling is off, and such programs rely on their handle.
+    """
+
     def __init__(self, slot: Slot) -> None:
         self._slot = slot
         self._handle: CardSession | None = None
 
     @property
     def handle(self) -> CardSession | None:
-        """The card that stays announced, whether or not it has left."""
+        """The card that stays reported to PC/SC for a program that polls by itself, or None."""
         if not self._applies:
             self._handle = None
         return self._handle
 
     def note_listing(self, session: CardSession) -> None:
+        """Record that a program has listed cards through the PC/SC handle of the given card."""
         self._handle = session if self._applies else None
 
     def end(self) -> None:
+        """Stop keeping a card reported to PC/SC for a program that polls by itself."""
         self._handle = None
 
     def allows(self, command: Command) -> bool:
-        """Whether one who believes in a card that has left may send this."""
+        """Return whether a program that polls by itself may send an APDU once its card is gone."""
         if not self._applies or command.cla != READER_CLASS:
             return False
         match command.ins, command.p1, *command.data:

@@ -1,4 +1,4 @@
-"""Which cards to look for: the owner's choice, the operating parameter, or a program's filter."""
+"""Which cards to poll for: the owner's choice, the operating parameter, or a program's filter."""
 
 import math
 from collections.abc import Sequence
@@ -11,16 +11,20 @@ from ifd.settings import Operating, Parameters, Settings
 from ifd.slot.field import Field
 
 FAST_INTERVAL, SLOW_INTERVAL = 0.04, 0.5
-"""Between rounds. The fast one is for each family in a round, which keeps an idle reader cheap."""
+"""Seconds between two rounds of polling.
+
+The fast interval counts for each family in a round, which keeps an idle reader cheap.
+"""
 UNEVEN_INTERVAL = 0.05
-"""Where only every second round has a second family."""
+"""Seconds between two rounds of polling, where only every second round has a second family."""
 FILTER_LIFETIME = 60.0
+"""Seconds for which a program's filter of card types lasts, if no such card comes."""
 
 _SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
 
 
 class CardType(IntEnum):
-    """As the control codes number them (the eNetPad's manual, 3.2)."""
+    """The types of card, as the eNetPad's control codes number them (its manual, 3.2)."""
 
     NONE = 0
     SMART_CARD = 1
@@ -30,6 +34,7 @@ class CardType(IntEnum):
 
     @classmethod
     def of(cls, card: Card) -> "CardType":
+        """Return the type under which the eNetPad's control codes report a card."""
         if card.family is Family.A:
             return cls.SMART_CARD if card.kind is Kind.ISO_DEP_A else cls.MIFARE
         return {Family.FELICA: cls.FELICA, Family.B: cls.TYPE_B}.get(card.family, cls.NONE)
@@ -40,6 +45,8 @@ class CardType(IntEnum):
 
 
 class Polling:
+    """Decides which families of cards the reader polls for, in what order and how often."""
+
     def __init__(
         self, module: Module, clock: Clock, settings: Settings, parameters: Parameters, field: Field
     ) -> None:
@@ -54,7 +61,7 @@ class Polling:
         self._waits_for = module.waiter.waits_for if module.waiter else ()
 
     def restrict(self, types: Sequence[CardType]) -> None:
-        """Look for these only, until one is found or a minute has passed."""
+        """Poll only for the given types of card, until one is found or a minute has passed."""
         possible = [each for each in types if each.family in self._module.families]
         if not possible:
             raise Unsupported
@@ -62,30 +69,31 @@ class Polling:
         self._turn = 0
 
     def takes(self, card: Card) -> bool:
-        """Whether to announce this card. One that passes the filter ends it."""
+        """Return whether to report a polled card to PC/SC. One that passes a filter ends it."""
         if self._filter and CardType.of(card) not in self._filter:
             return False
         self._wanted, self._turn = [], 0
         if card.family is not self._chosen[0]:
-            self._waits_for = ()  # Such cards are in use here, and must get their turns.
+            self._waits_for = ()  # Other families are in use here, and must get their turns.
         return True
 
     @property
     def is_off(self) -> bool:
-        """Whether a program has stopped the search for the owner's first family."""
+        """Whether a program has stopped the polling for the owner's first card family."""
         return not self._is_on(self._chosen[0])
 
     @property
     def switched_off(self) -> list[Family]:
-        """The families that the owner has chosen, and whose search a program has stopped."""
+        """The card families that the owner has chosen, and whose polling a program has stopped."""
         return [family for family in self._chosen if not self._is_on(family)]
 
     def turn_on(self) -> None:
+        """Switch polling back on for every card family that a program has switched off."""
         self._parameters.operating |= Operating.POLLING | Operating.TYPE_A | Operating.TYPE_B
         self._parameters.skipped.clear()
 
     def switch(self, family: Family, on: bool) -> None:
-        """Whether to poll this family, if the owner has chosen it."""
+        """Switch the polling for a card family on or off. Only the owner's families are polled."""
         parameters = self._parameters
         if bit := _SWITCH_OF.get(family):
             parameters.operating = parameters.operating | bit if on else parameters.operating & ~bit
@@ -95,11 +103,13 @@ class Polling:
             parameters.skipped.add(family)
 
     def is_switched_on(self, family: Family) -> bool:
+        """Return whether a card family's own polling switch, which programs can set, is on."""
         if bit := _SWITCH_OF.get(family):
             return bool(self._parameters.operating & bit)
         return family not in self._parameters.skipped
 
     def families(self) -> list[Family]:
+        """Return the card families to poll now, in order. There are none while the field is off."""
         if not self._field.is_on:
             return []
         if self._filter:
@@ -114,7 +124,11 @@ class Polling:
         return bool(self._parameters.operating & Operating.POLLING) and self.is_switched_on(family)
 
     def next_round(self) -> list[Family]:
-        """The first family, and one of the others in turn; or all, after a wait for the first."""
+        """Return the card families for the next round of polling.
+
+        They are the first family and one of the others in turn; or all of them, if the module waits
+        for the first by itself.
+        """
         families = self.families()
         if len(families) < 2 or self.awaited:
             return families
@@ -125,13 +139,14 @@ class Polling:
 
     @property
     def awaited(self) -> Family | None:
-        """The family for which the module is to wait by itself, if any."""
+        """The card family for which the module is to wait by itself, without polls, or None."""
         first = self._chosen[0]
         is_usual = self._is_fast and self._field.is_on and not self._filter
         return first if first in self._waits_for and is_usual and self._is_on(first) else None
 
     @property
     def prefers_iso_dep(self) -> bool:
+        """Whether a card that is both a Classic and a smart card is activated as a smart card."""
         for each in self._filter:
             if each.family is Family.A:
                 return each is CardType.SMART_CARD
@@ -139,6 +154,7 @@ class Polling:
 
     @property
     def interval(self) -> float:
+        """The seconds from the start of one round of polling to the start of the next."""
         if not self._is_fast:
             return SLOW_INTERVAL
         if len(self.families()) < 2 or self.awaited:

@@ -1,4 +1,4 @@
-"""A program may switch the field or the polling off, and then die. This notices."""
+"""Notices that a program has switched the field or the polling off, and may since have died."""
 
 import logging
 import math
@@ -10,6 +10,7 @@ from ifd.slot.takeover import Claim
 log = logging.getLogger("ifdbridge")
 
 LONG_SILENCE = 30.0
+"""Seconds without a command after which the log warns of a field or a polling that is off."""
 _NAMES = {
     Family.A: "type A",
     Family.B: "type B",
@@ -21,7 +22,10 @@ _NAMES = {
 
 
 class RestrictionMonitor:
-    """Says that the slot is blind, and with `restore_after` ends that. Tick it when `due`."""
+    """Warns when a program has left the RF field or the polling off, so that cards are missed.
+
+    With the setting `restore_after`, it also switches them back on. Call `tick` when it is `due`.
+    """
 
     def __init__(self, slot: Slot) -> None:
         self._slot = slot
@@ -30,7 +34,7 @@ class RestrictionMonitor:
 
     @property
     def blindness(self) -> str:
-        """The `restriction`, if it is a fault; else empty.
+        """What a program has switched off, in words, if that makes the reader faulty; else empty.
 
         Many programs choose their card types on purpose. So while the owner's first family is
         polled, the lack of another is a fault only if the owner has asked for it to come back.
@@ -41,24 +45,26 @@ class RestrictionMonitor:
 
     @property
     def restriction(self) -> str:
-        """Why some card that the owner has chosen would not be seen now; empty if each would."""
+        """Why the reader would now miss a card that the owner wants it to detect; else empty."""
         program_searches = self._slot.takeover.holds(Claim.SEARCH)
         return "" if program_searches and self._slot.field.is_on else self._cause
 
     @property
     def due(self) -> float:
+        """The clock time, in seconds, to warn of or to restore a field or polling that is off."""
         if not self._cause:
             return math.inf
         warning = math.inf if self._warned_of == self._cause else LONG_SILENCE
         return self._last_command + min(warning, self._slot.settings.restore_after or math.inf)
 
     def note_command(self) -> None:
-        """A program's command has just ended."""
+        """Record that a program's command has just ended, which shows that the program is alive."""
         self._last_command = self._slot.clock.now()
         if not self._cause:
             self._warned_of = ""
 
     def tick(self) -> None:
+        """Switch the RF field and the polling back on if it is time, or warn that they are off."""
         slot, cause, delay = self._slot, self._cause, self._slot.settings.restore_after
         if delay and slot.clock.now() >= self._last_command + delay:
             self._warned_of = ""
@@ -73,7 +79,7 @@ class RestrictionMonitor:
 
     @property
     def _field_is_off(self) -> bool:
-        # A transparent session gives the field back by itself.
+        # The end of a transparent session switches the field back on.
         return not (self._slot.field.is_on or self._slot.takeover.in_transparent_session)
 
     @property

@@ -243,7 +243,7 @@ class Slot:
         start = self.clock.now()
         if not self.field.is_on:
             session.last_contact = start
-            self.field.switch(False)  # No card can answer, but a module that is gone shows.
+            self.field.switch(False)  # No card can answer, but this detects a lost module.
             return
         with suppress(CardGone):
             session.watch()
