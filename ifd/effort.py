@@ -1,9 +1,9 @@
-"""How hard to try: every count of tries, with its reason, and the time that bounds them all.
+"""Sets how often the bridge retries, with a reason for each count, and the limit on their time.
 
 The counts are for a weak field, which loses one frame in ten each way. An exchange then fails with
-a chance of 0.19, and twelve in a row with 2 in a billion. The times are for 15 ms an exchange.
+a chance of 0.19, and twelve in a row with 2 in a billion. The times assume 15 ms an exchange.
 
-One step of a command takes `longest_step` at worst, and the exchange in flight: 30 s and 10 s.
+One step of a command takes at worst `longest_step` and the exchange in flight: 30 s and 10 s.
 """
 
 from collections.abc import Callable
@@ -17,89 +17,111 @@ T = TypeVar("T")
 
 
 Tries = tuple[int, int]
-"""In a good field, and in one that has lately lost a frame."""
+"""Two counts of tries: for a good field, and for a field that has lately lost a frame."""
 
 
 @dataclass(frozen=True, slots=True)
 class Effort:
+    """The retry counts and time limits for all exchanges with a module and with a card."""
+
     longest_step: float = 30.0
-    """Seconds. Loops that run inside each other share them, so their counts do not multiply."""
+    """The seconds that one step may take. Nested retry loops share them, so do not multiply."""
     longest_exchange: float = 10.0
-    """Seconds. Between two tries no more counts: the rest was a pause of the bridge itself."""
+    """The most seconds that count between two tries. More was a pause of the bridge itself."""
     weak_for: float = 5.0
-    """Seconds for which a field or a bus counts as bad, once it has lost a frame."""
+    """The seconds for which a field or a bus counts as bad, once it has lost a frame."""
 
     # On the wire.
     silence: float = 2.5
-    """Seconds until the link is down. A module may be silent for 2 s, and must then answer."""
+    """The seconds of silence until the link is down. A module may be silent for 2 s."""
     lost_replies: int = 12
-    """In one step. A line that loses more is as good as down. 9 s."""
+    """How many replies one step may lose before the link counts as down. At most 9 s."""
     markers: int = 32
-    """Behind one overdue reply, while older ones are still being answered. 8 s."""
+    """How many marker commands may follow an overdue reply, while older ones are answered. 8 s."""
     resends: int = 3
-    """Of a damaged reply. After that a marker is as quick. 1.5 s."""
+    """How often to ask for a damaged reply again before resynchronising. At most 1.5 s."""
     bus_refusals: Tries = (2, 7)
-    """Further tries of a refused command, where a fault of the bus can pass for that. 0.3 s."""
+    """How often to retry a refused command, where a bus fault looks like a refusal. 0.3 s."""
 
     # Noise on the air.
     noise: float = 1.5
-    """Seconds for which garbled answers start a count of tries anew. Then they count as none."""
+    """The seconds for which garbled answers restart a count of tries. Later they count as none."""
     burst: float = 0.5
-    """Seconds for which a card in use is looked for, where noise cannot be told from silence."""
+    """The seconds for which a card in use is looked for, where noise looks like silence."""
     activation: float = 0.1
-    """Seconds that a search gets on top of that, since noise may begin in its first try."""
+    """The seconds that a search gets on top of `burst`, as noise may begin in its first try."""
     probes: int = 200
-    """More probing APDUs than fit into that time. A driver may refuse them without taking any."""
+    """The most probing APDUs in a burst of noise, since a driver may refuse them in no time."""
 
     # Commands for a card.
     refusals: int = 12
-    """In a row, before a card in a weak field is believed. 0.6 s, with waking it each time."""
+    """How often in a row a card in a weak field must refuse, to be believed. At most 0.6 s."""
     writes: int = 4
-    """In a good field: a lost write, a lost read-back and a wrong opcode leave one. 0.4 s."""
+    """How often to try a write in a good field. At most 0.4 s.
+
+    One try is left after a lost write, a lost read-back and a wrong opcode.
+    """
     pings: int = 2
-    """To learn whether a tag has refused a write. The first may be lost as well. 30 ms."""
+    """How often to ask a tag whether it has refused a write. The first may be lost too. 30 ms."""
     blocks: int = 12
-    """Of ISO 14443-4, for one answer. The standard's two would not last long. 2 FWT and 0.5 s."""
+    """How many ISO 14443-4 blocks may fail for one answer. At most 2 FWT and 0.5 s.
+
+    The standard's two would not last long in a weak field.
+    """
     short_frames: int = 3
-    """For a frame whose failure costs only a slower way, such as a deselect. 0.15 s."""
+    """How often to try a frame whose failure only costs time, such as a deselect. 0.15 s."""
 
-    # Finding a card again. This is how long a removal takes.
+    # Finding a card again. These set how long it takes to report a removal.
     startup_time: float = 0.25
-    """Seconds in a new field in which misses do not count. A phone needs 100 ms."""
+    """The seconds after the field comes on in which misses do not count. A phone needs 0.1 s."""
     requests: int = 10
-    """Bare ones, after a failed activation. In a good field they prove as much as `selects`."""
-    most_selects: int = 130
-    """In a field that has lost frames. 2 s."""
-    new_uid_window: float = 0.5
-    """Seconds of silence in a new field, after which a card under a new UID is another card."""
-    candidate_turns: int = 8
-    """Answers under a new UID, between which the old UID has its chance to answer. 0.3 s."""
-    rats_rounds: int = 14
-    """At the least, of finding a smart card and sending it RATS. 1 s."""
-    type_b_rounds: Tries = (4, 7)
-    """Of dropping the field and looking, since a lost ATTRIB leaves the card deaf. 3 s."""
+    """How many bare requests follow a failed activation.
 
-    # Failures of what cannot fail on a sound module, before the module gets the blame.
+    In a good field, their silence proves as much as that of `selects` activations.
+    """
+    most_selects: int = 130
+    """How many activations to try in a field that has lost frames. At most 2 s."""
+    new_uid_window: float = 0.5
+    """The seconds of silence in a new field, after which a new UID means another card."""
+    candidate_turns: int = 8
+    """How often a new UID must answer, so that the old UID has had its chance. 0.3 s."""
+    rats_rounds: int = 14
+    """The least number of rounds of finding a smart card again and sending it RATS. 1 s."""
+    type_b_rounds: Tries = (4, 7)
+    """How often to reset the field and look for a type B card. At most 3 s.
+
+    A card whose answer to ATTRIB was lost ignores requests until such a reset.
+    """
+
+    # Steps that cannot fail on a sound module.
     proofs: int = 4
-    """In a row, each on a card just activated, of a step that has tries of its own. 1 s, once."""
+    """How often in a row such a step must fail before the module is blamed. 1 s, once.
+
+    Each time the card has just been activated, and the step has retries of its own.
+    """
 
     rate_trials: int = 8
-    """Presence checks, all of which a card must answer at a raised rate. 40 ms a tap."""
+    """How many presence checks in a row a card must answer at a raised bit rate. 40 ms a tap."""
 
-    # Failures of RATS or the like, before a card is taken to lack it.
+    # How often RATS, or another test of a card's kind, must fail to show that the card lacks it.
     trials: Tries = (8, 50)
-    """Where RATS comes with a whole activation, so that most tries fail in a weak field. 3 s."""
+    """The tries of RATS where each takes a whole activation, so most fail in a weak field. 3 s."""
     bare_trials: Tries = (4, 7)
-    """Where RATS goes alone. 0.3 s."""
+    """The tries of RATS where the module can send it alone. At most 0.3 s."""
     blind_trials: Tries = (2, 7)
-    """Without a SAK every Classic pays for them, and a short tap must still be seen. 0.3 s."""
+    """The tries of RATS where the module reports no SAK. At most 0.3 s.
+
+    They are few, because they delay every MIFARE Classic, and a short tap must still be seen.
+    """
     slow_trials: Tries = (3, 10)
-    """Where each takes a second, and has many tries of its own. 10 s."""
+    """The tries of RATS where each takes a second, with many retries of its own. 10 s."""
 
     def selects(self, exchanges: int) -> int:
-        """In a good field, for an activation of so many exchanges: 16 for two, 0.25 s.
+        """Return how often to try activating a card in a good field, before it counts as gone.
 
-        A field that is weak without having shown it then loses the card about once in 10 million.
+        `exchanges` is the number of frame exchanges in one activation: two give 16 tries, or 0.25
+        s. A field that is weak without having shown it then loses the card about once in 10
+        million.
         """
         return 10 * exchanges - 4
 
@@ -108,9 +130,10 @@ EFFORT = Effort()
 
 
 class Deadline:
-    """The deadline of one step. Enter it round each loop of tries, and round each try.
+    """A context manager that limits the total time of nested retry loops.
 
-    The outermost entry starts it. One inside that raises LinkDown once the time is up.
+    Enter it round each loop of tries, and round each try. The outermost entry starts the time. An
+    inner entry raises LinkDown once the time is up.
     """
 
     def __init__(self, now: Callable[[], float]) -> None:
@@ -134,7 +157,10 @@ class Deadline:
 
 
 def retry(step: Callable[[], T]) -> T:
-    """Repeat a step that may be repeated, until its reply arrives. Raises LinkDown."""
+    """Call a function again while the module's reply to it is lost, and return its result.
+
+    The function must be safe to repeat. Raises LinkDown after too many lost replies.
+    """
     for _ in range(EFFORT.lost_replies):
         with suppress(ReplyLost):
             return step()

@@ -1,9 +1,12 @@
-"""What the reader needs of a module. A driver says what it can do by what it implements.
+"""Defines the interface between the PC/SC reader and the driver of an RFID module.
+
+`Module` is what every driver has. Each further ability is an optional part of it, which is None if
+the module lacks that ability.
 
 A method makes one attempt, and never repeats a card command; only `poll` and `wake` try again.
-Each may raise, from `ifd.errors`:
+Each method may raise, from `ifd.errors`:
 
-    Refused                   the card said no, or nothing; it is then taken to be idle
+    Refused                   the card refused or did not answer; it is then taken to be idle
     Garbled                   a Refused, where the module has heard a damaged answer
     ReplyLost                 a frame to or from the module was lost; the card may have acted
     LinkDown                  the module or its port is gone
@@ -24,41 +27,46 @@ from ifd.formats.trailer import Key
 log = logging.getLogger("ifdbridge")
 
 BASE_RATE = 106
+"""The bit rate at which every ISO 14443 card starts, in kbit/s."""
 AIR_RATES = (BASE_RATE, 212, 424)
-"""In kbit/s. ISO 14443 codes each by its place here."""
+"""The bit rates between module and card, in kbit/s. ISO 14443 codes each by its index here."""
 
 
 class Clock(Protocol):
-    """Time is handed in, to drivers too, so that tests and simulations can own it."""
+    """A source of time that reader and drivers are given, so that a test can use virtual time."""
 
     def now(self) -> float:
-        """Return the seconds since any fixed moment."""
+        """Return the present time, in seconds since an arbitrary fixed moment."""
 
-    def sleep(self, seconds: float, /) -> None: ...
+    def sleep(self, seconds: float, /) -> None:
+        """Block the calling thread for the given number of seconds."""
 
 
 class WaitPart(Protocol):
-    """Looks for a card by itself, while the host sleeps."""
+    """The ability of a module to poll for a card by itself, while the host sleeps."""
 
     waits_for: tuple[Family, ...]
+    """The card families for which the module can poll by itself."""
 
     def keep_waiting(self, family: Family) -> bool:
-        """Begin a wait of a moment, or see how it stands. Returns at once whether it goes on.
+        """Start the module's own short poll for a card, or check on the one that is running.
 
-        Once it has ended, `poll` gives what it has found. Any other call ends it too.
+        Returns at once, with True while that poll goes on. Once it has ended, the driver's `poll`
+        returns the card that it has found. Any other call to the driver ends it too.
         """
 
 
 @dataclass(slots=True)
 class Assumption:
-    """What a driver takes on trust, and what this module has shown of it so far."""
+    """An unconfirmed belief of a driver about its module, and whether it has proved true."""
 
     claim: str
-    """As `verify` words it."""
+    """The assumption as a sentence, in the words that `ifdbridge verify` uses."""
     holds: bool | None = None
+    """Whether the connected module has borne the assumption out, or None if that is unknown."""
 
     def give_up(self, loss: str) -> None:
-        """It is broken, and there is no other way. The log says so once."""
+        """Mark an assumption about the module as false, and log once which feature is lost."""
         if self.holds is not False:
             log.warning(
                 '%s: this module seems to break the assumption "%s" Run `ifdbridge verify`.',
@@ -69,7 +77,7 @@ class Assumption:
 
 
 class Step(Enum):
-    """What a session may ask of a module that rests on an `Assumption`."""
+    """The operations that work only if an unconfirmed assumption about the module is true."""
 
     TYPE_B_APDU = auto()
     SECTOR_SELECT = auto()
@@ -77,32 +85,41 @@ class Step(Enum):
 
 
 class ClassicPart(Protocol):
-    """Reads and writes MIFARE Classic."""
+    """The ability of a module to authenticate to a MIFARE Classic, and to read and write it."""
 
     proves_keys: bool
-    """False where `authenticate` only notes the key for the commands that follow."""
+    """Whether `authenticate` tries the key on the card, and does not just note it for later."""
 
     def authenticate(self, block: int, key: Key) -> None:
-        """Open this block's sector. Raises Refused for a wrong key, if `proves_keys`."""
+        """Authenticate with a key to the MIFARE Classic sector that holds the given block.
+
+        A wrong key raises Refused, unless the module only notes the key for later commands.
+        """
 
     def read_block(self, block: int) -> bytes:
-        """Return the 16 bytes of a block in the open sector."""
+        """Read a block of a MIFARE Classic's authenticated sector, and return its 16 bytes."""
 
     def write_block(self, block: int, data: bytes) -> None:
-        """Write 16 bytes to a block in the open sector."""
+        """Write 16 bytes to a block of a MIFARE Classic's authenticated sector."""
 
 
 class RunPart(Protocol):
-    """Reads and writes several Classic blocks with one command."""
+    """The ability of a module to transfer consecutive MIFARE Classic blocks in one command."""
 
     def read_run(self, first: int) -> bytes | None:
-        """Return this block and more of its sector; or None, sending nothing, if it cannot."""
+        """Read several consecutive blocks of a MIFARE Classic sector with one module command.
+
+        Returns None, and sends nothing, if the module has no such read that starts at `first`.
+        """
 
     def can_write_run(self, first: int, count: int) -> bool:
-        """Whether `write_run` takes `count` blocks from `first` on. Sends nothing."""
+        """Return whether one module command can write `count` Classic blocks from `first` on."""
 
     def write_run(self, first: int, data: bytes) -> None:
-        """Write the blocks from `first` on. A failure may leave some of them written."""
+        """Write consecutive MIFARE Classic blocks, from `first` on, with one module command.
+
+        Call it only if `can_write_run` agrees. A failure may leave some of the blocks written.
+        """
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -132,175 +149,213 @@ class ValuePart:
 
 
 class Type2Part(Protocol):
-    """Reads and writes Ultralight and NTAG."""
+    """The ability of a module to read and write Type 2 tags: MIFARE Ultralight and NTAG."""
 
     def read_pages(self, first: int) -> bytes:
-        """Return the 16 bytes of four pages, from `first` on."""
+        """Read four pages of a Type 2 tag, from page `first` on, and return their 16 bytes."""
 
     def write_page(self, page: int, data: bytes) -> None:
-        """Write four bytes to a page."""
+        """Write four bytes to one page of a Type 2 tag."""
 
 
 class NtagPart(Protocol):
-    """Has the commands that an NTAG adds to an Ultralight's."""
+    """The ability of a module to send the commands that an NTAG adds to an Ultralight's."""
 
     def ntag_command(self, frame: bytes) -> bytes:
-        """Send a frame, without CRC, and return the answer.
+        """Send an NTAG a command frame, and return the tag's answer. Neither has a CRC.
 
-        It is GET_VERSION, FAST_READ of up to 15 pages, PWD_AUTH, READ_CNT or READ_SIG.
+        The command is GET_VERSION, FAST_READ of up to 15 pages, PWD_AUTH, READ_CNT or READ_SIG.
         """
 
     def select_sector(self, sector: int) -> None:
-        """Switch an NTAG I2C to this sector, by both packets of SECTOR_SELECT.
+        """Switch an NTAG I2C to another memory sector, by both packets of SECTOR_SELECT.
 
-        The tag confirms by silence, so success proves nothing.
+        The tag confirms by silence, so a return without an error does not prove the switch.
         """
 
 
 class FramePart(Protocol):
-    """Sends any frame to a type A storage card."""
+    """The ability of a module to send any frame of whole bytes to a type A storage card."""
 
     def exchange_frame(self, frame: bytes) -> bytes:
-        """Send a frame, which may hold a secret, and return the answer. Neither has a CRC."""
+        """Send a raw frame to a type A storage card, and return the card's answer.
+
+        Neither has a CRC. The frame may hold a secret, so it must not be logged.
+        """
 
 
 class BitPart(Protocol):
-    """Sends frames bit for bit."""
+    """The ability of a module to send a card a raw frame bit for bit, without adding a CRC."""
 
     def exchange_bits(
         self, family: Family, frame: bytes, last_bits: int, parity: bool, disturbs: bool
     ) -> tuple[bytes, int]:
-        """Send these bits, adding no CRC. Return the answer, and the bits of its last byte.
+        """Send a card a raw frame exactly as given, adding no CRC.
 
-        0 bits means all eight. `disturbs` says that afterwards any card may be in any state.
+        Returns the card's answer, and the number of valid bits in its last byte. In that number and
+        in `last_bits`, 0 means all eight. `disturbs` tells the driver that the frame may leave any
+        card in the field in any state.
         """
 
 
 class TopazPart(Protocol):
-    """Reads and writes Topaz, the NFC Forum's Type 1 tag."""
+    """The ability of a module to read and write a Topaz, the NFC Forum's Type 1 tag."""
 
     def read_topaz(self) -> bytes:
-        """Return all 120 bytes of the tag."""
+        """Read a Topaz tag's whole memory, and return its 120 bytes."""
 
     def write_topaz(self, address: int, value: int) -> None:
-        """Erase and write the byte at this address."""
+        """Erase and write the one byte at the given address of a Topaz tag."""
 
 
 class IsoDepPart(Protocol):
-    """Exchanges APDUs with a smart card, and does the block protocol of ISO 14443-4."""
+    """The ability of a module to exchange APDUs with a smart card, by ISO 14443-4."""
 
     @property
     def max_apdu(self) -> int:
-        """The length of the longest APDU that it can send."""
+        """The length in bytes of the longest APDU that the module can send to a smart card."""
 
     @property
     def max_reply(self) -> int:
-        """That of the longest reply, with its status word. A longer one is Refused."""
+        """The length in bytes of the longest response APDU that the module can receive.
+
+        The status word counts. A longer response raises Refused.
+        """
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
-        """Send one APDU, and return the reply that comes within `timeout` seconds.
+        """Send the smart card one APDU, and return its response, within `timeout` seconds.
 
-        After a failure, no further APDU may follow until the card has been woken.
+        After a failure, no further APDU may follow until the card has been reactivated.
         """
 
 
 class LateRatsPart(Protocol):
-    """Has no true SAK, so that what it has found as a Classic may be a smart card."""
+    """The ability of a module to send RATS to a card that it first took for a Classic.
+
+    A module that does not report the true SAK needs it, since such a card may be a smart card.
+    """
 
     @property
     def doubts_sak(self) -> bool:
-        """False once the module has told a smart card rightly."""
+        """Whether a card that the module reports as a MIFARE Classic may be a smart card.
+
+        It turns False once the module has reported a smart card correctly.
+        """
 
     def offer_rats(self, card: Card) -> Card | None:
-        """Return the selected card as a smart card, or else selected anew. None if it has left."""
+        """Send RATS to the selected card, to learn whether it is a smart card.
+
+        Returns the card as an active smart card if it answers, or else unchanged and selected
+        again. Returns None if the card has left the field.
+        """
 
 
 class PresencePart(Protocol):
-    """Checks on a smart card without sending it an APDU."""
+    """The ability of a module to check that a smart card is still there, without an APDU."""
 
     def check_presence(self) -> None:
-        """Have the card answer a block that changes nothing. Raises Refused if it does not."""
+        """Check that the active smart card is still in the field, without changing its state.
+
+        The card is sent an ISO 14443-4 block that has no effect. Raises Refused without an answer.
+        """
 
 
 class Pn532Part(Protocol):
-    """Is a PN532 or has one, which direct transmit can address."""
+    """The ability of a module to pass a program's own commands to a real PN532 chip."""
 
     def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
-        """Send a PN532 command, and return its reply's data. `activating_commands` applies."""
+        """Send the PN532 one of its own commands, and return the data of its reply.
+
+        `timeout` is in seconds. A command in `activating_commands` may change the active card.
+        """
 
     def restore_chip(self) -> None:
-        """Undo what such commands have set in the chip. Its own commands do so first, too."""
+        """Undo the settings that a program's own commands have made in the PN532.
+
+        The driver also does so before it next uses the chip itself.
+        """
 
 
 class FelicaPart(Protocol):
-    """Exchanges frames with a FeliCa."""
+    """The ability of a module to exchange frames with a FeliCa card."""
 
     def exchange_felica(self, frame: bytes) -> bytes:
-        """Send a frame and return the answer. Both begin with their length."""
+        """Send a FeliCa card a frame, and return its answer. Both begin with their length."""
 
 
 class VicinityPart(Protocol):
-    """Sends commands to ISO 15693 tags."""
+    """The ability of a module to send commands to ISO 15693 (vicinity) tags."""
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
-        """Send a `Vicinity` command to the tag with this UID. Return the reply after its flags."""
+        """Send a standard ISO 15693 command to the tag with the given UID.
+
+        Returns the tag's reply without its leading byte of flags.
+        """
 
     @property
     def exchange_vicinity(self) -> Callable[[bytes], bytes] | None:
-        """The function that sends a tag any frame, or None if the module has only fixed commands.
+        """The function that sends an ISO 15693 tag any raw frame, or None if there is none.
 
-        It returns the reply with its flags, even if that is an error. Neither has a CRC.
+        The function returns the tag's reply with its flags, even if that is an error. Neither frame
+        nor reply has a CRC.
         """
 
 
 class SrPart(Protocol):
-    """Reads and writes ST's SR512 and its relatives."""
+    """The ability of a module to read and write ST's SR512 and related memory tags."""
 
     def read_sr_block(self, block: int) -> bytes:
-        """Return the four bytes of a block."""
+        """Read one block of an ST SR tag, and return its four bytes."""
 
     def write_sr_block(self, block: int, data: bytes) -> None:
-        """Write four bytes to a block. The tag does not confirm, so success proves nothing."""
+        """Write four bytes to a block of an ST SR tag.
+
+        The tag never confirms a write, so a return without an error does not prove it.
+        """
 
 
 class SamPart(Protocol):
-    """Has a slot for a contact SAM."""
+    """The ability of a module to use a SAM (secure access module) in its contact slot."""
 
     def reset_sam(self) -> bytes | None:
-        """Reset the SAM and return its ATR, or None if the slot is empty."""
+        """Reset the SAM in the module's contact slot. Return its ATR, or None without a SAM."""
 
     def exchange_sam(self, apdu: bytes, timeout: float) -> bytes:
         """Send the SAM one APDU, and return the reply that comes within `timeout` seconds."""
 
 
 class SignalPart(Protocol):
-    """Has LEDs and a buzzer."""
+    """The ability of a module to signal with a red LED, a green LED and a buzzer."""
 
     def set_leds(self, red: bool, green: bool) -> None:
-        """Switch each LED on or off."""
+        """Switch the module's red LED and its green LED on or off."""
 
     def beep(self, seconds: float) -> None:
-        """Sound the buzzer for so long. May return before the sound has ended."""
+        """Sound the module's buzzer for the given seconds. The call may return before the end."""
 
 
 class Module(Protocol):
-    """What every driver has: finding cards, and switching the field."""
+    """The interface of an RFID module's driver: it finds cards and switches the RF field.
+
+    Every further ability, such as reading a MIFARE Classic, is an optional part.
+    """
 
     title: ClassVar[str]
+    """The module's name, as users see it."""
     has_field_switch: ClassVar[bool]
     """Whether the module has a command that switches its RF field off and on."""
     families: tuple[Family, ...]
-    """All the families that it can poll."""
+    """All the card families that the module can poll for."""
     quick_families: tuple[Family, ...]
-    """Those that it polls without blocking."""
+    """The card families that the module can poll for without blocking."""
     hears_noise_in: tuple[Family, ...]
-    """Those in which `wake` can tell a garbled answer from none, and so waits for noise to end."""
+    """The families in which `wake` tells a garbled answer from none, and waits noise out."""
     polls_are_short: bool
-    """Whether polling one family more often gains more than it takes from the others."""
+    """Whether a poll is so short that polling one family more often hardly delays others."""
     activating_commands: frozenset[int]
-    """The native commands after which another card may be active, or none."""
+    """The module's own commands after which another card may be active, or none."""
     assumptions: Mapping[Step, Assumption]
-    """What each uncertain step rests on. Driver and sessions both note there what they learn."""
+    """The assumption behind each uncertain operation. Driver and reader both note results there."""
 
     # The module's abilities. A part that it lacks is None.
     classic: ClassicPart | None
@@ -324,15 +379,15 @@ class Module(Protocol):
 
     @property
     def deadline(self) -> Deadline:
-        """The deadline that the reader's tries share with the module's own."""
+        """The time limit that the reader's retries share with the driver's own retries."""
 
     @property
     def field_resets(self) -> int:
-        """How often the driver has dropped the field, which gives some cards a new UID."""
+        """How often the driver has switched the RF field off, which changes a random UID."""
 
     @property
     def spare_tries(self) -> int:
-        """How often to try a refused command again, because a bus fault looks like a refusal."""
+        """How many extra retries a refused command gets, as a bus fault looks like a refusal."""
 
     @property
     def field_is_weak(self) -> bool:
@@ -340,40 +395,46 @@ class Module(Protocol):
 
     @property
     def air_rate(self) -> int:
-        """That of the active smart card, in kbit/s."""
+        """The bit rate between the module and the active smart card, in kbit/s."""
 
     @property
     def air_rate_has_failed(self) -> bool:
-        """Whether a raised rate has lost a frame, so that `wake` would go back to the base rate."""
+        """Whether a frame was lost at a raised bit rate between module and smart card.
+
+        The card's next reactivation then goes back to 106 kbit/s.
+        """
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        """Look once for an idle or halted card of this family, and activate it; or return None.
+        """Look once for an idle or halted card of a family. Return it activated, or None.
 
-        A card that is both a Classic and a smart card gets RATS only with `prefer_iso_dep`.
+        A card that is both a MIFARE Classic and a smart card gets RATS only with `prefer_iso_dep`.
         """
 
     def look(self, family: Family) -> Card | None:
-        """Make one try at an idle or halted card, as `poll` does, but leave the field as it is."""
+        """Make one try at selecting an idle or halted card, without resetting the RF field.
+
+        Returns the card, or None if none has answered.
+        """
 
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
-        """Find this card among any others, whatever its state, and activate it anew.
+        """Find a known card among any others in the field, whatever its state, and reactivate it.
 
-        None means that it has left, and comes only after `at_least` seconds. The card loses its
-        state. The field stays on where the module allows; where it does not, a random UID changes,
-        and the result's `steady_bytes` say how.
+        The card loses its state. None means that it has left, and is returned only after `at_least`
+        seconds. The field stays on where the module allows; where it does not, a random UID
+        changes, and the result's `steady_bytes` say how much of it stays.
         """
 
     def set_field(self, on: bool) -> None:
-        """Switch the field. Return from switching it off only once any card has lost power."""
+        """Switch the RF field on or off. Switching it off returns once any card has lost power."""
 
     def ping(self) -> None:
-        """Exchange a frame with the module that no card notices."""
+        """Check that the module answers, by an exchange with it that no card notices."""
 
     def serial_number(self) -> str:
-        """Return the module's serial number, or whatever else tells it from its like."""
+        """Return the module's serial number, or another text that tells it from other modules."""
 
     def native(self, command: int, data: bytes) -> bytes:
-        """Send any command of the module's own protocol, and return its status and its data."""
+        """Send the module any command of its own protocol. Return the reply's status and data."""
 
 
 P = TypeVar("P")

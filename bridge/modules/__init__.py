@@ -1,1 +1,1 @@
-"""A folder for each module, and folders for the parts that their drivers hold."""
+"""Holds the RFID modules' drivers, one folder for each, and the components that they share."""

@@ -1,4 +1,4 @@
-"""The modules that the bridge can drive."""
+"""Lists the modules that the bridge can drive, by the names that --module takes."""
 
 import re
 from collections.abc import Iterable
@@ -25,7 +25,10 @@ AUTO = "auto"
 
 
 def module_named(typed: str) -> str:
-    """Its key in DRIVERS, or AUTO, from that or from the name that is printed on it."""
+    """Return the key in `DRIVERS`, or `AUTO`, for a module name that the user has typed.
+
+    The name that is printed on the board is accepted too. Raises BridgeError for an unknown name.
+    """
     names = {AUTO: AUTO, "rs232enetpad": "enetpad", "mfrc522": "rc522", "rfidrc522": "rc522"}
     for name, driver in DRIVERS.items():
         names |= {name: name, _plain(driver.title): name}
@@ -40,7 +43,7 @@ def _plain(name: str) -> str:
 
 
 def carriers(apdu: int, reply: int) -> list[str]:
-    """The titles of the modules that carry an APDU and a reply of these lengths."""
+    """Return the titles of the modules that can carry an APDU and a response of so many bytes."""
     return [
         driver.title
         for driver in DRIVERS.values()
@@ -49,7 +52,11 @@ def carriers(apdu: int, reply: int) -> list[str]:
 
 
 def in_search_order(names: Iterable[str]) -> list[str]:
-    """Otherwise the table's: an eNetPad has a PN53x inside, and might pass for one."""
+    """Sort module names into the order in which to probe a port for those modules.
+
+    Modules that another's frames could harm or confuse come first. The rest keep their order,
+    because an eNetPad has a PN53x inside and might pass for a PN532.
+    """
 
     def rank(name: str) -> tuple[bool, bool]:
         return not DRIVERS[name].must_be_ruled_out, not DRIVERS[name].takes_any_byte
@@ -58,7 +65,7 @@ def in_search_order(names: Iterable[str]) -> list[str]:
 
 
 def mistaken(port: str, named: str, found: str) -> BridgeError:
-    """The error for a module that is not the one that the owner has named."""
+    """Return the error for a port on which another module answers than the user has named."""
     return BridgeError(
         f"The module on {port} is no {DRIVERS[named].title}: "
         f"it answers as {DRIVERS[found].title}. Use --module {found}."

@@ -1,4 +1,4 @@
-"""The base class of the drivers. It only hands calls on to the parts that they hold."""
+"""Defines the base class of the drivers, which only hands calls on to their components."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -45,35 +45,39 @@ from ifd.module import (
 
 @dataclass(frozen=True, slots=True)
 class DriverOptions:
-    """What the owner has said of the module."""
+    """The user's settings for a module's driver, as given on the command line."""
 
     classic_4k: bool = False
-    """The size to announce where the module cannot tell."""
+    """Whether to announce a MIFARE Classic as a 4K, where the module cannot tell the size."""
     address: int = 0
-    """On RS-485, where 0 reaches any module; or on I2C, where 0 stands for the usual one."""
+    """The module's address: on RS-485, 0 reaches any module; on I2C, 0 means the usual one."""
     air_rate: int = BASE_RATE
-    """The highest to agree on with a smart card, in kbit/s."""
+    """The highest bit rate to agree on with a smart card, in kbit/s."""
 
 
 class Driver(ABC):
-    """An `ifd.module.Module`, and what the search needs to know of it."""
+    """The base class of every RFID module's driver. It implements `ifd.module.Module`.
+
+    Its class attributes describe the module to the code that searches a port for it, and to the
+    checks of the user's options, both of which run before any driver is built.
+    """
 
     title: ClassVar[str]
     factory_rates: ClassVar[tuple[int, ...]]
-    """Empty if it has no UART."""
+    """The baud rates that the module may have from the factory. Empty if it has no UART."""
     baud_codes: ClassVar[Mapping[int, int]] = {}
-    """The rates that it can be set to, and what it calls them."""
+    """The baud rates that the module can be set to, each with its code in that command."""
     raised_rates: ClassVar[tuple[int, ...]] = ()
-    """The steps by which the bridge raises it unasked."""
+    """The baud rates through which the bridge raises the module by default, lowest first."""
     risky_rates: ClassVar[tuple[int, ...]] = ()
-    """Those that can strand it, so that only --baud takes it there."""
+    """The baud rates that can leave the module unreachable, so that only --baud sets them."""
     buses: ClassVar[tuple[Bus, ...]] = ()
-    """Besides its UART."""
+    """The buses that the module has besides its UART."""
     i2c_address: ClassVar[int] = 0
     i2c_pause: ClassVar[float] = 0.0
-    """The least time that it wants between two transfers."""
+    """The least time that the module needs between two I2C transfers, in seconds."""
     gain = 0
-    """The receiver's, in dB; 0 if it cannot be set."""
+    """The receiver's gain in dB, or 0 if the module's gain cannot be set."""
     raises_air_rate = has_busy_line = False
     has_field_switch: ClassVar[bool] = True
     """Whether the module has a command that switches its RF field off and on."""
@@ -82,16 +86,22 @@ class Driver(ABC):
     has_sam_slot = False
     """Whether the driver has a `sam` part. Options are checked before any driver is built."""
     takes_any_byte = False
-    """Having no frames, it would act on another module's. So it is looked for first."""
+    """Whether the module has no framing, and would act on frames for another module.
+
+    The search looks for such a module before those with framing.
+    """
     must_be_ruled_out = False
-    """Another module's frames could harm it for good. So it is looked for before any other."""
+    """Whether frames for another module could damage this one permanently.
+
+    The search looks for such a module before any other.
+    """
     activating_commands: frozenset[int]
     families: tuple[Family, ...]
     quick_families: tuple[Family, ...]
     hears_noise_in: tuple[Family, ...] = ()
     polls_are_short = False
     max_apdu = max_reply = 0
-    """For a smart card. On the class, they are those of the usual firmware."""
+    """The longest APDU and response in bytes. On the class, they are the usual firmware's."""
 
     wire: Wire
     link: Line
@@ -123,19 +133,26 @@ class Driver(ABC):
 
     @abstractmethod
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
-        """Set up the five parts above. Send nothing."""
+        """Create the driver's link, line speed, antenna and card finder, and send nothing.
+
+        A subclass also sets `wire`, and the optional parts that its module has.
+        """
 
     @abstractmethod
     def answers(self) -> bool:
-        """Whether this module is there at the port's rate. Changes nothing on any module."""
+        """Return whether this kind of module answers on the port, at the port's present speed.
+
+        The question changes nothing on any module, so it is safe while the module is unknown.
+        """
 
     @property
     def serial_port(self) -> Port | None:
+        """The serial port that the module is on, or None if it is on I2C or SPI."""
         return serial_port(self.wire)
 
     @property
     def alarm(self) -> Alarm | None:
-        """While the module waits for a card by itself."""
+        """What the host can sleep on while the module polls for a card by itself, or else None."""
         return None
 
     @property
@@ -163,11 +180,17 @@ class Driver(ABC):
         return self.antenna.resets
 
     def start(self) -> None:
-        """Bring the module and any card on it into a known state. Raises ReplyLost, LinkDown."""
+        """Bring the module, and any card on it, into a known state.
+
+        Raises ReplyLost or LinkDown.
+        """
         self.antenna.cycle()
 
     def set_gain(self, decibels: int) -> None:
-        """One of `GAINS`, from when the field is next switched. Raises Unsupported."""
+        """Set the receiver's gain in dB, with effect from the next switch of the RF field.
+
+        The value is one of `GAINS`. Raises Unsupported if the module's gain cannot be set.
+        """
         raise Unsupported
 
     def set_field(self, on: bool) -> None:
@@ -192,5 +215,5 @@ class Driver(ABC):
         return self.link.native(command, data)
 
     def serial_number(self) -> str:
-        # A name under /dev/serial/by-id holds the adapter's.
+        # A port's name under /dev/serial/by-id holds the USB adapter's serial number.
         return self.wire.name.rpartition("/")[2][-100:]

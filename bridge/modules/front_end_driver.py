@@ -1,4 +1,4 @@
-"""A driver for any bare front end: Classic, Ultralight and NTAG, ISO 14443-4, and any bits."""
+"""Makes a driver of a bare front end: a chip that only sends and receives frames on the air."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -25,32 +25,45 @@ _POLLS = {Family.B: type_b.find, Family.FELICA: felica.find, Family.ISO15693: is
 
 
 class FrontEndChip(FrontEnd, Line, Protocol):
-    """All that a bare front end must have of its own."""
+    """The chip-specific operations of a bare NFC front end, on which a shared driver builds."""
 
     frame_size: int
-    """The longest frame that it holds, of those that ISO 14443-4 names."""
+    """The longest frame that the chip holds, in bytes. It is a size that ISO 14443-4 names."""
 
     @property
     def last_fault(self) -> float:
-        """When its bus last failed."""
+        """The time of the last error on the bus to the chip, in seconds on the driver's clock."""
 
     def is_there(self) -> bool:
-        """As `Driver.answers`."""
+        """Return whether this kind of chip answers on the bus, without changing any other chip."""
 
-    def set_field(self, on: bool) -> object: ...
+    def set_field(self, on: bool) -> object:
+        """Switch the chip's RF field on or off."""
 
     def authenticate(self, block: int, key: Key, uid: bytes) -> None:
-        """Crypto1, which only the chip knows. `uid` has four bytes. Raises Refused."""
+        """Have the chip authenticate to a MIFARE Classic sector, and start its Crypto1 cipher.
+
+        `uid` is four bytes of the card's UID. Raises Refused if the authentication fails.
+        """
 
     def end_cipher(self) -> None:
-        """Until then no card understands a request."""
+        """Switch the chip's Crypto1 cipher off. While it is on, no card understands a request."""
 
     def transceive(
         self, frame: bytes, timeout: float, last_bits: int = 0, align: int = 0, parity: bool = True
-    ) -> Answer: ...
+    ) -> Answer:
+        """Send a card a raw frame, and return its answer, which must start in `timeout` seconds.
+
+        The arguments are those of `FrontEnd.transceive`. `parity` False turns the parity bits off.
+        """
 
 
 class FrontEndDriver(Driver):
+    """A driver for any chip that only sends and receives frames, such as the RC522.
+
+    The host does the anticollision, the MIFARE commands, ISO 14443-4, ISO 15693 and FeliCa.
+    """
+
     takes_any_byte = proves_keys = raises_air_rate = True
     activating_commands = frozenset(range(0x100))
     max_apdu, max_reply = 65544, MAX_RESPONSE
@@ -140,7 +153,7 @@ class FrontEndDriver(Driver):
     def _halt(self, card: Card) -> bool:
         if card.family is Family.A:
             type_a.halt(self.link)
-        return True  # In the other families, ATTRIB or each command names its card.
+        return True  # In the other families, ATTRIB or each command names the card that it is for.
 
     def _activate(self, card: Card) -> Card | None:
         if card.family is Family.B:

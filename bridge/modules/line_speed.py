@@ -1,4 +1,4 @@
-"""Moving a module to another baud rate, over a line that may not hold it."""
+"""Changes a module's baud rate and tests the line, which may not carry the new rate."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,41 +11,53 @@ from ifd.errors import LinkDown, ReplyLost
 from ifd.module import Clock
 
 FAST = 115200
+"""The highest baud rate that every serial port can be expected to carry."""
 SETTLING_TIME = 0.005
+"""The seconds to wait after a change of the baud rate, before the next frame."""
 _TRIAL_FRAMES, _TOLERATED_LOSSES = 16, 3
 _TOO_MANY_FAULTS, _WITHIN = 5, 10.0
 
 
 class Line(Protocol):
-    """The way to a module: a `Link` for its frames, or a chip's registers."""
+    """The host's connection to a module, by framed commands or by access to a chip's registers."""
 
     @property
     def faults(self) -> int:
-        """How often a frame to or from the module was lost, damaged or late."""
+        """How many frames to or from the module have been lost, damaged or late so far."""
 
     @property
     def last_answer(self) -> float:
-        """When the module last gave a sound answer."""
+        """The time of the module's last valid answer, in seconds on the driver's clock."""
 
     def is_heard(self) -> bool:
-        """Whether the module answers once at the port's rate, with no attempt at recovery."""
+        """Return whether the module answers one try at the present speed, without any recovery."""
 
-    def ping(self) -> None: ...
+    def ping(self) -> None:
+        """Check that the module answers, by an exchange with it that no card notices."""
 
-    def native(self, command: int, data: bytes) -> bytes: ...
+    def native(self, command: int, data: bytes) -> bytes:
+        """Send the module any command of its own protocol. Return the reply's status and data."""
 
 
 @dataclass(frozen=True, slots=True)
 class LineSpeed:
+    """Changes the baud rate of a module and its port together, and tests the line's quality."""
+
     line: Line
     clock: Clock
     request: Callable[[int], bool] = lambda rate: False
-    """Asks the module for a rate. False if it refuses; without a reply it may be at either."""
+    """Asks the module to change its baud rate, and returns False if it refuses.
+
+    If the reply is lost, the module may be at either rate.
+    """
     exercise: Callable[[], object] | None = None
-    """Exchanges longer frames than a ping does, to try the line."""
+    """Exchanges longer frames than a ping does, as a harder test of the line."""
 
     def move(self, port: Port, rate: int) -> bool:
-        """Whether module and port are now both at this rate. If not, the port is as it was."""
+        """Switch both the module and its serial port to a baud rate. Return whether that worked.
+
+        After a failure, the port is back at its former rate.
+        """
         old, give_up = port.baud, self.clock.now() + EFFORT.silence
         while port.baud != rate and self.clock.now() < give_up and self.request(rate):
             port.baud = rate
@@ -55,7 +67,10 @@ class LineSpeed:
         return port.baud == rate
 
     def is_sound(self) -> bool:
-        """As `holds`, for a step that is taken back at once, so that nothing need be recovered."""
+        """Return whether the module answers nearly all of a series of test frames.
+
+        It makes no attempt at recovery, so it suits a speed that the host can take back at once.
+        """
         losses = 0
         for _ in range(_TRIAL_FRAMES):
             if not self.line.is_heard():
@@ -65,7 +80,7 @@ class LineSpeed:
         return True
 
     def holds(self) -> bool:
-        """Whether the line carries the present rate well enough to be worth it."""
+        """Return whether the line to the module loses few test frames at its present speed."""
         before = self.line.faults
         with suppress(LinkDown):
             for _ in range(_TRIAL_FRAMES):
@@ -78,17 +93,21 @@ class LineSpeed:
 
 
 class FaultCount:
-    """Watches a line that is in service."""
+    """Counts the recent errors on the line to a module, to tell when it should run slower."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._before, self._since = 0, clock.now()
 
     def restart(self, line: Line) -> None:
+        """Start counting the line's errors from zero."""
         self._before, self._since = line.faults, self._clock.now()
 
     def is_high(self, line: Line) -> bool:
-        """Whether it has lately had so many faults that it should go slower. True once."""
+        """Return whether the line has lately had so many errors that it should run slower.
+
+        The count then starts again, so one burst of errors is reported once.
+        """
         is_recent = self._clock.now() <= self._since + _WITHIN
         is_high = is_recent and line.faults - self._before >= _TOO_MANY_FAULTS
         if is_high or not is_recent:
@@ -97,7 +116,10 @@ class FaultCount:
 
 
 def port_can_do(port: Port, rate: int) -> bool:
-    """Tried before the module is told to go where the adapter could not follow."""
+    """Return whether the serial port accepts a baud rate, and leave its rate as it was.
+
+    A module must not be switched to a rate to which the port's adapter could not follow.
+    """
     present = port.baud
     try:
         port.baud = rate

@@ -1,1 +1,1 @@
-"""The reader's side of ISO 14443 A and MIFARE, for any bare front end. Knows no register."""
+"""Implements ISO 14443, ISO 15693, FeliCa and MIFARE for the chips that leave them to the host."""

@@ -1,7 +1,7 @@
-"""The rate at which to talk to a smart card.
+"""Chooses the bit rate between a module and a smart card.
 
-Each card is found at the base rate. It is then activated at the highest rate that it shares with
-the module, and tried. Once that rate has lost a frame, its next activation is at the base rate.
+Each card is found at 106 kbit/s. It is then activated at the highest rate that it shares with the
+module, and tested. Once that rate has lost a frame, the card's next activation is at 106 kbit/s.
 """
 
 from collections.abc import Callable
@@ -14,11 +14,11 @@ from ifd.module import BASE_RATE
 
 _HAS_TA_1 = 0x10
 _BOTH_WAYS = {212: 0x11, 424: 0x22}
-"""The bits of an ATS's TA(1), and of the like byte of an ATQB (ISO 14443-4, 5.2.4)."""
+"""The bits that offer each rate in an ATS's TA(1) (ISO 14443-4, 5.2.4), and in an ATQB."""
 
 
 def rates_of(card: Card) -> list[int]:
-    """Those that it offers in both directions, lowest first."""
+    """Return the bit rates in kbit/s that a smart card offers in both directions, lowest first."""
     if card.family is Family.B:
         offer = card.answer[9] if len(card.answer) > 9 else 0
     else:
@@ -28,42 +28,56 @@ def rates_of(card: Card) -> list[int]:
 
 
 class RateChanger(Protocol):
+    """The part of a driver that can change the bit rate between module and smart card."""
+
     @property
     def rate(self) -> int:
-        """That of the active card."""
+        """The present bit rate between the module and the active card, in kbit/s."""
 
     def change_rate(self, rate: int) -> None:
-        """Agree on it with a card that is being activated. Raises Refused or ReplyLost."""
+        """Agree on a bit rate in kbit/s with a smart card that is being activated.
+
+        Raises Refused or ReplyLost if that fails.
+        """
 
 
 class AirRate:
-    """`families` are those whose rate `changer` can change."""
+    """Raises the bit rate to a smart card as far as it works, and lowers it after a lost frame.
+
+    `highest` is the user's limit in kbit/s. `families` are those whose rate `changer` can change.
+    """
 
     def __init__(self, highest: int, changer: RateChanger, families: tuple[Family, ...]) -> None:
         self.highest = highest
         self.wanted = BASE_RATE
-        """For the next activation."""
+        """The bit rate for the card's next activation, in kbit/s."""
         self._changer = changer
         self._families = families
 
     @property
     def present(self) -> int:
+        """The present bit rate between the module and the active card, in kbit/s."""
         return self._changer.rate
 
     def shared_with(self, card: Card) -> list[int]:
-        """The rates that this card and the module both have."""
+        """Return the bit rates in kbit/s that both card and module can use, lowest first."""
         can_be_tried = card.family in self._families and not card.ignores_r_nak
         return rates_of(card) if can_be_tried else [BASE_RATE]
 
     def fall_back(self) -> None:
+        """Have the smart card's next activation use the base rate of 106 kbit/s."""
         self.wanted = BASE_RATE
 
     def note_loss(self) -> None:
+        """Note a lost frame. If the bit rate is raised, the next activation uses 106 kbit/s."""
         if self.present > BASE_RATE:
             self.fall_back()
 
     def agree(self, card: Card) -> bool:
-        """A step of each activation. After False, the card is at an unknown rate."""
+        """Switch a smart card that is being activated to the wanted bit rate, if it offers that.
+
+        Returns False if the switch has failed, which leaves the card at an unknown rate.
+        """
         if self.wanted == BASE_RATE or self.wanted not in rates_of(card):
             return True
         rate, self.wanted = self.wanted, BASE_RATE
@@ -77,7 +91,11 @@ class AirRate:
     def try_on(
         self, card: Card, wake: Callable[[Card], Card | None], check_presence: Callable[[], None]
     ) -> Card | None:
-        """The card, active at the best rate that holds. It must not be announced yet."""
+        """Reactivate a new smart card at the highest shared bit rate, and test that rate.
+
+        If the test fails, the card goes back to 106 kbit/s. Returns the active card, or None if it
+        has left. The card loses its state, so it must not have been announced to programs yet.
+        """
         self.wanted = max(rate for rate in self.shared_with(card) if rate <= self.highest)
         while self.wanted != self.present:
             if (found := wake(card)) is None:

@@ -1,4 +1,4 @@
-"""ISO 15693-3, the reader's side, at the high rate and with one subcarrier."""
+"""Implements the reader's side of ISO 15693-3, at the high data rate and with one subcarrier."""
 
 from atr.card import Card, Family, Kind
 from bridge.modules.air.frames import FrontEnd, Silence, exchange
@@ -9,29 +9,36 @@ from ifd.formats.harmless import is_harmless
 from ifd.formats.iso15693 import ERROR, UID_SIZE, Flag, Vicinity, addressed, is_refusal, maker_of
 
 _TIMEOUT, _WRITE_TIMEOUT = 0.002, 0.021
-"""A tag answers after 0.32 ms, or within 20 ms if it has written."""
+"""The seconds to wait. A tag answers after 0.32 ms, or within 20 ms after a write."""
 _UID_BITS = 8 * UID_SIZE
 _TEXAS_INSTRUMENTS = 0x07
 _FLAGS_AND_COMMAND = Secrecy(2, 1)
 _ONLY_THE_REPLYS_FLAGS = Secrecy(0, 1)
-"""For a program's own frame, which may be meant for another family and begin with a secret."""
+"""What may be logged of a program's own frame, which may begin with a secret."""
 _EOF = b""
 
 
 def find(front_end: FrontEnd, wanted: Card | None) -> Card:
-    """The wanted tag; or else, of those that are there, always the same. Raises Refused."""
+    """Find the wanted ISO 15693 tag, or any tag if none is wanted. Raises Refused without one.
+
+    Of several tags in the field, the anticollision always picks the same.
+    """
     if wanted is None:
         return Card(Kind.ISO15693, _anticollision(front_end)[1:])
     try:
         _inventory_of(front_end, wanted.uid)
-    except Silence:  # A program may have told it to stay quiet.
+    except Silence:  # A program may have sent the tag STAY QUIET.
         frame = addressed(bytes([Flag.HIGH_RATE, Vicinity.RESET_TO_READY]), wanted.uid)
         exchange(front_end, frame, _TIMEOUT, OPEN)
     return wanted
 
 
 def _anticollision(front_end: FrontEnd) -> bytes:
-    """Lengthen the mask by a bit while tags collide. That needs neither slots nor a position."""
+    """Single out one of the ISO 15693 tags in the field, and return its DSFID and UID.
+
+    The inventory's mask grows by a bit while tags collide. That needs neither time slots nor the
+    position of the collision.
+    """
     masks = [0]
     for bits in range(_UID_BITS + 1):
         for mask in masks:
@@ -43,7 +50,8 @@ def _anticollision(front_end: FrontEnd) -> bytes:
                 break
         else:
             raise Silence
-        masks = [mask, mask | 1 << bits] * EFFORT.short_frames  # One of the two has tags.
+        # One of the two longer masks matches some tag.
+        masks = [mask, mask | 1 << bits] * EFFORT.short_frames
     raise Garbled("noise")
 
 
@@ -52,7 +60,10 @@ def _inventory_of(front_end: FrontEnd, uid: bytes) -> bytes:
 
 
 def _inventory(front_end: FrontEnd, mask: int, bits: int) -> bytes:
-    """The DSFID and the UID of the one tag whose UID ends so. Raises Silence or Garbled."""
+    """Send an ISO 15693 inventory for the tags whose UID's low `bits` bits equal the mask.
+
+    Returns the tag's DSFID and UID. Raises Silence if no tag answers, and Garbled if several do.
+    """
     head = bytes([Flag.HIGH_RATE | Flag.INVENTORY | Flag.ONE_SLOT, Vicinity.INVENTORY, bits])
     mask_bytes = mask.to_bytes((bits + 7) // 8, "little")
     reply = exchange(front_end, head + mask_bytes, _TIMEOUT, OPEN)
@@ -62,7 +73,7 @@ def _inventory(front_end: FrontEnd, mask: int, bits: int) -> bytes:
 
 
 class Tags:
-    """The methods are `vicinity_command` and `exchange_vicinity` of `ifd.module`."""
+    """Sends commands and raw frames to ISO 15693 tags, through a bare front-end chip."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._front_end = front_end
@@ -70,9 +81,10 @@ class Tags:
         self._wants_option = self._has_written = False
 
     def vicinity_command(self, uid: bytes, command: int, parameters: bytes) -> bytes:
-        """Some tags write only with the option flag, and some only without.
+        """Send a command to the ISO 15693 tag with this UID. Return its reply without the flags.
 
-        So until a tag has confirmed a write, each one that fails has the next try the other way.
+        Some tags write only with the option flag, and some only without. So until a tag has
+        confirmed a write, each write that fails makes the next one try the other way.
         """
         if command == Vicinity.INVENTORY:
             return _inventory_of(self._front_end, uid)
@@ -93,6 +105,10 @@ class Tags:
         return reply
 
     def exchange_vicinity(self, frame: bytes, shown: Secrecy = _ONLY_THE_REPLYS_FLAGS) -> bytes:
+        """Send an ISO 15693 tag a raw frame, and return its reply with the flags.
+
+        After a write with the option flag, the tag replies only to an EOF, which is sent here too.
+        """
         frame = bytes([frame[0] & ~Flag.TWO_SUBCARRIERS | Flag.HIGH_RATE]) + frame[1:]
         may_write = not is_harmless(frame, Family.ISO15693)
         try:

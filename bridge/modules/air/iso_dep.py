@@ -1,7 +1,8 @@
-"""ISO 14443-4, the reader's side: blocks without CID or NAD.
+"""Implements the reader's side of the block protocol of ISO 14443-4, without CID or NAD.
 
-A block that is lost or damaged is asked about with an R-block. An I-block goes a second time only
-after the card has said, by its block number, that it never had it. So no APDU runs twice.
+A lost or damaged block is asked for again with an R-block (7.5.4). An I-block is sent a second time
+only after the card has shown, by its block number (7.5.3), that it never received it. So no APDU
+runs twice.
 """
 
 import math
@@ -20,6 +21,7 @@ from ifd.errors import Garbled, Refused, ReplyLost
 from ifd.module import AIR_RATES, BASE_RATE, Clock
 
 FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
+"""The frame sizes in bytes, indexed by their codes FSDI and FSCI."""
 MAX_RESPONSE = 65538
 
 _I_BLOCK, _CHAINING, _R_ACK, _R_NAK = 0x02, 0x10, 0xA2, 0xB2
@@ -28,25 +30,31 @@ _PPS, _ATTRIB = b"\xd0\x11", b"\x1d"
 _PCB_AND_CRC = 3
 _HAS_TA_1, _HAS_TB_1 = 0x10, 0x20
 _TIME_UNIT = 4096 / 13.56e6
+"""The unit of the frame waiting time and the guard time, in seconds."""
 _DEFAULT_FSCI, _DEFAULT_FWI, _MAX_FWI = 2, 4, 14
 _ALLOWANCE = 0.004
-"""The standard's delta FWT."""
+"""The seconds that the reader waits beyond the frame waiting time: the standard's delta FWT."""
 _PRESENCE_WAIT = 0.04
 _ACTIVATION_WAIT = _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE
 _ONLY_THE_PCB = Secrecy(1, 1)
 _LONGEST_EXCHANGE = 10.0
-"""Seconds for one block and its answer, at the longest waiting time and with a fault of the bus."""
+"""The most seconds for a block and its answer, at the longest FWT and with a bus fault."""
 
 
 @dataclass(frozen=True, slots=True)
 class Parameters:
+    """A smart card's ISO 14443-4 parameters: frame size in bytes, FWT and SFGT in seconds."""
+
     frame_size: int
     waiting_time: float
     guard_time: float
 
     @classmethod
     def of(cls, ats: bytes) -> Self:
-        """What it leaves out, or gets wrong, is taken as the standard's default."""
+        """Read a smart card's frame size, waiting time and guard time from its ATS.
+
+        A value that is missing or invalid gets its default (ISO 14443-4, 5.2).
+        """
         format_byte = ats[1] if len(ats) > 1 and ats[0] > 1 else _DEFAULT_FSCI
         tb_1_at = 3 if format_byte & _HAS_TA_1 else 2
         fwi, sfgi = _DEFAULT_FWI, 0
@@ -60,7 +68,7 @@ class Parameters:
 
 
 def waiting_time(card: Card) -> float:
-    """The FWT of its ATQB or its ATS."""
+    """Return a smart card's frame waiting time (FWT) in seconds, from its ATQB or its ATS."""
     if card.family is Family.B:
         return _fwt(card.answer[-1] >> 4)
     return Parameters.of(card.ats).waiting_time
@@ -75,7 +83,11 @@ def _fwt(fwi: int) -> float:
 
 
 class IsoDep:
-    """One activation of one card. `frame_size` is the most that the front end holds."""
+    """Activates a smart card and exchanges APDUs with it, by the blocks of ISO 14443-4.
+
+    `frame_size` is the longest frame in bytes that the front-end chip holds. `air_rate` is the
+    highest bit rate to use, in kbit/s.
+    """
 
     def __init__(
         self, front_end: FrontEnd, clock: Clock, frame_size: int, air_rate: int = BASE_RATE
@@ -89,14 +101,21 @@ class IsoDep:
         self._number = 0
         self._was_garbled = False
         self._in_step = False
-        """False once an exchange has broken off: its rest would run into the next."""
+        """Whether the card can take a block.
+
+        The rest of a broken exchange would run into the next.
+        """
 
     @property
     def rate(self) -> int:
         return self._front_end.rate
 
     def request_ats(self, card: Card) -> bytes | None:
-        """RATS and perhaps PPS, for a card that has just been selected. Its SFGT follows."""
+        """Send RATS to a type A card that was just selected, and PPS if a higher rate is wanted.
+
+        Returns the card's ATS, or None after a failure. The caller must wait for the card's guard
+        time (SFGT) before the next frame.
+        """
         self._in_step = False
         rats = bytes([_RATS, FRAME_SIZES.index(self._own_frame_size) << 4])
         with suppress(Refused):
@@ -107,7 +126,11 @@ class IsoDep:
         return ats if self._in_step else None
 
     def attrib(self, card: Card) -> Card | None:
-        """The like for a type B card that has just answered (ISO 14443-3, 7.10)."""
+        """Activate a type B card that has just sent its ATQB, by ATTRIB (ISO 14443-3, 7.10).
+
+        Returns the card with the buffer size (MBLI) from its answer (7.11), or None after a
+        failure.
+        """
         self._in_step = False
         rate = self.air.wanted if self.air.wanted in rates_of(card) else BASE_RATE
         code = AIR_RATES.index(rate)
@@ -125,7 +148,7 @@ class IsoDep:
         return replace(card, mbli=answer[0] >> 4 if answer else 0)
 
     def change_rate(self, rate: int) -> None:
-        """PPS (5.3), with the same rate both ways."""
+        """Switch a smart card to a bit rate in kbit/s, both ways, by PPS (ISO 14443-4, 5.3)."""
         self._clock.sleep(self._card.guard_time)
         code = AIR_RATES.index(rate)
         pps = _PPS + bytes([code << 2 | code])
@@ -134,6 +157,7 @@ class IsoDep:
         self._front_end.rate = rate
 
     def deselect(self) -> bool:
+        """Send the active smart card S(DESELECT), and return whether it has confirmed that."""
         self._in_step = False
         return any(
             self._send(_DESELECT, _PRESENCE_WAIT + _ALLOWANCE) == _DESELECT
@@ -141,7 +165,11 @@ class IsoDep:
         )
 
     def check_presence(self) -> None:
-        """R(NAK) with a number that the card has not had is answered, and changes nothing."""
+        """Check that the active smart card is still in the field. Raises Refused if not.
+
+        The card answers an R(NAK) with a block number that it has not had, and keeps its state (ISO
+        14443-4, 7.5.4).
+        """
         self._require_step()
         usual = min(self._card.waiting_time, _PRESENCE_WAIT) + _ALLOWANCE
         self._presence.run(self._send_r_nak, usual)
@@ -151,6 +179,10 @@ class IsoDep:
             raise Garbled if self._was_garbled else Refused("no answer")
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
+        """Send the active smart card an APDU, and return its response, chaining both if need be.
+
+        `timeout` is the most seconds for each block. Raises Refused if the exchange breaks off.
+        """
         self._require_step()
         self._in_step = False
         room = min(self._card.frame_size, self._own_frame_size) - _PCB_AND_CRC
@@ -168,11 +200,14 @@ class IsoDep:
         return response
 
     def _step(self, block: bytes, timeout: float) -> bytes:
-        """Send one block, and get the block that moves the exchange on."""
+        """Send a smart card one ISO 14443-4 block, and return the card's next block in sequence.
+
+        It grants the card's requests for more time, and recovers from lost or damaged blocks.
+        """
         is_i_block = block[0] & 0xE0 == 0
         stopwatch = Stopwatch(self._clock, _LONGEST_EXCHANGE)
         awaits_ack = is_i_block and bool(block[0] & _CHAINING)
-        # While the card chains, asking again is the same R(ACK).
+        # While the card chains its response, the way to ask again is the same R(ACK).
         ask_again = bytes([_R_NAK | self._number]) if is_i_block else block
         sent, wait, failures = block, self._card.waiting_time, 0
         noise_ends = math.inf
@@ -196,7 +231,7 @@ class IsoDep:
             if sent != block or not is_i_block:
                 failures += 1
             if failures > 1 and not never_had_it:
-                # It has had its time twice. A card that is still there has its answer ready.
+                # The card has had its waiting time twice. If it is there, its answer is ready.
                 wait = min(wait, _PRESENCE_WAIT)
         raise Refused("the card does not answer")
 
@@ -206,7 +241,10 @@ class IsoDep:
         return answer[0] & ~_CHAINING == _I_BLOCK | self._number
 
     def _send(self, block: bytes, wait: float) -> bytes:
-        """Empty if no sound block came. A fault of the bus is mended like one of the air."""
+        """Send a smart card one block, and return its answer, or empty bytes without a valid one.
+
+        A fault on the bus to the chip is treated like a frame that was lost on the air.
+        """
         self._was_garbled = False
         try:
             return exchange(self._front_end, block, wait, _ONLY_THE_PCB)

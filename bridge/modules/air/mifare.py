@@ -1,4 +1,4 @@
-"""The commands of Classic and Type 2 cards, as they go over the air (NXP's data sheets)."""
+"""Sends the commands of MIFARE Classic and Type 2 tags as raw frames (NXP's data sheets)."""
 
 from bridge.modules.air import secrecy
 from bridge.modules.air.frames import FrontEnd, Silence, exchange
@@ -11,13 +11,16 @@ from ifd.formats.type2 import NtagCommand
 from ifd.formats.value import amount_bytes
 
 TIMEOUT = 0.006
-"""The data sheets allow 5 ms for an answer,"""
+"""The seconds to wait for a card's answer. The data sheets allow it 5 ms."""
 WRITE_TIMEOUT = 0.012
-"""and 10 ms for one that follows a write."""
+"""The seconds to wait for a card's answer to a write. The data sheets allow it 10 ms."""
 
 
 class MifareOnTheAir:
-    """The methods are those of `ifd.module`. Authentication is the front end's own business."""
+    """Reads and writes MIFARE Classic and Type 2 tags, through a bare front-end chip.
+
+    It does not authenticate to a Classic, since only the chip has the Crypto1 cipher.
+    """
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._front_end = front_end
@@ -58,7 +61,10 @@ class MifareOnTheAir:
             raise Refused("no ACK")
 
     def _unanswered(self, frame: bytes) -> None:
-        """An amount or a sector's number, which the card confirms by silence."""
+        """Send a frame that the card confirms by silence. Raises Refused if the card answers.
+
+        Such a frame holds the amount of a value operation, or the number of an NTAG's sector.
+        """
         try:
             exchange(self._front_end, frame, TIMEOUT, Secrecy(len(frame)))
         except Silence:

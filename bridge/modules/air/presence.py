@@ -1,8 +1,8 @@
-"""How long to wait for a smart card to answer a presence check.
+"""Chooses how long to wait for a smart card's answer to a presence check.
 
-The standard allows a card its whole FWT, but a card takes about the same time for each R(NAK).
-So the first try gets the usual wait, and the further ones what this card has lately needed.
-Their number stays, and with it the chance of a false removal.
+ISO 14443-4 allows a card its whole frame waiting time, but a card takes about the same time for
+each R(NAK). So the first try gets the usual wait, and the retries get what this card has lately
+needed. The number of retries stays, and with it the chance of a false removal.
 """
 
 from collections import deque
@@ -13,23 +13,29 @@ from ifd.module import Clock
 
 _KEPT, _ENOUGH = 8, 3
 _MARGIN = 1.25
-"""Besides the time of the wire and the air, which each measured time includes."""
+"""The factor on the longest measured time, which already includes the wire and the air."""
 
 
 class PresenceCheck:
+    """Times a smart card's answers to presence checks, so that its removal is seen sooner."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._times: deque[float] = deque(maxlen=_KEPT)
-        """Of the checks in a row that were answered at once."""
+        """The seconds that the latest checks took, while each was answered at the first try."""
         self._has_missed = False
 
     def restart(self) -> None:
-        """A card has been activated."""
+        """Forget the measured times of presence checks, as when a card has just been activated."""
         self._times.clear()
         self._has_missed = False
 
     def run(self, send_r_nak: Callable[[float], None], usual_wait: float) -> None:
-        """One try. Raises Refused, as `send_r_nak` does if no answer comes within its wait."""
+        """Make one presence check of a smart card. Raises Refused if the card does not answer.
+
+        `send_r_nak` is given the seconds to wait: `usual_wait`, or after a miss what the card has
+        needed.
+        """
         is_known = self._has_missed and len(self._times) >= _ENOUGH
         start = self._clock.now()
         try:

@@ -1,6 +1,7 @@
-"""What is harmless in the frames of a Classic or a Type 2 tag, as they go over the air.
+"""Says which bytes of the frames for a MIFARE Classic or a Type 2 tag are safe to log.
 
-No page of a tag is: where its key lies depends on its make, and a read may wrap round to it.
+No page of a Type 2 tag is safe: where its key lies depends on its make, and a read may wrap round
+to the key.
 """
 
 from bridge.wire.trace import OPEN, Secrecy
@@ -18,9 +19,13 @@ _NTAG_COMMANDS: dict[int, Secrecy] = {
 
 
 def of_block(block: int) -> Secrecy:
-    """For a read or a write on a Classic."""
+    """Return how much of a read or a write of a MIFARE Classic block is safe to log.
+
+    The data of a sector trailer is hidden, because it holds the keys.
+    """
     return COMMAND_AND_ADDRESS if is_trailer(block) else OPEN
 
 
 def of_ntag_command(frame: bytes) -> Secrecy:
+    """Return how many bytes of an NTAG command and of its answer are safe to log."""
     return _NTAG_COMMANDS.get(frame[0], Secrecy(1))

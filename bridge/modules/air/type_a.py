@@ -1,4 +1,4 @@
-"""ISO 14443-3 type A: request, anticollision, select and halt."""
+"""Implements request, anticollision, select and halt for type A cards (ISO 14443-3)."""
 
 from contextlib import suppress
 from functools import reduce
@@ -11,6 +11,7 @@ from ifd.errors import Refused
 from ifd.formats.geometry import chunks
 
 CASCADE_TAG = 0x88
+"""The byte that begins a cascade level after which the UID goes on (ISO 14443-3, 6.5.4)."""
 _REQA, _WUPA, _HLTA = b"\x26", b"\x52", b"\x50\x00"
 _LEVELS, _SELECT = (0x93, 0x95, 0x97), 0x70
 _UID_GOES_ON = 0x04
@@ -19,7 +20,10 @@ _TIMEOUT = 0.001
 
 
 def request(front_end: FrontEnd, wake: bool) -> int:
-    """The ATQA. Where several cards differ in it, that is no failure."""
+    """Send type A cards REQA, or WUPA to wake halted ones too, and return the ATQA.
+
+    A collision between several cards' ATQAs (ISO 14443-3, 6.5.2) is no failure.
+    """
     answer = exchange_plain(front_end, _WUPA if wake else _REQA, _TIMEOUT, last_bits=7)
     if len(answer.data) != 2 and not answer.collision:
         raise Refused("no ATQA")
@@ -27,7 +31,7 @@ def request(front_end: FrontEnd, wake: bool) -> int:
 
 
 def select_any(front_end: FrontEnd) -> tuple[bytes, int]:
-    """The UID and the SAK of the card that wins the anticollision."""
+    """Select the type A card that wins the anticollision, and return its UID and its SAK."""
     uid = b""
     for level in _LEVELS:
         part = _anticollision(front_end, level)
@@ -40,19 +44,23 @@ def select_any(front_end: FrontEnd) -> tuple[bytes, int]:
 
 
 def select(front_end: FrontEnd, uid: bytes) -> int:
-    """The SAK."""
+    """Select the type A card with a known UID, without anticollision, and return its SAK."""
     for level, part in zip(_LEVELS, chunks(cascaded(uid), 4), strict=False):
         sak = _select_level(front_end, level, part)
     return sak
 
 
 def halt(front_end: FrontEnd) -> None:
+    """Send the selected type A card HLTA, after which it answers only WUPA."""
     with suppress(Refused):  # A card confirms by silence.
         exchange(front_end, _HLTA, _TIMEOUT, Secrecy(len(_HLTA)))
 
 
 def cascaded(uid: bytes) -> bytes:
-    """As a PN53x takes it: with the cascade tag before each three bytes but the last four."""
+    """Return a type A UID with the cascade tag (88) before each cascade level but the last.
+
+    SELECT (ISO 14443-3, 6.5.4) and the PN53x chips take a UID in that form.
+    """
     leading = (bytes([CASCADE_TAG]) + uid[at : at + 3] for at in range(0, len(uid) - 4, 3))
     return b"".join(leading) + uid[-4:]
 
@@ -66,6 +74,10 @@ def _select_level(front_end: FrontEnd, level: int, part: bytes) -> int:
 
 
 def _anticollision(front_end: FrontEnd, level: int) -> bytes:
+    """Run one cascade level's anticollision loop for type A cards (ISO 14443-3, 6.5.3).
+
+    Returns the winning card's four UID bytes of that level. Raises Refused if they are damaged.
+    """
     bits = known = 0
     while known <= _UID_BITS:
         answer = _ask_for_the_rest(front_end, level, bits, known)
@@ -92,6 +104,7 @@ def _ask_for_the_rest(front_end: FrontEnd, level: int, bits: int, known: int) ->
     nvb = (2 + whole) << 4 | odd
     frame = bytes([level, nvb]) + bits.to_bytes((known + 7) // 8, "little")
     for _ in range(EFFORT.short_frames - 1):
-        with suppress(Silence):  # It changes nothing in a card that it fits.
+        # ANTICOLLISION can be repeated: it changes nothing in a card that it matches.
+        with suppress(Silence):
             return exchange_plain(front_end, frame, _TIMEOUT, odd, odd)
     return exchange_plain(front_end, frame, _TIMEOUT, odd, odd)

@@ -1,4 +1,4 @@
-"""ISO 14443-3 type B: the request, and its time slots. ATTRIB is in iso_dep.py."""
+"""Finds type B cards by WUPB and its time slots (ISO 14443-3). ATTRIB is in iso_dep.py."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +15,11 @@ _TIMEOUT = 0.002
 
 
 def find(front_end: FrontEnd, wanted: Card | None) -> Card:
-    """A card that has answered, and of several the wanted one. Raises Refused."""
+    """Send WUPB, and return a type B card that answers. Raises Refused if none does.
+
+    If several cards collide, they are asked again in four time slots, and the wanted one is
+    preferred.
+    """
     with suppress(Garbled):
         return _ask(front_end, WUPB)
     cards = []
@@ -28,6 +32,10 @@ def find(front_end: FrontEnd, wanted: Card | None) -> Card:
 
 
 def _ask(front_end: FrontEnd, frame: bytes) -> Card:
+    """Send a request or a slot marker, and return the type B card whose ATQB answers it.
+
+    The ATQB's layout is in ISO 14443-3, 7.9.1.
+    """
     atqb = exchange(front_end, frame, _TIMEOUT, OPEN)[:_ATQB_SIZE]
     if len(atqb) < _ATQB_SIZE or not atqb.startswith(_ATQB):
         raise Garbled("no ATQB")

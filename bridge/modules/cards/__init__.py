@@ -1,1 +1,1 @@
-"""What drivers hold to deal with cards: the antenna, the finder, MIFARE's commands."""
+"""Holds the components with which a driver switches its field, and finds and selects cards."""

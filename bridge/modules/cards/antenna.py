@@ -1,4 +1,4 @@
-"""A module's field, and what is known of the cards in it."""
+"""Switches a module's RF field, and keeps what is known of the cards in that field."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,11 @@ from ifd.effort import EFFORT
 from ifd.module import Clock
 
 FIELD_RESET_TIME = 0.006
-"""ISO 14443-3 gives a card 5 ms to lose its state, and as long to come up."""
+"""The seconds to wait after switching the field. ISO 14443-3 gives a card 5 ms each way."""
 
 
 class Antenna:
-    """Switches a module's field, and keeps what the searches in that field have learnt."""
+    """Switches a module's RF field, and records how reliably the cards in it have answered."""
 
     def __init__(self, switch: Callable[[bool], object], clock: Clock) -> None:
         self.resets = 0
@@ -36,16 +36,17 @@ class Antenna:
 
     @property
     def silence(self) -> float:
-        """For how many seconds of field a card that is being looked for has given no sign.
+        """The seconds for which the card that is being looked for has had power and not answered.
 
-        It counts from the first search or field reset after `note_answer`, over several fields.
+        It counts from the first search or field reset after the card's last answer. The time in
+        which the field was off does not count.
         """
         if self._on_since is None:
             return self._earlier_silence
         return self._earlier_silence + self._clock.now() - self._on_since
 
     def set(self, on: bool) -> None:
-        """Switch the field, and wait for the cards to follow."""
+        """Switch the RF field on or off, and wait until the cards have powered up or down."""
         if not on:
             self.begin_silence()
             self.resets += 1
@@ -58,30 +59,30 @@ class Antenna:
         self._clock.sleep(FIELD_RESET_TIME)
 
     def cycle(self) -> None:
-        """Reset the field. Every card is idle afterwards."""
+        """Switch the RF field off and on again, which leaves every card in it idle."""
         self.set(False)
         self.set(True)
 
     def note_answer(self) -> None:
-        """Note that the card has been selected. It is taken to be there until `begin_silence`."""
+        """Note that the wanted card has been selected, and so is known to be in the field."""
         self.note_sign()
         self._card_is_selected = True
 
     def note_sign(self) -> None:
-        """Note something that may be the card's answer, from which the `silence` counts again."""
+        """Restart the time of the wanted card's silence, after what may have been its answer."""
         self._on_since, self._earlier_silence = self._clock.now(), 0.0
 
     def begin_silence(self) -> None:
-        """Note that the card is about to be looked for, unless that has begun already."""
+        """Start timing the wanted card's silence, unless a search for it has already done so."""
         if self._card_is_selected:
             self.note_sign()
         self._card_is_selected = False
 
     def note_noise(self) -> None:
-        """Note that a card was found in noise. For a few seconds, a refusal may be a lost frame."""
+        """Mark the RF field as weak for a few seconds, in which a refusal may be a lost frame."""
         self._weak_until = self._clock.now() + EFFORT.weak_for
 
     def note_lost_frames(self) -> None:
-        """Note that the present card has missed frames, so that it is searched for thoroughly."""
+        """Note that the present card has missed frames, so that searches for it try for longer."""
         self.note_noise()
         self.has_lost_frames = True

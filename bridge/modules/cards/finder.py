@@ -1,4 +1,4 @@
-"""Activating a card, and finding it again among others, when frames get lost on the air.
+"""Activates a card, and finds it again among others, even when frames get lost on the air.
 
 `wake` is made of these steps, each of which may use the ones below it:
 
@@ -26,12 +26,15 @@ from ifd.errors import Refused
 from ifd.module import Clock
 
 Trial = Callable[[Card], Card | None]
-"""Gives the card as what it has proved to be, or leaves it in an unknown state."""
+"""A test of a selected card's kind. It returns the card as that kind, or None.
+
+After None, the card is in an unknown state.
+"""
 
 
 @dataclass(frozen=True, slots=True)
 class _Result:
-    """What a search has found."""
+    """The outcome of a search for a known card: that card if it answered, and any others seen."""
 
     card: Card | None
     """The wanted card, selected; or None if it has not answered."""
@@ -43,10 +46,10 @@ class _Result:
 
 @dataclass(frozen=True, slots=True)
 class _Terms:
-    """What is known before a search, beside the card itself."""
+    """The conditions of one search for a known card, such as how long it must go on at least."""
 
     not_before: float = -math.inf
-    """The time before which the search must not give up."""
+    """The time before which the search must not give up, in seconds on the driver's clock."""
     is_halted: bool = False
     """Whether the card has just been deselected."""
     may_be_starting: bool = True
@@ -57,7 +60,7 @@ _USUAL = _Terms()
 
 
 class CardFinder:
-    """Makes `poll` and `wake` of `ifd.module.Module` from the single steps that a module has."""
+    """Finds new cards and reactivates known ones, by retrying a module's single commands."""
 
     def __init__(self, antenna: Antenna, clock: Clock, steps: Steps) -> None:
         self.steps = steps
@@ -66,12 +69,12 @@ class CardFinder:
         self._clock = clock
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        """Look once for any card of this family, and activate it as what it proves to be."""
+        """Look once for any card of a family. Return it activated as its true kind, or None."""
         card = self.look(family)
         return card and self.identify(card, prefer_iso_dep)
 
     def look(self, family: Family) -> Card | None:
-        """Make one try at any card of this family. It is the first half of `poll`."""
+        """Make one try at selecting any card of a family, without RATS. Return it, or None."""
         self._antenna.has_lost_frames = self._antenna.is_weak
         with suppress(Refused), self.deadline:
             if found := self.steps.select(Query(family)):
@@ -80,7 +83,10 @@ class CardFinder:
         return None
 
     def identify(self, card: Card, prefer_iso_dep: bool) -> Card | None:
-        """Take a card that `look` has found into ISO 14443-4, if it is a smart card."""
+        """Take a newly selected card into ISO 14443-4, if it is a smart card.
+
+        Returns the card as the kind that it has proved to be, or None if it has left the field.
+        """
         if card.family is Family.B:
             return self._activate_new_type_b(card)
         gets_rats = card.claims_iso_dep and (prefer_iso_dep or card.kind is Kind.OTHER_A)
@@ -93,7 +99,10 @@ class CardFinder:
         return found
 
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
-        """Find this card among any others and reactivate it. Give up only after `at_least` s."""
+        """Find a known card among any others in the field, and reactivate it.
+
+        Returns None if the card has left, but only after `at_least` seconds.
+        """
         terms = _Terms(not_before=self._clock.now() + at_least)
         with self.deadline:
             if card.kind in ISO_DEP_KINDS:
@@ -103,18 +112,23 @@ class CardFinder:
             return self._find(card, terms).card
 
     def try_r_nak(self, card: Card, check_presence: Callable[[], None]) -> Card | None:
-        """See whether a smart card answers the presence check, before it has a state to lose."""
+        """Test whether a new smart card answers the R(NAK) that serves as a presence check.
+
+        The test comes before the card has a state to lose. Returns the active card, marked if it
+        ignores R(NAK), or None if it has left.
+        """
         for _ in range(EFFORT.refusals):
             with suppress(Refused):
                 retry(check_presence)
                 return card
         if (found := self.wake(card)) is None:
             return None
-        for _ in range(EFFORT.short_frames):  # It may have been noise, or a gap in its power.
+        for _ in range(EFFORT.short_frames):  # The cause may have been noise, or a power gap.
             with suppress(Refused):
                 retry(check_presence)
                 return card.seen_as(found)
-        found = self.wake(card.seen_as(found))  # Some go idle at a block that they do not know.
+        # Some cards go idle at a block that they do not know.
+        found = self.wake(card.seen_as(found))
         return found and replace(card.seen_as(found), ignores_r_nak=True)
 
     def as_smart_card(self, card: Card) -> Card | None:
@@ -132,7 +146,11 @@ class CardFinder:
     def examine(
         self, card: Card, trials: Sequence[Trial], rounds: Tries | None = None
     ) -> Card | None:
-        """Return what the first trial to succeed makes of a card; else the card, selected again."""
+        """Learn a selected card's kind by running tests on it, such as RATS, for several rounds.
+
+        Returns the result of the first test that succeeds. If all fail, it returns the card
+        unchanged and selected again, or None if the card has left.
+        """
         in_good_field, in_weak_field = rounds or self.steps.trials
         failures = 0
         with self.deadline:
@@ -141,7 +159,8 @@ class CardFinder:
                     if proved := trial(card):
                         return proved
                     if (found := self._find(card).card) is None:
-                        self._antenna.cycle()  # If only its ATS was lost, it ignores requests now.
+                        # If only the ATS was lost, the card now ignores requests.
+                        self._antenna.cycle()
                         if (found := self._find(card).card) is None:
                             return None
                         self._antenna.note_lost_frames()
@@ -162,12 +181,18 @@ class CardFinder:
         return active or self.wake(result.card or card)
 
     def _is_worth_a_new_field(self, card: Card) -> bool:
-        """Whether a smart card could show a fixed UID, and so need no probing APDU when unused."""
+        """Return whether to reset the field, to learn if a smart card's UID is fixed.
+
+        A card with a fixed UID can be watched without a probing APDU while no program uses it.
+        """
         may_show_it = card.may_have_random_uid and not (card.claims_random_uid or card.steady_bytes)
         return may_show_it and not self.steps.checks_presence
 
     def _find_in_a_new_field(self, card: Card) -> _Result:
-        """Reset the field under a card that is not announced yet. Any of its kind will do."""
+        """Reset the RF field, and select a card that has not been announced yet again.
+
+        Any card of the same kind is accepted, since its UID may be random.
+        """
 
         def of_its_kind(found: Card) -> Verdict:
             return Verdict.WANTED if card.is_like(found) else Verdict.OTHER
@@ -180,7 +205,10 @@ class CardFinder:
         return result
 
     def _reactivate_smart_card(self, card: Card, terms: _Terms) -> Card | None:
-        """Take a smart card out of ISO 14443-4 and into it again, and no other card with it."""
+        """Take a smart card out of ISO 14443-4 and activate it again, but no other card.
+
+        Returns the card, or None if it has left the field.
+        """
         announced_uid, empty_rounds, is_there = card.uid, 0, False
         for _ in range(max(self.steps.trials[1], EFFORT.rats_rounds)):
             result = self._find(card, replace(terms, is_halted=self._leave_iso_dep()))
@@ -202,7 +230,10 @@ class CardFinder:
         return replace(card, others_may_act=True) if is_there and card.other_uids else None
 
     def _leave_iso_dep(self) -> bool:
-        """Take every card out of ISO 14443-4. Return whether they are halted, and not idle."""
+        """Take every card out of ISO 14443-4, by a deselect or else by a field reset.
+
+        Returns True if the cards are now halted, and False if they are idle.
+        """
         deselect = self.steps.deselect
         if deselect and not self._antenna.cards_are_disturbed and deselect():
             return True
@@ -210,15 +241,19 @@ class CardFinder:
         return False
 
     def _may_activate(self, result: _Result) -> bool:
-        """Whether to go on with the card that was found, or to start again to keep others out.
+        """Return whether to activate the card that a search has found, or to search again.
 
-        Without a deselect, starting again takes a field reset, after which a slow card is missed
-        again. So there it is done only if another card has been seen.
+        Searching again makes sure that no other card is active too. Without a deselect that takes a
+        field reset, after which a slow card is missed again, so there it is done only if another
+        card has been seen.
         """
         return result.is_exclusive or not (self.steps.deselect or result.other_uids)
 
     def _find(self, card: Card, terms: _Terms = _USUAL) -> _Result:
-        """Select this card. Its first new field shows whether it keeps its UID."""
+        """Select a known card again, even if a field reset has given it a new random UID.
+
+        The first search after a field reset also learns whether the card keeps its UID.
+        """
         antenna = self._antenna
         if card.steady_bytes is not None or card.keeps_uid_in(antenna.resets):
             return self._search(card, random_uid.KnownUid(card, antenna), terms)
@@ -263,14 +298,20 @@ class CardFinder:
         return _Result(found and found.beside(others), others, not search.other_may_be_active)
 
     def _rounds_for(self, card: Card) -> int:
-        """In how many fields to look. A card whose answer to ATTRIB was lost ignores requests."""
+        """Return how many searches, with a field reset between them, must miss a card that left.
+
+        A type B card whose answer to ATTRIB was lost ignores requests until the field is reset.
+        """
         if card.family not in self.steps.select_activates:
             return 1
         in_good_field, in_weak_field = EFFORT.type_b_rounds
         return in_weak_field if self._antenna.has_lost_frames else in_good_field
 
     def _tries_for(self, card: Card) -> int:
-        """The tries of one search. Each exchange can fail, and a long UID takes more of them."""
+        """Return how many activations one search for a card tries before it gives up.
+
+        A longer UID gets more tries, because it takes more exchanges, each of which can fail.
+        """
         levels = len(card.uid) // 3 if card.family is Family.A else 1
         exchanges = 1 + levels * (1 if self.steps.selects_by_uid else 2)
         tries = EFFORT.most_selects if self._antenna.has_lost_frames else EFFORT.selects(exchanges)

@@ -1,4 +1,4 @@
-"""Classic and Type 2, for the modules that give the card's own commands other numbers."""
+"""Sends MIFARE commands through the modules that offer them under their own command numbers."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,11 @@ from ifd.formats.trailer import Key
 
 @dataclass(frozen=True, slots=True)
 class RenumberedMifare:
-    """After the link come the module's numbers. The methods are those of `ifd.module`."""
+    """Reads and writes MIFARE Classic and Type 2 tags by a module's own commands.
+
+    It suits a module whose commands take the card's parameters, and differ only in their numbers.
+    The fields after `link` are those numbers.
+    """
 
     link: Link
     login: int

@@ -1,4 +1,7 @@
-"""Cards as a PN53x describes them. The eNetPad passes that on."""
+"""Parses a PN53x chip's descriptions of cards (the PN532's manual, 7.3.5).
+
+The eNetPad has them too.
+"""
 
 from atr.card import UID_SIZES, Card, Family, Kind, kind_of_sak
 from bridge.modules.air.type_a import CASCADE_TAG
@@ -8,19 +11,26 @@ _POLLING_RESPONSE_SIZE = 18
 
 
 def type_a(target: bytes) -> Card | None:
-    """SENS_RES, SEL_RES, the UID's length, the UID, and any ATS. None if it makes no sense."""
+    """Parse a PN53x chip's description of a type A card. Return None if it is malformed.
+
+    The description holds SENS_RES (the ATQA), SEL_RES (the SAK), the UID's length, the UID and any
+    ATS.
+    """
     if len(target) < 8 or target[3] > len(target) - 4:
         return None
     sak, end = target[2], 4 + target[3]
     uid = target[4:end]
-    if len(uid) == 8 and uid[0] == CASCADE_TAG:  # As the eNetPad's manual has it.
+    if len(uid) == 8 and uid[0] == CASCADE_TAG:  # The eNetPad's manual keeps the cascade tag.
         uid = uid[1:]
     card = Card(kind_of_sak(sak), uid, int.from_bytes(target[:2]), sak, ats=target[end:])
     return card if len(uid) in UID_SIZES else None
 
 
 def first_listed(family: Family, listing: bytes) -> Card | None:
-    """From a count, and for each target its number and its description."""
+    """Parse the first card in a PN53x chip's list of found cards. Return None without one.
+
+    The list holds a count, and then each card's number and description.
+    """
     count, target = listing[:1], listing[2:]
     if count in (b"", b"\0"):
         return None

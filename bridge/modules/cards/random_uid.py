@@ -1,4 +1,4 @@
-"""Telling the announced card from others when it may take a new UID in each field.
+"""Tells the announced card from others, when it may take a new UID after each field reset.
 
 A card of the same kind under a new UID can be the announced one, or the next in a queue. Only time
 tells them apart, so it is accepted only before `EFFORT.new_uid_window` of silence has passed.
@@ -18,14 +18,17 @@ from ifd.effort import EFFORT
 
 
 def _may_be_renamed(card: Card, found: Card, antenna: Antenna) -> bool:
-    """Whether `found` is of the card's kind, has come in time, and is no known other card."""
+    """Return whether a card that has answered may be the known card under a new random UID.
+
+    It must be of the same kind, have answered soon enough, and not be known as another card.
+    """
     is_in_time = antenna.silence <= EFFORT.new_uid_window
     return is_in_time and card.is_like(found) and found.uid not in card.other_uids
 
 
 @dataclass(frozen=True, slots=True)
 class KnownUid:
-    """The identity of a card that keeps its UID, or has shown which part of it is random."""
+    """Recognises a card whose UID is known to be fixed, or whose random part is known."""
 
     card: Card
     antenna: Antenna
@@ -37,10 +40,11 @@ class KnownUid:
 
 @dataclass(slots=True)
 class SecondField:
-    """The identity of a card in its first new field. It collects the candidates.
+    """Recognises a card after its first field reset, when its UID may or may not be random.
 
-    The search ends on the card's old UID; or on a candidate, once those have answered `turns`
-    times. So the field can be reset a moment after a candidate has shown that it is still there.
+    Cards of its kind with a new UID are collected as candidates. The search ends on the old UID, or
+    on a candidate once those have answered `turns` times. So the field can be reset again a moment
+    after a candidate has shown that it is still there.
     """
 
     card: Card
@@ -64,7 +68,10 @@ class SecondField:
 
 @dataclass(frozen=True, slots=True)
 class ThirdField:
-    """The identity of a card in its second new field, given the `candidates` of the first."""
+    """Recognises a card after its second field reset, which shows whether its UID is random.
+
+    `candidates` are the cards that answered with a new UID after the first reset.
+    """
 
     card: Card
     antenna: Antenna
@@ -75,7 +82,10 @@ class ThirdField:
         return Verdict.WANTED if is_wanted else Verdict.OTHER
 
     def steady_bytes(self, found: Card) -> int | None:
-        """Return how many leading bytes of its UID the card keeps, now that it has been found."""
+        """Return how many leading bytes of a card's UID stay the same over field resets.
+
+        None means that this is still unknown.
+        """
         if found.uid == self.card.uid:
             return steady_bytes_of_fixed(self.card)
         keeps_first_byte = any(
@@ -86,13 +96,16 @@ class ThirdField:
     def _is_renamed(self, found: Card) -> bool:
         if found.uid in self.candidates or not _may_be_renamed(self.card, found, self.antenna):
             return False
-        # Two UIDs that start with 08 are no chance: a phone is about, and may be only one of these.
+        # Two UIDs that start with 08 show a phone, which may be only one of these cards.
         cards = (self.card, *self.candidates.values(), found)
         has_phone = sum(each.claims_random_uid for each in cards) > 1
         return not has_phone or found.claims_random_uid == self.card.claims_random_uid
 
 
 def steady_bytes_of_fixed(card: Card) -> int | None:
-    """Return `steady_bytes` for a card that has given the same UID in a new field."""
-    # One that claims a random UID may only have outlasted a short gap in the field.
+    """Return how many UID bytes count as fixed, for a card whose UID survived a field reset.
+
+    That is all of them, or None (unknown) if the UID itself is marked as random.
+    """
+    # A card that claims a random UID may only have outlasted a short gap in the field.
     return None if card.claims_random_uid else len(card.uid)

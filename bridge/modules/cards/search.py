@@ -1,4 +1,4 @@
-"""One search for a known card, among any others, in the present field.
+"""Runs one search for a known card, among any other cards in the field.
 
 Each try has one of four results, and each result has one rule:
 
@@ -8,7 +8,7 @@ Each try has one of four results, and each result has one rule:
     silence             the try counts
 
 A module that can select by UID does so until something else answers. It then asks for any card,
-to learn who that is. One whose select does not tell that something has answered always does so.
+to learn which that is. A module whose select hides a partial answer always asks for any card.
 """
 
 import logging
@@ -27,37 +27,43 @@ from ifd.errors import Garbled
 log = logging.getLogger("ifdbridge")
 
 _IN_TIME_SLOTS = (Family.B, Family.FELICA)
-"""Several cards of these families answer in a random order, so another's turn proves less."""
+"""The families whose cards answer in a random order, so another card's answer proves less."""
 _MAY_FALL_SILENT = (Family.ISO15693, Family.SR)
-"""Such a tag can ignore all commands until its field drops, as a SLIX2 after a wrong password."""
+"""The families whose tags can go mute until a field reset, as a SLIX2 after a wrong password."""
 
 
 class Verdict(Enum):
-    """What a card that has answered is to a search."""
+    """Whether a card that has answered a search is the wanted card, another, or possibly either."""
 
     WANTED = auto()
     OTHER = auto()
     CANDIDATE = auto()
-    """It may be the wanted card under a new UID. It is left to answer again, to show it stays."""
+    """The card may be the wanted one under a new UID.
+
+    It must answer again, to show that it stays.
+    """
 
 
 class Identity(Protocol):
-    """Tells the card that a search wants from the others."""
+    """A rule that tells the card that a search wants from other cards in the field."""
 
     def __call__(self, found: Card, /) -> Verdict:
-        """Judge a card that has just been selected."""
+        """Judge whether a card that has just been selected is the one that the search wants."""
 
 
 class Remedy(Enum):
-    """What a search tries against a silence that lasts. The value is when: a share of its tries."""
+    """An action on the RF field that a search takes when a card stays silent.
+
+    Each value is the share of the search's tries after which the action is taken.
+    """
 
     FIELD_ON = 0.5
-    """A module that has restarted at the same baud rate shows it in no other way."""
+    """Switch the field on. A module that restarted at the same baud rate shows no other sign."""
     FIELD_RESET = 0.75
 
 
 class Search:
-    """Looks for `card` until it is found or `count` is used up. Each search is run once.
+    """One search for a known card in the RF field, until it answers or the tries are used up.
 
     `is_halted` says that the card has just been deselected, and so answers only WUPA or WUPB.
     """
@@ -89,7 +95,7 @@ class Search:
         self._last_remedy: Remedy | None = None
 
     def run(self, identity: Identity) -> Card | None:
-        """Return the wanted card, selected; or None if it has not answered."""
+        """Search the field for the wanted card. Return it selected, or None if it never answers."""
         self._antenna.begin_silence()
         while not (self._count.is_used_up or self.needs_field_reset):
             if (found := self._try_once()) is None:
@@ -108,7 +114,7 @@ class Search:
         return Query(self._card.family, self._card, uid, wakes_halted=not self._has_dismissed)
 
     def _try_once(self) -> Card | None:
-        """Make one try, and count it unless it has selected a card."""
+        """Make one try at selecting a card, and return that card. A failure is counted instead."""
         try:
             with self._deadline:
                 if self._only_requests:
@@ -140,7 +146,10 @@ class Search:
         return None
 
     def _request(self) -> None:
-        """Send a bare request. In a good field, a few that meet silence end the search."""
+        """Send a bare request such as REQA, to learn cheaply whether any card is in the field.
+
+        In a good field, a few unanswered requests end the search.
+        """
         self._only_requests = False
         family, request = self._card.family, self._steps.request
         if request is None:
@@ -152,7 +161,7 @@ class Search:
             self._silent_requests += 1
             self._only_requests = True
         elif family is Family.A:
-            request(self._query)  # The first may only have sent a ready card to idle.
+            request(self._query)  # The first request may only have sent a ready card to idle.
 
     @property
     def _tries_per_select(self) -> int:
@@ -160,7 +169,10 @@ class Search:
 
     @property
     def _tries_for_other_card(self) -> float:
-        """As how many tries another card's answer counts: about as many as fit into its time."""
+        """How many of a search's tries are used up when a card other than the wanted one answers.
+
+        It is about as many as fit into the time that the answer took.
+        """
         if self._card.family in self._steps.select_activates:
             return 1 if self._card.family in self._steps.select_persists else 2
         if self._card.family in _IN_TIME_SLOTS:
@@ -169,8 +181,8 @@ class Search:
             return self._tries_per_select
         if not self._count.misses:
             return self._tries_per_select + self._tries_per_request
-        # It has cost a second select. But only a card that follows some silence is a newcomer;
-        # one that answers just after a failed select shows that frames get lost.
+        # The other card has cost a second select. But only one that follows silence is new;
+        # a card that answers just after a failed select shows that frames get lost.
         return min(1 + self._silent_requests, EFFORT.requests // 2) * self._tries_per_request
 
     @property
@@ -178,7 +190,11 @@ class Search:
         return (self._count.limit - self._tries_per_select) / EFFORT.requests
 
     def _keep_out(self, other: Card, verdict: Verdict) -> None:
-        """Count another card's answer, and see that it neither answers again nor takes commands."""
+        """Count an answer by an unwanted card, and keep that card from hiding the wanted one.
+
+        Usually the card is halted or deselected, so that it neither answers again nor takes
+        commands.
+        """
         is_type_a = other.family is Family.A
         if verdict is Verdict.CANDIDATE:
             self._count.restart()
@@ -221,7 +237,7 @@ class Search:
         if self._has_heard_noise:
             antenna.note_noise()
         if self._last_remedy is Remedy.FIELD_ON and not antenna.is_weak:
-            antenna.has_lost_frames = True  # It may as well have been a run of lost frames.
+            antenna.has_lost_frames = True  # The cause may also have been a run of lost frames.
             log.warning("Lost the %s's field, as after a dip in its power.", title)
             log.info("The %s is ready again, with the same card.", title)
         elif (
@@ -231,5 +247,8 @@ class Search:
 
     @property
     def _usual_misses(self) -> int:
-        """The misses of a good field: a try that sends an active card to idle finds nothing."""
+        """How many tries of a search find no card even in a good field.
+
+        A request that meets an active card only sends it to idle, and so goes unanswered.
+        """
         return 1 + len(self.others)

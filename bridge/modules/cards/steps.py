@@ -1,4 +1,4 @@
-"""What the card finder needs of a module: single steps, each of which makes one attempt."""
+"""Defines what the card finder needs of a module: single steps, each of which makes one attempt."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,25 +9,28 @@ from ifd.errors import Refused
 
 
 class Unidentified(Refused):
-    """A card has answered a request, and has then not been selected. It may be any card."""
+    """The error for a card that has answered a request but then failed to be selected.
+
+    Its UID is unknown, so it may be any card.
+    """
 
 
 @dataclass(frozen=True, slots=True)
 class Query:
-    """Which cards one try asks for."""
+    """The description of which cards one attempt to select a card should ask for."""
 
     family: Family
     wanted: Card | None = None
     """The card that is being looked for, as a hint. The try may find another."""
     uid: bytes = b""
-    """If it is not empty, a module that can select by UID asks for this one alone."""
+    """The only UID to ask for, on a module that can select by UID. Empty for any card."""
     wakes_halted: bool = True
     """Whether to send WUPA or WUPB, and not REQA or REQB."""
 
 
 @dataclass(frozen=True, slots=True)
 class Steps:
-    """One module's commands for finding cards, and the traits that decide how they are used."""
+    """A module's commands for finding cards, and the traits that decide how they are retried."""
 
     select: Callable[[Query], Card | None]
     """Makes one try at a card, without RATS. It may raise Garbled or Unidentified."""

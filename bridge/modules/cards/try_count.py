@@ -1,4 +1,4 @@
-"""The count of a search's tries, which decides when a silent card is taken to have left.
+"""Counts a search's tries, and so decides when a silent card is taken to have left.
 
 Silence proves little: a card misses frames at the edge of the field, a phone needs time to start,
 and an active card takes a request as its cue to go idle (ISO 14443-3, 6.3).
@@ -11,9 +11,10 @@ _ROUNDING = 1e-9
 
 
 class TryCount:
-    """Counts failed tries against a `limit`. The unit is one attempt to activate a card.
+    """Counts the failed attempts to activate a card, until the card is taken to have left.
 
-    Tries in the first `startup` seconds do not count. It is not used up before `not_before`.
+    `limit` is the number of attempts. Those in the first `startup` seconds do not count, and the
+    limit is never reached before the time `not_before`.
     """
 
     def __init__(self, clock: Clock, limit: int, startup: float, not_before: float) -> None:
@@ -32,38 +33,45 @@ class TryCount:
 
     @property
     def share_used(self) -> float:
-        """How much of the limit has been used, from 0 to 1."""
+        """The fraction of the allowed attempts to find a card that has been used, from 0 to 1."""
         return (self._spent - self._excused) / self.limit
 
     @property
     def is_used_up(self) -> bool:
-        """Whether the card can now be taken to have left."""
+        """Whether so many attempts to find a card have failed that it can be taken to have left."""
         return self.share_used > 1 - _ROUNDING or self._spent >= EFFORT.most_selects
 
     @property
     def has_unexplained_answer(self) -> bool:
-        """Whether something has answered that has not turned out to be another card."""
+        """Whether the search has had a partial answer that no other card accounts for."""
         return self._excused > 0
 
     def note_silence(self, tries: float) -> None:
-        """Count tries that no card has answered."""
+        """Count attempts to find the wanted card that no card at all has answered."""
         if self._clock.now() >= self._counts_from:
             self.misses += tries
         self._excused_if_explained = self._excused
         self._spend(tries)
 
     def note_other_card(self, tries: float) -> None:
-        """Count tries that another card has answered. It explains an answer just before, too."""
+        """Count attempts to find the wanted card that another card has answered instead.
+
+        A partial answer just before is put down to that other card, and no longer restarts the
+        count.
+        """
         self._excused = self._excused_if_explained
         self._spend(tries)
 
     def note_unidentified(self) -> None:
-        """Start the count again after an answer that may have been the wanted card's."""
+        """Restart the count of failed tries after a partial answer, perhaps the wanted card's."""
         self.note_silence(1)
         self._excused = self._spent
 
     def note_noise(self) -> bool:
-        """Start the count again after a damaged answer. Returns False once noise has lasted."""
+        """Restart the count of failed tries after a garbled answer, and return True.
+
+        Once the noise has lasted too long, the answer counts as silence, and the result is False.
+        """
         if self._clock.now() >= self._noise_ends:
             self.note_silence(1)
             return False
@@ -71,7 +79,7 @@ class TryCount:
         return True
 
     def restart(self) -> None:
-        """Forget the tries so far."""
+        """Reset the count of failed attempts to find the card to zero."""
         self.misses = self._spent = self._excused = self._excused_if_explained = 0.0
 
     def _spend(self, tries: float) -> None:

@@ -1,1 +1,1 @@
-"""How a module is found on a port or a bus, and brought into service."""
+"""Finds a module on a serial port or a bus, chooses its speed, and brings it into service."""

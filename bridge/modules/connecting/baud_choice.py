@@ -1,4 +1,4 @@
-"""Which baud rate a module is to run at, and which it gets back at the end."""
+"""Chooses the baud rate for a module, and restores its original rate at the end."""
 
 import logging
 import math
@@ -20,23 +20,27 @@ from ifd.module import Clock
 log = logging.getLogger("ifdbridge")
 
 _MINI_UART = re.compile(r"/dev/ttyS\d+")
-"""A Raspberry Pi's, which cannot go beyond FAST, and does not say so."""
+"""A Raspberry Pi's mini UART, which cannot exceed `FAST` baud and does not report that."""
 
 
 class RateChoice:
+    """Raises a module's baud rate as far as its line works, and restores the rate at the end."""
+
     def __init__(self, wiring: Wiring, clock: Clock) -> None:
         self._wiring = wiring
         self._memory = LineMemory(wiring.port, "highest_baud")
         self._home_rate = 0
         self._ceiling: int | None = None
-        """The highest rate that this line has held, once a higher one has failed."""
+        """The highest baud rate that this line has carried, once a higher one has failed."""
         self._faults = FaultCount(clock)
 
     @property
     def has_fallen_back(self) -> bool:
+        """Whether a baud rate has failed on this line, so that the module runs at a lower one."""
         return self._ceiling is not None
 
     def choose(self, driver: Driver) -> None:
+        """Set a newly found module to the user's baud rate, or to the highest that works."""
         port, wanted = driver.serial_port, self._wiring.baud
         if port is None or self._wiring.leave_baud or not port.sets_baud:
             return
@@ -54,17 +58,21 @@ class RateChoice:
         self._faults.restart(driver.link)
 
     def review(self, driver: Driver) -> None:
-        """Go one step down if errors have grown. The card does not notice."""
+        """Lower the module's baud rate by one step if its line has lately had many errors.
+
+        The card in the field keeps its state.
+        """
         if not self._faults.is_high(driver.link) or self._wiring.baud:
             return
         port = driver.serial_port
         if port and port.sets_baud and port.baud > FAST and port.baud in driver.raised_rates:
             failing, self._ceiling = port.baud, self._below(driver, port.baud)
-            with suppress(LinkDown):  # The next command finds that out too.
+            with suppress(LinkDown):  # The next command will report a dead link.
                 self._fall_back(driver, port, failing, self._ceiling)
                 log.warning("The line has errors at %d baud; going down to %d.", failing, port.baud)
 
     def restore(self, driver: Driver) -> None:
+        """Set the module back to the baud rate that it had before the bridge raised it."""
         if (port := driver.serial_port) and self._home_rate:
             driver.speed.move(port, self._home_rate)
 
@@ -78,7 +86,10 @@ class RateChoice:
             )
 
     def _climb(self, driver: Driver, port: Port) -> None:
-        """In steps, each proved, so that the way back is short."""
+        """Raise the module's baud rate step by step, testing the line at each rate.
+
+        After a failure, the module then has only one step to go back over the bad line.
+        """
         steps = self._steps(driver, port)
         if port.baud not in (self._slow_rate(driver), *steps):
             driver.speed.move(port, self._slow_rate(driver))
@@ -95,7 +106,11 @@ class RateChoice:
         return list(takewhile(partial(port_can_do, port), rates))
 
     def _highest_to_risk(self, port: Port) -> float:
-        """A rate above FAST can strand the module, so it is tried only if a failure can be kept."""
+        """Return the highest baud rate that it is safe to try on a serial port.
+
+        A rate above 115200 can leave the module unreachable, so it is tried only if a failure can
+        be recorded on disk.
+        """
         if _MINI_UART.fullmatch(str(real_path(port.name))):
             return FAST
         highest = self._memory.recall() or math.inf
@@ -123,7 +138,7 @@ class RateChoice:
         )
 
     def _fall_back(self, driver: Driver, port: Port, tried: int, safe: int) -> None:
-        port.baud = tried  # Unless it refused, that is where it is.
+        port.baud = tried  # Unless it refused the change, the module is at this rate.
         if not driver.speed.move(port, safe):
             raise LinkDown(f"nothing gets through at {tried} baud, so the module needs a restart")
 
@@ -133,11 +148,11 @@ class RateChoice:
 
 
 def rates_of(driver: type[Driver]) -> tuple[int, ...]:
-    """All that it can run at."""
+    """Return all the baud rates at which a kind of module can run."""
     return tuple(driver.baud_codes or driver.factory_rates)
 
 
 def no_such_rate(driver: type[Driver], rate: int) -> str:
-    """The message for a rate that it lacks."""
+    """Return the error message for a baud rate that a module lacks, with the rates it has."""
     rates = ", ".join(map(str, rates_of(driver)))
     return f"The {driver.title} cannot run at {rate} baud. It has {rates}."

@@ -1,4 +1,7 @@
-"""Which module is on a bus. Other devices live there, so each chip is asked only at its address."""
+"""Finds out which module is on an I2C or SPI bus.
+
+Other devices may share the bus, so each kind of chip is asked only at its own address.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -13,7 +16,7 @@ from bridge.wire.bus import I2C_ADDRESSES, Bus, I2cBus, I2cDevice, SpiBus, SpiDe
 from ifd.module import Clock
 
 _EEPROM_ADDRESSES = range(0x50, 0x58)
-"""Any frame would be written into an EEPROM there."""
+"""The I2C addresses of EEPROMs, which would store any frame that is sent to them."""
 _PAUSE = 0.05
 
 
@@ -24,7 +27,11 @@ def search_bus(
     spi_clocks: Sequence[int],
     is_busy: Callable[[], bool] | None = None,
 ) -> tuple[str, Driver]:
-    """The module's name and its driver. Raises NotThereYet, or BridgeError if it is taken."""
+    """Find the RFID module on an I2C or SPI bus, and return its name and its driver.
+
+    Raises NotThereYet if none answers, and BridgeError if its I2C address is in use or another
+    module answers than the user has named.
+    """
     kind = Bus.I2C if isinstance(bus, I2cBus) else Bus.SPI
     names = candidates(wiring, kind)
     taken: dict[str, BridgeError] = {}
@@ -38,7 +45,7 @@ def search_bus(
             except BridgeError as error:
                 taken[name] = error
                 return None
-            # Until it has answered, any of them may be at this address.
+            # Until one has answered, any of the modules with this address may be there.
             pause = max(
                 _pause_of(wiring, each) for each in names if address_of(wiring, each) == address
             )
@@ -70,7 +77,10 @@ def search_bus(
 
 
 def candidates(wiring: Wiring, bus: Bus) -> list[str]:
-    """Raises BridgeError for what cannot be, or would do harm."""
+    """Return the names of the modules to look for on an I2C or SPI bus, in the order to try.
+
+    Raises BridgeError for options that do not fit the bus, or that could overwrite an EEPROM.
+    """
     address = wiring.options.address
     if wiring.baud:
         raise BridgeError(f"{bus} has no baud rate. Leave --baud out.")
@@ -99,6 +109,7 @@ def candidates(wiring: Wiring, bus: Bus) -> list[str]:
 
 
 def address_of(wiring: Wiring, name: str) -> int:
+    """Return the I2C address at which to look for a module: the user's, or else its usual one."""
     return wiring.options.address or DRIVERS[name].i2c_address
 
 

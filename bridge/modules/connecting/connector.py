@@ -1,4 +1,4 @@
-"""Bringing a module into service, time and again, and leaving it as it was found."""
+"""Connects to a module, reconnects after it was lost, and leaves it as it was found."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,43 +23,47 @@ from ifd.errors import LinkDown
 from ifd.module import Clock
 
 _THOROUGH_EVERY = 8
-"""A lost module is most likely to come back as it was, but another may take its place."""
+"""Every so many reconnects search for all modules, since another may have been plugged in."""
 
 
 @dataclass(frozen=True, slots=True)
 class Connection:
-    """A started module on an open port."""
+    """An RFID module that has been found and started on an open port, with its driver."""
 
     name: str
     driver: Driver
 
     @property
     def baud(self) -> int | None:
-        """None on a bus."""
+        """The baud rate of the module's serial port, or None if the module is on I2C or SPI."""
         port = self.driver.serial_port
         return port.baud if port else None
 
     @property
     def spi_clock(self) -> int | None:
+        """The clock of the module's SPI bus in hertz, or None if the module is not on SPI."""
         wire = self.driver.wire
         return wire.hertz if isinstance(wire, SpiDevice) else None
 
     @property
     def i2c_pause(self) -> float | None:
-        """In milliseconds."""
+        """The pause between two I2C transfers in milliseconds, or None on another bus."""
         wire = self.driver.wire
         return 1000 * wire.pause if isinstance(wire, I2cDevice) else None
 
     @property
     def pace(self) -> str:
-        """How fast it is driven, in words that can follow its name."""
+        """The speed of the connection to the module in words, such as "at 9600 baud"."""
         if self.spi_clock:
             return f"at {in_words(self.spi_clock)}"
         return f"at {self.baud} baud" if self.baud else f"with pauses of {self.i2c_pause:g} ms"
 
 
 class Connector:
-    """Remembers, from one connection to the next, what the module and its line are like."""
+    """Opens a port, finds and starts the RFID module on it, and does so again after a loss.
+
+    From one connection to the next, it remembers which module it found and which speeds failed.
+    """
 
     def __init__(
         self,
@@ -80,7 +84,11 @@ class Connector:
         self.spi_clock = ClockChoice(wiring, clock)
 
     def connect(self) -> Connection:
-        """A silent port stays open until the next try, so that no other bridge takes it."""
+        """Open the port, find the RFID module on it, choose its speed and start it.
+
+        Raises NotThereYet if no module answers. The port then stays open until the next try, so
+        that no other bridge takes it.
+        """
         self.release()
         if is_ambiguous(self._wiring.port):
             raise NotThereYet(
@@ -105,24 +113,29 @@ class Connector:
         return connection
 
     def review(self, connection: Connection) -> None:
-        """Go slower if the line has had errors."""
+        """Lower the module's baud rate or SPI clock if its line has lately had many errors."""
         self.rate.review(connection.driver)
         self.spi_clock.review(connection.driver)
 
     def disconnect(self, connection: Connection) -> None:
-        """Turn the field off, and restore the baud rate."""
+        """Switch the module's RF field off, restore its original baud rate, and close its port."""
         with suppress(LinkDown):
             retry(partial(connection.driver.set_field, False))
             self.rate.restore(connection.driver)
         self.release()
 
     def release(self) -> None:
-        """While a dead port is open, its adapter cannot come back under the same name."""
+        """Close the module's port without sending anything.
+
+        While the port of an unplugged USB adapter is open, the adapter cannot return under that
+        name.
+        """
         if self._port is not None:
             self._port.close()
             self._port = None
 
     def close(self) -> None:
+        """Close the module's port, and release the GPIO pins of its reset line and BUSY line."""
         self.release()
         while self._pins:
             self._pins.popitem()[1].close()

@@ -1,4 +1,4 @@
-"""The highest baud rate or SPI clock that a line has held, kept where a faster one has failed.
+"""Stores the highest baud rate or SPI clock that a line has carried, once a higher one fails.
 
 A line that carries nothing at some rate leaves its module there until the power goes. Without
 this, each start of the bridge would do that again.
@@ -17,13 +17,15 @@ log = logging.getLogger("ifdbridge")
 FORMAT = 1
 _LONGEST_NAME = 200
 _RATES = range(1, 100_000_000)
-"""What can be a baud rate, or a clock in hertz."""
+"""The plausible values of a baud rate, or of an SPI clock in hertz."""
 
 
 class LineMemory:
+    """A file that keeps the highest working baud rate or SPI clock of one port across restarts."""
+
     def __init__(self, port: str, key: str) -> None:
         self._key = key
-        # A pseudo-terminal's number is soon another's.
+        # A pseudo-terminal's number is soon reused, so nothing is stored for one.
         self._is_passing = port.startswith("/dev/pts/")
         name = quote(os.fsencode(port), safe="")[-_LONGEST_NAME:]
         self._path = _folder() / f"line-{name}.json"
@@ -32,20 +34,26 @@ class LineMemory:
         return str(self._path)
 
     def can_keep(self) -> bool:
-        """Whether `keep` would work now. Only a real write shows that the disk has room."""
+        """Return whether the port's working speed could be stored on disk now.
+
+        It writes a trial file, because only a real write shows that the disk has room.
+        """
         if self._is_passing:
             return True
         trial = self._path.with_suffix(".trial")
         try:
             self._write(trial, _RATES[-1])
             trial.unlink()
-            # No rename replaces a folder.
+            # The file is put in place by a rename, which cannot replace a folder.
             return not self._path.is_dir()
         except OSError:
             return False
 
     def recall(self) -> int | None:
-        """The rate that was kept, if any. A damaged file is ignored, with a warning."""
+        """Return the baud rate or SPI clock in hertz that is stored for the port, or None.
+
+        A damaged file is ignored, with a warning.
+        """
         try:
             stored = json.loads(read_file(self._path))
         except (FileNotFoundError, NotADirectoryError):
@@ -63,7 +71,10 @@ class LineMemory:
         return None
 
     def keep(self, rate: int) -> bool:
-        """Store this rate so that it outlasts a power cut. Returns whether that has worked."""
+        """Store the port's highest working baud rate or SPI clock, and return whether that worked.
+
+        The file survives a power cut.
+        """
         if self._is_passing:
             return False
         try:

@@ -1,4 +1,4 @@
-"""Which module is on a serial port, and at which rate. Nothing here changes a module."""
+"""Finds out which module is on a serial port, and at which baud rate, without changing it."""
 
 from collections.abc import Iterable, Iterator
 from typing import cast
@@ -14,7 +14,10 @@ from ifd.module import Clock
 
 
 def serial_candidates(module: str) -> list[str]:
-    """Raises BridgeError for a module without a UART."""
+    """Return the names of the modules to look for on a serial port, given the user's --module.
+
+    Raises BridgeError if the user has named a module that has no UART.
+    """
     names = [name for name, driver in DRIVERS.items() if driver.factory_rates]
     if module not in (AUTO, *names):
         title, buses = DRIVERS[module].title, " or ".join(DRIVERS[module].buses)
@@ -23,13 +26,19 @@ def serial_candidates(module: str) -> list[str]:
 
 
 class SerialSearch:
+    """Probes a serial port with each module's protocol and baud rates, until one answers."""
+
     def __init__(self, wiring: Wiring, port: Port, clock: Clock) -> None:
         self._wiring = wiring
         self._port = port
         self._clock = clock
 
     def thorough(self) -> tuple[str, Driver]:
-        """The module's name and its driver, with the port at its rate."""
+        """Search the serial port for every module that may be there. Return its name and driver.
+
+        The port is left at the module's baud rate. Raises NotThereYet if none answers, and
+        BridgeError if another module answers than the user has named.
+        """
         name, port = self._wiring.module, self._wiring.port
         names = serial_candidates(name)
         unlikely = [] if name == AUTO else self._unlikely(name)
@@ -41,7 +50,11 @@ class SerialSearch:
         raise self._silence(names)
 
     def quick(self, name: str, last_rate: int) -> tuple[str, Driver]:
-        """For a module that was there before, and may have restarted."""
+        """Look for a module that was on the serial port before, and return its name and driver.
+
+        It may have restarted, so its usual baud rates are tried as well as its last one. Raises
+        NotThereYet if it does not answer.
+        """
         if found := self._first(dict.fromkeys([*self._likely([name]), (name, last_rate)])):
             return found
         raise NotThereYet(f"No answer on {self._wiring.port}.")
@@ -59,7 +72,11 @@ class SerialSearch:
     def _rounds(
         self, names: list[str], unlikely: list[tuple[str, int]]
     ) -> Iterator[tuple[str, int]]:
-        """Neither a lost frame nor a late first reply must hide a module."""
+        """Yield the pairs of module name and baud rate to probe a serial port with, in order.
+
+        The likely ones are repeated, so that neither a lost frame nor a late first reply hides a
+        module.
+        """
         last_start = self._clock.now() + FIRST_REPLY_DELAY
         yield from self._likely(names)
         yield from unlikely

@@ -1,4 +1,4 @@
-"""Which clock an SPI bus is to run at: that of the proven drivers, or less if the wires need it."""
+"""Chooses the SPI clock for a module: the 1 MHz of proven drivers, or less if the wires need it."""
 
 import logging
 
@@ -12,14 +12,17 @@ from ifd.module import Clock
 log = logging.getLogger("ifdbridge")
 
 CLOCKS = (1_000_000, 500_000, 250_000, 100_000)
+"""The SPI clock rates to try, in hertz and highest first."""
 
 
 def in_words(hertz: int) -> str:
-    """As 1 MHz, or 250 kHz."""
+    """Format a frequency in hertz for the user, such as "1 MHz" or "250 kHz"."""
     return f"{hertz / 1e6:g} MHz" if hertz >= 1e6 else f"{hertz / 1e3:g} kHz"
 
 
 class ClockChoice:
+    """Finds the highest SPI clock at which a module answers reliably, and remembers it."""
+
     def __init__(self, wiring: Wiring, clock: Clock) -> None:
         self._wiring = wiring
         self._memory = LineMemory(wiring.port, "spi_clock")
@@ -34,7 +37,11 @@ class ClockChoice:
             self._go_down_to(remembered, f"remembered in {self._memory}")
 
     def choose(self, driver: Driver) -> None:
-        """From the top again: the search may have met a chip that was only just starting."""
+        """Set a module that was just found on SPI to the highest clock at which it is reliable.
+
+        The trial starts at the highest clock again, since the search may have failed there only
+        because the chip was still starting.
+        """
         self._faults.restart(driver.link)
         if not isinstance(device := driver.wire, SpiDevice):
             return
@@ -45,7 +52,7 @@ class ClockChoice:
                 break
         else:
             device.hertz = found_at
-            return  # No clock mends that.
+            return  # The errors do not depend on the clock.
         if device.hertz < highest:
             self._go_down_to(device.hertz, "the highest clock that holds")
             is_kept = not self._wiring.leave_baud and self._memory.keep(device.hertz)
@@ -58,7 +65,10 @@ class ClockChoice:
             )
 
     def review(self, driver: Driver) -> None:
-        """Go one step down if errors have grown. The card does not notice."""
+        """Lower the module's SPI clock by one step if the bus has lately had many errors.
+
+        The card in the field keeps its state.
+        """
         device = driver.wire
         if isinstance(device, SpiDevice) and self._faults.is_high(driver.link) and self.clocks[1:]:
             failing, device.hertz = in_words(device.hertz), self.clocks[1]

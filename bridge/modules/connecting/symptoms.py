@@ -1,4 +1,4 @@
-"""What was seen where no module answers, and what that usually means."""
+"""Diagnoses a port on which no module answers, from the bytes and errors that were seen there."""
 
 import errno
 from collections.abc import Callable
@@ -14,7 +14,7 @@ _FEW_VALUES = 12
 
 
 class Tap:
-    """Stands in for a port or a bus, and keeps what passes."""
+    """A wrapper round a port or a bus that records its traffic, to diagnose a silent module."""
 
     def __init__(self, port: object, bus: Bus | None) -> None:
         self._port, self._bus = port, bus
@@ -26,7 +26,10 @@ class Tap:
         return partial(self._transfer, found) if name in _TRANSFERS else found
 
     def diagnosis(self) -> str:
-        """One or two sentences. They do not change while the fault does not."""
+        """Return a sentence or two on the likely wiring fault, judged from the recorded traffic.
+
+        The text stays the same for as long as the fault does.
+        """
         values = set(self._received)
         switches = f"that a PN532's switches select {self._bus or 'HSU'} ({_SWITCHES[self._bus]})"
         if self._errors & _HELD_LOW:
@@ -49,7 +52,10 @@ class Tap:
         return f"Bytes came that make no sense: {causes}. Check also {switches}."
 
     def _is_late(self) -> bool:
-        """Both chips answer some question with 80, which then reads as 40."""
+        """Return whether the bits that were read over SPI seem to arrive one clock cycle late.
+
+        The RC522 and the PN532 each answer some question with 80, which then reads as 40.
+        """
         is_steady = len(set(self._received)) < _FEW_VALUES
         return is_steady and any(byte & 0x7E == 0x40 for byte in self._last_bytes)
 

@@ -1,4 +1,4 @@
-"""The eNetPad: Classic, Ultralight and NTAG, ISO 14443-4 A and B, FeliCa."""
+"""Drives the eNetPad, for MIFARE Classic, Ultralight and NTAG, ISO 14443-4 A and B, and FeliCa."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,16 +37,20 @@ from ifd.formats.value import amount_bytes
 from ifd.module import BASE_RATE, Clock, ValuePart
 
 _SHORTEST_WAIT = 1
-"""Seconds. 0 would mean 15."""
+"""The shortest time that the module can poll for, in seconds. 0 would mean 15 s."""
 _TARGET = 0x01
 _ATTRIB_AND_DESELECT = (b"\x1d", b"\xc2")
 _FRAME_SIZE = 64
-"""A PN53x's FIFO."""
+"""The longest frame in bytes, which is the size of a PN53x's FIFO."""
 
 
 @dataclass(slots=True)
 class _BareFrames:
-    """Data exchange as a `FrontEnd` for whole frames. The chip has a CRC of its own."""
+    """An adapter through which the host's ISO 14443-4 code sends frames on an eNetPad.
+
+    The module's chip makes and checks the CRC itself, so the host's is removed from each frame, and
+    one is added to each answer.
+    """
 
     exchange: Callable[..., bytes]
     family: Family = Family.A
@@ -61,6 +65,8 @@ class _BareFrames:
 
 
 class ENetPad(Driver):
+    """The driver of the eNetPad, a serial RFID reader with a PN53x chip inside."""
+
     title = "eNetPad"
     factory_rates = (9600,)
     baud_codes = BAUD_CODES
@@ -76,7 +82,7 @@ class ENetPad(Driver):
     _tcl_polling_works = _host_sends_rats = _has_sent_attrib = False
     _attrib_failures = 0
     _host_chains = False
-    """Whether the active card has had its RATS from the host."""
+    """Whether the host has sent the active card its RATS, and so must do the block protocol."""
 
     def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
         self.wire, self.link = wire, Link(wire, clock, ENetPadFraming(wire))
@@ -114,7 +120,7 @@ class ENetPad(Driver):
         return self.link.request_rate(Command.SET_BAUD_RATE, BAUD_CODES[rate])
 
     def _switch_field(self, on: bool) -> None:
-        if not on:  # Any select turns it on.
+        if not on:  # No command switches the field on, but any select does.
             self.link.attempt(Command.RF_OFF)
 
     def _select(self, query: Query) -> Card | None:
@@ -131,16 +137,17 @@ class ENetPad(Driver):
         return is_confirmed or card.family is Family.A
 
     def _activate(self, card: Card) -> Card | None:
-        """Take a card into ISO 14443-4. Where it matters, the host does it, naming the card.
+        """Take a selected card into ISO 14443-4 on the eNetPad. Return it, or None after a failure.
 
-        The module's own polls try again and again, and so may leave a second card active unseen.
+        Among several cards the host sends RATS or ATTRIB itself, because the module's own polls
+        keep retrying, and so may activate a second card unnoticed.
         """
         if card.family is Family.B:
             return self._activate_type_b(card)
         by_host = self._host_sends_rats or bool(card.other_uids)
         ats = self._send_rats(card) if by_host else self._poll_for_ats(card)
         if ats is None:
-            # Until DE has found a card, each failure passes the turn between it and the host.
+            # Until TCL_POLLING has found a card, it and the host's RATS take turns after failures.
             self._host_sends_rats = not (self._host_sends_rats or self._tcl_polling_works)
             self.antenna.cycle()  # Some card may have taken RATS.
         return None if ats is None else replace(card, ats=ats)
@@ -150,7 +157,11 @@ class ENetPad(Driver):
         return self._iso_dep.request_ats(card)
 
     def _activate_type_b(self, card: Card) -> Card | None:
-        """The module's own activation is kept only if the host's has failed, and never worked."""
+        """Activate a type B card by the host's own ATTRIB, so that no other card stays active.
+
+        The eNetPad's own activation is kept only if the host's has failed repeatedly and never
+        worked.
+        """
         if self._attrib_failures >= EFFORT.proofs and not card.other_uids:
             return card
         if active := self._send_attrib(card):
@@ -160,10 +171,13 @@ class ENetPad(Driver):
         return active
 
     def _send_attrib(self, card: Card) -> Card | None:
-        """Deselect every active card, and activate this one alone. The module sends the blocks."""
+        """Deselect every active card, and activate this type B card alone, by WUPB and ATTRIB.
+
+        The module then does the block protocol. Returns the card, or None after a failure.
+        """
         if not self._iso_dep.deselect():
             return None
-        with suppress(Refused):  # The cards collide, and are ready all the same.
+        with suppress(Refused):  # Several cards' answers collide, but the cards are still ready.
             self._exchange(type_b.WUPB, OPEN, host_chains=True)
         return self._iso_dep.attrib(card)
 
@@ -176,7 +190,10 @@ class ENetPad(Driver):
         return found.ats if found and found.uid == card.uid else None
 
     def _wait_for(self, family: Family) -> Card | None:
-        """Blocks for its whole second if nobody is there."""
+        """Have the eNetPad poll for a card of one family, and return that card or None.
+
+        Without a card, the call blocks for a whole second.
+        """
         self._frames.family = family
         self._host_chains, timeout = False, _SHORTEST_WAIT + MEMORY_TIMEOUT
         listing = self.link.attempt(POLLING[family], bytes([_SHORTEST_WAIT]), timeout)
@@ -187,7 +204,7 @@ class ENetPad(Driver):
         result = self.link.exchange(Request(Command.AUTHENTICATION, frame), shown).status
         if result == AUTHENTICATION_FAILED:
             raise Refused("a wrong key")
-        if result:  # It is the module that has refused, so ask the chip inside.
+        if result:  # The module itself has refused, so ask the chip inside.
             self._exchange(frame + self._uid[-4:], shown)
 
     def increment(self, block: int, amount: int) -> None:

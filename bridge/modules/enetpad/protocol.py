@@ -1,4 +1,4 @@
-"""The eNetPad's commands, and how the link frames them (its manual, 7.1)."""
+"""Lists the eNetPad's commands, and frames them for the link (its manual, 7.1)."""
 
 from enum import IntEnum
 from types import MappingProxyType
@@ -12,7 +12,7 @@ from bridge.wire.trace import OPEN, Secrecy
 
 
 class Command(IntEnum):
-    """By their names in its manual, with their sections."""
+    """The eNetPad's command codes, by their names in its manual, with their sections."""
 
     SELECT_SINGLE_TAG = 0xD0  # 7.2.1
     SELECT_WITH_POLLING = 0xD2  # 7.2.2
@@ -39,12 +39,15 @@ POLLING = {
 ACTIVATING = frozenset(POLLING.values()).union(
     {Command.SELECT_SINGLE_TAG, Command.SELECT_WITH_POLLING, Command.HALT, Command.RF_OFF}
 )
+"""The commands after which another card may be active, or none."""
 AUTHENTICATION_FAILED = 33
-"""A result code (7.4)."""
+"""The eNetPad's result code for a wrong key (its manual, 7.4)."""
 _NO_SUCH_RATE = 0xFF
 
 
 class ENetPadFraming(Framing):
+    """Encodes requests for the eNetPad and decodes its replies, which use PN53x frames."""
+
     status_size = 2
     safe_to_log = MappingProxyType(
         {
@@ -66,14 +69,15 @@ class ENetPadFraming(Framing):
 
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
         if frame == pn53x.ACK:
-            self.acknowledges = True  # The manual shows none, but the chip inside may send them.
+            # The manual shows no ACK frames, but the chip inside may send them.
+            self.acknowledges = True
             return None
         payload = pn53x.unwrap(frame)
         if len(payload) < 3 or payload[0] != pn53x.TO_HOST:
             raise FrameError("not a reply")
         command, data = payload[1] - 1, payload[4:]
         if command == Command.WRITE_BLOCK and awaited == Command.READ_VALUE:
-            command = awaited  # The manual has it answer E3, against its own rule.
+            command = awaited  # The manual gives READ_VALUE the reply E3, against its own rule.
         # The reply to the baud command has a status of one byte, and nothing after it.
         return Reply(command, int.from_bytes(payload[2:4], "little"), data)
 
@@ -85,7 +89,7 @@ class ENetPadFraming(Framing):
         return pn53x.wrap(head + reply.data, extended=reply.command == Command.DATA_EXCHANGE)
 
     def markers(self) -> tuple[Request, Request]:
-        # Setting the rate that it has is the only command that leaves a card alone.
+        # Setting the present baud rate is the only command that leaves a card alone.
         rate = self._port.baud if self._port.sets_baud else 0
         code = pn53x.BAUD_CODES.get(rate, _NO_SUCH_RATE)
         return Request(Command.SET_BAUD_RATE, bytes([code])), Request(Command.READ_BLOCK, b"\0")

@@ -1,1 +1,1 @@
-"""The outer framings that several modules have in common. No I/O."""
+"""Holds the outer frame formats that several modules have in common. They do no I/O."""

@@ -1,4 +1,4 @@
-"""The PN53x chips' framing, which the eNetPad shares.
+"""Encodes and decodes the PN53x chips' frames (the PN532's manual, 6.2.1), as on the eNetPad.
 
     normal    00 00 FF LEN LCS payload DCS 00
     extended  00 00 FF FF FF LENhi LENlo LCS payload DCS 00
@@ -23,7 +23,7 @@ _EXTENDED = b"\xff\xff"
 
 
 def wrap(payload: bytes, *, extended: bool = False) -> bytes:
-    """A frame, in the extended form if asked for or needed."""
+    """Put a payload into a PN53x frame, in the extended form if that is asked for or needed."""
     if not 0 < len(payload) <= MAX_PAYLOAD:
         raise FrameError(f"{len(payload)} bytes do not fit a PN53x frame")
     if extended or len(payload) > 0xFF:
@@ -34,7 +34,7 @@ def wrap(payload: bytes, *, extended: bool = False) -> bytes:
 
 
 def unwrap(frame: bytes) -> bytes:
-    """The payload of a frame that is no ACK or NACK."""
+    """Return the payload of a PN53x information frame. Raises FrameError if it is damaged."""
     start, length = (8, frame[5:8]) if is_extended(frame) else (5, frame[3:5])
     size = int.from_bytes(length[:-1])
     if frame[1:3] != _START or sum(length) & 0xFF or not size or len(frame) != start + size + 2:
@@ -45,11 +45,12 @@ def unwrap(frame: bytes) -> bytes:
 
 
 def cut(frame: bytes, count: int) -> bytes:
-    """Without the last `count` bytes of its payload, and all that follows them."""
+    """Return a PN53x frame without the last `count` bytes of its payload and all that follows."""
     return frame[: -count - 2]
 
 
 def is_extended(frame: bytes) -> bool:
+    """Return whether a PN53x frame is in the extended form, whose length has two bytes."""
     return frame[3:5] == _EXTENDED
 
 
@@ -58,11 +59,12 @@ def _summed(data: bytes) -> bytes:
 
 
 class Splitter:
-    """Cuts a byte stream into frames, sound or not, and drops what lies between them.
+    """Splits a byte stream into PN53x frames, valid or not, and drops the bytes between them.
 
-    Preamble and postamble are optional on the wire, so a frame is complete at its DCS.
-    It comes out with one of each. But if a zero of the payload was dropped, the sum still holds,
-    with the postamble as DCS. So where frames are known to have one, a DCS of zero must await it.
+    Preamble and postamble are optional on the wire, so a frame is complete at its checksum (DCS).
+    It is returned with one of each. But if a zero of the payload was dropped, the sum still holds,
+    with the postamble as DCS. So where frames are known to have a postamble, a DCS of zero awaits
+    it.
     """
 
     def __init__(self, has_postamble: bool = False) -> None:
@@ -71,6 +73,7 @@ class Splitter:
         self._awaited_size = 0
 
     def feed(self, data: bytes) -> list[bytes]:
+        """Take more bytes from the line, and return the PN53x frames that they complete."""
         frames: list[bytes] = []
         buffer = self._buffer = self._buffer + data
         if len(buffer) < self._awaited_size:
@@ -91,7 +94,10 @@ class Splitter:
 
 
 def _frame_size(buffer: bytes) -> int | None:
-    """From the start code through DCS; 0 if no frame starts here; None if too early to say."""
+    """Return the size in bytes of the PN53x frame in a buffer, from start code to checksum.
+
+    The result is 0 if no frame starts there, and None if too few bytes have arrived to tell.
+    """
     if buffer[2:4] in (ACK[3:5], NACK[3:5]):
         return 4
     first, header = (4, 7) if buffer[2:4] == _EXTENDED else (2, 4)

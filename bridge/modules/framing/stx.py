@@ -1,4 +1,4 @@
-"""The outer framing of the YW-204 and the M102: 02, body, 03, with 10 as the escape."""
+"""Encodes and decodes the YW-204's and the M102's outer frames: 02, body, 03, with 10 as escape."""
 
 import re
 
@@ -13,12 +13,14 @@ _FRAME = re.compile(rb"\x02((?:[^\x02\x03\x10]|\x10[\x02\x03\x10])*+)\x03")
 
 
 def wrap(body: bytes) -> bytes:
+    """Put a frame's body between STX and ETX, and escape the reserved bytes in it with DLE."""
     if len(body) > MAX_BODY:
         raise FrameError(f"a body of {len(body)} bytes does not fit a frame")
     return b"\x02" + _RESERVED.sub(b"\x10\\g<0>", body) + b"\x03"
 
 
 def unwrap(frame: bytes) -> bytes:
+    """Return the unescaped body of an STX/ETX frame. Raises FrameError if it is malformed."""
     match = _FRAME.fullmatch(frame)
     if match is None:
         raise FrameError("bad delimiter or escape")
@@ -26,18 +28,19 @@ def unwrap(frame: bytes) -> bytes:
 
 
 def cut(frame: bytes, count: int) -> bytes:
-    """Without the last `count` bytes before its checksum, and all that follows them."""
+    """Return an STX/ETX frame without its last `count` data bytes, its checksum and its ETX."""
     return wrap(unwrap(frame)[: -count - 1])[:-1]
 
 
 class Splitter:
-    """Cuts a byte stream into frames, sound or not, and drops what lies between them."""
+    """Splits a byte stream into STX/ETX frames, valid or not, and drops the bytes between them."""
 
     def __init__(self) -> None:
         self._frame = bytearray()
         self._escaped = False
 
     def feed(self, data: bytes) -> list[bytes]:
+        """Take more bytes from the line, and return the STX/ETX frames that they complete."""
         frames = []
         for byte in data:
             if self._escaped:

@@ -1,1 +1,1 @@
-"""The M102GPC, on its UART."""
+"""Supports the M102GPC module, on its UART."""

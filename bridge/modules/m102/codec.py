@@ -1,4 +1,4 @@
-"""M102GPC frames: `ADDR(2) LEN CMD [status] data SUM`.
+"""Encodes and decodes the M102GPC's frames: `ADDR(2) LEN CMD [status] data SUM`.
 
 LEN counts from itself through SUM in a request, but only through the data in a reply.
 It has one byte, or two on some firmware: that is `length_size`.
@@ -12,34 +12,36 @@ BROADCAST = 0xFFFF
 
 
 def max_data(length_size: int = 1) -> int:
-    """The most data that a request or a reply can carry."""
+    """Return the most data bytes that one M102GPC request or reply can carry."""
     return 252 if length_size == 1 else stx.MAX_BODY - 7
 
 
 def encode_request(request: Request, address: int = ANY_MODULE, length_size: int = 1) -> bytes:
+    """Encode a request as the frame that the M102GPC at the given address expects."""
     content = bytes([request.command])
     return _seal(address, content, request.data, length_size)
 
 
 def encode_reply(reply: Reply, address: int = ANY_MODULE, length_size: int = 1) -> bytes:
+    """Encode a reply as the frame that the M102GPC at the given address would send."""
     content = bytes([reply.command, reply.status])
     return _seal(address, content, reply.data, length_size)
 
 
 def decode_request(frame: bytes, length_size: int = 1) -> tuple[int, Request]:
-    """The address that the request is for, and the request."""
+    """Decode a frame for an M102GPC, and return the module's address and the request."""
     address, head, data = _unseal(frame, 1, length_size)
     return address, Request(head[0], data)
 
 
 def decode_reply(frame: bytes, length_size: int = 1) -> tuple[int, Reply]:
-    """The address that the reply is from, and the reply."""
+    """Decode a frame from an M102GPC, and return the sender's address and the reply."""
     address, head, data = _unseal(frame, 2, length_size)
     return address, Reply(head[0], head[1], data)
 
 
 def _length(data: bytes, length_size: int) -> int:
-    # The same both ways: a reply counts its status where a request counts its SUM.
+    # LEN is the same both ways: a reply counts its status where a request counts its SUM.
     return length_size + 2 + len(data)
 
 

@@ -1,4 +1,4 @@
-"""The M102GPC: Classic, Ultralight and NTAG, ISO 14443-4 A, a SAM, two LEDs and a buzzer."""
+"""Drives the M102GPC: Classic, Ultralight and NTAG, ISO 14443-4 A, a SAM, two LEDs and a buzzer."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -32,9 +32,10 @@ from ifd.formats.value import amount_bytes
 from ifd.module import Clock, ValuePart
 
 _RUN = 3
+"""How many blocks the module's commands for a sector read or write."""
 _ATQA_4K_BIT, _CAPACITY_4K, _SAK_4K = 0x0002, 0x20, 0x18
 _CLASSIC_ATQAS = (0x0002, 0x0004, 0x0042, 0x0044)
-"""NXP's AN10833."""
+"""The ATQAs of a plain MIFARE Classic (NXP's AN10833)."""
 _SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
 _SAM_SLOT = b"\x00"
 _SAM_RESET_TIMEOUT = 2.0
@@ -50,6 +51,8 @@ _NTAG_COMMANDS: dict[int, tuple[int, bool]] = {
 
 
 class M102(Driver):
+    """The driver of the M102GPC, a serial type A module with a SAM slot, LEDs and a buzzer."""
+
     title = "M102GPC"
     factory_rates = (19200, 115200)
     baud_codes = BAUD_CODES
@@ -61,6 +64,7 @@ class M102(Driver):
     link: Link
 
     _capacity_shows_rats: bool | None = None
+    """Whether select's capacity code marks smart cards as a SAK does, or None if unknown."""
 
     def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
         self._framing, self._old_sam_commands = M102Framing(options.address), False
@@ -88,7 +92,7 @@ class M102(Driver):
         )
 
     def answers(self) -> bool:
-        # Each firmware takes the other's length for a damaged frame.
+        # A firmware ignores a frame whose length field has the other firmware's size.
         for size in (1, 2):
             self._framing.length_size = size
             if self.link.is_heard():
@@ -113,7 +117,7 @@ class M102(Driver):
         atqa = self._request(wake)
         if atqa is None:
             return None
-        # Which of the two ways a card takes shows only by trying, and a failure sends it to idle.
+        # Only trying shows which select command suits a card, and a failure sends it to idle.
         first, second = self._select_short, self._select_long
         if wanted and wanted.sak in (None, 0x00) and len(wanted.uid) == 7:
             first, second = second, first
@@ -142,7 +146,11 @@ class M102(Driver):
         return Card(kind_of_sak(capacity[0]), uid, atqa, capacity[0])
 
     def _select_long(self, atqa: int) -> Card | None:
-        """Meant for Type 2 tags, but it is the cascade for any seven-byte UID. It gives no SAK."""
+        """Select a card with a seven-byte UID by the M102GPC's command for Ultralight tags.
+
+        The command works for any card with such a UID, but reports no SAK. Returns None if it
+        fails.
+        """
         uid = self.link.attempt(Command.UL_SELECT, sizes=UID_SIZES)
         return Card(Kind.OTHER_A, uid, atqa) if uid else None
 
@@ -183,6 +191,12 @@ class M102(Driver):
         return replace(found, sak=(found.sak or 0) | SAK_ISO_DEP)
 
     def _identify_without_sak(self, card: Card) -> Card | None:
+        """Learn the kind of a card whose SAK the M102GPC has not reported, by trying commands.
+
+        A card that answers neither as a Type 2 tag nor as a smart card is taken for a MIFARE
+        Classic.
+        """
+
         def as_type_2(command: int, data: bytes, seen: Card) -> Card | None:
             answered = self.link.attempt(command, data)
             return replace(seen, kind=Kind.TYPE_2, sak=0x00) if answered else None

@@ -1,4 +1,4 @@
-"""The M102GPC's commands, and how the link frames them."""
+"""Lists the M102GPC's commands, and frames them for the link."""
 
 from enum import IntEnum
 from types import MappingProxyType
@@ -11,7 +11,7 @@ from bridge.wire.trace import OPEN, Secrecy
 
 
 class Command(IntEnum):
-    """By the names of the functions in its manual, less `rf_`, with their sections."""
+    """The M102GPC's command codes, named as its manual's functions without `rf_`, with sections."""
 
     INIT_COM = 0x15  # 5.1.1
     INIT_TYPE = 0x3A  # 5.1.2
@@ -58,6 +58,7 @@ ACTIVATING = frozenset(
     {Command.ANTENNA_STA, Command.INIT_TYPE, Command.REQUEST, Command.ANTICOLL, Command.SELECT}
     | {Command.UL_SELECT, Command.HALT, Command.TYPEA_RST, Command.CL_DESELECT}
 )
+"""The commands after which another card may be active, or none."""
 _WITHOUT_SECRETS = ACTIVATING.union(
     {Command.INIT_COM, Command.GET_MODEL, Command.GET_DEVICE_NUMBER, Command.GET_SNR},
     {Command.LIGHT, Command.BEEP, Command.SAM_RST_2, Command.INIT_SAM, Command.SAM_RST},
@@ -67,6 +68,8 @@ _WITHOUT_SECRETS = ACTIVATING.union(
 
 
 class M102Framing(Framing):
+    """Encodes requests for the M102GPC at one address, and decodes that module's replies."""
+
     safe_to_log = MappingProxyType(
         {
             **dict.fromkeys(_WITHOUT_SECRETS, OPEN),

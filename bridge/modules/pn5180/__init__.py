@@ -1,1 +1,1 @@
-"""The PN5180, on SPI."""
+"""Supports NXP's PN5180, on SPI."""

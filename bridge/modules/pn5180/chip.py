@@ -1,4 +1,7 @@
-"""The PN5180 as a `FrontEndChip`. Its own CRC is off, so that the host's covers SPI."""
+"""Sends and receives frames on the air with the PN5180, as a `FrontEndChip`.
+
+The chip's own CRC is off, so that the host's CRC covers the SPI bus too.
+"""
 
 import logging
 from collections.abc import Iterable
@@ -20,7 +23,7 @@ log = logging.getLogger("ifdbridge")
 
 _CRCS = (Reg.CRC_TX_CONFIG, Reg.CRC_RX_CONFIG)
 _CLEARING: list[Write] = [(Reg.IRQ_CLEAR, Action.WRITE, p.ALL_IRQS & ~Irq.TEMPSENS_ERROR)] * 2
-"""Twice, since a flag that stayed would pass the last answer off as the next."""
+"""Clears the interrupt flags twice, since a flag that stayed would pass an old answer as new."""
 _WITHOUT_PARITY: list[Write] = [
     (Reg.TX_CONFIG, Action.AND, ~p.TX_PARITY),
     (Reg.CRC_RX_CONFIG, Action.AND, ~p.RX_PARITY),
@@ -29,12 +32,14 @@ _EOF_ALONE: list[Write] = [(Reg.TX_CONFIG, Action.AND, ~p.START_SYMBOL_AND_DATA)
 _AUTHENTICATED, _REFUSED = b"\x00", (b"\x01", b"\x02")
 _FAILURES_FOR_TUNING = 3
 _FRAMING_TIME = 0.001
-"""What the chip and a frame's start and end add to the time of its bytes."""
+"""The seconds that the chip and a frame's start and end add to the time of its bytes."""
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.0003, 0.01
 _LONGEST_STALL = 2.0
 
 
 class Pn5180Chip:
+    """Exchanges raw frames with cards through a PN5180, and recovers from faults on its SPI bus."""
+
     frame_size = 256
 
     def __init__(self, host: HostInterface, clock: Clock) -> None:
@@ -48,7 +53,10 @@ class Pn5180Chip:
         self._tuning = self.family, self.rate
         self._failures = 0
         self.has_timed_silence = False
-        """Until its timer has shown that it works, the host's clock alone ends a wait."""
+        """Whether the chip's timer has ever ended a wait.
+
+        Until then, the host's clock alone does.
+        """
 
     @property
     def faults(self) -> int:
@@ -63,15 +71,22 @@ class Pn5180Chip:
         return self.registers.last_answer
 
     def is_there(self) -> bool:
-        """To an RC522 the first command is a write, which leaves a register as after a reset."""
-        for _ in range(2):  # A reply that a killed bridge has left swallows the first.
+        """Return whether a PN5180 answers on the SPI bus, by reading its product version.
+
+        An RC522 takes that command for a write, which leaves one of its registers as after a reset.
+        """
+        # A reply that a killed bridge has left unread swallows the first command.
+        for _ in range(2):
             minor, major = self.host.command(Command.READ_EEPROM, bytes([p.PRODUCT_VERSION, 2]), 2)
             if 0 < major < 0x10 and minor < 0x10 and self.is_heard():
                 return True
         return False
 
     def die_identifier(self) -> bytes:
-        """Raises ReplyLost."""
+        """Read the PN5180's unique 16-byte die identifier from its EEPROM.
+
+        It is read twice, and a difference raises ReplyLost.
+        """
         size = p.DIE_IDENTIFIER_SIZE
         request = bytes([p.DIE_IDENTIFIER, size])
         first, second = (self.host.command(Command.READ_EEPROM, request, size) for _ in range(2))
@@ -81,6 +96,7 @@ class Pn5180Chip:
         return first
 
     def reset(self) -> None:
+        """Reset the PN5180 by software, which switches its RF field off and clears its settings."""
         self.host.reset()
         self._field_is_on = self._is_set_up = False
 
@@ -90,7 +106,11 @@ class Pn5180Chip:
         self._read()
 
     def native(self, command: int, data: bytes) -> bytes:
-        """The status is 01 if the chip rejects it. The next frame finds the chip set up anew."""
+        """Send the PN5180 any host command, and return a status byte and the reply's data.
+
+        The status is 01 if the chip rejects the command. The driver's settings are written again
+        before the next frame goes to a card.
+        """
         self._set_up()
         self.registers.write(_CLEARING)
         reply = self.host.command(command, data, self._reply_size(command, data))
@@ -111,7 +131,7 @@ class Pn5180Chip:
         return min(sizes.get(command, 0), p.LONGEST_ANSWER)
 
     def set_field(self, on: bool) -> bool:
-        """Whether that has changed anything."""
+        """Switch the PN5180's RF field on or off, and return whether its state has changed."""
         self._field_is_on, self._is_tuned = on, False
         if not on:
             self.rate = BASE_RATE
@@ -122,11 +142,11 @@ class Pn5180Chip:
 
     def authenticate(self, block: int, key: Key, uid: bytes) -> None:
         self._set_up()
-        # With the chip's CRC on, as the proven drivers have it.
+        # Authenticate with the chip's CRC on, as the proven drivers do.
         self._start([(register, Action.OR, p.CRC_ENABLE) for register in _CRCS], TIMEOUT)
         self._is_tuned = False
         self._read()
-        # Crypto1 that was on before proves nothing, so then a misread result needs a second one.
+        # If Crypto1 was on before, its flag cannot expose a misread result, so run it twice.
         tries = 2 if self._is_ciphering else 1
         self._is_ciphering = False
         parameters = key.secret + bytes([key.type, block]) + uid
@@ -165,7 +185,7 @@ class Pn5180Chip:
         try:
             answer = self._fetch(self._await_answer(len(frame), timeout))
         except Refused:
-            self._failures += 1  # They may come of a setting that the bus has changed.
+            self._failures += 1  # A bus fault may have changed a setting.
             if self._failures % _FAILURES_FOR_TUNING == 0:
                 self._is_tuned = False
             raise
@@ -173,7 +193,10 @@ class Pn5180Chip:
         return answer
 
     def _start(self, writes: Iterable[Write], timeout: float) -> None:
-        """Idle, then Transceive: after a silent card the chip is still listening."""
+        """Put the PN5180 into its Transceive state, ready to send a card the next frame.
+
+        It goes through Idle first, because after a silent card the chip is still listening.
+        """
         ending = p.COMMAND if self._is_ciphering else p.COMMAND | p.CRYPTO_ON
         self.registers.write(
             [
@@ -186,7 +209,11 @@ class Pn5180Chip:
         )
 
     def _await_answer(self, size: int, timeout: float) -> int:
-        """Its RX_STATUS. Silence needs both clocks: the chip's may still run for the last frame."""
+        """Wait until the PN5180 has received a card's answer, and return the register RX_STATUS.
+
+        Silence is raised only if the host's clock agrees with the chip's timer, which may still be
+        running for the previous frame.
+        """
         byte_time = p.BYTE_TIMES[self.family] * BASE_RATE / self.rate
         sent = self._clock.now() + size * byte_time
         begins_by = sent + _FRAMING_TIME + timeout
@@ -205,7 +232,11 @@ class Pn5180Chip:
             pause = min(max((self._clock.now() - sent) / 4, _SHORTEST_PAUSE), _LONGEST_PAUSE)
 
     def _end_the_wait(self, flags: int, overdue: float) -> None:
-        """Raises Silence or ReplyLost, unless the chip may only be slow."""
+        """Raise the error for a card's answer that is `overdue` seconds late on the PN5180.
+
+        That is Silence if the frame was sent, and otherwise ReplyLost. The call returns if the chip
+        may only be slow.
+        """
         if flags & Irq.TEMPSENS_ERROR:
             log.warning("The PN5180 is too hot, and has switched its field off.")
         elif flags & Irq.TX:
@@ -236,7 +267,10 @@ class Pn5180Chip:
         self._tune()
 
     def _switch_field(self) -> bool:
-        """If no flag shows a change, the command may have been lost, and is repeated."""
+        """Send the PN5180 the command that switches its RF field. Return whether the field changed.
+
+        If no interrupt flag shows a change, the command may have been lost, and is repeated.
+        """
         if not self._is_set_up:
             self._is_tuned = False
             self.registers.write([TIMER_SET_UP, (Reg.IRQ_CLEAR, Action.WRITE, p.ALL_IRQS)])
@@ -253,6 +287,7 @@ class Pn5180Chip:
         return has_changed
 
     def _tune(self) -> None:
+        """Load the PN5180's RF configuration for the card family and bit rate, if needed."""
         if self._is_tuned and self._tuning == (self.family, self.rate):
             return
         is_new_family = self._tuning[0] is not self.family
@@ -260,11 +295,15 @@ class Pn5180Chip:
         config = p.RF_CONFIGS[self.family] + AIR_RATES.index(self.rate)
         self.host.command(Command.LOAD_RF_CONFIG, bytes([config, p.RECEIVER | config]))
         self._switch_chip_crc_off()
-        if is_new_family:  # A card may need as long after another family's frame.
+        # After another family's frame, a card may need as long as after a field reset.
+        if is_new_family:
             self._clock.sleep(FIELD_RESET_TIME)
 
     def _switch_chip_crc_off(self, *writes: Write) -> tuple[int, int]:
-        """SYSTEM_CONFIG and IRQ_STATUS. A second CRC would pass for part of a card's command."""
+        """Switch the PN5180's own CRC off, and return its SYSTEM_CONFIG and IRQ_STATUS registers.
+
+        The host adds the CRC, and a card would take a second one for part of the command.
+        """
         self.registers.write([*writes, *((each, Action.AND, ~p.CRC_ENABLE) for each in _CRCS)])
         system, flags, sending, receiving = self._read(Reg.SYSTEM_CONFIG, Reg.IRQ_STATUS, *_CRCS)
         if (sending | receiving) & p.CRC_ENABLE:

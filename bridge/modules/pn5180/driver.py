@@ -1,4 +1,4 @@
-"""The PN5180: a bare front end for type A and B, FeliCa and ISO 15693."""
+"""Drives the PN5180, a bare front end for ISO 14443 A and B, FeliCa and ISO 15693."""
 
 from atr.card import Family
 from bridge.modules.air import type_a
@@ -12,6 +12,8 @@ from ifd.module import Clock
 
 
 class Pn5180(FrontEndDriver):
+    """The driver of NXP's PN5180 on SPI, for ISO 14443 A and B, FeliCa and ISO 15693 cards."""
+
     title = "PN5180"
     factory_rates = ()
     buses = (Bus.SPI,)
@@ -29,7 +31,7 @@ class Pn5180(FrontEndDriver):
     def start(self) -> None:
         self.link.reset()
         super().start()
-        type_a.halt(self.link)  # No card answers it, so it tries the chip's timer.
+        type_a.halt(self.link)  # No card answers HLTA, so this tests the chip's timer.
 
     def serial_number(self) -> str:
         return self.link.die_identifier().hex().upper()

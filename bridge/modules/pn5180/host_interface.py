@@ -1,5 +1,6 @@
-"""The PN5180 on SPI (11.4.1). A command is one frame, and its reply the next. None has a checksum.
+"""Sends the PN5180 its host commands over SPI (its data sheet, 11.4.1).
 
+A command is one SPI frame, and its reply is the next. Neither has a checksum.
 Registers go by the two commands for several, as in NXP's own library. That saves frames, and no
 single flipped bit turns those opcodes into one that writes the EEPROM.
 """
@@ -18,22 +19,31 @@ log = logging.getLogger("ifdbridge")
 Write = tuple[Reg, Action, int]
 
 _PAUSE, _LONG_PAUSE = 0.001, 0.01
-"""Without BUSY: after any frame, and after an authentication or a reset."""
+"""The seconds to wait without a BUSY line: after any frame, and after authenticating or a reset."""
 _BUSY_LOOK, _LONGEST_BUSY = 0.00005, 0.03
 _BUSY_TRIALS = 4
 _NO_COMMAND = b"\xff"
-"""Fills a reply's frame, which the chip takes for a command if ours was lost."""
+"""The filler for reading a reply. The chip takes it for a command if the real one was lost."""
 
 
 class HostInterface:
+    """Sends a PN5180 its commands over SPI, and waits between them until the chip is ready.
+
+    It watches the chip's BUSY line if that is wired, and otherwise pauses for a fixed time.
+    """
+
     def __init__(self, device: SpiDevice, clock: Clock) -> None:
         self.follows_busy = False
         self._device = device
         self._clock = clock
-        self._ready_at = clock.now() + _PAUSE  # For all that is known.
+        self._ready_at = clock.now() + _PAUSE  # The chip may have just had a frame.
 
     def command(self, opcode: int, parameters: bytes, reply_size: int = 0) -> bytes:
-        """Raises LinkDown, or Unsupported for a command that would write the EEPROM."""
+        """Send the PN5180 one host command, and return the `reply_size` bytes of its reply.
+
+        Raises Unsupported for a command that would write the EEPROM, and LinkDown if the bus is
+        gone.
+        """
         if opcode in WRITING_THE_EEPROM:
             raise Unsupported
         is_slow = opcode == Command.MIFARE_AUTHENTICATE
@@ -49,7 +59,10 @@ class HostInterface:
         return struct.unpack(f"<{len(registers)}I", reply)
 
     def reset(self) -> None:
-        """A soft reset. It takes long enough to show whether the BUSY line can be followed."""
+        """Reset the PN5180 by software, and learn whether its BUSY line is wired and working.
+
+        A reset takes long enough for the host to see that line rise and fall.
+        """
         self.follows_busy = False
         is_busy = self._device.is_busy
         for _ in range(_BUSY_TRIALS):
@@ -69,7 +82,7 @@ class HostInterface:
 
     def _await_chip(self) -> None:
         if self.follows_busy and (is_busy := self._device.is_busy):
-            # If it stays high, the frame is lost like any other.
+            # If BUSY stays high, the frame is sent anyway, and counts as lost like any other.
             while is_busy() and self._clock.now() < self._ready_at + _LONGEST_BUSY:
                 self._clock.sleep(_BUSY_LOOK)
         elif (early := self._ready_at - self._clock.now()) > 0:

@@ -1,4 +1,4 @@
-"""The PN5180's commands and registers, by their names in its data sheet (11.4.3, 11.5)."""
+"""Lists the PN5180's commands and registers, by their names in its data sheet (11.4.3, 11.5)."""
 
 from enum import IntEnum, IntFlag
 
@@ -6,6 +6,8 @@ from atr.card import Family
 
 
 class Command(IntEnum):
+    """The codes of the PN5180's host commands (its data sheet, 11.4.3)."""
+
     WRITE_REGISTER_MULTIPLE = 0x03
     READ_REGISTER = 0x04
     READ_REGISTER_MULTIPLE = 0x05
@@ -19,11 +21,11 @@ class Command(IntEnum):
 
 
 WRITING_THE_EEPROM = (0x06, 0x12)
-"""WRITE_EEPROM and UPDATE_RF_CONFIG."""
+"""The codes of WRITE_EEPROM and UPDATE_RF_CONFIG, which the bridge never sends."""
 
 
 class Action(IntEnum):
-    """Of WRITE_REGISTER_MULTIPLE."""
+    """How the PN5180's WRITE_REGISTER_MULTIPLE applies a value: it replaces, ORs or ANDs."""
 
     WRITE = 1
     OR = 2
@@ -31,6 +33,8 @@ class Action(IntEnum):
 
 
 class Reg(IntEnum):
+    """The addresses of the PN5180's registers (its data sheet, 11.5)."""
+
     SYSTEM_CONFIG = 0x00
     IRQ_STATUS = 0x02
     IRQ_CLEAR = 0x03
@@ -43,6 +47,8 @@ class Reg(IntEnum):
 
 
 class Irq(IntFlag):
+    """The interrupt flags in the PN5180's registers IRQ_STATUS and IRQ_CLEAR."""
+
     RX = 1 << 0
     TX = 1 << 1
     TX_RFOFF = 1 << 8
@@ -54,24 +60,24 @@ class Irq(IntFlag):
 
 
 ALL_IRQS = 0xFFFFF
-# Of SYSTEM_CONFIG.
+# The fields of SYSTEM_CONFIG.
 COMMAND, TRANSCEIVE, CRYPTO_ON, SOFT_RESET = 0x07, 0x03, 1 << 6, 1 << 8
 TIMING_SILENCE, TICK = 0x10083D, 256 / 13.56e6
-"""TIMER1_CONFIG: from the end of sending to the start of an answer, with the slowest clock."""
-# Of CRC_RX_CONFIG; the first of CRC_TX_CONFIG too.
+"""The TIMER1_CONFIG that times from a frame's end to its answer, and its tick in seconds."""
+# The fields of CRC_RX_CONFIG. CRC_TX_CONFIG has CRC_ENABLE too.
 CRC_ENABLE, ALIGN_SHIFT, RX_PARITY = 0x01, 6, 1 << 10
-# Of TX_CONFIG.
+# The fields of TX_CONFIG.
 START_SYMBOL_AND_DATA, TX_PARITY = 0x4C0, 1 << 11
-# Of RX_STATUS.
+# The fields of RX_STATUS.
 BYTES, LAST_BITS_SHIFT, COLLISION_SHIFT = 0x1FF, 13, 19
 DAMAGED, COLLISION = 0x3 << 16, 1 << 18
 
 DIE_IDENTIFIER, DIE_IDENTIFIER_SIZE, PRODUCT_VERSION = 0x00, 16, 0x10
-"""In the EEPROM."""
+"""The EEPROM address and size of the die identifier, and the product version's address."""
 LONGEST_ANSWER = 508
 
 RF_CONFIGS = {Family.A: 0x00, Family.B: 0x04, Family.FELICA: 0x08, Family.ISO15693: 0x0D}
-"""The transmitter's, at the lowest rate (table 32). Each higher rate has the next."""
+"""Each family's transmitter configuration at its lowest rate (table 32). Higher ones follow."""
 RECEIVER = 0x80
 BYTE_TIMES = {Family.A: 85e-6, Family.B: 95e-6, Family.FELICA: 38e-6, Family.ISO15693: 302e-6}
-"""On the air, at the lowest rate."""
+"""The seconds that one byte takes on the air, at each family's lowest bit rate."""

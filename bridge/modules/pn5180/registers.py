@@ -1,6 +1,6 @@
-"""The PN5180's registers, over a bus on which any frame may be lost and any bit may flip.
+"""Reads and writes the PN5180's registers, over a bus that may lose any frame or flip any bit.
 
-Timer 1 is the witness. Each write gives it a reload value that differs from the last by a tick.
+Timer 1 serves as a check. Each write gives it a reload value that differs from the last by a tick.
 Each read must find that value twice, beside the timer's set-up, which a reset takes away.
 """
 
@@ -16,13 +16,15 @@ from ifd.module import Clock
 
 _NUMBERS = 16
 _READS = 3
-"""If a reply was not fetched, it swallows the second."""
+"""How often to try a read. A reply that the first try leaves unfetched swallows the second."""
 _RECOVERY_PAUSE = 0.02
 
 TIMER_SET_UP: Write = (Reg.TIMER1_CONFIG, Action.WRITE, TIMING_SILENCE)
 
 
 class Registers:
+    """Reads and writes a PN5180's registers, and detects lost writes, misreads and chip resets."""
+
     def __init__(self, host: HostInterface, clock: Clock) -> None:
         self.faults = 0
         self.last_fault, self.last_answer = -math.inf, clock.now()
@@ -31,13 +33,23 @@ class Registers:
         self._reload = 0
 
     def write(self, writes: Iterable[Write], timeout: float = 0.01) -> None:
-        """The next `read` shows whether they have arrived. `timeout` is for the next frame."""
+        """Write some of the PN5180's registers.
+
+        The next read shows whether the writes have arrived.
+
+        It also sets the chip's timer to wait `timeout` seconds for a card's answer to the next
+        frame.
+        """
         number = (self._reload + 1) % _NUMBERS
         self._reload = math.ceil(timeout / TICK / _NUMBERS) * _NUMBERS + number
         self._host.write([*writes, (Reg.TIMER1_RELOAD, Action.WRITE, self._reload)])
 
     def read(self, *registers: Reg) -> tuple[int, ...]:
-        """Raises ReplyLost if the last write was lost or the chip has reset, and LinkDown."""
+        """Read some of the PN5180's registers, and return their values once two readings agree.
+
+        Raises ReplyLost if the last write was lost or the chip has reset, and LinkDown if it is
+        gone.
+        """
         asked = (*registers, Reg.TIMER1_CONFIG, Reg.TIMER1_RELOAD)
         for _ in range(_READS):
             values = self._host.read(asked * 2)
@@ -52,6 +64,7 @@ class Registers:
         self.faults, self.last_fault = self.faults + 1, self._clock.now()
 
     def is_heard(self) -> bool:
+        """Return whether the PN5180 answers, by writing a timer register and reading it back."""
         self.write([])
         return self._host.read([Reg.TIMER1_RELOAD]) == (self._reload,)
 

@@ -1,4 +1,4 @@
-"""The PN532 on I2C (its manual, 6.2.4) and on SPI. Its frames are those of the UART.
+"""Talks to the PN532 on I2C (its manual, 6.2.4) and on SPI, in the same frames as on the UART.
 
 A frame has to be read in one go, before its length is known. So the host reads as much as the
 command can return, and ignores the surplus.
@@ -15,31 +15,35 @@ from ifd.module import Clock
 
 ADDRESS = 0x24
 I2C_PAUSE = 0.005
-"""As libnfc leaves. A transfer that comes sooner can wedge the bus until a power cycle."""
+"""The seconds between two transfers, as in libnfc. Less can hang the bus until a power cycle."""
 
 _READY = 0x01
 _NOISE = b"\x55"
 _SHORT_FRAME = 48
-"""Reading so much on I2C takes about as long as the pause before another transfer."""
+"""The bytes that I2C reads in about the time of the pause between two transfers."""
 _WRITE, _STATUS, _READ = b"\x01", b"\x02", b"\x03"
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _WAKE_UP_HERTZ = 5_000
 _TIME_TO_TAKE_A_COMMAND = 0.001
-"""On SPI. Some chips lose a command whose status is polled sooner."""
+"""The seconds from an SPI command to its first status poll. Sooner, some chips lose it."""
 
 
 def port_over(wire: Wire, clock: Clock) -> Port:
+    """Return a port that carries a PN532's frames over the given UART, I2C or SPI device."""
     if isinstance(wire, I2cDevice):
         return Pn532I2c(wire, clock)
     return Pn532Spi(wire, clock) if isinstance(wire, SpiDevice) else wire
 
 
 class Pn532Bus(PolledPort):
+    """The base class of the ports that reach a PN532 over I2C or SPI, and poll it for replies."""
+
     empty_frame, longest_frame = 9, 275
     _awaits_ack = False
 
     @abstractmethod
-    def wake_up(self) -> None: ...
+    def wake_up(self) -> None:
+        """Wake the PN532 from its power-down mode, so that it takes the next command."""
 
     def write(self, data: bytes, /) -> None:
         super().write(data)
@@ -48,21 +52,24 @@ class Pn532Bus(PolledPort):
             self.expect(None)
 
     def _frame_in(self, data: bytes) -> bytes:
-        """Without the surplus. Half a frame becomes noise, which the link finds damaged.
+        """Return the PN532 frame at the start of a bus read, without the surplus bytes after it.
 
-        Joined to its other half it might lack a byte, and the sum does not show a missing zero.
+        An incomplete frame is replaced by noise, which the link reports as damaged. Joined to its
+        other half it might lack a byte, and the checksum does not show a missing zero.
         """
         self._awaits_ack = False
         return next(iter(pn53x.Splitter().feed(data)), _NOISE * len(data))
 
 
 class Pn532I2c(Pn532Bus):
+    """A port that exchanges frames with a PN532 on I2C, by polling the chip's status byte."""
+
     def __init__(self, device: I2cDevice, clock: Clock) -> None:
         super().__init__(device.name, clock)
         self._device = device
 
     def wake_up(self) -> None:
-        """Being addressed is enough."""
+        """Do nothing, because a sleeping PN532 on I2C wakes when it is addressed."""
 
     def _send(self, frame: bytes) -> bool:
         return self._device.write(frame)
@@ -75,12 +82,17 @@ class Pn532I2c(Pn532Bus):
         return self._frame_in(data)
 
     def _read(self, size: int) -> bytes | None:
-        """Every read begins with a status byte."""
+        """Read so many bytes from the PN532 on I2C, or return None if it has no reply ready.
+
+        Every read begins with a status byte, which is removed.
+        """
         data = self._device.read(1 + size)
         return data[1:] if data and data[0] & _READY else None
 
 
 class Pn532Spi(Pn532Bus):
+    """A port that exchanges frames with a PN532 on SPI, reversing the bits of each byte."""
+
     def __init__(self, device: SpiDevice, clock: Clock) -> None:
         super().__init__(device.name, clock)
         self._device = device

@@ -1,6 +1,7 @@
-"""The PN532's set-up, and its exchanges with the card that it has activated.
+"""Configures the PN532, and exchanges frames with the card that it has activated.
 
-Whatever may have changed the set-up clears `is_set_up`, and the next command writes it anew.
+Whatever may have changed the configuration clears `is_set_up`, and the next command writes it
+again. Section numbers are those of the PN532's user manual.
 """
 
 from atr.card import Family
@@ -17,15 +18,15 @@ USUAL_GAIN = 38
 NORMAL_MODE = b"\x01"
 TARGET, MORE = 0x01, 0x40
 USUAL_RETRIES = 2
-"""As libnfc gives a listing: a card that is still selected is not found at once."""
+"""The retries of a listing, as in libnfc. A card that is still selected needs them."""
 USUAL_WAIT = 0.05
-"""For a silent card, as from the factory."""
+"""The seconds that the chip waits for a silent card, as set at the factory."""
 
 _ERROR = 0x3F
 _WAKE_UP = b"\x55\x55" + bytes(14)
 _AUTOMATIC_RATS = 0x10
 _SHORTEST_WAIT, _WAIT_CODES = 0.0001, range(0x01, 0x11)
-"""Each code doubles the wait (7.3.1)."""
+"""The chip's shortest wait in seconds, and the codes, each of which doubles it (7.3.1)."""
 
 # The items of RFConfiguration (7.3.1), up to the value that changes.
 _FIELD, _TIMINGS, _RETRIES = b"\x01", b"\x02\x00\x0b", b"\x05\x00\x01"
@@ -33,23 +34,26 @@ _ANALOG_SETTINGS = (
     bytes.fromhex("0A  59 F4 3F 11 4D 85 61 6F 26 62 87"),
     bytes.fromhex("0B  69 FF 3F 11 41 85 61 6F"),
 )
-"""For type A and for FeliCa, as from the factory. The first value is RFCfg."""
+"""The factory's analogue settings for type A and for FeliCa. The first value is RFCfg."""
 
 _TX_MODE, _RX_MODE, _MANUAL_RCV, _BIT_FRAMING = 0x6302, 0x6303, 0x630D, 0x633D
 _REQUEST = Secrecy(6, 3)
-"""The longest request; and the status with an ATQA."""
+"""What may be logged of a bare request: all of the longest, and the status with an ATQA."""
 _WITH_CRC, _SEVEN_BITS = 0x80, 0x07
 
 
 class Pn532Chip:
-    """Each method raises ReplyLost and LinkDown; those that reach the card raise Refused too."""
+    """Keeps a PN532 configured for the driver, and sends frames to the active card through it.
+
+    Any method may raise ReplyLost or LinkDown. Those that reach the card may raise Refused too.
+    """
 
     def __init__(self, link: Link) -> None:
         self.link = link
         self.gain = USUAL_GAIN
         self.is_set_up = False
         self.family, self.uid, self.rate = Family.A, b"", BASE_RATE
-        """Those of the active card."""
+        """The active card's family, its UID, and its bit rate in kbit/s."""
         self.wait = USUAL_WAIT
         """For how many seconds the chip was last told to wait for a silent card."""
         self.next_wait: float | None = None
@@ -59,6 +63,7 @@ class Pn532Chip:
         self._settings: dict[tuple[Command, bytes], int] = {}
 
     def wake_up(self) -> None:
+        """Abort any command that the PN532 is running, and wake the chip if it is powered down."""
         self.link.abort()
         if isinstance(self.link.port, Pn532Bus):
             self.link.port.wake_up()
@@ -66,6 +71,7 @@ class Pn532Chip:
             self.link.port.write(_WAKE_UP)
 
     def set_up(self) -> None:
+        """Write the driver's configuration to the PN532, if anything may have changed it."""
         if not self.is_set_up:
             self._write_everything()
         elif self._has_short_frames:
@@ -78,14 +84,17 @@ class Pn532Chip:
         self._settings = {}
         self.set_retries(USUAL_RETRIES)
         for item, rf_cfg, *rest in _ANALOG_SETTINGS:
-            # FeliCa's is usually a step higher, and stays so unless a gain is given.
+            # FeliCa's gain is usually a step higher, and stays so unless a gain is given.
             rf_cfg = rf_cfg if self.gain == USUAL_GAIN else with_gain(rf_cfg, self.gain)
             self.link.attempt(Command.RF_CONFIGURATION, bytes([item, rf_cfg, *rest]))
         self._write_usual_framing()
         self.is_set_up = True
 
     def lend(self, command: int, data: bytes) -> None:
-        """The chip is about to get this command of an application's."""
+        """Prepare the PN532 for a program's own command, and note what that command will change.
+
+        The driver can then restore its configuration before it next uses the chip.
+        """
         if self.is_set_up:
             self.set_up()
             self.set_retries(USUAL_RETRIES)
@@ -94,7 +103,10 @@ class Pn532Chip:
         self._undo.note(command, data)
 
     def take_back(self) -> None:
-        """An application may have set the chip up for frames of its own to the active card."""
+        """Restore the driver's configuration of the PN532 before it sends the active card a frame.
+
+        A program may have configured the chip for frames of its own.
+        """
         if not self.is_set_up or self._has_short_frames:
             self.set_up()
             self.set_wait(USUAL_WAIT)
@@ -108,35 +120,47 @@ class Pn532Chip:
         self.link.attempt(Command.RF_CONFIGURATION, _FIELD + bytes([on]))
 
     def set_wait(self, seconds: float) -> None:
-        """Have the chip wait at least so long for a silent card."""
+        """Have the PN532 wait at least so many seconds for a card's answer (manual, 7.3.1)."""
         enough = (code for code in _WAIT_CODES if _SHORTEST_WAIT * 2 ** (code - 1) >= seconds)
         self._set(Command.RF_CONFIGURATION, _TIMINGS, next(enough, _WAIT_CODES[-1]))
         self.wait, self.next_wait = seconds, None
 
     def set_retries(self, count: int) -> None:
+        """Set how often the PN532 retries a card's activation in one listing (manual, 7.3.1)."""
         self._set(Command.RF_CONFIGURATION, _RETRIES, count)
 
     def set_automatic_rats(self, on: bool) -> None:
+        """Set whether the PN532 sends RATS by itself to a smart card that it has selected."""
         self._set(Command.SET_PARAMETERS, b"", _AUTOMATIC_RATS if on else 0)
 
     def change_rate(self, rate: int) -> None:
-        """PPS, for a smart card that has just given its ATS."""
+        """Switch a smart card that has just sent its ATS to a bit rate in kbit/s, by PPS."""
         code = AIR_RATES.index(rate)
         self._after_status(self.link.ask(Command.IN_PSL, bytes([TARGET, code, code])))
         self.rate = rate
 
     def send_request(self, frame: bytes) -> None:
-        """A raw frame, with the set-up as it stands."""
+        """Send a raw request frame such as WUPA, leaving the PN532's framing as it is set now.
+
+        Raises Refused if no card answers.
+        """
         self._after_status(self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=_REQUEST))
 
     def use_short_frames(self) -> None:
-        """Until `set_up`, a request has seven bits and no CRC."""
+        """Have the PN532 send seven-bit frames without a CRC, as REQA and WUPA need.
+
+        The next `set_up` restores the usual framing.
+        """
         if not self._has_short_frames:
             self._has_short_frames = True
             self._write_registers({_TX_MODE: 0, _RX_MODE: 0, _BIT_FRAMING: _SEVEN_BITS})
 
     def to_card(self, frame: bytes, shown: Secrecy = SECRET, size: int | None = 0) -> bytes:
-        """By the chip's own protocol. `size` is that of the card's answer, if it is known."""
+        """Send the active card a command by the PN532's InDataExchange, and return its answer.
+
+        The chip does the card's protocol. `size` is the answer's length in bytes, or None if
+        unknown.
+        """
         sizes = None if size is None else range(1, size + 2)
         data, shown = bytes([TARGET]) + frame, shown.shifted(1, 1)
         self.take_back()
@@ -147,7 +171,11 @@ class Pn532Chip:
     def exchange_part(
         self, part: bytes, timeout: float, more: bool = False, shown: Secrecy | None = None
     ) -> tuple[bool, bytes]:
-        """Of an APDU. Returns whether more of the reply follows, and this part of it."""
+        """Send the smart card one piece of an APDU through the PN532, within `timeout` seconds.
+
+        `more` says that another piece follows. Returns whether more of the response follows, and
+        this piece of the response.
+        """
         request = bytes([TARGET | MORE if more else TARGET]) + part
         self.take_back()
         reply = self.link.ask(Command.IN_DATA_EXCHANGE, request, timeout, secrecy=shown)
@@ -155,6 +183,7 @@ class Pn532Chip:
         return bool(reply[0] & MORE), data
 
     def raw(self, frame: bytes, shown: Secrecy = SECRET) -> bytes:
+        """Send the active card a raw frame by the PN532's InCommunicateThru. Return the answer."""
         self.take_back()
         return self._after_status(
             self.link.ask(Command.IN_COMMUNICATE_THRU, frame, secrecy=shown.shifted(0, 1))
@@ -172,7 +201,7 @@ class Pn532Chip:
             self._settings[command, item] = value
 
     def _write_usual_framing(self) -> None:
-        """CRC both ways, parity, and whole bytes."""
+        """Set the PN532 to frames of whole bytes, with parity and with a CRC both ways."""
         mode = _WITH_CRC | AIR_RATES.index(self.rate) << 4
         self._write_registers({_TX_MODE: mode, _RX_MODE: mode, _MANUAL_RCV: 0, _BIT_FRAMING: 0})
         self._has_short_frames = False

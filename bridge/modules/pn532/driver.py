@@ -1,4 +1,4 @@
-"""The PN532: Classic, Ultralight and NTAG, ISO 14443-4 A and B at any length, FeliCa, Topaz."""
+"""Drives the PN532: Classic, Ultralight and NTAG, ISO 14443-4 A and B, FeliCa and Topaz."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -44,10 +44,12 @@ _CHUNK, _TRIES_FOR_A_BLOCK = 262, 3
 _BAUD_CHANGE_TIME = 0.002
 _FAST_PROBE_TIMEOUT = 0.04
 _LINE_TEST = bytes(range(0, 0x100, 2))
-"""Its first byte asks for an echo."""
+"""The data of a Diagnose command whose first byte asks the chip to echo it (7.2.1)."""
 
 
 class Pn532(Driver):
+    """The driver of NXP's PN532 NFC controller, on its UART, on I2C or on SPI."""
+
     title = "PN532"
     factory_rates = (115200,)
     baud_codes = pn53x.BAUD_CODES
@@ -75,7 +77,7 @@ class Pn532(Driver):
         self._type_b_halted_in: int | None = None
         """The count of field resets when a type B card was last deselected, until it is woken."""
         self._r_naks: tuple[bytes, ...] = ()
-        """The one that the active card answers, or those that it may."""
+        """The R(NAK) block that the active card answers, or the blocks that it may answer."""
         line_test = partial(self.link.attempt, Command.DIAGNOSE, _LINE_TEST)
         self.speed = LineSpeed(self.link, clock, self._request_rate, line_test)
         self.air = AirRate(options.air_rate, self._chip, (Family.A,))
@@ -136,7 +138,8 @@ class Pn532(Driver):
         if command in TO_THE_CARD and self._chip.is_set_up:
             self._chip.set_wait(USUAL_WAIT)  # An application's frame may be anything.
         if command == Command.POWER_DOWN and data:
-            data = bytes([data[0] | _WAKE_ON_ANY_BUS]) + data[1:]  # Else only a power cycle would.
+            # Without a wake-up source, only a power cycle would wake the chip.
+            data = bytes([data[0] | _WAKE_ON_ANY_BUS]) + data[1:]
         self._chip.lend(command, data)
         self.antenna.cards_are_disturbed |= command not in KEEPING_THE_SET_UP
         reply = self.link.exchange(Request(command, data), SECRET, timeout)
@@ -149,7 +152,7 @@ class Pn532(Driver):
 
     def _request_rate(self, rate: int) -> bool:
         agreed = self.link.request_rate(Command.SET_SERIAL_BAUD_RATE, pn53x.BAUD_CODES[rate])
-        self.link.port.write(pn53x.ACK)  # Only this makes it change.
+        self.link.port.write(pn53x.ACK)  # The chip changes its rate only after this ACK.
         self._clock.sleep(_BAUD_CHANGE_TIME)
         return agreed
 
@@ -166,7 +169,7 @@ class Pn532(Driver):
         uid = query.uid if query.family is Family.A else b""
         found = self.listing.first(query.family, uid, retries=retries_in_a_search(query.family))
         if found and found.uid == query.wanted.uid:
-            self._chip.take_back()  # Now, and not while a program waits.
+            self._chip.take_back()  # Configure the chip now, and not while a program waits.
         return found
 
     def _dismiss(self, card: Card) -> bool:
@@ -179,14 +182,14 @@ class Pn532(Driver):
     def _activate(self, card: Card) -> Card | None:
         if card.family is Family.B:
             return card  # Its listing has sent ATTRIB.
-        # By its UID, so that no other card of a wallet gets RATS.
+        # List the card by its UID, so that no other card of a wallet gets RATS.
         found = self.listing.first(Family.A, card.uid, rats=True)
         if found and found.uid == card.uid and found.ats and self.air.agree(found):
             return replace(card, ats=found.ats)
         return None
 
     def _deselect(self) -> bool:
-        # As a raw frame: the chip's own command does not say whether the card has heard.
+        # Send a raw frame, since the chip's own command does not say whether the card heard.
         is_type_b = self._chip.family is Family.B
         self._type_b_halted_in = self.field_resets if is_type_b else None
         for block in (_S_DESELECT_FOR_CID_1, _S_DESELECT) if is_type_b else (_S_DESELECT,):
@@ -213,7 +216,11 @@ class Pn532(Driver):
     def _try_once(
         self, assumption: Assumption, trial: Callable[[Card], bool | None], card: Card
     ) -> Card | None:
-        """The first card shows it, before a program's command could pay for finding out."""
+        """Test an assumption about the PN532 on the first suitable card, and record the result.
+
+        Testing at the tap spares a program's command from failing. Returns the card reactivated, or
+        None if it has left.
+        """
         if assumption.holds is not None:
             return card
         for _ in range(EFFORT.proofs):
@@ -227,12 +234,16 @@ class Pn532(Driver):
         return card
 
     def _check_keeps_numbering(self, card: Card) -> bool | None:
-        """Try it with the start of a chain, which is no APDU. None if the card does not join in."""
+        """Return whether a raw R(NAK) leaves the PN532's ISO 14443-4 block numbering intact.
+
+        The test sends the start of a chain, so the card runs no APDU. The result is None if the
+        card does not take a chain.
+        """
         timeout = _TRIES_FOR_A_BLOCK * waiting_time(card) + MEMORY_TIMEOUT
         send_block = partial(self._chip.exchange_part, b"\0", timeout, True, Secrecy(2, 1))
         with suppress(Refused):
             send_block()
-            for _ in range(2):  # At each of the two numbers.
+            for _ in range(2):  # Test at both block numbers.
                 self.check_presence()
                 try:
                     send_block()
@@ -263,7 +274,7 @@ class Pn532(Driver):
         self._chip.to_card(bytes([Mifare.WRITE_PAGE, page]) + data, COMMAND_AND_ADDRESS)
 
     def ntag_command(self, frame: bytes) -> bytes:
-        # As a raw frame: the chip would take GET_VERSION for an authentication.
+        # Send a raw frame, since the chip would take GET_VERSION for an authentication.
         return self._chip.raw(frame, secrecy.of_ntag_command(frame))
 
     def select_sector(self, sector: int) -> None:
@@ -279,13 +290,13 @@ class Pn532(Driver):
         data = self._to_topaz(_TOPAZ_READ_ALL, 0, 0)
         if len(data) < _TOPAZ_SIZE:
             raise Refused(f"{len(data)} bytes are no Topaz")
-        return data[-_TOPAZ_SIZE:]  # After its two header bytes.
+        return data[-_TOPAZ_SIZE:]  # The memory follows two header bytes.
 
     def write_topaz(self, address: int, value: int) -> None:
         self._to_topaz(_TOPAZ_WRITE, address, value)
 
     def _to_topaz(self, command: int, address: int, value: int) -> bytes:
-        # The whole frame, as nfcpy sends it, so that the chip need not add the UID.
+        # Send the whole frame, as nfcpy does, so that the chip need not add the UID.
         frame = bytes([command, address, value]) + self._chip.uid
         return self._chip.to_card(frame, COMMAND_AND_ADDRESS, size=None)
 
@@ -304,7 +315,8 @@ class Pn532(Driver):
         self._chip.set_wait(wait)
         for block in self._r_naks:
             try:
-                self._chip.raw(block, Secrecy(2))  # Not the reply: it may be the last block again.
+                # The reply is not logged, since it may be the card's last block again.
+                self._chip.raw(block, Secrecy(2))
             except Refused as error:
                 if isinstance(error, Garbled) or block == self._r_naks[-1]:
                     raise

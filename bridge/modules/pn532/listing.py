@@ -1,4 +1,4 @@
-"""Looking for cards with InListPassiveTarget (7.3.5), at once or for a while."""
+"""Looks for cards with the PN532's InListPassiveTarget (its manual, 7.3.5), once or for a while."""
 
 from contextlib import suppress
 
@@ -28,22 +28,28 @@ REQUESTS = {
 """Each family's request as a raw frame: for idle cards, and for halted ones too."""
 
 _SIZES = range(40)
-"""Of one target without an ATS. On I2C a reply of unknown length takes 25 ms to read."""
+"""The reply lengths for one card without an ATS. On I2C an unknown length takes 25 ms to read."""
 _ATQA_WAIT, _WRITE_WAIT = 0.001, 0.01
-"""MIFARE's data sheets give a write 10 ms."""
+"""The seconds to wait for an ATQA, and for a write, which MIFARE's data sheets give 10 ms."""
 _WAIT = 0.4
-"""How long the chip waits for a card by itself. The other families then get their turn."""
+"""The seconds for which the chip polls by itself, before the other families get their turn."""
 _FIRST_RETRIES, _MOST_RETRIES = 80, 0xFE
-"""With FF a chip that waits could not be told from one that has restarted."""
+"""The retries of the chip's own poll. FF means for ever, which would hide a restart."""
 
 
 def retries_in_a_search(family: Family) -> int:
-    """Return a listing's retries. For type B one could hide a card that has taken ATTRIB."""
+    """Return how often the PN532 may retry by itself while it looks for a known card.
+
+    For type B that is never, since a retry could hide a card that has already taken ATTRIB.
+    """
     return 0 if family is Family.B else USUAL_RETRIES
 
 
 class Listing:
-    """Each method raises ReplyLost and LinkDown."""
+    """Finds and activates cards on a PN532, by its command InListPassiveTarget.
+
+    Any method may raise ReplyLost or LinkDown.
+    """
 
     def __init__(self, chip: Pn532Chip, clock: Clock) -> None:
         self.raw_requests = Assumption("A card answers WUPA through `42`.")
@@ -52,9 +58,13 @@ class Listing:
         self._retries = _FIRST_RETRIES
         self._waits_since: float | None = None
         self._awaited: bytes | None = None
-        """The reply that has ended a wait, for the next listing."""
+        """The reply that has ended the chip's own poll, kept as the result of the next listing."""
 
     def keep_waiting(self, family: Family) -> bool:
+        """Start the PN532's own poll for a card, or check on it.
+
+        Return whether it is still running.
+        """
         if self._waits_since is None:
             self._prepare(family, self._retries, rats=False)
             request = Request(Command.IN_LIST_PASSIVE_TARGET, POLLS[family], max(_SIZES))
@@ -75,7 +85,7 @@ class Listing:
         self._waits_since = None
         is_off = not _WAIT * 3 / 4 < spent < _WAIT * 4 / 3
         if is_off and not (was_aborted or any(self._awaited or b"")):
-            # No document gives the time of a try.
+            # No document gives the time of one try, so the count is fitted to the measured time.
             fitting = round(self._retries * _WAIT / min(max(spent, _WAIT / 4), 2 * _WAIT))
             self._retries = min(max(fitting, USUAL_RETRIES), _MOST_RETRIES)
         return False
@@ -83,7 +93,10 @@ class Listing:
     def first(
         self, family: Family, uid: bytes = b"", rats: bool = False, retries: int = USUAL_RETRIES
     ) -> Card | None:
-        """The first card that answers, activated. Only `uid` does, if that is given."""
+        """Have the PN532 activate the first card of a family that answers. Return it, or None.
+
+        If `uid` is given, only the card with that UID can answer.
+        """
         chip, listing = self._chip, self._awaited
         self._awaited = self._waits_since = None
         if listing is None:
@@ -103,19 +116,20 @@ class Listing:
         return card
 
     def request(self, query: Query) -> None:
-        """Send one bare request, whose status tells what an empty listing does not.
+        """Send one bare request such as WUPA through the PN532, to learn why a listing was empty.
 
-        Raises Garbled for noise, and Unidentified if a card answers.
+        Raises Garbled for noise, and Unidentified if a card answers. It returns if nothing is
+        heard.
         """
         if query.family in REQUESTS and self._is_answered(query.family, query.wakes_halted):
             raise Unidentified
 
     def request_is_heard(self, family: Family) -> bool:
-        """Whether a card of this family has shown that it answers this chip's bare requests."""
+        """Return whether cards of a family are known to answer this PN532's bare requests."""
         return family is Family.A and bool(self.raw_requests.holds)
 
     def hears(self, card: Card) -> bool | None:
-        """Whether this card answers a raw request. None in noise."""
+        """Return whether a card answers a bare request through the PN532, or None in noise."""
         with suppress(Garbled):
             is_answered = any(self._is_answered(card.family) for _ in range(EFFORT.requests))
             # This clears the chip's last error, which a program would take for its own.
@@ -136,7 +150,7 @@ class Listing:
             self._chip.set_automatic_rats(rats)
 
     def _is_answered(self, family: Family, wakes_halted: bool = True) -> bool:
-        """Whether a card answers one bare request. Raises Garbled."""
+        """Send one bare request, and return whether any card answers. Raises Garbled for noise."""
         is_type_a = family is Family.A
         self._chip.set_wait(_ATQA_WAIT if is_type_a else _WRITE_WAIT)
         if is_type_a:

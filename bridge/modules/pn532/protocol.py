@@ -1,4 +1,4 @@
-"""The PN532's commands, and how the link frames them (its manual, 6.2.1)."""
+"""Lists the PN532's commands, and frames them for the link (its manual, 6.2.1)."""
 
 from enum import IntEnum
 from types import MappingProxyType
@@ -10,7 +10,7 @@ from bridge.wire.trace import OPEN, Secrecy
 
 
 class Command(IntEnum):
-    """By their names in its manual, with their sections."""
+    """The PN532's command codes, by their names in its user manual, with their sections."""
 
     DIAGNOSE = 0x00  # 7.2.1
     GET_FIRMWARE_VERSION = 0x02  # 7.2.2
@@ -37,6 +37,7 @@ KEEPING_THE_SET_UP = frozenset(
     {Command.GET_FIRMWARE_VERSION, Command.GET_GENERAL_STATUS, Command.READ_REGISTER}
     | {Command.READ_GPIO, Command.WRITE_GPIO, *TO_THE_CARD}
 )
+"""The commands that leave the driver's configuration of the chip as it is."""
 _SYNTAX_ERROR = 0x7F
 _REPLY_SIZES: dict[int, int] = {
     Command.GET_FIRMWARE_VERSION: 4,
@@ -48,10 +49,12 @@ _REPLY_SIZES: dict[int, int] = {
     Command.WRITE_REGISTER: 0,
 }
 _WITH_SECRETS = {Command.READ_REGISTER, Command.READ_GPIO, Command.WRITE_GPIO, *TO_THE_CARD}
-"""Of the bridge's own commands. All of an application's go as secrets."""
+"""The driver's own commands whose data may be secret. All of a program's count as secret."""
 
 
 class Pn532Framing(Framing):
+    """Encodes requests for the PN532, and decodes its replies, ACK frames and error frames."""
+
     acknowledges = True
     resend_request, abort_request = pn53x.NACK, pn53x.ACK
     reply_sizes = _REPLY_SIZES

@@ -1,1 +1,1 @@
-"""NXP's MFRC522 and its clones, on SPI, on I2C or on the UART. Its data sheet is rev. 3.9."""
+"""Supports NXP's MFRC522 and its clones, on SPI, I2C or the UART. Its data sheet is rev. 3.9."""

@@ -1,4 +1,7 @@
-"""The MFRC522's registers, on SPI, on I2C and on its UART (8.1.2 to 8.1.4). None has a checksum."""
+"""Reads and writes the MFRC522's registers on SPI, I2C and its UART (data sheet, 8.1.2 to 8.1.4).
+
+None of the three has a checksum.
+"""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -13,46 +16,56 @@ from ifd.module import Clock
 ADDRESS = 0x28
 
 Writes = Sequence[tuple[int, bytes]]
-"""Registers, and what each gets. The address never advances, which suits the FIFO."""
+"""Pairs of a register and the bytes for it. The address never advances, which suits the FIFO."""
 
 _READ = 0x80
 _UART_TIMEOUT = 0.04
 
 
 class OutOfStep(ReplyLost):
-    """The UART answered, but not what was due."""
+    """The error for an MFRC522 whose UART has sent other bytes than the request called for."""
 
 
 class Registers(Protocol):
+    """Access to the registers of an MFRC522 chip, over whichever bus it is on."""
+
     def access(self, writes: Writes, reads: bytes = b"") -> bytes:
-        """Write, and then read these registers in turn. Raises ReplyLost for a fault that shows."""
+        """Write some of the MFRC522's registers, then read others and return their values.
+
+        Raises ReplyLost for a bus fault that can be detected. A flipped bit cannot be.
+        """
 
     def discard_input(self) -> None:
-        """After a fault: whatever still comes belongs to no request."""
+        """Discard any bytes that the MFRC522 still sends after a fault, which answer no request."""
 
 
 def registers_on(wire: Wire, clock: Clock) -> Registers:
+    """Return the access to an MFRC522's registers that suits its SPI, I2C or UART device."""
     if isinstance(wire, SpiDevice):
         return _Spi(wire)
     return _I2c(wire) if isinstance(wire, I2cDevice) else _Uart(wire, clock)
 
 
 class _Spi:
+    """Reads and writes an MFRC522's registers over SPI (its data sheet, 8.1.2)."""
+
     def __init__(self, device: SpiDevice) -> None:
         self._device = device
 
     def access(self, writes: Writes, reads: bytes = b"") -> bytes:
         for register, values in writes:
             self._device.transfer(bytes([register << 1]) + values)
-        # One register in a transfer, as proven drivers read. Each value follows its address.
+        # Read one register per transfer, as proven drivers do. Each value follows its address.
         runs = (bytes(_READ | register << 1 for register in run) for _, run in groupby(reads))
         return b"".join(self._device.transfer(addresses + b"\0")[1:] for addresses in runs)
 
     def discard_input(self) -> None:
-        """A bus brings nothing unasked."""
+        """Do nothing, because a chip on SPI cannot send bytes unasked."""
 
 
 class _I2c:
+    """Reads and writes an MFRC522's registers over I2C (its data sheet, 8.1.4)."""
+
     def __init__(self, device: I2cDevice) -> None:
         self._device = device
 
@@ -67,11 +80,14 @@ class _I2c:
         return values
 
     def discard_input(self) -> None:
-        """A bus brings nothing unasked."""
+        """Do nothing, because a chip on I2C cannot send bytes unasked."""
 
 
 class _Uart:
-    """It echoes the address of each write. A whole batch goes at once, to save round trips."""
+    """Reads and writes an MFRC522's registers over its UART (its data sheet, 8.1.3).
+
+    The chip echoes the address of each write. A whole batch is sent at once, to save round trips.
+    """
 
     def __init__(self, port: Port, clock: Clock) -> None:
         self._port = port

@@ -1,8 +1,8 @@
-"""The MFRC522 as a `FrontEndChip`.
+"""Sends and receives frames on the air with the MFRC522, as a `FrontEndChip`.
 
-Any bit on its bus may flip, in an address too. The host's CRC protects the frames. The settings
-are written anew after failures, and every look at the flags also reads a register whose value
-is known, which shows a chip that has reset or gone.
+Any bit on its bus may flip, in an address too. The host's CRC protects the frames. The settings are
+written again after failures, and every look at the flags also reads a register whose value is
+known, which shows a chip that has reset or gone.
 """
 
 import logging
@@ -49,6 +49,8 @@ _STALL_ALLOWANCE, _LONGEST_STALL = 0.05, 0.4
 
 
 class Mfrc522:
+    """Exchanges raw frames with type A cards through an MFRC522, and recovers from bus faults."""
+
     family, frame_size = Family.A, FIFO_SIZE
 
     def __init__(self, registers: Registers, uart: Port | None, clock: Clock) -> None:
@@ -67,13 +69,18 @@ class Mfrc522:
 
     @property
     def settings(self) -> dict[Reg, int]:
+        """The values that the MFRC522's registers should have, at the present bit rate and gain."""
         gain = with_gain(SETTINGS[Reg.RF_CFG], self.gain)
         return {**SETTINGS, **RATE_SETTINGS[self.rate], Reg.RF_CFG: gain}
 
     def is_there(self) -> bool:
-        """It writes only to something that reads like the chip. Versions differ among clones."""
+        """Return whether an MFRC522 or a clone of it answers on the bus.
+
+        Nothing is written unless the registers read like an MFRC522's, so another chip is left
+        alone. The version is not compared, because it differs among clones.
+        """
         with suppress(ReplyLost):
-            with suppress(OutOfStep):  # It may have heard another module's frame.
+            with suppress(OutOfStep):  # The chip's UART may have heard another module's frame.
                 return self._reads_like_it() and self.is_heard()
             return self._reads_like_it() and self.is_heard()
         return False
@@ -86,6 +93,7 @@ class Mfrc522:
         return values[0] < 0x40 and values[1] <= FIFO_SIZE and len(set(values)) > 1
 
     def is_heard(self) -> bool:
+        """Return whether the MFRC522 answers, by writing two registers and reading them back."""
         self._nonce = (self._nonce + 0x35) % 0x80 | 0x80
         self._reload = None
         values = bytes([self._nonce, self._nonce ^ 0x7F])
@@ -101,6 +109,10 @@ class Mfrc522:
         return False
 
     def request_rate(self, rate: int) -> bool:
+        """Tell the MFRC522 to change its UART's baud rate.
+
+        It cannot refuse, so this returns True.
+        """
         with suppress(ReplyLost):
             self._registers.access([(Reg.SERIAL_SPEED, bytes([BAUD_CODES[rate]]))])
         return True
@@ -109,7 +121,10 @@ class Mfrc522:
         self.access([], b"")
 
     def native(self, command: int, data: bytes) -> bytes:
-        """`command` is a register, which gets the data; with none, it is read."""
+        """Write data to the MFRC522 register numbered `command`, or read it if there is no data.
+
+        Returns a status byte, which is 01 for no such register, and then any value that was read.
+        """
         if command >= REGISTER_COUNT:
             return b"\x01"
         writes, reads = ([(command, data)], b"") if data else ([], bytes([command]))
@@ -123,7 +138,10 @@ class Mfrc522:
         self.access([], b"")
 
     def access(self, writes: Writes, reads: bytes) -> bytes:
-        """Any registers. Whatever that changes is undone before the next frame."""
+        """Write and then read any of the MFRC522's registers, and return the values that were read.
+
+        The driver's settings are written again before the next frame goes to a card.
+        """
         try:
             return self._checked([*self._preparation(), *writes], reads)
         finally:
@@ -149,7 +167,7 @@ class Mfrc522:
                 TIMEOUT,
                 bytes([Reg.COMMAND, Reg.FIFO_LEVEL, Reg.STATUS_2]),
             )
-            # Only an empty FIFO shows that it ran: Crypto1 may still be on from the last time.
+            # Only an empty FIFO shows that MFAuthent ran: Crypto1 may still be on from before.
             if command & 0x0F or (level and is_nested) or not status & _CRYPTO1_ON:
                 raise Refused("no authentication")
         except Refused:
@@ -174,7 +192,7 @@ class Mfrc522:
                 raise Refused("the frame is still in the FIFO")
         except Refused as failure:
             if self._failures or not (isinstance(failure, Silence) and last_bits == 7):
-                self._note_failure()  # But a request mostly meets silence.
+                self._note_failure()  # An unanswered request is usual, and no sign of a fault.
             raise
         finally:
             if not parity:
@@ -182,7 +200,11 @@ class Mfrc522:
         return answer if self.rate == BASE_RATE else replace(answer, data=with_crc(answer.data))
 
     def _note_failure(self) -> None:
-        """It may come of a changed setting. One alone is too common to set the chip up for."""
+        """Count a failed exchange, and have the MFRC522's settings rewritten after every second.
+
+        A bus fault may have changed a setting, but a single failure is too common to rewrite them
+        for.
+        """
         self._failures += 1
         if self._failures > 1:
             self._failures, self._is_set_up = 0, False
@@ -211,11 +233,16 @@ class Mfrc522:
         return Answer(data, last_bits, collision=position or 32)  # CollReg codes bit 32 as 0.
 
     def _run(self, writes: Writes, end: int, size: int, timeout: float, status: bytes) -> bytes:
-        """Start a command, await the flag `end`, and give the registers `status`."""
+        """Start an MFRC522 command, wait for the flag `end`, and read the `status` registers.
+
+        `size` is the number of bytes on the air, and `timeout` is the seconds that the card has to
+        answer. Raises Silence if the chip's timer runs out.
+        """
         self._guarded(writes, b"")
         start, pause = self._clock.now(), size * _BYTE_TIME
         deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + _HOST_ALLOWANCE
-        allowance = _STALL_ALLOWANCE * self._stalls**2  # Once, a write was lost. Twice, it is slow.
+        # One stall suggests a lost write, but a second one a slow chip.
+        allowance = _STALL_ALLOWANCE * self._stalls**2
         deadline += min(allowance, _LONGEST_STALL)
         while True:
             self._clock.sleep(pause)
@@ -241,7 +268,10 @@ class Mfrc522:
         return bool(self._guarded([], bytes([Reg.COM_IRQ]))[0] & flags)
 
     def _look(self, reads: bytes) -> bytes:
-        """Registers that can be read again, so that one misreading costs no command."""
+        """Read MFRC522 registers that reading does not change, and retry once after a bus fault.
+
+        One misreading therefore does not fail the card's command.
+        """
         values = self._guarded([], reads + bytes([Reg.TX_CONTROL]))
         if values[-1] == self._tx_control:
             self.last_answer = self._clock.now()
@@ -252,7 +282,7 @@ class Mfrc522:
     def _preparation(self, timeout: float | None = None) -> Writes:
         if not self._is_set_up:
             self._is_set_up, self._reload = True, None
-            self._is_ciphering = True  # For all that is known.
+            self._is_ciphering = True  # The cipher's state is unknown, so assume that it is on.
             settings = {**self.settings, Reg.TX_CONTROL: self._tx_control}
         else:
             settings = RATE_SETTINGS[self.rate] if self.rate != self._set_up_rate else {}
@@ -271,7 +301,10 @@ class Mfrc522:
         return writes
 
     def _load(self, frame: bytes, timeout: float, command: Command) -> list[tuple[int, bytes]]:
-        """In the order of the proven drivers, which start each frame from Idle."""
+        """Return the register writes that put a frame into the MFRC522's FIFO and start a command.
+
+        Their order is that of the proven drivers, which start each frame from Idle.
+        """
         return [
             *self._preparation(timeout),
             (Reg.COMMAND, bytes([Command.IDLE])),
@@ -282,6 +315,7 @@ class Mfrc522:
         ]
 
     def _checked(self, writes: Writes, reads: bytes) -> bytes:
+        """Write and read MFRC522 registers, and check by TxControlReg that it has not reset."""
         values = self._guarded(writes, reads + bytes([Reg.TX_CONTROL]))
         if values[-1] != self._tx_control:
             self._recover()
@@ -299,7 +333,10 @@ class Mfrc522:
             raise
 
     def _recover(self) -> None:
-        """Wait until it answers again. If need be, the next command sets it up."""
+        """Wait after a bus fault until the MFRC522 answers again. Raises LinkDown if it does not.
+
+        If the chip may have lost its settings, the next command writes them again.
+        """
         self.faults, self.last_fault = self.faults + 1, self._clock.now()
         was_set_up = self._is_set_up
         self._is_set_up = False
@@ -317,7 +354,10 @@ class Mfrc522:
                 log.info("The RC522 is ready again.")
 
     def _find_at_the_factory_rate(self) -> bool:
-        """Any reset takes its UART back there."""
+        """Look for the MFRC522 at 9600 baud, where a reset leaves it, and restore its baud rate.
+
+        Returns whether the chip then answers.
+        """
         if not (self._uart and self._uart.sets_baud) or self._uart.baud == FACTORY_RATE:
             return False
         rate = self._uart.baud

@@ -1,4 +1,4 @@
-"""The RC522: a bare front end for type A."""
+"""Drives the RC522, a bare front end for type A cards."""
 
 import math
 
@@ -15,6 +15,8 @@ from ifd.module import Clock
 
 
 class Rc522(FrontEndDriver):
+    """The driver of the RC522 board, an MFRC522 chip for type A cards on SPI, I2C or a UART."""
+
     title = "RC522"
     factory_rates = (FACTORY_RATE,)
     baud_codes = BAUD_CODES

@@ -1,10 +1,10 @@
-"""The MFRC522's registers and commands, by their names in its data sheet."""
+"""Lists the MFRC522's registers, commands and settings, by their names in its data sheet."""
 
 from enum import IntEnum
 
 
 class Reg(IntEnum):
-    """Section 9.3."""
+    """The addresses of the MFRC522's registers (its data sheet, 9.3)."""
 
     COMMAND = 0x01
     COM_IRQ = 0x04
@@ -40,7 +40,7 @@ class Reg(IntEnum):
 
 
 class Command(IntEnum):
-    """Section 10.3."""
+    """The command codes for the MFRC522's CommandReg (its data sheet, 10.3)."""
 
     IDLE = 0x0
     TRANSCEIVE = 0xC
@@ -50,6 +50,7 @@ class Command(IntEnum):
 REGISTER_COUNT = 0x40
 FIFO_SIZE = 64
 USUAL_GAIN = 33
+"""The receiver's gain after a reset, in dB."""
 FACTORY_RATE = 9600
 BAUD_CODES = {
     9600: 0xEB,
@@ -61,6 +62,7 @@ BAUD_CODES = {
     460800: 0x3A,
     921600: 0x1C,
 }
+"""The value of SerialSpeedReg for each baud rate."""
 SETTINGS = {
     Reg.MODE: 0x3D,
     Reg.TX_ASK: 0x40,  # Full modulation, which type A needs.
@@ -87,4 +89,4 @@ RATE_SETTINGS = {
     212: {Reg.TX_MODE: 0x90, Reg.RX_MODE: 0x90, Reg.MOD_WIDTH: 0x15},
     424: {Reg.TX_MODE: 0xA0, Reg.RX_MODE: 0xA0, Reg.MOD_WIDTH: 0x0A},
 }
-"""For each rate on the air, in kbit/s. The higher ones have the chip's CRC on."""
+"""The register values for each bit rate in kbit/s. Above 106, the chip's own CRC is on."""

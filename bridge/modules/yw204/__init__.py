@@ -1,1 +1,1 @@
-"""The YW-204, on its UART or on I2C."""
+"""Supports the YW-204 module, on its UART or on I2C."""

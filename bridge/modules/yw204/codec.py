@@ -1,6 +1,6 @@
-"""YW-204 frames: `LEN CMD [status] data XOR`, where LEN counts the whole body.
+"""Encodes and decodes the YW-204's frames: `LEN CMD [status] data XOR`.
 
-On the UART that body is wrapped; on I2C it is `bare`.
+LEN counts that whole body. On the UART the body stands between STX and ETX; on I2C it is `bare`.
 """
 
 from functools import reduce
@@ -14,20 +14,24 @@ MAX_REPLY_DATA = 251
 
 
 def encode_request(request: Request, bare: bool = False) -> bytes:
+    """Encode a request as a YW-204 frame. A `bare` frame, for I2C, has no STX, ETX or escapes."""
     frame = _seal(bytes([request.command]) + request.data)
     return stx.unwrap(frame) if bare else frame
 
 
 def encode_reply(reply: Reply) -> bytes:
+    """Encode a reply as the frame that a YW-204 would send on its UART."""
     return _seal(bytes([reply.command, reply.status]) + reply.data)
 
 
 def decode_request(frame: bytes) -> Request:
+    """Decode a UART frame for a YW-204 into its request. Raises FrameError if it is damaged."""
     content = _unseal(frame, at_least=1)
     return Request(content[0], content[1:])
 
 
 def decode_reply(frame: bytes, bare: bool = False) -> Reply:
+    """Decode a frame from a YW-204 into its reply. Raises FrameError if it is damaged."""
     content = _unseal(stx.wrap(frame) if bare else frame, at_least=2)
     return Reply(content[0], content[1], content[2:])
 

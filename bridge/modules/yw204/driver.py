@@ -1,6 +1,6 @@
-"""The YW-204: Classic, ISO 14443-4 A and B, ISO 15693, SR512.
+"""Drives the YW-204, for MIFARE Classic, ISO 14443-4 A and B, ISO 15693, SR512.
 
-It reports no ATQA, SAK or ATS, and has no authentication as a step of its own.
+The module reports no ATQA, SAK or ATS, and has no authentication as a step of its own.
 """
 
 from functools import partial
@@ -35,6 +35,8 @@ _MODES = {Family.A: b"A", Family.B: b"B", Family.ISO15693: b"1", Family.SR: b"s"
 
 
 class Yw204(Driver):
+    """The driver of the YW-204, a module on a UART or I2C that reports only a type A card's UID."""
+
     title = "YW-204"
     factory_rates = (19200,)
     buses, i2c_address = (Bus.I2C,), ADDRESS
@@ -49,7 +51,10 @@ class Yw204(Driver):
     _mode: Family | None = None
     _in_iso_dep = False
     is_sibling = False
-    """Whether 1D last answered as no YW-204 does. On a YW-202, 1C writes the EEPROM."""
+    """Whether TYPE_B_RESET (1D) last answered as no YW-204 does, which shows a related model.
+
+    On a YW-202, the code of COS_COMMAND (1C) writes the EEPROM.
+    """
     _key = Key(KeyType.A, bytes(6))
     _subtract, _add = Command.DECREASE_PURSE, Command.INCREASE_PURSE
 
@@ -85,7 +90,7 @@ class Yw204(Driver):
 
     def start(self) -> None:
         super().start()
-        # No card is selected now. If this succeeds, every card would pass for a smart card.
+        # No card is selected now. If RATS still succeeds, every card would pass for a smart card.
         if retry(partial(self.link.attempt, Command.TYPE_A_RESET)) is not None:
             self._bare_rats.give_up("Type A smart cards give only their UID")
 
@@ -104,7 +109,11 @@ class Yw204(Driver):
         return self.finder.identify(card, prefer_iso_dep) if card and may_send_rats else card
 
     def _is_half_selected(self, card: Card) -> bool:
-        """Some whole UIDs begin with the cascade tag too. Only a selected card can be halted."""
+        """Return whether the YW-204 has stopped after the first cascade level of a long UID.
+
+        Some whole four-byte UIDs begin with the cascade tag too. The test is whether the card can
+        be halted, which only a fully selected card can.
+        """
         for _ in range(EFFORT.refusals):
             self._halt_until_woken()
             if not any(self._request(IDLE_ONLY) == card.uid for _ in range(EFFORT.short_frames)):
@@ -112,7 +121,8 @@ class Yw204(Driver):
         return True
 
     def _halt_until_woken(self) -> None:
-        self.antenna.cards_are_disturbed = True  # Or it would stay halted beside a second card.
+        # Without a field reset, the card would stay halted beside a second card.
+        self.antenna.cards_are_disturbed = True
         self.link.attempt(Command.HALT)
 
     def native(self, command: int, data: bytes) -> bytes:
@@ -153,7 +163,8 @@ class Yw204(Driver):
         try:
             return self._request(WAKE_ALL)
         except ReplyLost:
-            self._halt_until_woken()  # A card that was selected unseen would not answer the next.
+            # A card that was selected unnoticed would ignore the next request.
+            self._halt_until_woken()
             raise
 
     def _activate(self, card: Card) -> Card | None:
@@ -164,7 +175,7 @@ class Yw204(Driver):
         except ReplyLost:
             if self.serial_port or self.speed.holds():
                 raise
-            # To start anew at each lost reply would never end, and a Classic needs no RATS.
+            # Restarting at each lost reply would never end, and a Classic needs no RATS.
             self._long_reads.give_up("Too many replies are damaged for smart cards")
         return card if self._in_iso_dep else None
 
@@ -191,7 +202,7 @@ class Yw204(Driver):
             self._mode = None
             if self.link.attempt(Command.WORK_MODE, _MODES[family]) is not None:
                 self._mode = family
-        # A sibling that reads type A only may not know the command.
+        # A related model that reads only type A may not know WORK_MODE.
         return family in (self._mode, Family.A)
 
     def _poll_b(self, wakes_halted: bool) -> Card | None:
@@ -208,7 +219,7 @@ class Yw204(Driver):
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         if not self._in_iso_dep:
-            # On the sibling YW-201 this command writes the EEPROM, and a bare RATS fails.
+            # On the related YW-201 this command writes the EEPROM, and a bare RATS fails.
             raise Refused("no card has been activated")
         return self.link.ask(Command.COS_COMMAND, apdu, timeout=timeout)
 
@@ -255,6 +266,10 @@ class Yw204(Driver):
         size: int = 0,
         visible: int = 0,
     ) -> bytes:
+        """Send the YW-204 a MIFARE Classic command with the noted key, and return the reply's data.
+
+        `size` is the reply's length in bytes, of which the first `visible` are safe to log.
+        """
         key_code = 1 if self._key.type is KeyType.B else 0
         head = bytes([key_code, *blocks])
         secrecy = Secrecy(len(head), visible)
@@ -284,7 +299,7 @@ class Yw204(Driver):
 
 
 def _has_flags(reply: bytes, uid: bytes, command: int, parameters: bytes) -> bool:
-    """Whether the module has left the tag's byte of flags before an ISO 15693 reply."""
+    """Return whether the YW-204 has left the tag's byte of flags before an ISO 15693 reply."""
     match command:
         case Vicinity.READ_MULTIPLE_BLOCKS:
             return len(reply) == 1 + _TAG_BLOCK_SIZE * parameters[1]

@@ -1,4 +1,4 @@
-"""The YW-204 on I2C, where its frames have no delimiters and no escapes.
+"""Talks to the YW-204 on I2C, where its frames have no delimiters and no escapes.
 
 Its manual says neither how it shows that it is busy, nor whether a reply can be read in parts or
 twice. So each poll reads as much as the reply can be, and only a sound frame counts.
@@ -14,9 +14,14 @@ _BUSY = (0x00, 0xFF)
 
 
 class Yw204I2c(PolledPort):
+    """A port that exchanges frames with a YW-204 on I2C, by polling the module for each reply."""
+
     empty_frame, longest_frame = 4, 255
     repeats_replies = False
-    """Then only another command between two alike shows which reply is whose."""
+    """Whether the module returns its last reply again at every read.
+
+    Two equal replies can then be told apart only by another command between them.
+    """
 
     def __init__(self, device: I2cDevice, clock: Clock) -> None:
         super().__init__(device.name, clock)
@@ -25,7 +30,10 @@ class Yw204I2c(PolledPort):
         self._filler = b""
 
     def learn(self) -> bool:
-        """Call after a reply. Whether it can be read again."""
+        """Find out and return whether the YW-204 on I2C lets its last reply be read again.
+
+        Call it just after a reply has been read.
+        """
         self.repeats_replies = any(self._read() == self._last for _ in range(3))
         return self.repeats_replies
 

@@ -1,4 +1,4 @@
-"""The YW-204's commands, and how the link frames them (its manual, 5.1 and 5.2)."""
+"""Lists the YW-204's commands, and frames them for the link (its manual, 5.1 and 5.2)."""
 
 from enum import IntEnum
 from types import MappingProxyType
@@ -12,7 +12,7 @@ from bridge.wire.trace import OPEN, Secrecy
 
 
 class Command(IntEnum):
-    """After their names in its manual, chapter 6."""
+    """The YW-204's command codes, named after chapter 6 of its manual."""
 
     ANTENNA_SETTING = 0x01
     POWER_SAVING = 0x02
@@ -58,11 +58,15 @@ ACTIVATING = frozenset(
     | {Command.HALT, Command.TYPE_A_RESET, Command.TYPE_B_RESET, Command.TYPE_B_SLEEP}
     | {Command.SR512_SELECT, Command.SR512_TO_INVENTORY, Command.SR512_COMPLETION}
 )
+"""The commands after which another card may be active, or none."""
 _ISO_15693 = (each for each in Command if each >= Command.INVENTORY)
 
 
 class Yw204Framing(Framing):
-    """On I2C the frames are `bare`: they have no delimiters and no escapes."""
+    """Encodes requests for the YW-204 and decodes its replies, on the UART or on I2C.
+
+    On I2C the frames are `bare`: they have no delimiters and no escapes.
+    """
 
     reply_sizes = MappingProxyType(
         {
@@ -79,7 +83,8 @@ class Yw204Framing(Framing):
             **dict.fromkeys((Command.SR512_READ_BLOCK, Command.SR512_WRITE_BLOCK), Secrecy(1)),
             Command.READ_EEPROM: Secrecy(3),
             Command.WRITE_SINGLE_BLOCK: Secrecy(10),  # The flags, the UID and the block.
-            Command.READ_MULTIPLE_BLOCKS: Secrecy(11),  # And the count.
+            # The flags, the UID, the block and the count.
+            Command.READ_MULTIPLE_BLOCKS: Secrecy(11),
         }
     )
 
