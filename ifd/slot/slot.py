@@ -15,7 +15,7 @@ from functools import partial
 from atr.card import Card, Family
 from ifd import signals
 from ifd.effort import retry
-from ifd.errors import CardGone, ReplyLost
+from ifd.errors import CardGone, ReplyLost, Unsupported
 from ifd.module import Clock, Module
 from ifd.sessions.session import CardSession
 from ifd.settings import Operating, Parameters, Settings
@@ -125,7 +125,12 @@ class Slot:
             self._session.drop_read_ahead()
 
     def set_field(self, on: bool) -> None:
-        """Switch the RF field for a program. The card stays announced, but loses its state."""
+        """Switch the RF field for a program. The card stays announced, but loses its state.
+
+        Raises Unsupported for switching the field off on a module that has no switch for it.
+        """
+        if not (on or self.module.has_field_switch):
+            raise Unsupported
         if not on and self.session:
             self.session.invalidate()
             self.program.first_half = b""
