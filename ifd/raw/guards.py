@@ -70,7 +70,7 @@ class Guards:
 
         Raises BadData for a write that would leave the card with an identity that cannot work.
         """
-        slot, card = self._slot, self._slot.card
+        slot, card = self._slot, self._slot.addressed_card
         is_storage_a = card is None or (card.family is Family.A and card.kind not in ISO_DEP_KINDS)
         if is_storage_a and not slot.settings.allow_bad_trailers:
             self._identity.check(command_in(frame, framing) or b"", len(card.uid) if card else None)

@@ -140,7 +140,7 @@ class RealPn532:
 
     def _timeout(self, command: int) -> float:
         """Return the seconds that a PN532 command may take. Only a smart card may take long."""
-        program, card = self._slot.program, self._slot.card
+        program, card = self._slot.program, self._slot.addressed_card
         if command not in TO_THE_CARD:
             return program.chip_timeout
         if command == ChipCommand.IN_DATA_EXCHANGE and card and card.kind in ISO_DEP_KINDS:

@@ -86,7 +86,7 @@ class WholeFrameSender:
         self._guards = guards
 
     def send(self, frame: bytes, framing: Framing) -> RawAnswer:
-        card = self._slot.card
+        card = self._slot.addressed_card
         if card is None or card.kind is not Kind.TYPE_2:
             raise Unsupported
         if framing != STANDARD or disturbs(frame, framing, card):

@@ -103,7 +103,7 @@ class Target:
         try:
             return self._through_session(frame, raw=False)
         except Unsupported:
-            card = self._slot.card
+            card = self._slot.addressed_card
             is_smart = card is not None and card.kind in ISO_DEP_KINDS
             # An authentication needs Crypto1, which only the module knows.
             if self.real_pn532 or is_smart or is_authentication(frame):

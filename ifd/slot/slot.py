@@ -66,6 +66,12 @@ class Slot:
         session = self.session
         return session.card if session else None
 
+    @property
+    def addressed_card(self) -> Card | None:
+        """The card in the slot as raw frames find it: a Classic, if it has taken a key as one."""
+        session = self.session
+        return session.memory.card if session else None
+
     def powered_session(self) -> CardSession:
         """Return the card's session. Raises CardGone without a card, Refused without a field."""
         if (session := self.session) is None:
