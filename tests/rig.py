@@ -134,6 +134,12 @@ class Rig(Conversation):
             self._step(deadline)
         self.session = self.reader.session
 
+    def await_removal(self, within=5):
+        deadline = self.clock.now() + within
+        while self.reader.session:
+            assert self.clock.now() < deadline, "the card is still announced"
+            self._step(deadline)
+
     def rest(self, seconds):
         deadline = self.clock.now() + seconds
         while self.clock.now() < deadline:

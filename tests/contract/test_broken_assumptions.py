@@ -28,7 +28,7 @@ from tests.cards import (
     value_block,
     write,
 )
-from tests.pairs import pairs
+from tests.pairs import WHOLE_MATRIX, pairs
 from tests.rig import VirtualRig
 
 NO_WAY = [
@@ -118,7 +118,8 @@ def one_tap(rig, job):
     rig.rest(3)
     assert rig.reader.session is rig.session
     rig.remove()
-    rig.rest(5)
+    rig.await_removal(within=5)
+    rig.rest(5 if WHOLE_MATRIX else 0.5)
     assert (rig.session.gone, rig.reader.session) == (True, None)
 
 

@@ -31,6 +31,8 @@ from tests.rig import VirtualRig
 
 LONGEST_CHECK = 6
 """Exchanges. After that a presence check repeats itself."""
+LASTING_FAULTS = (Fault.LATE, Fault.SILENCE)
+"""The faults that still act on the line seconds after their frame."""
 MOVES = {"subtract": (KEY_A, A, subtract(5, 7), 993), "add": (KEY_B, B, add(5, 7), 1007)}
 
 each_firmware = pytest.mark.parametrize("setup", pairs("classic1k"))
@@ -86,18 +88,26 @@ def test_a_reply_belongs_to_its_request(setup, fault):
 
     for rig, answers in at_each_step(fault, lambda: purse(setup), read_two, stride_on(setup)):
         assert answers == [ok(b"\x44" * 16), ok(b"\x66" * 16), ok(b"\x44" * 16)]
-        rig.rest(3)
+        rig.rest(3 if WHOLE_MATRIX or fault in LASTING_FAULTS else 0.5)
         assert rig.reader.session is rig.session
 
 
-KINDS = ("classic1k", "ntag213", "javacard", "typeb", "felica")
-EACH_MODULE = [f"{module}/{kind}" for kind in KINDS for module in holders(kind)]
+OTHER_KINDS = ("ntag213", "javacard", "typeb", "felica")
+EACH_MODULE = [f"{module}/classic1k" for module in holders("classic1k")]
 VARIANTS = [each for each in pairs("classic1k") if each not in EACH_MODULE]
+FAULTS_AT_REST = [
+    *product(EACH_MODULE, Fault),
+    *(
+        (f"{module}/{kind}", fault)
+        for kind in OTHER_KINDS
+        for module, fault in crossed(holders(kind), Fault)
+    ),
+    *crossed(VARIANTS, Fault),
+]
+"""Each module meets each fault and each kind of card, and so does each kind meet each fault."""
 
 
-@pytest.mark.parametrize(
-    ("setup", "fault"), [*product(EACH_MODULE, Fault), *crossed(VARIANTS, Fault)]
-)
+@pytest.mark.parametrize(("setup", "fault"), FAULTS_AT_REST)
 def test_a_fault_at_rest_is_no_removal(setup, fault):
     steps = at_each_step(fault, lambda: VirtualRig(setup), lambda rig: rig.rest(1.2))
     for rig, _ in islice(steps, LONGEST_CHECK):

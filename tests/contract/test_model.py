@@ -197,7 +197,7 @@ class Turnstile(RuleBasedStateMachine):
     @rule()
     def next_ride(self):
         self.rig.remove()
-        self.rig.rest(4)
+        self.rig.await_removal(within=4)
         self.rig.insert(self.rig.card)
 
 

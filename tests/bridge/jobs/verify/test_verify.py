@@ -4,6 +4,7 @@ import random
 import re
 import signal
 import subprocess
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -89,6 +90,12 @@ def test_without_write_nothing_is_written_or_counted(module, kind):
     assert "It takes --write." in "".join(outcome.lines())
 
 
+@cache
+def claims_that_hold(setup):
+    """Many claims share a setup, and one run on the sound module shows them all."""
+    return claims(verify(unconnected(setup).station, may_write=True), Verdict.HOLDS)
+
+
 @pytest.mark.parametrize(
     ("module", "claim"),
     [(module, trial.claim) for module, trials in ASSUMPTIONS.items() for trial in trials],
@@ -97,7 +104,7 @@ def test_each_assumption_holds_and_is_caught_when_broken(module, claim):
     ((setup, breaker),) = [
         each for start, each in BREAKERS[module].items() if claim.startswith(start)
     ]
-    assert claim in claims(verify(unconnected(setup).station, may_write=True), Verdict.HOLDS)
+    assert claim in claims_that_hold(setup)
     rig = unconnected(setup)
     memory = bytes(rig.card.memory)
     breaker(rig)
