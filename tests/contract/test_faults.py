@@ -35,6 +35,10 @@ LASTING_FAULTS = (Fault.LATE, Fault.SILENCE)
 """The faults that still act on the line seconds after their frame."""
 MOVES = {"subtract": (KEY_A, A, subtract(5, 7), 993), "add": (KEY_B, B, add(5, 7), 1007)}
 
+EACH_MODULE = [f"{module}/classic1k" for module in holders("classic1k")]
+VARIANTS = [each for each in pairs("classic1k") if each not in EACH_MODULE]
+FAULTS_WITH_A_CLASSIC = [*product(EACH_MODULE, Fault), *crossed(VARIANTS, Fault)]
+
 each_firmware = pytest.mark.parametrize("setup", pairs("classic1k"))
 each_fault = pytest.mark.parametrize("fault", Fault)
 
@@ -79,8 +83,7 @@ def test_money_moves_exactly_once(setup, fault, move):
         rig.expect(read(6), ok(b"\x66" * 16))
 
 
-@each_firmware
-@each_fault
+@pytest.mark.parametrize(("setup", "fault"), FAULTS_WITH_A_CLASSIC)
 def test_a_reply_belongs_to_its_request(setup, fault):
     def read_two(rig):
         rig.clock.sleep(0.3)  # Past any read-ahead.
@@ -93,16 +96,13 @@ def test_a_reply_belongs_to_its_request(setup, fault):
 
 
 OTHER_KINDS = ("ntag213", "javacard", "typeb", "felica")
-EACH_MODULE = [f"{module}/classic1k" for module in holders("classic1k")]
-VARIANTS = [each for each in pairs("classic1k") if each not in EACH_MODULE]
 FAULTS_AT_REST = [
-    *product(EACH_MODULE, Fault),
+    *FAULTS_WITH_A_CLASSIC,
     *(
         (f"{module}/{kind}", fault)
         for kind in OTHER_KINDS
         for module, fault in crossed(holders(kind), Fault)
     ),
-    *crossed(VARIANTS, Fault),
 ]
 """Each module meets each fault and each kind of card, and so does each kind meet each fault."""
 

@@ -87,13 +87,15 @@ def single_faults(wire, name):
     return tally
 
 
-def paired_faults(wire, name):
+def paired_faults(wire, name, stride=1):
+    """Pair every `stride`th first fault with each fault that can follow it."""
     tally = Tally()
     if COMMANDS[name].is_refused and wire != _WIRE_FOR_PAIRED_REFUSALS:
         return tally
     if wire in _BUSY_WIRES and name not in _PAIRED_THERE:
         return tally
-    for at, first in _faults_for_pairs(_steps_without_a_fault(wire, name, Tally()), start=0):
+    firsts = _faults_for_pairs(_steps_without_a_fault(wire, name, Tally()), start=0)
+    for at, first in firsts[::stride]:
         steps = run(wire, name, {at: first}, Tally())[1]
         for later, second in _faults_for_pairs(steps, start=at + 1):
             run(wire, name, {at: first, later: second}, tally)

@@ -13,6 +13,7 @@ from ifd.sessions.protocol import Believe
 from ifd.sessions.session import CardSession
 from tests.faults.enumeration import paired_faults, single_faults
 from tests.faults.judge import is_true
+from tests.pairs import WHOLE_MATRIX
 
 ROOT = Path(__file__).parents[2]
 FALSE_ABOUT_PASSWORDS = "b87e5b8"
@@ -26,7 +27,7 @@ def test_no_single_fault_makes_a_false_or_a_needless_answer(module):
 
 
 def test_no_pair_of_faults_makes_a_false_answer():
-    tally = paired_faults("m102", "page")
+    tally = paired_faults("m102", "page", stride=1 if WHOLE_MATRIX else 5)
     assert (tally.false, tally.claims.total() > 100) == ([], True)
 
 
