@@ -113,9 +113,9 @@ def broken(module, start, kind=None):
 
 def one_tap(rig, job):
     rig.await_card()
-    rig.rest(5)
+    rig.rest(5 if WHOLE_MATRIX else 2.5)
     job(rig)
-    rig.rest(3)
+    rig.rest(3 if WHOLE_MATRIX else 1.5)
     assert rig.reader.session is rig.session
     rig.remove()
     rig.await_removal(within=5)

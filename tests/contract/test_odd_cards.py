@@ -15,7 +15,7 @@ from tests.cards import (
     read,
     write,
 )
-from tests.pairs import FIRMWARES, holders
+from tests.pairs import FIRMWARES, WHOLE_MATRIX, holders
 from tests.rig import VirtualRig
 
 SEVEN_BYTES = bytes.fromhex("04 11 22 33 44 55 66")
@@ -29,7 +29,7 @@ def holding(firmware, card, **settings):
     return rig
 
 
-def assert_rests(rig, seconds=5):
+def assert_rests(rig, seconds=5 if WHOLE_MATRIX else 2.5):
     rig.rest(seconds)
     assert rig.reader.session is rig.session
 
