@@ -1,1 +1,1 @@
-"""One card's stay on the antenna, and what can be asked of it."""
+"""A card's stay on the antenna, and the protocols in which the reader speaks to the card."""

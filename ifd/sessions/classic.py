@@ -28,17 +28,23 @@ from ifd.sessions.storage import commit, read_unless_denied, within_time_limit
 
 
 class Classic(CardProtocol):
+    """The protocol of a MIFARE Classic: it opens a sector with a key, and reads and writes blocks.
+
+    It remembers the key, and authenticates again whenever the card has been reactivated.
+    """
+
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
         self._classic = required(stay.module.classic)
         self._runs = stay.module.runs
         self._ahead = ReadAhead(stay.clock)
         self._login: tuple[int, Key] | None = None
-        """The trailer of the authenticated sector, and the key that opened it."""
+        """The trailer's block number of the authenticated sector, and the key that opened it."""
         self._runs_refused = False
         """Whether the card has refused a read of several blocks, which ends those for a login."""
 
     def authenticate(self, block: int, key: Key) -> None:
+        """Open the MIFARE Classic sector of a block with a key. Raises Refused for a wrong key."""
         if block >= MAX_BLOCKS:
             raise NoSuchBlock
         earlier = self._login
@@ -59,10 +65,11 @@ class Classic(CardProtocol):
 
     @property
     def is_authenticated(self) -> bool:
+        """Whether the application has opened a sector of the MIFARE Classic with a key."""
         return self._login is not None
 
     def ignores(self, frame: bytes) -> bool:
-        # Programs tell cards apart by these two.
+        # Applications send GET_VERSION and RATS to tell kinds of card apart.
         is_rats = frame[:1] == bytes([TypeA.RATS]) and not self.card.claims_iso_dep
         return frame == bytes([NtagCommand.GET_VERSION]) or is_rats
 
@@ -85,6 +92,7 @@ class Classic(CardProtocol):
 
     @property
     def key(self) -> Key:
+        """The key that opened the MIFARE Classic's current sector. Raises Refused if none has."""
         return self._authenticated()[1]
 
     def _authenticated(self) -> tuple[int, Key]:
@@ -108,6 +116,8 @@ class Classic(CardProtocol):
             self._classic.authenticate(*self._login)
 
     def _verify_key(self, block: int, key: Key) -> None:
+        """Raise Refused unless the MIFARE Classic accepts a key for the sector of a block."""
+
         def attempt() -> None:
             self._classic.authenticate(block, key)
             if not self._classic.proves_keys:
@@ -115,18 +125,23 @@ class Classic(CardProtocol):
                 self._classic.read_block(trailer_of(block))
 
         if not self._classic.proves_keys:
-            # It takes a read anyway, so let that be the one which brings the whole sector.
+            # Only a read proves the key on this module, so let that read bring the whole sector.
             self._classic.authenticate(block, key)
             if self._read_run(sector_of(block)[0], served=0):
                 return
         self.stay.repeatable(attempt, Believe.IF_KNOWN_AWAKE)
 
     def _read_for_the_application(self, block: int) -> bytes:
+        """Return a MIFARE Classic block from the read-ahead cache, or else from the card."""
         return self._ahead.take(block) or self._read_run(block, served=1) or self.read_block(block)
 
     def _read_run(self, first: int, served: int) -> bytes | None:
-        """The first block of a run, whose blocks but the `served` first ones are kept."""
-        # A program that left the last run unread is better served a block at a time.
+        """Read several MIFARE Classic blocks with one command, and return the first of them.
+
+        All but the first `served` blocks go to the read-ahead cache. None means that the caller has
+        to read a single block instead.
+        """
+        # An application that left the last read-ahead unused is better served a block at a time.
         if self._runs is None or self._runs_refused or self._ahead.unused:
             return None
         asked_at = self.stay.clock.now()
@@ -141,13 +156,19 @@ class Classic(CardProtocol):
         return run[:BLOCK_SIZE]
 
     def check_exists(self, block: int) -> None:
-        """The SAK only suggests a size. A sector beyond it exists if the card has opened it."""
+        """Raise an error if a block lies beyond the end of the MIFARE Classic's memory.
+
+        The SAK only suggests a size, so a sector beyond that exists if the card has opened it.
+        """
         is_open = self._login is not None and self._login[0] == trailer_of(block)
         if block >= usual_block_count(self.card) and not is_open:
             raise Unsupported if self.card.kind is Kind.OTHER_A else NoSuchBlock
 
     def require_open(self, first: int, count: int = 1) -> range:
-        """These blocks, if they all lie in the authenticated sector."""
+        """Return the numbers of `count` MIFARE Classic blocks, from block `first` on.
+
+        Raises Refused unless they all lie in the authenticated sector.
+        """
         self.check_exists(first)
         blocks = range(first, first + count)
         if not trailer_of(first) == trailer_of(blocks[-1]) == self._authenticated()[0]:
@@ -155,26 +176,32 @@ class Classic(CardProtocol):
         return blocks
 
     def read_block(self, block: int) -> bytes:
+        """Read one block of 16 bytes from the MIFARE Classic itself, and not from the cache."""
         return self.stay.repeatable(partial(self._classic.read_block, block))
 
     def read_back(self, block: int) -> bytes:
-        """After a failed write, which is itself a sign that frames may be getting lost."""
+        """Read a MIFARE Classic block after a failed write, to learn what the write has done.
+
+        The read gets more tries than usual, since the failure suggests that frames are being lost.
+        """
         return self.stay.repeatable(
             partial(self._classic.read_block, block), Believe.AFTER_ALL_TRIES
         )
 
     def read_trailer(self) -> Trailer:
+        """Read the trailer of the MIFARE Classic's authenticated sector, with its access bits."""
         return Trailer(self.read_block(self._authenticated()[0]))
 
     def write_block(self, block: int, data: bytes) -> None:
+        """Write one data block of a MIFARE Classic, and read it back if the card does not confirm."""
         write, old = partial(self._classic.write_block, block, data), None
-        if block == 0:  # Only a "magic" card takes it, and no access bits tell which this is.
+        if block == 0:  # Only a "magic" card takes block 0, and no access bits show that.
             old = read_unless_denied(self.stay, partial(self._classic.read_block, block))
 
         def is_forbidden() -> bool:
             if block == 0:
                 return old is None  # A key that may not read a block may not write it.
-            # No data block's content can shut a key out, so this key has never opened anything.
+            # A data block's write cannot lock a key out, so a denied trailer was denied before.
             trailer = read_unless_denied(
                 self.stay, partial(self._classic.read_block, trailer_of(block))
             )
@@ -183,6 +210,7 @@ class Classic(CardProtocol):
         commit(self.stay, write, lambda: shown_by(self.read_back(block), old, data), is_forbidden)
 
     def _write_run(self, first: int, contents: list[bytes]) -> None:
+        """Write several MIFARE Classic data blocks, if the access bits allow the write of each."""
         if first + len(contents) - 1 == sector_of(first)[-1]:
             raise BadData("a trailer is written alone")
         blocks = self.require_open(first, len(contents))
@@ -194,13 +222,14 @@ class Classic(CardProtocol):
         with Change() as change:
             if self._runs and self._runs.can_write_run(first, len(blocks)):
                 run = partial(self._runs.write_run, first, b"".join(contents))
-                with suppress(Refused, ReplyLost):  # Then once more, a block at a time.
+                with suppress(Refused, ReplyLost):  # On a failure, write block by block.
                     change.send(partial(self.stay.attempt, run))
                     return
             parts = within_time_limit(self.stay, zip(blocks, contents, strict=True))
             in_turn(partial(self.write_block, *part) for part in parts)
 
     def _write_trailer(self, block: int, new: Trailer) -> None:
+        """Write a MIFARE Classic sector's keys and access bits, and keep the sector authenticated."""
         self.check_exists(block)
         if not (new.is_consistent or self.stay.settings.allow_bad_trailers):
             raise BadData("these access bits would lock the sector for ever")
@@ -209,6 +238,7 @@ class Classic(CardProtocol):
         takes_keys, takes_conditions = old.lets_write_keys(key), old.lets_write_conditions(key)
 
         def is_in_force() -> bool:
+            """Whether the MIFARE Classic shows every writable part of the new trailer."""
             seen = self._trailer_under(block, new.key(KeyType.A) if takes_keys else key)
             if seen is None or (takes_conditions and seen.conditions != new.conditions):
                 return False
@@ -219,7 +249,8 @@ class Classic(CardProtocol):
             return self._trailer_under(block, new.key(KeyType.B)) is not None
 
         def is_unchanged() -> bool:
-            # A tear in the other key would not show, unless that is a key B which can be read.
+            """Whether the MIFARE Classic proves that all of its old sector trailer is intact."""
+            # A torn write of the other key would not show, unless that is a readable key B.
             shows_all = not takes_keys or old.shows_key_b
             return shows_all and self._trailer_under(block, key) == old
 
@@ -235,7 +266,10 @@ class Classic(CardProtocol):
             self._switch_login((block, new.key(key.type)))
 
     def _trailer_under(self, block: int, key: Key) -> Trailer | None:
-        """The trailer as this key reads it, if it can. The application's key is put back."""
+        """Read a MIFARE Classic's sector trailer with a given key, or return None if that fails.
+
+        The application's own key is in force again afterwards.
+        """
         login = self._login
         self._switch_login((block, key))
         try:
@@ -246,6 +280,6 @@ class Classic(CardProtocol):
             self._switch_login(login)
 
     def _switch_login(self, login: tuple[int, Key] | None) -> None:
-        """The card gets it before its next command."""
+        """Set the key with which the MIFARE Classic is authenticated before its next command."""
         self._login = login
         self.stay.move(Event.REFUSAL)

@@ -1,4 +1,4 @@
-"""FeliCa, which takes frames of its own: length, command, IDm, parameters."""
+"""FeliCa cards, which take frames of their own: length, command, IDm and parameters."""
 
 from functools import partial
 
@@ -15,13 +15,15 @@ _REQUEST_RESPONSE = bytes([10, FelicaQuery.REQUEST_RESPONSE])
 
 
 class Felica(CardProtocol):
+    """The protocol of a FeliCa card: it passes an application's frames on to the announced card."""
+
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
         self._felica = required(stay.module.felica)
         self._system = b""
         """The first byte of the IDm last addressed. Addressing another would switch systems."""
         self._answers_by_idm = True
-        """A FeliCa Lite lacks the command."""
+        """Whether the card answers Request Response, which a FeliCa Lite lacks."""
 
     def exchange(self, apdu: bytes, timeout: float) -> bytes:
         if len(apdu) < 2 or apdu[0] != len(apdu):
@@ -38,7 +40,10 @@ class Felica(CardProtocol):
         return self.exchange(frame, timeout)
 
     def _poll(self, frame: bytes) -> bytes:
-        """Polling names no card, so repeat it until the answer is this card's and no other's."""
+        """Send a FeliCa Polling frame until the announced card answers, and return that answer.
+
+        Polling names no card, so another card in the field may answer first.
+        """
         for _ in range(EFFORT.refusals):
             if self._is_its_own(reply := self._send(frame)):
                 return reply
@@ -46,6 +51,7 @@ class Felica(CardProtocol):
         raise Refused("only another card answers")
 
     def _is_its_own(self, reply: bytes) -> bool:
+        """Whether a FeliCa reply carries the IDm of the announced card, in any of its systems."""
         return reply[3:10] == self.stay.last_seen.uid[1:]
 
     def _send(self, frame: bytes) -> bytes:
@@ -60,7 +66,7 @@ class Felica(CardProtocol):
         return self._answers_by_idm
 
     def check_presence(self) -> None:
-        # By its IDm, so that other cards neither answer nor collide with it.
+        # Address the card by its IDm, so that other cards neither answer nor collide with it.
         if self.stay.state.is_selected and self._answers_by_idm and self.stay.answers(self.ping):
             return
         was_selected = self.stay.state.is_selected
@@ -69,7 +75,7 @@ class Felica(CardProtocol):
             self._answers_by_idm = self.stay.answers(self.ping)
 
     def ping(self) -> None:
-        # Unlike polling, this leaves the card's mode alone.
+        # Unlike Polling, Request Response leaves the card's mode alone.
         idm = self.stay.last_seen.uid
         self._felica.exchange_felica(_REQUEST_RESPONSE + (self._system or idm[:1]) + idm[1:])
 
@@ -78,5 +84,8 @@ class Felica(CardProtocol):
 
 
 def _readdressed(frame: bytes, old: bytes, new: bytes) -> bytes:
-    """Replace an IDm. A random one changes in each field, and programs know the announced one."""
+    """Return a FeliCa frame with the IDm `new` in place of `old`, if it holds `old`.
+
+    A random IDm changes in each new field, but applications know only the announced one.
+    """
     return frame[:3] + new[1:] + frame[10:] if frame[3:10] == old[1:] else frame

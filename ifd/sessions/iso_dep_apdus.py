@@ -6,14 +6,14 @@ from ifd.apdu import is_extended, is_well_formed, parse
 
 _SELECT, _HEADER_AND_LENGTH = b"\xa4", 5
 _SELECT_APPLICATION = (b"\x00\xa4\x04", b"\x90\x5a", b"\x5a")
-"""SELECT by name (ISO 7816-4); and a DESFire's, wrapped and native."""
+"""How a SELECT by name begins (ISO 7816-4), and a DESFire's own, wrapped and native."""
 _NOT_OF_AN_ISO_CLASS = 0x68
-"""Bits that set a DESFire's or a MIFARE Plus's native commands apart from 0X, 8X and 9X."""
+"""The bits that set a DESFire's or MIFARE Plus's native commands apart from CLA 0X, 8X and 9X."""
 _DESFIRE_CLASS, _MORE_FRAMES = 0x90, 0xAF
 
 
 class _Authentication(IntEnum):
-    """The instructions that are a step of one (ISO 7816-4)."""
+    """The APDU instructions that are a step of a smart card's authentication (ISO 7816-4)."""
 
     EXTERNAL_AUTHENTICATE = 0x82
     GET_CHALLENGE = 0x84
@@ -23,7 +23,7 @@ class _Authentication(IntEnum):
 
 
 class _DesfireAuthentication(IntEnum):
-    """By their names in the DESFire's data sheets."""
+    """The commands that begin a MIFARE DESFire's authentication, by their data sheet names."""
 
     AUTHENTICATE = 0x0A
     AUTHENTICATE_ISO = 0x1A
@@ -33,7 +33,7 @@ class _DesfireAuthentication(IntEnum):
 
 
 class _DesfireUncommitted(IntEnum):
-    """Any error would roll these back before their commit."""
+    """The MIFARE DESFire commands whose change any error would roll back before it is committed."""
 
     CREDIT = 0x0C
     LIMITED_CREDIT = 0x1C
@@ -58,7 +58,10 @@ def selects_application(apdu: bytes) -> bool:
 
 
 def looks_fragile(apdu: bytes, reply: bytes) -> bool:
-    """Whether one more APDU from a third party might break what the application is doing."""
+    """Whether an exchange with a smart card shows that an APDU from the reader could do harm now.
+
+    That is so during an authentication, chaining, secure messaging or an uncommitted transaction.
+    """
     if len(reply) == 1 or not is_well_formed(apdu):  # DESFire's native framing.
         return apdu[0] in _DESFIRE_FRAGILE or reply[:1] == bytes([_MORE_FRAMES])
     cla, ins = apdu[:2]
@@ -73,13 +76,19 @@ def looks_fragile(apdu: bytes, reply: bytes) -> bool:
 
 
 def has_status(apdu: bytes, reply: bytes, may_be_short: bool) -> bool:
-    """A status word; or one byte, which is the status of a native command."""
+    """Whether a smart card's reply is long enough to hold a status.
+
+    A status word has two bytes. One is enough for a native command, or with `may_be_short`.
+    """
     is_native = apdu[0] & _NOT_OF_AN_ISO_CLASS or not is_well_formed(apdu)
     return len(reply) >= (1 if is_native or may_be_short else 2)
 
 
 def longest_reply(apdu: bytes) -> int:
-    """What its Le allows, with the status word. Many cards take no Le for a short 00."""
+    """Return how many bytes the reply to an APDU may have by its Le, with the status word.
+
+    Many cards treat a missing Le as a short Le of 00, which allows 256 bytes.
+    """
     le = parse(apdu).le if is_well_formed(apdu) else None
     if not le:
         le = 0x10000 if le == 0 and is_extended(apdu) else 0x100

@@ -1,4 +1,4 @@
-"""Tags whose memory is a row of pages, mostly of four bytes."""
+"""What all tags share whose memory is a row of pages, which mostly have four bytes each."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,22 +15,30 @@ _ADDRESSABLE_PAGES = 256
 
 
 class PagedProtocol(CardProtocol, ABC):
+    """Reads and writes any number of a tag's pages, given the commands for a single access.
+
+    Type 2, ISO 15693 and SR tags each supply those commands, and say what forbids a write.
+    """
+
     @property
     def _page_size(self) -> int:
         return PAGE_SIZE
 
     @property
     def _pages(self) -> int:
-        """At most."""
+        """The largest number of pages that this kind of tag can have."""
         return _ADDRESSABLE_PAGES
 
     @abstractmethod
     def _fetch(self, first: int, count: int) -> bytes:
-        """One attempt at as many of these pages as one command brings; it may be more."""
+        """Make one try at reading `count` pages of the tag, from page `first` on.
+
+        The result has as many pages as one command brings, which may be fewer or more.
+        """
 
     @abstractmethod
     def _store(self, page: int, data: bytes) -> None:
-        """One attempt at writing a page."""
+        """Make one try at writing a page of the tag."""
 
     def read(self, block: int, length: int) -> bytes:
         data = b""
@@ -51,29 +59,35 @@ class PagedProtocol(CardProtocol, ABC):
             self._write_run(block, data)
 
     def _needs_old_content(self, page: int) -> bool:
-        """Whether to read this page before writing it, since no bits could prove a refusal."""
+        """Whether a tag's page must be read before a write, so that a failure can be judged later.
+
+        That is so where no lock or protection bits could prove that the tag has refused the write.
+        """
         return False
 
     def _prohibition(self, page: int) -> Callable[[], bool]:
-        """Return the test, for after a failure, of whether the tag as it is now forbids a write.
+        """Return a check, to run after a failed write, of whether the tag forbids writing a page.
 
-        It is for a page whose write has no say in that. Every tag that denies the reading of such
-        a page, or lacks the page, also denies the write.
+        It serves only pages whose own content has no say in that. By default it tries a read: every
+        tag that lacks a page, or denies reading it, also denies writing it.
         """
         return lambda: self._shown(page) is None
 
     def _is_secret(self, page: int, content: bytes | None) -> bool:
-        """Whether the tag may hold something else on this page than what a read has brought."""
+        """Whether a tag's page may differ from what a read shows, as a password page does."""
         return False
 
     def _write_page(self, page: int, data: bytes, old: bytes | None = None) -> None:
-        """Write one page. `old` is its content, if the caller has read that."""
+        """Write one page of the tag. `old` is the page's content, if the caller has read that."""
         commit(self.stay, partial(self._store, page, data), *self._proofs(page, data, old))
 
     def _proofs(
         self, page: int, data: bytes, old: bytes | None
     ) -> tuple[Callable[[], Outcome], Callable[[], bool]]:
-        """Prepare the write of a page. Return `inspect` and `is_forbidden` for `_commit`."""
+        """Prepare the write of a tag's page, and return two checks for use if that write fails.
+
+        The first reads the page back. The second tells whether the tag forbids the write.
+        """
         is_read = old is not None or self._needs_old_content(page)
         if is_read and old is None:
             old = self._shown(page)
@@ -83,25 +97,26 @@ class PagedProtocol(CardProtocol, ABC):
         return partial(self._inspect, page, None, data), self._prohibition(page)
 
     def _inspect(self, page: int, old: bytes | None, data: bytes) -> Outcome:
+        """Read a tag's page back after a failed write, and return whether the write was done."""
         now = self._content(page)
         if old is None and self._is_secret(page, now):
             return Outcome.IN_DOUBT
         return shown_by(now, old, data)
 
     def _content(self, page: int, believe: Believe = Believe.AT_ONCE) -> bytes | None:
-        """Return the page, or None if it could not be read. That proves nothing."""
+        """Read one page of the tag. None means that the read has failed, which proves nothing."""
         try:
             return self.stay.repeatable(partial(self._fetch, page, 1), believe)[: self._page_size]
         except Refused:
             return None
 
     def _shown(self, page: int) -> bytes | None:
-        """Return the page, or None if the tag has proved that it does not show it."""
+        """Read one page of the tag. None means that the tag has proved that it denies the read."""
         pages = read_unless_denied(self.stay, partial(self._fetch, page, 1))
         return pages and pages[: self._page_size]
 
     def _write_run(self, first: int, data: bytes) -> None:
-        """All or nothing: if a page refuses, those before it get their content back."""
+        """Write several pages of the tag. If one is refused, restore those that came before it."""
         size = self._page_size
         contents = chunks(data, size)
         self.read(first + len(contents) - 1, size)  # Reads wrap around; prove the end exists.
@@ -118,7 +133,10 @@ class PagedProtocol(CardProtocol, ABC):
                 change.outcome = Outcome.DONE
 
     def _put_back(self, first: int, data: bytes) -> bool:
-        """Whether the pages are as they were. One-time bits do not go back."""
+        """Write a tag's pages back to their old content, and return whether they now hold it.
+
+        They may not, since one-time bits cannot be changed back.
+        """
         for page, content in within_time_limit(
             self.stay, enumerate(chunks(data, self._page_size), first)
         ):

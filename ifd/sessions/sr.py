@@ -1,4 +1,4 @@
-"""ST's SR512 and its relatives."""
+"""ST's SR512 tag and its relatives, which have blocks of four bytes."""
 
 from collections.abc import Callable
 
@@ -10,13 +10,15 @@ from ifd.sessions.protocol import Stay
 
 _SYSTEM_BLOCK = 0xFF
 _ONE_TIME_BLOCKS = (0, 1, 2, 3, 4, _SYSTEM_BLOCK)
-"""Their bits can only be cleared."""
+"""The blocks of an SR tag whose bits can only be cleared."""
 _COUNTERS = (5, 6)
-"""They only count down."""
+"""The blocks of an SR tag that are counters, and only count down."""
 _FIRST_LOCK_BIT, _LOCKABLE_BLOCKS = 16, 16
 
 
 class Sr(PagedProtocol):
+    """The protocol of ST's SR512 tags and their relatives. Each write is checked by a read."""
+
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
         self._sr = required(stay.module.sr)
@@ -47,10 +49,11 @@ class Sr(PagedProtocol):
         return lambda: self._is_locked(page)
 
     def _is_locked(self, block: int) -> bool:
+        """Whether the lock bits in an SR tag's system block forbid writing a given block."""
         if (system_block := self._shown(_SYSTEM_BLOCK)) is None:
             return False
         if block == 7 and self._content(_LOCKABLE_BLOCKS):
-            block = 8  # On the larger tags these two share a bit.
+            block = 8  # On the larger tags, blocks 7 and 8 share a lock bit.
         open_blocks = int.from_bytes(system_block, "little") >> _FIRST_LOCK_BIT
         return not open_blocks >> block & 1
 

@@ -16,9 +16,12 @@ from ifd.outcome import Change, Outcome
 from ifd.sessions.protocol import Believe, Stay, T
 
 LONGEST_RUN = 240.0
-"""Seconds after which a write of many blocks begins no further block. Its undo has as long."""
+"""Seconds after which a write of many blocks begins no further block. Undoing it has as long."""
 _ROUNDS_IN_A_WEAK_FIELD = 5
-"""Of `EFFORT.refusals` reads. With half of all frames lost, they all fail once in 30 million."""
+"""How many rounds of `EFFORT.refusals` failed reads prove a denial in a weak field.
+
+With half of all frames lost, they all fail by chance once in 30 million.
+"""
 
 
 def commit(
@@ -28,11 +31,13 @@ def commit(
     is_forbidden: Callable[[], bool] = lambda: False,
     idempotent: bool = True,
 ) -> None:
-    """Have a write take effect once. Raises WriteInDoubt, or any other error if it took none.
+    """Make a write to a storage card take effect once, or raise an error that tells the truth.
 
-    After a try that is not confirmed, `is_forbidden` asks the card whether it could not have
-    taken the write, and `inspect` asks what it holds. Only an `idempotent` write is repeated
-    while it is in doubt. A forbidden one is repeated too, since a clone may ignore its bits.
+    WriteInDoubt means that the card may have changed. Any other error means that it has not.
+
+    After a try that is not confirmed, `is_forbidden` asks the card whether it could not have taken
+    the write, and `inspect` asks what it holds. Only an `idempotent` write is repeated while it is
+    in doubt. A forbidden one is repeated too, since a clone may ignore its access bits.
     """
     refusals, lost, uncertain, forbidden = 0, 0, False, False
     with Change() as change, stay.module.deadline:
@@ -52,7 +57,7 @@ def commit(
             outcome = Outcome.NOT_DONE if forbidden else inspect()
             if outcome is Outcome.DONE:
                 return
-            # Asking may have left it idle; it must be the same card that took no write.
+            # The checks may have left the card idle. Confirm that it is still the same card.
             with suppress(Refused):
                 stay.activate()
             change.outcome = outcome
@@ -62,13 +67,14 @@ def commit(
 
 
 def _write_tries(stay: Stay, uncertain: bool) -> int:
+    """Return how often a card may refuse a write, which is more if frames may have been lost."""
     return EFFORT.refusals if uncertain else EFFORT.writes + stay.module.spare_tries
 
 
 def read_unless_denied(stay: Stay, read: Callable[[], bytes]) -> bytes | None:
-    """Return what `read` brings, or None if the card has shown that it denies this read.
+    """Return the result of a read from the card, or None if the card has proved that it denies it.
 
-    It has shown that by answering many activations, and never the read that follows each.
+    The proof is that the card answers many activations, but never the read that follows each.
     """
     for _ in range(_ROUNDS_IN_A_WEAK_FIELD):
         with suppress(Refused):
@@ -79,7 +85,7 @@ def read_unless_denied(stay: Stay, read: Callable[[], bytes]) -> bytes | None:
 
 
 def within_time_limit(stay: Stay, blocks: Iterable[T]) -> Iterator[T]:
-    """Yield the blocks of one write. Raises WriteInDoubt once `LONGEST_RUN` is over."""
+    """Yield the blocks of a long write to a card. Raises WriteInDoubt at its time limit."""
     deadline = stay.clock.now() + LONGEST_RUN
     for block in blocks:
         if stay.clock.now() > deadline:

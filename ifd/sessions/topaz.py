@@ -10,10 +10,13 @@ from ifd.sessions.protocol import Believe, CardProtocol, Stay
 from ifd.sessions.storage import commit, within_time_limit
 
 SIZE = 120
+"""The size of a Topaz tag's memory, in bytes."""
 _LOCK_BITS = slice(0x70, 0x72)
 
 
 class Topaz(CardProtocol):
+    """The protocol of a Topaz (NFC Forum Type 1) tag. It reads all, and writes by the byte."""
+
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
         self._topaz = required(stay.module.topaz)
@@ -28,7 +31,7 @@ class Topaz(CardProtocol):
             raise WrongLength
         if block + len(data) > SIZE:
             raise NoSuchBlock
-        # All or nothing: each lock bit stands for eight bytes.
+        # Find a locked byte before the first is written. Each lock bit stands for eight bytes.
         old = self.read(0, SIZE)
         locked = int.from_bytes(old[_LOCK_BITS], "little")
         addresses = range(block, block + len(data))
@@ -40,6 +43,8 @@ class Topaz(CardProtocol):
         )
 
     def _write_byte(self, address: int, old: int, new: int) -> None:
+        """Write one byte of a Topaz tag, and read it back if the tag does not confirm the write."""
+
         def inspect() -> Outcome:
             now = self.stay.repeatable(self._topaz.read_topaz, Believe.AFTER_ALL_TRIES)[address]
             return shown_by(bytes([now]), bytes([old]), bytes([new]))

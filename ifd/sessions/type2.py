@@ -1,4 +1,4 @@
-"""NFC Forum Type 2 tags, Ultralight and NTAG: reading, logins, and watching without a trace."""
+"""NFC Forum Type 2 tags (Ultralight and NTAG): reads, writes, logins and presence checks."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -37,15 +37,20 @@ from ifd.sessions.type2_locks import Type2Locks
 _PAGES_A_READ, _MAX_FAST_READ = 4, 15
 _READ_SIGNATURE = bytes([NtagCommand.READ_SIG, 0x00])
 _NTAG_I2C = b"\x04\x04\x05"
-"""Vendor, type and subtype in its version."""
+"""The vendor, type and subtype in an NTAG I2C's answer to GET_VERSION."""
 LAST_SECTORS_LOCK_PAGE = 224
-"""That of an NTAG I2C 2K."""
+"""The page of the dynamic lock bytes in the last sector of an NTAG I2C 2K."""
 _PADDING = bytes(3 * PAGE_SIZE)
 LOGIN_PAUSE = 15.0
 """Seconds for which a tag is left alone after the first step of a login, if no frame follows."""
 
 
 class Type2(PagedProtocol):
+    """The protocol of an NFC Forum Type 2 tag, such as an Ultralight or an NTAG.
+
+    It remembers the password and the sector, and restores both when the tag is reactivated.
+    """
+
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
         self._type2 = required(stay.module.type2)
@@ -55,12 +60,16 @@ class Type2(PagedProtocol):
         self._sector = 0
         self._fast_reads_refused = self._signature_refused = False
         self._in_3des_session = False
-        """Then it is an Ultralight C, and any command that it refuses would end the login."""
+        """Whether an Ultralight C is logged in. Any command that it refuses would end that."""
         self._challenged_at = -math.inf
+        """The clock time at which an Ultralight C gave a challenge that is still unanswered."""
         self._has_unknown_state = False
-        """It may hold a login that cannot be given back: by raw frames, or by a former password."""
+        """Whether the tag may hold a login that the reader cannot restore.
+
+        Such a login was made by raw frames, or with a password that has since been overwritten.
+        """
         self._counted_in_field: int | None = None
-        """The last field in which the counter was written, or may have been."""
+        """The count of field resets when an Ultralight C's counter last had a write."""
         self._settings_written_at: int | None = None
         """The count of activations at the last write of lock bits or settings."""
 
@@ -77,7 +86,7 @@ class Type2(PagedProtocol):
         last = block + (length - 1) // PAGE_SIZE
         is_long = block + _PAGES_A_READ <= last <= 0xFF
         if is_long and not self._fast_reads_refused and self.stay.module.ntag:
-            # An Ultralight lacks the command, and it does not wrap around as a plain read does.
+            # FAST_READ may fail: an Ultralight lacks it, and it does not wrap around as READ does.
             with suppress(Refused):
                 if len(data := self.fast_read(block, last)) >= length:
                     return data[:length]
@@ -85,12 +94,13 @@ class Type2(PagedProtocol):
         return super().read(block, length)
 
     def query(self, frame: bytes) -> bytes:
-        """GET_VERSION, READ_CNT or READ_SIG."""
+        """Send an NTAG a command that only reads, such as GET_VERSION, and return the answer."""
         if self._in_3des_session:
             raise Refused("an Ultralight C lacks this command")
         return self.stay.repeatable(partial(self._ntag.ntag_command, frame))
 
     def fast_read(self, first: int, last: int) -> bytes:
+        """Read an NTAG's pages `first` to `last` with as many FAST_READ commands as it takes."""
         if last < first:
             raise Refused
         return b"".join(
@@ -99,13 +109,16 @@ class Type2(PagedProtocol):
         )
 
     def log_in(self, password: bytes) -> bytes:
-        """Returns the tag's acknowledge. A tag counts wrong passwords, so it gets each once."""
+        """Send an NTAG its password, and return the acknowledge, PACK (NTAG213/215/216, 8.8).
+
+        A tag counts wrong passwords, so a password is repeated only once the tag has taken it.
+        """
 
         def attempt() -> bytes:
             try:
                 return self._send_password(password)
             except ReplyLost:
-                # Refused if the password was wrong: the tag is idle then.
+                # This is refused if the password was wrong, since the tag is then idle.
                 retry(partial(self._ntag.ntag_command, _READ_SIGNATURE))
                 raise
 
@@ -115,14 +128,14 @@ class Type2(PagedProtocol):
         return acknowledge
 
     def request_challenge(self, frame: bytes) -> bytes:
-        """The first step of an Ultralight C's login."""
+        """Send the first frame of an Ultralight C's 3DES login, and return the tag's challenge."""
         exchange, self._in_3des_session = required(self.stay.module.frames).exchange_frame, False
         challenge = self.stay.repeatable(partial(exchange, frame))
         self._challenged_at = self.stay.clock.now()
         return challenge
 
     def answer_challenge(self, frame: bytes) -> bytes:
-        """The second. It cannot be repeated."""
+        """Send the second frame of an Ultralight C's 3DES login once, and return its proof."""
         exchange, self._challenged_at = required(self.stay.module.frames).exchange_frame, -math.inf
         proof = self.stay.attempt(partial(exchange, frame))
         self._in_3des_session = True
@@ -137,6 +150,7 @@ class Type2(PagedProtocol):
         self._password_may_be_stale = self.stay.settings.allow_native
 
     def select_sector(self, sector: int) -> None:
+        """Switch an NTAG I2C to a memory sector, and keep it there across reactivations."""
         try:
             self.stay.repeatable(partial(self._enter_sector, sector))
         except Refused:
@@ -147,26 +161,31 @@ class Type2(PagedProtocol):
         try:
             self._switch_sector(sector)
         except ReplyLost:
-            self.stay.move(Event.REFUSAL)  # It may be in either sector, or between the two packets.
+            # The tag may be in either sector, or between the two packets.
+            self.stay.move(Event.REFUSAL)
             raise
         self._sector = sector
         assumptions.note_that_it_works(self.stay.module, Step.SECTOR_SELECT)
 
     def _switch_sector(self, sector: int) -> None:
         self._ntag.select_sector(sector)
-        self._read_in(sector)  # If it refused, or missed a packet, it takes this amiss.
+        self._read_in(sector)  # If the tag refused or missed a packet, this read fails.
 
     def _read_in(self, sector: int) -> None:
+        """Read a page that exists in a given sector of an NTAG I2C, to see that the tag answers."""
         self._type2.read_pages(SESSION_REGISTERS if sector == REGISTER_SECTOR else 0)
 
     def _try_sector_select(self) -> None:
-        """Whether tag or module has refused shows at sector 0, which every NTAG I2C has."""
+        """Find out whether the tag or the module is to blame for a refused SECTOR_SELECT.
+
+        Every NTAG I2C has sector 0. If selecting that fails too, the module is recorded as unable.
+        """
         assumption = assumptions.untried(self.stay.module, Step.SECTOR_SELECT)
         if assumption and self.query(bytes([NtagCommand.GET_VERSION]))[1:4] == _NTAG_I2C:
             try:
                 self.stay.repeatable(partial(self._enter_sector, 0), Believe.AFTER_ALL_TRIES)
             except Refused:
-                self.stay.activate()  # Or it has left.
+                self.stay.activate()  # This raises CardGone if the tag has simply left.
                 if not self.stay.module.field_is_weak:
                     assumption.give_up("An NTAG I2C stays in sector 0")
 
@@ -179,9 +198,13 @@ class Type2(PagedProtocol):
         return self._in_3des_session
 
     def _read_keeping_login(self, block: int, length: int) -> bytes:
+        """Read from a logged-in Ultralight C without a command that it would refuse.
+
+        A refusal would end the login.
+        """
         if block >= ULTRALIGHT_C_READABLE_PAGES:
             raise Refused("no such page, or the key")
-        # As the tag itself does within one read, it goes on at page 0.
+        # Past the last page the read goes on at page 0, as the tag does within one READ.
         firsts = range(block, block + -(-length // PAGE_SIZE), _PAGES_A_READ)
         reads = (partial(self._type2.read_pages, at % ULTRALIGHT_C_READABLE_PAGES) for at in firsts)
         return b"".join(map(self.stay.repeatable, reads))[:length]
@@ -209,7 +232,11 @@ class Type2(PagedProtocol):
         super().write(block, data)
 
     def _with_sound_uid(self, first: int, data: bytes) -> bytes:
-        """Raises BadData for a wrong BCC. Page 1 has its own on page 2, so alone it passes."""
+        """Return the data for a write to a Type 2 tag's UID pages, with a correct check byte.
+
+        Raises BadData for a wrong check byte (BCC). That of page 1 is on page 2, so a write of page
+        1 alone passes.
+        """
         pages = dict(enumerate(chunks(data, PAGE_SIZE), first))
         if len(data) % PAGE_SIZE or len(self.card.uid) != 7:
             return data
@@ -217,7 +244,7 @@ class Type2(PagedProtocol):
             try:
                 check_first_page(pages[0])
             except BadData:
-                # A true tag takes nothing there, not even what it holds, and so refuses this too.
+                # A genuine tag refuses even its own content on page 0, so let the tag answer.
                 held = self.read(0, PAGE_SIZE)
                 self._write_page(0, held, old=held)
                 raise
@@ -225,20 +252,24 @@ class Type2(PagedProtocol):
             rest_of_uid = pages.get(1) or self.read(1, PAGE_SIZE)
             right = bcc(rest_of_uid)
             if 1 not in pages and rest_of_uid == self.card.uid[-4:]:
-                # Programs that set lock bits send any, since a true tag ignores it.
+                # Applications that set lock bits send any BCC, since a genuine tag ignores it.
                 return bytes([right]) + data[1:]
             if lock[0] != right:
                 raise BadData(f"page 2 must begin with {right:02X}, the XOR of page 1")
         return data
 
     def _holds_settings(self, pages: range) -> bool:
+        """Whether any of some pages of a Type 2 tag holds lock bits or configuration."""
         if self._sector:
             return pages[-1] >= LAST_SECTORS_LOCK_PAGE
         starts = (ending.start for ending in self._endings_among(pages))
         return STATIC_LOCK_PAGE in pages or any(map(self._has_page, starts))
 
     def _endings_among(self, pages: range) -> Iterator[range]:
-        """The configurations that these pages touch, and beyond which the tag shows no page."""
+        """Yield each range of configuration pages that a write to a Type 2 tag would touch.
+
+        Each model has its configuration at its end, so a range counts only if no page follows it.
+        """
         touched = (ending for ending in CONFIGURATIONS if set(pages) & set(ending))
         return (ending for ending in touched if not self._has_page(ending.stop))
 
@@ -258,17 +289,19 @@ class Type2(PagedProtocol):
     def _write_run(self, first: int, data: bytes) -> None:
         pages = range(first, first + len(data) // PAGE_SIZE)
         if pages[-1] in ULTRALIGHT_C_KEY and self._hides_its_key():
-            # It cannot be read beforehand, and so not be put back.
+            # The key cannot be read beforehand, so a failed write cannot be undone.
             parts = within_time_limit(self.stay, zip(pages, chunks(data, PAGE_SIZE), strict=True))
             in_turn(partial(self._write_page, *part) for part in parts)
         else:
             super()._write_run(first, data)
 
     def _hides_its_key(self) -> bool:
+        """Whether the Type 2 tag is an Ultralight C, whose key pages can be written but not read."""
         last = ULTRALIGHT_C_KEY.start - 1
         return self._in_3des_session or (self._has_page(last) and not self._has_page(last + 1))
 
     def _count(self, data: bytes) -> None:
+        """Write the page that is an Ultralight C's counter, without ever counting twice."""
         before = self.read(COUNTER_PAGE, PAGE_SIZE)
         is_second = self._counted_in_field == self.stay.module.field_resets
         inspect = partial(self._inspect_counter, data, before, is_second)
@@ -280,7 +313,10 @@ class Type2(PagedProtocol):
         self._counted_in_field = self.stay.module.field_resets
 
     def _inspect_counter(self, data: bytes, before: bytes, is_second: bool) -> Outcome:
-        """A counter shows its new value only after a loss of power."""
+        """Return whether a failed write to an Ultralight C's counter page was done.
+
+        The counter shows its new value only after a loss of power, so this may drop the field.
+        """
         may_count = not self._has_page(ULTRALIGHT_C_READABLE_PAGES)
         if may_count and is_second:
             return Outcome.IN_DOUBT  # The earlier write would pass for this one.
@@ -297,6 +333,7 @@ class Type2(PagedProtocol):
         return not any(self._endings_among(pages)) and super()._put_back(first, data)
 
     def _has_page(self, page: int) -> bool:
+        """Whether the Type 2 tag answers a read of a given page."""
         try:
             self.read(page, PAGE_SIZE)
         except Refused:
@@ -322,6 +359,10 @@ class Type2(PagedProtocol):
 
     @property
     def _has_new_settings(self) -> bool:
+        """Whether lock bits or settings were written since the Type 2 tag was last activated.
+
+        Such bits may not be in force before the next activation.
+        """
         return self._settings_written_at == self.stay.activations and self.stay.state.is_selected
 
     def _needs_old_content(self, page: int) -> bool:
@@ -336,7 +377,7 @@ class Type2(PagedProtocol):
 
     @property
     def _login(self) -> tuple[object, ...]:
-        """All that may have logged the tag in."""
+        """Everything that may have logged the Type 2 tag in, to compare before and after a write."""
         return self._password, self._in_3des_session, self._has_unknown_state
 
     def _prohibition(self, page: int) -> Callable[[], bool]:
@@ -348,7 +389,7 @@ class Type2(PagedProtocol):
             with suppress(Refused):
                 self.stay.repeatable(self.ping)
             if self.stay.activations == wakes or has_new_settings:
-                return False  # It has not refused, or its bits may not have been in force.
+                return False  # The tag has not refused, or its bits may not have been in force.
             if self._sector:
                 return self._shown(page) is None and self._login == login
             if is_statically_locked(page, self._content(STATIC_LOCK_PAGE) or b""):
@@ -374,7 +415,7 @@ class Type2(PagedProtocol):
         super().wake()
 
     def check_presence(self) -> None:
-        # A read would raise an NTAG's counter, so it is the last resort.
+        # A read would raise an NTAG's counter (NTAG213/215/216, 8.6), so it is the last resort.
         if self._in_3des_session or self._sector or self._has_unknown_state:
             super().check_presence()
         elif not (self.stay.state is State.IN_USE and self._gives_signature()):
@@ -383,11 +424,12 @@ class Type2(PagedProtocol):
                 self.stay.activate()
 
     def _gives_signature(self) -> bool:
+        """Whether an NTAG answers READ_SIG, which shows its presence and changes nothing on it."""
         if not self._signature_refused:
             with suppress(Refused, Unsupported):
                 retry(partial(self._ntag.ntag_command, _READ_SIGNATURE))
                 return True
-        self._signature_refused = self._password is None  # Every tag with a password has one.
+        self._signature_refused = self._password is None  # A tag with a password has READ_SIG.
         return False
 
     def ping(self) -> None:
@@ -409,7 +451,10 @@ class Type2(PagedProtocol):
 
 
 def _counted(old: bytes, data: bytes) -> bytes:
-    """Return the counter's page after a write. The first sets it, and each later adds 4 bits."""
+    """Return an Ultralight C's counter page as it is after a write of `data`.
+
+    The first write sets the counter, and each later one adds its lowest four bits.
+    """
     count, written = int.from_bytes(old[:2], "little"), int.from_bytes(data[:2], "little")
     total = count + (written & 0x0F) if count else written
     return (total & 0xFFFF).to_bytes(2, "little") + old[2:]

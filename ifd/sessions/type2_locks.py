@@ -26,6 +26,7 @@ class Type2Locks:
     """Sends the tag an NTAG's command, and returns the answer."""
 
     def settings_forbid(self, layout: Layout, page: int, is_logged_in: bool) -> bool:
+        """Whether a Type 2 tag's password protection or dynamic lock bits forbid writing a page."""
         if layout.auth0 and not is_logged_in:
             first_protected = self._byte_at(layout.auth0)
             if first_protected is not None and page >= first_protected:
@@ -34,14 +35,17 @@ class Type2Locks:
         return may_be_locked and layout.is_locked(page, self.content(layout.lock_page) or b"")
 
     def is_out_of_reach(self, layout: Layout | None, page: int) -> bool:
-        """Whether the tag lacks this page, or protects it even from being read."""
+        """Whether a Type 2 tag lacks a page, or protects that page even from being read."""
         if layout and page >= layout.pages:
             return True
         is_key = layout is not None and page in layout.keys
         return not is_key and self.shown(page) is None
 
     def read_layout(self) -> Layout | None:
-        """Return the tag's layout, by its version or else by its last readable page."""
+        """Return a Type 2 tag's memory layout, or None if the tag matches no known one.
+
+        The layout is found by GET_VERSION, or else by the last page that can be read.
+        """
         with suppress(Refused, Unsupported):
             return layout_of(self.query(bytes([NtagCommand.GET_VERSION])))
         for layout in sorted(LAYOUTS, key=lambda each: each.readable_pages):

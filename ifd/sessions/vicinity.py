@@ -27,7 +27,7 @@ _PARAMETER_SIZES: dict[int, int] = {
     Vicinity.WRITE_DSFID: 1,
     Vicinity.GET_SECURITY_STATUS: 2,
 }
-"""Of the commands that the session carries out itself, less any blocks' data."""
+"""The bytes of parameters, without block data, of each command that the reader does itself."""
 _READS = (Vicinity.READ_SINGLE_BLOCK, Vicinity.READ_MULTIPLE_BLOCKS)
 _WRITE_OF: dict[int, int] = {
     Vicinity.LOCK_AFI: Vicinity.WRITE_AFI,
@@ -41,12 +41,15 @@ _SLIX2_COUNTER, _INCREMENT = 79, b"\x01\x00\x00\x00"
 
 
 class VicinityTag(PagedProtocol):
+    """The protocol of an ISO 15693 tag. It addresses every command to the announced UID."""
+
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
         self._vicinity = required(stay.module.vicinity)
         self._exchange_frame = self._vicinity.exchange_vicinity
         """The way to send any frame, or None if the module has only a fixed set of commands."""
         self._blocks_a_read = _READ_SIZES[0]
+        """How many blocks one read command asks for. It shrinks if the tag refuses so many."""
         self._declined_writes = 0
         """How many writes of a block in a row the tag has answered with an error."""
         self._may_be_logged_in = False
@@ -66,7 +69,10 @@ class VicinityTag(PagedProtocol):
 
     @cached_property
     def _memory(self) -> SystemInformation:
-        """As the tag tells, or else as its first block shows. Other modules know one size."""
+        """The ISO 15693 tag's block size and count, from its system information or first block.
+
+        A module that cannot send raw frames knows only blocks of four bytes.
+        """
         if self._exchange_frame is None:
             return SystemInformation(block_size=PAGE_SIZE)
         for is_extended in (False, True):
@@ -78,7 +84,10 @@ class VicinityTag(PagedProtocol):
         return SystemInformation(block_size=len(first) or PAGE_SIZE)
 
     def read(self, block: int, length: int) -> bytes:
-        """Some tags give fewer blocks at once, or one, or none from two of their sectors."""
+        """Read from an ISO 15693 tag, with fewer blocks in each command if the tag refuses.
+
+        Some tags give only a few blocks at once, or one, or refuse a read across two sectors.
+        """
         self._require_blocks(block, length)
         usual = self._blocks_a_read
         for size in _READ_SIZES[_READ_SIZES.index(usual) :]:
@@ -87,7 +96,7 @@ class VicinityTag(PagedProtocol):
                 return super().read(block, length)
             if length <= self._page_size:
                 break
-        self._blocks_a_read = usual  # Then it was not the size.
+        self._blocks_a_read = usual  # Smaller reads have failed too, so keep the usual size.
         raise Refused
 
     def write(self, block: int, data: bytes) -> None:
@@ -95,12 +104,19 @@ class VicinityTag(PagedProtocol):
         super().write(block, data)
 
     def _require_blocks(self, first: int, length: int) -> None:
-        """Past their end, some tags cut a read short, and some start again."""
+        """Raise Refused if `length` bytes from block `first` on pass an ISO 15693 tag's end.
+
+        The tag cannot be left to refuse that: some cut such a read short, and some wrap around.
+        """
         if 0 < self._memory.blocks < first + length / self._page_size:
             raise Refused("the tag has no such block")
 
     def tag_frame(self, frame: bytes, timeout: float) -> bytes:
-        """Flags, command, the UID if the flags say so, parameters."""
+        """Carry out an application's ISO 15693 request on the tag, and return the response.
+
+        The request has flags, the command, the UID if the flags say so, and parameters (ISO
+        15693-3).
+        """
         if len(frame) < 2:
             raise WrongLength
         flags, command, parameters = frame[0], frame[1], frame[2:]
@@ -125,7 +141,10 @@ class VicinityTag(PagedProtocol):
         return _NO_ERROR + self._carry_out(command, parameters)
 
     def _pass_on(self, frame: bytes) -> bytes:
-        """The reply may be the tag's own error. After silence, only the program can find out."""
+        """Send an ISO 15693 tag a raw request, and return its response, which may be an error.
+
+        If a request that may change the tag gets no response, this raises WriteInDoubt.
+        """
         send = partial(required(self._exchange_frame), iso15693.addressed(frame, self.card.uid))
         if is_harmless(frame, Family.ISO15693):
             return self.stay.repeatable(send)
@@ -140,11 +159,15 @@ class VicinityTag(PagedProtocol):
         self._may_be_logged_in = False
 
     def _carry_out(self, command: int, parameters: bytes) -> bytes:
+        """Run a standard ISO 15693 command with the reader's own checks and retries.
+
+        The result is the response without its flags.
+        """
         if command == Vicinity.READ_MULTIPLE_BLOCKS:
             return self.read(parameters[0], self._page_size * (parameters[1] + 1))
         if command == Vicinity.WRITE_SINGLE_BLOCK:
             self.write(parameters[0], parameters[1:])
-        elif command == Vicinity.WRITE_MULTIPLE_BLOCKS:  # Few tags have it.
+        elif command == Vicinity.WRITE_MULTIPLE_BLOCKS:  # Few tags have it: write each block.
             self.write(parameters[0], parameters[2:])
         elif command in (Vicinity.WRITE_AFI, Vicinity.WRITE_DSFID):
             self._write_byte(command, parameters, old=self._byte(command))
@@ -169,7 +192,7 @@ class VicinityTag(PagedProtocol):
 
     @property
     def _lacks_option_flag(self) -> bool:
-        """Whether the tag's maker asks for that flag in a write, and the module cannot set it."""
+        """Whether the ISO 15693 tag's writes need the option flag, and the module lacks it."""
         return (
             self._exchange_frame is None and iso15693.maker_of(self.card.uid) == _TEXAS_INSTRUMENTS
         )
@@ -182,14 +205,17 @@ class VicinityTag(PagedProtocol):
             if self._is_locked(page):
                 return True
             if self._may_be_logged_in:
-                return False  # It may have written, and then lost its power and its login.
+                return False  # The tag may have written, and then lost its power and its login.
             # The driver tries with and without the option flag, and a tag may decline either way.
             return self._declined_writes >= 2 or self._shown(page) is None
 
         return is_forbidden
 
     def _count(self, data: bytes) -> None:
-        """Write the block that is a SLIX2's counter, and a plain block on NXP's larger tags."""
+        """Write block 79 of an NXP ISO 15693 tag, and never repeat a write that is in doubt.
+
+        That block is a counter on an ICODE SLIX2, and a plain block on NXP's larger tags.
+        """
         old = self.read(_SLIX2_COUNTER, self._page_size)
         count = int.from_bytes(old[:2], "little") + 1
         incremented = (count & 0xFFFF).to_bytes(2, "little") + old[2:]
@@ -202,11 +228,13 @@ class VicinityTag(PagedProtocol):
         commit(self.stay, partial(self._store, _SLIX2_COUNTER, data), inspect, idempotent=False)
 
     def _write_byte(self, write: int, value: bytes, old: bytes | None) -> None:
-        """Write the AFI or the DSFID."""
+        """Write an ISO 15693 tag's AFI or DSFID, and read it back if the tag does not confirm."""
         send = partial(self._send, write, value)
         commit(self.stay, send, lambda: shown_by(self._byte(write), old, value))
 
     def _lock_block(self, block: int) -> None:
+        """Lock a block of an ISO 15693 tag for ever. Raises Refused if it is locked already."""
+
         def inspect() -> Outcome:
             if (is_locked := self._is_locked(block)) is None:
                 return Outcome.IN_DOUBT
@@ -225,7 +253,11 @@ class VicinityTag(PagedProtocol):
         )
 
     def _lock_byte(self, lock: int) -> None:
-        """Lock the AFI or the DSFID. No command shows that, but a locked byte declines a write."""
+        """Lock an ISO 15693 tag's AFI or DSFID for ever.
+
+        No command shows such a lock, so an unconfirmed one is checked by a write of the same value,
+        which a locked byte declines.
+        """
         write = _WRITE_OF[lock]
 
         def inspect() -> Outcome:
@@ -244,18 +276,22 @@ class VicinityTag(PagedProtocol):
         commit(self.stay, partial(self._send, lock), inspect)
 
     def _is_locked(self, block: int) -> bool | None:
-        """Return None if the tag does not tell. Not every tag has the command."""
+        """Whether a block of an ISO 15693 tag is locked, or None if the tag does not tell."""
         with suppress(Refused):
             ask = partial(self._to_block, Vicinity.GET_SECURITY_STATUS, block, 0)
             return bool(int.from_bytes(self.stay.repeatable(ask)[:1]) & 1)
         return None
 
     def _byte(self, write: int) -> bytes | None:
-        """Return the AFI or the DSFID, whichever this command writes, if the tag tells it."""
+        """Return an ISO 15693 tag's AFI or DSFID, whichever the command `write` would change.
+
+        None means that the tag does not report it.
+        """
         information = self._information()
         return (information.afi if write == Vicinity.WRITE_AFI else information.dsfid) or None
 
     def _information(self, is_extended: bool = False) -> SystemInformation:
+        """Return an ISO 15693 tag's system information, which is empty if the tag gives none."""
         command: int = Vicinity.GET_SYSTEM_INFORMATION
         parameters = b""
         if is_extended:
@@ -269,7 +305,10 @@ class VicinityTag(PagedProtocol):
         return self._vicinity.vicinity_command(self.card.uid, command, parameters)
 
     def _to_block(self, command: int, *numbers: int, data: bytes = b"") -> bytes:
-        """`numbers` are the first block, and perhaps how many more."""
+        """Send an ISO 15693 tag a block command, in its extended form for a block above 255.
+
+        `numbers` are the first block and, for some commands, how many more blocks follow it.
+        """
         size = 1
         if numbers[0] >= _LOW_BLOCKS:
             command, size = command + iso15693.EXTENDED, 2
