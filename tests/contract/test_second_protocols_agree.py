@@ -164,3 +164,13 @@ def test_a_dual_card_answers_as_a_smart_card_after_a_select(module, sak, seed):
     for rig in (dual, plain):
         rig.expect(SELECT_APPLET)
     assert answers(dual, smart_card_command, seed) == answers(plain, smart_card_command, seed)
+
+
+def test_a_classic_with_sak_00_is_watched_as_a_classic_while_the_field_is_off():
+    def commands_in_a_second(rig):
+        rig.login(4)
+        rig.expect(direct("D4 32 01 00"), "D5 33 90 00")
+        return rig.commands_during(lambda: rig.rest(1))
+
+    clone, plain = holding("m102", "classic1k", sak=0x00), holding("m102", "classic1k")
+    assert commands_in_a_second(clone) == commands_in_a_second(plain)
