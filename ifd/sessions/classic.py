@@ -193,7 +193,7 @@ class Classic(CardProtocol):
         return Trailer(self.read_block(self._authenticated()[0]))
 
     def write_block(self, block: int, data: bytes) -> None:
-        """Write one data block of a MIFARE Classic, and read it back if the card does not confirm."""
+        """Write a MIFARE Classic's data block, and read it back if the card does not confirm."""
         write, old = partial(self._classic.write_block, block, data), None
         if block == 0:  # Only a "magic" card takes block 0, and no access bits show that.
             old = read_unless_denied(self.stay, partial(self._classic.read_block, block))
@@ -229,7 +229,7 @@ class Classic(CardProtocol):
             in_turn(partial(self.write_block, *part) for part in parts)
 
     def _write_trailer(self, block: int, new: Trailer) -> None:
-        """Write a MIFARE Classic sector's keys and access bits, and keep the sector authenticated."""
+        """Write a MIFARE Classic sector's keys and access bits, and keep the sector open."""
         self.check_exists(block)
         if not (new.is_consistent or self.stay.settings.allow_bad_trailers):
             raise BadData("these access bits would lock the sector for ever")

@@ -296,7 +296,7 @@ class Type2(PagedProtocol):
             super()._write_run(first, data)
 
     def _hides_its_key(self) -> bool:
-        """Whether the Type 2 tag is an Ultralight C, whose key pages can be written but not read."""
+        """Whether the Type 2 tag is an Ultralight C, whose key can be written but not read."""
         last = ULTRALIGHT_C_KEY.start - 1
         return self._in_3des_session or (self._has_page(last) and not self._has_page(last + 1))
 
@@ -377,7 +377,7 @@ class Type2(PagedProtocol):
 
     @property
     def _login(self) -> tuple[object, ...]:
-        """Everything that may have logged the Type 2 tag in, to compare before and after a write."""
+        """The Type 2 tag's whole login state, for comparing before and after a write."""
         return self._password, self._in_3des_session, self._has_unknown_state
 
     def _prohibition(self, page: int) -> Callable[[], bool]:
