@@ -15,7 +15,7 @@ COMMANDS = {
     "install": "Make a module a reader of the system's pcscd, as a systemd service.",
     "reinstall": "Install each reader again with its options, so that it runs this ifdbridge.",
     "uninstall": "Undo `install`.",
-    "doctor": "Check the way from the port to pcscd, and name the fix for what is amiss.",
+    "doctor": "Check the way from the port to pcscd, and name the fix for what is wrong.",
     "verify": "Try a real module, with a card on it, against what the bridge assumes of it.",
     "serve": "Make a module a reader in pcscd.",
     "reader-conf": "Print the reader.conf entry for ifdbridge's own pcscd driver.",

@@ -78,7 +78,7 @@ def _ask_pcscd(configured: Sequence[Entry], answers: Answers) -> Iterator[Findin
                 if reader := entry.first_slot_among(readers):
                     yield from _check_reader(client, entry, reader, answers)
                 else:
-                    fix = f"Mend any entry named below. Then: {_RESTART}"
+                    fix = f"Fix any entry named below. Then: {_RESTART}"
                     yield Finding(Level.PROBLEM, "reader", f"pcscd does not list {entry}", fix)
     except PcscError as error:
         if error.code == _REFUSED:

@@ -28,7 +28,7 @@ def taps():
         # Python sees Ctrl-C only between calls, hence the time-out.
         error, states = scard.SCardGetStatusChange(context, 500, [(reader.name, state)])
         if error == scard.SCARD_E_TIMEOUT:
-            state = scard.SCARD_STATE_UNAWARE  # Ask anew: waiting can miss the very first swap.
+            state = scard.SCARD_STATE_UNAWARE  # Ask again: waiting can miss the very first swap.
             continue
         if error:
             sys.exit(scard.SCardGetErrorMessage(error))

@@ -31,7 +31,7 @@ def write_report(path: Path, outcome: Outcome, frames: Sequence[str]) -> None:
         f"ifdbridge {version('ifdbridge')}, pyserial {version('pyserial')}, "
         f"Python {platform.python_version()}, {platform.platform()}",
         f"The frames show the real UID of each card on the module. The one that was tried: {uid}.",
-        "Keys and whatever was read from a card are zeros here, with the checksums made anew.",
+        "Keys and whatever was read from a card are zeros here, with the checksums recomputed.",
         "",
         *outcome.lines(),
     ]
