@@ -87,9 +87,9 @@ class Reader:
 
 
 class Card:
-    """This object stands for a card from its arrival on the antenna until its removal.
+    """This object gives a Python program access to one card, until the card leaves the antenna.
 
-    After the removal it reaches no card, even if the same card comes back.
+    After that it cannot be used again, even if the same card comes back.
     """
 
     def __init__(self, reader: Reader, session: CardSession) -> None:

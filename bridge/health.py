@@ -16,9 +16,9 @@ _LONGEST_RECORD = 264
 
 
 class State(StrEnum):
-    """A reader is without its module, ready, holding a card, or unable to detect cards (blind).
+    """A reader's state is: RFID module missing, ready, card present, or unable to detect cards.
 
-    The binary health record numbers the states in this order.
+    The order matters: a health report in binary form gives the state as its index here.
     """
 
     NO_MODULE = "no-module"
@@ -67,7 +67,10 @@ class Health:
 
     @classmethod
     def parse(cls, record: bytes) -> Self | None:
-        """Decode a reader's binary health record. Return None if its format is not known."""
+        """Decode the bytes in which a running bridge reports its reader's state and event counts.
+
+        Returns None if their format is not known.
+        """
         if len(record) < _HEAD.size or record[0] != _FORMAT or record[1] >= len(State):
             return None
         _, state, seconds, *counts = _HEAD.unpack_from(record)

@@ -89,9 +89,10 @@ class Station:
 
     @property
     def alarm(self) -> Alarm | None:
-        """Return what to sleep on while the RFID module waits for a card by itself, or else None.
+        """Return a file descriptor and a deadline to sleep on while the module polls for cards.
 
-        With an alarm, the caller need not call `tick` until the port is readable or time is up.
+        The caller need not call `tick` until the descriptor is readable or the deadline has come.
+        Returns None unless the RFID module is polling by itself and such a sleep is possible.
         """
         alarm = self.connection.driver.alarm if self.connection else None
         if alarm and alarm.descriptor is not None and self.reader.due <= self.clock.now():
@@ -199,9 +200,9 @@ def _what_it_lacks(driver: type[Driver], wiring: Wiring, settings: Settings) -> 
 
 
 def dialect_named(typed: str | None) -> Dialect:
-    """Return the profile of the reader that `--as` names for imitation, or the default for None.
+    """Return the behaviour profile of the commercial reader that the `--as` option imitates.
 
-    Raises BridgeError for an unknown name.
+    None gives the default profile. Raises BridgeError for an unknown name.
     """
     if typed is None:
         return DEFAULT

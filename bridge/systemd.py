@@ -62,7 +62,7 @@ class WatchedClock:
         self.start_step()
 
     def start_step(self) -> None:
-        """Note that the serving loop has come round, so that watchdog keep-alives may continue."""
+        """Record a new iteration of the event loop, so that systemd keeps getting keep-alives."""
         self._trusted_until = self._clock.now() + _LONGEST_STEP
 
     def now(self) -> float:
@@ -83,7 +83,8 @@ class WatchedClock:
 class StatusLine:
     """This object keeps the status line in `systemctl status` in step with the reader's health.
 
-    It also tells systemd that the service is ready. The serving loop drives it as a `Transport`.
+    It also tells systemd that the service is ready. It has the `Transport` interface so that the
+    bridge's event loop refreshes it in each iteration.
     """
 
     def __init__(self, systemd: Systemd, clock: WatchedClock, health: Callable[[], Health]) -> None:

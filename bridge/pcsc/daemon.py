@@ -138,7 +138,7 @@ class PrivatePcscd:
             raise BridgeError(self.explain(self.ending or "failed", str(error))) from error
 
     def explain(self, what: str, detail: str = "") -> str:
-        """Build an error message of `what` the private pcscd did, and the first error it logged."""
+        """Build the error message "The private pcscd `what`", with the first error in its log."""
         sentence = f"The private pcscd {what}. {detail}".strip()
         return f"{sentence}\npcscd: {self.complaint}" if self.complaint else sentence
 

@@ -38,7 +38,7 @@ def on_ending(action: Callable[[int], None], *, is_service: bool = False) -> Non
     """Install `action` as the handler of the signals that would end the process.
 
     `action` gets the signal's number. A signal that is ignored, as SIGHUP is under nohup, stays
-    ignored, except that a service always obeys SIGINT and SIGTERM.
+    ignored. With `is_service`, SIGINT and SIGTERM are handled even if they were ignored.
     """
     for number in ENDING:
         if signal.getsignal(number) != signal.SIG_IGN or (is_service and number in _ALWAYS_OBEYED):

@@ -29,7 +29,7 @@ _NODES = {Bus.I2C: re.compile(r"i2c-\d+"), Bus.SPI: re.compile(r"spidev\d+\.\d+"
 
 
 def bus_of(port: str) -> Bus | None:
-    """Return whether a port's name is that of an I2C or an SPI bus, or None if it is neither."""
+    """Return the kind of bus, I2C or SPI, that a device path names, or None for any other port."""
     name = "" if "://" in port else real_path(port).name
     return next((bus for bus, node in _NODES.items() if node.fullmatch(name)), None)
 
@@ -55,7 +55,10 @@ class I2cBus(Protocol):
     name: str
 
     def claim(self, address: int) -> None:
-        """Reserve an I2C address in place of any earlier one. Raises BridgeError if in use."""
+        """Reserve a chip's I2C address for this client, and release the one it reserved before.
+
+        Raises BridgeError if the address is in use.
+        """
 
     def write(self, address: int, data: bytes, /) -> None: ...
 

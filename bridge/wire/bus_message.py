@@ -17,7 +17,8 @@ PACKET_ROOM = _CALL.size + MOST_BYTES + 1
 class Operation(IntEnum):
     """A client asks a simulated I2C or SPI bus for one of these operations.
 
-    Each matches a method of `I2cBus` or `SpiBus`. An SPI client claims address 0.
+    Each matches a method of `I2cBus` or `SpiBus`. SPI has no addresses, so an SPI client reserves
+    the whole bus by sending CLAIM for address 0.
     """
 
     CLAIM = 1

@@ -109,19 +109,26 @@ class Framing(ABC):
 
     @abstractmethod
     def encode_reply(self, reply: Reply) -> bytes:
-        """Encode a reply as the RFID module would, for a report whose secret data is blanked."""
+        """Encode a reply as the frame that the RFID module would send.
+
+        A diagnostic report uses this to rebuild a recorded frame after blanking its secret data.
+        """
 
     @abstractmethod
     def markers(self) -> tuple[Request, Request]:
-        """Return two different commands that can be sent to resynchronise after a lost reply.
+        """Return two different commands whose replies show that the RFID module has caught up.
 
-        The first disturbs no card, and is the one normally used.
+        A module answers in order, so such a marker command resynchronises the link after a lost
+        reply. The first command leaves a card's state unchanged, and is the one normally used.
         """
 
 
 @dataclass(frozen=True, slots=True)
 class Traffic:
-    """This record of a frame is attached to its trace line, for handlers that keep the bytes."""
+    """This object holds a frame to or from an RFID module, and is attached to its log record.
+
+    A log handler can thus save the frame's bytes, and not only the logged text.
+    """
 
     arrow: str
     frame: bytes
@@ -204,7 +211,7 @@ class Link:
         return reply.status.to_bytes(self.framing.status_size, "little") + reply.data
 
     def ping(self) -> None:
-        """Check that the RFID module answers, with a command that disturbs no card."""
+        """Check that the RFID module answers, with a command that changes no card's state."""
         self.exchange(self.framing.markers()[0])
 
     def is_heard(self) -> bool:
@@ -236,9 +243,10 @@ class Link:
         self.alarm = Alarm(self.port.descriptor, self._clock.now() + timeout + travel)
 
     def collect(self, command: int) -> Reply | None:
-        """Return the module's reply to the request that `begin` has sent, without waiting.
+        """Return the RFID module's reply to the pending asynchronous request, without waiting.
 
-        Returns None if the reply may still come. Raises ReplyLost if it is overdue or damaged.
+        `begin` sends that request. Returns None if the reply may still come. Raises ReplyLost if it
+        is overdue or damaged.
         """
         if self.alarm is None or self._clock.now() >= self.alarm.deadline:
             raise ReplyLost
@@ -251,7 +259,7 @@ class Link:
         return reply
 
     def abort(self) -> None:
-        """Tell the RFID module to give up the request that `begin` has sent, if one is pending.
+        """Tell the RFID module to cancel the asynchronous request sent by `begin`, if pending.
 
         The reply to that request may still arrive.
         """
@@ -286,7 +294,11 @@ class Link:
         return self.framing.safe_to_log.get(command, SECRET)
 
     def _settle_earlier(self, command: int) -> None:
-        """Send marker commands until no old reply could be mistaken for a reply to `command`."""
+        """Make sure that no late reply from the RFID module can be taken for a reply to `command`.
+
+        A module answers in order, so other commands are exchanged until no such reply can still
+        come.
+        """
         while self._may_be_answered(command):
             markers = self._markers_other_than(command)
             self._ask(min(markers, key=lambda marker: self._may_be_answered(marker.command)))
@@ -315,7 +327,7 @@ class Link:
     def _send(
         self, request: Request, secrecy: Secrecy, reply_size: int = _USUAL_REPLY_SIZE
     ) -> float:
-        """Write a request to the port, and return the seconds that it and its reply will travel."""
+        """Send the RFID module a request, and estimate its and the reply's wire time in seconds."""
         try:
             frame = self.framing.encode(request)
         except FrameError as error:
@@ -343,9 +355,10 @@ class Link:
         return None
 
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
-        """Send marker commands to learn whether an overdue reply is late or lost.
+        """Learn whether the RFID module's overdue reply is late or lost, by sending other commands.
 
-        Returns the reply if it comes. Raises ReplyLost if a marker's reply overtakes it, and
+        A module answers in order, so a reply to one of these marker commands shows that the overdue
+        reply is lost, and raises ReplyLost. Returns the overdue reply if it comes first. Raises
         LinkDown if the module stays silent.
         """
         give_up = max(sent + EFFORT.silence - self._clock.now(), MIN_RECOVERY)
@@ -444,10 +457,11 @@ class Link:
         return [marker for marker in self.framing.markers() if marker.command != command]
 
     def _marker_behind(self, command: int) -> Request:
-        """Choose the marker command to send while the reply to `command` is overdue.
+        """Choose a command to send to the RFID module to test whether an overdue reply is lost.
 
-        Each unanswered marker that was sent before `command` would use up one reply to a marker of
-        its kind, so a kind with a long backlog is avoided.
+        A module answers in order, so a reply to this marker command shows that none to `command`
+        will come. A reply is matched to the oldest unanswered request with its code, so a marker is
+        avoided if many with its code, sent before `command`, are still unanswered.
         """
         ahead = self._unanswered[: self._unanswered.index(command)]
         markers = self._markers_other_than(command)

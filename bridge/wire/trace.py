@@ -19,9 +19,10 @@ class Secrecy:
     reply: int = 0
 
     def shifted(self, request: int, reply: int = 0) -> "Secrecy":
-        """Return this log-masking rule with more leading bytes shown in a request and a reply.
+        """Return a copy of this log-masking rule that leaves more leading bytes unmasked.
 
-        The extra bytes are the header that a module puts before a card's frame.
+        `request` and `reply` count the extra bytes: the header that an RFID module puts before a
+        card's frame in each direction.
         """
         return Secrecy(self.request + request, self.reply + reply)
 

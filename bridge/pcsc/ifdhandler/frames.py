@@ -11,7 +11,10 @@ _HEADER = struct.Struct(">BBBIII")
 
 
 class Type(IntEnum):
-    """A frame's type says what the pcscd driver asks for, or from 0x81 on what the bridge sends."""
+    """A type code identifies a message on the socket between the pcscd driver and the bridge.
+
+    Codes below 0x80 are the driver's requests. The others are sent by the bridge.
+    """
 
     WATCH = 0x01
     POWER = 0x02

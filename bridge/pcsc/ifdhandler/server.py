@@ -42,7 +42,10 @@ _FAILS_THE_CALL: dict[type[errors.ReaderError] | None, Outcome] = {
 
 @dataclass(frozen=True, slots=True)
 class _Announced:
-    """This records which card pcscd was last told is in a slot. Number 0 means an empty slot."""
+    """This object notes which card the bridge last reported to pcscd for one reader slot.
+
+    `number` identifies that insertion of the card, and is 0 for an empty slot.
+    """
 
     number: int = 0
     session: AnySession | None = None
@@ -164,7 +167,7 @@ class DriverServer:
             return Outcome.FAILED, b""
 
     def _start_watch(self, peer: Peer, slot: int) -> None:
-        """Subscribe a driver's connection to a slot's card events, and send the present state."""
+        """Subscribe the pcscd driver to a slot's card events, and tell it if a card is there."""
         peer.watches = slot
         peer.send(self._event(slot))
         if self._missing and slot == 0:
