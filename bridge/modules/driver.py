@@ -133,9 +133,10 @@ class Driver(ABC):
 
     @abstractmethod
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
-        """Create the driver's link, line speed, antenna and card finder, and send nothing.
+        """Set up an RFID module's driver on an open port, without sending the module anything.
 
-        A subclass also sets `wire`, and the optional parts that its module has.
+        A subclass creates the attributes `link`, `speed`, `antenna` and `finder` here. It also sets
+        `wire`, and the optional parts that its module has.
         """
 
     @abstractmethod
@@ -152,7 +153,7 @@ class Driver(ABC):
 
     @property
     def alarm(self) -> Alarm | None:
-        """What the host can sleep on while the module polls for a card by itself, or else None."""
+        """The object that the host waits on while the module polls for a card itself, or None."""
         return None
 
     @property

@@ -30,7 +30,7 @@ class Line(Protocol):
         """The time of the module's last valid answer, in seconds on the driver's clock."""
 
     def is_heard(self) -> bool:
-        """Return whether the module answers one try at the present speed, without any recovery."""
+        """Send the module one test frame, without any retry, and return whether it answers."""
 
     def ping(self) -> None:
         """Check that the module answers, by an exchange with it that no card notices."""
@@ -69,7 +69,8 @@ class LineSpeed:
     def is_sound(self) -> bool:
         """Return whether the module answers nearly all of a series of test frames.
 
-        It makes no attempt at recovery, so it suits a speed that the host can take back at once.
+        It does not recover from a lost frame, so it suits a speed that the host can lower again
+        without the module's help, such as an SPI clock.
         """
         losses = 0
         for _ in range(_TRIAL_FRAMES):

@@ -33,8 +33,9 @@ class PresenceCheck:
     def run(self, send_r_nak: Callable[[float], None], usual_wait: float) -> None:
         """Make one presence check of a smart card. Raises Refused if the card does not answer.
 
-        `send_r_nak` is given the seconds to wait: `usual_wait`, or after a miss what the card has
-        needed.
+        `send_r_nak` sends the check, and is given the seconds to wait for the answer. That is
+        `usual_wait`, but after an unanswered check it is cut to suit the card's measured answer
+        times.
         """
         is_known = self._has_missed and len(self._times) >= _ENOUGH
         start = self._clock.now()

@@ -69,11 +69,14 @@ class Antenna:
         self._card_is_selected = True
 
     def note_sign(self) -> None:
-        """Restart the time of the wanted card's silence, after what may have been its answer."""
+        """Restart the timer of how long a searched-for card has not answered.
+
+        It is called after a signal that may have been that card's answer.
+        """
         self._on_since, self._earlier_silence = self._clock.now(), 0.0
 
     def begin_silence(self) -> None:
-        """Start timing the wanted card's silence, unless a search for it has already done so."""
+        """Start timing how long a searched-for card has not answered, if not yet started."""
         if self._card_is_selected:
             self.note_sign()
         self._card_is_selected = False

@@ -34,7 +34,10 @@ After None, the card is in an unknown state.
 
 @dataclass(frozen=True, slots=True)
 class _Result:
-    """The outcome of a search for a known card: that card if it answered, and any others seen."""
+    """The outcome of a search of the RF field for a card that was there before.
+
+    It holds that card if it has answered, and the UIDs of any other cards.
+    """
 
     card: Card | None
     """The wanted card, selected; or None if it has not answered."""
@@ -46,7 +49,7 @@ class _Result:
 
 @dataclass(frozen=True, slots=True)
 class _Terms:
-    """The conditions of one search for a known card, such as how long it must go on at least."""
+    """The conditions of one search of the RF field for a card, such as its earliest end."""
 
     not_before: float = -math.inf
     """The time before which the search must not give up, in seconds on the driver's clock."""
@@ -69,7 +72,10 @@ class CardFinder:
         self._clock = clock
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        """Look once for any card of a family. Return it activated as its true kind, or None."""
+        """Poll once for a card of one family, such as type A, and test what kind of card it is.
+
+        Returns the activated card, or None.
+        """
         card = self.look(family)
         return card and self.identify(card, prefer_iso_dep)
 
@@ -114,8 +120,8 @@ class CardFinder:
     def try_r_nak(self, card: Card, check_presence: Callable[[], None]) -> Card | None:
         """Test whether a new smart card answers the R(NAK) that serves as a presence check.
 
-        The test comes before the card has a state to lose. Returns the active card, marked if it
-        ignores R(NAK), or None if it has left.
+        The test comes before any program has used the card, so no state is lost. Returns the active
+        card, with `ignores_r_nak` set if it does not answer, or None if it has left.
         """
         for _ in range(EFFORT.refusals):
             with suppress(Refused):
@@ -241,11 +247,11 @@ class CardFinder:
         return False
 
     def _may_activate(self, result: _Result) -> bool:
-        """Return whether to activate the card that a search has found, or to search again.
+        """Return whether a smart card that was just found can be activated without another search.
 
-        Searching again makes sure that no other card is active too. Without a deselect that takes a
-        field reset, after which a slow card is missed again, so there it is done only if another
-        card has been seen.
+        A second search makes sure that no other card is active too. A module that cannot deselect
+        must reset the field for that, and may then miss a card that is slow to start. So such a
+        module searches again only if another card has been seen.
         """
         return result.is_exclusive or not (self.steps.deselect or result.other_uids)
 
@@ -298,9 +304,10 @@ class CardFinder:
         return _Result(found and found.beside(others), others, not search.other_may_be_active)
 
     def _rounds_for(self, card: Card) -> int:
-        """Return how many searches, with a field reset between them, must miss a card that left.
+        """Return how many searches must fail before a card is taken to have left the RF field.
 
-        A type B card whose answer to ATTRIB was lost ignores requests until the field is reset.
+        The field is reset between searches, because a type B card whose answer to ATTRIB was lost
+        ignores requests until then.
         """
         if card.family not in self.steps.select_activates:
             return 1

@@ -12,8 +12,8 @@ from ifd.formats.trailer import Key
 class RenumberedMifare:
     """Reads and writes MIFARE Classic and Type 2 tags by a module's own commands.
 
-    It suits a module whose commands take the card's parameters, and differ only in their numbers.
-    The fields after `link` are those numbers.
+    It serves the modules whose commands take the same parameters as the card's, under other command
+    codes. The fields after `link` are those codes.
     """
 
     link: Link

@@ -18,9 +18,10 @@ from ifd.effort import EFFORT
 
 
 def _may_be_renamed(card: Card, found: Card, antenna: Antenna) -> bool:
-    """Return whether a card that has answered may be the known card under a new random UID.
+    """Return whether a card that has answered may be the searched-for card with a new random UID.
 
-    It must be of the same kind, have answered soon enough, and not be known as another card.
+    It must be of the same kind and have answered soon enough, and its UID must not be that of
+    another card seen in the field.
     """
     is_in_time = antenna.silence <= EFFORT.new_uid_window
     return is_in_time and card.is_like(found) and found.uid not in card.other_uids
@@ -28,7 +29,7 @@ def _may_be_renamed(card: Card, found: Card, antenna: Antenna) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class KnownUid:
-    """Recognises a card whose UID is known to be fixed, or whose random part is known."""
+    """Tells a searched-for card from others by its UID, or by the part of it that is not random."""
 
     card: Card
     antenna: Antenna
@@ -42,9 +43,9 @@ class KnownUid:
 class SecondField:
     """Recognises a card after its first field reset, when its UID may or may not be random.
 
-    Cards of its kind with a new UID are collected as candidates. The search ends on the old UID, or
-    on a candidate once those have answered `turns` times. So the field can be reset again a moment
-    after a candidate has shown that it is still there.
+    Cards of the same kind that answer with a new UID may be that card, and are collected in
+    `candidates`. The search ends when the old UID answers, or when those cards have answered
+    `turns` times. So the next field reset can follow a moment after one of them has answered.
     """
 
     card: Card

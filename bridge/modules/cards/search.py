@@ -146,9 +146,9 @@ class Search:
         return None
 
     def _request(self) -> None:
-        """Send a bare request such as REQA, to learn cheaply whether any card is in the field.
+        """Send only a request such as REQA, to learn quickly whether any card is in the RF field.
 
-        In a good field, a few unanswered requests end the search.
+        Unless frames have been lost lately, a few unanswered requests end the search for a card.
         """
         self._only_requests = False
         family, request = self._card.family, self._steps.request
@@ -169,9 +169,10 @@ class Search:
 
     @property
     def _tries_for_other_card(self) -> float:
-        """How many of a search's tries are used up when a card other than the wanted one answers.
+        """How many attempts a search for one card is charged when a different card answers.
 
-        It is about as many as fit into the time that the answer took.
+        A search has a limited number of attempts. The charge is about as many as fit into the time
+        that the answer took.
         """
         if self._card.family in self._steps.select_activates:
             return 1 if self._card.family in self._steps.select_persists else 2
@@ -247,8 +248,8 @@ class Search:
 
     @property
     def _usual_misses(self) -> int:
-        """How many tries of a search find no card even in a good field.
+        """How many attempts to select a card are expected to fail even if no frame is lost.
 
-        A request that meets an active card only sends it to idle, and so goes unanswered.
+        A request such as REQA only sends an active card to its idle state, and so goes unanswered.
         """
         return 1 + len(self.others)

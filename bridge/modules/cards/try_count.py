@@ -43,7 +43,10 @@ class TryCount:
 
     @property
     def has_unexplained_answer(self) -> bool:
-        """Whether the search has had a partial answer that no other card accounts for."""
+        """Whether an unidentified card, perhaps the one searched for, has begun to answer.
+
+        A partial answer does not count if a different card was selected just after it.
+        """
         return self._excused > 0
 
     def note_silence(self, tries: float) -> None:
@@ -54,23 +57,27 @@ class TryCount:
         self._spend(tries)
 
     def note_other_card(self, tries: float) -> None:
-        """Count attempts to find the wanted card that another card has answered instead.
+        """Count attempts to find one card as failed, because a different card has answered them.
 
-        A partial answer just before is put down to that other card, and no longer restarts the
-        count.
+        An incomplete answer just before is attributed to that different card, so it no longer
+        restarts the count of failed attempts.
         """
         self._excused = self._excused_if_explained
         self._spend(tries)
 
     def note_unidentified(self) -> None:
-        """Restart the count of failed tries after a partial answer, perhaps the wanted card's."""
+        """Restart the count of failed attempts to find a card, after an incomplete answer.
+
+        That answer may have come from the card that is searched for.
+        """
         self.note_silence(1)
         self._excused = self._spent
 
     def note_noise(self) -> bool:
-        """Restart the count of failed tries after a garbled answer, and return True.
+        """Restart the count of failed attempts to find a card after a garbled answer. Return True.
 
-        Once the noise has lasted too long, the answer counts as silence, and the result is False.
+        Once the noise has lasted too long, the attempt counts as unanswered, and the result is
+        False.
         """
         if self._clock.now() >= self._noise_ends:
             self.note_silence(1)

@@ -34,9 +34,9 @@ class LineMemory:
         return str(self._path)
 
     def can_keep(self) -> bool:
-        """Return whether the port's working speed could be stored on disk now.
+        """Return whether a port's working baud rate or SPI clock could be stored on disk now.
 
-        It writes a trial file, because only a real write shows that the disk has room.
+        It writes a temporary file, because only a real write shows that the disk has room.
         """
         if self._is_passing:
             return True

@@ -39,8 +39,8 @@ class ClockChoice:
     def choose(self, driver: Driver) -> None:
         """Set a module that was just found on SPI to the highest clock at which it is reliable.
 
-        The trial starts at the highest clock again, since the search may have failed there only
-        because the chip was still starting.
+        The clocks are tested from the highest down, even if the module was found at a lower one,
+        since it may have missed the earlier probes only because it was still starting.
         """
         self._faults.restart(driver.link)
         if not isinstance(device := driver.wire, SpiDevice):

@@ -54,7 +54,8 @@ class Tap:
     def _is_late(self) -> bool:
         """Return whether the bits that were read over SPI seem to arrive one clock cycle late.
 
-        The RC522 and the PN532 each answer some question with 80, which then reads as 40.
+        The RC522 and the PN532 each answer one of the probes with the byte 0x80, which reads as
+        0x40 when it is one bit late.
         """
         is_steady = len(set(self._received)) < _FEW_VALUES
         return is_steady and any(byte & 0x7E == 0x40 for byte in self._last_bytes)

@@ -157,10 +157,10 @@ class ENetPad(Driver):
         return self._iso_dep.request_ats(card)
 
     def _activate_type_b(self, card: Card) -> Card | None:
-        """Activate a type B card by the host's own ATTRIB, so that no other card stays active.
+        """Activate a type B card by an ATTRIB from the host, so that no other card stays active.
 
-        The eNetPad's own activation is kept only if the host's has failed repeatedly and never
-        worked.
+        The eNetPad has already activated the card while polling. That is relied on only if no other
+        card has been seen, and the host's ATTRIB has failed repeatedly and never worked.
         """
         if self._attrib_failures >= EFFORT.proofs and not card.other_uids:
             return card

@@ -62,9 +62,10 @@ class Splitter:
     """Splits a byte stream into PN53x frames, valid or not, and drops the bytes between them.
 
     Preamble and postamble are optional on the wire, so a frame is complete at its checksum (DCS).
-    It is returned with one of each. But if a zero of the payload was dropped, the sum still holds,
-    with the postamble as DCS. So where frames are known to have a postamble, a DCS of zero awaits
-    it.
+    Each frame is returned with both added.
+
+    If the line drops a zero byte of the payload, the postamble (00) can pass for a valid checksum.
+    So with `has_postamble`, a frame whose checksum is zero is complete only after one more byte.
     """
 
     def __init__(self, has_postamble: bool = False) -> None:

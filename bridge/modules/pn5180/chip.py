@@ -234,8 +234,8 @@ class Pn5180Chip:
     def _end_the_wait(self, flags: int, overdue: float) -> None:
         """Raise the error for a card's answer that is `overdue` seconds late on the PN5180.
 
-        That is Silence if the frame was sent, and otherwise ReplyLost. The call returns if the chip
-        may only be slow.
+        The error is `Silence` if the chip has sent its frame to the card, and otherwise
+        `ReplyLost`. Nothing is raised while the chip may only be slow.
         """
         if flags & Irq.TEMPSENS_ERROR:
             log.warning("The PN5180 is too hot, and has switched its field off.")

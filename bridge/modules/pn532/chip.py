@@ -126,7 +126,7 @@ class Pn532Chip:
         self.wait, self.next_wait = seconds, None
 
     def set_retries(self, count: int) -> None:
-        """Set how often the PN532 retries a card's activation in one listing (manual, 7.3.1)."""
+        """Set how often the PN532's InListPassiveTarget retries an activation (manual, 7.3.1)."""
         self._set(Command.RF_CONFIGURATION, _RETRIES, count)
 
     def set_automatic_rats(self, on: bool) -> None:

@@ -216,10 +216,10 @@ class Pn532(Driver):
     def _try_once(
         self, assumption: Assumption, trial: Callable[[Card], bool | None], card: Card
     ) -> Card | None:
-        """Test an assumption about the PN532 on the first suitable card, and record the result.
+        """Test with a card whether the PN532 behaves as the driver assumes, unless that is known.
 
-        Testing at the tap spares a program's command from failing. Returns the card reactivated, or
-        None if it has left.
+        `trial` is the test, and `assumption` stores its result. Testing when a card arrives keeps a
+        program's command from failing later. Returns the card reactivated, or None if it has left.
         """
         if assumption.holds is not None:
             return card
@@ -236,8 +236,8 @@ class Pn532(Driver):
     def _check_keeps_numbering(self, card: Card) -> bool | None:
         """Return whether a raw R(NAK) leaves the PN532's ISO 14443-4 block numbering intact.
 
-        The test sends the start of a chain, so the card runs no APDU. The result is None if the
-        card does not take a chain.
+        The test sends only the first blocks of a chained APDU, so the card runs no command. The
+        result is None if the card does not accept chained blocks.
         """
         timeout = _TRIES_FOR_A_BLOCK * waiting_time(card) + MEMORY_TIMEOUT
         send_block = partial(self._chip.exchange_part, b"\0", timeout, True, Secrecy(2, 1))

@@ -116,7 +116,7 @@ class Listing:
         return card
 
     def request(self, query: Query) -> None:
-        """Send one bare request such as WUPA through the PN532, to learn why a listing was empty.
+        """Send a request such as WUPA, to learn why the PN532's InListPassiveTarget found no card.
 
         Raises Garbled for noise, and Unidentified if a card answers. It returns if nothing is
         heard.
@@ -125,11 +125,11 @@ class Listing:
             raise Unidentified
 
     def request_is_heard(self, family: Family) -> bool:
-        """Return whether cards of a family are known to answer this PN532's bare requests."""
+        """Return whether this PN532 is known to get answers to a raw request such as WUPA."""
         return family is Family.A and bool(self.raw_requests.holds)
 
     def hears(self, card: Card) -> bool | None:
-        """Return whether a card answers a bare request through the PN532, or None in noise."""
+        """Return whether a card answers a raw WUPA or WUPB from the PN532, or None if garbled."""
         with suppress(Garbled):
             is_answered = any(self._is_answered(card.family) for _ in range(EFFORT.requests))
             # This clears the chip's last error, which a program would take for its own.
@@ -150,7 +150,10 @@ class Listing:
             self._chip.set_automatic_rats(rats)
 
     def _is_answered(self, family: Family, wakes_halted: bool = True) -> bool:
-        """Send one bare request, and return whether any card answers. Raises Garbled for noise."""
+        """Send a raw request such as WUPA through the PN532, and return whether any card answers.
+
+        Raises Garbled for noise.
+        """
         is_type_a = family is Family.A
         self._chip.set_wait(_ATQA_WAIT if is_type_a else _WRITE_WAIT)
         if is_type_a:

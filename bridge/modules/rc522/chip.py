@@ -200,10 +200,10 @@ class Mfrc522:
         return answer if self.rate == BASE_RATE else replace(answer, data=with_crc(answer.data))
 
     def _note_failure(self) -> None:
-        """Count a failed exchange, and have the MFRC522's settings rewritten after every second.
+        """Count a failed exchange. Every second failure has the MFRC522's settings written again.
 
-        A bus fault may have changed a setting, but a single failure is too common to rewrite them
-        for.
+        A bus fault may have changed a setting, but single failures are too common to do that each
+        time.
         """
         self._failures += 1
         if self._failures > 1:
@@ -303,7 +303,7 @@ class Mfrc522:
     def _load(self, frame: bytes, timeout: float, command: Command) -> list[tuple[int, bytes]]:
         """Return the register writes that put a frame into the MFRC522's FIFO and start a command.
 
-        Their order is that of the proven drivers, which start each frame from Idle.
+        The Idle command comes first, as in other drivers that are known to work on real chips.
         """
         return [
             *self._preparation(timeout),
@@ -315,7 +315,10 @@ class Mfrc522:
         ]
 
     def _checked(self, writes: Writes, reads: bytes) -> bytes:
-        """Write and read MFRC522 registers, and check by TxControlReg that it has not reset."""
+        """Write and read MFRC522 registers, and return the values that were read.
+
+        TxControlReg is read too. If it has changed, the chip has reset, and ReplyLost is raised.
+        """
         values = self._guarded(writes, reads + bytes([Reg.TX_CONTROL]))
         if values[-1] != self._tx_control:
             self._recover()

@@ -266,9 +266,10 @@ class Yw204(Driver):
         size: int = 0,
         visible: int = 0,
     ) -> bytes:
-        """Send the YW-204 a MIFARE Classic command with the noted key, and return the reply's data.
+        """Send the YW-204 a MIFARE Classic command, and return the reply's data.
 
-        `size` is the reply's length in bytes, of which the first `visible` are safe to log.
+        The command carries the sector key that the driver was last given. `size` is the reply's
+        length in bytes, of which the first `visible` are safe to log.
         """
         key_code = 1 if self._key.type is KeyType.B else 0
         head = bytes([key_code, *blocks])
