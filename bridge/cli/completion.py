@@ -97,7 +97,7 @@ def _typed(shell: str) -> tuple[list[str], str]:
 
 
 def _fitting(before: list[str], start: str) -> list[str]:
-    """Return the commands, options or values that can follow `before` and begin with `start`."""
+    """Return the tab completions of the partly typed word `start`, after the words `before`."""
     if start.startswith("-") and "--" not in before:
         parser = command_parser(before[0]) if before and before[0] in COMMANDS else top_parser()
         choices = [name for action in parser._actions for name in action.option_strings]

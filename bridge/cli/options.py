@@ -164,7 +164,10 @@ def wiring(arguments: Namespace, port: str) -> Wiring:
 
 
 def settings(arguments: Namespace) -> Settings:
-    """Gather from the command-line options how the reader treats cards. Raises BridgeError."""
+    """Return the reader's card settings, such as the families to poll, from the parsed options.
+
+    Raises BridgeError.
+    """
     if not 0 < arguments.card_timeout <= LONGEST_CARD_TIMEOUT:
         raise BridgeError(
             f"--card-timeout takes more than 0 and up to {LONGEST_CARD_TIMEOUT:g} seconds."

@@ -45,7 +45,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _transports(arguments: Namespace, station: Station) -> Sequence[Transport]:
-    """Set up the way to pcscd that the options choose: ifdbridge's own driver, or else vpcd."""
+    """Return the bridge's transports to pcscd: ifdbridge's own IFD handler, or else vpcd."""
     if arguments.socket and arguments.vpcd:
         raise BridgeError("Give --vpcd or --socket, not both.")
     if arguments.socket:

@@ -88,7 +88,7 @@ class DroppingWriter(io.RawIOBase):
             dropped = self._report(dropped + overflow)
 
     def _take_backlog(self) -> tuple[bytes, int]:
-        """Wait for queued output, and return it with the count of lines that overflowed."""
+        """Wait for queued output, and return it and the count of lines lost to a full queue."""
         with self._changed:
             while not self._backlog:
                 self._is_idle = True

@@ -58,9 +58,10 @@ def private_reader(
 
 
 class _Bridge:
-    """Finds, serves and closes an RFID module on background threads, one operation at a time.
+    """This bridge finds, serves and closes an RFID module on background threads.
 
-    The main thread stays free to give up or take a signal, since a serial port can hang.
+    It runs one operation at a time. The main thread stays free to give up or take a signal, since a
+    serial port can hang.
     """
 
     def __init__(self, station: Station) -> None:

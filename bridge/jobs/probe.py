@@ -39,7 +39,7 @@ def probe(wiring: Wiring, settings: Settings) -> Findings:
 
 
 def probe_with(station: Station) -> Findings:
-    """Connect a station to its RFID module, poll briefly for a card, and close it again."""
+    """Connect to an RFID module, poll briefly for a card, disconnect, and return what was found."""
     with closing(station):
         connection, reader = station.connect(), station.reader
         give_up = station.clock.now() + _LOOK_FOR

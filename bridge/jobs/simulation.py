@@ -84,7 +84,7 @@ def simulated_station(
     board: str | None = None,
     bus: str | None = None,
 ) -> Iterator[Station]:
-    """Run a simulated module that can read the given card, and yield a station wired to it.
+    """Simulate an RFID module with the given card, and yield a reader set up for its port.
 
     Child programs that start inside the `with` block can steer the simulator, through the socket
     that IFDBRIDGE_SIMULATOR names. Raises BridgeError.

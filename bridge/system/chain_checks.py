@@ -41,10 +41,10 @@ Answers = dict[Entry, Health | None]
 
 
 def check_chains(configured: Sequence[Entry], answers: Answers) -> Iterator[Finding]:
-    """Check each configured reader through the system's pcscd, and yield the findings.
+    """Check each reader in pcscd's configuration through pcscd, and yield diagnostic findings.
 
-    The health of each bridge that answers is added to `answers`. If pcscd hangs, the last finding
-    says so.
+    The status report of each bridge that answers is added to `answers`. If pcscd hangs, the last
+    finding says so.
     """
     findings: queue.SimpleQueue[Finding | None] = queue.SimpleQueue()
 
@@ -102,7 +102,7 @@ def _readers(client: Client) -> list[str]:
 
 
 def _check_reader(client: Client, entry: Entry, reader: str, answers: Answers) -> list[Finding]:
-    """Return the findings on one reader, checking again for up to 2 s while there is a problem."""
+    """Diagnose one PC/SC reader and return the findings, retrying for up to 2 s on a problem."""
     if not reader.isascii() or (entry.socket and not os.path.lexists(entry.socket)):
         return []  # `check_entry` reports both of these faults.
     give_up = time.monotonic() + _SETTLING_TIME
@@ -142,7 +142,10 @@ def _check_connection(
 
 
 def _through_vpcd(client: Client, entry: Entry, reader: str) -> Finding:
-    """Return the finding on a vpcd reader, where only a card proves that a bridge is running."""
+    """Return a diagnostic finding on whether a bridge is running behind a reader of vpcd.
+
+    The vpcd driver cannot tell unless the reader shows a card.
+    """
     if _shows_card(client, reader):
         return Finding(Level.OK, "card", f"pcscd shows one on {entry.name!r}")
     text = f"{entry.name!r} shows no card, and without one vpcd cannot tell whether it has a bridge"
@@ -190,7 +193,10 @@ def _through_our_driver(
 
 
 def _check_health(entry: Entry, health: Health) -> Iterator[Finding]:
-    """Yield a summary of the health that a bridge reports, and a problem if it can see no card."""
+    """Yield diagnostic findings on a bridge's status report.
+
+    They are a summary of its state and counters, and a problem if it is unable to detect cards.
+    """
     seconds = health.seconds_since_answer
     heard = "has never answered" if seconds is None else f"last answered {seconds:.1f} s ago"
     text = (

@@ -27,7 +27,7 @@ class Entry:
 
     @property
     def socket(self) -> Path | None:
-        """The path of the bridge's Unix socket, or None if this entry is not for our driver."""
+        """The bridge's Unix socket in this reader.conf entry, or None for another IFD handler."""
         if not self.device.startswith("unix:"):
             return None
         return Path(self.device.removeprefix("unix:").removeprefix("sam:"))

@@ -249,7 +249,10 @@ class Installation:
                 )
 
     def _record(self, port: str, options: Sequence[str], has_rule: bool) -> Record:
-        """Return the record of this installation, which heads each text file that it writes."""
+        """Return the reader's name, port, options and created folders, to be stored on installing.
+
+        They are kept as a comment at the top of each text file that is installed.
+        """
         paths = [self._at(self._library), self._wanted, self._entry]
         if has_rule:
             paths.append(self._rule)
@@ -260,9 +263,10 @@ class Installation:
         return Record(self._name, port, tuple(sorted(folders)), tuple(options))
 
     def _own_records(self) -> list[Record]:
-        """Return the records in the files that an earlier installation of this reader wrote.
+        """Return the settings that an earlier installation of this reader stored in its files.
 
-        Raises BridgeError if one of those paths holds another reader's or another program's file.
+        Each of those files has them in its first line. Raises BridgeError if one of the paths holds
+        another reader's or another program's file.
         """
         records = []
         for path in filter(os.path.lexists, (self._unit, self._entry, self._rule)):

@@ -55,7 +55,7 @@ def _version(program: str) -> Finding:
 
 
 def _check_files(entry: Entry, works: bool) -> Iterator[Finding]:
-    """Yield a problem if a pcscd entry names a file that is missing or that pcscd cannot reach.
+    """Yield a problem if a reader.conf entry names a file that pcscd cannot find or reach.
 
     If the reader `works` now, an unreachable file is only a warning about a newer pcscd.
     """

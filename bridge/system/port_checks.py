@@ -94,7 +94,10 @@ def _check_device(port: str, level: Level) -> Iterator[Finding]:
 
 
 def _served(port: str, bridge: Process) -> Iterator[Finding]:
-    """Yield the findings on a port that a running bridge holds, such as a missing pcscd entry."""
+    """Yield diagnostic findings on a serial port that a running bridge has in use.
+
+    It is a problem if pcscd's configuration has no reader for that bridge.
+    """
     if "serve" in bridge.arguments and not _has_entry(bridge):
         text = f"pcscd has no entry for the bridge on {port}"
         fix = "Add the one from `ifdbridge reader-conf`, or use `ifdbridge install` instead."

@@ -32,7 +32,7 @@ class Record:
     """The options that `ifdbridge install` was given, or None in a record of the first release."""
 
     def marking(self, text: str, comment: str = "#") -> bytes:
-        """Return a file's content with this installation record put before it as a comment line."""
+        """Return a file's content, headed by a comment with this reader's settings as JSON."""
         return f"{comment}{_MARK}{json.dumps(asdict(self))}\n{text}".encode()
 
     def option(self, name: str) -> str | None:
@@ -64,7 +64,10 @@ def as_arguments(words: Iterable[str]) -> list[str]:
 
 
 def record_in(path: Path) -> Record | None:
-    """Return the installation record in a file's first line, or None if it is absent or damaged."""
+    """Return the reader settings that the installer stored in a file's first line.
+
+    Returns None if they are absent or damaged.
+    """
     try:
         found = json.loads(_after_the_mark(path) or b"")
         name, port = _texts([found["name"], found["port"]])
@@ -78,12 +81,12 @@ def record_in(path: Path) -> Record | None:
 
 
 def units(root: Path) -> dict[Path, Record]:
-    """Return the path of each installed reader's systemd unit, with its installation record."""
+    """Return the path of each installed reader's systemd unit, with the settings stored in it."""
     return {path: record for path in _unit_files(root) if (record := record_in(path))}
 
 
 def damaged_units(root: Path) -> list[Path]:
-    """Return the paths of ifdbridge's systemd units whose installation record cannot be parsed."""
+    """Return the paths of ifdbridge's systemd units whose first-line settings cannot be parsed."""
     marked = (path for path in _unit_files(root) if _after_the_mark(path) is not None)
     return [path for path in marked if record_in(path) is None]
 
@@ -103,7 +106,7 @@ def _unit_files(root: Path) -> list[Path]:
 
 
 def _after_the_mark(path: Path) -> bytes | None:
-    """Return the unparsed installation record in a file's first line, or None if there is none."""
+    """Return the unparsed JSON that the installer put in a file's first line, or else None."""
     try:
         first_line = read_file(path).partition(b"\n")[0]
     except OSError:

@@ -30,7 +30,7 @@ def options_of(reader: Record, root: Path) -> list[str]:
 
 
 def retire_the_old_command(root: Path, program: Path | None, say: Callable[[str], None]) -> None:
-    """Remove the link /usr/local/bin/ifdbridge to an old installation, once no reader uses that.
+    """Remove the link /usr/local/bin/ifdbridge, once no reader runs the old program behind it.
 
     `./dev install` made the link. It comes first in PATH, and would hide the package's command.
     """

@@ -8,7 +8,7 @@ from bridge.jobs.verify.trial import Finding, Verdict
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """The results of verifying one RFID module: each trial's verdict, and the measurements."""
+    """The results of `ifdbridge verify` for one RFID module: test verdicts and measurements."""
 
     module: str
     card: Card | None
@@ -21,7 +21,7 @@ class Outcome:
 
     @property
     def differs(self) -> bool:
-        """Whether any trial found that the module behaves otherwise than the bridge expects."""
+        """Whether any test found that the RFID module does not behave as the bridge expects."""
         return any(each.verdict is Verdict.DIFFERS for each in self.findings)
 
     def lines(self) -> list[str]:

@@ -33,9 +33,10 @@ def verify(
 ) -> Outcome:
     """Test a connected RFID module against the bridge's assumptions, and return the results.
 
-    The card is written to only if `may_write` is set. `progress` gets each trial's number, the
-    total and its claim. `ask` shows the user a request, such as to remove the card. `interrupt` is
-    called wherever it is safe for the card to stop, and can end the run by raising.
+    The card is written to only if `may_write` is set. `progress` gets each test's number, the
+    number of tests, and the assumption being tested. `ask` shows the user a request, such as to
+    remove the card. `interrupt` is called wherever stopping cannot harm the card, and can end the
+    testing by raising.
     """
     if report_to:
         report.check_can_write(report_to)

@@ -27,18 +27,24 @@ _TIME_TO_FIND_IT_AGAIN = 2.0
 
 
 class Needs(Exception):
-    """Raised when a trial cannot run. The message names what is missing, such as a kind of card."""
+    """This exception skips a test of `ifdbridge verify` that lacks something it needs.
+
+    The message names what is missing, such as a kind of card.
+    """
 
 
 def needs(condition: object, what: str) -> None:
-    """Skip the running trial unless a condition is true, by raising Needs with what is missing."""
+    """Skip the current test of `ifdbridge verify` unless `condition` is true.
+
+    The test is skipped by raising Needs with `what`, the name of the missing thing.
+    """
     if not condition:
         raise Needs(what)
 
 
 @dataclass
 class Subject:
-    """The RFID module and card that `ifdbridge verify` is testing, with steps for its trials."""
+    """The RFID module and card that `ifdbridge verify` is testing, with steps its tests share."""
 
     station: Station
     driver: Driver
@@ -51,26 +57,32 @@ class Subject:
 
     @property
     def card(self) -> Card:
-        """The card on the module under test. Without one, this raises Needs to skip the trial."""
+        """The card on the RFID module under test.
+
+        With no card, this raises Needs to skip the test.
+        """
         if self.session is None:
             raise Needs("a card")
         return self.session.card
 
     @property
     def link(self) -> Link:
-        """The link that carries the module's framed commands. Raises TypeError if it has none."""
+        """The connection that exchanges command and reply frames with the RFID module under test.
+
+        Raises TypeError for a module that is driven through registers, without such frames.
+        """
         if not isinstance(self.driver.link, Link):
             raise TypeError(f"the {self.driver.title} takes no commands")
         return self.driver.link
 
     def as_driver(self, kind: type[T]) -> T:
-        """Return the module's driver as the given class. Raises TypeError if it is of another."""
+        """Return the RFID module's driver. Raises TypeError unless it is of the given class."""
         if not isinstance(self.driver, kind):
             raise TypeError(f"{self.driver.title} is no {kind.__name__}")
         return self.driver
 
     def send(self, command: int, data: str | bytes = b"", timeout: float = 1.5) -> bytes | None:
-        """Send the module one of its native commands, and return the reply's data.
+        """Send the RFID module a command of its own serial protocol, and return the reply's data.
 
         Returns None if the module reports an error status. The time-out is in seconds.
         """
@@ -83,7 +95,10 @@ class Subject:
         self.driver.antenna.cycle()
 
     def active(self) -> CardSession:
-        """Reactivate the card under test, and return its session. Raises Needs without a card."""
+        """Reactivate the card under test, and return the session that sends commands to it.
+
+        Raises Needs, which skips the test, if there is no card.
+        """
         if self.session is None:
             raise Needs("a card")
         try:
@@ -100,7 +115,7 @@ class Subject:
         return self.session
 
     def steady_type_a(self, what: str = "a type A card that is no phone") -> Card:
-        """Return the card under test if it is of type A with a fixed UID, or else raise Needs."""
+        """Return the card under test if it is of type A with a fixed UID, or else skip the test."""
         needs(
             self.session and self.card.family is Family.A and not self.card.claims_random_uid, what
         )
@@ -109,28 +124,33 @@ class Subject:
     def storage_card(self) -> Card:
         """Select and return the card under test, if it is a type A memory card with a fixed UID.
 
-        Raises Needs for any other card, such as a smart card that has had RATS.
+        Raises Needs, which skips the test, for any other card, such as a smart card that has had
+        RATS.
         """
         what = "a Classic, an Ultralight or an NTAG"
         needs(self.steady_type_a(what).kind not in ISO_DEP_KINDS, what)
         return self.active().card
 
     def of_kind(self, what: str, *kinds: Kind) -> Card:
-        """Reactivate and return the card under test. Raises Needs if it is of another kind."""
+        """Reactivate and return the card under test, or skip the test unless it is of `kinds`."""
         needs(self.session and self.card.kind in kinds, what)
         return self.active().card
 
     def classic(self) -> Classic:
-        """Return the protocol of the MIFARE Classic under test. Raises Needs for other cards."""
+        """Return the object that authenticates to, reads and writes the MIFARE Classic under test.
+
+        Raises Needs, which skips the test, for any other card.
+        """
         classic = self.session.as_classic if self.session else None
         if classic is None or self.card.kind not in CLASSIC_KINDS:
             raise Needs("a Classic")
         return classic
 
     def open_block(self) -> int:
-        """Return the first block of a MIFARE Classic sector that the factory key opens.
+        """Return the number of the first block in a MIFARE Classic sector that has the factory key.
 
-        The card is left reactivated, with no login. Raises Needs if there is no such sector.
+        The card is left reactivated and unauthenticated. Raises Needs, which skips the test, if
+        there is no such sector.
         """
         self.classic()
         needs(self._open_block, "a Classic with the factory key in a sector")
@@ -162,7 +182,7 @@ class Subject:
         return until()
 
     def tidy(self) -> None:
-        """Restart the module's driver and mark the card for reactivation, for the next trial."""
+        """Restart the RFID module's driver and mark the card for reactivation, between tests."""
         with suppress(LinkDown, Refused):
             retry(self.driver.start)
         if self.session:

@@ -37,7 +37,7 @@ class Trial:
     """Whether the check may be run again after a failure. One that writes to the card may not."""
 
     def run(self, subject: Subject) -> Finding:
-        """Test this claim on the connected module, and return the verdict.
+        """Test this assumption about an RFID module's behaviour, and return the verdict.
 
         A repeatable check gets three tries, so that one frame lost on the air does not fail a
         module.

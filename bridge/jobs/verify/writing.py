@@ -19,9 +19,10 @@ _PUT_BACK_TRIES = 3
 
 @contextmanager
 def scratch_block(subject: Subject) -> Iterator[tuple[Classic, int]]:
-    """Yield a MIFARE Classic's protocol and the number of an empty block that a trial may write.
+    """Yield an object for MIFARE Classic commands, and the number of an empty block to test on.
 
-    The block is zeroed again at the end, even if the trial fails. Raises Needs without --write.
+    The block is zeroed again at the end, even if the test fails. Raises Needs, which skips the
+    test, unless the user gave --write.
     """
     needs(subject.may_write, "--write")
     card, block = subject.classic(), _empty_block(subject)
@@ -32,7 +33,7 @@ def scratch_block(subject: Subject) -> Iterator[tuple[Classic, int]]:
 
 
 def _empty_block(subject: Subject) -> int:
-    """Return a MIFARE Classic data block that is all zeros, and that the factory key may change."""
+    """Return the number of an all-zero MIFARE Classic block that the factory key may change."""
     card = subject.classic()
     for first in filter(subject.opens, DATA_SECTORS):
         trailer = Trailer(card.read(trailer_of(first), BLOCK_SIZE))
@@ -44,7 +45,7 @@ def _empty_block(subject: Subject) -> int:
 
 
 def _put_back(card: Classic, block: int) -> None:
-    """Write zeros to a MIFARE Classic block that a trial has used, and check them by reading.
+    """Write zeros to a MIFARE Classic block that a write test has used, and read them back.
 
     Raises BridgeError if that has not succeeded after three tries.
     """
@@ -76,9 +77,9 @@ def writes(subject: Subject) -> bool:
 
 
 def _changes_by(change: int, subject: Subject) -> bool:
-    """Return whether a MIFARE Classic value block with 100 in it changes by the given amount.
+    """Return whether adding `change` to a MIFARE Classic value block gives the right sum.
 
-    An amount of zero tests copying the value onto itself.
+    The block starts at 100. A `change` of zero tests copying the value onto itself.
     """
     with scratch_block(subject) as (card, block):
         values = ValueBlocks(card)

@@ -26,7 +26,10 @@ def _wakes_by_uid(subject: Subject) -> bool:
 
 
 def _halts(subject: Subject) -> bool:
-    """Return whether the PN532's InDeselect halts a memory card, so that a listing misses it."""
+    """Return whether the PN532's InDeselect halts a memory card.
+
+    The card counts as halted if the next InListPassiveTarget command does not find it.
+    """
     uid = subject.storage_card().uid
     subject.send(Command.IN_DESELECT, "01")
     return uid not in (subject.send(Command.IN_LIST_PASSIVE_TARGET, "01 00") or b"")

@@ -48,7 +48,10 @@ def leaves_the_card_alone(
 
 
 def _command_for_a_selected_card(subject: Subject) -> Callable[[], bytes]:
-    """Return a function that sends a read-only command, which an idle card would not answer."""
+    """Return a function that sends a memory card a read command, to see if it is still selected.
+
+    An idle card would not answer that command.
+    """
     if subject.active().card.kind is Kind.TYPE_2:
         return _tag_command(subject)
     block, classic = subject.open_block(), subject.driver.classic
@@ -63,7 +66,7 @@ def _command_for_a_selected_card(subject: Subject) -> Callable[[], bytes]:
 
 
 def _tag_command(subject: Subject) -> Callable[[], bytes]:
-    """Return a function that sends an Ultralight or NTAG a command which raises no read counter."""
+    """Return a function that reads from an Ultralight or NTAG without adding to its NFC counter."""
     ntag, type2 = subject.driver.ntag, subject.driver.type2
     if ntag is None or type2 is None:
         raise Needs("a module for tags")
@@ -110,7 +113,10 @@ def _nests(subject: Subject) -> bool:
 
 
 def _acknowledges(subject: Subject) -> bool:
-    """Return whether a front-end chip reports a MIFARE Classic's ACK to each half of a write."""
+    """Return whether an NFC chip such as the RC522 reports both ACKs of a MIFARE Classic write.
+
+    The card sends one ACK for the write command, and another for the data.
+    """
     with scratch_block(subject) as (_, block):
         chip = subject.as_driver(FrontEndDriver).link
         steps = bytes([Mifare.WRITE, block]), bytes(BLOCK_SIZE)

@@ -58,7 +58,10 @@ def _seeks_no_card(subject: Subject) -> bool:
 
 
 def _markers_leave_the_card_alone(subject: Subject) -> bool:
-    """Return whether a card stays selected during the YW-204's two resynchronising commands."""
+    """Return whether a card stays selected while the host resynchronises with the YW-204.
+
+    The host does that with two commands, whose replies show where the module's late replies end.
+    """
     link, markers = subject.link, subject.link.framing.markers()
     request = partial(subject.send, Command.REQUEST_CARD, WAKE_ALL)
     return leaves_the_card_alone(
