@@ -15,7 +15,8 @@ _ANY_WIRE = (UART, SPI, I2C)
 class Board:
     """A board is a variant of a simulated reader module that has one known hardware weakness.
 
-    The weakness shows on the host interfaces in `wires`, of which the first is the usual one.
+    `wires` names the host interfaces (serial, I2C or SPI) on which the weakness shows, the most
+    common one first.
     """
 
     module: str
@@ -34,9 +35,10 @@ class Board:
     fast_loss: float = 0.0
 
     def require_wire(self, wire: str) -> None:
-        """Raise ValueError unless this simulated board can be used on the host interface `wire`.
+        """Raise ValueError unless this variant of a simulated reader suits the interface `wire`.
 
-        A board cannot be used where its module lacks the interface, or its weakness would not show.
+        It does not if the reader lacks that host interface, or if the hardware weakness that the
+        variant simulates would not show there.
         """
         if wire in self.wires:
             return
@@ -156,9 +158,10 @@ BOARDS = (
 
 
 def board_named(module: str, name: str | None) -> Board:
-    """Look up a module's simulated board by name, or its board without a weakness for None.
+    """Look up a board, which is a simulated reader module's variant with a known hardware weakness.
 
-    Raises ValueError if the module has no board of that name.
+    A `name` of None gives the variant without a weakness. Raises ValueError if the module has no
+    board of that name.
     """
     if name is None:
         return SOUND_PN5180 if module == SOUND_PN5180.module else SOUND

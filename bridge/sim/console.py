@@ -79,7 +79,10 @@ def obey(outlet: Outlet, text: str) -> str:
 
 
 def _on_the_line(line: Line, words: list[str]) -> str:
-    """Carry out a simulator command that needs only the module and its line, under the lock."""
+    """Carry out a simulator text command that acts only on the reader module or its host link.
+
+    The caller holds the lock that keeps the serving thread away from the simulated module.
+    """
     module = line.module
     match words:
         case ["place"]:
@@ -186,7 +189,7 @@ def _slow_down(module: SimModule, seconds: str) -> str:
 
 
 def _described(text: str) -> Card:
-    """Make the simulated card that a `place` or `add` command describes, by kind or by file."""
+    """Make the simulated card for the text command `place` or `add`, from a card type or a file."""
     kind, *rest = text.lower().split()
     # No shell has seen this line, and a file dropped on a terminal comes in quotes.
     name = text[1:-1] if text[0] == text[-1] and text[0] in "'\"" else text

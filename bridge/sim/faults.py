@@ -37,8 +37,9 @@ _LOSS_WHEN_TOO_FAST = 0.4
 
 @dataclass(slots=True)
 class _Planned:
-    """A planned line fault happens once, after `spared` more eligible frames have
-    passed unharmed.
+    """This is a simulated transmission fault that is scheduled to hit one host or reader frame.
+
+    `spared` counts the frames that it could hit, but must still let pass unharmed first.
     """
 
     fault: Fault
@@ -65,32 +66,37 @@ class Faults:
         self._planned: list[_Planned] = []
 
     def plan(self, fault: Fault, *, after: int = 0, on_write: bool = False) -> None:
-        """Schedule one line fault, to happen once `after` eligible frames have passed unharmed.
+        """Schedule one simulated transmission fault between the host and the reader module.
 
-        With `on_write`, only the replies to commands that wrote to a card are eligible.
+        The fault first lets `after` frames pass that it could have hit. With `on_write`, it can hit
+        only the replies to commands that wrote to a card.
         """
         if on_write and fault not in REPLY_FAULTS:
             raise ValueError(f"only a reply can be hit on a write: {', '.join(REPLY_FAULTS)}")
         self._planned.append(_Planned(fault, after, on_write))
 
     def clear(self) -> None:
-        """Stop the random line faults, and cancel the planned ones."""
+        """Stop injecting random faults between host and simulated reader, and cancel scheduled
+        ones.
+        """
         self.rate, self._planned = 0.0, []
 
     def of_request(self, baud: int) -> Fault | None:
-        """Decide which line fault, if any, hits the next request that the host sends at `baud`."""
+        """Choose the simulated transmission fault, if any, for the host's next request at
+        `baud`.
+        """
         return self._draw(REQUEST_FAULTS, baud, wrote=False)
 
     def of_reply(self, baud: int, wrote: bool) -> Fault | None:
-        """Decide which line fault, if any, hits the module's next reply.
+        """Choose the simulated transmission fault, if any, for the reader module's next reply.
 
         `wrote` says whether the reply is to a command that wrote to a card.
         """
         return self._draw(REPLY_FAULTS, baud, wrote)
 
     def damage(self, frame: bytes, fault: Fault | None) -> bytes:
-        """Return the bytes that arrive of a frame which a line fault drops, flips or
-        adds noise to.
+        """Return a frame as it arrives after a simulated fault drops it, corrupts it or adds
+        noise.
         """
         match fault:
             case Fault.LOST_REQUEST | Fault.LOST_REPLY:

@@ -34,8 +34,9 @@ def is_too_long(line: bytes) -> bool:
 
 
 def answer(line: bytes, obey: Callable[[str], str]) -> Answer:
-    """Run one line of the simulator's input through `obey`, and return the result or
-    the refusal.
+    """Run one text command of the simulator, and return its confirmation or its error message.
+
+    `obey` is the function that carries the command out.
     """
     if is_too_long(line):
         return Answer(f"a line has at most {LONGEST_LINE} bytes: this one is skipped", refused=True)

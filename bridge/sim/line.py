@@ -30,7 +30,7 @@ class _Burst:
 
 @dataclass(slots=True)
 class _Turn:
-    """A turn is a request that the simulated module has received, and has not yet replied to."""
+    """A turn is a host's request that a simulated reader has received and not yet replied to."""
 
     answer: Answer
     fault: Fault | None
@@ -195,7 +195,8 @@ class Line:
     def _abort(self, now: float) -> None:
         """Discard the reply to the command that the simulated module is still working on.
 
-        A reply that only a line fault delays has already left the module, and still arrives.
+        A reply that is late only because of an injected transmission delay has already left the
+        module, and still arrives.
         """
         self._take_turns(now)
         self._turns.clear()

@@ -32,11 +32,12 @@ SPI_PORTS: dict[type, Callable[..., SpiDevice]] = {
 
 
 def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiBus:
-    """Create a simulated "i2c" or "spi" bus, with the line's module attached to it.
+    """Create a simulated "i2c" or "spi" bus, and attach the simulated reader `line.module` to it.
 
-    The module's board supplies the default settings. Of `variant`, an I2C bus takes `address`,
-    `hertz`, `pause` and `wedges`, an SPI bus takes `late_above`, and the module's port takes the
-    rest. Raises ValueError if the module or its board cannot be used on the bus.
+    The reader's hardware variant (its `board`) supplies the default settings. Of the keyword
+    arguments, an I2C bus takes `address`, `hertz`, `pause` and `wedges`, an SPI bus takes
+    `late_above`, and the reader's bus port takes the rest. Raises ValueError if the reader or its
+    hardware variant cannot be used on the bus.
     """
     kind, board = type(line.module), line.module.board
     if not ((bus == "i2c" and kind in I2C_PORTS) or (bus == "spi" and kind in SPI_PORTS)):

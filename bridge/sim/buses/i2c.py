@@ -132,8 +132,9 @@ class I2cBus:
         self._ends[address] = self.clock.now()
 
     def _carry(self, size: int) -> float:
-        """Return the seconds that `size` bytes take on the I2C bus, and add them to the wire's
-        total.
+        """Return the seconds that `size` bytes take on the simulated I2C bus.
+
+        They are also added to the running total of time spent on host transfers.
         """
         seconds = size * _BITS_PER_BYTE / self.hertz if self.wire_time else 0.0
         self._spent.wire += seconds

@@ -28,9 +28,9 @@ NO_BAUD = 0
 
 
 class Wiring(Protocol):
-    """This interface gives a bus port its simulated module, and the faults and timing of the wire.
+    """This interface tells a simulated I2C or SPI port its reader, faults to inject and timing.
 
-    A `Line` implements it.
+    The class `Line`, which simulates the link between host and reader, implements it.
     """
 
     module: SimModule
@@ -52,8 +52,9 @@ class Offer:
     taken: int = 0
 
     def peek(self, count: int) -> bytes:
-        """Return the frame's next `count` unread bytes, padded past its end, without consuming
-        them.
+        """Return the next `count` bytes that the host would read of a simulated reader's frame.
+
+        The bytes are not consumed. Past the frame's end they are padding.
         """
         return self.data[self.taken : self.taken + count].ljust(count, self.fill)
 
@@ -78,9 +79,9 @@ class Port:
         self._working_until = self._silent_until = -math.inf
 
     def _present(self, now: float) -> bool:
-        """Bring the bus port up to date before a transfer, and return whether the module responds.
+        """Advance a simulated reader's I2C or SPI port to `now`, and return whether it responds.
 
-        The module does not respond during an injected silence.
+        The reader does not respond while an injected fault keeps it silent.
         """
         if self._restarts != self._line.module.restarts:
             self._reset()
@@ -89,8 +90,8 @@ class Port:
         return now >= self._silent_until
 
     def _hear(self, data: bytes, now: float) -> bytes:
-        """Apply the next line fault to the host's request, and return the bytes that reach the
-        module.
+        """Return a host's I2C or SPI request as the simulated reader gets it, after injected
+        faults.
         """
         fault = self._line.faults.of_request(NO_BAUD)
         if fault is Fault.SILENCE:
@@ -108,8 +109,10 @@ class Port:
         self._settle(-math.inf)
 
     def _settle(self, now: float) -> None:
-        """Make the module's pending reply readable, once it no longer depends on a
-        card's answer.
+        """Let the host read a simulated reader's reply over I2C or SPI, once its content is
+        decided.
+
+        The reply is undecided while a card may still arrive, or leave in the middle of its answer.
         """
         if self._awaited is None:
             return

@@ -127,10 +127,10 @@ class Field:
         self.on = on
 
     def drive(self, on: bool) -> None:
-        """Turn the RF field on or off as a module does, at the field's present time.
+        """Turn the simulated RF field on or off, and time how long it stays off.
 
-        If air time is simulated, the cards keep their state through a gap shorter than
-        `reset_time`.
+        If the duration of RF frames is simulated, the cards keep their state through a gap shorter
+        than `reset_time` seconds.
         """
         if self.timed and self.on and not on:
             self.on, self._charged, self._off_since = False, list(self.cards), self.now
@@ -178,26 +178,23 @@ class Field:
         self._noisy_until = self.clock() + seconds
 
     def wait(self, seconds: float) -> None:
-        """Make the module's current command take `seconds` longer, and count them as air time."""
+        """Make the simulated reader's current command take `seconds` longer, counted as RF time."""
         self.now += seconds
         self._waited += seconds
         self.spent.air += seconds
 
     def occupy(self, seconds: float) -> None:
-        """Make the module's current command take `seconds` longer, but only if air time is
-        simulated.
-        """
+        """Make the simulated reader's command take `seconds` longer, if RF timing is simulated."""
         if self.timed:
             self.wait(seconds)
 
     def wait_for(
         self, card: Card, seconds: float, gives_up_after: Callable[[float], float]
     ) -> None:
-        """Make the module's current command wait `seconds` for an answer that needs the card to
-        stay.
+        """Make the simulated reader's current command wait `seconds` for a card's answer.
 
-        `gives_up_after` maps the seconds until the card falls silent to the seconds until the
-        firmware times out.
+        The command fails if the card leaves the field meanwhile. `gives_up_after` maps the seconds
+        until the card falls silent to the seconds until the firmware times out.
         """
         due = self.now + seconds
         wait = Wait(card, due, start=self.now, earlier=self._waited, gives_up_after=gives_up_after)
@@ -206,17 +203,19 @@ class Field:
         self.wait(seconds)
 
     def take_waits(self) -> tuple[float, tuple[Wait, ...]]:
-        """Return the seconds that the last command waited and the card answers that it awaited.
+        """Return the seconds that the simulated reader's last command waited, and for which
+        answers.
 
-        Both records start again from nothing for the next command.
+        The total and the list of awaited card answers are then cleared for the next command.
         """
         taken = self._waited, tuple(self._waits)
         self._waited, self._waits = 0.0, []
         return taken
 
     def forget_answers(self) -> None:
-        """Make the module's current command independent of the card answers that it has
-        had so far.
+        """Stop tracking the card answers that the simulated reader's command has awaited so far.
+
+        The command then no longer fails if a card leaves the field during one of those answers.
         """
         self._waits = []
 
@@ -228,8 +227,10 @@ class Field:
         self._pending = [each for each in self._pending if each.due > now] + [pending]
 
     def watch_answers(self, cards: Iterable[Card], due: float) -> list[Pending]:
-        """Create and return a record for each card, which shows whether it loses power before
-        `due`.
+        """Start tracking simulated cards' answers that end at the time `due`, and return the
+        trackers.
+
+        Each tracker later shows whether its card lost power before it had finished answering.
         """
         answers = [Pending(card, due) for card in cards]
         for each in answers:
@@ -346,9 +347,9 @@ class Field:
         return answers
 
     def _receive(self, frame: bytes, answers: dict[Card, bytes | None]) -> None:
-        """Make the module's command wait for the time that the cards' answers take on the air.
+        """Make the simulated reader's command wait while the cards transmit their answers.
 
-        If only one card answers, the command fails unless that card stays for so long.
+        If only one card answers, the command fails if that card leaves the field meanwhile.
         """
         card, answer = next(iter(answers.items()))
         seconds = answer_time(self.family, frame, answer, self.rates[1])
@@ -362,9 +363,10 @@ class Field:
             self.wait_for(card, seconds, partial(add, self.timeout))
 
     def _planned_loss(self, frame: bytes) -> bool | None:
-        """Use up a planned loss that matches a frame, and say which direction it hits.
+        """Return whether the simulated RF field was told to lose this frame or the answer to it.
 
-        Returns True to lose the card's answer, False to lose the frame, and None for no loss.
+        Returns True to lose the card's answer, False to lose the frame, and None for no loss. Each
+        such instruction applies only once.
         """
         for index, (predicate, answer) in enumerate(self._planned_losses):
             # An empty frame stands for noise.
@@ -394,8 +396,10 @@ class Field:
         return started
 
     def _deliver(self, card: Card, frame: bytes, via: Delivery | None) -> bytes:
-        """Give a frame to one card and return its answer, pulling the card away at a write if
-        planned.
+        """Give a frame to one simulated card, and return the card's answer.
+
+        If the frame writes to the card and `pull` is set, the card leaves the field just before or
+        after it stores the data, and NoAnswer is raised.
         """
         card.random, writes = self.random, card.writes
         memory = bytes(card.memory) if self.pull else b""

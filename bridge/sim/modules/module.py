@@ -47,9 +47,7 @@ def require(condition: object, status: int | None = None) -> None:
 
 @dataclass(frozen=True)
 class Command:
-    """This entry of a simulated module's command table has the valid data lengths and
-    the handler.
-    """
+    """This describes one command of a simulated reader: its valid data lengths and its handler."""
 
     sizes: Container[int]
     run: Callable[[bytes], bytes | None]
@@ -61,8 +59,8 @@ class Command:
 class Answer:
     """An answer is what a simulated module sends to the host for one request, and when.
 
-    `ack` goes out at once. `reply` follows after the module's usual work time and `delay` seconds
-    more.
+    `ack` goes out at once. `reply` follows after the processing time that every command takes, and
+    `delay` seconds more.
     """
 
     reply: bytes
@@ -93,8 +91,9 @@ class Answer:
         return None if any(now < wait.due for wait in self.waits) else self
 
     def next_news(self, now: float) -> float:
-        """Return the earliest time, in seconds, at which a reply that waits for a card can be
-        decided.
+        """Return the earliest time, in seconds, at which a simulated reader's reply can be decided.
+
+        Until then the reply depends on whether a card arrives, or leaves while it is answering.
         """
         if self.search:
             return self.search.next_news()
@@ -158,9 +157,7 @@ class SimModule(ABC):
         self.field.remove(card)
 
     def restart(self) -> None:
-        """Reset the simulated module as a power dip does, to its first baud rate with the field
-        off.
-        """
+        """Reset the simulated module as a power dip does: factory baud rate, and RF field off."""
         self.restarts += 1
         self.baud, self.splitter = self._factory_baud, type(self.splitter)()
         self.field.switch(False)
@@ -180,7 +177,8 @@ class SimModule(ABC):
     def resume(self) -> Answer | None:
         """Return a polling command's success reply if a card has arrived meanwhile, or else None.
 
-        The line calls this while the module is `searching`, with its time-out reply already queued.
+        The simulated serial line calls this while the reader module waits for a card, with the
+        command's time-out reply already queued.
         """
         return None
 
@@ -195,7 +193,8 @@ class SimModule(ABC):
     def take_write_report(self) -> bool:
         """Return whether the host has read the result of a card write since the last call.
 
-        Register-level chips report this, so that a line fault can be aimed at that read.
+        Simulated chips that the host controls by registers report this, so that an injected
+        transmission fault can hit exactly that read.
         """
         return False
 

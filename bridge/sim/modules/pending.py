@@ -11,9 +11,7 @@ from bridge.sim.cards.card import Card
 
 @dataclass
 class Pending:
-    """A pending answer is one that a simulated card completes at the time `due`, if it
-    keeps power.
-    """
+    """This tracks a simulated card's answer, which ends at the time `due` unless power is lost."""
 
     card: Card
     due: float
@@ -28,9 +26,7 @@ def any_whole(answers: list[Pending]) -> bool:
 
 @dataclass(kw_only=True)
 class Wait(Pending):
-    """A wait is a pending card answer for which a module's firmware blocks, from the
-    time `start`.
-    """
+    """This tracks a card's answer for which a simulated reader waits from the time `start` on."""
 
     start: float
     #: The seconds for which the module's command had already waited before `start`.

@@ -30,15 +30,16 @@ class Search:
 
     @property
     def elapsed(self) -> float:
-        """Return the seconds from the start of the card search to the end of the latest
-        try begun.
+        """Return the seconds from a simulated card search's start to the end of its latest poll.
+
+        A poll that is still in progress counts in full.
         """
         return self._next - self._start
 
     def advance(self, now: float) -> None:
-        """Run the card search's tries that begin by the time `now`.
+        """Run the polls of a simulated reader's card search that begin by the time `now`.
 
-        Call this before any card is moved, so that earlier tries see the field as it was.
+        Call this before any card is moved, so that earlier polls see the field as it was.
         """
         if any(wait.cut is not None for wait in self._waits):
             # The card has left before the try was over.
@@ -52,7 +53,9 @@ class Search:
                 self._try()
 
     def stop(self, now: float) -> None:
-        """End the card search at the time `now`, after running the tries that begin by then."""
+        """End a simulated reader's card search at the time `now`, after the polls that begin by
+        then.
+        """
         self.advance(now)
         self._stopped = True
 
@@ -66,8 +69,9 @@ class Search:
         return self._left <= 0
 
     def next_news(self) -> float:
-        """Return the earliest time, in seconds, at which the search can end unless a new card
-        arrives.
+        """Return the earliest time, in seconds, at which a simulated reader's card search can end.
+
+        A card that newly enters the field may end the search sooner.
         """
         if self.found:
             return max(wait.due for wait in self._waits)

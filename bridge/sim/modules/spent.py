@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Spent:
-    """These running totals give the seconds that a simulated module spent on wire, air and work.
+    """These totals give a simulated reader's seconds of host transfers, RF and processing.
 
     The totals can overlap, since a host may poll the module while a card answers.
     """

@@ -63,7 +63,7 @@ class Target(Enum):
 
 @dataclass
 class _Poll:
-    """This records an eNetPad's polling command, which waits for a card until the time
+    """This records a simulated eNetPad's command that polls for a card until the time
     `deadline`.
     """
 
@@ -209,10 +209,10 @@ class ENetPad(SimModule):
         return atqa[::-1] + bytes([sak, len(uid)]) + uid
 
     def _try_once(self, _: bytes) -> bytes:
-        """Try once to select a type A card, for the eNetPad's Select Single Tag (its manual,
-        7.2.1).
+        """Try once to select a type A card, for the eNetPad's Select Single Tag command.
 
-        A failure takes the time of one PN53x listing, and not the usual time-out for a silent card.
+        See its manual, 7.2.1. A failure takes as long as one card search by a PN53x reader chip
+        (InListPassiveTarget), and not the time-out that other commands have for a silent card.
         """
         start = self.field.now
         try:
@@ -251,9 +251,7 @@ class ENetPad(SimModule):
         return _ONE_TARGET + answer
 
     def _poll(self, command: int, select: Callable[[], bytes], data: bytes) -> bytes:
-        """Poll for a card for the seconds that an eNetPad's command gives, and return its
-        description.
-        """
+        """Poll for as long as the simulated eNetPad's command asks, and describe the card found."""
         seconds = data[0] or _DEFAULT_POLLING_SECONDS
         if found := self._search(_Poll(command, select, self.field.now + seconds, 0)):
             return found

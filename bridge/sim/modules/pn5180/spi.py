@@ -54,9 +54,7 @@ class Pn5180Spi(Port):
         return b"\xff" if self._line.faults.injected.total() % 2 else b"\x00"
 
     def _carry(self, reply: bytes, now: float) -> bytes:
-        """Apply the next line fault to a PN5180's reply, and return the bytes that
-        reach the host.
-        """
+        """Return a simulated PN5180's SPI reply as the host gets it, after any injected fault."""
         faults = self._line.faults
         fault = faults.of_reply(NO_BAUD, self.chip.take_write_report())
         if fault is Fault.LATE:

@@ -64,8 +64,8 @@ class Pn532(SimModule):
     """This class simulates NXP's PN532 reader chip, which takes command frames from a host.
 
     Without `honours_nack`, the chip does not resend its last reply when the host sends a NACK. With
-    `stays_selected`, the first tries of a card listing only send a selected type A card to idle,
-    and do not find it.
+    `stays_selected`, the first tries of the card search command InListPassiveTarget only send an
+    already selected type A card to its IDLE state, and do not find it.
     """
 
     # This is the code in the chip's error frame (6.2.1.5).
@@ -204,8 +204,9 @@ class Pn532(SimModule):
         return data
 
     def _general_status(self, _: bytes) -> bytes:
-        """Report the PN532's last error and its listed cards, for GetGeneralStatus (UM0701-02,
-        7.2.3).
+        """Report the simulated PN532's last error and the cards it has found, for GetGeneralStatus.
+
+        See UM0701-02, 7.2.3.
         """
         error, self._last_error = self._last_error, Status.OK
         targets = [
@@ -339,8 +340,10 @@ class Pn532(SimModule):
         return self._repeat(search, tries, _TRY_TIME)
 
     def _unselect(self) -> int:
-        """Send the selected type A cards to idle, and return how many of a listing's tries that
-        costs.
+        """Reset the selected type A cards to IDLE as the simulated PN532 starts to search for
+        cards.
+
+        Returns how many of the InListPassiveTarget command's activation attempts this uses up.
         """
         type_a = (card for card in self.field.cards if isinstance(card, TypeACard))
         selected = [card for card in type_a if self.field.on and card.state is State.ACTIVE]
@@ -379,11 +382,11 @@ class Pn532(SimModule):
         return bytes([1, kind, len(target.description) + 1, TARGET]) + target.description
 
     def _repeat(self, attempt: Callable[[], bytes | None], tries: float, each: float) -> bytes:
-        """Start a PN532's card search of up to `tries` attempts, and return the reply for "no
+        """Start the simulated PN532's search for a card, and return the provisional reply "no
         card".
 
-        A failed attempt takes `each` seconds. If a card is found, `Answer.outcome` replaces the
-        reply.
+        The search makes up to `tries` attempts, and a failed one takes `each` seconds. If a card is
+        found, the host gets that card's description instead.
         """
 
         def reply() -> bytes | None:

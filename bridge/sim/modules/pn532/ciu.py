@@ -102,11 +102,11 @@ class Ciu:
         self._registers[STATUS_2] = _CRYPTO1 if on else 0
 
     def require_tuned(self) -> None:
-        """Raise NoAnswer if the host has left the PN532's radio registers wrong for the listed
-        card.
+        """Raise NoAnswer if the simulated PN532's radio registers do not suit the card that it
+        found.
 
-        The firmware's own exchanges do not restore the registers, so the card then hears only
-        noise.
+        The host may have changed the registers. The firmware's own exchanges do not restore them,
+        so the card then hears only noise.
         """
         registers = self._registers
         self._field.family = _FIRMWARE_FAMILIES[self._mode]

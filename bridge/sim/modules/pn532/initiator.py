@@ -54,8 +54,9 @@ class Failure(Exception):
 
 @dataclass
 class Target:
-    """A target is the simulated PN532's record of a card that it has listed, which may since have
-    left.
+    """A target is a card that the simulated PN532's search has found, as the chip remembers it.
+
+    The card may since have left the field.
     """
 
     mode: int
@@ -70,16 +71,15 @@ class Target:
 
     @property
     def speeds(self) -> bytes:
-        """Return a listed card's two bit rate codes for GetGeneralStatus: from the card, then to
-        it.
+        """Return the two bit rate codes that the PN532's GetGeneralStatus reports for a card.
+
+        The rate from the card comes first, and then the rate to the card.
         """
         return bytes(reversed(self.rates or (self.mode >> 4, self.mode >> 4)))
 
 
 class Initiator:
-    """This part of the simulated PN532's firmware lists cards, selects one, and exchanges data with
-    it.
-    """
+    """This part of the simulated PN532's firmware finds cards, selects one, and talks to it."""
 
     def __init__(self, field: Field) -> None:
         self.automatic_rats = True
@@ -94,7 +94,9 @@ class Initiator:
 
     @property
     def target(self) -> Target | None:
-        """Return the listed card that the PN532 has selected, or None if none is selected."""
+        """Return the card that the simulated PN532 has found and selected, or None if there is
+        none.
+        """
         return next((target for target in self.targets if target.selected), None)
 
     def find(self, mode: int, data: bytes, most: int = 1) -> None:
@@ -116,8 +118,9 @@ class Initiator:
                     self.targets.append(second)
 
     def select(self, number: int) -> None:
-        """Reactivate the PN532's listed card of this number, unless it is selected (UM0701-02,
-        7.3.12).
+        """Reactivate the card with this PN532 target number, unless it is already selected.
+
+        This simulates the command InSelect (UM0701-02, 7.3.12).
         """
         target = self._listed(number)
         if target.selected:
@@ -135,10 +138,10 @@ class Initiator:
         target.selected = True
 
     def deselect(self, number: int) -> None:
-        """Halt or deselect the PN532's listed card of this number, or any for 0 (UM0701-02,
-        7.3.10).
+        """Halt or deselect the card with this PN532 target number, or the selected card for 0.
 
-        The command succeeds whether or not the card hears it.
+        This simulates the command InDeselect (UM0701-02, 7.3.10), which succeeds whether or not the
+        card hears it.
         """
         target = self._listed(number) if number else self.target
         if target is None or not target.selected:
@@ -153,8 +156,9 @@ class Initiator:
         self.ciu.set_crypto1(False)
 
     def release(self, number: int) -> None:
-        """Deselect and forget the PN532's listed card of this number, or all for 0 (UM0701-02,
-        7.3.11).
+        """Deselect and forget the card with this PN532 target number, or all cards for 0.
+
+        This simulates the command InRelease (UM0701-02, 7.3.11).
         """
         self.deselect(number)
         for target in [self._listed(number)] if number else self.targets:
@@ -182,9 +186,9 @@ class Initiator:
         self._with_status(self._iso_dep.check_presence)
 
     def exchange(self, number: int, data: bytes) -> bytes:
-        """Exchange data with a listed card, for the PN532's InDataExchange (UM0701-02, 7.3.8).
+        """Exchange data with the card of this target number, for the PN532's InDataExchange.
 
-        Returns a status byte and then the card's answer, or raises Failure.
+        Returns a status byte and then the card's answer (UM0701-02, 7.3.8), or raises Failure.
         """
         chained = bool(number & MORE)
         self.select(number & ~MORE)
@@ -210,7 +214,8 @@ class Initiator:
     def communicate(self, frame: bytes) -> bytes:
         """Send a raw frame to any card in the field, for InCommunicateThru (UM0701-02, 7.3.9).
 
-        The PN532 need not have listed the card. Returns a status byte and then the card's answer.
+        The simulated PN532 need not have found the card by a search first. Returns a status byte
+        and then the card's answer.
         """
         answer = self._with_status(lambda: self.ciu.transceive(frame))
         if len(answer) > MAX_DATA:
@@ -322,7 +327,7 @@ class Initiator:
 
 
 def is_cascaded_uid(data: bytes) -> bool:
-    """Return whether bytes are a type A UID in the form that a PN532's listing command takes.
+    """Return whether bytes are a type A UID as the PN532's command InListPassiveTarget takes it.
 
     That form has four bytes for each cascade level, with the tag 88 first in all but the last.
     """

@@ -41,7 +41,10 @@ class _Bytes:
 
 
 def _unless_cut(answers: list[Pending], event: Callable[[], None]) -> None:
-    """Run a receiver event, unless every card that was answering has lost its power first."""
+    """Let the simulated MFRC522 receive an answer by calling `event`, unless it was cut off.
+
+    An answer is cut off if every card that was sending it lost its power before the end.
+    """
     if any_whole(answers):
         event()
 
