@@ -137,7 +137,10 @@ class Card:
         return self.family is Family.A and self.claims_iso_dep and may_be_classic
 
     def keeps_uid_in(self, field: int) -> bool:
-        """Return whether the card's UID must be unchanged at this count of RF field resets."""
+        """Return whether the card's UID is sure to be the same as at its last activation.
+
+        `field` is the present count of RF field resets, each of which changes a random UID.
+        """
         return not self.may_have_random_uid or field == self.field
 
     def is_same(self, found: "Card") -> bool:
@@ -163,7 +166,7 @@ class Card:
         )
 
     def seen_as(self, found: "Card") -> "Card":
-        """Return a copy of this card's record, updated from `found`, a later activation of it.
+        """Return a copy of this card's identity, updated from `found`, a later activation of it.
 
         The copy has the new UID, and knows of any other cards that were seen in the field.
         """
@@ -177,7 +180,7 @@ class Card:
         )
 
     def beside(self, uids: Iterable[bytes]) -> "Card":
-        """Return this card's record, with `uids` added to the other cards seen in its field."""
+        """Return this card's identity, with `uids` added to those of other cards in the field."""
         known = tuple(dict.fromkeys((*self.other_uids, *uids)))[-_MOST_OTHER_UIDS:]
         return self if known == self.other_uids else replace(self, other_uids=known)
 

@@ -12,7 +12,7 @@ log = logging.getLogger("ifdbridge")
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """The bytes with which the reader answers an APDU, and the failure that they stand for."""
+    """The reader's response to an APDU, and the error, if any, that its status word reports."""
 
     data: bytes
     """The response, with its status word."""

@@ -117,11 +117,11 @@ class Effort:
     """The tries of RATS where each takes a second, with many retries of its own. 10 s."""
 
     def selects(self, exchanges: int) -> int:
-        """Return how often to try activating a card in a good field, before it counts as gone.
+        """Return how many failed tries at activating a card show that it has left the field.
 
         `exchanges` is the number of frame exchanges in one activation: two give 16 tries, or 0.25
-        s. A field that is weak without having shown it then loses the card about once in 10
-        million.
+        s. The count applies while no frame has been lost lately. If the field is weak all the same,
+        a card that is present is taken for removed about once in 10 million times.
         """
         return 10 * exchanges - 4
 
@@ -132,8 +132,8 @@ EFFORT = Effort()
 class Deadline:
     """A context manager that limits the total time of nested retry loops.
 
-    Enter it round each loop of tries, and round each try. The outermost entry starts the time. An
-    inner entry raises LinkDown once the time is up.
+    Put a `with` block around each retry loop, and around each try. The outermost block starts the
+    timer. Entering an inner block raises LinkDown once the time is up.
     """
 
     def __init__(self, now: Callable[[], float]) -> None:

@@ -58,7 +58,7 @@ class WaitPart(Protocol):
 
 @dataclass(slots=True)
 class Assumption:
-    """An unconfirmed belief of a driver about its module, and whether it has proved true."""
+    """A driver's untested assumption about its RFID module, and whether it has proved true."""
 
     claim: str
     """The assumption as a sentence, in the words that `ifdbridge verify` uses."""
@@ -77,7 +77,7 @@ class Assumption:
 
 
 class Step(Enum):
-    """The operations that work only if an unconfirmed assumption about the module is true."""
+    """The card operations that a driver may only assume its RFID module to support."""
 
     TYPE_B_APDU = auto()
     SECTOR_SELECT = auto()
@@ -417,11 +417,11 @@ class Module(Protocol):
         """
 
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
-        """Find a known card among any others in the field, whatever its state, and reactivate it.
+        """Find the given card among any others in the field, in any state, and reactivate it.
 
         The card loses its state. None means that it has left, and is returned only after `at_least`
         seconds. The field stays on where the module allows; where it does not, a random UID
-        changes, and the result's `steady_bytes` say how much of it stays.
+        changes, and the result's `steady_bytes` say how many of its bytes stay the same.
         """
 
     def set_field(self, on: bool) -> None:

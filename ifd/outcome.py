@@ -42,9 +42,10 @@ def shown_by(now: bytes | None, old: bytes | None, new: bytes) -> Outcome:
 
 
 class Change:
-    """A context that turns any error into "in doubt" once a command may have changed the card.
+    """A context manager that tracks whether a command may have changed the card.
 
-    Set `outcome` back to NOT_DONE only on the card's own evidence.
+    Once one may have, any error becomes an InDoubt error, which says that the result is unknown.
+    Set `outcome` back to NOT_DONE only if the card itself shows that it is unchanged.
     """
 
     def __init__(self, doubt: type[InDoubt] = WriteInDoubt) -> None:
@@ -74,8 +75,9 @@ class Change:
 def once(step: Callable[[], T], doubt: type[InDoubt], harmless: bool = False) -> T:
     """Send a card command that can be neither repeated nor checked, and return its result.
 
-    Raises `doubt` unless the card confirms the command. Silence counts as a refusal only if the
-    command is `harmless`: any other may have run, and lost its answer.
+    Raises the error class `doubt` unless the card confirms the command, since the card may have run
+    it and the answer may be lost. If `harmless` says that the command cannot change the card,
+    silence raises Refused instead.
     """
     with Change(doubt) as change:
         try:

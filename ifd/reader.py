@@ -61,12 +61,12 @@ class Reader:
 
     @property
     def restriction(self) -> str:
-        """What a program has switched off of the RF field and the polling, in words; else empty."""
+        """A text that says if a program has switched off the RF field or polling; else empty."""
         return self._dispatcher.restrictions.restriction if self._dispatcher else ""
 
     @property
     def counts(self) -> Counts:
-        """The numbers of taps and of writes in doubt since the reader started."""
+        """The counts, since start-up, of cards presented and of writes with an unknown result."""
         return self._parameters.counts
 
     @property
@@ -135,14 +135,17 @@ class Reader:
             self._cycle_power(session)
 
     def _cycle_power(self, session: AnySession) -> None:
-        """Take a card's power for a moment. The RF field comes back for the presence checks."""
+        """Switch a card's power off for a moment. The RF field comes back for presence checks."""
         with self._detaching_if_down(), suppress(errors.CardGone):
             slot = self._reset(session)
             if slot and slot.session and slot.field.is_on:
                 slot.session.cycle_power()
 
     def _reset(self, session: AnySession) -> Slot | None:
-        """Reset a card and its program's settings. Return the contactless slot if it is there."""
+        """Reset a card, and for a contactless card also what programs have set up in the reader.
+
+        Returns the contactless slot if the card is the one in that slot, and otherwise None.
+        """
         session.reset()
         if self._dispatcher is None or session not in (self.session, self.session_in(CONTACTLESS)):
             return None
@@ -181,8 +184,8 @@ class Reader:
     def control(self, code: int, data: bytes, outdated: bool = False) -> bytes:
         """Answer a program's SCardControl call with its output bytes. Raises ReaderError.
 
-        An `outdated` caller still believes in a card that has left, and must not reach the next
-        one.
+        `outdated` means that the program's card has left without its knowing. Its call must then
+        not reach a card that has come since.
         """
         if self._clock.now() >= self._power_down_due:
             self._finish_power_down()

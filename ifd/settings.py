@@ -14,7 +14,7 @@ DEFAULT_CARD_TIMEOUT, LONGEST_CARD_TIMEOUT = 60.0, 1275.0
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """The options that the owner has chosen for a reader. No program can change them."""
+    """The options that the user has configured for a reader. No PC/SC program can change them."""
 
     families: tuple[Family, ...] | None = None
     """The card families to poll, in order. None is all that the module polls without blocking."""
@@ -42,7 +42,7 @@ class Operating(IntEnum):
 
 @dataclass(slots=True)
 class Counts:
-    """The numbers of card taps and of writes in doubt since the reader started."""
+    """How many cards were presented, and how many writes had an unknown result, since start-up."""
 
     taps: int = 0
     writes_in_doubt: int = 0

@@ -109,7 +109,7 @@ class CardCommands:
     def value_operation_low_first(self, command: Command) -> Response:
         """Read or change a MIFARE Classic's value block, least significant byte first.
 
-        The dialect says which operation each of FF B2, D0, D2, D4 and D8 is.
+        The imitated reader model decides which operation each of FF B2, D0, D2, D4 and D8 is.
         """
         values, operation = self._values(), self.dialect.value_commands[command.ins]
         if operation is not ValueCommand.READ:
@@ -139,7 +139,10 @@ class CardCommands:
 
 
 def handlers(dialect: Dialect) -> dict[int, Callable[[CardCommands, Command], Response]]:
-    """Return the handlers of the pseudo-APDUs for a card, by instruction byte, for a dialect."""
+    """Return the handlers of the pseudo-APDUs for a card, by instruction byte.
+
+    `dialect` describes the imitated reader model, which may add commands for value blocks.
+    """
     return {
         Instruction.GET_DATA: CardCommands.get_data,
         Instruction.GENERAL_AUTHENTICATE: CardCommands.general_authenticate,

@@ -92,8 +92,8 @@ def _set(slot: Slot, escape: Escape, value: int) -> None:
 def _get(slot: Slot, escape: Escape) -> int:
     """Return the current value of a reader setting, as an ACS escape command reports it.
 
-    It is the value that was last set, except for the bits that have an effect, because FF 00 and
-    --restore-after change those too.
+    Bits that the reader only stores are as they were last set. Bits that it acts on show its actual
+    state, because FF 00 commands and the option --restore-after change that too.
     """
     parameters = slot.parameters
     value = parameters.escape_values.get(escape, slot.settings.dialect.at_start.get(escape, 0))

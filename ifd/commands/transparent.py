@@ -179,7 +179,7 @@ class TransparentSession:
         )
 
     def _switch_protocol(self, standard: int, layer: int) -> bytes:
-        """Reactivate the card up to a protocol layer, and return its ATR or SAK as an object."""
+        """Reactivate the card up to an ISO 14443 layer, and return its ATR or SAK as BER-TLV."""
         if (family := _FAMILIES.get(standard)) is None or family not in self._slot.module.families:
             raise errors.Unsupported
         if layer > _LAYER_4:

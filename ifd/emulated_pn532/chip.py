@@ -39,7 +39,7 @@ class EmulatedPn532:
         self._exchanges = Exchanges(slot, target)
 
     def reset(self) -> None:
-        """Forget how a program has set the emulated PN532 to list cards."""
+        """Reset the emulated PN532's options for finding cards, which a program may have set."""
         self._setup.reset()
 
     def command(self, payload: bytes) -> bytes:
@@ -77,7 +77,10 @@ class EmulatedPn532:
         return self._real.to_the_card(command, data, registers.framing, settings)
 
     def _emulate(self, command: int, data: bytes) -> bytes:
-        """Return a PN532 command's reply data. Raises Unsupported if only a real chip can."""
+        """Emulate a PN532 command, and return the data of its reply.
+
+        Raises Unsupported for a command that only a real PN532 can run.
+        """
         match command, *data:
             case [ChipCommand.DIAGNOSE, test, *_]:
                 return self._diagnose(test, data)

@@ -31,7 +31,7 @@ class Exchanges:
         return ChipStatus.OK
 
     def select(self, number: int) -> bytes:
-        """Serve the PN532's InSelect: activate the listed card, and return the status byte."""
+        """Serve the PN532's InSelect: activate the card found before, and return a status byte."""
         if number != TARGET or self._target.selection is Selection.RELEASED:
             return ChipStatus.WRONG_CONTEXT
         self._reselect()

@@ -17,7 +17,10 @@ _ANY_SYSTEM, _NO_REQUEST, _SYSTEM_CODE_REQUEST = b"\xff\xff", 0x00, 0x01
 
 
 def names(data: bytes, card: Card) -> bool:
-    """Return whether a listing's UID, with or without cascade tags, is this card's or is empty."""
+    """Return whether the UID in a PN532's InListPassiveTarget command selects this card.
+
+    The UID may come with or without cascade tags. An empty one selects any card.
+    """
     tagged = (CASCADE_TAG + card.uid[at : at + 3] for at in range(0, len(card.uid) - 4, 3))
     return data in (b"", card.uid, b"".join(tagged) + card.uid[-4:])
 
@@ -35,7 +38,10 @@ def polled_as(card: Card, types: bytes) -> int | None:
 
 
 def known_polling_response(card: Card, polling: bytes) -> bytes | None:
-    """Return a FeliCa's response to a polling frame from its earlier one, or None if unknown."""
+    """Return a FeliCa's response to a Polling frame, derived from the one that it gave earlier.
+
+    None means that the earlier response is not enough, so the card itself has to be asked.
+    """
     identity, system = card.answer[1:_SYSTEM_CODE_AT], card.answer[_SYSTEM_CODE_AT:]
     if len(polling) != _POLLING_SIZE or polling[0] != FelicaQuery.POLLING:
         return None

@@ -21,7 +21,10 @@ _TRY_TIME, _POLL_PERIOD, _SEARCH_PAUSE = 0.005, 0.15, 0.04
 
 
 class Search:
-    """Serves the emulated PN532's commands that list cards. It lists only the announced card."""
+    """Serves the emulated PN532's commands that find cards: InListPassiveTarget and InAutoPoll.
+
+    They find only the card that the reader has reported to PC/SC.
+    """
 
     def __init__(self, slot: Slot, target: Target, setup: Setup) -> None:
         self._slot = slot
@@ -65,7 +68,10 @@ class Search:
         return bytes([1, listing.polled_as(session.card, types) or 0, len(data)]) + data
 
     def _may_mean_another_card(self, family: Family, wanted: bytes) -> bool:
-        """Return whether a listing names a UID or an AFI that may not be the announced card's."""
+        """Return whether a PN532's InListPassiveTarget may ask for a card other than the slot's.
+
+        `wanted` is the command's UID for type A, or its AFI for type B.
+        """
         if family is Family.B:
             return bool(wanted) and wanted[0] != 0
         card = self._slot.card
@@ -74,7 +80,10 @@ class Search:
         return False
 
     def _poll_felica(self, session: CardSession, wanted: bytes) -> bytes:
-        """Return the listing of the announced FeliCa for a polling frame, which names a system."""
+        """Return the reply data of a PN532's InListPassiveTarget for the FeliCa in the slot.
+
+        `wanted` is the command's Polling frame, which names one of the card's system codes.
+        """
         # On the air every FeliCa would answer the frame, and another one might win.
         if response := listing.known_polling_response(session.card, wanted):
             return _ONE_TARGET + response
@@ -87,7 +96,10 @@ class Search:
     def _find(
         self, families: list[Family], fits: Callable[[Card], bool], seconds: float
     ) -> CardSession | None:
-        """Wait some seconds for a card in the slot, and return it reactivated if it is wanted."""
+        """Wait up to `seconds` for a card in the slot, reactivate it, and return its session.
+
+        Returns None without a card that is of one of the `families` and passes the test `fits`.
+        """
         session, found = self._wait_for_card(families, seconds), None
         if session and session.card.family in families and fits(session.card):
             with suppress(CardGone):

@@ -12,7 +12,7 @@ _AUTOMATIC_RATS = 0x10
 
 
 class Setup:
-    """Serves the set-up commands of the emulated PN532, and keeps its options for listing cards."""
+    """Serves the emulated PN532's set-up commands, and keeps its options for finding cards."""
 
     def __init__(self, slot: Slot, target: Target) -> None:
         self._slot = slot
@@ -22,7 +22,7 @@ class Setup:
         self.reset()
 
     def reset(self) -> None:
-        """Return the emulated PN532's options for listing cards to their defaults."""
+        """Return the emulated PN532's options for finding cards to their defaults."""
         self.activation_retries = 1
         self.automatic_rats = True
 
@@ -53,7 +53,7 @@ class Setup:
             self._real.command(ChipCommand.WRITE_REGISTER, acting, settings)
 
     def configure(self, item: int, values: bytes) -> None:
-        """Serve the PN532's RFConfiguration. Raises Unsupported for an item that it cannot."""
+        """Serve the PN532's RFConfiguration. Raises Unsupported for an item not emulated."""
         match item, *values:
             case [CfgItem.RF_FIELD, flags]:
                 self._set_field(bool(flags & 1))

@@ -43,8 +43,8 @@ def is_set_up(payload: bytes) -> bool:
 def reply(payload: bytes, next_card: Card | None) -> bytes:
     """Return the reply that a PN532 with an empty field gives to a command for a card.
 
-    Raises CardGone for a command that could change `next_card`, which has taken the caller's card's
-    place.
+    This serves a program whose card has left. `next_card` is the card that has come since, if any.
+    Raises CardGone for a command that could change that card.
     """
 
     def is_safe(frame: list[int]) -> bool:

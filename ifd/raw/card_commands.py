@@ -29,7 +29,7 @@ def is_authentication(frame: bytes) -> bool:
 
 
 class TargetCommands:
-    """Translates the card commands in a program's raw frames into calls of the card's session."""
+    """Runs the card commands in a program's raw frames by the reader's own reads and writes."""
 
     def __init__(self, session: CardSession, program: ProgramState, with_rats: bool) -> None:
         self._session = session

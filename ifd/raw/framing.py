@@ -68,7 +68,7 @@ def disturbs(frame: bytes, framing: Framing, card: Card | None) -> bool:
 
 
 def for_card(frame: bytes, framing: Framing, card: Card) -> bytes:
-    """Return a raw frame, with the card's UID added if every ISO 15693 tag would else take it."""
+    """Return a raw frame, with the card's UID added if otherwise all ISO 15693 tags run it."""
     if card.family is not Family.ISO15693:
         return frame
     request = frame if framing.adds_crc else without_crc(frame, card.family)

@@ -11,20 +11,23 @@ _OPEN_BACK_DOOR = b"\x40"
 
 
 class BackDoorGuard:
-    """Tracks the unlock command of "magic" Classics, which unlocks each such card in the field."""
+    """Tracks the command that unlocks "magic" MIFARE Classics, clones whose UID is writable.
+
+    The command unlocks every such card in the field at once.
+    """
 
     def __init__(self) -> None:
         self._is_unchecked = False
 
     def note(self, frame: bytes, framing: Framing) -> None:
-        """Record whether a raw frame unlocks "magic" Classics, or begins a usual activation."""
+        """Record whether a raw frame is the unlock command of Classic clones, or a REQA or WUPA."""
         if is_short_frame(frame, framing):
             self._is_unchecked = frame == _OPEN_BACK_DOOR
 
     def take_check(self, frame: bytes) -> bool:
-        """Return whether a frame is the first write since "magic" Classics were unlocked.
+        """Return whether a frame is the first write since Classic clones were unlocked.
 
-        Before that write, the caller has to prove that only the announced card is unlocked.
+        Before that write, the caller has to check that no second card in the field is unlocked.
         """
         if self._is_unchecked and frame[:1] == bytes([Mifare.WRITE]):
             self._is_unchecked = False
@@ -35,7 +38,7 @@ class BackDoorGuard:
 class IdentityGuard:
     """Refuses raw writes that would give a card a UID or SAK with which it cannot be selected.
 
-    It has to see every raw frame, because a write may come in two.
+    It has to see every raw frame, because a write's command and data may come in two frames.
     """
 
     def __init__(self) -> None:

@@ -75,9 +75,10 @@ class RealPn532:
         return self._run(command, data)
 
     def command(self, command: int, data: bytes, settings: Mapping[int, int]) -> bytes:
-        """Have the PN532 run a command that carries no frame, and return its reply's data.
+        """Have the PN532 run a command that carries no card frame, and return its reply's data.
 
-        `settings` are register values, by address, to write first. They cost the card its state.
+        `settings` are register values, by address, to write first. Writing them makes the card lose
+        its state, such as an authentication.
         """
         self._prepare_for(command)
         self._apply(b"", settings, self._set_up)
@@ -150,7 +151,7 @@ class RealPn532:
     def _change_the_card(self, send: Callable[[], bytes], is_raw: bool) -> bytes:
         """Send a frame that may change the card. Raises Unconfirmed if the PN532 reports an error.
 
-        No error means "not done", because the PN532 takes even a tag's ACK for an error.
+        An error never proves the card unchanged, since the PN532 takes even a tag's ACK for one.
         """
         session = self._slot.session
         if session and is_raw:

@@ -50,7 +50,7 @@ class Registers:
         self._family = Family.A
 
     def tune(self, family: Family) -> None:
-        """Set the usual framing for a family of cards, as a PN532 does when it activates one."""
+        """Set a card family's standard CRC and parity, as a PN532 does on activating a card."""
         self._family = family
         for address in FRAMING_REGISTERS:
             self.written.pop(address, None)

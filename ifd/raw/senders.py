@@ -45,7 +45,10 @@ def sender_for(slot: Slot, guards: Guards, registers: Registers) -> Sender:
 
 
 class BitSender:
-    """Sends any raw frame bit for bit through a bare front end, with or without a known card."""
+    """Sends any raw frame bit for bit, through an RF chip that the driver controls directly.
+
+    It works whether or not the reader has detected a card.
+    """
 
     def __init__(self, module: BitPart, slot: Slot, guards: Guards, registers: Registers) -> None:
         self._module = module
@@ -115,7 +118,7 @@ def _send_once(
     framing: Framing,
     exchange: Callable[[bool], RawAnswer],
 ) -> RawAnswer:
-    """Pass a raw frame through the guards, make the card ready for it, and send it once.
+    """Check that a raw frame is safe for the card, make the card ready, and send the frame once.
 
     `exchange` does the sending, and is told whether the frame may deselect the card.
     """

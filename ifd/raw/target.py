@@ -37,7 +37,7 @@ class Selection(Enum):
 
 
 class Target:
-    """The announced card, as the receiver of a program's raw frames."""
+    """The card that PC/SC knows of, as the receiver of a program's raw frames."""
 
     def __init__(self, slot: Slot) -> None:
         self.selection = Selection.SELECTED
@@ -60,13 +60,13 @@ class Target:
             self.real_pn532.restore()
 
     def retune(self) -> None:
-        """Make the slot's card the selected target of raw frames, with its usual framing."""
+        """Make the slot's card the selected target of raw frames, with its standard framing."""
         self._followed = session = self._slot.session
         self.registers.tune(session.card.family if session else Family.A)
         self.set_selection(Selection.SELECTED)
 
     def follow_the_card(self) -> None:
-        """Start over with the usual framing if a card has come or gone since the last raw frame."""
+        """Reset the CRC, parity and bit count of raw frames if a card has come or gone."""
         if self._slot.session is not self._followed:
             self.retune()
 
@@ -116,9 +116,10 @@ class Target:
         return b"" if answer.last_bits else answer.data
 
     def interpret(self, frame: bytes, framing: Framing) -> RawAnswer:
-        """Carry out a raw frame through the card's session, and return the answer as on the air.
+        """Run the command in a raw frame by the reader's own card operations, such as its read.
 
-        Raises Unsupported for a frame that the session does not know.
+        Returns the answer as it would be on the air. Raises Unsupported for a frame that matches no
+        such operation.
         """
         card = self._slot.card
         is_type_a = card is not None and card.family is Family.A
@@ -131,13 +132,13 @@ class Target:
         return RawAnswer(answer if framing.checks_crc else with_crc(answer))
 
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
-        """Send a raw frame through the card's session if that knows it, or else as it is."""
+        """Run a raw frame as one of the reader's own card operations, or else send it as it is."""
         with suppress(Unsupported):
             return self.interpret(frame, framing)
         return self._sender.send(frame, framing)
 
     def send(self, frame: bytes, framing: Framing) -> RawAnswer:
-        """Send a raw frame, through every guard, to the slot's card, and return its answer."""
+        """Send a raw frame to the slot's card, after the safety checks, and return the answer."""
         self.follow_the_card()
         self.check_back_door(frame)
         try:
@@ -153,7 +154,7 @@ class Target:
         return self.real_pn532 is None and session is not None and session.memory.ignores(frame)
 
     def check_back_door(self, frame: bytes) -> None:
-        """Raise Refused for a write to a "magic" Classic if another card may be unlocked too."""
+        """Raise Refused for a write to an unlocked Classic clone if a second may be unlocked."""
         is_due = self._guards.back_door.take_check(frame)
         card = self._slot.card
         if not (is_due and card and self._slot.takeover.program_activates):

@@ -136,10 +136,10 @@ class Classic(CardProtocol):
         return self._ahead.take(block) or self._read_run(block, served=1) or self.read_block(block)
 
     def _read_run(self, first: int, served: int) -> bytes | None:
-        """Read several MIFARE Classic blocks with one command, and return the first of them.
+        """Read several MIFARE Classic blocks with one command, and return the data for the caller.
 
-        All but the first `served` blocks go to the read-ahead cache. None means that the caller has
-        to read a single block instead.
+        The caller gets the first `served` blocks, and the rest go to the read-ahead cache. None
+        means that the caller has to read a single block instead.
         """
         # An application that left the last read-ahead unused is better served a block at a time.
         if self._runs is None or self._runs_refused or self._ahead.unused:
@@ -238,7 +238,10 @@ class Classic(CardProtocol):
         takes_keys, takes_conditions = old.lets_write_keys(key), old.lets_write_conditions(key)
 
         def is_in_force() -> bool:
-            """Whether the MIFARE Classic shows every writable part of the new trailer."""
+            """Whether a MIFARE Classic holds the keys and access bits that a write has sent it.
+
+            Only the parts of the sector trailer that the access bits let the write change count.
+            """
             seen = self._trailer_under(block, new.key(KeyType.A) if takes_keys else key)
             if seen is None or (takes_conditions and seen.conditions != new.conditions):
                 return False
@@ -249,7 +252,7 @@ class Classic(CardProtocol):
             return self._trailer_under(block, new.key(KeyType.B)) is not None
 
         def is_unchanged() -> bool:
-            """Whether the MIFARE Classic proves that all of its old sector trailer is intact."""
+            """Whether a read shows that a failed write left a Classic's trailer unchanged."""
             # A torn write of the other key would not show, unless that is a readable key B.
             shows_all = not takes_keys or old.shows_key_b
             return shows_all and self._trailer_under(block, key) == old

@@ -47,7 +47,7 @@ FRAGILE_FOR = 60.0
 
 
 class _Blocks(Enum):
-    """What a card that can be activated has shown about answering the blocks of ISO 14443-4."""
+    """Whether a smart card has answered ISO 14443-4 blocks, ignored them, or not been sent any."""
 
     UNTRIED = auto()
     ANSWERED = auto()
@@ -244,9 +244,10 @@ class IsoDep(CardProtocol):
         self._send(PROBE, PROBE_TIMEOUT)
 
     def _is_there_but_mute(self) -> bool:
-        """Whether the card can be activated repeatedly, but has never answered a block.
+        """Whether a smart card can be activated repeatedly, but never answers an ISO 14443-4 block.
 
-        Such a card has no state to lose, and is watched by reactivating it. Raises CardGone.
+        Such a card has no state to lose, so its presence is checked by reactivating it. Raises
+        CardGone if it has left.
         """
         stay = self.stay
         # After a long silence, a card with another random UID may be the next in a queue.
@@ -270,7 +271,7 @@ class IsoDep(CardProtocol):
 
     @property
     def _may_probe(self) -> bool:
-        """Whether the reader may send the smart card a block of its own, and expect an answer."""
+        """Whether the reader may check a smart card's presence by an R(NAK) or an APDU."""
         stay = self.stay
         is_cut_off = self._is_type_b and assumptions.is_broken(stay.module, Step.TYPE_B_APDU)
         if is_cut_off or self._blocks is _Blocks.IGNORED or stay.last_seen.others_may_act:

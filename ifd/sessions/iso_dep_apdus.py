@@ -78,7 +78,8 @@ def looks_fragile(apdu: bytes, reply: bytes) -> bool:
 def has_status(apdu: bytes, reply: bytes, may_be_short: bool) -> bool:
     """Whether a smart card's reply is long enough to hold a status.
 
-    A status word has two bytes. One is enough for a native command, or with `may_be_short`.
+    A status word has two bytes. One byte is enough with `may_be_short`, or for a command that is
+    not in the form of an ISO 7816-4 APDU, such as a DESFire's own.
     """
     is_native = apdu[0] & _NOT_OF_AN_ISO_CLASS or not is_well_formed(apdu)
     return len(reply) >= (1 if is_native or may_be_short else 2)

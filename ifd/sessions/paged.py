@@ -68,8 +68,8 @@ class PagedProtocol(CardProtocol, ABC):
     def _prohibition(self, page: int) -> Callable[[], bool]:
         """Return a check, to run after a failed write, of whether the tag forbids writing a page.
 
-        It serves only pages whose own content has no say in that. By default it tries a read: every
-        tag that lacks a page, or denies reading it, also denies writing it.
+        The check is for pages whose content before the write cannot decide the matter. By default
+        it tries a read: every tag that lacks a page, or denies reading it, also denies writing it.
         """
         return lambda: self._shown(page) is None
 

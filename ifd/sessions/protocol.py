@@ -34,7 +34,10 @@ class Believe(Enum):
 
 
 class Stay(Protocol):
-    """All that a card protocol may use of its session. `CardSession` documents each member."""
+    """The interface through which the code for one kind of card reaches the card and the module.
+
+    `CardSession` implements it, and documents each member.
+    """
 
     module: Module
     clock: Clock
@@ -129,7 +132,7 @@ class CardProtocol:
         self._forget()
 
     def note_native_command(self) -> None:
-        """Note that an application sends a command of its own, which may change the card."""
+        """Note that an application sends a command past the reader, which may change the card."""
 
     def note_raw_frame(self) -> None:
         """Note that an application sends the card a frame that bypasses the module's protocol."""
@@ -154,7 +157,7 @@ class CardProtocol:
         """Give a reactivated card back the state in which the application left it."""
 
     def leave(self) -> None:
-        """Take the card out of this protocol, so that it can be activated in another."""
+        """End the card's current protocol, such as ISO 14443-4, so that another can start."""
 
     @property
     def has_irreplaceable_state(self) -> bool:
@@ -175,8 +178,8 @@ class CardProtocol:
             self.stay.wake()
 
     def next_watch(self, interval: float) -> float:
-        """Return the clock time of the next presence check, for a usual `interval` in seconds."""
+        """Return the clock time of the next presence check, normally `interval` seconds on."""
         return self.stay.last_contact + interval
 
     def _forget(self) -> None:
-        """Drop the record of the card's state, such as a login, so that it is not restored."""
+        """Forget the card's state, such as a login, so that no reactivation restores it."""

@@ -44,7 +44,10 @@ _PROOF_OF_A_GOOD_FIELD = 16
 
 
 class CardSession:
-    """One card's stay on the antenna. It holds the protocol that the card speaks now."""
+    """The reader's connection to one card, from the card's arrival on the antenna until it leaves.
+
+    It holds the protocol in which the reader currently addresses the card.
+    """
 
     def __init__(self, card: Card, module: Module, clock: Clock, settings: Settings) -> None:
         self.card = card
@@ -132,7 +135,7 @@ class CardSession:
         return self.last_seen.uid in listing
 
     def next_watch(self, interval: float) -> float:
-        """Return the clock time of the next presence check, for a usual `interval` in seconds."""
+        """Return the clock time of the next presence check, normally `interval` seconds on."""
         return self.protocol.next_watch(interval)
 
     def watch(self) -> None:
@@ -159,10 +162,11 @@ class CardSession:
 
     @property
     def memory(self) -> CardProtocol:
-        """The protocol that takes the commands for the card's memory, such as reads and writes.
+        """The protocol object that serves reads, writes and other commands for the card's memory.
 
-        That is the one spoken now, except that a card which was announced as a Classic keeps its
-        Classic and its login while it is a smart card. A command that reaches the card swaps back.
+        Normally that is the card's current protocol. A card that was reported to PC/SC as a MIFARE
+        Classic keeps its Classic protocol object, with the key, even while it is activated for ISO
+        14443-4. A memory command that reaches the card reactivates it as a Classic.
         """
         return self._announced if isinstance(self._announced, Classic) else self.protocol
 
@@ -195,7 +199,7 @@ class CardSession:
         return {self._announced, self.protocol}
 
     def _swap(self, protocol: CardProtocol) -> None:
-        """Make this the protocol that is spoken. The card's next command reactivates it in that."""
+        """Switch the card to the given protocol, in which its next command will reactivate it."""
         if protocol is self.protocol:
             return
         previous, self.protocol = self.protocol, protocol
@@ -214,7 +218,10 @@ class CardSession:
         return Classic(self, replace(self.last_seen, kind=kind))
 
     def _authenticate_as_clone(self, block: int, key: Key) -> None:
-        """Try a key on a card with a Type 2 tag's SAK, which stays a Classic if it takes it."""
+        """Try a MIFARE Classic key on a card with a Type 2 tag's SAK, since it may be a clone.
+
+        If the card accepts the key, it is treated as a Classic from then on.
+        """
         classic = self._new_classic()
         self._note_power_loss()
         self._swap(classic)
@@ -238,7 +245,7 @@ class CardSession:
         classic.authenticate(block, key)
 
     def _return_to_smart_card(self) -> None:
-        """Drop the Classic half of a card that was announced as a smart card."""
+        """Switch a card that PC/SC knows as a smart card from Classic back to ISO 14443-4."""
         if isinstance(self._announced, IsoDep):
             self._swap(self._announced)
 
@@ -304,7 +311,7 @@ class CardSession:
             self._repeatable(wake_and_restore, tries=1)
 
     def wake(self) -> None:
-        """Reactivate the card in its protocol, after the power cycle that a reset may have left."""
+        """Reactivate the card, first cycling its power if a PC/SC reset has yet to end a login."""
         if self._awaits_power_cycle and self._may_keep_a_login:
             if self.last_seen.may_have_random_uid:
                 self.find()  # Confirm the card while it still has its UID.
@@ -396,7 +403,7 @@ class CardSession:
         return self.module.field_is_weak or self._state.is_selected
 
     def _tries(self, believe: Believe) -> int:
-        """Return how many refusals of the next command in a row are final, in a good field."""
+        """Return how many refusals in a row fail the card's next command, if no frame is lost."""
         if believe is Believe.AFTER_ALL_TRIES:
             return EFFORT.refusals
         will_be_woken = not self._state.is_selected or self.protocol is not self.memory

@@ -67,14 +67,14 @@ def commit(
 
 
 def _write_tries(stay: Stay, uncertain: bool) -> int:
-    """Return how often a card may refuse a write, which is more if frames may have been lost."""
+    """Return how many tries a refused write to a card gets: more if frames may have been lost."""
     return EFFORT.refusals if uncertain else EFFORT.writes + stay.module.spare_tries
 
 
 def read_unless_denied(stay: Stay, read: Callable[[], bytes]) -> bytes | None:
-    """Return the result of a read from the card, or None if the card has proved that it denies it.
+    """Return the result of a read from the card, or None if the card is shown to deny the read.
 
-    The proof is that the card answers many activations, but never the read that follows each.
+    That is shown when the card answers many activations, but never the read that follows each.
     """
     for _ in range(_ROUNDS_IN_A_WEAK_FIELD):
         with suppress(Refused):

@@ -135,7 +135,10 @@ class Type2(PagedProtocol):
         return challenge
 
     def answer_challenge(self, frame: bytes) -> bytes:
-        """Send the second frame of an Ultralight C's 3DES login once, and return its proof."""
+        """Send an Ultralight C the reader's response to its 3DES challenge, without any retry.
+
+        Returns the tag's encrypted answer, which shows that the tag has the key too.
+        """
         exchange, self._challenged_at = required(self.stay.module.frames).exchange_frame, -math.inf
         proof = self.stay.attempt(partial(exchange, frame))
         self._in_3des_session = True

@@ -46,7 +46,7 @@ class Field:
             self.switch(True)
 
     def note_switched_on(self) -> None:
-        """Record that the module has switched the RF field on by itself, to list cards."""
+        """Record that the module has switched the RF field on by itself, to search for cards."""
         self._is_on = True
 
     def reset(self) -> None:

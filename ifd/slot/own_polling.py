@@ -42,7 +42,7 @@ class OwnPolling:
         return self._handle
 
     def note_listing(self, session: CardSession) -> None:
-        """Record that a program has listed cards through the PC/SC handle of the given card."""
+        """Record that a program has polled for cards through its PC/SC handle to the given card."""
         self._handle = session if self._applies else None
 
     def end(self) -> None:

@@ -69,7 +69,10 @@ class Polling:
         self._turn = 0
 
     def takes(self, card: Card) -> bool:
-        """Return whether to report a polled card to PC/SC. One that passes a filter ends it."""
+        """Return whether to report a polled card to PC/SC, given a program's filter of card types.
+
+        The filter is removed once a card has passed it.
+        """
         if self._filter and CardType.of(card) not in self._filter:
             return False
         self._wanted, self._turn = [], 0
@@ -79,12 +82,12 @@ class Polling:
 
     @property
     def is_off(self) -> bool:
-        """Whether a program has stopped the polling for the owner's first card family."""
+        """Whether a program has stopped the polling for the first configured card family."""
         return not self._is_on(self._chosen[0])
 
     @property
     def switched_off(self) -> list[Family]:
-        """The card families that the owner has chosen, and whose polling a program has stopped."""
+        """The configured card families for which a program has stopped the reader's polling."""
         return [family for family in self._chosen if not self._is_on(family)]
 
     def turn_on(self) -> None:
@@ -93,7 +96,7 @@ class Polling:
         self._parameters.skipped.clear()
 
     def switch(self, family: Family, on: bool) -> None:
-        """Switch the polling for a card family on or off. Only the owner's families are polled."""
+        """Switch the polling for a card family on or off. Only configured ones are polled."""
         parameters = self._parameters
         if bit := _SWITCH_OF.get(family):
             parameters.operating = parameters.operating | bit if on else parameters.operating & ~bit
@@ -126,8 +129,8 @@ class Polling:
     def next_round(self) -> list[Family]:
         """Return the card families for the next round of polling.
 
-        They are the first family and one of the others in turn; or all of them, if the module waits
-        for the first by itself.
+        They are the first configured family and one of the others in turn; or all of them, if the
+        module polls for the first family by itself.
         """
         families = self.families()
         if len(families) < 2 or self.awaited:

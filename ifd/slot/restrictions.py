@@ -34,10 +34,11 @@ class RestrictionMonitor:
 
     @property
     def blindness(self) -> str:
-        """What a program has switched off, in words, if that makes the reader faulty; else empty.
+        """A text that names what a program has switched off, if that is a fault; else empty.
 
-        Many programs choose their card types on purpose. So while the owner's first family is
-        polled, the lack of another is a fault only if the owner has asked for it to come back.
+        An RF field that is off is a fault, and so is stopped polling for the first configured card
+        family. Many programs choose their card types on purpose, so stopped polling for another
+        family is a fault only with the setting `restore_after`.
         """
         slot = self._slot
         is_fault = self._field_is_off or slot.polling.is_off or slot.settings.restore_after
@@ -45,7 +46,7 @@ class RestrictionMonitor:
 
     @property
     def restriction(self) -> str:
-        """Why the reader would now miss a card that the owner wants it to detect; else empty."""
+        """Why the reader would now miss a card that it is configured to detect; else empty."""
         program_searches = self._slot.takeover.holds(Claim.SEARCH)
         return "" if program_searches and self._slot.field.is_on else self._cause
 

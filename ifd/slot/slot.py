@@ -68,7 +68,7 @@ class Slot:
 
     @property
     def addressed_card(self) -> Card | None:
-        """The card in the slot as raw frames find it: a Classic, if it has taken a key as one."""
+        """The identity of the slot's card for raw frames: a Classic's, if it has accepted a key."""
         session = self.session
         return session.memory.card if session else None
 
@@ -93,7 +93,7 @@ class Slot:
         return max(next_step, self.takeover.until(Claim.PAUSE))
 
     def tick(self) -> None:
-        """Take the module back from any program, and do one short poll or presence check."""
+        """End a program's direct use of the module, and do one short poll or presence check."""
         self.end_transparent_session()
         self.takeover.end(Claim.MODULE)
         if self._session is None:
@@ -156,13 +156,13 @@ class Slot:
             self.field.ensure_on()
 
     def note_reset(self) -> None:
-        """End what a program has set, begun or taken over, because PC/SC has reset the card."""
+        """Discard a program's time-outs and end its direct use of the module, on a card reset."""
         self.takeover.note_reset()
         self.program = ProgramState(self.settings.card_timeout)
         self.end_transparent_session()
 
     def yield_to_program(self, activating: bool) -> None:
-        """Prepare the slot for a command that a program sends past the card's session.
+        """Prepare the slot for a program's command that goes straight to the RFID module or card.
 
         After an `activating` command another card may be selected, or none.
         """
@@ -205,7 +205,10 @@ class Slot:
         self.field.request_reset()
 
     def _reclassify(self, session: CardSession) -> None:
-        """Poll a dual card again, and report it as removed if it now counts as another kind."""
+        """Poll again for a card that is both Classic and smart card; remove it if its kind changes.
+
+        The kind decides the ATR, so PC/SC has to see the card leave and come back.
+        """
         session.invalidate()
         self.field.reset()
         card = self._poll(Family.A)

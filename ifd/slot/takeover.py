@@ -11,7 +11,10 @@ from ifd.module import Clock
 
 
 class Claim(Enum):
-    """A way in which a program is using the reader, and which the reader must not disturb."""
+    """A kind of reservation that a program has on the reader for a limited time.
+
+    Each marks one way of using the reader, which polls or power-downs must not interrupt.
+    """
 
     PAUSE = auto()
     """A program is setting up or driving the module, so polls and presence checks wait."""
@@ -38,7 +41,10 @@ LIFETIME = {
 
 
 class Takeover:
-    """The record of the claims that programs have on the reader, each with its expiry time."""
+    """The temporary reservations that programs have on the reader, each with its expiry time.
+
+    They keep the reader's own work, such as polling, from interrupting a program's commands.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self.activation_is_due = False
@@ -48,35 +54,41 @@ class Takeover:
         self._has_activation_frames = False
 
     def renew(self, claim: Claim) -> None:
-        """Begin a program's claim on the reader, or extend it, for its full lifetime from now."""
+        """Begin or renew a program's reservation of the reader, for its full lifetime from now."""
         self._expiry[claim] = self._clock.now() + LIFETIME[claim]
 
     def claim_module(self) -> None:
-        """Leave the module to a program for one pause, or for its transparent session if longer."""
+        """Keep the reader from polling or activating the card, while a program commands the module.
+
+        That lasts for a short time, or until the program's transparent session expires if later.
+        """
         self.renew(Claim.PAUSE)
         self._expiry[Claim.MODULE] = max(
             self.until(Claim.PAUSE), self.until(Claim.TRANSPARENT_SESSION)
         )
 
     def set_expiry(self, claim: Claim, moment: float) -> None:
-        """Make a program's claim on the reader expire at the given clock time, in seconds."""
+        """Make a program's reservation of the reader expire at the given clock time, in seconds."""
         self._expiry[claim] = moment
 
     def end(self, claim: Claim) -> None:
-        """End a program's claim on the reader now."""
+        """End a program's temporary reservation of the reader now, before it expires."""
         self._expiry.pop(claim, None)
 
     def until(self, claim: Claim) -> float:
-        """Return the clock time in seconds at which a claim expires; -inf if there is none."""
+        """Return the clock time, in seconds, when a program's reservation of the reader expires.
+
+        Without such a reservation, the result is -inf.
+        """
         return self._expiry.get(claim, -math.inf)
 
     def holds(self, claim: Claim) -> bool:
-        """Return whether a program has the given claim on the reader now."""
+        """Return whether a program now has the given kind of reservation of the reader."""
         return self._clock.now() < self.until(claim)
 
     @property
     def in_transparent_session(self) -> bool:
-        """Whether a transparent session is open. An expired one is, until the slot closes it."""
+        """Whether a PC/SC transparent session is open. An expired one counts until it is closed."""
         return Claim.TRANSPARENT_SESSION in self._expiry
 
     @property
@@ -93,7 +105,7 @@ class Takeover:
         self._has_activation_frames = False
 
     def note_reset(self) -> None:
-        """Take the module back from the program, because PC/SC has reset the card."""
+        """End a program's direct use of the RFID module, because PC/SC has reset the card."""
         self.end(Claim.PAUSE)
         self.end(Claim.MODULE)
         self.activation_is_due = True
