@@ -75,7 +75,11 @@ def _with_uid(dump: Dump, kind: str) -> tuple[Dump, bytes]:
 
 
 def _fill(card: Slix | Sr512, dump: Dump, placeholder: str) -> None:
-    """Copy a dump's known bytes into a simulated tag, and record the dump as the tag's origin."""
+    """Copy the bytes that a card dump has into a simulated tag, and keep the dump with the tag.
+
+    The tag keeps its default for each byte that the dump lacks. A note added to the dump says so,
+    and calls those defaults `placeholder`.
+    """
     card.memory[:] = filled(dump.cells, card.memory)
     if gaps := dump.gaps:
         dump = dump.noting(f"unknown bytes in {dump.rows_at(gaps)} are filled in as {placeholder}")

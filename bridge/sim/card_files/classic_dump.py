@@ -66,7 +66,7 @@ def _identity_in(block_0: Cells) -> tuple[int, int]:
 
 
 def _with_size(dump: Dump) -> Dump:
-    """Return a MIFARE Classic dump that is extended, or stripped of padding, to a model's size."""
+    """Return a MIFARE Classic dump extended, or stripped of padding, to a real card's size."""
     blocks, named = len(dump.cells) // BLOCK, model_named_in(dump.cells)
     if blocks not in MODELS:
         if not is_whole_sectors(dump.cells):
@@ -166,7 +166,10 @@ def _with_gaps(dump: Dump) -> Dump:
 
 
 def _trailer(cells: Cells, zeros_are_real: bool, as_read: bool) -> Cells:
-    """Return a MIFARE Classic trailer with None for bytes that only replace unread values."""
+    """Return a dumped MIFARE Classic sector trailer with None for keys or access bits not read.
+
+    Dump tools write zeros for what they could not read, so such zeros are not the card's data.
+    """
     trailer = list(cells)
     unread = not zeros_are_real and not any(cells[_ACCESS_BITS])
     if unread and not any(cells):
@@ -185,7 +188,8 @@ def _trailer(cells: Cells, zeros_are_real: bool, as_read: bool) -> Cells:
 def _identify(card: Classic, dump: Dump) -> Dump:
     """Set a simulated MIFARE Classic's ATQA and SAK from its dump, or keep the defaults.
 
-    Return the dump with only those of the two that were really read, and notes on what was assumed.
+    Return the dump, with None for an ATQA or SAK that was not read from a real card, and with notes
+    for the user on the values that were assumed.
     """
     atqa = dump.atqa if dump.atqa and dump.atqa & _ATQA_ANTICOLLISION else None
     sak = dump.sak if dump.sak and dump.sak & _SAK_CLASSIC else None

@@ -67,7 +67,7 @@ class Dump:
 
     @property
     def data(self) -> bytes:
-        """Return the dumped card's memory, with a placeholder for each unknown byte."""
+        """Return the dumped card's memory, with a default for each byte that the dump lacks."""
         return filled(self.cells, self.placeholders)
 
     @property
@@ -106,7 +106,11 @@ class Dump:
 
 @dataclass(frozen=True)
 class Rendering:
-    """A rendering holds a card file's bytes, and says what was filled in or left out."""
+    """This class holds the bytes of a card file that is about to be saved.
+
+    It also lists the unknown values for which defaults were written, and the card's values that the
+    file format cannot hold.
+    """
 
     data: bytes
     #: The offsets of unknown bytes that were saved as placeholders, which the format's own tool

@@ -7,30 +7,41 @@ from bridge.sim.cards.card import Card
 
 
 class Origin:
-    """An origin holds the dump that a card was loaded from, and tracks its unknown bytes.
+    """This class holds the dump that a simulated card was loaded from, and its unknown bytes.
 
-    A byte that the file lacked holds a placeholder, and stays unknown until a command writes it.
+    A byte that the dump lacks has a default value in the card. It counts as unknown until a command
+    writes it.
     """
 
     def __init__(self, dump: Dump) -> None:
-        """Start from a dump of the card's full size, which has None for each placeholder byte."""
+        """Start tracking a simulated card's unknown bytes from the dump that it was loaded from.
+
+        The dump has the card's full size, with None for each byte that the card's file lacked.
+        """
         self.dump = dump
         # The key is the card's count of writes, because that goes back when a write is torn.
         self._unknown = {0: frozenset(dump.gaps)}
 
     def unknown_after(self, writes: int) -> frozenset[int]:
-        """Return the offsets of the card's bytes that are still unknown after `writes` writes.
+        """Return the offsets of the bytes that a card's file lacked and no command has written.
 
-        Only the states before and after the latest write are kept.
+        `writes` is the simulated card's count of writes. Only the offsets before and after the
+        latest write are kept.
         """
         return self._unknown[writes]
 
     def note_write(self, writes_before: int, offsets: Iterable[int]) -> None:
-        """Record that a write to the card has made the bytes at `offsets` known."""
+        """Record that a write to a simulated card has made the bytes at `offsets` known.
+
+        A byte is unknown if the card's file lacked it and no command has written it.
+        """
         before = self._unknown[writes_before]
         self._unknown = {writes_before: before, writes_before + 1: before.difference(offsets)}
 
 
 def origin_of(card: Card) -> Origin | None:
-    """Return the record of the file that a card was loaded from, or None for any other card."""
+    """Return the object that holds the dump from which a simulated card was loaded.
+
+    Return None if the card was not loaded from a file.
+    """
     return card.origin if isinstance(card.origin, Origin) else None

@@ -85,7 +85,10 @@ def fields_of(dump: Dump) -> dict[str, bytes]:
 
 
 def filled_values(dump: Dump) -> tuple[str, ...]:
-    """Name the unknown values of an ISO 15693 tag for which a Proxmark file gets placeholders."""
+    """Name the values, such as the AFI, that an ISO 15693 tag's dump lacks.
+
+    A Proxmark file must have them, so defaults are saved in their place.
+    """
     values = {
         "DSFID": dump.dsfid,
         "AFI": dump.afi,

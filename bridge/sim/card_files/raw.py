@@ -51,7 +51,10 @@ def parse(data: bytes) -> Dump:
 
 
 def is_a_tag_by_size_alone(dump: Dump) -> bool:
-    """Return whether only its size makes a dump an Ultralight's or NTAG's, and not its content."""
+    """Return whether a dump was taken for an Ultralight's or NTAG's only because of its size.
+
+    That is so if its first pages do not look like those of such a tag.
+    """
     return dump.kind is Kind.TYPE_2 and not starts_like_a_tag(dump.cells)
 
 

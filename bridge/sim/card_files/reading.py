@@ -28,9 +28,10 @@ _OTHER_TOOLS = {
 
 
 def card_from(kind_or_file: str) -> Card:
-    """Return a new simulated card of the named kind, or else the card in the file of that name.
+    """Return a new simulated card, given a card type such as `classic1k` or a card file's path.
 
-    Raise ValueError if the name is neither a kind nor a file that can be loaded.
+    A card type is tried first. Raise ValueError if the text names neither a card type nor a file
+    that can be loaded.
     """
     if kind_or_file.lower() in CARD_KINDS:
         return make_card(kind_or_file.lower())

@@ -68,7 +68,10 @@ def dump_of(card: Card) -> Dump:
 
 
 def _as_made(card: Card) -> Dump:
-    """Return a dump with the identity and settings, but no memory, of a card that had no file."""
+    """Return a dump of the identity and settings of a simulated card not loaded from a file.
+
+    The dump has none of the card's memory.
+    """
     dump = Dump(_KINDS[type(card)], (), uid=card.uid)
     if isinstance(card, TypeACard):
         dump = replace(dump, atqa=card.atqa, sak=card.sak)

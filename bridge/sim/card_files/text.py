@@ -36,9 +36,9 @@ class Line:
         return self.text.lower().split() == words.lower().split()
 
     def name(self, otherwise: str) -> str:
-        """Return the line's text for an error message, or `otherwise` if quoting it is unsafe.
+        """Return the text of a card file's line for an error message, or `otherwise` if unsafe.
 
-        Text is safe to quote if it looks like a short name and cannot be a card's key.
+        Text is safe to quote if it looks like a short name and cannot be a card's secret key.
         """
         is_safe = _NAME.fullmatch(self.text) and not _KEY.search(self.text)
         return self.text if is_safe else otherwise

@@ -65,8 +65,9 @@ def has_check_bytes(cells: Cells) -> bool:
 def starts_like_a_tag(cells: Cells) -> bool:
     """Return whether a dump's first four pages look like an Ultralight's or NTAG's.
 
-    Right UID check bytes are enough. A clone or an edited dump may have wrong ones, so two other
-    signs are accepted instead.
+    Right UID check bytes are enough. A clone or an edited dump may have wrong ones, so any two of
+    these are accepted instead: NXP's manufacturer code, the factory value of the internal byte, the
+    NDEF magic number, and a known size in the capability container.
     """
     start = sized(cells, 4 * PAGE)
     signs = [

@@ -17,7 +17,11 @@ _RANGE = re.compile(r"([0-9]{1,5})(?:-([0-9]{1,5}))?")
 
 
 def rendered(dump: Dump, offsets: Iterable[int]) -> dict[str, str]:
-    """Return the `Unknown` field that lists a card file's placeholders, if it has any."""
+    """Return the field `Unknown` for a card file, which lists the values not read from a card.
+
+    The file holds defaults in their place. They are any of UID, ATQA and SAK, and the memory bytes
+    at `offsets`. The result is empty if there are none.
+    """
     items = [*dump.invented, *runs(offsets)]
     return {NAME: ", ".join(items)} if items else {}
 
@@ -32,7 +36,11 @@ def _offsets_in(item: str) -> range:
 
 
 def applied(dump: Dump, fields: Fields) -> Dump:
-    """Return a card dump with all that its file's `Unknown` field lists marked as unknown."""
+    """Return a card dump with None for each value that its file's field `Unknown` lists.
+
+    That field names the UID, ATQA, SAK or memory bytes that were never read from a card, and for
+    which the file holds only defaults.
+    """
     if not (line := fields.get(NAME)):
         return dump
     cells, items = list(dump.cells), set(line.text.upper().replace(",", " ").split())

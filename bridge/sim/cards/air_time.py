@@ -12,9 +12,9 @@ CRC_SIZE = 2
 
 
 class Coding(NamedTuple):
-    """A coding gives the length of a frame in one direction, in bit times of 106 kbit/s.
+    """This tuple gives the duration of an RF frame, either to a card or from it.
 
-    It has a time for each byte, and a fixed time for each frame.
+    It has a time for each byte and a fixed time for each frame, both in bit times at 106 kbit/s.
     """
 
     byte: float
@@ -27,7 +27,7 @@ class Coding(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """A timing holds one card family's frame lengths in both directions, and the pauses between."""
+    """This tuple gives the durations of a card family's RF frames, and the pauses between them."""
 
     to_card: Coding
     from_card: Coding

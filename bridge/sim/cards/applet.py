@@ -24,7 +24,7 @@ class Applet(Processor):
 
     @property
     def counter(self) -> int:
-        """Return the applet's 16-bit counter, which each count APDU raises by one."""
+        """Return the simulated applet's 16-bit counter, which an APDU can increment by one."""
         return int.from_bytes(self.memory[-2:])
 
     @counter.setter

@@ -8,7 +8,10 @@ from bridge.sim.cards.type_b import TypeBCard
 
 
 class JavaCard(IsoDepA, Applet):
-    """This class simulates an ISO 14443-4 type A Java Card that runs the test applet."""
+    """This class simulates an ISO 14443-4 type A Java Card with an applet for testing readers.
+
+    The applet has an echo command, a counter and a PIN.
+    """
 
     ats = bytes.fromhex("0D 78 77 B1 02") + b"JCOPv241"
 

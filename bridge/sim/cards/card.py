@@ -30,10 +30,13 @@ class Garbled(CardError):
 
 
 class WriteObserver(Protocol):
-    """A write observer is told which bytes of a simulated card's memory each command writes."""
+    """An object of this type is told which bytes of a simulated card each command writes."""
 
     def note_write(self, writes_before: int, offsets: Iterable[int]) -> None:
-        """Record that the card, after `writes_before` writes, now writes the bytes at `offsets`."""
+        """Record that a command writes the bytes at `offsets` of a simulated card's memory.
+
+        `writes_before` is the number of writes that the card has had before this one.
+        """
 
 
 class Card(ABC):
@@ -88,7 +91,10 @@ class Card(ABC):
             self.uid = self.uid[:steady] + (number % 256**size).to_bytes(size)
 
     def take_time_owed(self) -> float:
-        """Return the seconds of the card's work that no module has waited for, and clear them."""
+        """Return and reset the seconds of processing time that a simulated card has added up.
+
+        The simulated reader module that calls this is to delay the card's answer by that time.
+        """
         seconds, self.time_owed = self.time_owed, 0.0
         return seconds
 

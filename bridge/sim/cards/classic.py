@@ -19,7 +19,7 @@ _MANUFACTURER_DATA = b"bcdefghi"
 
 @dataclass(frozen=True)
 class Model:
-    """A model gives one size of MIFARE Classic its number of blocks, its ATQA and its SAK."""
+    """This class holds the block count, ATQA and SAK of one MIFARE Classic model, such as 1K."""
 
     blocks: int
     atqa: int

@@ -37,7 +37,7 @@ _Step = Callable[[bytes], _Result]
 
 
 def _looks_native(command: bytes) -> bool:
-    """Return whether a DESFire takes a command for a native one, and not for an ISO 7816-4 APDU."""
+    """Return whether a command is in the DESFire's own format, and not an ISO 7816-4 APDU."""
     if not command:
         return False
     return len(command) < 4 or command[0] == _MORE or command[0] in _DATA_SIZES

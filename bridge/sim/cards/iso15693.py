@@ -125,7 +125,11 @@ class Slix(Card):
         return self._answer_after(self._eofs_left - 1, self._held)
 
     def _answer_after(self, eofs: int, outcome: bytes | Nak) -> bytes:
-        """Give an ISO 15693 tag's answer now if `eofs` is 0, or hold it for that many EOFs."""
+        """Return a simulated ISO 15693 tag's answer to a request now, or save it for later.
+
+        If `eofs` is not 0, raise NoAnswer: the answer is due only after the reader has sent that
+        many lone end-of-frame (EOF) signals. An answer that is a refusal is raised as Nak.
+        """
         self._eofs_left, self._held = eofs, outcome
         if eofs:
             raise NoAnswer

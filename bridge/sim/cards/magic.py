@@ -15,7 +15,10 @@ UNLOCK_1, UNLOCK_2 = b"\x40", b"\x43"
 
 
 class _BackDoor(Enum):
-    """These states say whether a magic Classic has had none, one or both of its unlock commands."""
+    """These states count the two unlock commands that a simulated MIFARE Classic clone has had.
+
+    After both, the clone (a "magic" card) can be read and written without keys.
+    """
 
     CLOSED = auto()
     HALF_OPEN = auto()

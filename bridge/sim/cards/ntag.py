@@ -21,7 +21,7 @@ _CONFIGURATION = bytes.fromhex("040000FF 00050000 FFFFFFFF 00000000")
 
 @dataclass(frozen=True)
 class Model:
-    """A model gives one type of NTAG21x or Ultralight EV1 its size, locks and factory content."""
+    """This class holds the size, lock layout and factory data of an NTAG21x or Ultralight EV1."""
 
     pages: int
     storage_size: int
@@ -104,7 +104,10 @@ class Ntag(Ultralight):
         return self._page(self._cfg1)[0] & mask
 
     def _open_pages(self) -> int:
-        """Return how many of an NTAG's pages, from page 0, its password does not protect now."""
+        """Return how many of an NTAG's pages, from page 0, its password does not protect now.
+
+        That is all of them once the reader has given the password.
+        """
         return self.pages if self.logged_in else min(self._page(self._cfg0)[3], self.pages)
 
     def _readable_pages(self) -> int:

@@ -24,7 +24,10 @@ _NAK_CLASSIC = 0x4
 
 
 class Frame(NamedTuple):
-    """This tuple is a frame that a reader sends to a type A card. One without data is noise."""
+    """This tuple is a frame that a reader sends to a simulated ISO 14443 type A card.
+
+    A frame with no data stands for a signal that the card cannot decode.
+    """
 
     data: bytes
     #: How many bits of the last byte are sent. 0 means all eight.
@@ -170,11 +173,11 @@ class Picc:
         return Response(bytes([code]), last_bits=4)
 
     def _reject_as_noise(self) -> NoReturn:
-        """Treat the reader's frame as noise to the card, and raise NoAnswer."""
+        """Give the simulated card an invalid frame in place of the reader's, and raise NoAnswer."""
         self._send_noise()
         raise NoAnswer
 
     def _send_noise(self) -> None:
-        """Give the card noise, which ends its selection unless it is in ISO 14443-4."""
+        """Give the simulated card an invalid frame, which deselects it unless in ISO 14443-4."""
         with suppress(CardError):
             self._card.transceive(b"")

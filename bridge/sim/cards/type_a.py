@@ -92,14 +92,19 @@ class TypeACard(Card):
             raise
 
     def second_step(self, frame: bytes) -> int:
-        """Return how many bytes must follow if a frame is the first step of a two-step command.
+        """Return the size in bytes of the frame that a simulated card expects after this frame.
 
-        Return 0 for any other frame. Raise Nak if the card refuses the first step.
+        Some commands, such as a MIFARE Classic WRITE, take two frames. Return 0 unless `frame` is
+        the first of two. Raise Nak if the card refuses that first frame.
         """
         return 0
 
     def joins_steps(self, frame: bytes) -> bool:
-        """Return whether a frame holds all of a card command that is two frames on the air."""
+        """Return whether a frame for a simulated card holds both parts of a two-frame command.
+
+        A MIFARE Classic WRITE is one: on the air, the block number and the data are separate
+        frames.
+        """
         return False
 
     def takes_bare(self, frame: bytes, last_bits: int) -> bool:

@@ -48,15 +48,18 @@ class WaitingTime(NamedTuple):
         return _UNIT * (1 << fwi)
 
     def wtxm(self, left: float) -> int:
-        """Return the multiplier that a card asks for in S(WTX) with `left` seconds of work left."""
+        """Return the waiting time multiplier (WTXM) that a simulated card asks for in an S(WTX).
+
+        `left` is the seconds that the card still needs to process its command.
+        """
         wanted = math.ceil(left / (_SHARE * self.fwt))
         return min(wanted, _MAX_WTXM, round(_LONGEST_WAIT / self.fwt))
 
     def runs_out(self, work: float, silent_from: float) -> float:
-        """Return when the last waiting time ends for a card that falls silent during a command.
+        """Return when a reader's wait ends for an ISO 14443-4 card that goes silent in a command.
 
-        The command needs `work` seconds, and the card asks for extensions until `silent_from`. All
-        times are in seconds from the block that carried the command.
+        The command needs `work` seconds, and the card asks for waiting time extensions until
+        `silent_from`. All times are in seconds from the block that carried the command.
         """
         since, granted = 0.0, self.fwt
         while True:
@@ -66,9 +69,10 @@ class WaitingTime(NamedTuple):
             since, granted = asks_at, self.fwt * self.wtxm(work - asks_at)
 
     def gives_up_after(self, work: float, silent_from: float) -> float:
-        """Return the seconds from a command until a module gives up on a card that fell silent.
+        """Return the seconds from a command until a reader gives up on a silent ISO 14443-4 card.
 
-        The module waits out the last time that it granted, and then one FWT for each R(NAK).
+        The reader waits until the last waiting time that it granted ends, and then one frame
+        waiting time (FWT) for each R(NAK) that it sends as a retry.
         """
         return self.runs_out(work, silent_from) + RETRIES * self.fwt
 
@@ -137,9 +141,10 @@ class TimedProtocol:
         return self._work(self._time.fwt)
 
     def _work(self, granted: float) -> tuple[bytes, float]:
-        """Let the card work within `granted` seconds, and return its block and the seconds used.
+        """Let a simulated card process its command for up to `granted` seconds, the reader's limit.
 
-        The block is an S(WTX) request if work remains, and otherwise the card's answer.
+        Return the card's next ISO 14443-4 block and the seconds used. The block is an S(WTX)
+        request for more time if work remains, and otherwise the card's answer.
         """
         seconds = min(self._left, _SHARE * granted)
         self._left -= seconds
