@@ -136,9 +136,9 @@ class Classic(CardProtocol):
         return self._ahead.take(block) or self._read_run(block, served=1) or self.read_block(block)
 
     def _read_run(self, first: int, served: int) -> bytes | None:
-        """Read several MIFARE Classic blocks with one command, and return the data for the caller.
+        """Read several MIFARE Classic blocks with one command, and return block `first`.
 
-        The caller gets the first `served` blocks, and the rest go to the read-ahead cache. None
+        All blocks but the first `served` ones go to the read-ahead cache. None
         means that the caller has to read a single block instead.
         """
         # An application that left the last read-ahead unused is better served a block at a time.
