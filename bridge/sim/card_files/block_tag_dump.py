@@ -60,9 +60,10 @@ def to_st25tb(dump: Dump) -> Sr512:
 
 
 def _with_uid(dump: Dump, kind: str) -> tuple[Dump, bytes]:
-    """Choose a tag's UID from its dump, and return the dump, with any new note, and that UID.
+    """Choose the UID of a simulated tag of type `kind`, given a memory dump from a card file.
 
-    A missing UID gets the simulator's default, and one that is written backwards is reversed.
+    Return the dump and the UID. A missing UID gets the simulator's default, and one that is written
+    backwards is reversed. In both cases the returned dump has a note for the user.
     """
     usual = make_card(kind).uid
     if not dump.uid:
@@ -77,8 +78,8 @@ def _with_uid(dump: Dump, kind: str) -> tuple[Dump, bytes]:
 def _fill(card: Slix | Sr512, dump: Dump, placeholder: str) -> None:
     """Copy the bytes that a card dump has into a simulated tag, and keep the dump with the tag.
 
-    The tag keeps its default for each byte that the dump lacks. A note added to the dump says so,
-    and calls those defaults `placeholder`.
+    The tag keeps its default for each byte that the dump lacks. The dump then gets a note for the
+    user, in which the text `placeholder` describes those default values.
     """
     card.memory[:] = filled(dump.cells, card.memory)
     if gaps := dump.gaps:

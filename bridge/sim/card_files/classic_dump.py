@@ -39,9 +39,10 @@ def model_named_in(block_0: Cells) -> Model | None:
 
 
 def smallest_model(cells: Cells) -> Model:
-    """Return the smallest MIFARE Classic model that holds all of a dump's blocks.
+    """Return the smallest MIFARE Classic model, such as 4K, that holds all of a dump's blocks.
 
-    The model is no smaller than the one that block 0 names, or than a 1K if block 0 names none.
+    The result is no smaller than the model that the ATQA and SAK in block 0 indicate, or than a 1K
+    if they indicate none.
     """
     least = max((model_named_in(cells) or classic.CLASSIC_1K).blocks, len(cells) // BLOCK)
     return MODELS[min(blocks for blocks in MODELS if blocks >= least)]
@@ -85,7 +86,10 @@ def _with_size(dump: Dump) -> Dump:
 
 
 def _with_uid(dump: Dump) -> Dump:
-    """Return a MIFARE Classic dump with its UID chosen from block 0 and the file's stated UID."""
+    """Return a MIFARE Classic dump with the card's UID decided from two possible sources.
+
+    The sources are block 0 of the dumped memory and the card file's separate UID field.
+    """
     stated = dump.uid
     if stated and any(stated) and not any(dump.cells[:BLOCK]):
         return replace(dump, cells=unknown(BLOCK) + dump.cells[BLOCK:])
@@ -138,9 +142,9 @@ def _uid_length(block: bytes) -> int | None:
 
 
 def _with_gaps(dump: Dump) -> Dump:
-    """Return a MIFARE Classic dump with unread keys and access bits marked as unknown.
+    """Return a MIFARE Classic dump, marking as unknown the keys and access bits never read.
 
-    A note in the dump says what is filled in for its unknown bytes.
+    The dump gets a note that tells the user which defaults replace its unknown bytes.
     """
     cells = list(dump.cells)
     starts = range(0, len(cells), BLOCK)

@@ -23,9 +23,10 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Dump:
-    """A dump holds a card's memory and identity as a file gives them, in any file format.
+    """This class holds a card's memory and identity as read from a card file of any format.
 
-    A byte of memory or a field that the file lacks is None, unless the field has another default.
+    A byte of memory that the file lacks is None. So is an attribute that the file lacks, unless the
+    attribute has another default.
     """
 
     kind: Kind
@@ -82,7 +83,7 @@ class Dump:
         return [offset for offset, cell in enumerate(self.cells) if cell is None]
 
     def noting(self, note: str) -> Self:
-        """Return a copy of the card dump with one more note about what was assumed."""
+        """Return a copy of the card dump, adding a note for the user on a guess made to load it."""
         return replace(self, notes=(*self.notes, note))
 
     def hex_rows(self, gap: str, separator: str = "") -> list[str]:
@@ -123,7 +124,7 @@ class Rendering:
 
 
 def unknown(count: int) -> Cells:
-    """Return `count` bytes of a card dump that are all unknown, each as None."""
+    """Return `count` times None, which in a card dump stands for bytes of unknown value."""
     return (None,) * count
 
 
@@ -138,9 +139,9 @@ def sized(cells: Cells, size: int) -> Cells:
 
 
 def filled(cells: Cells, defaults: bytes | bytearray | None = None) -> bytes:
-    """Return a dump's bytes with each unknown one taken from `defaults`, or zero without those.
+    """Return a card dump's bytes, with each unknown byte taken from the same offset of `defaults`.
 
-    The result is no longer than `defaults`, if those are given.
+    If `defaults` is given, the result is no longer than it. If not, unknown bytes become zero.
     """
     pairs = zip(cells, defaults or bytes(len(cells)), strict=False)
     return bytes(default if cell is None else cell for cell, default in pairs)

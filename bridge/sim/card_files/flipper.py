@@ -132,9 +132,10 @@ def _classic(fields: Fields, version: int) -> Dump:
 
 
 def _without_unfound_keys(cells: Cells, fields: Fields) -> Cells:
-    """Mark as unknown the MIFARE Classic keys that a Flipper file's key maps list as not found.
+    """Mark as unknown the MIFARE Classic keys that a Flipper Zero file lists as not found.
 
-    Flipper's first data format has no `??`, but a bit for each sector whose key was found.
+    The oldest version of that file format does not write `??` for an unknown byte. It has bit masks
+    instead, with a bit set for each sector whose key was found.
     """
     result = list(cells)
     for name, key in (("Key A map", KEY_A), ("Key B map", KEY_B)):

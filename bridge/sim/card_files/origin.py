@@ -23,10 +23,10 @@ class Origin:
         self._unknown = {0: frozenset(dump.gaps)}
 
     def unknown_after(self, writes: int) -> frozenset[int]:
-        """Return the offsets of the bytes that a card's file lacked and no command has written.
+        """Return the memory offsets of the bytes of a simulated card whose real values are unknown.
 
-        `writes` is the simulated card's count of writes. Only the offsets before and after the
-        latest write are kept.
+        Those are the bytes that the card's file lacked and that the card's first `writes` writes
+        did not set. Results are kept only for the counts just before and after the latest write.
         """
         return self._unknown[writes]
 

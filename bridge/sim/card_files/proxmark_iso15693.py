@@ -39,7 +39,10 @@ def packed(dump: Dump) -> bytes:
 
 
 def dump_from(card: Mapping[str, bytes], unit: int, cells: Cells) -> Dump:
-    """Build an ISO 15693 tag's dump from Proxmark's fields and memory in blocks of `unit` bytes."""
+    """Build an ISO 15693 tag's dump from the fields and the memory bytes in a Proxmark file.
+
+    `unit` is the tag's block size in bytes.
+    """
     byte = {name: value[0] for name, value in card.items() if value}
     locks, password = card.get("locks"), card.get("privacypasswd", b"")
     dump = Dump(

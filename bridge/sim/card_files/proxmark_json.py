@@ -60,10 +60,10 @@ def parse(text: str) -> Dump:
 
 
 def _explain(error: json.JSONDecodeError) -> ValueError:
-    """Turn a JSON syntax error into a ValueError that names the line to correct.
+    """Turn a JSON syntax error into a ValueError that names the line of the file to correct.
 
-    A trailing comma, which deleting a last entry leaves behind, is reported on the comma's own
-    line.
+    A trailing comma, as left by deleting the last member of an object, is reported on the line that
+    has the comma.
     """
     before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
     if before.endswith(",") and after.startswith(("}", "]")):

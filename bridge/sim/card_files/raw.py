@@ -51,9 +51,9 @@ def parse(data: bytes) -> Dump:
 
 
 def is_a_tag_by_size_alone(dump: Dump) -> bool:
-    """Return whether a dump was taken for an Ultralight's or NTAG's only because of its size.
+    """Return whether only a file's size suggested that its dump is of an Ultralight or NTAG.
 
-    That is so if its first pages do not look like those of such a tag.
+    That is so if the dump was loaded as such a tag, but its first pages do not look typical of one.
     """
     return dump.kind is Kind.TYPE_2 and not starts_like_a_tag(dump.cells)
 

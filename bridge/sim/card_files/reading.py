@@ -50,7 +50,10 @@ def load_card(path: Path) -> Card:
 
 
 def assumptions(card: Card) -> str:
-    """Return one line on what had to be assumed to load a card from its file, or "" if nothing."""
+    """Return a one-line message on the guesses made to load a simulated card from its file.
+
+    The message is empty if no guess was needed, or the card did not come from a file.
+    """
     origin = origin_of(card)
     return "; ".join(origin.dump.notes) if origin else ""
 

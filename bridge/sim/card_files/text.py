@@ -19,15 +19,15 @@ _BYTES = re.compile(r"(?:[0-9a-fA-F?-]{2})*")
 
 @dataclass(frozen=True)
 class Line:
-    """A line is a piece of a card file's text, with its line number for error messages."""
+    """This class holds a piece of a card file's text, with its line number for error messages."""
 
     number: int
     text: str
 
     def error(self, cause: str) -> ValueError:
-        """Return a ValueError that gives this line's number in the card file, and a cause.
+        """Return a ValueError whose message gives a line number in a card file, and a cause.
 
-        The cause must not quote the line, which may hold a key.
+        The cause must not quote the file's text, which may hold a card's secret key.
         """
         return ValueError(f"line {self.number}: {cause}")
 
@@ -44,10 +44,10 @@ class Line:
         return self.text if is_safe else otherwise
 
     def cells(self, what: str, *sizes: int, most: int = 0) -> Cells:
-        """Parse the line's text as hex bytes, with None for each that is marked as unknown.
+        """Parse text from a card file as hex bytes, with None for each byte written `--` or `??`.
 
-        The number of bytes must be one of `sizes`, or without those at most `most`. Otherwise raise
-        a ValueError that calls the value `what`.
+        The number of bytes must be one of `sizes`, or no more than `most` if no sizes are given.
+        Otherwise raise a ValueError, whose message uses `what` as the value's name.
         """
         groups = _SEPARATORS.split(self.text)
         if not all(map(_BYTES.fullmatch, groups)):
@@ -59,21 +59,24 @@ class Line:
         return tuple(int(pair, 16) if pair.isalnum() else None for pair in pairs)
 
     def known(self, what: str, *sizes: int) -> bytes | None:
-        """Parse the line's text as hex bytes. Return None if it is empty or any byte is unknown."""
+        """Parse text from a card file as hex bytes, and return them.
+
+        Return None if the text is empty, or has `--` or `??` for an unknown byte.
+        """
         cells = self.cells(what, *sizes) if self.text else (None,)
         return None if None in cells else bytes(cell or 0 for cell in cells)
 
     def integer(self, what: str, most: int) -> int:
-        """Parse the line's text as a decimal number from 0 to `most`, or raise ValueError."""
+        """Parse text from a card file as a decimal number from 0 to `most`, or raise ValueError."""
         if not re.fullmatch("[0-9]{1,10}", self.text) or int(self.text) > most:
             raise self.error(f"{what} is not a number from 0 to {most}")
         return int(self.text)
 
 
 class Fields:
-    """This class looks up the named values of a Flipper or JSON card file, each with its line.
+    """This class looks up values by name in a Flipper Zero or JSON card file.
 
-    Case and spaces in names are ignored.
+    Each value comes with its line number in the file. Case and spaces in names are ignored.
     """
 
     def __init__(self, pairs: Iterable[tuple[str, Line]]) -> None:
@@ -95,7 +98,10 @@ class Fields:
         raise ValueError(f"it has no {name} line")
 
     def known(self, name: str, *sizes: int) -> bytes | None:
-        """Return the bytes of a card file's hex field, or None if it is absent or not all known."""
+        """Return the bytes of a card file's hex field, or None if the field is absent.
+
+        The result is also None if the file marks any of the field's bytes as unknown.
+        """
         line = self.get(name)
         return line.known(name, *sizes) if line else None
 

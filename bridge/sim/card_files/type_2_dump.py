@@ -80,7 +80,10 @@ def starts_like_a_tag(cells: Cells) -> bool:
 
 
 def pages_by_cc(cells: Cells) -> int:
-    """Return how many pages a Type 2 tag's capability container implies, or 0 if unknown."""
+    """Return how many pages a Type 2 tag has, judging by its capability container.
+
+    Return 0 if the capability container does not tell.
+    """
     magic, _, size = filled(sized(cells, 4 * PAGE))[_CC : _CC + 3]
     return _PAGES_BY_CC_SIZE.get(size, 0) if magic == _NDEF_MAGIC else 0
 
@@ -176,9 +179,9 @@ def _with_uid(dump: Dump) -> Dump:
 
 
 def _with_gaps(dump: Dump) -> Dump:
-    """Return an Ultralight's or NTAG's dump with an unread key or password marked as unknown.
+    """Return an Ultralight's or NTAG's dump, marking as unknown a key or password never read.
 
-    Notes in the dump say what is filled in for its unknown bytes.
+    The dump gets notes that tell the user which defaults replace its unknown bytes.
     """
     pages, cells = len(dump.cells) // PAGE, dump.cells
     if pages == ULTRALIGHT_C:

@@ -17,10 +17,10 @@ _RANGE = re.compile(r"([0-9]{1,5})(?:-([0-9]{1,5}))?")
 
 
 def rendered(dump: Dump, offsets: Iterable[int]) -> dict[str, str]:
-    """Return the field `Unknown` for a card file, which lists the values not read from a card.
+    """Return the `Unknown` field to save in a card file, or an empty result if none is needed.
 
-    The file holds defaults in their place. They are any of UID, ATQA and SAK, and the memory bytes
-    at `offsets`. The result is empty if there are none.
+    The field lists the values that were never read from a real card, and for which the file holds
+    defaults. They are any of UID, ATQA and SAK, and the memory bytes at `offsets`.
     """
     items = [*dump.invented, *runs(offsets)]
     return {NAME: ", ".join(items)} if items else {}

@@ -24,7 +24,8 @@ _RENDERERS = {
 def save_card(card: Card, path: Path) -> str:
     """Save a simulated card to a file atomically, or raise ValueError and change nothing.
 
-    Return one line on what had to be filled in or left out, or "" if nothing.
+    Return a one-line message on the unknown values that were saved as defaults and the values that
+    the file format cannot hold. The message is empty if there are none.
     """
     with naming("cannot save to", path):
         target = _target(path)
@@ -45,10 +46,10 @@ def check_can_save(card: Card | None, path: Path) -> None:
 
 
 def _content(card: Card, path: Path) -> tuple[bytes, str]:
-    """Return the bytes of a card's file, and a remark on what was filled in or left out.
+    """Return the file content that saves a simulated card, and a message for the user.
 
-    Raise ValueError unless those bytes load again as a card of the same family, UID length and
-    size.
+    The message names the values that were saved as defaults or left out. Raise ValueError unless
+    the content loads again as a card of the same family, UID length and size.
     """
     dump = dump_of(card)
     rendering = _RENDERERS.get(path.suffix.lower(), raw.render)(dump)
@@ -74,9 +75,9 @@ def _remark(dump: Dump, rendering: Rendering) -> str:
 
 
 def _target(path: Path) -> tuple[Path, os.stat_result | None]:
-    """Return the file that a save would replace, behind any symlinks, and its `stat` or None.
+    """Return the path that saving a card would write, with symlinks resolved, and its `stat`.
 
-    Raise ValueError if that file may not be written.
+    The `stat` is None if no such file exists. Raise ValueError if writing it is not allowed.
     """
     target, status = Path(os.path.realpath(path)), None
     with suppress(FileNotFoundError):

@@ -12,9 +12,10 @@ CRC_SIZE = 2
 
 
 class Coding(NamedTuple):
-    """This tuple gives the duration of an RF frame, either to a card or from it.
+    """This tuple holds the constants from which the duration of an RF frame is computed.
 
-    It has a time for each byte and a fixed time for each frame, both in bit times at 106 kbit/s.
+    They are a time for each byte and a fixed time for each frame, both in bit times at 106 kbit/s.
+    They apply to one direction, either to a card or from it.
     """
 
     byte: float

@@ -12,7 +12,10 @@ _RESERVED, _HAS_TA = 0x08, 0x10
 
 
 def offers(listed: int, rates: Rates) -> bool:
-    """Return whether a card's bit rate byte allows a pair of rates, to the card and from it."""
+    """Return whether an ISO 14443 card's bit rate byte, such as TA(1), allows two bit rates.
+
+    One rate is for frames to the card, and the other for frames from the card.
+    """
     out, back = rates
     wanted = _bit_for(out) | _bit_for(back) << 4
     if wanted and listed & _RESERVED:
@@ -21,12 +24,18 @@ def offers(listed: int, rates: Rates) -> bool:
 
 
 def _bit_for(rate: int) -> int:
-    """Return the bit that lists a bit rate in a nibble of TA(1), or 0 for 106 kbit/s."""
+    """Return the mask that stands for a bit rate in a nibble of an ATS's TA(1) byte.
+
+    The mask is 0 for 106 kbit/s.
+    """
     return 1 << (rate - 1) if rate else 0
 
 
 def listed_in(ats: bytes) -> int:
-    """Return the bit rate byte TA(1) of an ATS, or the value for 106 kbit/s only if it has none."""
+    """Return the bit rate byte TA(1) of an ISO 14443-4 card's ATS.
+
+    If the ATS has no TA(1), return the value which means that only 106 kbit/s is supported.
+    """
     return ats[2] if len(ats) > 2 and ats[1] & _HAS_TA else ONLY_106
 
 

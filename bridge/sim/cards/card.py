@@ -91,9 +91,9 @@ class Card(ABC):
             self.uid = self.uid[:steady] + (number % 256**size).to_bytes(size)
 
     def take_time_owed(self) -> float:
-        """Return and reset the seconds of processing time that a simulated card has added up.
+        """Return the seconds that a simulated card has spent on commands, and reset them to zero.
 
-        The simulated reader module that calls this is to delay the card's answer by that time.
+        The caller, a simulated reader module, must delay the card's answer by that time.
         """
         seconds, self.time_owed = self.time_owed, 0.0
         return seconds

@@ -37,7 +37,7 @@ _Step = Callable[[bytes], _Result]
 
 
 def _looks_native(command: bytes) -> bool:
-    """Return whether a command is in the DESFire's own format, and not an ISO 7816-4 APDU."""
+    """Return whether a command is in MIFARE DESFire's own format, and not an ISO 7816-4 APDU."""
     if not command:
         return False
     return len(command) < 4 or command[0] == _MORE or command[0] in _DATA_SIZES
@@ -87,7 +87,10 @@ class Desfire(IsoDepA):
         return response
 
     def _interindustry(self, request: iso.Apdu) -> bytes:
-        """Return a DESFire's response to an ISO 7816-4 APDU that wraps no native command."""
+        """Return a simulated DESFire's response to a plain ISO 7816-4 APDU.
+
+        A plain APDU is one that does not wrap a command of DESFire's own command set.
+        """
         if request.command == iso.SELECT:
             if (request.p1, request.data) != (4, _DF_NAME):
                 return iso.NOT_FOUND
@@ -108,7 +111,10 @@ class Desfire(IsoDepA):
         return status, reply
 
     def _begin(self, command: int, data: bytes) -> _Result:
-        """Run the first frame of a native DESFire command, and return its status and data."""
+        """Start a command of DESFire's own (not ISO 7816-4) command set on the simulated card.
+
+        Return the status code and the data of the card's first response frame.
+        """
         if command not in _DATA_SIZES:
             return _ILLEGAL_COMMAND, b""
         if len(data) != _DATA_SIZES[command]:

@@ -13,7 +13,10 @@ _DENIED, _BAD_SERVICE, _BAD_BLOCK = 0xA5, 0xA6, 0xA8
 
 
 def slots_offered(frame: bytes) -> int:
-    """Return how many time slots a FeliCa frame offers for answers: 1, unless it is a polling."""
+    """Return the number of time slots in which FeliCa cards may answer a reader's frame.
+
+    That is 1 for every command except Polling, which states the number.
+    """
     return (frame[5] & 0x0F) + 1 if len(frame) == 6 and frame[1] == POLLING else 1
 
 
@@ -40,7 +43,10 @@ class Felica(Card):
         self.system_code = bytes.fromhex("12 FC")
 
     def reset(self) -> None:
-        """Do nothing at a power loss, because a FeliCa without authentication has no state."""
+        """Do nothing when the simulated FeliCa card loses power, as it has no volatile state.
+
+        The reason is that the simulated card does not support authentication.
+        """
 
     def transceive(self, frame: bytes) -> bytes:
         if len(frame) < 2 or frame[0] != len(frame):

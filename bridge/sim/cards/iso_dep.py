@@ -98,7 +98,10 @@ class IsoDep(Processor):
         raise NoAnswer
 
     def _start_block(self, response: bytes) -> None:
-        """Make the card's next I-block from as much of a response as fits, and keep the rest."""
+        """Build a simulated card's next ISO 14443-4 I-block, with as much of a response as fits.
+
+        The rest of the response is kept for the following I-blocks.
+        """
         data, self._unsent = response[: self._block_size], response[self._block_size :]
         pcb = I_BLOCK | self._number | (CHAINING if self._unsent else 0)
         self._last_block = bytes([pcb]) + data

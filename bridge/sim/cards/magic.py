@@ -15,9 +15,10 @@ UNLOCK_1, UNLOCK_2 = b"\x40", b"\x43"
 
 
 class _BackDoor(Enum):
-    """These states count the two unlock commands that a simulated MIFARE Classic clone has had.
+    """These states track how far a simulated MIFARE Classic clone (a "magic" card) is unlocked.
 
-    After both, the clone (a "magic" card) can be read and written without keys.
+    The clone has received neither, one or both of its two unlock commands. After both, it can be
+    read and written without keys.
     """
 
     CLOSED = auto()

@@ -104,9 +104,9 @@ class Ntag(Ultralight):
         return self._page(self._cfg1)[0] & mask
 
     def _open_pages(self) -> int:
-        """Return how many of an NTAG's pages, from page 0, its password does not protect now.
+        """Return how many of a simulated NTAG's pages, counted from page 0, need no password now.
 
-        That is all of them once the reader has given the password.
+        That is all of its pages once the reader has given the right password.
         """
         return self.pages if self.logged_in else min(self._page(self._cfg0)[3], self.pages)
 

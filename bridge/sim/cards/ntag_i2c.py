@@ -26,9 +26,10 @@ class _SectorSelected(Exception):
 
 
 def _read_registers(frame: bytes) -> bytes:
-    """Return an NTAG I2C's answer to a READ or FAST_READ of its session registers.
+    """Return a simulated NTAG I2C's answer to a READ or FAST_READ of its status registers.
 
-    A read that starts outside the registers raises Nak. Pages after the registers read as zeros.
+    NXP's data sheet calls them session registers. A read that starts outside the registers raises
+    Nak. Pages after the registers read as zeros.
     """
     if (frame[0], len(frame)) not in ((READ, 2), (FAST_READ, 3)) or frame[1] not in _REGISTER_PAGES:
         raise Nak

@@ -173,11 +173,14 @@ class Picc:
         return Response(bytes([code]), last_bits=4)
 
     def _reject_as_noise(self) -> NoReturn:
-        """Give the simulated card an invalid frame in place of the reader's, and raise NoAnswer."""
+        """Make a simulated card treat a reader's frame as undecodable noise, and raise NoAnswer."""
         self._send_noise()
         raise NoAnswer
 
     def _send_noise(self) -> None:
-        """Give the simulated card an invalid frame, which deselects it unless in ISO 14443-4."""
+        """Give the simulated type A card an invalid frame, as RF noise would.
+
+        That deselects the card, unless the card has entered the ISO 14443-4 protocol.
+        """
         with suppress(CardError):
             self._card.transceive(b"")

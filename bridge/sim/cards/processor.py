@@ -9,7 +9,7 @@ _HISTORY = 10_000
 
 
 class Processor(Card):
-    """This is the base class of simulated cards that take APDUs. It records the latest ones."""
+    """This base class of simulated smart cards runs APDUs and keeps a log of the latest APDUs."""
 
     def __init__(self, uid: bytes, memory: bytes) -> None:
         super().__init__(uid, memory)

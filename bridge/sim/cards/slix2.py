@@ -40,9 +40,9 @@ def _require(condition: object) -> None:
 class Slix2(Slix):
     """This class simulates an ICODE SLIX2 tag, with passwords, a counter and a signature.
 
-    `passwords` are low byte first. The blocks below `pointer` are the low page and the others the
-    high page, each with its own protection. `locked` may also hold "protection", and "password N"
-    for password number N.
+    `passwords` are low byte first. The block number `pointer` splits the memory into a low and a
+    high page, each with its own password protection. The set `locked` names what is locked, which
+    on this tag can include "protection", and "password N" for password number N.
     """
 
     writing_commands = Slix.writing_commands | {

@@ -108,7 +108,7 @@ class TypeACard(Card):
         return False
 
     def takes_bare(self, frame: bytes, last_bits: int) -> bool:
-        """Return whether the card takes a frame as a proprietary command that has no CRC."""
+        """Return whether the simulated card takes a frame as a proprietary command with no CRC."""
         return False
 
     def _parts(self) -> list[bytes]:
@@ -119,7 +119,10 @@ class TypeACard(Card):
         raise NoAnswer
 
     def _end_selection(self, state: State) -> None:
-        """End the card's selection and put it in `state`. Subclasses end any authentication too."""
+        """Deselect the simulated card and put it in the ISO 14443-3 state `state`.
+
+        Subclasses end any authentication too.
+        """
         self.state = state
         self.selection_ended = True
 

@@ -66,7 +66,10 @@ class Ultralight(TypeACard):
         return _LOCK_PAGE <= page < self.pages and not locked
 
     def _merged(self, page: int, data: bytes) -> bytes:
-        """Return what a tag's page holds after a write, which can clear no lock or OTP bit."""
+        """Return the bytes that a page of a simulated Ultralight or NTAG holds after a write.
+
+        They can differ from the written bytes, because a write cannot clear a lock or OTP bit.
+        """
         if page == _OTP_PAGE:
             return bytes(old | new for old, new in zip(self._page(page), data, strict=True))
         if page == _LOCK_PAGE:

@@ -72,10 +72,11 @@ class UltralightC(Ultralight):
 
     @property
     def counter(self) -> int:
-        """Return an Ultralight C's stored counter, which a READ shows only after a power cycle.
+        """Return the counter value that a simulated Ultralight C has stored.
 
-        It is a guess that this delay holds for the counter's first value too, and that two writes
-        without a power cycle both count.
+        A READ shows a new value only after a power cycle. The simulator guesses that this delay
+        applies to the first write of the counter too, and that two writes without a power cycle
+        between them both add to the counter.
         """
         return int.from_bytes(self._page(_COUNTER)[:2], "little")
 
@@ -124,7 +125,10 @@ class UltralightC(Ultralight):
         return self._former.get(page, self._page(page))
 
     def _key(self) -> bytes:
-        """Return the Ultralight C's 3DES key in force. Each half is stored last byte first."""
+        """Return the 3DES key that the simulated Ultralight C now uses for authentication.
+
+        The tag's memory holds each 8-byte half of the key with its last byte first.
+        """
         stored = b"".join(map(self._in_force, range(_KEY, _PAGES)))
         return stored[:8][::-1] + stored[8:][::-1]
 

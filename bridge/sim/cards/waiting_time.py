@@ -21,7 +21,10 @@ RETRIES = 2
 
 
 class WaitingTime(NamedTuple):
-    """This tuple works out how long a reader waits for an ISO 14443-4 card, from the card's FWI."""
+    """This tuple holds an ISO 14443-4 card's frame waiting time integer (FWI).
+
+    Its methods compute how long a reader waits for that card's answers.
+    """
 
     fwi: int = 4
 
@@ -108,9 +111,10 @@ def _kind_of_empty(block: bytes) -> int | None:
 
 
 class TimedProtocol:
-    """This wrapper adds processing time and S(WTX) requests to a card's ISO 14443-4 blocks.
+    """This wrapper makes a simulated ISO 14443-4 card take time to process its commands.
 
-    It lasts from the card's ATS, or its answer to ATTRIB, until the card leaves the protocol.
+    It sends the reader S(WTX) requests for more time when needed. It is used from the card's ATS,
+    or the card's answer to ATTRIB, until the card leaves the ISO 14443-4 protocol.
     """
 
     def __init__(self, card: IsoDepA | TypeBCard) -> None:
