@@ -46,9 +46,10 @@ def open_reader(
 
 
 class Reader:
-    """A reader gives a Python program access to an RFID module and the cards on its antenna.
+    """This object gives a Python program access to an RFID module and the cards on its antenna.
 
-    Use it from one thread only. After a replug, it finds its module again while a call waits.
+    Use it from one thread only. If the module is unplugged and plugged in again, this object
+    reconnects to it while one of its methods is waiting.
     """
 
     def __init__(self, station: Station) -> None:
@@ -69,7 +70,10 @@ class Reader:
         return self._station.reader.escape(bytes(apdu)).data
 
     def _catch_up(self) -> None:
-        """Run any card polling that is overdue, since nothing polls between a program's calls."""
+        """Poll the RFID module for cards if a poll is overdue.
+
+        No background thread polls between a program's calls to the Python API.
+        """
         if self._closed:
             raise BridgeError("The reader is closed. Use it inside its `with` block.")
         if self._station.due <= self._station.clock.now():
@@ -105,7 +109,7 @@ class Card:
         return self._reader._station.reader.transmit(self._session, bytes(apdu)).data
 
     def reset(self) -> None:
-        """Reset the card, which ends any authentication and a smart card's session."""
+        """Reset the card, which ends any authentication and a smart card's ISO-DEP connection."""
         self._reader._station.reader.power_up(self._session)
 
     def wait_for_removal(self, timeout: float | None = None) -> bool:

@@ -16,9 +16,10 @@ _LONGEST_RECORD = 264
 
 
 class State(StrEnum):
-    """A reader's state is: RFID module missing, ready, card present, or unable to detect cards.
+    """This enum lists the states that a PC/SC reader can be in.
 
-    The order matters: a health report in binary form gives the state as its index here.
+    They are: RFID module missing, ready, card present, and unable to detect cards. The order
+    matters: ifdbridge sends the state to other programs as its index here.
     """
 
     NO_MODULE = "no-module"
@@ -42,7 +43,10 @@ _WORDS = {
 
 @dataclass(frozen=True, slots=True)
 class Health:
-    """A health report gives a reader's state, and its counts of events since the bridge started."""
+    """This object holds a PC/SC reader's state and its event counters.
+
+    They count events such as card taps and lost frames since the ifdbridge process started.
+    """
 
     state: State
     cause: str
@@ -67,7 +71,7 @@ class Health:
 
     @classmethod
     def parse(cls, record: bytes) -> Self | None:
-        """Decode the bytes in which a running bridge reports its reader's state and event counts.
+        """Decode the bytes in which an ifdbridge process gives its reader's state and counters.
 
         Returns None if their format is not known.
         """

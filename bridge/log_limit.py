@@ -19,10 +19,10 @@ _Place = tuple[str, int]
 
 
 class LimitedHandler(logging.StreamHandler[TextIO]):
-    """This log handler limits how many lines each logging call in the source prints in a period.
+    """This log handler limits how many messages each logging statement prints in a period.
 
-    At the end of a period, and at exit, it prints for each call how many lines were omitted, and
-    the last of them.
+    At the end of a period, and at exit, it prints for each statement how many messages were
+    omitted, and the last of them.
     """
 
     def __init__(self, stream: TextIO | None = None, period: float = PERIOD) -> None:
@@ -57,7 +57,7 @@ class LimitedHandler(logging.StreamHandler[TextIO]):
         super().close()
 
     def _sum_up_under_lock(self) -> None:
-        """Take the log handler's lock, and print the summary of the omitted log lines."""
+        """Take the rate-limiting log handler's lock, and print how many messages it has omitted."""
         self.acquire()  # The logging package holds the same lock around `emit`.
         try:
             self._sum_up()
@@ -65,7 +65,10 @@ class LimitedHandler(logging.StreamHandler[TextIO]):
             self.release()
 
     def _sum_up(self) -> None:
-        """Print the count of omitted log lines, and the last one, for each logging call."""
+        """Print how many log messages the rate limit has dropped, for each logging statement.
+
+        The last dropped message is printed with each count.
+        """
         if self._timer:
             self._timer.cancel()
         left_out, self._left_out, self._timer = self._left_out, {}, None

@@ -34,8 +34,8 @@ class Service:
     def run(self) -> None:
         """Serve pcscd's requests until `stop` is called, then close the reader and its sockets.
 
-        Raises BridgeError if the first try to open the module fails in a way that waiting cannot
-        fix.
+        Raises BridgeError if the first try to open the RFID module fails in a way that waiting
+        cannot fix.
         """
         with self._stop_reader, self._stop_writer, closing(self._station), ExitStack() as stack:
             for transport in self._transports:
@@ -44,7 +44,10 @@ class Service:
                 pass
 
     def _step(self) -> bool:
-        """Wait for a request or a timer, and handle it. Return False if the loop is to stop."""
+        """Wait for a request from pcscd or for a timer, and handle whichever comes.
+
+        Returns False if the event loop is to stop.
+        """
         station, now = self._station, self._station.clock.now
         owners = {each: transport for transport in self._transports for each in transport.sockets}
         alarm = station.alarm

@@ -33,9 +33,10 @@ REPLY_CHECK_INTERVAL = 0.02
 
 
 class Station:
-    """A station keeps a PC/SC reader connected to its RFID module, and reconnects after a loss.
+    """This object keeps a PC/SC reader connected to its RFID module, reconnecting if need be.
 
-    Its owner calls `tick` whenever the clock reaches `due`.
+    The caller must call `tick`, which polls for cards or reconnects, whenever the clock reaches the
+    time `due`.
     """
 
     def __init__(
@@ -89,9 +90,9 @@ class Station:
 
     @property
     def alarm(self) -> Alarm | None:
-        """Return a file descriptor and a deadline to sleep on while the module polls for cards.
+        """Return a file descriptor and deadline to sleep on while the RFID module polls for cards.
 
-        The caller need not call `tick` until the descriptor is readable or the deadline has come.
+        The reader needs no periodic work until the descriptor is readable or the deadline has come.
         Returns None unless the RFID module is polling by itself and such a sleep is possible.
         """
         alarm = self.connection.driver.alarm if self.connection else None
@@ -101,11 +102,11 @@ class Station:
 
     @property
     def has_fallen_back(self) -> bool:
-        """Return whether the serial line proved unreliable at a raised baud rate."""
+        """Return whether the RFID module's serial port was unreliable at a raised baud rate."""
         return self._connector.rate.has_fallen_back
 
     def health(self) -> Health:
-        """Return the reader's state and its counts of events, without asking the RFID module."""
+        """Return the reader's state and event counters, without asking the RFID module."""
         reader, line = self.reader, self._line
         if not reader.is_attached:
             state, cause = State.NO_MODULE, str(reader.link_failure or self._complaint)

@@ -21,7 +21,7 @@ _LONGEST_STEP = 2 * LONGEST_CARD_TIMEOUT
 
 
 class Systemd:
-    """This client notifies the systemd that the environment names, and does nothing without one."""
+    """This client sends sd_notify messages to systemd, or does nothing if not run by systemd."""
 
     def __init__(self, environment: Mapping[str, str]) -> None:
         path = environment.get("NOTIFY_SOCKET", "")
@@ -81,10 +81,10 @@ class WatchedClock:
 
 
 class StatusLine:
-    """This object keeps the status line in `systemctl status` in step with the reader's health.
+    """This object keeps the status text in `systemctl status` in step with the reader's state.
 
-    It also tells systemd that the service is ready. It has the `Transport` interface so that the
-    bridge's event loop refreshes it in each iteration.
+    It also tells systemd that the service is ready. It has the same interface as a connection to
+    pcscd, so that the event loop refreshes it in each iteration.
     """
 
     def __init__(self, systemd: Systemd, clock: WatchedClock, health: Callable[[], Health]) -> None:
@@ -113,7 +113,7 @@ class StatusLine:
             self._told, self._greeting = status, []
 
     def serve(self, ready: socket.socket) -> None:
-        """Do nothing, since systemd sends the bridge no requests."""
+        """Do nothing, since systemd sends the ifdbridge process no requests to handle."""
 
     def close(self) -> None:
         """Do nothing, since no socket to systemd is kept open."""

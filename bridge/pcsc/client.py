@@ -95,7 +95,7 @@ class Client:
 
 
 class Handle:
-    """A handle is an open PC/SC connection to a card, over which APDUs are sent."""
+    """This object is an open PC/SC connection to a card, over which APDUs are sent."""
 
     def __init__(self, handle: int, protocol: int) -> None:
         self.handle = handle

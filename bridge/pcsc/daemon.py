@@ -64,9 +64,9 @@ class PrivatePcscd:
         self._not_there_before: list[Path] = []
 
     def admit_any_user(self) -> None:
-        """Open the private pcscd to any user who knows its socket's path, which is made secret.
+        """Let other users connect to the private pcscd, through a socket whose path is secret.
 
-        Call this method before `start`.
+        Only a user who is told the path can connect. Call this method before starting pcscd.
         """
         self.folder.chmod(0o711)
         self.socket_path = self.folder / secrets.token_urlsafe(16)
@@ -138,7 +138,11 @@ class PrivatePcscd:
             raise BridgeError(self.explain(self.ending or "failed", str(error))) from error
 
     def explain(self, what: str, detail: str = "") -> str:
-        """Build the error message "The private pcscd `what`", with the first error in its log."""
+        """Build an error message about the pcscd that this process started.
+
+        `what` says what went wrong, and completes the sentence "The private pcscd ...". The message
+        goes on with `detail` and the first error in pcscd's log.
+        """
         sentence = f"The private pcscd {what}. {detail}".strip()
         return f"{sentence}\npcscd: {self.complaint}" if self.complaint else sentence
 
@@ -259,7 +263,8 @@ def _run_folder_prefix() -> list[str]:
 def _unprivileged_owner(folder: Path) -> int:
     """Return the uid for a private pcscd to run as, and make that user the owner of `folder`.
 
-    Root gets an unused uid, since as root pcscd would overwrite the system daemon's pid file.
+    If this process is root, an unused uid is chosen, since as root pcscd would overwrite the system
+    daemon's pid file.
     """
     if os.geteuid() != 0:
         return os.geteuid()

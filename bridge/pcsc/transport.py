@@ -5,7 +5,10 @@ from typing import Protocol
 
 
 class Transport(Protocol):
-    """A transport carries pcscd's requests to a reader, and card arrivals and removals to pcscd."""
+    """This is the interface of a connection between pcscd and one of ifdbridge's readers.
+
+    It carries pcscd's requests to the reader, and card arrivals and removals to pcscd.
+    """
 
     @property
     def sockets(self) -> list[socket.socket]:
@@ -16,9 +19,12 @@ class Transport(Protocol):
         """Return the clock time, in seconds, at which `refresh` is due even if nothing arrives."""
 
     def refresh(self) -> None:
-        """Tell pcscd what has changed in the reader. The serving loop calls this at each step."""
+        """Tell pcscd what has changed in the reader, such as a card's arrival or removal.
+
+        The event loop calls this method in each iteration.
+        """
 
     def serve(self, ready: socket.socket) -> None:
-        """Handle what pcscd has sent on `ready`, a socket of this transport that is readable."""
+        """Handle what pcscd has sent on `ready`, a socket that has become readable."""
 
     def close(self) -> None: ...

@@ -40,7 +40,7 @@ The checks are counted, not timed, so that a pause of the bridge uses up only on
 
 
 def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["VpcdSlot"]:
-    """Return a client of the virtual reader driver vpcd for each of a reader's card slots.
+    """Return a client of the virtual reader driver vpcd for each of a reader's PC/SC slots.
 
     The first slot uses the TCP port in `address`, and the second slot the next port.
     """
@@ -48,7 +48,10 @@ def vpcd_slots(address: tuple[str, int], reader: Reader, clock: Clock) -> list["
 
 
 class VpcdSlot:
-    """This transport serves one card slot to pcscd's vpcd driver, connecting while a card is in."""
+    """This TCP client serves one PC/SC reader slot to vpcd, pcscd's virtual reader driver.
+
+    It is connected only while the slot has a card.
+    """
 
     def __init__(self, address: tuple[str, int], reader: Reader, slot: int, clock: Clock) -> None:
         self._address = (address[0], address[1] + slot)

@@ -40,9 +40,11 @@ class Overdue(Exception):
 
 @contextmanager
 def exit_on_signal() -> Iterator[None]:
-    """Defer terminating signals in the `with` block, and raise SystemExit at the next wait.
+    """Defer terminating signals, such as SIGTERM, inside the `with` block.
 
-    Enter the block before starting any thread, since threads inherit the signal mask.
+    Such a signal takes effect when the block next waits for a background thread, and ends the block
+    with SystemExit. Enter the block before starting any thread, since threads inherit the signal
+    mask.
     """
     held = {*ENDING, signal.SIGCHLD}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)

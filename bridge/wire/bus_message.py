@@ -30,9 +30,9 @@ class Operation(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A call asks a simulated I2C or SPI bus for one operation.
+    """This message asks a simulated I2C or SPI bus for one operation, such as a read.
 
-    Creating a call that does not fit a packet raises ValueError.
+    Creating a message that does not fit one packet on the simulator's socket raises ValueError.
     """
 
     operation: Operation
@@ -51,7 +51,10 @@ class Call:
 
     @classmethod
     def decode(cls, packet: bytes) -> Self:
-        """Parse a packet as a call to a simulated bus. Raises ValueError if it is malformed."""
+        """Parse a packet as a request to a simulated I2C or SPI bus.
+
+        Raises ValueError if the packet is malformed.
+        """
         if len(packet) < _CALL.size:
             raise ValueError("the packet is too short for a call")
         operation, address_or_hertz, count = _CALL.unpack_from(packet)
@@ -60,7 +63,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """A simulated bus answers each call with the bytes that were read, or with an errno."""
+    """This message is a simulated I2C or SPI bus's answer: the bytes read, or an errno."""
 
     data: bytes = b""
     errno: int = 0
@@ -70,7 +73,10 @@ class Result:
 
     @classmethod
     def decode(cls, packet: bytes) -> Self:
-        """Parse a packet as a simulated bus's result. Raises ValueError if it is too short."""
+        """Parse a packet as a simulated I2C or SPI bus's answer to a request.
+
+        Raises ValueError if the packet is too short.
+        """
         if len(packet) < _RESULT.size:
             raise ValueError("the packet is too short for a result")
         return cls(packet[_RESULT.size :], *_RESULT.unpack_from(packet))

@@ -59,13 +59,13 @@ _ROUNDING = 1e-6
 
 
 class Splitter(Protocol):
-    """A splitter reassembles an RFID module's frames from the bytes that arrive on its port."""
+    """This parser reassembles an RFID module's frames from the bytes that arrive on its port."""
 
     def feed(self, data: bytes) -> list[bytes]: ...
 
 
 class Framing(ABC):
-    """A framing encodes requests and decodes replies in one RFID module's wire format."""
+    """This base class encodes requests and decodes replies in one RFID module's wire format."""
 
     safe_to_log: Mapping[int, Secrecy]
     """The trace may show this much of each command's data, unless the sender gives its own rule.
@@ -111,15 +111,15 @@ class Framing(ABC):
     def encode_reply(self, reply: Reply) -> bytes:
         """Encode a reply as the frame that the RFID module would send.
 
-        A diagnostic report uses this to rebuild a recorded frame after blanking its secret data.
+        This is used to rebuild a recorded frame for a bug report, after blanking its secret data.
         """
 
     @abstractmethod
     def markers(self) -> tuple[Request, Request]:
-        """Return two different commands whose replies show that the RFID module has caught up.
+        """Return two different commands that resynchronise with the RFID module after a lost reply.
 
-        A module answers in order, so such a marker command resynchronises the link after a lost
-        reply. The first command leaves a card's state unchanged, and is the one normally used.
+        A module answers in order, so a reply to either command shows that no earlier reply is still
+        to come. The first command leaves a card's state unchanged, and is the one normally used.
         """
 
 
@@ -139,7 +139,7 @@ class Traffic:
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    """An alarm tells a caller who awaits a module's reply when to wake up.
+    """This object tells a caller who awaits an RFID module's reply how long it may sleep.
 
     The caller may sleep until `descriptor` is readable, or until the clock time `deadline`.
     """
@@ -150,7 +150,7 @@ class Alarm:
 
 
 class Link:
-    """A link sends requests to an RFID module, and matches the replies despite lost frames.
+    """This object sends requests to an RFID module, and matches replies despite lost frames.
 
     A request raises ReplyLost if its reply cannot come any more, LinkDown if the module has stopped
     answering, and WrongLength if it does not fit a frame and so was not sent.
@@ -269,7 +269,7 @@ class Link:
             self._trace(">", self.framing.abort_request)
 
     def probe(self, request: Request, timeout: float = PROBE_TIMEOUT) -> Reply | None:
-        """Send one request to a port that may have no module, and return the reply or None.
+        """Send one request to a port that may have no RFID module, and return the reply or None.
 
         The reply is awaited for `timeout` seconds and its travel time, with no attempt at recovery.
         """
@@ -290,7 +290,7 @@ class Link:
         return self._receive(command, secrecy, overdue, MEMORY_TIMEOUT / 10)
 
     def secrecy_of(self, command: int) -> Secrecy:
-        """Return how many data bytes of a command and of its reply may be shown in the log."""
+        """Return how many data bytes of an RFID module's command and of its reply may be logged."""
         return self.framing.safe_to_log.get(command, SECRET)
 
     def _settle_earlier(self, command: int) -> None:
@@ -304,13 +304,13 @@ class Link:
             self._ask(min(markers, key=lambda marker: self._may_be_answered(marker.command)))
 
     def _may_be_answered(self, command: int) -> bool:
-        """Return whether a late or repeated reply to `command` may still come from the module."""
+        """Return whether the RFID module may still send a late or repeated reply to `command`."""
         return command in self._unanswered or command == self._repeating
 
     def _ask(
         self, request: Request, secrecy: Secrecy | None = None, timeout: float = MEMORY_TIMEOUT
     ) -> Reply:
-        """Send the module a request and return its reply, recovering from a damaged or late one."""
+        """Send the RFID module a request, and return its reply despite damage or delay."""
         sent, secrecy = self._clock.now(), secrecy or self.secrecy_of(request.command)
         overdue = timeout + self._send(request, secrecy)
         unheard = ACK_TIMEOUT if self.framing.acknowledges else overdue
@@ -327,7 +327,7 @@ class Link:
     def _send(
         self, request: Request, secrecy: Secrecy, reply_size: int = _USUAL_REPLY_SIZE
     ) -> float:
-        """Send the RFID module a request, and estimate its and the reply's wire time in seconds."""
+        """Send the RFID module a request, and estimate the seconds to transmit it and a reply."""
         try:
             frame = self.framing.encode(request)
         except FrameError as error:
@@ -357,9 +357,9 @@ class Link:
     def _resynchronise(self, command: int, secrecy: Secrecy, sent: float) -> Reply:
         """Learn whether the RFID module's overdue reply is late or lost, by sending other commands.
 
-        A module answers in order, so a reply to one of these marker commands shows that the overdue
-        reply is lost, and raises ReplyLost. Returns the overdue reply if it comes first. Raises
-        LinkDown if the module stays silent.
+        A module answers in order, so a reply to one of those commands shows that the overdue reply
+        is lost, and raises ReplyLost. Returns the overdue reply if it comes first. Raises LinkDown
+        if the module stays silent.
         """
         give_up = max(sent + EFFORT.silence - self._clock.now(), MIN_RECOVERY)
         stopwatch = Stopwatch(self._clock)
@@ -459,9 +459,10 @@ class Link:
     def _marker_behind(self, command: int) -> Request:
         """Choose a command to send to the RFID module to test whether an overdue reply is lost.
 
-        A module answers in order, so a reply to this marker command shows that none to `command`
-        will come. A reply is matched to the oldest unanswered request with its code, so a marker is
-        avoided if many with its code, sent before `command`, are still unanswered.
+        A module answers in order, so a reply to the test command shows that none to `command` will
+        come. A reply is matched to the oldest unanswered request with the same command code. A test
+        command is therefore avoided if many requests with its code, sent before `command`, are
+        still unanswered.
         """
         ahead = self._unanswered[: self._unanswered.index(command)]
         markers = self._markers_other_than(command)
@@ -470,7 +471,7 @@ class Link:
     def _trace(
         self, arrow: str, frame: bytes, message: Request | Reply | None = None, visible: int = 0
     ) -> None:
-        """Log a frame to or from the module, masking all but its first `visible` data bytes."""
+        """Log a frame to or from the RFID module, masking data after the first `visible` bytes."""
         if trace.isEnabledFor(logging.DEBUG):
             hidden = len(message.data[visible:]) if message else 0
             # Checksum and escapes would give bits of the secret away, so they are left out.

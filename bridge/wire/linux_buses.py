@@ -18,7 +18,10 @@ _RANGE_LOCK = struct.Struct("hhqqi4x")
 
 
 class LinuxI2c:
-    """This I2C bus is a Linux i2c-dev node, which bridges at different addresses can share."""
+    """This object reads and writes an I2C bus through a Linux i2c-dev node.
+
+    Several ifdbridge processes can share the bus if their chips have different addresses.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -64,7 +67,10 @@ class LinuxI2c:
 
 
 class LinuxSpi:
-    """This SPI bus is a Linux spidev node, locked so that no other bridge can use it."""
+    """This object transfers bytes on an SPI bus through a Linux spidev node.
+
+    It locks the node so that no other ifdbridge process can use it.
+    """
 
     def __init__(self, name: str) -> None:
         self.name, self._hertz = name, 1_000_000
@@ -92,7 +98,7 @@ class LinuxSpi:
 
 
 class LinuxPin:
-    """This Linux GPIO line is opened as an input, or as an output that starts high."""
+    """This object holds a Linux GPIO line open as an input, or as an output that starts high."""
 
     def __init__(self, chip: str, line: int | str, is_input: bool) -> None:
         # A Raspberry Pi 5's header is on another chip from one kernel to the next.

@@ -84,7 +84,10 @@ def _pause_after(waited: float) -> float:
 
 
 class WholeFrames:
-    """This frame splitter treats each read as one whole frame, for buses without delimiters."""
+    """This parser treats each read from an RFID module as one whole frame.
+
+    It is for buses on which frames have no delimiters.
+    """
 
     def feed(self, data: bytes) -> list[bytes]:
         return [data] if data else []

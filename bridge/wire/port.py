@@ -121,7 +121,7 @@ class SerialPort:
     def _require_rate(self, rate: int) -> None:
         """Raise LinkDown unless the serial adapter has really taken this baud rate.
 
-        An adapter that cannot do a rate may silently take another.
+        An adapter that does not support a rate may silently use a different rate.
         """
         wanted = getattr(termios, f"B{rate}", None)
         if wanted and isinstance(self._serial, serial.Serial):

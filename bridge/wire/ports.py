@@ -30,7 +30,7 @@ _LISTING_TRIES = 3
 
 @dataclass(frozen=True, slots=True)
 class ListedPort:
-    """A serial port is listed with its stable name, its device and the adapter's description."""
+    """This object describes a serial port: its device, its adapter, and a path that is stable."""
 
     name: str
     device: str

@@ -10,7 +10,8 @@ class Stopwatch:
     """A stopwatch times a wait, leaving out time during which this process was suspended.
 
     SIGSTOP, a frozen container or heavy swapping shows as more than `longest_gap` seconds between
-    two readings. Only one pause is left out, so that a wait ends even if each step is that slow.
+    two readings of the stopwatch. Only one such pause is left out, so that a wait ends even if all
+    readings are that far apart.
     """
 
     def __init__(self, clock: Clock, longest_gap: float = _PAUSE) -> None:
@@ -20,7 +21,10 @@ class Stopwatch:
         self._pause = 0.0
 
     def read(self) -> float:
-        """Return the seconds since the stopwatch was made, less one suspension of the process."""
+        """Return the seconds since the stopwatch was made.
+
+        If the process was suspended meanwhile, as by SIGSTOP, the first such pause is not counted.
+        """
         now = self._clock.now()
         if not self._pause and now - self._last_reading > self._longest_gap:
             self._pause = now - self._last_reading

@@ -12,7 +12,7 @@ trace = logging.getLogger("ifdbridge.trace.serial")
 class Secrecy:
     """This rule says how many leading data bytes of a request and of its reply may be logged.
 
-    The trace masks the remaining bytes, which may hold keys or a card's data.
+    The remaining bytes are masked in the log, since they may hold keys or a card's data.
     """
 
     request: int = 0
@@ -33,7 +33,8 @@ OPEN, SECRET = Secrecy(ALL, ALL), Secrecy()
 def trace_air(arrow: str, frame: bytes, visible: int) -> None:
     """Log a frame to or from a card, masking all but its first `visible` bytes.
 
-    A bare front-end chip is traced this way, since it has no frames of its own to show.
+    This is for RFID chips without firmware, which have no host protocol whose frames could be
+    logged instead.
     """
     if trace.isEnabledFor(logging.DEBUG):
         trace.debug("%s %s", arrow, show(frame, visible))

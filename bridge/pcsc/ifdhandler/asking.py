@@ -12,10 +12,10 @@ _CHUNK = 4096
 
 
 def ask_attribute(path: Path, tag: int) -> bytes:
-    """Read a PC/SC reader attribute straight from a running bridge's socket, without pcscd.
+    """Read a PC/SC reader attribute straight from an ifdbridge process's socket, without pcscd.
 
-    The result is empty if the bridge does not admit this user, does not know the tag, or stays
-    busy.
+    The result is empty if that process does not admit this user, does not know the attribute's tag,
+    or stays busy.
     """
     splitter, give_up = Splitter(), time.monotonic() + _TIMEOUT
     with suppress(OSError, ProtocolError), socket.socket(socket.AF_UNIX) as bridge:

@@ -11,9 +11,9 @@ _HEADER = struct.Struct(">BBBIII")
 
 
 class Type(IntEnum):
-    """A type code identifies a message on the socket between the pcscd driver and the bridge.
+    """This enum lists the message types between the pcscd driver and the ifdbridge process.
 
-    Codes below 0x80 are the driver's requests. The others are sent by the bridge.
+    Codes below 0x80 are the driver's requests. The others are sent by the ifdbridge process.
     """
 
     WATCH = 0x01
@@ -27,7 +27,7 @@ class Type(IntEnum):
 
 
 class Outcome(IntEnum):
-    """An outcome tells the pcscd driver whether the bridge carried out its call, or why not."""
+    """This code tells the pcscd driver that the ifdbridge process ran its request, or why not."""
 
     DONE = 0
     NO_CARD = 1
@@ -41,7 +41,10 @@ class ProtocolError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """A frame is one message on the Unix socket between the pcscd driver and the bridge."""
+    """This object is one message between the pcscd driver and the ifdbridge process.
+
+    The two exchange these messages over a Unix socket.
+    """
 
     type: int
     slot: int = 0

@@ -67,7 +67,7 @@ class Listener:
     def update_access(self) -> None:
         """Work out again which users may connect to the Unix socket, and update its permissions.
 
-        An upgrade may give pcscd a user of its own while the bridge runs.
+        A package upgrade may give pcscd a user of its own while the ifdbridge process runs.
         """
         admitted = {0, os.geteuid(), self._guest or 0}
         if self._guest is None:

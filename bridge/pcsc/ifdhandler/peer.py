@@ -14,7 +14,7 @@ _CHUNK = 4096
 
 
 class Peer:
-    """A peer is one connection from the pcscd driver, to which two threads can safely write."""
+    """This object is one connection from the pcscd driver, and is safe for two writing threads."""
 
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
@@ -60,7 +60,10 @@ class Peer:
             return self._peek() == b""
 
     def send_heartbeat(self) -> None:
-        """Send the pcscd driver an ALIVE frame if it has a call running or queued in the bridge."""
+        """Send the pcscd driver a heartbeat message if it is waiting for the answer to a request.
+
+        That request may be running in this process, or still be queued on the socket.
+        """
         slot = self.busy_with
         with self._lock:
             # The socket may hold the middle of a frame, whose header the splitter has.

@@ -42,7 +42,7 @@ _FAILS_THE_CALL: dict[type[errors.ReaderError] | None, Outcome] = {
 
 @dataclass(frozen=True, slots=True)
 class _Announced:
-    """This object notes which card the bridge last reported to pcscd for one reader slot.
+    """This object notes which card pcscd was last told is in one PC/SC reader slot.
 
     `number` identifies that insertion of the card, and is 0 for an empty slot.
     """
@@ -167,7 +167,10 @@ class DriverServer:
             return Outcome.FAILED, b""
 
     def _start_watch(self, peer: Peer, slot: int) -> None:
-        """Subscribe the pcscd driver to a slot's card events, and tell it if a card is there."""
+        """Subscribe the pcscd driver to card insertions and removals in one PC/SC reader slot.
+
+        The driver is also told whether a card is there now.
+        """
         peer.watches = slot
         peer.send(self._event(slot))
         if self._missing and slot == 0:
@@ -181,7 +184,7 @@ class DriverServer:
                 peer.send(self._event(slot))
 
     def _event(self, slot: int) -> Frame:
-        """Build the frame that tells the pcscd driver which card is in a slot, if any."""
+        """Build the message that tells the pcscd driver which card is in a PC/SC slot, if any."""
         card = self._announced[slot]
         atr = card.session.atr if card.session else b""
         return Frame(Type.CARD, slot, card.number, self._reader.slot_count, atr)
@@ -214,7 +217,7 @@ class DriverServer:
             log.warning("Refused a caller at %s: %s.", self._listener.path, error)
 
     def _send_heartbeats(self) -> None:
-        """Send heartbeats to the pcscd driver's waiting connections until the server is closed."""
+        """Send the pcscd driver heartbeats while it awaits answers, until the server is closed."""
         while not self._closed.wait(HEARTBEAT_INTERVAL):
             for peer in list(self._peers.values()):
                 peer.send_heartbeat()
