@@ -22,10 +22,11 @@ _LONGEST_TRANSFER = 5.0
 
 
 class BusSocket(Outlet):
-    """This Unix socket lets other processes reach a simulated module's I2C or SPI bus.
+    """This Unix socket lets other processes reach a simulated reader module's I2C or SPI bus.
 
-    The socket lies in `folder` and is named like a device node, which tells the bridge the kind of
-    bus. Raises ValueError if the module or its board cannot be used on this bus.
+    The socket lies in `folder` and is named like a device node, which tells the ifdbridge process
+    the kind of bus. Raises ValueError if the module, or the hardware variant of it that is
+    simulated, cannot be used on this bus.
     """
 
     def __init__(self, line: Line, bus: str, folder: Path, link: Path | None = None) -> None:
@@ -75,7 +76,10 @@ class BusSocket(Outlet):
         client.close()
 
     def _answer(self, client: socket.socket) -> bool:
-        """Answer one bus request from a socket client, and return False if the client has gone."""
+        """Answer one I2C or SPI request that a socket client sends to the simulated bus.
+
+        Returns False if the client has disconnected.
+        """
         with suppress(OSError):
             if packet := client.recv(PACKET_ROOM):
                 client.send(self._result(client, packet).encode(), socket.MSG_NOSIGNAL)

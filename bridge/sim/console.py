@@ -79,9 +79,10 @@ def obey(outlet: Outlet, text: str) -> str:
 
 
 def _on_the_line(line: Line, words: list[str]) -> str:
-    """Carry out a simulator text command that acts only on the reader module or its host link.
+    """Carry out a simulator text command, such as `remove`, that needs only the simulated reader.
 
-    The caller holds the lock that keeps the serving thread away from the simulated module.
+    `line` holds the reader module and its connection to the host. The caller holds the lock that
+    keeps the serving thread away from the module.
     """
     module = line.module
     match words:

@@ -48,11 +48,11 @@ class _Planned:
 
 
 class Faults:
-    """This fault injector decides which frames between the host and a simulated module are harmed.
+    """This fault injector picks the frames between host and simulated reader to drop or damage.
 
-    Each frame meets one of `kinds` with the chance `rate`. Above `max_baud` the line damages two
-    frames in five. Above the baud rate `mute_above` no reply gets through, and above `dead_above`
-    no frame in either direction.
+    Each frame suffers one of the faults in `kinds` with the probability `rate`. Above the baud rate
+    `max_baud`, two frames in five are damaged. Above the baud rate `mute_above` no reply gets
+    through, and above `dead_above` no frame in either direction.
     """
 
     def __init__(self, rate: float = 0.0, seed: int = 0, max_baud: int | None = None) -> None:
@@ -109,10 +109,11 @@ class Faults:
         return frame
 
     def cut(self, frame: bytes) -> bytes:
-        """Break a bus reply off at a random byte, after which the undriven data line reads FF.
+        """Cut a simulated reader's I2C or SPI reply at a random byte, and pad it with FF.
 
-        This is the fault PIECES on I2C and SPI. The cut is never made where a sum or an XOR
-        checksum would still match by chance, since no host could detect that.
+        FF is what an undriven data line reads. This is how `Fault.PIECES` shows on these buses. The
+        cut is never made where a sum or an XOR checksum would still match by chance, since no host
+        could detect that.
         """
         cuts = [frame[:size].ljust(len(frame), b"\xff") for size in range(1, len(frame))]
         evident = [

@@ -10,7 +10,7 @@ LONGEST_LINE = 4096
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """This is the simulator's response to one input line: a confirmation, or why it was refused."""
+    """This holds the simulator's confirmation or error message for one text command."""
 
     text: str
     refused: bool = False

@@ -127,7 +127,7 @@ class Line:
         return bytes(data)
 
     def _resume(self, now: float) -> None:
-        """Let a simulated module that is polling for a card reply, if a card has arrived."""
+        """Let a simulated reader that is polling for a card reply, if a card has arrived."""
         self.module.field.now = now
         if answer := self.module.resume():
             if answer.aborts:
@@ -169,8 +169,9 @@ class Line:
         self._take_turns(self._host_done)
 
     def _take_turns(self, now: float) -> None:
-        """Send the module's queued replies in order, up to the first that still waits
-        for a card.
+        """Send the simulated reader's queued replies to the host in order, over the serial line.
+
+        Sending stops at the first reply whose content still depends on a card's arrival or removal.
         """
         while self._turns:
             turn = self._turns[0]

@@ -13,11 +13,11 @@ from bridge.sim.line import Line
 
 
 class Outlet(ABC):
-    """An outlet offers a simulated module to other processes, at a device path that can be
-    unplugged.
+    """This base class offers a simulated reader to other processes at a device path.
 
-    While it is entered as a context manager, a thread serves `line`. Hold `lock` to touch the
-    module during that time.
+    The path can be removed to simulate unplugging. While the object is entered as a context
+    manager, a thread passes the host's requests to the reader, `line.module`. Other threads must
+    hold `lock` to access the reader during that time.
     """
 
     def __init__(self, line: Line, link: Path | None = None) -> None:
@@ -35,9 +35,9 @@ class Outlet(ABC):
         self.unplug()
 
     def plug(self) -> None:
-        """Create the simulated module's device and its symlink, set `path`, and start serving.
+        """Create the simulated reader's pseudo-terminal or socket, and start serving it.
 
-        Raises OSError if the device or the symlink cannot be created.
+        Also creates its symlink and sets `path`. Raises OSError if either cannot be created.
         """
         if self._cleanup:
             return

@@ -28,9 +28,9 @@ NO_BAUD = 0
 
 
 class Wiring(Protocol):
-    """This interface tells a simulated I2C or SPI port its reader, faults to inject and timing.
+    """This interface gives a simulated I2C or SPI port its reader, fault injector and timing.
 
-    The class `Line`, which simulates the link between host and reader, implements it.
+    The class `Line`, which simulates the connection between host and reader, implements it.
     """
 
     module: SimModule
@@ -41,9 +41,10 @@ class Wiring(Protocol):
 
 @dataclass(slots=True)
 class Offer:
-    """An offer is a frame that a simulated module holds for the host to read over I2C or SPI.
+    """This object holds a simulated reader's frame until the host reads it over I2C or SPI.
 
-    `data` already has any damage from a line fault, and can be read from the time `ready` on.
+    `data` already has any damage from an injected transmission fault. It can be read from the time
+    `ready`, in seconds.
     """
 
     data: bytes
@@ -60,8 +61,9 @@ class Offer:
 
 
 class Port:
-    """This base of the simulated modules' I2C and SPI ports queues replies and applies
-    line faults.
+    """This base class of the simulated readers' I2C and SPI ports queues replies for the host.
+
+    It also applies injected transmission faults, such as lost frames and flipped bits.
     """
 
     def __init__(self, line: Wiring) -> None:
@@ -109,10 +111,10 @@ class Port:
         self._settle(-math.inf)
 
     def _settle(self, now: float) -> None:
-        """Let the host read a simulated reader's reply over I2C or SPI, once its content is
-        decided.
+        """Let the host read a simulated reader's reply over I2C or SPI, once it is decided.
 
-        The reply is undecided while a card may still arrive, or leave in the middle of its answer.
+        The content is undecided while the reader is still polling for a card, or while a card is
+        still answering and could be removed before it finishes.
         """
         if self._awaited is None:
             return

@@ -193,8 +193,9 @@ class Field:
     ) -> None:
         """Make the simulated reader's current command wait `seconds` for a card's answer.
 
-        The command fails if the card leaves the field meanwhile. `gives_up_after` maps the seconds
-        until the card falls silent to the seconds until the firmware times out.
+        The command fails if the card leaves the field meanwhile. The function `gives_up_after` then
+        gives the time of the failure: it takes the seconds from the start of the wait to the card's
+        removal, and returns the seconds from that start to the firmware's time-out.
         """
         due = self.now + seconds
         wait = Wait(card, due, start=self.now, earlier=self._waited, gives_up_after=gives_up_after)
@@ -203,10 +204,10 @@ class Field:
         self.wait(seconds)
 
     def take_waits(self) -> tuple[float, tuple[Wait, ...]]:
-        """Return the seconds that the simulated reader's last command waited, and for which
-        answers.
+        """Return and reset the seconds that the simulated reader's last command waited for cards.
 
-        The total and the list of awaited card answers are then cleared for the next command.
+        Also returns one `Wait` object for each card answer that the command waited for, which shows
+        whether the card was removed before it finished answering.
         """
         taken = self._waited, tuple(self._waits)
         self._waited, self._waits = 0.0, []
@@ -385,9 +386,7 @@ class Field:
         return lost
 
     def _has_started(self, card: Card) -> bool:
-        """Return whether a card that is slow to power up has had its start-up time since its first
-        poll.
-        """
+        """Return whether a simulated card has had time to power up since its first poll."""
         if not card.startup_time:
             return True
         started = self.now >= self._first_polled.setdefault(card, self.now) + card.startup_time

@@ -102,8 +102,9 @@ class IsoDepFrontEnd:
         return response
 
     def send(self, data: bytes, *, chained: bool = False) -> bytes:
-        """Send data to the smart card in one ISO 14443-4 I-block, and return its first block's
-        data.
+        """Send data to the simulated smart card in one ISO 14443-4 I-block.
+
+        Returns the data in the first block of the card's response.
         """
         self._number_sent = self._number
         self._field.occupy(self._chaining_time(len(data)))
@@ -116,7 +117,10 @@ class IsoDepFrontEnd:
         return self._step(R_ACK)
 
     def abandon(self) -> None:
-        """Restore the ISO 14443-4 block number, as if the last I-block had never been answered."""
+        """Reset the simulated reader's ISO 14443-4 block number to that of its last I-block.
+
+        This is for an aborted exchange: the reader then acts as if the card had never answered.
+        """
         self._number, self.more = self._number_sent, False
 
     def check_presence(self) -> None:

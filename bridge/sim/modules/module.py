@@ -75,9 +75,10 @@ class Answer:
     search: Search | None = None
 
     def outcome(self, now: float) -> "Answer | None":
-        """Return the simulated module's final reply and its delay, as known at the time `now`.
+        """Return a simulated reader's final reply to a command and its delay, if decided by `now`.
 
-        Returns None while the reply still depends on whether a card stays or arrives.
+        Returns None while the reader is still polling for a card, or while a card is still
+        answering and could be removed before it finishes.
         """
         if search := self.search:
             if not search.is_over(now):
@@ -183,18 +184,17 @@ class SimModule(ABC):
         return None
 
     def baud_confirmation(self, baud: int) -> bytes:
-        """Return the bytes that the host must still send, at the old rate, to switch the module to
-        `baud`.
+        """Return the bytes with which the host must confirm a simulated reader's change to `baud`.
 
-        The result is empty if the module awaits no such confirmation.
+        The host sends them at the old baud rate. The result is empty if no confirmation is needed.
         """
         return b""
 
     def take_write_report(self) -> bool:
-        """Return whether the host has read the result of a card write since the last call.
+        """Return whether the host has read the result of a write to a card since the last call.
 
-        Simulated chips that the host controls by registers report this, so that an injected
-        transmission fault can hit exactly that read.
+        The simulated MFRC522 and other register-controlled reader chips provide this, so that a
+        transmission fault can be injected into exactly the transfer that carries that result.
         """
         return False
 

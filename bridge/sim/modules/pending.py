@@ -11,7 +11,10 @@ from bridge.sim.cards.card import Card
 
 @dataclass
 class Pending:
-    """This tracks a simulated card's answer, which ends at the time `due` unless power is lost."""
+    """This object records whether a simulated card lost power before it finished sending an answer.
+
+    `due` is the time, in seconds, at which the answer would be complete.
+    """
 
     card: Card
     due: float
@@ -20,7 +23,7 @@ class Pending:
 
 
 def any_whole(answers: list[Pending]) -> bool:
-    """Return whether at least one of the answering cards has kept its power during its answer."""
+    """Return whether at least one simulated card kept its power until the end of its answer."""
     return any(answer.cut is None for answer in answers)
 
 
@@ -36,7 +39,8 @@ class Wait(Pending):
     gives_up_after: Callable[[float], float]
 
     def given_up(self, silent_from: float) -> float:
-        """Return the time at which the firmware times out on a card that is silent from
-        `silent_from`.
+        """Return the time at which a simulated reader gives up waiting for a card's answer.
+
+        The card stopped answering at the time `silent_from`. Both times are in seconds.
         """
         return self.start + self.gives_up_after(max(0.0, silent_from - self.start))

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """A PN53x reader chip reports the result of an exchange with a card by one of these bytes."""
+    """This enumeration lists a PN53x reader chip's status bytes for an exchange with a card."""
 
     OK = 0x00
     TIMEOUT = 0x01

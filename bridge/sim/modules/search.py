@@ -11,11 +11,11 @@ _TRIES_TO_SETTLE = 4
 
 
 class Search:
-    """A search is a simulated firmware's polling loop, which tries repeatedly to activate a card.
+    """This class simulates a reader firmware's polling loop, which keeps trying to activate a card.
 
-    It begins at the field's present time. A failed try takes `each` seconds, or the air time of its
-    frames if that is longer. Tries that are sure to fail like the earlier ones are counted but not
-    run.
+    The loop begins at the simulated RF field's present time. A failed attempt takes `each` seconds,
+    or the air time of its frames if that is longer. Attempts that are sure to fail as the earlier
+    ones did are counted but not run.
     """
 
     def __init__(

@@ -41,7 +41,7 @@ _TIMEOUT = 0.0512
 
 
 class Result(IntEnum):
-    """The eNetPad reports why a command failed by one of these result codes (its manual, 7.4)."""
+    """This enumeration lists the eNetPad reader's command result codes (manual, 7.4)."""
 
     READ_FAILED = 2
     WRITE_FAILED = 7
@@ -251,7 +251,11 @@ class ENetPad(SimModule):
         return _ONE_TARGET + answer
 
     def _poll(self, command: int, select: Callable[[], bytes], data: bytes) -> bytes:
-        """Poll for as long as the simulated eNetPad's command asks, and describe the card found."""
+        """Make the simulated eNetPad reader poll for a card, and return the card's description.
+
+        The first byte of `data` is the time limit in seconds, or 0 for the default. Raises
+        CommandFailed if no card is in the field yet.
+        """
         seconds = data[0] or _DEFAULT_POLLING_SECONDS
         if found := self._search(_Poll(command, select, self.field.now + seconds, 0)):
             return found

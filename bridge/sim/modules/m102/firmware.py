@@ -29,12 +29,12 @@ _MAX_FAST_READ = 15
 class M102(SimModule):
     """This class simulates the M102GPC serial reader module, with options for its known variants.
 
-    Replies come from `reply_address`, or from the module's own address if that is None. `sam` fits
-    a SAM and names the firmware, "new" or "old"; None is the new firmware with an empty slot. With
-    `short_select`, the select command 48 takes only a four-byte UID, as the manual says (5.2.3).
-    Failed commands get the statuses in `failures` in rotation.
-
-    `leds` says whether LED1 and LED2 are lit. `beeps` holds each beep's length, in units of 10 ms.
+    Replies come from `reply_address`, or from the module's own address if that is None. `sam`
+    inserts a SAM (secure access module) and names the reader's firmware, "new" or "old"; None is
+    the new firmware with no SAM. With `short_select`, the select command 0x48 takes only a
+    four-byte UID, as the manual says (5.2.3). Failed commands get the status bytes in `failures` in
+    rotation. `leds` says whether LED1 and LED2 are lit. `beeps` holds each beep's length, in units
+    of 10 ms.
     """
 
     failure = 0x01

@@ -15,10 +15,10 @@ _ATRS = {
 
 
 class SamSlot:
-    """This class simulates the M102GPC's contact slot for a SAM (secure access module).
+    """This class simulates the M102GPC reader's contact slot for a SAM (secure access module).
 
-    The slot has the number 0, and every other number is empty. The time that the SAM works is added
-    to `field`, which keeps the module's time.
+    Commands address it as slot 0, and find no SAM under any other number. The SAM's processing time
+    is added to `field`, the simulated RF field, which times all the reader's commands.
     """
 
     def __init__(self, field: Field, firmware: str | None, baud: int) -> None:
@@ -34,7 +34,10 @@ class SamSlot:
         self.card = self.last_card if firmware else None
 
     def hold(self, card: Sam | None) -> None:
-        """Put a SAM into the simulated slot in place of any other, or empty the slot for None."""
+        """Insert a SAM (secure access module) into the simulated M102GPC reader's contact slot.
+
+        It replaces any SAM that is there. Passing None empties the slot.
+        """
         if self.card is not None and card is not self.card:
             self._field.cut_short(self.card)
         if card is not None and card is not self.card:

@@ -33,9 +33,7 @@ _ROUNDING = 1e-9
 
 
 class Opcode(IntEnum):
-    """Each command that a host sends to the PN5180 begins with one of these (data
-    sheet, 11.4.3.3).
-    """
+    """This enumeration lists the PN5180 reader chip's SPI command codes (data sheet, 11.4.3.3)."""
 
     WRITE_REGISTER = 0x00
     WRITE_REGISTER_OR_MASK = 0x01
@@ -72,9 +70,7 @@ _EEPROM_WRITERS: dict[int, int] = {Opcode.WRITE_EEPROM: 3, Opcode.UPDATE_RF_CONF
 
 
 class _Instruction(NamedTuple):
-    """This entry of the simulated PN5180's command table has a handler and its busy time in
-    seconds.
-    """
+    """This object holds a simulated PN5180 command's handler and its BUSY time in seconds."""
 
     #: The valid lengths of the command's parameters, in bytes.
     sizes: Container[int]
@@ -83,7 +79,7 @@ class _Instruction(NamedTuple):
 
 
 class _NoUart:
-    """This splitter discards all serial bytes, since the PN5180 has no UART."""
+    """This stand-in for a serial frame parser discards all bytes, since the PN5180 has no UART."""
 
     def feed(self, data: bytes) -> list[bytes]:
         return []
@@ -248,9 +244,9 @@ class Pn5180(SimModule):
         self.transceiver.write(register, value)
 
     def _write_several(self, data: bytes) -> None:
-        """Write several PN5180 registers in order, for the command WRITE_REGISTER_MULTIPLE.
+        """Write several registers of the simulated PN5180 in order, for WRITE_REGISTER_MULTIPLE.
 
-        An invalid entry fails the command, but the entries before it stay written.
+        An invalid register write fails the command, but the writes before it remain in effect.
         """
         for at in range(0, len(data), 6):
             self._write(data[at + 1], data[at : at + 1] + data[at + 2 : at + 6])

@@ -21,10 +21,10 @@ _NOTHING = b"\xff"
 
 
 class Pn5180Spi(Port):
-    """This class is the simulated PN5180 reader chip's SPI port, on which line faults are injected.
+    """This class is the simulated PN5180 reader chip's SPI port, which injects transmission faults.
 
-    `floating` is the byte that MISO reads while the chip does not drive it. If that is None, it
-    alternates between 00 and FF with each injected fault.
+    `floating` is the byte that MISO reads while the chip does not drive it. If that is None, the
+    byte alternates between 00 and FF with each injected fault.
     """
 
     def __init__(self, line: Wiring, *, floating: int | None = None) -> None:
@@ -66,8 +66,9 @@ class Pn5180Spi(Port):
         return faults.damage(reply, fault)[: len(reply)] or self._floating() * len(reply)
 
     def _without_endings(self, reply: bytes) -> bytes:
-        """Clear the receive and timer flags in a PN5180's IRQ_STATUS reply, so that an answer seems
-        late.
+        """Clear the receive and timer flags in a simulated PN5180's IRQ_STATUS reply.
+
+        This injected fault makes the card's answer seem late to the host.
         """
         number = int.from_bytes(reply, "little")
         for index, register in enumerate(self.chip.replying_registers):

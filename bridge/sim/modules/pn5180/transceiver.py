@@ -31,7 +31,7 @@ _ROUNDING = 1e-9
 
 
 class State(IntEnum):
-    """The PN5180's transceiver is in one of these states, numbered as in its RF_STATUS register."""
+    """This enumeration lists the PN5180's transceiver states, as numbered in RF_STATUS."""
 
     IDLE = 0
     READY = 1
@@ -41,7 +41,7 @@ class State(IntEnum):
 
 
 class Authentication(IntEnum):
-    """The PN5180 reports the result of a MIFARE Classic authentication by one of these bytes."""
+    """This enumeration lists the PN5180's status bytes for a MIFARE Classic authentication."""
 
     DONE = 0
     REFUSED = 1

@@ -64,8 +64,9 @@ class Pn532(SimModule):
     """This class simulates NXP's PN532 reader chip, which takes command frames from a host.
 
     Without `honours_nack`, the chip does not resend its last reply when the host sends a NACK. With
-    `stays_selected`, the first tries of the card search command InListPassiveTarget only send an
-    already selected type A card to its IDLE state, and do not find it.
+    `stays_selected`, a type A card remains selected when the card search command
+    InListPassiveTarget begins. The search's first attempts then miss that card, and only return it
+    to its IDLE state.
     """
 
     # This is the code in the chip's error frame (6.2.1.5).
@@ -122,7 +123,9 @@ class Pn532(SimModule):
         return self._hsu.asleep
 
     def wake(self, source: int) -> None:
-        """Wake the simulated PN532 through a host interface, unless PowerDown has disabled that
+        """Wake the simulated PN532 because of activity on its UART, I2C or SPI interface.
+
+        The chip sleeps on if its PowerDown command did not enable that interface as a wake-up
         source.
         """
         if source & self._wake_sources:
@@ -340,10 +343,10 @@ class Pn532(SimModule):
         return self._repeat(search, tries, _TRY_TIME)
 
     def _unselect(self) -> int:
-        """Reset the selected type A cards to IDLE as the simulated PN532 starts to search for
-        cards.
+        """Reset the selected type A cards to IDLE as the simulated PN532 starts a card search.
 
-        Returns how many of the InListPassiveTarget command's activation attempts this uses up.
+        Returns how many activation attempts of the search command, InListPassiveTarget, are spent
+        on this reset and so cannot find a card.
         """
         type_a = (card for card in self.field.cards if isinstance(card, TypeACard))
         selected = [card for card in type_a if self.field.on and card.state is State.ACTIVE]
@@ -365,8 +368,9 @@ class Pn532(SimModule):
         return self._repeat(search, tries, len(kinds) * period * _POLL_PERIOD)
 
     def _poll(self, kind: int) -> bytes | None:
-        """Reset the field and poll once for one InAutoPoll card type, returning the
-        reply or None.
+        """Reset the RF field and poll once for one card type, for the simulated PN532's InAutoPoll.
+
+        Returns the reply data that describes the card found, or None if there is no card.
         """
         self.field.forget_answers()
         self.field.switch(False)

@@ -22,7 +22,7 @@ class Hsu:
         self.sleep()
 
     def sleep(self, *, wakeable: bool = True) -> None:
-        """Put the PN532's UART to sleep, until a byte 55 wakes it if it is `wakeable`."""
+        """Put the simulated PN532's UART to sleep, until it gets the byte 0x55 if `wakeable`."""
         self.asleep, self._wakeable = True, wakeable
         self._splitter = pn53x.Splitter()
         self._wake_up_began: float | None = None
@@ -40,9 +40,7 @@ class Hsu:
         return self._splitter.feed(bytes([byte]))
 
     def _wakes(self, byte: int, moment: float) -> bool:
-        """Count a byte towards the sleeping PN532's wake-up, and return whether the chip is now
-        awake.
-        """
+        """Give the sleeping simulated PN532 a serial byte, and return whether it has woken."""
         if self._wake_up_began is None:
             if byte == _WAKE_UP and self._wakeable:
                 self._wake_up_began = moment

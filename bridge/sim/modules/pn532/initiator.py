@@ -100,9 +100,9 @@ class Initiator:
         return next((target for target in self.targets if target.selected), None)
 
     def find(self, mode: int, data: bytes, most: int = 1) -> None:
-        """Try once to activate up to `most` cards of one type, as the PN532's new list of targets.
+        """Make the simulated PN532 try once to activate up to `most` cards of one type.
 
-        The chip forgets its earlier targets without deselecting them.
+        They replace the chip's list of found cards. The earlier cards are not deselected.
         """
         self.targets, self._response = [], b""
         self._field.drive(True)

@@ -32,18 +32,16 @@ _OUTCOME = (r.COM_IRQ, r.ERROR, r.FIFO_DATA, r.FIFO_LEVEL)
 
 
 class _Bytes:
-    """This splitter passes on each byte by itself, since the MFRC522's UART protocol
-    has no frames.
-    """
+    """This serial frame parser passes on single bytes, as the MFRC522's UART has no frames."""
 
     def feed(self, data: bytes) -> list[bytes]:
         return [bytes([byte]) for byte in data]
 
 
 def _unless_cut(answers: list[Pending], event: Callable[[], None]) -> None:
-    """Let the simulated MFRC522 receive an answer by calling `event`, unless it was cut off.
+    """Call `event`, which delivers a card's answer to the simulated MFRC522's receiver.
 
-    An answer is cut off if every card that was sending it lost its power before the end.
+    It is not called if every card that was sending the answer lost power before finishing.
     """
     if any_whole(answers):
         event()
@@ -52,12 +50,12 @@ def _unless_cut(answers: list[Pending], event: Callable[[], None]) -> None:
 class Rc522(SimModule):
     """This class simulates NXP's MFRC522 reader chip, which a host controls through its registers.
 
-    `collision_origin` says which bit CollReg numbers 1, on which drivers disagree: the lowest of
-    the FIFO's first byte ("fifo"), the first received ("reply"), or the UID's first ("uid").
-
-    The other options are weaknesses of boards. With `one_start`, StartSend works once for each
-    Transceive command. At a receiver gain below `least_gain` dB, the chip hears no card. While
-    `rst_low`, the chip ignores writes and every register reads 00.
+    The register CollReg gives the position of a collision between cards. Drivers disagree on which
+    bit is position 1, so `collision_origin` chooses: the lowest of the FIFO's first byte ("fifo"),
+    the first received ("reply"), or the UID's first ("uid"). The other options simulate hardware
+    defects. With `one_start`, the StartSend bit works once for each Transceive command. At a
+    receiver gain below `least_gain` dB, the chip hears no card. While `rst_low` (the reset pin is
+    low), the chip ignores writes and every register reads 00.
     """
 
     bytewise = True
@@ -282,8 +280,9 @@ class Rc522(SimModule):
         self._registers[r.COM_IRQ] |= r.IDLE_IRQ
 
     def _consume_fifo(self) -> None:
-        """Feed the MFRC522's FIFO to a running CalcCRC or MFAuthent (data sheet, 10.3.1.4,
-        10.3.1.9).
+        """Pass the simulated MFRC522's FIFO bytes to its running CalcCRC or MFAuthent command.
+
+        See the data sheet, 10.3.1.4 and 10.3.1.9.
         """
         registers, fifo = self._registers, self._fifo
         if self._command == r.CALC_CRC:
@@ -415,8 +414,9 @@ class Rc522(SimModule):
         self._exchanging = False
 
     def _collision_position(self, received: int, align: int) -> int:
-        """Convert a collision's place among the received bits to CollReg's count (data sheet,
-        9.3.1.15).
+        """Return a bit collision's position as the simulated MFRC522's CollReg reports it.
+
+        The input is the collision's index among the received bits. See the data sheet, 9.3.1.15.
         """
         before = {"fifo": align, "reply": 0, "uid": known_bits(self._last_sent) or 0}
         return before[self._collision_origin] + received

@@ -22,8 +22,9 @@ _ENDINGS = r.RX_IRQ | r.IDLE_IRQ | r.TIMER_IRQ
 
 
 class Rc522Port(Port):
-    """This base of the simulated MFRC522's I2C and SPI ports accesses registers, with
-    line faults.
+    """This base class of the simulated MFRC522's I2C and SPI ports reads and writes its registers.
+
+    It also applies injected transmission faults to those transfers.
     """
 
     def __init__(self, line: Wiring) -> None:

@@ -18,12 +18,12 @@ _NO_ATQB = bytes.fromhex("00 59 57 32 30 32 00 00 00 00 81 81")
 
 
 class Yw204(SimModule):
-    """This class simulates the YW-204 reader module, or one of its siblings the YW-201 and YW-202.
+    """This class simulates the YW-204 reader module, or the related YW-201 or YW-202.
 
-    `add_opcode` is the command that increments a value: 16 in the manual's samples, and 17 in its
-    table. With `yw201` the module has only type A, and the commands 1B and 1C read and write its
-    EEPROM. `yw202` has those two commands too, but accepts every card mode, and its type B
-    activation (1D) always succeeds.
+    `add_opcode` is the command that increments a MIFARE Classic value block: 0x16 in the manual's
+    samples, and 0x17 in its table. With `yw201` the module supports only ISO 14443 type A, and the
+    commands 0x1B and 0x1C read and write its EEPROM. With `yw202` it has those two commands too,
+    but accepts every card type setting, and its type B activation (0x1D) always succeeds.
     """
 
     failure = 0xFF
