@@ -49,7 +49,7 @@ def add_name(parser: ArgumentParser) -> None:
 
 
 def add_as(parser: ArgumentParser) -> None:
-    """Add the --as option, which names a commercial reader for the bridge to imitate."""
+    """Add the --as option, which names a commercial PC/SC reader for ifdbridge to imitate."""
     parser.add_argument(
         "--as", dest="as_", metavar="READER", help=f"Act as one of {', '.join(DIALECTS)}."
     )
@@ -131,7 +131,10 @@ _i2c_pause, _gain = _number(float, 0, 20), _number(int, 18, 48)
 
 
 def station(arguments: Namespace) -> Station:
-    """Build the reader that the command-line options describe, without opening its port yet."""
+    """Build the object that serves an RFID module as a PC/SC reader, from the parsed options.
+
+    The module's port is not opened yet.
+    """
     return Station(wiring(arguments, arguments.port), settings(arguments), SystemClock())
 
 

@@ -45,7 +45,10 @@ def run(arguments: Namespace) -> None:
 
 
 def _transports(arguments: Namespace, station: Station) -> Sequence[Transport]:
-    """Return the bridge's transports to pcscd: ifdbridge's own IFD handler, or else vpcd."""
+    """Return the objects that connect `ifdbridge serve` to pcscd, as its options ask.
+
+    They talk to ifdbridge's own IFD handler if --socket is given, and else to the vpcd driver.
+    """
     if arguments.socket and arguments.vpcd:
         raise BridgeError("Give --vpcd or --socket, not both.")
     if arguments.socket:

@@ -30,7 +30,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def add_board_and_bus(parser: ArgumentParser) -> None:
-    """Add the --board and --bus options, which describe a simulated RFID module's hardware."""
+    """Add the --board and --bus options, which describe a simulated RFID module's hardware.
+
+    --board picks a circuit board with a weakness, such as long wires. --bus picks I2C or SPI.
+    """
     parser.add_argument(
         "--board", metavar="NAME", help="Simulate a weak board of the module, such as long-wires."
     )
@@ -75,7 +78,7 @@ def _obey_input(outlet: Outlet) -> None:
 
 
 def _say(line: str) -> None:
-    """Print a line. The simulation goes on if standard output is closed or full."""
+    """Print a line of the simulator's output, and go on if standard output is closed or full."""
     try:
         print(line, flush=True)
     except OSError:

@@ -88,7 +88,7 @@ class DroppingWriter(io.RawIOBase):
             dropped = self._report(dropped + overflow)
 
     def _take_backlog(self) -> tuple[bytes, int]:
-        """Wait for queued output, and return it and the count of lines lost to a full queue."""
+        """Wait for queued log text, and return it and the count of lines lost to a full queue."""
         with self._changed:
             while not self._backlog:
                 self._is_idle = True
@@ -99,7 +99,10 @@ class DroppingWriter(io.RawIOBase):
             return taken
 
     def _report(self, dropped: int) -> int:
-        """Write a notice of how many log lines were dropped. Return the count still unreported."""
+        """Write a notice of how many log lines were dropped.
+
+        Returns the number of dropped lines that the user has still not been told of.
+        """
         if not dropped:
             return 0
         notice = b"ifdbridge: Dropped %d lines that standard error did not take.\n" % dropped

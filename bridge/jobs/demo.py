@@ -30,7 +30,10 @@ _SCRIPT = (
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """One step of the demo: an APDU, its actual and expected answers, and the module's frames."""
+    """One exchange that `ifdbridge demo` shows: an APDU, and its actual and expected answers.
+
+    It also holds the serial frames that went to and from the simulated RFID module meanwhile.
+    """
 
     title: str
     apdu: bytes
@@ -40,9 +43,9 @@ class Step:
 
 
 def run_demo(module_name: str) -> Generator[Step, None, None]:
-    """Run a MIFARE Classic demo through pcscd on the named simulated module, and yield each step.
+    """Send the demo's APDUs through pcscd to a simulated MIFARE Classic, and yield each exchange.
 
-    Raises BridgeError.
+    `module_name` is the type of RFID module to simulate. Raises BridgeError.
     """
     with (
         simulated_station("classic1k", Wiring("", module_name), Settings()) as station,
@@ -61,7 +64,7 @@ def run_demo(module_name: str) -> Generator[Step, None, None]:
 
 @contextmanager
 def _serial_frames() -> Iterator[list[str]]:
-    """Yield a list that collects the trace of the frames to and from the module, unprinted."""
+    """Yield a list that collects the log of an RFID module's serial frames, which is not shown."""
     frames: list[str] = []
 
     def take(record: logging.LogRecord) -> bool:

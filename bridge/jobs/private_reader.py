@@ -58,7 +58,7 @@ def private_reader(
 
 
 class _Bridge:
-    """This bridge finds, serves and closes an RFID module on background threads.
+    """This object finds an RFID module, serves it to pcscd and closes it, on background threads.
 
     It runs one operation at a time. The main thread stays free to give up or take a signal, since a
     serial port can hang.
@@ -103,7 +103,10 @@ class _Bridge:
 
 
 def _with_our_driver(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
-    """Start the bridge and a private pcscd, joined by our pcscd driver, and return a client."""
+    """Serve an RFID module to a private pcscd through ifdbridge's own IFD handler.
+
+    This starts that pcscd, and returns a PC/SC client that is connected to it.
+    """
     library, reader = pcscd.loadable(entries.DRIVER), bridge.station.reader
     listener = Listener(pcscd.folder / "bridge.sock", pcscd.uid)
     bridge.serve([DriverServer(listener, reader, bridge.station.clock)])
@@ -112,7 +115,10 @@ def _with_our_driver(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
 
 
 def _with_vpcd(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
-    """Start a private pcscd and the bridge, joined by the vpcd driver, and return a client."""
+    """Serve an RFID module to a private pcscd through vpcd, the virtual reader driver.
+
+    This starts that pcscd, and returns a PC/SC client that is connected to it.
+    """
     port = entries.free_vpcd_port()
     pcscd.start(entries.vpcd_entry(name, port, pcscd.loadable(entries.find_vpcd())))
     client = pcscd.ask(partial(_working_client, pcscd.socket_path))
@@ -122,7 +128,7 @@ def _with_vpcd(pcscd: PrivatePcscd, bridge: _Bridge, name: str) -> Client:
 
 @contextmanager
 def _without_the_bridges_warnings() -> Iterator[None]:
-    """Suppress the serving thread's warnings while a private pcscd is starting.
+    """Suppress warnings from the thread that serves the reader, while a private pcscd starts.
 
     Their advice about a missing pcscd applies only to the system's pcscd.
     """
@@ -144,7 +150,7 @@ def _working_client(socket_path: Path) -> Client:
 
 
 def _await_cards(client: Client, station: Station) -> None:
-    """Wait until pcscd shows every card that the bridge has found, unless the card has left."""
+    """Wait until pcscd shows each card that ifdbridge has detected, unless the card is removed."""
     for slot, name in zip(range(station.reader.slot_count), client.readers(), strict=False):
         if session := station.reader.session_in(slot):
             try:

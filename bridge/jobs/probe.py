@@ -19,9 +19,9 @@ _LOOK_FOR = 0.3
 
 @dataclass(frozen=True, slots=True)
 class Findings:
-    """What probing a port has found: the module, its abilities, and any card with its ATR.
+    """The result of probing a port: the RFID module, its abilities, and any card with its ATR.
 
-    The connection to the module has been closed by then.
+    The connection to the module is already closed when this result is returned.
     """
 
     connection: Connection

@@ -49,8 +49,9 @@ def simulation(
 ) -> Iterator[Outlet]:
     """Run a simulated RFID module with a card on it, and yield the port where it can be reached.
 
-    The port is a pseudo-terminal, unless `bus` or the board calls for I2C or SPI. At the end, the
-    last card that was on the module is written to the file `save`. Raises BridgeError.
+    The port is a pseudo-terminal, unless `bus` or the simulated circuit board calls for I2C or SPI.
+    At the end, the last card that was on the module is written to the file `save`. Raises
+    BridgeError.
     """
     with ExitStack() as stack:
         with _as_bridge_error():
@@ -124,7 +125,7 @@ def load(kind_or_file: str) -> Card | None:
 
 
 def _default_module(card: Card | None, family: Family, settings: Settings) -> str:
-    """Return the name of the module to simulate for a card, when the user has named none."""
+    """Return which type of RFID module to simulate for a card, when the user has named no type."""
     if settings.sam:
         return _HAS_A_SAM
     if isinstance(card, Slix2 | St25dv | TagIt):

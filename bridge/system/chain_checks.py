@@ -41,10 +41,10 @@ Answers = dict[Entry, Health | None]
 
 
 def check_chains(configured: Sequence[Entry], answers: Answers) -> Iterator[Finding]:
-    """Check each reader in pcscd's configuration through pcscd, and yield diagnostic findings.
+    """Query ifdbridge's readers through pcscd, and yield the results for `ifdbridge doctor`.
 
-    The status report of each bridge that answers is added to `answers`. If pcscd hangs, the last
-    finding says so.
+    The state and counters of each ifdbridge process that answers are added to `answers`. If pcscd
+    hangs, the last result says so.
     """
     findings: queue.SimpleQueue[Finding | None] = queue.SimpleQueue()
 
@@ -65,7 +65,7 @@ def check_chains(configured: Sequence[Entry], answers: Answers) -> Iterator[Find
 
 
 def _ask_pcscd(configured: Sequence[Entry], answers: Answers) -> Iterator[Finding]:
-    """Connect to pcscd, and yield the findings on its reader list and on each bridge's reader."""
+    """Check pcscd's reader list and ifdbridge's readers in it, and yield each check's result."""
     ours = [entry for entry in configured if entry.socket or entry.is_vpcd]
     try:
         with Client() as client:
@@ -102,7 +102,10 @@ def _readers(client: Client) -> list[str]:
 
 
 def _check_reader(client: Client, entry: Entry, reader: str, answers: Answers) -> list[Finding]:
-    """Diagnose one PC/SC reader and return the findings, retrying for up to 2 s on a problem."""
+    """Run `ifdbridge doctor`'s checks on one PC/SC reader, and return their results.
+
+    The checks are repeated for up to 2 s while the last result is a problem.
+    """
     if not reader.isascii() or (entry.socket and not os.path.lexists(entry.socket)):
         return []  # `check_entry` reports both of these faults.
     give_up = time.monotonic() + _SETTLING_TIME
@@ -116,7 +119,10 @@ def _check_reader(client: Client, entry: Entry, reader: str, answers: Answers) -
 def _check_connection(
     client: Client, entry: Entry, reader: str, answers: Answers
 ) -> Iterator[Finding]:
-    """Open a reader by a direct PC/SC connection, and yield the findings on its bridge and card."""
+    """Open a PC/SC reader in direct mode, and yield the results of `ifdbridge doctor`'s checks.
+
+    They cover the ifdbridge process that serves the reader, and any card on the reader.
+    """
     code, handle, _ = scard.SCardConnect(client.context, reader, scard.SCARD_SHARE_DIRECT, 0)
     if code == _REFUSED:
         yield _refusal(entry)
@@ -142,9 +148,9 @@ def _check_connection(
 
 
 def _through_vpcd(client: Client, entry: Entry, reader: str) -> Finding:
-    """Return a diagnostic finding on whether a bridge is running behind a reader of vpcd.
+    """Check whether an ifdbridge process serves a vpcd reader, and return the check's result.
 
-    The vpcd driver cannot tell unless the reader shows a card.
+    With vpcd, the result is "unknown" unless the reader shows a card.
     """
     if _shows_card(client, reader):
         return Finding(Level.OK, "card", f"pcscd shows one on {entry.name!r}")
@@ -155,7 +161,10 @@ def _through_vpcd(client: Client, entry: Entry, reader: str) -> Finding:
 def _through_our_driver(
     client: Client, entry: Entry, reader: str, handle: int, answers: Answers
 ) -> Iterator[Finding]:
-    """Yield the findings on a reader's bridge, module and card, from its PC/SC attributes."""
+    """Yield the results of `ifdbridge doctor`'s checks of a reader's PC/SC attributes.
+
+    They cover the ifdbridge process that serves the reader, its RFID module, and any card.
+    """
     name = repr(entry.name)
     if _attribute(handle, Attribute.VENDOR_NAME) is None:
         restart = f"sudo systemctl restart {entry.path.name}"
@@ -193,7 +202,7 @@ def _through_our_driver(
 
 
 def _check_health(entry: Entry, health: Health) -> Iterator[Finding]:
-    """Yield diagnostic findings on a bridge's status report.
+    """Yield `ifdbridge doctor`'s messages on the status that a running ifdbridge process has sent.
 
     They are a summary of its state and counters, and a problem if it is unable to detect cards.
     """
@@ -213,7 +222,7 @@ def _check_health(entry: Entry, health: Health) -> Iterator[Finding]:
 
 
 def _no_module(entry: Entry) -> Finding:
-    """Return the finding for a bridge that has lost its RFID module, with the likely fix."""
+    """Return `ifdbridge doctor`'s message that an RFID module is missing, with a likely fix."""
     text = f"The bridge of {entry.name!r} has no module"
     port = entry.record.port if entry.record else ""
     if port.startswith("/") and not os.path.exists(port):  # noqa: PTH110 (Path.exists may raise)
@@ -223,7 +232,7 @@ def _no_module(entry: Entry) -> Finding:
 
 
 def _refusal(entry: Entry | None) -> Finding:
-    """Return the finding that polkit denies the calling user a reader, or pcscd as a whole."""
+    """Return `ifdbridge doctor`'s message that polkit denies the user a reader, or all of pcscd."""
     user = str(os.getuid())
     with suppress(KeyError):
         user = pwd.getpwuid(os.getuid()).pw_name

@@ -27,7 +27,7 @@ class Entry:
 
     @property
     def socket(self) -> Path | None:
-        """The bridge's Unix socket in this reader.conf entry, or None for another IFD handler."""
+        """The Unix socket where ifdbridge serves this reader, or None for another IFD handler."""
         if not self.device.startswith("unix:"):
             return None
         return Path(self.device.removeprefix("unix:").removeprefix("sam:"))
@@ -38,11 +38,13 @@ class Entry:
 
     @property
     def log_advice(self) -> str:
-        """The words that tell a user where to find the log of this reader's bridge."""
+        """The words that tell a user where to find the log of this reader's ifdbridge process."""
         return f"see `journalctl -u {self.path.name}`" if self.record else "see the bridge's log"
 
     def first_slot_among(self, readers: list[str]) -> str | None:
-        """Return the name of this reader's first slot in pcscd's list of readers, or None."""
+        """Return this reader's PC/SC name with slot number 00 from pcscd's reader list, or else
+        None.
+        """
         pattern = re.compile(rf"{re.escape(self.name)} [0-9A-F]{{2}} 00")
         return next(filter(pattern.fullmatch, readers), None)
 

@@ -16,7 +16,7 @@ class Level(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """One line of the diagnosis: its severity, its topic, what was found, and how to fix it."""
+    """The result of one check by `ifdbridge doctor`: its severity, topic, message and fix."""
 
     level: Level
     topic: str

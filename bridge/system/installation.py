@@ -46,9 +46,9 @@ _SYSTEMCTL_TIMEOUT = 200
 
 
 class Installation:
-    """Installs or removes the files and the systemd service of one named reader.
+    """This object installs or removes the files and the systemd service of one named PC/SC reader.
 
-    Each step is reported through the callback `say`. A dry run reports the steps and takes none.
+    Each action is described to the callback `say`. A dry run describes them and changes nothing.
     """
 
     def __init__(self, name: str, root: Path, dry_run: bool, say: Callable[[str], None]) -> None:
@@ -183,9 +183,9 @@ class Installation:
         return port
 
     def _try_module(self, wiring: Wiring, settings: Settings) -> None:
-        """Probe the connected RFID module, and raise BridgeError if it cannot take the options.
+        """Probe the RFID module, and raise BridgeError if the reader's options do not suit it.
 
-        The service would otherwise refuse those options only after it has been installed.
+        The reader's systemd service would otherwise refuse those options only after installation.
         """
         if self._dry_run or self._root != THIS_SYSTEM:
             return
@@ -232,7 +232,7 @@ class Installation:
         return program
 
     def _check_is_free(self, record: Record) -> None:
-        """Raise BridgeError if another installed reader uses, or may use, the new reader's port."""
+        """Raise BridgeError if another installed reader possibly uses the new reader's port."""
         for other in installed_readers(self._root):
             if other.name == self._name:
                 continue
@@ -313,7 +313,10 @@ def _not_ours(path: Path) -> BridgeError:
 
 
 def _can_share(*readers: Record) -> bool:
-    """Return whether installed readers can share one port: an I2C bus, at different addresses."""
+    """Return whether installed readers can use the same port.
+
+    They can if the port is an I2C bus on which their RFID modules have different addresses.
+    """
     addresses = {_i2c_address(reader) for reader in readers} - {None}
     return bus_of(readers[0].port) is Bus.I2C and len(addresses) == len(readers)
 
@@ -331,10 +334,10 @@ def _i2c_address(reader: Record) -> int | None:
 
 
 def _may_hold(reader: Record, port: str) -> bool:
-    """Return whether an installed reader's service may have the given serial port open.
+    """Return whether it is possible that an installed reader's service has a serial port open.
 
     A service keeps the USB adapter that it opened, even after a second adapter with the same serial
-    number has taken over its name.
+    number has been given the first adapter's device name.
     """
     twins = ports.twins_of(reader.port) if ports.is_ambiguous(reader.port) else []
     return any(_same_port(each, port) for each in (reader.port, *twins))

@@ -25,7 +25,10 @@ class Verdict(IntEnum):
 
 
 def survey() -> tuple[dict[str, object], Verdict]:
-    """Check each reader that uses our pcscd driver, and return the JSON report and exit status."""
+    """Check each reader that uses ifdbridge's IFD handler, for `ifdbridge doctor --json`.
+
+    Returns the data to print as JSON, and the exit status.
+    """
     configured, unreadable = configured_readers()
     readers = [_report(entry) for entry in configured if entry.socket]
     states = {reader["state"] for reader in readers}
@@ -41,7 +44,7 @@ def survey() -> tuple[dict[str, object], Verdict]:
 
 
 def _report(entry: Entry) -> dict[str, object]:
-    """Return one reader's object in the JSON report: its name, its state and its counters."""
+    """Return one reader's name, state and counters, as `ifdbridge doctor --json` prints them."""
     answers: Answers = {}
     findings = list(check_chains([entry], answers))
     if entry not in answers:

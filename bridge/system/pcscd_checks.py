@@ -22,7 +22,7 @@ _KEEP_PCSCD_RUNNING = (
 
 
 def check_pcscd() -> Iterator[Finding]:
-    """Yield the diagnostic findings on pcscd, on our pcscd driver and on each configured reader."""
+    """Check pcscd, ifdbridge's IFD handler and each configured reader, and yield the results."""
     configured, unreadable = configured_readers()
     answers: Answers = {}
     try:
@@ -55,9 +55,10 @@ def _version(program: str) -> Finding:
 
 
 def _check_files(entry: Entry, works: bool) -> Iterator[Finding]:
-    """Yield a problem if a reader.conf entry names a file that pcscd cannot find or reach.
+    """Yield an error for `ifdbridge doctor` if reader.conf names a file that pcscd cannot reach.
 
-    If the reader `works` now, an unreachable file is only a warning about a newer pcscd.
+    If the reader `works` now, a file that exists but is out of reach gives only a warning, that it
+    would stop a newer pcscd.
     """
     # pcscd looks for a DEVICENAME on the disk too, unless it has a colon.
     device = [entry.device] if entry.device and ":" not in entry.device else []
@@ -76,7 +77,10 @@ def _check_files(entry: Entry, works: bool) -> Iterator[Finding]:
 
 
 def check_entry(entry: Entry) -> Iterator[Finding]:
-    """Yield the faults of a reader's entry in pcscd's configuration, without calling pcscd."""
+    """Check one reader's settings in pcscd's reader.conf, and yield a message for each fault.
+
+    This does not call pcscd.
+    """
     if not entry.name.isascii():
         text = f"{entry} is not in ASCII, so pyscard cannot use it"
         yield Finding(Level.PROBLEM, "entry", text, "Uninstall it, and give it another name.")

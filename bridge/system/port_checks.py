@@ -28,9 +28,9 @@ _PORT_GRABBERS = {
 
 
 def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
-    """Yield the diagnostic findings on the port that the user named, or else on every serial port.
+    """Check the port that the user named, or else every serial port, and yield each check's result.
 
-    Bytes are sent only to a port that the user has named and that no other program holds.
+    Bytes are sent only to a port that the user has named and that no other program has open.
     """
     for name in sorted({each.name for each in processes()} & set(_PORT_GRABBERS)):
         harm, fix = _PORT_GRABBERS[name]
@@ -59,9 +59,9 @@ def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
 
 
 def _check_url(url: str) -> Iterator[Finding]:
-    """Yield the findings on any running bridge that uses a network port's URL, without connecting.
+    """Yield `ifdbridge doctor`'s messages on any ifdbridge process that uses a serial server's URL.
 
-    A second connection could make the serial server drop the running bridge.
+    This does not connect, since a second connection could make the server drop that process.
     """
     for process in processes():
         if process.is_bridge and process.option("--port") == url:
@@ -94,9 +94,9 @@ def _check_device(port: str, level: Level) -> Iterator[Finding]:
 
 
 def _served(port: str, bridge: Process) -> Iterator[Finding]:
-    """Yield diagnostic findings on a serial port that a running bridge has in use.
+    """Yield `ifdbridge doctor`'s message that a running ifdbridge process is using a serial port.
 
-    It is a problem if pcscd's configuration has no reader for that bridge.
+    An error comes first if pcscd's configuration has no reader for that process.
     """
     if "serve" in bridge.arguments and not _has_entry(bridge):
         text = f"pcscd has no entry for the bridge on {port}"
@@ -106,7 +106,10 @@ def _served(port: str, bridge: Process) -> Iterator[Finding]:
 
 
 def _has_entry(bridge: Process) -> bool:
-    """Return whether pcscd is configured for a running bridge, or True if that cannot be told."""
+    """Return whether pcscd's configuration has a reader for a running ifdbridge process.
+
+    Returns True if that cannot be determined.
+    """
     configured, unreadable = configured_readers()
     if unreadable:
         return True
@@ -129,7 +132,7 @@ def _how_to_free(device: Path, holder: str) -> str:
 
 
 def _check_module(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
-    """Probe the RFID module on a port, and yield the findings on it and on any card."""
+    """Probe a port, and yield `ifdbridge doctor`'s messages on its RFID module and any card."""
     try:
         found = probe(wiring, settings)
     except BridgeError as error:

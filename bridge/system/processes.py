@@ -55,7 +55,10 @@ def processes() -> list[Process]:
 
 
 def holders(device: Path) -> list[Process]:
-    """Return the processes that have a device node open or locked, or are bridges set to use it."""
+    """Return the processes that have a device node open or locked.
+
+    An ifdbridge process whose --port names the device counts too, even before it has opened it.
+    """
     found, locking = [], _locking(device)
     for process in processes():
         files = process.open_files() or set()

@@ -21,7 +21,7 @@ _TEXT_OPTIONS = ("--name", "--port", "--address", "--allow-user", "--allow-group
 class Record:
     """How a reader was installed: its name, its port, the folders made for it, and its options.
 
-    The record is kept as JSON in a comment at the top of each text file that was installed.
+    These settings are kept as JSON in a comment at the top of each text file that was installed.
     """
 
     name: str

@@ -30,9 +30,10 @@ def options_of(reader: Record, root: Path) -> list[str]:
 
 
 def retire_the_old_command(root: Path, program: Path | None, say: Callable[[str], None]) -> None:
-    """Remove the link /usr/local/bin/ifdbridge, once no reader runs the old program behind it.
+    """Remove the link /usr/local/bin/ifdbridge to a copy of ifdbridge that `./dev install` made.
 
-    `./dev install` made the link. It comes first in PATH, and would hide the package's command.
+    The link comes first in PATH, and would hide the command of the system's ifdbridge package. It
+    is kept while any installed reader's service still runs that copy.
     """
     link, old = root / _OLD_LINK.relative_to("/"), {str(_OLD_PROGRAM), str(_OLD_LINK)}
     if not (link.is_symlink() and link.readlink() == _OLD_PROGRAM):

@@ -79,10 +79,10 @@ def unit_text(
     pins: Sequence[str] = (),
     notifies: bool = True,
 ) -> str:
-    """Return the text of the sandboxed systemd service that runs one reader's bridge.
+    """Return the text of the sandboxed systemd unit that runs `ifdbridge serve` for one reader.
 
-    `pins` are the GPIO chips that the service may open. `notifies` says that the program is known
-    to tell systemd when it is ready. Raises BridgeError for a command that a unit cannot hold.
+    `pins` are the GPIO chips that the service may open. `notifies` says that the program tells
+    systemd when it is ready. Raises BridgeError for a command that a unit cannot hold.
     """
     check_words(command)
     if _UNFIT_FOR_A_PROGRAM.search(command[0]):

@@ -13,9 +13,9 @@ _CHECKS = 50
 
 
 def advise_air_rate(subject: Subject) -> str:
-    """Try the higher bit rates with the smart card on the module, and return advice on --air-rate.
+    """Try bit rates above 106 kbit/s with a smart card, and return advice on setting --air-rate.
 
-    The text is empty for a module that has only 106 kbit/s.
+    The advice is empty for an RFID module that has only 106 kbit/s.
     """
     air, session, presence = subject.driver.air, subject.session, subject.driver.presence
     if air is None or presence is None:

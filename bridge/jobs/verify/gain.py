@@ -13,9 +13,9 @@ _POLLS, _GOOD_ENOUGH = 10, 9
 
 
 def advise_gain(subject: Subject) -> str:
-    """Return a text on how well a card is heard at the receiver's gain, naming any better gain.
+    """Return advice on how reliably a card answers at the RFID module's receiver gain.
 
-    The text is empty for a module whose gain cannot be set.
+    The advice names any better gain. It is empty for a module whose gain cannot be set.
     """
     driver = subject.driver
     present = driver.gain

@@ -21,7 +21,9 @@ class Outcome:
 
     @property
     def differs(self) -> bool:
-        """Whether any test found that the RFID module does not behave as the bridge expects."""
+        """Whether any test found that the RFID module does not behave as ifdbridge's driver
+        expects.
+        """
         return any(each.verdict is Verdict.DIFFERS for each in self.findings)
 
     def lines(self) -> list[str]:

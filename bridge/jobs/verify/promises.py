@@ -26,7 +26,7 @@ def _wrong_key_costs_nothing(subject: Subject) -> bool:
 
 
 def _raised_rate_holds(subject: Subject) -> bool:
-    """Return whether the module's UART works at the baud rate that the bridge has raised it to."""
+    """Return whether an RFID module's UART works at the higher baud rate that ifdbridge has set."""
     port = subject.driver.serial_port
     needs(port and port.sets_baud and subject.driver.baud_codes, "a UART whose rate can be set")
     return not subject.station.has_fallen_back and subject.driver.speed.holds()

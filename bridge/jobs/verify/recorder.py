@@ -17,7 +17,7 @@ They are REQA, WUPA, anticollision and select, RATS, S(DESELECT), REQB or WUPB, 
 
 
 class Recorder:
-    """Collects the frames exchanged with a module as lines of text, for a report.
+    """This object logs an RFID module's frames as text, for `ifdbridge verify`'s output file.
 
     Keys and a card's data are replaced by zeros, and the frames get checksums to match.
     """
@@ -31,7 +31,7 @@ class Recorder:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Record every frame of the trace log during the `with` block, even if --trace is off."""
+        """Collect the RFID module's logged frames during the `with` block, even without --trace."""
         is_shown, level = trace.isEnabledFor(logging.DEBUG), trace.level
 
         def take(record: logging.LogRecord) -> bool:
@@ -48,7 +48,10 @@ class Recorder:
             trace.removeFilter(take)
 
     def _air(self, line: str) -> str:
-        """Return the report's line for a traced frame to or from a card, with its data zeroed."""
+        """Return a radio frame's log line, with the data in a card's answer set to zeros.
+
+        Answers that only identify the card are kept. A line that is no frame becomes a comment.
+        """
         arrow, *words = line.split()
         if not words or not all(len(word) == 2 for word in words):
             return f"# {line}"
@@ -60,7 +63,7 @@ class Recorder:
 
 
 def _line(traffic: Traffic) -> str:
-    """Return the report's line for a frame to or from the module, with its secrets zeroed."""
+    """Format a frame to or from the RFID module as text, with keys and card data zeroed."""
     frame, message, framing = traffic.frame, traffic.message, traffic.framing
     if message:
         visible = traffic.visible

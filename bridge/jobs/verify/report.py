@@ -14,7 +14,7 @@ FORMAT = 1
 
 
 def check_can_write(path: Path) -> None:
-    """Raise BridgeError unless a report file can be written at the given path."""
+    """Raise BridgeError unless `ifdbridge verify` can write its results to a file at this path."""
     target = Path(os.path.realpath(path))
     if (target.exists() and not target.is_file()) or not os.access(target.parent, os.W_OK):
         raise BridgeError(f"Cannot write the report to {path}. Name a file in a folder of yours.")

@@ -31,7 +31,7 @@ def verify(
     ask: Callable[[str], None] | None = None,
     interrupt: Callable[[], None] = lambda: None,
 ) -> Outcome:
-    """Test a connected RFID module against the bridge's assumptions, and return the results.
+    """Test that a connected RFID module behaves as its driver assumes, and return the results.
 
     The card is written to only if `may_write` is set. `progress` gets each test's number, the
     number of tests, and the assumption being tested. `ask` shows the user a request, such as to
@@ -75,7 +75,7 @@ def verify(
 
 
 def _measure(subject: Subject) -> str:
-    """Ping the module repeatedly, and describe the median round trip and the frames lost."""
+    """Ping the RFID module repeatedly, and describe the median round trip and the frames lost."""
     clock, lost = subject.station.clock, 0
     times: list[float] = []
     end = clock.now() + _MEASURING_TIME

@@ -44,7 +44,10 @@ def needs(condition: object, what: str) -> None:
 
 @dataclass
 class Subject:
-    """The RFID module and card that `ifdbridge verify` is testing, with steps its tests share."""
+    """This object gives the tests of `ifdbridge verify` access to the RFID module and its card.
+
+    Its methods are operations that several tests need, such as reactivating the card.
+    """
 
     station: Station
     driver: Driver
@@ -95,7 +98,7 @@ class Subject:
         self.driver.antenna.cycle()
 
     def active(self) -> CardSession:
-        """Reactivate the card under test, and return the session that sends commands to it.
+        """Reactivate the card under test, and return the object that sends commands to it.
 
         Raises Needs, which skips the test, if there is no card.
         """
@@ -166,9 +169,9 @@ class Subject:
         return True
 
     def rest(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
-        """Poll and check for cards as the running bridge does, for at most the given seconds.
+        """Poll for cards and check their presence as `ifdbridge serve` does, for at most `seconds`.
 
-        This stops as soon as the condition `until` is true, and returns whether it is.
+        This stops as soon as the function `until` returns true, and returns that function's result.
         """
         clock, station = self.station.clock, self.station
         end = clock.now() + seconds

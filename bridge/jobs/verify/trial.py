@@ -10,7 +10,7 @@ from ifd.errors import CardGone, ReaderError
 
 
 class Verdict(StrEnum):
-    """Whether a claim about an RFID module proved true, proved false, or could not be tested."""
+    """The outcome of testing an assumption about an RFID module: true, false, or not testable."""
 
     HOLDS = "holds"
     DIFFERS = "differs"
@@ -19,7 +19,7 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """The result of testing one claim about an RFID module, with a reason if there is one."""
+    """The result of testing one assumption about an RFID module's behaviour, with any reason."""
 
     verdict: Verdict
     claim: str
@@ -28,7 +28,7 @@ class Finding:
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """A claim about how an RFID module behaves, with the function that tests it on the module."""
+    """An assumption about how an RFID module behaves, with the function that tests it."""
 
     claim: str
     check: Callable[[Subject], bool]

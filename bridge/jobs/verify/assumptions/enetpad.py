@@ -14,7 +14,7 @@ from ifd.errors import Refused
 
 
 def _passes_tag_commands(subject: Subject) -> bool:
-    """Return whether the eNetPad's data exchange carries a command to an Ultralight or NTAG."""
+    """Return whether the eNetPad module's data exchange command reaches an Ultralight or NTAG."""
     subject.of_kind("an Ultralight or an NTAG", Kind.TYPE_2)
     driver = subject.as_driver(ENetPad)
     try:
@@ -40,7 +40,7 @@ def _halts(subject: Subject) -> bool:
 
 
 def _takes_ten_bytes(subject: Subject) -> bool:
-    """Return whether the eNetPad understands an authentication request of ten bytes."""
+    """Return whether the eNetPad accepts a ten-byte MIFARE Classic authentication command."""
     subject.classic()
     subject.active()
     request = Request(Command.AUTHENTICATION, bytes([FACTORY_KEY.type, 4]) + FACTORY_KEY.secret)

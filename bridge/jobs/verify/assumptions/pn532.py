@@ -88,7 +88,10 @@ def _keeps_block_numbers(subject: Subject) -> bool:
 
 
 def _selects_sectors(subject: Subject) -> bool:
-    """Select and read sector 0 of an NTAG I2C through the PN532. Return True, or raise."""
+    """Test that the PN532 can select and read sector 0 of an NTAG I2C tag.
+
+    Returns True if it can. A failure raises the driver's exception.
+    """
     subject.of_kind("an NTAG I2C", Kind.TYPE_2)
     driver = subject.as_driver(Pn532)
     try:

@@ -80,7 +80,7 @@ def _tag_command(subject: Subject) -> Callable[[], bytes]:
 
 
 def bus_gives_sound_frames(subject: Subject) -> bool:
-    """Return whether a module on I2C or SPI passes the driver's test for damaged frames."""
+    """Return whether an RFID module on I2C or SPI exchanges test data with the host undamaged."""
     needs(subject.driver.serial_port is None, "the module on a bus")
     return subject.driver.speed.holds()
 

@@ -58,9 +58,10 @@ def _seeks_no_card(subject: Subject) -> bool:
 
 
 def _markers_leave_the_card_alone(subject: Subject) -> bool:
-    """Return whether a card stays selected while the host resynchronises with the YW-204.
+    """Return whether a card stays selected while the host resynchronises with the YW-204 module.
 
-    The host does that with two commands, whose replies show where the module's late replies end.
+    To resynchronise, the host sends two commands with recognisable replies. Whatever arrives before
+    those is a late reply to an earlier command.
     """
     link, markers = subject.link, subject.link.framing.markers()
     request = partial(subject.send, Command.REQUEST_CARD, WAKE_ALL)
