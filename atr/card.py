@@ -18,7 +18,10 @@ class Family(StrEnum):
 
 
 class Kind(StrEnum):
-    """A kind groups the contactless cards that have the same form of ATR and the same commands."""
+    """The kinds of contactless card, such as MIFARE Classic 1K, Type 2 tag or FeliCa.
+
+    Cards of one kind have the same form of ATR and the same commands.
+    """
 
     CLASSIC_MINI = "classicmini"
     CLASSIC_1K = "classic1k"
@@ -139,7 +142,8 @@ class Card:
     def keeps_uid_in(self, field: int) -> bool:
         """Return whether the card's UID is sure to be the same as at its last activation.
 
-        `field` is the present count of RF field resets, each of which changes a random UID.
+        `field` is how many times the RF field has been reset so far. Each reset changes a random
+        UID.
         """
         return not self.may_have_random_uid or field == self.field
 

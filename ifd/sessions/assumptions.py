@@ -4,7 +4,10 @@ from ifd.module import Assumption, Module, Step
 
 
 def untried(module: Module, step: Step) -> Assumption | None:
-    """Return a driver's assumption that its module supports an operation, if still untested."""
+    """Return the object that tracks an RFID module's assumed support for an operation.
+
+    The result is None unless the driver assumes that support and has not yet seen it work or fail.
+    """
     assumption = module.assumptions.get(step)
     return assumption if assumption and assumption.holds is None else None
 

@@ -26,7 +26,7 @@ _PROTOCOLS: dict[Kind, tuple[type[CardProtocol], Callable[[Module], object]]] = 
 
 
 def protocol_for(stay: Stay, card: Card) -> CardProtocol:
-    """Return the protocol in which the reader first addresses a card that it has just found."""
+    """Return the object that carries out commands on a newly found card, chosen by its type."""
     if card.kind in _PROTOCOLS:
         protocol, part_of = _PROTOCOLS[card.kind]
         if part_of(stay.module) is not None:

@@ -136,10 +136,10 @@ class Classic(CardProtocol):
         return self._ahead.take(block) or self._read_run(block, served=1) or self.read_block(block)
 
     def _read_run(self, first: int, served: int) -> bytes | None:
-        """Read several MIFARE Classic blocks with one command, and return block `first`.
+        """Read several MIFARE Classic blocks with one command; return the data of block `first`.
 
-        All blocks but the first `served` ones go to the read-ahead cache. None
-        means that the caller has to read a single block instead.
+        `served` is how many blocks the caller uses now; the later ones go to the read-ahead cache.
+        None means that the caller has to read a single block instead.
         """
         # An application that left the last read-ahead unused is better served a block at a time.
         if self._runs is None or self._runs_refused or self._ahead.unused:
@@ -252,7 +252,10 @@ class Classic(CardProtocol):
             return self._trailer_under(block, new.key(KeyType.B)) is not None
 
         def is_unchanged() -> bool:
-            """Whether a read shows that a failed write left a Classic's trailer unchanged."""
+            """Whether a MIFARE Classic's sector trailer reads the same as before a failed write.
+
+            The result is False if the write may have changed a key that a read cannot show.
+            """
             # A torn write of the other key would not show, unless that is a readable key B.
             shows_all = not takes_keys or old.shows_key_b
             return shows_all and self._trailer_under(block, key) == old

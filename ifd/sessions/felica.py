@@ -15,7 +15,7 @@ _REQUEST_RESPONSE = bytes([10, FelicaQuery.REQUEST_RESPONSE])
 
 
 class Felica(CardProtocol):
-    """The protocol of a FeliCa card: it passes an application's frames on to the announced card."""
+    """Passes an application's FeliCa frames on to the card that was reported to PC/SC."""
 
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
@@ -40,9 +40,9 @@ class Felica(CardProtocol):
         return self.exchange(frame, timeout)
 
     def _poll(self, frame: bytes) -> bytes:
-        """Send a FeliCa Polling frame until the announced card answers, and return that answer.
+        """Send a FeliCa Polling frame until the card reported to PC/SC answers; return its answer.
 
-        Polling names no card, so another card in the field may answer first.
+        Polling names no card, so another card in the RF field may answer first.
         """
         for _ in range(EFFORT.refusals):
             if self._is_its_own(reply := self._send(frame)):
@@ -51,7 +51,10 @@ class Felica(CardProtocol):
         raise Refused("only another card answers")
 
     def _is_its_own(self, reply: bytes) -> bool:
-        """Whether a FeliCa reply carries the IDm of the announced card, in any of its systems."""
+        """Whether a FeliCa reply comes from the card that was reported to PC/SC, by its ID (IDm).
+
+        The IDm's first byte is ignored, since it differs between the systems of one card.
+        """
         return reply[3:10] == self.stay.last_seen.uid[1:]
 
     def _send(self, frame: bytes) -> bytes:
@@ -84,8 +87,9 @@ class Felica(CardProtocol):
 
 
 def _readdressed(frame: bytes, old: bytes, new: bytes) -> bytes:
-    """Return a FeliCa frame with the IDm `new` in place of `old`, if it holds `old`.
+    """Return a FeliCa frame with the card ID (IDm) `new` in place of `old`, if it holds `old`.
 
-    A random IDm changes in each new field, but applications know only the announced one.
+    A random IDm changes at each reset of the RF field, but applications know only the IDm that the
+    card had when it was reported to PC/SC.
     """
     return frame[:3] + new[1:] + frame[10:] if frame[3:10] == old[1:] else frame

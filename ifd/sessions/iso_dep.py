@@ -138,7 +138,10 @@ class IsoDep(CardProtocol):
     # Activation.
 
     def activate(self) -> None:
-        """Make the smart card ready for an APDU. Raises Crowded if a second card would run it."""
+        """Make the smart card ready for an APDU, reactivating it if necessary.
+
+        Raises Crowded if another card in the RF field could execute the APDU too.
+        """
         stay = self.stay
         if not stay.state.is_used and (self._has_had_a_probe or stay.last_seen.others_may_act):
             # An application must find the card as new: a DESFire's first command fixes its framing.
@@ -176,7 +179,7 @@ class IsoDep(CardProtocol):
         self._in_protocol = False
 
     def _invalidate(self) -> None:
-        """Give up the smart card's state, so that it is reactivated before its next block."""
+        """Mark the smart card as reset, so that it is reactivated before the next frame to it."""
         self.stay.move(Event.POWER_LOSS)
         self.note_power_loss()
 
@@ -217,7 +220,10 @@ class IsoDep(CardProtocol):
         )
 
     def _probe(self) -> None:
-        """Check on the active smart card by R(NAK), or else by an APDU. Raises CardGone."""
+        """Check that the activated smart card is still present, by an R(NAK) block or an APDU.
+
+        Raises CardGone if the card has left the antenna.
+        """
         stay = self.stay
         if self._answers_a_probe() or self._is_there_but_mute():
             return

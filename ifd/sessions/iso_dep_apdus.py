@@ -58,9 +58,10 @@ def selects_application(apdu: bytes) -> bool:
 
 
 def looks_fragile(apdu: bytes, reply: bytes) -> bool:
-    """Whether an exchange with a smart card shows that an APDU from the reader could do harm now.
+    """Whether an APDU and its reply leave a smart card in the middle of a sequence of commands.
 
     That is so during an authentication, chaining, secure messaging or an uncommitted transaction.
+    An APDU that the reader sent to check the card's presence could break the sequence.
     """
     if len(reply) == 1 or not is_well_formed(apdu):  # DESFire's native framing.
         return apdu[0] in _DESFIRE_FRAGILE or reply[:1] == bytes([_MORE_FRAMES])

@@ -9,7 +9,7 @@ log = logging.getLogger("ifdbridge")
 
 
 class Warnings:
-    """Logs the limits of a module that one smart card runs into, with advice for the user."""
+    """Logs a warning, with advice, when the RFID module cannot handle an APDU for a smart card."""
 
     def __init__(self, module_title: str, limits: IsoDepPart, settings: Settings) -> None:
         self._title = module_title
@@ -18,7 +18,10 @@ class Warnings:
         self._has_warned_of_second_card = False
 
     def second_card(self) -> None:
-        """Warn, only the first time, that no APDU is sent because a second card would run it."""
+        """Warn that an APDU is withheld because another card in the field could execute it too.
+
+        The warning is logged only once for each smart card.
+        """
         if not self._has_warned_of_second_card:
             log.warning(
                 "No APDU is sent: there is a second card, and the %s cannot keep it from running"

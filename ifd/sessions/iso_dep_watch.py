@@ -42,7 +42,11 @@ class Situation:
 
     @property
     def may_reactivate(self) -> bool:
-        """Whether the smart card has no state to lose, and no other reason to stay active."""
+        """Whether the reader may check a smart card's presence by reactivating it.
+
+        That is so if no application has used the card, unless it is active and a check that keeps
+        it active is preferred.
+        """
         return not self.state.is_used and not (self.state.is_selected and self.prefers_a_probe)
 
 

@@ -66,10 +66,10 @@ class PagedProtocol(CardProtocol, ABC):
         return False
 
     def _prohibition(self, page: int) -> Callable[[], bool]:
-        """Return a check, to run after a failed write, of whether the tag forbids writing a page.
+        """Return a function that tells, after a failed write, if the tag forbids writing a page.
 
-        The check is for pages whose content before the write cannot decide the matter. By default
-        it tries a read: every tag that lacks a page, or denies reading it, also denies writing it.
+        It serves pages for which a comparison with the old content cannot show that. By default it
+        tries a read: every tag that lacks a page, or denies reading it, also denies writing it.
         """
         return lambda: self._shown(page) is None
 
@@ -104,14 +104,17 @@ class PagedProtocol(CardProtocol, ABC):
         return shown_by(now, old, data)
 
     def _content(self, page: int, believe: Believe = Believe.AT_ONCE) -> bytes | None:
-        """Read one page of the tag. None means that the read has failed, which proves nothing."""
+        """Return the data of one page of the tag, or None if the read fails for any reason.
+
+        None therefore does not show that the tag forbids the read.
+        """
         try:
             return self.stay.repeatable(partial(self._fetch, page, 1), believe)[: self._page_size]
         except Refused:
             return None
 
     def _shown(self, page: int) -> bytes | None:
-        """Read one page of the tag. None means that the tag has proved that it denies the read."""
+        """Return the data of one page of the tag, or None if reading it is shown to be denied."""
         pages = read_unless_denied(self.stay, partial(self._fetch, page, 1))
         return pages and pages[: self._page_size]
 

@@ -18,10 +18,11 @@ T = TypeVar("T")
 
 
 class Believe(Enum):
-    """When a card's refusal of a command is taken as final, in a field that loses no frames.
+    """The rules for when the reader stops retrying a command that a card has refused.
 
-    A card that has dropped to idle unnoticed refuses every command. So a refusal that is not yet
-    believed is followed by a reactivation and another try.
+    They apply while no frames are being lost. A card that has dropped to its idle state unnoticed
+    refuses every command, so a refusal that is not final is followed by a reactivation and another
+    try.
     """
 
     AT_ONCE = auto()
@@ -34,9 +35,10 @@ class Believe(Enum):
 
 
 class Stay(Protocol):
-    """The interface through which the code for one kind of card reaches the card and the module.
+    """The operations, such as reactivation and retries, that the code for each card type uses.
 
-    `CardSession` implements it, and documents each member.
+    They act on the card on the antenna, through the RFID module. `CardSession` implements this
+    interface, and documents each member.
     """
 
     module: Module
@@ -118,7 +120,10 @@ class CardProtocol:
         return False
 
     def ignores(self, frame: bytes) -> bool:
-        """Whether this kind of card is known not to answer a frame, so that it need not be sent."""
+        """Whether this type of card is known never to answer a given frame.
+
+        The reader need not send such a frame.
+        """
         return False
 
     # What has happened to the card outside this protocol.
@@ -132,13 +137,16 @@ class CardProtocol:
         self._forget()
 
     def note_native_command(self) -> None:
-        """Note that an application sends a command past the reader, which may change the card."""
+        """Note that an application sends its own command straight to the RFID module.
+
+        The reader does not interpret that command, which may change the card's state.
+        """
 
     def note_raw_frame(self) -> None:
-        """Note that an application sends the card a frame that bypasses the module's protocol."""
+        """Note that an application sends the card a raw frame, with no protocol layer added."""
 
     def note_failed_exchange(self) -> None:
-        """Note that a command which may have changed the card got no answer."""
+        """Note that a command got no answer, so that it is unknown whether the card executed it."""
 
     def drop_read_ahead(self) -> None:
         """Discard the blocks that were read ahead. This precedes every command but a read."""
@@ -154,7 +162,7 @@ class CardProtocol:
         self.stay.find()
 
     def restore(self) -> None:
-        """Give a reactivated card back the state in which the application left it."""
+        """Restore what an application had set up on a reactivated card, such as a login."""
 
     def leave(self) -> None:
         """End the card's current protocol, such as ISO 14443-4, so that another can start."""

@@ -83,17 +83,17 @@ class CardSession:
         return self._state is State.GONE
 
     def move(self, event: Event) -> None:
-        """Change the card's state to the one that follows an event."""
+        """Update the card's tracked state after an event such as a command or a reset."""
         self._state = self._state.after(event)
         if event is Event.COMMAND:
             self._used_in_field = self.module.field_resets
 
     def end(self) -> None:
-        """End the session for good, because the card has left or is given up."""
+        """Mark the card as removed for good, because it has left or can no longer be reached."""
         self.move(Event.REMOVAL)
 
     def reset(self) -> None:
-        """End whatever the application has built up on the card, before the card's next frame."""
+        """Reset the card for PC/SC, so that any login ends before the next frame to the card."""
         self._return_to_smart_card()
         self.move(Event.RESET)
         for protocol in self._protocols():
@@ -103,7 +103,10 @@ class CardSession:
             self._awaits_power_cycle = True
 
     def cycle_power(self) -> None:
-        """Reset the card by taking its power. Raises CardGone if a random UID does not return."""
+        """Reset the card by switching the RF field off and on.
+
+        Raises CardGone if the card has a random UID and is not found again.
+        """
         self.reset()
         self._awaits_power_cycle = False
         uid_may_change = self.last_seen.may_have_random_uid
@@ -121,9 +124,10 @@ class CardSession:
         self._note_power_loss()
 
     def note_native_command(self, activating: bool) -> None:
-        """Note that an application sends the module or the card a command of its own.
+        """Note that an application sends its own command straight to the RFID module or the card.
 
-        After an `activating` command, another card may be active, or none.
+        `activating` says that the command activates cards, so that afterwards another card may be
+        active, or none.
         """
         self.protocol.note_native_command()
         if activating:
@@ -131,7 +135,7 @@ class CardSession:
         self.move(Event.COMMAND)
 
     def is_among(self, listing: bytes) -> bool:
-        """Whether a module's list of the cards that it has activated holds this card's UID."""
+        """Whether an RFID module's reply that lists the activated cards has this card's UID."""
         return self.last_seen.uid in listing
 
     def next_watch(self, interval: float) -> float:
@@ -172,7 +176,7 @@ class CardSession:
 
     @property
     def as_classic(self) -> Classic | None:
-        """The card's MIFARE Classic protocol, or None if the card is not taken for a Classic."""
+        """The object that runs MIFARE Classic commands on the card, or None for other cards."""
         memory = self.memory
         return memory if isinstance(memory, Classic) else None
 
@@ -208,9 +212,10 @@ class CardSession:
         previous.leave()
 
     def _new_classic(self) -> Classic:
-        """Return a Classic protocol for a card whose SAK may not tell its size.
+        """Return a new object that runs MIFARE Classic commands on the card.
 
-        Raises Unsupported if the module cannot read a Classic.
+        It assumes a Classic 1K if the card's SAK gives no size. Raises Unsupported if the RFID
+        module cannot read a Classic.
         """
         kind = kind_of_sak(self.card.sak or 0)
         if kind not in CLASSIC_KINDS:
@@ -236,7 +241,10 @@ class CardSession:
                 self._swap(self._announced)
 
     def _authenticate_as_dual_card(self, block: int, key: Key) -> None:
-        """Try a key on a smart card that has had no APDU, since it may also hold a Classic."""
+        """Try a MIFARE Classic key on an ISO 14443-4 card, which may emulate a Classic as well.
+
+        Raises Unsupported if an application has used the card, since the card would lose its state.
+        """
         if self._state.is_used:
             raise Unsupported("the smart card would lose its state")
         self.activate()
@@ -245,15 +253,19 @@ class CardSession:
         classic.authenticate(block, key)
 
     def _return_to_smart_card(self) -> None:
-        """Switch a card that PC/SC knows as a smart card from Classic back to ISO 14443-4."""
+        """Address the card by ISO 14443-4 again, if it was reported to PC/SC as a smart card.
+
+        This undoes a temporary switch to the card's MIFARE Classic emulation.
+        """
         if isinstance(self._announced, IsoDep):
             self._swap(self._announced)
 
     @property
     def _late_rats(self) -> LateRatsPart | None:
-        """The module's way to send RATS, if the card that it calls a Classic may be a smart card.
+        """The RFID module's interface for sending RATS to a card that it reported as a Classic.
 
-        RATS at every tap would slow every Classic down, so the card gets it at its first SELECT.
+        It is None unless that card may also support ISO 14443-4. RATS at every tap would slow every
+        MIFARE Classic down, so the card gets RATS only at an application's first SELECT.
         """
         late_rats = self.module.late_rats
         is_classic = self.card.kind in CLASSIC_KINDS and isinstance(self.protocol, Classic)
@@ -285,7 +297,7 @@ class CardSession:
     # Reactivation. Each of these methods builds on the one after it.
 
     def reactivate(self) -> None:
-        """Activate the card from the start, without the state that it had."""
+        """Activate the card again, without restoring its earlier state, such as a login."""
         self.invalidate()
         self.activate()
 
@@ -311,7 +323,10 @@ class CardSession:
             self._repeatable(wake_and_restore, tries=1)
 
     def wake(self) -> None:
-        """Reactivate the card, first cycling its power if a PC/SC reset has yet to end a login."""
+        """Reactivate the card, first switching the RF field off and on if a login must be ended.
+
+        That is so if an application has reset the card, and only a loss of power ends the login.
+        """
         if self._awaits_power_cycle and self._may_keep_a_login:
             if self.last_seen.may_have_random_uid:
                 self.find()  # Confirm the card while it still has its UID.
@@ -320,9 +335,9 @@ class CardSession:
         self.protocol.wake()
 
     def find(self) -> None:
-        """Have the module find and activate the card, and check that it is the announced one.
+        """Have the RFID module activate the card that was reported to PC/SC again.
 
-        If it is not there, this ends the session and raises CardGone.
+        If no card or a different one answers, this marks the card as removed and raises CardGone.
         """
         wanted = self.last_seen
         self.move(Event.REFUSAL)
@@ -403,7 +418,10 @@ class CardSession:
         return self.module.field_is_weak or self._state.is_selected
 
     def _tries(self, believe: Believe) -> int:
-        """Return how many refusals in a row fail the card's next command, if no frame is lost."""
+        """Return how many times in a row the card must refuse a command before the reader gives up.
+
+        The number applies while no frames are being lost.
+        """
         if believe is Believe.AFTER_ALL_TRIES:
             return EFFORT.refusals
         will_be_woken = not self._state.is_selected or self.protocol is not self.memory
@@ -412,10 +430,10 @@ class CardSession:
         return 1 if believe is Believe.IF_KNOWN_AWAKE and self._is_known_awake else 2
 
     def _repeatable(self, step: Callable[[], T], tries: int) -> T:
-        """Repeat a step until it succeeds, or until the card has refused it `tries` times.
+        """Call a function that sends a card command, until it succeeds or is refused `tries` times.
 
-        A lost reply does not count. A refusal that may be a lost frame gets more tries, up to
-        `EFFORT.refusals` in all.
+        A lost reply does not count as a refusal. If a refusal may be due to a lost frame, there are
+        more tries, up to `EFFORT.refusals` in all.
         """
         with self.module.deadline:
             for number in range(1, EFFORT.refusals):

@@ -31,13 +31,13 @@ def commit(
     is_forbidden: Callable[[], bool] = lambda: False,
     idempotent: bool = True,
 ) -> None:
-    """Make a write to a storage card take effect once, or raise an error that tells the truth.
+    """Write to a storage card with retries, so that the write takes effect once or raises.
 
-    WriteInDoubt means that the card may have changed. Any other error means that it has not.
-
-    After a try that is not confirmed, `is_forbidden` asks the card whether it could not have taken
-    the write, and `inspect` asks what it holds. Only an `idempotent` write is repeated while it is
-    in doubt. A forbidden one is repeated too, since a clone may ignore its access bits.
+    WriteInDoubt means that the card may have changed. Any other error means that it has not. After
+    a try that the card does not confirm, `is_forbidden` checks whether the card's protection rules
+    the write out, and `inspect` reads what the card holds. Only an `idempotent` write is repeated
+    while its outcome is unknown. A forbidden write is repeated too, since a clone may ignore its
+    access bits.
     """
     refusals, lost, uncertain, forbidden = 0, 0, False, False
     with Change() as change, stay.module.deadline:
@@ -85,7 +85,10 @@ def read_unless_denied(stay: Stay, read: Callable[[], bytes]) -> bytes | None:
 
 
 def within_time_limit(stay: Stay, blocks: Iterable[T]) -> Iterator[T]:
-    """Yield the blocks of a long write to a card. Raises WriteInDoubt at its time limit."""
+    """Yield the blocks to be written to a card, while the whole write is within its time limit.
+
+    Raises WriteInDoubt once `LONGEST_RUN` seconds have passed.
+    """
     deadline = stay.clock.now() + LONGEST_RUN
     for block in blocks:
         if stay.clock.now() > deadline:

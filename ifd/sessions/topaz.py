@@ -15,7 +15,10 @@ _LOCK_BITS = slice(0x70, 0x72)
 
 
 class Topaz(CardProtocol):
-    """The protocol of a Topaz (NFC Forum Type 1) tag. It reads all, and writes by the byte."""
+    """Reads and writes a Topaz (NFC Forum Type 1) tag.
+
+    A read fetches the tag's whole memory, and a write is sent one byte at a time.
+    """
 
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)

@@ -75,7 +75,10 @@ class Type2(PagedProtocol):
 
     @property
     def may_be_a_classic(self) -> bool:
-        """Whether the card may be a Classic's clone, since it has taken no Type 2 command yet."""
+        """Whether a card with a Type 2 tag's SAK could still turn out to be a MIFARE Classic clone.
+
+        That is so while the card has accepted no Type 2 command.
+        """
         return not (self.is_confirmed or self._has_unknown_state)
 
     # Reading, logins and sectors.
@@ -179,9 +182,10 @@ class Type2(PagedProtocol):
         self._type2.read_pages(SESSION_REGISTERS if sector == REGISTER_SECTOR else 0)
 
     def _try_sector_select(self) -> None:
-        """Find out whether the tag or the module is to blame for a refused SECTOR_SELECT.
+        """Find out whether a refused SECTOR_SELECT is due to the tag or to the RFID module.
 
-        Every NTAG I2C has sector 0. If selecting that fails too, the module is recorded as unable.
+        Every NTAG I2C has sector 0. If selecting that sector fails too, the module is marked as not
+        supporting the command.
         """
         assumption = assumptions.untried(self.stay.module, Step.SECTOR_SELECT)
         if assumption and self.query(bytes([NtagCommand.GET_VERSION]))[1:4] == _NTAG_I2C:
@@ -271,7 +275,8 @@ class Type2(PagedProtocol):
     def _endings_among(self, pages: range) -> Iterator[range]:
         """Yield each range of configuration pages that a write to a Type 2 tag would touch.
 
-        Each model has its configuration at its end, so a range counts only if no page follows it.
+        The ranges of all known tag models are considered. A model keeps its configuration in its
+        last pages, so a range counts only if this tag has no page after it.
         """
         touched = (ending for ending in CONFIGURATIONS if set(pages) & set(ending))
         return (ending for ending in touched if not self._has_page(ending.stop))
@@ -380,7 +385,7 @@ class Type2(PagedProtocol):
 
     @property
     def _login(self) -> tuple[object, ...]:
-        """The Type 2 tag's whole login state, for comparing before and after a write."""
+        """The Type 2 tag's password and 3DES login state, to compare before and after a write."""
         return self._password, self._in_3des_session, self._has_unknown_state
 
     def _prohibition(self, page: int) -> Callable[[], bool]:

@@ -41,7 +41,7 @@ _SLIX2_COUNTER, _INCREMENT = 79, b"\x01\x00\x00\x00"
 
 
 class VicinityTag(PagedProtocol):
-    """The protocol of an ISO 15693 tag. It addresses every command to the announced UID."""
+    """Runs commands on an ISO 15693 tag, addressing each to the UID that was reported to PC/SC."""
 
     def __init__(self, stay: Stay, card: Card) -> None:
         super().__init__(stay, card)
@@ -192,7 +192,7 @@ class VicinityTag(PagedProtocol):
 
     @property
     def _lacks_option_flag(self) -> bool:
-        """Whether the ISO 15693 tag's writes need the option flag, and the module lacks it."""
+        """Whether an ISO 15693 tag needs the option flag in writes, but the module lacks it."""
         return (
             self._exchange_frame is None and iso15693.maker_of(self.card.uid) == _TEXAS_INSTRUMENTS
         )
