@@ -21,7 +21,7 @@ class Answer:
 
 
 def answer_for(error: errors.ReaderError, apdu: bytes, dialect: Dialect) -> Answer:
-    """Return the answer to an APDU that has failed, with the imitated reader's status word."""
+    """Return the response to a failed APDU, with the status word of the imitated reader model."""
     kind = errors.kind_of(error)
     status = error.status if isinstance(error, Rejected) else STATUS_OF[kind]
     is_card_command = len(apdu) > 1 and apdu[1] in dialect.not_done_if_unsupported

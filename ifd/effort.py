@@ -119,9 +119,10 @@ class Effort:
     def selects(self, exchanges: int) -> int:
         """Return how many failed tries at activating a card show that it has left the field.
 
-        `exchanges` is the number of frame exchanges in one activation: two give 16 tries, or 0.25
-        s. The count applies while no frame has been lost lately. If the field is weak all the same,
-        a card that is present is taken for removed about once in 10 million times.
+        `exchanges` is the number of frame exchanges in one activation. Two exchanges give 16 tries,
+        which take 0.25 s. The count applies while no frame has been lost lately. If the field is
+        weak all the same, a card that is present is taken for removed about once in 10 million
+        times.
         """
         return 10 * exchanges - 4
 

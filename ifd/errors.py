@@ -6,7 +6,10 @@ class ReaderError(Exception):
 
 
 class Refused(ReaderError):
-    """The card has rejected a command or has not answered. Few modules tell the two apart."""
+    """The error for a card that has rejected a command or has not answered it.
+
+    Few RFID modules can tell these two cases apart.
+    """
 
 
 class Garbled(Refused):
@@ -18,7 +21,7 @@ class Declined(Refused):
 
 
 class CardGone(ReaderError):
-    """The card that was announced to PC/SC has left the field, and the command did not reach it."""
+    """The error for a command that was not delivered, because its card has left the RF field."""
 
 
 class ReplyLost(ReaderError):
@@ -30,17 +33,17 @@ class LinkDown(ReaderError):
 
 
 class InDoubt(ReaderError):
-    """A command may have changed the card, and the card has not shown whether it did."""
+    """The error for a command that may have changed the card, when nothing shows whether it did."""
 
 
 class WriteInDoubt(InDoubt):
-    """A write to a storage card, or an unknown raw frame, may or may not have changed the card."""
+    """The error for a storage card's write, or a raw frame, whose effect on the card is unknown."""
 
 
 class Unconfirmed(WriteInDoubt):
-    """A raw frame that the reader does not know got no valid answer, and may have changed the card.
+    """The error for an unrecognised raw frame that got no valid answer.
 
-    `reply` is what a PN532 has replied, if there was one.
+    The frame may have changed the card. `reply` is the PN532's reply, if there was one.
     """
 
     def __init__(self, reply: bytes = b"") -> None:
@@ -53,11 +56,14 @@ class ExchangeInDoubt(InDoubt):
 
 
 class StateLost(ReaderError):
-    """A smart card has lost its state since the program last reset it, so the APDU was not sent."""
+    """The error for an APDU that was not sent, because the smart card has lost its state.
+
+    The loss, such as by a cut in power, came after the program's last reset of the card.
+    """
 
 
 class Crowded(ReaderError):
-    """Another card in the field would run the command too, so nothing was sent."""
+    """The error for a command that was not sent, since a second card in the field would run it."""
 
 
 class Unsupported(ReaderError):
@@ -86,7 +92,8 @@ def link_failure_behind(error: BaseException | None) -> LinkDown | None:
 def kind_of(error: ReaderError) -> type[ReaderError]:
     """Return the general error class that decides a failure's status word.
 
-    A driver's own subclass counts as its base in this file, and every kind of refusal as Refused.
+    A driver's own subclass counts as its base class in this file. Every subclass of Refused, the
+    error for a card's rejection or silence, counts as Refused.
     """
     classes = (each for each in type(error).__mro__ if issubclass(each, ReaderError))
     kind = next(each for each in classes if each.__module__ == __name__)

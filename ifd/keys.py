@@ -13,14 +13,20 @@ class KeySlots:
         self._secrets = dict.fromkeys(range(SLOT_COUNT), at_start) if at_start else {}
 
     def load(self, slot: int, secret: bytes) -> None:
-        """Put a MIFARE Classic key of six bytes into a slot. Raises Rejected if either is wrong."""
+        """Store a MIFARE Classic key of six bytes in one of the reader's numbered key slots.
+
+        Raises Rejected if the key's length or the slot's number is wrong.
+        """
         _check_slot(slot)
         if len(secret) != KEY_SIZE:
             raise Rejected(Status.KEY_LENGTH_WRONG)
         self._secrets[slot] = secret
 
     def key(self, slot: int, key_type: int) -> Key:
-        """Return a slot's MIFARE Classic key as key A or B. Raises Rejected if there is none."""
+        """Return the MIFARE Classic key in a numbered key slot, for use as key A or key B.
+
+        Raises Rejected if that slot holds no key.
+        """
         if key_type not in tuple(KeyType):
             raise Rejected(Status.KEY_TYPE_UNKNOWN)
         _check_slot(slot)

@@ -58,7 +58,7 @@ class WaitPart(Protocol):
 
 @dataclass(slots=True)
 class Assumption:
-    """A driver's untested assumption about its RFID module, and whether it has proved true."""
+    """An assumption that a driver makes about its RFID module, and whether use has confirmed it."""
 
     claim: str
     """The assumption as a sentence, in the words that `ifdbridge verify` uses."""
@@ -77,7 +77,7 @@ class Assumption:
 
 
 class Step(Enum):
-    """The card operations that a driver may only assume its RFID module to support."""
+    """The card operations that a driver assumes, without being sure, its RFID module to support."""
 
     TYPE_B_APDU = auto()
     SECTOR_SELECT = auto()
@@ -124,7 +124,7 @@ class RunPart(Protocol):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ValuePart:
-    """A module's commands for a MIFARE Classic's value blocks. Each that it lacks is None.
+    """An RFID module's commands for a MIFARE Classic's value blocks. A missing command is None.
 
     The reader composes a missing command from reads and writes, where the card allows that.
     """
@@ -193,8 +193,8 @@ class BitPart(Protocol):
         """Send a card a raw frame exactly as given, adding no CRC.
 
         Returns the card's answer, and the number of valid bits in its last byte. In that number and
-        in `last_bits`, 0 means all eight. `disturbs` tells the driver that the frame may leave any
-        card in the field in any state.
+        in `last_bits`, 0 means all eight. `disturbs` tells the driver that the frame may select,
+        deselect or halt any card in the field.
         """
 
 
@@ -230,7 +230,7 @@ class IsoDepPart(Protocol):
 
 
 class LateRatsPart(Protocol):
-    """The ability of a module to send RATS to a card that it first took for a Classic.
+    """The ability of an RFID module to send RATS to a card that it reported as a MIFARE Classic.
 
     A module that does not report the true SAK needs it, since such a card may be a smart card.
     """
@@ -383,15 +383,21 @@ class Module(Protocol):
 
     @property
     def field_resets(self) -> int:
-        """How often the driver has switched the RF field off, which changes a random UID."""
+        """The number of times that the driver has switched the RF field off.
+
+        A card with a random UID picks a new UID each time.
+        """
 
     @property
     def spare_tries(self) -> int:
-        """How many extra retries a refused command gets, as a bus fault looks like a refusal."""
+        """The number of extra retries for a command that the card seems to have rejected.
+
+        They are needed where a fault on the bus to the RFID module looks like a card's rejection.
+        """
 
     @property
     def field_is_weak(self) -> bool:
-        """Whether a card has lately missed frames, so that a refusal may be a lost frame."""
+        """Whether a card has lately missed frames, so a seeming rejection may be a lost frame."""
 
     @property
     def air_rate(self) -> int:
@@ -405,9 +411,10 @@ class Module(Protocol):
         """
 
     def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
-        """Look once for an idle or halted card of a family. Return it activated, or None.
+        """Poll once for an idle or halted card of one family, such as type A or FeliCa.
 
-        A card that is both a MIFARE Classic and a smart card gets RATS only with `prefer_iso_dep`.
+        Returns the card, activated, or None. A card that is both a MIFARE Classic and a smart card
+        gets RATS only with `prefer_iso_dep`.
         """
 
     def look(self, family: Family) -> Card | None:
@@ -419,9 +426,10 @@ class Module(Protocol):
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
         """Find the given card among any others in the field, in any state, and reactivate it.
 
-        The card loses its state. None means that it has left, and is returned only after `at_least`
-        seconds. The field stays on where the module allows; where it does not, a random UID
-        changes, and the result's `steady_bytes` say how many of its bytes stay the same.
+        The card loses its state, such as an authentication. None means that it has left, and is
+        returned only after `at_least` seconds. The field stays on where the RFID module allows.
+        Otherwise a random UID changes, and the result's `steady_bytes` is the number of the UID's
+        bytes that stay the same.
         """
 
     def set_field(self, on: bool) -> None:
@@ -441,7 +449,7 @@ P = TypeVar("P")
 
 
 def required(part: P | None) -> P:
-    """Return an optional part of a module, or raise Unsupported if the module lacks that part."""
+    """Return the object for an RFID module's optional ability. Raises Unsupported if it is None."""
     if part is None:
         raise Unsupported
     return part

@@ -33,8 +33,8 @@ class Outcome(Enum):
 def shown_by(now: bytes | None, old: bytes | None, new: bytes) -> Outcome:
     """Return whether a card block's present content shows a write as done, not done or in doubt.
 
-    None stands for a content that is not known. Any content but the old and the new may be what a
-    torn write has left.
+    None stands for a content that is not known. Content that differs from both the block's earlier
+    bytes and the written bytes may come from an interrupted write.
     """
     if now is not None and now == old:
         return Outcome.NOT_DONE
@@ -61,7 +61,10 @@ class Change:
             raise self._doubt from error
 
     def send(self, step: Callable[[], T]) -> T:
-        """Run a step that changes the card, and mark the change as done if the card confirms it."""
+        """Call a function that sends the card a write or another change, and record the outcome.
+
+        The change counts as done if the function returns.
+        """
         earlier, self.outcome = self.outcome, Outcome.IN_DOUBT
         try:
             result = step()
@@ -89,7 +92,11 @@ def once(step: Callable[[], T], doubt: type[InDoubt], harmless: bool = False) ->
 
 
 def in_turn(changes: Iterable[Callable[[], object]]) -> None:
-    """Make several changes to a card in order. Raises WriteInDoubt if any but the first fails."""
+    """Make several changes to a card, in order.
+
+    Raises WriteInDoubt if a change after the first one fails, since the card is then partly
+    changed.
+    """
     with Change() as whole:
         for change in changes:
             change()

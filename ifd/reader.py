@@ -27,9 +27,9 @@ AnySession = CardSession | SamSession
 
 
 class Reader:
-    """A PC/SC reader that runs on an RFID module.
+    """A PC/SC reader that uses an RFID module as its hardware.
 
-    It outlives its module, so that loaded keys survive a replugged cable.
+    The object outlives its connection to the module, so that loaded keys survive a replugged cable.
     """
 
     def __init__(self, clock: Clock, settings: Settings) -> None:
@@ -43,7 +43,7 @@ class Reader:
         self._sam: SamSlot | None = None
 
     def attach(self, module: Module) -> None:
-        """Start using an RFID module as the reader's hardware, until the link to it fails."""
+        """Start using an RFID module as the reader's hardware, until the connection to it fails."""
         self.link_failure = None
         slot = Slot(module, self._clock, self.settings, self._parameters)
         self._dispatcher, self._sam = Dispatcher(slot, self._keys), None
@@ -56,12 +56,12 @@ class Reader:
 
     @property
     def blindness(self) -> str:
-        """Why a program has left the reader unable to detect cards, in words; empty if none has."""
+        """A message on how a program has left the reader unable to detect cards; else empty."""
         return self._dispatcher.restrictions.blindness if self._dispatcher else ""
 
     @property
     def restriction(self) -> str:
-        """A text that says if a program has switched off the RF field or polling; else empty."""
+        """A message that a program has switched off the RF field or polling; else empty."""
         return self._dispatcher.restrictions.restriction if self._dispatcher else ""
 
     @property
@@ -75,11 +75,17 @@ class Reader:
 
     @property
     def session(self) -> CardSession | None:
-        """The session of the card on the antenna, or None. Pass it to `transmit` with each APDU."""
+        """The object that tracks the card on the antenna, or None without a card.
+
+        Pass it to `transmit` with each APDU.
+        """
         return self._dispatcher.slot.session if self._dispatcher else None
 
     def session_in(self, slot: int) -> AnySession | None:
-        """Return the card to report to PC/SC in the slot CONTACTLESS or SAM, or None if empty."""
+        """Return the object that tracks the card that PC/SC is to see in one of the reader's slots.
+
+        The slot is CONTACTLESS or SAM. Returns None if it is empty.
+        """
         if slot != CONTACTLESS:
             return self._sam.session if self._sam else None
         kept = self._dispatcher.own_polling.handle if self._dispatcher else None
@@ -91,7 +97,7 @@ class Reader:
         return min([self._power_down_due, *(each.due for each in self._workers())])
 
     def tick(self) -> None:
-        """Do one short step of the reader's background work, such as a poll or a presence check."""
+        """Do one short piece of the reader's background work, such as a poll for a card."""
         if self._clock.now() >= self._power_down_due:
             self._finish_power_down()
         elif workers := self._workers():
@@ -118,7 +124,7 @@ class Reader:
                 slot.field.ensure_on()
 
     def power_down(self, session: AnySession) -> None:
-        """Reset a card and take its power, as soon as no direct PC/SC connection is using it."""
+        """Reset a card and cut its power, once no SCARD_SHARE_DIRECT connection is using it."""
         if self._dispatcher and isinstance(session, CardSession):
             must_wait = self._dispatcher.direct_use.postpones_power_down(session)
             if must_wait:
@@ -130,7 +136,7 @@ class Reader:
         return self._dispatcher.direct_use.due if self._dispatcher else math.inf
 
     def _finish_power_down(self) -> None:
-        """Carry out a card's power-down that was postponed for a direct connection, if any."""
+        """Power a card down, if that was postponed for a SCARD_SHARE_DIRECT connection."""
         if self._dispatcher and (session := self._dispatcher.direct_use.waiting):
             self._cycle_power(session)
 
@@ -142,9 +148,10 @@ class Reader:
                 slot.session.cycle_power()
 
     def _reset(self, session: AnySession) -> Slot | None:
-        """Reset a card, and for a contactless card also what programs have set up in the reader.
+        """Reset a card. For a contactless card, also undo what programs have set up in the reader.
 
-        Returns the contactless slot if the card is the one in that slot, and otherwise None.
+        Returns the object for the reader's contactless slot if the card is in that slot, and
+        otherwise None.
         """
         session.reset()
         if self._dispatcher is None or session not in (self.session, self.session_in(CONTACTLESS)):

@@ -13,9 +13,10 @@ SEARCH_INTERVAL = 3.0
 
 
 class SamSession:
-    """A contact SAM in its slot, which counts as removed once it fails to answer.
+    """Tracks a SAM (secure access module) in the contact slot, and exchanges APDUs with it.
 
-    Its presence cannot be checked without resetting it.
+    The SAM counts as removed once it fails to answer, since its presence cannot be checked without
+    resetting it.
     """
 
     def __init__(self, module: SamPart, atr: bytes) -> None:

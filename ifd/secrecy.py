@@ -62,7 +62,7 @@ _USUAL_FLAGS = Flag.HIGH_RATE | Flag.INVENTORY | Flag.SELECT | Flag.ADDRESS | Fl
 
 
 class Visible(NamedTuple):
-    """How many leading bytes of an APDU, and of its response, a trace may show unmasked."""
+    """The numbers of leading bytes of an APDU and of its response that the log can safely show."""
 
     command: int
     response: int = 0
@@ -70,7 +70,7 @@ class Visible(NamedTuple):
     """Whether the response ends in a status word. The answer to a native frame ends in data."""
 
     def show_response(self, response: bytes, is_failure: bool) -> str:
-        """Return a response as hex for a trace, with the bytes that may be secret masked.
+        """Return a response APDU as hex text for the log, with any possibly secret bytes masked.
 
         A failure is shown whole, because it is a status word of the reader's own.
         """
@@ -88,7 +88,7 @@ def show_command(apdu: bytes, kind: Kind | None) -> str:
 
 
 def visible_in(apdu: bytes, kind: Kind | None, dialect: Dialect, is_escape: bool) -> Visible:
-    """Return how many bytes of an APDU and its response hold no secret, for a kind of card."""
+    """Return how many leading bytes of an APDU and of its response are safe to log for a card."""
     if apdu[:1] == bytes([READER_CLASS]):
         return _in_pseudo_apdu(apdu, kind, dialect)
     # Class E0 is a reader's setting only in an escape. In SCardTransmit it goes to the card.
@@ -102,7 +102,7 @@ def visible_in(apdu: bytes, kind: Kind | None, dialect: Dialect, is_escape: bool
 
 
 def certain_kind(session: CardSession | None) -> Kind | None:
-    """Return the kind of card to assume when masking secrets in a trace, or None without a card.
+    """Return the kind of card to assume when masking secrets in the log, or None without a card.
 
     An ATQA or a SAK may mislead, so only a card that has accepted a key counts as a MIFARE Classic.
     """
@@ -150,9 +150,10 @@ def _in_pseudo_apdu(apdu: bytes, kind: Kind | None, dialect: Dialect) -> Visible
 
 
 def _in_frame(frame: bytes, kind: Kind | None) -> Visible:
-    """Return how many leading bytes of a raw frame for a card a trace may show.
+    """Return how many leading bytes of a raw frame hold no secret, and so are safe to log.
 
-    The program may take the card for another kind, so the frame itself must fit the card's family.
+    The sending program may be wrong about the kind of card, so the frame itself must look like a
+    command for the card's family.
     """
     if kind in (Kind.ISO15693, Kind.FELICA):
         return Visible(2 if _begins_with_a_command(frame, kind) else 0)
@@ -160,7 +161,10 @@ def _in_frame(frame: bytes, kind: Kind | None) -> Visible:
 
 
 def _begins_with_a_command(frame: bytes, kind: Kind) -> bool:
-    """Return whether a frame begins as FeliCa or ISO 15693 commands do, and not as a secret may."""
+    """Return whether a frame's first bytes look like a FeliCa or ISO 15693 command.
+
+    If they do not, they could be a secret, and must not be logged.
+    """
     if not frame or len(frame) in _BLOCK_LENGTHS or frame[0] in _BEFORE_A_SECRET:
         return False
     return frame[0] == len(frame) if kind is Kind.FELICA else not frame[0] & ~_USUAL_FLAGS

@@ -56,10 +56,10 @@ class Counts:
 
 @dataclass(slots=True)
 class Parameters:
-    """The reader's settings that programs can change, and its counters.
+    """The reader's settings that programs can change, and its counters of cards and writes.
 
-    They outlast the program, a card reset and the connection to the module. What ends with a reset
-    is in the slot's `ProgramState`.
+    They outlast the program, a card reset and the connection to the RFID module. Settings that a
+    card reset discards are in the class `ProgramState` instead.
     """
 
     operating: int = 0xFF

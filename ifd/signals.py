@@ -46,7 +46,7 @@ def blink(module: SignalPart, clock: Clock, leds: int, control: int, timing: byt
 
 
 def _phases(leds: int, control: int, timing: bytes) -> Iterator[tuple[int, float, bool]]:
-    """Yield each phase of an LED command: the LEDs' bits, its seconds, and whether it beeps."""
+    """Yield each phase of an ACR122U's LED command: lit LEDs, length in seconds, buzzer state."""
     first, second, repetitions, buzzer = timing
     mask = control >> 6
     initial = leds & ~mask | control >> 4 & mask

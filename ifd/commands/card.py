@@ -107,9 +107,10 @@ class CardCommands:
         return Response(self._values().read_value(command.block).to_bytes(4, "big", signed=True))
 
     def value_operation_low_first(self, command: Command) -> Response:
-        """Read or change a MIFARE Classic's value block, least significant byte first.
+        """Answer an APDU that reads or changes a MIFARE Classic's value block.
 
-        The imitated reader model decides which operation each of FF B2, D0, D2, D4 and D8 is.
+        The value has its least significant byte first. The imitated reader model decides which
+        operation each of FF B2, D0, D2, D4 and D8 is.
         """
         values, operation = self._values(), self.dialect.value_commands[command.ins]
         if operation is not ValueCommand.READ:

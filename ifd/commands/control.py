@@ -116,14 +116,14 @@ class Controls:
 
 
 def _longest(module: Module) -> tuple[int, int]:
-    """Return the lengths, in bytes, of the longest APDU and the longest reply of a module."""
+    """Return the byte lengths of the longest APDU and response that an RFID module carries."""
     if module.iso_dep:
         return module.iso_dep.max_apdu, module.iso_dep.max_reply
     return _SHORT_APDU, _SHORT_REPLY
 
 
 def _max_data(module: Module) -> int:
-    """Return the most data bytes that fit both in an APDU and in its reply, on a module."""
+    """Return the most data bytes that an RFID module can carry both in an APDU and in its reply."""
     apdu, reply = _longest(module)
     sent = max(min(apdu - _AROUND_SHORT_DATA, _SHORT_DATA), apdu - _AROUND_EXTENDED_DATA)
     return min(sent, reply - _STATUS_WORD)

@@ -81,9 +81,9 @@ class Dispatcher:
         return self._card_handlers[command.ins](commands, command)
 
     def reset(self) -> None:
-        """End all that a program has set up in the reader, because PC/SC has reset the card.
+        """Undo all that a program has set up in the reader, because PC/SC has reset the card.
 
-        A reset or a power-down also follows when a program dies.
+        PC/SC also resets or powers down the card when a program dies.
         """
         self.own_polling.end()
         self.direct_use.note_reset()

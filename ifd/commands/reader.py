@@ -14,9 +14,10 @@ _TIMEOUT_UNIT = 5.0
 
 
 def answer(slot: Slot, command: Command, sam: SamSession | None) -> Response:
-    """Answer a reader command (FF 00) other than direct transmit.
+    """Answer a pseudo-APDU FF 00, a command for the reader itself, other than direct transmit.
 
-    `sam` is the SAM's session if the command came through the SAM's slot.
+    `sam` is the object that tracks the SAM (secure access module) if the command came through the
+    SAM's slot.
     """
     if command.p1 not in tuple(ReaderCommand):
         raise Unsupported
@@ -48,7 +49,7 @@ def answer(slot: Slot, command: Command, sam: SamSession | None) -> Response:
 
 
 def _leds_and_buzzer(slot: Slot, command: Command) -> Response:
-    """Run an ACR122U's LED and buzzer command, and answer 90 and the LEDs' final state."""
+    """Run an ACR122U's LED and buzzer command. Answer with SW1 90, and the LEDs' state as SW2."""
     timing, before = command.exactly(4), slot.parameters.leds
     slot.parameters.leds = after = signals.final_state(before, command.p2)
     if slot.module.signals:
@@ -58,7 +59,10 @@ def _leds_and_buzzer(slot: Slot, command: Command) -> Response:
 
 
 def _native(slot: Slot, command: Command) -> Response:
-    """Send the module a command in its own protocol (FF 00 4E), and answer its status and data."""
+    """Answer the pseudo-APDU FF 00 4E, which holds a command in the RFID module's own protocol.
+
+    The response has the status and the data of the module's reply.
+    """
     if not slot.settings.allow_native:
         raise Unsupported
     if not command.data:

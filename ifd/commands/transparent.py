@@ -158,7 +158,7 @@ class TransparentSession:
         return b""
 
     def _wait(self) -> None:
-        """Sleep for the time that a transparent session's last timer object has asked for."""
+        """Sleep as long as the last timer data object of a PC/SC transparent session has asked."""
         pause = min(self._pause, _ALL_PAUSES - self._paused)
         self._slot.clock.sleep(max(pause, 0))
         self._pause, self._paused = 0.0, self._paused + pause

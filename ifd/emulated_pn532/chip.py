@@ -28,7 +28,10 @@ _LONGEST_COMMAND = 265
 
 
 class EmulatedPn532:
-    """Answers PN532 commands on any module, and passes those it cannot do to a real PN532."""
+    """Emulates a PN532 chip's commands on any RFID module.
+
+    A command that cannot be emulated goes to the module's real PN532, if it has one.
+    """
 
     def __init__(self, slot: Slot, target: Target) -> None:
         self._slot = slot

@@ -31,7 +31,7 @@ class Exchanges:
         return ChipStatus.OK
 
     def select(self, number: int) -> bytes:
-        """Serve the PN532's InSelect: activate the card found before, and return a status byte."""
+        """Serve the PN532's InSelect: activate the card last found, and return a status byte."""
         if number != TARGET or self._target.selection is Selection.RELEASED:
             return ChipStatus.WRONG_CONTEXT
         self._reselect()
@@ -76,7 +76,10 @@ class Exchanges:
         return ChipStatus.OK + answer.data
 
     def _transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
-        """Send a raw frame, or raise Unsupported to have a real PN532 get the whole command."""
+        """Send the card the raw frame from a command for the emulated PN532.
+
+        Raises Unsupported if the whole command has to go to a real PN532 instead.
+        """
         target, card = self._target, self._slot.card
         if target.real_pn532 is None:
             return target.transceive(frame, framing)

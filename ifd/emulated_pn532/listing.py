@@ -26,7 +26,10 @@ def names(data: bytes, card: Card) -> bool:
 
 
 def polled_as(card: Card, types: bytes) -> int | None:
-    """Return the type under which a PN532's InAutoPoll reports a card; None if no type finds it."""
+    """Return the target type code that a PN532's InAutoPoll command gives for a card.
+
+    Returns None if none of the requested type codes matches the card.
+    """
     is_smart = card.kind in (Kind.ISO_DEP_A, Kind.ISO_DEP_B)
     for each in types:
         fits = not each & _POLL_DEP and FAMILY_OF.get(each & 0x0F) is card.family
@@ -38,7 +41,7 @@ def polled_as(card: Card, types: bytes) -> int | None:
 
 
 def known_polling_response(card: Card, polling: bytes) -> bytes | None:
-    """Return a FeliCa's response to a Polling frame, derived from the one that it gave earlier.
+    """Return a FeliCa card's response to a Polling frame, derived from its earlier response.
 
     None means that the earlier response is not enough, so the card itself has to be asked.
     """
@@ -53,7 +56,7 @@ def known_polling_response(card: Card, polling: bytes) -> bytes | None:
 
 
 def target_data(card: Card, with_ats: bool) -> bytes:
-    """Return the bytes with which a PN532 describes a card that it lists (UM0701-02, 7.3.5)."""
+    """Return a card's description for a PN532's InListPassiveTarget reply (UM0701-02, 7.3.5)."""
     if card.family is Family.B:
         return card.answer + bytes([1, card.mbli << 4])
     if card.family is Family.FELICA:

@@ -68,9 +68,10 @@ class Search:
         return bytes([1, listing.polled_as(session.card, types) or 0, len(data)]) + data
 
     def _may_mean_another_card(self, family: Family, wanted: bytes) -> bool:
-        """Return whether a PN532's InListPassiveTarget may ask for a card other than the slot's.
+        """Return whether a PN532's InListPassiveTarget may ask for a card that PC/SC does not see.
 
-        `wanted` is the command's UID for type A, or its AFI for type B.
+        The reader reports only one card to PC/SC, though the field may hold more. `wanted` is the
+        command's UID for type A, or its AFI for type B.
         """
         if family is Family.B:
             return bool(wanted) and wanted[0] != 0
@@ -80,7 +81,7 @@ class Search:
         return False
 
     def _poll_felica(self, session: CardSession, wanted: bytes) -> bytes:
-        """Return the reply data of a PN532's InListPassiveTarget for the FeliCa in the slot.
+        """Return the reply data of a PN532's InListPassiveTarget for the FeliCa on the antenna.
 
         `wanted` is the command's Polling frame, which names one of the card's system codes.
         """
@@ -96,9 +97,10 @@ class Search:
     def _find(
         self, families: list[Family], fits: Callable[[Card], bool], seconds: float
     ) -> CardSession | None:
-        """Wait up to `seconds` for a card in the slot, reactivate it, and return its session.
+        """Wait up to `seconds` for a card, reactivate it, and return the object that tracks it.
 
-        Returns None without a card that is of one of the `families` and passes the test `fits`.
+        Returns None unless the card is of one of the `families` (type A, FeliCa and so on) and
+        passes the test `fits`.
         """
         session, found = self._wait_for_card(families, seconds), None
         if session and session.card.family in families and fits(session.card):

@@ -39,7 +39,8 @@ class Setup:
     def write_registers(self, writes: list[bytes]) -> None:
         """Serve the PN532's WriteRegister. Each write is an address of two bytes and a value.
 
-        A setting is kept for the next frame. Any other register goes to a real PN532 at once.
+        A write to a register that configures frames is stored until the next frame is sent. Any
+        other write goes to a real PN532 at once.
         """
         self._slot.takeover.renew(Claim.PAUSE)
         acting = b""
@@ -53,7 +54,7 @@ class Setup:
             self._real.command(ChipCommand.WRITE_REGISTER, acting, settings)
 
     def configure(self, item: int, values: bytes) -> None:
-        """Serve the PN532's RFConfiguration. Raises Unsupported for an item not emulated."""
+        """Serve the PN532's RFConfiguration. Raises Unsupported for a setting not emulated."""
         match item, *values:
             case [CfgItem.RF_FIELD, flags]:
                 self._set_field(bool(flags & 1))

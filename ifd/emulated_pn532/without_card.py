@@ -41,10 +41,10 @@ def is_set_up(payload: bytes) -> bool:
 
 
 def reply(payload: bytes, next_card: Card | None) -> bytes:
-    """Return the reply that a PN532 with an empty field gives to a command for a card.
+    """Return the reply that a PN532 with no card in its field gives to a command for a card.
 
-    This serves a program whose card has left. `next_card` is the card that has come since, if any.
-    Raises CardGone for a command that could change that card.
+    The reply goes to a program whose card has left. `next_card` is the card that has come since, if
+    any. Raises CardGone for a command that could change `next_card`.
     """
 
     def is_safe(frame: list[int]) -> bool:

@@ -7,14 +7,17 @@ _SHORTEST_ATS = b"\x01"
 
 
 def atqa_and_sak(card: Card) -> tuple[int, int]:
-    """Return a card's ATQA and SAK, or the usual ones for its kind if the module reports none."""
+    """Return a card's ATQA and SAK, or its product's standard values if the module gives none."""
     if card.atqa is None or card.sak is None:
         return _USUAL_ATQA_AND_SAK.get(card.kind, (0x0004, SAK_ISO_DEP))
     return card.atqa, card.sak
 
 
 def ats_of(card: Card) -> bytes:
-    """Return a type A smart card's ATS, or a minimal one if it is unknown. Others have none."""
+    """Return a type A smart card's ATS, or a minimal ATS if the true one is unknown.
+
+    Returns empty bytes for any other kind of card.
+    """
     if card.kind is not Kind.ISO_DEP_A:
         return b""
     return card.ats or _SHORTEST_ATS

@@ -29,7 +29,10 @@ def is_authentication(frame: bytes) -> bool:
 
 
 class TargetCommands:
-    """Runs the card commands in a program's raw frames by the reader's own reads and writes."""
+    """Interprets a program's raw frames as card commands, such as READ or WRITE, and runs them.
+
+    It uses the reader's own card operations for that, instead of passing the frames on.
+    """
 
     def __init__(self, session: CardSession, program: ProgramState, with_rats: bool) -> None:
         self._session = session
@@ -37,10 +40,11 @@ class TargetCommands:
         self._takes_apdus = with_rats and session.card.kind in ISO_DEP_KINDS
 
     def send(self, frame: bytes, raw: bool) -> bytes:
-        """Run a card command through the card's session, and return its answer; empty for an ACK.
+        """Run a program's card command with the reader's own card operations, such as its read.
 
-        Raises Unsupported for a command that the session does not know. A `raw` frame is as it goes
-        over the air, and so is never taken for an APDU.
+        Returns the card's answer, which is empty for an ACK. Raises Unsupported for a command that
+        matches no such operation. A `raw` frame is as it goes over the air, and so is never taken
+        for an APDU.
         """
         first_half, self._program.first_half = self._program.first_half, b""
         session = self._session
@@ -120,14 +124,17 @@ class TargetCommands:
 
 
 def _is_second_half(frame: bytes, first_half: bytes) -> bool:
-    """Return whether a frame is the data that a Classic's write or value command waits for."""
+    """Return whether a frame is the data half of a MIFARE Classic's write or value command."""
     if len(first_half) != 2:
         return False
     return len(frame) == (BLOCK_SIZE if first_half[0] == Mifare.WRITE else 4)
 
 
 def _transfer(values: ValueBlocks, first_half: bytes, target: int) -> None:
-    """Run a Classic's increment, decrement or restore, now that its TRANSFER names the target."""
+    """Run a MIFARE Classic's pending increment, decrement or restore on a value block.
+
+    It has waited for the TRANSFER command, which names the block that gets the result.
+    """
     if len(first_half) < 6 and first_half[:1] != bytes([Mifare.RESTORE]):
         raise Refused("nothing to transfer")
     command, source = first_half[:2]

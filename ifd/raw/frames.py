@@ -10,10 +10,11 @@ from ifd.slot.slot import Slot
 def send_frame(
     slot: Slot, target: Target, frame: bytes, framing: Framing, adds_prologue: bool = True
 ) -> RawAnswer:
-    """Send a program's frame to the announced card, and return the card's answer.
+    """Send a program's frame to the card that PC/SC sees, and return the card's answer.
 
-    If the reader adds ISO 14443-4's prologue, the frame for a smart card is an APDU.
-    In a transparent session, a bare front end also reaches a card that has answered no poll.
+    If the reader adds ISO 14443-4's prologue, the frame for a smart card is an APDU. In a PC/SC
+    transparent session, a module that sends frames bit for bit also reaches a card that has
+    answered no poll.
     """
     reaches_any_card = slot.takeover.in_transparent_session and target.sends_bits
     if slot.session or not reaches_any_card:

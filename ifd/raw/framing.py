@@ -52,7 +52,7 @@ def command_in(frame: bytes, framing: Framing) -> bytes | None:
 
 
 def disturbs(frame: bytes, framing: Framing, card: Card | None) -> bool:
-    """Return whether a raw frame may deselect the announced card, or select another one."""
+    """Return whether a raw frame might deselect the card that PC/SC sees, or select another."""
     if card is None:
         return True
     if card.family is Family.B and frame and frame[0] in (*TypeB, *_DESELECT_AND_PPS):
@@ -68,7 +68,10 @@ def disturbs(frame: bytes, framing: Framing, card: Card | None) -> bool:
 
 
 def for_card(frame: bytes, framing: Framing, card: Card) -> bytes:
-    """Return a raw frame, with the card's UID added if otherwise all ISO 15693 tags run it."""
+    """Return a raw frame with the card's UID added, if it is an unaddressed ISO 15693 request.
+
+    Without the UID, every tag in the field would run it. Any other frame is returned unchanged.
+    """
     if card.family is not Family.ISO15693:
         return frame
     request = frame if framing.adds_crc else without_crc(frame, card.family)

@@ -20,14 +20,18 @@ class BackDoorGuard:
         self._is_unchecked = False
 
     def note(self, frame: bytes, framing: Framing) -> None:
-        """Record whether a raw frame is the unlock command of Classic clones, or a REQA or WUPA."""
+        """Record whether a raw frame is a REQA, a WUPA or the unlock command of "magic" cards.
+
+        Those are MIFARE Classic clones whose UID can be written once they are unlocked.
+        """
         if is_short_frame(frame, framing):
             self._is_unchecked = frame == _OPEN_BACK_DOOR
 
     def take_check(self, frame: bytes) -> bool:
-        """Return whether a frame is the first write since Classic clones were unlocked.
+        """Return whether a frame is the first write since "magic" MIFARE Classics were unlocked.
 
-        Before that write, the caller has to check that no second card in the field is unlocked.
+        The unlock command reaches every such clone card in the field. So before that write, the
+        caller has to check that only one card is unlocked.
         """
         if self._is_unchecked and frame[:1] == bytes([Mifare.WRITE]):
             self._is_unchecked = False
@@ -64,14 +68,14 @@ class Guards:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the raw frames that were sent so far, because PC/SC has reset the card."""
+        """Make the safety checks forget earlier raw frames, because PC/SC has reset the card."""
         self.back_door = BackDoorGuard()
         self._identity = IdentityGuard()
 
     def admit(self, frame: bytes, framing: Framing) -> bool:
-        """Check a raw frame before it is sent, and return whether it may deselect the card.
+        """Check a raw frame before it is sent, and return whether it might deselect the card.
 
-        Raises BadData for a write that would leave the card with an identity that cannot work.
+        Raises BadData for a write of a UID, BCC or SAK with which no reader could select the card.
         """
         slot, card = self._slot, self._slot.addressed_card
         is_storage_a = card is None or (card.family is Family.A and card.kind not in ISO_DEP_KINDS)

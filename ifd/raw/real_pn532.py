@@ -149,9 +149,10 @@ class RealPn532:
         return min(program.card_timeout, LONGEST_SEARCH)
 
     def _change_the_card(self, send: Callable[[], bytes], is_raw: bool) -> bytes:
-        """Send a frame that may change the card. Raises Unconfirmed if the PN532 reports an error.
+        """Have the PN532 send a frame that might change the card's memory.
 
-        An error never proves the card unchanged, since the PN532 takes even a tag's ACK for one.
+        Raises Unconfirmed if the PN532 reports an error. An error never proves the card unchanged,
+        since the PN532 reports even a tag's ACK as an error.
         """
         session = self._slot.session
         if session and is_raw:

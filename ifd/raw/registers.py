@@ -21,7 +21,10 @@ FRAMING_REGISTERS = (Register.TX_MODE, Register.RX_MODE, Register.MANUAL_RCV, Re
 
 
 def registers_for(framing: Framing, family: Family) -> dict[int, int]:
-    """Return the PN532's register values, by address, for a framing and a family of cards."""
+    """Return the PN532 register values, by address, with which to send a raw frame.
+
+    They select the given CRC, parity and bit count, and the card family, such as type A.
+    """
     mode = _MODE_OF.get(family, 0)
     return {
         Register.TX_MODE: mode | _CRC if framing.adds_crc else mode,
@@ -74,7 +77,10 @@ class Registers:
         )
 
     def speaks(self, family: Family) -> bool:
-        """Return whether a family's cards understand frames sent with the registers as they are."""
+        """Return whether the PN532's registers select the framing of a card family, such as type A.
+
+        That counts as true until a program has written the TxMode register.
+        """
         if Register.TX_MODE not in self.written:
             return True
         return self.read(Register.TX_MODE) & _FRAMING == _MODE_OF.get(family, 0) & _FRAMING

@@ -33,7 +33,7 @@ class Sender(Protocol):
 
 
 def sender_for(slot: Slot, guards: Guards, registers: Registers) -> Sender:
-    """Return the most capable way of sending raw frames that the slot's module has."""
+    """Return the object that sends raw frames in the most capable way that the RFID module has."""
     module = slot.module
     if module.bits:
         return BitSender(module.bits, slot, guards, registers)

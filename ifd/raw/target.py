@@ -28,7 +28,7 @@ log = logging.getLogger("ifdbridge")
 
 
 class Selection(Enum):
-    """How far the card is activated, as the program that sends raw frames believes it to be."""
+    """The card's activation state, such as selected, as a program's commands have left it."""
 
     SELECTED = auto()
     BEFORE_RATS = auto()
@@ -37,7 +37,11 @@ class Selection(Enum):
 
 
 class Target:
-    """The card that PC/SC knows of, as the receiver of a program's raw frames."""
+    """Sends a program's raw frames to the card that the reader has reported to PC/SC.
+
+    It also holds what the program has set up for them: the PN532's register values, and whether the
+    card is selected.
+    """
 
     def __init__(self, slot: Slot) -> None:
         self.selection = Selection.SELECTED
@@ -52,7 +56,7 @@ class Target:
         """The module's own PN532, if it has one."""
 
     def reset(self) -> None:
-        """Undo all that a program has set or begun for raw frames, in a real PN532 too."""
+        """Discard a program's raw-frame settings and half-sent commands, in a real PN532 too."""
         self.registers.reset()
         self._guards.reset()
         self.retune()
@@ -60,7 +64,7 @@ class Target:
             self.real_pn532.restore()
 
     def retune(self) -> None:
-        """Make the slot's card the selected target of raw frames, with its standard framing."""
+        """Treat the card on the antenna as selected, and give raw frames its standard framing."""
         self._followed = session = self._slot.session
         self.registers.tune(session.card.family if session else Family.A)
         self.set_selection(Selection.SELECTED)
@@ -76,13 +80,13 @@ class Target:
         self.set_selection(Selection.BEFORE_RATS if lacks_rats else Selection.SELECTED)
 
     def set_selection(self, selection: Selection) -> None:
-        """Record how far the card is activated, and drop a program's half-sent command."""
+        """Record the card's activation state, such as selected; drop any half-sent command."""
         self.selection = selection
         self._slot.takeover.end_activation()
         self._slot.program.first_half = b""
 
     def takes(self, frame: bytes) -> bool:
-        """Return whether the card, as far as it is activated, can take a command.
+        """Return whether the card's activation state, such as selected, lets it accept a command.
 
         Before RATS only the commands of a MIFARE Classic are possible.
         """
@@ -132,13 +136,16 @@ class Target:
         return RawAnswer(answer if framing.checks_crc else with_crc(answer))
 
     def transceive(self, frame: bytes, framing: Framing) -> RawAnswer:
-        """Run a raw frame as one of the reader's own card operations, or else send it as it is."""
+        """Run a raw frame's command by the reader's own card operations, such as its block read.
+
+        A frame that matches no such operation is sent to the card as it is.
+        """
         with suppress(Unsupported):
             return self.interpret(frame, framing)
         return self._sender.send(frame, framing)
 
     def send(self, frame: bytes, framing: Framing) -> RawAnswer:
-        """Send a raw frame to the slot's card, after the safety checks, and return the answer."""
+        """Check a raw frame for safety, send it to the card, and return the card's answer."""
         self.follow_the_card()
         self.check_back_door(frame)
         try:
@@ -149,12 +156,16 @@ class Target:
         raise Refused("no answer")
 
     def is_ignored(self, frame: bytes) -> bool:
-        """Return whether a frame that the module cannot send is one that the card never answers."""
+        """Return whether the card would ignore a raw frame that the RFID module cannot send."""
         session = self._slot.session
         return self.real_pn532 is None and session is not None and session.memory.ignores(frame)
 
     def check_back_door(self, frame: bytes) -> None:
-        """Raise Refused for a write to an unlocked Classic clone if a second may be unlocked."""
+        """Raise Refused if a raw write could reach two unlocked "magic" MIFARE Classic clones.
+
+        The unlock command opens every such card in the field. So before the first write, block 0 is
+        read to check that only the card that PC/SC sees answers.
+        """
         is_due = self._guards.back_door.take_check(frame)
         card = self._slot.card
         if not (is_due and card and self._slot.takeover.program_activates):

@@ -27,26 +27,36 @@ class DirectUse:
         self._waiting: CardSession | None = None
 
     def note_control(self) -> None:
-        """Record that a program's control code for the card in the slot has just ended."""
+        """Record that a program's SCardControl call for the card on the antenna has just ended."""
         self._used = self._slot.session
         self._takeover.renew(Claim.DIRECT_CONNECTION)
 
     def note_apdu(self) -> None:
-        """Record that an APDU has just ended, which shows a connection that pcscd knows of."""
+        """Record that an APDU was just answered, so pcscd knows that the card is in use."""
         self._takeover.renew(Claim.CONNECTION)
 
     def note_reset(self) -> None:
-        """Forget the direct connection and any delayed power-down, because the card was reset."""
+        """Forget that a program uses the card by SCardControl, because the card was reset.
+
+        A power-down that was delayed for that program is dropped too.
+        """
         self._used = self._waiting = None
 
     def skips_power_up(self, session: CardSession) -> bool:
-        """Return whether to skip a card's first power-up, because a program already uses it."""
+        """Return whether to skip pcscd's first power-up of a card, and record the request.
+
+        It is skipped if a program already uses the card by SCardControl.
+        """
         is_first = session is not self._powered
         self._powered = session
         return is_first and session is self._used
 
     def postpones_power_down(self, session: CardSession) -> bool:
-        """Return whether a card's power-down must wait for a direct connection, and note that."""
+        """Return whether to delay a card's power-down, and remember the card if so.
+
+        It is delayed while a program uses the card by SCardControl, which pcscd does not count as a
+        use.
+        """
         is_in_use = session is self._used and self._takeover.holds(Claim.DIRECT_CONNECTION)
         is_from_a_program = self._takeover.holds(Claim.CONNECTION)
         self._waiting = session if is_in_use and not is_from_a_program else None
@@ -54,7 +64,7 @@ class DirectUse:
 
     @property
     def waiting(self) -> CardSession | None:
-        """The card whose power-down has been postponed, as long as it is in the slot."""
+        """The object that tracks the present card if its power-down is delayed, or else None."""
         return self._waiting if self._waiting is self._slot.session else None
 
     @property

@@ -14,9 +14,10 @@ A reset frees a card that hangs in mid-activation, and restores an antenna after
 
 
 class Field:
-    """The RF field of one module: whether it is meant to be on, and when it is next reset.
+    """Switches an RFID module's RF field, and tracks its wanted state and its next periodic reset.
 
-    A program's wish to switch the field off goes through `Slot.set_field`, which tells the card.
+    For a program, switch it off by `Slot.set_field`, which also records that the card loses its
+    state.
     """
 
     def __init__(self, module: Module, clock: Clock) -> None:
@@ -36,7 +37,7 @@ class Field:
             raise Refused("the field is off")
 
     def switch(self, on: bool) -> None:
-        """Switch the RF field on or off, and keep it so."""
+        """Switch the RF field on or off, and remember that as its state after any field reset."""
         self._is_on = on
         self._set(on)
 

@@ -25,9 +25,10 @@ _CHANGE_NO_CARD = (
 
 
 class OwnPolling:
-    """Keeps a card reported to PC/SC after it has left, for a program that polls by itself.
+    """Keeps a card reported to PC/SC after it has left, for a program that sends its own polls.
 
-    An ACR122U does so while its own polling is off, and such programs rely on their handle.
+    An ACR122U does so while its automatic polling is off, and such programs rely on their PC/SC
+    card handle staying valid.
     """
 
     def __init__(self, slot: Slot) -> None:

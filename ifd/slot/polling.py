@@ -24,7 +24,7 @@ _SWITCH_OF = {Family.A: Operating.TYPE_A, Family.B: Operating.TYPE_B}
 
 
 class CardType(IntEnum):
-    """The types of card, as the eNetPad's control codes number them (its manual, 3.2)."""
+    """The numbers for types of card in the eNetPad reader's control codes (its manual, 3.2)."""
 
     NONE = 0
     SMART_CARD = 1
@@ -34,7 +34,7 @@ class CardType(IntEnum):
 
     @classmethod
     def of(cls, card: Card) -> "CardType":
-        """Return the type under which the eNetPad's control codes report a card."""
+        """Return the number for a card's type that the eNetPad reader's control codes use."""
         if card.family is Family.A:
             return cls.SMART_CARD if card.kind is Kind.ISO_DEP_A else cls.MIFARE
         return {Family.FELICA: cls.FELICA, Family.B: cls.TYPE_B}.get(card.family, cls.NONE)
@@ -82,7 +82,7 @@ class Polling:
 
     @property
     def is_off(self) -> bool:
-        """Whether a program has stopped the polling for the first configured card family."""
+        """Whether a program has stopped polling for the user's first-choice family of cards."""
         return not self._is_on(self._chosen[0])
 
     @property
@@ -96,7 +96,10 @@ class Polling:
         self._parameters.skipped.clear()
 
     def switch(self, family: Family, on: bool) -> None:
-        """Switch the polling for a card family on or off. Only configured ones are polled."""
+        """Switch the polling for a card family, such as type A or FeliCa, on or off.
+
+        A family that is not in the user's settings is never polled.
+        """
         parameters = self._parameters
         if bit := _SWITCH_OF.get(family):
             parameters.operating = parameters.operating | bit if on else parameters.operating & ~bit
@@ -127,10 +130,10 @@ class Polling:
         return bool(self._parameters.operating & Operating.POLLING) and self.is_switched_on(family)
 
     def next_round(self) -> list[Family]:
-        """Return the card families for the next round of polling.
+        """Return the card families (type A, FeliCa and so on) for the next round of polling.
 
-        They are the first configured family and one of the others in turn; or all of them, if the
-        module polls for the first family by itself.
+        A round has the first family in the user's settings, and at most one of the others, which
+        take turns. It has all families if the RFID module polls for the first one by itself.
         """
         families = self.families()
         if len(families) < 2 or self.awaited:
@@ -142,7 +145,7 @@ class Polling:
 
     @property
     def awaited(self) -> Family | None:
-        """The card family for which the module is to wait by itself, without polls, or None."""
+        """The card family that the RFID module is to poll for without the host, or None."""
         first = self._chosen[0]
         is_usual = self._is_fast and self._field.is_on and not self._filter
         return first if first in self._waits_for and is_usual and self._is_on(first) else None

@@ -8,7 +8,10 @@ USUAL_SEARCH, LONGEST_SEARCH = 5.0, 30.0
 
 @dataclass(slots=True)
 class ProgramState:
-    """A program's time-outs and its unfinished card command. A card reset discards them."""
+    """Holds the time-outs that a program has set, and its half-sent card command, if any.
+
+    A card reset discards them.
+    """
 
     card_timeout: float
     """Seconds that a card may take to answer one command."""

@@ -34,11 +34,11 @@ class RestrictionMonitor:
 
     @property
     def blindness(self) -> str:
-        """A text that names what a program has switched off, if that is a fault; else empty.
+        """A message that says that a program has left the RF field or polling off, or else empty.
 
-        An RF field that is off is a fault, and so is stopped polling for the first configured card
-        family. Many programs choose their card types on purpose, so stopped polling for another
-        family is a fault only with the setting `restore_after`.
+        It covers only what counts as a fault: an RF field that is off, or stopped polling for the
+        first card family in the user's settings. Many programs choose their card types on purpose,
+        so stopped polling for another family is a fault only with the setting `restore_after`.
         """
         slot = self._slot
         is_fault = self._field_is_off or slot.polling.is_off or slot.settings.restore_after
@@ -46,13 +46,17 @@ class RestrictionMonitor:
 
     @property
     def restriction(self) -> str:
-        """Why the reader would now miss a card that it is configured to detect; else empty."""
+        """A message on why the reader would now miss a card that it should detect; else empty."""
         program_searches = self._slot.takeover.holds(Claim.SEARCH)
         return "" if program_searches and self._slot.field.is_on else self._cause
 
     @property
     def due(self) -> float:
-        """The clock time, in seconds, to warn of or to restore a field or polling that is off."""
+        """The clock time, in seconds, at which to act on an RF field or polling that was left off.
+
+        The reader then logs a warning or switches it back on. The time is inf if there is nothing
+        to do.
+        """
         if not self._cause:
             return math.inf
         warning = math.inf if self._warned_of == self._cause else LONG_SILENCE
@@ -65,7 +69,11 @@ class RestrictionMonitor:
             self._warned_of = ""
 
     def tick(self) -> None:
-        """Switch the RF field and the polling back on if it is time, or warn that they are off."""
+        """Act on an RF field or polling that a program has left off for too long.
+
+        They are switched back on if the user's time limit has passed. Otherwise a warning is
+        logged.
+        """
         slot, cause, delay = self._slot, self._cause, self._slot.settings.restore_after
         if delay and slot.clock.now() >= self._last_command + delay:
             self._warned_of = ""

@@ -35,7 +35,7 @@ BEEP_DELAY, BEEP_LENGTH = 0.03, 0.05
 
 
 class Slot:
-    """The contactless slot, which polls for a card and then checks that it is still there."""
+    """The reader's contactless PC/SC slot: it polls for a card, then checks that it is present."""
 
     def __init__(
         self, module: Module, clock: Clock, settings: Settings, parameters: Parameters
@@ -57,23 +57,29 @@ class Slot:
 
     @property
     def session(self) -> CardSession | None:
-        """The session of the card in the slot, or None if there is no card or it has left."""
+        """The object that tracks the card on the antenna, or None if there is no card."""
         return None if self._session is None or self._session.gone else self._session
 
     @property
     def card(self) -> Card | None:
-        """The identity of the card in the slot, or None if there is no card or it has left."""
+        """The UID and type of the card on the antenna, or None if there is no card."""
         session = self.session
         return session.card if session else None
 
     @property
     def addressed_card(self) -> Card | None:
-        """The identity of the slot's card for raw frames: a Classic's, if it has accepted a key."""
+        """The UID and type of the card on the antenna, as raw frames are to treat it, or None.
+
+        A card that has accepted a MIFARE Classic key is described as a MIFARE Classic.
+        """
         session = self.session
         return session.memory.card if session else None
 
     def powered_session(self) -> CardSession:
-        """Return the card's session. Raises CardGone without a card, Refused without a field."""
+        """Return the object that tracks the card on the antenna, provided that the card has power.
+
+        Raises CardGone if there is no card, and Refused if a program has switched the RF field off.
+        """
         if (session := self.session) is None:
             raise CardGone
         self.field.require_on()
@@ -81,7 +87,7 @@ class Slot:
 
     @property
     def due(self) -> float:
-        """The clock time, in seconds, at which the slot next has to poll or to check its card."""
+        """The clock time, in seconds, of the reader's next poll or check of the card's presence."""
         if self._session is not None and self._session.gone:
             return 0.0
         if self.takeover.in_transparent_session:
@@ -93,7 +99,10 @@ class Slot:
         return max(next_step, self.takeover.until(Claim.PAUSE))
 
     def tick(self) -> None:
-        """End a program's direct use of the module, and do one short poll or presence check."""
+        """Do one short poll for a card, or one check of the card's presence.
+
+        This first ends any pause in which a program was sending the RFID module its own commands.
+        """
         self.end_transparent_session()
         self.takeover.end(Claim.MODULE)
         if self._session is None:
@@ -109,7 +118,10 @@ class Slot:
             self._watch(self._session)
 
     def poll_now(self, families: list[Family] | None = None) -> CardSession | None:
-        """Check the card's presence now, poll each family if there is none, and return the card."""
+        """Check the card's presence now, and poll for each card family if there is no card.
+
+        Returns the object that tracks the card on the antenna, or None.
+        """
         if self.session:
             self._watch(self.session)
         if self._session is not None and self._session.gone:
@@ -120,20 +132,21 @@ class Slot:
         return self.session
 
     def drop(self) -> None:
-        """Report the card in the slot as removed, and restart polling with a field reset."""
+        """Report the card to PC/SC as removed, and restart polling with an RF field reset."""
         if self._session is not None:
             self._session.end()
         self._restart_polling()
 
     def drop_read_ahead(self) -> None:
-        """Discard the blocks that were read from the card before a program asked for them."""
+        """Discard the cached blocks that the reader has read from the card ahead of any request."""
         if self._session is not None:
             self._session.drop_read_ahead()
 
     def set_field(self, on: bool) -> None:
-        """Switch the RF field for a program. The card stays announced, but loses its state.
+        """Switch the RF field on or off for a program.
 
-        Raises Unsupported for switching the field off on a module that has no switch for it.
+        With the field off, PC/SC still sees the card, but the card loses its state, such as an
+        authentication. Raises Unsupported if the RFID module cannot switch its field off.
         """
         if not (on or self.module.has_field_switch):
             raise Unsupported
@@ -143,28 +156,32 @@ class Slot:
         self.field.switch(on)
 
     def set_operating(self, value: int) -> None:
-        """Set the PICC operating parameter, and announce the card again if its kind changes."""
+        """Set the ACR122U's PICC operating parameter, the byte that controls polling.
+
+        If that turns a MIFARE Classic into a smart card or the reverse, PC/SC sees the card leave
+        and come back.
+        """
         changed = self.parameters.operating ^ value
         self.parameters.operating = value
         if changed & Operating.AUTOMATIC_ATS and self.session and self.session.card.may_be_dual:
             self._reclassify(self.session)
 
     def end_transparent_session(self) -> None:
-        """Close the transparent session, if one is open, and switch the RF field back on."""
+        """Close PC/SC's transparent session, if one is open, and switch the RF field back on."""
         if self.takeover.in_transparent_session:
             self.takeover.end(Claim.TRANSPARENT_SESSION)
             self.field.ensure_on()
 
     def note_reset(self) -> None:
-        """Discard a program's time-outs and end its direct use of the module, on a card reset."""
+        """Discard a program's time-outs and let the reader's polling resume, on a card reset."""
         self.takeover.note_reset()
         self.program = ProgramState(self.settings.card_timeout)
         self.end_transparent_session()
 
     def yield_to_program(self, activating: bool) -> None:
-        """Prepare the slot for a program's command that goes straight to the RFID module or card.
+        """Hold back the reader's polling for a program's command that goes straight to the module.
 
-        After an `activating` command another card may be selected, or none.
+        `activating` says that the command might select another card, or leave no card selected.
         """
         takeover = self.takeover
         if self.session and takeover.activation_is_due and self.field.is_on:
@@ -178,13 +195,14 @@ class Slot:
             takeover.claim_module()
 
     def yield_for_chip_command(self, command: int) -> None:
-        """Prepare the slot for a program's command to a real PN532, given by its opcode."""
+        """Hold back the reader's polling for a program's command (an opcode) to a real PN532."""
         self.yield_to_program(activating=command in self.module.activating_commands)
 
     def yield_for_native_command(self, command: int) -> None:
-        """Prepare the slot for a program's command in the module's own protocol (FF 00 4E).
+        """Hold back the reader's polling for a program's command in the RFID module's own protocol.
 
-        A card that such a command selects does not stay selected for the program's raw frames.
+        Such a command comes in the APDU FF 00 4E. A card that it selects does not stay selected for
+        the program's raw frames.
         """
         activating = command in self.module.activating_commands
         module_until = -math.inf if activating else self.takeover.until(Claim.MODULE)
@@ -205,9 +223,10 @@ class Slot:
         self.field.request_reset()
 
     def _reclassify(self, session: CardSession) -> None:
-        """Poll again for a card that is both Classic and smart card; remove it if its kind changes.
+        """Poll again for a card that can act both as a MIFARE Classic and as a smart card.
 
-        The kind decides the ATR, so PC/SC has to see the card leave and come back.
+        If it is gone or now acts as the other of the two, report it as removed. Its ATR differs
+        between them, so PC/SC has to see the card leave and come back.
         """
         session.invalidate()
         self.field.reset()

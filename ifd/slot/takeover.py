@@ -105,7 +105,7 @@ class Takeover:
         self._has_activation_frames = False
 
     def note_reset(self) -> None:
-        """End a program's direct use of the RFID module, because PC/SC has reset the card."""
+        """End a program's reservation of the RFID module, because PC/SC has reset the card."""
         self.end(Claim.PAUSE)
         self.end(Claim.MODULE)
         self.activation_is_due = True
