@@ -135,8 +135,10 @@ class Driver(ABC):
     def __init__(self, wire: Wire, clock: Clock, options: DriverOptions) -> None:
         """Set up an RFID module's driver on an open port, without sending the module anything.
 
-        A subclass creates the attributes `link`, `speed`, `antenna` and `finder` here. It also sets
-        `wire`, and the optional parts that its module has.
+        A subclass creates here `link` (which exchanges commands with the module), `speed` (which
+        changes the baud rate), `antenna` (which switches the RF field) and `finder` (which finds
+        cards). It also sets `wire` (the port), and the attributes for its module's optional
+        features.
         """
 
     @abstractmethod
@@ -153,7 +155,10 @@ class Driver(ABC):
 
     @property
     def alarm(self) -> Alarm | None:
-        """The object that the host waits on while the module polls for a card itself, or None."""
+        """The object that wakes the host when the module's own polling finds a card.
+
+        It is None if the module does not poll by itself.
+        """
         return None
 
     @property

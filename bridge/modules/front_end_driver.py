@@ -25,7 +25,10 @@ _POLLS = {Family.B: type_b.find, Family.FELICA: felica.find, Family.ISO15693: is
 
 
 class FrontEndChip(FrontEnd, Line, Protocol):
-    """The chip-specific operations of a bare NFC front end, on which a shared driver builds."""
+    """The operations that each NFC front-end chip, such as the MFRC522, must implement.
+
+    One driver for all such chips calls them to switch the RF field and exchange raw card frames.
+    """
 
     frame_size: int
     """The longest frame that the chip holds, in bytes. It is a size that ISO 14443-4 names."""

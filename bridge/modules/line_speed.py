@@ -41,7 +41,7 @@ class Line(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class LineSpeed:
-    """Changes the baud rate of a module and its port together, and tests the line's quality."""
+    """Changes the baud rate of a module and its serial port together, and tests the connection."""
 
     line: Line
     clock: Clock
@@ -81,7 +81,7 @@ class LineSpeed:
         return True
 
     def holds(self) -> bool:
-        """Return whether the line to the module loses few test frames at its present speed."""
+        """Return whether few test frames between host and module are lost at the present speed."""
         before = self.line.faults
         with suppress(LinkDown):
             for _ in range(_TRIAL_FRAMES):
@@ -94,20 +94,20 @@ class LineSpeed:
 
 
 class FaultCount:
-    """Counts the recent errors on the line to a module, to tell when it should run slower."""
+    """Counts recent transmission errors between host and module, to tell when to slow down."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._before, self._since = 0, clock.now()
 
     def restart(self, line: Line) -> None:
-        """Start counting the line's errors from zero."""
+        """Restart the count of transmission errors between host and module from zero."""
         self._before, self._since = line.faults, self._clock.now()
 
     def is_high(self, line: Line) -> bool:
-        """Return whether the line has lately had so many errors that it should run slower.
+        """Return whether host and module should communicate more slowly, after many recent errors.
 
-        The count then starts again, so one burst of errors is reported once.
+        The error count then starts again, so one burst of errors is reported once.
         """
         is_recent = self._clock.now() <= self._since + _WITHIN
         is_high = is_recent and line.faults - self._before >= _TOO_MANY_FAULTS

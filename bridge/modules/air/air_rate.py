@@ -44,7 +44,8 @@ class RateChanger(Protocol):
 class AirRate:
     """Raises the bit rate to a smart card as far as it works, and lowers it after a lost frame.
 
-    `highest` is the user's limit in kbit/s. `families` are those whose rate `changer` can change.
+    `highest` is the user's limit in kbit/s. `families` are the card families, such as type A, for
+    which `changer` can change the rate.
     """
 
     def __init__(self, highest: int, changer: RateChanger, families: tuple[Family, ...]) -> None:
@@ -94,7 +95,7 @@ class AirRate:
         """Reactivate a new smart card at the highest shared bit rate, and test that rate.
 
         If the test fails, the card goes back to 106 kbit/s. Returns the active card, or None if it
-        has left. The card loses its state, so it must not have been announced to programs yet.
+        has left. The card loses its state, so call this before PC/SC programs are told of the card.
         """
         self.wanted = max(rate for rate in self.shared_with(card) if rate <= self.highest)
         while self.wanted != self.present:

@@ -32,9 +32,9 @@ def find(front_end: FrontEnd, wanted: Card | None) -> Card:
 
 
 def _ask(front_end: FrontEnd, frame: bytes) -> Card:
-    """Send a request or a slot marker, and return the type B card whose ATQB answers it.
+    """Send WUPB or an ISO 14443-3 Slot-MARKER command, and return the type B card that answers.
 
-    The ATQB's layout is in ISO 14443-3, 7.9.1.
+    The layout of its answer, the ATQB, is in ISO 14443-3, 7.9.1.
     """
     atqb = exchange(front_end, frame, _TIMEOUT, OPEN)[:_ATQB_SIZE]
     if len(atqb) < _ATQB_SIZE or not atqb.startswith(_ATQB):

@@ -82,7 +82,10 @@ class Antenna:
         self._card_is_selected = False
 
     def note_noise(self) -> None:
-        """Mark the RF field as weak for a few seconds, in which a refusal may be a lost frame."""
+        """Note that noise was received, so that the RF field counts as weak for a few seconds.
+
+        In that time, what looks like a card's refusal of a command may be a lost frame.
+        """
         self._weak_until = self._clock.now() + EFFORT.weak_for
 
     def note_lost_frames(self) -> None:

@@ -63,7 +63,10 @@ _USUAL = _Terms()
 
 
 class CardFinder:
-    """Finds new cards and reactivates known ones, by retrying a module's single commands."""
+    """Finds new cards in the RF field, and reactivates cards that were found earlier.
+
+    It retries the module's commands for selecting and activating a card when they fail.
+    """
 
     def __init__(self, antenna: Antenna, clock: Clock, steps: Steps) -> None:
         self.steps = steps
@@ -105,7 +108,7 @@ class CardFinder:
         return found
 
     def wake(self, card: Card, at_least: float = 0.0) -> Card | None:
-        """Find a known card among any others in the field, and reactivate it.
+        """Find a previously seen card among any others in the RF field, and return it active.
 
         Returns None if the card has left, but only after `at_least` seconds.
         """
@@ -189,13 +192,14 @@ class CardFinder:
     def _is_worth_a_new_field(self, card: Card) -> bool:
         """Return whether to reset the field, to learn if a smart card's UID is fixed.
 
-        A card with a fixed UID can be watched without a probing APDU while no program uses it.
+        A card with a fixed UID can be checked for presence by selecting it again, without a test
+        APDU, while no program uses it.
         """
         may_show_it = card.may_have_random_uid and not (card.claims_random_uid or card.steady_bytes)
         return may_show_it and not self.steps.checks_presence
 
     def _find_in_a_new_field(self, card: Card) -> _Result:
-        """Reset the RF field, and select a card that has not been announced yet again.
+        """Reset the RF field, and reselect a new card that PC/SC programs have not been told of.
 
         Any card of the same kind is accepted, since its UID may be random.
         """
@@ -256,7 +260,7 @@ class CardFinder:
         return result.is_exclusive or not (self.steps.deselect or result.other_uids)
 
     def _find(self, card: Card, terms: _Terms = _USUAL) -> _Result:
-        """Select a known card again, even if a field reset has given it a new random UID.
+        """Select a previously seen card again, even if a field reset has given it a new random UID.
 
         The first search after a field reset also learns whether the card keeps its UID.
         """

@@ -13,7 +13,7 @@ class RenumberedMifare:
     """Reads and writes MIFARE Classic and Type 2 tags by a module's own commands.
 
     It serves the modules whose commands take the same parameters as the card's, under other command
-    codes. The fields after `link` are those codes.
+    codes. The fields `login`, `read`, `write` and `write_4_bytes` hold the module's codes.
     """
 
     link: Link

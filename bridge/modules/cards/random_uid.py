@@ -41,11 +41,11 @@ class KnownUid:
 
 @dataclass(slots=True)
 class SecondField:
-    """Recognises a card after its first field reset, when its UID may or may not be random.
+    """Recognises a card after its first RF field reset, when its UID may or may not be random.
 
     Cards of the same kind that answer with a new UID may be that card, and are collected in
-    `candidates`. The search ends when the old UID answers, or when those cards have answered
-    `turns` times. So the next field reset can follow a moment after one of them has answered.
+    `candidates`. The search for the card ends when the old UID answers, or when those cards have
+    answered `turns` times. Ending on an answer lets the next field reset follow a moment after it.
     """
 
     card: Card

@@ -52,9 +52,9 @@ class Identity(Protocol):
 
 
 class Remedy(Enum):
-    """An action on the RF field that a search takes when a card stays silent.
+    """An action that is taken when a searched-for card stays silent, such as an RF field reset.
 
-    Each value is the share of the search's tries after which the action is taken.
+    Each value is the fraction of the allowed attempts to find the card after which that is done.
     """
 
     FIELD_ON = 0.5
@@ -63,7 +63,7 @@ class Remedy(Enum):
 
 
 class Search:
-    """One search for a known card in the RF field, until it answers or the tries are used up.
+    """Tries repeatedly to select a previously seen card, until it answers or the tries run out.
 
     `is_halted` says that the card has just been deselected, and so answers only WUPA or WUPB.
     """
@@ -114,7 +114,10 @@ class Search:
         return Query(self._card.family, self._card, uid, wakes_halted=not self._has_dismissed)
 
     def _try_once(self) -> Card | None:
-        """Make one try at selecting a card, and return that card. A failure is counted instead."""
+        """Try once to select a card, and return it, or None if none was selected.
+
+        A failed attempt counts towards the limit at which the search for the card gives up.
+        """
         try:
             with self._deadline:
                 if self._only_requests:

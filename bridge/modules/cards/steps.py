@@ -17,7 +17,7 @@ class Unidentified(Refused):
 
 @dataclass(frozen=True, slots=True)
 class Query:
-    """The description of which cards one attempt to select a card should ask for."""
+    """Tells a module which cards to try to select, such as type A cards or one with a given UID."""
 
     family: Family
     wanted: Card | None = None
@@ -30,7 +30,10 @@ class Query:
 
 @dataclass(frozen=True, slots=True)
 class Steps:
-    """A module's commands for finding cards, and the traits that decide how they are retried."""
+    """Holds the functions by which one kind of RFID module selects, activates and halts cards.
+
+    It also holds the facts about that module which decide how failed attempts are retried.
+    """
 
     select: Callable[[Query], Card | None]
     """Makes one try at a card, without RATS. It may raise Garbled or Unidentified."""

@@ -24,7 +24,10 @@ _MINI_UART = re.compile(r"/dev/ttyS\d+")
 
 
 class RateChoice:
-    """Raises a module's baud rate as far as its line works, and restores the rate at the end."""
+    """Raises an RFID module's baud rate as far as its serial connection stays reliable.
+
+    It restores the original rate when the module is disconnected.
+    """
 
     def __init__(self, wiring: Wiring, clock: Clock) -> None:
         self._wiring = wiring
@@ -36,7 +39,7 @@ class RateChoice:
 
     @property
     def has_fallen_back(self) -> bool:
-        """Whether a baud rate has failed on this line, so that the module runs at a lower one."""
+        """Whether a baud rate has failed on the module's serial port, so a lower one is used."""
         return self._ceiling is not None
 
     def choose(self, driver: Driver) -> None:
@@ -58,9 +61,9 @@ class RateChoice:
         self._faults.restart(driver.link)
 
     def review(self, driver: Driver) -> None:
-        """Lower the module's baud rate by one step if its line has lately had many errors.
+        """Lower the module's baud rate to the next lower one after many recent serial errors.
 
-        The card in the field keeps its state.
+        The card in the RF field keeps its state.
         """
         if not self._faults.is_high(driver.link) or self._wiring.baud:
             return
@@ -72,7 +75,7 @@ class RateChoice:
                 log.warning("The line has errors at %d baud; going down to %d.", failing, port.baud)
 
     def restore(self, driver: Driver) -> None:
-        """Set the module back to the baud rate that it had before the bridge raised it."""
+        """Set the module back to the baud rate that it had before this process raised it."""
         if (port := driver.serial_port) and self._home_rate:
             driver.speed.move(port, self._home_rate)
 
@@ -86,9 +89,10 @@ class RateChoice:
             )
 
     def _climb(self, driver: Driver, port: Port) -> None:
-        """Raise the module's baud rate step by step, testing the line at each rate.
+        """Raise the module's baud rate through each rate in turn, sending test frames at each.
 
-        After a failure, the module then has only one step to go back over the bad line.
+        After a failure, the module then has to go back only one rate over the unreliable
+        connection.
         """
         steps = self._steps(driver, port)
         if port.baud not in (self._slow_rate(driver), *steps):

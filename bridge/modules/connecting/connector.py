@@ -60,7 +60,7 @@ class Connection:
 
 
 class Connector:
-    """Opens a port, finds and starts the RFID module on it, and does so again after a loss.
+    """Opens a port, finds and starts the RFID module on it, and reconnects if the module is lost.
 
     From one connection to the next, it remembers which module it found and which speeds failed.
     """
@@ -87,7 +87,7 @@ class Connector:
         """Open the port, find the RFID module on it, choose its speed and start it.
 
         Raises NotThereYet if no module answers. The port then stays open until the next try, so
-        that no other bridge takes it.
+        that no other ifdbridge process takes it.
         """
         self.release()
         if is_ambiguous(self._wiring.port):
@@ -113,7 +113,7 @@ class Connector:
         return connection
 
     def review(self, connection: Connection) -> None:
-        """Lower the module's baud rate or SPI clock if its line has lately had many errors."""
+        """Lower the module's baud rate or SPI clock after many recent transmission errors."""
         self.rate.review(connection.driver)
         self.spi_clock.review(connection.driver)
 

@@ -26,9 +26,10 @@ class Tap:
         return partial(self._transfer, found) if name in _TRANSFERS else found
 
     def diagnosis(self) -> str:
-        """Return a sentence or two on the likely wiring fault, judged from the recorded traffic.
+        """Return a message for the user on why no RFID module answers, such as a loose wire.
 
-        The text stays the same for as long as the fault does.
+        The cause is judged from the bytes recorded on the port. The text stays the same for as long
+        as the fault does.
         """
         values = set(self._received)
         switches = f"that a PN532's switches select {self._bus or 'HSU'} ({_SWITCHES[self._bus]})"

@@ -173,7 +173,7 @@ class ENetPad(Driver):
     def _send_attrib(self, card: Card) -> Card | None:
         """Deselect every active card, and activate this type B card alone, by WUPB and ATTRIB.
 
-        The module then does the block protocol. Returns the card, or None after a failure.
+        The eNetPad then handles the ISO 14443-4 blocks. Returns the card, or None after a failure.
         """
         if not self._iso_dep.deselect():
             return None

@@ -11,7 +11,10 @@ from bridge.wire.trace import OPEN, Secrecy
 
 
 class Command(IntEnum):
-    """The M102GPC's command codes, named as its manual's functions without `rf_`, with sections."""
+    """The M102GPC's command codes, named after the functions in its manual, less the prefix `rf_`.
+
+    The comment beside each code gives its section of the manual.
+    """
 
     INIT_COM = 0x15  # 5.1.1
     INIT_TYPE = 0x3A  # 5.1.2

@@ -54,8 +54,9 @@ class Pn532Bus(PolledPort):
     def _frame_in(self, data: bytes) -> bytes:
         """Return the PN532 frame at the start of a bus read, without the surplus bytes after it.
 
-        An incomplete frame is replaced by noise, which the link reports as damaged. Joined to its
-        other half it might lack a byte, and the checksum does not show a missing zero.
+        An incomplete frame is replaced by noise, which the caller then treats as a damaged reply.
+        If joined to the rest from a later read, the frame might lack a byte, and the checksum does
+        not show a missing zero.
         """
         self._awaits_ack = False
         return next(iter(pn53x.Splitter().feed(data)), _NOISE * len(data))

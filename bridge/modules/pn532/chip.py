@@ -91,7 +91,7 @@ class Pn532Chip:
         self.is_set_up = True
 
     def lend(self, command: int, data: bytes) -> None:
-        """Prepare the PN532 for a program's own command, and note what that command will change.
+        """Prepare the PN532 for a raw chip command from a PC/SC program, and note what it changes.
 
         The driver can then restore its configuration before it next uses the chip.
         """
@@ -149,7 +149,7 @@ class Pn532Chip:
     def use_short_frames(self) -> None:
         """Have the PN532 send seven-bit frames without a CRC, as REQA and WUPA need.
 
-        The next `set_up` restores the usual framing.
+        The next `set_up` restores frames of whole bytes with a CRC.
         """
         if not self._has_short_frames:
             self._has_short_frames = True

@@ -216,10 +216,11 @@ class Pn532(Driver):
     def _try_once(
         self, assumption: Assumption, trial: Callable[[Card], bool | None], card: Card
     ) -> Card | None:
-        """Test with a card whether the PN532 behaves as the driver assumes, unless that is known.
+        """Use a card to test one assumption about the PN532's behaviour, unless already tested.
 
-        `trial` is the test, and `assumption` stores its result. Testing when a card arrives keeps a
-        program's command from failing later. Returns the card reactivated, or None if it has left.
+        `trial` is the function that makes the test, and `assumption` stores its result. Testing
+        when a card arrives keeps a PC/SC program's command from failing later. Returns the card
+        reactivated, or None if it has left.
         """
         if assumption.holds is not None:
             return card

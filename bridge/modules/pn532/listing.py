@@ -38,7 +38,7 @@ _FIRST_RETRIES, _MOST_RETRIES = 80, 0xFE
 
 
 def retries_in_a_search(family: Family) -> int:
-    """Return how often the PN532 may retry by itself while it looks for a known card.
+    """Return how often the PN532 may retry by itself while it looks for a card seen earlier.
 
     For type B that is never, since a retry could hide a card that has already taken ATTRIB.
     """
@@ -125,7 +125,10 @@ class Listing:
             raise Unidentified
 
     def request_is_heard(self, family: Family) -> bool:
-        """Return whether this PN532 is known to get answers to a raw request such as WUPA."""
+        """Return whether a test has shown that cards answer a raw WUPA sent through this PN532.
+
+        The result is False for every card family but type A.
+        """
         return family is Family.A and bool(self.raw_requests.holds)
 
     def hears(self, card: Card) -> bool | None:

@@ -14,7 +14,7 @@ _FACTORY_ITEMS = {
 
 
 class Undo:
-    """Records which PN532 settings a program's own commands change, and later restores them.
+    """Records which PN532 settings a PC/SC program's raw chip commands change, and restores them.
 
     Its methods may raise ReplyLost or LinkDown, and may then be repeated.
     """

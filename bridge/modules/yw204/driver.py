@@ -300,7 +300,7 @@ class Yw204(Driver):
 
 
 def _has_flags(reply: bytes, uid: bytes, command: int, parameters: bytes) -> bool:
-    """Return whether the YW-204 has left the tag's byte of flags before an ISO 15693 reply."""
+    """Return whether an ISO 15693 tag's reply, as the YW-204 passes it on, has its flags byte."""
     match command:
         case Vicinity.READ_MULTIPLE_BLOCKS:
             return len(reply) == 1 + _TAG_BLOCK_SIZE * parameters[1]
