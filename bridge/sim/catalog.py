@@ -31,6 +31,7 @@ from bridge.sim.modules.pn532.chip import Pn532
 from bridge.sim.modules.pn5180.chip import Pn5180
 from bridge.sim.modules.rc522.chip import Rc522
 from bridge.sim.modules.yw204.firmware import Yw204
+from bridge.sim.pace import Pace
 
 # For each kind of card: the function that makes one from a UID, and its default UID.
 _CARDS: dict[str, tuple[Callable[[bytes], Card], str]] = {
@@ -127,11 +128,14 @@ def _set_identity(
         card.ats = bytes(ats)
 
 
-def make_module(name: str, *, board: str | None = None, **variant: object) -> SimModule:
+def make_module(
+    name: str, *, board: str | None = None, pace: Pace = Pace.USUAL, **variant: object
+) -> SimModule:
     """Make the named simulated reader module, with no card in its field.
 
-    `board` names a hardware weakness to simulate, and `variant` holds keyword arguments for the
-    module's class. Raises ValueError for an unknown module, board or variant.
+    `board` names a hardware weakness to simulate, and `pace` says how long the module takes where
+    no document gives a time. `variant` holds keyword arguments for the module's class. Raises
+    ValueError for an unknown module, board or variant.
     """
     if name not in _MODULES:
         raise ValueError(f"unknown module {name!r}: choose from {', '.join(MODULE_NAMES)}")
@@ -142,4 +146,5 @@ def make_module(name: str, *, board: str | None = None, **variant: object) -> Si
         raise ValueError(f"{name} has no such variant: {error}") from None
     module.board, module.field.loss = chosen, chosen.air_loss
     module.field.fast_loss = chosen.fast_loss
+    module.pace = pace
     return module

@@ -44,8 +44,8 @@ class Line:
     """This simulated serial line carries bytes between the host and a module, with delays and
     faults.
 
-    All times are in seconds. Each command takes the module `work_time`. Bytes take their time at
-    the baud rate only if `wire_time` is set.
+    All times are in seconds. Each command takes the module `work_time`, which is a guess and so
+    follows the module's pace. Bytes take their time at the baud rate only if `wire_time` is set.
     """
 
     def __init__(
@@ -68,6 +68,15 @@ class Line:
         # The time until which the last command can be aborted, and the time at which the bytes
         # before its reply end.
         self._working_until = self._before_reply = -math.inf
+
+    @property
+    def work_time(self) -> float:
+        """Return the seconds that the simulated module works on each command, at its pace."""
+        return self.module.pace.of_guess(self._usual_work_time)
+
+    @work_time.setter
+    def work_time(self, seconds: float) -> None:
+        self._usual_work_time = seconds
 
     def send(self, data: bytes, baud: int, now: float) -> None:
         """Deliver the bytes that the host writes at `baud`, at the time `now`, to the simulated

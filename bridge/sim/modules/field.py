@@ -19,6 +19,7 @@ from bridge.sim.cards.waiting_time import WaitingTime
 from bridge.sim.modules.pending import Pending, Wait
 from bridge.sim.modules.spent import Spent
 from bridge.sim.modules.whole_frames import answer_time, request_time
+from bridge.sim.pace import Pace
 
 #: A delivery gives a frame to one card in the caller's own way, and returns the card's answer.
 Delivery = Callable[[Card], bytes]
@@ -88,6 +89,8 @@ class Field:
         self.now = 0.0
         #: Whether air time is simulated. The module's line or bus port sets this.
         self.timed = False
+        #: How long the module takes wherever no document gives a time.
+        self.pace = Pace.USUAL
         #: The seconds for which a card keeps its state without the field. ISO 14443-3 allows 5 ms,
         #: but libnfc resets real cards with a gap of 1 ms.
         self.reset_time = 0.0

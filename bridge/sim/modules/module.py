@@ -16,6 +16,7 @@ from bridge.sim.modules.iso_dep import GivenUp, IsoDepFrontEnd
 from bridge.sim.modules.pending import Wait
 from bridge.sim.modules.search import Search
 from bridge.sim.modules.spent import Spent
+from bridge.sim.pace import Pace
 from bridge.wire.message import Reply, Request
 
 # A simulated module's logs keep this many entries.
@@ -144,6 +145,15 @@ class SimModule(ABC):
     @property
     def spent(self) -> Spent:
         return self.field.spent
+
+    @property
+    def pace(self) -> Pace:
+        """Return how long the simulated module takes wherever no document gives a time."""
+        return self.field.pace
+
+    @pace.setter
+    def pace(self, pace: Pace) -> None:
+        self.field.pace = pace
 
     def place(self, card: Card) -> None:
         """Put a card into the simulated module's field, and take all other cards out."""
