@@ -31,6 +31,10 @@ class Rc522(FrontEndDriver):
         super().__init__(chip, clock, options)
         self.wire, self.speed = wire, LineSpeed(chip, clock, chip.request_rate)
 
+    @staticmethod
+    def wiring_hint(bus: Bus | None) -> str:
+        return "it has 3.3 V and its RST pin is high"
+
     def set_gain(self, decibels: int) -> None:
         self.gain = self.link.gain = decibels
 
