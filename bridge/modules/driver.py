@@ -148,6 +148,14 @@ class Driver(ABC):
         The question changes nothing on any module, so it is safe while the module is unknown.
         """
 
+    @staticmethod
+    def wiring_hint(bus: Bus | None) -> str:
+        """Return what else a user should check if this kind of module is silent, or "" if nothing.
+
+        The text completes "Check that ...". `bus` is None for a serial port.
+        """
+        return ""
+
     @property
     def serial_port(self) -> Port | None:
         """The serial port that the module is on, or None if it is on I2C or SPI."""

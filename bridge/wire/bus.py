@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 from bridge.filesystem import real_path
-from ifd.errors import LinkDown
+from bridge.wire.errors import PortFailed
 from ifd.module import Clock
 
 DEV = Path("/dev")
@@ -119,7 +119,7 @@ class I2cDevice:
             return transfer()
         except OSError as error:
             if error.errno not in _NOT_ACKNOWLEDGED:
-                raise LinkDown(f"the bus failed: {error}") from error
+                raise PortFailed(f"the bus failed: {error}") from error
             return None
         finally:
             self._last_transfer = self._clock.now()
@@ -141,4 +141,4 @@ class SpiDevice:
         try:
             return self._bus.transfer(data, hertz or self.hertz)
         except OSError as error:
-            raise LinkDown(f"the bus failed: {error}") from error
+            raise PortFailed(f"the bus failed: {error}") from error

@@ -10,8 +10,8 @@ from periphery import GPIO, I2C, SPI
 
 from bridge.errors import BridgeError, NotThereYet
 from bridge.wire.bus import DEV, Bus, how_to_enable
+from bridge.wire.errors import PortFailed
 from bridge.wire.port import denied, in_use
-from ifd.errors import LinkDown
 
 _I2C_SLAVE = 0x0703
 _RANGE_LOCK = struct.Struct("hhqqi4x")
@@ -128,7 +128,7 @@ class LinuxPin:
         try:
             return bool(self._gpio.read())
         except OSError as error:
-            raise LinkDown(f"the busy pin failed: {error}") from error
+            raise PortFailed(f"the busy pin failed: {error}") from error
 
     def close(self) -> None:
         with suppress(OSError):

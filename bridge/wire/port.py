@@ -15,6 +15,7 @@ from typing import Protocol
 import serial
 
 from bridge.errors import BridgeError, NotThereYet
+from bridge.wire.errors import PortFailed
 from bridge.wire.url import check_url, is_for_the_network
 from ifd.errors import LinkDown
 
@@ -99,7 +100,7 @@ class SerialPort:
                     data = data[os.write(self.descriptor, data) :]
                 except BlockingIOError:
                     if not select.select([], [self.descriptor], [], _WRITE_TIMEOUT)[1]:
-                        raise LinkDown("the port takes no more data") from None
+                        raise PortFailed("the port takes no more data") from None
 
     def read(self, timeout: float, /) -> bytes:
         with _as_link_down:
@@ -110,7 +111,7 @@ class SerialPort:
                 return b""
             if data := os.read(self.descriptor, _CHUNK):
                 return data
-            raise LinkDown("the port was unplugged or closed")
+            raise PortFailed("the port was unplugged or closed")
 
     def close(self) -> None:
         if isinstance(self._serial, serial.Serial):
@@ -147,7 +148,7 @@ class _FailuresAsLinkDown:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         if isinstance(error, (OSError, termios.error, ValueError)):
-            raise LinkDown(f"the port failed: {error}") from error
+            raise PortFailed(f"the port failed: {error}") from error
 
 
 _as_link_down = _FailuresAsLinkDown()

@@ -13,6 +13,7 @@ import pytest
 from bridge.errors import BridgeError, NotThereYet
 from bridge.wire import ports
 from bridge.wire.bus import bus_of
+from bridge.wire.errors import PortFailed
 from bridge.wire.port import SerialPort
 from ifd.errors import LinkDown
 from tests.cards import FACTORY_KEY, A, authenticate
@@ -108,7 +109,7 @@ def test_at_every_step_a_failing_device_is_a_port_to_wait_for(monkeypatch, numbe
                 outcomes.append(type(error))
         os.close(module_end)
         os.close(port_end)
-    assert set(outcomes) == {NotThereYet, LinkDown, "done"}
+    assert set(outcomes) == {NotThereYet, PortFailed, "done"}
 
 
 @pytest.mark.parametrize("name", ["", "file", "file/below", "loop", "x" * 300])
