@@ -109,6 +109,11 @@ class Pn532(Driver):
             ),
         }
 
+    @staticmethod
+    def wiring_hint(bus: Bus | None) -> str:
+        switches = {None: "both off", Bus.I2C: "1 on and 2 off", Bus.SPI: "1 off and 2 on"}
+        return f"its switches select {bus or 'HSU'} ({switches[bus]})"
+
     def answers(self) -> bool:
         self._chip.wake_up()
         is_raised = self.serial_port and self.serial_port.baud > self.factory_rates[0]
