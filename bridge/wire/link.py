@@ -46,6 +46,8 @@ ACK_TIMEOUT = 2.0
 """A module that acknowledges requests has this many seconds to send anything at all."""
 MIN_RECOVERY = 1.5
 """Resynchronisation is given at least this many seconds."""
+_ABORT_TIME = 0.01
+"""A module gets this many seconds to give up a command, as nfcpy gives a PN532 when it closes."""
 _USUAL_REPLY_SIZE = 80
 _PARTIAL_FRAME_TIMEOUT = 0.2
 """An incomplete frame is discarded after this many seconds of silence."""
@@ -261,12 +263,15 @@ class Link:
     def abort(self) -> None:
         """Tell the RFID module to cancel the asynchronous request sent by `begin`, if pending.
 
-        The reply to that request may still arrive.
+        The reply to that request may still arrive. The next request follows at once, unless this
+        link has ever lost a frame: the module may have been too busy with an abort to hear it.
         """
         if self.alarm:
             self.alarm = None
             self.port.write(self.framing.abort_request)
             self._trace(">", self.framing.abort_request)
+            if self.faults:
+                self._clock.sleep(_ABORT_TIME)
 
     def probe(self, request: Request, timeout: float = PROBE_TIMEOUT) -> Reply | None:
         """Send one request to a port that may have no RFID module, and return the reply or None.
