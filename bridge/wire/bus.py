@@ -1,6 +1,7 @@
 """A module can be on an I2C or SPI bus. These types stand for a bus, and for one chip on it."""
 
 import errno
+import math
 import re
 from collections.abc import Callable
 from enum import StrEnum
@@ -16,6 +17,8 @@ I2C_ADDRESSES = range(0x08, 0x78)
 
 # I2C controllers differ in their errno for a missing acknowledge, or for a clock held too long.
 _NOT_ACKNOWLEDGED = (errno.EIO, errno.EREMOTEIO, errno.ENXIO, errno.ETIMEDOUT, errno.EAGAIN)
+_LOW_CLOCKS = (5_000, 100_000, 250_000, 500_000, 1_000_000)
+"""The SPI clocks in hertz to go up through, while the host's controller refuses them as too low."""
 
 
 class Bus(StrEnum):
@@ -128,17 +131,46 @@ class I2cDevice:
 class SpiDevice:
     """This object exchanges bytes with one chip on an SPI bus. A bus failure raises LinkDown.
 
-    `is_busy`, if given, reads the chip's BUSY line.
+    Linux refuses a clock below the controller's lowest, which on Amlogic boards is 50 or 325 kHz.
+    The transfer is then made at a higher clock. `is_busy`, if given, reads the chip's BUSY line.
     """
 
     def __init__(self, bus: SpiBus, hertz: int, is_busy: Callable[[], bool] | None = None) -> None:
         self.name = bus.name
         self.hertz = hertz
+        """The SPI clock in hertz. A transfer raises it if the controller refuses it."""
+        self.lowest = 0
+        """The lowest SPI clock in hertz that is left, above those that the controller refused."""
         self.is_busy = is_busy
         self._bus = bus
 
-    def transfer(self, data: bytes, hertz: int | None = None) -> bytes:
-        try:
-            return self._bus.transfer(data, hertz or self.hertz)
-        except OSError as error:
-            raise PortFailed(f"the bus failed: {error}") from error
+    def transfer(self, data: bytes) -> bytes:
+        """Send the chip bytes over SPI, and return the bytes that it has sent meanwhile."""
+        self.hertz = max(self.hertz, self.lowest)
+        return self._transfer(lambda _: data, self.hertz)
+
+    def hold_select(self, data: bytes, seconds: float) -> None:
+        """Keep the chip's SPI select line low for so many seconds, and send `data` first.
+
+        spidev selects a chip only during a transfer. So the transfer runs at a low clock, and zeros
+        fill the rest of the time.
+        """
+        self._transfer(
+            lambda hertz: data.ljust(math.ceil(seconds * hertz / 8), b"\0"), _LOW_CLOCKS[0]
+        )
+
+    def _transfer(self, data_at: Callable[[int], bytes], wanted: int) -> bytes:
+        """Make an SPI transfer at `wanted` hertz, or at the next clock that the controller takes.
+
+        `data_at` gives the bytes to send at a clock. A refused transfer never reaches the chip, so
+        it is safe to repeat.
+        """
+        while True:
+            hertz = max(wanted, self.lowest)
+            try:
+                return self._bus.transfer(data_at(hertz), hertz)
+            except OSError as error:
+                if error.errno != errno.EINVAL or hertz >= _LOW_CLOCKS[-1]:
+                    raise PortFailed(f"the bus failed: {error}") from error
+            self.lowest = next(each for each in _LOW_CLOCKS if each > hertz)
+            self.hertz = max(self.hertz, self.lowest)

@@ -23,7 +23,8 @@ _SHORT_FRAME = 48
 """The bytes that I2C reads in about the time of the pause between two transfers."""
 _WRITE, _STATUS, _READ = b"\x01", b"\x02", b"\x03"
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-_WAKE_UP_HERTZ = 5_000
+_SELECT_TO_WAKE = 0.0048
+"""The seconds for which SPI selects the chip to wake it. Its oscillator starts within 2 ms."""
 _TIME_TO_TAKE_A_COMMAND = 0.001
 """The seconds from an SPI command to its first status poll. Sooner, some chips lose it."""
 
@@ -99,8 +100,7 @@ class Pn532Spi(Pn532Bus):
         self._device = device
 
     def wake_up(self) -> None:
-        # spidev can hold the select line low for some milliseconds only by clocking slowly.
-        self._transfer(_STATUS, bytes(2), _WAKE_UP_HERTZ)
+        self._device.hold_select(_STATUS.translate(_MIRRORED), _SELECT_TO_WAKE)
 
     def _send(self, frame: bytes) -> bool:
         self._transfer(_WRITE, frame)
@@ -114,7 +114,7 @@ class Pn532Spi(Pn532Bus):
         size = len(pn53x.ACK) if self._awaits_ack else self._longest_reply
         return self._frame_in(self._transfer(_READ, bytes(size)))
 
-    def _transfer(self, operation: bytes, data: bytes, hertz: int | None = None) -> bytes:
+    def _transfer(self, operation: bytes, data: bytes) -> bytes:
         # The chip wants the low bit first, which a Raspberry Pi cannot send.
-        received = self._device.transfer((operation + data).translate(_MIRRORED), hertz)
+        received = self._device.transfer((operation + data).translate(_MIRRORED))
         return received[1:].translate(_MIRRORED)

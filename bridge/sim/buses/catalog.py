@@ -36,8 +36,8 @@ def connect(line: Line, bus: str, clock: Clock, **variant: Any) -> I2cBus | SpiB
 
     The reader's hardware variant (its `board`) supplies the default settings. Of the keyword
     arguments, an I2C bus takes `address`, `hertz`, `pause` and `wedges`, an SPI bus takes
-    `late_above`, and the reader's bus port takes the rest. Raises ValueError if the reader or its
-    hardware variant cannot be used on the bus.
+    `late_above` and `lowest_hertz`, and the reader's bus port takes the rest. Raises ValueError if
+    the reader or its hardware variant cannot be used on the bus.
     """
     kind, board = type(line.module), line.module.board
     if not ((bus == "i2c" and kind in I2C_PORTS) or (bus == "spi" and kind in SPI_PORTS)):
@@ -73,8 +73,15 @@ def _on_i2c(
     return bus
 
 
-def _on_spi(line: Line, clock: Clock, late_above: float = math.inf, **variant: Any) -> SpiBus:
+def _on_spi(
+    line: Line, clock: Clock, late_above: float = math.inf, lowest_hertz: int = 0, **variant: Any
+) -> SpiBus:
     port = SPI_PORTS[type(line.module)](line, **variant)
     return SpiBus(
-        clock, port, wire_time=line.wire_time, late_above=late_above, spent=line.module.spent
+        clock,
+        port,
+        wire_time=line.wire_time,
+        late_above=late_above,
+        lowest_hertz=lowest_hertz,
+        spent=line.module.spent,
     )

@@ -2,7 +2,9 @@
 significant bit first.
 """
 
+import errno
 import math
+import os
 from typing import Protocol
 
 from bridge.sim.modules.spent import Spent
@@ -22,7 +24,8 @@ class SpiBus:
     """This simulated SPI bus carries a controller's transfers to one device.
 
     With no `device`, every byte reads FF. At a clock above `late_above` hertz, each of the device's
-    bits arrives one clock cycle late, as on long wires.
+    bits arrives one clock cycle late, as on long wires. A clock below `lowest_hertz` is refused
+    with EINVAL, as Linux does on Amlogic boards.
     """
 
     def __init__(
@@ -32,18 +35,22 @@ class SpiBus:
         *,
         wire_time: bool = True,
         late_above: float = math.inf,
+        lowest_hertz: int = 0,
         spent: Spent | None = None,
     ) -> None:
         self.clock = clock
         self.device = device
         self.wire_time = wire_time
         self.late_above = late_above
+        self.lowest_hertz = lowest_hertz
         self._spent = spent or Spent()
 
     def transfer(self, data: bytes, hertz: int) -> bytes:
         """Send bytes in one SPI chip-select period, clocked at `hertz`, and return the bytes
         received.
         """
+        if hertz < self.lowest_hertz:
+            raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
         start = self.clock.now()
         end = start + (8 * len(data) / hertz if self.wire_time else 0.0)
         self._spent.wire += end - start
