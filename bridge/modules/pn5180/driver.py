@@ -28,6 +28,13 @@ class Pn5180(FrontEndDriver):
         super().__init__(chip, clock, options)
         self.wire, self.speed = wire, LineSpeed(chip, clock)
 
+    @staticmethod
+    def wiring_hint(bus: Bus | None) -> str:
+        return (
+            "it has both 5 V and 3.3 V, its RST pin (RESET) is high, "
+            "and BUSY goes to the pin that --busy-pin names, which is the usual wiring"
+        )
+
     def start(self) -> None:
         self.link.reset()
         super().start()
