@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from importlib.metadata import version
@@ -11,7 +12,7 @@ import pytest
 
 from bridge.cli.parsers import COMMANDS, command_parser
 from bridge.errors import BridgeError
-from bridge.pcsc.entries import find_driver
+from bridge.pcsc.entries import find_driver, read_entries
 from tests.e2e.stack import run_cli
 from tests.installed import cli, tree
 
@@ -23,7 +24,8 @@ DRIVER = "usr/lib/ifdbridge/bridge/pcsc/ifdhandler/libifdbridge.so"
 def dpkg_runs(script, action, root):
     text = (DEBIAN / script).read_text().replace("#READERS#", (DEBIAN / "readers.sh").read_text())
     environment = os.environ | {"DPKG_ROOT": str(root)}
-    subprocess.run(["sh", "-c", text, script, action], env=environment, check=True, timeout=60)
+    command = ["sh", "-c", text, script, action]
+    return subprocess.check_output(command, env=environment, text=True, timeout=60)
 
 
 def entries(root):
@@ -60,7 +62,7 @@ def test_an_upgrade_renews_its_readers_driver(root):
     (root / DRIVER).write_bytes(b"newer")
     for step in (("prerm", "upgrade"), ("postrm", "upgrade"), ("postinst", "configure")):
         dpkg_runs(*step, root)
-    copy = root / "usr/local/lib/ifdbridge/libifdbridge-front-door.so"
+    copy = root / "usr/lib/ifdbridge-readers/libifdbridge-front-door.so"
     assert tree(root) == before | dict.fromkeys((root / DRIVER, copy), b"newer")
 
 
@@ -90,7 +92,7 @@ def test_a_purge_removes_all_that_install_and_the_service_have_stored(root):
 UNIT = "etc/systemd/system/ifdbridge-till.service"
 ENTRY = "etc/reader.conf.d/ifdbridge-till"
 RULE = "etc/polkit-1/rules.d/60-ifdbridge-till.rules"
-LIBRARY = "usr/local/lib/ifdbridge/libifdbridge-till.so"
+LIBRARY = "usr/lib/ifdbridge-readers/libifdbridge-till.so"
 TILL = {
     UNIT: (
         "[Service]\nExecStart=/usr/bin/ifdbridge serve --port /dev/ttyUSB3\n"
@@ -155,22 +157,112 @@ def test_an_administrators_entry_and_rule_stay_beside_our_unit(root):
     assert left == {*(Path(name).name for name in theirs), "libifdbridge-front-door.so"}
 
 
-@pytest.mark.parametrize("options", ["", ', "options": ["--allow-user", "pi"]'])
-@pytest.mark.parametrize("way", ["purge", "uninstall"])
-def test_what_earlier_releases_installed_is_removed(root, way, options):
-    """The record of d687cb7 has no options. Those of b87e5b8 and 0a758e0 have."""
+OLD_COPY = "usr/local/lib/ifdbridge/libifdbridge-till.so"
+FIRST_RELEASES_INSTALL = """
+import sys
+from pathlib import Path
+from bridge.system.installation import Installation
+
+installation = Installation("till", Path(sys.argv[1]), False, print)
+installation.install("/dev/ttyUSB3", [], False, Path("/usr/bin/ifdbridge"))
+"""
+"""What the `install` command of d687cb7 does. Its parser needs a library that is no longer used."""
+
+
+@pytest.fixture(scope="module", params=["d687cb7", "b87e5b8", "0a758e0"])
+def written_by_a_release(request, tmp_path_factory):
+    """A root in which that release's own `install` has made the reader `till`."""
+    code, root = tmp_path_factory.mktemp("code"), tmp_path_factory.mktemp("root")
+    command = ["git", "archive", request.param, "atr", "bridge", "ifd"]
+    archive = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE)
+    if archive.returncode:
+        pytest.skip("this copy has no history")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=code, check=True)
+    (code / "bridge/pcsc/ifdhandler/libifdbridge.so").write_bytes(b"old")
+    (root / "usr/bin").mkdir(parents=True)
+    (root / "usr/bin/ifdbridge").touch(0o755)
+    options = ["--name", "till", "--port", "/dev/ttyUSB3", "--program", "/usr/bin/ifdbridge"]
+    arguments = ["-m", "bridge", "install", "--root", root, "--allow-user", "pi", *options]
+    if request.param == "d687cb7":
+        arguments = ["-c", FIRST_RELEASES_INSTALL, root]
+    subprocess.run([sys.executable, *arguments], cwd=code, check=True, timeout=60)
+    return root
+
+
+@pytest.fixture
+def upgraded(root, written_by_a_release):
+    """Adds that release's reader to `root`, and returns what was there before."""
     before = tree(root)
-    record = '{"name": "till", "port": "/dev/ttyUSB3", "folders": ["/usr/local/lib"]%s}'
-    line = f" ifdbridge install, format 1: {record % options}\n"
-    write(root, {UNIT: f"#{line}{TILL[UNIT]}", ENTRY: f"#{line}{TILL[ENTRY]}", LIBRARY: "old"})
-    if options:
-        write(root, {RULE: f"//{line}"})
-    if way == "purge":
-        for step in LIFE:
-            dpkg_runs(*step, root)
-    else:
-        cli("uninstall", root, name="till")
-    assert tree(root) == before
+    shutil.copytree(written_by_a_release, root, symlinks=True, dirs_exist_ok=True)
+    return before
+
+
+def libraries(root):
+    """The content of each library that pcscd would load, by its path. A missing one raises."""
+    texts = ((root / "etc/reader.conf.d" / name).read_text() for name in entries(root))
+    paths = [entry["LIBPATH"][1:] for text in texts for entry in read_entries(text)]
+    return {path: (root / path).read_bytes() for path in paths}
+
+
+def without_local(files):
+    return {path: content for path, content in files.items() if "/usr/local" not in str(path)}
+
+
+def test_an_earlier_releases_reader_stays_as_it_is_and_the_upgrade_says_so(root, upgraded):
+    before = tree(root)
+    assert "sudo /usr/bin/ifdbridge reinstall" in dpkg_runs("postinst", "configure", root)
+    assert (tree(root), libraries(root)[OLD_COPY]) == (before, b"old")
+
+
+def test_no_script_changes_usr_local_or_leaves_a_broken_entry(root, upgraded):
+    add_door(root)
+    local = tree(root / "usr/local")
+    for step in LIFE:
+        said = dpkg_runs(*step, root)
+        assert tree(root / "usr/local") == local, step
+        assert (OLD_COPY in libraries(root)) == (step[1] in ("upgrade", "configure")), step
+    assert f"/{OLD_COPY} is left" in said
+    assert without_local(tree(root)) == without_local(upgraded)
+
+
+def test_reinstall_moves_it_and_the_package_then_renews_its_driver(root, upgraded):
+    cli("reinstall", root, "--program", "/usr/bin/ifdbridge", "--dry-run", name="till")
+    assert libraries(root)[OLD_COPY] == b"old"
+    cli("reinstall", root, "--program", "/usr/bin/ifdbridge", name="till")
+    assert libraries(root)[LIBRARY] == find_driver().read_bytes()
+    assert not (root / OLD_COPY).parent.exists()
+    (root / DRIVER).write_bytes(b"newer")
+    assert (dpkg_runs("postinst", "configure", root), libraries(root)[LIBRARY]) == ("", b"newer")
+
+
+@pytest.mark.parametrize("was_removed", [False, True])
+def test_a_reader_whose_old_copy_is_gone_is_kept_from_pcscd(root, upgraded, was_removed):
+    if was_removed:
+        dpkg_runs("prerm", "remove", root)
+    (root / OLD_COPY).unlink()
+    assert "is off" in dpkg_runs("postinst", "configure", root)
+    assert entries(root) == ["ifdbridge-other"]
+    cli("reinstall", root, "--program", "/usr/bin/ifdbridge", name="till")
+    assert LIBRARY in libraries(root)
+
+
+def test_uninstall_removes_an_earlier_releases_reader(root, upgraded):
+    cli("uninstall", root, name="till")
+    assert tree(root) == upgraded
+
+
+@pytest.mark.parametrize("command", ["reinstall", "uninstall"])
+def test_an_old_copy_stays_while_an_administrators_entry_names_it(root, upgraded, command):
+    write(root, {"etc/reader.conf.d/theirs": f"LIBPATH /{OLD_COPY}\n"})
+    program = ["--program", "/usr/bin/ifdbridge"] if command == "reinstall" else []
+    cli(command, root, *program, name="till")
+    assert libraries(root)[OLD_COPY] == b"old"
+
+
+def test_a_file_in_usr_local_that_the_readers_entry_never_named_stays(root):
+    write(root, {(theirs := "usr/local/lib/ifdbridge/libifdbridge-other.so"): "theirs"})
+    cli("uninstall", root, name="other")
+    assert (root / theirs).read_text() == "theirs"
 
 
 def test_the_man_page_has_every_command_and_option(tmp_path):

@@ -15,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bridge.errors import BridgeError, NotThereYet
-from bridge.filesystem import real_path
+from bridge.filesystem import read_file, real_path
 from bridge.jobs.probe import probe
 from bridge.modules.catalog import DRIVERS
 from bridge.modules.wiring import Wiring
@@ -36,7 +36,14 @@ from bridge.wire.bus import Bus, bus_of, how_to_enable
 from ifd.settings import Settings
 
 THIS_SYSTEM = Path("/")
-_LIBRARIES = Path("/usr/local/lib/ifdbridge")
+_LIBRARIES = Path("/usr/lib/ifdbridge-readers")
+"""The folder of the readers' copies of the driver. debian/readers.sh names it too.
+
+The Debian package renews those copies, and its scripts may not write in /usr/local. Unlike /var,
+/usr is never mounted without the right to execute, nor emptied at boot.
+"""
+_EARLIER_LIBRARIES = Path("/usr/local/lib/ifdbridge")
+"""The folder in which earlier releases put the readers' copies of the driver."""
 _STATE = Path("/var/lib")
 _SYSTEMD_RUNS = Path("/run/systemd/system")
 _MAX_SLUG = 60
@@ -109,12 +116,14 @@ class Installation:
             self._require_root_and_systemd()
             if not any(_may_hold(each, port) for each in earlier):
                 self._try_module(replace(wiring, port=port), settings)
+            earlier_copies = self._earlier_copies()
             if not self._dry_run:
                 files.put_all(contents)
             for path in contents:
                 self._say(f"{'Would write' if self._dry_run else 'Wrote'} {path}")
             if not rule:
                 self._remove(self._rule)
+            self._remove_earlier(earlier_copies)
         if self._dry_run:
             self._say(f"\n{unit}\n{entry}\n{rule}")
         self._say(f"Who can use it: {polkit.who_can_use(allowed, self._root)}")
@@ -131,7 +140,10 @@ class Installation:
             self._require_root_and_systemd()
             if self._unit.exists():
                 self._systemctl("stop", self._service)
-            self._remove(self._entry, self._rule, self._wanted, self._at(self._library), self._unit)
+            earlier_copies = self._earlier_copies()
+            self._remove(self._entry, self._rule, self._wanted, self._at(self._library))
+            self._remove_earlier(earlier_copies)
+            self._remove(self._unit)
             if not self._dry_run:
                 self._remove_state()
                 folders = [*map(Path, records[0].folders), self._socket.parents[1]]
@@ -148,6 +160,24 @@ class Installation:
             if not self._dry_run:
                 path.unlink()
             self._say(f"{'Would remove' if self._dry_run else 'Removed'} {path}")
+
+    def _earlier_copies(self) -> list[Path]:
+        """Return the reader's copy of the driver in /usr/local, if an earlier release made one.
+
+        The list is empty unless the reader's own pcscd entry names that file and no other entry
+        does, since pcscd exits if an entry's library is missing.
+        """
+        copy = _EARLIER_LIBRARIES / self._library.name
+        # The Debian package hides an entry from pcscd by a dot before its name.
+        own = {self._entry, self._entry.with_name(f".{self._entry.name}")}
+        users = {path for path in self._entry.parent.glob("*") if _may_name(path, copy)}
+        return [self._at(copy)] if users and users <= own else []
+
+    def _remove_earlier(self, copies: list[Path]) -> None:
+        """Delete copies of the driver in /usr/local, and their folder if it is then empty."""
+        self._remove(*copies)
+        if not self._dry_run:
+            files.remove_if_empty(copy.parent for copy in copies)
 
     def _remove_state(self) -> None:
         """Delete the folder under /var/lib in which the reader's service keeps its state.
@@ -310,6 +340,14 @@ def _not_ours(path: Path) -> BridgeError:
         f"{path} was not written by ifdbridge, or its record is damaged or cannot be read. "
         "Move it, or use another name."
     )
+
+
+def _may_name(entry: Path, library: Path) -> bool:
+    """Return whether a file of pcscd's configuration names a library, or may but cannot be read."""
+    try:
+        return entry.is_file() and bytes(library) in read_file(entry)
+    except OSError:
+        return True
 
 
 def _can_share(*readers: Record) -> bool:

@@ -4,7 +4,10 @@ from tests.distro.shell import Shell
 
 SSH = "127.0.0.1:22"
 
-_FILES = "find /opt /var/lib -maxdepth 1; find /etc /usr/local"
+_FILES = (
+    "find /opt /var/lib -maxdepth 1; find /usr/lib -path '/usr/lib/ifdbridge-readers*'; "
+    "find /etc /usr/local"
+)
 _PROGRAM = {"/opt/ifdbridge", "/usr/local/bin/ifdbridge"}
 
 

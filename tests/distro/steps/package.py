@@ -20,7 +20,7 @@ def upgrade_restarts_the_running_readers(site: Site) -> None:
     site.apt(f"install {_NEWER}")
     assert site.bridge_pid(site.door) not in (0, pid), "the old bridge still runs"
     assert site.bridge_pid(site.gate) == 0, "a stopped reader was started"
-    site.shell.run(f"cmp /{_DRIVER} /usr/local/lib/ifdbridge/libifdbridge-door.so")
+    site.shell.run(f"cmp /{_DRIVER} /usr/lib/ifdbridge-readers/libifdbridge-door.so")
     site.await_card(site.door)
     site.use_card(site.door, "alice")
     site.shell.run("systemctl start ifdbridge-gate")
@@ -46,7 +46,9 @@ def installing_it_again_brings_its_reader_back(site: Site) -> None:
 def purge_removes_what_it_stored(site: Site) -> None:
     site.apt("purge ifdbridge")
     _assert_only_the_gate_is_left(site)
-    left = site.shell.value("find /etc /usr/local /var/lib -path '*ifdbridge*door*'")
+    left = site.shell.value(
+        "find /etc /usr/lib/ifdbridge-readers /usr/local /var/lib -path '*ifdbridge*door*'"
+    )
     assert not left, left
     site.shell.run("test ! -e /usr/lib/ifdbridge")
     site.shell.run("sudo /opt/ifdbridge/bin/ifdbridge uninstall --name gate", OWNER)

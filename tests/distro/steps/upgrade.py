@@ -47,6 +47,7 @@ def one_command_moves_them_to_the_package(site: Site) -> None:
     site.shell.run("sudo /usr/bin/ifdbridge reinstall", OWNER)
     assert site.shell.value("command -v ifdbridge") == "/usr/bin/ifdbridge"
     assert site.shell.value(f"tail -n +2 {_RULE}") == rule
+    site.shell.run("test ! -e /usr/local/lib/ifdbridge")
     site.shell.run("mv /opt/ifdbridge /opt/elsewhere")
     for module in (site.door, site.gate):
         start = site.shell.value(f"grep ^ExecStart= {_UNIT.format(module.name)}")
