@@ -25,6 +25,7 @@ from bridge.sim.cards.st25dv import St25dv
 from bridge.sim.cards.tag_it import TagIt
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
+from bridge.sim.pace import Pace
 from bridge.sim.outlet import Outlet
 from bridge.sim.terminal import Terminal
 from bridge.station import Station
@@ -55,7 +56,7 @@ def simulation(
     """
     with ExitStack() as stack:
         with _as_bridge_error():
-            line = Line(make_module(module, board=board, **variant))
+            line = Line(make_module(module, board=board, pace=Pace.USUAL, **variant))
             outlet: Outlet
             wire = bus or line.module.board.wires[0]
             if wire == UART:
