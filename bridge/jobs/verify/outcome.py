@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from atr.card import Card
+from bridge.jobs.verify.measurement import Duration
 from bridge.jobs.verify.trial import Finding, Verdict
 
 
@@ -18,6 +19,7 @@ class Outcome:
     """
     gain: str = ""
     air_rate: str = ""
+    durations: tuple[Duration, ...] = ()
 
     @property
     def differs(self) -> bool:
@@ -41,4 +43,10 @@ class Outcome:
             rows.append(f"{each.verdict:10} {each.claim}")
             if each.detail:
                 rows.append(f"{'':10} {each.detail}")
+        if self.durations:
+            rows.append("")
+        for duration in self.durations:
+            rows.append(f"{'not timed' if duration.seconds is None else 'timed':10} {duration}")
+            if duration.detail:
+                rows.append(f"{'':10} {duration.detail}")
         return rows

@@ -3,11 +3,13 @@
 import statistics
 from collections.abc import Callable
 from contextlib import closing, suppress
+from itertools import count
 from pathlib import Path
 
 from bridge.jobs.verify import promises, report
 from bridge.jobs.verify.air_rate import advise_air_rate
-from bridge.jobs.verify.assumptions.catalog import ASSUMPTIONS
+from bridge.jobs.verify.assumptions.catalog import ASSUMPTIONS, MEASUREMENTS
+from bridge.jobs.verify.durations import shared_measurements
 from bridge.jobs.verify.gain import advise_gain
 from bridge.jobs.verify.outcome import Outcome
 from bridge.jobs.verify.recorder import Recorder
@@ -58,17 +60,31 @@ def verify(
             recorder.section("Air rate")
             air_rate = advise_air_rate(subject)
         assumed = ASSUMPTIONS.get(connection.name, ())
-        trials = [promises.CARD_IS_FOUND, *assumed, *promises.PROMISES]
-        trials += [*WRITES, promises.CARD_MOVES]
-        findings = []
-        for number, trial in enumerate(trials, 1):
+        trials = [promises.CARD_IS_FOUND, *assumed, *promises.PROMISES, *WRITES]
+        measurements = [
+            *shared_measurements(connection.driver),
+            *MEASUREMENTS.get(connection.name, ()),
+        ]
+        numbers, total = count(1), len(trials) + len(measurements) + 1
+
+        def begin(title: str) -> None:
             interrupt()
-            progress(number, len(trials), trial.claim)
-            recorder.section(trial.claim)
+            progress(next(numbers), total, title)
+            recorder.section(title)
+
+        findings, durations = [], []
+        for trial in trials:
+            begin(trial.claim)
             findings.append(trial.run(subject))
+        for measurement in measurements:
+            begin(f"{measurement.what} is timed.")
+            durations.append(measurement.run(subject))
+        # This comes last, so that nothing is written while the user's hand is on the card.
+        begin(promises.CARD_MOVES.claim)
+        findings.append(promises.CARD_MOVES.run(subject))
         module = f"{connection.driver.title} on {connection.driver.wire.name} {connection.pace}"
         recorder.section("Leaving")
-    outcome = Outcome(module, card, tuple(findings), line, gain, air_rate)
+    outcome = Outcome(module, card, tuple(findings), line, gain, air_rate, tuple(durations))
     if report_to:
         report.write_report(report_to, outcome, recorder.lines)
     return outcome

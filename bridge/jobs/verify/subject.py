@@ -1,5 +1,6 @@
 """The module and card that `ifdbridge verify` tests, and the steps that its trials share."""
 
+import statistics
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ DATA_SECTORS = range(4, 64, 4)
 """The first blocks of sectors 1 to 15 of a MIFARE Classic. Sector 0 is left alone."""
 _TIME_TO_FIND_IT_AGAIN = 2.0
 """How many seconds to wait for a card with a random UID to be announced again."""
+_TIMED_RUNS = 3
+"""How often a step is timed. The median of three leaves out one run that something delayed."""
 
 
 class Needs(Exception):
@@ -183,6 +186,22 @@ class Subject:
             if station.due <= clock.now() + 1e-9:
                 station.tick()
         return until()
+
+    def time(
+        self, step: Callable[[], object], prepare: Callable[[], object] = lambda: None
+    ) -> float:
+        """Run a step on the RFID module three times, and return the median of its seconds.
+
+        `prepare` is called before each run, and is not timed. The seconds include the wire's.
+        """
+        clock, times = self.station.clock, []
+        for _ in range(_TIMED_RUNS):
+            self.interrupt()
+            prepare()
+            start = clock.now()
+            step()
+            times.append(clock.now() - start)
+        return statistics.median(times)
 
     def tidy(self) -> None:
         """Restart the RFID module's driver and mark the card for reactivation, between tests."""

@@ -1,4 +1,4 @@
-"""The table of the trials that `ifdbridge verify` runs on each module's assumptions."""
+"""The tables of the trials and measurements that `ifdbridge verify` has for each module."""
 
 from bridge.jobs.verify.assumptions import enetpad, m102, pn532, pn5180, rc522, yw204
 
@@ -11,3 +11,16 @@ ASSUMPTIONS = {
     "pn5180": pn5180.ASSUMED,
 }
 """The trials of each module's assumptions. A module of which nothing is assumed has no line."""
+
+MEASUREMENTS = {
+    name: getattr(file, "MEASURED", ())
+    for name, file in {
+        "yw204": yw204,
+        "m102": m102,
+        "enetpad": enetpad,
+        "pn532": pn532,
+        "rc522": rc522,
+        "pn5180": pn5180,
+    }.items()
+}
+"""The measurements of each module's own guessed durations. A module may have none."""
