@@ -25,8 +25,8 @@ from bridge.sim.cards.st25dv import St25dv
 from bridge.sim.cards.tag_it import TagIt
 from bridge.sim.catalog import make_module
 from bridge.sim.line import Line
-from bridge.sim.pace import Pace
 from bridge.sim.outlet import Outlet
+from bridge.sim.pace import Pace
 from bridge.sim.terminal import Terminal
 from bridge.station import Station
 from ifd.settings import Settings
