@@ -1,10 +1,11 @@
-"""`./dev faults [--pairs] [WIRE or COMMAND ...]`. Fails on a false answer or needless doubt."""
+"""`./dev faults [OPTION ...] [WIRE or COMMAND ...]`. Fails on a false answer or needless doubt."""
 
 import argparse
 import logging
 import multiprocessing
 import sys
 from collections import defaultdict
+from functools import partial
 
 from tests.faults.commands import COMMANDS
 from tests.faults.enumeration import Tally, paired_faults, single_faults
@@ -30,10 +31,15 @@ def tally_of(job):
 def main():
     parser = argparse.ArgumentParser(prog="./dev faults")
     parser.add_argument("--pairs", action="store_true", help="two faults in each run")
+    parser.add_argument(
+        "--pace",
+        choices=("shortest", "longest"),
+        help="put the simulator's guessed durations at this end of their ranges",
+    )
     parser.add_argument("names", nargs="*", metavar="WIRE or COMMAND", help="only these")
     options = parser.parse_args()
     logging.disable()
-    faults = paired_faults if options.pairs else single_faults
+    faults = partial(paired_faults if options.pairs else single_faults, pace=options.pace)
     jobs, tallies = [(faults, *case) for case in cases_named(options.names)], defaultdict(Tally)
     with multiprocessing.Pool() as pool:
         for done, (wire, tally) in enumerate(pool.imap_unordered(tally_of, jobs), 1):

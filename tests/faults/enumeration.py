@@ -35,11 +35,21 @@ class Tally:
         return self
 
 
-def run(wire, name, plan, tally):
+def _at_pace(pace):
+    """The rig's options for the name of a pace, or None. Older releases' simulators have none."""
+    if pace is None:
+        return {}
+    from bridge.sim.pace import Pace
+
+    return {"variant": {"pace": Pace(pace)}}
+
+
+def run(wire, name, plan, tally, pace=None):
     """Adds the outcome to `tally`. Returns the claim, and the steps that the command took."""
     command = COMMANDS[name]
     random.seed(0)  # A run must repeat its steps, up to the next fault.
-    rig = VirtualRig(wire if command.make else f"{wire}/{command.kind}", baud=_BAUD.get(wire))
+    setup = wire if command.make else f"{wire}/{command.kind}"
+    rig = VirtualRig(setup, baud=_BAUD.get(wire), **_at_pace(pace))
     if command.make:
         rig.insert(command.make())
     command.prepare(rig)
@@ -77,33 +87,33 @@ def _next_apdu_is_true(rig):
     )
 
 
-def single_faults(wire, name):
+def single_faults(wire, name, pace=None):
     tally = Tally()
-    steps = _steps_without_a_fault(wire, name, tally)
+    steps = _steps_without_a_fault(wire, name, tally, pace)
     places = range(len(steps))
     for at in _once_each(steps, places) if COMMANDS[name].is_refused else places:
         for mishap in steps[at].mishaps:
-            run(wire, name, {at: mishap}, tally)
+            run(wire, name, {at: mishap}, tally, pace)
     return tally
 
 
-def paired_faults(wire, name, stride=1):
+def paired_faults(wire, name, stride=1, pace=None):
     """Pair every `stride`th first fault with each fault that can follow it."""
     tally = Tally()
     if COMMANDS[name].is_refused and wire != _WIRE_FOR_PAIRED_REFUSALS:
         return tally
     if wire in _BUSY_WIRES and name not in _PAIRED_THERE:
         return tally
-    firsts = _faults_for_pairs(_steps_without_a_fault(wire, name, Tally()), start=0)
+    firsts = _faults_for_pairs(_steps_without_a_fault(wire, name, Tally(), pace), start=0)
     for at, first in firsts[::stride]:
-        steps = run(wire, name, {at: first}, Tally())[1]
+        steps = run(wire, name, {at: first}, Tally(), pace)[1]
         for later, second in _faults_for_pairs(steps, start=at + 1):
-            run(wire, name, {at: first, later: second}, tally)
+            run(wire, name, {at: first, later: second}, tally, pace)
     return tally
 
 
-def _steps_without_a_fault(wire, name, tally):
-    claim, steps = run(wire, name, {}, tally)
+def _steps_without_a_fault(wire, name, tally, pace):
+    claim, steps = run(wire, name, {}, tally, pace)
     assert claim is (Claim.NOT_DONE if COMMANDS[name].is_refused else Claim.DONE), (wire, name)
     return steps
 

@@ -37,6 +37,11 @@ def parse_options():
         "--every-step", action="store_const", const=None, dest="most", help="with no such limit"
     )
     steps.add_argument("--step", type=int, metavar="N", help="trace one run, disturbed at step N")
+    parser.add_argument(
+        "--pace",
+        choices=("shortest", "longest"),
+        help="put the simulator's guessed durations at this end of their ranges",
+    )
     parser.add_argument("--seed", type=int, default=0, help="decides which steps are taken")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
     return parser.parse_args()
@@ -59,12 +64,12 @@ def select(names):
     return chosen, disturbances
 
 
-def trace(chosen, disturbances, step):
+def trace(chosen, disturbances, step, pace):
     if len(chosen) > 1 or len(disturbances) > 1:
         sys.exit("--step needs one wire, scene, kind and operation, and at most one disturbance.")
     logging.basicConfig(stream=sys.stdout, format="          log: %(message)s")
     run = Run(chosen[0], disturbances[0], step) if disturbances else Run(chosen[0])
-    return play(run, trace=print)[0]
+    return play(run._replace(pace=pace), trace=print)[0]
 
 
 def tally_of(case, **options):
@@ -73,7 +78,9 @@ def tally_of(case, **options):
 
 def enumerate_all(chosen, disturbances, options):
     logging.disable()
-    work = partial(tally_of, disturbances=disturbances, most=options.most, seed=options.seed)
+    work = partial(
+        tally_of, disturbances=disturbances, most=options.most, seed=options.seed, pace=options.pace
+    )
     tallies, total = defaultdict(Tally), Tally()
     with multiprocessing.Pool(options.jobs) as pool:
         for done, (module, tally) in enumerate(pool.imap_unordered(work, chosen), 1):
@@ -108,7 +115,7 @@ def main():
     if options.step is None:
         total = enumerate_all(chosen, disturbances, options)
     else:
-        total = trace(chosen, disturbances, options.step)
+        total = trace(chosen, disturbances, options.step, options.pace)
     sys.exit(bool(total.violations))
 
 

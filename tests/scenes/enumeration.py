@@ -42,11 +42,13 @@ class Run(NamedTuple):
     case: Case
     disturbance: str | None = None
     step: int | None = None
+    pace: str | None = None
+    """The end of their ranges at which the simulator's guessed durations are, if at either."""
 
     def __str__(self):
         """The arguments that repeat it."""
         disturbed = f" {self.disturbance} --step {self.step}" if self.disturbance else " --step 0"
-        return " ".join(self.case) + disturbed
+        return " ".join(self.case) + disturbed + (f" --pace {self.pace}" if self.pace else "")
 
 
 @dataclass
@@ -80,7 +82,7 @@ def cases():
 
 def play(run, trace=None):
     """Returns the run's tally, and its steps."""
-    usual_removal_time = _usual_removal_time(run.case)
+    usual_removal_time = _usual_removal_time(run.case, run.pace)
     stage, kinds = _stage_after(run, trace)
     tally, exemptions, module = Tally(runs=1), [], module_of(run.case.wire)
     for violation in violations(stage.record, usual_removal_time):
@@ -95,17 +97,29 @@ def play(run, trace=None):
     return tally, stage.steps
 
 
-def _usual_removal_time(case):
+def _usual_removal_time(case, pace):
     """Outside a removal's own operations the card may be in either use, or in mid-command."""
     if case.operation in REMOVALS:
-        return _removal_time(case._replace(scene="alone"))
-    times = [_removal_time(case._replace(scene="alone", operation=each)) for each in REMOVALS]
-    return max(times) + (_FAILED_APDU if KINDS[case.kind].is_smart else _NEXT_CHECK)
+        return _removal_time(case._replace(scene="alone"), pace)
+    times = [_removal_time(case._replace(scene="alone", operation=each), pace) for each in REMOVALS]
+    delay = _FAILED_APDU if KINDS[case.kind].is_smart else _NEXT_CHECK
+    return max(times) + delay * _slowness(pace)
+
+
+def _slowness(pace):
+    """The most by which a pace can stretch a time. No stated time gets shorter."""
+    return max(1.0, _pace_named(pace).of_guess(1.0)) if pace else 1.0
+
+
+def _pace_named(name):
+    from bridge.sim.pace import Pace  # Older releases have none.
+
+    return Pace(name)
 
 
 @cache
-def _removal_time(case):
-    spans = waits(_stage_after(Run(case))[0].record)
+def _removal_time(case, pace):
+    spans = waits(_stage_after(Run(case, pace=pace))[0].record)
     return max((end - start for rule, start, end in spans if rule is Rule.LATE_REMOVAL), default=0)
 
 
@@ -115,8 +129,9 @@ def _stage_after(run, trace=None):
     random.seed(0)  # A run must repeat the steps of the undisturbed one, up to its disturbance.
     names = filter(None, (case.kind, scene.second(case.kind, case.wire)))
     kinds = {KINDS[name].make(number): KINDS[name] for number, name in enumerate(names)}
-    rig = _rig_for(case.wire, kinds, operation)
+    rig = _rig_for(case.wire, kinds, operation, run.pace)
     stage = Stage(rig, list(kinds), DISTURBANCES.get(run.disturbance), run.step, trace)
+    stage.record.slowness = _slowness(run.pace)
     try:
         _perform(Program(rig, stage, kinds), scene, operation)
     except Exception as error:
@@ -126,12 +141,13 @@ def _stage_after(run, trace=None):
     return stage, kinds
 
 
-def _rig_for(wire, kinds, operation):
+def _rig_for(wire, kinds, operation, pace):
     settings = {"dialect": DIALECTS["acr122u"]} if operation.is_direct else {}
     families = [card.family for card in kinds]
     if "topaz" in families or (wire == "enetpad" and set(families) != {"a"}):
         settings["families"] = tuple(map(Family, dict.fromkeys(["a", *families])))  # --poll
-    return VirtualRig(wire, baud=_BAUD.get(wire), **settings)
+    variant = {"pace": _pace_named(pace)} if pace else {}
+    return VirtualRig(wire, baud=_BAUD.get(wire), variant=variant, **settings)
 
 
 def _perform(program, scene, operation):
@@ -160,12 +176,12 @@ def _serve_the_next_program(program, can_log_in):
         program.change(Expect.SUCCESS_IN_ANY_RUN if can_log_in else Expect.NOTHING)
 
 
-def enumerate_case(case, disturbances=None, most=None, seed=0):
+def enumerate_case(case, disturbances=None, most=None, seed=0, pace=None):
     """Play the case undisturbed, and then with each disturbance at each step that differs.
 
     `most` limits the steps of each disturbance; `seed` decides which are taken.
     """
-    tally, steps = play(Run(case))
+    tally, steps = play(Run(case, pace=pace))
     for name in SCENES[case.scene].disturbances:
         if disturbances and name not in disturbances:
             continue
@@ -174,7 +190,7 @@ def enumerate_case(case, disturbances=None, most=None, seed=0):
             tally.left_out += len(numbers) - limit
             numbers = sorted(random.Random(f"{seed} {case} {name}").sample(numbers, limit))
         for number in numbers:
-            tally += play(Run(case, name, number))[0]
+            tally += play(Run(case, name, number, pace))[0]
     return tally
 
 

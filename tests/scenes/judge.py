@@ -75,15 +75,17 @@ def _late_events(record, usual_removal_time):
 
 
 def _time_allowed(record, rule, usual_removal_time):
+    """The stated times grow with the module's guessed durations, and the usual time already has."""
+    longest, margin = LONGEST_TIME * record.slowness, REMOVAL_MARGIN * record.slowness
     if record.has_fault:
-        return LONGEST_TIME
-    removal_time = min(REMOVAL_FACTOR * usual_removal_time + REMOVAL_MARGIN, LONGEST_TIME)
+        return longest
+    removal_time = min(REMOVAL_FACTOR * usual_removal_time + margin, longest)
     if rule is Rule.LATE_REMOVAL:
         return removal_time
     # A card that left before it was announced has to be given up first.
     announced = {event.card for event in record.events}
     has_left = any(not move.arrives and move.card not in announced for move in record.moves)
-    return TAP_TIME + (removal_time if has_left else 0)
+    return TAP_TIME * record.slowness + (removal_time if has_left else 0)
 
 
 def waits(record):

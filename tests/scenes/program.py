@@ -54,7 +54,8 @@ class Program:
         def is_up_to_date():
             return stage.announced in stage.present if stage.present else not stage.announced
 
-        self.rest(_LONGEST_WAIT, until=lambda: stage.is_calm and is_up_to_date())
+        longest = _LONGEST_WAIT * stage.record.slowness
+        self.rest(longest, until=lambda: stage.is_calm and is_up_to_date())
 
     def power_up(self):
         """Reset the card, as for SCARD_RESET_CARD."""

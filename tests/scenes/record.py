@@ -84,6 +84,8 @@ class Record:
     crash: str = ""
     """The exception that has ended the run, if one has."""
     end: float = 0.0
+    slowness: float = 1.0
+    """How many times their usual length the simulator's guessed durations have had, at least 1."""
 
     def present(self, time):
         """The cards in the field at that time."""
