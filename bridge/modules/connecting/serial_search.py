@@ -12,6 +12,9 @@ from bridge.modules.wiring import FIRST_REPLY_DELAY, Wiring
 from bridge.wire.port import Port
 from ifd.module import Clock
 
+_RARE_RATES = frozenset({38400})
+"""The factory baud rates that so few modules have that probing them must not delay the others."""
+
 
 def serial_candidates(module: str) -> list[str]:
     """Return the names of the modules to look for on a serial port, given the user's --module.
@@ -84,8 +87,11 @@ class SerialSearch:
             yield from self._likely(names)
         yield from self._likely(names)
 
-    def _likely(self, names: Iterable[str]) -> Iterator[tuple[str, int]]:
-        return ((name, rate) for name in names for rate in self._likely_rates(name))
+    def _likely(self, names: Iterable[str]) -> list[tuple[str, int]]:
+        """Return one round of module names and baud rates to probe, with the rare rates last."""
+        rare = _RARE_RATES - {self._wiring.baud}
+        candidates = ((name, rate) for name in names for rate in self._likely_rates(name))
+        return sorted(candidates, key=lambda candidate: candidate[1] in rare)
 
     def _likely_rates(self, name: str) -> list[int]:
         driver = DRIVERS[name]

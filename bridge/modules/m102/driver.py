@@ -54,7 +54,7 @@ class M102(Driver):
     """The driver of the M102GPC, a serial type A module with a SAM slot, LEDs and a buzzer."""
 
     title = "M102GPC"
-    factory_rates = (19200, 115200)
+    factory_rates = (19200, 115200, 38400)  # The last is that of related models (the maker's SDK).
     baud_codes = BAUD_CODES
     raised_rates = (115200,)
     families = quick_families = (Family.A,)

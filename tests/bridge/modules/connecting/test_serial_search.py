@@ -51,7 +51,7 @@ def test_a_silent_port_is_told_what_was_tried():
         SerialSearch(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
     for driver in map(DRIVERS.get, ON_A_UART):
         assert f"{driver.title} at {driver.factory_rates[0]}" in str(silence.value)
-    assert clock.now() < 3.5, "a round, and another after a first reply's 1.6 s"
+    assert clock.now() < 4.1, "a round, and another after a first reply's 1.6 s"
 
 
 @pytest.mark.parametrize("named", [False, True])
@@ -73,3 +73,29 @@ def test_auto_follows_a_change_of_module():
             connector.connect()
     connector.disconnect(connector.connect())
     assert line.module.baud == 9600
+
+
+@pytest.mark.parametrize("module", ["auto", "m102"])
+@pytest.mark.parametrize("length_size", [1, 2])
+@pytest.mark.parametrize("lost", [None, Fault.LOST_REPLY])
+def test_an_m102_that_starts_at_38400_baud(module, length_size, lost):
+    line, clock = Line(make_module("m102", baud=38400, length_size=length_size)), VirtualClock()
+    if lost:
+        line.faults.plan(lost)
+    connector = Connector(Wiring("virtual", module), clock, lambda _: VirtualPort(line, clock))
+    assert (connector.connect().name, line.module.baud) == ("m102", 115200)
+    line.brown_out()
+    connector.disconnect(connector.connect())
+    assert line.module.baud == 38400
+
+
+@pytest.mark.parametrize("firmware", SERIAL_FIRMWARES)
+def test_a_rare_rate_does_not_delay_a_module_at_its_usual_rate(firmware, monkeypatch):
+    def seconds_to_find():
+        _, line, clock = on_a_line(firmware)
+        SerialSearch(Wiring("virtual"), VirtualPort(line, clock), clock).thorough()
+        return clock.now()
+
+    with_rare_rates = seconds_to_find()
+    monkeypatch.setattr(DRIVERS["m102"], "factory_rates", (19200, 115200))
+    assert with_rare_rates == seconds_to_find()
