@@ -3,10 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import product
 
 from atr.card import CLASSIC_KINDS, SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
-from atr.contact import trimmed
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.finder import CardFinder
 from bridge.modules.cards.mifare import RenumberedMifare
@@ -22,6 +20,7 @@ from bridge.modules.m102.protocol import (
     Command,
     M102Framing,
 )
+from bridge.modules.m102.sam import Sam
 from bridge.wire.link import MEMORY_TIMEOUT, Link
 from bridge.wire.port import Port
 from bridge.wire.trace import OPEN
@@ -36,10 +35,6 @@ _RUN = 3
 _ATQA_4K_BIT, _CAPACITY_4K, _SAK_4K = 0x0002, 0x20, 0x18
 _CLASSIC_ATQAS = (0x0002, 0x0004, 0x0042, 0x0044)
 """The ATQAs of a plain MIFARE Classic (NXP's AN10833)."""
-_SAM_RATE_CODES = (b"\x00", b"\x01", b"\x02")
-_SAM_SLOT = b"\x00"
-_SAM_RESET_TIMEOUT = 2.0
-_SAM_ATR_SIZES = range(35)
 # The module's command, and whether it takes the tag command's parameters.
 _NTAG_COMMANDS: dict[int, tuple[int, bool]] = {
     NtagCommand.GET_VERSION: (Command.NTAG_GET_VERSION, False),
@@ -67,7 +62,7 @@ class M102(Driver):
     """Whether select's capacity code marks smart cards as a SAK does, or None if unknown."""
 
     def __init__(self, wire: Port, clock: Clock, options: DriverOptions) -> None:
-        self._framing, self._old_sam_commands = M102Framing(options.address), False
+        self._framing = M102Framing(options.address)
         self.wire, self.link = wire, Link(wire, clock, self._framing)
         self.speed = LineSpeed(self.link, clock, self._request_rate)
         self.antenna = Antenna(self._switch_field, clock)
@@ -86,7 +81,8 @@ class M102(Driver):
         self.read_block, self.write_block = mifare.read_block, mifare.write_block
         self.read_pages, self.write_page = mifare.read_pages, mifare.write_page
         self.classic, self.runs, self.type2, self.ntag = self, self, self, self
-        self.iso_dep, self.late_rats, self.sam, self.signals = self, self, self, self
+        self.iso_dep, self.late_rats, self.signals = self, self, self
+        self.sam = Sam(self.link)
         self.values = ValuePart(
             increment=self.increment, decrement=self.decrement, copy_value=self.copy_value
         )
@@ -270,21 +266,6 @@ class M102(Driver):
 
     def exchange_apdu(self, apdu: bytes, timeout: float) -> bytes:
         return self.link.ask(Command.COS_COMMAND, apdu, timeout=timeout)
-
-    def reset_sam(self) -> bytes | None:
-        for old_commands, rate in product((False, True), _SAM_RATE_CODES):
-            if old_commands:
-                self.link.attempt(Command.INIT_SAM, rate)
-            command, data = (Command.SAM_RST, b"") if old_commands else (Command.SAM_RST_2, rate)
-            if atr := self.link.attempt(command, data, _SAM_RESET_TIMEOUT, _SAM_ATR_SIZES):
-                self._old_sam_commands = old_commands
-                return trimmed(atr)  # The new command appends the protocol's number.
-        return None
-
-    def exchange_sam(self, apdu: bytes, timeout: float) -> bytes:
-        if self._old_sam_commands:
-            return self.link.ask(Command.SAM_COS, apdu, timeout=timeout)
-        return self.link.ask(Command.SAM_COS_2, _SAM_SLOT + apdu, timeout=timeout)
 
     def set_leds(self, red: bool, green: bool) -> None:
         self.link.attempt(Command.LIGHT, b"\x03" if red else b"\x00")
