@@ -1,5 +1,6 @@
 """Lists the M102GPC's commands, and frames them for the link."""
 
+from dataclasses import replace
 from enum import IntEnum
 from types import MappingProxyType
 
@@ -93,6 +94,9 @@ class M102Framing(Framing):
 
     def decode(self, frame: bytes, awaited: int) -> Reply | None:
         sender, reply = codec.decode_reply(frame, self.length_size)
+        if awaited == Command.SAM_RST_2 and reply.command == Command.SAM_COS_2 and reply.status:
+            # The manual gives a failed SAM reset the code of the SAM's APDU command (5.6.1).
+            reply = replace(reply, command=awaited)
         is_ours = not self._address or sender in (self._address, codec.ANY_MODULE, codec.BROADCAST)
         return reply if is_ours else None
 

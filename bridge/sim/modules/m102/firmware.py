@@ -24,6 +24,7 @@ _MODEL = bytes.fromhex("01 01")
 _SERIAL_NUMBER = bytes.fromhex("16 03 24 14 55 40 01 01")
 _CAPACITY_4K = 0x20
 _MAX_FAST_READ = 15
+_SAM_RESET, _SAM_APDU = 0x19, 0x1A
 
 
 class M102(SimModule):
@@ -35,6 +36,9 @@ class M102(SimModule):
     four-byte UID, as the manual says (5.2.3). Failed commands get the status bytes in `failures` in
     rotation. `leds` says whether LED1 and LED2 are lit. `beeps` holds each beep's length, in units
     of 10 ms.
+
+    The manual can be read in two ways about the SAM. `sam_reset_failure` is the command code in
+    the reply to a failed reset: 0x19 by the rule, or 0x1A as in 5.6.1.
     """
 
     failure = 0x01
@@ -48,6 +52,7 @@ class M102(SimModule):
         reply_address: int | None = None,
         sam: str | None = None,
         sam_baud: int = 9600,
+        sam_reset_failure: int = _SAM_RESET,
         short_select: bool = False,
         baud_pause: float = 0.0,
         failures: tuple[int, ...] = (failure,),
@@ -60,12 +65,15 @@ class M102(SimModule):
             raise ValueError("an address lies between 0x0000 and 0xFFFF")
         if not (failures and all(0 < status <= 0xFF for status in failures)):
             raise ValueError("failures are statuses from 0x01 to 0xFF, one at least")
+        if sam_reset_failure not in (_SAM_RESET, _SAM_APDU):
+            raise ValueError(f"sam_reset_failure is 0x19 or 0x1A, not {sam_reset_failure!r}")
         super().__init__(baud, stx.Splitter())
         self.baud_pause, self._failures = baud_pause, cycle(failures)
         self.failure = next(self._failures)
         self.length_size = length_size
         self.max_reply = m102.max_data(length_size)
         self.sam_slot = SamSlot(self.field, sam, sam_baud)
+        self.sam_reset_failure = sam_reset_failure
         self.address = address
         self.short_select = short_select
         self.reply_address = reply_address
@@ -142,6 +150,8 @@ class M102(SimModule):
         reply, failure = self._execute(request), Reply(request.command, self.failure)
         if reply.status:
             self.failure = next(self._failures)
+            if request.command == _SAM_RESET:
+                reply = Reply(self.sam_reset_failure, reply.status)
         sender = self.address if self.reply_address is None else self.reply_address
         return self._after_waiting(
             m102.encode_reply(reply, sender, self.length_size),

@@ -72,3 +72,14 @@ def test_the_sam_and_a_card_keep_their_state(commands, baud):
     assert to_sam(COUNT) == b"\x69\x85"
     rig.module.sam = None
     assert (to_sam(COUNT), rig.reader.session_in(SAM)) == (b"\x6f\x00", None)
+
+
+@pytest.mark.parametrize("code", [0x19, 0x1A])
+def test_an_empty_sam_slot_may_answer_with_either_code(code):
+    rig = VirtualRig("m102/classic1k", variant={"sam_reset_failure": code}, sam=True)
+    rig.rest(4)
+    rig.login(4)
+    assert (rig.reader.session_in(SAM), rig.driver.link.faults) == (None, 0)
+    rig.module.sam = rig.module.sam_slot.last_card
+    rig.rest(4)
+    assert rig.reader.transmit(rig.reader.session_in(SAM), SELECT_APPLET).data == ok()
