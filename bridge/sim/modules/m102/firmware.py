@@ -38,7 +38,8 @@ class M102(SimModule):
     of 10 ms.
 
     The manual can be read in two ways about the SAM. `sam_reset_failure` is the command code in
-    the reply to a failed reset: 0x19 by the rule, or 0x1A as in 5.6.1.
+    the reply to a failed reset: 0x19 by the rule, or 0x1A as in 5.6.1. `sam_number` is the slot's
+    number in an APDU command: 0 as in 6.5, or 1 as in 5.6.2.
     """
 
     failure = 0x01
@@ -53,6 +54,7 @@ class M102(SimModule):
         sam: str | None = None,
         sam_baud: int = 9600,
         sam_reset_failure: int = _SAM_RESET,
+        sam_number: int = 0,
         short_select: bool = False,
         baud_pause: float = 0.0,
         failures: tuple[int, ...] = (failure,),
@@ -72,7 +74,7 @@ class M102(SimModule):
         self.failure = next(self._failures)
         self.length_size = length_size
         self.max_reply = m102.max_data(length_size)
-        self.sam_slot = SamSlot(self.field, sam, sam_baud)
+        self.sam_slot = SamSlot(self.field, sam, sam_baud, sam_number)
         self.sam_reset_failure = sam_reset_failure
         self.address = address
         self.short_select = short_select

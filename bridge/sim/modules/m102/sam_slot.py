@@ -17,16 +17,20 @@ _ATRS = {
 class SamSlot:
     """This class simulates the M102GPC reader's contact slot for a SAM (secure access module).
 
-    Commands address it as slot 0, and find no SAM under any other number. The SAM's processing time
-    is added to `field`, the simulated RF field, which times all the reader's commands.
+    A reset addresses it as slot 0, and an APDU as slot `number`. They find no SAM under any other
+    number. The SAM's processing time is added to `field`, the simulated RF field, which times all
+    the reader's commands.
     """
 
-    def __init__(self, field: Field, firmware: str | None, baud: int) -> None:
+    def __init__(self, field: Field, firmware: str | None, baud: int, number: int) -> None:
         if firmware not in (None, *_ATRS):
             raise ValueError(f"sam is None, 'new' or 'old', not {firmware!r}")
         if baud not in _BAUD_RATES:
             raise ValueError(f"sam_baud is one of {list(_BAUD_RATES)}, not {baud!r}")
+        if number not in (0, 1):
+            raise ValueError(f"sam_number is 0 or 1, not {number!r}")
         self._field = field
+        self._number = number
         self._old = firmware == "old"
         self._baud = _BAUD_RATES[0]
         #: The SAM that is in the slot, or that would go back into it.
@@ -59,7 +63,7 @@ class SamSlot:
             }
         return {
             0x19: Command({1}, self._reset),
-            0x1A: Command(range(2, max_data + 1), lambda data: self._exchange(data[0], data[1:])),
+            0x1A: Command(range(2, max_data + 1), self._exchange_by_number),
         }
 
     def _card_in(self, slot: int) -> Sam:
@@ -76,6 +80,9 @@ class SamSlot:
         self._set_baud(data[0] & 0x0F)
         # The manual's sample reply has one byte more than its ATR announces.
         return card.activate(self._baud) + b"\x00"
+
+    def _exchange_by_number(self, data: bytes) -> bytes:
+        return self._exchange(data[0] - self._number, data[1:])
 
     def _exchange(self, slot: int, apdu: bytes) -> bytes:
         card = self._card_in(slot)

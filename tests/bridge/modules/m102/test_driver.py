@@ -2,7 +2,11 @@ import pytest
 
 from bridge.errors import NotThereYet
 from bridge.modules.driver import DriverOptions
+from bridge.sim.cards.card import NoAnswer
 from bridge.sim.catalog import make_card
+from bridge.sim.faults import Fault
+from bridge.wire.message import Request
+from ifd.effort import retry
 from ifd.reader import SAM
 from tests.cards import COUNT, SELECT_APPLET, ok, read, write
 from tests.rig import VirtualRig
@@ -83,3 +87,33 @@ def test_an_empty_sam_slot_may_answer_with_either_code(code):
     rig.module.sam = rig.module.sam_slot.last_card
     rig.rest(4)
     assert rig.reader.transmit(rig.reader.session_in(SAM), SELECT_APPLET).data == ok()
+
+
+@pytest.mark.parametrize("number", [0, 1])
+@pytest.mark.parametrize("lost_reply", range(5))
+def test_the_sam_may_have_either_number_and_runs_each_apdu_once(number, lost_reply):
+    rig = VirtualRig("m102", variant={"sam": "new", "sam_number": number})
+    sam, slot = rig.module.sam, rig.driver.sam
+    rig.line.faults.plan(Fault.LOST_REPLY, after=lost_reply)
+    assert retry(slot.reset_sam) == sam.atr
+    rig.rest(1)  # A loss that is still planned now hits a poll.
+    assert rig.driver.link.faults == 1
+    sam.apdus.clear()
+    assert slot.exchange_sam(SELECT_APPLET, 1) == ok()
+    assert slot.exchange_sam(COUNT, 1) == ok(b"\0\1")
+    assert list(sam.apdus) == [SELECT_APPLET, COUNT]
+
+
+@pytest.mark.parametrize("number", [0, 1])
+def test_an_apdu_that_the_sam_ran_in_silence_is_not_sent_under_the_other_number(number):
+    rig = VirtualRig("m102", variant={"sam": "new", "sam_number": number}, sam=True)
+    rig.rest(1)
+    assert rig.module.requests.count(Request(0x19, b"\0")) == 2, "a reset follows the probe"
+    rig.session, sam = rig.reader.session_in(SAM), rig.module.sam
+
+    def stay_silent(apdu):
+        raise NoAnswer
+
+    sam._respond = stay_silent
+    assert rig.commands_during(lambda: rig.expect(COUNT, "6F 00")) == [0x1A]
+    assert sam.apdus.count(COUNT) == 1
