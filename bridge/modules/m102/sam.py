@@ -9,6 +9,11 @@ from ifd.errors import Refused, ReplyLost
 
 _RATE_CODES = (b"\x00", b"\x01", b"\x02")
 """The codes for a SAM that runs at 9600, 38400 and 115200 baud (the manual, 5.6.1 and 5.6.3)."""
+_SHIFTED_RATE_CODE = b"\x04"
+"""The code for 115200 baud if the rate is in bits 2 and 1, where the manual's 5.6.1 puts it.
+
+The same section also reserves bit 2, which leaves bits 1 and 0. The code 02 serves either reading.
+"""
 _SAM_RESET_TIMEOUT = 2.0
 _ATR_SIZES = range(35)
 _SLOT_NUMBERS = (b"\x00", b"\x01")
@@ -30,7 +35,7 @@ class Sam:
 
     def reset_sam(self) -> bytes | None:
         """Reset the SAM at each baud rate in turn, and return its ATR, or None without a SAM."""
-        for rate in _RATE_CODES:
+        for rate in (*_RATE_CODES, _SHIFTED_RATE_CODE):
             if atr := self._reset(Command.SAM_RST_2, rate):
                 self._has_old_commands = False
                 if self._slot_number is not None:

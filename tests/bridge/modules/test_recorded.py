@@ -142,7 +142,7 @@ def test_m102_apdus():
 
 def test_m102_sam():
     recorded = exchanges("m102", "SAM")
-    recorded[2:2] = [m102_exchange(0x19, rate, status=1) for rate in ("00", "01", "02")]
+    recorded[2:2] = [m102_exchange(0x19, rate, status=1) for rate in ("00", "01", "02", "04")]
     recorded[:0] = recorded[:2]  # The driver first tries the slot's number with the same APDU.
     driver = played(M102, recorded)
     assert driver.sam.reset_sam() == h("3B 7D 94 00 00 4C 31 76 68 03 4C 4B 12 02 16 4F 95 2D")

@@ -39,7 +39,8 @@ class M102(SimModule):
 
     The manual can be read in two ways about the SAM. `sam_reset_failure` is the command code in
     the reply to a failed reset: 0x19 by the rule, or 0x1A as in 5.6.1. `sam_number` is the slot's
-    number in an APDU command: 0 as in 6.5, or 1 as in 5.6.2.
+    number in an APDU command: 0 as in 6.5, or 1 as in 5.6.2. `sam_rate_bit` is the lowest bit of
+    the baud rate's code in a reset: 5.6.1 allows both 0 and 1.
     """
 
     failure = 0x01
@@ -55,6 +56,7 @@ class M102(SimModule):
         sam_baud: int = 9600,
         sam_reset_failure: int = _SAM_RESET,
         sam_number: int = 0,
+        sam_rate_bit: int = 0,
         short_select: bool = False,
         baud_pause: float = 0.0,
         failures: tuple[int, ...] = (failure,),
@@ -74,7 +76,7 @@ class M102(SimModule):
         self.failure = next(self._failures)
         self.length_size = length_size
         self.max_reply = m102.max_data(length_size)
-        self.sam_slot = SamSlot(self.field, sam, sam_baud, sam_number)
+        self.sam_slot = SamSlot(self.field, sam, sam_baud, sam_number, sam_rate_bit)
         self.sam_reset_failure = sam_reset_failure
         self.address = address
         self.short_select = short_select

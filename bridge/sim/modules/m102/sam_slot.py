@@ -19,17 +19,22 @@ class SamSlot:
 
     A reset addresses it as slot 0, and an APDU as slot `number`. They find no SAM under any other
     number. The SAM's processing time is added to `field`, the simulated RF field, which times all
-    the reader's commands.
+    the reader's commands. A reset has the baud rate's code from bit `rate_bit` upwards.
     """
 
-    def __init__(self, field: Field, firmware: str | None, baud: int, number: int) -> None:
+    def __init__(
+        self, field: Field, firmware: str | None, baud: int, number: int, rate_bit: int
+    ) -> None:
         if firmware not in (None, *_ATRS):
             raise ValueError(f"sam is None, 'new' or 'old', not {firmware!r}")
         if baud not in _BAUD_RATES:
             raise ValueError(f"sam_baud is one of {list(_BAUD_RATES)}, not {baud!r}")
         if number not in (0, 1):
             raise ValueError(f"sam_number is 0 or 1, not {number!r}")
+        if rate_bit not in (0, 1):
+            raise ValueError(f"sam_rate_bit is 0 or 1, not {rate_bit!r}")
         self._field = field
+        self._rate_bit = rate_bit
         self._number = number
         self._old = firmware == "old"
         self._baud = _BAUD_RATES[0]
@@ -77,7 +82,7 @@ class SamSlot:
 
     def _reset(self, data: bytes) -> bytes:
         card = self._card_in(data[0] >> 4)
-        self._set_baud(data[0] & 0x0F)
+        self._set_baud((data[0] & 0x0F) >> self._rate_bit)
         # The manual's sample reply has one byte more than its ATR announces.
         return card.activate(self._baud) + b"\x00"
 

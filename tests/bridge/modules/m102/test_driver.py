@@ -117,3 +117,12 @@ def test_an_apdu_that_the_sam_ran_in_silence_is_not_sent_under_the_other_number(
     sam._respond = stay_silent
     assert rig.commands_during(lambda: rig.expect(COUNT, "6F 00")) == [0x1A]
     assert sam.apdus.count(COUNT) == 1
+
+
+@pytest.mark.parametrize("bit", [0, 1])
+@pytest.mark.parametrize("baud", [9600, 38400, 115200])
+def test_the_sams_rate_may_begin_at_either_bit(bit, baud):
+    variant = {"sam": "new", "sam_baud": baud, "sam_rate_bit": bit}
+    rig = VirtualRig("m102", variant=variant, sam=True)
+    rig.rest(1)
+    assert rig.reader.transmit(rig.reader.session_in(SAM), SELECT_APPLET).data == ok()
