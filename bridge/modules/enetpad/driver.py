@@ -23,6 +23,7 @@ from bridge.modules.enetpad.protocol import (
 )
 from bridge.modules.framing.pn53x import BAUD_CODES
 from bridge.modules.line_speed import LineSpeed
+from bridge.wire.bus import Bus
 from bridge.wire.link import MEMORY_TIMEOUT, Link
 from bridge.wire.message import Request
 from bridge.wire.port import Port
@@ -112,6 +113,10 @@ class ENetPad(Driver):
         self.classic, self.type2, self.ntag, self.frames = self, self, self, self
         self.iso_dep, self.felica = self, self
         self.values = ValuePart(increment=self.increment, decrement=self.decrement)
+
+    @staticmethod
+    def wiring_hint(bus: Bus | None) -> str:
+        return "the adapter has RS-232 levels"
 
     def answers(self) -> bool:
         return self.link.probe(Request(Command.READ_BLOCK, b"\0")) is not None

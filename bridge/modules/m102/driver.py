@@ -21,6 +21,7 @@ from bridge.modules.m102.protocol import (
     M102Framing,
 )
 from bridge.modules.m102.sam import Sam
+from bridge.wire.bus import Bus
 from bridge.wire.link import MEMORY_TIMEOUT, Link
 from bridge.wire.port import Port
 from bridge.wire.trace import OPEN
@@ -86,6 +87,10 @@ class M102(Driver):
         self.values = ValuePart(
             increment=self.increment, decrement=self.decrement, copy_value=self.copy_value
         )
+
+    @staticmethod
+    def wiring_hint(bus: Bus | None) -> str:
+        return "it has 3.3 V (V3 models) or 5 V (V5 models), and the adapter has TTL levels"
 
     def answers(self) -> bool:
         # A firmware ignores a frame whose length field has the other firmware's size.
