@@ -11,7 +11,7 @@ from bridge.sim.line import Line
 from bridge.sim.virtual import VirtualClock, VirtualPort
 from tests.pairs import FIRMWARES, ON_A_UART, SERIAL_FIRMWARES
 
-GREETINGS = {0x10, 0x16, 0xE0, 0x14, 0x02}
+GREETINGS = {0x03, 0x10, 0x16, 0x28, 0xE0, 0x14, 0x02}
 
 
 def on_a_line(firmware):
