@@ -13,7 +13,7 @@ from ifd.sessions.protocol import Believe
 from ifd.sessions.session import CardSession
 from tests.faults.enumeration import paired_faults, single_faults
 from tests.faults.judge import is_true
-from tests.pairs import WHOLE_MATRIX
+from tests.pairs import WHOLE_MATRIX, holders
 
 ROOT = Path(__file__).parents[2]
 FALSE_ABOUT_PASSWORDS = "b87e5b8"
@@ -24,6 +24,14 @@ FALSE_ABOUT_TORN_WRITES = "0a758e0"
 def test_no_single_fault_makes_a_false_or_a_needless_answer(module):
     tally = single_faults(module, "block")
     assert (tally.false, tally.needless, len(tally.claims)) == ([], [], 2)
+
+
+@pytest.mark.parametrize("pace", ["shortest", "longest"])
+@pytest.mark.parametrize("wire", holders("classic1k"))
+def test_nor_does_one_at_either_end_of_the_guessed_durations(wire, pace):
+    for name in ("block", "subtract") if WHOLE_MATRIX else ("block",):
+        tally = single_faults(wire, name, pace)
+        assert (tally.false, tally.needless) == ([], [])
 
 
 def test_no_pair_of_faults_makes_a_false_answer():

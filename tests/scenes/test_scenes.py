@@ -10,6 +10,7 @@ from random import Random
 import pytest
 
 from bridge.sim.catalog import CARD_KINDS, make_card
+from tests.pairs import WHOLE_MATRIX, holders
 from tests.scenes.enumeration import WIRES, Case, cases, enumerate_case
 from tests.scenes.kinds import KINDS
 from tests.scenes.scenes import SCENES
@@ -61,6 +62,16 @@ def test_a_seeded_case_of_each_scene_is_clean(wire):
     for scene in SCENES:
         case = dice.choice([case for case in on_this_wire if case.scene == scene])
         assert enumerate_case(case, most=1).violations == []
+
+
+@pytest.mark.parametrize("pace", ["shortest", "longest"])
+@pytest.mark.parametrize("wire", holders("classic1k"))
+def test_a_seeded_case_is_clean_at_either_end_of_the_guessed_durations(wire, pace):
+    """The whole matrix takes a case of each scene, and each of a module's wires."""
+    on_this_wire, dice = [case for case in cases() if case.wire == wire], Random(wire)
+    for scene in SCENES if WHOLE_MATRIX else ["alone"]:
+        case = dice.choice([case for case in on_this_wire if case.scene == scene])
+        assert enumerate_case(case, most=1, pace=pace).violations == []
 
 
 @pytest.mark.parametrize("names", KNOWN_FAULTS)
