@@ -28,6 +28,7 @@ from bridge.sim.modules.pn532.initiator import (
     is_cascaded_uid,
 )
 from bridge.sim.modules.search import Search
+from bridge.sim.timing import too_soon
 from bridge.wire.message import FrameError, Request
 
 _DIAGNOSE, _GET_FIRMWARE_VERSION, _SAM_CONFIGURATION = 0x00, 0x02, 0x14
@@ -46,6 +47,8 @@ _FOR_EVER, _LONGEST_TIMEOUT = 0xFF, 0x10
 _RATE_424 = 2
 # In seconds: a listing's failed try, which is a guess, and the unit of InAutoPoll's period.
 _TRY_TIME, _POLL_PERIOD = 0.005, 0.15
+# In seconds: no try can be shorter than a request on the air and the wait for its answer.
+_SHORTEST_TRY = 0.0002
 # libnfc's two retries are known to be enough, so the worst case is that both are needed.
 _TRIES_TO_UNSELECT = 2
 
@@ -114,6 +117,7 @@ class Pn532(SimModule):
         self._last_error = Status.OK
         self._last_answer = Answer(b"")
         self._next_baud: int | None = None
+        self._last_ack_frame = -math.inf
         self._search: Search | None = None
         # The current command's code, and whether it waits for ever and so has no reply.
         self._command, self._endless = 0, False
@@ -136,17 +140,20 @@ class Pn532(SimModule):
         return self._search is not None and not self._search.is_over(self.field.now)
 
     def hear(self, byte: int, moment: float) -> list[bytes]:
-        return self._hsu.hear(byte, moment, self.baud)
+        return self._hsu.hear(byte, moment, self.baud, self.pace)
 
     def baud_confirmation(self, baud: int) -> bytes:
         return pn53x.ACK if baud == self._next_baud != self.baud else b""
 
     def answer(self, frame: bytes) -> Answer | None:
+        # No document says how long the chip is busy with an abort, or with a new baud rate.
+        if (gap := self.pace.of_gap()) and too_soon(self.field.now, self._last_ack_frame, gap):
+            return None
         if frame == pn53x.NACK:
             outcome = self._last_answer.outcome(self.field.now)
             return Answer(outcome.reply if outcome and self._honours_nack else b"")
         if frame == pn53x.ACK:
-            self.baud = self._next_baud or self.baud
+            self.baud, self._last_ack_frame = self._next_baud or self.baud, self.field.now
             self.end_command()
             return Answer(b"", aborts=True)
         try:
@@ -340,7 +347,7 @@ class Pn532(SimModule):
 
         retries = self._activation_retries
         tries = math.inf if retries == _FOR_EVER else retries + 1
-        return self._repeat(search, tries, _TRY_TIME)
+        return self._repeat(search, tries, max(self.pace.of_guess(_TRY_TIME), _SHORTEST_TRY))
 
     def _unselect(self) -> int:
         """Reset the selected type A cards to IDLE as the simulated PN532 starts a card search.

@@ -3,10 +3,13 @@
 import math
 
 from bridge.modules.framing import pn53x
+from bridge.sim.modules.pn532.times import START_TIME
+from bridge.sim.pace import Pace
 
 _WAKE_UP = 0x55
-# The oscillator needs this many seconds to start, or this many bytes on a line that takes no time.
-_START_TIME, _START_BYTES = 0.001, 12
+# Unless the pace is the longest, the oscillator has started after this many bytes at any baud rate.
+_START_BYTES = 12
+_BITS_PER_BYTE = 10
 # The chip drops a frame that stalls for the time of four frames of 256 bytes: 89 ms at 115200 baud.
 _FRAME_TIMEOUT_BITS = 4 * 256 * 10
 
@@ -28,23 +31,26 @@ class Hsu:
         self._wake_up_began: float | None = None
         self._missed = 0
 
-    def hear(self, byte: int, moment: float, baud: int) -> list[bytes]:
+    def hear(self, byte: int, moment: float, baud: int, pace: Pace) -> list[bytes]:
         """Take one byte that reaches the PN532's UART at `moment`, and return the frames it
         completes.
         """
-        if self.asleep and not self._wakes(byte, moment):
+        if self.asleep and not self._wakes(byte, moment, baud, pace):
             return []
         if moment - self._last_byte > _FRAME_TIMEOUT_BITS / baud:
             self._splitter = pn53x.Splitter()
         self._last_byte = moment
         return self._splitter.feed(bytes([byte]))
 
-    def _wakes(self, byte: int, moment: float) -> bool:
+    def _wakes(self, byte: int, moment: float, baud: int, pace: Pace) -> bool:
         """Give the sleeping simulated PN532 a serial byte, and return whether it has woken."""
         if self._wake_up_began is None:
             if byte == _WAKE_UP and self._wakeable:
                 self._wake_up_began = moment
             return False
         self._missed += 1
-        self.asleep = self._missed < _START_BYTES and moment - self._wake_up_began < _START_TIME
+        # The bytes are counted too, since a simulated line may take no time.
+        waited = max(moment - self._wake_up_began, self._missed * _BITS_PER_BYTE / baud)
+        has_enough_bytes = pace is not Pace.LONGEST and self._missed >= _START_BYTES
+        self.asleep = waited < START_TIME[pace] and not has_enough_bytes
         return not self.asleep

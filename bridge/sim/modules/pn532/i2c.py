@@ -5,12 +5,11 @@ import math
 from bridge.sim.modules.bus_port import SURPLUS, Wiring
 from bridge.sim.modules.pn532.chip import WAKE_ON_I2C
 from bridge.sim.modules.pn532.port import NOT_READY, READY, Pn532Port
+from bridge.sim.modules.pn532.times import START_TIME
 
 ADDRESS = 0x24
-# After a frame, the chip does not acknowledge its address for this many seconds.
+# After a frame, the chip does not acknowledge its address for this many seconds. This is a guess.
 REST = 0.0005
-# While it wakes up, the chip stretches the clock for this many seconds.
-WAKE_TIME = 0.001
 
 
 class Pn532I2c(Pn532Port):
@@ -32,13 +31,14 @@ class Pn532I2c(Pn532Port):
         if not self._asleep:
             return 0.0
         self._chip.wake(WAKE_ON_I2C)
-        return None if self._asleep else WAKE_TIME
+        # The chip stretches the clock while it wakes up.
+        return None if self._asleep else START_TIME[self._chip.pace]
 
     def write(self, data: bytes, end: float) -> None:
         if data:
             self._receive(data, end)
             if self._rests_often:
-                self._resting_until = end + REST
+                self._rest(end)
 
     def read(self, count: int, start: float, end: float) -> bytes:
         offer = self._ready(start)
@@ -48,5 +48,9 @@ class Pn532I2c(Pn532Port):
             # A partial read loses the whole frame. This is a guess, and the harder case for a host.
             self._offers.popleft()
             if self._rests_often or not (self._offers or self._awaited):
-                self._resting_until = end + REST
+                self._rest(end)
         return (READY + offer.peek(count))[:count]
+
+    def _rest(self, now: float) -> None:
+        pace = self._chip.pace
+        self._resting_until = now + max(pace.of_guess(REST), pace.of_gap())

@@ -5,10 +5,9 @@ import math
 from bridge.modules.framing import pn53x
 from bridge.sim.modules.bus_port import Offer, Port, Wiring
 from bridge.sim.modules.pn532.chip import WAKE_ON_ANY, Pn532
+from bridge.sim.modules.pn532.times import ACK_TIME
 
 READY, NOT_READY = b"\x01", b"\x00"
-# The ACK frame is ready this many seconds after a command.
-ACK_TIME = 0.0005
 
 
 class Pn532Port(Port):
@@ -28,6 +27,10 @@ class Pn532Port(Port):
         # The chip cannot push its last reply, so it stays up until that is read.
         return self._chip.asleep and not self._offers
 
+    @property
+    def _ack_time(self) -> float:
+        return ACK_TIME[self._chip.pace]
+
     def _receive(self, data: bytes, now: float) -> None:
         # Use a new splitter, since a frame cannot continue in another transfer.
         for frame in pn53x.Splitter().feed(self._hear(data, now)):
@@ -35,7 +38,7 @@ class Pn532Port(Port):
                 self._serve(frame, now)
             elif now >= self._working_until and (last := self._chip.answer(frame)) and last.reply:
                 self._offers.clear()
-                self._offer(last, now + ACK_TIME)
+                self._offer(last, now + self._ack_time)
 
     def _serve(self, frame: bytes, now: float) -> None:
         self._chip.wake(WAKE_ON_ANY)
@@ -45,9 +48,9 @@ class Pn532Port(Port):
         self._drop_answers()
         if answer.ack:
             self._last_command = now
-            self._offers.append(Offer(answer.ack, now + ACK_TIME))
+            self._offers.append(Offer(answer.ack, now + self._ack_time))
         if answer.reply:
-            start = now + ACK_TIME + self._line.work_time
+            start = now + self._ack_time + self._line.work_time
             self._chip.spent.work += start - now
             self._offer(answer, start, wrote=self._chip.field.writes != writes)
 
