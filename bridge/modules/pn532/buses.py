@@ -7,6 +7,7 @@ command can return, and ignores the surplus.
 from abc import abstractmethod
 
 from bridge.modules.framing import pn53x
+from bridge.modules.pn532.status_pause import StatusPause
 from bridge.wire.bus import I2cDevice, SpiDevice
 from bridge.wire.opening import Wire
 from bridge.wire.polled import PolledPort
@@ -25,8 +26,6 @@ _WRITE, _STATUS, _READ = b"\x01", b"\x02", b"\x03"
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _SELECT_TO_WAKE = 0.0048
 """The seconds for which SPI selects the chip to wake it. Its oscillator starts within 2 ms."""
-_TIME_TO_TAKE_A_COMMAND = 0.001
-"""The seconds from an SPI command to its first status poll. Sooner, some chips lose it."""
 
 
 def port_over(wire: Wire, clock: Clock) -> Port:
@@ -98,13 +97,16 @@ class Pn532Spi(Pn532Bus):
     def __init__(self, device: SpiDevice, clock: Clock) -> None:
         super().__init__(device.name, clock)
         self._device = device
+        self.status_pause = StatusPause()
 
     def wake_up(self) -> None:
         self._device.hold_select(_STATUS.translate(_MIRRORED), _SELECT_TO_WAKE)
 
     def _send(self, frame: bytes) -> bool:
         self._transfer(_WRITE, frame)
-        self._clock.sleep(_TIME_TO_TAKE_A_COMMAND)
+        if frame not in (pn53x.ACK, pn53x.NACK):
+            self.status_pause.choose(last_was_lost=self._awaits_ack)
+        self._clock.sleep(self.status_pause.seconds)
         return True
 
     def _fetch(self) -> bytes:

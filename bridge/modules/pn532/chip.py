@@ -4,6 +4,8 @@ Whatever may have changed the configuration clears `is_set_up`, and the next com
 again. Section numbers are those of the PN532's user manual.
 """
 
+import math
+
 from atr.card import Family
 from bridge.modules.cards import pn53x_status
 from bridge.modules.cards.gain import with_gain
@@ -24,6 +26,10 @@ USUAL_WAIT = 0.05
 
 _ERROR = 0x3F
 _WAKE_UP = b"\x55\x55" + bytes(14)
+"""The bytes that wake the chip on its UART, as in libnfc. They last 1.4 ms at 115200 baud."""
+_START_TIME = 0.0022
+"""The seconds that a wake-up lasts if the chip may be asleep. It needs up to 2 ms (6.3.2.3)."""
+_BITS_PER_BYTE = 10
 _AUTOMATIC_RATS = 0x10
 _SHORTEST_WAIT, _WAIT_CODES = 0.0001, range(0x01, 0x11)
 """The chip's shortest wait in seconds, and the codes, each of which doubles it (7.3.1)."""
@@ -52,6 +58,8 @@ class Pn532Chip:
         self.link = link
         self.gain = USUAL_GAIN
         self.is_set_up = False
+        self.may_sleep = True
+        """Whether the chip has not been woken since the driver started, or since a PowerDown."""
         self.family, self.uid, self.rate = Family.A, b"", BASE_RATE
         """The active card's family, its UID, and its bit rate in kbit/s."""
         self.wait = USUAL_WAIT
@@ -67,8 +75,12 @@ class Pn532Chip:
         self.link.abort()
         if isinstance(self.link.port, Pn532Bus):
             self.link.port.wake_up()
+        elif self.may_sleep or self.link.faults:  # A lost frame may have met a restarted chip.
+            size = math.ceil(_START_TIME * self.link.port.baud / _BITS_PER_BYTE)
+            self.link.port.write(_WAKE_UP.ljust(size, b"\0"))
         else:
             self.link.port.write(_WAKE_UP)
+        self.may_sleep = False
 
     def set_up(self) -> None:
         """Write the driver's configuration to the PN532, if anything may have changed it."""
@@ -100,6 +112,7 @@ class Pn532Chip:
             self.set_retries(USUAL_RETRIES)
         if command not in KEEPING_THE_SET_UP:
             self.is_set_up = False
+        self.may_sleep |= command == Command.POWER_DOWN
         self._undo.note(command, data)
 
     def take_back(self) -> None:

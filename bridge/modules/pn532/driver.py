@@ -42,7 +42,9 @@ _S_DESELECT, _S_DESELECT_FOR_CID_1 = b"\xc2", b"\xca\x01"
 _TOPAZ_READ_ALL, _TOPAZ_WRITE, _TOPAZ_SIZE = 0x00, 0x53, 120
 _CHUNK, _TRIES_FOR_A_BLOCK = 262, 3
 _BAUD_CHANGE_TIME = 0.002
+"""The seconds from the ACK that confirms a baud rate to the change of the port. nfcpy has 1 ms."""
 _FAST_PROBE_TIMEOUT = 0.04
+"""The seconds to wait for a first reply above 115200 baud. The chip sends its ACK within 15 ms."""
 _LINE_TEST = bytes(range(0, 0x100, 2))
 """The data of a Diagnose command whose first byte asks the chip to echo it (7.2.1)."""
 
@@ -73,7 +75,6 @@ class Pn532(Driver):
         self._chip = Pn532Chip(self.link)
         self.listing = Listing(self._chip, clock)
         self._presence = PresenceCheck(clock)
-        self._may_sleep = False
         self._type_b_halted_in: int | None = None
         """The count of field resets when a type B card was last deselected, until it is woken."""
         self._r_naks: tuple[bytes, ...] = ()
@@ -119,7 +120,11 @@ class Pn532(Driver):
         is_raised = self.serial_port and self.serial_port.baud > self.factory_rates[0]
         timeout = _FAST_PROBE_TIMEOUT if is_raised else PROBE_TIMEOUT
         awake = self.link.probe(Request(Command.SAM_CONFIGURATION, NORMAL_MODE), timeout)
-        version = awake and self.link.probe(Request(Command.GET_FIRMWARE_VERSION))
+        if awake is None:
+            return False
+        # On SPI this is the first command with the short pause. A second try has the long one.
+        request = Request(Command.GET_FIRMWARE_VERSION)
+        version = self.link.probe(request) or self.link.probe(request)
         return version is not None and version.data[:1] == _PN532
 
     def set_gain(self, decibels: int) -> None:
@@ -137,9 +142,8 @@ class Pn532(Driver):
     def chip_command(self, command: int, data: bytes, timeout: float) -> bytes:
         if command == Command.SET_SERIAL_BAUD_RATE:
             raise Unsupported
-        if self._may_sleep:
+        if self._chip.may_sleep:
             self._chip.wake_up()
-        self._may_sleep = command == Command.POWER_DOWN
         if command in TO_THE_CARD and self._chip.is_set_up:
             self._chip.set_wait(USUAL_WAIT)  # An application's frame may be anything.
         if command == Command.POWER_DOWN and data:
