@@ -33,7 +33,9 @@ _ATQA_WAIT, _WRITE_WAIT = 0.001, 0.01
 """The seconds to wait for an ATQA, and for a write, which MIFARE's data sheets give 10 ms."""
 _WAIT = 0.4
 """The seconds for which the chip polls by itself, before the other families get their turn."""
-_FIRST_RETRIES, _MOST_RETRIES = 80, 0xFE
+TRY_TIME = 0.005
+"""The seconds of one try that finds no card. This guess holds until the chip's poll is timed."""
+_FIRST_RETRIES, _MOST_RETRIES = round(_WAIT / TRY_TIME), 0xFE
 """The retries of the chip's own poll. FF means for ever, which would hide a restart."""
 
 

@@ -1,6 +1,7 @@
 """The trials of what the bridge assumes about the PN532."""
 
 from atr.card import ISO_DEP_KINDS, Kind
+from bridge.jobs.verify.assumptions.pn532_durations import DURATIONS, ENDLESS_POLL
 from bridge.jobs.verify.assumptions.shared import NEW_RATE, bus_gives_sound_frames, probe
 from bridge.jobs.verify.subject import Needs, Subject, needs
 from bridge.jobs.verify.trial import Trial
@@ -13,8 +14,6 @@ from bridge.wire.message import Request
 from bridge.wire.trace import Secrecy
 from ifd.errors import Refused
 
-_ENDLESS_POLL = Request(Command.IN_AUTO_POLL, bytes.fromhex("FF 01 40"))
-"""An InAutoPoll for a peer-to-peer target. There is none, so it keeps the PN532 busy."""
 _NTAG_I2C = 0x05
 
 
@@ -60,7 +59,7 @@ def _resends_nothing_while_busy(subject: Subject) -> bool:
     """Return whether the PN532 ignores a NACK frame while it is running a command."""
     link = subject.link
     link.exchange(Request(Command.GET_FIRMWARE_VERSION))
-    link.probe(_ENDLESS_POLL, 0.05)
+    link.probe(ENDLESS_POLL, 0.05)
     try:
         return link.ask_again(Command.GET_FIRMWARE_VERSION) is None
     finally:
@@ -70,7 +69,7 @@ def _resends_nothing_while_busy(subject: Subject) -> bool:
 def _aborts(subject: Subject) -> bool:
     """Return whether the PN532 answers a new command while an endless poll is still running."""
     driver = subject.as_driver(Pn532)
-    driver.link.probe(_ENDLESS_POLL, 0.05)
+    driver.link.probe(ENDLESS_POLL, 0.05)
     try:
         return driver.link.is_heard()
     finally:
@@ -117,3 +116,4 @@ ASSUMED = (
     Trial("On I2C and SPI, reading past the end of a frame does no harm.", bus_gives_sound_frames),
     NEW_RATE,
 )
+MEASURED = DURATIONS
