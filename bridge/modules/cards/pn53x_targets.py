@@ -3,7 +3,7 @@
 The eNetPad has them too.
 """
 
-from atr.card import UID_SIZES, Card, Family, Kind, kind_of_sak
+from atr.card import SAK_ISO_DEP, UID_SIZES, Card, Family, Kind, kind_of_sak
 from bridge.modules.air.type_a import CASCADE_TAG
 
 _ATQB_SIZE, _TOPAZ_SIZE = 12, 6
@@ -26,14 +26,45 @@ def type_a(target: bytes) -> Card | None:
     return card if len(uid) in UID_SIZES else None
 
 
-def first_listed(family: Family, listing: bytes) -> Card | None:
-    """Parse the first card in a PN53x chip's list of found cards. Return None without one.
+def listed(family: Family, listing: bytes) -> dict[int, Card]:
+    """Parse a PN53x chip's list of found cards, and return them by their target numbers (Tg).
 
-    The list holds a count, and then each card's number and description.
+    The list holds a count, and then each card's number and description. A card whose description
+    is malformed is left out.
     """
-    count, target = listing[:1], listing[2:]
-    if count in (b"", b"\0"):
-        return None
+    cards, rest = {}, listing[1:]
+    for still_to_come in reversed(range(listing[0] if listing else 0)):
+        if not rest:
+            break
+        number, rest = rest[0], rest[1:]
+        size = _size(family, rest) if still_to_come else len(rest)
+        if card := _parse(family, rest[:size]):
+            cards[number] = card
+        rest = rest[size:]
+    return cards
+
+
+def first_listed(family: Family, listing: bytes) -> Card | None:
+    """Parse the first card in a PN53x chip's list of found cards. Return None without one."""
+    return next(iter(listed(family, listing).values()), None)
+
+
+def _size(family: Family, targets: bytes) -> int:
+    """Return how many bytes the first of several cards' descriptions takes in a PN53x's list."""
+
+    def byte_at(offset: int) -> int:
+        return int.from_bytes(targets[offset : offset + 1])
+
+    if family is Family.A:
+        uid_end = 4 + byte_at(3)
+        # An ATS begins with its own length.
+        return uid_end + (byte_at(uid_end) if byte_at(2) & SAK_ISO_DEP else 0)
+    if family is Family.B:
+        return _ATQB_SIZE + 1 + byte_at(_ATQB_SIZE)
+    return byte_at(0) if family is Family.FELICA else _TOPAZ_SIZE
+
+
+def _parse(family: Family, target: bytes) -> Card | None:
     if family is Family.A:
         return type_a(target)
     if family is Family.B and len(target) > _ATQB_SIZE:

@@ -39,7 +39,7 @@ from ifd.module import BASE_RATE, Clock, ValuePart
 
 _SHORTEST_WAIT = 1
 """The shortest time that the module can poll for, in seconds. 0 would mean 15 s."""
-_TARGET = 0x01
+_FIRST_TARGET = 0x01
 _ATTRIB_AND_DESELECT = (b"\x1d", b"\xc2")
 _FRAME_SIZE = 64
 """The longest frame in bytes, which is the size of a PN53x's FIFO."""
@@ -80,6 +80,8 @@ class ENetPad(Driver):
     link: Link
 
     _uid = b""
+    _target = _FIRST_TARGET
+    """The active card's number (Tg) among the cards that the module has last listed."""
     _tcl_polling_works = _host_sends_rats = _has_sent_attrib = False
     _attrib_failures = 0
     _host_chains = False
@@ -130,7 +132,8 @@ class ENetPad(Driver):
 
     def _select(self, query: Query) -> Card | None:
         if query.family is not Family.A:
-            return self._wait_for(query.family)
+            return self._wait_for(query.family, query.wanted)
+        self._target = _FIRST_TARGET
         card = pn53x_targets.type_a(self.link.attempt(Command.SELECT_SINGLE_TAG) or b"")
         self._frames.family, self._uid = Family.A, card.uid if card else b""
         return card
@@ -150,16 +153,17 @@ class ENetPad(Driver):
         if card.family is Family.B:
             return self._activate_type_b(card)
         by_host = self._host_sends_rats or bool(card.other_uids)
-        ats = self._send_rats(card) if by_host else self._poll_for_ats(card)
-        if ats is None:
+        active = self._send_rats(card) if by_host else self._poll_for_ats(card)
+        if active is None:
             # Until TCL_POLLING has found a card, it and the host's RATS take turns after failures.
             self._host_sends_rats = not (self._host_sends_rats or self._tcl_polling_works)
             self.antenna.cycle()  # Some card may have taken RATS.
-        return None if ats is None else replace(card, ats=ats)
+        return active
 
-    def _send_rats(self, card: Card) -> bytes | None:
+    def _send_rats(self, card: Card) -> Card | None:
         self._host_chains = True
-        return self._iso_dep.request_ats(card)
+        ats = self._iso_dep.request_ats(card)
+        return None if ats is None else replace(card, ats=ats)
 
     def _activate_type_b(self, card: Card) -> Card | None:
         """Activate a type B card by an ATTRIB from the host, so that no other card stays active.
@@ -186,23 +190,30 @@ class ENetPad(Driver):
             self._exchange(type_b.WUPB, OPEN, host_chains=True)
         return self._iso_dep.attrib(card)
 
-    def _poll_for_ats(self, card: Card) -> bytes | None:
+    def _poll_for_ats(self, card: Card) -> Card | None:
         # The command polls by itself. A select before it sends this card to idle, so that it
         # answers that poll's first request, as no card that the select has woken does.
         self.link.attempt(Command.SELECT_SINGLE_TAG)
-        found = self._wait_for(Family.A)
+        found = self._wait_for(Family.A, card)
         self._tcl_polling_works |= found is not None
-        return found.ats if found and found.uid == card.uid else None
+        if found is None or found.uid != card.uid:
+            return None
+        return replace(card.beside(found.other_uids), ats=found.ats)
 
-    def _wait_for(self, family: Family) -> Card | None:
+    def _wait_for(self, family: Family, wanted: Card | None) -> Card | None:
         """Have the eNetPad poll for a card of one family, and return that card or None.
 
-        Without a card, the call blocks for a whole second.
+        The module may list two cards (its manual, 7.3). The wanted one is then preferred, and later
+        exchanges name it by its number. Without a card, the call blocks for a whole second.
         """
         self._frames.family = family
         self._host_chains, timeout = False, _SHORTEST_WAIT + MEMORY_TIMEOUT
         listing = self.link.attempt(POLLING[family], bytes([_SHORTEST_WAIT]), timeout)
-        return pn53x_targets.first_listed(family, listing or b"")
+        cards = pn53x_targets.listed(family, listing or b"")
+        matches = [number for number, card in cards.items() if wanted and card.uid == wanted.uid]
+        self._target = min(matches or cards, default=_FIRST_TARGET)
+        found = cards.pop(self._target, None)
+        return found and found.beside(other.uid for other in cards.values())
 
     def authenticate(self, block: int, key: Key) -> None:
         frame, shown = bytes([key.type, block]) + key.secret, secrecy.COMMAND_AND_ADDRESS
@@ -238,7 +249,7 @@ class ENetPad(Driver):
         timeout: float = MEMORY_TIMEOUT,
         host_chains: bool = False,
     ) -> bytes:
-        data = bytes([host_chains, _TARGET]) + frame
+        data = bytes([host_chains, _FIRST_TARGET if host_chains else self._target]) + frame
         reply = self.link.ask(
             Command.DATA_EXCHANGE, data, secrecy=shown.shifted(2, 1), timeout=timeout
         )

@@ -17,6 +17,7 @@ from bridge.sim.cards.classic import AUTH_A, AUTH_B, DECREMENT, INCREMENT, TRANS
 from bridge.sim.cards.iso_dep import SAK_ISO_DEP
 from bridge.sim.cards.ntag_i2c import SECTOR_SELECT
 from bridge.sim.cards.type_a import CASCADE_TAG
+from bridge.sim.cards.type_b import WUPB
 from bridge.sim.modules.field import Collision
 from bridge.sim.modules.front_end import NotAValueBlock
 from bridge.sim.modules.module import Answer, Command, CommandFailed, SimModule, require
@@ -26,8 +27,6 @@ from bridge.wire.message import FrameError, Reply, Request
 
 _SET_BAUD, _READ_VALUE, _EXCHANGE = 0x28, 0xE4, 0xEC
 _POLL_A, _POLL_FELICA, _POLL_B, _POLL_ISO_DEP = 0xD2, 0xDA, 0xDC, 0xDE
-# A PN53x's listing begins with the number of targets (NbTg) and the target's number (Tg).
-_ONE_TARGET = b"\x01\x01"
 # This FeliCa polling frame addresses any system, and asks for the system code.
 _FELICA_POLLING = bytes.fromhex("06 00 FF FF 01 00")
 # The baud rates, in the order of their codes (7.5).
@@ -73,12 +72,19 @@ class _Poll:
     arrivals: int
 
 
+def _listing(descriptions: list[bytes]) -> bytes:
+    """Return a PN53x's list of cards: their count (NbTg), then each number (Tg) and description."""
+    targets = (bytes([number]) + each for number, each in enumerate(descriptions, 1))
+    return bytes([len(descriptions)]) + b"".join(targets)
+
+
 class ENetPad(SimModule):
     """This class simulates the eNetPad serial card reader, with options where its manual is
     unclear.
 
     With `acks`, an ACK frame precedes each reply. `e4_reply` is the code that answers Read Value.
     With `cascade_tag`, a seven-byte UID is reported as eight bytes, with 88 first (manual, 5.1).
+    With `lists_two`, the polls DC and DE go on to a second card, and list both (7.3.2 and 7.3.3).
 
     Two options are guesses, and default to what a PN532 does. With `wakes_halted`, the command D0
     and the polls send WUPA or WUPB. With `raw_exchange`, the command EC passes a bare 60, an NTAG's
@@ -96,6 +102,7 @@ class ENetPad(SimModule):
         wakes_halted: bool = False,
         raw_exchange: bool = False,
         cascade_tag: bool = False,
+        lists_two: bool = False,
     ) -> None:
         if e4_reply not in (0xE3, 0xE5):
             raise ValueError(f"e4_reply is 0xE5 or 0xE3, not {e4_reply!r}")
@@ -106,6 +113,10 @@ class ENetPad(SimModule):
         self.wakes_halted = wakes_halted
         self.raw_exchange = raw_exchange
         self.cascade_tag = cascade_tag
+        self.lists_two = lists_two
+        # The UID or PUPI of each smart card in the last listing, by its target number (Tg).
+        self._listed: dict[int, bytes] = {}
+        self._active_number = 1
         self._target: Target | None = None
         self._waiting: _Poll | None = None
         # The seconds for which the current command has searched for a card.
@@ -198,11 +209,16 @@ class ENetPad(SimModule):
         self.field.family = family
         self.field.rates = (1, 1) if family == "felica" else (0, 0)
         self._target, self.type_a.uid = None, b""
+        self._listed, self._active_number = {}, 1
 
     def _select(self) -> bytes:
         self._start_search("a")
-        atqa, sak = self.type_a.activate(wake=self.wakes_halted)
+        found = self._activate_a(wake=self.wakes_halted)
         self._target = Target.TYPE_A
+        return found
+
+    def _activate_a(self, *, wake: bool) -> bytes:
+        atqa, sak = self.type_a.activate(wake=wake)
         uid = self.type_a.uid
         if self.cascade_tag and len(uid) == 7:
             uid = bytes([CASCADE_TAG]) + uid
@@ -234,21 +250,61 @@ class ENetPad(SimModule):
             self._target = None
         if not found[2] & SAK_ISO_DEP:
             raise NoAnswer
-        ats = self.iso_dep.rats()
-        self._target = Target.ISO_DEP
-        return _ONE_TARGET + found + ats
+        return self._list(self.type_a.uid, found + self.iso_dep.rats(), self._next_smart_card_a)
+
+    def _next_smart_card_a(self) -> tuple[bytes, bytes]:
+        found = self._activate_a(wake=False)
+        if not found[2] & SAK_ISO_DEP:
+            self.type_a.halt()
+            raise NoAnswer
+        return self.type_a.uid, found + self.iso_dep.rats()
 
     def _select_b(self) -> bytes:
         self._start_search("b")
-        atqb, answer = self.iso_dep.activate_b(wake=self.wakes_halted, slots=True)
+        return self._list(*self._activate_b(self.wakes_halted), partial(self._activate_b, False))
+
+    def _activate_b(self, wake: bool) -> tuple[bytes, bytes]:
+        atqb, answer = self.iso_dep.activate_b(wake=wake, slots=True)
+        return atqb[1:5], atqb + bytes([len(answer)]) + answer
+
+    def _list(
+        self, uid: bytes, first: bytes, find_next: Callable[[], tuple[bytes, bytes]]
+    ) -> bytes:
+        """Return the eNetPad's listing of the smart card just activated, and of any second one.
+
+        `first` is that card's description, and `find_next` gives the next card's UID and
+        description. As a guess, the first card is deselected for that, so only one is ever active.
+        """
+        self._listed, descriptions = {1: uid}, [first]
+        if self.lists_two:
+            self.iso_dep.deselect()
+            try:
+                self._listed[2], second = find_next()
+            except CardError:
+                self._reactivate(1)
+            else:
+                self._active_number = 2
+                descriptions.append(second)
         self._target = Target.ISO_DEP
-        return _ONE_TARGET + atqb + bytes([len(answer)]) + answer
+        return _listing(descriptions)
+
+    def _reactivate(self, number: int) -> None:
+        """Activate the deselected smart card that the eNetPad has listed under a target number."""
+        if self.field.family == "a":
+            self.type_a.request(wake=True)
+            self.type_a.select(self._listed[number])
+            self.iso_dep.rats()
+        else:
+            with suppress(Collision):
+                self.field.transceive("b", WUPB)
+            self.iso_dep.attrib(self._listed[number])
+        self._active_number = number
 
     def _select_felica(self) -> bytes:
         self._start_search("felica")
         answer = self.field.transceive("felica", _FELICA_POLLING)
         self._target = Target.FELICA
-        return _ONE_TARGET + answer
+        return _listing([answer])
 
     def _poll(self, command: int, select: Callable[[], bytes], data: bytes) -> bytes:
         """Make the simulated eNetPad reader poll for a card, and return the card's description.
@@ -311,7 +367,7 @@ class ENetPad(SimModule):
         """
         chaining, target, frame = data[0], data[1], data[2:]
         require(chaining in (0, 1))
-        if self._target is None or (target != 1 and not chaining):
+        if self._target is None or (target not in (1, *self._listed) and not chaining):
             return bytes([Status.WRONG_CONTEXT])
         mifare = self._target is Target.TYPE_A
         authenticating = mifare and bool(frame) and frame[0] in (AUTH_A, AUTH_B)
@@ -324,6 +380,9 @@ class ENetPad(SimModule):
             frame = b""
         try:
             if self._target is Target.ISO_DEP and not chaining:
+                if target != self._active_number:
+                    self.iso_dep.deselect()
+                    self._reactivate(target)
                 response = self.iso_dep.exchange(frame)
             elif mifare:
                 response = self.type_a.transceive(frame)
