@@ -84,9 +84,14 @@ SETTINGS = {
     Reg.CW_GS_P: 0x20,
     Reg.MOD_GS_P: 0x20,
 }
+_BY_RATE = (Reg.TX_MODE, Reg.RX_MODE, Reg.MOD_WIDTH, Reg.RX_THRESHOLD)
 RATE_SETTINGS = {
-    106: {register: SETTINGS[register] for register in (Reg.TX_MODE, Reg.RX_MODE, Reg.MOD_WIDTH)},
-    212: {Reg.TX_MODE: 0x90, Reg.RX_MODE: 0x90, Reg.MOD_WIDTH: 0x15},
-    424: {Reg.TX_MODE: 0xA0, Reg.RX_MODE: 0xA0, Reg.MOD_WIDTH: 0x0A},
+    106: {register: SETTINGS[register] for register in _BY_RATE},
+    212: {Reg.TX_MODE: 0x90, Reg.RX_MODE: 0x90, Reg.MOD_WIDTH: 0x15, Reg.RX_THRESHOLD: 0x55},
+    424: {Reg.TX_MODE: 0xA0, Reg.RX_MODE: 0xA0, Reg.MOD_WIDTH: 0x0A, Reg.RX_THRESHOLD: 0x55},
 }
-"""The register values for each bit rate in kbit/s. Above 106, the chip's own CRC is on."""
+"""The MFRC522's register values for each bit rate on the air, in kbit/s.
+
+Above 106, the chip's own CRC is on, and the receiver has the lower threshold that NXP's reader
+library gives the related RC523. At 106 it keeps the reset value, as the proven drivers do.
+"""

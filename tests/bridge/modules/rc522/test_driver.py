@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from bridge.modules.driver import DriverOptions
 from bridge.sim.catalog import make_card
 from bridge.sim.faults import Fault, Faults
 from tests.cards import (
@@ -160,3 +161,22 @@ def test_an_authentication_that_never_ran_does_not_pass_for_the_one_before(bit):
     rig.module.write = mishear
     rig.expect(load_key(bytes(6)))
     rig.expect(authenticate(4), "63 00")
+
+
+@pytest.mark.parametrize("wire", WIRES)
+@pytest.mark.parametrize(("rate", "code"), [(212, 1), (424, 2)])
+def test_the_receiver_has_nxps_threshold_only_above_106(wire, rate, code):
+    rig, seen = VirtualRig(wire, options=DriverOptions(air_rate=rate)), set()
+    write_register, start_send, rx_threshold = rig.module.write, 0x0D, 0x18
+
+    def note_each_frame(register, value, now):
+        write_register(register, value, now)
+        if register == start_send:
+            seen.add((rig.module.field.rates[1], rig.module.read(rx_threshold, now)))
+
+    rig.module.write = note_each_frame
+    rig.insert(make_card("javacard"))
+    rig.expect(SELECT_APPLET)
+    rig.insert(make_card("classic1k"))
+    rig.login(4)
+    assert seen == {(0, 0x84), (code, 0x55)}
