@@ -84,6 +84,13 @@ class LineMemory:
             return False
         return True
 
+    def forget(self) -> None:
+        """Remove the port's stored baud rate or SPI clock, once a higher one has worked."""
+        try:
+            self._path.unlink(missing_ok=True)
+        except OSError as error:
+            log.warning("Cannot remove %s: %s.", self._path, error.strerror)
+
     def _write(self, path: Path, rate: int) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_file(path, json.dumps({"format": FORMAT, self._key: rate}).encode())

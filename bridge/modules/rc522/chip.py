@@ -102,10 +102,10 @@ class Mfrc522:
             # No value here is the address of a register to write, should a UART be out of step.
             self._registers.access([], bytes([Reg.VERSION]))
             writes = [(Reg.T_RELOAD_HIGH, values[:1]), (Reg.T_RELOAD_LOW, values[1:])]
-            return (
-                self._registers.access(writes, bytes([Reg.T_RELOAD_HIGH, Reg.T_RELOAD_LOW]))
-                == values
-            )
+            reads = bytes([Reg.T_RELOAD_HIGH, Reg.T_RELOAD_LOW])
+            if self._registers.access(writes, reads) == values:
+                return True
+        self._is_set_up = False  # A value may have gone to another register.
         return False
 
     def request_rate(self, rate: int) -> bool:
