@@ -4,6 +4,8 @@ A frame acts on the cards as soon as it is started. The host sees its progress t
 events, each of which takes effect at the first register access at or after its time:
 
     StartSend --air time--> sent, timer starts --card's time--> timer stops --air time--> received
+
+Between those events the FIFO empties and fills byte by byte, and the timer counts down.
 """
 
 import math
@@ -18,6 +20,7 @@ from bridge.sim.cards.type_a import known_bits
 from bridge.sim.modules.module import Answer, SimModule
 from bridge.sim.modules.pending import Pending, any_whole
 from bridge.sim.modules.rc522 import registers as r
+from bridge.sim.modules.rc522.fifo_flow import FifoFlow
 from bridge.sim.modules.type_a_air import Air, Reception, bit_length
 from bridge.wire.message import Request
 
@@ -26,6 +29,7 @@ POWER_UP_TIME = 0.004
 COLLISION_ORIGINS = ("fifo", "reply", "uid")
 
 _AUTHENT_SIZE = 12
+_BYTE_TIME = 9 * BIT_TIME
 _UART_READ, _ADDRESS = 0x80, 0x3F
 _ONE_BYTE = [Answer(bytes([byte])) for byte in range(256)]
 _OUTCOME = (r.COM_IRQ, r.ERROR, r.FIFO_DATA, r.FIFO_LEVEL)
@@ -61,6 +65,7 @@ class Rc522(SimModule):
     bytewise = True
     _exchanging: bool
     _start_spent: bool
+    _flow: FifoFlow | None
 
     def __init__(
         self,
@@ -130,9 +135,10 @@ class Rc522(SimModule):
             case r.STATUS_1:
                 running = 0x08 if self._timer_due < math.inf else 0
                 return registers[register] & 0x20 | running | self._alerts()
-            case r.T_COUNTER_HIGH | r.T_COUNTER_LOW if self._timer_due < math.inf:
-                ticks = min(int((self._timer_due - self._now) / self._tick()), 0xFFFF)
-                return ticks.to_bytes(2)[register - r.T_COUNTER_HIGH]
+            case r.STATUS_2:
+                return registers[register] | self._modem_state()
+            case r.T_COUNTER_HIGH | r.T_COUNTER_LOW:
+                self._update_counter()
         return registers[register]
 
     def write(self, register: int, value: int, now: float) -> None:
@@ -161,7 +167,7 @@ class Rc522(SimModule):
             case r.STATUS_2 if not value & r.CRYPTO1_ON:
                 registers[register] &= ~r.CRYPTO1_ON
             case r.CONTROL if value & r.STOP_TIMER:
-                self._timer_due = math.inf
+                self._stop_timer()
             case r.CONTROL if value & r.START_TIMER:
                 self._start_timer()
             case r.TX_CONTROL:
@@ -172,7 +178,7 @@ class Rc522(SimModule):
     def _reset(self) -> None:
         self._registers = bytearray(r.RESET_VALUES)
         self._registers[r.VERSION] = self._version
-        self._fifo = bytearray()
+        self._fifo, self._flow = bytearray(), None
         self._command = r.IDLE
         # This holds from the start of a frame until an answer is in, however long that takes.
         self._exchanging = False
@@ -197,13 +203,17 @@ class Rc522(SimModule):
             if due < self._timer_due:
                 events.popleft()[1]()
                 continue
-            self._timer_due = math.inf
+            self._stop_timer()
             self._registers[r.COM_IRQ] |= r.TIMER_IRQ
             if not self.field.timed:
                 # Drop the answer: without air time, one that is too late would look as if it had
                 # come in time.
                 events.clear()
+                self._end_flow()
         self._now = now
+        if self._flow:
+            self._flow.move(self._fifo, now)
+            del self._fifo[r.FIFO_SIZE :]
 
     def _tick(self) -> float:
         """Return the seconds of one tick of the MFRC522's timer (data sheet, 8.5)."""
@@ -213,6 +223,30 @@ class Rc522(SimModule):
     def _start_timer(self) -> None:
         reload = self._registers[r.T_RELOAD_HIGH] << 8 | self._registers[r.T_RELOAD_LOW]
         self._timer_due = self._now + (reload + 1) * self._tick()
+
+    def _update_counter(self) -> None:
+        """Put the ticks that the MFRC522's running timer has left into its TCounterValReg."""
+        if self._timer_due < math.inf:
+            ticks = min(max(int((self._timer_due - self._now) / self._tick()), 0), 0xFFFF)
+            self._registers[r.T_COUNTER_HIGH : r.T_COUNTER_LOW + 1] = ticks.to_bytes(2)
+
+    def _stop_timer(self) -> None:
+        self._update_counter()
+        self._timer_due = math.inf
+
+    def _modem_state(self) -> int:
+        """Return the ModemState bits of the MFRC522's Status2Reg (data sheet, 9.3.1.9)."""
+        if self._flow:
+            return r.RECEIVING if self._flow.is_incoming else r.TRANSMITTING
+        if self._exchanging or self._command == r.RECEIVE:
+            return r.AWAITING_DATA
+        return r.AWAITING_START_SEND if self._command == r.TRANSCEIVE else 0
+
+    def _end_flow(self) -> None:
+        """End the move of a frame through the MFRC522's FIFO. What was being sent is all gone."""
+        if self._flow and not self._flow.is_incoming:
+            self._flow.move(self._fifo, math.inf)
+        self._flow = None
 
     def _alerts(self) -> int:
         """Return the MFRC522's HiAlert and LoAlert bits for the FIFO's fill level (data sheet,
@@ -237,6 +271,8 @@ class Rc522(SimModule):
             if self._events:
                 # No card is left to answer, but the chip does not know.
                 self._events = deque(event for event in self._events if event[1] == self._sent)
+                if not self._events:
+                    self._flow = None
 
     def _push(self, value: int) -> None:
         if self._exchanging and self._command == r.MF_AUTHENT:
@@ -263,6 +299,7 @@ class Rc522(SimModule):
             return
         self._command, self._exchanging, self._start_spent = command, False, False
         self._events.clear()
+        self._end_flow()
         if command != r.IDLE:
             registers[r.ERROR] &= r.OVERFLOW
         if command == r.CALC_CRC:
@@ -297,7 +334,8 @@ class Rc522(SimModule):
 
     def _send_fifo(self) -> None:
         data, last_bits = bytes(self._fifo), self._registers[r.BIT_FRAMING] & 0x07
-        self._fifo.clear()
+        byte_time = _BYTE_TIME / (1 << (self._registers[r.TX_MODE] >> 4 & 7))
+        self._flow = FifoFlow(data, self._now, byte_time, is_incoming=False)
         if data and last_bits:
             data = data[:-1] + bytes([data[-1] & ((1 << last_bits) - 1)])
         if data and self._registers[r.TX_MODE] & r.WITH_CRC:
@@ -328,13 +366,19 @@ class Rc522(SimModule):
             begun = self.field.watch_answers(heard.cards, first_bits)
             ended = self.field.watch_answers(heard.cards, last_bit)
 
+            # The last byte comes with the end of the frame, and the chip holds a CRC back.
+            held = 3 if registers[r.RX_MODE] & r.WITH_CRC else 1
+            early = b"" if secret else heard.response.data[heard.response.skipped // 8 : -held]
+            byte_time = _BYTE_TIME / (1 << back)
+            flow = FifoFlow(early, start + held * byte_time, byte_time, is_incoming=True)
+
             def take() -> None:
                 # An answer that breaks off is a damaged one.
                 receive = self._end_authentication if secret else self._receive
                 receive(heard if any_whole(ended) else heard._replace(garbled=True))
 
             for moment, event in (
-                (first_bits + 5 * BIT_TIME / (1 << back), self._answer_begins),
+                (first_bits + 5 * BIT_TIME / (1 << back), partial(self._answer_begins, flow)),
                 (last_bit, take),
             ):
                 self._events.append((moment, partial(_unless_cut, begun, event)))
@@ -360,6 +404,7 @@ class Rc522(SimModule):
         return heard
 
     def _sent(self) -> None:
+        self._end_flow()
         if self._registers[r.T_MODE] & r.T_AUTO:
             self._start_timer()
         if self._command != r.MF_AUTHENT:
@@ -367,11 +412,13 @@ class Rc522(SimModule):
         if self._command == r.TRANSMIT:
             self._finish()
 
-    def _answer_begins(self) -> None:
+    def _answer_begins(self, flow: FifoFlow) -> None:
+        self._flow = flow
         if self._registers[r.T_MODE] & r.T_AUTO:
-            self._timer_due = math.inf
+            self._stop_timer()
 
     def _end_authentication(self, heard: Reception) -> None:
+        self._end_flow()
         self._air.in_step = heard.response == AUTHENTICATED and not heard.garbled
         if self._air.in_step:
             self._registers[r.STATUS_2] |= r.CRYPTO1_ON
@@ -406,6 +453,12 @@ class Rc522(SimModule):
             checked = without_crc(data)
             errors |= 0 if checked else r.CRC_ERROR
             data = checked or data
+        # Damage is known only now, so the early bytes that the host has not read are replaced.
+        early = self._flow.moved if self._flow else 0
+        unread = min(early, len(self._fifo))
+        del self._fifo[len(self._fifo) - unread :]
+        data = data[early - unread :] if early <= r.FIFO_SIZE else data
+        self._end_flow()
         room = r.FIFO_SIZE - len(self._fifo)
         self._fifo += data[:room]
         self._fail(errors | (r.OVERFLOW if len(data) > room else 0))

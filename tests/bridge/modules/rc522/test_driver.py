@@ -1,5 +1,6 @@
 """What the host has to do for an RC522, beyond the contract."""
 
+import math
 import random
 
 import pytest
@@ -180,3 +181,21 @@ def test_the_receiver_has_nxps_threshold_only_above_106(wire, rate, code):
     rig.insert(make_card("classic1k"))
     rig.login(4)
     assert seen == {(0, 0x84), (code, 0x55)}
+
+
+@pytest.mark.parametrize("wire", WIRES)
+def test_registers_that_change_by_themselves_are_no_fault_of_the_bus(wire):
+    rig, data = VirtualRig(f"{wire}/javacard"), bytes(range(200))
+    read_register, fifo_level, polls_in_mid_answer = rig.module.read, 0x0A, []
+
+    def note_level(register, now):
+        if read_register(0x08, now) & 7 == 6:
+            polls_in_mid_answer.append(read_register(fifo_level, now))
+        return read_register(register, now)
+
+    rig.module.read = note_level
+    rig.expect(SELECT_APPLET)
+    for _ in range(3):
+        rig.expect(echo(data), ok(data))
+    assert len(set(polls_in_mid_answer)) > 1
+    assert (rig.driver.link.faults, rig.driver.link.last_fault) == (0, -math.inf)

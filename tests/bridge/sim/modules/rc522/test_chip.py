@@ -1,3 +1,5 @@
+from itertools import groupby
+
 import pytest
 
 from bridge.sim.catalog import make_card, make_module
@@ -162,3 +164,43 @@ def test_a_lost_frame_puts_the_cipher_out_of_step(answer):
     host.field.lose_next(lambda frame: frame == b"\x30\x04", answer)
     assert [host.ask("30 04+"), host.ask("30 04+")] == [None, None]
     assert host.select().log_in() and host.ask("30 04+")
+
+
+def values_until_the_answer(host, register):
+    """Each new value of a register, read as fast as the bus allows."""
+    values = [host.read(register)]
+    while not host.read(0x04) & 0x21:
+        values.append(host.read(register))
+    return [value for value, _ in groupby([*values, host.read(register)])]
+
+
+def test_the_fifo_empties_and_fills_byte_by_byte():
+    host = Host("ntag213").select()
+    host.start("30 04+")
+    assert values_until_the_answer(host, 0x0A) == [3, 2, 1, *range(19)]
+    assert host.answer().endswith("+")
+
+
+def test_an_answer_can_be_read_while_it_arrives():
+    host = Host("ntag213").select()
+    whole = host.ask("30 00+")
+    host.start("30 00+")
+    host.clock.sleep(0.001)
+    first = host.read_many(0x09, host.read(0x0A))
+    host.wait()
+    assert 0 < len(first) < 16
+    assert (first + host.read_many(0x09, host.read(0x0A)))[:-2] == bytes.fromhex(whole[:-1])
+
+
+def test_the_modem_state_follows_the_exchange():
+    host = Host("ntag213").select()
+    host.start("30 04+")
+    assert values_until_the_answer(host, 0x08) == [3, 5, 6, 1]
+
+
+def test_the_counter_runs_down_and_keeps_its_value_when_the_answer_begins():
+    host = Host("ntag213").select()
+    host.start("30 04+")
+    *_, before, last = values_until_the_answer(host, 0x2F)
+    host.clock.sleep(0.1)
+    assert (before - last, host.read(0x2E), host.read(0x2F)) == (1, 0x03, last)
