@@ -22,10 +22,15 @@ from bridge.sim.modules.pending import Pending, any_whole
 from bridge.sim.modules.rc522 import registers as r
 from bridge.sim.modules.rc522.fifo_flow import FifoFlow
 from bridge.sim.modules.type_a_air import Air, Reception, bit_length
+from bridge.sim.pace import Pace
 from bridge.wire.message import Request
 
-# Cards need the field for this many seconds before they hear anything. This is a guess.
-POWER_UP_TIME = 0.004
+# Cards need the field for this many seconds before they hear anything. This is a guess, and ISO
+# 14443-3 sets its upper limit.
+POWER_UP_TIME, _LONGEST_POWER_UP = 0.004, 0.005
+# At the longest pace, the UART hears nothing for this many seconds after a change of its baud rate.
+# The data sheet gives no time, so it is ten times the 5 ms that the bridge waits.
+_LONGEST_BAUD_PAUSE = 0.05
 COLLISION_ORIGINS = ("fifo", "reply", "uid")
 
 _AUTHENT_SIZE = 12
@@ -65,6 +70,7 @@ class Rc522(SimModule):
     bytewise = True
     _exchanging: bool
     _start_spent: bool
+    _deaf_until: float
     _flow: FifoFlow | None
 
     def __init__(
@@ -99,6 +105,8 @@ class Rc522(SimModule):
 
         Only the order of the bytes tells a register's address from a value to write.
         """
+        if self.field.timed and self.field.now < self._deaf_until:
+            return None
         byte, register = frame[0], self._uart_register
         if register is not None:
             self._uart_register = None
@@ -173,6 +181,8 @@ class Rc522(SimModule):
             case r.TX_CONTROL:
                 self._drive_field()
             case r.SERIAL_SPEED:
+                if self.pace is Pace.LONGEST and self.baud != r.baud_of(value):
+                    self._deaf_until = now + _LONGEST_BAUD_PAUSE
                 self.baud = r.baud_of(value)
 
     def _reset(self) -> None:
@@ -186,7 +196,7 @@ class Rc522(SimModule):
         self._events: deque[tuple[float, Callable[[], None]]] = deque()
         self._timer_due = math.inf
         self._uart_register = None
-        self.baud = self._factory_baud
+        self.baud, self._deaf_until = self._factory_baud, -math.inf
         self._drive_field()
 
     def _advance(self, now: float) -> None:
@@ -332,10 +342,17 @@ class Rc522(SimModule):
             del fifo[:_AUTHENT_SIZE]
             self._send(with_crc(command), 0, secret)
 
+    def _frame_start(self) -> float:
+        """Return the time at which the MFRC522 begins to send a frame that the host starts now.
+
+        The data sheet gives no delay, so it depends on the pace.
+        """
+        return self._now + self.pace.of_gap()
+
     def _send_fifo(self) -> None:
         data, last_bits = bytes(self._fifo), self._registers[r.BIT_FRAMING] & 0x07
         byte_time = _BYTE_TIME / (1 << (self._registers[r.TX_MODE] >> 4 & 7))
-        self._flow = FifoFlow(data, self._now, byte_time, is_incoming=False)
+        self._flow = FifoFlow(data, self._frame_start(), byte_time, is_incoming=False)
         if data and last_bits:
             data = data[:-1] + bytes([data[-1] & ((1 << last_bits) - 1)])
         if data and self._registers[r.TX_MODE] & r.WITH_CRC:
@@ -348,7 +365,7 @@ class Rc522(SimModule):
         registers[r.ERROR] &= r.OVERFLOW | r.WRITE_ERROR
         self._exchanging, self._last_sent, self._counted_until = True, data, self._now
         out, back = self.field.rates = registers[r.TX_MODE] >> 4 & 7, registers[r.RX_MODE] >> 4 & 7
-        end = self._now + type_a_time(bit_length(data, last_bits), out)
+        end = self._frame_start() + type_a_time(bit_length(data, last_bits), out)
         self._events.append((end, self._sent))
         if not data:
             return
@@ -391,7 +408,8 @@ class Rc522(SimModule):
         registers, field = self._registers, self.field
         if not registers[r.TX_ASK] & r.FULL_MODULATION:
             return None
-        if self.field.timed and self._now < self._field_since + POWER_UP_TIME:
+        power_up_time = min(self.pace.of_guess(POWER_UP_TIME), _LONGEST_POWER_UP)
+        if self.field.timed and self._now < self._field_since + power_up_time:
             return None
         mode, width = registers[r.TX_MODE], r.MOD_WIDTHS.get(field.rates[0])
         misshapen = mode & r.INVERTED or registers[r.MOD_WIDTH] != width

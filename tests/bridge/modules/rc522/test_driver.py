@@ -8,6 +8,7 @@ import pytest
 from bridge.modules.driver import DriverOptions
 from bridge.sim.catalog import make_card
 from bridge.sim.faults import Fault, Faults
+from bridge.sim.pace import Pace
 from tests.cards import (
     COUNT,
     SELECT_APPLET,
@@ -199,3 +200,14 @@ def test_registers_that_change_by_themselves_are_no_fault_of_the_bus(wire):
         rig.expect(echo(data), ok(data))
     assert len(set(polls_in_mid_answer)) > 1
     assert (rig.driver.link.faults, rig.driver.link.last_fault) == (0, -math.inf)
+
+
+@pytest.mark.parametrize("pace", [Pace.SHORTEST, Pace.LONGEST])
+def test_at_either_pace_its_uart_is_raised_found_after_a_reset_and_restored(pace):
+    rig = VirtualRig("rc522/classic1k", variant={"pace": pace})
+    rig.login(4)
+    rig.line.brown_out()
+    rig.expect(read(4), ok(bytes(16)))
+    assert rig.module.baud == 115200
+    rig.station.close()
+    assert rig.module.baud == 9600

@@ -3,6 +3,7 @@ from itertools import groupby
 import pytest
 
 from bridge.sim.catalog import make_card, make_module
+from bridge.sim.pace import Pace
 from bridge.wire.message import Request
 from tests.bridge.sim.modules.rc522.host import ACK, Host
 
@@ -204,3 +205,22 @@ def test_the_counter_runs_down_and_keeps_its_value_when_the_answer_begins():
     *_, before, last = values_until_the_answer(host, 0x2F)
     host.clock.sleep(0.1)
     assert (before - last, host.read(0x2E), host.read(0x2F)) == (1, 0x03, last)
+
+
+@pytest.mark.parametrize(("pace", "least"), [(Pace.SHORTEST, 0), (Pace.LONGEST, 0.01)])
+def test_the_pace_sets_how_soon_a_frame_starts(pace, least):
+    host = Host("ntag213", pace=pace)
+    start = host.clock.now()
+    assert host.ask("26/7") == "44 00"
+    assert least < host.clock.now() - start < least + 0.009
+
+
+@pytest.mark.parametrize("pace", Pace)
+def test_the_pace_sets_how_soon_a_new_baud_rate_is_heard(pace):
+    host = Host(bus="uart", set_up=False, pace=pace)
+    host.set("1F 7A")
+    host.bus.baud = 115200
+    host.clock.sleep(0.045)
+    assert host.read_many(0x37, 1) == (b"" if pace is Pace.LONGEST else b"\x92")
+    host.clock.sleep(0.01)
+    assert host.read(0x37) == 0x92
