@@ -96,6 +96,7 @@ class ClockChoice:
         self._trials.restart(driver.link)
         if not isinstance(device := driver.wire, SpiDevice):
             return
+        self._drop_refused_clocks(device)
         found_at, highest = device.hertz, self.clocks[0]
         for hertz in self.clocks:
             device.hertz = hertz
@@ -123,6 +124,7 @@ class ClockChoice:
         """
         if not isinstance(device := driver.wire, SpiDevice) or self._wiring.spi_clock:
             return
+        self._drop_refused_clocks(device)
         if self._faults.is_high(driver.link) and self.clocks[1:]:
             failing, device.hertz = in_words(device.hertz), self.clocks[1]
             self._limit_to(device.hertz, "a higher clock had errors")
@@ -132,6 +134,14 @@ class ClockChoice:
             self._try_higher_clocks(driver.link, device)
             self._trials.note_trial(driver.link)
             self._faults.restart(driver.link)  # The trial's errors are not the present clock's.
+
+    def _drop_refused_clocks(self, device: SpiDevice) -> None:
+        """Stop trying the SPI clocks that the host's controller has refused as too low."""
+        if device.lowest > self.clocks[0]:
+            refused, taken = in_words(self.clocks[0]), in_words(device.lowest)
+            log.warning("The SPI controller refuses %s; using %s.", refused, taken)
+            self.reason = "the controller's lowest clock"
+        self.clocks = [each for each in self.clocks if each >= device.lowest] or [device.lowest]
 
     def _try_higher_clocks(self, line: Line, device: SpiDevice) -> None:
         """Raise the SPI clock step by step, for as long as the module answers every test frame.

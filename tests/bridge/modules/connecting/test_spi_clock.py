@@ -125,3 +125,12 @@ def test_a_remembered_clock_is_tried_again_and_the_file_follows(module, caplog):
     assert clock_after(rig, FIRST_WAIT) == 500
     assert (clock_after(rig, 3 * FIRST_WAIT), path.exists()) == (1000, False)
     assert caplog.text.count("going up to") == 2
+
+
+def test_a_clock_that_the_controller_refuses_is_named_once_and_not_asked_for_again(caplog):
+    rig = VirtualRig("rc522-spi/classic1k")
+    rig.bus.lowest_hertz = 325_000
+    for _ in range(4):
+        lower(rig)
+        assert clock_after(rig, 0) == 500
+    assert caplog.messages[2:] == ["The SPI controller refuses 250 kHz; using 500 kHz."]
