@@ -21,6 +21,7 @@ from ifd.formats.trailer import Key
 from ifd.module import BASE_RATE, Clock, ValuePart
 
 _RAW_TIMEOUT = 0.08
+"""The seconds to wait for a card's answer to a program's raw frame. It is a guess."""
 _POLLS = {Family.B: type_b.find, Family.FELICA: felica.find, Family.ISO15693: iso15693.find}
 
 

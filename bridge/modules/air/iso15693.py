@@ -9,7 +9,7 @@ from ifd.formats.harmless import is_harmless
 from ifd.formats.iso15693 import ERROR, UID_SIZE, Flag, Vicinity, addressed, is_refusal, maker_of
 
 _TIMEOUT, _WRITE_TIMEOUT = 0.002, 0.021
-"""The seconds to wait. A tag answers after 0.32 ms, or within 20 ms after a write."""
+"""The seconds to wait for a tag's answer. ISO 15693-3 gives it 0.32 ms, and 20 ms for a write."""
 _UID_BITS = 8 * UID_SIZE
 _TEXAS_INSTRUMENTS = 0x07
 _FLAGS_AND_COMMAND = Secrecy(2, 1)

@@ -35,7 +35,12 @@ _DEFAULT_FSCI, _DEFAULT_FWI, _MAX_FWI = 2, 4, 14
 _ALLOWANCE = 0.004
 """The seconds that the reader waits beyond the frame waiting time: the standard's delta FWT."""
 _PRESENCE_WAIT = 0.04
+"""The most seconds to wait for a smart card's answer to a block that needs no work, such as R(NAK).
+
+It is a guess: ISO 14443-4 allows the whole frame waiting time, which would delay each removal.
+"""
 _ACTIVATION_WAIT = _TIME_UNIT * 2**_DEFAULT_FWI + _ALLOWANCE
+"""The seconds to wait for a smart card's answer to RATS or PPS. ISO 14443-4 gives it 4.8 ms."""
 _ONLY_THE_PCB = Secrecy(1, 1)
 _LONGEST_EXCHANGE = 10.0
 """The most seconds for a block and its answer, at the longest FWT and with a bus fault."""

@@ -17,6 +17,10 @@ _LEVELS, _SELECT = (0x93, 0x95, 0x97), 0x70
 _UID_GOES_ON = 0x04
 _UID_BITS = 32
 _TIMEOUT = 0.001
+"""The seconds to wait for a type A card's answer during its activation, or after HLTA.
+
+ISO 14443-3 has the card answer after 91 us (6.2.1.1), and object to HLTA within 1 ms (6.4.3).
+"""
 
 
 def request(front_end: FrontEnd, wake: bool) -> int:

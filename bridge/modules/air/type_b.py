@@ -12,6 +12,7 @@ WUPB, _IN_FOUR_SLOTS = bytes.fromhex("05 00 08"), bytes.fromhex("05 00 0A")
 _SLOT_MARKERS = (b"\x15", b"\x25", b"\x35")
 _ATQB, _ATQB_SIZE = b"\x50", 12
 _TIMEOUT = 0.002
+"""The seconds to wait for a type B card's ATQB, which ISO 14443-3 has begin within 0.6 ms."""
 
 
 def find(front_end: FrontEnd, wanted: Card | None) -> Card:

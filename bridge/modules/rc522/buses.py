@@ -20,6 +20,10 @@ Writes = Sequence[tuple[int, bytes]]
 
 _READ = 0x80
 _UART_TIMEOUT = 0.04
+"""The seconds to wait for the MFRC522's bytes on its UART, beyond their time on the wire.
+
+The chip answers at once (data sheet, 8.1.3), but an FTDI adapter may hold its bytes for 16 ms.
+"""
 
 
 class OutOfStep(ReplyLost):

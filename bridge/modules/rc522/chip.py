@@ -43,9 +43,15 @@ _GARBLED, _COLLIDED, _NO_POSITION = 0x17, 0x08, 0x20
 _CRYPTO1_ON, _NO_PARITY = 0x08, 0x10
 _FIELD_OFF, _FIELD_ON = 0x80, 0x83
 _TICK = 4095 / 13.56e6
+"""The seconds of one tick of the MFRC522's timer, with the driver's prescaler (data sheet, 8.5)."""
 _BYTE_TIME = 9 * 128 / 13.56e6
-_HOST_ALLOWANCE, _LONGEST_PAUSE, _RECOVERY_PAUSE = 0.03, 0.01, 0.02
+"""The seconds that a byte and its parity bit take on the air at 106 kbit/s (ISO 14443-2)."""
+HOST_ALLOWANCE = 0.03
+"""The seconds by which the MFRC522 may end a command later than its timer should. It is a guess."""
 _STALL_ALLOWANCE, _LONGEST_STALL = 0.05, 0.4
+"""The least and the most seconds that the MFRC522 gets in addition, after it has overrun that."""
+_LONGEST_PAUSE, _RECOVERY_PAUSE = 0.01, 0.02
+"""The most seconds between two reads of the MFRC522's flags, and two probes of a silent chip."""
 
 
 class Mfrc522:
@@ -240,7 +246,7 @@ class Mfrc522:
         """
         self._guarded(writes, b"")
         start, pause = self._clock.now(), size * _BYTE_TIME
-        deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + _HOST_ALLOWANCE
+        deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + HOST_ALLOWANCE
         # One stall suggests a lost write, but a second one a slow chip.
         allowance = _STALL_ALLOWANCE * self._stalls**2
         deadline += min(allowance, _LONGEST_STALL)
