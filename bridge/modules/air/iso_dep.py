@@ -34,7 +34,7 @@ _TIME_UNIT = 4096 / 13.56e6
 _DEFAULT_FSCI, _DEFAULT_FWI, _MAX_FWI = 2, 4, 14
 _ALLOWANCE = 0.004
 """The seconds that the reader waits beyond the frame waiting time: the standard's delta FWT."""
-_PRESENCE_WAIT = 0.04
+PRESENCE_WAIT = 0.04
 """The most seconds to wait for a smart card's answer to a block that needs no work, such as R(NAK).
 
 It is a guess: ISO 14443-4 allows the whole frame waiting time, which would delay each removal.
@@ -165,7 +165,7 @@ class IsoDep:
         """Send the active smart card S(DESELECT), and return whether it has confirmed that."""
         self._in_step = False
         return any(
-            self._send(_DESELECT, _PRESENCE_WAIT + _ALLOWANCE) == _DESELECT
+            self._send(_DESELECT, PRESENCE_WAIT + _ALLOWANCE) == _DESELECT
             for _ in range(EFFORT.short_frames)
         )
 
@@ -176,7 +176,7 @@ class IsoDep:
         14443-4, 7.5.4).
         """
         self._require_step()
-        usual = min(self._card.waiting_time, _PRESENCE_WAIT) + _ALLOWANCE
+        usual = min(self._card.waiting_time, PRESENCE_WAIT) + _ALLOWANCE
         self._presence.run(self._send_r_nak, usual)
 
     def _send_r_nak(self, wait: float) -> None:
@@ -237,7 +237,7 @@ class IsoDep:
                 failures += 1
             if failures > 1 and not never_had_it:
                 # The card has had its waiting time twice. If it is there, its answer is ready.
-                wait = min(wait, _PRESENCE_WAIT)
+                wait = min(wait, PRESENCE_WAIT)
         raise Refused("the card does not answer")
 
     def _moves_on(self, answer: bytes, awaits_ack: bool) -> bool:
