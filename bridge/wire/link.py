@@ -22,6 +22,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bridge.clock import LONGEST_WAIT
+from bridge.wire.command_gap import CommandGap
 from bridge.wire.message import FrameError, Reply, Request
 from bridge.wire.polled import PolledPort
 from bridge.wire.port import Port
@@ -77,6 +78,11 @@ class Framing(ABC):
     reply_sizes: Mapping[int, int] = {}
     """Replies to these commands have at most this many data bytes, which bounds a read on a bus."""
     status_size = 1
+    longest_card_wait = 0.0
+    """The seconds for which the module may wait for a silent card, if that outlasts a time-out.
+
+    A reply is not overdue before then, nor while the module may be busy with earlier requests.
+    """
     acknowledges = False
     """Whether the module confirms a request at once, however long its reply takes."""
     resend_request = b""
@@ -165,6 +171,7 @@ class Link:
         self._clock = clock
         self.framing = framing
         self._splitter = framing.splitter()
+        self._gap = CommandGap(clock)
         self._unanswered: list[int] = []
         self._last_heard = clock.now()
         self._repeating: int | None = None
@@ -279,9 +286,11 @@ class Link:
         The reply is awaited for `timeout` seconds and its travel time, with no attempt at recovery.
         """
         self._splitter, self._unanswered = self.framing.splitter(), []
-        secrecy = self.secrecy_of(request.command)
+        secrecy, after = self.secrecy_of(request.command), self._gap.just_answered
         overdue = timeout + self._send(request, secrecy, reply_size=16)
-        return self._receive(request.command, secrecy, overdue, after_damage=timeout)
+        reply = self._receive(request.command, secrecy, overdue, after_damage=timeout)
+        self._gap.note_outcome(after, is_answered=reply is not None)
+        return reply
 
     def ask_again(self, command: int, secrecy: Secrecy | None = None) -> Reply | None:
         """Have the RFID module resend its last reply, and return it if it answers `command`."""
@@ -317,16 +326,23 @@ class Link:
     ) -> Reply:
         """Send the RFID module a request, and return its reply despite damage or delay."""
         sent, secrecy = self._clock.now(), secrecy or self.secrecy_of(request.command)
-        overdue = timeout + self._send(request, secrecy)
+        after, card_wait = self._gap.just_answered, self.framing.longest_card_wait
+        backlog = card_wait * min(len(self._unanswered), _MAX_BACKLOG)
+        overdue = backlog + max(timeout, card_wait) + self._send(request, secrecy)
         unheard = ACK_TIMEOUT if self.framing.acknowledges else overdue
         after_damage = min(timeout / 10, MEMORY_TIMEOUT)
         reply = self._receive(request.command, secrecy, overdue, after_damage, unheard)
         if reply is None:
             self.faults += 1
             reply = self._retry_damaged_reply(request.command, secrecy)
-            reply = reply or self._resynchronise(request.command, secrecy, sent)
+            try:
+                reply = reply or self._resynchronise(request.command, secrecy, sent)
+            except ReplyLost:
+                self._gap.note_outcome(after, is_answered=False)
+                raise
             if self.framing.resend_request:
                 self._repeating = request.command  # After mere noise, the module answers twice.
+        self._gap.note_outcome(after, is_answered=True)
         return reply
 
     def _send(
@@ -338,6 +354,7 @@ class Link:
         except FrameError as error:
             raise WrongLength from error
         self.abort()
+        self._gap.wait()
         if isinstance(self.port, PolledPort):
             self.port.expect(self.framing.reply_sizes.get(request.command, request.longest_reply))
         self.port.write(frame)
@@ -452,6 +469,7 @@ class Link:
         visible = (secrecy if awaited else self.secrecy_of(reply.command)).reply
         # An unexpected or failed reply may hold data left over from any command, so mask it.
         self._trace("<", frame, reply, visible if expected and not reply.status else 0)
+        self._gap.note_reply(reply.command)
         if expected:
             self.last_answer = self._last_heard
             self._repeating = reply.command if self.framing.repeats_replies else None

@@ -49,6 +49,7 @@ class ENetPadFraming(Framing):
     """Encodes requests for the eNetPad and decodes its replies, which use PN53x frames."""
 
     status_size = 2
+    longest_card_wait = 0.6  # Ten times a PN53x's wait after power-up is 512 ms.
     safe_to_log = MappingProxyType(
         {
             **dict.fromkeys((Command.SET_BAUD_RATE, Command.ADJUST_VALUE, *ACTIVATING), OPEN),
