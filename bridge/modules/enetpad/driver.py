@@ -121,7 +121,8 @@ class ENetPad(Driver):
         return "the adapter has RS-232 levels"
 
     def answers(self) -> bool:
-        return self.link.probe(Request(Command.READ_BLOCK, b"\0")) is not None
+        # A command for a card could outlast the probe, while the module waits for that card.
+        return self.link.is_heard()
 
     def _request_rate(self, rate: int) -> bool:
         return self.link.request_rate(Command.SET_BAUD_RATE, BAUD_CODES[rate])

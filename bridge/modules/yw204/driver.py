@@ -17,7 +17,7 @@ from bridge.modules.yw204.i2c import ADDRESS, Yw204I2c
 from bridge.modules.yw204.protocol import ACTIVATING, IDLE_ONLY, WAKE_ALL, Command, Yw204Framing
 from bridge.wire.bus import Bus, I2cDevice
 from bridge.wire.link import Link
-from bridge.wire.message import Reply, Request
+from bridge.wire.message import Reply
 from bridge.wire.port import Port
 from bridge.wire.trace import Secrecy
 from ifd.effort import EFFORT, retry
@@ -82,11 +82,13 @@ class Yw204(Driver):
         self.values = ValuePart(try_decrement=self.try_decrement, copy_value=self.copy_value)
 
     def answers(self) -> bool:
-        reply = self.link.probe(Request(Command.REQUEST_CARD, IDLE_ONLY))
+        # A command for a card could outlast the probe, while the module waits for that card.
+        request = self.link.framing.markers()[0]
+        reply = self.link.probe(request)
         if reply and isinstance(self.link.port, Yw204I2c):
             self.link.framing.repeats_replies = self.link.port.learn()
         # A port that echoes gives the request back, which also reads as a reply.
-        return reply is not None and reply != Reply(Command.REQUEST_CARD, IDLE_ONLY[0])
+        return reply is not None and reply != Reply(request.command, 0, request.data[1:])
 
     def start(self) -> None:
         super().start()
