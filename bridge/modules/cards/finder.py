@@ -158,10 +158,11 @@ class CardFinder:
         """Learn a selected card's kind by running tests on it, such as RATS, for several rounds.
 
         Returns the result of the first test that succeeds. If all fail, it returns the card
-        unchanged and selected again, or None if the card has left.
+        unchanged and selected again. It returns None if the card has left, or if the time has run
+        out before enough tests have failed.
         """
         in_good_field, in_weak_field = rounds or self.steps.trials
-        failures = 0
+        failures, give_up = 0, self._clock.now() + EFFORT.longest_search
         with self.deadline:
             while failures < (in_weak_field if self._antenna.is_weak else in_good_field):
                 for trial in trials:
@@ -175,6 +176,8 @@ class CardFinder:
                         self._antenna.note_lost_frames()
                     card = card.seen_as(found)
                 failures += 1
+                if self._clock.now() >= give_up:
+                    return card if failures >= in_good_field else None
         return card
 
     def _activate_new_type_b(self, card: Card) -> Card | None:
@@ -297,7 +300,8 @@ class CardFinder:
     def _search(self, card: Card, identity: Identity, terms: _Terms = _USUAL) -> _Result:
         is_starting = terms.may_be_starting and card.field != self._antenna.resets
         startup = EFFORT.startup_time if is_starting else 0.0
-        count = TryCount(self._clock, self._tries_for(card), startup, terms.not_before)
+        longest = EFFORT.longest_search / self._rounds_for(card)
+        count = TryCount(self._clock, self._tries_for(card), startup, terms.not_before, longest)
         search = Search(card, self.steps, self._antenna, self.deadline, count, terms.is_halted)
         found = search.run(identity)
         card = card.beside(search.others)

@@ -14,10 +14,13 @@ class TryCount:
     """Counts the failed attempts to activate a card, until the card is taken to have left.
 
     `limit` is the number of attempts. Those in the first `startup` seconds do not count, and the
-    limit is never reached before the time `not_before`.
+    limit is never reached before the time `not_before`. Slow attempts are used up sooner, once
+    they have met silence for `longest` seconds, or taken twice that in all.
     """
 
-    def __init__(self, clock: Clock, limit: int, startup: float, not_before: float) -> None:
+    def __init__(
+        self, clock: Clock, limit: int, startup: float, not_before: float, longest: float
+    ) -> None:
         self.limit = limit
         self.misses = 0.0
         """The counted tries that no card has answered in full."""
@@ -25,6 +28,9 @@ class TryCount:
         start = clock.now()
         self._counts_from, self._lasts_until = start + startup, not_before
         self._noise_ends = start + EFFORT.noise
+        self._longest, self._last_try = longest, start
+        self._seconds = self._seconds_excused = 0.0
+        """How long the counted tries have taken: all, and those up to the last partial answer."""
         self._spent = 0.0
         self._excused = 0.0
         """The tries up to the last answer that may have been the wanted card's."""
@@ -34,7 +40,8 @@ class TryCount:
     @property
     def share_used(self) -> float:
         """The fraction of the allowed attempts to find a card that has been used, from 0 to 1."""
-        return (self._spent - self._excused) / self.limit
+        seconds = max(self._seconds - self._seconds_excused, self._seconds / 2)
+        return max((self._spent - self._excused) / self.limit, seconds / self._longest)
 
     @property
     def is_used_up(self) -> bool:
@@ -71,7 +78,7 @@ class TryCount:
         That answer may have come from the card that is searched for.
         """
         self.note_silence(1)
-        self._excused = self._spent
+        self._excused, self._seconds_excused = self._spent, self._seconds
 
     def note_noise(self) -> bool:
         """Restart the count of failed attempts to find a card after a garbled answer. Return True.
@@ -88,11 +95,16 @@ class TryCount:
     def restart(self) -> None:
         """Reset the count of failed attempts to find the card to zero."""
         self.misses = self._spent = self._excused = self._excused_if_explained = 0.0
+        self._seconds = self._seconds_excused = 0.0
+        self._last_try = self._clock.now()
 
     def _spend(self, tries: float) -> None:
         now = self._clock.now()
         if now >= self._counts_from:
             self._spent += tries
+        if now >= max(self._counts_from, self._lasts_until):
+            self._seconds += min(now - self._last_try, EFFORT.longest_try)
+        self._last_try = now
         if now < self._lasts_until:
             # The last tries are kept for later. One alone may only send a ready card to idle.
             self._spent = max(min(self._spent, self.limit - EFFORT.short_frames * tries), 0)
