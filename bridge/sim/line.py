@@ -97,7 +97,8 @@ class Line:
             self._host_done += byte_time
             backlog = len(self._bursts) + len(self._turns)
             listening = self._host_done >= self._deaf_until and backlog < _MAX_BACKLOG
-            if listening and baud == self.module.baud:
+            in_gap = 0 <= self._host_done - self._module_done < self.module.deaf_after_reply
+            if listening and not in_gap and baud == self.module.baud:
                 for frame in self.module.hear(byte, self._host_done):
                     self._serve(frame)
 
@@ -200,7 +201,7 @@ class Line:
                     self._before_reply, self._working_until = self._module_done, turn.heard + work
                 self._reply(answer.reply, turn.fault, baud, turn.start + work)
             if self.module.baud != baud:
-                self._deaf_until = self._module_done + self.module.baud_pause
+                self._deaf_until = self._module_done + self.module.deaf_after_baud_change
 
     def _abort(self, now: float) -> None:
         """Discard the reply to the command that the simulated module is still working on.

@@ -23,6 +23,8 @@ from bridge.sim.pace import Pace
 
 #: A delivery gives a frame to one card in the caller's own way, and returns the card's answer.
 Delivery = Callable[[Card], bytes]
+# A firmware that waited for fewer seconds than this would give up before a card's answer begins.
+_SHORTEST_TIMEOUT = 0.0005
 
 
 class Pull(StrEnum):
@@ -99,8 +101,9 @@ class Field:
         self.clock: Callable[[], float] = lambda: self.now
         #: These functions are called just before a card is moved.
         self.watchers: list[Callable[[], None]] = []
-        #: The seconds for which the module's firmware waits for a silent card, outside ISO 14443-4.
-        self.timeout = 0.025
+        #: The guess, in seconds, for how long the module's firmware waits for a silent card.
+        self.guessed_timeout = 0.025
+        self._known_timeout: float | None = None
         #: The seconds for which a smart card has worked on the last frame.
         self.last_work = 0.0
         #: This counts the failures that a retry might not repeat: losses, noise, collisions, and
@@ -121,6 +124,20 @@ class Field:
     def card(self) -> Card | None:
         """Return the card that entered the RF field last, or None if the field is empty."""
         return self.cards[-1] if self.cards else None
+
+    @property
+    def timeout(self) -> float:
+        """Return the seconds for which the module waits for a silent card, outside ISO 14443-4.
+
+        That is the guess at the module's pace, unless a documented time has been assigned.
+        """
+        if self._known_timeout is None:
+            return max(self.pace.of_guess(self.guessed_timeout), _SHORTEST_TIMEOUT)
+        return self._known_timeout
+
+    @timeout.setter
+    def timeout(self, seconds: float) -> None:
+        self._known_timeout = seconds
 
     def switch(self, on: bool) -> None:
         """Turn the RF field on or off, treating any time off as long enough to reset the cards."""

@@ -21,6 +21,8 @@ from bridge.wire.message import Reply, Request
 
 # A simulated module's logs keep this many entries.
 HISTORY = 10_000
+# Ten times the seconds that the bridge allows a module for a change of baud rate.
+_LONGEST_BAUD_PAUSE = 0.05
 
 
 class Splitter(Protocol):
@@ -117,6 +119,8 @@ class SimModule(ABC):
     bytewise = False
     #: The seconds for which the module hears nothing after a change of baud rate.
     baud_pause = 0.0
+    #: Whether no document says how soon the module listens after a reply or a change of baud rate.
+    has_unknown_pauses = False
     #: The board whose weakness the module's line and bus have.
     board = SOUND
 
@@ -154,6 +158,17 @@ class SimModule(ABC):
     @pace.setter
     def pace(self, pace: Pace) -> None:
         self.field.pace = pace
+
+    @property
+    def deaf_after_reply(self) -> float:
+        """Return the seconds after each reply in which the simulated module hears nothing."""
+        return self.pace.of_gap() if self.has_unknown_pauses else 0.0
+
+    @property
+    def deaf_after_baud_change(self) -> float:
+        """Return the seconds after a change of baud rate in which the module hears nothing."""
+        is_slow = self.has_unknown_pauses and self.pace is Pace.LONGEST
+        return max(self.baud_pause, _LONGEST_BAUD_PAUSE if is_slow else 0.0)
 
     def place(self, card: Card) -> None:
         """Put a card into the simulated module's field, and take all other cards out."""

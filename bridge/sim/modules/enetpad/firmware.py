@@ -35,6 +35,8 @@ _BAUD_REFUSED = 0x23
 _DEFAULT_POLLING_SECONDS = 15
 # The seconds that one try to find a card takes if it fails. This is a guess.
 _TRY_TIME = 0.005
+# No try is shorter than these seconds, which a REQA and the time for its answer take on the air.
+_SHORTEST_TRY = 0.0002
 # The seconds to wait for a silent card. This is a guess: a PN53x's time-out after power-up.
 _TIMEOUT = 0.0512
 
@@ -92,6 +94,7 @@ class ENetPad(SimModule):
     """
 
     failure = 0xFF
+    has_unknown_pauses = True
     max_reply = pn53x.MAX_PAYLOAD - 4
 
     def __init__(
@@ -107,7 +110,7 @@ class ENetPad(SimModule):
         if e4_reply not in (0xE3, 0xE5):
             raise ValueError(f"e4_reply is 0xE5 or 0xE3, not {e4_reply!r}")
         super().__init__(9600, pn53x.Splitter())
-        self.field.timeout = _TIMEOUT
+        self.field.guessed_timeout = _TIMEOUT
         self.acks = acks
         self.e4_reply = e4_reply
         self.wakes_halted = wakes_halted
@@ -152,6 +155,11 @@ class ENetPad(SimModule):
     @property
     def searching(self) -> bool:
         return self._waiting is not None
+
+    @property
+    def _try_time(self) -> float:
+        """Return the seconds that the simulated eNetPad takes for a try that finds no card."""
+        return max(self.pace.of_guess(_TRY_TIME), _SHORTEST_TRY)
 
     def resume(self) -> Answer | None:
         poll = self._waiting
@@ -234,7 +242,7 @@ class ENetPad(SimModule):
         try:
             return self._select()
         except CardError:
-            self.field.occupy(max(0.0, start + _TRY_TIME - self.field.now))
+            self.field.occupy(max(0.0, start + self._try_time - self.field.now))
             raise CommandFailed(Result.NO_TAG) from None
 
     def _select_iso_dep(self) -> bytes:
@@ -324,8 +332,8 @@ class ENetPad(SimModule):
                 return poll.select()
             return None
 
-        tries = math.ceil((poll.deadline - self.field.now) / _TRY_TIME)
-        search = Search(self.field, attempt, tries, _TRY_TIME)
+        tries = math.ceil((poll.deadline - self.field.now) / self._try_time)
+        search = Search(self.field, attempt, tries, self._try_time)
         search.advance(poll.deadline)
         found, self._searched = search.found, search.elapsed
         poll.arrivals = self.field.arrivals

@@ -44,6 +44,7 @@ class M102(SimModule):
     """
 
     failure = 0x01
+    has_unknown_pauses = True
 
     def __init__(
         self,

@@ -27,6 +27,7 @@ class Yw204(SimModule):
     """
 
     failure = 0xFF
+    has_unknown_pauses = True
     max_reply = yw204.MAX_REPLY_DATA
 
     def __init__(self, *, add_opcode: int = 0x16, yw201: bool = False, yw202: bool = False) -> None:

@@ -33,7 +33,7 @@ class Yw204I2c(Port):
     def acknowledge(self, reading: bool, now: float) -> float | None:
         if not self._present(now):
             return None
-        self._missed_start = now < self._working_until
+        self._missed_start = now < self._working_until + self._line.module.deaf_after_reply
         busy = self._ready(now) is None if reading else self._missed_start
         return None if busy and not self._busy else 0.0
 
@@ -46,7 +46,7 @@ class Yw204I2c(Port):
             self._offers.clear()
             failure = stx.unwrap(answer.failure) if answer.failure else b""
             answer = replace(answer, reply=stx.unwrap(answer.reply), failure=failure)
-            start = end + max(LEAST_WORK, self._line.work_time)
+            start = end + max(module.pace.of_guess(LEAST_WORK), self._line.work_time)
             module.spent.work += start - end
             self._offer(answer, start, wrote=module.field.writes != writes)
 
