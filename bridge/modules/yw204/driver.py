@@ -81,6 +81,10 @@ class Yw204(Driver):
         self.classic, self.runs, self.iso_dep, self.vicinity, self.sr = self, self, self, self, self
         self.values = ValuePart(try_decrement=self.try_decrement, copy_value=self.copy_value)
 
+    @staticmethod
+    def wiring_hint(bus: Bus | None) -> str:
+        return f"it has 5 V and its PORTSEL pin is {'low' if bus else 'high'}"
+
     def answers(self) -> bool:
         # A command for a card could outlast the probe, while the module waits for that card.
         request = self.link.framing.markers()[0]
