@@ -4,6 +4,7 @@ import pytest
 
 from bridge.sim.catalog import make_card
 from bridge.sim.pace import Pace
+from ifd.reader import SAM
 from tests.cards import COUNT, SELECT_APPLET, ok, read
 from tests.rig import VirtualRig
 
@@ -45,3 +46,12 @@ def test_a_removal_from_a_weak_field_is_not_taken_for_a_dead_link(setup):
     start = rig.clock.now()
     assert driver.wake(rig.session.card) is None
     assert 10 < rig.clock.now() - start < 15
+
+
+@pytest.mark.parametrize("commands", ["new", "old"])
+def test_a_sam_that_is_slow_to_reset(commands):
+    rig = VirtualRig("m102", variant={"pace": Pace.LONGEST, "sam": commands}, sam=True)
+    rig.rest(3)
+    sam = rig.reader.session_in(SAM)
+    answers = [rig.reader.transmit(sam, apdu).data for apdu in (SELECT_APPLET, COUNT)]
+    assert answers == [ok(), ok(b"\0\1")]

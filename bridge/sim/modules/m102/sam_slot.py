@@ -4,10 +4,13 @@ from bridge.sim.cards.applet_cards import Sam
 from bridge.sim.cards.card import NoAnswer
 from bridge.sim.modules.field import Field
 from bridge.sim.modules.module import Command, require
+from bridge.sim.pace import Pace
 
 _BAUD_RATES = (9600, 38400, 115200)
 # ISO 7816-3's default waiting time at 9600 baud, in seconds. A working SAM keeps renewing it.
 _WAITING_TIME = 1.0
+# The most seconds for a reset: ten times the 25 ms that an ATR of 20 bytes takes at 9600 baud.
+_LONGEST_RESET = 0.25
 _ATRS = {
     "new": bytes.fromhex("3B 7D 94 00 00 4C 31 76 68 03 4C 4B 12 02 16 4F 95 2D"),
     "old": bytes.fromhex("3B 6D 00 00 57 44 29 46 41 86 93 05 6D B0 09 41 56"),
@@ -63,7 +66,7 @@ class SamSlot:
         if self._old:
             return {
                 0x36: Command({1}, lambda data: self._set_baud(data[0])),
-                0x37: Command({0}, lambda _: self._card_in(0).activate(self._baud)),
+                0x37: Command({0}, lambda _: self._activate(self._card_in(0))),
                 0x38: Command(range(1, max_data + 1), lambda apdu: self._exchange(0, apdu)),
             }
         return {
@@ -84,7 +87,13 @@ class SamSlot:
         card = self._card_in(data[0] >> 4)
         self._set_baud((data[0] & 0x0F) >> self._rate_bit)
         # The manual's sample reply has one byte more than its ATR announces.
-        return card.activate(self._baud) + b"\x00"
+        return self._activate(card) + b"\x00"
+
+    def _activate(self, card: Sam) -> bytes:
+        atr = card.activate(self._baud)
+        if self._field.pace is Pace.LONGEST:
+            self._field.occupy(_LONGEST_RESET)
+        return atr
 
     def _exchange_by_number(self, data: bytes) -> bytes:
         return self._exchange(data[0] - self._number, data[1:])
