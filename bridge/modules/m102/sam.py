@@ -14,7 +14,8 @@ _SHIFTED_RATE_CODE = b"\x04"
 
 The same section also reserves bit 2, which leaves bits 1 and 0. The code 02 serves either reading.
 """
-_SAM_RESET_TIMEOUT = 2.0
+RESET_TIMEOUT = 2.0
+"""The seconds that the module gets to reset a SAM. This is a guess."""
 _ATR_SIZES = range(35)
 _SLOT_NUMBERS = (b"\x00", b"\x01")
 """The numbers under which the manual sends APDUs to the SAM that `19 00` resets (6.5; 5.6.2)."""
@@ -64,13 +65,11 @@ class Sam:
         """
         for number in _SLOT_NUMBERS * _PROBE_ROUNDS:
             with suppress(Refused, ReplyLost):
-                reply = self._link.ask(
-                    Command.SAM_COS_2, number + _GET_CHALLENGE, _SAM_RESET_TIMEOUT
-                )
+                reply = self._link.ask(Command.SAM_COS_2, number + _GET_CHALLENGE, RESET_TIMEOUT)
                 if len(reply) >= 2:  # Any status word will do.
                     return number
         return None
 
     def _reset(self, command: Command, data: bytes = b"") -> bytes | None:
-        atr = self._link.attempt(command, data, _SAM_RESET_TIMEOUT, _ATR_SIZES)
+        atr = self._link.attempt(command, data, RESET_TIMEOUT, _ATR_SIZES)
         return trimmed(atr) if atr else None  # The new command appends the protocol's number.

@@ -3,7 +3,9 @@
 from functools import partial
 
 from atr.card import Kind
+from bridge.jobs.verify.assumptions.pauses import AFTER_A_NEW_RATE, AFTER_A_REPLY
 from bridge.jobs.verify.assumptions.shared import NEW_RATE, leaves_the_card_alone
+from bridge.jobs.verify.measurement import Measurement
 from bridge.jobs.verify.subject import FACTORY_KEY, Subject, needs
 from bridge.jobs.verify.trial import Trial
 from bridge.modules.enetpad.driver import ENetPad
@@ -62,6 +64,18 @@ def _marker_leaves_the_card_alone(subject: Subject) -> bool:
     return leaves_the_card_alone(subject, subject.driver.ping, select)
 
 
+def _time_a_failed_select(subject: Subject) -> float:
+    """Return the seconds that the eNetPad takes for a select that no card answers.
+
+    A memory card that is already selected goes idle at a request, without answering it.
+    """
+
+    def select() -> None:
+        needs(subject.send(Command.SELECT_SINGLE_TAG) is None, "a module that tries only once")
+
+    return subject.time(select, prepare=subject.storage_card)
+
+
 ASSUMED = (
     Trial("Data exchange (EC) passes a tag's commands on.", _passes_tag_commands),
     Trial("DE finds a smart card that D0 has sent to idle.", _finds_an_idle_card),
@@ -73,4 +87,9 @@ ASSUMED = (
         _marker_leaves_the_card_alone,
     ),
     NEW_RATE,
+)
+MEASURED = (
+    AFTER_A_REPLY,
+    AFTER_A_NEW_RATE,
+    Measurement("A select (D0) that finds no card", None, _time_a_failed_select),
 )

@@ -3,11 +3,14 @@
 from functools import partial
 
 from atr.card import SAK_ISO_DEP, Kind
+from bridge.jobs.verify.assumptions.pauses import AFTER_A_NEW_RATE, AFTER_A_REPLY
 from bridge.jobs.verify.assumptions.shared import NEW_RATE, leaves_the_card_alone
+from bridge.jobs.verify.measurement import Measurement
 from bridge.jobs.verify.subject import Subject, needs
 from bridge.jobs.verify.trial import Trial
 from bridge.modules.m102.driver import M102
 from bridge.modules.m102.protocol import IDLE_ONLY, WAKE_ALL, Command
+from bridge.modules.m102.sam import RESET_TIMEOUT
 
 _LONGEST_APDU = 1017
 
@@ -62,6 +65,11 @@ def _leave_the_card_alone(subject: Subject, *commands: tuple[int, str]) -> bool:
     )
 
 
+def _time_a_sam_reset(subject: Subject) -> float:
+    """Return the seconds that the M102GPC takes to reset its SAM, or to find the slot empty."""
+    return subject.time(lambda: subject.send(Command.SAM_RST_2, "00", timeout=RESET_TIMEOUT))
+
+
 ASSUMED = (
     Trial("Select (48) has bit 20 set for a card that takes RATS.", _capacity_shows_rats),
     Trial("Command 33 selects any card with a UID of seven bytes.", _selects_any_long_uid),
@@ -80,4 +88,9 @@ ASSUMED = (
         ),
     ),
     NEW_RATE,
+)
+MEASURED = (
+    AFTER_A_REPLY,
+    AFTER_A_NEW_RATE,
+    Measurement("A reset (19) of the SAM or its empty slot", RESET_TIMEOUT, _time_a_sam_reset),
 )

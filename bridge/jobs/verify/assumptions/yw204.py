@@ -3,6 +3,7 @@
 from functools import partial
 
 from atr.card import Kind
+from bridge.jobs.verify.assumptions.pauses import AFTER_A_REPLY
 from bridge.jobs.verify.assumptions.shared import (
     bus_gives_sound_frames,
     leaves_the_card_alone,
@@ -99,3 +100,4 @@ ASSUMED = (
     Trial("Request 01 leaves a halted card alone.", _leaves_halted_cards),
     Trial("On I2C, reading past the end of a frame does no harm.", bus_gives_sound_frames),
 )
+MEASURED = (AFTER_A_REPLY,)
