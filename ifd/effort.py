@@ -82,11 +82,13 @@ class Effort:
     most_selects: int = 130
     """How many activations to try in a field that has lost frames. At most 2 s."""
     longest_search: float = 12.0
-    """The seconds after which a search, or a test of a card's kind, makes no more tries.
+    """The seconds of silence after which a search for a card makes no more tries.
 
-    It limits `most_selects` and `trials` on a module that waits long for a silent card, where they
-    would outlast `longest_step`. At 0.25 s a try it leaves 48.
+    It limits `most_selects` on a module that waits long for a silent card, where they would outlast
+    `longest_step`. At 0.25 s a try it leaves 48.
     """
+    longest_test_of_kind: float = 24.0
+    """The seconds after which the tests of a card's kind end, so as not to outlast the step."""
     longest_try: float = 1.0
     """The most seconds that count for one try of a search. More was a pause of the bridge."""
     new_uid_window: float = 0.5

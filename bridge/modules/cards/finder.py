@@ -162,7 +162,7 @@ class CardFinder:
         out before enough tests have failed.
         """
         in_good_field, in_weak_field = rounds or self.steps.trials
-        failures, give_up = 0, self._clock.now() + EFFORT.longest_search
+        failures, give_up = 0, self._clock.now() + EFFORT.longest_test_of_kind
         with self.deadline:
             while failures < (in_weak_field if self._antenna.is_weak else in_good_field):
                 for trial in trials:
