@@ -8,6 +8,7 @@ from bridge.errors import BridgeError
 from ifd.module import Clock
 
 _LOW_TIME = _START_TIME = 0.1
+"""The seconds of a reset pulse, and of the wait after it, as in Adafruit's PN532 library."""
 _ON_A_CHIP = re.compile(r"(?:/dev/)?(gpiochip\d+):(\d{1,4})")
 _BY_NAME = re.compile(r"[A-Za-z][\w.-]{0,30}", re.ASCII)
 

@@ -13,6 +13,7 @@ _PAUSE_SHARE = 1 / 4
 A reply is thus fetched late by that fraction at most, and a long wait costs few polls.
 """
 _WRITE_TIMEOUT = 0.1
+"""The seconds for which a write to a busy chip is repeated. After that the request is lost."""
 
 
 class PolledPort(ABC):

@@ -5,8 +5,11 @@ import errno
 import pytest
 
 from bridge.errors import NotThereYet
+from bridge.modules.wiring import Wiring
+from bridge.station import Station
 from bridge.wire.bus import SpiDevice
 from ifd.errors import LinkDown
+from ifd.settings import Settings
 from tests.cards import direct, ok, read, write
 from tests.pairs import BUSES
 from tests.rig import BusNode, VirtualRig
@@ -49,6 +52,18 @@ def test_a_card_stays_however_often_errors_lower_the_clock(firmware, lowest):
         rig.expect(read(4), ok(bytes([step]) * 16))
     assert lowest <= rig.station.connection.spi_clock < 1_000_000
     assert not rig.session.gone
+
+
+@on_each_module
+@on_each_controller
+def test_a_module_is_found_without_its_name(firmware, lowest):
+    rig = VirtualRig(firmware, connected=False)
+    rig.bus.lowest_hertz = lowest
+    station = Station(
+        Wiring("/dev/spidev0.0"), Settings(), rig.clock, lambda name: BusNode(name, rig.bus)
+    )
+    station.connect()
+    assert station.connection.name == rig.name
 
 
 @on_each_module
