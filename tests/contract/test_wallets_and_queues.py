@@ -41,6 +41,21 @@ def test_of_two_type_b_cards_only_the_announced_one_acts(firmware, step):
         rig.expect("FF CA 00 00 00", ok(other.uid))
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_an_enetpad_in_a_weak_field_keeps_a_second_type_a_card_out(seed):
+    # Without the check for a second card, one tap in ten fails. docs/cards.md states what remains.
+    rig, cards = VirtualRig("enetpad"), [make_card("javacard"), make_card("desfire")]
+    rig.weaken(seed)
+    for card in cards:
+        rig.add(card)
+    rig.await_card(within=30)
+    for _ in range(4):
+        rig.send(SELECT_APPLET)
+        rig.reader.power_up(rig.session)
+    reached = [card.uid for card in cards if SELECT_APPLET in card.apdus]
+    assert reached == [rig.session.card.uid]
+
+
 def test_a_module_that_cannot_keep_the_other_card_out_sends_nothing(caplog):
     rig, announced, other = type_b_wallet("enetpad", seed=1)
     while not rig.session.last_seen.other_uids:

@@ -84,6 +84,8 @@ class ENetPad(Driver):
     """The active card's number (Tg) among the cards that the module has last listed."""
     _tcl_polling_works = _host_sends_rats = _has_sent_attrib = False
     _attrib_failures = 0
+    _has_met_other_card = False
+    """Whether a second card has answered just before the module's RATS, during the present tap."""
     _host_chains = False
     """Whether the host has sent the active card its RATS, and so must do the block protocol."""
 
@@ -135,6 +137,11 @@ class ENetPad(Driver):
         if query.family is not Family.A:
             return self._wait_for(query.family, query.wanted)
         self._target = _FIRST_TARGET
+        if query.wanted is None:
+            self._has_met_other_card = False
+        return self._select_type_a()
+
+    def _select_type_a(self) -> Card | None:
         card = pn53x_targets.type_a(self.link.attempt(Command.SELECT_SINGLE_TAG) or b"")
         self._frames.family, self._uid = Family.A, card.uid if card else b""
         return card
@@ -153,7 +160,7 @@ class ENetPad(Driver):
         """
         if card.family is Family.B:
             return self._activate_type_b(card)
-        by_host = self._host_sends_rats or bool(card.other_uids)
+        by_host = self._host_sends_rats or self._has_met_other_card or bool(card.other_uids)
         active = self._send_rats(card) if by_host else self._poll_for_ats(card)
         if active is None:
             # Until TCL_POLLING has found a card, it and the host's RATS take turns after failures.
@@ -192,14 +199,29 @@ class ENetPad(Driver):
         return self._iso_dep.attrib(card)
 
     def _poll_for_ats(self, card: Card) -> Card | None:
-        # The command polls by itself. A select before it sends this card to idle, so that it
-        # answers that poll's first request, as no card that the select has woken does.
-        self.link.attempt(Command.SELECT_SINGLE_TAG)
+        if self._hears_other_card(card):
+            self._has_met_other_card = True
+            return None
         found = self._wait_for(Family.A, card)
         self._tcl_polling_works |= found is not None
         if found is None or found.uid != card.uid:
             return None
         return replace(card.beside(found.other_uids), ats=found.ats)
+
+    def _hears_other_card(self, card: Card) -> bool:
+        """Return whether a second type A card lies beside the one that has just been selected.
+
+        A select sends a selected card to idle, and only another card answers it. So a card that is
+        alone answers every second select. Any other result calls for more selects.
+        """
+        uids = [self._select_any_uid() for _ in range(3)]
+        if uids != [None, card.uid, None]:
+            uids += [self._select_any_uid() for _ in range(EFFORT.refusals)]
+        return any(uid not in (None, card.uid) for uid in uids)
+
+    def _select_any_uid(self) -> bytes | None:
+        found = self._select_type_a()
+        return found.uid if found else None
 
     def _wait_for(self, family: Family, wanted: Card | None) -> Card | None:
         """Have the eNetPad poll for a card of one family, and return that card or None.
