@@ -70,6 +70,8 @@ class Mfrc522:
         self._reload: int | None = None
         self._is_ciphering = True
         self._failures = self._stalls = self.faults = 0
+        self._was_slow = False
+        """Whether the MFRC522 has overrun `HOST_ALLOWANCE`, and ended no command quickly since."""
         self.last_fault, self.last_answer = -math.inf, clock.now()
         self._nonce = os.urandom(1)[0]
 
@@ -246,10 +248,12 @@ class Mfrc522:
         """
         self._guarded(writes, b"")
         start, pause = self._clock.now(), size * _BYTE_TIME
-        deadline = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + HOST_ALLOWANCE
+        due = start + timeout + 2 * FIFO_SIZE * _BYTE_TIME + HOST_ALLOWANCE
         # One stall suggests a lost write, but a second one a slow chip.
-        allowance = _STALL_ALLOWANCE * self._stalls**2
-        deadline += min(allowance, _LONGEST_STALL)
+        allowance = _LONGEST_STALL if self._was_slow else _STALL_ALLOWANCE * self._stalls**2
+        deadline = due + min(allowance, _LONGEST_STALL)
+        # A long time-out can hide the chip's delay, so it does not show that the delay has gone.
+        slow_after = due - timeout if self._was_slow else due
         while True:
             self._clock.sleep(pause)
             is_last = self._clock.now() > deadline
@@ -257,7 +261,7 @@ class Mfrc522:
             if is_last or (self._uart and not self._stalls) or self._shows(end | _TIMER):
                 flags, *values = self._look(bytes([Reg.COM_IRQ]) + status)
                 if flags & (end | _TIMER):
-                    self._stalls = 0
+                    self._stalls, self._was_slow = 0, self._clock.now() > slow_after
                 elif is_last:
                     self._stalls += 1
                 if flags & end:

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from bridge.modules.driver import DriverOptions
+from bridge.modules.rc522.chip import HOST_ALLOWANCE
 from bridge.sim.catalog import make_card
 from bridge.sim.faults import Fault, Faults
 from bridge.sim.pace import Pace
@@ -211,3 +212,21 @@ def test_at_either_pace_its_uart_is_raised_found_after_a_reset_and_restored(pace
     assert rig.module.baud == 115200
     rig.station.close()
     assert rig.module.baud == 9600
+
+
+@pytest.mark.parametrize("wire", WIRES)
+@pytest.mark.parametrize("factor", [2, 10])
+def test_a_chip_that_overruns_every_command_gets_the_time_that_it_needs(wire, factor):
+    rig, data = VirtualRig(wire), bytes(range(16))
+    on_time = rig.module._frame_start
+    rig.module._frame_start = lambda: on_time() + factor * HOST_ALLOWANCE
+    rig.place(make_card("classic1k"))
+    rig.await_card(within=20)
+    rig.login(4)
+    rig.expect(write(5, data))
+    rig.expect(read(5), ok(data))
+    rig.place(make_card("javacard"))
+    rig.await_card(within=60)
+    rig.expect(SELECT_APPLET)
+    rig.rest(2)
+    rig.expect(COUNT, "00 01 90 00")
