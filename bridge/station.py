@@ -10,6 +10,7 @@ from bridge.modules.catalog import AUTO, DRIVERS, carriers
 from bridge.modules.connecting.baud_choice import no_such_rate, rates_of
 from bridge.modules.connecting.bus_search import candidates
 from bridge.modules.connecting.connector import Connection, Connector
+from bridge.modules.connecting.loss import loss_message
 from bridge.modules.connecting.serial_search import serial_candidates
 from bridge.modules.driver import Driver
 from bridge.modules.line_speed import Line
@@ -140,7 +141,9 @@ class Station:
             self.reader.tick()
             self._next_reply_check = self.clock.now() + REPLY_CHECK_INTERVAL
         else:
-            log.warning("Lost %s: %s. Waiting for it.", self._wiring.port, self.reader.link_failure)
+            if failure := self.reader.link_failure:
+                loss = loss_message(self._wiring.port, failure, self.connection.driver)
+                log.warning("%s Waiting for it.", loss)
             self._link_drops += 1
             self._connector.release()
             self.connection = None

@@ -7,6 +7,7 @@ from atr.card import Card
 from bridge.clock import SystemClock
 from bridge.errors import BridgeError
 from bridge.modules.connecting.connector import Connection
+from bridge.modules.connecting.loss import loss_message
 from bridge.modules.wiring import Wiring
 from bridge.station import Station
 from ifd.sessions.catalog import served_kinds
@@ -46,7 +47,7 @@ def probe_with(station: Station) -> Findings:
         while not (session := reader.poll_now()) and station.clock.now() < give_up:
             station.clock.sleep(0.01)
         if failure := reader.link_failure:
-            raise BridgeError(f"Lost {connection.driver.wire.name}: {failure}. Check the cable.")
+            raise BridgeError(loss_message(connection.driver.wire.name, failure, connection.driver))
         parts = {"sam": connection.driver.sam, "leds": connection.driver.signals}
         extras = [name for name, part in parts.items() if part]
         abilities = (*served_kinds(connection.driver), *extras)

@@ -228,7 +228,8 @@ def _no_module(entry: Entry) -> Finding:
     if port.startswith("/") and not os.path.exists(port):  # noqa: PTH110 (Path.exists may raise)
         fix = "Plug the adapter in" + (", into the same USB socket." if "by-path" in port else ".")
         return Finding(Level.PROBLEM, "module", f"{text}: {port} is not there", fix)
-    return Finding(Level.PROBLEM, "module", text, f"Check its power and wires; {entry.log_advice}.")
+    fix = f"The bridge has logged what it saw, and what to check: {entry.log_advice}."
+    return Finding(Level.PROBLEM, "module", text, fix)
 
 
 def _refusal(entry: Entry | None) -> Finding:

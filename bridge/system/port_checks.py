@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bridge.errors import BridgeError
 from bridge.jobs.probe import probe
+from bridge.modules.catalog import AUTO
 from bridge.modules.wiring import Wiring
 from bridge.system.bus_checks import check_clock_stretching
 from bridge.system.configured import configured_readers
@@ -46,7 +47,7 @@ def check_ports(wiring: Wiring, settings: Settings) -> Iterator[Finding]:
         # A port that the user has not named may rightly belong to another program.
         level = Level.PROBLEM if wiring.port else Level.WARNING
         findings = list(_check_url(port) if "://" in port else _check_device(port, level))
-        if bus_of(port) is Bus.I2C:
+        if bus_of(port) is Bus.I2C and wiring.module in (AUTO, "pn532"):
             yield from check_clock_stretching(Path(os.path.realpath(port)))
         if findings:
             yield from findings

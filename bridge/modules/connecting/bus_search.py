@@ -73,7 +73,7 @@ def search_bus(
     tap = Tap(bus, kind)
     for name in names:
         ask(name, tap, spi_clocks[-1])
-    raise _silence(wiring, kind, names, tap.diagnosis())
+    raise _silence(wiring, kind, names, tap.diagnosis([DRIVERS[name] for name in names]))
 
 
 def candidates(wiring: Wiring, bus: Bus) -> list[str]:
@@ -123,5 +123,6 @@ def _silence(wiring: Wiring, bus: Bus, names: list[str], diagnosis: str) -> NotT
         for name in names
     )
     skips_yw204 = bus is Bus.I2C and wiring.module == AUTO
-    hint = " A YW-204 needs --module yw204." if skips_yw204 else ""
-    return NotThereYet(f"No answer on {wiring.port}. Tried: {tried}. {diagnosis}{hint}")
+    if skips_yw204:  # In the same sentence, since `doctor` shows the last one as the fix.
+        diagnosis = diagnosis.removesuffix(".") + "; a YW-204 needs --module yw204."
+    return NotThereYet(f"No answer on {wiring.port}. Tried: {tried}. {diagnosis}")

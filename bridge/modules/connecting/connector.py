@@ -9,6 +9,7 @@ from bridge.errors import NotThereYet
 from bridge.modules.cards.gain import nearest_gain
 from bridge.modules.connecting.baud_choice import RateChoice
 from bridge.modules.connecting.bus_search import search_bus
+from bridge.modules.connecting.loss import loss_message
 from bridge.modules.connecting.serial_search import SerialSearch
 from bridge.modules.connecting.spi_clock import ClockChoice, in_words
 from bridge.modules.driver import Driver
@@ -99,6 +100,7 @@ class Connector:
         for name in self._wiring.pins:
             if name not in self._pins:
                 self._pins[name] = self._open_pin(name)
+        connection = None
         try:
             connection = Connection(*self._find_or_reset(port))
             self.rate.choose(connection.driver)
@@ -107,8 +109,11 @@ class Connector:
                 connection.driver.set_gain(nearest_gain(self._wiring.gain))
             retry(connection.driver.start)
         except LinkDown as error:
+            message = loss_message(
+                self._wiring.port, error, connection.driver if connection else None
+            )
             self.release()
-            raise NotThereYet(f"Lost {self._wiring.port}: {error}. Check the cable.") from error
+            raise NotThereYet(message) from error
         self._last, self._tries = (connection.name, connection.baud), 0
         return connection
 

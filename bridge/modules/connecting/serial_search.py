@@ -115,5 +115,5 @@ class SerialSearch:
         driver(cast(Port, tap), self._clock, self._wiring.options).answers()
         return NotThereYet(
             f"No answer on {self._wiring.port}. Tried: {'; '.join(map(tried, names))}. "
-            + tap.diagnosis()
+            + tap.diagnosis([DRIVERS[name] for name in names])
         )

@@ -172,7 +172,7 @@ def test_a_pn532s_gain():
     ("received", "cause"),
     [
         (lambda sent: bytes(len(sent)), "All bytes read 00.*RST"),
-        (lambda sent: b"\xff" * len(sent), "All bytes read FF.*MISO, the select line.*switches"),
+        (lambda sent: b"\xff" * len(sent), "All bytes read FF.*MISO, the select line"),
         (lambda sent: sent, "Our own bytes came back"),
     ],
 )
