@@ -39,6 +39,7 @@ class Reg(IntEnum):
     IRQ_STATUS = 0x02
     IRQ_CLEAR = 0x03
     TIMER1_RELOAD = 0x0C
+    TIMER2_RELOAD = 0x0D
     TIMER1_CONFIG = 0x0F
     CRC_RX_CONFIG = 0x12
     RX_STATUS = 0x13

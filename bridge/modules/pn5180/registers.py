@@ -1,22 +1,27 @@
 """Reads and writes the PN5180's registers, over a bus that may lose any frame or flip any bit.
 
-Timer 1 serves as a check. Each write gives it a reload value that differs from the last by a tick.
-Each read must find that value twice, beside the timer's set-up, which a reset takes away.
+The reload value of timer 2, which never runs, serves as a check word. Each write changes it, and
+each read must find it, beside timer 1's set-up, which a reset takes away. Neither can change by
+itself. Timer 1's reload value can: the firmware may add a delay to it (data sheet, table 51).
 """
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from bridge.modules.pn5180.host_interface import HostInterface, Write
-from bridge.modules.pn5180.protocol import TICK, TIMING_SILENCE, Action, Reg
+from bridge.modules.pn5180.protocol import TICK, TIMING_SILENCE, Action, Irq, Reg
 from bridge.wire.stopwatch import Stopwatch
 from ifd.effort import EFFORT
 from ifd.errors import LinkDown, ReplyLost
 from ifd.module import Clock
 
-_NUMBERS = 16
+_CHECK_WORDS = range(0x5A0, 0x5B0)
+"""The values that the check word takes in turn. An idle or stuck data line reads as none."""
 _READS = 3
 """How often to try a read. A reply that the first try leaves unfetched swallows the second."""
+_CHANGES = 5
+"""How often a read may find a status register changing. One exchange raises fewer flags."""
 _RECOVERY_PAUSE = 0.02
 
 TIMER_SET_UP: Write = (Reg.TIMER1_CONFIG, Action.WRITE, TIMING_SILENCE)
@@ -30,7 +35,8 @@ class Registers:
         self.last_fault, self.last_answer = -math.inf, clock.now()
         self._host = host
         self._clock = clock
-        self._reload = 0
+        self._check_words = itertools.cycle(_CHECK_WORDS)
+        self._check_word = next(self._check_words)
 
     def write(self, writes: Iterable[Write], timeout: float = 0.01) -> None:
         """Write some of the PN5180's registers.
@@ -40,9 +46,16 @@ class Registers:
         It also sets the chip's timer to wait `timeout` seconds for a card's answer to the next
         frame.
         """
-        number = (self._reload + 1) % _NUMBERS
-        self._reload = math.ceil(timeout / TICK / _NUMBERS) * _NUMBERS + number
-        self._host.write([*writes, (Reg.TIMER1_RELOAD, Action.WRITE, self._reload)])
+        self._check_word, ticks = next(self._check_words), math.ceil(timeout / TICK)
+        self._host.write(
+            [
+                *writes,
+                (Reg.TIMER1_RELOAD, Action.WRITE, ticks),
+                # No flipped bit can now lengthen the wait. The host's clock covers a shorter one.
+                (Reg.TIMER1_RELOAD, Action.AND, ticks),
+                (Reg.TIMER2_RELOAD, Action.WRITE, self._check_word),
+            ]
+        )
 
     def read(self, *registers: Reg) -> tuple[int, ...]:
         """Read some of the PN5180's registers, and return their values once two readings agree.
@@ -50,15 +63,29 @@ class Registers:
         Raises ReplyLost if the last write was lost or the chip has reset, and LinkDown if it is
         gone.
         """
-        asked = (*registers, Reg.TIMER1_CONFIG, Reg.TIMER1_RELOAD)
         for _ in range(_READS):
-            values = self._host.read(asked * 2)
-            if values == (*values[: len(registers)], TIMING_SILENCE, self._reload) * 2:
+            if (values := self._read_steady(registers)) is not None:
                 self.last_answer = self._clock.now()
-                return values[: len(registers)]
+                return values
             self.note_fault()
         self._await_answer()
         raise ReplyLost("the chip has missed a write, or lost its settings")
+
+    def _read_steady(self, registers: Sequence[Reg]) -> tuple[int, ...] | None:
+        """Read registers twice in one command, and return their values, or None after a bus fault.
+
+        Two readings that differ are no fault, since the chip sets its flags at any time. The
+        command is then repeated.
+        """
+        count = len(registers)
+        for _ in range(_CHANGES):
+            values = self._host.read([*registers, Reg.TIMER1_CONFIG, *registers, Reg.TIMER2_RELOAD])
+            if (values[count], values[-1]) != (TIMING_SILENCE, self._check_word):
+                return None
+            first = _valid_parts(registers, values[:count])
+            if first == _valid_parts(registers, values[count + 1 : -1]):
+                return first
+        return None
 
     def note_fault(self) -> None:
         self.faults, self.last_fault = self.faults + 1, self._clock.now()
@@ -66,7 +93,7 @@ class Registers:
     def is_heard(self) -> bool:
         """Return whether the PN5180 answers, by writing a timer register and reading it back."""
         self.write([])
-        return self._host.read([Reg.TIMER1_RELOAD]) == (self._reload,)
+        return self._host.read([Reg.TIMER2_RELOAD]) == (self._check_word,)
 
     def _await_answer(self) -> None:
         stopwatch = Stopwatch(self._clock)
@@ -74,3 +101,15 @@ class Registers:
             if stopwatch.read() >= EFFORT.silence:
                 raise LinkDown("the module stopped answering")
             self._clock.sleep(_RECOVERY_PAUSE)
+
+
+def _valid_parts(registers: Sequence[Reg], values: Sequence[int]) -> tuple[int, ...]:
+    """Return the values of PN5180 registers, with zeros for the fields that keep changing.
+
+    RX_STATUS counts an answer's bytes as they arrive, and is valid only once the RX flag is set
+    (data sheet, table 93).
+    """
+    valid = dict(zip(registers, values, strict=True))
+    if Reg.RX_STATUS in valid and not valid.get(Reg.IRQ_STATUS, Irq.RX) & Irq.RX:
+        valid[Reg.RX_STATUS] = 0
+    return tuple(valid.values())

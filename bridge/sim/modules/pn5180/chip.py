@@ -89,12 +89,20 @@ class Pn5180(SimModule):
     """This class simulates NXP's PN5180 reader chip, which takes commands over SPI.
 
     `firmware` is the major and minor version number that the chip's EEPROM reports.
+    `timer_delay` is the number of ticks that its firmware adds to timer 1's reload value for each
+    frame that it sends (data sheet, table 51).
     """
 
     board = SOUND_PN5180
 
-    def __init__(self, firmware: tuple[int, int] = (4, 0)) -> None:
+    def __init__(
+        self,
+        firmware: tuple[int, int] = (4, 0),
+        *,
+        timer_delay: int = 0,
+    ) -> None:
         super().__init__(0, _NoUart())
+        self._timer_delay = timer_delay
         versions = b"".join(bytes(each[::-1]) for each in (_PRODUCT, firmware, _EEPROM_VERSION))
         self.eeprom = bytearray((DIE_ID + versions).ljust(EEPROM_SIZE, b"\0"))
         #: The EEPROM's other part: the registers that each RF configuration loads.
@@ -254,9 +262,15 @@ class Pn5180(SimModule):
     def _read(self, registers: bytes) -> bytes:
         require(max(registers) < r.COUNT)
         self.replying_registers = registers
+        # The radio goes on while the firmware reads one register after another.
+        start, values = self.field.now, []
+        interval = min(self.pace.of_guess(FRAME_TIME), FRAME_TIME) / len(registers)
+        for index, register in enumerate(registers):
+            self.transceiver.advance(start + index * interval)
+            values.append(self.transceiver.read(register).to_bytes(4, "little"))
         if r.IRQ_STATUS in registers or r.RX_STATUS in registers:
             self._write_was_read |= self.transceiver.take_finished_write()
-        return b"".join(self.transceiver.read(each).to_bytes(4, "little") for each in registers)
+        return b"".join(values)
 
     def _write_eeprom(self, data: bytes) -> None:
         address, values = data[0], data[1:]
@@ -270,6 +284,7 @@ class Pn5180(SimModule):
 
     def _send(self, data: bytes) -> None:
         require(data[0] < 8 and self.transceiver.state is State.READY)
+        self.transceiver.registers[r.TIMER1_RELOAD] += self._timer_delay
         self.transceiver.send(data[1:], data[0])
 
     def _read_data(self, data: bytes) -> bytes:

@@ -61,6 +61,8 @@ class Transceiver:
         self._type_a, self._others = Air(field), ByteAir(field)
         self._now = self._field_since = self._guard_until = -math.inf
         self._unread_write = False
+        # The answer that is arriving: the times of its start and its end, and its size in bytes.
+        self._arriving = (0.0, math.inf, 0)
         self.reset()
 
     def reset(self) -> None:
@@ -120,6 +122,10 @@ class Transceiver:
         self._count_air_time()
         if register == r.RF_STATUS:
             return self.state << r.STATE_SHIFT | (r.FIELD_ON if self._field.on else 0)
+        if register == r.RX_STATUS and self.state is State.RECEIVING:
+            # The byte count grows until the answer has ended (data sheet, table 93).
+            start, end, size = self._arriving
+            return int(size * (self._now - start) / (end - start))
         return self.registers[register]
 
     def write(self, register: int, value: int) -> None:
@@ -156,6 +162,7 @@ class Transceiver:
             return
         start = end + heard.response.delay
         last_bit = start + self._answer_time(heard)
+        self._arriving = start, last_bit, min(len(heard.response.data), r.RX_BUFFER_SIZE)
         begun = self._field.watch_answers(heard.cards, start)
         ended = self._field.watch_answers(heard.cards, last_bit)
 

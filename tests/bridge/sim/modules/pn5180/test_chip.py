@@ -232,3 +232,13 @@ def test_faults_on_the_bus():
     assert host.exchange("A2 04 01020304") is None
     host.clock.sleep(1.5)
     assert host.receive() == b"\x0a"
+
+
+def test_the_byte_count_grows_even_within_one_read():
+    host = Pn5180Host("ntag213", config=TYPE_A)
+    host.select()
+    host.send("3A 00 27")
+    pairs = [host.ask("05 13 13", 8) for _ in range(100)]
+    counts = [pair[0] for pair in pairs]
+    assert counts[10:] == sorted(counts[10:]) and len(set(counts)) > 20
+    assert any(pair[0] < pair[4] for pair in pairs)
