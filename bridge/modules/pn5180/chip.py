@@ -14,7 +14,6 @@ from bridge.modules.pn5180 import protocol as p
 from bridge.modules.pn5180.host_interface import HostInterface, Write
 from bridge.modules.pn5180.protocol import Action, Command, Irq, Reg
 from bridge.modules.pn5180.registers import TIMER_SET_UP, Registers
-from ifd.effort import EFFORT
 from ifd.errors import Garbled, Refused, ReplyLost
 from ifd.formats.trailer import Key
 from ifd.module import AIR_RATES, BASE_RATE, Clock
@@ -35,6 +34,13 @@ _FRAMING_TIME = 0.001
 """The seconds that the chip and a frame's start and end add to the time of its bytes."""
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.0003, 0.01
 _LONGEST_STALL = 2.0
+_FIELD_ON_TRIES = (p.AVOIDING_COLLISIONS,) * 2 + (p.IGNORING_OTHER_FIELDS,) * 2
+"""The parameters with which RF_ON is tried in turn. Each comes twice, as a command may be lost."""
+_FIELD_OFF_TRIES = (b"\0",) * 3
+_OTHER_FIELD = (
+    "The PN5180's field came on only without collision avoidance. Is another reader close to it?"
+)
+_NO_FIELD = "The PN5180's field does not come on, so it can find no card. Check its 5 V supply."
 
 
 class Pn5180Chip:
@@ -52,6 +58,7 @@ class Pn5180Chip:
         self._is_set_up = self._is_tuned = False
         self._tuning = self.family, self.rate
         self._failures = 0
+        self._field_warning: str | None = None
         self.has_timed_silence = False
         """Whether the chip's timer has ever ended a wait.
 
@@ -269,7 +276,8 @@ class Pn5180Chip:
     def _switch_field(self) -> bool:
         """Send the PN5180 the command that switches its RF field. Return whether the field changed.
 
-        If no interrupt flag shows a change, the command may have been lost, and is repeated.
+        The command is repeated until RF_STATUS shows the wanted state, in the end without collision
+        avoidance. If the field stays off all the same, it is tried again before the next frame.
         """
         if not self._is_set_up:
             self._is_tuned = False
@@ -277,14 +285,24 @@ class Pn5180Chip:
         self._tune()
         self._is_set_up = False
         on = self._field_is_on
-        for _ in range(EFFORT.short_frames):
+        for parameter in _FIELD_ON_TRIES if on else _FIELD_OFF_TRIES:
             self.registers.write(_CLEARING)
-            self.host.command(Command.RF_ON if on else Command.RF_OFF, b"\0")
-            (flags,) = self._read(Reg.IRQ_STATUS)
-            if has_changed := bool(flags & (Irq.TX_RFON if on else Irq.TX_RFOFF)):
+            self.host.command(Command.RF_ON if on else Command.RF_OFF, parameter)
+            flags, status = self._read(Reg.IRQ_STATUS, Reg.RF_STATUS)
+            if bool(status & p.FIELD_IS_ON) == on:
+                self._is_set_up = True
                 break
-        self._is_set_up = True
-        return has_changed
+        if on and not self._is_set_up:
+            self._warn_once(_NO_FIELD)
+        elif parameter == p.IGNORING_OTHER_FIELDS:
+            self._warn_once(_OTHER_FIELD)
+        return self._is_set_up and bool(flags & (Irq.TX_RFON if on else Irq.TX_RFOFF))
+
+    def _warn_once(self, warning: str) -> None:
+        """Log a warning about the PN5180's field, unless it was the last one logged."""
+        if warning != self._field_warning:
+            log.warning(warning)
+        self._field_warning = warning
 
     def _tune(self) -> None:
         """Load the PN5180's RF configuration for the card family and bit rate, if needed."""

@@ -45,6 +45,7 @@ class Reg(IntEnum):
     RX_STATUS = 0x13
     TX_CONFIG = 0x18
     CRC_TX_CONFIG = 0x19
+    RF_STATUS = 0x1D
 
 
 class Irq(IntFlag):
@@ -72,6 +73,10 @@ START_SYMBOL_AND_DATA, TX_PARITY = 0x4C0, 1 << 11
 # The fields of RX_STATUS.
 BYTES, LAST_BITS_SHIFT, COLLISION_SHIFT = 0x1FF, 13, 19
 DAMAGED, COLLISION = 0x3 << 16, 1 << 18
+FIELD_IS_ON = 1 << 17
+"""The bit of RF_STATUS that shows that the transmitter is on."""
+AVOIDING_COLLISIONS, IGNORING_OTHER_FIELDS = b"\x00", b"\x01"
+"""RF_ON's parameters (table 37). With the first, another reader's field keeps the chip's off."""
 
 DIE_IDENTIFIER, DIE_IDENTIFIER_SIZE, PRODUCT_VERSION = 0x00, 16, 0x10
 """The EEPROM address and size of the die identifier, and the product version's address."""

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from bridge.modules.pn5180.host_interface import HostInterface, Write
-from bridge.modules.pn5180.protocol import TICK, TIMING_SILENCE, Action, Irq, Reg
+from bridge.modules.pn5180.protocol import FIELD_IS_ON, TICK, TIMING_SILENCE, Action, Irq, Reg
 from bridge.wire.stopwatch import Stopwatch
 from ifd.effort import EFFORT
 from ifd.errors import LinkDown, ReplyLost
@@ -107,9 +107,11 @@ def _valid_parts(registers: Sequence[Reg], values: Sequence[int]) -> tuple[int, 
     """Return the values of PN5180 registers, with zeros for the fields that keep changing.
 
     RX_STATUS counts an answer's bytes as they arrive, and is valid only once the RX flag is set
-    (data sheet, table 93).
+    (data sheet, table 93). RF_STATUS also holds the radio's state and its gain.
     """
     valid = dict(zip(registers, values, strict=True))
     if Reg.RX_STATUS in valid and not valid.get(Reg.IRQ_STATUS, Irq.RX) & Irq.RX:
         valid[Reg.RX_STATUS] = 0
+    if Reg.RF_STATUS in valid:
+        valid[Reg.RF_STATUS] &= FIELD_IS_ON
     return tuple(valid.values())

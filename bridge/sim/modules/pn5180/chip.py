@@ -29,6 +29,8 @@ _PRODUCT, _EEPROM_VERSION = (4, 0), (0x99, 0)
 # The read-only die ID and versions lie below this EEPROM address.
 _FIRST_WRITABLE = 0x16
 _KEEP = 0xFF
+# This bit of RF_ON's parameter is in the data sheet's table 37.
+_NO_COLLISION_AVOIDANCE = 0x01
 _ROUNDING = 1e-9
 
 
@@ -103,6 +105,8 @@ class Pn5180(SimModule):
     ) -> None:
         super().__init__(0, _NoUart())
         self._timer_delay = timer_delay
+        #: Whether the chip senses another reader's field, which keeps RF_ON 00 from making its own.
+        self.senses_other_field = False
         versions = b"".join(bytes(each[::-1]) for each in (_PRODUCT, firmware, _EEPROM_VERSION))
         self.eeprom = bytearray((DIE_ID + versions).ljust(EEPROM_SIZE, b"\0"))
         #: The EEPROM's other part: the registers that each RF configuration loads.
@@ -328,4 +332,5 @@ class Pn5180(SimModule):
 
     def _field_on(self, data: bytes) -> None:
         require(data[0] <= 0x03)
-        self.transceiver.drive_field(True)
+        if data[0] & _NO_COLLISION_AVOIDANCE or not self.senses_other_field:
+            self.transceiver.drive_field(True)

@@ -30,3 +30,22 @@ def test_the_firmware_may_add_to_the_reload_value_of_timer_1():
     rig = VirtualRig("pn5180", variant={"timer_delay": 7})
     write_and_read(rig)
     assert rig.driver.link.faults == 0
+
+
+def test_a_field_that_another_reader_prevents_is_forced_on(caplog):
+    rig = VirtualRig("pn5180", connected=False)
+    rig.module.senses_other_field = True
+    rig.station.connect()
+    write_and_read(rig)
+    rig.driver.antenna.cycle()
+    assert ["another reader" in each for each in caplog.messages] == [True]
+
+
+def test_a_field_that_stays_off_is_reported_once_and_tried_again(caplog):
+    rig = VirtualRig("pn5180", connected=False)
+    rig.module.transceiver.drive_field = lambda on: None
+    rig.station.connect()
+    rig.rest(0.5)
+    assert ["does not come on" in each for each in caplog.messages] == [True]
+    del rig.module.transceiver.drive_field
+    write_and_read(rig)
