@@ -1,6 +1,7 @@
 """Sends and receives frames on the air with the PN5180, as a `FrontEndChip`.
 
-The chip's own CRC is off, so that the host's CRC covers the SPI bus too.
+The chip's own CRC is off, so that the host's CRC covers the SPI bus too. Only a FeliCa's
+answer is checked by the chip, whose receiver may stop before that CRC.
 """
 
 import logging
@@ -15,6 +16,7 @@ from bridge.modules.pn5180.host_interface import HostInterface, Write
 from bridge.modules.pn5180.protocol import Action, Command, Irq, Reg
 from bridge.modules.pn5180.registers import TIMER_SET_UP, Registers
 from ifd.errors import Garbled, Refused, ReplyLost
+from ifd.formats.crc import with_crc
 from ifd.formats.trailer import Key
 from ifd.module import AIR_RATES, BASE_RATE, Clock
 
@@ -263,8 +265,17 @@ class Pn5180Chip:
             size = max(size, 1)
         elif collision or not size or (status & p.DAMAGED and (size, last_bits) != (1, 4)):
             raise Garbled("a garbled answer")
-        data = self.host.command(Command.READ_DATA, b"\0", min(size, p.LONGEST_ANSWER))
+        data = self._read_buffer(size)
+        if self.family is Family.FELICA:
+            # The chip has checked and removed the CRC, so a second reading has to cover the bus.
+            if data != self._read_buffer(size):
+                self.registers.note_fault()
+                raise Garbled("an answer that was damaged on the bus")
+            data = with_crc(data, self.family)
         return Answer(data, last_bits, collision)
+
+    def _read_buffer(self, size: int) -> bytes:
+        return self.host.command(Command.READ_DATA, b"\0", min(size, p.LONGEST_ANSWER))
 
     def _set_up(self) -> None:
         if not self._is_set_up and self._switch_field() and self._field_is_on:
@@ -320,13 +331,16 @@ class Pn5180Chip:
     def _switch_chip_crc_off(self, *writes: Write) -> tuple[int, int]:
         """Switch the PN5180's own CRC off, and return its SYSTEM_CONFIG and IRQ_STATUS registers.
 
-        The host adds the CRC, and a card would take a second one for part of the command.
+        The host adds the CRC, and a card would take a second one for part of the command. For
+        FeliCa, the receiver's check stays on.
         """
-        self.registers.write([*writes, *((each, Action.AND, ~p.CRC_ENABLE) for each in _CRCS)])
+        checks = self.family is Family.FELICA
+        switched = (Reg.CRC_TX_CONFIG,) if checks else _CRCS
+        self.registers.write([*writes, *((each, Action.AND, ~p.CRC_ENABLE) for each in switched)])
         system, flags, sending, receiving = self._read(Reg.SYSTEM_CONFIG, Reg.IRQ_STATUS, *_CRCS)
-        if (sending | receiving) & p.CRC_ENABLE:
+        if sending & p.CRC_ENABLE or bool(receiving & p.CRC_ENABLE) != checks:
             self.registers.note_fault()
-            raise ReplyLost("the chip's CRC is still on")
+            raise ReplyLost("the chip's CRC is not as it was set")
         self._is_tuned = True
         return system, flags
 

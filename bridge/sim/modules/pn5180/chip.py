@@ -92,7 +92,8 @@ class Pn5180(SimModule):
 
     `firmware` is the major and minor version number that the chip's EEPROM reports.
     `timer_delay` is the number of ticks that its firmware adds to timer 1's reload value for each
-    frame that it sends (data sheet, table 51).
+    frame that it sends (data sheet, table 51). `passes_felica_crc` is whether a FeliCa's CRC
+    reaches the host while the chip's check is off, or reception stops at the length byte's count.
     """
 
     board = SOUND_PN5180
@@ -102,6 +103,7 @@ class Pn5180(SimModule):
         firmware: tuple[int, int] = (4, 0),
         *,
         timer_delay: int = 0,
+        passes_felica_crc: bool = True,
     ) -> None:
         super().__init__(0, _NoUart())
         self._timer_delay = timer_delay
@@ -120,7 +122,7 @@ class Pn5180(SimModule):
         self.lost_frames = 0
         #: The addresses of the registers whose values make up the waiting reply.
         self.replying_registers = b""
-        self.transceiver = Transceiver(self.field, self.requests.append)
+        self.transceiver = Transceiver(self.field, self.requests.append, passes_felica_crc)
         self._instructions = self._instruction_set()
         self._reply: bytes | None = None
         self._authenticating = self._write_was_read = False

@@ -53,10 +53,13 @@ class Transceiver:
     answers.
 
     Call `advance` with the present time before any other method. `record` is called with each frame
-    that is sent.
+    that is sent. Without `passes_felica_crc`, a FeliCa's CRC never reaches the buffer.
     """
 
-    def __init__(self, field: Field, record: Callable[[Request], None]) -> None:
+    def __init__(
+        self, field: Field, record: Callable[[Request], None], passes_felica_crc: bool
+    ) -> None:
+        self._passes_felica_crc = passes_felica_crc
         self._field, self._record = field, record
         self._type_a, self._others = Air(field), ByteAir(field)
         self._now = self._field_since = self._guard_until = -math.inf
@@ -288,7 +291,10 @@ class Transceiver:
 
     def _receive(self, heard: Reception) -> None:
         family = heard.cards[0].family
-        data, self.registers[r.RX_STATUS] = decode(family, heard, self.registers[r.CRC_RX_CONFIG])
+        config = self.registers[r.CRC_RX_CONFIG]
+        if family == "felica" and not (self._passes_felica_crc or config & r.WITH_CRC):
+            heard = heard._replace(response=heard.response._replace(data=heard.response.data[:-2]))
+        data, self.registers[r.RX_STATUS] = decode(family, heard, config)
         self.buffer[: len(data)] = data
         self._guard_until = self._now + TIMINGS[family].guard
         self._stop(State.READY)

@@ -49,3 +49,10 @@ def test_a_field_that_stays_off_is_reported_once_and_tried_again(caplog):
     assert ["does not come on" in each for each in caplog.messages] == [True]
     del rig.module.transceiver.drive_field
     write_and_read(rig)
+
+
+@pytest.mark.parametrize("passes_crc", [True, False])
+def test_a_felica_is_read_whether_or_not_its_crc_would_reach_the_host(passes_crc):
+    rig = VirtualRig("pn5180/felica", variant={"passes_felica_crc": passes_crc})
+    idm = rig.card.uid.hex()
+    rig.expect(f"FF 00 00 00 0A 0A 04 {idm}", f"0B 05 {idm} 00 90 00")
