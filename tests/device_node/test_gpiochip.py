@@ -9,7 +9,7 @@ def test_a_pn5180s_busy_and_reset_lines():
         assert (busy.line, reset.name, busy.read(), reset.read()) == (24, "GPIO25", False, True)
         reset.write(False)
         time.sleep(0.001)
-        assert busy.read()
+        assert not busy.read()
         reset.write(True)
         time.sleep(0.003)
         assert not busy.read()

@@ -15,6 +15,7 @@ from bridge.modules.pn5180 import protocol as p
 from bridge.modules.pn5180.host_interface import HostInterface, Write
 from bridge.modules.pn5180.protocol import Action, Command, Irq, Reg
 from bridge.modules.pn5180.registers import TIMER_SET_UP, Registers
+from bridge.modules.pn5180.start_up import start_up
 from ifd.errors import Garbled, Refused, ReplyLost
 from ifd.formats.crc import with_crc
 from ifd.formats.trailer import Key
@@ -84,11 +85,13 @@ class Pn5180Chip:
 
         An RC522 takes that command for a write, which leaves one of its registers as after a reset.
         """
-        # A reply that a killed bridge has left unread swallows the first command.
-        for _ in range(2):
+        # An unread reply swallows a command. A killed bridge may have left one, and so does the
+        # first try if the chip needs a longer pause.
+        for _ in range(3):
             minor, major = self.host.command(Command.READ_EEPROM, bytes([p.PRODUCT_VERSION, 2]), 2)
             if 0 < major < 0x10 and minor < 0x10 and self.is_heard():
                 return True
+            self.host.pauses.assume_slow_chip()
         return False
 
     def die_identifier(self) -> bytes:
@@ -106,7 +109,7 @@ class Pn5180Chip:
 
     def reset(self) -> None:
         """Reset the PN5180 by software, which switches its RF field off and clears its settings."""
-        self.host.reset()
+        start_up(self.host, self.registers, self._clock)
         self._field_is_on = self._is_set_up = False
 
     def ping(self) -> None:

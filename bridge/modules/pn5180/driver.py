@@ -1,12 +1,13 @@
 """Drives the PN5180, a bare front end for ISO 14443 A and B, FeliCa and ISO 15693."""
 
-from atr.card import Family
+from atr.card import Card, Family
 from bridge.modules.air import type_a
 from bridge.modules.driver import DriverOptions
 from bridge.modules.front_end_driver import FrontEndDriver
 from bridge.modules.line_speed import LineSpeed
 from bridge.modules.pn5180.chip import Pn5180Chip
 from bridge.modules.pn5180.host_interface import HostInterface
+from bridge.modules.pn5180.start_up import TRIED
 from bridge.wire.bus import Bus, SpiDevice
 from ifd.module import Clock
 
@@ -39,6 +40,10 @@ class Pn5180(FrontEndDriver):
         self.link.reset()
         super().start()
         type_a.halt(self.link)  # No card answers HLTA, so this tests the chip's timer.
+
+    def poll(self, family: Family, prefer_iso_dep: bool) -> Card | None:
+        self.link.host.pauses.allow_trials(TRIED)  # No command for a card is under way.
+        return super().poll(family, prefer_iso_dep)
 
     def serial_number(self) -> str:
         return self.link.die_identifier().hex().upper()

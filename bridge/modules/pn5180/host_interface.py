@@ -5,23 +5,21 @@ Registers go by the two commands for several, as in NXP's own library. That save
 single flipped bit turns those opcodes into one that writes the EEPROM.
 """
 
-import logging
 import struct
 from collections.abc import Iterable, Sequence
 
-from bridge.modules.pn5180.protocol import SOFT_RESET, WRITING_THE_EEPROM, Action, Command, Reg
+from bridge.modules.pn5180.pauses import Pauses
+from bridge.modules.pn5180.protocol import WRITING_THE_EEPROM, Action, Command, Reg
 from bridge.wire.bus import SpiDevice
 from ifd.errors import Unsupported
 from ifd.module import Clock
 
-log = logging.getLogger("ifdbridge")
-
 Write = tuple[Reg, Action, int]
 
-_PAUSE, _LONG_PAUSE = 0.001, 0.01
-"""The seconds to wait without a BUSY line: after any frame, and after authenticating or a reset."""
+_AUTHENTICATION_TIMES = (0.01, 0.025, 0.05, 0.12)
+"""The seconds after an authentication's start at which its result is asked for, without BUSY."""
 _BUSY_LOOK, _LONGEST_BUSY = 0.00005, 0.03
-_BUSY_TRIALS = 4
+"""The seconds between two readings of BUSY, and the most that it may be high after a frame."""
 _NO_COMMAND = b"\xff"
 """The filler for reading a reply. The chip takes it for a command if the real one was lost."""
 
@@ -29,14 +27,32 @@ _NO_COMMAND = b"\xff"
 class HostInterface:
     """Sends a PN5180 its commands over SPI, and waits between them until the chip is ready.
 
-    It watches the chip's BUSY line if that is wired, and otherwise pauses for a fixed time.
+    It watches the chip's BUSY line if that is wired, and otherwise pauses as `pauses` says.
     """
 
     def __init__(self, device: SpiDevice, clock: Clock) -> None:
         self.follows_busy = False
         self._device = device
         self._clock = clock
-        self._ready_at = clock.now() + _PAUSE  # The chip may have just had a frame.
+        self.pauses = Pauses(clock)
+        # The chip may have just had a frame.
+        self._last_frame, self._last_opcode = clock.now(), int(Command.READ_EEPROM)
+
+    @property
+    def has_busy_line(self) -> bool:
+        return self._device.is_busy is not None
+
+    def is_busy(self) -> bool:
+        """Return whether the PN5180's BUSY line is wired and high."""
+        return self._device.is_busy is not None and self._device.is_busy()
+
+    def await_busy_low(self, seconds: float = _LONGEST_BUSY) -> bool:
+        """Wait until BUSY is low, at most `seconds` from the last frame. Return whether it is."""
+        while self.is_busy():
+            if self._clock.now() >= self._last_frame + seconds:
+                return False
+            self._clock.sleep(_BUSY_LOOK)
+        return True
 
     def command(self, opcode: int, parameters: bytes, reply_size: int = 0) -> bytes:
         """Send the PN5180 one host command, and return the `reply_size` bytes of its reply.
@@ -46,9 +62,10 @@ class HostInterface:
         """
         if opcode in WRITING_THE_EEPROM:
             raise Unsupported
-        is_slow = opcode == Command.MIFARE_AUTHENTICATE
-        self._transfer(bytes([opcode]) + parameters, _LONG_PAUSE if is_slow else _PAUSE)
-        return self._transfer(_NO_COMMAND * reply_size, _PAUSE) if reply_size else b""
+        self._transfer(opcode, bytes([opcode]) + parameters)
+        if opcode == Command.MIFARE_AUTHENTICATE:
+            return self._await_authentication(_NO_COMMAND * reply_size)
+        return self._transfer(opcode, _NO_COMMAND * reply_size) if reply_size else b""
 
     def write(self, writes: Iterable[Write]) -> None:
         parts = (struct.pack("<BBI", at, how, value % (1 << 32)) for at, how, value in writes)
@@ -58,32 +75,35 @@ class HostInterface:
         reply = self.command(Command.READ_REGISTER_MULTIPLE, bytes(registers), 4 * len(registers))
         return struct.unpack(f"<{len(registers)}I", reply)
 
-    def reset(self) -> None:
-        """Reset the PN5180 by software, and learn whether its BUSY line is wired and working.
+    def _await_authentication(self, filler: bytes) -> bytes:
+        """Return the reply to MIFARE_AUTHENTICATE, whose time depends on the card.
 
-        A reset takes long enough for the host to see that line rise and fall.
+        Without BUSY, the reply is asked for again, ever later, while the data line stays idle.
         """
-        self.follows_busy = False
-        is_busy = self._device.is_busy
-        for _ in range(_BUSY_TRIALS):
-            self.write([(Reg.SYSTEM_CONFIG, Action.OR, SOFT_RESET)])
-            has_risen = is_busy is not None and is_busy()
-            self._clock.sleep(_LONG_PAUSE)
-            self.follows_busy = is_busy is not None and has_risen and not is_busy()
-            if self.follows_busy or is_busy is None:
-                return
-        log.warning("The line of --busy-pin does not follow the PN5180's BUSY; going on without.")
-
-    def _transfer(self, frame: bytes, pause: float) -> bytes:
-        self._await_chip()
-        reply = self._device.transfer(frame)
-        self._ready_at = self._clock.now() + pause
+        # The frame that fetches this reply needs no longer a pause than one that fetches registers.
+        opcode, start = Command.READ_REGISTER_MULTIPLE, self._clock.now()
+        if self.follows_busy:
+            self.await_busy_low(_AUTHENTICATION_TIMES[-1])
+            return self._transfer(opcode, filler)
+        self._last_opcode = opcode
+        for seconds in _AUTHENTICATION_TIMES:
+            self._sleep_until(start + seconds)
+            if (reply := self._transfer(opcode, filler)) != filler:
+                break
         return reply
 
-    def _await_chip(self) -> None:
-        if self.follows_busy and (is_busy := self._device.is_busy):
+    def _transfer(self, opcode: int, frame: bytes) -> bytes:
+        """Exchange one frame of a command with the PN5180, once the chip should be ready."""
+        if self.follows_busy:
             # If BUSY stays high, the frame is sent anyway, and counts as lost like any other.
-            while is_busy() and self._clock.now() < self._ready_at + _LONGEST_BUSY:
-                self._clock.sleep(_BUSY_LOOK)
-        elif (early := self._ready_at - self._clock.now()) > 0:
+            self.await_busy_low()
+        else:
+            self._sleep_until(self._last_frame + self.pauses.seconds(self._last_opcode))
+            self.pauses.note_sent(opcode)
+        reply = self._device.transfer(frame)
+        self._last_frame, self._last_opcode = self._clock.now(), opcode
+        return reply
+
+    def _sleep_until(self, moment: float) -> None:
+        if (early := moment - self._clock.now()) > 0:
             self._clock.sleep(early)

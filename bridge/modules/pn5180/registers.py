@@ -63,12 +63,15 @@ class Registers:
         Raises ReplyLost if the last write was lost or the chip has reset, and LinkDown if it is
         gone.
         """
+        # A pause that proves too short once more says nothing about the bus or its clock.
+        is_bus_to_blame = not self._host.pauses.expects_loss
         for _ in range(_READS):
             if (values := self._read_steady(registers)) is not None:
                 self.last_answer = self._clock.now()
+                self._host.pauses.note_success()
                 return values
-            self.note_fault()
-        self._await_answer()
+            self.note_fault(is_bus_to_blame)
+        self.await_answer()
         raise ReplyLost("the chip has missed a write, or lost its settings")
 
     def _read_steady(self, registers: Sequence[Reg]) -> tuple[int, ...] | None:
@@ -87,15 +90,22 @@ class Registers:
                 return first
         return None
 
-    def note_fault(self) -> None:
-        self.faults, self.last_fault = self.faults + 1, self._clock.now()
+    def note_fault(self, is_bus_to_blame: bool = True) -> None:
+        """Note a lost or damaged frame, so that the next try has longer pauses."""
+        self.faults, self.last_fault = self.faults + is_bus_to_blame, self._clock.now()
+        self._host.pauses.note_loss()
 
     def is_heard(self) -> bool:
         """Return whether the PN5180 answers, by writing a timer register and reading it back."""
         self.write([])
-        return self._host.read([Reg.TIMER2_RELOAD]) == (self._check_word,)
+        if self._host.read([Reg.TIMER2_RELOAD]) == (self._check_word,):
+            self._host.pauses.note_success()
+            return True
+        self._host.pauses.note_loss()
+        return False
 
-    def _await_answer(self) -> None:
+    def await_answer(self) -> None:
+        """Wait until the PN5180 answers. Raises LinkDown if it stays silent."""
         stopwatch = Stopwatch(self._clock)
         while not self.is_heard():
             if stopwatch.read() >= EFFORT.silence:

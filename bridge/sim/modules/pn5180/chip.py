@@ -15,9 +15,13 @@ from bridge.sim.cards.classic import AUTH_A, AUTH_B
 from bridge.sim.modules.module import HISTORY, Answer, CommandFailed, SimModule, require
 from bridge.sim.modules.pn5180 import registers as r
 from bridge.sim.modules.pn5180.transceiver import State, Transceiver
+from bridge.sim.pace import Pace
 
-# In seconds: how long the chip takes to start, and the shortest pulse that resets it.
+# In seconds: how long the chip takes to start, and the shortest pulse that resets it (data sheet,
+# 11.2.2 and table 141).
 START_UP_TIME, SHORTEST_RESET = 0.0025, 10e-6
+# No document gives the seconds of a soft reset. It takes from START_UP_TIME up to this.
+LONGEST_SOFT_RESET = 0.1
 # The seconds for which BUSY stays high after a frame. These are guesses, on the slow side.
 FRAME_TIME, BYTE_TIME = 30e-6, 0.5e-6
 EEPROM_READ_TIME, EEPROM_WRITE_TIME, RF_TIME = 200e-6, 0.006, 600e-6
@@ -94,6 +98,7 @@ class Pn5180(SimModule):
     `timer_delay` is the number of ticks that its firmware adds to timer 1's reload value for each
     frame that it sends (data sheet, table 51). `passes_felica_crc` is whether a FeliCa's CRC
     reaches the host while the chip's check is off, or reception stops at the length byte's count.
+    `busy_in_reset` is the level of BUSY while the chip starts after a reset.
     """
 
     board = SOUND_PN5180
@@ -104,9 +109,12 @@ class Pn5180(SimModule):
         *,
         timer_delay: int = 0,
         passes_felica_crc: bool = True,
+        busy_in_reset: bool = True,
     ) -> None:
         super().__init__(0, _NoUart())
-        self._timer_delay = timer_delay
+        self._timer_delay, self._busy_in_reset = timer_delay, busy_in_reset
+        #: The seconds that some opcodes take, in place of the simulator's guesses.
+        self.command_times: dict[int, float] = {}
         #: Whether the chip senses another reader's field, which keeps RF_ON 00 from making its own.
         self.senses_other_field = False
         versions = b"".join(bytes(each[::-1]) for each in (_PRODUCT, firmware, _EEPROM_VERSION))
@@ -118,7 +126,7 @@ class Pn5180(SimModule):
         self.forbidden_frames: deque[bytes] = deque(maxlen=HISTORY)
         #: How many of the forbidden frames were long enough to write the EEPROM.
         self.eeprom_writes = 0
-        #: How many frames came while BUSY was high.
+        #: How many frames came before the chip was ready for them.
         self.lost_frames = 0
         #: The addresses of the registers whose values make up the waiting reply.
         self.replying_registers = b""
@@ -126,7 +134,7 @@ class Pn5180(SimModule):
         self._instructions = self._instruction_set()
         self._reply: bytes | None = None
         self._authenticating = self._write_was_read = False
-        self._busy_until = -math.inf
+        self._busy_until = self._starting_until = -math.inf
         self._reset_since: float | None = None
 
     def answer(self, frame: bytes) -> Answer | None:
@@ -142,7 +150,7 @@ class Pn5180(SimModule):
         """Set the level of the PN5180's RESET pin, restarting the chip after a long enough low
         pulse.
 
-        While the pin is low, the chip does nothing and its BUSY pin is high.
+        While the pin is low, the chip does nothing and its BUSY pin is low (data sheet, 11.2.1.2).
         """
         since = self._reset_since
         if not high and since is None:
@@ -159,6 +167,12 @@ class Pn5180(SimModule):
         transfers.
         """
         if self._reset_since is not None:
+            return False
+        return self._is_working(now) and (self._busy_in_reset or now >= self._starting_until)
+
+    def _is_working(self, now: float) -> bool:
+        """Return whether the PN5180 would lose a frame that begins at the time `now`."""
+        if self._reset_since is not None:
             return True
         if self._authenticating:
             self.transceiver.advance(now)
@@ -171,7 +185,7 @@ class Pn5180(SimModule):
         """Return whether the PN5180's next SPI transfer reads a waiting reply, whatever the host
         sends.
         """
-        return not self.is_busy(now) and self._reply is not None
+        return not self._is_working(now) and self._reply is not None
 
     def take_write_report(self) -> bool:
         reported, self._write_was_read = self._write_was_read, False
@@ -187,12 +201,12 @@ class Pn5180(SimModule):
             self.forbidden_frames.append(frame)
             if len(frame) >= shortest:
                 self.eeprom_writes += 1
-        if self.is_busy(start):
+        if self._is_working(start):
             self.lost_frames += 1
             return b""
         reply, self._reply = self._reply, None
         if reply is not None:
-            self._work(end, FRAME_TIME)
+            self._work(end, self._guess(FRAME_TIME))
             return reply[: len(frame)]
         self.transceiver.advance(end)
         self.replying_registers = b""
@@ -201,12 +215,13 @@ class Pn5180(SimModule):
             if instruction is None or len(frame) - 1 not in instruction.sizes:
                 raise CommandFailed
             self._reply = instruction.run(frame[1:])
-            self._work(end, instruction.time + BYTE_TIME * len(frame))
+            seconds = self._guess(instruction.time + BYTE_TIME * len(frame))
+            self._work(end, self.command_times.get(frame[0], seconds))
         except CommandFailed:
             self.transceiver.signal(r.GENERAL_ERROR_IRQ)
-            self._work(end, FRAME_TIME)
+            self._work(end, self._guess(FRAME_TIME))
         if self.transceiver.registers[r.SYSTEM_CONFIG] & r.SOFT_RESET:
-            self._start_up(end)
+            self._start_up(end, LONGEST_SOFT_RESET if self.pace is Pace.LONGEST else START_UP_TIME)
         return b""
 
     def _instruction_set(self) -> dict[int, _Instruction]:
@@ -236,11 +251,16 @@ class Pn5180(SimModule):
             ),
         }
 
-    def _start_up(self, now: float) -> None:
+    def _start_up(self, now: float, seconds: float = START_UP_TIME) -> None:
         self.field.now = now
         self.transceiver.reset()
         self._reply, self._authenticating = None, False
-        self._work(now, START_UP_TIME)
+        self._work(now, seconds)
+        self._starting_until = self._busy_until
+
+    def _guess(self, seconds: float) -> float:
+        """Return the seconds that a frame takes at the chip's pace, where `seconds` is a guess."""
+        return max(self.pace.of_guess(seconds), self.pace.of_gap())
 
     def _work(self, start: float, seconds: float) -> None:
         """Keep the PN5180's BUSY pin high for `seconds` from the time `start`."""

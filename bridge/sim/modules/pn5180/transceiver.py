@@ -19,13 +19,15 @@ from bridge.sim.modules.pn5180 import registers as r
 from bridge.sim.modules.pn5180.air import ByteAir
 from bridge.sim.modules.pn5180.codec import NOISE, decode, encode
 from bridge.sim.modules.type_a_air import Air, Reception, bit_length
+from bridge.sim.pace import Pace
 from bridge.wire.message import Request
 
 #: Cards need the field for this many seconds before they hear anything: the most that each family
 #: may take.
 POWER_UP_TIMES = {"a": 0.005, "b": 0.005, "felica": 0.02, "iso15693": 0.001}
-#: MIFARE_AUTHENTICATE waits this many seconds for a silent card.
-AUTHENTICATION_TIMEOUT = 0.008
+#: MIFARE_AUTHENTICATE waits this many seconds for a silent card, at each pace. It is a guess. The
+#: shortest leaves a card that answers the time to do so.
+AUTHENTICATION_TIMEOUTS = {Pace.SHORTEST: 0.003, Pace.USUAL: 0.008, Pace.LONGEST: 0.1}
 
 _ROUNDING = 1e-9
 
@@ -203,7 +205,7 @@ class Transceiver:
             self._events.append((due, take))
         self._events.append(
             (
-                end + AUTHENTICATION_TIMEOUT,
+                end + AUTHENTICATION_TIMEOUTS[self._field.pace],
                 lambda: self._end_authentication(Authentication.NO_ANSWER),
             )
         )

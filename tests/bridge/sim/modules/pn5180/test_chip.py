@@ -72,7 +72,7 @@ def test_a_reset(way):
     if way == "pin":
         host.module.drive_reset(False, host.clock.now())
         host.clock.sleep(10e-6)
-        assert host.busy
+        assert not host.busy
         host.module.drive_reset(True, host.clock.now())
     elif way == "soft":
         host.transfer("01 00 00010000")
