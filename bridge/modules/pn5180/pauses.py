@@ -13,7 +13,9 @@ from ifd.module import Clock
 
 STEPS = (0.001, 0.002, 0.005, 0.012, 0.025)
 """The pauses that a command can get, in seconds."""
-_PROVEN, _LONGEST = STEPS.index(0.005), len(STEPS) - 1
+PROVEN_PAUSE = 0.005
+"""The seconds that pypn5180 waits after each command."""
+_PROVEN, _LONGEST = STEPS.index(PROVEN_PAUSE), len(STEPS) - 1
 _TRIAL_USES = 4
 """How often a shorter pause must be used without a loss before its trial has passed."""
 _FAILED_TRIALS = 3

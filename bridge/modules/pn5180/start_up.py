@@ -12,7 +12,7 @@ log = logging.getLogger("ifdbridge")
 
 TYPE_A = bytes([0x00, p.RECEIVER])
 """The parameters of LOAD_RF_CONFIG for type A at 106 kbit/s."""
-_RESET_TIME = 0.01
+RESET_TIME = 0.01
 """The seconds after a reset until the chip is first asked. Its data sheet gives 2.5 ms."""
 _BUSY_TRIALS = 4
 _ROUNDS = 16
@@ -37,7 +37,7 @@ def start_up(host: HostInterface, registers: Registers, clock: Clock) -> None:
     for _ in range(_BUSY_TRIALS):
         host.write([(Reg.SYSTEM_CONFIG, Action.OR, p.SOFT_RESET)])
         has_risen = host.is_busy()
-        clock.sleep(_RESET_TIME)
+        clock.sleep(RESET_TIME)
         registers.await_answer()
         if not host.has_busy_line:
             break

@@ -167,7 +167,7 @@ def spoils_every_third_register_reply(rig):
 
     def select(*arguments):
         reply = honest(*arguments)
-        count[0] += (is_long := len(reply) > 8 and bool(rig.module.replying_registers))
+        count[0] += (is_long := len(reply) > 4 and bool(rig.module.replying_registers))
         return b"" if is_long and count[0] % 3 == 0 else reply
 
     rig.module.select = select
