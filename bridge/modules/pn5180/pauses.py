@@ -9,8 +9,11 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
+from bridge.modules.pn5180.protocol import Command
 from ifd.module import Clock
 
+CHECKING = (Command.WRITE_REGISTER_MULTIPLE, Command.READ_REGISTER_MULTIPLE)
+"""The commands that write and read the check word, by which a lost frame is noticed."""
 STEPS = (0.001, 0.002, 0.005, 0.012, 0.025)
 """The pauses that a command can get, in seconds."""
 PROVEN_PAUSE = 0.005
@@ -90,12 +93,14 @@ class Pauses:
 
     def note_loss(self) -> None:
         """Lengthen the pause of every command that was sent since the last check of the bus."""
-        used = [self._pauses[opcode] for opcode in self._unconfirmed]
+        used = {opcode: self._pauses[opcode] for opcode in self._unconfirmed}
         self._unconfirmed.clear()
-        # Only the shortest of them fail their trial, so that one slow command does not slow all.
-        shortest = min((pause.step for pause in used), default=0)
-        for pause in used:
-            pause.lengthen(self._clock.now(), is_suspect=pause.step == shortest)
+        # The checking commands are present at every loss. So that one slow command does not slow
+        # them down, they do not fail their trial while another had a shorter pause.
+        others = [pause.step for opcode, pause in used.items() if opcode not in CHECKING]
+        shortest = min(others, default=_LONGEST)
+        for opcode, pause in used.items():
+            pause.lengthen(self._clock.now(), opcode not in CHECKING or pause.step <= shortest)
 
     @property
     def expects_loss(self) -> bool:

@@ -4,6 +4,7 @@ import logging
 
 from bridge.modules.pn5180 import protocol as p
 from bridge.modules.pn5180.host_interface import HostInterface
+from bridge.modules.pn5180.pauses import CHECKING
 from bridge.modules.pn5180.protocol import Action, Command, Reg
 from bridge.modules.pn5180.registers import Registers
 from ifd.module import Clock
@@ -19,7 +20,6 @@ _ROUNDS = 16
 """How often a command is tried at most. That covers every step, and the trials that fail."""
 _CHECKS_AFTER_A_LOSS = 6
 """How many checks let the registers' own pauses recover from a loss after another command."""
-_CHECK = (Command.WRITE_REGISTER_MULTIPLE, Command.READ_REGISTER_MULTIPLE)
 _TRIALS: tuple[dict[Command, bytes], ...] = (
     {Command.LOAD_RF_CONFIG: TYPE_A},
     {Command.READ_DATA: b"\0"},
@@ -27,7 +27,7 @@ _TRIALS: tuple[dict[Command, bytes], ...] = (
     {Command.RF_ON: p.AVOIDING_COLLISIONS, Command.RF_OFF: b"\0"},
 )
 """The commands whose pauses are tried, with parameters. The frame goes out with the field off."""
-TRIED = (*_CHECK, *(opcode for trial in _TRIALS for opcode in trial))
+TRIED = (*CHECKING, *(opcode for trial in _TRIALS for opcode in trial))
 """The opcodes whose pauses may be shortened. The others are rare, and keep the proven pause."""
 
 
@@ -58,7 +58,7 @@ def _shorten_pauses(host: HostInterface, registers: Registers) -> None:
     pauses = host.pauses
     pauses.allow_trials(TRIED)
     for _ in range(_ROUNDS):
-        is_last = all(map(pauses.is_shortest, _CHECK))
+        is_last = all(map(pauses.is_shortest, CHECKING))
         if registers.is_heard() and is_last:
             break
     for trial in _TRIALS:

@@ -98,8 +98,10 @@ def test_the_first_pauses_are_the_proven_drivers():
 def test_pauses_follow_a_chip_that_slows_down_and_recovers(seconds):
     rig = VirtualRig("pn5180")
     rig.module.command_times = dict.fromkeys(EVERY_COMMAND, seconds)
-    rig.rest(5)
-    write_and_read(rig)
+    rig.place(make_card("classic1k"))
+    rig.await_card(within=20)  # Each command learns its pause from its own losses.
+    rig.login(4)
+    rig.expect(write(4, DATA))
     slow = time_of_a_read(rig)
     rig.remove()
     rig.await_removal()
