@@ -35,7 +35,8 @@ _AUTHENTICATED, _REFUSED = b"\x00", (b"\x01", b"\x02")
 _FAILURES_FOR_TUNING = 3
 _FRAMING_TIME = 0.001
 """The seconds that the chip and a frame's start and end add to the time of its bytes."""
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.0003, 0.01
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.0004, 0.01
+"""The least and the most seconds between two looks for a card's answer."""
 _LONGEST_STALL = 2.0
 _FIELD_ON_TRIES = (p.AVOIDING_COLLISIONS,) * 2 + (p.IGNORING_OTHER_FIELDS,) * 2
 """The parameters with which RF_ON is tried in turn. Each comes twice, as a command may be lost."""

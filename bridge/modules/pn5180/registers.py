@@ -23,6 +23,7 @@ _READS = 3
 _CHANGES = 5
 """How often a read may find a status register changing. One exchange raises fewer flags."""
 _RECOVERY_PAUSE = 0.02
+_WRITE_THEN_AND = (Action.WRITE, Action.AND)
 
 TIMER_SET_UP: Write = (Reg.TIMER1_CONFIG, Action.WRITE, TIMING_SILENCE)
 
@@ -38,24 +39,20 @@ class Registers:
         self._check_words = itertools.cycle(_CHECK_WORDS)
         self._check_word = next(self._check_words)
 
-    def write(self, writes: Iterable[Write], timeout: float = 0.01) -> None:
+    def write(self, writes: Iterable[Write], timeout: float | None = None) -> None:
         """Write some of the PN5180's registers.
 
         The next read shows whether the writes have arrived.
 
-        It also sets the chip's timer to wait `timeout` seconds for a card's answer to the next
+        A `timeout` sets the chip's timer to wait that many seconds for a card's answer to the next
         frame.
         """
-        self._check_word, ticks = next(self._check_words), math.ceil(timeout / TICK)
-        self._host.write(
-            [
-                *writes,
-                (Reg.TIMER1_RELOAD, Action.WRITE, ticks),
-                # No flipped bit can now lengthen the wait. The host's clock covers a shorter one.
-                (Reg.TIMER1_RELOAD, Action.AND, ticks),
-                (Reg.TIMER2_RELOAD, Action.WRITE, self._check_word),
-            ]
-        )
+        if timeout is not None:
+            # With the AND, no flipped bit lengthens the wait. The host's clock covers a short one.
+            ticks = math.ceil(timeout / TICK)
+            writes = [*writes, *((Reg.TIMER1_RELOAD, how, ticks) for how in _WRITE_THEN_AND)]
+        self._check_word = next(self._check_words)
+        self._host.write([*writes, (Reg.TIMER2_RELOAD, Action.WRITE, self._check_word)])
 
     def read(self, *registers: Reg) -> tuple[int, ...]:
         """Read some of the PN5180's registers, and return their values once two readings agree.

@@ -62,7 +62,7 @@ def test_a_felica_is_read_whether_or_not_its_crc_would_reach_the_host(passes_crc
     rig.expect(f"FF 00 00 00 0A 0A 04 {idm}", f"0B 05 {idm} 00 90 00")
 
 
-RF_COMMANDS, EVERY_COMMAND = (0x11, 0x16, 0x17), range(0x18)
+RF_COMMANDS, OF_AN_EXCHANGE, EVERY_COMMAND = (0x11, 0x16, 0x17), (3, 5, 9, 10), range(0x18)
 
 
 def time_of_a_read(rig):
@@ -102,14 +102,15 @@ def test_pauses_follow_a_chip_that_slows_down_and_recovers(seconds):
     rig.await_card(within=20)  # Each command learns its pause from its own losses.
     rig.login(4)
     rig.expect(write(4, DATA))
-    slow = time_of_a_read(rig)
+    pauses = rig.driver.link.host.pauses
+    assert max(map(pauses.seconds, OF_AN_EXCHANGE)) >= seconds
     rig.remove()
     rig.await_removal()
     rig.module.command_times = {}
     rig.clock.sleep(3600)
     rig.rest(1)
     write_and_read(rig)
-    assert time_of_a_read(rig) < 0.75 * slow
+    assert {pauses.seconds(opcode) for opcode in OF_AN_EXCHANGE} == {0.001}
 
 
 @pytest.mark.parametrize("pace", Pace)
