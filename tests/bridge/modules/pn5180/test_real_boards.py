@@ -137,5 +137,5 @@ def test_interference_does_not_leave_the_pauses_long():
     rig.rest(10)
     rig.line.faults.clear()
     rig.clock.sleep(60)
-    rig.rest(2)
+    rig.rest(10)  # The higher SPI clocks are tried again too.
     assert rig.driver.link.host.pauses.seconds(0x05) == 0.001
