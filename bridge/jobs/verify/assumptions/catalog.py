@@ -13,14 +13,11 @@ ASSUMPTIONS = {
 """The trials of each module's assumptions. A module of which nothing is assumed has no line."""
 
 MEASUREMENTS = {
-    name: getattr(file, "MEASURED", ())
-    for name, file in {
-        "yw204": yw204,
-        "m102": m102,
-        "enetpad": enetpad,
-        "pn532": pn532,
-        "rc522": rc522,
-        "pn5180": pn5180,
-    }.items()
+    "yw204": yw204.MEASURED,
+    "m102": m102.MEASURED,
+    "enetpad": enetpad.MEASURED,
+    "pn532": pn532.MEASURED,
+    "rc522": rc522.MEASURED,
+    "pn5180": pn5180.MEASURED,
 }
-"""The measurements of each module's own guessed durations. A module may have none."""
+"""The measurements of each module's own guessed durations. A module with none has no line."""
