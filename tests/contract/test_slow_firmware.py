@@ -55,3 +55,10 @@ def test_a_sam_that_is_slow_to_reset(commands):
     sam = rig.reader.session_in(SAM)
     answers = [rig.reader.transmit(sam, apdu).data for apdu in (SELECT_APPLET, COUNT)]
     assert answers == [ok(), ok(b"\0\1")]
+
+
+def test_a_phone_stays_announced_through_a_power_cycle():
+    rig = slow("m102/phone")
+    rig.session.cycle_power()
+    rig.rest(2)
+    assert rig.reader.session is rig.session

@@ -224,7 +224,7 @@ class CardFinder:
         """
         announced_uid, empty_rounds, is_there = card.uid, 0, False
         for _ in range(max(self.steps.trials[1], EFFORT.rats_rounds)):
-            result = self._find(card, replace(terms, is_halted=self._leave_iso_dep()))
+            result = self._find(card, replace(terms, is_halted=self._leave_iso_dep(card)))
             is_there = result.card is not None
             terms = replace(terms, may_be_starting=is_there)
             card = card.beside(result.other_uids)
@@ -242,13 +242,15 @@ class CardFinder:
                 return replace(card, mbli=active.mbli)
         return replace(card, others_may_act=True) if is_there and card.other_uids else None
 
-    def _leave_iso_dep(self) -> bool:
+    def _leave_iso_dep(self, card: Card) -> bool:
         """Take every card out of ISO 14443-4, by a deselect or else by a field reset.
 
         Returns True if the cards are now halted, and False if they are idle.
         """
         deselect = self.steps.deselect
-        if deselect and not self._antenna.cards_are_disturbed and deselect():
+        # After a field reset no deselect is answered, and the wait would count as silence.
+        is_powered = card.field == self._antenna.resets
+        if deselect and is_powered and not self._antenna.cards_are_disturbed and deselect():
             return True
         self._antenna.cycle()
         return False
