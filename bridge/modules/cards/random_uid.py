@@ -44,8 +44,9 @@ class SecondField:
     """Recognises a card after its first RF field reset, when its UID may or may not be random.
 
     Cards of the same kind that answer with a new UID may be that card, and are collected in
-    `candidates`. The search for the card ends when the old UID answers, or when those cards have
-    answered `turns` times. Ending on an answer lets the next field reset follow a moment after it.
+    `candidates`. The search for the card ends when the old UID answers. Or it ends on an answer of
+    the first candidate, once the candidates have answered `turns` times. That shows that no card
+    has taken its place, and lets the next field reset follow a moment later.
     """
 
     card: Card
@@ -64,7 +65,10 @@ class SecondField:
         self.antenna.note_sign()
         if self.has_started():
             self.turns -= 1
-        return Verdict.CANDIDATE if self.turns > 0 else Verdict.WANTED
+        if self.turns <= 0 and found.uid == next(iter(self.candidates)):
+            return Verdict.WANTED
+        # The first candidate gets as many turns again to answer. After those it has left.
+        return Verdict.CANDIDATE if self.turns > -EFFORT.candidate_turns else Verdict.OTHER
 
 
 @dataclass(frozen=True, slots=True)

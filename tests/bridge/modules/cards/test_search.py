@@ -31,6 +31,7 @@ RESULTS = {
     "p": classic("08 00 00 01"),
     "q": classic("08 00 00 02"),
     "r": classic("08 00 00 03"),
+    "s": classic("08 00 00 04"),
     "B": type_b("11 11 11 11"),
     "C": type_b("22 22 22 22"),
     "T": Card(Kind.ISO15693, bytes(8)),
@@ -163,6 +164,7 @@ IN_TIME, LATE = "." * 22, "." * 26
         ("p", "~" * 40 + "q" * 30 + "|r", "r", 1),  # Noise is no silence.
         ("p", LATE + "~" + "q" * 30 + "|r", None, None),
         ("p", "q" + LATE + "r" * 30 + "|r", None, None),  # One phone has followed another.
+        ("p", "q" * 15 + "r" * 60 + "|s", None, None),  # Also with no gap, long after the reset.
     ],
 )
 def test_which_card_is_taken_for_it_in_a_new_field(wanted, results, found, steady_bytes):
