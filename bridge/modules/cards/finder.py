@@ -290,14 +290,11 @@ class CardFinder:
 
     def _identity_in_a_second_field(self, card: Card) -> random_uid.SecondField:
         if card.family in self.steps.select_persists:  # A second try would outlast the window.
-            return random_uid.SecondField(card, self._antenna, 1, lambda: True)
-        started = self._clock.now() + EFFORT.startup_time
+            return random_uid.SecondField(card, self._antenna, self._clock, 1, 0.0)
         turns = EFFORT.candidate_turns
         if card.family in self.steps.select_activates:
             turns //= 2  # Each turn also takes a deselect and a WUPB.
-        return random_uid.SecondField(
-            card, self._antenna, turns, lambda: self._clock.now() >= started
-        )
+        return random_uid.SecondField(card, self._antenna, self._clock, turns, EFFORT.startup_time)
 
     def _search(self, card: Card, identity: Identity, terms: _Terms = _USUAL) -> _Result:
         is_starting = terms.may_be_starting and card.field != self._antenna.resets

@@ -8,13 +8,13 @@ its kind with another UID in the second is a candidate. If the third brings yet 
 is random; another card's would have stayed.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from atr.card import Card
 from bridge.modules.cards.antenna import Antenna
 from bridge.modules.cards.search import Verdict
 from ifd.effort import EFFORT
+from ifd.module import Clock
 
 
 def _may_be_renamed(card: Card, found: Card, antenna: Antenna) -> bool:
@@ -44,31 +44,36 @@ class SecondField:
     """Recognises a card after its first RF field reset, when its UID may or may not be random.
 
     Cards of the same kind that answer with a new UID may be that card, and are collected in
-    `candidates`. The search for the card ends when the old UID answers. Or it ends on an answer of
-    the first candidate, once the candidates have answered `turns` times. That shows that no card
-    has taken its place, and lets the next field reset follow a moment later.
+    `candidates`. The search for the card ends when the old UID answers, or when those cards have
+    answered `turns` times. Ending on an answer lets the next field reset follow a moment after it.
     """
 
     card: Card
     antenna: Antenna
+    clock: Clock
     turns: int
-    has_started: Callable[[], bool]
-    """Whether even a slow card has had the time to start. Until then no turn counts."""
+    startup: float
+    """The seconds that a slow card gets to start. Until then no turn counts."""
     candidates: dict[bytes, Card] = field(default_factory=dict)
+    _start: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._start = self.clock.now()
 
     def __call__(self, found: Card) -> Verdict:
         if found.uid == self.card.uid:
             return Verdict.WANTED
-        if not (found.uid in self.candidates or _may_be_renamed(self.card, found, self.antenna)):
-            return Verdict.OTHER
+        elapsed = self.clock.now() - self._start
+        if found.uid not in self.candidates:
+            # The answers of one candidate must not keep the window open for a card that follows.
+            comes_late = bool(self.candidates) and elapsed > EFFORT.new_uid_window
+            if comes_late or not _may_be_renamed(self.card, found, self.antenna):
+                return Verdict.OTHER
         self.candidates[found.uid] = found
         self.antenna.note_sign()
-        if self.has_started():
+        if elapsed >= self.startup:
             self.turns -= 1
-        if self.turns <= 0 and found.uid == next(iter(self.candidates)):
-            return Verdict.WANTED
-        # The first candidate gets as many turns again to answer. After those it has left.
-        return Verdict.CANDIDATE if self.turns > -EFFORT.candidate_turns else Verdict.OTHER
+        return Verdict.CANDIDATE if self.turns > 0 else Verdict.WANTED
 
 
 @dataclass(frozen=True, slots=True)

@@ -164,7 +164,8 @@ IN_TIME, LATE = "." * 22, "." * 26
         ("p", "~" * 40 + "q" * 30 + "|r", "r", 1),  # Noise is no silence.
         ("p", LATE + "~" + "q" * 30 + "|r", None, None),
         ("p", "q" + LATE + "r" * 30 + "|r", None, None),  # One phone has followed another.
-        ("p", "q" * 15 + "r" * 60 + "|s", None, None),  # Also with no gap, long after the reset.
+        ("p", "q" * 15 + "." * 12 + "r" * 60 + "|s", None, None),  # Also after a short gap.
+        ("p", "Y" * 5 + "q" * 30 + "|r", "r", 1),  # Another card has left meanwhile.
     ],
 )
 def test_which_card_is_taken_for_it_in_a_new_field(wanted, results, found, steady_bytes):
