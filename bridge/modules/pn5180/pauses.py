@@ -104,7 +104,10 @@ class Pauses:
 
     @property
     def expects_loss(self) -> bool:
-        """Whether a pause that has just been used is on trial, and has failed its last trial."""
+        """Whether the PN5180 may lose a frame because a pause after a command was too short.
+
+        That is so if a pause that was just used is still being tested, and failed an earlier test.
+        """
         used = (self._pauses[opcode] for opcode in self._unconfirmed)
         return any(pause.uses_to_pass and pause.failed_trials for pause in used)
 
